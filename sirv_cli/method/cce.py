@@ -1,0 +1,108 @@
+"""Coarse correlated equilibria: the gap of a distribution, and the equilibrium with the best welfare."""
+
+import numpy as np
+
+from sirv_cli.errors import RunError
+from sirv_cli.method.highs import ATTEMPTS, maximise_on_simplex
+from sirv_cli.method.space import ActionSpace, Bools, Floats, Ints
+
+GAP_TOLERANCE = 1e-8
+MASS_FLOOR = 1e-12
+_TIE = 1e-12  # payoffs this close are equal
+_STRICT = 1e-9  # an action must win by this much to be strictly best
+
+
+def cce_gap(space: ActionSpace, payoffs: Floats, distribution: Floats) -> Floats:
+    """The most that any player gains by a fixed deviation, or 0. (..., N, P) and (..., P) give (...)."""
+    gap = np.zeros(np.broadcast_shapes(payoffs.shape[:-2], distribution.shape[:-1]))
+    for player, size in enumerate(space.sizes):
+        own = payoffs[..., player, :]
+        unfolded = space.unfold(own, player)
+        others = others_marginal(space, distribution, player)
+        kept = np.einsum("...p,...p->...", own, distribution)
+        for action in range(size):
+            replaced = np.ascontiguousarray(unfolded[..., action, :]).reshape(*own.shape[:-1], -1)
+            gap = np.maximum(gap, np.einsum("...p,...p->...", replaced, others) - kept)
+    return gap
+
+
+def others_marginal(space: ActionSpace, distribution: Floats, player: int) -> Floats:
+    """(..., P / own actions) the distribution with `player`'s action summed out."""
+    unfolded = space.unfold(distribution, player)
+    total = unfolded[..., 0, :].copy()
+    for action in range(1, space.sizes[player]):
+        total += unfolded[..., action, :]
+    return total.reshape(*distribution.shape[:-1], -1)
+
+
+def best_cce(space: ActionSpace, payoffs: Floats, welfare: Floats | None = None) -> Floats:
+    """(B, P) a welfare-maximising CCE of each game (B, N, P), whose payoffs lie in [0, 1].
+
+    `welfare` (B, P) is the mean payoff unless given.
+    """
+    welfare = payoffs.mean(axis=1) if welfare is None else welfare
+    if not (np.isfinite(payoffs).all() and np.isfinite(welfare).all()):
+        raise RunError("a payoff is not a finite number, so no equilibrium can be computed")
+    settled, profile = pure_optimum(space, payoffs, welfare)
+    equilibria = np.zeros(welfare.shape)
+    equilibria[settled, profile[settled]] = 1
+    if not settled.all():
+        equilibria[~settled] = solve_programs(space, payoffs[~settled], welfare[~settled])
+    return equilibria
+
+
+def pure_optimum(space: ActionSpace, payoffs: Floats, welfare: Floats) -> tuple[Bools, Ints]:
+    """Which games have a pure best CCE that can be found without a program, and its profile.
+
+    Every CCE plays a strictly dominant action with certainty. Fix such players, and repeat on what remains. If a
+    remaining profile of the highest welfare is an equilibrium, no CCE is better.
+    """
+    games = len(payoffs)
+    tables = np.ascontiguousarray(payoffs.transpose(1, 2, 0))  # games last: the loops below run along them
+    stable = np.ones((space.profiles, games), dtype=bool)
+    strictly_best = []
+    for player in range(space.players):
+        own = tables[player].reshape(*space.around(player), games)
+        shortfall = own.max(axis=1, keepdims=True) - own
+        stable &= (shortfall <= _TIE).reshape(stable.shape)
+        close = shortfall <= _STRICT
+        strictly_best.append(close & (close.sum(axis=1, keepdims=True, dtype=np.int32) == 1))
+    live = np.ones(stable.shape, dtype=bool)
+    remaining = live.size + 1
+    while np.count_nonzero(live) < remaining:
+        remaining = int(np.count_nonzero(live))
+        for best in strictly_best:
+            view = live.reshape(best.shape)
+            dominant = (best | ~view).all(axis=(0, 2), keepdims=True)
+            view &= dominant | ~dominant.any(axis=1, keepdims=True)
+    reachable = np.where(live, welfare.T, -np.inf)
+    optimal = stable & (reachable >= reachable.max(axis=0) - _TIE)
+    return optimal.any(axis=0), optimal.argmax(axis=0)
+
+
+def solve_programs(space: ActionSpace, payoffs: Floats, welfare: Floats) -> Floats:
+    """(B, P) the CCE programs' solutions. Each passes the gap check, after a stricter retry if need be."""
+    equilibria = np.zeros(welfare.shape)
+    pending = np.arange(len(payoffs))
+    for attempt in range(len(ATTEMPTS)):
+        solved = maximise_on_simplex(welfare[pending], _gain_rows(space, payoffs[pending]), attempt)
+        solved[solved < MASS_FLOOR] = 0
+        total = solved.sum(axis=1, keepdims=True)
+        solved /= np.where(total > 0, total, 1)
+        equilibria[pending] = solved
+        pending = pending[(total[:, 0] == 0) | (cce_gap(space, payoffs[pending], solved) > GAP_TOLERANCE)]
+        if not len(pending):
+            return equilibria
+    raise RunError(f"HiGHS found no equilibrium with a gap under {GAP_TOLERANCE:g}, even on a stricter retry")
+
+
+def _gain_rows(space: ActionSpace, payoffs: Floats) -> Floats:
+    """(B, A, P) what each action's owner gains at each profile by switching to it."""
+    rows = np.empty((len(payoffs), space.total_actions, space.profiles))
+    row = 0
+    for player, size in enumerate(space.sizes):
+        own = space.unfold(payoffs[:, player], player)
+        for action in range(size):
+            rows[:, row] = (own[:, :, action, None] - own).reshape(len(payoffs), -1)
+            row += 1
+    return rows

@@ -1,0 +1,55 @@
+"""Many small linear programs over the simplex, on reused HiGHS objects."""
+
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+
+from sirv_cli.errors import RunError
+from sirv_cli.method.space import Floats
+
+# Options outlive a model, so each attempt has a solver of its own and nothing needs undoing.
+ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"presolve": "off"},
+    {"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+)
+_per_thread = threading.local()
+
+
+def _solver(attempt: int) -> Any:
+    solvers = _per_thread.__dict__.setdefault("solvers", {})
+    if attempt not in solvers:
+        solver = highspy.Highs()
+        for option, value in {"output_flag": False, **ATTEMPTS[attempt]}.items():
+            if solver.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+                raise RunError(f"this version of HiGHS refuses the option {option}={value}")
+        solvers[attempt] = solver
+    return solvers[attempt]
+
+
+def maximise_on_simplex(objectives: Floats, constraints: Floats, attempt: int) -> Floats:
+    """(B, P) the distributions x that maximise objective . x with constraints (B, A, P) x <= 0; zeros on failure.
+
+    The inputs must be finite: a NaN makes HiGHS hang.
+    """
+    _, rows, columns = constraints.shape
+    starts = np.arange(rows + 1, dtype=np.int32) * columns
+    indices = np.tile(np.arange(columns, dtype=np.int32), rows + 1)
+    row_lower = np.append(np.full(rows, -np.inf), 1.0)
+    row_upper = np.append(np.zeros(rows), 1.0)
+    lower, upper = np.zeros(columns), np.full(columns, np.inf)
+    continuous = np.zeros(columns, dtype=np.int32)
+    matrix = np.ones((rows + 1) * columns)
+    header = (columns, rows + 1, matrix.size, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize), 0.0)
+    solver = _solver(attempt)
+    solutions = np.zeros(objectives.shape)
+    for objective, constraint, solution in zip(objectives, constraints, solutions, strict=True):
+        matrix[:-columns] = constraint.ravel()
+        # Passing a model discards the last basis, so an answer never depends on what was solved before.
+        solver.passModel(*header, objective, lower, upper, row_lower, row_upper, starts, indices, matrix, continuous)
+        solver.run()
+        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            solution[:] = solver.getSolution().col_value
+    solver.clearModel()
+    return solutions

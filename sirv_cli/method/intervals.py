@@ -1,0 +1,75 @@
+"""The paper's simultaneous intervals for target risk: Hoeffding, empirical Bernstein and IPS-EB."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirv_cli.method.moments import Losses
+from sirv_cli.method.space import Floats, reciprocal
+from sirv_cli.method.targets import Targets, weighted_sums
+
+
+@dataclass(frozen=True)
+class Interval:
+    lower: Floats
+    upper: Floats
+
+    @property
+    def width(self) -> Floats:
+        return self.upper - self.lower
+
+
+def hoeffding(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:
+    """(B, K, N, K, S) from one Hoeffding interval per model, player and profile."""
+    level = math.log(2 * losses.mean[0].size / delta)
+    radius = np.where(counts > 0, np.sqrt(level / 2 * reciprocal(counts)), 1)
+    return _average(targets, losses.mean, radius[:, None, None])
+
+
+def bernstein(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:
+    """(B, K, N, K, S) from one empirical-Bernstein interval (Maurer and Pontil, 2009) per model, player and profile."""
+    level = math.log(4 * losses.mean[0].size / delta)
+    per_degree = reciprocal(counts - 1)
+    variance_factor = 2 * level * per_degree * reciprocal(counts)
+    range_term = np.where(counts > 1, 7 / 3 * level * per_degree, 1)
+    radius = np.sqrt(losses.scatter * variance_factor[:, None, None]) + range_term[:, None, None]
+    return _average(targets, losses.mean, radius)
+
+
+def _average(targets: Targets, mean: Floats, radius: Floats) -> Interval:
+    return Interval(targets.expect(np.maximum(mean - radius, 0)), targets.expect(np.minimum(mean + radius, 1)))
+
+
+def ips_risk(targets: Targets, counts: Floats, losses: Losses, logging_probs: Floats) -> Floats:
+    """(B, K, N, K, S) the inverse-propensity estimate of each target risk."""
+    share = counts * reciprocal(logging_probs * counts.sum(axis=1, keepdims=True))
+    return targets.expect(losses.mean * share[:, None, None])
+
+
+def ips_bernstein(
+    targets: Targets, counts: Floats, losses: Losses, logging_probs: Floats, estimate: Floats, delta: float
+) -> Interval:
+    """(B, K, N, K, S) empirical-Bernstein intervals around `estimate`, the result of `ips_risk`."""
+    level = math.log(4 * estimate[0].size / delta)
+    rows = counts.sum(axis=1)[:, None, None, None, None]
+    inverse = reciprocal(logging_probs)
+    squares = (losses.scatter + counts[:, None, None] * losses.mean**2) * (inverse**2)[:, None, None]
+    total_square = targets.map(lambda block: weighted_sums(squares, block * block))
+    heaviest = targets.map(lambda block: profile_max(block * inverse[:, None]))[:, None, None]
+    off_support = targets.expect((logging_probs == 0).astype(np.float64))[:, None, None] > 0
+    per_degree = reciprocal(rows - 1)
+    scatter = np.maximum(total_square - rows * estimate**2, 0)
+    range_term = np.where(off_support | (rows < 2), np.inf, 7 / 3 * level * heaviest * per_degree)
+    radius = np.sqrt(scatter * (2 * level * per_degree * reciprocal(rows))) + range_term
+    return Interval(np.clip(estimate - radius, 0, 1), np.minimum(estimate + radius, 1))
+
+
+def profile_max(values: Floats) -> Floats:
+    """The maximum along the last axis. NumPy's own reduction is several times slower when that axis is short."""
+    if values.shape[-1] > 16:
+        return values.max(axis=-1)
+    largest = values[..., 0].copy()
+    for profile in range(1, values.shape[-1]):
+        np.maximum(largest, values[..., profile], out=largest)
+    return largest

@@ -1,0 +1,126 @@
+"""The selectors: how each scores the candidates, and the one rule that turns scores into a decision."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.intervals import Interval, profile_max
+from sirv_cli.method.space import Bools, Floats, Ints
+from sirv_cli.method.targets import Scope, own_targets
+
+STATUSES = ("returned", "unsupported", "imprecise")
+RETURNED, UNSUPPORTED, IMPRECISE = range(3)
+BASELINE = "ID-Mean"  # the choice that an abstention falls back on
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What a selector says of each candidate, (B, K). Lower scores are better. The intervals are its claims."""
+
+    score: Floats
+    half_width: Floats | None = None  # compared with epsilon
+    certificate: Floats | None = None
+    target_risks: Interval | None = None  # (B, K, N, K, S), simultaneous
+    worst_risk: Interval | None = None  # [L_k, U_k]
+    gap: Interval | None = None
+
+
+@dataclass(frozen=True)
+class Selector:
+    assess: Callable[[Evidence, Scope], Assessment]
+    needs_support: bool = True
+    scores_gap: bool = False  # the score bounds the CCE gap rather than a risk, so replacements are always targets
+    in_paper: bool = True
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A selector's answer for each log, (B,). The numbers are NaN on abstention and where there is no such bound."""
+
+    assessment: Assessment
+    eligible: Bools  # (B, K)
+    status: Ints  # an index into STATUSES
+    choice: Ints  # an index into the ranks; meaningless on abstention
+    certificate: Floats
+    risk_budget: Floats  # tau + omega
+    regret_budget: Floats  # the same bound on CCE regret, from a selector that scores the gap
+
+
+def _from_bounds(bounds: Interval, scope: Scope) -> Assessment:
+    worst = Interval(scope.worst(bounds.lower), scope.worst(bounds.upper))
+    return Assessment(worst.upper, half_width=scope.worst(bounds.width) / 2, worst_risk=worst)
+
+
+def _paper_interval(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
+    """The paper's score and its certificate C_k, from any simultaneous risk intervals."""
+    own = own_targets(bounds.upper)
+    space = evidence.candidates.space
+    replaced = own[:, :, space.owners, 1 + np.arange(space.total_actions)]
+    certificate = evidence.predicted_gap + np.sqrt(profile_max(own[..., 0])) + np.sqrt(profile_max(replaced))
+    return replace(_from_bounds(bounds, scope), certificate=certificate, target_risks=bounds)
+
+
+def _pooled(evidence: Evidence, scope: Scope) -> Assessment:
+    gap = evidence.gap_bracket
+    return replace(_from_bounds(evidence.pooled_risk, scope), certificate=gap.upper, gap=gap)
+
+
+def _gap(evidence: Evidence, scope: Scope) -> Assessment:
+    gap = evidence.gap_bracket
+    return Assessment(gap.upper, half_width=gap.width / 2, certificate=gap.upper, gap=gap)
+
+
+SELECTORS: dict[str, Selector] = {
+    "ID-Mean": Selector(lambda e, _: Assessment(e.logged_loss.mean(axis=2)), needs_support=False),
+    "ID-Max": Selector(lambda e, _: Assessment(profile_max(e.logged_loss)), needs_support=False),
+    "Target-Point": Selector(lambda e, scope: Assessment(scope.worst(e.point_risk)), needs_support=False),
+    "Target-IPS": Selector(lambda e, scope: Assessment(scope.worst(e.ips_risk))),
+    "IPS-EB": Selector(lambda e, scope: _paper_interval(e, e.ips_bernstein, scope)),
+    "SIRV-H": Selector(lambda e, scope: _paper_interval(e, e.hoeffding, scope)),
+    "SIRV-EB": Selector(lambda e, scope: _paper_interval(e, e.bernstein, scope)),
+    "SIRV-Pooled": Selector(_pooled, in_paper=False),
+    "SIRV-Gap": Selector(_gap, scores_gap=True, in_paper=False),
+}
+
+
+def smallest_within(scores: Floats, tau: float) -> Ints:
+    """(B,) the first candidate whose score (B, K) is within tau of the best."""
+    return (scores <= tau - profile_max(-scores)[:, None]).argmax(axis=1)
+
+
+def pick(values: Floats, choice: Ints) -> Floats:
+    """(B,) the chosen candidate's entry of `values` (B, K)."""
+    return values[np.arange(len(choice)), choice]
+
+
+def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
+    """Return the smallest eligible rank within tau of the best score, or abstain.
+
+    Under a common scope one unsupported or imprecise candidate rules out all; under a local scope, only itself.
+    """
+    settings = evidence.settings
+    assessment = selector.assess(evidence, scope)
+    supported = np.ones(assessment.score.shape, dtype=bool)
+    if selector.needs_support:
+        off_support = evidence.off_support
+        supported = ~(off_support.any(axis=2) if scope.deviations or selector.scores_gap else off_support[..., 0])
+    eligible = supported if assessment.half_width is None else supported & (assessment.half_width <= settings.epsilon)
+    if not scope.local:
+        supported, eligible = (ok & ok.all(axis=1, keepdims=True) for ok in (supported, eligible))
+    returned = eligible.any(axis=1)
+    status = np.where(returned, RETURNED, np.where(supported.any(axis=1), IMPRECISE, UNSUPPORTED))
+    choice = smallest_within(np.where(eligible, assessment.score, np.inf), settings.tau)
+    missing = np.full(len(choice), np.nan)
+
+    def budget(bracket: Interval | None) -> Floats:
+        if bracket is None:
+            return missing
+        return np.where(returned, settings.tau + profile_max(np.where(eligible, bracket.width, 0)), np.nan)
+
+    certificate = missing
+    if assessment.certificate is not None and scope.deviations:
+        certificate = np.where(returned, pick(assessment.certificate, choice), np.nan)
+    regret_budget = budget(assessment.gap if selector.scores_gap else None)
+    return Decision(assessment, eligible, status, choice, certificate, budget(assessment.worst_risk), regret_budget)
