@@ -1,0 +1,40 @@
+"""The `sirv` command. Each command imports the numerical stack only when it runs, so that --help is instant."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from sirv_cli.cli import report, run, select, simulate, solve
+from sirv_cli.cli.terminal import guarded
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (run.run, report.report, select.select, solve.solve, simulate.simulate):
+    app.command()(guarded(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("sirv", version("sirv-cli"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Select an interaction rank from an offline multi-agent log, certify the equilibrium gap, or abstain."""
+
+
+def main() -> None:
+    # The matrices are small: idle BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="sirv")

@@ -1,0 +1,83 @@
+"""How `sirv run` shows its plan and its progress."""
+
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from sirv_cli.cli.terminal import note, say, warn
+from sirv_cli.study.plan import Plan
+from sirv_cli.study.runner import Observer, StudyRun
+
+LINE_SECONDS = 10  # between progress lines when stderr is a file
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 1.5 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+def show_plan(plan: Plan, cores: int) -> None:
+    config = plan.config
+    grid = config.describe()
+    grid["families"] = [f"{family.label} ({family.players} players)" for family in config.families]
+    grid |= {f"method.{key}": value for key, value in grid.pop("method").items()}
+    say(f"{grid.pop('name')} -> {plan.store.folder}")
+    for key, value in grid.items():
+        say(f"  {key:<15}{', '.join(map(str, value)) if isinstance(value, list) else value}")
+    rows = config.configurations * len(config.selectors) * len(config.scopes)
+    say(f"  {config.configurations:,} configurations ({rows:,} decisions): {plan.done:,} done, {plan.left:,} to run")
+    cores = 1 if config.isolate else cores
+    say(f"  Estimated time: {duration(plan.seconds / cores)} with --jobs {cores}. Disk: {plan.disk_bytes / 1e6:,.1f} MB")
+    for warning in plan.warnings:
+        warn(warning)
+
+
+class TerminalObserver(Observer):
+    """A bar on a terminal; otherwise a line now and then. Both go to stderr."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self._bar: Progress | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar = None
+
+    def warn(self, message: str) -> None:
+        warn(message)
+
+    def start(self, plan: Plan) -> None:
+        self._plan, self._computed = plan, 0
+        self._began = self._last_line = time.monotonic()
+        name, total = plan.config.name, plan.config.configurations
+        note(f"{name}: {total:,} configurations" + (f", {plan.done:,} already done" if plan.done else ""))
+        if self._console.is_terminal:
+            columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
+            self._bar = Progress(*columns, TimeRemainingColumn(), "left", console=self._console, transient=True)
+            self._bar.add_task(name, total=total, completed=plan.done)
+            self._bar.start()
+
+    def advance(self, configurations: int) -> None:
+        self._computed += configurations
+        plan, now = self._plan, time.monotonic()
+        if self._bar:
+            self._bar.advance(self._bar.task_ids[0], configurations)
+        elif now - self._last_line >= LINE_SECONDS:
+            self._last_line = now
+            left = duration((now - self._began) / self._computed * (plan.left - self._computed))
+            note(f"{plan.config.name}: {plan.done + self._computed:,} of {plan.config.configurations:,}, {left} left")
+
+    def finish(self, run: StudyRun) -> None:
+        self.__exit__()
+        if run.computed:
+            say(f"{run.name}: computed {run.computed:,} configurations in {duration(run.seconds)} -> {run.folder}")
+        else:
+            say(f"{run.name}: already finished ({run.configurations:,} configurations), nothing to do")

@@ -1,0 +1,53 @@
+"""sirv run"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sirv_cli.cli.terminal import note
+
+
+def run(
+    configs: Annotated[
+        list[str], typer.Argument(metavar="CONFIG...", help="YAML files, or shipped studies such as factorial.")
+    ],
+    out: Annotated[Path, typer.Option(help="Folder for the results.")] = Path("results"),
+    jobs: Annotated[int | None, typer.Option(help="Worker processes. [default: every core]")] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a key with a YAML value, as in method.tau=0."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the grid, what is done and the cost.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a stored study of the same name.")] = False,
+    backend: Annotated[str | None, typer.Option(metavar="loky|dask", help="Local processes or Dask.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. [default: a local cluster]")
+    ] = None,
+) -> None:
+    """Run simulation studies, continuing any that are partly stored."""
+    from sirv_cli.api import studies
+    from sirv_cli.cli.progress import TerminalObserver, show_plan
+    from sirv_cli.study.backends import Backend
+    from sirv_cli.study.runner import RESUME
+
+    with TerminalObserver() as observer:
+        if dry_run:
+            cores = Backend.choose(backend, jobs, scheduler).jobs
+            for plan in studies.plan_studies(configs, out, overrides or (), overwrite, observer):
+                show_plan(plan, cores)
+            return
+        try:
+            studies.run(
+                *configs,
+                out=out,
+                jobs=jobs,
+                overrides=overrides or (),
+                overwrite=overwrite,
+                backend=backend,
+                scheduler=scheduler,
+                observer=observer,
+            )
+        except KeyboardInterrupt:
+            note(f"Interrupted. {RESUME}" + " Leave out --overwrite, which would start again." * overwrite)
+            raise typer.Exit(130) from None

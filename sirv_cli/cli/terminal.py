@@ -1,0 +1,64 @@
+"""Writing to the terminal, and turning errors into a message and an exit status. Users' text is never markup."""
+
+import functools
+import json
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ParamSpec
+
+import typer
+
+from sirv_cli.errors import InputError, RunError, printable
+
+Arguments = ParamSpec("Arguments")
+
+
+def say(message: str = "") -> None:
+    print(printable(message))
+
+
+def note(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    note(f"warning: {message}")
+
+
+def say_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    """A table whose first `labels` columns are text and the rest numbers. Cells are never cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(Text(printable(title)), justify="left" if index < labels else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 400).print(table)
+
+
+def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    @functools.wraps(command)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        try:
+            command(*args, **kwargs)
+        except (InputError, RunError) as error:
+            note(f"error: {error}")
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except BrokenPipeError:
+            raise  # typer ends quietly when the reader of a pipe has left
+        except OSError as error:
+            note(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+            raise typer.Exit(1) from None
+        except MemoryError:
+            note("error: out of memory")
+            raise typer.Exit(1) from None
+
+    return wrapper

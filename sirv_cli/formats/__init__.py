@@ -1,0 +1,1 @@
+"""Users' files: logs, logging policies, games, and the text and YAML that they are written in."""

@@ -1,0 +1,57 @@
+"""Turning a file's bytes into text, in one place."""
+
+import codecs
+from pathlib import Path
+from typing import BinaryIO
+
+from sirv_cli.errors import InputError
+
+LEGACY = "cp1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def open_binary(path: Path) -> BinaryIO:
+    try:
+        return path.open("rb")
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes show: a byte-order mark, or the zero bytes of unmarked UTF-16."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
+    if max(even, odd) > max(len(head[:4096]) // 8, 4 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def legacy_warning(path: Path) -> str:
+    return f"{path} is not UTF-8, so it was read as Windows-1252. If its accents look wrong, save it as UTF-8."
+
+
+def read_text(path: Path, max_bytes: int, warnings: list[str]) -> str:
+    """A whole file as text with plain line ends."""
+    with open_binary(path) as file:
+        data = file.read(max_bytes + 1)
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+    encoding = marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(f"{path}: byte {error.start + 1} is not valid {encoding}; the file is damaged") from None
+        text = data.decode(LEGACY, errors="replace")
+        warnings.append(legacy_warning(path))
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

@@ -1,0 +1,1 @@
+"""Synthetic games and logs, and the scoring of decisions against the true game."""

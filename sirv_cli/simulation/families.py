@@ -1,0 +1,204 @@
+"""Families of games. A family's dataclass fields are its config keys."""
+
+import hashlib
+import itertools
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from sirv_cli.errors import InputError, RunError
+from sirv_cli.method.fit import interaction_order
+from sirv_cli.method.space import MAX_PROFILES, ActionSpace, Floats
+
+
+class Family(ABC):
+    """A distribution over payoff tables. Subclasses are frozen dataclasses with a `players` field."""
+
+    kind: ClassVar[str]
+    players: int
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The name in the `family` column."""
+
+    @property
+    @abstractmethod
+    def payoff_bounds(self) -> tuple[float, float]:
+        """Bounds on every mean payoff, so that noise that could leave [0, 1] is refused before any work."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """(N, P) one game's mean payoffs."""
+
+    @property
+    def base(self) -> str:
+        """Families with the same base share their random numbers, and count as one game in the bootstrap."""
+        return self.label
+
+    @property
+    def order(self) -> int:
+        """The interaction order that the games are meant to have, or 0 if the family does not say."""
+        return 0
+
+    @cached_property
+    def space(self) -> ActionSpace:
+        most = MAX_PROFILES.bit_length() - 1
+        if not 1 <= self.players <= most:
+            raise InputError(f"players must be 1 to {most}: the limit is {MAX_PROFILES:,} joint profiles")
+        return ActionSpace((2,) * self.players)
+
+    def describe(self) -> dict[str, Any]:
+        """What the manifest records of the family."""
+        return {"kind": self.kind, **asdict(self)}  # type: ignore[call-overload]
+
+
+@dataclass(frozen=True)
+class Polynomial(Family):
+    """The paper's Eq. (generator): signed products of +-1 actions, with a fixed l1 budget per order."""
+
+    kind: ClassVar[str] = "polynomial"
+    LOWER_BUDGET: ClassVar[float] = 0.16  # shared equally by the orders below the top one
+
+    order: int = 1
+    h: float | None = None  # the top order's budget; order 1 has none
+    players: int = 3
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.order <= self.space.players:
+            raise InputError(f"order must be between 1 and the number of players ({self.players}), not {self.order}")
+        if self.h is not None and self.h <= 0:
+            raise InputError(f"h must be above 0, not {self.h:g}")
+        if self.order == 1:
+            object.__setattr__(self, "h", None)
+        elif self.h is None:
+            raise InputError(f"order {self.order} needs h, the budget of its top-order terms (the paper: 0.04, 0.12)")
+
+    @property
+    def label(self) -> str:
+        return self.base if self.h is None else f"{self.base}-h{self.h!r}"
+
+    @property
+    def base(self) -> str:
+        return f"order{self.order}"
+
+    @property
+    def payoff_bounds(self) -> tuple[float, float]:
+        reach = self.LOWER_BUDGET + (self.h or 0)
+        return 0.5 - reach, 0.5 + reach
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        lower = self.order - 1
+        budgets = [self.LOWER_BUDGET] if self.h is None else [self.LOWER_BUDGET / lower] * lower + [self.h]
+        players = self.players
+        coefficients = np.zeros((players, self.space.profiles))  # indexed by the subset's bit mask
+        for player in range(players):
+            others = [1 << (players - 1 - other) for other in range(players) if other != player]
+            for size, budget in enumerate(budgets):
+                subsets = [(1 << (players - 1 - player)) + sum(rest) for rest in itertools.combinations(others, size)]
+                sign, magnitude = rng.random((2, len(subsets)))
+                magnitude += 0.5
+                coefficients[player, subsets] = np.copysign(budget * magnitude / magnitude.sum(), sign - 0.5)
+        for player in range(players):  # a Walsh-Hadamard transform evaluates all the products at once
+            view = self.space.unfold(coefficients, player)
+            view[:, :, 0], view[:, :, 1] = view[:, :, 0] - view[:, :, 1], view[:, :, 0] + view[:, :, 1]
+        return 0.5 + coefficients
+
+
+@dataclass(frozen=True)
+class Congestion(Family):
+    """The paper's weighted singleton congestion games on two resources."""
+
+    kind: ClassVar[str] = "congestion"
+    WEIGHT: ClassVar[tuple[float, float]] = (0.8, 1.2)
+    INTERCEPT: ClassVar[tuple[float, float]] = (0.05, 0.12)
+    SLOPE: ClassVar[tuple[float, float]] = (0.04, 0.08)
+    CURVATURE: ClassVar[tuple[float, float]] = (0.006, 0.014)
+
+    latency: Literal["affine", "quadratic"] = "affine"
+    players: int = 3
+
+    @property
+    def label(self) -> str:
+        return self.latency
+
+    @property
+    def order(self) -> int:
+        return min(2 if self.latency == "affine" else 3, self.players)
+
+    @property
+    def payoff_bounds(self) -> tuple[float, float]:
+        load = self._loads(np.full(self.players, self.WEIGHT[1])).sum()
+        curvature = self.CURVATURE[1] * (self.latency == "quadratic")
+        return 0.9 - 0.8 * self.WEIGHT[1] * (self.INTERCEPT[1] + self.SLOPE[1] * load + curvature * load**2), 0.9
+
+    def _loads(self, weights: Floats) -> Floats:
+        return weights
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        weights = rng.uniform(*self.WEIGHT, self.players)
+        intercept, slope = rng.uniform(*self.INTERCEPT, 2), rng.uniform(*self.SLOPE, 2)
+        curvature = rng.uniform(*self.CURVATURE, 2) * (self.latency == "quadratic")
+        chosen, loads = self.space.actions, self._loads(weights)[:, None]
+        load = np.where(chosen, (loads * chosen).sum(axis=0), (loads * (1 - chosen)).sum(axis=0))
+        payoffs = 0.9 - 0.8 * weights[:, None] * (intercept[chosen] + slope[chosen] * load + curvature[chosen] * load**2)
+        if (found := interaction_order(self.space, payoffs)) != self.order:
+            raise RunError(f"the table of this {self.latency} game has order {found}, not {self.order}")
+        return payoffs
+
+
+@dataclass(frozen=True)
+class NormalizedCongestion(Congestion):
+    """The scaling study's games: load is a share of the total weight, so payoffs stay in range for any N."""
+
+    kind: ClassVar[str] = "normalized-congestion"
+    SLOPE: ClassVar[tuple[float, float]] = (0.16, 0.30)
+    CURVATURE: ClassVar[tuple[float, float]] = (0.08, 0.16)
+
+    def _loads(self, weights: Floats) -> Floats:
+        return weights / weights.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class FixedGame(Family):
+    """A user's game, moved into [0.1, 0.9] by one affine map, which keeps its equilibria and their welfare order."""
+
+    kind: ClassVar[str] = "file"
+
+    name: str
+    sizes: tuple[int, ...]
+    payoffs: Floats = field(repr=False)  # (N, P) in the file's units
+
+    @property
+    def players(self) -> int:  # type: ignore[override]
+        return len(self.sizes)
+
+    @cached_property
+    def space(self) -> ActionSpace:
+        return ActionSpace(self.sizes)
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    @property
+    def payoff_bounds(self) -> tuple[float, float]:
+        return 0.1, 0.9
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        spread = np.ptp(self.payoffs)
+        if spread == 0:
+            return np.full(self.payoffs.shape, 0.5)
+        return 0.1 + 0.8 * ((self.payoffs - self.payoffs.min()) / spread)
+
+    def describe(self) -> dict[str, Any]:
+        digest = hashlib.sha256(np.ascontiguousarray(self.payoffs, dtype="<f8").tobytes()).hexdigest()
+        return {"kind": self.kind, "name": self.name, "actions": list(self.sizes), "sha256": digest}
+
+
+FAMILIES: dict[str, type[Family]] = {
+    family.kind: family for family in (Polynomial, Congestion, NormalizedCongestion, FixedGame)
+}

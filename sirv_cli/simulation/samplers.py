@@ -1,0 +1,53 @@
+"""Samplers: the power sums of noise on [-1, 1] for given row counts.
+
+Each takes a generator, counts (2, P) for the two splits, and the number of players, and fills `sums` (2, P, N, 4)
+with the sums of the noise to the powers 1 to 4.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirv_cli.method.space import Floats, Ints
+
+BLOCK_DRAWS = 16_384  # with its squares, a block stays in the processor's cache
+_POWERS = np.arange(1, 5)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(9)
+_NODE_PROBS = _WEIGHTS / 2
+_NODE_POWERS = _NODES[:, None] ** _POWERS
+
+
+def draws(rng: np.random.Generator, counts: Ints, sums: Floats) -> None:
+    """Draw every observation: each 64-bit word gives two uniform values, from its 32-bit halves."""
+    players = sums.shape[2]
+    width = BLOCK_DRAWS // players
+    buffer = np.empty((3, players, min(width, int(counts.max()))))
+    buffer[0] = 1
+    raw = rng.bit_generator.random_raw
+    for count, total in zip(counts.ravel().tolist(), sums.reshape(-1, players, 2, 2), strict=True):
+        for start in range(0, count, width):
+            rows = min(width, count - start)
+            block = buffer[:, :, :rows]
+            block[2] = raw((players * rows + 1) // 2).view(np.int32)[: players * rows].reshape(players, rows)
+            np.square(block[2], out=block[1])
+            # (1, x^2) times (x, x^2) holds all four powers.
+            total += np.vecdot(block[:2, None], block[:0:-1]).transpose(2, 0, 1)
+    sums *= 2.0 ** (-31 * _POWERS)
+
+
+def moments(rng: np.random.Generator, counts: Ints, sums: Floats) -> None:
+    """Sample the 9-point Gauss-Legendre law, which shares the uniform law's first 17 moments, by one multinomial."""
+    np.matmul(rng.multinomial(counts[:, :, None], _NODE_PROBS, size=sums.shape[:3]), _NODE_POWERS, out=sums)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    fill: Callable[[np.random.Generator, Ints, Floats], None]
+    seconds: Callable[[int, int, int], float]  # a rough cost from rows, players and profiles, to size tasks
+
+
+SAMPLERS = {
+    "draws": Sampler(draws, lambda n, players, profiles: 2e-9 * n * players + 1e-5 * min(n, 2 * profiles)),
+    "moments": Sampler(moments, lambda n, players, profiles: 2e-5 + 1.4e-6 * players * profiles),
+}

@@ -1,0 +1,69 @@
+"""Where every random stream comes from. No seed depends on h or on the noise model, so those conditions are paired."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sirv_cli.simulation.families import Family, Polynomial
+from sirv_cli.simulation.regimes import REGIMES
+
+PAPER = "paper"
+PAPER_DIGITS = 10  # n_id and the repetition each have one decimal digit in the paper's data seed
+_PAPER_SIZE_IDS = {20_000: 0, 80_000: 1, 320_000: 2, 1_280_000: 3}
+_REGIME_IDS = {name: index for index, name in enumerate(REGIMES)}
+
+
+def generator(seed: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """The seeds of one base family. An integer `root` hashes the configuration's values; "paper" uses its formula."""
+
+    root: int | str
+    family: Family
+    sizes: Sequence[int] = ()  # the grid's values of n, which the paper's formula numbers
+
+    def game(self, game: int) -> int:
+        return self._seed(("game", game), 30_000 + 1_000 * self.family.order + game % 64)
+
+    def noise(self, game: int) -> int:
+        return self._seed(("noise", game), 4_000_000 + game % 64)
+
+    def logging(self, game: int, regime: str) -> int:
+        formula = 60_000 + 10_000 * self.family.order + 100 * (game % 64) + _REGIME_IDS[regime]
+        return self._seed(("logging", game, regime), formula)
+
+    def data(self, game: int, regime: str, n: int, repetition: int) -> int:
+        formula = 1_000_000 + 100_000 * self.family.order + 1_000 * (game % 64) + 100 * _REGIME_IDS[regime]
+        return self._seed(("data", game, regime, n, repetition), formula + 10 * self._size_ids.get(n, 0) + repetition)
+
+    def _seed(self, stream: tuple[str, int, *tuple[object, ...]], formula: int) -> int:
+        if self.root != PAPER:
+            return _digest(self.root, self._identity, stream)
+        return self._namespace + formula + 10_000_000 * (stream[1] // 64)
+
+    @cached_property
+    def _identity(self) -> tuple[str, str, int]:
+        return self.family.kind, self.family.base, self.family.players
+
+    @cached_property
+    def _namespace(self) -> int:
+        """0 for the games that the paper's formula covers; otherwise an offset far beyond its range."""
+        covered = isinstance(self.family, Polynomial) and self.family.players == 3
+        return 0 if covered else _digest(self._identity) << 64
+
+    @cached_property
+    def _size_ids(self) -> dict[int, int]:
+        """The paper's sizes keep their ids in any grid, so a sub-grid has the full study's logs."""
+        known = {n: _PAPER_SIZE_IDS[n] for n in self.sizes if n in _PAPER_SIZE_IDS}
+        free = (index for index in range(PAPER_DIGITS) if index not in known.values())
+        return known | dict(zip(sorted(set(self.sizes) - set(known)), free, strict=False))
+
+
+def _digest(*values: object) -> int:
+    return int.from_bytes(hashlib.blake2b(ascii(values).encode(), digest_size=16).digest(), "little")

@@ -1,0 +1,67 @@
+"""Scoring against the true game. Nothing here is visible to a selector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirv_cli.method.cce import cce_gap
+from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.intervals import Interval, profile_max
+from sirv_cli.method.selectors import RETURNED, Assessment, Decision, pick
+from sirv_cli.method.space import Bools, Floats, Ints
+from sirv_cli.method.targets import PAPER_SCOPE, SCOPES, Scope
+
+ROUNDING = 1e-12  # a bound that is missed by less than this is met
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Exact values for each candidate, (B, K) unless noted."""
+
+    target_risks: Floats  # r, (B, K, N, K, S)
+    risk: Floats  # R_k, the worst over the whole union
+    bias: Floats  # the same without the noise variance
+    gap: Floats
+    welfare: Floats
+
+
+def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
+    """The truth about the candidates, from the mean payoffs and the noise variance, each (B, N, P)."""
+    targets, union = evidence.targets, SCOPES[PAPER_SCOPE]
+    squared_error = (evidence.candidates.predictions - payoffs[:, None]) ** 2
+    target_risks = targets.expect(squared_error + variance[:, None])
+    return Truth(
+        target_risks,
+        risk=union.worst(target_risks),
+        bias=union.worst(targets.expect(squared_error)),
+        gap=cce_gap(targets.space, payoffs[:, None], targets.deployments),
+        welfare=np.einsum("bkp,bp->bk", targets.deployments, payoffs.mean(axis=1)),
+    )
+
+
+def regret(losses: Floats, choice: Ints) -> Floats:
+    """(B,) how far the chosen candidate's loss (B, K) lies above the smallest."""
+    return pick(losses, choice) + profile_max(-losses)
+
+
+def risk_excess(decision: Decision, scoped_risk: Floats) -> Floats:
+    """(B,) what the risk budget bounds: the choice's risk in scope, above the best eligible candidate's."""
+    returned = decision.status == RETURNED
+    excess = regret(np.where(decision.eligible | ~returned[:, None], scoped_risk, np.inf), decision.choice)
+    return np.where(returned, excess, np.nan)
+
+
+def covered(assessment: Assessment, truth: Truth, scope: Scope, scoped_risk: Floats) -> Bools | None:
+    """(B,) whether all of a selector's intervals hold the truth; None if it has none."""
+    misses = []
+    if assessment.target_risks is not None:  # these imply the bracket on the worst risk
+        misses.append(scope.worst(_misses(assessment.target_risks, truth.target_risks)))
+    elif assessment.worst_risk is not None:
+        misses.append(_misses(assessment.worst_risk, scoped_risk))
+    if assessment.gap is not None:
+        misses.append(_misses(assessment.gap, truth.gap))
+    return profile_max(np.concatenate(misses, axis=1)) <= ROUNDING if misses else None
+
+
+def _misses(interval: Interval, value: Floats) -> Floats:
+    return np.maximum(interval.lower - value, value - interval.upper)

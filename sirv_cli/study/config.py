@@ -1,0 +1,99 @@
+"""Finding a config, applying --set, and turning a schema fault into one message with its file and key."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.formats.plain_yaml import Document, Place, read_yaml
+from sirv_cli.study.schema import Config, KeyProblem
+
+ConfigSource = str | Path | Mapping[str, Any]
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def shipped_studies() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"  # wheel or checkout
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_config(source: ConfigSource, overrides: Overrides = (), warnings: list[str] | None = None) -> Config:
+    """A config from a path, a shipped study's name or a mapping. Overrides are a mapping, or KEY=YAML strings."""
+    warnings = [] if warnings is None else warnings
+    if isinstance(source, Mapping):
+        document, folder, default_name = Document("config", value=_as_text(source)), Path(), "study"
+    else:
+        path = _find(source)
+        document, folder, default_name = read_yaml(path, fold_keys=True), path.parent, path.stem
+    if not isinstance(document.value, dict):
+        raise document.error((), "expected keys and values, such as families: and n:")
+    warnings += document.warnings
+    if isinstance(overrides, Mapping):
+        overrides = [f"{key}={json.dumps(_as_text(value), ensure_ascii=False)}" for key, value in overrides.items()]
+    overridden = {_override(document, override, warnings): override for override in overrides}
+    try:
+        return Config.model_validate(
+            {"name": default_name, **document.value}, context={"folder": folder, "warnings": warnings}
+        )
+    except ValidationError as error:
+        place, cause = _first_fault(error)
+        for key, override in overridden.items():
+            if place[: len(key)] == key or (place and key[: len(place)] == place):
+                raise Document(f"{document.source} with --set {quote(override)}").error(place, cause) from None
+        raise document.error(place, cause) from None
+
+
+def _find(source: str | Path) -> Path:
+    path, shipped = Path(source), shipped_studies()
+    if not path.is_file() and str(source).casefold() in shipped:
+        return shipped[str(source).casefold()]
+    if not path.exists():
+        raise InputError(f"{source}: no such file or shipped study. {suggest(path.stem, shipped)}")
+    return path
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key).casefold(): _as_text(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return [_as_text(item) for item in value] if isinstance(value, list | tuple | range | set) else str(value)
+
+
+def _override(document: Document, override: str, warnings: list[str]) -> Place:
+    key, equals, text = override.partition("=")
+    source = f"--set {quote(override)}"
+    if not equals or not key.strip():
+        raise InputError(f"{source}: expected KEY=VALUE, such as games=64 or method.tau=0")
+    parsed = Document(source, fold_keys=True).parse(text)
+    warnings += parsed.warnings
+    *parents, last = key.strip().casefold().split(".")
+    node, place = document.value, []
+    for part in parents:
+        place.append(_slot(node, part, source))
+        node = node[place[-1]] if isinstance(node, list) else node.setdefault(part, {})
+    place.append(_slot(node, last, source))
+    node[place[-1]] = "" if parsed.value is None else parsed.value
+    return tuple(place)
+
+
+def _slot(node: Any, part: str, source: str) -> Any:
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"{source}: the key before {quote(part)} holds one value, with no keys under it")
+    if part not in map(str, range(len(node))):
+        raise InputError(f"{source}: {quote(part)} is not a position in the list, 0 to {len(node) - 1}")
+    return int(part)
+
+
+def _first_fault(error: ValidationError) -> tuple[Place, str]:
+    fault = error.errors()[0]
+    place, cause = tuple(fault["loc"]), fault.get("ctx", {}).get("error")
+    if isinstance(cause, KeyProblem):
+        place = (*place, cause.key)
+    return place, "this key is required" if fault["type"] == "missing" else str(cause or fault["msg"])

@@ -1,0 +1,124 @@
+"""From a run of logs to columns of results: simulate, select, and score against the truth."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from sirv_cli.errors import RunError
+from sirv_cli.method.evidence import Evidence, fit_candidates
+from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, decide, pick, smallest_within
+from sirv_cli.method.space import Floats
+from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
+from sirv_cli.simulation.logs import Logs
+from sirv_cli.simulation.noise import NOISES
+from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.simulation.seeds import Seeds, generator
+from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
+from sirv_cli.study.grid import Lane, LogKey
+from sirv_cli.study.schema import Config
+
+BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
+
+Columns = dict[str, Any]  # name -> an array with one entry per log, or one value for them all
+
+
+@dataclass(frozen=True)
+class Block:
+    """The results of a batch of logs under one family, noise model and setting. NaN stands for null."""
+
+    keys: Columns
+    candidates: Columns
+    decisions: list[Columns]  # one per scope and selector
+
+
+class ConfigurationError(RunError):
+    """Evaluation failed. If the batch held one log, the message names the configuration at fault."""
+
+
+def batch_size(lane: Lane) -> int:
+    space, ranks = lane.families[0].space, len(lane.config.method.ranks)
+    return max(1, BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players)))
+
+
+def evaluate(lane: Lane, numbers: range) -> Iterator[Block]:
+    config, space = lane.config, lane.families[0].space
+    keys = [lane.key(number) for number in numbers]
+    games = range(keys[0].game, keys[-1].game + 1)
+    game_of = np.array([key.game for key in keys]) - games.start
+    seeds = Seeds(lane.seed, lane.families[0], config.n)
+    logs = _logs(lane, seeds, keys)
+    shared: Columns = {"seed": str(lane.seed), "sampler": lane.sampler, "players": space.players}
+    shared |= {name: np.array(values) for name, values in zip(LogKey._fields, zip(*keys, strict=True), strict=True)}
+    for family, noise_name in itertools.product(lane.families, config.noise):
+        condition = shared | {"family": family.label, "noise": noise_name}
+        try:
+            noise = NOISES[noise_name]
+            payoffs = np.array([family.draw(generator(seeds.game(game))) for game in games])[game_of]
+            scales = np.array([noise.scales(seeds.noise(game), payoffs.shape[1:]) for game in games])[game_of]
+            train, calibration = noise.moments(logs, payoffs, scales)
+            candidates = fit_candidates(space, train, config.method.ranks)
+            for settings in config.method.settings:
+                condition = condition | asdict(settings)
+                evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
+                truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
+                yield Block(condition, *_score(config, evidence, truth))
+        except Exception as error:
+            named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
+            raise ConfigurationError(f"{named}: {type(error).__name__}: {error}") from error
+
+
+def _logs(lane: Lane, seeds: Seeds, keys: list[LogKey]) -> Logs:
+    space = lane.families[0].space
+    policies = {
+        (game, regime): space.product(REGIMES[regime](space, generator(seeds.logging(game, regime))))
+        for game, regime in {key[:2] for key in keys}
+    }
+    probs = np.array([policies[key[:2]] for key in keys])
+    return Logs([seeds.data(*key) for key in keys], [key.n for key in keys], probs, space.players, SAMPLERS[lane.sampler])
+
+
+def _score(config: Config, evidence: Evidence, truth: Truth) -> tuple[Columns, list[Columns]]:
+    ranks = np.array(config.method.ranks, dtype=np.float64)
+
+    def by_rank(name: str, values: Floats) -> Columns:
+        return {f"{name}_{rank}": values[:, k] for k, rank in enumerate(config.method.ranks)}
+
+    baseline = decide(SELECTORS[BASELINE], evidence, SCOPES[PAPER_SCOPE]).choice
+    oracle_rank = ranks[smallest_within(truth.risk, evidence.settings.tau)]
+    candidates = {"supported": ~evidence.off_support.any(axis=(1, 2)), "baseline_rank": ranks[baseline]}
+    for name in ("risk", "bias", "gap", "welfare"):
+        candidates |= by_rank(name, getattr(truth, name))
+    decisions = []
+    for scope_name in config.scopes:
+        scope = SCOPES[scope_name]
+        scoped_risk = scope.worst(truth.target_risks)
+        for selector in config.selectors:
+            decision = decide(SELECTORS[selector], evidence, scope)
+            assessment, returned = decision.assessment, decision.status == RETURNED
+            if not np.isfinite(assessment.score).all():
+                raise RunError(f"{selector} gave a score that is not a finite number")
+            fallback = np.where(returned, decision.choice, baseline)
+            held = covered(assessment, truth, scope, scoped_risk)
+            columns = {
+                "scope": scope_name,
+                "selector": selector,
+                "status": decision.status,
+                "rank": np.where(returned, ranks[fallback], np.nan),
+                "fallback_rank": ranks[fallback],
+                "oracle_rank": oracle_rank,
+                "cce_regret": regret(truth.gap, fallback),
+                "welfare_regret": regret(-truth.welfare, fallback),
+                "risk_regret": regret(truth.risk, fallback),
+                "true_gap": np.where(returned, pick(truth.gap, fallback), np.nan),
+                "certificate": decision.certificate,
+                "risk_budget": decision.risk_budget,
+                "risk_excess": np.nan if assessment.worst_risk is None else risk_excess(decision, scoped_risk),
+                "regret_budget": decision.regret_budget,
+                "covered": np.nan if held is None else held,
+            }
+            decisions.append(columns | by_rank("score", assessment.score))
+    return candidates, decisions

@@ -1,0 +1,102 @@
+"""The grid as lanes of numbered logs, cut into tasks of about a second or two.
+
+A lane holds the families that share random numbers, for one seed and sampler. Its logs are numbered game first, so
+raising `games` only adds numbers at the end. Each log serves every family, noise model and setting of its lane.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
+from sirv_cli.simulation.families import Family
+from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.study.schema import Config
+
+TASK_SECONDS = 1.5
+TASK_ROWS = 80_000  # decision rows; bounds a worker's memory
+
+
+class LogKey(NamedTuple):
+    game: int
+    logging: str
+    n: int
+    repetition: int
+
+
+@dataclass(frozen=True)
+class Lane:
+    number: int
+    seed: int | str
+    sampler: str
+    config: Config  # with this lane's families alone
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        return self.config.families
+
+    @property
+    def logs(self) -> int:
+        config = self.config
+        return config.games * len(config.logging) * len(config.n) * config.repetitions
+
+    @property
+    def configurations_per_log(self) -> int:
+        return len(self.families) * len(self.config.noise) * self.config.method.count
+
+    def key(self, log: int) -> LogKey:
+        config = self.config
+        rest, repetition = divmod(log, config.repetitions)
+        rest, size = divmod(rest, len(config.n))
+        game, regime = divmod(rest, len(config.logging))
+        return LogKey(game, config.logging[regime], config.n[size], repetition)
+
+    def seconds_by_size(self) -> list[float]:
+        """A rough cost of one log at each n, on one core."""
+        config, space = self.config, self.families[0].space
+        ranks = config.method.ranks
+        entries = len(ranks) * (1 + space.total_actions) * space.profiles
+        features = min(feature_count(space, ranks[-1]), MAX_DIRECT_FEATURES)
+        method = 7e-5 + 1.5e-7 * entries + 1e-10 * features**3 + 1e-5 * len(config.scopes)
+        sampler = SAMPLERS["moments" if config.noise == ("bernoulli",) else self.sampler]
+        start_up = 0.6 * config.isolate
+        return [
+            sampler.seconds(n, space.players, space.profiles) + (method + start_up) * self.configurations_per_log
+            for n in config.n
+        ]
+
+
+@dataclass(frozen=True)
+class Task:
+    lane: Lane
+    logs: range
+
+
+def lanes(config: Config) -> Iterator[Lane]:
+    groups = itertools.groupby(config.families, key=lambda family: (family.players, family.base, family.kind))
+    shares = [config.model_copy(update={"families": tuple(families)}) for _, families in groups]
+    for number, (seed, sampler, share) in enumerate(itertools.product(config.seeds, config.sampler, shares)):
+        yield Lane(number, seed, sampler, share)
+
+
+def missing_logs(total: int, done: Iterable[range]) -> Iterator[range]:
+    start = 0
+    for stored in [*sorted(done, key=lambda logs: logs.start), range(total, total)]:
+        if start < stored.start:
+            yield range(start, stored.start)
+        start = max(start, stored.stop)
+
+
+def tasks(config: Config, done: Mapping[int, list[range]]) -> Iterator[Task]:
+    """The work that is left, generated as it is needed. `done` holds each lane's stored logs."""
+    for lane in lanes(config):
+        costs = lane.seconds_by_size()
+        # A run of equal n is as long as `repetitions`; it sets the pace when it is a task's worth by itself.
+        pace = max(sum(costs) / len(costs), max(costs) * min(1.0, max(costs) * config.repetitions / TASK_SECONDS))
+        rows = lane.configurations_per_log * len(config.selectors) * len(config.scopes)
+        step = 1 if config.isolate else max(1, min(math.floor(TASK_SECONDS / pace), TASK_ROWS // rows))
+        for gap in missing_logs(lane.logs, done.get(lane.number, [])):
+            for start in range(gap.start, gap.stop, step):
+                yield Task(lane, range(start, min(start + step, gap.stop)))

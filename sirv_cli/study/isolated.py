@@ -1,0 +1,49 @@
+"""`isolate: true`: run each log in a fresh single-threaded process, and record its time and peak memory."""
+
+import os
+import pickle
+import re
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from sirv_cli.study.evaluate import evaluate
+from sirv_cli.study.grid import Task
+from sirv_cli.study.tables import encode, to_parquet
+from sirv_cli.study.worker import Finished, Outcome, follow_driver
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+
+
+def measure(task: Task) -> Outcome:
+    command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
+    done = subprocess.run(command, input=pickle.dumps(task), capture_output=True, env=os.environ | ONE_THREAD)
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {done.returncode}"
+        return Outcome(failures=[f"{task.lane.families[0].label}, {task.lane.key(task.logs.start)}: {cause}"])
+    return Outcome([pickle.loads(done.stdout)])
+
+
+def peak_mib() -> float:
+    """This process's peak resident memory. On Linux, getrusage would count the parent's as well."""
+    status = Path("/proc/self/status")
+    if status.exists() and (match := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return int(match[1]) / 1024
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
+
+
+def _measure_here(task: Task) -> Finished:
+    start = time.perf_counter()
+    blocks = list(evaluate(task.lane, task.logs))
+    usage = {"seconds": time.perf_counter() - start, "peak_mib": peak_mib()}
+    finished = Finished(task.lane.number, task.logs, len(blocks), encode(blocks))
+    return replace(finished, tables={"resources": to_parquet([b.keys | usage for b in blocks]), **finished.tables})
+
+
+if __name__ == "__main__":
+    follow_driver(int(sys.argv[1]))
+    sys.stdout.buffer.write(pickle.dumps(_measure_here(pickle.load(sys.stdin.buffer))))

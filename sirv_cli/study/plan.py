@@ -1,0 +1,102 @@
+"""What a run would do: compare a config with what is stored, and count and cost what is left. Writes nothing."""
+
+import platform
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+from sirv_cli.errors import InputError
+from sirv_cli.study.grid import lanes
+from sirv_cli.study.schema import Config
+from sirv_cli.study.store import DamagedManifest, Inventory, Store
+
+_LIBRARIES = ("sirv-cli", "numpy", "scipy", "highspy", "pyarrow")  # those that can change a stored row
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    store: Store
+    stored: dict[str, Any] | None  # the manifest, if the study is being continued
+    inventory: Inventory
+    done: int  # configurations
+    seconds: float  # of one core, for what is left
+    disk_bytes: int  # for what is left
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def left(self) -> int:
+        return self.config.configurations - self.done
+
+    def manifest(self) -> dict[str, Any]:
+        families = [
+            {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
+            for family in self.config.families
+        ]
+        return {
+            "config": self.config.describe(),
+            "configurations": self.config.configurations,
+            "families": families,
+            "versions": self.stored["versions"] if self.stored else library_versions(),
+        }
+
+
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
+def plan(config: Config, store: Store, overwrite: bool) -> Plan:
+    stored = _continued(config, store, overwrite)
+    inventory = store.inventory(config.isolate) if stored else Inventory()
+    warnings = [f"{path} is damaged, so its configurations are computed again" for path in inventory.damaged]
+    warnings += [f"{path} is not part of the study, but pandas will read it; move it" for path in inventory.foreign]
+    if stored and (changed := _differences(stored["versions"], library_versions())):
+        warnings.append(
+            f"{store.folder} was started under other library versions ({'; '.join(changed)}), "
+            "so new rows may differ from an unbroken run's"
+        )
+    done_logs = inventory.done()
+    done, seconds = 0, 0.0
+    for lane in lanes(config):
+        logs, costs = sum(map(len, done_logs.get(lane.number, []))), lane.seconds_by_size()
+        done += logs * lane.configurations_per_log
+        seconds += (lane.logs - logs) * sum(costs) / len(costs)
+    ranks = len(config.method.ranks)
+    row_bytes = 30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes)
+    return Plan(config, store, stored, inventory, done, seconds, (config.configurations - done) * row_bytes, warnings)
+
+
+def _continued(config: Config, store: Store, overwrite: bool) -> dict[str, Any] | None:
+    """The stored manifest if this run adds to it; None if it starts afresh."""
+    try:
+        stored = store.manifest()
+    except DamagedManifest:
+        if not overwrite:
+            raise
+        stored = None
+    if overwrite:
+        return None
+    if stored is None:
+        if store.own_files():
+            raise InputError(f"{store.folder}: holds results but no manifest.json; restore it, or use --overwrite")
+        return None
+    old, new = stored["config"], config.describe()
+    raised = {"games": old["games"]} if isinstance(old.get("games"), int) and config.games > old["games"] else {}
+    if changed := _differences(old, new | raised | {"name": old.get("name")}):
+        raise InputError(
+            f"{store.folder} holds this study with other settings ({'; '.join(changed)}). "
+            "Change the name or --out to keep both, or use --overwrite to replace it"
+        )
+    return stored
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:
+    found = []
+    for key in sorted(old.keys() | new.keys()):
+        before, after = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(after, dict):
+            found += _differences(before, after, f"{prefix}{key}.")
+        elif before != after:
+            change = f"{before} -> {after}"
+            found.append(f"{prefix}{key}: {change if len(change) < 240 else 'changed'}")
+    return found

@@ -1,0 +1,93 @@
+"""Reading stored studies back, whole parts only."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sirv_cli.errors import InputError
+from sirv_cli.study.store import MANIFEST, Inventory, Store
+
+
+@dataclass(frozen=True)
+class Results:
+    """One stored study. Its tables are read on first use; docs/results.md describes their columns."""
+
+    name: str
+    folder: Path
+    manifest: dict[str, Any] = field(repr=False)
+    inventory: Inventory = field(repr=False)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return self.manifest["config"]
+
+    @property
+    def configurations(self) -> int:
+        """How many the config asks for."""
+        return self.manifest["configurations"]
+
+    @cached_property
+    def done(self) -> int:
+        """How many configurations are stored."""
+        return sum(pq.read_metadata(part.files["candidates"]).num_rows for part in self.inventory.parts)
+
+    @property
+    def finished(self) -> bool:
+        return self.done == self.configurations
+
+    @property
+    def problems(self) -> list[str]:
+        """What a reader of the tables should know: damaged parts and missing rows."""
+        found = [
+            f"{self.name}: {path.relative_to(self.folder)} is damaged and was left out; `sirv run` computes it again"
+            for path in self.inventory.damaged
+        ]
+        if not self.finished:
+            found.append(f"{self.name} is unfinished: {self.done:,} of {self.configurations:,} configurations")
+        return found
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        return self.read("decisions")
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        return self.read("candidates")
+
+    @cached_property
+    def resources(self) -> pd.DataFrame:
+        return self.read("resources")
+
+    def read(self, table: str, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pd.DataFrame:
+        """A table, or some of its columns. Text columns named in `categories` take far less memory."""
+        tables = [
+            pq.ParquetFile(part.files[table], read_dictionary=list(categories)).read(columns, use_threads=False)
+            for part in self.inventory.parts
+            if table in part.files
+        ]
+        if not tables:
+            return pd.DataFrame()
+        return pa.concat_tables(tables).to_pandas()
+
+
+def find_studies(path: Path) -> list[Results]:
+    """The studies in a results folder, or the one study whose folder this is."""
+    if not path.is_dir():
+        raise InputError(f"{path}: {'not a folder' if path.exists() else 'no such folder'}")
+    folders = [path] if (path / MANIFEST).exists() else sorted(child for child in path.iterdir() if child.is_dir())
+    studies = []
+    for store in map(Store, folders):
+        if (manifest := store.manifest()) is not None:
+            inventory = store.inventory(manifest["config"].get("isolate", False))
+            studies.append(Results(store.folder.resolve().name, store.folder, manifest, inventory))
+        elif store.own_files():
+            raise InputError(f"{store.folder}: holds results but no {MANIFEST}; restore it, or run with --overwrite")
+    if not studies:
+        raise InputError(f"{path}: holds no results. Make some with: sirv run factorial --out {path}")
+    return studies

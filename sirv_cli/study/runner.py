@@ -1,0 +1,105 @@
+"""Running a study: only the driver writes, one whole part at a time, so a run can stop anywhere and go on later."""
+
+import itertools
+import time
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from sirv_cli.errors import RunError
+from sirv_cli.study.backends import Backend
+from sirv_cli.study.grid import tasks
+from sirv_cli.study.isolated import measure
+from sirv_cli.study.plan import Plan, plan
+from sirv_cli.study.schema import Config
+from sirv_cli.study.store import Store
+from sirv_cli.study.worker import MAX_FAILURES, work
+
+RESTARTS = 2  # how often in a row workers are started again without any progress
+RESUME = "Finished work is kept, and the same command continues from there."
+
+
+@dataclass(frozen=True)
+class StudyRun:
+    """What one run did for one study. `computed` is 0 if the study was already finished."""
+
+    name: str
+    folder: Path
+    configurations: int
+    computed: int
+    seconds: float
+
+
+class Observer:
+    """Hears how a run is going. This one ignores it all."""
+
+    def warn(self, message: str) -> None: ...
+
+    def start(self, plan: Plan) -> None: ...
+
+    def advance(self, configurations: int) -> None: ...
+
+    def finish(self, run: StudyRun) -> None: ...
+
+
+def run_study(config: Config, store: Store, overwrite: bool, backend: Backend, observer: Observer) -> StudyRun:
+    began = time.perf_counter()
+    try:
+        with store.locked():
+            planned = plan(config, store, overwrite)
+            for warning in planned.warnings:
+                observer.warn(warning)
+            _prepare(planned)
+            if planned.left:
+                observer.start(planned)
+                _compute(planned, backend, observer)
+    except OSError as error:
+        raise RunError(f"{error.filename or store.folder}: {error.strerror or error}. {RESUME}") from None
+    run = StudyRun(config.name, store.folder, config.configurations, planned.left, time.perf_counter() - began)
+    observer.finish(run)
+    return run
+
+
+def _prepare(planned: Plan) -> None:
+    """Remove what cannot be kept before the manifest changes, so that old parts never sit under a new manifest."""
+    store, stored = planned.store, planned.stored
+    for path in planned.inventory.damaged + planned.inventory.leftovers if stored else store.own_files():
+        path.unlink(missing_ok=True)
+    if stored is None or stored["configurations"] != planned.config.configurations:
+        store.write_manifest(planned.manifest())
+
+
+def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
+    config, done = planned.config, planned.inventory.done()
+    serial = config.isolate or len(list(itertools.islice(tasks(config, done), 2))) < 2 or planned.seconds < 0.3
+    failures: dict[str, None] = {}
+    restarts = 0
+    while True:
+        left = tasks(config, {lane: list(logs) for lane, logs in done.items()})
+        try:
+            with closing(backend.outcomes(measure if config.isolate else work, left, serial)) as outcomes:
+                for outcome in outcomes:
+                    for part in outcome.finished:
+                        planned.store.write_part(part.lane, part.logs, part.tables)
+                        done.setdefault(part.lane, []).append(part.logs)
+                        observer.advance(part.configurations)
+                        restarts = 0
+                    for failure in outcome.failures:
+                        observer.warn(f"{config.name}: failed and not stored: {failure}")
+                        failures[failure] = None
+                    if len(failures) >= MAX_FAILURES:
+                        break
+            break
+        except BrokenExecutor:
+            restarts += 1
+            if restarts > RESTARTS:
+                raise RunError(f"{config.name}: workers keep dying, perhaps out of memory. {RESUME}") from None
+            observer.warn(f"{config.name}: a worker died; starting the workers again")
+        except (Exception, CancelledError) as error:
+            if backend.name != "dask" or (isinstance(error, OSError) and error.errno):
+                raise
+            raise RunError(f"{config.name}: the cluster failed ({type(error).__name__}: {error}). {RESUME}") from None
+    if failures:
+        stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
+        raise RunError(f"{config.name}: {len(failures)} failed{stopped}; the first was {next(iter(failures))}. {RESUME}")

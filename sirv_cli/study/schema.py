@@ -1,0 +1,292 @@
+"""The config schema. Values arrive as text and are read by what their key expects."""
+
+import dataclasses
+import glob
+import itertools
+import math
+import re
+import typing
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+
+from sirv_cli.errors import InputError, match_name, quote, suggest
+from sirv_cli.formats.nfg import read_nfg
+from sirv_cli.method.evidence import Settings
+from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
+from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
+from sirv_cli.simulation.noise import NOISES
+from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
+
+MAX_ROWS = 10**12
+MAX_CONFIGURATIONS = 10**8
+MAX_FAMILIES = 10_000
+_NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9](?:_?[0-9])*)(?:\.[0-9_]*)?|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]{1,3})?")
+_DEFAULT = Settings()
+
+
+class KeyProblem(InputError):
+    """A fault found while looking at a whole mapping, which belongs to one of its keys."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def _single(value: Any) -> str:
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, list | dict):
+        raise InputError(f"expected one value, found a {'list' if isinstance(value, list) else 'mapping'}")
+    if value is None or value == "":
+        raise InputError("the value is empty")
+    return str(value).strip()
+
+
+def _decimal(value: Any) -> Decimal:
+    text = _single(value).replace("\u2212", "-")
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(Decimal(text))):
+        raise InputError(f"{quote(text)} is not a finite number; write one like 20000, 20_000, 2e4 or 0.05")
+    return Decimal(text)
+
+
+def whole(low: int, high: int) -> Callable[[Any], int]:
+    def read(value: Any) -> int:
+        number = _decimal(value)
+        if number != number.to_integral_value() or not low <= number <= high:
+            raise InputError(f"must be a whole number from {low:,} to {high:,}, not {quote(_single(value))}")
+        return int(number)
+
+    return read
+
+
+def real(wanted: str, allowed: Callable[[float], bool]) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        number = float(_decimal(value)) + 0.0
+        if not allowed(number):
+            raise InputError(f"must be {wanted}, not {number:g}")
+        return number
+
+    return read
+
+
+SETTING_READERS = {
+    "alpha": real("between 0 and 1", lambda x: 0 <= x <= 1),
+    "tau": real("between 0 and 1", lambda x: 0 <= x <= 1),
+    "epsilon": real("above 0 and at most 1", lambda x: 0 < x <= 1),
+    "delta": real("above 0 (at least 1e-100) and below 1", lambda x: 1e-100 <= x < 1),
+}
+
+
+def named(valid: Iterable[str], what: str) -> Callable[[Any], str]:
+    return lambda value: match_name(_single(value), valid, what)
+
+
+def _flag(value: Any) -> bool:
+    return match_name(_single(value), ("true", "false", "yes", "no"), "value") in ("true", "yes")
+
+
+def _seed(value: Any) -> int | str:
+    if _single(value).casefold() == PAPER:
+        return PAPER
+    try:
+        return whole(0, 2**64 - 1)(value)
+    except InputError:
+        raise InputError(f"must be 'paper' or a whole number from 0 to 2^64 - 1, not {quote(value)}") from None
+
+
+def _name(value: Any) -> str:
+    name = _single(value)
+    if re.search(r"[/\\]|^\.|^[A-Za-z]:", name) or not name.isprintable() or len(name.encode()) > 120:
+        raise InputError(f"{quote(name)} cannot name a folder: no slashes or leading dot, and at most 120 bytes")
+    if name.casefold() == "report":
+        raise InputError("'report' is where the report is written; choose another name")
+    return name
+
+
+def _listed(value: Any) -> list[Any]:
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if not values:
+        raise InputError("the list is empty")
+    return values
+
+
+def axis(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = None) -> BeforeValidator:
+    """A scalar or a list of distinct values, put in one fixed order so that the typed order means nothing."""
+
+    def validate(value: Any) -> tuple[Any, ...]:
+        values = sorted(map(read, _listed(value)), key=order)
+        for left, right in itertools.pairwise(values):
+            if left == right:
+                raise InputError(f"{left} is listed twice")
+        return tuple(values)
+
+    return BeforeValidator(validate)
+
+
+def names(registry: Iterable[str], what: str) -> BeforeValidator:
+    return axis(named(registry, what), lambda name: list(registry).index(name))
+
+
+def _check_keys(given: Any, valid: Iterable[str]) -> Any:
+    if not isinstance(given, dict):
+        raise InputError(f"expected keys and values, such as {next(iter(valid))}: ...")
+    for key in given:
+        if key not in valid:
+            raise KeyProblem(key, f"unknown key. {suggest(key, valid)}")
+    return given
+
+
+def _field_reader(annotation: Any, key: str) -> Callable[[Any], Any]:
+    if typing.get_origin(annotation) is Literal:
+        return named(typing.get_args(annotation), key)
+    readers: dict[Any, Callable[[Any], Any]] = {int: whole(0, 10**9), bool: _flag, str: _single}
+    return readers.get(annotation, real("a number", math.isfinite))
+
+
+def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
+    """One entry of `families`; a list under any of its keys is an axis."""
+    if not isinstance(entry, dict) or "kind" not in entry:
+        raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
+    key = "kind"
+    try:
+        family = FAMILIES[named(FAMILIES, "kind")(entry[key])]
+        if family is FixedGame:
+            key = "path"
+            return _read_games(_check_keys(entry, ("kind", "path")).get(key), info.context or {})
+        hints = typing.get_type_hints(family)
+        fields = [field.name for field in dataclasses.fields(family)]  # type: ignore[arg-type]
+        axes = {}
+        for key in _check_keys(entry, ["kind", *fields]):
+            if key != "kind":
+                axes[key] = axis(_field_reader(hints[key], key)).func(entry[key])  # type: ignore[call-arg]
+    except KeyProblem:
+        raise
+    except InputError as error:
+        raise KeyProblem(key, str(error)) from None
+    if math.prod(map(len, axes.values())) > MAX_FAMILIES:
+        raise InputError(f"more than the limit of {MAX_FAMILIES:,} families")
+    made = [family(**dict(zip(axes, values, strict=True))) for values in itertools.product(*axes.values())]
+    for key in axes:
+        if all(getattr(one, key) is None for one in made):
+            raise KeyProblem(key, "has no effect on this family; remove it")
+    return tuple(dict.fromkeys(one for one in made if one.space))
+
+
+def _read_games(patterns: Any, context: dict[str, Any]) -> tuple[Family, ...]:
+    folder: Path = context["folder"]
+    games: list[Family] = []
+    for pattern in map(_single, _listed(patterns)):
+        exact = folder / Path(pattern).expanduser()
+        matches = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True))
+        paths = [exact] if exact.is_file() else [folder / match for match in matches]
+        if not paths:
+            raise InputError(f"no file matches {quote(pattern, 200)} in {folder}")
+        for path in paths:
+            game = read_nfg(path)
+            context["warnings"] += game.warnings
+            games.append(FixedGame(path.stem, game.space.sizes, game.table))
+    return tuple(games)
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        return _check_keys(given, cls.model_fields)
+
+
+class Method(_Section):
+    ranks: Annotated[tuple[int, ...], axis(whole(1, 32))] = (1, 2, 3)
+    alpha: Annotated[tuple[float, ...], axis(SETTING_READERS["alpha"])] = (_DEFAULT.alpha,)
+    tau: Annotated[tuple[float, ...], axis(SETTING_READERS["tau"])] = (_DEFAULT.tau,)
+    epsilon: Annotated[tuple[float, ...], axis(SETTING_READERS["epsilon"])] = (_DEFAULT.epsilon,)
+    delta: Annotated[tuple[float, ...], axis(SETTING_READERS["delta"])] = (_DEFAULT.delta,)
+
+    @property
+    def count(self) -> int:
+        return len(self.alpha) * len(self.tau) * len(self.epsilon) * len(self.delta)
+
+    @property
+    def settings(self) -> list[Settings]:
+        return [Settings(*values) for values in itertools.product(self.alpha, self.tau, self.epsilon, self.delta)]
+
+
+def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
+    families = sorted(itertools.chain(*entries), key=lambda family: (family.players, family.base, family.label))
+    if len(families) > MAX_FAMILIES:
+        raise InputError(f"more than the limit of {MAX_FAMILIES:,} families")
+    seen = set()
+    for family in families:
+        if (family.label, family.players) in seen:
+            raise InputError(f"two families are both named {quote(family.label)} with {family.players} players")
+        seen.add((family.label, family.players))
+    return tuple(families)
+
+
+class Config(_Section):
+    """A validated study. docs/configs.md describes each key."""
+
+    name: Annotated[str, BeforeValidator(_name)]
+    families: Annotated[
+        tuple[Annotated[Any, AfterValidator(_expand_family)], ...], BeforeValidator(_listed), AfterValidator(_flatten)
+    ]
+    n: Annotated[tuple[int, ...], axis(whole(2, MAX_ROWS))]
+    games: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
+    logging: Annotated[tuple[str, ...], names(REGIMES, "logging regime")] = ("balanced", "moderate", "thin")
+    noise: Annotated[tuple[str, ...], names(NOISES, "noise model")] = ("homoscedastic",)
+    repetitions: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
+    seeds: Annotated[tuple[int | str, ...], axis(_seed, lambda seed: -1 if seed == PAPER else seed)] = (0,)
+    sampler: Annotated[tuple[str, ...], names(SAMPLERS, "sampler")] = ("draws",)
+    method: Method = Method()
+    selectors: Annotated[tuple[str, ...], names(SELECTORS, "selector")] = tuple(SELECTORS)
+    scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
+    isolate: Annotated[bool, BeforeValidator(_flag)] = False
+
+    @property
+    def configurations(self) -> int:
+        axes = (self.families, self.logging, self.noise, self.n, self.seeds, self.sampler)
+        return math.prod(map(len, axes)) * self.games * self.repetitions * self.method.count
+
+    def describe(self) -> dict[str, Any]:
+        """The resolved config as plain data: equal for two configs exactly when they ask for the same study."""
+        plain = self.model_dump(mode="json", exclude={"families"})
+        return {**plain, "families": [family.describe() for family in self.families]}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.configurations > MAX_CONFIGURATIONS:
+            raise KeyProblem(
+                "games", f"the grid has {self.configurations:,} configurations; the limit is {MAX_CONFIGURATIONS:,}"
+            )
+        for key, count in (("repetitions", self.repetitions), ("n", len(self.n))):
+            if PAPER in self.seeds and count > PAPER_DIGITS:
+                raise KeyProblem(
+                    key,
+                    f"the paper's seeds collide past {PAPER_DIGITS} values, and there are {count}. "
+                    "Use an integer seed, such as seeds: [0]",
+                )
+        players = max(family.players for family in self.families)
+        if self.method.ranks[-1] > max(players, 3):
+            raise KeyProblem("method", f"ranks: {self.method.ranks[-1]} is above the number of players, {players}")
+        for family, noise in itertools.product(self.families, self.noise):
+            check_headroom(family, noise)
+        return self
+
+
+def check_headroom(family: Family, noise: str) -> None:
+    (low, high), headroom = family.payoff_bounds, NOISES[noise].headroom
+    if min(low, 1 - high) < headroom - 1e-12:
+        raise KeyProblem(
+            "families",
+            f"with {noise} noise, payoffs of {family.label} ({family.players} players) could reach "
+            f"{low - headroom:.3g} to {high + headroom:.3g}, outside [0, 1]. Lower h, or use normalized-congestion",
+        )

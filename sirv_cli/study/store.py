@@ -1,0 +1,163 @@
+"""A study's folder: its manifest, and parts that are either whole or absent.
+
+A part is one Parquet file per table, named `part-LANE-FIRST-END-CHECKSUM.parquet` for the logs that it holds. Each
+file appears by a rename, `decisions` last, so the folder listing is the only record of progress that is needed.
+"""
+
+import json
+import os
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from sirv_cli.errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+TABLES = ("resources", "candidates", "decisions")  # in the order of writing
+_PART = re.compile(r"part-(\d+)-(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
+_SCRATCH = ".writing"
+
+
+class DamagedManifest(InputError):
+    """The manifest is ours but cannot be used, so --overwrite may replace it."""
+
+
+@dataclass(frozen=True)
+class Part:
+    lane: int
+    logs: range
+    files: dict[str, Path]
+
+
+@dataclass
+class Inventory:
+    parts: list[Part] = field(default_factory=list)  # whole, in the grid's order
+    damaged: list[Path] = field(default_factory=list)  # files that fail their checksum, overlap or lack a companion
+    leftovers: list[Path] = field(default_factory=list)  # the other files of damaged or half-stored parts
+    foreign: list[Path] = field(default_factory=list)  # not ours, but pandas would read them with `decisions`
+
+    def done(self) -> dict[int, list[range]]:
+        by_lane: dict[int, list[range]] = {}
+        for part in self.parts:
+            by_lane.setdefault(part.lane, []).append(part.logs)
+        return by_lane
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+
+    @classmethod
+    def named(cls, results: Path, name: str) -> "Store":
+        """The study's folder, reusing one that differs only in letter case."""
+        if results.exists() and not results.is_dir():
+            raise InputError(f"{results}: not a folder, so results cannot go there")
+        folder = results / name
+        if not folder.exists() and results.is_dir():
+            folder = next((path for path in results.iterdir() if path.name.casefold() == name.casefold()), folder)
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: not a folder, so the study cannot go there")
+        if folder.is_symlink() and not folder.resolve().is_relative_to(results.resolve()):
+            raise InputError(f"{folder}: a link that leads outside {results}; point --out at the real place")
+        return cls(folder)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold the study for one run. The system lets go of the lock however the process ends."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = FileLock(self.folder / ".lock").acquire(timeout=1)
+        except Timeout:
+            raise InputError(f"{self.folder}: another run is writing this study; wait for it or stop it") from None
+        with lock:
+            yield
+
+    def manifest(self) -> dict[str, Any] | None:
+        path = self.folder / MANIFEST
+        if not path.exists():
+            return None
+        advice = "Restore it, or run the study again with --overwrite"
+        try:
+            manifest = json.loads(path.read_bytes())
+        except ValueError:
+            raise DamagedManifest(f"{path}: damaged, not valid JSON. {advice}") from None
+        if not isinstance(manifest, dict) or not isinstance(manifest.get("format_version"), int):
+            raise InputError(f"{path}: not a manifest of sirv; move it, or use another folder")
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format version {manifest['format_version']} is newer than this sirv reads "
+                f"({FORMAT_VERSION}); upgrade sirv"
+            )
+        for key, kind in (("config", dict), ("versions", dict), ("families", list), ("configurations", int)):
+            if not isinstance(manifest.get(key), kind):
+                raise DamagedManifest(f"{path}: damaged, {key} is missing. {advice}")
+        return manifest
+
+    def write_manifest(self, contents: Mapping[str, Any]) -> None:
+        text = json.dumps({"format_version": FORMAT_VERSION, **contents}, indent=2)
+        self._write(self.folder / MANIFEST, text.encode() + b"\n")
+
+    def write_part(self, lane: int, logs: range, tables: Mapping[str, bytes]) -> None:
+        for table in TABLES:
+            if table in tables:
+                name = f"part-{lane:05d}-{logs.start:09d}-{logs.stop:09d}-{zlib.crc32(tables[table]):08x}.parquet"
+                self._write(self.folder / table / name, tables[table])
+
+    def own_files(self) -> list[Path]:
+        """Every part file, `decisions` first."""
+        return [path for table in TABLES[::-1] for path in self._listing(table) if _PART.fullmatch(path.name)]
+
+    def inventory(self, isolated: bool) -> Inventory:
+        """Check every file against the checksum in its name."""
+        found = Inventory(foreign=[path for path in self._listing("decisions") if not _PART.fullmatch(path.name)])
+        groups: dict[tuple[int, ...], dict[str, Path]] = {}
+        broken = set()
+        for path in self.own_files():
+            _, *numbers, checksum = path.stem.split("-")
+            key = tuple(map(int, numbers))
+            files = groups.setdefault(key, {})
+            if path.parent.name in files or _checksum(path) != checksum:
+                found.damaged.append(path)
+                broken.add(key)
+            else:
+                files[path.parent.name] = path
+        for (lane, start, stop), files in sorted(groups.items()):
+            last = found.parts[-1] if found.parts else None
+            overlaps = last is not None and last.lane == lane and start < last.logs.stop
+            if not overlaps and files.keys() >= set(TABLES[0 if isolated else 1 :]):
+                found.parts.append(Part(lane, range(start, stop), files))
+                continue
+            if "decisions" in files and (lane, start, stop) not in broken:
+                found.damaged.append(files.pop("decisions"))
+            found.leftovers += files.values()
+        return found
+
+    def _listing(self, table: str) -> list[Path]:
+        folder = self.folder / table
+        return sorted(path for path in folder.iterdir() if path.name[0] not in "._") if folder.is_dir() else []
+
+    def _write(self, path: Path, data: bytes) -> None:
+        scratch = self.folder / _SCRATCH
+        try:
+            with scratch.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            path.parent.mkdir(exist_ok=True)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def _checksum(path: Path) -> str | None:
+    try:
+        return f"{zlib.crc32(path.read_bytes()):08x}"
+    except FileNotFoundError:  # a run removed it after the listing
+        return None

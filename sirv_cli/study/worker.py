@@ -1,0 +1,83 @@
+"""What a worker does with a task. It returns bytes and touches no disk, so it can be on any machine."""
+
+import os
+import signal
+import threading
+import time
+from dataclasses import dataclass, field
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+from sirv_cli.study.evaluate import Block, ConfigurationError, batch_size, evaluate
+from sirv_cli.study.grid import Lane, Task
+from sirv_cli.study.tables import encode
+
+MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a few configurations
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The Parquet bytes, by table, of an unbroken run of a lane's logs."""
+
+    lane: int
+    logs: range
+    configurations: int
+    tables: dict[str, bytes]
+
+
+@dataclass
+class Outcome:
+    finished: list[Finished] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def work(task: Task) -> Outcome:
+    """Evaluate a task. A log that fails is named and left out; the logs around it are kept."""
+    lane, outcome = task.lane, Outcome()
+    step = batch_size(lane)
+    pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
+    runs: list[tuple[range, list[Block]]] = []
+    with _thread_pools().limit(limits=1):
+        while pending and len(outcome.failures) < MAX_FAILURES:
+            logs = pending.pop()
+            try:
+                blocks = list(evaluate(lane, logs))
+            except Exception as error:
+                if len(logs) > 1:
+                    pending += [logs[len(logs) // 2 :], logs[: len(logs) // 2]]
+                else:
+                    outcome.failures.append(_describe(lane, logs.start, error))
+                continue
+            if runs and runs[-1][0].stop == logs.start:
+                earlier, earlier_blocks = runs.pop()
+                logs, blocks = range(earlier.start, logs.stop), earlier_blocks + blocks
+            runs.append((logs, blocks))
+    for logs, blocks in runs:
+        outcome.finished.append(Finished(lane.number, logs, len(logs) * lane.configurations_per_log, encode(blocks)))
+    return outcome
+
+
+def _describe(lane: Lane, log: int, error: Exception) -> str:
+    if isinstance(error, ConfigurationError):
+        return str(error)
+    key = ", ".join(f"{name}={value}" for name, value in lane.key(log)._asdict().items())
+    return f"seed={lane.seed}, family={lane.families[0].label}, {key}: {type(error).__name__}: {error}"
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Linear algebra runs on one thread everywhere, so that sums round the same way for any --jobs."""
+    return ThreadpoolController()
+
+
+def follow_driver(driver: int) -> None:
+    """Make this process end as soon as its parent `driver` does, and leave Ctrl-C to the parent."""
+
+    def watch() -> None:
+        while os.getppid() == driver:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
