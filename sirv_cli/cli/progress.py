@@ -31,7 +31,9 @@ def show_plan(plan: Plan, cores: int) -> None:
     rows = config.configurations * len(config.selectors) * len(config.scopes)
     say(f"  {config.configurations:,} configurations ({rows:,} decisions): {plan.done:,} done, {plan.left:,} to run")
     cores = 1 if config.isolate else cores
-    say(f"  Estimated time: {duration(plan.seconds / cores)} with --jobs {cores}. Disk: {plan.disk_bytes / 1e6:,.1f} MB")
+    say(
+        f"  Estimated time: {duration(plan.seconds / cores)} with --jobs {cores}. Disk: {plan.disk_bytes / 1e6:,.1f} MB"
+    )
     for warning in plan.warnings:
         warn(warning)
 

@@ -1,1 +1,34 @@
-def simulate() -> None: ...
+"""sirv simulate"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sirv_cli.cli.terminal import say, warn
+
+
+def simulate(
+    game: Annotated[
+        str, typer.Argument(metavar="GAME", help="An .nfg file, or a family: order1, order3-h0.12, affine, quadratic.")
+    ],
+    n: Annotated[str, typer.Option("--n", metavar="ROWS", help="How many plays.")],
+    out: Annotated[Path, typer.Option(metavar="LOG", help="A .csv, .tsv or .parquet file; it is replaced.")],
+    logging: Annotated[
+        str, typer.Option(metavar="REGIME|FILE", help="balanced, moderate, thin, unsupported, or a logging file.")
+    ] = "balanced",
+    noise: Annotated[str, typer.Option(help="homoscedastic, heterogeneous or bernoulli.")] = "homoscedastic",
+    players: Annotated[int | None, typer.Option(help="Players in a built-in family. [default: 3]")] = None,
+    seed: Annotated[int, typer.Option(help="Seed of the game, the logging distribution and the rows.")] = 0,
+) -> None:
+    """Write a row-level log, and its logging file, from a known game."""
+    from sirv_cli.api import synthetic
+
+    simulation = synthetic.simulate(game, n, logging, noise=noise, players=players, seed=seed)
+    for warning in simulation.warnings:
+        warn(warning)
+    logging_file = simulation.write(out)
+    say(f"Wrote {simulation.rows:,} rows to {out} and the logging distribution to {logging_file}. Next:")
+    columns = "--actions", ",".join(simulation.actions), "--payoffs", ",".join(simulation.payoffs)
+    say("  " + shlex.join(["sirv", "select", str(out), *columns, "--logging", str(logging_file)]))

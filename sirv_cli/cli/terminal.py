@@ -2,19 +2,31 @@
 
 import functools
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ParamSpec
+from typing import TYPE_CHECKING, Annotated, Any, ParamSpec
 
 import typer
 
 from sirv_cli.errors import InputError, RunError, printable
 
+if TYPE_CHECKING:
+    from sirv_cli.api.selection import Play
+
 Arguments = ParamSpec("Arguments")
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 def say(message: str = "") -> None:
     print(printable(message))
+
+
+def say_paragraph(message: str) -> None:
+    """Wrapped on a terminal; one line when piped."""
+    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else sys.maxsize
+    print(textwrap.fill(printable(message), width, break_on_hyphens=False))
 
 
 def note(message: str) -> None:
@@ -42,6 +54,14 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int 
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 400).print(table)
+
+
+def say_plays(plays: Sequence["Play"], most: int) -> None:
+    columns = list(plays[0].actions)
+    rows = ([*play.actions.values(), f"{play.probability:.4g}"] for play in plays[:most])
+    say_table([*columns, "Probability"], rows, labels=len(columns))
+    if len(plays) > most:
+        say(f"... and {len(plays) - most:,} less likely profiles; --json lists them all.")
 
 
 def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:

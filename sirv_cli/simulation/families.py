@@ -144,7 +144,9 @@ class Congestion(Family):
         curvature = rng.uniform(*self.CURVATURE, 2) * (self.latency == "quadratic")
         chosen, loads = self.space.actions, self._loads(weights)[:, None]
         load = np.where(chosen, (loads * chosen).sum(axis=0), (loads * (1 - chosen)).sum(axis=0))
-        payoffs = 0.9 - 0.8 * weights[:, None] * (intercept[chosen] + slope[chosen] * load + curvature[chosen] * load**2)
+        payoffs = 0.9 - 0.8 * weights[:, None] * (
+            intercept[chosen] + slope[chosen] * load + curvature[chosen] * load**2
+        )
         if (found := interaction_order(self.space, payoffs)) != self.order:
             raise RunError(f"the table of this {self.latency} game has order {found}, not {self.order}")
         return payoffs

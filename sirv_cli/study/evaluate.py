@@ -78,7 +78,9 @@ def _logs(lane: Lane, seeds: Seeds, keys: list[LogKey]) -> Logs:
         for game, regime in {key[:2] for key in keys}
     }
     probs = np.array([policies[key[:2]] for key in keys])
-    return Logs([seeds.data(*key) for key in keys], [key.n for key in keys], probs, space.players, SAMPLERS[lane.sampler])
+    return Logs(
+        [seeds.data(*key) for key in keys], [key.n for key in keys], probs, space.players, SAMPLERS[lane.sampler]
+    )
 
 
 def _score(config: Config, evidence: Evidence, truth: Truth) -> tuple[Columns, list[Columns]]:

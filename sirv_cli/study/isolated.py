@@ -14,7 +14,9 @@ from sirv_cli.study.grid import Task
 from sirv_cli.study.tables import encode, to_parquet
 from sirv_cli.study.worker import Finished, Outcome, follow_driver
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 def measure(task: Task) -> Outcome:

@@ -102,4 +102,6 @@ def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
             raise RunError(f"{config.name}: the cluster failed ({type(error).__name__}: {error}). {RESUME}") from None
     if failures:
         stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
-        raise RunError(f"{config.name}: {len(failures)} failed{stopped}; the first was {next(iter(failures))}. {RESUME}")
+        raise RunError(
+            f"{config.name}: {len(failures)} failed{stopped}; the first was {next(iter(failures))}. {RESUME}"
+        )

@@ -7,14 +7,14 @@ import math
 import re
 import typing
 from collections.abc import Callable, Iterable
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
-from sirv_cli.errors import InputError, match_name, quote, suggest
+from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.formats.nfg import read_nfg
+from sirv_cli.formats.values import MAX_ROWS, SETTING_READERS, as_list, distinct, flag, named, real, single, whole
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
@@ -24,10 +24,8 @@ from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
 
-MAX_ROWS = 10**12
 MAX_CONFIGURATIONS = 10**8
 MAX_FAMILIES = 10_000
-_NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9](?:_?[0-9])*)(?:\.[0-9_]*)?|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]{1,3})?")
 _DEFAULT = Settings()
 
 
@@ -39,61 +37,8 @@ class KeyProblem(InputError):
         self.key = key
 
 
-def _single(value: Any) -> str:
-    if isinstance(value, list) and len(value) == 1:
-        value = value[0]
-    if isinstance(value, list | dict):
-        raise InputError(f"expected one value, found a {'list' if isinstance(value, list) else 'mapping'}")
-    if value is None or value == "":
-        raise InputError("the value is empty")
-    return str(value).strip()
-
-
-def _decimal(value: Any) -> Decimal:
-    text = _single(value).replace("\u2212", "-")
-    if not _NUMBER.fullmatch(text) or not math.isfinite(float(Decimal(text))):
-        raise InputError(f"{quote(text)} is not a finite number; write one like 20000, 20_000, 2e4 or 0.05")
-    return Decimal(text)
-
-
-def whole(low: int, high: int) -> Callable[[Any], int]:
-    def read(value: Any) -> int:
-        number = _decimal(value)
-        if number != number.to_integral_value() or not low <= number <= high:
-            raise InputError(f"must be a whole number from {low:,} to {high:,}, not {quote(_single(value))}")
-        return int(number)
-
-    return read
-
-
-def real(wanted: str, allowed: Callable[[float], bool]) -> Callable[[Any], float]:
-    def read(value: Any) -> float:
-        number = float(_decimal(value)) + 0.0
-        if not allowed(number):
-            raise InputError(f"must be {wanted}, not {number:g}")
-        return number
-
-    return read
-
-
-SETTING_READERS = {
-    "alpha": real("between 0 and 1", lambda x: 0 <= x <= 1),
-    "tau": real("between 0 and 1", lambda x: 0 <= x <= 1),
-    "epsilon": real("above 0 and at most 1", lambda x: 0 < x <= 1),
-    "delta": real("above 0 (at least 1e-100) and below 1", lambda x: 1e-100 <= x < 1),
-}
-
-
-def named(valid: Iterable[str], what: str) -> Callable[[Any], str]:
-    return lambda value: match_name(_single(value), valid, what)
-
-
-def _flag(value: Any) -> bool:
-    return match_name(_single(value), ("true", "false", "yes", "no"), "value") in ("true", "yes")
-
-
 def _seed(value: Any) -> int | str:
-    if _single(value).casefold() == PAPER:
+    if single(value).casefold() == PAPER:
         return PAPER
     try:
         return whole(0, 2**64 - 1)(value)
@@ -102,7 +47,7 @@ def _seed(value: Any) -> int | str:
 
 
 def _name(value: Any) -> str:
-    name = _single(value)
+    name = single(value)
     if re.search(r"[/\\]|^\.|^[A-Za-z]:", name) or not name.isprintable() or len(name.encode()) > 120:
         raise InputError(f"{quote(name)} cannot name a folder: no slashes or leading dot, and at most 120 bytes")
     if name.casefold() == "report":
@@ -110,24 +55,8 @@ def _name(value: Any) -> str:
     return name
 
 
-def _listed(value: Any) -> list[Any]:
-    values = list(value) if isinstance(value, list | tuple) else [value]
-    if not values:
-        raise InputError("the list is empty")
-    return values
-
-
 def axis(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = None) -> BeforeValidator:
-    """A scalar or a list of distinct values, put in one fixed order so that the typed order means nothing."""
-
-    def validate(value: Any) -> tuple[Any, ...]:
-        values = sorted(map(read, _listed(value)), key=order)
-        for left, right in itertools.pairwise(values):
-            if left == right:
-                raise InputError(f"{left} is listed twice")
-        return tuple(values)
-
-    return BeforeValidator(validate)
+    return BeforeValidator(distinct(read, order))
 
 
 def names(registry: Iterable[str], what: str) -> BeforeValidator:
@@ -146,7 +75,7 @@ def _check_keys(given: Any, valid: Iterable[str]) -> Any:
 def _field_reader(annotation: Any, key: str) -> Callable[[Any], Any]:
     if typing.get_origin(annotation) is Literal:
         return named(typing.get_args(annotation), key)
-    readers: dict[Any, Callable[[Any], Any]] = {int: whole(0, 10**9), bool: _flag, str: _single}
+    readers: dict[Any, Callable[[Any], Any]] = {int: whole(0, 10**9), bool: flag, str: single}
     return readers.get(annotation, real("a number", math.isfinite))
 
 
@@ -165,7 +94,7 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
         axes = {}
         for key in _check_keys(entry, ["kind", *fields]):
             if key != "kind":
-                axes[key] = axis(_field_reader(hints[key], key)).func(entry[key])  # type: ignore[call-arg]
+                axes[key] = distinct(_field_reader(hints[key], key))(entry[key])
     except KeyProblem:
         raise
     except InputError as error:
@@ -182,7 +111,7 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
 def _read_games(patterns: Any, context: dict[str, Any]) -> tuple[Family, ...]:
     folder: Path = context["folder"]
     games: list[Family] = []
-    for pattern in map(_single, _listed(patterns)):
+    for pattern in map(single, as_list(patterns)):
         exact = folder / Path(pattern).expanduser()
         matches = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True))
         paths = [exact] if exact.is_file() else [folder / match for match in matches]
@@ -237,7 +166,7 @@ class Config(_Section):
 
     name: Annotated[str, BeforeValidator(_name)]
     families: Annotated[
-        tuple[Annotated[Any, AfterValidator(_expand_family)], ...], BeforeValidator(_listed), AfterValidator(_flatten)
+        tuple[Annotated[Any, AfterValidator(_expand_family)], ...], BeforeValidator(as_list), AfterValidator(_flatten)
     ]
     n: Annotated[tuple[int, ...], axis(whole(2, MAX_ROWS))]
     games: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
@@ -249,7 +178,7 @@ class Config(_Section):
     method: Method = Method()
     selectors: Annotated[tuple[str, ...], names(SELECTORS, "selector")] = tuple(SELECTORS)
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
-    isolate: Annotated[bool, BeforeValidator(_flag)] = False
+    isolate: Annotated[bool, BeforeValidator(flag)] = False
 
     @property
     def configurations(self) -> int:

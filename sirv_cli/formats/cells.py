@@ -1,0 +1,112 @@
+"""What one cell of a table means: an action label, a number, or a column's name."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sirv_cli.errors import InputError, quote, suggest
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_DECIMAL_LABEL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]+")
+_PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+") for mark in _OTHER_MARK}
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '\u2019][0-9]{3})+([.,][0-9]+)?")
+
+
+def tidy(text: str) -> str:
+    """Text without stray or invisible spaces, and with accents in one Unicode form."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def label(text: str) -> str:
+    """An action label. `1.0` is `1` and `0.50` is `0.5`; anything else, `010` and `NA` included, is itself."""
+    text = tidy(text)
+    return text.rstrip("0").rstrip(".") if _DECIMAL_LABEL.fullmatch(text) else text
+
+
+def label_order(text: str) -> tuple[bool, float, str]:
+    """Sorts numbers by value, then other labels as text."""
+    numeric = _PLAIN_NUMBER.fullmatch(text) is not None
+    return not numeric, float(text) if numeric else 0, text
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    risky = text.lstrip()[:1] in ("=", "+", "-", "@") and not _PLAIN_NUMBER.fullmatch(text.removesuffix("%"))
+    return "'" + text if risky else text
+
+
+def matching_columns(name: str, header: Sequence[str]) -> list[int]:
+    """The columns called `name`: exactly if there are any, otherwise whatever the letter case."""
+    name, header = tidy(name), [tidy(title) for title in header]
+    exact = [index for index, title in enumerate(header) if title == name]
+    return exact or [index for index, title in enumerate(header) if title.casefold() == name.casefold()]
+
+
+def find_columns(names: Iterable[str], header: Sequence[str], source: str) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for name in names:
+        matches = matching_columns(name, header)
+        if not matches:
+            titles = [tidy(title)[:60] for title in header if tidy(title)]
+            raise InputError(f"{source}: no column {quote(name)}. {suggest(name, titles)}")
+        if len(matches) > 1:
+            raise InputError(f"{source}: columns {matches[0] + 1} and {matches[1] + 1} are both called {quote(name)}")
+        if matches[0] in found.values():
+            raise InputError(f"{source}: the column {quote(name)} is given twice; each role needs its own column")
+        found[name] = matches[0]
+    return found
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """How a file writes numbers. `1,234` alone could be about one or about a thousand; that is never guessed."""
+
+    mark: str = "."
+    declared: bool = False  # by the user
+    largest: float = math.inf  # a grouped reading beyond this is impossible, which settles the matter
+
+    @classmethod
+    def sniff(cls, cells: Iterable[str], usual_mark: str, largest: float) -> "Numbers":
+        """The mark that the cells prove to be decimal, or else the one that usually goes with the delimiter."""
+        proven = set()
+        for cell in map(tidy, cells):
+            last = max(".,", key=cell.rfind)
+            if last in cell and not _GROUPED[last].fullmatch(cell):
+                proven.add(last)
+        return cls(proven.pop()) if len(proven) == 1 else cls(usual_mark, largest=largest)
+
+    def read(self, cell: str) -> float:
+        text = cell if cell.isascii() and _PLAIN_NUMBER.fullmatch(cell) else tidy(cell).replace("\u2212", "-")
+        if not text:
+            raise InputError("the value is missing")
+        if text.casefold() in ("true", "false"):
+            return float(text.casefold() == "true")
+        if _SPACED_THOUSANDS.fullmatch(text):
+            text = re.sub(r"[ '\u2019]", "", text)
+        if "." in text and "," in text:
+            last = max(".,", key=text.rfind)
+            if _GROUPED[_OTHER_MARK[last]].fullmatch(text.rpartition(last)[0]):
+                text = text.replace(_OTHER_MARK[last], "")
+        elif _GROUPED[other := _OTHER_MARK[self.mark]].fullmatch(text):
+            if self.declared or text.count(other) > 1:
+                text = text.replace(other, "")
+            elif abs(float(text.replace(other, ""))) <= self.largest:
+                raise InputError(
+                    f"{quote(text)} could be {text.replace(other, '.')} or {text.replace(other, '')}; "
+                    "say which with --decimal . or --decimal ,"
+                )
+        text = text.replace(",", ".")
+        if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            raise InputError(f"{quote(cell)} is a missing value or not a number")
+        return float(text)
+
+    def probability(self, cell: str) -> float:
+        """A number, a fraction such as 1/3, or a percentage."""
+        top, slash, bottom = tidy(cell).partition("/")
+        if slash and self.read(bottom) > 0:
+            return self.read(top) / self.read(bottom)
+        return self.read(top[:-1]) / 100 if top.endswith("%") else self.read(cell)

@@ -1,0 +1,139 @@
+"""The declared logging distribution: reading it, writing it, and checking a log's counts against it."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, chdtrc
+
+from sirv_cli.errors import InputError, quote
+from sirv_cli.formats.batches import Request
+from sirv_cli.formats.cells import Numbers, find_columns, label
+from sirv_cli.formats.plain_yaml import Document, read_yaml
+from sirv_cli.formats.profiles import ProfileCoder, Profiles
+from sirv_cli.formats.tables import read_table, source_name
+from sirv_cli.method.space import Floats
+
+SUM_TOLERANCE = 2e-3  # admits probabilities rounded like 0.333
+FALSE_ALARM = 1e-4  # the chance that a correct declaration draws a warning
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".gz"}
+
+
+@dataclass(frozen=True)
+class Policy:
+    source: str
+    profiles: Profiles
+    probs: Floats  # nu, (P,)
+    independent: bool
+
+
+def read_policy(declared: Any, columns: Sequence[str], warnings: list[str], encoding: str | None = None) -> Policy:
+    """From a YAML file or mapping `{column: {label: probability}}`, or a table of profiles with `probability`."""
+    if isinstance(declared, Mapping):
+        value = {
+            str(column): {str(k): str(p) for k, p in own.items()} if isinstance(own, Mapping) else own
+            for column, own in declared.items()
+        }
+        return _independent(Document("logging", value=value), columns, warnings)
+    if isinstance(declared, str | os.PathLike) and Path(declared).suffix.lower() not in _TABLE_SUFFIXES:
+        return _independent(read_yaml(Path(declared)), columns, warnings)
+    return _joint(declared, columns, warnings, encoding)
+
+
+def normalised(probs: Floats, place: str, warnings: list[str], advice: str = "") -> Floats:
+    total = math.fsum(probs)
+    if abs(total - 1) > SUM_TOLERANCE:
+        raise InputError(f"{place}: the probabilities sum to {total:.6g}, not 1{advice}")
+    if abs(total - 1) > 1e-6:
+        warnings.append(f"{place}: the probabilities sum to {total:.6g}, and were scaled to sum to 1.")
+    return probs / total
+
+
+def _independent(document: Document, columns: Sequence[str], warnings: list[str]) -> Policy:
+    warnings += document.warnings
+    if not isinstance(document.value, dict) or not document.value:
+        raise document.error((), "expected one line for each action column, as in  aspirin: {Y: 0.5, N: 0.5}")
+    keys = list(document.value)
+    used = [keys[index] for index in find_columns(columns, keys, document.source).values()]
+    if unused := [quote(key) for key in keys if key not in used]:
+        warnings.append(f"{document.source} also declares {', '.join(unused)}, not among the action columns.")
+    marginals = [_marginal(document, key) for key in used]
+    profiles = Profiles.sorted(columns, [list(marginal) for marginal in marginals], document.source)
+    probs = [
+        normalised(np.array([marginal[name] for name in names]), document.where((key,)), warnings)
+        for key, marginal, names in zip(used, marginals, profiles.labels, strict=True)
+    ]
+    return Policy(document.source, profiles, profiles.space.product(probs), independent=True)
+
+
+def _marginal(document: Document, column: str) -> dict[str, float]:
+    entries = document.value[column]
+    if not isinstance(entries, dict) or not entries:
+        raise document.error((column,), "expected labels with their probabilities, as in {Y: 0.5, N: 0.5}")
+    marginal = {}
+    for key, cell in entries.items():
+        try:
+            if not label(key) or label(key) in marginal:
+                raise InputError(f"the label {quote(label(key))} is {'listed twice' if label(key) else 'empty'}")
+            marginal[label(key)] = probability = Numbers(largest=1).probability(str(cell))
+            if not 0 <= probability <= 1:
+                raise InputError(f"a probability lies in [0, 1], unlike {probability:g}")
+        except InputError as error:
+            raise document.error((column, key), str(error)) from None
+    return marginal
+
+
+def _joint(table: Any, columns: Sequence[str], warnings: list[str], encoding: str | None) -> Policy:
+    source = source_name(table, "logging")
+    coder = ProfileCoder(columns)
+    declared: dict[tuple[int, ...], float] = {}
+    for batch in read_table(table, Request(columns, (), ["probability"], encoding=encoding, warnings=warnings), source):
+        rows = zip(zip(*coder.actions(batch), strict=True), batch.numbers["probability"].tolist(), strict=True)
+        for row, (profile, probability) in enumerate(rows):
+            if profile in declared:
+                raise batch.error(row, None, "this profile is listed twice")
+            if not 0 <= probability <= 1:
+                raise batch.error(row, "probability", f"a probability lies in [0, 1], unlike {probability:g}")
+            declared[profile] = probability
+    if not declared:
+        raise InputError(f"{source}: no rows under the header")
+    probs = np.zeros(coder.sizes)
+    probs[tuple(np.array(list(declared)).T)] = list(declared.values())
+    profiles, order = coder.finish(source)
+    return Policy(source, profiles, normalised(probs.ravel()[order], source, warnings), independent=False)
+
+
+def contradiction(policy: Policy, counts: Floats) -> str | None:
+    """A warning if the counts (P,) are very unlikely under the policy.
+
+    Each profile and each action gets an exact binomial test, and the whole table Pearson's where that is accurate.
+    """
+    profiles, space, rows = policy.profiles, policy.profiles.space, counts.sum()
+
+    def with_margins(table: Floats) -> Floats:
+        return np.concatenate([table, *(space.unfold(table, i).sum(axis=(0, 2)) for i in range(space.players))])
+
+    seen, probs = with_margins(counts), np.minimum(with_margins(policy.probs), 1)
+    at_least = np.where(seen > 0, betainc(np.maximum(seen, 1), rows - seen + 1, probs), 1)
+    at_most = np.where(seen < rows, betainc(np.maximum(rows - seen, 1), seen + 1, 1 - probs), 1)
+    tails = np.minimum(at_least, at_most)
+    unlikely = tails.min() * 2 * len(tails) < FALSE_ALARM / 2
+    expected = rows * policy.probs[policy.probs > 0]
+    if len(expected) > 1 and expected.min() >= 20:
+        statistic = ((counts[policy.probs > 0] - expected) ** 2 / expected).sum()
+        unlikely |= chdtrc(len(expected) - 1, statistic) < FALSE_ALARM / 2
+    if not unlikely:
+        return None
+    worst = int(tails.argmin())
+    actions = [
+        f"{column}={name}" for column, own in zip(profiles.columns, profiles.labels, strict=True) for name in own
+    ]
+    what = profiles.describe(worst) if worst < space.profiles else actions[worst - space.profiles]
+    return (
+        f"The counts contradict the declared logging distribution ({policy.source}): {what} has {seen[worst]:,.0f} "
+        f"rows where about {rows * probs[worst]:,.1f} are expected. The deployment is built on the declared one."
+    )

@@ -1,0 +1,86 @@
+"""Readers for single values, as typed in a config or given as an argument. Each raises InputError with the cause."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import Any
+
+from sirv_cli.errors import InputError, match_name, quote
+
+MAX_ROWS = 10**12
+_NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9](?:_?[0-9])*)(?:\.[0-9_]*)?|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]{1,3})?")
+
+
+def single(value: Any) -> str:
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, list | dict):
+        raise InputError(f"expected one value, found a {'list' if isinstance(value, list) else 'mapping'}")
+    if value is None or value == "":
+        raise InputError("the value is empty")
+    return str(value).strip()
+
+
+def _decimal(value: Any) -> Decimal:
+    text = single(value).replace("\u2212", "-")
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(Decimal(text))):
+        raise InputError(f"{quote(text)} is not a finite number; write one like 20000, 20_000, 2e4 or 0.05")
+    return Decimal(text)
+
+
+def whole(low: int, high: int) -> Callable[[Any], int]:
+    def read(value: Any) -> int:
+        number = _decimal(value)
+        if number != number.to_integral_value() or not low <= number <= high:
+            raise InputError(f"must be a whole number from {low:,} to {high:,}, not {quote(single(value))}")
+        return int(number)
+
+    return read
+
+
+def real(wanted: str, allowed: Callable[[float], bool]) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        number = float(_decimal(value)) + 0.0
+        if not allowed(number):
+            raise InputError(f"must be {wanted}, not {number:g}")
+        return number
+
+    return read
+
+
+SETTING_READERS = {
+    "alpha": real("between 0 and 1", lambda x: 0 <= x <= 1),
+    "tau": real("between 0 and 1", lambda x: 0 <= x <= 1),
+    "epsilon": real("above 0 and at most 1", lambda x: 0 < x <= 1),
+    "delta": real("above 0 (at least 1e-100) and below 1", lambda x: 1e-100 <= x < 1),
+}
+
+
+def named(valid: Iterable[str], what: str) -> Callable[[Any], str]:
+    return lambda value: match_name(single(value), valid, what)
+
+
+def flag(value: Any) -> bool:
+    return match_name(single(value), ("true", "false", "yes", "no"), "value") in ("true", "yes")
+
+
+def as_list(value: Any) -> list[Any]:
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if not values:
+        raise InputError("the list is empty")
+    return values
+
+
+def distinct(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = None) -> Callable[[Any], tuple[Any, ...]]:
+    """Reads a scalar or a list of distinct values, into one fixed order so that the typed order means nothing."""
+
+    def validate(value: Any) -> tuple[Any, ...]:
+        values = sorted(map(read, as_list(value)), key=order)
+        for left, right in itertools.pairwise(values):
+            if left == right:
+                raise InputError(f"{left} is listed twice")
+        return tuple(values)
+
+    return validate
