@@ -1,0 +1,123 @@
+"""The paper's bootstrap: the base game is the unit, with 5,000 resamples from seed 202,703."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from sirv_cli.method.space import Bools, Floats, Ints
+
+RESAMPLES = 5_000
+SEED = 202_703
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A statistic, NaN if there is nothing to compute it from. It is resampled only if its error is asked for."""
+
+    value: float
+    resample: Callable[[], Floats] | None = None  # None for an exact count
+
+    @cached_property
+    def replicates(self) -> Floats:
+        return np.full(RESAMPLES, self.value) if self.resample is None else self.resample()
+
+    @cached_property
+    def _finite(self) -> Floats:
+        finite = self.replicates[np.isfinite(self.replicates)]
+        return finite if len(finite) else np.array([np.nan])
+
+    @property
+    def se(self) -> float:
+        return float((self._finite - self._finite[0]).std())
+
+    @property
+    def low(self) -> float:
+        return float(np.quantile(self._finite, 0.025))
+
+    @property
+    def high(self) -> float:
+        return float(np.quantile(self._finite, 0.975))
+
+
+def combine(function: Callable[..., Any], *parts: Estimate) -> Estimate:
+    """A function of estimates on the same games, which therefore share their resamples."""
+    value = float(function(*(np.float64(part.value) for part in parts)))
+    return Estimate(value, lambda: function(*(part.replicates for part in parts)))
+
+
+@dataclass(frozen=True)
+class Games:
+    """The game, numbered from 0, to which each row belongs."""
+
+    of_row: Ints
+    count: int
+
+    def totals(self, values: Any) -> Floats:
+        return np.bincount(self.of_row, values, self.count).astype(np.float64)
+
+    def means(self, values: Floats) -> Floats:
+        """Each game's mean of the values that are not NaN."""
+        known = ~np.isnan(values)
+        return _divide(self.totals(np.where(known, values, 0)), self.totals(known))
+
+    def share(self, hits: Bools, among: Bools | None = None) -> Estimate:
+        """The fraction of rows, or of the rows in `among`, that are hits."""
+        among = np.ones(len(hits), dtype=bool) if among is None else among
+        return ratio(self.totals(hits & among), self.totals(among))
+
+    def quantile(self, values: Floats, level: float) -> Estimate:
+        """A quantile of the values that are not NaN."""
+        known = ~np.isnan(values)
+        if not known.any():
+            return Estimate(np.nan)
+        kept, games = values[known], self.of_row[known]
+        return Estimate(float(np.quantile(kept, level)), lambda: _quantile_replicates(kept, games, self.count, level))
+
+
+def mean_over_games(per_game: Floats) -> Estimate:
+    known = ~np.isnan(per_game)
+    return ratio(np.where(known, per_game, 0), known)
+
+
+def ratio(numerators: Any, denominators: Any) -> Estimate:
+    """The ratio of two sums over games."""
+    if not denominators.sum():
+        return Estimate(np.nan)
+    return Estimate(
+        float(numerators.sum() / denominators.sum()),
+        lambda: _divide(*_resampled_sums(np.column_stack([numerators, denominators]).astype(np.float64)).T),
+    )
+
+
+def _divide(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
+
+
+@lru_cache(maxsize=8)
+def _multiplicities(games: int) -> Any:
+    """(RESAMPLES, games) how often each resample holds each game."""
+    rng = np.random.default_rng(SEED)
+    table = np.empty((RESAMPLES, games), dtype=np.uint8)
+    for row in table:
+        row[:] = np.bincount(rng.integers(games, size=games), minlength=games)
+    return table
+
+
+def _resampled_sums(per_game: Floats) -> Floats:
+    """(games, C) to (RESAMPLES, C)."""
+    table = _multiplicities(len(per_game))
+    step = max(1, 50_000 * min(per_game.shape[1], 16) // len(per_game))
+    return np.concatenate([table[at : at + step].astype(np.float64) @ per_game for at in range(0, RESAMPLES, step)])
+
+
+def _quantile_replicates(values: Floats, games: Ints, count: int, level: float) -> Floats:
+    """Resample the distribution function on a fine grid, six standard errors each way at least, and invert it."""
+    window = 3 / np.sqrt(len(np.unique(games)))
+    grid = np.unique(np.quantile(values, np.linspace(max(0, level - window), min(1, level + window), 101)))
+    cells = games * (len(grid) + 1) + np.searchsorted(grid, values)
+    below = np.bincount(cells, minlength=count * (len(grid) + 1)).reshape(count, -1).cumsum(axis=1)
+    sums = _resampled_sums(below.astype(np.float64))
+    return np.array([np.interp(level * row[-1], row[:-1], grid) if row[-1] else np.nan for row in sums])

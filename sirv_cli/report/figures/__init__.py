@@ -1,0 +1,1 @@
+"""One module per figure of the paper, and one for the added selectors."""

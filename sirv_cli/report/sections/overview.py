@@ -1,0 +1,98 @@
+"""What spans studies: the headline findings, the designs, and the paper's tables that join two studies."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sirv_cli.report import measures as m
+from sirv_cli.report.content import Table, count, number, with_interval
+from sirv_cli.report.panel import Panel
+from sirv_cli.study.results import Results
+
+
+def findings(panels: Sequence[Panel]) -> Iterator[str]:
+    """The validity check, and then a few sentences on each study, largest first."""
+    bounded = [p.everything.of(s, scope) for p in panels for s in p.bounded for scope in p.config["scopes"]]
+    if bounded:
+        covered = sum(int((rows["returned"] & (rows["covered"] == 1)).sum()) for rows in bounded)
+        missed = sum(int((rows["returned"] & (rows["covered"] == 0)).sum()) for rows in bounded)
+        yield (
+            f"Of {covered:,} returns whose intervals held the truth, {sum(map(m.violations, bounded)):,} broke a risk "
+            f"budget or a certificate. In {missed:,} other returns an interval missed."
+        )
+    for panel in panels:
+        if len(panel.supported) and not panel.config["isolate"]:
+            yield f"{panel.name}: " + " ".join(_finding(panel))
+
+
+def _finding(panel: Panel) -> Iterator[str]:
+    for index, name in enumerate(dict.fromkeys([panel.lead, *panel.added_selectors])):
+        rows = panel.supported.of(name)
+        text = f"{name} returns on {m.return_rate(rows).value:.1%}"
+        text += f" of {len(rows):,} supported rows" if index == 0 else ""
+        if not np.isnan(certificate := m.quantile(rows, "certificate").value):
+            text += (
+                f", with a median certificate of {certificate:.3f} (true gap {m.quantile(rows, 'true_gap').value:.3f})"
+            )
+        yield f"{text}; CCE regret {m.mean(rows, 'cce_regret').value:.4f}."
+
+
+def designs(studies: Sequence[Results]) -> Table:
+    rows = [
+        {
+            "Study": study.name,
+            "Families": _few([family["label"] for family in study.manifest["families"]]),
+            "Players": _few([len(family["actions"]) for family in study.manifest["families"]]),
+            "Ranks": _few(study.config["method"]["ranks"]),
+            "Games": count(study.config["games"]),
+            **{title: count(len(study.config[title.lower()])) for title in ("Logging", "n", "Noise", "Scopes")},
+            "Repetitions": count(study.config["repetitions"]),
+            "Configurations": count(study.configurations),
+            "Stored": count(study.done),
+        }
+        for study in studies
+    ]
+    caption = "Games is per family. Logging, n, Noise and Scopes count the values on each axis."
+    return Table("designs", "Experimental designs", caption, rows)  # type: ignore[arg-type]
+
+
+def _few(values: Sequence[object]) -> str:
+    distinct = list(dict.fromkeys(map(str, values)))
+    return ", ".join(distinct[:6]) + (f" and {len(distinct) - 6} more" if len(distinct) > 6 else "")
+
+
+def joint_tables(panels: Mapping[str, Panel]) -> Iterator[Table]:
+    """The paper's stability and effects tables, from the studies that play its factorial and misspecified parts."""
+    if not {"factorial", "misspecified"} <= panels.keys():
+        return
+    factorial = panels["factorial"].supported
+    hetero = panels["misspecified"].supported.where(noise="heterogeneous")
+    groups = {"Order 2": factorial.where(base="order2"), "Order 3": factorial.where(base="order3")}
+    if not all(map(len, [hetero, *groups.values()])):
+        return
+    selectors = [name for name in factorial.panel.paper_selectors if name in hetero.panel.selectors]
+    pairs = {"Factorial": factorial, "Misspecified, heterogeneous": hetero}
+    yield Table(
+        "stability",
+        "Rank agreement across repetitions",
+        "Under ID fallback, on supported rows.",
+        [
+            {"Selector": name, **{k: number(m.agreement(rows.of(name), "fallback_rank")) for k, rows in pairs.items()}}
+            for name in selectors
+        ],
+    )
+    for outcome, title in m.OUTCOMES.items():
+        yield Table(
+            f"effects-{outcome}",
+            f"{title}: mean effect against ID-Mean",
+            "Under ID fallback, with 95% game-bootstrap intervals. Misspecified uses heterogeneous noise.",
+            [
+                {"Selector": name}
+                | {
+                    k: with_interval(m.effect(r.of(name), outcome))
+                    for k, r in (groups | {"Misspecified": hetero}).items()
+                }
+                for name in selectors
+                if name in factorial.panel.alternatives
+            ],
+        )
