@@ -86,7 +86,8 @@ def select(
 
 def _from_arrays(roles: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """A table made of the arrays, and each role's column names in it."""
-    table, names = {}, dict.fromkeys(roles)
+    table: dict[str, Any] = {}
+    names = dict.fromkeys(roles)
     for role, values in roles.items():
         if values is None:
             continue

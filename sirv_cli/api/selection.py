@@ -91,17 +91,15 @@ class Selection:
         """What the result does and does not say."""
         if self.ranks[0].half_width is None:
             return f"{self.selector} compares point estimates, so it comes with no guarantee."
-        claims = "the deployment's true CCE gap is above the certificate"
+        claims = "its deployment's true CCE gap is above the certificate"
         if self.risk_budget is not None:
-            claims += (
-                f", or the rank's worst target risk is more than {round_up(self.risk_budget)} above the best rank's"
-            )
+            claims += f", or its worst target risk is over {round_up(self.risk_budget)} above the best rank's"
         if self.regret_budget is not None:
-            claims += f", or more than {round_up(self.regret_budget)} above the best candidate's"
+            claims += f", or over {round_up(self.regret_budget)} above the best rank's"
         low, high = self.payoff_range
         return (
-            f"With probability at most {self.settings.delta:g}, the selector returns and {claims}. That is joint with "
-            "return, not conditional on it. It assumes independent rows, payoffs within "
+            f"Guarantee: the chance that a rank is returned and {claims}, is at most {self.settings.delta:g}. "
+            "That is joint with return, not conditional on it. It assumes independent rows, payoffs within "
             f"[{low:g}, {high:g}], and one analysis: a seed or setting chosen after seeing results voids it. "
             "It does not say that the rank is the game's true order, or that the deployment is the best one."
         )

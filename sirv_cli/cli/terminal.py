@@ -6,7 +6,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ParamSpec
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,7 +15,6 @@ from sirv_cli.errors import InputError, RunError, printable
 if TYPE_CHECKING:
     from sirv_cli.api.selection import Play
 
-Arguments = ParamSpec("Arguments")
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
@@ -64,9 +63,9 @@ def say_plays(plays: Sequence["Play"], most: int) -> None:
         say(f"... and {len(plays) - most:,} less likely profiles; --json lists them all.")
 
 
-def guarded(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
-    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+    def wrapper(*args: Any, **kwargs: Any) -> None:
         try:
             command(*args, **kwargs)
         except (InputError, RunError) as error:

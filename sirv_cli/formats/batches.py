@@ -87,13 +87,8 @@ class Batch:
 
 
 def _coded(column: pa.Array) -> Coded:
-    if pa.types.is_dictionary(column.type) and not column.null_count:
-        used = pc.dictionary_encode(column.indices)  # a stored dictionary may list labels that no row has
-        indices, distinct = used.indices, column.dictionary.take(used.dictionary)
-    else:
-        plain = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-        encoded = pc.dictionary_encode(plain, null_encoding="encode")
-        indices, distinct = encoded.indices, encoded.dictionary
+    encoded = column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(column, null_encoding="encode")
+    indices, distinct = encoded.indices, encoded.dictionary
     if pa.types.is_floating(distinct.type):
         distinct = pc.if_else(pc.is_nan(distinct), None, distinct).cast(pa.string())
     cells = [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in distinct.to_pylist()]
@@ -106,10 +101,13 @@ def from_arrow(source: str, pieces: Iterable[pa.RecordBatch], request: Request) 
     for piece in pieces:
         batch = Batch(source, start, piece.num_rows)
         for name, index in find_columns(request.columns, piece.schema.names, source).items():
+            column = piece.column(index)
+            if pa.types.is_dictionary(column.type):  # a stored dictionary may list labels that no row has
+                column = column.dictionary_decode()
             try:
-                batch.add(request, name, piece.column(index), style)
+                batch.add(request, name, column, style)
             except pa.ArrowNotImplementedError:
-                raise InputError(f"{source}: column {quote(name)} holds {piece.column(index).type}") from None
+                raise InputError(f"{source}: column {quote(name)} holds {column.type}") from None
         start += batch.rows
         if batch.rows:
             yield batch

@@ -4,6 +4,7 @@ pyarrow parses each block. A block that it cannot take as one clean row per line
 either makes sense of it or names the line at fault.
 """
 
+import codecs
 import csv
 import io
 import itertools
@@ -51,7 +52,7 @@ def read_delimited(path: Path, file: Any, request: Request) -> Iterator[Batch]:
             pieces: Iterable[tuple[Any, Any]] = [(range(line + 1, line + 1 + table.num_rows), table.columns)]
         else:
             # With an odd number of quotes, a quoted field may run on into the blocks that follow.
-            texts = itertools.chain([block], (later for later, _, _ in parsed)) if block.count(b'"') % 2 else [block]
+            texts = itertools.chain([block], (later for later, _, _ in parsed)) if _count(block, '"') % 2 else [block]
             pieces = _parse_slowly(path, texts, line, layout)
         for lines, columns in pieces:
             batch = Batch(str(path), start, len(lines), lines, decimal_comma=layout.style.mark == ",")
@@ -63,23 +64,39 @@ def read_delimited(path: Path, file: Any, request: Request) -> Iterator[Batch]:
 
 
 def _blocks(path: Path, file: Any, request: Request) -> Iterator[bytes]:
-    """The text as UTF-8, in blocks that end at a line end."""
-    encoding = marked_encoding(file.peek(4096)) or request.encoding
+    """The text as UTF-8 with plain line ends, in blocks that end at one."""
+    head = file.peek(4096)
+    encoding = marked_encoding(head) or request.encoding
+    if encoding in (None, "utf-8-sig") and b"\n" in head:  # the usual case, which needs no decoding
+        while block := file.read(BLOCK_CHARACTERS) + file.readline():
+            if b"\r" in block:
+                block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            yield _as_utf8(path, block.removeprefix(codecs.BOM_UTF8), request)
+        return
     try:
         text = io.TextIOWrapper(file, encoding or "utf-8", errors="strict" if encoding else "surrogateescape")
+        while lines := text.read(BLOCK_CHARACTERS) + text.readline():
+            yield _as_utf8(path, lines.encode(errors="surrogateescape"), request)
     except LookupError:
         raise InputError(f"unknown encoding {quote(encoding)}; examples are utf-8, cp1252 and cp1251") from None
-    try:
-        while block := text.read(BLOCK_CHARACTERS):
-            block += text.readline()
-            try:
-                yield block.encode()
-            except UnicodeEncodeError:
-                if (warning := legacy_warning(path) + " Or give --encoding.") not in request.warnings:
-                    request.warnings.append(warning)
-                yield block.encode(errors="surrogateescape").decode(LEGACY, errors="replace").encode()
     except UnicodeError:
         raise InputError(f"{path}: not valid {encoding} text; it is damaged, or in another encoding") from None
+
+
+def _as_utf8(path: Path, block: bytes, request: Request) -> bytes:
+    try:
+        if not block.isascii():
+            block.decode()
+    except UnicodeDecodeError:
+        if (warning := legacy_warning(path) + " Or give --encoding.") not in request.warnings:
+            request.warnings.append(warning)
+        return block.decode(LEGACY, errors="backslashreplace").encode()
+    return block
+
+
+def _count(block: bytes, character: str) -> int:
+    """Several times faster than bytes.count, and it lets other threads run."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
 def _read_header(path: Path, block: bytes, request: Request) -> tuple[_Layout, int, bytes]:
@@ -89,7 +106,7 @@ def _read_header(path: Path, block: bytes, request: Request) -> tuple[_Layout, i
     lines = block.split(b"\n", HEADER_LINES)[:HEADER_LINES]
     best: tuple[tuple[int, int], int, str, list[str]] = ((0, 0), 0, ",", [])
     for (number, line), delimiter in itertools.product(enumerate(lines, 1), DELIMITERS):
-        cells = next(_records([line.decode()], delimiter, strict=False), [])
+        cells: list[str] = next(_records([line.decode()], delimiter, strict=False), [])
         merit = sum(bool(matching_columns(name, cells)) for name in request.columns), sum(map(bool, map(tidy, cells)))
         if merit > best[0]:
             best = merit, number, delimiter, cells
@@ -129,8 +146,8 @@ def _parse_ahead(
 
 def _parse_quickly(block: bytes, layout: _Layout, request: Request) -> tuple[bytes, int, pa.Table | None]:
     """The block, its number of line ends, and its columns if every line is one clean row."""
-    breaks = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-    if b'"' in block and (block.count(b'"') % 2 or b' "' in block):
+    breaks = _count(block, "\n")
+    if b'"' in block and (_count(block, '"') % 2 or (b" " in block and b' "' in block)):
         return block, breaks, None
     text, number = pa.dictionary(pa.int32(), pa.string()), pa.float64()
     types = {str(index): text if name in request.labels else number for name, index in layout.positions.items()}

@@ -110,9 +110,9 @@ class _Tally:
             return
 
         def padded(table: Floats) -> Floats:
-            grown = np.zeros((*table.shape[:-2], *new, table.shape[-1]))
-            grown[..., *map(slice, old), :] = table.reshape(*table.shape[:-2], *old, -1)
-            return grown.reshape(*table.shape[:-2], -1, table.shape[-1])
+            leading = table.shape[:-2]
+            extra = [(0, 0)] * len(leading) + [(0, b - a) for a, b in zip(old, new, strict=True)] + [(0, 0)]
+            return np.pad(table.reshape(*leading, *old, -1), extra).reshape(*leading, -1, table.shape[-1])
 
         tables = self.counts, self.sums, self.origins, self.propensities
         self.counts, self.sums, self.origins, self.propensities = map(padded, tables)

@@ -37,8 +37,11 @@ def _read_file(path: Path, request: Request) -> Iterator[Batch]:
         try:
             if magic == b"PAR1":
                 yield from _read_parquet(path, request)
+            elif magic[:2] == b"\x1f\x8b":
+                with gzip.open(file) as unpacked:
+                    yield from read_delimited(path, unpacked, request)
             else:
-                yield from read_delimited(path, gzip.open(file) if magic[:2] == b"\x1f\x8b" else file, request)
+                yield from read_delimited(path, file, request)
         except (pa.ArrowException, OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path}: damaged or cut short: {str(error).splitlines()[0]}") from None
 

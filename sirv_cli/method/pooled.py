@@ -104,9 +104,9 @@ def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibrati
         if not len(owners):
             continue
         contrast = (block[:, :, skip:] - targets.deployments[:, :, None]).reshape(batch, -1, profiles)
-        rows = (*(np.take(table, owners, axis=1) for table in (centres, calibration.mean, scatters)), counts)
-        most = _largest_sum(contrast, *rows, upper_level).reshape(batch, candidates, -1)
-        least = -_largest_sum(-contrast, *rows, lower_level).reshape(batch, candidates, -1)
+        centre, mean, scatter = (np.take(table, owners, axis=1) for table in (centres, calibration.mean, scatters))
+        most = _largest_sum(contrast, centre, mean, scatter, counts, upper_level).reshape(batch, candidates, -1)
+        least = -_largest_sum(-contrast, centre, mean, scatter, counts, lower_level).reshape(batch, candidates, -1)
         lower, upper = np.maximum(lower, profile_max(least)), np.maximum(upper, profile_max(most))
     return Interval(lower, upper)
 

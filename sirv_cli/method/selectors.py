@@ -45,7 +45,7 @@ class Decision:
     choice: Ints  # an index into the ranks; meaningless on abstention
     certificate: Floats
     risk_budget: Floats  # tau + omega
-    regret_budget: Floats  # the same bound on CCE regret, from a selector that scores the gap
+    regret_budget: Floats  # a bound on CCE regret, from a selector that scores the gap
 
 
 def _from_bounds(bounds: Interval, scope: Scope) -> Assessment:
@@ -102,25 +102,22 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     """
     settings = evidence.settings
     assessment = selector.assess(evidence, scope)
-    supported = np.ones(assessment.score.shape, dtype=bool)
+    supported: Bools = np.ones(assessment.score.shape, dtype=bool)
     if selector.needs_support:
         off_support = evidence.off_support
-        supported = ~(off_support.any(axis=2) if scope.deviations or selector.scores_gap else off_support[..., 0])
+        supported = ~np.any(off_support[..., : None if scope.deviations or selector.scores_gap else 1], axis=2)
     eligible = supported if assessment.half_width is None else supported & (assessment.half_width <= settings.epsilon)
     if not scope.local:
         supported, eligible = (ok & ok.all(axis=1, keepdims=True) for ok in (supported, eligible))
     returned = eligible.any(axis=1)
     status = np.where(returned, RETURNED, np.where(supported.any(axis=1), IMPRECISE, UNSUPPORTED))
     choice = smallest_within(np.where(eligible, assessment.score, np.inf), settings.tau)
-    missing = np.full(len(choice), np.nan)
-
-    def budget(bracket: Interval | None) -> Floats:
-        if bracket is None:
-            return missing
-        return np.where(returned, settings.tau + profile_max(np.where(eligible, bracket.width, 0)), np.nan)
-
-    certificate = missing
+    certificate = risk_budget = regret_budget = np.full(len(choice), np.nan)
     if assessment.certificate is not None and scope.deviations:
-        certificate = np.where(returned, pick(assessment.certificate, choice), np.nan)
-    regret_budget = budget(assessment.gap if selector.scores_gap else None)
-    return Decision(assessment, eligible, status, choice, certificate, budget(assessment.worst_risk), regret_budget)
+        certificate = pick(assessment.certificate, choice)
+    if assessment.worst_risk is not None:
+        risk_budget = settings.tau + profile_max(np.where(eligible, assessment.worst_risk.width, 0))
+    if assessment.gap is not None and selector.scores_gap:
+        regret_budget = pick(assessment.gap.upper, choice) + profile_max(-assessment.gap.lower)
+    bounds = (np.where(returned, bound, np.nan) for bound in (certificate, risk_budget, regret_budget))
+    return Decision(assessment, eligible, status, choice, *bounds)

@@ -11,6 +11,7 @@ from sirv_cli.report.bootstrap import Estimate
 if TYPE_CHECKING:
     import matplotlib.figure
 
+Row = dict[str, Any]  # a column's title -> text or a Cell
 TITLES = {"base": "Family", "n": "n"}
 
 
@@ -41,7 +42,7 @@ def with_interval(estimate: Estimate, digits: int = 5) -> Cell:
     return Cell(value.value, f"{value.text} [{low.text}, {high.text}]", (low.value, high.value))
 
 
-def keyed(key: Mapping[str, Any]) -> dict[str, str | Cell]:
+def keyed(key: Mapping[str, Any]) -> Row:
     """A condition as the first cells of a table row."""
     return {TITLES.get(name, name.title()): v if isinstance(v, str) else count(v) for name, v in key.items()}
 
@@ -69,7 +70,7 @@ class Table:
     name: str
     title: str
     caption: str
-    rows: list[dict[str, str | Cell]]
+    rows: list[Row]
 
     @property
     def header(self) -> list[str]:

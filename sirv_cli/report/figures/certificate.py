@@ -46,6 +46,8 @@ def _density(axes: Axes, bound: Floats, ratio: Floats, selector: str) -> None:
     shades = LinearSegmentedColormap.from_list("", ["#DDDDE8", colour(selector)])
     extent = ((0, max(bound[known].max(), 1e-6) * 1.02), (0, top))
     bins = (120, 70) if known.sum() > 5_000 else (50, 30)
-    axes.hist2d(bound[known], ratio[known], bins, extent, cmin=1, cmap=shades, norm=LogNorm(1), rasterized=True)
+    axes.hist2d(
+        bound[known], ratio[known], bins=bins, range=extent, cmin=1, cmap=shades, norm=LogNorm(1), rasterized=True
+    )
     axes.axhline(1, color="#222222", ls="--", lw=0.9)
     axes.set_ylim(-0.03, top)

@@ -13,6 +13,8 @@ from sirv_cli.report.content import Figure, short
 from sirv_cli.report.figures import style
 from sirv_cli.report.panel import Panel, Rows
 
+_COMPARED: tuple[str, ...] = ("Target-Point", "SIRV-EB", "IPS-EB")
+
 
 def figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     measured = next((other for other in others if other.config["isolate"] and _same_games(panel, other)), None)
@@ -37,7 +39,7 @@ def _draw(panel: Panel, measured: Panel | None) -> style.Canvas:
     grid["a"].set_title(f"(a) {panel.lead}: return")
     _by_size(grid["b"], rows, lambda cell: m.use(cell, certificate=m.CRITERION_CERTIFICATE), ("logging",))
     grid["b"].set_title(f"(b) {panel.lead}: returned with a certificate of at most 0.30")
-    selectors = [name for name in ("Target-Point", "SIRV-EB", "IPS-EB") if name in panel.selectors] or [panel.lead]
+    selectors = [name for name in _COMPARED if name in panel.selectors] or [panel.lead]
     groups = list(rows.split("players"))
     values = np.array([[m.effect(g.of(s), o).value for _, g in groups] for o in m.OUTCOMES for s in selectors])
     style.tiles(
@@ -65,7 +67,7 @@ def _by_size(axes: Axes, rows: Rows, measure: Callable[[Rows], Estimate], cells:
     style.log_axis(axes, "x", rows.levels("n"))
     style.percent_axis(axes)
     axes.set_xlabel("Logged rows, n")
-    axes.legend()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=min(len(groups), 4))
 
 
 def _resources(axes: Axes, measured: Panel) -> None:

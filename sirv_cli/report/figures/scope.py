@@ -35,7 +35,7 @@ def figure(panel: Panel, others: Sequence[Panel]) -> Figure:
 
 def _draw(panel: Panel, noisy: Panel | None) -> style.Canvas:
     figure, rows, scopes = style.canvas(10.5, 6.6), panel.supported, panel.config["scopes"]
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     top.suptitle("(a) Local minus common", x=0.01, ha="left", size=9.5)
     for axes, (targets, title, measure) in zip(top.subplots(1, 3, sharey=True), _CONTRASTS, strict=True):
         if {f"local+{targets}", f"common+{targets}"} <= set(scopes):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sirv_cli.report.content import Cell, Chapter, Section, Table, count
+from sirv_cli.report.content import Cell, Chapter, Row, Section, Table, count
 from sirv_cli.report.panel import Panel
 from sirv_cli.report.published import congestion, polynomial
 from sirv_cli.report.published.designs import comparable
@@ -41,7 +41,7 @@ def chapter(by_study: dict[str, list[Fact]]) -> Chapter:
     if not by_study:
         return Chapter("paper", title, text, [])
     everything = [fact for facts in by_study.values() for fact in facts]
-    counts: list[dict[str, str | Cell]] = [
+    counts: list[Row] = [
         {"Study": name, "Figures": count(len(facts)), "Agree": count(sum(fact.agrees for fact in facts))}
         for name, facts in by_study.items()
     ]
@@ -56,7 +56,7 @@ def chapter(by_study: dict[str, list[Fact]]) -> Chapter:
     return Chapter("paper", title, [RULE, *text], [Section("").add(tables)])
 
 
-def _row(fact: Fact) -> dict[str, str | Cell]:
+def _row(fact: Fact) -> Row:
     return {
         "Figure": fact.figure,
         "Paper": Cell(fact.paper, fact.printed.removesuffix("%")),

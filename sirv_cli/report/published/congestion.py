@@ -51,7 +51,8 @@ def _selector_row(label: str, rows: Rows, printed: str) -> Iterator[Fact]:
         "certificate at most 0.3 (%)": m.use(rows, certificate=0.3),
     }
     for (name, estimate), number in zip(measures.items(), printed.split(), strict=False):
-        yield Fact(f"{label}{rows.selector} {name}", number, estimate)
+        bound = " (the paper gives an upper bound)" * number.startswith("<")
+        yield Fact(f"{label}{rows.selector} {name}{bound}", number, estimate)
 
 
 def _design(rows: Rows, configurations: str, games: str, assignments: str) -> Iterator[Fact]:

@@ -53,7 +53,7 @@ def designs(studies: Sequence[Results]) -> Table:
         for study in studies
     ]
     caption = "Games is per family. Logging, n, Noise and Scopes count the values on each axis."
-    return Table("designs", "Experimental designs", caption, rows)  # type: ignore[arg-type]
+    return Table("designs", "Experimental designs", caption, rows)
 
 
 def _few(values: Sequence[object]) -> str:

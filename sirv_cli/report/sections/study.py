@@ -58,7 +58,7 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
 
 
 def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:
-    found = []
+    found: list[Figure] = []
     if panel.config["isolate"]:
         return found
     if len(panel.config["scopes"]) > 1:
