@@ -81,7 +81,7 @@ def pure_optimum(space: ActionSpace, payoffs: Floats, welfare: Floats) -> tuple[
 
 
 def solve_programs(space: ActionSpace, payoffs: Floats, welfare: Floats) -> Floats:
-    """(B, P) the CCE programs' solutions. Each passes the gap check, after a stricter retry if need be."""
+    """(B, P) the CCE programs' solutions. Each passes the gap check, after stricter retries if need be."""
     equilibria = np.zeros(welfare.shape)
     pending = np.arange(len(payoffs))
     for attempt in range(len(ATTEMPTS)):
@@ -93,7 +93,7 @@ def solve_programs(space: ActionSpace, payoffs: Floats, welfare: Floats) -> Floa
         pending = pending[(total[:, 0] == 0) | (cce_gap(space, payoffs[pending], solved) > GAP_TOLERANCE)]
         if not len(pending):
             return equilibria
-    raise RunError(f"HiGHS found no equilibrium with a gap under {GAP_TOLERANCE:g}, even on a stricter retry")
+    raise RunError(f"HiGHS found no equilibrium with a gap under {GAP_TOLERANCE:g}, even on stricter retries")
 
 
 def _gain_rows(space: ActionSpace, payoffs: Floats) -> Floats:

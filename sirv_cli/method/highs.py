@@ -9,10 +9,18 @@ import numpy as np
 from sirv_cli.errors import RunError
 from sirv_cli.method.space import Floats
 
+_STRICT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_FINE = dict.fromkeys(_STRICT, 1e-10) | {"small_matrix_value": 1e-12}
+# (options, slack). The first two are the paper's. The ridge turns the exact ties of a small 0/1 log into differences
+# near 1e-8, which can defeat both; the later ones give the constraints room, still inside the 1e-8 check.
 # Options outlive a model, so each attempt has a solver of its own and nothing needs undoing.
-ATTEMPTS: tuple[dict[str, Any], ...] = (
-    {"presolve": "off"},
-    {"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+ATTEMPTS: tuple[tuple[dict[str, Any], float], ...] = (
+    ({}, 0.0),
+    (_STRICT, 0.0),
+    (_FINE | {"simplex_scale_strategy": 0}, 4e-9),
+    (_FINE | {"simplex_strategy": 4}, 4e-9),  # primal simplex
+    (_FINE | {"solver": "ipm"}, 4e-9),
+    (_FINE | {"solver": "ipm", "run_crossover": "off"}, 4e-9),
 )
 _per_thread = threading.local()
 
@@ -21,7 +29,7 @@ def _solver(attempt: int) -> Any:
     solvers = _per_thread.__dict__.setdefault("solvers", {})
     if attempt not in solvers:
         solver = highspy.Highs()
-        for option, value in {"output_flag": False, **ATTEMPTS[attempt]}.items():
+        for option, value in {"output_flag": False, "presolve": "off", **ATTEMPTS[attempt][0]}.items():
             if solver.setOptionValue(option, value) != highspy.HighsStatus.kOk:
                 raise RunError(f"this version of HiGHS refuses the option {option}={value}")
         solvers[attempt] = solver
@@ -37,7 +45,7 @@ def maximise_on_simplex(objectives: Floats, constraints: Floats, attempt: int) -
     starts = np.arange(rows + 1, dtype=np.int32) * columns
     indices = np.tile(np.arange(columns, dtype=np.int32), rows + 1)
     row_lower = np.append(np.full(rows, -np.inf), 1.0)
-    row_upper = np.append(np.zeros(rows), 1.0)
+    row_upper = np.append(np.full(rows, ATTEMPTS[attempt][1]), 1.0)
     lower, upper = np.zeros(columns), np.full(columns, np.inf)
     continuous = np.zeros(columns, dtype=np.int32)
     matrix = np.ones((rows + 1) * columns)

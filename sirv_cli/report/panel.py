@@ -53,7 +53,8 @@ class Panel:
     @cached_property
     def bounded(self) -> list[str]:
         """The selectors that have intervals."""
-        return [name for name in self.selectors if not np.isnan(self.everything.of(name)["covered"]).all()]
+        scope = self.config["scopes"][0]
+        return [name for name in self.selectors if not np.isnan(self.outcomes[scope, name]["covered"]).all()]
 
     @property
     def paper_bounded(self) -> list[str]:

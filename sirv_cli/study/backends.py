@@ -73,7 +73,10 @@ class Backend:
 def _join_cluster(stack: ExitStack, backend: Backend, notify: Notify) -> None:
     from distributed import Client, LocalCluster
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # they log tracebacks for faults that we report ourselves
+        logger = logging.getLogger(name)
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
     address: Any = backend.scheduler or stack.enter_context(
         LocalCluster(
             n_workers=backend.jobs,

@@ -99,7 +99,8 @@ def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
         except (Exception, CancelledError) as error:
             if backend.name != "dask" or (isinstance(error, OSError) and error.errno):
                 raise
-            raise RunError(f"{config.name}: the cluster failed ({type(error).__name__}: {error}). {RESUME}") from None
+            cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            raise RunError(f"{config.name}: the cluster failed ({cause}). {RESUME}") from None
     if failures:
         stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
         raise RunError(

@@ -1,0 +1,59 @@
+"""Rows, moments and stored results, built the plain way."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
+from sirv_cli.method.moments import Moments
+from sirv_cli.method.space import ActionSpace
+from sirv_cli.study.tables import KEYS
+
+ROOT = Path(__file__).parent.parent
+SMALL = """\
+name: small
+families:
+  - {kind: polynomial, order: 1}
+  - {kind: polynomial, order: 3, h: [0.04, 0.12]}
+games: 3
+logging: [balanced, thin, unsupported]
+n: [2000, 20000]
+repetitions: 2
+seeds: [paper]
+method: {tau: 0.001}
+"""
+SMALL_CONFIGURATIONS = 3 * 3 * 3 * 2 * 2
+
+
+def moments_of(profile, payoffs, profiles):
+    """Moments from rows, by their definition."""
+    table = np.zeros((4, 1, payoffs.shape[1], profiles))
+    for a in np.unique(profile):
+        rows = payoffs[profile == a]
+        table[0, 0, :, a] = rows.mean(axis=0)
+        for power in (2, 3, 4):
+            table[power - 1, 0, :, a] = ((rows - rows.mean(axis=0)) ** power).sum(axis=0)
+    return Moments(np.bincount(profile, minlength=profiles)[None].astype(float), *table)
+
+
+def evidence_of(sizes, profile, payoffs, is_training, nu, ranks, **settings):
+    space = ActionSpace(sizes)
+    train, calibration = (moments_of(profile[m], payoffs[m], space.profiles) for m in (is_training, ~is_training))
+    return Evidence(fit_candidates(space, train, ranks), calibration, nu[None], Settings(**settings))
+
+
+def stored(folder, table="decisions"):
+    frame = pd.read_parquet(Path(folder) / table)
+    keys = [key for key in (*KEYS, "scope", "selector") if key in frame]
+    assert not frame.duplicated(keys).any()
+    return frame.sort_values(keys, ignore_index=True)
+
+
+def assert_same_rows(left, right):
+    pd.testing.assert_frame_equal(left.reset_index(drop=True), right.reset_index(drop=True), check_exact=True)
+
+
+def write(path, text):
+    Path(path).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return path

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from scipy.linalg import hadamard
+
+from sirv_cli.method.fit import interaction_order
+from sirv_cli.method.space import ActionSpace
+from sirv_cli.simulation.families import Congestion, FixedGame, NormalizedCongestion, Polynomial
+from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.simulation.seeds import Seeds, generator
+
+
+@pytest.mark.parametrize(
+    ("order", "h", "budgets"), [(1, None, [0.16, 0, 0]), (2, 0.04, [0.16, 0.04, 0]), (3, 0.12, [0.08, 0.08, 0.12])]
+)
+def test_polynomial_coefficients_spend_the_papers_budgets(order, h, budgets):
+    family = Polynomial(order, h)
+    subsets = family.space.actions
+    for seed in range(20):
+        theta = np.abs((family.draw(generator(seed)) - 0.5) @ hadamard(8) / 8)
+        np.testing.assert_allclose(theta[subsets == 0], 0, atol=1e-15)  # every term holds the player's own action
+        np.testing.assert_allclose(
+            [theta[:, subsets.sum(axis=0) == d].sum(axis=1) for d in (1, 2, 3)], np.c_[budgets] * np.ones(3), atol=1e-14
+        )
+
+
+def test_congestion_is_the_papers_formula():
+    rng = generator(3)
+    w, b, s, c = (
+        rng.uniform(0.8, 1.2, 3),
+        rng.uniform(0.05, 0.12, 2),
+        rng.uniform(0.04, 0.08, 2),
+        rng.uniform(0.006, 0.014, 2),
+    )
+    table = Congestion("quadratic").draw(generator(3)).reshape(3, 2, 2, 2)
+    for i, *profile in np.ndindex(table.shape):
+        r = profile[i]
+        load = sum(w[j] for j in range(3) if profile[j] == r)
+        assert table[i, *profile] == pytest.approx(0.9 - 0.8 * w[i] * (b[r] + s[r] * load + c[r] * load**2))
+
+
+@pytest.mark.parametrize(
+    "family",
+    [Polynomial(4, 0.2, 5), Congestion("affine"), Congestion("quadratic"), NormalizedCongestion("quadratic", 8)],
+)
+def test_games_have_their_order_and_stay_in_bounds(family):
+    low, high = family.payoff_bounds
+    for seed in range(30):
+        payoffs = family.draw(generator(seed))
+        assert interaction_order(family.space, payoffs) == family.order
+        assert low <= payoffs.min() and payoffs.max() <= high
+
+
+def test_a_users_game_is_moved_by_one_affine_map():
+    moved = FixedGame("g", (2,), np.array([[-5.0, 15.0]])).draw(generator(0))
+    np.testing.assert_allclose(moved, [[0.1, 0.9]])
+    np.testing.assert_allclose(FixedGame("g", (2,), np.zeros((1, 2))).draw(generator(0)), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("regime", "low", "high"), [("balanced", 0.5, 0.5), ("moderate", 0.25, 0.4), ("thin", 0.08, 0.18)]
+)
+def test_minority_probabilities(regime, low, high):
+    drawn = [REGIMES[regime](ActionSpace((2, 5, 1)), generator(seed)) for seed in range(400)]
+    for player, size in ((0, 2), (1, 5)):
+        marginals = np.array([one[player] for one in drawn])
+        np.testing.assert_allclose(marginals.sum(axis=1), 1)
+        minority = marginals.min(axis=1) * size / 2
+        assert (minority.min(), minority.max()) == pytest.approx((low, high), abs=0.003)
+        np.testing.assert_allclose(marginals.mean(axis=0), 1 / size, atol=0.06)
+
+
+def test_unsupported_logging_fixes_one_player_who_has_a_choice():
+    fixed = set()
+    for seed in range(100):
+        marginals = REGIMES["unsupported"](ActionSpace((2, 1, 3)), generator(seed))
+        (one,) = [(i, int(own.argmax())) for i, own in enumerate(marginals) if own.min() == 0]
+        fixed.add(one)
+    assert fixed == {(0, 0), (0, 1), (2, 0), (2, 1), (2, 2)}
+
+
+def test_paper_seeds_are_its_formula():
+    seeds = Seeds("paper", Polynomial(3, 0.12), (20_000, 80_000, 320_000))
+    assert seeds.game(130) == 20_033_002
+    assert seeds.logging(130, "thin") == 20_090_202
+    assert seeds.data(130, "thin", 80_000, 1) == 21_302_211
+    assert seeds.noise(130) == 24_000_002
+
+
+@pytest.mark.parametrize("root", ["paper", 7])
+def test_no_two_streams_share_a_seed(root):
+    sizes, found = (100, 20_000, 80_000, *range(1_000, 8_000, 1_000)), []
+    for family in (
+        Polynomial(2, 0.1),
+        Polynomial(2, 0.1, 4),
+        Congestion(),
+        NormalizedCongestion(),
+        Congestion("quadratic"),
+    ):
+        seeds = Seeds(root, family, sizes)
+        for game in (0, 1, 63, 64):
+            found += [seeds.game(game), seeds.noise(game), *(seeds.logging(game, regime) for regime in REGIMES)]
+            found += [seeds.data(game, regime, n, r) for regime in REGIMES for n in sizes for r in range(10)]
+    assert len(set(found)) == len(found)

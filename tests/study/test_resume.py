@@ -1,0 +1,177 @@
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sirv_cli import load_results
+from sirv_cli.simulation.families import Polynomial
+from sirv_cli.simulation.seeds import generator
+from sirv_cli.study import grid
+from sirv_cli.study.store import Store
+from tests.helpers import ROOT, SMALL, assert_same_rows, stored, write
+
+STUDY = Path("results/small")
+
+
+@pytest.fixture
+def run(sirv, monkeypatch):
+    monkeypatch.setattr(grid, "TASK_ROWS", 100)
+    write("small.yaml", SMALL)
+    return lambda *arguments, **expect: sirv("run", "small.yaml", "--jobs", 1, *arguments, **expect)
+
+
+@pytest.fixture
+def whole(run):
+    run("--out", "whole")
+    return stored("whole/small")
+
+
+def files():
+    return {path: path.stat().st_mtime_ns for path in STUDY.rglob("*.*") if path.name != ".lock"}
+
+
+def edit_manifest(**changes):
+    path = STUDY / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def test_a_finished_study_is_left_alone(run):
+    run()
+    before = files()
+    write("small.yaml", SMALL.upper().replace("2000, 20000", "2e4, 2e3") + "# a comment")
+    assert "nothing to do" in run().stdout
+    assert files() == before and os.listdir("results") == ["small"]
+
+
+def test_raising_games_computes_only_the_new_ones(run, whole):
+    run("--set", "games=1")
+    before = {path: time for path, time in files().items() if path.suffix == ".parquet"}
+    assert "36 done, 72 to run" in run("--dry-run").stdout
+    assert "computed 72 configurations" in run().stdout
+    assert before.items() < files().items()
+    assert_same_rows(stored(STUDY), whole)
+
+
+def test_a_dry_run_writes_nothing(run):
+    shown = run("--dry-run").stdout
+    assert all(text in shown for text in ("order3-h0.12", "108 configurations", "Estimated time", "Disk"))
+    assert not Path("results").exists()
+
+
+def test_another_change_is_refused_and_overwrite_spares_other_files(run):
+    run()
+    notes = write(STUDY / "notes.txt", "mine"), write(STUDY / "decisions/_notes.txt", "mine")
+    before, changes = files(), ("--set", "games=2", "--set", "method.tau=0")
+    assert "games: 3 -> 2; method.tau: [0.001] -> [0.0]" in run(*changes, status=2).stderr
+    run(*changes, "--overwrite", "--dry-run")
+    assert files() == before
+    run(*changes, "--overwrite")
+    assert set(stored(STUDY)["tau"]) == {0} and len(stored(STUDY, "candidates")) == 72
+    assert all(path.read_text() == "mine" for path in notes)
+
+
+def test_an_edited_game_file_is_a_change(sirv, refused):
+    write("mine.yaml", "families: {kind: file, path: g.nfg}\nn: 100")
+    write("g.nfg", 'NFG 1 R "" { "" } { 3 } 1 2 3')
+    sirv("run", "mine.yaml")
+    write("g.nfg", 'NFG 1 R "retitled" { "" } { 3 } 1.0 2 3')
+    assert "nothing to do" in sirv("run", "mine.yaml").stdout
+    write("g.nfg", 'NFG 1 R "" { "" } { 3 } 1 2 4')
+    assert "families" in refused("run", "mine.yaml")
+
+
+@pytest.mark.parametrize("table", ["decisions", "candidates"])
+@pytest.mark.parametrize("damage", ["cut", "flip", "empty"])
+def test_a_damaged_part_is_named_and_computed_again(table, damage, run, whole):
+    run()
+    part = sorted((STUDY / table).iterdir())[1]
+    data = part.read_bytes()
+    write(part, {"cut": data[:-9], "flip": data[:900] + bytes([data[900] ^ 1]) + data[901:], "empty": b""}[damage])
+    with pytest.warns(UserWarning) as caught:
+        assert not load_results("results")["small"].finished
+    assert part.name in str(caught[0].message)
+    assert part.name in run().stderr
+    assert_same_rows(stored(STUDY), whole)
+
+
+@pytest.mark.parametrize("writes", [0, 1, 4, 5])
+def test_a_full_disk_loses_nothing(writes, run, whole, monkeypatch):
+    left = iter(range(writes))
+
+    def fsync(_):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        assert "No space left on device" in run(status=1).stderr
+    assert ("already done" in run().stderr) == (writes > 2)
+    assert_same_rows(stored(STUDY), whole)
+    assert len(stored(STUDY, "candidates")) == 108
+
+
+def test_a_failing_configuration_is_named_and_never_stored(run, whole, monkeypatch):
+    real, cursed = Polynomial.draw, generator(33_001).random()
+
+    def draw(family, rng):
+        state = rng.bit_generator.state
+        broken = rng.random() == cursed and family.h == 0.12
+        rng.bit_generator.state = state
+        return real(family, rng) * (float("nan") if broken else 1)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Polynomial, "draw", draw)
+        errors = run(status=1).stderr
+    assert "game=1, logging=balanced, n=2000, repetition=0, family=order3-h0.12" in errors
+    partial = stored(STUDY)
+    assert partial.query("game == 1 and family == 'order3-h0.12'").empty and len(partial) >= 9 * 60
+    run()
+    assert_same_rows(stored(STUDY), whole)
+
+
+def test_a_second_run_is_turned_away(run):
+    with Store(STUDY).locked():
+        assert "another run is writing" in run(status=2).stderr
+    run()
+
+
+def test_other_library_versions_warn(run):
+    run("--set", "games=1")
+    edit_manifest(versions={"numpy": "1.0"})
+    assert "numpy: 1.0 -> " in run().stderr
+
+
+def test_a_newer_format_is_refused(run, refused):
+    run()
+    edit_manifest(format_version=99)
+    for arguments in (["run", "small.yaml"], ["run", "small.yaml", "--overwrite"], ["report", "results"]):
+        assert "format version 99 is newer" in refused(*arguments)
+
+
+def test_a_lost_or_foreign_manifest_is_never_guessed_at(run, refused):
+    run()
+    for text, expected in (('{"format_', "damaged"), ('{"app": 1}', "not a manifest of sirv")):
+        write(STUDY / "manifest.json", text)
+        assert expected in refused("run", "small.yaml")
+    assert "not a manifest of sirv" in refused("run", "small.yaml", "--overwrite")
+    (STUDY / "manifest.json").unlink()
+    assert "no manifest.json" in refused("run", "small.yaml")
+
+
+def test_a_link_cannot_lead_outside_out(run, tmp_path):
+    for folder in ("results", "elsewhere"):
+        Path(folder).mkdir()
+    STUDY.symlink_to(tmp_path / "elsewhere")
+    assert "leads outside" in run(status=2).stderr and os.listdir("elsewhere") == []
+
+
+def test_format_1_opens_whole_and_can_be_continued(sirv):
+    """The fixture was written by the first release. Never regenerate it: add one for each new format."""
+    shutil.unpack_archive(ROOT / "tests/study/format-1.zip", "results")
+    study = load_results("results")["scope"]
+    assert study.finished and (len(study.decisions), len(study.candidates)) == (48, 12)
+    sirv("run", "scope", "--set", "games=2", "--set", "n=20000")
+    assert len(load_results("results")["scope"].decisions) == 96
