@@ -1,6 +1,7 @@
 """The two ways a command can fail, and helpers for wording the message."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -30,7 +31,7 @@ def suggest(given: str, valid: Iterable[str]) -> str:
 def match_name(given: object, valid: Iterable[str], what: str) -> str:
     """The valid name that `given` spells, whatever its letter case."""
     names = {name.casefold(): name for name in valid}
-    key = str(given).strip().casefold()
+    key = unicodedata.normalize("NFKC", str(given)).strip().casefold()
     if key not in names:
         raise InputError(f"unknown {what} {quote(given)}. {suggest(key, names.values())}")
     return names[key]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sirv_cli.api.arguments import checked, listed
 from sirv_cli.api.selection import Fault, Play, RankBounds, Selection
-from sirv_cli.errors import InputError, match_name
+from sirv_cli.errors import InputError, match_name, quote
 from sirv_cli.formats.log import Log, LogFormat, read_log
 from sirv_cli.formats.policy import read_policy
 from sirv_cli.formats.values import SETTING_READERS, distinct, whole
@@ -59,8 +59,7 @@ def select(
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
     if (logging is None) == (propensity is None):
         raise InputError("declare how actions were logged with one of --logging uniform|FILE and --propensity COLUMN")
-    if decimal not in (None, ".", ","):
-        raise InputError("decimal: must be . or ,")
+    _check_text_options(decimal, encoding)
     roles: dict[str, Any] = {"action": actions, "payoff": payoffs, "propensity": propensity, "split": split_column}
     if log is None:
         log, roles = _from_arrays(roles)
@@ -111,6 +110,15 @@ def _player_columns(actions: Any, payoffs: Any) -> tuple[list[str], list[str]]:
             f"payoffs: {len(payoffs)} columns for {len(actions)} players; give one each, or one that all share"
         )
     return actions, payoffs * (len(actions) // len(payoffs))
+
+
+def _check_text_options(decimal: str | None, encoding: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise InputError("decimal: must be . or ,")
+    try:
+        "a".encode(encoding or "utf-8")
+    except (LookupError, UnicodeError):
+        raise InputError(f"unknown encoding {quote(encoding)}; examples are utf-8, cp1252 and cp1251") from None
 
 
 def _checked_range(payoff_range: Any) -> tuple[float, float]:

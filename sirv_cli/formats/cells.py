@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from sirv_cli.errors import InputError, quote, suggest
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_ASCII_FORMS = {0x2212: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}  # minus, full width
 _DECIMAL_LABEL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]+")
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -80,7 +81,7 @@ class Numbers:
         return cls(proven.pop()) if len(proven) == 1 else cls(usual_mark, largest=largest)
 
     def read(self, cell: str) -> float:
-        text = cell if cell.isascii() and _PLAIN_NUMBER.fullmatch(cell) else tidy(cell).replace("\u2212", "-")
+        text = cell if cell.isascii() and _PLAIN_NUMBER.fullmatch(cell) else tidy(cell).translate(_ASCII_FORMS)
         if not text:
             raise InputError("the value is missing")
         if text.casefold() in ("true", "false"):
@@ -107,6 +108,6 @@ class Numbers:
     def probability(self, cell: str) -> float:
         """A number, a fraction such as 1/3, or a percentage."""
         top, slash, bottom = tidy(cell).partition("/")
-        if slash and self.read(bottom) > 0:
+        if slash and _PLAIN_NUMBER.fullmatch(bottom.strip()) and float(bottom) > 0:
             return self.read(top) / self.read(bottom)
         return self.read(top[:-1]) / 100 if top.endswith("%") else self.read(cell)

@@ -23,7 +23,7 @@ import pyarrow.csv
 from sirv_cli.errors import InputError, quote
 from sirv_cli.formats.batches import Batch, Request
 from sirv_cli.formats.cells import Numbers, find_columns, matching_columns, tidy
-from sirv_cli.formats.text import LEGACY, legacy_warning, marked_encoding
+from sirv_cli.formats.text import decode_mixed, legacy_warning, marked_encoding
 
 BLOCK_CHARACTERS = 2**21
 HEADER_LINES = 200  # how far down the header may be
@@ -77,8 +77,6 @@ def _blocks(path: Path, file: Any, request: Request) -> Iterator[bytes]:
         text = io.TextIOWrapper(file, encoding or "utf-8", errors="strict" if encoding else "surrogateescape")
         while lines := text.read(BLOCK_CHARACTERS) + text.readline():
             yield _as_utf8(path, lines.encode(errors="surrogateescape"), request)
-    except LookupError:
-        raise InputError(f"unknown encoding {quote(encoding)}; examples are utf-8, cp1252 and cp1251") from None
     except UnicodeError:
         raise InputError(f"{path}: not valid {encoding} text; it is damaged, or in another encoding") from None
 
@@ -90,7 +88,7 @@ def _as_utf8(path: Path, block: bytes, request: Request) -> bytes:
     except UnicodeDecodeError:
         if (warning := legacy_warning(path) + " Or give --encoding.") not in request.warnings:
             request.warnings.append(warning)
-        return block.decode(LEGACY, errors="backslashreplace").encode()
+        return decode_mixed(block).encode()
     return block
 
 

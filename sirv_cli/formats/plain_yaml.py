@@ -106,6 +106,6 @@ class Document:
                 self.warnings.append(f"{self.where(place)}: {typed} was read as two values; add a space to confirm it")
 
 
-def read_yaml(path: Path, fold_keys: bool = False) -> Document:
+def read_yaml(path: Path, fold_keys: bool = False, code_page: str | None = None) -> Document:
     document = Document(str(path), fold_keys)
-    return document.parse(read_text(path, MAX_BYTES, document.warnings))
+    return document.parse(read_text(path, MAX_BYTES, document.warnings, code_page))

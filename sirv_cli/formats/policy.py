@@ -40,7 +40,7 @@ def read_policy(declared: Any, columns: Sequence[str], warnings: list[str], enco
         }
         return _independent(Document("logging", value=value), columns, warnings)
     if isinstance(declared, str | os.PathLike) and Path(declared).suffix.lower() not in _TABLE_SUFFIXES:
-        return _independent(read_yaml(Path(declared)), columns, warnings)
+        return _independent(read_yaml(Path(declared), code_page=encoding), columns, warnings)
     return _joint(declared, columns, warnings, encoding)
 
 

@@ -6,7 +6,6 @@ from typing import BinaryIO
 
 from sirv_cli.errors import InputError
 
-LEGACY = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -14,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)}
 
 
 def open_binary(path: Path) -> BinaryIO:
@@ -36,12 +36,17 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def decode_mixed(data: bytes) -> str:
+    """UTF-8 where the bytes are that, and Windows-1252 where they are not, so one stray byte spoils nothing else."""
+    return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
+
+
 def legacy_warning(path: Path) -> str:
     return f"{path} is not UTF-8, so it was read as Windows-1252. If its accents look wrong, save it as UTF-8."
 
 
-def read_text(path: Path, max_bytes: int, warnings: list[str]) -> str:
-    """A whole file as text with plain line ends."""
+def read_text(path: Path, max_bytes: int, warnings: list[str], code_page: str | None = None) -> str:
+    """A whole file as text with plain line ends. `code_page` is the user's word for a file that is not Unicode."""
     with open_binary(path) as file:
         data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
@@ -52,6 +57,6 @@ def read_text(path: Path, max_bytes: int, warnings: list[str]) -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{path}: byte {error.start + 1} is not valid {encoding}; the file is damaged") from None
-        text = data.decode(LEGACY, errors="replace")
-        warnings.append(legacy_warning(path))
+        text = data.decode(code_page, "replace") if code_page else decode_mixed(data)
+        warnings += [] if code_page else [legacy_warning(path)]
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")

@@ -20,7 +20,7 @@ ATTEMPTS: tuple[tuple[dict[str, Any], float], ...] = (
     (_FINE | {"simplex_scale_strategy": 0}, 4e-9),
     (_FINE | {"simplex_strategy": 4}, 4e-9),  # primal simplex
     (_FINE | {"solver": "ipm"}, 4e-9),
-    (_FINE | {"solver": "ipm", "run_crossover": "off"}, 4e-9),
+    (_FINE | {"presolve": "on"}, 8e-9),
 )
 _per_thread = threading.local()
 

@@ -35,9 +35,11 @@ def load_config(source: ConfigSource, overrides: Overrides = (), warnings: list[
     if isinstance(overrides, Mapping):
         overrides = [f"{key}={json.dumps(_as_text(value), ensure_ascii=False)}" for key, value in overrides.items()]
     overridden = {_override(document, override, warnings): override for override in overrides}
+    # Game files are relative to the config. One typed in an override may also be relative to the current folder.
+    folders = [folder, *[Path()] * any(place[0] == "families" for place in overridden)]
     try:
         return Config.model_validate(
-            {"name": default_name, **document.value}, context={"folder": folder, "warnings": warnings}
+            {"name": default_name, **document.value}, context={"folders": folders, "warnings": warnings}
         )
     except ValidationError as error:
         place, cause = _first_fault(error)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sirv_cli.errors import InputError
-from sirv_cli.study.store import MANIFEST, Inventory, Store
+from sirv_cli.study.store import MANIFEST, ForeignManifest, Inventory, Store
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,17 @@ def find_studies(path: Path) -> list[Results]:
     folders = [path] if (path / MANIFEST).exists() else sorted(child for child in path.iterdir() if child.is_dir())
     studies = []
     for store in map(Store, folders):
-        if (manifest := store.manifest()) is not None:
+        try:
+            manifest = store.manifest()
+        except ForeignManifest:
+            manifest = None
+        if manifest is not None:
             inventory = store.inventory(manifest["config"].get("isolate", False))
             studies.append(Results(store.folder.resolve().name, store.folder, manifest, inventory))
         elif store.own_files():
-            raise InputError(f"{store.folder}: holds results but no {MANIFEST}; restore it, or run with --overwrite")
+            raise InputError(
+                f"{store.folder}: holds results but no {MANIFEST} of sirv; restore it, or run with --overwrite"
+            )
     if not studies:
         raise InputError(f"{path}: holds no results. Make some with: sirv run factorial --out {path}")
     return studies

@@ -4,6 +4,7 @@ import dataclasses
 import glob
 import itertools
 import math
+import os
 import re
 import typing
 from collections.abc import Callable, Iterable
@@ -12,7 +13,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
-from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.errors import InputError, printable, quote, suggest
 from sirv_cli.formats.nfg import read_nfg
 from sirv_cli.formats.values import MAX_ROWS, SETTING_READERS, as_list, distinct, flag, named, real, single, whole
 from sirv_cli.method.evidence import Settings
@@ -48,8 +49,10 @@ def _seed(value: Any) -> int | str:
 
 def _name(value: Any) -> str:
     name = single(value)
-    if re.search(r"[/\\]|^\.|^[A-Za-z]:", name) or not name.isprintable() or len(name.encode()) > 120:
-        raise InputError(f"{quote(name)} cannot name a folder: no slashes or leading dot, and at most 120 bytes")
+    if re.search(r"[/\\\x00-\x1f\x7f-\x9f\ud800-\udfff]|^\.|^[A-Za-z]:", name) or len(name.encode()) > 120:
+        raise InputError(
+            f"{quote(name)} cannot name a folder: no slash, control character or leading dot; 120 bytes at most"
+        )
     if name.casefold() == "report":
         raise InputError("'report' is where the report is written; choose another name")
     return name
@@ -109,19 +112,22 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
 
 
 def _read_games(patterns: Any, context: dict[str, Any]) -> tuple[Family, ...]:
-    folder: Path = context["folder"]
     games: list[Family] = []
     for pattern in map(single, as_list(patterns)):
-        exact = folder / Path(pattern).expanduser()
-        matches = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True))
-        paths = [exact] if exact.is_file() else [folder / match for match in matches]
+        paths = next(filter(None, (_matching_files(pattern, folder) for folder in context["folders"])), None)
         if not paths:
-            raise InputError(f"no file matches {quote(pattern, 200)} in {folder}")
+            raise InputError(f"no file matches {quote(pattern, 200)} in {' or '.join(map(str, context['folders']))}")
         for path in paths:
             game = read_nfg(path)
             context["warnings"] += game.warnings
-            games.append(FixedGame(path.stem, game.space.sizes, game.table))
+            games.append(FixedGame(printable(path.stem), game.space.sizes, game.table))
     return tuple(games)
+
+
+def _matching_files(pattern: str, folder: Path) -> list[Path]:
+    pattern = os.path.expanduser(pattern)
+    matches = [pattern] if (folder / pattern).is_file() else sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+    return [folder / match for match in matches if (folder / match).is_file()]
 
 
 class _Section(BaseModel):

@@ -29,6 +29,10 @@ class DamagedManifest(InputError):
     """The manifest is ours but cannot be used, so --overwrite may replace it."""
 
 
+class ForeignManifest(InputError):
+    """The manifest belongs to another program."""
+
+
 @dataclass(frozen=True)
 class Part:
     lane: int
@@ -89,7 +93,7 @@ class Store:
         except ValueError:
             raise DamagedManifest(f"{path}: damaged, not valid JSON. {advice}") from None
         if not isinstance(manifest, dict) or not isinstance(manifest.get("format_version"), int):
-            raise InputError(f"{path}: not a manifest of sirv; move it, or use another folder")
+            raise ForeignManifest(f"{path}: not a manifest of sirv; move it, or use another folder")
         if manifest["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path}: format version {manifest['format_version']} is newer than this sirv reads "

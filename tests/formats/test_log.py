@@ -33,6 +33,7 @@ SAVED = {
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "unmarked utf-16": CLEAN.encode("utf-16-be"),
     "cp1252": CLEAN.encode("cp1252"),
+    "cp1252 and utf-8 mixed": CLEAN.encode().replace("é".encode(), b"\xe9", 20),
     "old mac": CLEAN.replace("\n", "\r"),
     "gzip": gzip.compress(CLEAN.encode()),
     "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("\n1;", "\n1,0;"),
@@ -71,7 +72,7 @@ def test_reads_like_the_clean_file(kind, block, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
     warnings = []
     assert_right(read(write(tmp_path / "log.csv", SAVED[kind]), warnings))
-    assert ["Windows-1252" in warning for warning in warnings] == [True] * (kind == "cp1252")
+    assert ["Windows-1252" in warning for warning in warnings] == [True] * ("cp1252" in kind)
 
 
 def test_reads_a_dataframe_with_mixed_labels():
@@ -145,6 +146,7 @@ def test_doubtful_labels_draw_warnings():
         (Numbers(","), "1.234,5", 1234.5),
         (Numbers(","), "1\u00a0234,5", 1234.5),
         (Numbers(), "\u22120,25", -0.25),
+        (Numbers(), "\uff0d\uff13\uff0e\uff15", -3.5),
         (Numbers(largest=5), "1,234", 1.234),
         (Numbers(declared=True), "1,234", 1234),
         (Numbers(",", declared=True), "1,234", 1.234),

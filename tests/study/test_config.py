@@ -105,6 +105,13 @@ def test_overrides():
     assert load_config("factorial", {"method.tau": 0, "n": (1e3, 500), "families.1.h": 0.1}) == config
 
 
+def test_a_shipped_study_takes_games_from_the_current_folder(sirv):
+    write("g.nfg", 'NFG 1 R "" { "" } { 3 } 1 2 3')
+    assert (
+        "g (1 players)" in sirv("run", "factorial", "--set", "families={kind: file, path: g.nfg}", "--dry-run").stdout
+    )
+
+
 def test_a_comma_that_may_group_digits_draws_a_warning():
     warnings = []
     assert load_config("factorial", ["n=[20,500]"], warnings).n == (20, 500)
