@@ -28,7 +28,7 @@ def report(
     content = build_report(studies)
     write_report(content, out)
     for chapter in [] if brief else content.chapters:
-        for table in (item for section in chapter.sections for item in section.items if isinstance(item, Table)):
+        for table in (item for item in chapter.items if isinstance(item, Table)):
             say(f"{chapter.title}: {table.title}")
             if len(table.rows) <= TERMINAL_ROWS:
                 say_table(table.header, table.body, labels=table.numeric.index(True))

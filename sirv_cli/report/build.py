@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from sirv_cli.report.content import Chapter, Figure, Report, Section, slug
 from sirv_cli.report.panel import load_panels
 from sirv_cli.report.published import compare
-from sirv_cli.report.published.designs import alike
+from sirv_cli.report.published.designs import FIGURE_NUMBERS, alike
 from sirv_cli.report.sections import overview, study
 from sirv_cli.study.results import Results
 
+PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees")
 MAX_ILLUSTRATED = 4  # method settings of one study that get figures as well as tables
 
 
@@ -18,10 +19,12 @@ def build_report(studies: Sequence[Results]) -> Report:
     places = {id(panel.study): place for place, panel in enumerate(roles.values())}
     studies = sorted(studies, key=lambda one: places.get(id(one), len(places)))  # the paper's order, then the rest
     panels = [panel for one in studies for panel in panels if panel.study is one]
-    first = Section("").add([overview.designs(studies), *overview.joint_tables(roles)])
+    first = Section("").add([overview.at_a_glance(panels), overview.designs(studies), *overview.joint_tables(roles)])
     chapters = [Chapter("overview", "Overview", [], [first])]
     for index, panel in enumerate(panels):
         chapters.append(study.chapter(panel, panels))
+        for role in (role for role, own in roles.items() if own is panel):
+            _cite_paper(chapters[-1], FIGURE_NUMBERS.get(role, {}))
         if sum(earlier.study is panel.study for earlier in panels[:index]) >= MAX_ILLUSTRATED:
             chapters[-1].text.append(f"Figures are drawn for a study's first {MAX_ILLUSTRATED} settings only.")
             for section in chapters[-1].sections:
@@ -39,7 +42,10 @@ def build_report(studies: Sequence[Results]) -> Report:
     )
 
 
-PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees")
+def _cite_paper(chapter: Chapter, numbers: dict[str, int]) -> None:
+    for item in chapter.items:
+        if isinstance(item, Figure) and item.name in numbers:
+            item.title += f" (the paper's Figure {numbers[item.name]})"
 
 
 def _name_files(chapters: Sequence[Chapter]) -> None:
@@ -56,5 +62,5 @@ def _name_files(chapters: Sequence[Chapter]) -> None:
 
     for chapter in chapters:
         chapter.name = unique(Chapter, slug(chapter.name))
-        for item in (item for section in chapter.sections for item in section.items):
+        for item in chapter.items:
             item.name = unique(type(item), f"{chapter.name}-{item.name}")

@@ -115,6 +115,10 @@ class Chapter:
     text: list[str]
     sections: list[Section]
 
+    @property
+    def items(self) -> list[Table | Figure]:
+        return [item for section in self.sections for item in section.items]
+
 
 @dataclass
 class Report:
@@ -125,4 +129,4 @@ class Report:
 
     @property
     def items(self) -> list[Table | Figure]:
-        return [item for chapter in self.chapters for section in chapter.sections for item in section.items]
+        return [item for chapter in self.chapters for item in chapter.items]

@@ -93,6 +93,8 @@ def _join_cluster(stack: ExitStack, backend: Backend, notify: Notify) -> None:
         raise InputError(
             f"cannot reach a Dask scheduler at {backend.scheduler} ({cause}); check the address and that it is running"
         ) from None
+    if not backend.scheduler and hasattr(os, "setpgrp"):
+        client.run(os.setpgrp)  # Ctrl-C then reaches the driver alone, which closes its cluster
     if not client.nthreads():
         notify("The scheduler has no workers yet; waiting for one.")
         client.wait_for_workers(1)

@@ -59,7 +59,7 @@ def test_tables_equal_a_plain_pandas_reading(shrunk):
         return found.query(query).iloc[0]
 
     assert table("selectors")["Return (%)"] == pytest.approx(100 * (eb["status"] == "returned").mean())
-    assert table("certificates")["Certificate p50"] == pytest.approx(eb["certificate"].median())
+    assert table("certificates")["Cert. p50"] == pytest.approx(eb["certificate"].median())
     assert table("thresholds")["C <= 0.2"] == pytest.approx(100 * (eb["certificate"] <= 0.2).mean())
     order3 = eb["family"].str.startswith("order3")
     for column, title in (("cce_regret", "CCE"), ("welfare_regret", "Welfare")):

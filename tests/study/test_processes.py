@@ -67,13 +67,13 @@ def study(launch, tmp_path):
     return start
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "kill", "kill with dask"])
+@pytest.mark.parametrize("how", ["ctrl-c", "kill", "ctrl-c with dask", "kill with dask"])
 def test_a_stopped_run_leaves_no_worker_and_continues(how, study, unbroken, tmp_path):
     backend = ["--backend", "dask"] * ("dask" in how)
     driver = study(*backend)
     children = driver.children(recursive=True)
     assert len(children) >= 2
-    if how == "ctrl-c":
+    if "ctrl-c" in how:
         os.killpg(driver.pid, signal.SIGINT)
         assert "Traceback" not in driver.communicate()[1] and driver.returncode == 130
     else:

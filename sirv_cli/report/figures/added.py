@@ -35,7 +35,7 @@ def _draw(panel: Panel) -> style.Canvas:
         sizes = rows.levels("n")
         cells = [rows.of(selector).where(n=n) for n in sizes]
         slack = np.array([[cell.games.quantile(m.slack(cell), q).value for q in (0.1, 0.5, 0.9)] for cell in cells])
-        low, middle, high = np.maximum(slack, 1e-6).T
+        low, middle, high = np.maximum(slack, m.TIE).T
         b.plot(sizes, middle, **style.look(selector))
         b.fill_between(sizes, low, high, color=style.colour(selector), alpha=0.1, lw=0)
     if any(np.isfinite(line.get_ydata()).any() for line in b.lines):

@@ -1,5 +1,7 @@
 """Selective return over the grid: one tile matrix per family."""
 
+import textwrap
+
 import numpy as np
 
 from sirv_cli.report.content import Figure, short
@@ -12,7 +14,7 @@ MAX_MATRICES = 20
 def figure(panel: Panel) -> Figure:
     caption = (
         f"Runs on which {panel.lead} returned, by logging regime and sample size. "
-        "The shade is the share of the cell's runs; each matrix's title gives the runs per cell."
+        "The shade is the share of the cell's runs."
     )
     return Figure("returns", f"{panel.lead}: selective return", caption, lambda: _draw(panel))
 
@@ -32,8 +34,8 @@ def _draw(panel: Panel) -> Canvas:
         cells = [[group.where(logging=regime, n=n)["returned"] for n in sizes] for regime in regimes]
         shares = np.array([[cell.mean() if len(cell) else np.nan for cell in row] for row in cells])
         tiles(axes, shares, [[f"{cell.sum():,}" for cell in row] for row in cells], regimes, list(map(short, sizes)))
-        title = title.replace(", ", "\n", 1) if each < 3 else title
-        axes.set_title(f"{title}\nof {max(len(cell) for row in cells for cell in row):,}")
+        runs = max(len(cell) for row in cells for cell in row)
+        axes.set_title(f"{textwrap.fill(title, int(11 * each))}\n{runs:,} runs a cell", size=9)
     for axes in grid[len(groups) :]:
         axes.set_axis_off()
     figure.supxlabel("Logged rows, n", size=9)

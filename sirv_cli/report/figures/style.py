@@ -134,7 +134,7 @@ def log_axis(axes: Axes, which: str, ticks: Sequence[float] | None = None) -> No
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     if ticks is not None:
-        axis.set_ticks(ticks[:: -(-len(ticks) // 6)], minor=False)
+        axis.set_ticks(ticks[:: -(-len(ticks) // 5)], minor=False)
         axis.set_ticks([], minor=True)
     axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
     axis.set_minor_formatter(NullFormatter())

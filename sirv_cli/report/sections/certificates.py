@@ -28,7 +28,7 @@ def tightness(panel: Panel) -> Table:
     rows = [
         keyed(key)
         | {"Selector": own.selector}
-        | {f"Certificate p{level}": number(m.quantile(own, "certificate", level / 100)) for level in (10, 50, 90)}
+        | {f"Cert. p{level}": number(m.quantile(own, "certificate", level / 100)) for level in (10, 50, 90)}
         | {
             "Budget p50": number(m.quantile(own, "risk_budget")),
             "Gap ratio p50": number(own.games.quantile(m.gap_ratio(own), 0.5)),

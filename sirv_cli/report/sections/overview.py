@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from sirv_cli.method.selectors import BASELINE
 from sirv_cli.report import measures as m
-from sirv_cli.report.content import Table, count, number, with_interval
+from sirv_cli.report.content import Table, count, number, percent, with_interval
 from sirv_cli.report.panel import Panel
 from sirv_cli.study.results import Results
 
+HEADLINE_STUDIES = 4
+
 
 def findings(panels: Sequence[Panel]) -> Iterator[str]:
-    """The validity check, and then a few sentences on each study, largest first."""
+    """The validity check, and then a few sentences on each of the first studies."""
     bounded = [p.everything.of(s, scope) for p in panels for s in p.bounded for scope in p.config["scopes"]]
     if bounded:
         covered = sum(int((rows["returned"] & (rows["covered"] == 1)).sum()) for rows in bounded)
@@ -20,21 +23,41 @@ def findings(panels: Sequence[Panel]) -> Iterator[str]:
             f"Of {covered:,} returns whose intervals held the truth, {sum(map(m.violations, bounded)):,} broke a risk "
             f"budget or a certificate. In {missed:,} other returns an interval missed."
         )
-    for panel in panels:
-        if len(panel.supported) and not panel.config["isolate"]:
-            yield f"{panel.name}: " + " ".join(_finding(panel))
+    for panel in _informative(panels)[:HEADLINE_STUDIES]:
+        yield f"{panel.name}: " + " ".join(_finding(panel))
+
+
+def _informative(panels: Sequence[Panel]) -> list[Panel]:
+    return [panel for panel in panels if len(panel.supported) and not panel.config["isolate"]]
 
 
 def _finding(panel: Panel) -> Iterator[str]:
-    for index, name in enumerate(dict.fromkeys([panel.lead, *panel.added_selectors])):
-        rows = panel.supported.of(name)
-        text = f"{name} returns on {m.return_rate(rows).value:.1%}"
-        text += f" of {len(rows):,} supported rows" if index == 0 else ""
-        if not np.isnan(certificate := m.quantile(rows, "certificate").value):
-            text += (
-                f", with a median certificate of {certificate:.3f} (true gap {m.quantile(rows, 'true_gap').value:.3f})"
-            )
-        yield f"{text}; CCE regret {m.mean(rows, 'cce_regret').value:.4f}."
+    rows = panel.supported
+    text = f"{panel.lead} returns on {m.return_rate(rows).value:.1%} of {len(rows):,} supported rows"
+    if panel.lead != BASELINE:
+        effect = m.effect(rows, "cce").value
+        text += f", and {'lowers' if effect >= 0 else 'raises'} mean CCE regret by {abs(effect):.4f} against {BASELINE}"
+    yield text + "."
+    shown = dict.fromkeys([panel.lead, *panel.added_selectors[:1]])
+    slacks = {name: rows.games.quantile(m.slack(rows.of(name)), 0.5).value for name in shown}
+    if known := [f"{slack:.2g} for {name}" for name, slack in slacks.items() if not np.isnan(slack)]:
+        yield f"The median certificate lies above the true gap by {' and by '.join(known)}."
+
+
+def at_a_glance(panels: Sequence[Panel]) -> Table:
+    rows = [
+        {
+            "Study": panel.name,
+            "Selector": own.selector,
+            "Return (%)": percent(m.return_rate(own)),
+            "Median certificate": number(m.quantile(own, "certificate")),
+            "Median true gap": number(m.quantile(own, "true_gap")),
+            **{title: number(m.mean(own, f"{name}_regret")) for name, title in m.OUTCOMES.items()},
+        }
+        for panel in _informative(panels)
+        for own in map(panel.supported.of, dict.fromkeys([panel.lead, *panel.added_selectors]))
+    ]
+    return Table("glance", "At a glance", "All of each study's supported rows together.", rows)
 
 
 def designs(studies: Sequence[Results]) -> Table:

@@ -17,7 +17,7 @@ def chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:
     study, rows = panel.study, panel.everything
     setting = ", ".join(f"{key} {value}" for key, value in panel.setting.items())
     text = [
-        f"{len(rows):,} configurations of {rows.games.count:,} base games, {len(panel.supported):,} of them supported. "
+        f"{len(rows):,} configurations ({len(panel.supported):,} supported) on {rows.games.count:,} base games. "
         f"Ranks {', '.join(map(str, panel.ranks))}; {setting}; scope {rows.scope}.",
         *study.problems,
     ]
