@@ -11,7 +11,7 @@ import numpy as np
 
 from sirv_cli.method.space import Floats, Ints
 
-BLOCK_DRAWS = 24_576  # with its squares, a block stays in the processor's cache
+BLOCK_DRAWS = 49_152  # with its squares, a block stays in the processor's cache
 _POWERS = np.arange(1, 5)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(9)
 _NODE_PROBS = _WEIGHTS / 2
@@ -19,10 +19,14 @@ _NODE_POWERS = _NODES[:, None] ** _POWERS
 
 
 def draws(rng: np.random.Generator, counts: Ints, sums: Floats) -> None:
-    """Draw every observation: each 64-bit word gives two uniform values, from its 32-bit halves."""
+    """Draw every observation: each 64-bit word gives two uniform values, from its 32-bit halves.
+
+    A block is summed in single precision, which saves a fifth of the time. Its rounding, near 1e-7 of a sum, is far
+    below the sampling error; the blocks are added in double precision.
+    """
     players = sums.shape[2]
     width = BLOCK_DRAWS // players
-    buffer = np.empty((3, BLOCK_DRAWS))
+    buffer = np.empty((3, BLOCK_DRAWS), dtype=np.float32)
     buffer[0] = 1
     raw = rng.bit_generator.random_raw
     for count, total in zip(counts.ravel().tolist(), sums.reshape(-1, players, 2, 2), strict=True):
@@ -30,11 +34,11 @@ def draws(rng: np.random.Generator, counts: Ints, sums: Floats) -> None:
             size = players * min(width, count - start)
             block = buffer[:, :size]
             block[2] = raw((size + 1) // 2).view(np.int32)[:size]
+            block[2] *= 2.0**-31
             np.square(block[2], out=block[1])
             block = block.reshape(3, players, -1)
             # (1, x^2) times (x, x^2) holds all four powers.
             total += np.vecdot(block[:2, None], block[:0:-1]).transpose(2, 0, 1)
-    sums *= 2.0 ** (-31 * _POWERS)
 
 
 def moments(rng: np.random.Generator, counts: Ints, sums: Floats) -> None:
@@ -49,6 +53,6 @@ class Sampler:
 
 
 SAMPLERS = {
-    "draws": Sampler(draws, lambda n, players, profiles: 2.4e-9 * n * players + 1e-5 * min(n, 2 * profiles)),
+    "draws": Sampler(draws, lambda n, players, profiles: 2e-9 * n * players + 1e-5 * min(n, 2 * profiles)),
     "moments": Sampler(moments, lambda n, players, profiles: 2e-5 + 1.4e-6 * players * profiles),
 }

@@ -15,12 +15,12 @@ def logs(sampler, n, first_seed=0, count=20_000):
 
 
 def test_draws_sums_the_powers_of_every_draw():
-    counts, sums = np.array([[5, 0, 30_000], [1, 12_288, 2]]), np.zeros((2, 3, 2, 4))
+    counts, sums = np.array([[5, 0, 60_000], [1, samplers.BLOCK_DRAWS // 2, 2]]), np.zeros((2, 3, 2, 4))
     samplers.draws(generator(1), counts, sums)
     noise = generator(1).bit_generator.random_raw(counts.sum()).view(np.int32) / 2**31
     assert kstest(noise, "uniform", (-1, 2)).pvalue > 0.001
     for own, total in zip(np.split(noise, 2 * counts.cumsum()[:-1]), sums.sum(axis=2).reshape(-1, 4), strict=True):
-        np.testing.assert_allclose(total, [(own**power).sum() for power in (1, 2, 3, 4)], atol=1e-9)
+        np.testing.assert_allclose(total, [(own**power).sum() for power in (1, 2, 3, 4)], atol=1e-7 * len(own))
 
 
 @pytest.mark.parametrize("n", [400, 4_000])
