@@ -86,6 +86,8 @@ def ratio(numerators: Any, denominators: Any) -> Estimate:
     """The ratio of two sums over games."""
     if not denominators.sum():
         return Estimate(np.nan)
+    if not numerators.any():
+        return Estimate(0.0)
     return Estimate(
         float(numerators.sum() / denominators.sum()),
         lambda: _divide(*_resampled_sums(np.column_stack([numerators, denominators]).astype(np.float64)).T),

@@ -1,22 +1,19 @@
 """Writing a report's files. It replaces and removes only files that an earlier report wrote."""
 
 import base64
-import warnings
 from pathlib import Path
 
 import jinja2
-import matplotlib
 
 from sirv_cli.errors import InputError, printable
 from sirv_cli.report import markup
 from sirv_cli.report.build import PUBLISHED_COLUMNS
 from sirv_cli.report.content import Figure, Report, Table
-from sirv_cli.report.figures.style import RC
+from sirv_cli.report.figures.files import save_figures
 
 CONTENTS = "contents.txt"
 _TOP_FILES = ("index.html", "README.md", "published.csv")
 _FOLDERS = ("tables", "figures")
-DPI = 120
 
 
 def check_destination(out: Path) -> None:
@@ -47,7 +44,9 @@ def write_report(report: Report, out: Path) -> None:
     for table in tables:
         write(f"tables/{table.name}.csv", markup.table_csv(table))
         write(f"tables/{table.name}.tex", markup.table_latex(table))
-    images = {figure.name: _save(figure, out / "figures") for figure in figures}
+    images = {
+        path.stem: base64.b64encode(path.read_bytes()).decode() for path in save_figures(figures, out / "figures")
+    }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sirv_cli.report"),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -67,14 +66,3 @@ def _listed(out: Path) -> set[str]:
     path = out / CONTENTS
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.is_file() else []
     return {line for line in lines if line in (*_TOP_FILES, CONTENTS) or str(Path(line).parent) in _FOLDERS}
-
-
-def _save(figure: Figure, folder: Path) -> str:
-    """Write the PNG and the PDF, and return the PNG in base64."""
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
-        canvas = figure.draw()
-        canvas.savefig(folder / f"{figure.name}.png", dpi=DPI, metadata={"Software": None})
-        canvas.set_layout_engine("none")  # the layout is settled; do not pay for it twice
-        canvas.savefig(folder / f"{figure.name}.pdf", dpi=200, metadata={"CreationDate": None})
-    return base64.b64encode((folder / f"{figure.name}.png").read_bytes()).decode()

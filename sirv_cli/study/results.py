@@ -73,7 +73,10 @@ class Results:
         ]
         if not tables:
             return pd.DataFrame()
-        return pa.concat_tables(tables).to_pandas()
+        frame = pa.concat_tables(tables).to_pandas(split_blocks=columns is not None)  # lean, but may be read-only
+        del tables
+        pa.default_memory_pool().release_unused()
+        return frame
 
 
 def find_studies(path: Path) -> list[Results]:

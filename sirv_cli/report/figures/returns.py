@@ -28,6 +28,7 @@ def _draw(panel: Panel) -> Canvas:
     each = min(max(2.1, 0.5 * len(sizes)), 10.5)
     across = max(1, min(len(groups), int(10.6 / each)))
     down = -(-len(groups) // across)
+    across = -(-len(groups) // down)  # rows of even length
     figure = canvas(max(4.5, 0.9 + each * across), down * (0.42 * len(regimes) + 1.05))
     grid = figure.subplots(down, across, squeeze=False, sharey=True).ravel()
     for axes, (title, group) in zip(grid, groups, strict=False):

@@ -9,7 +9,7 @@ from sirv_cli.method.space import ActionSpace
 from sirv_cli.report import measures as m
 from sirv_cli.report.content import Cell, Table, count, keyed, number, percent
 from sirv_cli.report.panel import Panel, Rows
-from sirv_cli.report.sections.outcomes import conditions
+from sirv_cli.report.sections.outcomes import conditions, return_and_regrets
 
 CERTIFICATE_THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.5)
 BUDGET_THRESHOLDS = (0.01, 0.05)
@@ -85,8 +85,7 @@ def all_selectors(panel: Panel) -> Table:
     table = Table("selectors", "All selectors", caption, [])
     for key, group in conditions(panel):
         for own in map(group.of, panel.selectors):
-            row = keyed(key) | {"Selector": own.selector, "Return (%)": percent(m.return_rate(own))}
-            row |= {title: number(m.mean(own, f"{name}_regret"), 5) for name, title in m.OUTCOMES.items()}
+            row = keyed(key) | return_and_regrets(own)
             if own.selector in panel.bounded:
                 row["Certificate"] = number(m.quantile(own, "certificate"))
                 row["True gap"] = number(m.quantile(own, "true_gap"))

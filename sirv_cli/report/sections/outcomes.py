@@ -5,7 +5,7 @@ from typing import Any
 
 from sirv_cli.report import measures as m
 from sirv_cli.report.bootstrap import mean_over_games
-from sirv_cli.report.content import Table, count, keyed, number, percent, with_interval
+from sirv_cli.report.content import Row, Table, count, keyed, number, percent, with_interval
 from sirv_cli.report.panel import Panel, Rows
 
 
@@ -22,6 +22,11 @@ def families(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
             yield key | {"base": "(all)"}, rows
 
 
+def return_and_regrets(rows: Rows) -> Row:
+    regrets = {title: number(m.mean(rows, f"{name}_regret"), 5) for name, title in m.OUTCOMES.items()}
+    return {"Selector": rows.selector, "Return (%)": percent(m.return_rate(rows)), **regrets}
+
+
 def summary(panel: Panel) -> Table:
     caption = (
         "Supported rows. Regrets are equal-game means under ID fallback, and lower is better. The median certificate "
@@ -30,8 +35,7 @@ def summary(panel: Panel) -> Table:
     table = Table("selectors", "Selectors", caption, [])
     for key, rows in conditions(panel):
         for own in map(rows.of, panel.paper_selectors):
-            row = keyed(key) | {"Selector": own.selector, "Return (%)": percent(m.return_rate(own))}
-            row |= {title: number(m.mean(own, f"{name}_regret"), 5) for name, title in m.OUTCOMES.items()}
+            row = keyed(key) | return_and_regrets(own)
             row["Median certificate"] = number(m.quantile(own, "certificate"))
             bounded = own.selector in panel.bounded
             row["Certificate <= 0.3 (%)"] = percent(m.use(own, certificate=0.3)) if bounded else number(None)

@@ -6,8 +6,9 @@ import numpy as np
 
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.report import measures as m
-from sirv_cli.report.content import Table, count, number, percent, with_interval
+from sirv_cli.report.content import Table, count, number, with_interval
 from sirv_cli.report.panel import Panel
+from sirv_cli.report.sections.outcomes import return_and_regrets
 from sirv_cli.study.results import Results
 
 HEADLINE_STUDIES = 4
@@ -40,19 +41,21 @@ def _finding(panel: Panel) -> Iterator[str]:
     yield text + "."
     shown = dict.fromkeys([panel.lead, *panel.added_selectors[:1]])
     slacks = {name: rows.games.quantile(m.slack(rows.of(name)), 0.5).value for name in shown}
-    if known := [f"{slack:.2g} for {name}" for name, slack in slacks.items() if not np.isnan(slack)]:
+    if known := [f"{_two_digits(slack)} for {name}" for name, slack in slacks.items() if not np.isnan(slack)]:
         yield f"The median certificate lies above the true gap by {' and by '.join(known)}."
+
+
+def _two_digits(value: float) -> str:
+    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
 
 
 def at_a_glance(panels: Sequence[Panel]) -> Table:
     rows = [
         {
             "Study": panel.name,
-            "Selector": own.selector,
-            "Return (%)": percent(m.return_rate(own)),
+            **return_and_regrets(own),
             "Median certificate": number(m.quantile(own, "certificate")),
             "Median true gap": number(m.quantile(own, "true_gap")),
-            **{title: number(m.mean(own, f"{name}_regret")) for name, title in m.OUTCOMES.items()},
         }
         for panel in _informative(panels)
         for own in map(panel.supported.of, dict.fromkeys([panel.lead, *panel.added_selectors]))
