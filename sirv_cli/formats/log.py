@@ -17,6 +17,8 @@ from sirv_cli.method.space import Floats, Ints
 
 SPLITS = ("train", "calibration")
 _SAME_PROPENSITY = 1e-6  # relative
+# Logs are often made with default_rng(0). Without a salt the split would reuse those numbers, and so follow the rows.
+_SPLIT_SALT = int.from_bytes(b"sirv split", "little")
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class _Tally:
         self.given, self.payoffs = given, list(dict.fromkeys(given.payoffs))
         policy = given.policy
         self.coder = ProfileCoder(given.actions, *((policy.profiles, policy.source) if policy else ()))
-        self.rng = np.random.default_rng(given.seed)
+        self.rng = np.random.default_rng([_SPLIT_SALT, given.seed])
         self.sizes = (1,) * len(given.actions)
         self.counts = np.zeros((1, 2))
         self.sums = np.zeros((4, len(self.payoffs), 1, 2))

@@ -159,3 +159,8 @@ def test_numbers(style, cell, value):
 def test_an_ambiguous_number_is_not_guessed():
     with pytest.raises(InputError, match=r"could be 1\.234 or 1234"):
         Numbers.sniff(["1,234", "12"], ".", 5_000).read("1,234")
+
+
+def test_the_split_is_independent_of_rows_made_with_the_same_seed():
+    log = read({"a": [0] * 4_000, "b": [0] * 4_000, "y": np.random.default_rng(0).random(4_000)}, split_column=None)
+    assert log.train.mean == pytest.approx(log.calibration.mean, abs=0.01)

@@ -77,7 +77,7 @@ def stability(panel: Panel) -> Table:
             "Same return decision": number(m.agreement(own, "returned")),
         }
         for key, group in conditions(panel)
-        if (pairs := m.repeated(group).sum())
+        if (pairs := int(m.repeated(group).sum()))
         for own in map(group.of, panel.paper_selectors)
     ]
     caption = "Agreement between consecutive repetitions of a supported configuration; ranks are under ID fallback."
