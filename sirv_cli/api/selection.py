@@ -83,7 +83,7 @@ class Selection:
         return (
             f"{self.selector} abstains: {self.rows:,} rows are too few. The largest half-width is {widest:.3g} and "
             f"epsilon is {self.settings.epsilon:g}; the profiles most short of rows are {worst}. "
-            f"{needed} logged the same way should do."
+            f"{needed} logged the same way should do, by a rough estimate."
         )
 
     @property
