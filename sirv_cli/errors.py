@@ -24,7 +24,7 @@ def suggest(given: str, valid: Iterable[str]) -> str:
     names = {name.casefold(): name for name in valid}
     nearest = difflib.get_close_matches(given.casefold()[:100], names, n=1)
     hint = f"Did you mean {quote(names[nearest[0]])}? " if nearest else ""
-    listed = list(names.values())
+    listed = [name[:60] for name in names.values()]
     return f"{hint}Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}."
 
 

@@ -97,7 +97,13 @@ class Evidence:
     @cached_property
     def ips_bernstein(self) -> Interval:
         return intervals.ips_bernstein(
-            self.targets, self.calibration.counts, self.losses, self.logging_probs, self.ips_risk, self.settings.delta
+            self.targets,
+            self.calibration.counts,
+            self.losses,
+            self.logging_probs,
+            self.ips_risk,
+            self.off_support,
+            self.settings.delta,
         )
 
     @cached_property

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirv_cli.method.moments import Losses
-from sirv_cli.method.space import Floats, reciprocal
+from sirv_cli.method.space import Bools, Floats, reciprocal
 from sirv_cli.method.targets import Targets, weighted_sums
 
 
@@ -48,19 +48,24 @@ def ips_risk(targets: Targets, counts: Floats, losses: Losses, logging_probs: Fl
 
 
 def ips_bernstein(
-    targets: Targets, counts: Floats, losses: Losses, logging_probs: Floats, estimate: Floats, delta: float
+    targets: Targets,
+    counts: Floats,
+    losses: Losses,
+    logging_probs: Floats,
+    estimate: Floats,
+    off_support: Bools,
+    delta: float,
 ) -> Interval:
-    """(B, K, N, K, S) empirical-Bernstein intervals around `estimate`, the result of `ips_risk`."""
+    """(B, K, N, K, S) empirical-Bernstein intervals around `estimate`, the result of `ips_risk`; [0, 1] off support."""
     level = math.log(4 * estimate[0].size / delta)
     rows = counts.sum(axis=1)[:, None, None, None, None]
     inverse = reciprocal(logging_probs)
     squares = (losses.scatter + counts[:, None, None] * losses.mean**2) * (inverse**2)[:, None, None]
     total_square = targets.map(lambda block: weighted_sums(squares, block * block))
     heaviest = targets.map(lambda block: profile_max(block * inverse[:, None]))[:, None, None]
-    off_support = targets.expect((logging_probs == 0).astype(np.float64))[:, None, None] > 0
     per_degree = reciprocal(rows - 1)
     scatter = np.maximum(total_square - rows * estimate**2, 0)
-    range_term = np.where(off_support | (rows < 2), np.inf, 7 / 3 * level * heaviest * per_degree)
+    range_term = np.where(off_support[:, None, None] | (rows < 2), np.inf, 7 / 3 * level * heaviest * per_degree)
     radius = np.sqrt(scatter * (2 * level * per_degree * reciprocal(rows))) + range_term
     return Interval(np.clip(estimate - radius, 0, 1), np.minimum(estimate + radius, 1))
 

@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from sirv_cli.study.evaluate import evaluate
@@ -42,8 +41,8 @@ def _measure_here(task: Task) -> Finished:
     start = time.perf_counter()
     blocks = list(evaluate(task.lane, task.logs))
     usage = {"seconds": time.perf_counter() - start, "peak_mib": peak_mib()}
-    finished = Finished(task.lane.number, task.logs, len(blocks), encode(blocks))
-    return replace(finished, tables={"resources": to_parquet([b.keys | usage for b in blocks]), **finished.tables})
+    tables = encode(blocks) | {"resources": to_parquet([block.keys | usage for block in blocks])}
+    return Finished(task.lane.number, task.logs, len(blocks), tables)
 
 
 if __name__ == "__main__":
