@@ -95,6 +95,13 @@ def _coded(column: pa.Array) -> Coded:
     return Coded(indices.to_numpy(), ["" if cell is None else str(cell) for cell in cells])
 
 
+def _uses_every_entry(column: pa.DictionaryArray) -> bool:
+    """A stored dictionary may list labels that no row has, and its rows may be null."""
+    return not column.null_count and bool(
+        np.bincount(column.indices.to_numpy(), minlength=len(column.dictionary)).all()
+    )
+
+
 def from_arrow(source: str, pieces: Iterable[pa.RecordBatch], request: Request) -> Iterator[Batch]:
     style = Numbers(request.decimal or ".", declared=request.decimal is not None, largest=request.largest)
     start = 0
@@ -102,7 +109,7 @@ def from_arrow(source: str, pieces: Iterable[pa.RecordBatch], request: Request) 
         batch = Batch(source, start, piece.num_rows)
         for name, index in find_columns(request.columns, piece.schema.names, source).items():
             column = piece.column(index)
-            if pa.types.is_dictionary(column.type):  # a stored dictionary may list labels that no row has
+            if pa.types.is_dictionary(column.type) and not _uses_every_entry(column):
                 column = column.dictionary_decode()
             try:
                 batch.add(request, name, column, style)

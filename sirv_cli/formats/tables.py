@@ -5,6 +5,7 @@ import io
 import os
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -47,10 +48,22 @@ def _read_file(path: Path, request: Request) -> Iterator[Batch]:
 
 
 def _read_parquet(path: Path, request: Request) -> Iterator[Batch]:
-    with pq.ParquetFile(path, buffer_size=2**20, pre_buffer=False) as file:
-        header = file.schema_arrow.names
-        wanted = [header[index] for index in find_columns(request.columns, header, str(path)).values()]
-        yield from from_arrow(str(path), file.iter_batches(BATCH_ROWS, columns=wanted), request)
+    schema = pq.read_schema(path)
+    fields = {name: schema[index] for name, index in find_columns(request.columns, schema.names, str(path)).items()}
+    labels = [fields[name].name for name in request.labels if not pa.types.is_nested(fields[name].type)]
+    with (
+        pq.ParquetFile(path, read_dictionary=labels, buffer_size=2**20, pre_buffer=False) as file,
+        ThreadPoolExecutor(1) as reader,  # decodes the next batch while this one is tallied
+    ):
+        pieces = file.iter_batches(BATCH_ROWS, columns=[field.name for field in fields.values()], use_threads=False)
+
+        def ahead() -> Iterator[pa.RecordBatch]:
+            upcoming: Future[Any] = reader.submit(next, pieces, None)
+            while (piece := upcoming.result()) is not None:
+                upcoming = reader.submit(next, pieces, None)
+                yield piece
+
+        yield from from_arrow(str(path), ahead(), request)
 
 
 def _from_memory(table: Any, request: Request, name: str) -> pa.Table:

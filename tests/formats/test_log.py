@@ -47,6 +47,7 @@ SAVED = {
     "trailing commas": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "no last newline": CLEAN.rstrip(),
     "notes over two lines": FRAME.assign(note='one\n"two"').to_csv(index=False),
+    "plain parquet": FRAME.to_parquet(row_group_size=70),
     "parquet": FRAME.astype({"b": pd.CategoricalDtype([*LABELS[1], "unused"])}).to_parquet(),
 }
 
@@ -120,6 +121,8 @@ def test_a_bad_row_is_named(row, message, block, tmp_path, monkeypatch):
         (SAVED["parquet"][:-20], "damaged"),
         (SAVED["gzip"][:-20], "damaged"),
         (FRAME.assign(y=FRAME["y"].mask(FRAME.index == 4)).to_parquet(), "row 5, column 'y': the value is missing"),
+        (FRAME.assign(a=FRAME["a"].mask(FRAME.index == 6)).to_parquet(), "row 7, column 'a': the value is missing"),
+        (FRAME.assign(a=[[1]] * 300).to_parquet(), "column 'a' holds list"),
         (FRAME.assign(a=range(300), b=range(300)).to_csv(), "65,536.*'a' has 300, 'b' has 300"),
     ],
 )
