@@ -25,7 +25,7 @@ from sirv_cli.formats.batches import Batch, Request
 from sirv_cli.formats.cells import Numbers, find_columns, matching_columns, tidy
 from sirv_cli.formats.text import decode_mixed, legacy_warning, marked_encoding
 
-BLOCK_CHARACTERS = 2**21
+BLOCK_CHARACTERS = 2**22
 HEADER_LINES = 200  # how far down the header may be
 DELIMITERS = ",;\t|"
 _SAMPLE_ROWS = 2_000

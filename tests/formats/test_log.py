@@ -67,7 +67,7 @@ def assert_right(log):
             np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-12)
 
 
-@pytest.mark.parametrize("block", [2**21, 500])
+@pytest.mark.parametrize("block", [delimited.BLOCK_CHARACTERS, 500])
 @pytest.mark.parametrize("kind", SAVED)
 def test_reads_like_the_clean_file(kind, block, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
@@ -88,7 +88,7 @@ def test_the_random_split_does_not_depend_on_the_blocks(tmp_path, monkeypatch):
     assert 110 < whole.train.counts.sum() < 190
 
 
-@pytest.mark.parametrize("block", [2**21, 500])
+@pytest.mark.parametrize("block", [delimited.BLOCK_CHARACTERS, 500])
 @pytest.mark.parametrize(
     ("row", "message"),
     [
