@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sirv_cli.api.selection import Play
+from sirv_cli.api.selection import Play, plays
 from sirv_cli.errors import InputError
 from sirv_cli.formats.cells import label, tidy
 from sirv_cli.formats.nfg import MAX_PAYOFF, Game, read_nfg
@@ -51,12 +51,11 @@ def solve(game: GameSource) -> Solution:
     welfare = table.mean(axis=0)
     equilibrium = best_cce(space, _unit_range(table)[None], _unit_range(welfare[None]))[0]
     profiles = Profiles(usable_names(game.players, "Player "), tuple(map(usable_names, game.actions)))
-    likeliest = np.argsort(-equilibrium, kind="stable")[: np.count_nonzero(equilibrium)]
     return Solution(
         welfare=float(welfare @ equilibrium),
         gap=float(cce_gap(space, table, equilibrium)),
         order=interaction_order(space, table),
-        distribution=[Play(profiles.actions(a), float(equilibrium[a])) for a in likeliest.tolist()],
+        distribution=plays(profiles, equilibrium),
         payoffs=dict(zip(profiles.columns, (table @ equilibrium).tolist(), strict=True)),
         warnings=list(game.warnings),
     )

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sirv_cli.api.arguments import checked, listed
-from sirv_cli.api.selection import Fault, Play, RankBounds, Selection
+from sirv_cli.api.selection import Fault, RankBounds, Selection, plays
 from sirv_cli.errors import InputError, match_name, quote
 from sirv_cli.formats.log import Log, LogFormat, read_log
 from sirv_cli.formats.policy import read_policy
-from sirv_cli.formats.values import SETTING_READERS, distinct, whole
+from sirv_cli.formats.values import SETTING_READERS, distinct, read_seed, whole
 from sirv_cli.method.diagnosis import profiles_at_fault, rows_needed, target_mass
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
 from sirv_cli.method.selectors import IMPRECISE, RETURNED, SELECTORS, STATUSES, decide
@@ -76,7 +76,7 @@ def select(
         None if uniform else read_policy(logging, action_columns, warnings, encoding),
         roles["propensity"],
         roles["split"],
-        checked("seed", whole(0, 2**64 - 1), seed),
+        checked("seed", read_seed, seed),
         decimal,
         encoding,
     )
@@ -162,11 +162,10 @@ def _decide(
     ]
     deployment, faults, counts = [], [], log.calibration.counts[0]
     if status == RETURNED:
-        mixture = evidence.targets.deployments[0, choice]
-        likeliest = np.argsort(-mixture, kind="stable")[: np.count_nonzero(mixture)]
-        deployment = [Play(profiles.actions(a), float(mixture[a])) for a in likeliest.tolist()]
+        deployment = plays(profiles, evidence.targets.deployments[0, choice])
     else:
-        mass, guilty = target_mass(evidence), profiles_at_fault(evidence, status).tolist()
+        mass = target_mass(evidence)
+        guilty = profiles_at_fault(evidence, mass, status).tolist()
         faults = [Fault(profiles.actions(a), float(probs[a]), float(mass[a]), int(counts[a])) for a in guilty]
     return Selection(
         rows=int(log.train.counts.sum() + counts.sum()),

@@ -4,9 +4,12 @@ from dataclasses import asdict, dataclass, field
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
-from sirv_cli.formats.profiles import describe
+import numpy as np
+
+from sirv_cli.formats.profiles import Profiles, describe
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.method.space import Floats
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,12 @@ class Play:
 
     actions: dict[str, str]
     probability: float
+
+
+def plays(profiles: Profiles, distribution: Floats) -> list[Play]:
+    """The profiles that a distribution (P,) can play, likeliest first."""
+    likeliest = np.argsort(-distribution, kind="stable")[: np.count_nonzero(distribution)]
+    return [Play(profiles.actions(a), float(distribution[a])) for a in likeliest.tolist()]
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from sirv_cli.errors import InputError, match_name, quote, suggest
 from sirv_cli.formats.cells import label, spreadsheet_text
 from sirv_cli.formats.policy import Policy, read_policy
 from sirv_cli.formats.profiles import Profiles
-from sirv_cli.formats.values import MAX_ROWS, whole
+from sirv_cli.formats.values import MAX_ROWS, read_seed, whole
 from sirv_cli.formats.writing import policy_data, write_log, write_policy
 from sirv_cli.method.space import Floats
 from sirv_cli.simulation.families import Family, FixedGame, NormalizedCongestion, Polynomial
@@ -90,7 +90,7 @@ def simulate(
     rows, noise = checked("n", whole(1, MAX_ROWS), n), match_name(noise, NOISES, "noise model")
     family, labels, warnings = _family(game, players)
     check_headroom(family, noise)
-    seeds, space = Seeds(checked("seed", whole(0, 2**64 - 1), seed), family), family.space
+    seeds, space = Seeds(checked("seed", read_seed, seed), family), family.space
     actions, payoffs = (tuple(f"{role}_{i + 1}" for i in range(space.players)) for role in ("action", "payoff"))
     profiles = Profiles(actions, labels)
     if isinstance(logging, str) and not Path(logging).is_file() and not Path(logging).suffix:

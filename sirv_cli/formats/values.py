@@ -50,6 +50,7 @@ def real(wanted: str, allowed: Callable[[float], bool]) -> Callable[[Any], float
     return read
 
 
+read_seed = whole(0, 2**64 - 1)
 SETTING_READERS = {
     "alpha": real("between 0 and 1", lambda x: 0 <= x <= 1),
     "tau": real("between 0 and 1", lambda x: 0 <= x <= 1),

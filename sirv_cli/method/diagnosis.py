@@ -20,9 +20,8 @@ def target_mass(evidence: Evidence) -> Floats:
     return np.max([block[0].max(axis=(0, 1)) for _, block in evidence.targets.blocks()], axis=0)
 
 
-def profiles_at_fault(evidence: Evidence, status: int) -> Ints:
-    """The profiles behind an abstention, worst first: those never logged, or those with most mass per row."""
-    mass = target_mass(evidence)
+def profiles_at_fault(evidence: Evidence, mass: Floats, status: int) -> Ints:
+    """The profiles behind an abstention, worst first: those never logged, or those with most `target_mass` per row."""
     if status == UNSUPPORTED:
         blame, threshold = mass * (evidence.logging_probs[0] == 0), 0.0
     else:

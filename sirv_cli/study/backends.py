@@ -4,7 +4,7 @@ import logging
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -47,11 +47,7 @@ class Backend:
                 _join_cluster(stack, self, notify)
                 stack.enter_context(joblib.parallel_config("dask", wait_for_workers_timeout=0))
             else:
-                stack.enter_context(
-                    joblib.parallel_config(
-                        "loky", inner_max_num_threads=1, initializer=follow_driver, initargs=(os.getpid(),)
-                    )
-                )
+                stack.enter_context(local_workers())
             yield
 
     def outcomes(self, function: Callable[[Task], Outcome], tasks: Iterable[Task], serial: bool) -> Outcomes:
@@ -68,6 +64,11 @@ class Backend:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # it warns of the tasks dropped when a run stops early
             yield from parallel(joblib.delayed(function)(task) for task in tasks)
+
+
+def local_workers() -> AbstractContextManager[Any]:
+    """Point joblib at single-threaded local processes that end when this one does."""
+    return joblib.parallel_config("loky", inner_max_num_threads=1, initializer=follow_driver, initargs=(os.getpid(),))
 
 
 def _join_cluster(stack: ExitStack, backend: Backend, notify: Notify) -> None:

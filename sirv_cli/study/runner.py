@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -96,7 +96,7 @@ def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
             if restarts > RESTARTS:
                 raise RunError(f"{config.name}: workers keep dying, perhaps out of memory. {RESUME}") from None
             observer.warn(f"{config.name}: a worker died; starting the workers again")
-        except (Exception, CancelledError) as error:
+        except Exception as error:
             if backend.name != "dask" or (isinstance(error, OSError) and error.errno):
                 raise
             cause = f"{type(error).__name__}: {' '.join(str(error).split())}"

@@ -15,9 +15,21 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Val
 
 from sirv_cli.errors import InputError, printable, quote, suggest
 from sirv_cli.formats.nfg import read_nfg
-from sirv_cli.formats.values import MAX_ROWS, SETTING_READERS, as_list, distinct, flag, named, real, single, whole
+from sirv_cli.formats.values import (
+    MAX_ROWS,
+    SETTING_READERS,
+    as_list,
+    distinct,
+    flag,
+    named,
+    read_seed,
+    real,
+    single,
+    whole,
+)
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.method.space import MAX_PLAYERS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import NOISES
@@ -42,7 +54,7 @@ def _seed(value: Any) -> int | str:
     if single(value).casefold() == PAPER:
         return PAPER
     try:
-        return whole(0, 2**64 - 1)(value)
+        return read_seed(value)
     except InputError:
         raise InputError(f"must be 'paper' or a whole number from 0 to 2^64 - 1, not {quote(value)}") from None
 
@@ -140,7 +152,7 @@ class _Section(BaseModel):
 
 
 class Method(_Section):
-    ranks: Annotated[tuple[int, ...], axis(whole(1, 32))] = (1, 2, 3)
+    ranks: Annotated[tuple[int, ...], axis(whole(1, MAX_PLAYERS))] = (1, 2, 3)
     alpha: Annotated[tuple[float, ...], axis(SETTING_READERS["alpha"])] = (_DEFAULT.alpha,)
     tau: Annotated[tuple[float, ...], axis(SETTING_READERS["tau"])] = (_DEFAULT.tau,)
     epsilon: Annotated[tuple[float, ...], axis(SETTING_READERS["epsilon"])] = (_DEFAULT.epsilon,)

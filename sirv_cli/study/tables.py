@@ -81,7 +81,7 @@ def _array(kind: pa.DataType, data: Any, present: Any) -> pa.Array:
 
 
 def _labels(codes: Any, labels: Sequence[str]) -> pa.Array:
-    encoded = [label.encode(errors="replace") for label in labels]
+    encoded = [label.encode() for label in labels]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     words = pa.StringArray.from_buffers(len(labels), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
     indices = pa.Array.from_buffers(pa.int32(), len(codes), [None, pa.py_buffer(codes)])

@@ -1,6 +1,5 @@
 """Saving figures as PNG and PDF. Rendering is most of a report's time, so many figures are rendered in parallel."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ import matplotlib
 
 from sirv_cli.report.content import Figure
 from sirv_cli.report.figures.style import RC, Canvas
-from sirv_cli.study.worker import follow_driver
+from sirv_cli.study.backends import local_workers
 
 DPI = 120
 FIGURES_PER_WORKER = 5  # fewer would not repay a worker's start
@@ -22,7 +21,7 @@ def save_figures(figures: Sequence[Figure], folder: Path) -> list[Path]:
     jobs = max(1, min(joblib.cpu_count(), MAX_WORKERS, len(figures) // FIGURES_PER_WORKER))
     with matplotlib.rc_context(RC):
         canvases = [figure.draw() for figure in figures]
-    with joblib.parallel_config("loky", initializer=follow_driver, initargs=(os.getpid(),)):
+    with local_workers():
         return joblib.Parallel(jobs, batch_size=1, max_nbytes=None)(
             joblib.delayed(_render)(canvas, folder.resolve() / f"{figure.name}.png")
             for canvas, figure in zip(canvases, figures, strict=True)

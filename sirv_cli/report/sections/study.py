@@ -25,18 +25,18 @@ def chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:
 
 
 def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
+    supported = len(panel.supported) > 0
     refusing = [name for name in panel.paper_selectors if name in panel.bounded or name == "Target-IPS"]
     if panel.config["isolate"]:
         yield Section("Resources").add([certificates.resources(panel)])
-    supported = len(panel.supported) > 0
-    if supported:
-        yield Section("Summary").add([outcomes.summary(panel), *_overview_figures(panel, others)])
-    if panel.config["isolate"]:
+        yield Section("Summary").add([outcomes.summary(panel)] if supported else [])
         return
+    overview = _overview_figures(panel, others) if supported else []
+    yield Section("Summary").add([outcomes.summary(panel), *overview] if supported else [])
     yield Section("Selective return").add([returns.figure(panel), outcomes.returns_by_cell(panel, refusing)])
     if not supported:
         return
-    detailed = not _overview_figures(panel, others)  # the overview figures stand in for the detailed ones
+    detailed = not overview  # the overview figures stand in for the detailed ones
     several_sizes = bool(panel.supported.varying("n"))
     if len(panel.ranks) > 1 and panel.alternatives:
         shown = [effects.figure(panel, others)] if detailed else []
@@ -59,8 +59,6 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
 
 def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:
     found: list[Figure] = []
-    if panel.config["isolate"]:
-        return found
     if len(panel.config["scopes"]) > 1:
         found.append(scope.figure(panel, others))
     if panel.bounded and panel.supported.varying("players") and not panel.supported.varying("noise"):
