@@ -20,6 +20,9 @@ class _Warner(Observer):
     def warn(self, message: str) -> None:
         warnings.warn(message, stacklevel=2)
 
+    def advise(self, message: str) -> None:
+        self.warn(message)
+
 
 def plan_studies(
     configs: Sequence[ConfigSource], out: Path, overrides: Overrides, overwrite: bool, observer: Observer
@@ -36,6 +39,8 @@ def plan_studies(
         if config.name.casefold() in plans:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
         plans[config.name.casefold()] = plan(config, Store.named(out, config.name), overwrite)
+    for advice in dict.fromkeys(advice for planned in plans.values() for advice in planned.advice):
+        observer.advise(advice)
     return list(plans.values())
 
 

@@ -56,6 +56,9 @@ class TerminalObserver(Observer):
     def warn(self, message: str) -> None:
         warn(message)
 
+    def advise(self, message: str) -> None:
+        note(f"note: {message}")
+
     def start(self, plan: Plan) -> None:
         self._plan, self._computed = plan, 0
         self._began = self._last_line = time.monotonic()

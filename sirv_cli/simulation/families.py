@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -91,6 +92,14 @@ class Polynomial(Family):
         return 0.5 - reach, 0.5 + reach
 
     def draw(self, rng: np.random.Generator) -> Floats:
+        def draw_terms(count: int) -> tuple[Floats, Floats]:
+            sign, magnitude = rng.random((2, count))
+            return sign - 0.5, magnitude + 0.5
+
+        return self.table(draw_terms)
+
+    def table(self, draw_terms: Callable[[int], tuple[Floats, Floats]]) -> Floats:
+        """(N, P) a game whose terms get their signs and magnitudes from `draw_terms`, by player and then order."""
         lower = self.order - 1
         budgets = [self.LOWER_BUDGET] if self.h is None else [self.LOWER_BUDGET / lower] * lower + [self.h]
         players = self.players
@@ -99,9 +108,8 @@ class Polynomial(Family):
             others = [1 << (players - 1 - other) for other in range(players) if other != player]
             for size, budget in enumerate(budgets):
                 subsets = [(1 << (players - 1 - player)) + sum(rest) for rest in itertools.combinations(others, size)]
-                sign, magnitude = rng.random((2, len(subsets)))
-                magnitude += 0.5
-                coefficients[player, subsets] = np.copysign(budget * magnitude / magnitude.sum(), sign - 0.5)
+                sign, magnitude = draw_terms(len(subsets))
+                coefficients[player, subsets] = np.copysign(budget * magnitude / magnitude.sum(), sign)
         for player in range(players):  # a Walsh-Hadamard transform evaluates all the products at once
             view = self.space.unfold(coefficients, player)
             view[:, :, 0], view[:, :, 1] = view[:, :, 0] - view[:, :, 1], view[:, :, 0] + view[:, :, 1]

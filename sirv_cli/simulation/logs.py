@@ -1,37 +1,46 @@
 """A batch of simulated logs: the random part that paired conditions share."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from sirv_cli.method.moments import Moments, from_power_sums
 from sirv_cli.method.space import Floats, Ints
+from sirv_cli.simulation.paper_rows import fastest_sums
 from sirv_cli.simulation.samplers import Sampler
 from sirv_cli.simulation.seeds import generator
 
 
 @dataclass(frozen=True)
 class Logs:
-    """B logs, each with its own seed. The actions are the same whichever noise is asked for."""
+    """B logs, each with its own seed."""
 
     seeds: Sequence[int]
     sizes: Sequence[int]  # n
     logging_probs: Floats  # (B, P)
     players: int
     sampler: Sampler
+    # The logs whose uniform noise and actions are the paper's own rows, with each player's chance of action 1.
+    paper_chances: Mapping[int, Floats] = field(default_factory=dict)
 
     def streams(self) -> Iterator[tuple[np.random.Generator, Ints]]:
-        """For each log, its counts (2, P), training then calibration, and its generator, ready to draw the noise."""
-        # NumPy gives the last category whatever rounding leaves over, so that one must be possible.
-        ends = self.logging_probs.shape[1] - (self.logging_probs[:, ::-1] > 0).argmax(axis=1)
-        for seed, n, probs, end in zip(self.seeds, self.sizes, self.logging_probs, ends.tolist(), strict=True):
-            rng = generator(seed)
-            counts = np.zeros((2, len(probs)), dtype=np.int64)
-            counts[0, :end] = rng.multinomial(n // 2, probs[:end])
-            counts[1, :end] = rng.multinomial(n - n // 2, probs[:end])
-            yield rng, counts
+        """For each log, its generator, ready to draw the noise, and its counts (2, P), training then calibration."""
+        return map(self._stream, range(len(self.seeds)))
+
+    def _stream(self, log: int) -> tuple[np.random.Generator, Ints]:
+        rng, n, probs = generator(self.seeds[log]), self.sizes[log], self.logging_probs[log]
+        end = self._possible_ends[log]
+        counts = np.zeros((2, len(probs)), dtype=np.int64)
+        counts[0, :end] = rng.multinomial(n // 2, probs[:end])
+        counts[1, :end] = rng.multinomial(n - n // 2, probs[:end])
+        return rng, counts
+
+    @cached_property
+    def _possible_ends(self) -> list[int]:
+        """NumPy gives the last category whatever rounding leaves over, so that one must be possible."""
+        return (self.logging_probs.shape[1] - (self.logging_probs[:, ::-1] > 0).argmax(axis=1)).tolist()
 
     @cached_property
     def unit_noise(self) -> tuple[Moments, Moments]:
@@ -39,8 +48,12 @@ class Logs:
         batch, profiles = self.logging_probs.shape
         counts = np.zeros((2, batch, profiles))
         sums = np.zeros((batch, 2, profiles, self.players, 4))
-        for log, (rng, log_counts) in enumerate(self.streams()):
-            counts[:, log] = log_counts
-            self.sampler.fill(rng, log_counts, sums[log])
+        for log in range(batch):
+            if log in self.paper_chances:
+                counts[:, log], sums[log] = fastest_sums()(self.seeds[log], self.sizes[log], self.paper_chances[log])
+            else:
+                rng, log_counts = self._stream(log)
+                counts[:, log] = log_counts
+                self.sampler.fill(rng, log_counts, sums[log])
         by_split = np.ascontiguousarray(sums.transpose(1, 4, 0, 3, 2))
         return from_power_sums(counts[0], 0.0, by_split[0]), from_power_sums(counts[1], 0.0, by_split[1])

@@ -28,8 +28,9 @@ def skewed(low: float, high: float) -> Regime:
     return draw
 
 
-moderate = skewed(0.25, 0.40)
-thin = skewed(0.08, 0.18)
+MINORITY_RANGES = {"moderate": (0.25, 0.40), "thin": (0.08, 0.18)}
+moderate = skewed(*MINORITY_RANGES["moderate"])
+thin = skewed(*MINORITY_RANGES["thin"])
 
 
 def unsupported(space: ActionSpace, rng: np.random.Generator) -> list[Floats]:

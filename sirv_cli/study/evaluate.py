@@ -12,11 +12,10 @@ from sirv_cli.method.evidence import Evidence, fit_candidates
 from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, decide, pick, smallest_within
 from sirv_cli.method.space import Floats
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
+from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.logs import Logs
 from sirv_cli.simulation.noise import NOISES
-from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.simulation.samplers import SAMPLERS
-from sirv_cli.simulation.seeds import Seeds, generator
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.study.grid import Lane, LogKey
 from sirv_cli.study.schema import Config
@@ -49,16 +48,16 @@ def evaluate(lane: Lane, numbers: range) -> Iterator[Block]:
     keys = [lane.key(number) for number in numbers]
     games = range(keys[0].game, keys[-1].game + 1)
     game_of = np.array([key.game for key in keys]) - games.start
-    seeds = Seeds(lane.seed, lane.families[0], config.n)
-    logs = _logs(lane, seeds, keys)
+    draws = lane.draws
+    logs = _logs(lane, draws, keys)
     shared: Columns = {"seed": str(lane.seed), "sampler": lane.sampler, "players": space.players}
     shared |= {name: np.array(values) for name, values in zip(LogKey._fields, zip(*keys, strict=True), strict=True)}
     for family, noise_name in itertools.product(lane.families, config.noise):
         condition = shared | {"family": family.label, "noise": noise_name}
         try:
             noise = NOISES[noise_name]
-            payoffs = np.array([family.draw(generator(seeds.game(game))) for game in games])[game_of]
-            scales = np.array([noise.scales(seeds.noise(game), payoffs.shape[1:]) for game in games])[game_of]
+            payoffs = np.array([draws.payoffs(family, game) for game in games])[game_of]
+            scales = np.array([draws.scales(noise, game) for game in games])[game_of]
             train, calibration = noise.moments(logs, payoffs, scales)
             candidates = fit_candidates(space, train, config.method.ranks)
             for settings in config.method.settings:
@@ -71,15 +70,22 @@ def evaluate(lane: Lane, numbers: range) -> Iterator[Block]:
             raise ConfigurationError(f"{named}: {type(error).__name__}: {error}") from error
 
 
-def _logs(lane: Lane, seeds: Seeds, keys: list[LogKey]) -> Logs:
+def _logs(lane: Lane, draws: Draws, keys: list[LogKey]) -> Logs:
     space = lane.families[0].space
-    policies = {
-        (game, regime): space.product(REGIMES[regime](space, generator(seeds.logging(game, regime))))
-        for game, regime in {key[:2] for key in keys}
+    marginals = {policy: draws.logging(*policy) for policy in {(key.game, key.logging) for key in keys}}
+    joint = {policy: space.product(players) for policy, players in marginals.items()}
+    paper_chances = {
+        log: np.array(marginals[key.game, key.logging])[:, 1]
+        for log, key in enumerate(keys)
+        if lane.sampler == "draws" and draws.has_paper_rows(key.logging, key.n)
     }
-    probs = np.array([policies[key[:2]] for key in keys])
     return Logs(
-        [seeds.data(*key) for key in keys], [key.n for key in keys], probs, space.players, SAMPLERS[lane.sampler]
+        seeds=[draws.seeds.data(*key) for key in keys],
+        sizes=[key.n for key in keys],
+        logging_probs=np.array([joint[key.game, key.logging] for key in keys]),
+        players=space.players,
+        sampler=SAMPLERS[lane.sampler],
+        paper_chances=paper_chances,
     )
 
 

@@ -11,11 +11,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
+from sirv_cli.simulation.draws import Draws, PaperDraws, paper_order_is_known
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study.schema import Config
 
 TASK_SECONDS = 1.5
+PAPER_ROW_SECONDS = 1.2e-8  # with the compiled kernel
 TASK_ROWS = 80_000  # decision rows; bounds a worker's memory
 
 
@@ -32,10 +35,22 @@ class Lane:
     seed: int | str
     sampler: str
     config: Config  # with this lane's families alone
+    paper_order: bool  # whether its draws come in the paper's order
 
     @property
     def families(self) -> tuple[Family, ...]:
         return self.config.families
+
+    @property
+    def draws(self) -> Draws:
+        seeds = Seeds(self.seed, self.families[0], self.config.n)
+        return PaperDraws(seeds) if self.paper_order else Draws(seeds)
+
+    def has_paper_rows(self, n: int) -> bool:
+        """Whether any of its logs of this size are the paper's own, row by row."""
+        config, draws = self.config, self.draws
+        uniform_draws = self.sampler == "draws" and config.noise != ("bernoulli",)
+        return uniform_draws and any(draws.has_paper_rows(regime, n) for regime in config.logging)
 
     @property
     def logs(self) -> int:
@@ -62,10 +77,11 @@ class Lane:
         method = 7e-5 + 1.5e-7 * entries + 1e-10 * features**3 + 1e-5 * len(config.scopes)
         sampler = SAMPLERS["moments" if config.noise == ("bernoulli",) else self.sampler]
         start_up = 0.6 * config.isolate
-        return [
-            sampler.seconds(n, space.players, space.profiles) + (method + start_up) * self.configurations_per_log
+        drawing = [
+            PAPER_ROW_SECONDS * n if self.has_paper_rows(n) else sampler.seconds(n, space.players, space.profiles)
             for n in config.n
         ]
+        return [seconds + (method + start_up) * self.configurations_per_log for seconds in drawing]
 
 
 @dataclass(frozen=True)
@@ -74,11 +90,12 @@ class Task:
     logs: range
 
 
-def lanes(config: Config) -> Iterator[Lane]:
+def lanes(config: Config, paper_order: bool = True) -> Iterator[Lane]:
+    """`paper_order` is False for a study begun in format 1, which drew everything in this project's order."""
     groups = itertools.groupby(config.families, key=lambda family: (family.players, family.base, family.kind))
     shares = [config.model_copy(update={"families": tuple(families)}) for _, families in groups]
     for number, (seed, sampler, share) in enumerate(itertools.product(config.seeds, config.sampler, shares)):
-        yield Lane(number, seed, sampler, share)
+        yield Lane(number, seed, sampler, share, paper_order and paper_order_is_known(seed, share.families[0]))
 
 
 def missing_logs(total: int, done: Iterable[range]) -> Iterator[range]:
@@ -89,9 +106,9 @@ def missing_logs(total: int, done: Iterable[range]) -> Iterator[range]:
         start = max(start, stored.stop)
 
 
-def tasks(config: Config, done: Mapping[int, list[range]]) -> Iterator[Task]:
+def tasks(config: Config, done: Mapping[int, list[range]], paper_order: bool = True) -> Iterator[Task]:
     """The work that is left, generated as it is needed. `done` holds each lane's stored logs."""
-    for lane in lanes(config):
+    for lane in lanes(config, paper_order):
         costs = lane.seconds_by_size()
         # A run of equal n is as long as `repetitions`; it sets the pace when it is a task's worth by itself.
         pace = max(sum(costs) / len(costs), max(costs) * min(1.0, max(costs) * config.repetitions / TASK_SECONDS))

@@ -3,12 +3,15 @@
 import platform
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import Any
 
 from sirv_cli.errors import InputError
+from sirv_cli.simulation import paper_rows
 from sirv_cli.study.grid import lanes
+from sirv_cli.study.membership import fingerprint
 from sirv_cli.study.schema import Config
-from sirv_cli.study.store import DamagedManifest, Inventory, Store
+from sirv_cli.study.store import FORMAT_VERSION, DamagedManifest, Inventory, Store, name_some
 
 _LIBRARIES = ("sirv-cli", "numpy", "scipy", "highspy", "pyarrow")  # those that can change a stored row
 
@@ -18,27 +21,41 @@ class Plan:
     config: Config
     store: Store
     stored: dict[str, Any] | None  # the manifest, if the study is being continued
+    manifest: dict[str, Any]  # as it will be
     inventory: Inventory
     done: int  # configurations
     seconds: float  # of one core, for what is left
     disk_bytes: int  # for what is left
     warnings: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)  # said once in a run, however many studies it applies to
 
     @property
     def left(self) -> int:
         return self.config.configurations - self.done
 
-    def manifest(self) -> dict[str, Any]:
-        families = [
-            {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
-            for family in self.config.families
-        ]
-        return {
-            "config": self.config.describe(),
-            "configurations": self.config.configurations,
-            "families": families,
-            "versions": self.stored["versions"] if self.stored else library_versions(),
-        }
+    @property
+    def paper_order(self) -> bool:
+        return draws_in_paper_order(self.manifest)
+
+
+def draws_in_paper_order(manifest: dict[str, Any]) -> bool:
+    """Whether a study uses the paper's order of draws wherever that is known. Format 1 never does."""
+    return manifest.get("draw_order") == "paper"
+
+
+def _manifest(config: Config, stored: dict[str, Any] | None) -> dict[str, Any]:
+    """A study that is continued keeps its format, its order of draws and the versions that it began with."""
+    families = [
+        {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
+        for family in config.families
+    ]
+    begun = stored or {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": fingerprint(config.describe()),
+        "draw_order": "paper",
+        "versions": library_versions(),
+    }
+    return begun | {"config": config.describe(), "configurations": config.configurations, "families": families}
 
 
 def library_versions() -> dict[str, str]:
@@ -47,8 +64,15 @@ def library_versions() -> dict[str, str]:
 
 def plan(config: Config, store: Store, overwrite: bool) -> Plan:
     stored = _continued(config, store, overwrite)
-    inventory = store.inventory(config.isolate) if stored else Inventory()
+    manifest = _manifest(config, stored)
+    inventory = store.inventory(manifest) if stored else Inventory()
+    if inventory.strays:
+        raise InputError(
+            f"{store.folder}: holds parts that are not from the study in its manifest: {name_some(inventory.strays)}. "
+            "Was another folder copied over it? Move them out, or use --overwrite to start again"
+        )
     warnings = [f"{path} is damaged, so its configurations are computed again" for path in inventory.damaged]
+    warnings += [f"{path} is removed, as other parts hold the same rows" for path in inventory.repeats]
     warnings += [f"{path} is not part of the study, but pandas will read it; move it" for path in inventory.foreign]
     if stored and (changed := _differences(stored["versions"], library_versions())):
         warnings.append(
@@ -57,13 +81,23 @@ def plan(config: Config, store: Store, overwrite: bool) -> Plan:
         )
     done_logs = inventory.done()
     done, seconds = 0, 0.0
-    for lane in lanes(config):
+    for lane in lanes(config, draws_in_paper_order(manifest)):
         logs, costs = sum(map(len, done_logs.get(lane.number, []))), lane.seconds_by_size()
         done += logs * lane.configurations_per_log
         seconds += (lane.logs - logs) * sum(costs) / len(costs)
     ranks = len(config.method.ranks)
     row_bytes = 30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes)
-    return Plan(config, store, stored, inventory, done, seconds, (config.configurations - done) * row_bytes, warnings)
+    left = config.configurations - done
+    advice = _advice(config, manifest, left)
+    return Plan(config, store, stored, manifest, inventory, done, seconds, left * row_bytes, warnings, advice)
+
+
+def _advice(config: Config, manifest: dict[str, Any], left: int) -> list[str]:
+    paper_lanes = [lane for lane in lanes(config) if lane.paper_order]
+    if paper_lanes and not draws_in_paper_order(manifest):
+        return ["A study stored in format 1 keeps the draws that it began with; --overwrite gives the paper's own."]
+    needs_kernel = left and any(lane.has_paper_rows(n) for lane in paper_lanes for n in config.n)
+    return [paper_rows.ADVICE] if needs_kernel and find_spec("numba") is None else []
 
 
 def _continued(config: Config, store: Store, overwrite: bool) -> dict[str, Any] | None:

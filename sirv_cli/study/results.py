@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sirv_cli.errors import InputError
-from sirv_cli.study.store import MANIFEST, ForeignManifest, Inventory, Store
+from sirv_cli.study.store import MANIFEST, ForeignManifest, Inventory, Store, name_some
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,15 @@ class Results:
 
     @property
     def problems(self) -> list[str]:
-        """What a reader of the tables should know: damaged parts and missing rows."""
+        """What a reader of the tables should know: parts that were left out, and missing rows."""
         found = [
             f"{self.name}: {path.relative_to(self.folder)} is damaged and was left out; `sirv run` computes it again"
             for path in self.inventory.damaged
         ]
+        if strays := self.inventory.strays:
+            found.append(f"{self.name}: left out, as not from the study in its manifest: {name_some(strays)}")
+        if repeats := self.inventory.repeats:
+            found.append(f"{self.name}: left out, as other parts hold the same rows: {name_some(repeats)}")
         if not self.finished:
             found.append(f"{self.name} is unfinished: {self.done:,} of {self.configurations:,} configurations")
         return found
@@ -91,7 +95,7 @@ def find_studies(path: Path) -> list[Results]:
         except ForeignManifest:
             manifest = None
         if manifest is not None:
-            inventory = store.inventory(manifest["config"].get("isolate", False))
+            inventory = store.inventory(manifest)
             studies.append(Results(store.folder.resolve().name, store.folder, manifest, inventory))
         elif store.own_files():
             raise InputError(

@@ -36,6 +36,8 @@ class Observer:
 
     def warn(self, message: str) -> None: ...
 
+    def advise(self, message: str) -> None: ...
+
     def start(self, plan: Plan) -> None: ...
 
     def advance(self, configurations: int) -> None: ...
@@ -64,24 +66,30 @@ def run_study(config: Config, store: Store, overwrite: bool, backend: Backend, o
 def _prepare(planned: Plan) -> None:
     """Remove what cannot be kept before the manifest changes, so that old parts never sit under a new manifest."""
     store, stored = planned.store, planned.stored
-    for path in planned.inventory.damaged + planned.inventory.leftovers if stored else store.own_files():
+    found = planned.inventory
+    unwanted = found.damaged + found.repeats + found.leftovers if stored else store.own_files()
+    for path in unwanted:
         path.unlink(missing_ok=True)
     if stored is None or stored["configurations"] != planned.config.configurations:
-        store.write_manifest(planned.manifest())
+        store.write_manifest(planned.manifest)
 
 
 def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
     config, done = planned.config, planned.inventory.done()
-    serial = config.isolate or len(list(itertools.islice(tasks(config, done), 2))) < 2 or planned.seconds < 0.3
+    serial = (
+        config.isolate
+        or len(list(itertools.islice(tasks(config, done, planned.paper_order), 2))) < 2
+        or planned.seconds < 0.3
+    )
     failures: dict[str, None] = {}
     restarts = 0
     while True:
-        left = tasks(config, {lane: list(logs) for lane, logs in done.items()})
+        left = tasks(config, {lane: list(logs) for lane, logs in done.items()}, planned.paper_order)
         try:
             with closing(backend.outcomes(measure if config.isolate else work, left, serial)) as outcomes:
                 for outcome in outcomes:
                     for part in outcome.finished:
-                        planned.store.write_part(part.lane, part.logs, part.tables)
+                        planned.store.write_part(planned.manifest, part.lane, part.logs, part.tables)
                         done.setdefault(part.lane, []).append(part.logs)
                         observer.advance(part.configurations)
                         restarts = 0

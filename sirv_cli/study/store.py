@@ -1,7 +1,8 @@
 """A study's folder: its manifest, and parts that are either whole or absent.
 
-A part is one Parquet file per table, named `part-LANE-FIRST-END-CHECKSUM.parquet` for the logs that it holds. Each
-file appears by a rename, `decisions` last, so the folder listing is the only record of progress that is needed.
+A part is one Parquet file per table, named `part-LANE-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it holds
+and the study that it belongs to; format 1 has no fingerprint. Each file appears by a rename, `decisions` last, so the
+folder listing is the only record of progress that is needed.
 """
 
 import json
@@ -17,11 +18,15 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from sirv_cli.errors import InputError
+from sirv_cli.study.membership import Manifest, belongs
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
-TABLES = ("resources", "candidates", "decisions")  # in the order of writing
-_PART = re.compile(r"part-(\d+)-(\d+)-(\d+)-([0-9a-f]{8})\.parquet")
+TABLES = ("resources", "recommendations", "candidates", "decisions")  # in the order of writing
+_PART = re.compile(
+    r"part-(?P<lane>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<mark>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
+)
+_CONFIG_KEYS = {*("games", "logging", "n", "repetitions", "seeds", "sampler", "noise", "method", "selectors", "scopes")}
 _SCRATCH = ".writing"
 
 
@@ -43,8 +48,10 @@ class Part:
 @dataclass
 class Inventory:
     parts: list[Part] = field(default_factory=list)  # whole, in the grid's order
-    damaged: list[Path] = field(default_factory=list)  # files that fail their checksum, overlap or lack a companion
-    leftovers: list[Path] = field(default_factory=list)  # the other files of damaged or half-stored parts
+    damaged: list[Path] = field(default_factory=list)  # files that fail their checksum or lack a companion
+    repeats: list[Path] = field(default_factory=list)  # intact parts whose rows an earlier part holds too
+    strays: list[Path] = field(default_factory=list)  # intact files of another study, or of more games
+    leftovers: list[Path] = field(default_factory=list)  # the other files of damaged, repeated or half-stored parts
     foreign: list[Path] = field(default_factory=list)  # not ours, but pandas would read them with `decisions`
 
     def done(self) -> dict[int, list[range]]:
@@ -102,45 +109,53 @@ class Store:
         for key, kind in (("config", dict), ("versions", dict), ("families", list), ("configurations", int)):
             if not isinstance(manifest.get(key), kind):
                 raise DamagedManifest(f"{path}: damaged, {key} is missing. {advice}")
+        if missing := _CONFIG_KEYS - manifest["config"].keys():
+            raise DamagedManifest(f"{path}: damaged, config.{min(missing)} is missing. {advice}")
         return manifest
 
-    def write_manifest(self, contents: Mapping[str, Any]) -> None:
-        text = json.dumps({"format_version": FORMAT_VERSION, **contents}, indent=2)
-        self._write(self.folder / MANIFEST, text.encode() + b"\n")
+    def write_manifest(self, manifest: Manifest) -> None:
+        self._write(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
 
-    def write_part(self, lane: int, logs: range, tables: Mapping[str, bytes]) -> None:
+    def write_part(self, manifest: Manifest, lane: int, logs: range, tables: Mapping[str, bytes]) -> None:
+        stem = f"part-{lane:05d}-{logs.start:09d}-{logs.stop:09d}"
+        if "fingerprint" in manifest:
+            stem += f"-{manifest['fingerprint']}"
         for table in TABLES:
             if table in tables:
-                name = f"part-{lane:05d}-{logs.start:09d}-{logs.stop:09d}-{zlib.crc32(tables[table]):08x}.parquet"
-                self._write(self.folder / table / name, tables[table])
+                self._write(self.folder / table / f"{stem}-{zlib.crc32(tables[table]):08x}.parquet", tables[table])
 
     def own_files(self) -> list[Path]:
         """Every part file, `decisions` first."""
         return [path for table in TABLES[::-1] for path in self._listing(table) if _PART.fullmatch(path.name)]
 
-    def inventory(self, isolated: bool) -> Inventory:
-        """Check every file against the checksum in its name."""
+    def inventory(self, manifest: Manifest) -> Inventory:
+        """Check every file against the checksum in its name, and against the manifest."""
         found = Inventory(foreign=[path for path in self._listing("decisions") if not _PART.fullmatch(path.name)])
-        groups: dict[tuple[int, ...], dict[str, Path]] = {}
+        parts: dict[tuple[int, range], Part] = {}
         broken = set()
         for path in self.own_files():
-            _, *numbers, checksum = path.stem.split("-")
-            key = tuple(map(int, numbers))
-            files = groups.setdefault(key, {})
-            if path.parent.name in files or _checksum(path) != checksum:
+            name = _PART.fullmatch(path.name)
+            assert name is not None
+            lane, logs, table = int(name["lane"]), range(int(name["first"]), int(name["end"])), path.parent.name
+            files = parts.setdefault((lane, logs), Part(lane, logs, {})).files
+            if _checksum(path) != name["checksum"]:
                 found.damaged.append(path)
-                broken.add(key)
+                broken.add((lane, logs))
+            elif not belongs(path, lane, logs, name["mark"], manifest):
+                found.strays.append(path)
+            elif table in files:
+                found.repeats.append(path)
             else:
-                files[path.parent.name] = path
-        for (lane, start, stop), files in sorted(groups.items()):
+                files[table] = path
+        for part in sorted(parts.values(), key=lambda part: (part.lane, part.logs.start, part.logs.stop)):
             last = found.parts[-1] if found.parts else None
-            overlaps = last is not None and last.lane == lane and start < last.logs.stop
-            if not overlaps and files.keys() >= set(TABLES[0 if isolated else 1 :]):
-                found.parts.append(Part(lane, range(start, stop), files))
+            overlaps = last is not None and last.lane == part.lane and part.logs.start < last.logs.stop
+            if not overlaps and part.files.keys() >= _needed_tables(manifest):
+                found.parts.append(part)
                 continue
-            if "decisions" in files and (lane, start, stop) not in broken:
-                found.damaged.append(files.pop("decisions"))
-            found.leftovers += files.values()
+            if "decisions" in part.files and (part.lane, part.logs) not in broken:
+                (found.repeats if overlaps else found.damaged).append(part.files.pop("decisions"))
+            found.leftovers += part.files.values()
         return found
 
     def _listing(self, table: str) -> list[Path]:
@@ -158,6 +173,17 @@ class Store:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def _needed_tables(manifest: Manifest) -> set[str]:
+    optional = {"resources": "isolate", "recommendations": "recommend"}  # a table, and the config key that adds it
+    return {table for table in TABLES if table not in optional or manifest["config"].get(optional[table])}
+
+
+def name_some(paths: list[Path], most: int = 3) -> str:
+    """Part files as a message names them."""
+    names = ", ".join(f"{path.parent.name}/{path.name}" for path in paths[:most])
+    return names + (f" and {len(paths) - most:,} more" if len(paths) > most else "")
 
 
 def _checksum(path: Path) -> str | None:

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from sirv_cli import load_results
-from sirv_cli.simulation.families import Polynomial
-from sirv_cli.simulation.seeds import generator
+from sirv_cli.simulation.draws import PaperDraws
 from sirv_cli.study import grid
 from sirv_cli.study.store import Store
 from tests.helpers import ROOT, SMALL, assert_same_rows, stored, write
@@ -114,16 +113,13 @@ def test_a_full_disk_loses_nothing(writes, run, whole, monkeypatch):
 
 
 def test_a_failing_configuration_is_named_and_never_stored(run, whole, monkeypatch):
-    real, cursed = Polynomial.draw, generator(33_001).random()
+    real = PaperDraws.payoffs
 
-    def draw(family, rng):
-        state = rng.bit_generator.state
-        broken = rng.random() == cursed and family.h == 0.12
-        rng.bit_generator.state = state
-        return real(family, rng) * (float("nan") if broken else 1)
+    def payoffs(draws, family, game):
+        return real(draws, family, game) * (float("nan") if (game, family.h) == (1, 0.12) else 1)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Polynomial, "draw", draw)
+        patch.setattr(PaperDraws, "payoffs", payoffs)
         errors = run(status=1).stderr
     assert "game=1, logging=balanced, n=2000, repetition=0, family=order3-h0.12" in errors
     partial = stored(STUDY)

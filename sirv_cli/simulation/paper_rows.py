@@ -1,0 +1,61 @@
+"""A log's rows exactly as the paper drew them, reduced to counts and power sums.
+
+The paper's log is three calls on `numpy.random.default_rng(seed)`:
+
+    actions = binomial(1, chances, (n, 3))
+    noise = uniform(-1, 1, (n, 3))
+    training_rows = permutation(n)[: n // 2]
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from sirv_cli.method.space import Floats
+
+PLAYERS = 3
+MAX_ROWS = 10_000_000  # the permutation is held whole, so longer logs are drawn in blocks, in an order of our own
+BLOCK_ROWS = 16_384
+ADVICE = "The paper's draws run several times faster with numba. In the project's folder: pip install \".[fast]\""
+
+Sums = Callable[[int, int, Floats], tuple[Floats, Floats]]
+
+
+def numpy_sums(seed: int, n: int, chances: Floats) -> tuple[Floats, Floats]:
+    """Row counts (2, P) and the noise's sums to the powers 1 to 4 (2, P, N, 4), training split first.
+
+    `chances` is each player's chance of action 1. Sums run in row order, so blocks do not change their rounding.
+    """
+    rng = np.random.default_rng(seed)
+    blocks = [slice(start, min(start + BLOCK_ROWS, n)) for start in range(0, n, BLOCK_ROWS)]
+    cells = np.empty(n, dtype=np.uint8)  # the profile, plus P for a calibration row
+    for block in blocks:
+        cells[block] = rng.binomial(1, chances, (block.stop - block.start, PLAYERS)) @ [4, 2, 1]
+
+    # The permutation is drawn after the noise, but is needed first. Each noise value takes one word of the stream.
+    later = np.random.PCG64()
+    later.state = rng.bit_generator.state  # type: ignore[assignment]
+    order = np.arange(n, dtype=np.int32)
+    np.random.Generator(later.advance(PLAYERS * n)).shuffle(order)
+    cells[order[n // 2 :]] += 2**PLAYERS
+
+    counts, sums = np.zeros(2 * 2**PLAYERS), np.zeros((PLAYERS, 4, 2 * 2**PLAYERS))
+    for block in blocks:
+        block_cells = cells[block].astype(np.intp)
+        counts += np.bincount(block_cells, minlength=len(counts))
+        for totals, noise in zip(sums, rng.uniform(-1, 1, (len(block_cells), PLAYERS)).T, strict=True):
+            square = noise * noise
+            for total, power in zip(totals, (noise, square, square * noise, square * square), strict=True):
+                np.add.at(total, block_cells, power)
+    return counts.reshape(2, -1), sums.transpose(2, 0, 1).reshape(2, -1, PLAYERS, 4)
+
+
+@cache
+def fastest_sums() -> Sums:
+    """The compiled kernel if numba can be imported, and otherwise `numpy_sums`. Their results are identical."""
+    try:
+        from sirv_cli.simulation.paper_kernel import compiled_sums
+    except ImportError:
+        return numpy_sums
+    return compiled_sums

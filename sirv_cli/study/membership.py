@@ -1,0 +1,71 @@
+"""Whether a stored part belongs to the manifest beside it. Folders get copied over one another."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+Manifest = Mapping[str, Any]
+
+
+def fingerprint(config: Mapping[str, Any]) -> str:
+    """A mark of all the settings that shape a row. Renaming a study or raising `games` keeps it."""
+    shaping = {key: value for key, value in config.items() if key not in ("name", "games")}
+    return hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def belongs(path: Path, lane: int, logs: range, mark: str | None, manifest: Manifest) -> bool:
+    """`mark` is the fingerprint in the part's name. Format 1 has none, so there the rows themselves are checked."""
+    config = manifest["config"]
+    lane_length = config["games"] * len(config["logging"]) * len(config["n"]) * config["repetitions"]
+    if mark != manifest.get("fingerprint") or logs.stop > lane_length:
+        return False
+    try:
+        return mark is not None or _holds_expected_rows(path, lane, logs, manifest)
+    except (pa.ArrowException, KeyError):
+        return False
+
+
+def _holds_expected_rows(path: Path, lane: int, logs: range, manifest: Manifest) -> bool:
+    config, table = manifest["config"], path.parent.name
+    groups = itertools.groupby(manifest["families"], lambda one: (len(one["actions"]), one["base"], one["kind"]))
+    lanes = list(itertools.product(config["seeds"], config["sampler"], [list(group) for _, group in groups]))
+    if lane >= len(lanes):
+        return False
+    seed, sampler, families = lanes[lane]
+    crossed = {  # every log has one row for each combination of these
+        "seed": [str(seed)],
+        "sampler": [sampler],
+        "players": [len(families[0]["actions"])],
+        "family": [family["label"] for family in families],
+        "noise": config["noise"],
+        **{name: values for name, values in config["method"].items() if name != "ranks"},
+    }
+    if table == "decisions":
+        crossed |= {"scope": config["scopes"], "selector": config["selectors"]}
+    rows = len(logs)
+    for values in crossed.values():
+        rows *= len(values)
+
+    expected = {name: set(values) for name, values in crossed.items()}
+    stride = 1
+    for name, values in (
+        ("repetition", range(config["repetitions"])),
+        ("n", config["n"]),
+        ("logging", config["logging"]),
+        ("game", range(config["games"])),
+    ):
+        expected[name] = {values[log // stride % len(values)] for log in logs}
+        stride *= len(values)
+
+    with pq.ParquetFile(path, read_dictionary=list(expected)) as file:
+        ranks = {int(name.rpartition("_")[2]) for name in file.schema_arrow.names if name[-1].isdigit()}
+        if file.metadata.num_rows != rows or (table != "resources" and ranks != set(config["method"]["ranks"])):
+            return False
+        found = file.read(list(expected), use_threads=False)
+    return all(set(found[name].unique().to_pylist()) == values for name, values in expected.items())
