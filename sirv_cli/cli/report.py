@@ -1,42 +1,72 @@
 """sirv report"""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sirv_cli.cli.terminal import note, say, say_paragraph, say_table, warn
 
-TERMINAL_ROWS = 60
+if TYPE_CHECKING:
+    from sirv_cli.report.content import Report
+
+SCREEN_LINES = 44  # of tables; with the verdict and the findings, about two screens
+TABLE_FRAME_LINES = 5  # a title, a header of two lines, its rule and a gap
 
 
 def report(
     results: Annotated[Path, typer.Argument(metavar="RESULTS", help="The --out folder of sirv run, or one study's.")],
     out: Annotated[Path | None, typer.Option(help="Folder for the report. [default: RESULTS/report]")] = None,
-    brief: Annotated[bool, typer.Option("--brief", help="Print the findings without the tables.")] = False,
+    brief: Annotated[bool, typer.Option("--brief", help="Print the findings without any table.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Print every table.")] = False,
+    short: Annotated[bool, typer.Option("--short", help="Write the front alone, as Markdown, CSV and PNG.")] = False,
 ) -> None:
     """Make tables, figures and a page from stored results, beside the paper's numbers."""
+    os.environ["MPLBACKEND"] = "agg"  # a notebook's own back end, which its children inherit, may not be installed here
+    from sirv_cli.paths import local_path
     from sirv_cli.report.build import build_report
-    from sirv_cli.report.content import Table
+    from sirv_cli.report.figures.files import Renderer
     from sirv_cli.report.write import check_destination, write_report
     from sirv_cli.study.results import find_studies
 
-    out = results / "report" if out is None else out
+    results = local_path(results)
+    out = results / "report" if out is None else local_path(out)
     studies = find_studies(results)
     check_destination(out)
-    note(f"Reporting on {sum(study.done for study in studies):,} configurations")
-    content = build_report(studies)
-    write_report(content, out)
-    for chapter in [] if brief else content.chapters:
-        for table in (item for item in chapter.items if isinstance(item, Table)):
-            say(f"{chapter.title}: {table.title}")
-            if len(table.rows) <= TERMINAL_ROWS:
-                say_table(table.header, table.body, labels=table.numeric.index(True))
-            else:
-                say(f"{len(table.rows):,} rows, in {out / 'tables' / table.name}.csv")
-            say()
-    for finding in content.findings:
+    configurations = sum(study.done for study in studies)
+    note(f"Reporting on {configurations:,} configurations")
+    with Renderer(configurations) as renderer:
+        content = build_report(studies) if short else build_report(studies, renderer.submit)
+        write_report(content, out, renderer, short)
+    for sentence in content.verdict:
+        say_paragraph(sentence)
+    say()
+    if not brief:
+        _show_tables(content, everything)
+    for finding in content.additions.text:
         say_paragraph(f"- {finding}")
     for problem in content.problems:
         warn(problem)
-    say(f"Report: {out / 'index.html'}")
+    if short:
+        say(f"Report: {out / 'README.md'}")
+    else:
+        say(f"Report: {out / 'index.html'}")
+        say(f"Every table and figure is there, and in {out / 'tables'} and {out / 'figures'}.")
+
+
+def _show_tables(content: "Report", everything: bool) -> None:
+    """The tables in order, for as long as they fit."""
+    from sirv_cli.report.content import Table
+
+    lines = 0
+    for chapter in content.chapters:
+        for table in (item for item in chapter.items if isinstance(item, Table)):
+            length = len(table.rows) + TABLE_FRAME_LINES
+            if everything or lines + length <= SCREEN_LINES:
+                lines += length
+                say(f"{chapter.title}: {table.title}")
+                say_table(table.header, table.body, labels=table.numeric.index(True))
+                say()
+        if lines > SCREEN_LINES // 2 and not everything:
+            return

@@ -24,6 +24,11 @@ class Estimate:
     def replicates(self) -> Floats:
         return np.full(RESAMPLES, self.value) if self.resample is None else self.resample()
 
+    def settled(self) -> "Estimate":
+        """The same estimate, resampled now so that it no longer holds on to its rows."""
+        replicates = self.replicates
+        return Estimate(self.value, lambda: replicates)
+
     @cached_property
     def _finite(self) -> Floats:
         finite = self.replicates[np.isfinite(self.replicates)]
@@ -90,7 +95,7 @@ def ratio(numerators: Any, denominators: Any) -> Estimate:
         return Estimate(0.0)
     return Estimate(
         float(numerators.sum() / denominators.sum()),
-        lambda: _divide(*_resampled_sums(np.column_stack([numerators, denominators]).astype(np.float64)).T),
+        lambda: _divide(_resampled_total(numerators), _resampled_total(denominators)),
     )
 
 
@@ -98,21 +103,34 @@ def _divide(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=6)
 def _multiplicities(games: int) -> Any:
-    """(RESAMPLES, games) how often each resample holds each game."""
+    """(games, RESAMPLES) how often each resample holds each game."""
     rng = np.random.default_rng(SEED)
-    table = np.empty((RESAMPLES, games), dtype=np.uint8)
-    for row in table:
-        row[:] = np.bincount(rng.integers(games, size=games), minlength=games)
+    table = np.empty((games, RESAMPLES), dtype=np.uint8)
+    for start in range(0, RESAMPLES, 50):
+        table[:, start : start + 50] = np.transpose(
+            [np.bincount(rng.integers(games, size=games), minlength=games).astype(np.uint8) for _ in range(50)]
+        )
     return table
 
 
-def _resampled_sums(per_game: Floats) -> Floats:
-    """(games, C) to (RESAMPLES, C)."""
-    table = _multiplicities(len(per_game))
-    step = max(1, 50_000 * min(per_game.shape[1], 16) // len(per_game))
-    return np.concatenate([table[at : at + step].astype(np.float64) @ per_game for at in range(0, RESAMPLES, step)])
+def _resampled_total(per_game: Any) -> Floats:
+    """(games,) to (RESAMPLES,). Most statistics share one value in many games, and only the others cost time."""
+    values, frequencies = np.unique(per_game, return_counts=True)
+    commonest = float(values[frequencies.argmax()])
+    return commonest * len(per_game) + _resampled_sums(per_game - commonest, games_at_once=16)
+
+
+def _resampled_sums(per_game: Any, games_at_once: int) -> Any:
+    """(..., games) to (..., RESAMPLES), in the precision of `per_game`."""
+    table = _multiplicities(per_game.shape[-1])
+    nonzero = np.flatnonzero(np.atleast_2d(per_game).any(axis=0))
+    sums = np.zeros((*per_game.shape[:-1], RESAMPLES), dtype=per_game.dtype)
+    for start in range(0, len(nonzero), games_at_once):
+        games = nonzero[start : start + games_at_once]
+        sums += per_game[..., games] @ table[games].astype(per_game.dtype)
+    return sums
 
 
 def _quantile_replicates(values: Floats, games: Ints, count: int, level: float) -> Floats:
@@ -121,5 +139,11 @@ def _quantile_replicates(values: Floats, games: Ints, count: int, level: float) 
     grid = np.unique(np.quantile(values, np.linspace(max(0, level - window), min(1, level + window), 101)))
     cells = games * (len(grid) + 1) + np.searchsorted(grid, values)
     below = np.bincount(cells, minlength=count * (len(grid) + 1)).reshape(count, -1).cumsum(axis=1)
-    sums = _resampled_sums(below.astype(np.float64))
-    return np.array([np.interp(level * row[-1], row[:-1], grid) if row[-1] else np.nan for row in sums])
+    sums = _resampled_sums(below.T.astype(np.float32), games_at_once=256)  # counts, so single precision is ample
+    reached, wanted = sums[:-1].astype(np.float64), level * sums[-1].astype(np.float64)
+    resamples = np.arange(RESAMPLES)
+    after = (reached <= wanted).sum(axis=0)
+    low, high = np.maximum(after - 1, 0), np.minimum(after, len(grid) - 1)
+    rise = reached[high, resamples] - reached[low, resamples]
+    share = np.nan_to_num(_divide(wanted - reached[low, resamples], rise))
+    return np.where(sums[-1] > 0, grid[low] + share * (grid[high] - grid[low]), np.nan)

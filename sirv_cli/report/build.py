@@ -1,51 +1,74 @@
 """From stored studies to the report's content."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from sirv_cli.report.content import Chapter, Figure, Report, Section, slug
-from sirv_cli.report.panel import load_panels
+from sirv_cli.report import front
+from sirv_cli.report.content import Chapter, Figure, Report, Section, Table, slug
+from sirv_cli.report.loading import load_panels
+from sirv_cli.report.panel import Panel
 from sirv_cli.report.published import compare
-from sirv_cli.report.published.designs import FIGURE_NUMBERS, alike
+from sirv_cli.report.published.designs import alike
 from sirv_cli.report.sections import overview, study
 from sirv_cli.study.results import Results
 
-PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees")
 MAX_ILLUSTRATED = 4  # method settings of one study that get figures as well as tables
+_NOT_COMPARED = (
+    "There is no verdict on the replication: that needs a finished study with the paper's size, seeds and sampler, "
+    "as `make paper` runs them."
+)
 
 
-def build_report(studies: Sequence[Results]) -> Report:
+def build_report(studies: Sequence[Results], on_figure: Callable[[Figure], None] = lambda figure: None) -> Report:
+    """`on_figure` hears of each study's figures early, so that they can be rendered while the rest is computed."""
     panels = [panel for one in studies for panel in load_panels(one)]
     roles = alike(panels)
     places = {id(panel.study): place for place, panel in enumerate(roles.values())}
     studies = sorted(studies, key=lambda one: places.get(id(one), len(places)))  # the paper's order, then the rest
     panels = [panel for one in studies for panel in panels if panel.study is one]
-    first = Section("").add([overview.at_a_glance(panels), overview.designs(studies), *overview.joint_tables(roles)])
-    chapters = [Chapter("overview", "Overview", [], [first])]
-    for index, panel in enumerate(panels):
-        chapters.append(study.chapter(panel, panels))
-        for role in (role for role, own in roles.items() if own is panel):
-            _cite_paper(chapters[-1], FIGURE_NUMBERS.get(role, {}))
-        if sum(earlier.study is panel.study for earlier in panels[:index]) >= MAX_ILLUSTRATED:
-            chapters[-1].text.append(f"Figures are drawn for a study's first {MAX_ILLUSTRATED} settings only.")
-            for section in chapters[-1].sections:
-                section.items = [item for item in section.items if not isinstance(item, Figure)]
+
+    by_panel: dict[Panel, Chapter] = {}
+    for panel in sorted(panels, key=lambda panel: panel.study.done):  # small studies have figures ready soonest
+        illustrated = sum(earlier.study is panel.study for earlier in by_panel) < MAX_ILLUSTRATED
+        by_panel[panel] = _study_chapter(panel, panels, illustrated)
+        for figure in by_panel[panel].figures:
+            on_figure(figure)
+    glance = overview.at_a_glance(panels)
+    spanning = Section("").add([glance, overview.designs(studies), *overview.joint_tables(roles)])
+    first = Chapter("overview", "Overview", [], [spanning])
     by_study = compare.published_facts(panels)
-    chapters.append(compare.chapter(by_study))
-    _name_files(chapters)
-    facts = [fact for own in by_study.values() for fact in own]
-    agreement = f"{sum(fact.agrees for fact in facts)} of {len(facts)} published figures agree with this run."
-    return Report(
-        findings=[agreement] * bool(facts) + list(overview.findings(panels)),
+    comparison = compare.chapter(by_study)
+
+    own = [by_panel[panel] for panel in panels]
+    headline_figures = front.named(own, Figure, "added")[:1]
+    exhibits = front.paper_exhibits({role: by_panel[panel] for role, panel in roles.items()}, first)
+    exhibited = [item for exhibit in exhibits for item in exhibit.items]
+    others = [figure for chapter in own for figure in chapter.figures if figure not in exhibited]
+    lead = [*comparison.figures, *headline_figures, *others]
+    additions = Section("Our additions" if roles else "Findings", list(overview.findings(panels)))
+    additions.add([*(figure for figure in headline_figures if figure is not lead[0]), glance])
+    verdict = list(compare.verdict(by_study))
+    if roles and not verdict:
+        verdict.append(_NOT_COMPARED)
+    report = Report(
+        verdict=[*verdict, *overview.validity(panels)],
         problems=[problem for one in studies for problem in one.problems],
-        chapters=chapters,
-        published=[{key: getattr(fact, key) for key in PUBLISHED_COLUMNS} for fact in facts],
+        lead=[*lead[:1], *front.named([comparison], Table, "disagreements")],
+        exhibits=exhibits,
+        additions=additions,
+        chapters=[comparison, first, *own] if roles else [first, *own],
+        published=compare.published_rows(by_study),
     )
+    _name_files(report.chapters)
+    return report
 
 
-def _cite_paper(chapter: Chapter, numbers: dict[str, int]) -> None:
-    for item in chapter.items:
-        if isinstance(item, Figure) and item.name in numbers:
-            item.title += f" (the paper's Figure {numbers[item.name]})"
+def _study_chapter(panel: Panel, panels: Sequence[Panel], illustrated: bool) -> Chapter:
+    chapter = study.chapter(panel, panels)
+    if not illustrated:
+        chapter.text.append(f"Figures are drawn for a study's first {MAX_ILLUSTRATED} settings only.")
+        for section in chapter.sections:
+            section.items = [item for item in section.items if not isinstance(item, Figure)]
+    return chapter
 
 
 def _name_files(chapters: Sequence[Chapter]) -> None:

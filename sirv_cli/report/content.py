@@ -65,7 +65,7 @@ def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.casefold()).strip("-")[:80] or "study"
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
     name: str
     title: str
@@ -87,21 +87,24 @@ class Table:
         return [[cell.text if isinstance(cell, Cell) else cell for cell in row] for row in cells]
 
 
-@dataclass
+@dataclass(eq=False)
 class Figure:
     name: str
     title: str
     caption: str
-    draw: Callable[[], "matplotlib.figure.Figure"]
+    draw: Callable[[], "matplotlib.figure.Figure"] | None  # None once drawn, which lets its study's rows be freed
+
+
+Item = Table | Figure
 
 
 @dataclass
 class Section:
     title: str
     text: list[str] = field(default_factory=list)
-    items: list[Table | Figure] = field(default_factory=list)
+    items: list[Item] = field(default_factory=list)
 
-    def add(self, items: Iterable[Table | Figure]) -> "Section":
+    def add(self, items: Iterable[Item]) -> "Section":
         self.items += [item for item in items if isinstance(item, Figure) or item.rows]
         return self
 
@@ -116,17 +119,43 @@ class Chapter:
     sections: list[Section]
 
     @property
-    def items(self) -> list[Table | Figure]:
+    def items(self) -> list[Item]:
         return [item for section in self.sections for item in section.items]
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [item for item in self.items if isinstance(item, Figure)]
+
+
+@dataclass
+class Exhibit:
+    """One of the paper's figures or tables, and ours that answer to it."""
+
+    label: str
+    subject: str
+    items: list[Item]
+
+    @property
+    def anchor(self) -> str:
+        return slug(self.label)
 
 
 @dataclass
 class Report:
-    findings: list[str]
+    """A front (verdict, lead, exhibits, additions) that features some items, and chapters that hold them all."""
+
+    verdict: list[str]
     problems: list[str]
+    lead: list[Item]
+    exhibits: list[Exhibit]
+    additions: Section
     chapters: list[Chapter]
     published: list[dict[str, Any]]
 
     @property
-    def items(self) -> list[Table | Figure]:
+    def items(self) -> list[Item]:
         return [item for chapter in self.chapters for item in chapter.items]
+
+    @property
+    def featured(self) -> list[Item]:
+        return [*self.lead, *(item for exhibit in self.exhibits for item in exhibit.items), *self.additions.items]

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirv_cli.method.selectors import smallest_within
 from sirv_cli.method.space import Bools, Floats
 from sirv_cli.report.bootstrap import Estimate, mean_over_games, ratio
 from sirv_cli.report.panel import Rows
-from sirv_cli.simulation.truth import ROUNDING, regret
+from sirv_cli.simulation.truth import ROUNDING
 
 TIE = 1e-12
-TAUS = (0.0, 0.0005, 0.001, 0.002, 0.004)
 CRITERION_RETURN, CRITERION_CERTIFICATE = 0.90, 0.30
 OUTCOMES = {"cce": "CCE regret", "welfare": "Welfare regret"}
 
@@ -47,18 +45,20 @@ def use(rows: Rows, **thresholds: float) -> Estimate:
     return rows.games.share(np.all([rows[column] <= most for column, most in thresholds.items()], axis=0))
 
 
+def broken(rows: Rows) -> Bools:
+    """Which rows return with a certificate or a budget that lies under the truth."""
+    bounds = (("true_gap", "certificate"), ("risk_excess", "risk_budget"), ("cce_regret", "regret_budget"))
+    return np.any([rows[value] > rows[bound] + 10 * ROUNDING for value, bound in bounds], axis=0)
+
+
 def violations(rows: Rows) -> int:
     """Returns whose intervals held the truth, and which still break a bound. The theorems say that there are none."""
-    bounds = (("true_gap", "certificate"), ("risk_excess", "risk_budget"), ("cce_regret", "regret_budget"))
-    broken = np.any([rows[value] > rows[bound] + 10 * ROUNDING for value, bound in bounds], axis=0)
-    return int((broken & (rows["covered"] == 1)).sum())
+    return int((broken(rows) & (rows["covered"] == 1)).sum())
 
 
 def game_effects(rows: Rows, outcome: str) -> Floats:
     """Each game's mean of ID-Mean's regret minus this selector's, under ID fallback."""
-    losses = rows.by_rank("gap") if outcome == "cce" else -rows.by_rank("welfare")
-    baseline = regret(losses, np.searchsorted(rows.panel.ranks, rows["baseline_rank"]))
-    return rows.games.means(baseline - rows[f"{outcome}_regret"])
+    return rows.games.means(rows.regret(outcome, "baseline_rank") - rows[f"{outcome}_regret"])
 
 
 def effect(rows: Rows, outcome: str) -> Estimate:
@@ -97,11 +97,11 @@ def common_returns(rows: Rows, selectors: Sequence[str]) -> Bools:
 def game_accuracy(rows: Rows, tau: float | None = None) -> Floats:
     """Each game's rate of choosing the exact-risk oracle's rank, on the rows where all the paper's selectors return.
 
-    With `tau`, both choices are made again from the stored scores.
+    With `tau`, one of the panel's `taus`, both choices are made again from the stored scores.
     """
     chosen, oracle = rows["fallback_rank"], rows["oracle_rank"]
     if tau is not None:
-        chosen, oracle = (smallest_within(rows.by_rank(name), tau) for name in ("score", "risk"))
+        chosen, oracle = rows[f"choice_at_{tau}"], rows[f"oracle_at_{tau}"]
     return rows.games.means(np.where(common_returns(rows, rows.panel.paper_selectors), chosen == oracle, np.nan))
 
 

@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirv_cli.method.intervals import profile_max
 from sirv_cli.method.selectors import BASELINE, SELECTORS
-from sirv_cli.method.space import Bools, Ints
+from sirv_cli.method.space import Bools, Floats, Ints
 from sirv_cli.report.bootstrap import Games
 from sirv_cli.study.results import Results
 
 SETTINGS = ("sampler", "alpha", "tau", "epsilon", "delta")
-_ORDER = ["seed", "players", "family", "game", "logging", "noise", "n", "repetition"]
-_OUTCOMES = (
-    *("status", "fallback_rank", "oracle_rank", "cce_regret", "welfare_regret", "risk_regret", "true_gap"),
-    *("certificate", "risk_budget", "risk_excess", "regret_budget", "covered"),
-)
+TAUS = (0.0, 0.0005, 0.001, 0.002, 0.004)  # the paper's sweep
 Columns = dict[str, Any]
 
 
@@ -29,6 +26,7 @@ class Panel:
     setting: dict[str, Any]
     configurations: Columns  # the candidates table, sorted, with `base` and `unit` (the base game) added
     outcomes: dict[tuple[str, str], Columns]  # by scope and selector, in the same order
+    losses: dict[str, Floats]  # (configurations, K) by outcome: the true gap, minus the welfare, and the risk
 
     @property
     def config(self) -> dict[str, Any]:
@@ -41,6 +39,14 @@ class Panel:
     @property
     def selectors(self) -> list[str]:
         return self.config["selectors"]
+
+    @cached_property
+    def least_losses(self) -> dict[str, Floats]:
+        return {outcome: -profile_max(-by_rank) for outcome, by_rank in self.losses.items()}
+
+    @property
+    def taus(self) -> list[float]:
+        return sorted({*TAUS, self.setting["tau"]})
 
     @property
     def paper_selectors(self) -> list[str]:
@@ -91,8 +97,23 @@ class Rows:
         return len(self.index)
 
     def __getitem__(self, column: str) -> Any:
+        """A column of the candidates table or of the decisions."""
+        if column.endswith("_regret"):
+            return self.regret(column.removesuffix("_regret"), "fallback_rank")
+        if column == "true_gap":
+            return np.where(self["returned"], self._of_rank(self.panel.losses["cce"], "fallback_rank"), np.nan)
         shared = self.panel.configurations
-        return (shared if column in shared else self.panel.outcomes[self.scope, self.selector])[column][self.index]
+        values = (shared if column in shared else self.panel.outcomes[self.scope, self.selector])[column]
+        return values.take(self.index) if isinstance(values, pd.Categorical) else values[self.index]
+
+    def regret(self, outcome: str, rank_column: str) -> Floats:
+        """As the stored regret columns are defined. Holding those for every selector would double the memory."""
+        least = self.panel.least_losses[outcome][self.index]
+        return self._of_rank(self.panel.losses[outcome], rank_column) - least
+
+    def _of_rank(self, by_rank: Floats, rank_column: str) -> Floats:
+        position = np.searchsorted(self.panel.ranks, np.arange(self.panel.ranks[-1] + 1))
+        return by_rank.take(self.index * by_rank.shape[1] + position.take(self[rank_column]))
 
     def of(self, selector: str | None = None, scope: str | None = None) -> "Rows":
         return replace(self, selector=selector or self.selector, scope=scope or self.scope)
@@ -125,7 +146,9 @@ class Rows:
         return [column for column in columns if len(self.levels(column)) > 1]
 
     def by_rank(self, name: str) -> Any:
-        """(rows, K) a per-candidate quantity."""
+        """(rows, K) each candidate's gap, risk or bias."""
+        if name in ("gap", "risk"):
+            return self.panel.losses["cce" if name == "gap" else "risk"][self.index]
         return np.column_stack([self[f"{name}_{rank}"] for rank in self.panel.ranks])
 
     @cached_property
@@ -133,41 +156,3 @@ class Rows:
         units = self["unit"]
         present = np.bincount(units) > 0
         return Games((present.cumsum() - 1)[units], int(present.sum()))
-
-
-def load_panels(study: Results) -> list[Panel]:
-    """One panel per method setting. Rows are sorted, so that how they were stored makes no difference."""
-    if not study.done:
-        return []
-    config = study.config
-    table = _configurations(study)
-    scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
-    decisions = study.read("decisions", ["scope", "selector", *_OUTCOMES, *scores], ["scope", "selector", "status"])
-    decisions["returned"] = decisions.pop("status") == "returned"
-    decisions["covered"] = decisions["covered"].astype(np.float32)
-    # Within a scope and a selector, the decisions are stored in the order of the candidates table.
-    positions = decisions.groupby(["scope", "selector"], observed=True).indices
-    columns = {name: decisions.pop(name).to_numpy() for name in decisions.columns.drop(["scope", "selector"])}
-    axes = [key for key in SETTINGS if len(config.get(key) or config["method"][key]) > 1]
-    panels = []
-    for values, rows in table.sort_values(_ORDER).groupby(list(SETTINGS), observed=True):
-        setting = dict(zip(SETTINGS, values, strict=True))
-        name = study.name + (f" ({', '.join(f'{key}={setting[key]}' for key in axes)})" if axes else "")
-        shared = {key: rows[key].array if rows[key].dtype == "category" else rows[key].to_numpy() for key in rows}
-        outcomes = {}
-        for key, where in positions.items():
-            chosen = where[rows.index]
-            outcomes[key] = {column: array[chosen] for column, array in columns.items()}
-        panels.append(Panel(name, study, setting, shared, outcomes))
-    return panels
-
-
-def _configurations(study: Results) -> pd.DataFrame:
-    table, config = study.read("candidates"), study.config
-    bases = {family["label"]: family["base"] for family in study.manifest["families"]}
-    table["base"] = table["family"].map(bases)
-    orders = {"family": bases, "base": bases.values(), "seed": map(str, config["seeds"])}
-    for column, order in (orders | {key: config[key] for key in ("logging", "noise", "sampler")}).items():
-        table[column] = pd.Categorical(table[column], list(dict.fromkeys(order)))
-    table["unit"] = table.groupby(["seed", "players", "base", "game"], observed=True).ngroup()
-    return table

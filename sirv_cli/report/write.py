@@ -7,11 +7,12 @@ import jinja2
 
 from sirv_cli.errors import InputError, printable
 from sirv_cli.report import markup
-from sirv_cli.report.build import PUBLISHED_COLUMNS
 from sirv_cli.report.content import Figure, Report, Table
-from sirv_cli.report.figures.files import save_figures
+from sirv_cli.report.figures.files import Renderer
+from sirv_cli.report.published.compare import PUBLISHED_COLUMNS
 
 CONTENTS = "contents.txt"
+OPEN_ROWS = 30  # a longer table starts folded even in the front
 _TOP_FILES = ("index.html", "README.md", "published.csv")
 _FOLDERS = ("tables", "figures")
 
@@ -25,28 +26,34 @@ def check_destination(out: Path) -> None:
             raise InputError(f"{out / name}: not written by sirv report, so it is left alone; choose another --out")
 
 
-def write_report(report: Report, out: Path) -> None:
-    tables = [item for item in report.items if isinstance(item, Table)]
-    figures = [item for item in report.items if isinstance(item, Figure)]
-    names = {*_TOP_FILES, CONTENTS}
-    names |= {f"tables/{table.name}.{suffix}" for table in tables for suffix in ("csv", "tex")}
-    names |= {f"figures/{figure.name}.{suffix}" for figure in figures for suffix in ("png", "pdf")}
+def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> None:
+    """`short` writes the front alone, as Markdown, CSV and PNG: small enough to keep under version control."""
+    items = report.featured if short else report.items
+    texts = {"published.csv": markup.csv_text(PUBLISHED_COLUMNS, (list(row.values()) for row in report.published))}
+    for table in (item for item in items if isinstance(item, Table)):
+        texts[f"tables/{table.name}.csv"] = markup.table_csv(table)
+        if not short:
+            texts[f"tables/{table.name}.tex"] = markup.table_latex(table)
+    rendered = renderer.files([item for item in items if isinstance(item, Figure)])
+    images = {figure.name: base64.b64encode(own["png"]).decode() for figure, own in rendered.items()}
+    for name in ["README.md"] if short else ["README.md", "index.html"]:
+        chapters = [] if short else report.chapters
+        texts[name] = _template(name).render(report=report, chapters=chapters, images=images, open_rows=OPEN_ROWS)
+    files = {name: text.encode() for name, text in texts.items()}
+    for figure, own in rendered.items():
+        files |= {f"figures/{figure.name}.{suffix}": own[suffix] for suffix in (["png"] if short else own)}
+
+    names = {*files, CONTENTS}
     for stale in _listed(out) - names:
         (out / stale).unlink(missing_ok=True)
     for folder in _FOLDERS:
         (out / folder).mkdir(parents=True, exist_ok=True)
+    (out / CONTENTS).write_bytes("".join(f"{name}\n" for name in sorted(names)).encode())
+    for name, data in files.items():
+        (out / name).write_bytes(data)
 
-    def write(name: str, text: str) -> None:
-        (out / name).write_text(text, encoding="utf-8", newline="\n")
 
-    write(CONTENTS, "".join(f"{name}\n" for name in sorted(names)))
-    write("published.csv", markup.csv_text(PUBLISHED_COLUMNS, (list(row.values()) for row in report.published)))
-    for table in tables:
-        write(f"tables/{table.name}.csv", markup.table_csv(table))
-        write(f"tables/{table.name}.tex", markup.table_latex(table))
-    images = {
-        path.stem: base64.b64encode(path.read_bytes()).decode() for path in save_figures(figures, out / "figures")
-    }
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sirv_cli.report"),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -57,8 +64,7 @@ def write_report(report: Report, out: Path) -> None:
     )
     environment.filters |= {"md": markup.markdown, "md_table": markup.table_markdown, "text": printable}
     environment.tests["table"] = lambda item: isinstance(item, Table)
-    for name in ("index.html", "README.md"):
-        write(name, environment.get_template(name).render(report=report, images=images))
+    return environment.get_template(name)
 
 
 def _listed(out: Path) -> set[str]:

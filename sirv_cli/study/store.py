@@ -1,8 +1,8 @@
 """A study's folder: its manifest, and parts that are either whole or absent.
 
-A part is one Parquet file per table, named `part-LANE-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it holds
-and the study that it belongs to; format 1 has no fingerprint. Each file appears by a rename, `decisions` last, so the
-folder listing is the only record of progress that is needed.
+A part is one Parquet file per table, named `part-LANE-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it
+holds and the study that it belongs to; format 1 has no fingerprint. Each file appears by a rename, `decisions` last, so
+the folder listing is the only record of progress that is needed.
 """
 
 import json

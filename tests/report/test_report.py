@@ -12,7 +12,7 @@ from sirv_cli.cli import app
 from sirv_cli.report import markup, measures
 from sirv_cli.report.build import build_report
 from sirv_cli.report.content import Table
-from sirv_cli.report.panel import load_panels
+from sirv_cli.report.loading import load_panels
 from sirv_cli.report.published import compare, designs
 from sirv_cli.study import grid
 from sirv_cli.study.config import load_config, shipped_studies

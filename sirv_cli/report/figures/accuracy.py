@@ -6,7 +6,6 @@ from sirv_cli.report import measures as m
 from sirv_cli.report.content import Figure
 from sirv_cli.report.figures.style import Canvas, canvas, colour, facets, look, percent_axis, strips
 from sirv_cli.report.panel import Panel
-from sirv_cli.report.sections.outcomes import taus
 
 _SWEPT = ("ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB")
 
@@ -47,7 +46,7 @@ def _by_game(panel: Panel) -> Canvas:
 
 
 def _by_tau(panel: Panel) -> Canvas:
-    groups, sweep = facets(panel), taus(panel)
+    groups, sweep = facets(panel), panel.taus
     selectors = [name for name in _SWEPT if name in panel.selectors] or panel.paper_selectors
     across = min(len(groups), 3)
     down = -(-len(groups) // across)

@@ -10,24 +10,11 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from sirv_cli.errors import printable
 from sirv_cli.method.space import Floats
-from sirv_cli.report.content import condition, short
+from sirv_cli.report.content import condition
+from sirv_cli.report.figures.render import short_tick
 from sirv_cli.report.panel import Panel, Rows
 
 Canvas = matplotlib.figure.Figure
-RC: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
-    "axes.titlelocation": "left",
-    "axes.axisbelow": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "legend.fontsize": 8,
-    "lines.markersize": 4.5,
-    "text.parse_math": False,  # users' names stay text
-    "text.usetex": False,
-    "pdf.fonttype": 42,
-}
 MAX_FACETS = 6
 
 # Paul Tol's "muted" scheme, which is safe for colour-blind readers; markers repeat the distinction.
@@ -90,7 +77,8 @@ def strips(axes: Axes, rows: Sequence[tuple[str, str, Floats]], points: bool = T
         if points:
             jitter = (np.arange(len(values)) * 0.6180339887 % 1 - 0.5) * 0.62
             alpha = float(np.clip(120 / len(values), 0.2, 0.8))
-            axes.plot(values, position + jitter, ".", color=shade, ms=3, mew=0, alpha=alpha, rasterized=True)
+            axes.plot(values, position + jitter, ".", color=shade, ms=3, mew=0, alpha=alpha, zorder=-2)
+            axes.set_rasterization_zorder(-1)  # in a PDF, all the dots become one image
         ink = "#222222" if points else shade
         p10, p25, p50, p75, p90 = np.percentile(values, [10, 25, 50, 75, 90])
         axes.hlines([position] * 2, [p10, p25], [p90, p75], color=ink, lw=[0.9, 3], zorder=3)
@@ -136,7 +124,7 @@ def log_axis(axes: Axes, which: str, ticks: Sequence[float] | None = None) -> No
     if ticks is not None:
         axis.set_ticks(ticks[:: -(-len(ticks) // 5)], minor=False)
         axis.set_ticks([], minor=True)
-    axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
+    axis.set_major_formatter(FuncFormatter(short_tick))
     axis.set_minor_formatter(NullFormatter())
 
 

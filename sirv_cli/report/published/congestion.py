@@ -6,7 +6,7 @@ from sirv_cli.report import measures as m
 from sirv_cli.report.bootstrap import Estimate
 from sirv_cli.report.panel import Panel, Rows
 from sirv_cli.report.published import facts
-from sirv_cli.report.published.facts import Fact, distinct, exact
+from sirv_cli.report.published.facts import MACHINE, Fact, design, distinct, exact
 from sirv_cli.report.sections.certificates import structure
 
 # Return, CCE regret, welfare regret, and where given the median certificate and its share at most .30.
@@ -36,10 +36,6 @@ _SCALING = {
 _SCALING_EFFECTS = {3: ".01386 .01171 .01608", 5: ".01672 .01374 .01990", 8: ".01802 .01553 .02053"}
 _CRITERION = {3: "80,000 80,000 320,000", 5: "80,000 320,000 0", 8: "1,280,000 0 0"}  # 0 is "Not met"
 _RESOURCES = {3: "8 24 8 21 582 .73", 5: "32 160 26 33 943 1.14", 8: "256 2,048 93 51 1,567 3.38"}
-_OTHER_PROGRAM = (
-    "A measurement of another program on another machine. This one folds rows into moments as it draws them, so it "
-    "never holds the log."
-)
 
 
 def _selector_row(label: str, rows: Rows, printed: str) -> Iterator[Fact]:
@@ -56,9 +52,9 @@ def _selector_row(label: str, rows: Rows, printed: str) -> Iterator[Fact]:
 
 
 def _design(rows: Rows, configurations: str, games: str, assignments: str) -> Iterator[Fact]:
-    yield exact("configurations", configurations, len(rows))
-    yield exact("games", games, rows.games.count)
-    yield exact("game-regime assignments", assignments, distinct(rows, "unit", "logging"))
+    yield design("configurations", configurations, len(rows))
+    yield design("games", games, rows.games.count)
+    yield design("game-regime assignments", assignments, distinct(rows, "unit", "logging"))
 
 
 def congestion(panel: Panel) -> Iterator[Fact]:
@@ -101,8 +97,8 @@ def scaling(panel: Panel) -> Iterator[Fact]:
 
 def scope(panel: Panel) -> Iterator[Fact]:
     rows, scopes = panel.supported, panel.config["scopes"]
-    yield exact("configurations", "768", len(rows))
-    yield exact("SIRV-EB decisions", "3,072", sum(len(rows.of(scope=name)["returned"]) for name in scopes))
+    yield design("configurations", "768", len(rows))
+    yield design("SIRV-EB decisions", "3,072", sum(len(rows.of(scope=name)["returned"]) for name in scopes))
     for name, printed in zip(scopes, ("71.48%", "88.54%", "82.55%", "98.83%"), strict=True):
         yield Fact(f"{name} return (%)", printed, m.return_rate(rows.of(scope=name)))
     for name, printed in (("common+deviation", ".16018"), ("local+deviation", ".16662")):
@@ -112,12 +108,12 @@ def scope(panel: Panel) -> Iterator[Fact]:
 
 def resources(panel: Panel) -> Iterator[Fact]:
     table = panel.study.resources
-    yield exact("measurements", "18", len(table))
+    yield design("measurements", "18", len(table))
     yield exact("SIRV-EB returns", "18", panel.everything["returned"].sum())
     for players, printed in _RESOURCES.items():
         label, (*sizes, memory, seconds) = f"{players} players: ", printed.split()
         for (name, size), number in zip(structure(panel, players).items(), sizes, strict=True):
-            yield exact(label + name.lower(), number, size)
+            yield design(label + name.lower(), number, size)
         largest = table[(table["players"] == players) & (table["n"] == 1_280_000)]
-        yield exact(f"{label}peak memory (MiB)", memory, round(largest["peak_mib"].max()), _OTHER_PROGRAM)
-        yield exact(f"{label}time (s)", seconds, round(largest["seconds"].max(), 3), _OTHER_PROGRAM)
+        yield Fact(f"{label}peak memory (MiB)", memory, Estimate(float(round(largest["peak_mib"].max()))), rule=MACHINE)
+        yield Fact(f"{label}time (s)", seconds, Estimate(round(float(largest["seconds"].max()), 3)), rule=MACHINE)

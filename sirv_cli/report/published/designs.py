@@ -58,13 +58,6 @@ DESIGNS: dict[str, dict[str, Any]] = {
     },
     "resources": _SCALING | {"games": 1, "logging": ["balanced"], "repetitions": 1, "isolate": True},
 }
-FIGURE_NUMBERS = {
-    "factorial": {"returns": 1, "effects": 2, "certificates": 4, "accuracy": 8, "tau": 9},
-    "misspecified": {"effects": 3},
-    "congestion": {"overview": 5},
-    "scaling": {"overview": 6},
-    "scope": {"overview": 7},
-}
 
 
 def is_design(config: dict[str, Any], name: str, ignore: Sequence[str] = ()) -> bool:

@@ -11,6 +11,9 @@ from sirv_cli.report.bootstrap import Estimate, combine
 from sirv_cli.report.panel import Panel, Rows
 
 STANDARD_ERRORS = 3 * math.sqrt(2)  # three standard errors of the difference of two independent replicates
+# The rules by which a figure is compared; `compare.RULES` words them.
+DIGITS, SAMPLING, DESIGN, MACHINE = "digits", "sampling", "design", "machine"
+OUTCOMES = ("Exact matches", "Within sampling error", "Design constants", "Disagree")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Fact:
     printed: str
     estimate: Estimate
     cause: str = ""  # what a disagreement here would most likely mean
+    rule: str = SAMPLING
 
     @property
     def _digits(self) -> str:
@@ -49,13 +53,30 @@ class Fact:
         return 0.5 * 10.0**-decimals if decimals else 0.0
 
     @property
-    def agrees(self) -> bool:
+    def agrees(self) -> bool | None:
+        """None for a measurement of the machine."""
+        if self.rule == MACHINE:
+            return None
         difference = self.ours - self.paper
         distance = max(difference, 0) if self.printed.startswith("<") else abs(difference)
-        return distance <= STANDARD_ERRORS * self.se + self.rounding + 1e-12
+        sampling_error = STANDARD_ERRORS * self.se if self.rule == SAMPLING else 0
+        return distance <= sampling_error + self.rounding + 1e-12 * max(1, abs(self.paper))
+
+    @property
+    def outcome(self) -> str | None:
+        """One of OUTCOMES, if the figure is compared."""
+        if self.agrees is None:
+            return None
+        return OUTCOMES[(DIGITS, SAMPLING, DESIGN).index(self.rule) if self.agrees else -1]
+
+
+def design(figure: str, printed: str, value: float) -> Fact:
+    """A constant of the study's grid, which no random draw affects."""
+    return Fact(figure, printed, Estimate(float(value)), rule=DESIGN)
 
 
 def exact(figure: str, printed: str, value: float, cause: str = "") -> Fact:
+    """A result that has no standard error."""
     return Fact(figure, printed, Estimate(float(value)), cause)
 
 
@@ -66,7 +87,7 @@ def tally(figure: str, printed: str, share: Estimate, out_of: int) -> Fact:
 
 def distinct(rows: Rows, *columns: str) -> int:
     codes = [getattr(rows[column], "codes", rows[column]) for column in columns]
-    return len(np.unique(np.ravel_multi_index(codes, [int(own.max()) + 1 for own in codes])))
+    return int(np.count_nonzero(np.bincount(np.ravel_multi_index(codes, [int(own.max()) + 1 for own in codes]))))
 
 
 def interval(figure: str, printed: str, estimate: Estimate, cause: str = "") -> Iterator[Fact]:
@@ -106,7 +127,7 @@ def common_certificates(rows: Rows, count: str, bernstein: str, hoeffding: str, 
 
 
 def stability(label: str, rows: Rows, pairs: str, ranks: str, decisions: Sequence[str]) -> Iterator[Fact]:
-    yield exact(f"{label}supported repetition pairs", pairs, int(m.repeated(rows).sum()))
+    yield design(f"{label}supported repetition pairs", pairs, int(m.repeated(rows).sum()))
     for selector, printed in zip(rows.panel.paper_selectors, ranks.split(), strict=True):
         yield Fact(f"{label}{selector} rank agreement", printed, m.agreement(rows.of(selector), "fallback_rank"))
     agreements = [m.agreement(rows.of(selector), "returned") for selector in rows.panel.paper_bounded]

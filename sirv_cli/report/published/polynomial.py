@@ -8,7 +8,7 @@ from sirv_cli.report import measures as m
 from sirv_cli.report.bootstrap import combine, mean_over_games
 from sirv_cli.report.panel import Panel, Rows
 from sirv_cli.report.published import facts
-from sirv_cli.report.published.facts import Fact, distinct, exact, tally
+from sirv_cli.report.published.facts import Fact, design, distinct, exact, tally
 
 _ORDER3_EFFECTS = {
     "ID-Max": (".00042 .00026 .00058", ".00042 .00029 .00055"),
@@ -38,11 +38,11 @@ _ACCURACY = {"Target-Point": (".9989", ".9998"), "Target-IPS": (".9978", ".9992"
 def factorial(panel: Panel) -> Iterator[Fact]:
     everything, rows = panel.everything, panel.supported
     unsupported = everything.keep(~everything["supported"])
-    yield exact("configurations", "245,760", len(everything))
-    yield exact("supported configurations", "184,320", len(rows))
-    yield exact("payoff tables", "10,240", distinct(everything, "family", "game"))
-    yield exact("logging distributions", "24,576", distinct(everything, "unit", "logging"))
-    yield exact("cells", "60", distinct(everything, "family", "logging", "n"))
+    yield design("configurations", "245,760", len(everything))
+    yield design("supported configurations", "184,320", len(rows))
+    yield design("payoff tables", "10,240", distinct(everything, "family", "game"))
+    yield design("logging distributions", "24,576", distinct(everything, "unit", "logging"))
+    yield design("cells", "60", distinct(everything, "family", "logging", "n"))
     for selector in ("Target-IPS", *_CERTIFICATES):
         yield exact(f"{selector} unsupported rows refused", "61,440", (~unsupported.of(selector)["returned"]).sum())
     yield from _returns(rows)
@@ -106,9 +106,9 @@ def _both_thresholds(label: str, printed: str, rows: Rows) -> Fact:
 def misspecified(panel: Panel) -> Iterator[Fact]:
     plain, rows = (panel.supported.where(noise=noise) for noise in ("homoscedastic", "heterogeneous"))
     label = "heterogeneous: "
-    yield exact("configurations", "73,728", len(panel.everything))
-    yield exact(f"{label}configurations", "36,864", len(rows))
-    yield exact("games", "2,048", rows.games.count)
+    yield design("configurations", "73,728", len(panel.everything))
+    yield design(f"{label}configurations", "36,864", len(rows))
+    yield design("games", "2,048", rows.games.count)
     for selector, (cce, welfare) in _MISSPECIFIED_EFFECTS.items():
         yield from facts.effects(label, rows.of(selector), cce, welfare)
     yield from facts.effects("homoscedastic: ", plain, ".01383 .01265 .01502", ".00402 .00324 .00479")

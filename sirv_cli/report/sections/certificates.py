@@ -16,14 +16,17 @@ BUDGET_THRESHOLDS = (0.01, 0.05)
 
 
 def _validity(rows: Rows) -> dict[str, Cell]:
-    return {"Covered (%)": percent(rows.games.share(rows["covered"] == 1)), "Broken bounds": count(m.violations(rows))}
+    return {
+        "Covered (%)": percent(rows.games.share(rows["covered"] == 1)),
+        "Broken bounds": count(m.broken(rows).sum()),
+    }
 
 
 def tightness(panel: Panel) -> Table:
     caption = (
         "Quantiles over returns. Gap ratio is the true gap over the certificate; excess ratio is realised excess risk "
         "over the budget. Covered is the share of rows whose intervals all held the truth, and the last column counts "
-        "covered returns that break a bound."
+        "all returns that break a bound."
     )
     rows = [
         keyed(key)
@@ -107,7 +110,7 @@ def scopes(panel: Panel) -> Table:
         | {"Selector": own.selector, "Scope": own.scope, "Return (%)": percent(m.return_rate(own))}
         | {"Median certificate": number(m.quantile(own, "certificate"))}
         | {title: number(m.mean(own, f"{name}_regret"), 5) for name, title in regrets.items()}
-        | {"Broken bounds": count(m.violations(own))}
+        | {"Broken bounds": count(m.broken(own).sum())}
         for key, group in conditions(panel)
         for selector in panel.selectors
         for own in (group.of(selector, scope) for scope in panel.config["scopes"])

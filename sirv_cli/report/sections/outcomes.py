@@ -92,16 +92,12 @@ def accuracy(panel: Panel) -> Table:
     rows = [
         keyed(key)
         | {"Selector": own.selector}
-        | {f"tau = {tau:g}": number(mean_over_games(m.game_accuracy(own, tau))) for tau in taus(panel)}
+        | {f"tau = {tau:g}": number(mean_over_games(m.game_accuracy(own, tau))) for tau in panel.taus}
         for key, group in families(panel)
         for own in map(group.of, panel.paper_selectors)
         if key["base"] != "(all)"
     ]
     return Table("accuracy", "Oracle accuracy across tau", caption, rows)
-
-
-def taus(panel: Panel) -> list[float]:
-    return sorted({*m.TAUS, panel.setting["tau"]})
 
 
 def noise_ordering(panel: Panel) -> Table:

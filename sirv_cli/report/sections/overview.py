@@ -11,19 +11,29 @@ from sirv_cli.report.panel import Panel
 from sirv_cli.report.sections.outcomes import return_and_regrets
 from sirv_cli.study.results import Results
 
-HEADLINE_STUDIES = 4
+HEADLINE_STUDIES = 2
+
+
+def validity(panels: Sequence[Panel]) -> Iterator[str]:
+    """How many bounds broke, over all returns. Among returns whose intervals held, none can."""
+    bounded = [p.everything.of(s, scope) for p in panels for s in p.bounded for scope in p.config["scopes"]]
+    if not bounded:
+        return
+    returns = sum(int(rows["returned"].sum()) for rows in bounded)
+    broken = sum(int(m.broken(rows).sum()) for rows in bounded)
+    delta = min(panel.setting["delta"] for panel in panels)
+    yield (
+        f"Of {returns:,} returns with a guarantee, {broken:,} had a certificate or budget under the true value. "
+        f"Each run is allowed a chance of {delta:g}."
+    )
+    if violations := sum(map(m.violations, bounded)):
+        yield f"In {violations:,} of them every interval held the truth. That contradicts a theorem, so it is a bug."
 
 
 def findings(panels: Sequence[Panel]) -> Iterator[str]:
-    """The validity check, and then a few sentences on each of the first studies."""
-    bounded = [p.everything.of(s, scope) for p in panels for s in p.bounded for scope in p.config["scopes"]]
-    if bounded:
-        covered = sum(int((rows["returned"] & (rows["covered"] == 1)).sum()) for rows in bounded)
-        missed = sum(int((rows["returned"] & (rows["covered"] == 0)).sum()) for rows in bounded)
-        yield (
-            f"Of {covered:,} returns whose intervals held the truth, {sum(map(m.violations, bounded)):,} broke a risk "
-            f"budget or a certificate. In {missed:,} other returns an interval missed."
-        )
+    """A few sentences on each of the first studies."""
+    if added := list(dict.fromkeys(name for panel in panels for name in panel.added_selectors)):
+        yield f"Selectors that are not the paper's: {', '.join(added)}."
     for panel in _informative(panels)[:HEADLINE_STUDIES]:
         yield f"{panel.name}: " + " ".join(_finding(panel))
 

@@ -1,0 +1,111 @@
+"""Reading a stored study into panels, a part at a time and in the fewest bytes: the full run has millions of rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sirv_cli.method.selectors import smallest_within
+from sirv_cli.method.space import Floats, Ints
+from sirv_cli.report.panel import SETTINGS, TAUS, Columns, Panel
+from sirv_cli.study.results import Results
+
+_ORDER = ["seed", "players", "family", "game", "logging", "noise", "n", "repetition"]
+_ROWS_AT_ONCE = 50_000
+_TEXT = ["seed", "family", "logging", "noise", "sampler"]
+_OUTCOMES: dict[str, Any] = {
+    **dict.fromkeys(("fallback_rank", "oracle_rank"), np.int8),
+    **dict.fromkeys(("certificate", "risk_budget", "risk_excess", "regret_budget"), np.float64),
+    "covered": np.float16,  # 0, 1 or NaN
+}
+
+
+def load_panels(study: Results) -> list[Panel]:
+    """One panel per method setting. Rows are sorted, so that how they were stored makes no difference."""
+    if not study.done:
+        return []
+    config = study.config
+    taus = sorted({*TAUS, *config["method"]["tau"]})
+    table = _configurations(study)
+    places = np.argsort(table.index.to_numpy())  # where each stored configuration lies once sorted
+    outcomes = _outcomes(study, places, taus)
+
+    def by_rank(name: str) -> Floats:
+        return np.column_stack([table.pop(f"{name}_{rank}") for rank in config["method"]["ranks"]])
+
+    losses = {"cce": by_rank("gap"), "welfare": -by_rank("welfare"), "risk": by_rank("risk")}
+    oracles = {f"oracle_at_{tau}": smallest_within(losses["risk"], tau).astype(np.int8) for tau in taus}
+
+    axes = [key for key in SETTINGS if len(config.get(key) or config["method"][key]) > 1]
+    panels = []
+    by_setting = table.groupby(list(SETTINGS), observed=True).indices
+    for values, positions in sorted(by_setting.items(), key=lambda pair: pair[1][0]):
+        setting, own = dict(zip(SETTINGS, values, strict=True)), slice(positions[0], positions[-1] + 1)
+        name = study.name + (f" ({', '.join(f'{key}={setting[key]}' for key in axes)})" if axes else "")
+        shared = {key: _values(table[key])[own] for key in table.columns.drop(list(SETTINGS))}
+        shared |= {key: choices[own] for key, choices in oracles.items()}
+        decided = {key: {column: array[own] for column, array in one.items()} for key, one in outcomes.items()}
+        panels.append(Panel(name, study, setting, shared, decided, {key: one[own] for key, one in losses.items()}))
+    table.drop(columns=table.columns, inplace=True)
+    pa.default_memory_pool().release_unused()
+    return panels
+
+
+def _values(column: pd.Series) -> Any:
+    return column.array.copy() if column.dtype == "category" else column.to_numpy(copy=True)
+
+
+def _configurations(study: Results) -> pd.DataFrame:
+    """The candidates table, sorted by setting and then configuration. Its index keeps the stored order."""
+    table, config = study.read("candidates", categories=_TEXT), study.config
+    bases = {family["label"]: family["base"] for family in study.manifest["families"]}
+    table["base"] = table["family"].map(bases).astype("category")
+    orders = {"family": bases, "base": bases.values(), "seed": map(str, config["seeds"])}
+    for column, order in (orders | {key: config[key] for key in ("logging", "noise", "sampler")}).items():
+        table[column] = table[column].cat.set_categories(list(dict.fromkeys(order)))
+    table["unit"] = table.groupby(["seed", "players", "base", "game"], observed=True).ngroup()
+    small = dict.fromkeys(("unit", "game", "repetition"), np.int32) | dict.fromkeys(("players", "baseline_rank"), "i1")
+    return table.astype(small).sort_values([*SETTINGS, *_ORDER])
+
+
+def _outcomes(study: Results, places: Ints, taus: list[float]) -> dict[tuple[str, str], Columns]:
+    """Each scope and selector's columns, in sorted order. A column of nulls takes no memory."""
+    config, nulls = study.config, np.broadcast_to(np.nan, len(places))
+    outcomes: dict[tuple[str, str], Columns] = {(s, name): {} for s in config["scopes"] for name in config["selectors"]}
+    start = 0
+    for scopes, selectors, columns in _decision_parts(study, taus):
+        length = len(scopes) // len(outcomes)
+        for (scope, selector), own in outcomes.items():
+            # Within a scope and a selector, the decisions are stored in the order of the candidates table.
+            rows = np.flatnonzero((scopes == scope) & (selectors == selector))
+            for name, stored in columns.items():
+                values = stored[rows]
+                if own.setdefault(name, nulls) is nulls:
+                    if np.isnan(values).all():
+                        continue
+                    own[name] = np.full(len(places), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
+                own[name][places[start : start + length]] = values
+        start += length
+    return outcomes
+
+
+def _decision_parts(study: Results, taus: list[float]) -> Iterator[tuple[Any, Any, Columns]]:
+    """Runs of whole parts: each row's scope and selector, and the columns that the report uses."""
+    config, text = study.config, ["scope", "selector", "status"]
+    scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
+    waiting: list[pa.Table] = []
+    for part in study.inventory.parts:
+        with pq.ParquetFile(part.files["decisions"], read_dictionary=text) as file:
+            waiting.append(file.read([*text, *_OUTCOMES, *scores]))
+        if sum(map(len, waiting)) < _ROWS_AT_ONCE and part is not study.inventory.parts[-1]:
+            continue
+        table, waiting = pa.concat_tables(waiting), []
+        labels = table.select(text).to_pandas()
+        columns = {name: table[name].cast(pa.float64()).to_numpy().astype(kind) for name, kind in _OUTCOMES.items()}
+        columns["returned"] = (labels["status"] == "returned").to_numpy()
+        by_rank = np.column_stack([table[name].to_numpy() for name in scores])
+        columns |= {f"choice_at_{tau}": smallest_within(by_rank, tau).astype(np.int8) for tau in taus}
+        yield labels["scope"].array, labels["selector"].array, columns
