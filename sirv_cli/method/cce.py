@@ -1,13 +1,18 @@
 """Coarse correlated equilibria: the gap of a distribution, and the equilibrium with the best welfare."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sirv_cli.errors import RunError
+from sirv_cli.method.columns import maximise_by_columns
 from sirv_cli.method.highs import ATTEMPTS, maximise_on_simplex
 from sirv_cli.method.space import ActionSpace, Bools, Floats, Ints
 
 GAP_TOLERANCE = 1e-8
 MASS_FLOOR = 1e-12
+# Profiles times actions. A larger program is solved by column generation, which may pick another of tied optima.
+MAX_WHOLE_PROGRAM = 2**18
 _TIE = 1e-12  # payoffs this close are equal
 _STRICT = 1e-9  # an action must win by this much to be strictly best
 
@@ -85,7 +90,11 @@ def solve_programs(space: ActionSpace, payoffs: Floats, welfare: Floats) -> Floa
     equilibria = np.zeros(welfare.shape)
     pending = np.arange(len(payoffs))
     for attempt in range(len(ATTEMPTS)):
-        solved = maximise_on_simplex(welfare[pending], _gain_rows(space, payoffs[pending]), attempt)
+        if space.profiles * space.total_actions <= MAX_WHOLE_PROGRAM:
+            solved = maximise_on_simplex(welfare[pending], _gain_rows(space, payoffs[pending]), attempt)
+        else:
+            programs = (maximise_by_columns(welfare[b], SeatGains(space, payoffs[b]), attempt) for b in pending)
+            solved = np.array([program.distribution for program in programs])
         solved[solved < MASS_FLOOR] = 0
         total = solved.sum(axis=1, keepdims=True)
         solved /= np.where(total > 0, total, 1)
@@ -106,3 +115,33 @@ def _gain_rows(space: ActionSpace, payoffs: Floats) -> Floats:
             rows[:, row] = (own[:, :, action, None] - own).reshape(len(payoffs), -1)
             row += 1
     return rows
+
+
+@dataclass(frozen=True)
+class SeatGains:
+    """One game's `_gain_rows`, for column generation, which never builds them all."""
+
+    space: ActionSpace
+    payoffs: Floats  # (N, P)
+
+    @property
+    def deviations(self) -> int:
+        return self.space.total_actions
+
+    def columns(self, profiles: Ints) -> Floats:
+        rows = []
+        for player, own in enumerate(self.payoffs):
+            earlier, action, later = np.unravel_index(profiles, self.space.around(player))
+            choices = self.space.unfold(own, player)
+            rows.append(choices[earlier, :, later].T - choices[earlier, action, later])
+        return np.concatenate(rows)
+
+    def price(self, duals: Floats) -> Floats:
+        total = np.zeros(self.space.profiles)
+        for player, own in enumerate(self.payoffs):
+            own_duals = duals[self.space.owners == player]
+            if own_duals.any():
+                choices = self.space.unfold(own, player)
+                replaced = np.einsum("eal,a->el", choices, own_duals)[:, None]
+                total += (replaced - own_duals.sum() * choices).ravel()
+        return total

@@ -1,10 +1,12 @@
 """Pooled bounds on target risk and on the CCE gap. These are this project's, not the paper's.
 
-docs/guarantees.md has the proof. It needs everything but the calibration payoffs' means and scatter to be a
-function of the training split and the calibration counts: weights, caps, ranges and centres.
+Sections 3 to 5 of docs/guarantees.md have the proof, whose names are given beside ours. It needs everything but the
+calibration payoffs' means and scatter to be a function of the training split and the calibration counts: weights,
+caps, ranges and centres.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,100 +15,121 @@ from sirv_cli.method.moments import Losses, Moments, mean_loss
 from sirv_cli.method.space import Floats, reciprocal
 from sirv_cli.method.targets import Targets, weighted_sums
 
-BETS = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)  # the grid of lambda
+BETS = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)  # the grid of lambda; G is its length
+EVENTS = 4  # that share delta: the lower and the upper ends, of the risks and of the gaps
 PRIOR_ROWS = 4  # a centre is pulled towards a coarser estimate by this many rows' worth
+SMALLEST_CAP = 1e-100  # keeps V / b finite; any larger b is valid too
+
+
+class Levels(NamedTuple):
+    """L, the logarithm of 1 over the chance that one statement fails, for each end of a bracket."""
+
+    lower: float
+    upper: float
+
+
+class Capped(NamedTuple):
+    kept: Floats  # w, (B, T, P): the part of each weight that is estimated from rows
+    cap: Floats  # b, (B, T): the most that one row can then add above its centre
 
 
 def margin(cap: Floats, scatter: Floats, level: float) -> Floats:
-    """min over lambda of (b L + psi(lambda) V / b) / lambda, for b = `cap`, V = `scatter` and L = `level`."""
-    cap = np.maximum(cap, 1e-100)  # any larger b is valid too
+    """Section 3: the least (b L + psi V / b) / lambda on the grid, for b = `cap`, V = `scatter` and L = `level`."""
+    cap = np.maximum(cap, SMALLEST_CAP)
     range_term, variance_term = np.broadcast_arrays(cap * level, scatter / cap)
     range_term = np.ascontiguousarray(range_term)
     best, trial = np.full(variance_term.shape, np.inf), np.empty(variance_term.shape)
     for bet in BETS:
-        np.multiply(variance_term, -math.log1p(-bet) - bet, out=trial)
+        psi = -math.log1p(-bet) - bet
+        np.multiply(variance_term, psi, out=trial)
         trial += range_term
         trial *= 1 / bet
         np.minimum(best, trial, out=best)
     return best
 
 
-def levels(delta: float, candidates: int, terms: int) -> tuple[float, float]:
-    """log(1 / eta) for the lower and the upper ends of one family's brackets, which together spend delta / 2.
+def levels(delta: float, candidates: int, terms: int) -> Levels:
+    """Section 5: the levels for K = `candidates` brackets, each on a maximum of M = `terms` sums.
 
-    Each bracket is for a maximum of `terms` quantities. Its lower end needs every term's bound to hold, but its
-    upper end needs only the bound of the term that is truly largest.
+    A lower end needs every sum's bound to hold, but an upper end needs only that of the sum that is truly largest.
     """
-    upper = math.log(4 * candidates * len(BETS) / delta)
-    return upper + math.log(terms), upper
+    upper = math.log(EVENTS * candidates * len(BETS) / delta)
+    return Levels(lower=upper + math.log(terms), upper=upper)
 
 
-def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> tuple[Floats, Floats]:
-    """The part of `mass` (B, T, P) to estimate from rows, and the cap b (B, T) on what one row can then add.
+def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Capped:
+    """Section 4: cap the weights |v| = `mass` (B, T, P), where a row can lie `room` beyond its centre.
 
-    `room` is how far a row can lie beyond its centre. The margin charges the cap at least `level` times over, so
-    the cap is lowered until that many rows reach it. The mass that this cuts off is charged its worst case.
+    The margin charges the cap at least L = `level` times over, so the cap is lowered until that many rows reach it.
+    The caller charges the mass that this cuts off its worst case.
     """
-    reach = mass * (room * reciprocal(counts)[:, None])
-    cap = profile_max(reach)
+    row_reach = mass * (room * reciprocal(counts)[:, None])  # the bound on X_s - c_s, were nothing cut off
+    cap = profile_max(row_reach)
     kept = mass.copy()
-    thin = np.flatnonzero((counts < level).any(axis=1))
+    thin = np.flatnonzero((counts < level).any(axis=1))  # in the other logs, the farthest profile has L rows itself
     if len(thin):
-        reach, rows = reach[thin], counts[thin, None]
-        order = np.argsort(-reach, axis=2)[..., : math.ceil(level)]
-        enough = np.take_along_axis(rows, order, axis=2).cumsum(axis=2) >= level
-        cap[thin] = np.where(enough, np.take_along_axis(reach, order, axis=2), 0).max(axis=2)
+        row_reach, rows = row_reach[thin], counts[thin, None]
+        farthest_first = np.argsort(-row_reach, axis=2)[..., : math.ceil(level)]
+        enough_rows = np.take_along_axis(rows, farthest_first, axis=2).cumsum(axis=2) >= level
+        cap[thin] = np.where(enough_rows, np.take_along_axis(row_reach, farthest_first, axis=2), 0).max(axis=2)
         limit = cap[thin, :, None]
-        kept[thin] *= np.divide(limit, reach, out=np.ones(reach.shape), where=reach > limit) * (rows > 0)
-    return kept, cap
+        share_that_fits = np.divide(limit, row_reach, out=np.ones(row_reach.shape), where=row_reach > limit)
+        kept[thin] *= share_that_fits * (rows > 0)
+    return Capped(kept, cap)
 
 
 def risk_bounds(
     targets: Targets, predictions: Floats, train: Moments, counts: Floats, losses: Losses, delta: float
 ) -> Interval:
-    """(B, K, N, K, S) bounds whose maxima over any fixed set of players and targets bracket that worst risk."""
-    _, candidates, players, _ = predictions.shape
-    lower_level, upper_level = levels(delta, candidates, players * candidates * targets.slots)
-    centre = _loss_centres(train, predictions)
-    scatter = (losses.scatter + counts[:, None, None] * (losses.mean - centre) ** 2) * (
-        reciprocal(counts)[:, None, None] ** 2
-    )
-    # One range for all models, or the margin alone would favour the model that predicts nearest to 1/2.
-    largest_loss = (0.5 + _over_models(np.abs(predictions - 0.5))) ** 2
-    largest_centre = _over_models(centre)
+    """(B, K, N, K, S) bounds whose maxima over any fixed set of players and targets bracket that worst risk.
 
-    def lower(mass: Floats) -> Floats:
-        kept, cap = cap_weights(mass, largest_centre, counts, lower_level)
-        slack = margin(cap[:, None, None], weighted_sums(scatter, kept * kept), lower_level)
+    Section 4, with Z the squared loss and v a target.
+    """
+    _, candidates, players, _ = predictions.shape
+    level = levels(delta, candidates, terms=players * candidates * targets.slots)
+    centre = _loss_centres(train, predictions)  # c(a)
+    rows = counts[:, None, None]
+    scatter = (losses.scatter + rows * (losses.mean - centre) ** 2) * reciprocal(rows) ** 2  # V, for a weight of 1
+    # One range for all models, or the margin alone would favour the model that predicts nearest to 1/2.
+    largest_loss = (0.5 + _over_models(np.abs(predictions - 0.5))) ** 2  # max(f, 1 - f)^2
+    largest_centre = _over_models(centre)  # how far a loss can lie under its centre
+
+    def lower(target: Floats) -> Floats:
+        kept, cap = cap_weights(target, largest_centre, counts, level.lower)
+        slack = margin(cap[:, None, None], weighted_sums(scatter, kept * kept), level.lower)
         return np.maximum(weighted_sums(losses.mean, kept) - slack, 0)
 
-    def upper(mass: Floats) -> Floats:
-        kept, cap = cap_weights(mass, largest_loss, counts, upper_level)
-        slack = margin(cap[:, None, None], weighted_sums(scatter, kept * kept), upper_level)
-        worst_case = weighted_sums(largest_loss, mass - kept)[:, None]
-        return np.minimum(weighted_sums(losses.mean, kept) + worst_case + slack, 1)
+    def upper(target: Floats) -> Floats:
+        kept, cap = cap_weights(target, largest_loss, counts, level.upper)
+        slack = margin(cap[:, None, None], weighted_sums(scatter, kept * kept), level.upper)
+        worst_case_of_the_rest = weighted_sums(largest_loss, target - kept)[:, None]
+        return np.minimum(weighted_sums(losses.mean, kept) + worst_case_of_the_rest + slack, 1)
 
     return Interval(targets.map(lower), targets.map(upper))
 
 
 def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibration: Moments, delta: float) -> Interval:
-    """(B, K) a bracket for the true CCE gap of each deployment."""
+    """(B, K) a bracket for the true CCE gap of each deployment.
+
+    Section 4, with Z the deviating player's payoff and v = D_{i,b}(q_k) - q_k.
+    """
     space, counts = targets.space, calibration.counts
     batch, candidates, profiles = targets.deployments.shape
-    lower_level, upper_level = levels(delta, candidates, space.total_actions)
-    train_rows = train.counts[:, None]
-    centres = (train_rows * train.mean + PRIOR_ROWS * predictions[:, 0]) / (train_rows + PRIOR_ROWS)
-    scatters = (calibration.m2 + counts[:, None] * (calibration.mean - centres) ** 2) * reciprocal(counts)[:, None] ** 2
+    level = levels(delta, candidates, terms=space.total_actions)
+    train_rows, rows, lowest_rank_fit = train.counts[:, None], counts[:, None], predictions[:, 0]
+    centres = (train_rows * train.mean + PRIOR_ROWS * lowest_rank_fit) / (train_rows + PRIOR_ROWS)  # c(a)
+    scatters = (calibration.m2 + rows * (calibration.mean - centres) ** 2) * reciprocal(rows) ** 2
     lower, upper = np.zeros((2, batch, candidates))
     for slots, block in targets.blocks():
-        skip = int(0 in slots)  # the deployment itself is no deviation
-        owners = np.tile(space.owners[slots.start + skip - 1 : slots.stop - 1], candidates)
-        if not len(owners):
+        # Slot 0 is the deployment itself, and slot 1 + b replaces its owner's action by b.
+        deviations = range(max(slots.start, 1) - 1, slots.stop - 1)
+        if not deviations:
             continue
-        contrast = (block[:, :, skip:] - targets.deployments[:, :, None]).reshape(batch, -1, profiles)
+        owners = np.tile(space.owners[deviations.start : deviations.stop], candidates)
+        weights = (block[:, :, -len(deviations) :] - targets.deployments[:, :, None]).reshape(batch, -1, profiles)
         centre, mean, scatter = (np.take(table, owners, axis=1) for table in (centres, calibration.mean, scatters))
-        most = _largest_sum(contrast, centre, mean, scatter, counts, upper_level).reshape(batch, candidates, -1)
-        least = -_largest_sum(-contrast, centre, mean, scatter, counts, lower_level).reshape(batch, candidates, -1)
+        most = _largest_sum(weights, centre, mean, scatter, counts, level.upper).reshape(batch, candidates, -1)
+        least = -_largest_sum(-weights, centre, mean, scatter, counts, level.lower).reshape(batch, candidates, -1)
         lower, upper = np.maximum(lower, profile_max(least)), np.maximum(upper, profile_max(most))
     return Interval(lower, upper)
 
@@ -114,12 +137,15 @@ def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibrati
 def _largest_sum(
     weights: Floats, centre: Floats, mean: Floats, scatter: Floats, counts: Floats, level: float
 ) -> Floats:
-    """(B, T) an upper bound on the sum of `weights` (B, T, P) times mean payoffs that lie in [0, 1]."""
+    """(B, T) an upper bound on the sum of v = `weights` (B, T, P) times mean payoffs that lie in [0, 1].
+
+    It starts from every term's worst case, and takes off what the rows show the kept weights to fall short of it.
+    """
     worst = (weights > 0).astype(np.float64)  # the payoff that makes each term largest
     kept, cap = cap_weights(np.abs(weights), np.abs(worst - centre), counts, level)
-    ceiling = _dot(weights, worst)
+    worst_case = _dot(weights, worst)
     shortfall = _dot(kept, np.abs(worst - mean))
-    return ceiling - np.maximum(shortfall - margin(cap, _dot(kept * kept, scatter), level), 0)
+    return worst_case - np.maximum(shortfall - margin(cap, _dot(kept * kept, scatter), level), 0)
 
 
 def _loss_centres(train: Moments, predictions: Floats) -> Floats:

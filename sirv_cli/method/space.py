@@ -83,6 +83,11 @@ def _actions(sizes: tuple[int, ...]) -> Ints:
     return actions
 
 
+def sum_by_index(indices: Ints, values: Floats, length: int = 0) -> Floats:
+    """(length,) the sum of the values that have each index."""
+    return np.asarray(np.bincount(indices, values, length), dtype=np.float64)
+
+
 def reciprocal(values: Floats) -> Floats:
     """1 / values, and 0 where a value is not positive."""
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
