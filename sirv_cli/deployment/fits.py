@@ -1,0 +1,95 @@
+"""Fitted games, which propose deployments. No bound depends on a fit being right.
+
+Rank k is, for each action, a polynomial of degree k - 1 in the other players' counts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirv_cli.deployment.roles import Role, RoleSpace
+from sirv_cli.deployment.sample import Sample
+from sirv_cli.method.pooled import PRIOR_ROWS
+from sirv_cli.method.space import Floats, reciprocal, sum_by_index
+
+RIDGE = 1e-6
+MAX_FEATURES = 1024
+MAX_WORK = 2e10  # slots times features squared, about the operations of one role's fit
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Payoffs by slot (S,), in [0, 1]."""
+
+    by_rank: dict[int, Floats]  # without the ranks that were too large to fit
+    means: Floats  # each slot's own mean, pulled towards the highest rank's fit
+    deviations: Floats  # an estimate of each slot's standard deviation about `means`
+
+    @property
+    def games(self) -> dict[int | None, Floats]:
+        """Every fitted game, by rank; None stands for the cell means."""
+        return {**self.by_rank, None: self.means}  # type: ignore[dict-item]
+
+
+def fit_games(sample: Sample, ranks: Sequence[int]) -> Fits:
+    space, rows = sample.space, sample.rows
+    overall = rows @ sample.mean / rows.sum() if rows.any() else 0.5
+    fitted, by_rank = np.full(len(rows), overall), {}
+    # Each rank fits what the last one left, so where the rows say nothing it falls back on the lower rank.
+    for rank in sorted({1, *ranks}):
+        designs = [_design(space, index, rank - 1) for index in range(len(space.roles))]
+        if any(design is None for design in designs):
+            break
+        residuals = sample.mean - fitted
+        corrections = [_ridge_fit(x, role, rows, residuals) for x, role in zip(designs, space.roles, strict=True)]
+        fitted = fitted + np.concatenate(corrections)
+        if rank in ranks:
+            by_rank[rank] = np.clip(fitted, 0, 1)
+    highest = np.clip(fitted, 0, 1)
+    means = (rows * sample.mean + PRIOR_ROWS * highest) / (rows + PRIOR_ROWS)
+
+    scatter, actions = sample.scatter_about(highest), space.slot_actions
+    usual_variance = (sum_by_index(actions, scatter) * reciprocal(sum_by_index(actions, rows)))[actions]
+    variance = (sample.scatter_about(means) + PRIOR_ROWS * usual_variance) / (rows + PRIOR_ROWS)
+    return Fits(by_rank, np.clip(means, 0, 1), np.sqrt(variance))
+
+
+def _design(space: RoleSpace, index: int, degree: int) -> Floats | None:
+    """(O, features) the monomials of the others' counts in one role's contexts; None if they are too many."""
+    role = space.roles[index]
+    others = np.array(space.players) - (np.arange(len(space.players)) == index)
+    # A role's counts have a fixed sum, so its first action is left out; and its degree cannot pass its players.
+    counted = [a for other in space.roles for a in range(other.actions.start + 1, other.actions.stop)]
+    owners = space.owners.tolist()
+    monomials: list[tuple[int, ...]] = [()]
+    parents = [0]
+    for parent, monomial in enumerate(monomials):  # grows as it goes, one factor at a time
+        used = [owners[factor] for factor in monomial]
+        for action in counted if len(monomial) < degree else ():
+            if action >= max(monomial, default=0) and used.count(owners[action]) < others[owners[action]]:
+                monomials.append((*monomial, action))
+                parents.append(parent)
+        if len(monomials) > MAX_FEATURES or role.cells.size * len(monomials) ** 2 > MAX_WORK:
+            return None
+
+    design = np.ones((len(monomials), len(role.cells)))
+    if len(monomials) > 1:
+        # The cell of a context's first action differs from the context only in that action, which is not counted.
+        counts = space.counts[role.cells[:, 0]].toarray().T
+        centred = counts / np.maximum(others, 1)[owners, None] - 1 / np.array(space.sizes)[owners, None]
+        for feature in range(1, len(monomials)):
+            design[feature] = design[parents[feature]] * centred[monomials[feature][-1]]
+    return design.T
+
+
+def _ridge_fit(design: Floats | None, role: Role, rows: Floats, targets: Floats) -> Floats:
+    """The role's slots' fitted values: one weighted ridge regression for each of its actions."""
+    assert design is not None
+    fitted = np.empty(role.cells.shape)
+    for action, (weights, values) in enumerate(zip(role.table(rows).T, role.table(targets).T, strict=True)):
+        weighted = design.T * weights
+        gram = weighted @ design
+        gram.flat[:: len(gram) + 1] += RIDGE + 1e-12 * weights.sum()  # the ridge must outweigh the rounding
+        fitted[:, action] = design @ np.linalg.solve(gram, weighted @ values)
+    return fitted.ravel()
