@@ -5,13 +5,25 @@ OUT ?= results
 ARGS ?=
 
 BIN := $(VENV)/bin
-STUDIES := factorial misspecified congestion scaling scope resources bernoulli sample-size
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+SIMULATIONS := factorial misspecified congestion scaling scope
+STUDIES := $(SIMULATIONS) resources bernoulli sample-size
+DEPLOYMENTS := deployments deployments-misspecified deployments-scaling
+IS_RECENT := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
-.PHONY: paper $(STUDIES) install report test lint benchmark
+.PHONY: paper quick deployments reference $(STUDIES) install report test lint benchmark docs
 
 paper: install
 	$(BIN)/sirv run $(STUDIES:%=configs/%.yaml) --out $(OUT) $(ARGS)
-	$(BIN)/sirv report $(OUT) --brief
+	$(BIN)/sirv report $(OUT)
+
+quick: install
+	$(BIN)/sirv run $(SIMULATIONS:%=configs/%.yaml) --set sampler=moments --out $(OUT)/quick $(ARGS)
+	$(BIN)/sirv report $(OUT)/quick
+
+deployments: install
+	$(BIN)/sirv run $(DEPLOYMENTS:%=configs/%.yaml) --out $(OUT) $(ARGS)
+	$(BIN)/sirv report $(OUT)
 
 $(STUDIES): install
 	$(BIN)/sirv run configs/$@.yaml --out $(OUT) $(ARGS)
@@ -19,6 +31,16 @@ $(STUDIES): install
 
 report: install
 	$(BIN)/sirv report $(OUT)
+
+# The two targets that rewrite files under version control.
+reference: install
+	$(BIN)/sirv run $(STUDIES:%=configs/%.yaml) $(DEPLOYMENTS:%=configs/%.yaml) --out $(OUT)
+	$(BIN)/sirv report $(OUT) --short --brief --out results/reference
+	{ echo "# The versions that made results/reference, with $$($(BIN)/python --version)."; \
+	  $(PIP) list --format freeze --exclude-editable --exclude pip --exclude setuptools; } > constraints.txt
+
+docs: install
+	$(BIN)/python docs/write_api.py
 
 test: $(VENV)/.developer
 	$(BIN)/pytest
@@ -33,11 +55,16 @@ benchmark: $(VENV)/.developer
 
 install: $(VENV)/.installed
 
+# An environment that an older Python left behind is made again.
 $(VENV)/.installed: pyproject.toml
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@test -x $(BIN)/pip && $(BIN)/python $(IS_RECENT) || { \
+	  $(PYTHON) $(IS_RECENT) || { \
+	    echo "sirv needs Python 3.11 or later, but $(PYTHON) is $$($(PYTHON) --version 2>&1)." >&2; \
+	    echo "Name a newer one, as in: make PYTHON=python3.12" >&2; exit 1; }; \
+	  $(PYTHON) -m venv $$(test -f $(VENV)/pyvenv.cfg && echo --clear) $(VENV); }
+	$(PIP) install --quiet --editable ".[fast]"
 	touch $@
 
 $(VENV)/.developer: $(VENV)/.installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dask,dev]"
+	$(PIP) install --quiet --editable ".[dask,dev,excel,fast]"
 	touch $@

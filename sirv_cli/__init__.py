@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 from sirv_cli.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from sirv_cli.api.certification import Certification, Recommendation
+    from sirv_cli.api.deployments import certify, recommend
     from sirv_cli.api.games import Solution, solve
     from sirv_cli.api.logs import select
+    from sirv_cli.api.roads import SymmetricSimulation
     from sirv_cli.api.selection import Selection
     from sirv_cli.api.studies import load_results, run
     from sirv_cli.api.synthetic import Simulation, simulate
@@ -15,14 +18,19 @@ if TYPE_CHECKING:
     from sirv_cli.study.runner import StudyRun
 
 __all__ = [
+    "Certification",
     "InputError",
+    "Recommendation",
     "Results",
     "RunError",
     "Selection",
     "Simulation",
     "Solution",
     "StudyRun",
+    "SymmetricSimulation",
+    "certify",
     "load_results",
+    "recommend",
     "run",
     "select",
     "simulate",
@@ -30,12 +38,17 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Certification": "api.certification",
+    "Recommendation": "api.certification",
     "Results": "study.results",
     "Selection": "api.selection",
     "Simulation": "api.synthetic",
     "Solution": "api.games",
     "StudyRun": "study.runner",
+    "SymmetricSimulation": "api.roads",
+    "certify": "api.deployments",
     "load_results": "api.studies",
+    "recommend": "api.deployments",
     "run": "api.studies",
     "select": "api.logs",
     "simulate": "api.synthetic",

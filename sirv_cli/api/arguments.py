@@ -1,11 +1,14 @@
 """Checking arguments with the same readers as config values, so that both accept the same things."""
 
 import csv
+import io
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from sirv_cli.errors import InputError
+from sirv_cli.formats.values import distinct, whole
 
+DEFAULT_HIGHEST_RANK = 3
 Value = TypeVar("Value")
 
 
@@ -24,3 +27,15 @@ def listed(name: str, values: str | Iterable[Any] | int) -> list[str]:
     if not items or not all(items):
         raise InputError(f"{name}: an item is empty")
     return items
+
+
+def comma_separated(values: Iterable[Any]) -> str:
+    """The spelling that `listed` reads."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(values)
+    return text.getvalue()
+
+
+def checked_ranks(ranks: str | Iterable[int] | None, players: int) -> tuple[int, ...]:
+    given = range(1, min(DEFAULT_HIGHEST_RANK, players) + 1) if ranks is None else ranks
+    return checked("ranks", distinct(whole(1, players)), listed("ranks", given))

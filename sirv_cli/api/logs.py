@@ -1,39 +1,40 @@
-"""SIRV on a user's own log."""
+"""`select`: the paper's method on a user's own log."""
 
 import math
-import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sirv_cli.api.arguments import checked, listed
-from sirv_cli.api.selection import Fault, RankBounds, Selection, plays
-from sirv_cli.errors import InputError, match_name, quote
-from sirv_cli.formats.log import Log, LogFormat, read_log
-from sirv_cli.formats.policy import read_policy
-from sirv_cli.formats.values import SETTING_READERS, distinct, read_seed, whole
-from sirv_cli.method.diagnosis import profiles_at_fault, rows_needed, target_mass
+from sirv_cli.api import wording
+from sirv_cli.api.arguments import checked, checked_ranks
+from sirv_cli.api.options import Table, log_format
+from sirv_cli.api.plays import plays
+from sirv_cli.api.selection import Fault, RankBounds, Selection
+from sirv_cli.errors import InputError, match_name
+from sirv_cli.formats.log import USE_RECOMMEND, Log, read_log
+from sirv_cli.formats.policy import OBSERVED, contradiction, keyword
+from sirv_cli.formats.values import SETTING_READERS, read_seed
+from sirv_cli.log_options import takes_log_options
+from sirv_cli.method.diagnosis import never_fills, profiles_at_fault, rows_needed, target_mass
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
-from sirv_cli.method.selectors import IMPRECISE, RETURNED, SELECTORS, STATUSES, decide
-from sirv_cli.method.space import MAX_PLAYERS, Floats
+from sirv_cli.method.moments import without_noise
+from sirv_cli.method.selectors import IMPRECISE, RETURNED, SELECTORS, STATUSES, UNSUPPORTED, Assessment, decide
+from sirv_cli.method.space import Floats
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Table: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]"
+_SCOPE = SCOPES[PAPER_SCOPE]
+_WEIGHTED = "The declared logging distribution is the true one, and the split ignores the actions."
 
 
+@takes_log_options
 def select(
     log: "Table | None" = None,
     *,
-    actions: str | Sequence[str] | ArrayLike,
-    payoffs: str | Sequence[str] | ArrayLike,
     logging: "Table | None" = None,
     propensity: str | ArrayLike | None = None,
-    payoff_range: tuple[float, float] = (0.0, 1.0),
     split_column: str | ArrayLike | None = None,
     selector: str = "SIRV-Pooled",
     ranks: str | Sequence[int] | None = None,
@@ -42,146 +43,165 @@ def select(
     epsilon: float = Settings.epsilon,
     delta: float = Settings.delta,
     seed: int = 0,
-    decimal: str | None = None,
-    encoding: str | None = None,
+    **log_options: Any,
 ) -> Selection:
-    """Choose an interaction rank for a log and certify its deployment, or abstain.
+    """Choose an interaction rank for a log and certify its deployment, or abstain: the method of Wang, Cao and Tang.
 
-    `log` is a CSV, TSV or Parquet file, a DataFrame or a mapping of columns, and `actions`, `payoffs`, `propensity`
-    and `split_column` name its columns. Without `log` they are the arrays themselves, one row per play, and the
-    action columns are called action_1, action_2, ... One payoff column is a payoff that all players share.
-
-    Give either `propensity` or `logging`: "uniform", a file, `{column: {label: probability}}`, or a DataFrame of
-    profiles with a `probability` column. Bad input raises `InputError`.
+    Args:
+        log: A file, a folder of Parquet parts, a frame or a mapping of columns; or None, to pass arrays.
+        logging: How actions were chosen: "uniform", "observed" (the log's own frequencies), a file,
+            `{column: {label: probability}}`, or a frame of profiles with a `probability` column.
+        propensity: In place of `logging`, each row's joint probability: a column's name, or the values.
+        split_column: "train" or "calibration" for each row: a column's name, or the values. By default a fair coin.
+        selector: The rule that scores the ranks; docs/method.md lists them.
+        ranks: The candidates. By default 1 up to 3, or to the number of players.
+        alpha: The deployment plays the fitted equilibrium with this probability, and otherwise as logged.
+        tau: The smallest rank whose score is within `tau` of the best is chosen. On the [0, 1] payoff scale.
+        epsilon: It abstains if an interval's half-width is above this. On the [0, 1] payoff scale.
+        delta: The chance allowed for returning a wrong bound.
+        seed: Of the coin. Trying seeds until one suits voids the guarantee.
     """
     selector = match_name(selector, SELECTORS, "selector")
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
-    if (logging is None) == (propensity is None):
-        raise InputError("declare how actions were logged with one of --logging uniform|FILE and --propensity COLUMN")
-    _check_text_options(decimal, encoding)
-    roles: dict[str, Any] = {"action": actions, "payoff": payoffs, "propensity": propensity, "split": split_column}
-    if log is None:
-        log, roles = _from_arrays(roles)
-    action_columns, payoff_columns = _player_columns(roles["action"], roles["payoff"])
-    players = len(action_columns)
-    rank_list = range(1, min(3, players) + 1) if ranks is None else ranks
-    candidates = checked("ranks", distinct(whole(1, players)), listed("ranks", rank_list))
-    warnings: list[str] = []
-    uniform = logging is None or (isinstance(logging, str) and logging.strip().casefold() == "uniform")
-    given = LogFormat(
-        action_columns,
-        payoff_columns,
-        _checked_range(payoff_range),
-        None if uniform else read_policy(logging, action_columns, warnings, encoding),
-        roles["propensity"],
-        roles["split"],
-        checked("seed", read_seed, seed),
-        decimal,
-        encoding,
-    )
-    return _decide(read_log(log, given, warnings), selector, candidates, settings, given.payoff_range, warnings)
-
-
-def _from_arrays(roles: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A table made of the arrays, and each role's column names in it."""
-    table: dict[str, Any] = {}
-    names = dict.fromkeys(roles)
-    for role, values in roles.items():
-        if values is None:
-            continue
-        array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
-        per_player = role in ("action", "payoff")
-        if not array.size or not 1 <= array.ndim <= 1 + per_player:
-            raise InputError(f"without a log, the {role}s must be an array with one row per play")
-        columns = array.reshape(len(array), -1).T
-        own = {f"{role}_{index + 1}" if per_player else role: column for index, column in enumerate(columns)}
-        table |= own
-        names[role] = list(own) if per_player else role
-    return table, names
-
-
-def _player_columns(actions: Any, payoffs: Any) -> tuple[list[str], list[str]]:
-    actions, payoffs = listed("actions", actions), listed("payoffs", payoffs)
-    if len(actions) > MAX_PLAYERS:
-        raise InputError(f"actions: {len(actions)} columns; the limit is {MAX_PLAYERS} players")
-    if len(payoffs) not in (1, len(actions)):
+    table, given = log_format(log, log_options, propensity=propensity, split_column=split_column)
+    if given.has_roles:
+        raise InputError(USE_RECOMMEND)
+    if (logging is None) == (propensity is None) and (logging is not None or given.actions):
         raise InputError(
-            f"payoffs: {len(payoffs)} columns for {len(actions)} players; give one each, or one that all share"
+            "declare how actions were logged with one of --logging uniform|observed|FILE and --propensity COLUMN"
         )
-    return actions, payoffs * (len(actions) // len(payoffs))
-
-
-def _check_text_options(decimal: str | None, encoding: str | None) -> None:
-    if decimal not in (None, ".", ","):
-        raise InputError("decimal: must be . or ,")
-    try:
-        "a".encode(encoding or "utf-8")
-    except (LookupError, UnicodeError):
-        raise InputError(f"unknown encoding {quote(encoding)}; examples are utf-8, cp1252 and cp1251") from None
-
-
-def _checked_range(payoff_range: Any) -> tuple[float, float]:
-    try:
-        low, high = map(float, payoff_range)
-    except (TypeError, ValueError):
-        raise InputError("payoff range: expected two numbers, LO and HI") from None
-    if not 0 < high - low < math.inf:
-        raise InputError(f"payoff range: LO must be below HI and both finite, unlike {low:g} and {high:g}")
-    return low, high
-
-
-def _decide(
-    log: Log,
-    name: str,
-    ranks: Sequence[int],
-    settings: Settings,
-    payoff_range: tuple[float, float],
-    warnings: list[str],
-) -> Selection:
-    profiles, probs = log.policy.profiles, log.policy.probs
-    selector, scope, unit = SELECTORS[name], SCOPES[PAPER_SCOPE], payoff_range[1] - payoff_range[0]
-    evidence = Evidence(fit_candidates(profiles.space, log.train, ranks), log.calibration, probs[None], settings)
-    decision = decide(selector, evidence, scope)
-    said, status, choice = decision.assessment, int(decision.status[0]), int(decision.choice[0])
-
-    def number(values: Floats | None, index: int = 0, scale: float = 1) -> float | None:
-        return None if values is None or math.isnan(value := values.flat[index]) else float(value * scale)
-
-    bounds = [
-        RankBounds(
-            rank,
-            score=float(said.score[0, k]) * (unit if selector.scores_gap else 1),
-            risk_lower=number(said.worst_risk.lower if said.worst_risk else None, k),
-            risk_upper=number(said.worst_risk.upper if said.worst_risk else None, k),
-            gap_lower=number(said.gap.lower if said.gap else None, k, unit),
-            gap_upper=number(said.certificate, k, unit),
-            half_width=number(said.half_width, k),
+    if SELECTORS[selector].weights_by_logging and (given.exact or keyword(logging) == OBSERVED):
+        cause = "--exact treats rows as a table" if given.exact else "--logging observed is an estimate from these rows"
+        raise InputError(
+            f"{selector} weights each row by the true logging distribution, but {cause}. SIRV-Pooled does not"
         )
-        for k, rank in enumerate(ranks)
-    ]
-    deployment, faults, counts = [], [], log.calibration.counts[0]
-    if status == RETURNED:
-        deployment = plays(profiles, evidence.targets.deployments[0, choice])
-    else:
-        mass = target_mass(evidence)
-        guilty = profiles_at_fault(evidence, mass, status).tolist()
-        faults = [Fault(profiles.actions(a), float(probs[a]), float(mass[a]), int(counts[a])) for a in guilty]
-    return Selection(
-        rows=int(log.train.counts.sum() + counts.sum()),
-        selector=name,
-        status=STATUSES[status],
-        rank=ranks[choice] if status == RETURNED else None,
-        certificate=number(decision.certificate, scale=unit),
-        risk_budget=number(decision.risk_budget),
-        scores={one.rank: one.score for one in bounds},
-        deployment=deployment,
-        warnings=warnings,
-        regret_budget=number(decision.regret_budget, scale=unit),
-        ranks=bounds,
-        at_fault=faults,
-        rows_needed=rows_needed(selector, evidence, scope) if status == IMPRECISE else None,
-        calibration_rows=int(counts.sum()),
-        payoff_range=payoff_range,
-        settings=settings,
-    )
+    warnings: list[str] = []
+    read = read_log(table, given, logging, checked("seed", read_seed, seed), warnings)
+    candidates = checked_ranks(ranks, read.policy.profiles.space.players)
+    return _Analysis(read, selector, _evidence(read, candidates, settings)).selection(warnings)
+
+
+def _evidence(log: Log, ranks: Sequence[int], settings: Settings) -> Evidence:
+    candidates, calibration = fit_candidates(log.policy.profiles.space, log.train, ranks), log.calibration
+    if log.tallied.tally.given.exact:
+        calibration = without_noise(log.train)
+        candidates = replace(candidates, train=calibration)
+    return Evidence(candidates, calibration, log.policy.probs[None], settings)
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """One selector's decision on one log, put into the user's labels and units."""
+
+    log: Log
+    name: str
+    evidence: Evidence
+
+    def selection(self, warnings: list[str]) -> Selection:
+        log, evidence, selector = self.log, self.evidence, SELECTORS[self.name]
+        given, profiles = log.tallied.tally.given, log.policy.profiles
+        _, unit = given.origin_and_unit
+        decision = decide(selector, evidence, _SCOPE)
+        status, choice = int(decision.status[0]), int(decision.choice[0])
+        bounds = self._rank_bounds(decision.assessment, unit)
+        doubt = self._doubt()
+        guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
+        actions = dict(zip(profiles.columns, map(list, profiles.labels), strict=True))
+        assumptions = wording.assumptions(log.tallied, actions, wording.COORDINATED, wording.INDEPENDENT_ROWS)
+        if selector.weights_by_logging:
+            assumptions.append(_WEIGHTED)
+        advice, needed = self._advice(status, contradicted=bool(doubt))
+        return Selection(
+            rows=int(log.train.counts.sum() + log.calibration.counts.sum()),
+            selector=self.name,
+            status=STATUSES[status],
+            rank=evidence.candidates.ranks[choice] if status == RETURNED else None,
+            certificate=_number(decision.certificate, scale=unit),
+            risk_budget=_number(decision.risk_budget),
+            scores={one.rank: one.score for one in bounds},
+            deployment=plays(profiles, evidence.targets.deployments[0, choice]) if status == RETURNED else [],
+            warnings=[*warnings, *filter(None, [doubt])],
+            regret_budget=_number(decision.regret_budget, scale=unit),
+            ranks=bounds,
+            at_fault=[] if status == RETURNED else self._faults(status),
+            rows_needed=needed,
+            calibration_rows=int(self._calibration_counts.sum()),
+            payoff_range=given.payoff_range,
+            settings=evidence.settings,
+            actions=actions,
+            assumptions=assumptions if guaranteed else [],
+            guaranteed=guaranteed,
+            advice=advice,
+            notes=list(filter(None, [log.tallied.filter_summary])),
+        )
+
+    @property
+    def _calibration_counts(self) -> Floats:
+        return (self.log.train if self.log.tallied.tally.given.exact else self.log.calibration).counts[0]
+
+    def _doubt(self) -> str | None:
+        """A warning if the counts contradict what was declared."""
+        log = self.log
+        if log.policy.source == OBSERVED or log.tallied.tally.given.exact:
+            return None
+        doubt = contradiction(log.policy, (log.train.counts + log.calibration.counts)[0])
+        if doubt is None and SELECTORS[self.name].weights_by_logging:
+            return contradiction(log.policy, log.calibration.counts[0], "calibration counts")
+        return doubt
+
+    def _rank_bounds(self, assessment: Assessment, unit: float) -> list[RankBounds]:
+        risk, gap = assessment.worst_risk, assessment.gap
+        return [
+            RankBounds(
+                rank,
+                score=float(assessment.score[0, k]) * (unit if SELECTORS[self.name].scores_gap else 1),
+                risk_lower=_number(risk.lower if risk else None, k),
+                risk_upper=_number(risk.upper if risk else None, k),
+                gap_lower=_number(gap.lower if gap else None, k, unit),
+                gap_upper=_number(assessment.certificate, k, unit),
+                half_width=_number(assessment.half_width, k),
+            )
+            for k, rank in enumerate(self.evidence.candidates.ranks)
+        ]
+
+    def _faults(self, status: int) -> list[Fault]:
+        policy, mass, counts = self.log.policy, target_mass(self.evidence), self._calibration_counts
+        return [
+            Fault(policy.profiles.actions(a), float(policy.probs[a]), float(mass[a]), int(counts[a]))
+            for a in profiles_at_fault(self.evidence, mass, status).tolist()
+        ]
+
+    def _advice(self, status: int, contradicted: bool) -> tuple[str, int | None]:
+        """What to do next, and the estimate of rows if it is that."""
+        log, counts = self.log, self._calibration_counts
+        looks_exact = log.tallied.noise_advice(len(counts))
+        if status == UNSUPPORTED and log.policy.from_log:
+            advice = "They may be rare or impossible: the log cannot tell. Declare their chances with --logging FILE."
+            return f"{advice} {looks_exact}".strip(), None
+        if status == UNSUPPORTED:
+            return "The logging distribution never plays them, so no number of rows would help; log those too.", None
+        if status != IMPRECISE or looks_exact:
+            return looks_exact, None
+        if log.tallied.tally.given.exact:
+            return "One row of each would settle it.", None
+        if never_fills(counts, log.policy.probs):
+            return (
+                "The counts suggest that some profiles are never logged, so more of the same rows may not help.",
+                None,
+            )
+        shares = counts / counts.sum() if contradicted and counts.all() else log.policy.probs
+        needed = rows_needed(SELECTORS[self.name], self.evidence, _SCOPE, shares[None])
+        if needed is None:
+            return "No practical number of rows logged the same way would do.", None
+        return (
+            f"About {needed:,} rows logged the same way may do; that is rough, and can be ten times too low or high.",
+            needed,
+        )
+
+
+def _number(values: Floats | None, index: int = 0, scale: float = 1) -> float | None:
+    """One entry as a plain number; None if there are no values, or it is NaN."""
+    if values is None or math.isnan(np.ravel(values)[index]):
+        return None
+    return float(np.ravel(values)[index] * scale)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sirv_cli.errors import InputError, quote
+from sirv_cli.paths import local_path
 from sirv_cli.study.backends import Backend
 from sirv_cli.study.config import ConfigSource, Overrides, load_config
 from sirv_cli.study.plan import Plan, plan
@@ -25,7 +26,7 @@ class _Warner(Observer):
 
 
 def plan_studies(
-    configs: Sequence[ConfigSource], out: Path, overrides: Overrides, overwrite: bool, observer: Observer
+    configs: Sequence[ConfigSource], out: str | Path, overrides: Overrides, overwrite: bool, observer: Observer
 ) -> list[Plan]:
     """Check every config against what is stored, without writing anything."""
     if not configs:
@@ -38,7 +39,7 @@ def plan_studies(
             observer.warn(note)
         if config.name.casefold() in plans:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
-        plans[config.name.casefold()] = plan(config, Store.named(out, config.name), overwrite)
+        plans[config.name.casefold()] = plan(config, Store.named(local_path(out), config.name), overwrite)
     for advice in dict.fromkeys(advice for planned in plans.values() for advice in planned.advice):
         observer.advise(advice)
     return list(plans.values())
@@ -54,25 +55,36 @@ def run(
     scheduler: str | None = None,
     observer: Observer | None = None,
 ) -> list[StudyRun]:
-    """Run studies into `out`, continuing any that are partly stored.
+    """Run simulation studies, continuing any that are partly stored.
 
-    A config is a path, a shipped study's name or a mapping. `overrides` maps dotted keys to values, as in
-    `{"games": 64, "method.tau": 0}`. `observer` hears of progress; without one, warnings are Python warnings.
+    Args:
+        configs: Each a YAML file, a shipped study's name or a mapping; docs/configs.md has the keys.
+        out: The folder that holds a folder for each study.
+        jobs: The number of worker processes. By default one per core.
+        overrides: Values for dotted keys, as in `{"games": 64, "method.tau": 0}`, or a list of "KEY=YAML" strings.
+        overwrite: Replace a stored study of the same name.
+        backend: "loky" for local processes, which is the default, or "dask".
+        scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
+        observer: Hears of progress. Without one, warnings are Python warnings.
     """
     observer = observer or _Warner()
     workers = Backend.choose(backend, jobs, scheduler)
-    plans = plan_studies(configs, Path(out), overrides, overwrite, observer)
+    plans = plan_studies(configs, out, overrides, overwrite, observer)
     if not any(planned.left for planned in plans):
         workers = Backend.choose("loky", 1, None)  # no need to reach a cluster
-    with workers.started(observer.warn):
-        return [run_study(planned.config, planned.store, overwrite, workers, observer) for planned in plans]
+    with workers.started(observer.warn) as dispatch:
+        return [run_study(planned.config, planned.store, overwrite, dispatch, observer) for planned in plans]
 
 
 def load_results(path: str | Path = "results") -> "dict[str, Results]":
-    """The studies under `path`, or the one at `path`, by name. Warns of unfinished studies and damaged parts."""
+    """Stored studies, by name. It warns of unfinished studies, and of parts that it leaves out.
+
+    Args:
+        path: The `out` folder of `run`, or one study's folder.
+    """
     from sirv_cli.study.results import find_studies  # brings in pandas, which a run does not need
 
-    studies = find_studies(Path(path))
+    studies = find_studies(local_path(path))
     for study in studies:
         for problem in study.problems:
             warnings.warn(problem, stacklevel=2)

@@ -6,11 +6,19 @@ from typing import Annotated
 
 import typer
 
-from sirv_cli.cli import report, run, select, simulate, solve
+from sirv_cli.cli import certify, recommend, report, run, select, simulate, solve
 from sirv_cli.cli.terminal import guarded
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (run.run, report.report, select.select, solve.solve, simulate.simulate):
+for command in (
+    certify.certify,
+    recommend.recommend,
+    select.select,
+    solve.solve,
+    simulate.simulate,
+    run.run,
+    report.report,
+):
     app.command()(guarded(command))
 
 
@@ -28,7 +36,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Select an interaction rank from an offline multi-agent log, certify the equilibrium gap, or abstain."""
+    """What a log of several agents' actions and payoffs can certify about equilibrium play."""
 
 
 def main() -> None:

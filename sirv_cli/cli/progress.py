@@ -25,9 +25,10 @@ def show_plan(plan: Plan, cores: int) -> None:
     grid = config.describe()
     grid["families"] = [f"{family.label} ({family.players} players)" for family in config.families]
     grid |= {f"method.{key}": value for key, value in grid.pop("method").items()}
+    grid |= {f"recommend.{key}": value for key, value in grid.pop("recommend", {}).items()}
     say(f"{grid.pop('name')} -> {plan.store.folder}")
     for key, value in grid.items():
-        say(f"  {key:<15}{', '.join(map(str, value)) if isinstance(value, list) else value}")
+        say(f"  {key:<19}{', '.join(map(str, value)) if isinstance(value, list) else value}")
     rows = config.configurations * len(config.selectors) * len(config.scopes)
     say(f"  {config.configurations:,} configurations ({rows:,} decisions): {plan.done:,} done, {plan.left:,} to run")
     cores = 1 if config.isolate else cores

@@ -1,5 +1,9 @@
 """sirv run"""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +35,7 @@ def run(
     from sirv_cli.study.backends import Backend
     from sirv_cli.study.runner import RESUME
 
-    with TerminalObserver() as observer:
+    with TerminalObserver() as observer, _sigterm_as_interrupt():
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
             for plan in studies.plan_studies(configs, out, overrides or (), overwrite, observer):
@@ -48,6 +52,28 @@ def run(
                 scheduler=scheduler,
                 observer=observer,
             )
-        except KeyboardInterrupt:
-            note(f"Interrupted. {RESUME}" + " Leave out --overwrite, which would start again." * overwrite)
-            raise typer.Exit(130) from None
+        except KeyboardInterrupt as interrupt:
+            advice = " Leave out --overwrite, which would start again." if overwrite else ""
+            note(f"Interrupted. {RESUME}{advice}")
+            stopped_by = signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT
+            raise typer.Exit(128 + stopped_by) from None  # as a shell reports a signal
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which is how SLURM ends a job."""
+
+
+@contextmanager
+def _sigterm_as_interrupt() -> Iterator[None]:
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the cleaning up short
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

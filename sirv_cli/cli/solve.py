@@ -1,30 +1,31 @@
 """sirv solve"""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from sirv_cli.cli.terminal import Json, say, say_json, say_paragraph, say_plays, warn
+from sirv_cli.cli.options import DeclaredActions, Json, with_log_options
+from sirv_cli.cli.terminal import say, say_paragraph, say_plays, say_result
 
 SHOWN_PROFILES = 40
 
 
+@with_log_options
 def solve(
-    game: Annotated[Path, typer.Argument(metavar="GAME.nfg", help="A game in Gambit's strategic form.")],
+    game: Annotated[
+        str,
+        typer.Argument(metavar="GAME", help="A Gambit .nfg file, role-count JSON, or a table with a row per profile."),
+    ],
+    *,
+    logging: DeclaredActions = None,
     as_json: Json = False,
+    **log_options: Any,
 ) -> None:
-    """Find a game's best coarse correlated equilibrium, its welfare and the game's interaction order."""
+    """Find a known game's best coarse correlated equilibrium, its welfare and the game's interaction order."""
     from sirv_cli.api import games
 
-    solution = games.solve(game)
-    for warning in solution.warnings:
-        warn(warning)
-    if as_json:
-        say_json(solution.to_dict())
-        return
-    say_paragraph(str(solution))
-    say()
-    say_plays(solution.distribution, SHOWN_PROFILES)
-    say()
-    say_paragraph("Expected payoffs: " + ", ".join(f"{name}: {value:.6g}" for name, value in solution.payoffs.items()))
+    solution = games.solve(game, logging=logging, **log_options)
+    if say_result(solution, as_json):
+        say_plays(solution.distribution, SHOWN_PROFILES)
+        say()
+        say_paragraph("Expected payoffs: " + ", ".join(f"{name}: {one:.6g}" for name, one in solution.payoffs.items()))

@@ -63,6 +63,10 @@ class Proposal:
     rank: int | None = None
     strategies: Floats | None = None  # (A,), if the players act independently
 
+    @property
+    def source(self) -> str:
+        return f"{self.method}, {self.fit}" if self.fit else self.method
+
 
 @dataclass(frozen=True, eq=False)
 class Scored:
@@ -204,7 +208,7 @@ def fitted_optimum(space: RoleSpace, payoffs: Floats, max_gap: float) -> Floats:
 
 
 def _best_of_each_source(ranked: Sequence[Scored]) -> list[Scored]:
-    best: dict[tuple[str, str], Scored] = {}
+    best: dict[str, Scored] = {}
     for one in ranked:
-        best.setdefault((one.proposal.method, one.proposal.fit), one)
+        best.setdefault(one.proposal.source, one)
     return list(best.values())

@@ -103,3 +103,12 @@ def _role_weights(role: Role, deployments: Floats) -> Iterator[WeightBlock]:
 def welfare_weights(space: RoleSpace, deployments: Floats) -> Floats:
     """(K, S) the weights of the mean payoff per player, under distributions or their differences (K, C)."""
     return deployments[:, space.slot_cells] * space.welfare_shares
+
+
+def largest_reach(space: RoleSpace, deployment: Floats) -> Floats:
+    """(C,) the most probability that a deployment (C,), or any one deviation from it, puts on each cell."""
+    reach = deployment.copy()
+    for role in space.roles:
+        context_probs = (deployment[role.cells] * role.shares).sum(axis=1, keepdims=True)
+        np.maximum.at(reach, role.cells, np.broadcast_to(context_probs, role.cells.shape))
+    return reach

@@ -103,7 +103,9 @@ class RoleSpace:
         roles, first_action, first_slot = [], 0, 0
         for index, (players, actions) in enumerate(zip(self.players, self.sizes, strict=True)):
             others = compositions(players - 1, actions)
-            joined = np.column_stack([composition_number(others + one) for one in np.eye(actions, dtype=np.int64)])
+            joined = np.arange(actions)[None]  # the composition that the others make with each action
+            if players > 1:
+                joined = np.column_stack([composition_number(others + one) for one in np.eye(actions, dtype=np.int64)])
             earlier, later = math.prod(self.shape[:index]), math.prod(self.shape[index + 1 :])
             numbers = np.arange(self.cells).reshape(earlier, self.shape[index], later)
             cells = numbers[:, joined].swapaxes(2, 3)  # (earlier roles, the rest of this one, later roles, action)
@@ -143,18 +145,30 @@ class RoleSpace:
         entries = self.slot_takers, (self.slot_cells, self.slot_actions)
         return sparse.csr_array(entries, shape=(self.cells, self.total_actions))
 
-    def cell_of(self, counts: Ints) -> Ints:
-        """The cell that each row of `counts` (rows, A) describes."""
-        cells = np.zeros(len(counts), dtype=np.int64)
-        for role, ways in zip(self.roles, self.shape, strict=True):
-            cells = cells * ways + composition_number(counts[:, role.actions])
+    def cell_of_seats(self, seats: Sequence[Ints]) -> Ints:
+        """The cell of each play, given for each role as its players' actions (plays, players) within the role."""
+        cells = np.zeros(len(seats[0]), dtype=np.int64)
+        for taken, ways, actions in zip(seats, self.shape, self.sizes, strict=True):
+            cells *= ways
+            if taken.shape[1] == 1:
+                cells += taken[:, 0]
+            else:
+                bins = np.arange(len(taken))[:, None] * actions + taken
+                cells += composition_number(
+                    np.bincount(bins.ravel(), minlength=len(taken) * actions).reshape(-1, actions)
+                )
         return cells
 
     def slot_of(self, cells: Ints, actions: Ints) -> Ints:
-        """The slot of each cell and action, which must be played there."""
+        """The slot of each cell and action within A, which must be played there."""
+        keys, order = self._slot_keys
+        return order[np.searchsorted(keys, cells * self.total_actions + actions)]
+
+    @cached_property
+    def _slot_keys(self) -> tuple[Ints, Ints]:
         keys = self.slot_cells * self.total_actions + self.slot_actions
         order = np.argsort(keys)
-        return order[np.searchsorted(keys, cells * self.total_actions + actions, sorter=order)]
+        return keys[order], order
 
     def cell_welfare(self, payoffs: Floats) -> Floats:
         """(C,) each cell's mean payoff per player, from the slots' payoffs (S,)."""

@@ -3,14 +3,17 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
 
 from sirv_cli.errors import InputError, quote, suggest
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _ASCII_FORMS = {0x2212: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}  # minus, full width
-_DECIMAL_LABEL = re.compile(r"-?(0|[1-9][0-9]*)\.[0-9]+")
+_NUMBER_LABEL = re.compile(r"-?((0|[1-9][0-9]*)(\.[0-9]+)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+_TRUTH_VALUES = {"true": "True", "false": "False"}
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+") for mark in _OTHER_MARK}
@@ -23,9 +26,22 @@ def tidy(text: str) -> str:
 
 
 def label(text: str) -> str:
-    """An action label. `1.0` is `1` and `0.50` is `0.5`; anything else, `010` and `NA` included, is itself."""
+    """An action label's one spelling, whatever held it.
+
+    A number is written in full with no spare zero, so `1.0` is `1`, `-0.0` is `0` and `1e-5` is `0.00001`. `TRUE` is
+    `True`. Anything else, `010` and `NA` included, is itself.
+    """
     text = tidy(text)
-    return text.rstrip("0").rstrip(".") if _DECIMAL_LABEL.fullmatch(text) else text
+    if not _NUMBER_LABEL.fullmatch(text):
+        return _TRUTH_VALUES.get(text.lower(), text)
+    digits = f"{Decimal(text):zf}"
+    return digits.rstrip("0").rstrip(".") if "." in digits else digits
+
+
+def comma_label(text: str) -> str:
+    """A label in a file whose decimal mark is a comma."""
+    text = label(text)
+    return label(text.replace(",", ".")) if re.fullmatch(r"-?(0|[1-9][0-9]*),[0-9]+([eE][+-]?[0-9]+)?", text) else text
 
 
 def label_order(text: str) -> tuple[bool, float, str]:
@@ -40,25 +56,58 @@ def spreadsheet_text(text: str) -> str:
     return "'" + text if risky else text
 
 
-def matching_columns(name: str, header: Sequence[str]) -> list[int]:
-    """The columns called `name`: exactly if there are any, otherwise whatever the letter case."""
-    name, header = tidy(name), [tidy(title) for title in header]
-    exact = [index for index, title in enumerate(header) if title == name]
-    return exact or [index for index, title in enumerate(header) if title.casefold() == name.casefold()]
+def escaped(text: str) -> str:
+    """`spreadsheet_text` for a file that is read back: text that already looks escaped gets one more apostrophe."""
+    bare = text.lstrip("'")
+    return text if spreadsheet_text(bare) == bare else "'" + text
 
 
-def find_columns(names: Iterable[str], header: Sequence[str], source: str) -> dict[str, int]:
+def unescaped(text: str) -> str:
+    return text[1:] if text.startswith("'") and escaped(text[1:]) == text else text
+
+
+class Header:
+    """A table's column titles."""
+
+    def __init__(self, titles: Iterable[str]) -> None:
+        self.titles = [tidy(title) for title in titles]
+        self._by_folded_title: dict[str, list[int]] = {}
+        for index, title in enumerate(self.titles):
+            self._by_folded_title.setdefault(title.casefold(), []).append(index)
+
+    def matching(self, name: str) -> list[int]:
+        """The columns called `name`: exactly if there are any, otherwise whatever the letter case."""
+        name = tidy(name)
+        alike = self._by_folded_title.get(name.casefold(), [])
+        return [index for index in alike if self.titles[index] == name] or alike
+
+
+class Merit(NamedTuple):
+    """How much a row looks like the header; more is better."""
+
+    names_found: int
+    cells_filled: int
+
+
+def header_merit(row: Sequence[str], folded_names: Collection[str]) -> Merit:
+    titles = [title.casefold() for title in map(tidy, row) if title]
+    return Merit(len(set(titles).intersection(folded_names)), len(titles))
+
+
+def find_columns(names: Iterable[str], titles: Iterable[str], source: str) -> dict[str, int]:
+    header, taken = Header(titles), set()
     found: dict[str, int] = {}
     for name in names:
-        matches = matching_columns(name, header)
+        matches = header.matching(name)
         if not matches:
-            titles = [tidy(title)[:60] for title in header if tidy(title)]
+            titles = [title[:60] for title in header.titles if title]
             raise InputError(f"{source}: no column {quote(name)}. {suggest(name, titles)}")
         if len(matches) > 1:
             raise InputError(f"{source}: columns {matches[0] + 1} and {matches[1] + 1} are both called {quote(name)}")
-        if matches[0] in found.values():
-            raise InputError(f"{source}: the column {quote(name)} is given twice; each role needs its own column")
+        if matches[0] in taken:
+            raise InputError(f"{source}: the column {quote(name)} is given twice; each use needs its own column")
         found[name] = matches[0]
+        taken.add(matches[0])
     return found
 
 

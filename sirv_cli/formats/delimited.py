@@ -1,34 +1,30 @@
 """CSV and TSV as people save them, streamed in blocks of whole lines.
 
-pyarrow parses each block. A block that it cannot take as one clean row per line goes to a slower reader, which
-either makes sense of it or names the line at fault.
+pyarrow parses each block. A block that it cannot take as one clean row per line goes to Python's `csv`, which either
+makes sense of it or names the line at fault.
 """
 
-import codecs
-import csv
-import io
 import itertools
-import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from sirv_cli.errors import InputError, quote
-from sirv_cli.formats.batches import Batch, Request
-from sirv_cli.formats.cells import Numbers, find_columns, matching_columns, tidy
-from sirv_cli.formats.text import decode_mixed, legacy_warning, marked_encoding
+from sirv_cli.formats.batches import Batch, Batcher, Request
+from sirv_cli.formats.cells import Merit, Numbers, find_columns, header_merit, tidy
+from sirv_cli.formats.records import QuoteCheck, Record, Records, quotes_are_regular
+from sirv_cli.formats.text import MAX_LINE, line_blocks
 
 BLOCK_CHARACTERS = 2**22
-HEADER_LINES = 200  # how far down the header may be
+HEADER_ROWS = 200  # how far down the header may be
 DELIMITERS = ",;\t|"
-_SAMPLE_ROWS = 2_000
+_SAMPLE_ROWS = 2_000  # that show the decimal mark
 _SLOW_ROWS = 20_000
 _THREADS = 2
 
@@ -36,164 +32,152 @@ _THREADS = 2
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str
-    width: int  # fields up to the last named column
+    header: Record
     positions: dict[str, int]
-    style: Numbers
+
+    @property
+    def width(self) -> int:
+        """The number of fields up to the last named column."""
+        return max(index for index, title in enumerate(self.header.fields) if tidy(title)) + 1
 
 
-def read_delimited(path: Path, file: Any, request: Request) -> Iterator[Batch]:
+class _Parsed(NamedTuple):
+    block: bytes
+    line_ends: int
+    table: pa.Table | None  # if every line is one clean row
+
+
+def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
     """Batches from `file`, an open binary stream that can peek."""
-    blocks = _blocks(path, file, request)
-    layout, line, rest = _read_header(path, next(blocks, b""), request)
-    start = 0
-    parsed = _parse_ahead(itertools.chain([rest], blocks), layout, request)
-    for block, breaks, table in parsed:
+    blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.warnings, request.encoding)
+    top, after_top = _top_lines(blocks)
+    blocks = itertools.chain([after_top], blocks)
+    layout = _find_header(source, top, request)
+    quotes = QuoteCheck(source, layout.delimiter, list(layout.positions.values()), layout.width)
+    first_block, lines_before = _pass_to_data(top, blocks, layout, request.skip_rows)
+    style = _number_style(first_block, layout, request)
+    batcher = Batcher(source, request, layout.header.fields, style)
+
+    parsed = _parse_ahead(itertools.chain([first_block], blocks), layout, style, request)
+    for block, line_ends, table in parsed:
         if table is not None:
-            pieces: Iterable[tuple[Any, Any]] = [(range(line + 1, line + 1 + table.num_rows), table.columns)]
-        else:
-            # With an odd number of quotes, a quoted field may run on into the blocks that follow.
-            texts = itertools.chain([block], (later for later, _, _ in parsed)) if _count(block, '"') % 2 else [block]
-            pieces = _parse_slowly(path, texts, line, layout)
-        for lines, columns in pieces:
-            batch = Batch(str(path), start, len(lines), lines, decimal_comma=layout.style.mark == ",")
-            for name, column in zip(layout.positions, columns, strict=True):
-                batch.add(request, name, column.combine_chunks(), layout.style)
-            start += batch.rows
-            yield batch
-        line += breaks
+            lines = range(lines_before + 1, lines_before + 1 + table.num_rows)
+            yield from batcher.batches(dict(zip(layout.positions, table.columns, strict=True)), lines)
+            lines_before += line_ends
+            continue
+        records = Records(block, (later.block for later in parsed), lines_before, layout.delimiter)
+        rows = _wanted_fields(source, records, layout, quotes)
+        while run := list(itertools.islice(rows, _SLOW_ROWS)):
+            columns = (pa.array(cells, pa.string()) for cells in zip(*(cells for _, cells in run), strict=True))
+            yield from batcher.batches(dict(zip(layout.positions, columns, strict=True)), [line for line, _ in run])
+        lines_before = records.lines_read
 
 
-def _blocks(path: Path, file: Any, request: Request) -> Iterator[bytes]:
-    """The text as UTF-8 with plain line ends, in blocks that end at one."""
-    head = file.peek(4096)
-    encoding = marked_encoding(head) or request.encoding
-    if encoding in (None, "utf-8-sig") and b"\n" in head:  # the usual case, which needs no decoding
-        while block := file.read(BLOCK_CHARACTERS) + file.readline():
-            if b"\r" in block:
-                block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            yield _as_utf8(path, block.removeprefix(codecs.BOM_UTF8), request)
-        return
-    try:
-        text = io.TextIOWrapper(file, encoding or "utf-8", errors="strict" if encoding else "surrogateescape")
-        while lines := text.read(BLOCK_CHARACTERS) + text.readline():
-            yield _as_utf8(path, lines.encode(errors="surrogateescape"), request)
-    except UnicodeError:
-        raise InputError(f"{path}: not valid {encoding} text; it is damaged, or in another encoding") from None
-
-
-def _as_utf8(path: Path, block: bytes, request: Request) -> bytes:
-    try:
-        if not block.isascii():
-            block.decode()
-    except UnicodeDecodeError:
-        if (warning := legacy_warning(path) + " Or give --encoding.") not in request.warnings:
-            request.warnings.append(warning)
-        return decode_mixed(block).encode()
-    return block
-
-
-def _count(block: bytes, character: str) -> int:
-    """Several times faster than bytes.count, and it lets other threads run."""
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
-
-
-def _read_header(path: Path, block: bytes, request: Request) -> tuple[_Layout, int, bytes]:
-    """The layout, the header's line number and the rest of the block. The header is the line that names the columns."""
-    if b"\0" in block[:4096]:
-        raise InputError(f"{path}: not a text file; a table must be CSV, TSV or Parquet")
-    lines = block.split(b"\n", HEADER_LINES)[:HEADER_LINES]
-    best: tuple[tuple[int, int], int, str, list[str]] = ((0, 0), 0, ",", [])
-    for (number, line), delimiter in itertools.product(enumerate(lines, 1), DELIMITERS):
-        cells: list[str] = next(_records([line.decode()], delimiter, strict=False), [])
-        merit = sum(bool(matching_columns(name, cells)) for name in request.columns), sum(map(bool, map(tidy, cells)))
-        if merit > best[0]:
-            best = merit, number, delimiter, cells
-        if merit[0] == len(request.columns):
+def _top_lines(blocks: Iterator[bytes]) -> tuple[bytes, bytes]:
+    """Enough whole lines to find the header and the decimal mark in, and what is left of the last block read."""
+    wanted, text = HEADER_ROWS + _SAMPLE_ROWS, bytearray()
+    for block in blocks:
+        lines = block.split(b"\n", wanted)
+        if len(lines) > wanted:
+            return bytes(text) + block[: len(block) - len(lines[-1])], lines[-1]
+        text += block
+        wanted -= len(lines) - 1
+        if len(text) >= MAX_LINE:
             break
-    _, number, delimiter, header = best
-    if not header:
-        raise InputError(f"{path}: the file is empty")
-    positions = find_columns(request.columns, header, f"{path}, line {number}")
-    rest = block[sum(len(line) + 1 for line in lines[:number]) :]
+    return bytes(text), b""
+
+
+def _find_header(source: str, top: bytes, request: Request) -> _Layout:
+    """The first record that names every column, under any delimiter; or else the nearest, to word the refusal."""
+    if b"\0" in top[:4096]:
+        raise InputError(f"{source}: not a text file, nor a table in a known format")
+    names = request.folded_columns
+    readings = [itertools.islice(Records(top, iter(()), 0, delimiter), HEADER_ROWS) for delimiter in DELIMITERS]
+    best_merit, best = Merit(0, 0), None
+    for records in itertools.zip_longest(*readings):
+        for delimiter, record in zip(DELIMITERS, records, strict=True):
+            if record and (merit := header_merit(record.fields, names)) > best_merit:
+                best_merit, best = merit, (delimiter, record)
+        if best_merit.names_found == len(names):
+            break
+    if best is None:
+        raise InputError(f"{source}: the file is empty")
+    delimiter, header = best
+    # Padding after a closing quote is part of the field here, and is tidied away with the other stray spaces.
+    return _Layout(delimiter, header, find_columns(request.columns, header.fields, f"{source}, line {header.line}"))
+
+
+def _pass_to_data(top: bytes, blocks: Iterator[bytes], layout: _Layout, skip_rows: int) -> tuple[bytes, int]:
+    """The text that follows the header and the rows to skip, up to the end of a block; and the lines before it."""
+    records, to_skip = Records(top, blocks, 0, layout.delimiter), skip_rows
+    while True:
+        for record in records:
+            to_skip -= record.line > layout.header.line
+            if record.line >= layout.header.line and not to_skip:
+                return records.rest(), records.lines_read
+        if (block := next(blocks, None)) is None:
+            return b"", records.lines_read
+        records = Records(block, blocks, records.lines_read, layout.delimiter)
+
+
+def _number_style(block: bytes, layout: _Layout, request: Request) -> Numbers:
     if request.decimal:
-        style = Numbers(request.decimal, declared=True)
-    else:
-        sample = _records([line.decode() for line in rest.split(b"\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]], delimiter, False)
-        numeric = (row[positions[name]] for row in sample for name in request.numeric if positions[name] < len(row))
-        style = Numbers.sniff(numeric, "," if delimiter == ";" else ".", request.largest)
-    width = max(index for index, title in enumerate(header) if tidy(title)) + 1
-    return _Layout(delimiter, width, positions, style), number, rest
+        return Numbers(request.decimal, declared=True)
+    positions = [layout.positions[name] for name in request.numeric]
+    sample = itertools.islice(Records(block, iter(()), 0, layout.delimiter), _SAMPLE_ROWS)
+    cells = (record.fields[at] for record in sample for at in positions if at < len(record.fields))
+    usual_mark = "," if layout.delimiter == ";" else "."
+    return Numbers.sniff(itertools.islice(cells, 16 * _SAMPLE_ROWS), usual_mark, request.largest)
 
 
-def _records(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
-    csv.field_size_limit(max(csv.field_size_limit(), 4 * BLOCK_CHARACTERS))
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _parse_ahead(blocks: Iterable[bytes], layout: _Layout, style: Numbers, request: Request) -> Iterator[_Parsed]:
+    kinds = dict.fromkeys(request.columns, pa.dictionary(pa.int32(), pa.string()))
+    kinds |= dict.fromkeys(set(request.numeric) - set(request.where.wanted), pa.float64())
+    kinds |= dict.fromkeys(request.keys, pa.string())
+    types = {str(index): kinds[name] for name, index in layout.positions.items()}
+    names = list(map(str, range(layout.width)))
+    conversion = pyarrow.csv.ConvertOptions(
+        column_types=types, include_columns=list(types), null_values=[], decimal_point=style.mark
+    )
 
+    def parse(block: bytes) -> _Parsed:
+        # NumPy counts several times faster than bytes.count, and lets other threads run.
+        line_ends = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        if not quotes_are_regular(block, layout.delimiter):
+            return _Parsed(block, line_ends, None)
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+                pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
+                conversion,
+            )
+        except pa.ArrowInvalid:
+            return _Parsed(block, line_ends, None)
+        one_row_a_line = table.num_rows == line_ends + (not block.endswith(b"\n"))
+        return _Parsed(block, line_ends, table if one_row_a_line else None)
 
-def _parse_ahead(
-    blocks: Iterable[bytes], layout: _Layout, request: Request
-) -> Iterator[tuple[bytes, int, pa.Table | None]]:
     with ThreadPoolExecutor(_THREADS) as pool:
-        queue: deque[Future[tuple[bytes, int, pa.Table | None]]] = deque()
-        for block in blocks:
-            queue.append(pool.submit(_parse_quickly, block, layout, request))
+        queue: deque[Future[_Parsed]] = deque()
+        for block in filter(None, blocks):
+            queue.append(pool.submit(parse, block))
             if len(queue) > _THREADS:
                 yield queue.popleft().result()
         yield from (future.result() for future in queue)
 
 
-def _parse_quickly(block: bytes, layout: _Layout, request: Request) -> tuple[bytes, int, pa.Table | None]:
-    """The block, its number of line ends, and its columns if every line is one clean row."""
-    breaks = _count(block, "\n")
-    if b'"' in block and (_count(block, '"') % 2 or (b" " in block and b' "' in block)):
-        return block, breaks, None
-    text, number = pa.dictionary(pa.int32(), pa.string()), pa.float64()
-    types = {str(index): text if name in request.labels else number for name, index in layout.positions.items()}
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(
-                column_names=list(map(str, range(layout.width))), use_threads=False, block_size=len(block) + 1
-            ),
-            pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
-            pyarrow.csv.ConvertOptions(
-                column_types=types, include_columns=list(types), null_values=[], decimal_point=layout.style.mark
-            ),
-        )
-    except pa.ArrowInvalid:
-        return block, breaks, None
-    return block, breaks, table if table.num_rows == breaks + (not block.endswith(b"\n")) else None
-
-
-def _parse_slowly(
-    path: Path, blocks: Iterable[bytes], lines_before: int, layout: _Layout
-) -> Iterator[tuple[list[int], list[pa.ChunkedArray]]]:
-    """Runs of rows as their line numbers and text columns. Rows with nothing in any field are passed over."""
-    gap = "" if layout.delimiter == "\t" else "\t"
-    padding = re.compile(rf'(?<=")[ {gap}\u00a0]+(?={re.escape(layout.delimiter)}|$)')  # after a closing quote
-    texts = (padding.sub("", line) for block in blocks for line in io.StringIO(block.decode(), newline="\n"))
-    reader = _records(texts, layout.delimiter, strict=True)
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        line = lines_before + 1
-        try:
-            for record in reader:
-                if tidy("".join(record)):
-                    yield line, _wanted(record, layout, f"{path}, line {line}")
-                line = lines_before + reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(f"{path}, line {line}: a quote is misplaced or never closed ({error})") from None
-
-    remaining = rows()
-    while run := list(itertools.islice(remaining, _SLOW_ROWS)):
-        columns = zip(*(cells for _, cells in run), strict=True)
-        yield [line for line, _ in run], [pa.chunked_array([column], pa.string()) for column in columns]
-
-
-def _wanted(record: list[str], layout: _Layout, place: str) -> list[str]:
-    if len(record) > layout.width and tidy("".join(record[layout.width :])):
-        raise InputError(
-            f"{place}: {len(record)} fields under a header of {layout.width}; "
-            f"a value that holds {quote(layout.delimiter)} needs quotes"
-        )
-    return [record[index] if index < len(record) else "" for index in layout.positions.values()]
+def _wanted_fields(
+    source: str, records: Records, layout: _Layout, quotes: QuoteCheck
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and requested fields. Rows with nothing in any field are passed over."""
+    width, positions = layout.width, list(layout.positions.values())
+    for record in records:
+        quotes.check(record, records.unclosed)
+        fields = record.fields
+        if len(fields) > width and tidy("".join(fields[width:])):
+            raise InputError(
+                f"{source}, line {record.line}: {len(fields)} fields under a header of {width}; "
+                f"a value that holds {quote(layout.delimiter)} needs quotes"
+            )
+        if tidy("".join(fields)):
+            yield record.line, [fields[index] if index < len(fields) else "" for index in positions]

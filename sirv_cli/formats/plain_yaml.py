@@ -4,6 +4,7 @@ So `no` is not False, `010` is not 8 and `1e-3` is not a string by accident. Dup
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -18,6 +19,7 @@ MAX_BYTES = 1_000_000
 MAX_VALUES = 100_000  # after aliases are expanded
 MAX_DEPTH = 20
 
+_BAD_ESCAPE = "a backslash escape that is no Unicode character"
 Place = tuple[str | int, ...]
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float")}
 
@@ -45,7 +47,7 @@ class Document:
     def parse(self, text: str) -> "Document":
         text = re.sub(r"[ \t]+$", "", text.replace("\u00a0", " "), flags=re.MULTILINE)
         try:
-            nodes = [node for node in yaml.compose_all(text, Loader=yaml.BaseLoader) if node.value != ""]
+            nodes = [node for node in _compose(text) if node.value != ""]
         except yaml.MarkedYAMLError as error:
             line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
             problem = "a tab; YAML needs spaces" if "'\\t'" in str(error.problem) else error.problem
@@ -68,6 +70,8 @@ class Document:
         self.lines.setdefault(place, node.start_mark.line + 1)
         if node.tag not in _PLAIN_TAGS:
             raise self.error(place, f"the tag {quote(node.tag)} is not supported")
+        if isinstance(node, yaml.ScalarNode) and re.search(r"[\ud800-\udfff]", node.value):
+            raise self.error(place, _BAD_ESCAPE)
         if isinstance(node, yaml.SequenceNode):
             self._check_commas(node, place)
             return [self._convert(item, (*place, index)) for index, item in enumerate(node.value)]
@@ -104,6 +108,15 @@ class Document:
                 )
             if re.fullmatch(r"\d{1,3},\d{3}", typed):
                 self.warnings.append(f"{self.where(place)}: {typed} was read as two values; add a space to confirm it")
+
+
+def _compose(text: str) -> Iterator[Any]:
+    loader = yaml.BaseLoader(text)
+    try:
+        while loader.check_node():
+            yield loader.get_node()
+    except (ValueError, OverflowError):  # PyYAML lets these through for an escape past the last character
+        raise yaml.MarkedYAMLError(problem=_BAD_ESCAPE, problem_mark=loader.get_mark()) from None
 
 
 def read_yaml(path: Path, fold_keys: bool = False, code_page: str | None = None) -> Document:

@@ -1,10 +1,8 @@
-"""The declared logging distribution: reading it, writing it, and checking a log's counts against it."""
+"""The declared logging distribution: reading it, and checking a log's counts against it."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,18 @@ from sirv_cli.errors import InputError, quote
 from sirv_cli.formats.batches import Request
 from sirv_cli.formats.cells import Numbers, find_columns, label
 from sirv_cli.formats.plain_yaml import Document, read_yaml
-from sirv_cli.formats.profiles import ProfileCoder, Profiles
-from sirv_cli.formats.tables import read_table, source_name
+from sirv_cli.formats.profiles import ActionCoder, Profiles
+from sirv_cli.formats.tables import is_path, read_table, source_name
 from sirv_cli.method.space import Floats
+from sirv_cli.paths import local_path
 
 SUM_TOLERANCE = 2e-3  # admits probabilities rounded like 0.333
 FALSE_ALARM = 1e-4  # the chance that a correct declaration draws a warning
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".gz"}
+UNIFORM, OBSERVED = "uniform", "observed"
+_TABLE_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".parquet", ".feather", ".arrow", ".dta", ".xlsx", ".jsonl"),
+    *(".gz", ".bz2", ".xz", ".zst", ".zip"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,19 +32,42 @@ class Policy:
     profiles: Profiles
     probs: Floats  # nu, (P,)
     independent: bool
+    from_log: bool = False  # then it is silent, not 0, on the profiles that the log lacks
+
+
+def keyword(declared: Any) -> str | None:
+    """ "uniform" or "observed", if that is what was given in place of a file."""
+    word = declared.strip().casefold() if isinstance(declared, str) else None
+    return word if word in (UNIFORM, OBSERVED) else None
+
+
+def is_independent(declared: Any) -> bool:
+    """Whether it is YAML or a mapping `{column: {label: probability}}`, rather than a table of profiles."""
+    if is_path(declared):
+        return local_path(declared).suffix.lower() not in _TABLE_SUFFIXES
+    return isinstance(declared, Mapping)
+
+
+def independent_document(declared: Any, name: str, encoding: str | None) -> Document:
+    if is_path(declared):
+        return read_yaml(local_path(declared), code_page=encoding)
+    value = {}
+    for column, own in declared.items():
+        value[str(column)] = {str(action): p for action, p in own.items()} if hasattr(own, "items") else own
+        if hasattr(own, "items") and len(value[str(column)]) < len(own):
+            raise InputError(f"{name}: {column}: a label is listed twice")
+    return Document(name, value=value)
 
 
 def read_policy(declared: Any, columns: Sequence[str], warnings: list[str], encoding: str | None = None) -> Policy:
     """From a YAML file or mapping `{column: {label: probability}}`, or a table of profiles with `probability`."""
-    if isinstance(declared, Mapping):
-        value = {
-            str(column): {str(k): str(p) for k, p in own.items()} if isinstance(own, Mapping) else own
-            for column, own in declared.items()
-        }
-        return _independent(Document("logging", value=value), columns, warnings)
-    if isinstance(declared, str | os.PathLike) and Path(declared).suffix.lower() not in _TABLE_SUFFIXES:
-        return _independent(read_yaml(Path(declared), code_page=encoding), columns, warnings)
-    return _joint(declared, columns, warnings, encoding)
+    if not is_independent(declared):
+        return _joint(declared, columns, warnings, encoding)
+    document = independent_document(declared, "logging", encoding)
+    marginals = read_marginals(document, columns, warnings)
+    profiles = Profiles.sorted(columns, [list(marginal) for marginal in marginals], document.source)
+    probs = [np.array([own[name] for name in names]) for own, names in zip(marginals, profiles.labels, strict=True)]
+    return Policy(document.source, profiles, profiles.space.product(probs), independent=True)
 
 
 def normalised(probs: Floats, place: str, warnings: list[str], advice: str = "") -> Floats:
@@ -53,7 +79,8 @@ def normalised(probs: Floats, place: str, warnings: list[str], advice: str = "")
     return probs / total
 
 
-def _independent(document: Document, columns: Sequence[str], warnings: list[str]) -> Policy:
+def read_marginals(document: Document, columns: Sequence[str], warnings: list[str]) -> list[dict[str, float]]:
+    """Each column's labels, with probabilities that sum to 1."""
     warnings += document.warnings
     if not isinstance(document.value, dict) or not document.value:
         raise document.error((), "expected one line for each action column, as in  aspirin: {Y: 0.5, N: 0.5}")
@@ -61,13 +88,12 @@ def _independent(document: Document, columns: Sequence[str], warnings: list[str]
     used = [keys[index] for index in find_columns(columns, keys, document.source).values()]
     if unused := [quote(key) for key in keys if key not in used]:
         warnings.append(f"{document.source} also declares {', '.join(unused)}, not among the action columns.")
-    marginals = [_marginal(document, key) for key in used]
-    profiles = Profiles.sorted(columns, [list(marginal) for marginal in marginals], document.source)
-    probs = [
-        normalised(np.array([marginal[name] for name in names]), document.where((key,)), warnings)
-        for key, marginal, names in zip(used, marginals, profiles.labels, strict=True)
-    ]
-    return Policy(document.source, profiles, profiles.space.product(probs), independent=True)
+    marginals = []
+    for key in used:
+        given = _marginal(document, key)
+        probs = normalised(np.array(list(given.values())), document.where((key,)), warnings)
+        marginals.append(dict(zip(given, probs.tolist(), strict=True)))
+    return marginals
 
 
 def _marginal(document: Document, column: str) -> dict[str, float]:
@@ -89,10 +115,12 @@ def _marginal(document: Document, column: str) -> dict[str, float]:
 
 def _joint(table: Any, columns: Sequence[str], warnings: list[str], encoding: str | None) -> Policy:
     source = source_name(table, "logging")
-    coder = ProfileCoder(columns)
+    coder = ActionCoder(columns, [1] * len(columns))
     declared: dict[tuple[int, ...], float] = {}
     for batch in read_table(table, Request(columns, (), ["probability"], encoding=encoding, warnings=warnings), source):
-        rows = zip(zip(*coder.actions(batch), strict=True), batch.numbers["probability"].tolist(), strict=True)
+        actions = [coder.actions(batch, column, player) for player, column in enumerate(columns)]
+        coder.check_size(batch)
+        rows = zip(zip(*actions, strict=True), batch.numbers["probability"].tolist(), strict=True)
         for row, (profile, probability) in enumerate(rows):
             if profile in declared:
                 raise batch.error(row, None, "this profile is listed twice")
@@ -101,13 +129,14 @@ def _joint(table: Any, columns: Sequence[str], warnings: list[str], encoding: st
             declared[profile] = probability
     if not declared:
         raise InputError(f"{source}: no rows under the header")
-    probs = np.zeros(coder.sizes)
+    profiles = Profiles.sorted(columns, coder.labels, source)
+    probs = np.zeros(profiles.space.sizes)
     probs[tuple(np.array(list(declared)).T)] = list(declared.values())
-    profiles, order = coder.finish(source)
-    return Policy(source, profiles, normalised(probs.ravel()[order], source, warnings), independent=False)
+    order = [[found.index(name) for name in own] for found, own in zip(coder.labels, profiles.labels, strict=True)]
+    return Policy(source, profiles, normalised(probs[np.ix_(*order)].ravel(), source, warnings), independent=False)
 
 
-def contradiction(policy: Policy, counts: Floats) -> str | None:
+def contradiction(policy: Policy, counts: Floats, counted: str = "counts") -> str | None:
     """A warning if the counts (P,) are very unlikely under the policy.
 
     Each profile and each action gets an exact binomial test, and the whole table Pearson's where that is accurate.
@@ -134,6 +163,7 @@ def contradiction(policy: Policy, counts: Floats) -> str | None:
     ]
     what = profiles.describe(worst) if worst < space.profiles else actions[worst - space.profiles]
     return (
-        f"The counts contradict the declared logging distribution ({policy.source}): {what} has {seen[worst]:,.0f} "
-        f"rows where about {rows * probs[worst]:,.1f} are expected. The deployment is built on the declared one."
+        f"The {counted} contradict the declared logging distribution ({policy.source}): {what} has {seen[worst]:,.0f} "
+        f"rows where about {rows * probs[worst]:,.1f} are expected. Duplicated rows, repeated subjects or a wrong "
+        "declaration can cause this; the first two void the guarantee. The deployment is built on the declared one."
     )

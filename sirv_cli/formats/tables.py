@@ -1,88 +1,208 @@
-"""One way in for any table: a CSV, TSV or Parquet file, a DataFrame, or a mapping of arrays."""
+"""One way in for any table. A file is known by its first bytes, and unpacked as often as it needs."""
 
+import bz2
 import gzip
 import io
+import json
+import lzma
 import os
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
 import zlib
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sirv_cli.errors import InputError, quote
-from sirv_cli.formats.batches import BATCH_ROWS, Batch, Request, from_arrow
-from sirv_cli.formats.cells import find_columns
+from sirv_cli.formats import binary_tables, json_tables
+from sirv_cli.formats.batches import Batch, Request
 from sirv_cli.formats.delimited import read_delimited
-from sirv_cli.formats.text import open_binary
+from sirv_cli.formats.frames import read_frame
+from sirv_cli.formats.text import marked_encoding, open_binary
+from sirv_cli.paths import local_path
+
+STANDARD_INPUT = "-"
+HEAD_BYTES = 2**16
+MAX_LAYERS = 3  # of archives and compression
+_DAMAGE = (pa.ArrowException, OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {  # by a pattern of the first bytes
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+_TYPED_READERS: dict[bytes, Callable[..., Iterator[Batch]]] = {
+    binary_tables.PARQUET_MAGIC: binary_tables.read_parquet,
+    rb"ARROW1\x00|FEA1": binary_tables.read_feather,
+    rb"\xff\xff\xff\xff": binary_tables.read_arrow_stream,
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": binary_tables.read_stata,
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """An open table; or, for a JSON object or a Gambit game, which are no tables, their contents."""
+
+    source: str
+    read: Callable[[Request], Iterator[Batch]]
+    document: dict[str, Any] | None = None
+    gambit_file: Any = None
+
+
+def is_path(table: Any) -> bool:
+    return isinstance(table, str | os.PathLike)
 
 
 def source_name(table: Any, otherwise: str) -> str:
-    return str(table) if isinstance(table, str | os.PathLike) else otherwise
+    if not is_path(table):
+        return otherwise
+    return "standard input" if os.fspath(table) == STANDARD_INPUT else os.fspath(table)
 
 
-def read_table(table: Any, request: Request, name: str) -> Iterator[Batch]:
+def read_table(table: Any, request: Request, name: str) -> Generator[Batch, None, None]:
     """The requested columns, batch by batch. `name` stands for a table that is not a file in messages."""
-    if isinstance(table, str | os.PathLike):
-        return _read_file(Path(table), request)
-    return from_arrow(name, _from_memory(table, request, name).to_batches(BATCH_ROWS), request)
+    with open_table(table, name, request.warnings, request.encoding) as opened:
+        yield from opened.read(request)
 
 
-def _read_file(path: Path, request: Request) -> Iterator[Batch]:
-    with io.BufferedReader(open_binary(path)) as file:  # type: ignore[type-var]
-        magic = file.peek(4)[:4]
-        if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path}: a workbook or an archive; save the sheet as CSV")
+@contextmanager
+def open_table(table: Any, name: str, warnings: list[str], encoding: str | None) -> Iterator[Table]:
+    source = source_name(table, name)
+    if not is_path(table):
+        yield Table(source, partial(read_frame, source, table))
+        return
+    is_piped, path = os.fspath(table) == STANDARD_INPUT, local_path(table)
+    if not is_piped and os.path.isdir(path):
+        yield Table(source, partial(_read_folder, path))
+        return
+    with ExitStack() as stack, _damage_named(source):
+        file = sys.stdin.buffer if is_piped else stack.enter_context(open_binary(path))
+        yield _Opener(source, stack, warnings, encoding).open(file, can_seek=not is_piped and file.seekable())
+
+
+@contextmanager
+def _damage_named(source: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(f"{source}: damaged or cut short: {str(error).partition(chr(10))[0]}") from None
+
+
+def _read_folder(folder: Path, request: Request) -> Iterator[Batch]:
+    for path, constants in binary_tables.parquet_parts(folder, request.warnings):
+        with open_binary(path) as file, _damage_named(str(path)):
+            yield from binary_tables.read_parquet(str(path), file, request, constants)
+        request = replace(request, skip_rows=0)
+
+
+class _Rewound(io.RawIOBase):
+    """A stream that cannot seek, with the bytes that were already read put back."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+@dataclass
+class _Opener:
+    source: str
+    stack: ExitStack
+    warnings: list[str]
+    encoding: str | None
+    layers: int = 0
+
+    def open(self, file: Any, can_seek: bool = False) -> Table:
+        self.layers += 1
+        if self.layers > MAX_LAYERS + 1:
+            raise InputError(f"{self.source}: packed more than {MAX_LAYERS} times over; unpack it first")
+        head = file.read(HEAD_BYTES)
+        if can_seek:
+            file.seek(0)
+        else:
+            file = io.BufferedReader(_Rewound(head, file), HEAD_BYTES)
+        for magic, decompress in _DECOMPRESSORS.items():
+            if re.match(magic, head):
+                return self.open(self.stack.enter_context(decompress(file)))
+        for magic, reader in _TYPED_READERS.items():
+            if re.match(magic, head):
+                return Table(self.source, partial(reader, self.source, self._seekable(file)))
+        if head.startswith(b"PK\x03\x04"):
+            return self._open_zip(self._seekable(file))
+        self._refuse_other_programs(head)
+        return self._open_text(file, head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n"))
+
+    def _seekable(self, file: Any) -> Any:
+        if file.seekable():
+            return file
+        copy = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(file, copy)
+        copy.seek(0)
+        return copy
+
+    def _open_zip(self, file: Any) -> Table:
         try:
-            if magic == b"PAR1":
-                yield from _read_parquet(path, request)
-            elif magic[:2] == b"\x1f\x8b":
-                with gzip.open(file) as unpacked:
-                    yield from read_delimited(path, unpacked, request)
-            else:
-                yield from read_delimited(path, file, request)
-        except (pa.ArrowException, OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{path}: damaged or cut short: {str(error).splitlines()[0]}") from None
-
-
-def _read_parquet(path: Path, request: Request) -> Iterator[Batch]:
-    schema = pq.read_schema(path)
-    fields = {name: schema[index] for name, index in find_columns(request.columns, schema.names, str(path)).items()}
-    labels = [fields[name].name for name in request.labels if not pa.types.is_nested(fields[name].type)]
-    with (
-        pq.ParquetFile(path, read_dictionary=labels, buffer_size=2**20, pre_buffer=False) as file,
-        ThreadPoolExecutor(1) as reader,  # decodes the next batch while this one is tallied
-    ):
-        pieces = file.iter_batches(BATCH_ROWS, columns=[field.name for field in fields.values()], use_threads=False)
-
-        def ahead() -> Iterator[pa.RecordBatch]:
-            upcoming: Future[Any] = reader.submit(next, pieces, None)
-            while (piece := upcoming.result()) is not None:
-                upcoming = reader.submit(next, pieces, None)
-                yield piece
-
-        yield from from_arrow(str(path), ahead(), request)
-
-
-def _from_memory(table: Any, request: Request, name: str) -> pa.Table:
-    if not isinstance(table, pa.Table) and not hasattr(table, "keys"):
-        raise InputError(f"{name}: expected a path, a DataFrame or a mapping of columns, not {type(table).__name__}")
-    keys = table.column_names if isinstance(table, pa.Table) else list(table.keys())
-    columns = {}
-    for column, index in find_columns(request.columns, list(map(str, keys)), name).items():
-        values = table[keys[index]]
+            archive = self.stack.enter_context(zipfile.ZipFile(file))
+        except zipfile.BadZipFile:
+            raise InputError(
+                f"{self.source}: a damaged workbook or archive; unpack it, or save the sheet as CSV"
+            ) from None
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return Table(self.source, partial(binary_tables.read_workbook, self.source, file))
+        if "[Content_Types].xml" in names or "META-INF/manifest.xml" in names:
+            raise InputError(f"{self.source}: an office file that is not .xlsx; save the sheet as .xlsx or CSV")
+        members = [name for name in names if not re.search(r"/$|(^|/)(\.|__MACOSX/)", name)]
+        if len(members) != 1:
+            listed = ", ".join(map(quote, members[:5]))
+            raise InputError(f"{self.source}: holds {len(members)} files ({listed}); unpack the one that is the log")
         try:
-            columns[column] = values if isinstance(values, pa.ChunkedArray) else pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError):  # a mixture, such as 1 and "a"
-            columns[column] = pa.array([_text(value) for value in values], pa.string())
-        if len(columns[column]) != len(next(iter(columns.values()))):
-            raise InputError(f"{name}: column {quote(column)} has another length than {quote(next(iter(columns)))}")
-    return pa.table(columns)
+            member = self.stack.enter_context(archive.open(members[0]))
+        except RuntimeError as error:  # a password, or a method that Python lacks
+            raise InputError(f"{self.source}: cannot be unpacked ({error}); unpack it first") from None
+        return self.open(member)
+
+    def _refuse_other_programs(self, head: bytes) -> None:
+        name = json.dumps(self.source)  # R reads JSON's quoting
+        export = 'write.csv({}, "log.csv", row.names = FALSE)'
+        if re.match(rb"RD[ABX][23]\n", head):
+            raise InputError(f"{self.source}: an R workspace. In R: {export.format(f'get(load({name})[1])')}")
+        if re.match(rb"X\n\x00\x00\x00[\x02\x03]", head) or self.source.lower().endswith(".rds"):
+            raise InputError(f"{self.source}: an R object. In R: {export.format(f'readRDS({name})')}")
+        if head.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{self.source}: an old or locked Excel workbook; save the sheet as .xlsx or CSV")
+
+    def _open_text(self, file: Any, start: str) -> Table:
+        source = self.source
+        if re.match(r"NFG\s+1\s", start, re.IGNORECASE):
+            return Table(source, partial(_refuse, f"{source}: a Gambit game, not a log; use sirv solve"), None, file)
+        if not re.match(r'(\[\s*)?\{\s*"', start):
+            return Table(source, partial(read_delimited, source, file))
+        try:
+            first_line = json.loads(start.splitlines()[0])
+        except (ValueError, RecursionError):
+            first_line = None
+        if isinstance(first_line, dict) and not isinstance(first_line.get("profiles"), list):
+            return Table(source, partial(json_tables.read_lines, source, file))
+        document = json_tables.read_document(source, file, self.warnings, self.encoding)
+        if isinstance(document, list):
+            return Table(source, partial(json_tables.read_array, source, document))
+        return Table(source, partial(_refuse, f"{source}: a JSON object, not a table"), document)
 
 
-def _text(value: Any) -> str | None:
-    import pandas as pd
-
-    return None if pd.isna(value) is True else str(value)
+def _refuse(message: str, request: Request) -> Iterator[Batch]:
+    raise InputError(message)

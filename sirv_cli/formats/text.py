@@ -1,11 +1,14 @@
 """Turning a file's bytes into text, in one place."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any, BinaryIO
 
 from sirv_cli.errors import InputError
 
+MAX_LINE = 2**24  # a small compressed file could otherwise unpack into one line that fills the memory
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,8 +24,8 @@ def open_binary(path: Path) -> BinaryIO:
         return path.open("rb")
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -41,22 +44,59 @@ def decode_mixed(data: bytes) -> str:
     return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
 
 
-def legacy_warning(path: Path) -> str:
+def legacy_warning(path: Path | str) -> str:
     return f"{path} is not UTF-8, so it was read as Windows-1252. If its accents look wrong, save it as UTF-8."
 
 
 def read_text(path: Path, max_bytes: int, warnings: list[str], code_page: str | None = None) -> str:
     """A whole file as text with plain line ends. `code_page` is the user's word for a file that is not Unicode."""
     with open_binary(path) as file:
-        data = file.read(max_bytes + 1)
+        return whole_text(file, str(path), max_bytes, warnings, code_page)
+
+
+def whole_text(file: IO[bytes], source: str, max_bytes: int, warnings: list[str], code_page: str | None = None) -> str:
+    data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+        raise InputError(f"{source}: larger than the limit of {max_bytes:,} bytes")
     encoding = marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding is not None:
-            raise InputError(f"{path}: byte {error.start + 1} is not valid {encoding}; the file is damaged") from None
+            raise InputError(f"{source}: byte {error.start + 1} is not valid {encoding}; the file is damaged") from None
         text = data.decode(code_page, "replace") if code_page else decode_mixed(data)
-        warnings += [] if code_page else [legacy_warning(path)]
+        warnings += [] if code_page else [legacy_warning(source)]
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def line_blocks(
+    file: Any, source: str, size: int, warnings: list[str], code_page: str | None = None
+) -> Iterator[bytes]:
+    """A stream that can peek, as UTF-8 with plain line ends, in blocks of about `size` that end at one."""
+    head = file.peek(4096)
+    encoding = marked_encoding(head) or code_page
+    needs_decoding = encoding not in (None, "utf-8-sig") or b"\n" not in head
+    if needs_decoding:
+        file = io.TextIOWrapper(file, encoding or "utf-8", errors="strict" if encoding else "surrogateescape")
+    try:
+        while start := file.read(size):
+            line_end = file.readline(MAX_LINE)
+            if len(line_end) == MAX_LINE:
+                raise InputError(f"{source}: a line is longer than the limit of {MAX_LINE:,} characters")
+            block = (start + line_end).encode(errors="surrogateescape") if needs_decoding else start + line_end
+            if b"\r" in block:
+                block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            yield _as_utf8(block.removeprefix(codecs.BOM_UTF8), source, warnings)
+    except UnicodeError:
+        raise InputError(f"{source}: not valid {encoding} text; it is damaged, or in another encoding") from None
+
+
+def _as_utf8(block: bytes, source: str, warnings: list[str]) -> bytes:
+    try:
+        if not block.isascii():
+            block.decode()
+    except UnicodeDecodeError:
+        if (warning := legacy_warning(source) + " Or give --encoding.") not in warnings:
+            warnings.append(warning)
+        return decode_mixed(block).encode()
+    return block

@@ -1,4 +1,4 @@
-"""Writing a log and its logging file. A file is replaced only once the new one is whole."""
+"""Writing logs and distributions. A file is replaced only once the new one is whole."""
 
 import itertools
 import os
@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
@@ -23,11 +22,12 @@ def write_log(path: Path, blocks: Iterator[pa.Table]) -> None:
         raise InputError(f"{path}: a log is written to a file that ends in .csv, .tsv or .parquet")
     first = next(blocks)
     options = pyarrow.csv.WriteOptions(delimiter="\t" if suffix == ".tsv" else ",")
-    with _replacing(path) as scratch:
+    # Opened here, because pyarrow leaves its own CSV file open, and Windows cannot rename an open file.
+    with replacing(path) as scratch, scratch.open("wb") as file:
         if suffix == ".parquet":
-            writer = pq.ParquetWriter(scratch, first.schema)
+            writer = pq.ParquetWriter(file, first.schema)
         else:
-            writer = pyarrow.csv.CSVWriter(str(scratch), first.schema, write_options=options)
+            writer = pyarrow.csv.CSVWriter(file, first.schema, write_options=options)
         with writer:
             for block in itertools.chain([first], blocks):
                 writer.write_table(block)
@@ -37,6 +37,8 @@ def policy_data(policy: Policy) -> Any:
     """`{column: {label: probability}}` for independent players; otherwise a DataFrame of profiles."""
     profiles, space = policy.profiles, policy.profiles.space
     if not policy.independent:
+        import pandas as pd
+
         return pd.DataFrame(map(profiles.actions, range(space.profiles))).assign(probability=policy.probs)
     return {
         column: {
@@ -51,16 +53,24 @@ def write_policy(log: Path, policy: Policy) -> Path:
     path, data = log.with_suffix(".logging.yaml" if policy.independent else ".logging.csv"), policy_data(policy)
     if path.resolve() == Path(policy.source).resolve():
         return path  # the user's own file, which already says the same
-    with _replacing(path) as scratch:
-        if policy.independent:
-            scratch.write_text(yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8")
-        else:
-            data.to_csv(scratch, index=False)
+    if policy.independent:
+        write_yaml(path, data)
+    else:
+        write_text(path, data.to_csv(index=False, lineterminator="\n"))
     return path
 
 
+def write_yaml(path: Path, data: Any) -> None:
+    write_text(path, yaml.safe_dump(data, sort_keys=False, allow_unicode=True))
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode(errors="backslashreplace"))
+
+
 @contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -13,6 +13,8 @@ from sirv_cli.method.space import Floats, Ints
 from sirv_cli.method.targets import Scope
 
 MAX_PROJECTED_ROWS = 1e15
+UNLIKELY = 0.01  # a chance, over all profiles
+DEVIATIONS = 4  # standard deviations of the number of empty profiles
 
 
 def target_mass(evidence: Evidence) -> Floats:
@@ -31,16 +33,24 @@ def profiles_at_fault(evidence: Evidence, mass: Floats, status: int) -> Ints:
     return order[blame[order] > threshold]
 
 
-def rows_needed(selector: Selector, evidence: Evidence, scope: Scope) -> int | None:
+def never_fills(counts: Floats, logging_probs: Floats) -> bool:
+    """Whether profiles that should have rows are empty beyond chance: one with a high expectation, or too many."""
+    empty, chance_empty = counts == 0, np.exp(-logging_probs * counts.sum())
+    expected = chance_empty.sum()
+    one_is_unlikely = (chance_empty[empty] * len(counts) < UNLIKELY).any()
+    return bool(one_is_unlikely or empty.sum() > expected + DEVIATIONS * (math.sqrt(expected) + 1))
+
+
+def rows_needed(selector: Selector, evidence: Evidence, scope: Scope, shares: Floats) -> int | None:
     """A log size at which these candidates should pass the precision rule, to two digits. An estimate, not a bound.
 
-    It assumes the same split, counts as the logging distribution expects them, and the noise seen so far.
+    It assumes the same split, counts in proportion to `shares` (1, P), and the noise seen so far.
     """
     calibration_rows = float(evidence.calibration.counts.sum())
     per_row = _per_row(evidence)
 
     def passes(rows: float) -> bool:
-        counts = np.floor(evidence.logging_probs * rows)
+        counts = np.floor(shares * rows)
         sums = (counts[:, None] * moment for moment in (per_row.m2, per_row.m3, per_row.m4))
         projected = replace(evidence, calibration=Moments(counts, per_row.mean, *sums))
         return bool(decide(selector, projected, scope).status[0] == RETURNED)

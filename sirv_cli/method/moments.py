@@ -6,6 +6,8 @@ import numpy as np
 
 from sirv_cli.method.space import Floats, reciprocal
 
+ENDLESS = 1e30  # rows for each real one; enough to shrink every margin under the rounding of a sum
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -37,6 +39,12 @@ def from_power_sums(counts: Floats, origin: Floats | float, sums: Floats) -> Mom
     m3 = s3 - shift * (3 * s2 - 2 * shift * s1)
     m4 = s4 - shift * (4 * s3 - shift * (6 * s2 - 3 * shift * s1))
     return Moments(counts, origin + shift, np.maximum(m2, 0), m3, np.maximum(m4, 0))
+
+
+def without_noise(moments: Moments) -> Moments:
+    """Moments for payoffs that have no noise: each row tells as much as endlessly many copies of it."""
+    zeros = np.zeros(moments.mean.shape)
+    return Moments(moments.counts * ENDLESS, moments.mean, zeros, zeros, zeros)
 
 
 def mean_loss(moments: Moments, predictions: Floats) -> Floats:

@@ -33,6 +33,7 @@ class Selector:
     needs_support: bool = True
     scores_gap: bool = False  # the score bounds the CCE gap rather than a risk, so replacements are always targets
     in_paper: bool = True
+    weights_by_logging: bool = False  # so the logging distribution must be the true one, not just a declared one
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,8 @@ SELECTORS: dict[str, Selector] = {
     "ID-Mean": Selector(lambda e, _: Assessment(e.logged_loss.mean(axis=2)), needs_support=False),
     "ID-Max": Selector(lambda e, _: Assessment(profile_max(e.logged_loss)), needs_support=False),
     "Target-Point": Selector(lambda e, scope: Assessment(scope.worst(e.point_risk)), needs_support=False),
-    "Target-IPS": Selector(lambda e, scope: Assessment(scope.worst(e.ips_risk))),
-    "IPS-EB": Selector(lambda e, scope: _paper_interval(e, e.ips_bernstein, scope)),
+    "Target-IPS": Selector(lambda e, scope: Assessment(scope.worst(e.ips_risk)), weights_by_logging=True),
+    "IPS-EB": Selector(lambda e, scope: _paper_interval(e, e.ips_bernstein, scope), weights_by_logging=True),
     "SIRV-H": Selector(lambda e, scope: _paper_interval(e, e.hoeffding, scope)),
     "SIRV-EB": Selector(lambda e, scope: _paper_interval(e, e.bernstein, scope)),
     "SIRV-Pooled": Selector(_pooled, in_paper=False),

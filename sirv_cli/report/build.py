@@ -8,7 +8,7 @@ from sirv_cli.report.loading import load_panels
 from sirv_cli.report.panel import Panel
 from sirv_cli.report.published import compare
 from sirv_cli.report.published.designs import alike
-from sirv_cli.report.sections import overview, study
+from sirv_cli.report.sections import deployments, overview, study
 from sirv_cli.study.results import Results
 
 MAX_ILLUSTRATED = 4  # method settings of one study that get figures as well as tables
@@ -38,14 +38,17 @@ def build_report(studies: Sequence[Results], on_figure: Callable[[Figure], None]
     by_study = compare.published_facts(panels)
     comparison = compare.chapter(by_study)
 
+    recommended = list(filter(None, [deployments.chapter(studies)]))
     own = [by_panel[panel] for panel in panels]
     headline_figures = front.named(own, Figure, "added")[:1]
     exhibits = front.paper_exhibits({role: by_panel[panel] for role, panel in roles.items()}, first)
     exhibited = [item for exhibit in exhibits for item in exhibit.items]
     others = [figure for chapter in own for figure in chapter.figures if figure not in exhibited]
-    lead = [*comparison.figures, *headline_figures, *others]
+    lead = [*comparison.figures, *front.named(recommended, Figure, "overview"), *headline_figures, *others]
     additions = Section("Our additions" if roles else "Findings", list(overview.findings(panels)))
-    additions.add([*(figure for figure in headline_figures if figure is not lead[0]), glance])
+    headlines = [*front.named(recommended, Figure, "overview"), *front.named(recommended, Table, "summary")]
+    additions.add(item for item in [*headlines, *headline_figures, glance] if item not in lead[:1])
+    additions.text += [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
     verdict = list(compare.verdict(by_study))
     if roles and not verdict:
         verdict.append(_NOT_COMPARED)
@@ -55,7 +58,7 @@ def build_report(studies: Sequence[Results], on_figure: Callable[[Figure], None]
         lead=[*lead[:1], *front.named([comparison], Table, "disagreements")],
         exhibits=exhibits,
         additions=additions,
-        chapters=[comparison, first, *own] if roles else [first, *own],
+        chapters=[comparison, *recommended, first, *own] if roles else [*recommended, first, *own],
         published=compare.published_rows(by_study),
     )
     _name_files(report.chapters)

@@ -45,6 +45,11 @@ class Panel:
         return {outcome: -profile_max(-by_rank) for outcome, by_rank in self.losses.items()}
 
     @property
+    def is_about_selectors(self) -> bool:
+        """False for a study that is run only to measure resources, or `recommend`."""
+        return not self.config["isolate"] and not (self.config.get("recommend") and len(self.selectors) == 1)
+
+    @property
     def taus(self) -> list[float]:
         return sorted({*TAUS, self.setting["tau"]})
 

@@ -146,10 +146,14 @@ class Congestion(Family):
     def _loads(self, weights: Floats) -> Floats:
         return weights
 
+    def _draw_latencies(self, rng: np.random.Generator) -> Floats:
+        """(3, 2) the intercept, slope and curvature of each resource's latency."""
+        intercept, slope, curvature = (rng.uniform(*ends, 2) for ends in (self.INTERCEPT, self.SLOPE, self.CURVATURE))
+        return np.array([intercept, slope, curvature if self.latency == "quadratic" else np.zeros(2)])
+
     def draw(self, rng: np.random.Generator) -> Floats:
         weights = rng.uniform(*self.WEIGHT, self.players)
-        intercept, slope = rng.uniform(*self.INTERCEPT, 2), rng.uniform(*self.SLOPE, 2)
-        curvature = rng.uniform(*self.CURVATURE, 2) * (self.latency == "quadratic")
+        intercept, slope, curvature = self._draw_latencies(rng)
         chosen, loads = self.space.actions, self._loads(weights)[:, None]
         load = np.where(chosen, (loads * chosen).sum(axis=0), (loads * (1 - chosen)).sum(axis=0))
         payoffs = 0.9 - 0.8 * weights[:, None] * (
@@ -170,6 +174,12 @@ class NormalizedCongestion(Congestion):
 
     def _loads(self, weights: Floats) -> Floats:
         return weights / weights.sum()
+
+    def draw_symmetric(self, rng: np.random.Generator) -> Floats:
+        """(2, N) the game with every weight 1: a player's payoff on each resource, by how many others use it."""
+        intercept, slope, curvature = self._draw_latencies(rng)[..., None]
+        load = np.arange(1, self.players + 1) / self.players
+        return 0.9 - 0.8 * (intercept + slope * load + curvature * load**2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.formats.plain_yaml import Document, Place, read_yaml
+from sirv_cli.paths import local_path
 from sirv_cli.study.schema import Config, KeyProblem
 
 ConfigSource = str | Path | Mapping[str, Any]
@@ -36,7 +37,9 @@ def load_config(source: ConfigSource, overrides: Overrides = (), warnings: list[
         overrides = [f"{key}={json.dumps(_as_text(value), ensure_ascii=False)}" for key, value in overrides.items()]
     overridden = {_override(document, override, warnings): override for override in overrides}
     # Game files are relative to the config. One typed in an override may also be relative to the current folder.
-    folders = [folder, *[Path()] * any(place[0] == "families" for place in overridden)]
+    folders = [folder]
+    if any(place[0] == "families" for place in overridden):
+        folders.append(Path())
     try:
         return Config.model_validate(
             {"name": default_name, **document.value}, context={"folders": folders, "warnings": warnings}
@@ -50,7 +53,7 @@ def load_config(source: ConfigSource, overrides: Overrides = (), warnings: list[
 
 
 def _find(source: str | Path) -> Path:
-    path, shipped = Path(source), shipped_studies()
+    path, shipped = local_path(source), shipped_studies()
     if not path.is_file() and str(source).casefold() in shipped:
         return shipped[str(source).casefold()]
     if not path.exists():
@@ -77,10 +80,16 @@ def _override(document: Document, override: str, warnings: list[str]) -> Place:
     node, place = document.value, []
     for part in parents:
         place.append(_slot(node, part, source))
-        node = node[place[-1]] if isinstance(node, list) else node.setdefault(part, {})
+        node = node[place[-1]] if isinstance(node, list) else _section(node, part)
     place.append(_slot(node, last, source))
     node[place[-1]] = "" if parsed.value is None else parsed.value
     return tuple(place)
+
+
+def _section(node: dict[str, Any], key: str) -> Any:
+    if key == "recommend" and isinstance(node.get(key), str):  # `recommend: true`, which now gets a key of its own
+        del node[key]
+    return node.setdefault(key, {})
 
 
 def _slot(node: Any, part: str, source: str) -> Any:

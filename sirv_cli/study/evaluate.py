@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.errors import RunError
+from sirv_cli.method.cce import best_cce
 from sirv_cli.method.evidence import Evidence, fit_candidates
 from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, decide, pick, smallest_within
 from sirv_cli.method.space import Floats
@@ -32,6 +33,7 @@ class Block:
     keys: Columns
     candidates: Columns
     decisions: list[Columns]  # one per scope and selector
+    recommendations: list[Columns]  # one per gap and method, if the config asks
 
 
 class ConfigurationError(RunError):
@@ -64,7 +66,7 @@ def evaluate(lane: Lane, numbers: range) -> Iterator[Block]:
                 condition = condition | asdict(settings)
                 evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
                 truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
-                yield Block(condition, *_score(config, evidence, truth))
+                yield Block(condition, *_score(config, evidence, truth), list(_recommend(config, evidence, payoffs)))
         except Exception as error:
             named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
             raise ConfigurationError(f"{named}: {type(error).__name__}: {error}") from error
@@ -130,3 +132,18 @@ def _score(config: Config, evidence: Evidence, truth: Truth) -> tuple[Columns, l
             }
             decisions.append(columns | by_rank("score", assessment.score))
     return candidates, decisions
+
+
+def _recommend(config: Config, evidence: Evidence, payoffs: Floats) -> Iterator[Columns]:
+    if config.recommend is None:
+        return
+    from sirv_cli.simulation import recommendations  # brings in SciPy and Clarabel, which other studies do not need
+
+    best_welfare = np.einsum("bp,bp->b", best_cce(evidence.candidates.space, payoffs), payoffs.mean(axis=1))
+    shared = {"supported": ~evidence.off_support.any(axis=(1, 2)), "best_welfare": best_welfare}
+    for max_gap in config.recommend.max_gap:
+        by_log = list(recommendations.outcomes(evidence, payoffs, max_gap))
+        for method in recommendations.METHODS:
+            by_field = zip(*(outcomes[method] for outcomes in by_log), strict=True)
+            columns = dict(zip(recommendations.Outcome._fields, map(np.array, by_field), strict=True))
+            yield {"max_gap": max_gap, "method": method, **columns, **shared}

@@ -28,6 +28,9 @@ class LogKey(NamedTuple):
     n: int
     repetition: int
 
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self._asdict().items())
+
 
 @dataclass(frozen=True)
 class Lane:
@@ -75,6 +78,8 @@ class Lane:
         entries = len(ranks) * (1 + space.total_actions) * space.profiles
         features = min(feature_count(space, ranks[-1]), MAX_DIRECT_FEATURES)
         method = 7e-5 + 1.5e-7 * entries + 1e-10 * features**3 + 1e-5 * len(config.scopes)
+        if config.recommend:
+            method += len(config.recommend.max_gap) * (0.01 + 1e-3 * min(space.profiles, 4096))
         sampler = SAMPLERS["moments" if config.noise == ("bernoulli",) else self.sampler]
         start_up = 0.6 * config.isolate
         drawing = [
@@ -88,6 +93,11 @@ class Lane:
 class Task:
     lane: Lane
     logs: range
+
+    def __str__(self) -> str:
+        lane, first, last = self.lane, self.lane.key(self.logs[0]), self.lane.key(self.logs[-1])
+        family = f"seed={lane.seed}, family={lane.families[0].base}, players={lane.families[0].players}"
+        return f"{family}, from {first} to {last}" if last != first else f"{family}, {first}"
 
 
 def lanes(config: Config, paper_order: bool = True) -> Iterator[Lane]:

@@ -6,32 +6,37 @@ import re
 import subprocess
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
+import psutil
+
+from sirv_cli.processes import WORKER_ENVIRONMENT, follow_driver
 from sirv_cli.study.evaluate import evaluate
 from sirv_cli.study.grid import Task
 from sirv_cli.study.tables import encode, to_parquet
-from sirv_cli.study.worker import Finished, Outcome, follow_driver
-
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+from sirv_cli.study.worker import Finished, Outcome
 
 
 def measure(task: Task) -> Outcome:
     command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
-    done = subprocess.run(command, input=pickle.dumps(task), capture_output=True, env=os.environ | ONE_THREAD)
+    done = subprocess.run(command, input=pickle.dumps(task), capture_output=True, env=os.environ | WORKER_ENVIRONMENT)
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {done.returncode}"
-        return Outcome(failures=[f"{task.lane.families[0].label}, {task.lane.key(task.logs.start)}: {cause}"])
+        return Outcome(failures=[f"{task}: {cause}"])
     return Outcome([pickle.loads(done.stdout)])
 
 
 def peak_mib() -> float:
-    """This process's peak resident memory. On Linux, getrusage would count the parent's as well."""
-    status = Path("/proc/self/status")
+    """This process's peak resident memory."""
+    memory = psutil.Process().memory_info()
+    if hasattr(memory, "peak_wset"):  # Windows
+        return memory.peak_wset / 2**20
+    status = Path("/proc/self/status")  # on Linux, getrusage would count the parent's as well
     if status.exists() and (match := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
         return int(match[1]) / 1024
+    if find_spec("resource") is None:
+        return memory.rss / 2**20
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)

@@ -16,7 +16,14 @@ from sirv_cli.study.store import MANIFEST, ForeignManifest, Inventory, Store, na
 
 @dataclass(frozen=True)
 class Results:
-    """One stored study. Its tables are read on first use; docs/results.md describes their columns."""
+    """One stored study. Its tables are read on first use; docs/results.md describes their columns.
+
+    Attributes:
+        name: The name of its folder.
+        folder: Where it is.
+        manifest: The contents of manifest.json.
+        inventory: Its part files, and those that were left out.
+    """
 
     name: str
     folder: Path
@@ -25,6 +32,7 @@ class Results:
 
     @property
     def config(self) -> dict[str, Any]:
+        """The resolved config, as plain data."""
         return self.manifest["config"]
 
     @property
@@ -39,6 +47,7 @@ class Results:
 
     @property
     def finished(self) -> bool:
+        """Whether every configuration is stored."""
         return self.done == self.configurations
 
     @property
@@ -58,18 +67,26 @@ class Results:
 
     @cached_property
     def decisions(self) -> pd.DataFrame:
+        """One row per configuration, scope and selector."""
         return self.read("decisions")
 
     @cached_property
     def candidates(self) -> pd.DataFrame:
+        """One row per configuration, with the truth about each rank."""
         return self.read("candidates")
 
     @cached_property
     def resources(self) -> pd.DataFrame:
+        """With `isolate`, each configuration's time and memory."""
         return self.read("resources")
 
+    @cached_property
+    def recommendations(self) -> pd.DataFrame:
+        """With `recommend`, one row per configuration, gap and method."""
+        return self.read("recommendations")
+
     def read(self, table: str, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pd.DataFrame:
-        """A table, or some of its columns. Text columns named in `categories` take far less memory."""
+        """The `table` of this name, or some of its `columns`. Text columns in `categories` take far less memory."""
         tables = [
             pq.ParquetFile(part.files[table], read_dictionary=list(categories)).read(columns, use_threads=False)
             for part in self.inventory.parts

@@ -1,6 +1,7 @@
 """Running a study: only the driver writes, one whole part at a time, so a run can stop anywhere and go on later."""
 
 import itertools
+import re
 import time
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
@@ -8,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sirv_cli.errors import RunError
-from sirv_cli.study.backends import Backend
+from sirv_cli.study.backends import Dispatch
+from sirv_cli.study.cluster import ClusterFailed, TaskKillsWorkers
 from sirv_cli.study.grid import tasks
 from sirv_cli.study.isolated import measure
 from sirv_cli.study.plan import Plan, plan
@@ -22,7 +24,15 @@ RESUME = "Finished work is kept, and the same command continues from there."
 
 @dataclass(frozen=True)
 class StudyRun:
-    """What one run did for one study. `computed` is 0 if the study was already finished."""
+    """What one run did for one study.
+
+    Attributes:
+        name: The study's name.
+        folder: Where its results are.
+        configurations: How many the config asks for.
+        computed: How many this run added; 0 if the study was already finished.
+        seconds: How long that took.
+    """
 
     name: str
     folder: Path
@@ -45,7 +55,7 @@ class Observer:
     def finish(self, run: StudyRun) -> None: ...
 
 
-def run_study(config: Config, store: Store, overwrite: bool, backend: Backend, observer: Observer) -> StudyRun:
+def run_study(config: Config, store: Store, overwrite: bool, dispatch: Dispatch, observer: Observer) -> StudyRun:
     began = time.perf_counter()
     try:
         with store.locked():
@@ -55,7 +65,7 @@ def run_study(config: Config, store: Store, overwrite: bool, backend: Backend, o
             _prepare(planned)
             if planned.left:
                 observer.start(planned)
-                _compute(planned, backend, observer)
+                _compute(planned, dispatch, observer)
     except OSError as error:
         raise RunError(f"{error.filename or store.folder}: {error.strerror or error}. {RESUME}") from None
     run = StudyRun(config.name, store.folder, config.configurations, planned.left, time.perf_counter() - began)
@@ -74,7 +84,7 @@ def _prepare(planned: Plan) -> None:
         store.write_manifest(planned.manifest)
 
 
-def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
+def _compute(planned: Plan, dispatch: Dispatch, observer: Observer) -> None:
     config, done = planned.config, planned.inventory.done()
     serial = (
         config.isolate
@@ -86,7 +96,7 @@ def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
     while True:
         left = tasks(config, {lane: list(logs) for lane, logs in done.items()}, planned.paper_order)
         try:
-            with closing(backend.outcomes(measure if config.isolate else work, left, serial)) as outcomes:
+            with closing(dispatch(measure if config.isolate else work, left, serial)) as outcomes:
                 for outcome in outcomes:
                     for part in outcome.finished:
                         planned.store.write_part(planned.manifest, part.lane, part.logs, part.tables)
@@ -99,18 +109,23 @@ def _compute(planned: Plan, backend: Backend, observer: Observer) -> None:
                     if len(failures) >= MAX_FAILURES:
                         break
             break
-        except BrokenExecutor:
+        except BrokenExecutor as error:
             restarts += 1
             if restarts > RESTARTS:
-                raise RunError(f"{config.name}: workers keep dying, perhaps out of memory. {RESUME}") from None
+                raise RunError(f"{config.name}: workers keep dying{_cause_of_death(error)}. {RESUME}") from None
             observer.warn(f"{config.name}: a worker died; starting the workers again")
-        except Exception as error:
-            if backend.name != "dask" or (isinstance(error, OSError) and error.errno):
-                raise
-            cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
-            raise RunError(f"{config.name}: the cluster failed ({cause}). {RESUME}") from None
+        except (ClusterFailed, TaskKillsWorkers) as error:
+            raise RunError(f"{config.name}: {error}. {RESUME}") from None
     if failures:
         stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
         raise RunError(
             f"{config.name}: {len(failures)} failed{stopped}; the first was {next(iter(failures))}. {RESUME}"
         )
+
+
+def _cause_of_death(error: BrokenExecutor) -> str:
+    """From the exit codes in joblib's message. The system's answer to a lack of memory is SIGKILL."""
+    codes = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
+    if codes is None:
+        return ""
+    return f" ({codes[1]}), perhaps out of memory" if "SIGKILL" in codes[1] else f" ({codes[1]})"

@@ -32,7 +32,7 @@ from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.space import MAX_PLAYERS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
-from sirv_cli.simulation.noise import NOISES
+from sirv_cli.simulation.noise import NOISES, Noise
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
@@ -167,6 +167,15 @@ class Method(_Section):
         return [Settings(*values) for values in itertools.product(self.alpha, self.tau, self.epsilon, self.delta)]
 
 
+class Recommend(_Section):
+    max_gap: Annotated[tuple[float, ...], axis(real("between 0 and 1", lambda x: 0 <= x <= 1))] = (0.01,)
+
+
+def _section_or_flag(value: Any) -> Any:
+    """`true` stands for a section's defaults, and `false` for none."""
+    return value if isinstance(value, dict) else {} if flag(value) else None
+
+
 def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
     families = sorted(itertools.chain(*entries), key=lambda family: (family.players, family.base, family.label))
     if len(families) > MAX_FAMILIES:
@@ -197,6 +206,7 @@ class Config(_Section):
     selectors: Annotated[tuple[str, ...], names(SELECTORS, "selector")] = tuple(SELECTORS)
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
     isolate: Annotated[bool, BeforeValidator(flag)] = False
+    recommend: Annotated[Recommend | None, BeforeValidator(_section_or_flag)] = None
 
     @property
     def configurations(self) -> int:
@@ -205,7 +215,7 @@ class Config(_Section):
 
     def describe(self) -> dict[str, Any]:
         """The resolved config as plain data: equal for two configs exactly when they ask for the same study."""
-        plain = self.model_dump(mode="json", exclude={"families"})
+        plain = self.model_dump(mode="json", exclude={"families"}, exclude_none=True)
         return {**plain, "families": [family.describe() for family in self.families]}
 
     @model_validator(mode="after")
@@ -225,12 +235,12 @@ class Config(_Section):
         if self.method.ranks[-1] > max(players, 3):
             raise KeyProblem("method", f"ranks: {self.method.ranks[-1]} is above the number of players, {players}")
         for family, noise in itertools.product(self.families, self.noise):
-            check_headroom(family, noise)
+            check_headroom(family, noise, NOISES[noise])
         return self
 
 
-def check_headroom(family: Family, noise: str) -> None:
-    (low, high), headroom = family.payoff_bounds, NOISES[noise].headroom
+def check_headroom(family: Family, noise: str, model: Noise) -> None:
+    (low, high), headroom = family.payoff_bounds, model.headroom
     if min(low, 1 - high) < headroom - 1e-12:
         raise KeyProblem(
             "families",

@@ -17,7 +17,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from sirv_cli.errors import InputError
+from sirv_cli.errors import InputError, quote
 from sirv_cli.study.membership import Manifest, belongs
 
 FORMAT_VERSION = 2
@@ -27,6 +27,9 @@ _PART = re.compile(
     r"part-(?P<lane>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<mark>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
 )
 _CONFIG_KEYS = {*("games", "logging", "n", "repetitions", "seeds", "sampler", "noise", "method", "selectors", "scopes")}
+_WINDOWS_REFUSES = re.compile(
+    r'[<>:"|?*]|[. ]$|^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\.|$)', re.IGNORECASE
+)
 _SCRATCH = ".writing"
 
 
@@ -73,6 +76,11 @@ class Store:
         folder = results / name
         if not folder.exists() and results.is_dir():
             folder = next((path for path in results.iterdir() if path.name.casefold() == name.casefold()), folder)
+        if not folder.exists() and _WINDOWS_REFUSES.search(name):  # a study that already has such a name goes on
+            raise InputError(
+                f"name: Windows cannot store a folder called {quote(name)}. "
+                'Avoid < > : " | ? *, a final dot, and device names such as CON, NUL and COM1'
+            )
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: not a folder, so the study cannot go there")
         if folder.is_symlink() and not folder.resolve().is_relative_to(results.resolve()):

@@ -14,14 +14,16 @@ KEYS = (
     *("seed", "family", "players", "game", "logging", "noise", "n", "repetition"),
     *("sampler", "alpha", "tau", "epsilon", "delta"),
 )
-_TEXT = ("seed", "family", "logging", "noise", "sampler", "scope", "selector")
+_TEXT = ("seed", "family", "logging", "noise", "sampler", "scope", "selector", "method", "source")
 _WHOLE = ("players", "game", "n", "repetition", "rank", "fallback_rank", "oracle_rank", "baseline_rank")
-_FLAGS = ("covered", "supported")
+_FLAGS = ("covered", "supported", "certified")
 
 
 def encode(blocks: Sequence[Block]) -> dict[str, bytes]:
-    """The `candidates` and `decisions` tables of these blocks."""
+    """The tables of these blocks, by name."""
+    recommendations = [block.keys | columns for block in blocks for columns in block.recommendations]
     return {
+        **({"recommendations": to_parquet(recommendations)} if recommendations else {}),
         "candidates": to_parquet([block.keys | block.candidates for block in blocks]),
         "decisions": to_parquet([block.keys | columns for block in blocks for columns in block.decisions]),
     }

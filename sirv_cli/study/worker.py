@@ -1,9 +1,5 @@
 """What a worker does with a task. It returns bytes and touches no disk, so it can be on any machine."""
 
-import os
-import signal
-import threading
-import time
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -61,23 +57,10 @@ def work(task: Task) -> Outcome:
 def _describe(lane: Lane, log: int, error: Exception) -> str:
     if isinstance(error, ConfigurationError):
         return str(error)
-    key = ", ".join(f"{name}={value}" for name, value in lane.key(log)._asdict().items())
-    return f"seed={lane.seed}, family={lane.families[0].label}, {key}: {type(error).__name__}: {error}"
+    return f"{Task(lane, range(log, log + 1))}: {type(error).__name__}: {error}"
 
 
 @cache
 def _thread_pools() -> ThreadpoolController:
     """Linear algebra runs on one thread everywhere, so that sums round the same way for any --jobs."""
     return ThreadpoolController()
-
-
-def follow_driver(driver: int) -> None:
-    """Make this process end as soon as its parent `driver` does, and leave Ctrl-C to the parent."""
-
-    def watch() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()

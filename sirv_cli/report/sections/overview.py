@@ -39,7 +39,7 @@ def findings(panels: Sequence[Panel]) -> Iterator[str]:
 
 
 def _informative(panels: Sequence[Panel]) -> list[Panel]:
-    return [panel for panel in panels if len(panel.supported) and not panel.config["isolate"]]
+    return [panel for panel in panels if len(panel.supported) and panel.is_about_selectors]
 
 
 def _finding(panel: Panel) -> Iterator[str]:

@@ -29,7 +29,10 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
     refusing = [name for name in panel.paper_selectors if name in panel.bounded or name == "Target-IPS"]
     if panel.config["isolate"]:
         yield Section("Resources").add([certificates.resources(panel)])
+    if not panel.is_about_selectors:
         yield Section("Summary").add([outcomes.summary(panel)] if supported else [])
+        if supported and panel.added_selectors:
+            yield Section("Beyond the paper").add([replace(certificates.all_selectors(panel), name="added-selectors")])
         return
     overview = _overview_figures(panel, others) if supported else []
     yield Section("Summary").add([outcomes.summary(panel), *overview] if supported else [])

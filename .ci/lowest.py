@@ -1,0 +1,9 @@
+"""Print each of the project's requirements, its extras' included, pinned to the lowest version that it allows."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+extras = [one for name, own in project["optional-dependencies"].items() if name != "dev" for one in own]
+for requirement in [*project["dependencies"], *extras]:
+    print(requirement.replace(">=", "=="))

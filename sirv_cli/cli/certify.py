@@ -1,0 +1,58 @@
+"""sirv certify"""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sirv_cli.cli.options import DeclaredActions, Delta, Json, Log, with_log_options
+from sirv_cli.cli.terminal import say, say_assumptions, say_result, say_table, showing_progress
+
+if TYPE_CHECKING:
+    from sirv_cli.api.certification import Certification
+
+SHOWN_GAINS = 8
+
+
+@with_log_options
+def certify(
+    log: Log,
+    *,
+    deployment: Annotated[
+        str, typer.Option(metavar="observed|uniform|FILE", help="The log's own play, uniform play, or YAML or CSV.")
+    ],
+    prespecified: Annotated[
+        bool, typer.Option("--prespecified", help="It was fixed without this log's payoffs, and rows are independent.")
+    ] = False,
+    logging: DeclaredActions = None,
+    delta: Delta = 0.05,
+    as_json: Json = False,
+    **log_options: Any,
+) -> None:
+    """How far is a deployment from equilibrium, and who gains by which deviation?"""
+    from sirv_cli.api import deployments
+
+    with showing_progress("Reading the log and bounding the gains"):
+        result = deployments.certify(
+            log, deployment=deployment, prespecified=prespecified, logging=logging, delta=delta, **log_options
+        )
+    if say_result(result, as_json):
+        say_brackets(result)
+        say_assumptions(result.assumptions)
+
+
+def say_brackets(result: "Certification") -> None:
+    """Welfare, improvement and the largest gains."""
+    from sirv_cli.api.wording import bracket
+
+    quantities = {
+        "Welfare (mean payoff per player)": result.welfare,
+        "Improvement over observed play": result.improvement,
+    }
+    rows = ([name, bracket(one.lower, one.upper, 4), f"{one.estimate:z.4g}"] for name, one in quantities.items())
+    say_table(["", "Bounds", "Estimate"], rows)
+    say()
+    gains = ([gain.player, gain.action, bracket(gain.lower, gain.upper)] for gain in result.gains[:SHOWN_GAINS])
+    say_table(["Player", "Always plays", "Gains"], gains, labels=2)
+    if len(result.gains) > SHOWN_GAINS:
+        say(f"... and {len(result.gains) - SHOWN_GAINS:,} smaller gains; --json lists them all.")
+    say()

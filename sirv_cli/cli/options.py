@@ -1,0 +1,34 @@
+"""The options that several commands share."""
+
+import inspect
+from typing import Annotated
+
+import typer
+
+from sirv_cli.log_options import LOG_OPTIONS, Function, with_keywords
+
+Log = Annotated[
+    str,
+    typer.Argument(metavar="LOG", help="A table, a role-count JSON file, or - for standard input.", show_default=False),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Delta = Annotated[float, typer.Option(help="The chance allowed for a wrong bound.")]
+Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]
+Seed = Annotated[int, typer.Option(help="Seed of the split into training and calibration rows.")]
+DeclaredActions = Annotated[
+    str | None,
+    typer.Option("--logging", metavar="FILE", help="Not needed; a file declares actions that the log lacks."),
+]
+
+
+def with_log_options(command: Function) -> Function:
+    """For a command with `**log_options`: give it a flag for each."""
+    keywords = []
+    for one in LOG_OPTIONS:
+        option = typer.Option(one.flag, metavar=one.metavar or None, help=one.help.replace("`", ""), show_default=False)
+        annotation = Annotated[one.kind, option]  # type: ignore[name-defined]
+        command.__annotations__[one.name] = annotation
+        keywords.append(
+            inspect.Parameter(one.name, inspect.Parameter.KEYWORD_ONLY, default=one.default, annotation=annotation)
+        )
+    return with_keywords(command, keywords)
