@@ -9,7 +9,8 @@ from sirv_cli.api.certification import Recommendation
 from sirv_cli.errors import printable
 
 SHOWN_GAINS = 24
-SHOWN_PLAYS = 20
+SHOWN_PLAYS = 10
+CHARTED_MULTIPLE = 5  # a candidate with a certificate this many times the chosen one's would squash the chart
 MOST_TICKS = 7
 PADDING = 0.06  # of an axis's span, at each end
 
@@ -49,10 +50,12 @@ def render_page(result: Recommendation, source: str) -> str:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    candidates, gains = result.candidates, result.gains[:SHOWN_GAINS]
+    charted = CHARTED_MULTIPLE * max(result.max_gap, result.certificate)
+    candidates, gains = [one for one in result.candidates if one.certificate <= charted], result.gains[:SHOWN_GAINS]
     return environment.get_template("recommendation.html").render(
         result=result,
         source=source,
+        charted=charted,
         gains=gains,
         plays=result.deployment[:SHOWN_PLAYS],
         gap_axis=Axis.holding([0, result.max_gap, *(one.certificate for one in candidates)]),

@@ -5,7 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirv_cli import InputError, select, simulate, solve
+from benchmarks import reference
+from sirv_cli import InputError, RunError, recommend, select, simulate, solve
+from sirv_cli.deployment import equilibrium
+from sirv_cli.method.rational import maximise_exactly
 from tests.helpers import write
 
 CHICKEN = 'NFG 1 R "" { "Row" "Column" } { { "=swerve" "dare" } { "x" "x" } } 6 6 7 2 2 7 0 0'
@@ -72,3 +75,96 @@ def test_simulated_rows_follow_the_game_and_a_joint_logging_file(tmp_path):
 def test_bad_simulations(arguments, expected, refused):
     assert expected in refused("simulate", "--n", 10, "--out", "log.csv", *arguments)
     assert not list(Path().iterdir())
+
+
+def forbidding(game, penalty, added):
+    """The game with one more action each, which costs its player `penalty`, on top of or in place of a payoff."""
+    wider = np.pad(game, [(0, 0)] + [(0, 1)] * len(game), constant_values=0.1)
+    for player, own in enumerate(wider):
+        last = np.moveaxis(own, player, 0)[-1]
+        last[...] = penalty + added * last
+    return wider
+
+
+@pytest.mark.parametrize("added", [False, True])
+@pytest.mark.parametrize("penalty", [-1e6, -1e9, -1e12])
+@pytest.mark.parametrize("sizes", [(2, 2), (3, 2, 2), (6, 5), (70, 70)])
+def test_a_forbidden_move_changes_nothing(sizes, penalty, added):
+    for seed in range(6 if max(sizes) < 10 else 1):
+        game = 0.2 * np.random.default_rng(seed).random((len(sizes), *sizes))
+        table, found = game.reshape(len(sizes), -1), solve(forbidding(game, penalty, added))
+        assert found.welfare == pytest.approx(table.mean(axis=0) @ reference.best_cce(table, sizes), abs=1e-7)
+        assert found.gap <= 1e-9 and found.order == len(sizes)
+
+
+def test_the_order_is_seen_beside_a_huge_payoff():
+    dilemma, additive = np.array([[3.0, 0], [5, 1]]), np.array([[0.3, 0.1], [0.4, 0.2]])
+    found = solve(forbidding(np.array([dilemma, dilemma.T]), -1e10, added=False))
+    assert (found.welfare, found.gap, found.order) == (1, 0, 2) and set(found.distribution[0].actions.values()) == {"1"}
+    separable = np.vstack([additive, additive[0] - 1e12])
+    assert solve([separable, np.zeros((3, 2))]).order == 1
+    separable[1, 1] += 0.01
+    assert solve([separable, np.zeros((3, 2))]).order == 2
+
+
+@pytest.mark.parametrize("crash", [1e6, 1e12])
+def test_a_tiny_chance_of_a_huge_loss_can_hold_an_equilibrium_up(crash):
+    """In Chicken, swerving stays a best reply if the other dares with chance 1 / (crash + 2) for each time it does not."""
+    row = np.array([[6, 2], [7, -crash]])
+    found = solve([row, row.T])
+    dare = 1 / (crash + 4)
+    assert sorted(play.probability for play in found.distribution) == pytest.approx(
+        [dare, dare, 1 - 2 * dare], rel=1e-6, abs=0
+    )
+    assert found.gap <= 1e-9
+
+
+def test_an_answer_that_fails_the_check_is_refused(monkeypatch):
+    monkeypatch.setattr(equilibrium, "MAX_EXACT_ENTRIES", 0)
+    row = np.array([[6, 2], [7, -1e12]])
+    with pytest.raises(RunError, match="game: no equilibrium passed the check"):
+        solve([row, row.T])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_exact_simplex_matches_linprog_on_degenerate_games(seed):
+    table = np.random.default_rng(seed).integers(0, 3, (3, 12))
+    gains = reference.gains(table, (3, 2, 2))
+    found = maximise_exactly(table.sum(axis=0).astype(object), gains.astype(object))
+    assert found.sum() == pytest.approx(1) and (gains @ found).max() <= 1e-12
+    assert table.mean(axis=0) @ found == pytest.approx(table.mean(axis=0) @ reference.best_cce(table, (3, 2, 2)))
+
+
+def test_a_table_keeps_its_labels_averages_repeats_and_names_a_hole(sirv, refused):
+    rows = "me,you,x,y\nswerve,swerve,6,6\nswerve,dare,2,7\ndare,swerve,7,2\n"
+    options = "--actions", "me,you", "--payoffs", "x,y"
+    assert "no row has (me=dare, you=dare)" in refused("solve", write("g.csv", rows), *options)
+    found = json.loads(
+        sirv("solve", write("g.csv", rows + "dare,dare,-1,1\ndare,dare,1,-1\n"), *options, "--json").stdout
+    )
+    assert found["welfare"] == pytest.approx(5.25) and "1 of 4 profiles are repeated" in found["warnings"][0]
+    assert found["distribution"][0]["actions"] == {"me": "swerve", "you": "swerve"}
+    assert "row 5 (line 6): a payoff is 1 here, but -1 in row 4 (line 5)" in refused(
+        "solve", "g.csv", *options, "--exact"
+    )
+
+
+def test_the_double_auction(external):
+    auction = external / "roles/double_auction.json"
+    assert solve(auction).welfare == pytest.approx(0.165910, abs=5e-7)
+    assert recommend(auction, max_gap=0.03).certificate <= 0.032
+    assert recommend(auction, max_gap=0.03, independent=True).certificate <= 0.05
+
+
+def test_a_symmetric_simulation_follows_its_game_and_prints_a_command_that_works(sirv):
+    world = simulate("quadratic", 3_000, symmetric=True, players=6, noise=0.05)
+    others = world.log.groupby(["play", "road"])["player"].transform("size") - 1
+    noise = world.log["payoff"] - world.game[(world.log["road"] == "south").astype(int), others]
+    assert (noise.min(), noise.mean(), noise.max()) == pytest.approx((-0.05, 0, 0.05), abs=0.001)
+    assert (
+        set(others) == set(range(6))
+        and np.abs(np.diff(world.game, 3)).max() < 1e-12 < np.abs(np.diff(world.game, 2)).min()
+    )
+    shown = sirv("simulate", "affine", "--symmetric", "--players", 1_000, "--n", 30, "--out", "roads.csv").stdout
+    found = json.loads(sirv(*shown.splitlines()[-1].split()[1:], "--json").stdout)
+    assert found["rows"] == 30 and sum(found["deployment"][0]["counts"]["player"].values()) == 1_000

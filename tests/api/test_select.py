@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import reference
 from sirv_cli import InputError, select, simulate
-from sirv_cli.api.selection import round_down, round_up
+from sirv_cli.api.wording import round_down, round_up
 
 GAME = np.random.default_rng(0).normal(size=(3, 3, 2, 3))
 
@@ -145,3 +145,89 @@ def test_the_tax_conjoint(external):
     assert select(actions="taxrate1,taxrate6", **given).status == "returned"
     result = select(actions=[f"taxrate{i}" for i in range(1, 7)], **given)
     assert result.status == "imprecise" and result.rows_needed > result.rows and result.at_fault
+
+
+def test_pandas_inputs_are_aligned_by_index_or_refused(world):
+    log, (actions, payoffs) = world.log, (list(world.actions), list(world.payoffs))
+    shuffled = log.sample(frac=1, random_state=0)
+    expected = select(log, actions=actions, payoffs=payoffs, logging=world.logging).certificate
+    assert select(actions=log[actions], payoffs=shuffled[payoffs], logging=world.logging).certificate == expected
+    assert choose(world, {**log[actions], **shuffled[payoffs]}).certificate == expected
+    with pytest.raises(InputError, match="index does not match"):
+        select(actions=log[actions], payoffs=log[payoffs].set_axis(log.index + 1), logging=world.logging)
+    with pytest.raises(InputError, match="unclear which order"):
+        select(actions=log[actions], payoffs=shuffled[payoffs], split_column=["train"] * len(log), logging="uniform")
+
+
+def test_a_series_or_an_array_beside_a_log_is_a_column_of_it(world, tmp_path):
+    p = pd.Series(probabilities(world)[tuple(world.log[list(world.actions)].astype(int).to_numpy().T)])
+    part = pd.Series(np.where(np.arange(world.rows) % 3, "train", "calibration"))
+    expected = choose(world, world.log.assign(p=p, part=part), logging=None, propensity="p", split_column="part")
+    world.write(tmp_path / "log.parquet")
+    for log in (world.log, tmp_path / "log.parquet"):
+        assert (
+            choose(world, log, logging=None, propensity=p[::-1], split_column=part.to_numpy()).scores == expected.scores
+        )
+        for wrong in (p.to_numpy()[1:], np.append(p, p[0])):
+            with pytest.raises(InputError, match="values, but"):
+                choose(world, log, logging=None, propensity=wrong)
+
+
+def test_the_output_says_what_is_certified(world, sirv):
+    logging = world.write("log.csv")
+    arguments = "select", "log.csv", "--actions", ",".join(world.actions), "--payoffs", "payoff_1", "--logging", logging
+    found, shown = json.loads(sirv(*arguments, "--json").stdout), sirv(*arguments).stdout
+    assert found["actions"] == {"action_1": ["0", "1", "2"], "action_2": ["0", "1"], "action_3": ["0", "1", "2"]}
+    assert len(found["assumptions"]) == 5 and all(line in shown for line in found["assumptions"])
+    for words in ("only the listed actions", "One coordinator", "beforehand", "Nothing else drives", "shared by all"):
+        assert words in shown
+    assert "shared" not in " ".join(choose(world).assumptions)
+
+
+def test_an_undeclared_column_with_one_label_draws_a_warning(world):
+    log = world.log.assign(action_2="0")
+    assert "'action_2' has only one label" in choose(world, log, logging="observed").warnings[0]
+    assert not choose(world, log, logging=world.logging | {"action_2": {0: 1}}).warnings
+
+
+def test_ips_withholds_its_guarantee_when_the_split_or_the_declaration_is_contradicted(world):
+    by_action = np.where((world.log["action_1"] == "0") & (np.arange(world.rows) % 4 > 0), "calibration", "train")
+    by_action[::5] = "calibration"
+    assert "the split ignores the actions" in choose(world, selector="IPS-EB").assumptions[-1]
+    for fault in ({"split_column": by_action}, {"logging": "uniform"}):
+        result = choose(world, selector="IPS-EB", **fault)
+        assert not result.guaranteed and result.guarantee.startswith("No guarantee") and "withheld" in str(result)
+        assert "repeated subjects" in result.warnings[0] and choose(world, **fault).guaranteed
+
+
+def test_observed_logging_is_the_logs_frequencies_and_ips_refuses_it(world):
+    joint = world.log[list(world.actions)].value_counts(normalize=True).reset_index(name="probability")
+    assert choose(world, logging="observed").certificate == pytest.approx(choose(world, logging=joint).certificate)
+    for selector in ("IPS-EB", "Target-IPS"):
+        with pytest.raises(InputError, match="true logging distribution"):
+            choose(world, logging="observed", selector=selector)
+
+
+def test_no_rows_are_promised_for_a_profile_that_never_fills(world, sirv):
+    log = world.log.query("action_1 != action_3")
+    result = choose(world, log)
+    assert (result.status, result.rows_needed) == ("imprecise", None) and "never logged" in str(result)
+    rare = choose(world, log, logging="observed")
+    assert rare.status == "unsupported" and "may be rare" in str(rare) and "never plays" not in str(rare)
+    log.to_csv("log.csv")
+    shown = sirv("select", "log.csv", "--actions", "action_1,action_3", "--payoffs", "payoff_1", "--logging", "uniform")
+    assert "abstains" in shown.stdout and "merge" not in shown.stdout and "--alpha" not in shown.stdout
+
+
+@pytest.mark.parametrize("selector", ["SIRV-Pooled", "SIRV-Gap", "SIRV-EB", "SIRV-H"])
+def test_a_payoff_table_is_told_of_exact_and_is_then_settled(selector, world):
+    table = pd.DataFrame(list(np.ndindex(3, 2, 3)), columns=world.actions)
+    table[list(world.payoffs)] = world.game.reshape(3, -1).T
+    noisy = choose(world, table, selector=selector)
+    assert "--exact" in str(noisy) and noisy.rows_needed is None
+    result = choose(world, table, selector=selector, exact=True)
+    deployment = np.zeros((3, 2, 3))
+    for play in result.deployment:
+        deployment[tuple(map(int, play.actions.values()))] = play.probability
+    gap = reference.gap(world.game.reshape(3, -1), (3, 2, 3), deployment.ravel())
+    assert result.certificate == pytest.approx(gap, abs=1e-6) or (result.rank < 3 and result.certificate > gap)

@@ -9,7 +9,8 @@ import pytest
 from sirv_cli import InputError
 from sirv_cli.formats import delimited
 from sirv_cli.formats.cells import Numbers
-from sirv_cli.formats.log import LogFormat, read_log
+from sirv_cli.formats.layout import LogFormat
+from sirv_cli.formats.log import read_log
 from tests.helpers import moments_of, write
 
 LABELS = (("1", "010", "NA", "None"), ("café", "no", "on"))
@@ -54,9 +55,7 @@ SAVED = {
 
 def read(table, warnings=None, **changes):
     given = {"actions": ["a", "b"], "payoffs": ["y", "y"], "payoff_range": (-1, 3), "split_column": "part"} | changes
-    return read_log(
-        table, LogFormat(policy=None, propensity=None, seed=0, **given), [] if warnings is None else warnings
-    )
+    return read_log(table, LogFormat(**given), "uniform", 0, [] if warnings is None else warnings)
 
 
 def assert_right(log):

@@ -3,12 +3,12 @@ import pytest
 
 from benchmarks import reference
 from sirv_cli.errors import RunError
-from sirv_cli.method import cce
+from sirv_cli.method import cce, columns
 from sirv_cli.method.fit import fit_ranks
 from sirv_cli.method.moments import from_power_sums
 from sirv_cli.method.space import ActionSpace
 
-SIZES = [(2, 2), (2, 2, 2), (3, 2, 4), (1, 3), (4,), (2, 2, 2, 2)]
+SIZES = [(2, 2), (2, 2, 2), (3, 2, 4), (1, 3), (4,), (2, 2, 2, 2), (9, 8)]
 
 
 def games(sizes, kind, count=40):
@@ -25,6 +25,14 @@ def games(sizes, kind, count=40):
     }[kind]
 
 
+@pytest.fixture(params=["whole", "by columns"])
+def either_solver(request, monkeypatch):
+    if request.param == "by columns":
+        monkeypatch.setattr(cce, "MAX_WHOLE_PROGRAM", 0)
+        monkeypatch.setattr(columns, "FIRST_PROFILES", 4)
+
+
+@pytest.mark.usefixtures("either_solver")
 @pytest.mark.parametrize("kind", ["random", "tied", "constant", "shared", "nearly dominant", "nearly tied"])
 @pytest.mark.parametrize("sizes", SIZES)
 def test_matches_linprog_and_the_definition(sizes, kind):
@@ -50,6 +58,7 @@ def test_gap_is_its_definition(sizes):
     np.testing.assert_allclose(cce.cce_gap(ActionSpace(sizes), payoffs, mixtures), expected, atol=1e-14)
 
 
+@pytest.mark.usefixtures("either_solver")
 def test_a_tied_answer_does_not_depend_on_what_was_solved_before():
     space, payoffs = ActionSpace((3, 3, 2)), games((3, 3, 2), "tied", 100)
     forwards = cce.solve_programs(space, payoffs, payoffs.mean(axis=1))
@@ -73,6 +82,7 @@ def test_a_solution_that_fails_the_check_is_retried_and_then_refused(monkeypatch
         cce.best_cce(space, pennies)
 
 
+@pytest.mark.usefixtures("either_solver")
 def test_solves_the_near_ties_that_the_ridge_makes_of_small_binary_logs():
     rng, space = np.random.default_rng(0), ActionSpace((3, 2, 2))
     counts = rng.multinomial(24, rng.dirichlet(np.full(12, 0.5), 2_000))

@@ -105,6 +105,7 @@ def test_the_truth_is_its_definition():
         for k, fitted in enumerate(evidence.candidates.predictions[log]):
             loss = mean[log] * (1 - fitted) ** 2 + (1 - mean[log]) * fitted**2
             assert truth.risk[log, k] == pytest.approx((loss @ np.transpose(union)).max())
+            assert truth.bias[log, k] == pytest.approx(((mean[log] - fitted) ** 2 @ np.transpose(union)).max())
             assert truth.gap[log, k] == pytest.approx(reference.gap(mean[log], sizes, deployments[k]))
             assert truth.welfare[log, k] == pytest.approx((mean[log] @ deployments[k]).mean())
 

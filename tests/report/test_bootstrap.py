@@ -43,3 +43,12 @@ def test_a_quantile_has_the_error_of_resampling_whole_games(level):
 )
 def test_the_agreement_rule(printed, ours, se, agrees):
     assert Fact("", printed, Estimate(ours, lambda: ours + se * np.array([-1.0, 1.0]))).agrees == agrees
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "agrees"),
+    [(".00518", 0.005184, True), (".00518", 0.005186, False), ("169,004", 169_004, True), ("169,004", 169_005, False)],
+)
+def test_the_digit_rule_allows_no_sampling_error(printed, ours, agrees):
+    noisy = Estimate(ours, lambda: ours * np.array([0.9, 1.1]))
+    assert Fact("", printed, noisy, rule="digits").agrees == agrees and Fact("", printed, noisy).agrees

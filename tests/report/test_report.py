@@ -14,6 +14,7 @@ from sirv_cli.report.build import build_report
 from sirv_cli.report.content import Table
 from sirv_cli.report.loading import load_panels
 from sirv_cli.report.published import compare, designs
+from sirv_cli.report.sections import overview
 from sirv_cli.study import grid
 from sirv_cli.study.config import load_config, shipped_studies
 from tests.helpers import SMALL, stored, write
@@ -29,9 +30,11 @@ def shrunk(tmp_path_factory):
     """Every shipped study, shrunk, through run and report."""
     out = tmp_path_factory.mktemp("shrunk")
     for name in shipped_studies():
-        run(name, out=out, jobs=1, overrides={"n": 1_280_000} if name == "resources" else {"games": 4})
+        smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
+        run(name, out=out, jobs=1, overrides={"n": 1_280_000} if name == "resources" else smaller)
     result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
-    assert result.exit_code == 0 and "factorial: Effects against ID-Mean" in result.stdout
+    assert result.exit_code == 0 and "no verdict on the replication" in result.stdout
+    assert 20 < len(result.stdout.splitlines()) <= 70 and "index.html" in result.stdout
     return out
 
 
@@ -84,11 +87,21 @@ def test_a_broken_bound_would_be_counted(shrunk):
     rows = load_panels(load_results(shrunk)["congestion"])[0].supported
     assert measures.violations(rows) == 0
     rows.panel.outcomes[rows.scope, rows.selector]["certificate"] *= 0
-    assert measures.violations(rows) == (rows["true_gap"] > 1e-9).sum() > 0
+    assert measures.violations(rows) == (broken := (rows["true_gap"] > 1e-9).sum()) > 0
+    rows.panel.outcomes[rows.scope, rows.selector]["covered"] *= 0  # the headline counts these too
+    (headline,) = overview.validity([rows.panel])
+    assert measures.violations(rows) == 0 and f", {broken} had a certificate" in headline
+
+
+def test_the_columns_that_the_report_derives_equal_the_stored_ones(shrunk):
+    (panel,) = load_panels(load_results(shrunk)["scope"])
+    for scope, own in stored(shrunk / "scope").groupby("scope"):
+        for column in ("cce_regret", "welfare_regret", "risk_regret", "true_gap", "certificate"):
+            np.testing.assert_array_equal(np.sort(panel.everything.of(scope=scope)[column]), np.sort(own[column]))
 
 
 def test_only_the_papers_settings_are_compared(shrunk):
-    assert (shrunk / "report/published.csv").read_text() == "figure,paper,ours,se,agrees\n"
+    assert (shrunk / "report/published.csv").read_text() == "figure,paper,ours,se,agrees,rule\n"
     for name in designs.DESIGNS:
         assert designs.is_design(load_config(name, {"name": "renamed"}).describe(), name)
         for change in ({"method.tau": 0}, {"seeds": 1}, {"sampler": "moments"}, {"selectors": "ID-Mean"}):
@@ -101,6 +114,48 @@ def test_the_comparison_runs_and_can_disagree(shrunk, monkeypatch):
     assert len(published) >= 150 and published.index.is_unique and published["ours"].notna().all()
     assert not published.loc["factorial: configurations", "agrees"]
     assert published.loc["resources: 8 players: features", "agrees"]
+    rules = published.groupby(published.index.str.partition(":").get_level_values(0))["rule"].agg(set)
+    assert rules["factorial"] == rules["misspecified"] == {"digits", "design"}
+    assert rules["congestion"] == rules["scaling"] == rules["scope"] == {"sampling", "design"}
+    assert published.query("rule == 'machine'")["agrees"].tolist() == [None] * 6
+    assert published.index.str.match("factorial|misspecified").sum() == 202
+
+
+def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
+    monkeypatch.setattr(compare, "comparable", designs.alike)
+    study = load_results(shrunk)["misspecified"]
+    old = replace(study, manifest={key: value for key, value in study.manifest.items() if key != "draw_order"})
+    report = build_report([old])
+    assert {row["rule"] for row in report.published} == {"sampling", "design"}
+    assert "within sampling error" in report.verdict[0] and "--overwrite" in report.verdict[1]
+
+
+def test_the_front_indexes_the_paper_and_folds_the_rest(shrunk):
+    page, readme = ((shrunk / "report" / name).read_text() for name in ("index.html", "README.md"))
+    labels = [f"figure-{n}" for n in range(1, 10)] + [f"table-{n}" for n in (2, 4, 5, 6, 7, 8, 9)]
+    assert re.findall(r'<li><a href="#([^"]*)', page) == labels == re.findall(r"^- \[.*\]\(#(.*)\)", readme, re.M)
+    ids = re.findall(r' id="([^"]*)', page)
+    assert set(re.findall(r'href="#([^"]*)', page)) <= set(ids) and len(set(ids)) == len(ids)
+    assert page.index("<img") < page.index("<li>") < page.index('<h2 id="front_additions') < page.index("<details>")
+    assert page.count(" open>") < page.count("<details>") / 4 and len(readme.splitlines()) < 500
+
+
+def test_the_short_report_is_the_front_alone(shrunk, sirv):
+    sirv("report", shrunk / "congestion", "--short", "--out", "short")
+    links = re.findall(r"\]\(([^#].*?)\)", Path("short/README.md").read_text())
+    written = {path.relative_to("short").as_posix() for path in Path("short").rglob("*.*")}
+    assert "figures/congestion-overview.png" in links
+    assert written == {*links, "README.md", "contents.txt", "published.csv"}
+
+
+def test_the_recommendations_table_equals_a_plain_pandas_reading(shrunk):
+    rows = pd.read_parquet(shrunk / "deployments-misspecified/recommendations")
+    table = pd.read_csv(shrunk / "report/tables/recommend-summary.csv").query("Study == 'deployments-misspecified'")
+    for method, found in table.set_index("Method").iterrows():
+        own = rows[rows["method"] == method]
+        assert found["Certified (%)"] == pytest.approx(100 * (own["certificate"] <= 0.01).mean())
+        assert found["Welfare"] == pytest.approx((own["true_welfare"] - own["best_welfare"]).mean())
+    assert list(table["Method"]) == ["recommend", "per-slot", "paper"]
 
 
 def test_the_same_rows_give_the_same_tables(tmp_path, monkeypatch):
@@ -155,11 +210,11 @@ def test_an_unfinished_study_is_not_compared(shrunk):
 
 
 def test_users_text_stays_text(sirv):
-    name = "=<img src=x>$a_^{$ 5% & [b](c)|"
-    write(f"{name}\x1b[31m.nfg", 'NFG 1 R "" { "" "" } { 2 2 } 1 1 0 2 0 2 1 1')
+    name = "=$a_^{$ 5% & [b](c)"
+    write(f"{name}<img src=x>|\x1b[31m.nfg", 'NFG 1 R "" { "" "" } { 2 2 } 1 1 0 2 0 2 1 1')
     write("c.yaml", f"name: '{name}'\nfamilies: {{kind: file, path: '*.nfg'}}\nn: 1000\nselectors: SIRV-EB")
     sirv("run", "c.yaml")
-    shown = sirv("report", "results").stdout
+    shown = sirv("report", "results", "--all").stdout
     assert name in shown and "\x1b" not in shown
     report = Path("results/report")
     assert "<img src=x" not in (report / "index.html").read_text() + (report / "README.md").read_text()

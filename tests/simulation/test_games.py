@@ -5,6 +5,7 @@ from scipy.linalg import hadamard
 from sirv_cli.method.fit import interaction_order
 from sirv_cli.method.space import ActionSpace
 from sirv_cli.simulation.families import Congestion, FixedGame, NormalizedCongestion, Polynomial
+from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.simulation.seeds import Seeds, generator
 
@@ -101,3 +102,38 @@ def test_no_two_streams_share_a_seed(root):
             found += [seeds.game(game), seeds.noise(game), *(seeds.logging(game, regime) for regime in REGIMES)]
             found += [seeds.data(game, regime, n, r) for regime in REGIMES for n in sizes for r in range(10)]
     assert len(set(found)) == len(found)
+
+
+def test_normalized_congestion_is_the_papers_formula():
+    rng = generator(3)
+    w, b, s, c = (rng.uniform(*ends) for ends in ((0.8, 1.2, 4), (0.05, 0.12, 2), (0.16, 0.30, 2), (0.08, 0.16, 2)))
+    for latency, curved in (("affine", 0), ("quadratic", 1)):
+        table = NormalizedCongestion(latency, 4).draw(generator(3)).reshape(4, 2, 2, 2, 2)
+        for i, *profile in np.ndindex(table.shape):
+            r = profile[i]
+            x = sum(w[j] for j in range(4) if profile[j] == r) / w.sum()
+            assert table[i, *profile] == pytest.approx(0.9 - 0.8 * w[i] * (b[r] + s[r] * x + curved * c[r] * x**2))
+
+
+def test_polynomial_magnitudes_run_from_a_half_to_three_halves():
+    """Two terms of one order then differ by a factor of up to 3."""
+    family, subsets = Polynomial(2, 0.12), [0b110, 0b101]
+    theta = np.array([(family.draw(generator(seed))[0] - 0.5) @ hadamard(8)[:, subsets] for seed in range(3_000)])
+    assert 2.8 < np.abs(theta[:, 0] / theta[:, 1]).max() <= 3 and abs(np.sign(theta).mean()) < 0.05
+
+
+@pytest.mark.parametrize(("name", "low", "high"), [("homoscedastic", 0.02, 0.02), ("heterogeneous", 0.01, 0.10)])
+def test_uniform_noise_has_the_papers_half_widths(name, low, high):
+    noise, payoffs = NOISES[name], np.full((50, 400), 0.5)
+    widths = noise.scales(0, payoffs.shape)
+    assert (widths.min(), widths.mean(), widths.max()) == pytest.approx((low, (low + high) / 2, high), abs=5e-4)
+    standard = (noise.observe(generator(0), payoffs, widths) - 0.5) / widths
+    assert (standard.min(), standard.var(), standard.max()) == pytest.approx((-1, 1 / 3, 1), abs=0.01)
+    np.testing.assert_allclose(noise.variance(payoffs, widths), widths**2 / 3)
+
+
+def test_bernoulli_noise_pays_0_or_1_with_the_games_mean():
+    noise, payoffs = NOISES["bernoulli"], np.full((1, 50_000), 0.3)
+    paid = noise.observe(generator(0), payoffs, noise.scales(0, payoffs.shape))
+    assert set(paid[0]) == {0, 1} and paid.mean() == pytest.approx(0.3, abs=0.01)
+    assert noise.variance(payoffs, payoffs)[0, 0] == pytest.approx(0.21)

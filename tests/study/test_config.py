@@ -121,3 +121,9 @@ def test_a_comma_that_may_group_digits_draws_a_warning():
 def test_shipped_studies_have_the_papers_sizes():
     sizes = {"factorial": 245_760, "misspecified": 73_728, "congestion": 6_144, "scaling": 6_912, "scope": 768}
     assert {name: load_config(name).configurations for name in sizes} == sizes
+
+
+@pytest.mark.parametrize("escape", [r"\U00110000", r"\UFFFFFFFF", r"\ud800"])
+def test_an_escape_that_is_no_character_is_named(escape, refused):
+    text = f'families: {{kind: polynomial, order: 1}}\nn: 10\nname: "{escape}"\n'
+    assert "c.yaml, line 3" in refused("run", write("c.yaml", text))

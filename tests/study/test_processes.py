@@ -13,9 +13,12 @@ import pytest
 
 from sirv_cli import run
 from sirv_cli.study import backends
-from tests.helpers import assert_same_rows, stored
+from sirv_cli.study import cluster as dask_cluster
+from tests.helpers import assert_same_rows, stored, write
 
-SIZE = ["games=160", "n=[20000, 160000]"]
+pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
+
+SIZE = ["games=240", "n=[20000, 160000]"]
 
 
 def wait_for(condition, seconds=120):
@@ -43,8 +46,13 @@ def launch(tmp_path):
     started = []
 
     def start(*arguments, **options):
-        command = [sys.executable, "-m", *map(str, arguments)]
-        started.append(psutil.Popen(command, cwd=tmp_path, start_new_session=True, text=True, **options))
+        # A background job ignores SIGINT, and so would its children. A handler, unlike that, is not inherited.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            command = [sys.executable, "-m", *map(str, arguments)]
+            started.append(psutil.Popen(command, cwd=tmp_path, start_new_session=True, text=True, **options))
+        finally:
+            signal.signal(signal.SIGINT, before)
         return started[-1]
 
     yield start
@@ -67,17 +75,22 @@ def study(launch, tmp_path):
     return start
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "kill", "ctrl-c with dask", "kill with dask"])
+@pytest.mark.parametrize(
+    "how", ["ctrl-c", "sigterm", "kill", "ctrl-c with dask", "sigterm with dask", "kill with dask"]
+)
 def test_a_stopped_run_leaves_no_worker_and_continues(how, study, unbroken, tmp_path):
     backend = ["--backend", "dask"] * ("dask" in how)
     driver = study(*backend)
     children = driver.children(recursive=True)
     assert len(children) >= 2
-    if "ctrl-c" in how:
-        os.killpg(driver.pid, signal.SIGINT)
-        assert "Traceback" not in driver.communicate()[1] and driver.returncode == 130
-    else:
+    if "kill" in how:
         driver.kill()
+    else:
+        number = signal.SIGINT if "ctrl-c" in how else signal.SIGTERM
+        os.killpg(driver.pid, number)
+        errors = driver.communicate()[1]
+        assert driver.returncode == 128 + number and errors.splitlines()[-1].startswith("Interrupted. Finished"), errors
+        assert "Traceback" not in errors and "leak" not in errors
     wait_for(lambda: not any(map(alive, children)), 20)
     assert 0 < len(stored(tmp_path / "results/factorial")) < len(unbroken)
     again = study(*backend)
@@ -93,21 +106,80 @@ def test_a_killed_worker_is_replaced(study, unbroken, tmp_path):
 
 
 @pytest.fixture
-def cluster(launch, tmp_path):
-    quiet, file = {"stderr": subprocess.DEVNULL}, tmp_path / "scheduler.json"
-    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    scheduler = launch("distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", file, **quiet)
-    address = json.loads(wait_for(lambda: file.exists() and file.read_text().endswith("}") and file.read_text()))[
-        "address"
-    ]
-    workers = [
-        launch("distributed.cli.dask_worker", address, *local, "--nthreads", 1, "--no-nanny", **quiet) for _ in range(2)
-    ]
-    from distributed import Client
+def start_cluster(launch, tmp_path):
+    def start(count, *options):
+        quiet, file = {"stderr": subprocess.DEVNULL}, tmp_path / "scheduler.json"
+        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        scheduler = launch("distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", file, **quiet)
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        worker = "distributed.cli.dask_worker", address, *local, "--nthreads", 1, *options
+        workers = [launch(*worker, **quiet) for _ in range(count)]
+        from distributed import Client
 
-    with Client(address, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=60)
-    return address, scheduler, workers
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=60)
+        return address, scheduler, workers
+
+    return start
+
+
+@pytest.fixture
+def cluster(start_cluster):
+    return start_cluster(2, "--no-nanny")
+
+
+def test_a_cluster_of_one_thread_gets_every_task(start_cluster, monkeypatch, tmp_path):
+    address, _, _ = start_cluster(1, "--no-nanny")
+    monkeypatch.setattr("sirv_cli.study.worker.evaluate", lambda *_: pytest.fail("a task ran on the driver"))
+    (done,) = run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000}, scheduler=address)
+    assert done.computed == len(stored(done.folder, "candidates")) == 12
+
+
+def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_cluster, study, tmp_path):
+    killer = """
+import os
+from sirv_cli.study import worker
+real = worker.evaluate
+worker.evaluate = lambda lane, logs: os._exit(9) if lane.number == 1 and 0 in logs else real(lane, logs)
+"""
+    address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
+    driver = study("--scheduler", address)
+    errors = driver.communicate(timeout=180)[1]
+    assert driver.returncode == 1 and "Traceback" not in errors
+    assert "family=order2, players=3, from game=0, logging=balanced" in errors and "killed every worker" in errors
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers(backend, tmp_path):
+    (tmp_path / "scripts").mkdir()
+    for name in ("signal.py", "queue.py"):
+        write(tmp_path / name, "raise SystemExit('not the standard library')")
+    code = f"import sirv_cli\nprint(sirv_cli.run('scaling', overrides=['games=2'], jobs=2, backend='{backend}')[0].computed)"
+    script = write(tmp_path / "scripts/mine.py", code)
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=180)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "216\n", "")
+
+
+def test_the_report_ignores_a_notebooks_back_end_and_a_users_modules(tmp_path):
+    run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000})
+    write(tmp_path / "queue.py", "raise SystemExit('not the standard library')")
+    notebook = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    command = [sys.executable, "-m", "sirv_cli", "report", "results"]
+    assert subprocess.run(command, cwd=tmp_path, env=notebook, capture_output=True).returncode == 0
+    assert (tmp_path / "results/report/figures/scope-overview.png").exists()
+
+
+def test_a_worker_follows_the_driver_and_not_its_parent(launch):
+    """As on Windows, where a worker's parent is a launcher. Here the parent is the test, which lives on."""
+    driver = launch("timeit", "-n1", "import time; time.sleep(120)")
+    code = f"from sirv_cli.processes import *; follow_driver({driver.pid}); print(flush=True); time.sleep(120)"
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as worker:
+        worker.stdout.readline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            worker.wait(1)
+        driver.kill()
+        assert worker.wait(20) == 1
 
 
 def test_dask_with_a_worker_killed_on_the_way(cluster, study, unbroken, tmp_path):
@@ -129,7 +201,7 @@ def test_a_lost_scheduler_ends_the_run_with_a_message(cluster, study):
 
 
 def test_an_unreachable_scheduler_gets_a_message(refused, monkeypatch):
-    monkeypatch.setattr(backends, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 1)
     with socket.socket() as held:  # bound but not listening, so nothing else can be there
         held.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"

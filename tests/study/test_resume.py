@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from sirv_cli import load_results
@@ -171,3 +172,69 @@ def test_format_1_opens_whole_and_can_be_continued(sirv):
     assert study.finished and (len(study.decisions), len(study.candidates)) == (48, 12)
     sirv("run", "scope", "--set", "games=2", "--set", "n=20000")
     assert len(load_results("results")["scope"].decisions) == 96
+
+
+@pytest.mark.parametrize(("fixture", "says_overwrite"), [("format-1-paper.zip", 1), ("format-2.zip", 0)])
+def test_a_stored_study_continues_with_the_draws_that_it_began_with(fixture, says_overwrite, sirv):
+    """Each fixture is two studies from its format's release, run with the overrides below."""
+    shutil.unpack_archive(ROOT / "tests/study" / fixture, "results")
+    before = {name: stored(Path("results") / name) for name in ("factorial", "misspecified")}
+    assert all(study.finished for study in load_results("results").values())
+    sorted(Path("results/factorial/decisions").iterdir())[-1].unlink()
+    command = "run", "factorial", "misspecified", "--set", "n=20000", "--set", "repetitions=1", "--set"
+    assert sirv(*command, "games=2").stderr.count("--overwrite gives the paper's own") == says_overwrite
+    for name, rows in before.items():
+        again = stored(Path("results") / name).query("game == 0").reset_index(drop=True)
+        pd.testing.assert_frame_equal(again, rows, rtol=1e-4, atol=1e-7)
+        assert load_results("results")[name].manifest["format_version"] == 2 - says_overwrite
+    assert "--overwrite" not in sirv(*command, "games=1", "--overwrite").stderr
+    same = stored("results/factorial")["score_1"].to_numpy() == pytest.approx(
+        before["factorial"]["score_1"].to_numpy(), rel=1e-4
+    )
+    assert same != says_overwrite
+
+
+def as_format_1(folder):
+    """A format-2 study of whole-number seeds has the rows that format 1 had, under other names."""
+    manifest = json.loads((folder / "manifest.json").read_text())
+    mark = manifest.pop("fingerprint")
+    del manifest["draw_order"]
+    write(folder / "manifest.json", json.dumps(manifest | {"format_version": 1}))
+    for part in list(folder.rglob("*.parquet")):
+        part.rename(part.with_name(part.name.replace(f"-{mark}", "")))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("change", ["method.tau=0", "seeds=2", "n=[2000, 9000]", "method.ranks=[1, 2]", "games=2"])
+def test_parts_of_another_study_are_named_and_never_mixed_in_or_removed(change, version, run, sirv):
+    run("--set", "seeds=1")
+    changed = "--set", "seeds=1", "--set", change
+    run(*changed, "--out", "other")
+    for folder in (STUDY, Path("other/small")) if version == 1 else ():
+        as_format_1(folder)
+    shutil.copytree("other/small", STUDY, dirs_exist_ok=True)
+    before = files()
+    with pytest.warns(UserWarning, match="not from the study in its manifest: decisions/part-"):
+        study = load_results("results")["small"]
+    order = ["family", "game", "logging", "n", "repetition", "selector"]
+    assert_same_rows(study.decisions.sort_values(order), stored("other/small").sort_values(order))
+    assert "not from the study in its manifest" in run(*changed, status=2).stderr and files() == before
+    if change == "seeds=2":
+        assert "not from the study" in sirv("report", "results", "--brief", "--short").stderr
+
+
+def test_rows_that_two_parts_hold_are_kept_once_and_not_called_damaged(run, whole, monkeypatch):
+    monkeypatch.setattr(grid, "TASK_ROWS", 250)
+    run()
+    shutil.copytree("whole/small", STUDY, dirs_exist_ok=True)
+    errors = run().stderr
+    assert "other parts hold the same rows" in errors and "damaged" not in errors
+    assert_same_rows(stored(STUDY), whole)
+
+
+@pytest.mark.parametrize("name", ["a<b", "run-10:30", "why?", "con", "LPT1.old", "dot."])
+def test_a_name_that_windows_cannot_store_is_refused_unless_it_is_already_stored(name, run):
+    assert "Windows cannot store" in run("--set", f"name='{name}'", status=2).stderr
+    if os.name != "nt":
+        Path("results", name).mkdir(parents=True)
+        assert "computed 108" in run("--set", f"name='{name}'").stdout

@@ -1,10 +1,12 @@
 """A row depends on its configuration alone."""
 
+import pandas as pd
 import pytest
 
 from sirv_cli import run
 from sirv_cli.report.published.designs import SEVEN
 from sirv_cli.study import evaluate, grid
+from sirv_cli.study.tables import KEYS
 from tests.helpers import SMALL, SMALL_CONFIGURATIONS, assert_same_rows, stored, write
 
 
@@ -70,6 +72,23 @@ def test_the_misspecified_study_uses_the_factorial_logs(rows):
     factorial = rows("factorial", **small).query("family == 'order3-h0.12' and logging != 'unsupported'")
     misspecified = rows("misspecified", **small).query("noise == 'homoscedastic'")
     assert_same_rows(factorial[["score_1", "score_2"]], misspecified[["score_1", "score_2"]])
+
+
+def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
+    def recommendations(jobs):
+        rows(recommend={"max_gap": [0.01, 0.05]}, games=1, selectors="SIRV-Gap", jobs=jobs)
+        table = pd.read_parquet(tmp_path / "out/small/recommendations")
+        return table.sort_values([*KEYS, "max_gap", "method"], ignore_index=True)
+
+    table = recommendations(1)
+    assert len(table) == SMALL_CONFIGURATIONS // 3 * 2 * 3 and table["covered"].all()
+    assert (table["certified"] == (table["certificate"] <= table["max_gap"])).all() and 0 < table[
+        "certified"
+    ].mean() < 1
+    assert (table["true_gap"] <= table["certificate"]).all() and not (
+        table["welfare_lower"] > table["true_welfare"]
+    ).any()
+    assert_same_rows(recommendations(2), table)
 
 
 def test_a_study_runs_on_users_games(rows, tmp_path):

@@ -1,0 +1,90 @@
+"""The paper's own draws, against NumPy's calls as the paper makes them."""
+
+import itertools
+import sys
+
+import numpy as np
+import pytest
+
+from sirv_cli import run
+from sirv_cli.simulation import paper_rows
+from sirv_cli.simulation.draws import PaperDraws
+from sirv_cli.simulation.families import Polynomial
+from sirv_cli.simulation.noise import NOISES
+from sirv_cli.simulation.seeds import Seeds
+from sirv_cli.study import plan
+from tests.helpers import assert_same_rows, stored
+
+CHANCES = [(0.3, 0.5, 0.9), (0, 1, 0.5), (0, 0, 0.2), (0, 0, 0), (1, 1, 1), (0.5, 0.5, 0.5)]
+
+
+def three_calls(seed, n, chances):
+    rng = np.random.default_rng(seed)
+    actions, noise, order = rng.binomial(1, chances, (n, 3)), rng.uniform(-1, 1, (n, 3)), rng.permutation(n)
+    counts, sums = np.zeros((2, 8)), np.zeros((2, 8, 3, 4))
+    for split, rows in enumerate((order[: n // 2], order[n // 2 :])):
+        profiles = actions[rows] @ [4, 2, 1]
+        np.add.at(counts[split], profiles, 1)
+        np.add.at(sums[split], profiles, noise[rows, :, None] ** np.arange(1, 5))
+    return counts, sums
+
+
+@pytest.mark.parametrize("chances", CHANCES)
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 8, 9, 127, 128, 129, 385, 1_025, 20_001, 65_537])
+def test_both_paths_give_numpys_counts_and_each_others_sums(n, chances):
+    compiled_sums = pytest.importorskip("sirv_cli.simulation.paper_kernel").compiled_sums
+    for seed in (n, 21_302_211):
+        expected = three_calls(seed, n, chances)
+        plain, compiled = (sums(seed, n, np.array(chances, float)) for sums in (paper_rows.numpy_sums, compiled_sums))
+        np.testing.assert_array_equal(plain[0], expected[0])
+        np.testing.assert_allclose(plain[1], expected[1], atol=1e-9)
+        np.testing.assert_equal(compiled, plain)
+
+
+def test_games_logging_and_half_widths_are_drawn_in_the_papers_order():
+    family = Polynomial(3, 0.12)
+    draws, rng = PaperDraws(Seeds("paper", family)), np.random.default_rng(33_005)
+    z = np.array(list(itertools.product([-1, 1], repeat=3)))
+    for player, found in enumerate(draws.payoffs(family, 5)):
+        payoff = np.full(8, 0.5)
+        for order, budget in ((1, 0.08), (2, 0.08), (3, 0.12)):
+            subsets = [s for s in itertools.combinations(range(3), order) if player in s]
+            signs, sizes = rng.choice([-1.0, 1.0], len(subsets)), rng.uniform(0.5, 1.5, len(subsets))
+            payoff += budget * (signs * sizes / sizes.sum()) @ [z[:, s].prod(axis=1) for s in subsets]
+        np.testing.assert_allclose(found, payoff)
+    rng = np.random.default_rng(90_502)
+    p, flipped = rng.uniform(0.08, 0.18, 3), rng.integers(0, 2, 3)
+    np.testing.assert_allclose(np.array(draws.logging(5, "thin"))[:, 1], np.where(flipped, 1 - p, p))
+    widths = np.random.default_rng(4_000_005).uniform(0.01, 0.10, (8, 3))
+    np.testing.assert_array_equal(draws.scales(NOISES["heterogeneous"], 5), widths.T)
+
+
+def test_one_real_cell_of_the_paper(tmp_path):
+    """The paper's Figure 1: thin logging at n = 20,000, over all five families."""
+    (done,) = run("factorial", out=tmp_path, overrides={"logging": "thin", "n": 20_000, "selectors": "SIRV-EB"})
+    assert (stored(done.folder)["status"] == "returned").sum() == 8_385
+
+
+def test_without_numba_the_rows_are_the_same_and_one_line_says_how_to_go_faster(sirv, monkeypatch):
+    command = "run", "factorial", "misspecified", "--jobs", 1, "--set", "games=1", "--set", "n=5001", "--out"
+    assert "[fast]" not in sirv(*command, "fast").stderr
+    monkeypatch.setitem(sys.modules, "sirv_cli.simulation.paper_kernel", None)
+    monkeypatch.setattr(plan, "find_spec", lambda name: None)
+    paper_rows.fastest_sums.cache_clear()
+    try:
+        assert sirv(*command, "plain").stderr.count("[fast]") == 1
+        assert paper_rows.fastest_sums() is paper_rows.numpy_sums
+    finally:
+        paper_rows.fastest_sums.cache_clear()
+    assert_same_rows(stored("plain/factorial"), stored("fast/factorial"))
+
+
+def test_a_log_past_the_limit_is_drawn_in_blocks(tmp_path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr(paper_rows, "MAX_ROWS", 1_000)
+    monkeypatch.setattr(
+        "sirv_cli.simulation.logs.fastest_sums",
+        lambda: lambda seed, n, chances: sizes.append(n) or paper_rows.numpy_sums(seed, n, chances),
+    )
+    run("misspecified", out=tmp_path, jobs=1, overrides={"games": 1, "n": [1_000, 1_001]})
+    assert set(sizes) == {1_000}
