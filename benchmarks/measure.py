@@ -5,13 +5,15 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import psutil
 
+Line = tuple[str, float, str, float | None]  # what, measured, "<=" or ">=", target
 
-def interleaved(work: dict[str, Callable[[], object]], rounds: int) -> list[dict[str, float]]:
+
+def interleaved(work: Mapping[str, Callable[[], object]], rounds: int) -> list[dict[str, float]]:
     """Each round's processor seconds for every piece of work. Taking turns cancels a machine's changing speed."""
 
     def timed(function: Callable[[], object]) -> float:

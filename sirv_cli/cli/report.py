@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sirv_cli.cli.terminal import note, say, say_paragraph, say_table, warn
+from sirv_cli.cli.terminal import note, say, say_paragraph, table_text, warn
 
 if TYPE_CHECKING:
     from sirv_cli.report.content import Report
 
 SCREEN_LINES = 44  # of tables; with the verdict and the findings, about two screens
-TABLE_FRAME_LINES = 5  # a title, a header of two lines, its rule and a gap
+SHOWN_FINDINGS = 3
 
 
 def report(
@@ -44,7 +44,7 @@ def report(
     say()
     if not brief:
         _show_tables(content, everything)
-    for finding in content.additions.text:
+    for finding in content.additions.text[: None if everything else SHOWN_FINDINGS]:
         say_paragraph(f"- {finding}")
     for problem in content.problems:
         warn(problem)
@@ -56,17 +56,18 @@ def report(
 
 
 def _show_tables(content: "Report", everything: bool) -> None:
-    """The tables in order, for as long as they fit."""
+    """The first tables, for as long as they fit; the first of all is always shown."""
     from sirv_cli.report.content import Table
 
     lines = 0
     for chapter in content.chapters:
         for table in (item for item in chapter.items if isinstance(item, Table)):
-            length = len(table.rows) + TABLE_FRAME_LINES
-            if everything or lines + length <= SCREEN_LINES:
-                lines += length
-                say(f"{chapter.title}: {table.title}")
-                say_table(table.header, table.body, labels=table.numeric.index(True))
-                say()
-        if lines > SCREEN_LINES // 2 and not everything:
-            return
+            if not everything and (len(table.rows) > SCREEN_LINES or table.name.endswith("-designs")):
+                continue
+            text = table_text(table.header, table.body, labels=table.numeric.index(True))
+            length = text.count("\n") + 2  # with its title and a gap
+            if lines and lines + length > SCREEN_LINES and not everything:
+                return
+            lines += length
+            say(f"{chapter.title}: {table.title}")
+            print(text)

@@ -85,6 +85,10 @@ def _width() -> int:
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+    print(table_text(header, rows, labels), end="")
+
+
+def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int) -> str:
     """A table whose first `labels` columns are text and the rest numbers. Cells are never cut short."""
     from rich import box
     from rich.console import Console
@@ -96,7 +100,10 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int 
         table.add_column(Text(printable(title)), justify="left" if index < labels else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=_width()).print(table)
+    console = Console(width=_width())
+    with console.capture() as drawn:
+        console.print(table)
+    return drawn.get()
 
 
 def say_profiles(

@@ -147,7 +147,7 @@ def robust_program(bounds: Bounds, max_gap: float) -> Proposal:
 def best_within(welfare: Floats, gains: RoleGains, aim: float) -> Floats:
     """(C,) the distribution of best welfare whose gains meet the aim, or pass it least."""
     for attempt in range(1, len(ATTEMPTS)):  # the first one's tolerances are too loose for a small aim
-        mass = maximise_by_columns(welfare, gains, attempt, aim, [EXCESS_PRICE]).distribution
+        mass = maximise_by_columns(welfare, gains, attempt, aim, EXCESS_PRICE).distribution
         mass[mass < MASS_FLOOR] = 0
         if mass.any():
             return mass / mass.sum()

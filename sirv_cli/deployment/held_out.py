@@ -60,14 +60,18 @@ class HeldOut:
         )
         # A row's slots may be dependent, so their terms are added before the lemma is applied.
         mass, reach, shortfall, root_scatter = sum_by_cell(terms, cell_of_slot, len(cells))
-        capped = pooled.cap_weights(mass[None], (reach * reciprocal(mass))[None], rows[None], level)
+        capped = pooled.cap_weights(mass[None], _share(reach, mass)[None], rows[None], level)
         kept_mass, cap = capped.kept[0], capped.cap[0]
-        kept_share = kept_mass * reciprocal(mass)
+        kept_share = _share(kept_mass, mass)
         scatter = ((kept_share * root_scatter * reciprocal(rows)) ** 2).sum(axis=1)  # V, by Minkowski's inequality
         hoeffding = np.sqrt(level / 2 * (kept_mass**2 @ reciprocal(rows)))
         margin = np.minimum(pooled.margin(cap, scatter, level), hoeffding)
         worst_case = (weights * worst).sum(axis=1)
         return worst_case - np.maximum((kept_share * shortfall).sum(axis=1) - margin, 0)
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return np.divide(part, whole, out=np.zeros(part.shape), where=whole > 0)
 
 
 def sum_by_cell(values: Floats, cell_of_slot: Ints, cells: int) -> Floats:

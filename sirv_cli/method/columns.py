@@ -6,7 +6,6 @@ There are few deviations and many profiles, and a basic solution plays at most o
 deviations. So HiGHS solves the program on a few profiles, and its dual values say which others are worth adding.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -16,12 +15,12 @@ import numpy as np
 from sirv_cli.method.highs import ATTEMPTS, PRIMAL_SIMPLEX, new_solver
 from sirv_cli.method.space import Floats, Ints, sum_by_index
 
-# The aim may be passed at these prices in turn, so that the program is feasible from its first profiles on.
-EXCESS_PRICES = (1e2, 1e4, 1e6)
+# The aim may be passed at a price, so that the program is feasible from its first profiles on. This one nearly always
+# ends with no excess.
+USUAL_EXCESS_PRICE = 100.0
 PROFITABLE = 1e-9  # a profile is added if it could raise welfare by this much
 NO_EXCESS = 1e-10
 FIRST_PROFILES = 32
-MAX_ROUNDS = 5_000
 
 
 class Gains(Protocol):
@@ -44,26 +43,23 @@ class Optimum:
 
 
 def maximise_by_columns(
-    welfare: Floats, gains: Gains, attempt: int = 0, aim: float = 0.0, excess_prices: Sequence[float] = EXCESS_PRICES
+    welfare: Floats, gains: Gains, attempt: int = 0, aim: float = 0.0, excess_price: float | None = None
 ) -> Optimum:
-    """The best distribution that meets `aim`, or one that passes it least. `attempt` indexes `highs.ATTEMPTS`."""
-    master = _Master(welfare, gains, attempt, aim + ATTEMPTS[attempt].slack)
-    master.add(_largest(welfare, FIRST_PROFILES))
-    prices = list(excess_prices)
-    master.price_excess(prices.pop(0))
-    for _ in range(MAX_ROUNDS):
-        if not master.solve():
-            break
-        profit = welfare - gains.price(master.duals) - master.value_of_mass
-        profit[master.profiles] = 0
-        best = _largest(profit, max(FIRST_PROFILES // 4, int(np.count_nonzero(master.duals)) // 2))
-        if profit[best].max() > PROFITABLE:
-            master.add(best[profit[best] > PROFITABLE])
-        elif master.excess > NO_EXCESS and prices:
-            master.price_excess(prices.pop(0))
-        else:
-            return Optimum(sum_by_index(master.profiles, master.masses, len(welfare)), master.duals)
-    return Optimum(np.zeros(len(welfare)), np.zeros(gains.deviations))
+    """The best distribution that meets `aim`; or, with an `excess_price`, that may pay this for each unit over it.
+
+    `attempt` indexes `highs.ATTEMPTS`.
+    """
+    master = _Master(gains, attempt, aim + ATTEMPTS[attempt].slack)
+    master.add(_largest(welfare, FIRST_PROFILES), welfare)
+    solved = master.optimise(welfare, excess_price or USUAL_EXCESS_PRICE)
+    if solved and excess_price is None and master.excess > NO_EXCESS:
+        # Near ties can make an excess worth any price. So find the least excess, and then allow no more than that.
+        solved = master.optimise(np.zeros(len(welfare)), USUAL_EXCESS_PRICE)
+        master.limit_excess()
+        solved = solved and master.optimise(welfare, 0.0)
+    if not solved:
+        return Optimum(np.zeros(len(welfare)), np.zeros(gains.deviations))
+    return Optimum(sum_by_index(master.profiles, master.masses, len(welfare)), master.duals)
 
 
 def _largest(values: Floats, count: int) -> Ints:
@@ -73,8 +69,8 @@ def _largest(values: Floats, count: int) -> Ints:
 class _Master:
     """The program on the profiles added so far. Its first variable is the excess over the aim."""
 
-    def __init__(self, welfare: Floats, gains: Gains, attempt: int, aim: float) -> None:
-        self.welfare, self.gains = welfare, gains
+    def __init__(self, gains: Gains, attempt: int, aim: float) -> None:
+        self.gains = gains
         self.profiles: Ints = np.empty(0, dtype=np.int64)
         # New columns leave the last basis feasible, so the primal simplex goes on from there.
         self.solver: Any = new_solver(attempt, simplex_strategy=PRIMAL_SIMPLEX)
@@ -83,8 +79,8 @@ class _Master:
         self.solver.addRows(len(lower), lower, upper, 0, none, none, np.empty(0))
         self._add_columns(np.zeros(1), np.append(np.full(gains.deviations, -1.0), 0)[:, None])
 
-    def add(self, profiles: Ints) -> None:
-        self._add_columns(-self.welfare[profiles], np.vstack([self.gains.columns(profiles), np.ones(len(profiles))]))
+    def add(self, profiles: Ints, welfare: Floats) -> None:
+        self._add_columns(-welfare[profiles], np.vstack([self.gains.columns(profiles), np.ones(len(profiles))]))
         self.profiles = np.append(self.profiles, profiles)
 
     def _add_columns(self, costs: Floats, matrix: Floats) -> None:
@@ -93,8 +89,21 @@ class _Master:
         bounds = np.zeros(count), np.full(count, np.inf)
         self.solver.addCols(count, costs, *bounds, matrix.size, starts, indices, matrix.T.ravel())
 
-    def price_excess(self, price: float) -> None:
-        self.solver.changeColCost(0, price)
+    def limit_excess(self) -> None:
+        self.solver.changeColBounds(0, 0.0, max(self.excess, 0.0))
+
+    def optimise(self, welfare: Floats, excess_price: float) -> bool:
+        """Add profiles until no other would help. False if the solver fails."""
+        costs = np.append(excess_price, -welfare[self.profiles])
+        self.solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        while self.solve():
+            profit = welfare - self.gains.price(self.duals) - self.value_of_mass
+            profit[self.profiles] = 0
+            best = _largest(profit, max(FIRST_PROFILES // 4, int(np.count_nonzero(self.duals)) // 2))
+            if profit[best].max() <= PROFITABLE:
+                return True
+            self.add(best[profit[best] > PROFITABLE], welfare)
+        return False
 
     def solve(self) -> bool:
         self.solver.run()

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sirv_cli.method.selectors import smallest_within
 from sirv_cli.method.space import Floats, Ints
 from sirv_cli.report.panel import SETTINGS, TAUS, Columns, Panel
-from sirv_cli.study.results import Results
+from sirv_cli.study.results import Results, read_part
 
 _ORDER = ["seed", "players", "family", "game", "logging", "noise", "n", "repetition"]
 _ROWS_AT_ONCE = 50_000
@@ -49,7 +48,6 @@ def load_panels(study: Results) -> list[Panel]:
         shared |= {key: choices[own] for key, choices in oracles.items()}
         decided = {key: {column: array[own] for column, array in one.items()} for key, one in outcomes.items()}
         panels.append(Panel(name, study, setting, shared, decided, {key: one[own] for key, one in losses.items()}))
-    table.drop(columns=table.columns, inplace=True)
     pa.default_memory_pool().release_unused()
     return panels
 
@@ -98,8 +96,7 @@ def _decision_parts(study: Results, taus: list[float]) -> Iterator[tuple[Any, An
     scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
     waiting: list[pa.Table] = []
     for part in study.inventory.parts:
-        with pq.ParquetFile(part.files["decisions"], read_dictionary=text) as file:
-            waiting.append(file.read([*text, *_OUTCOMES, *scores]))
+        waiting.append(read_part(part.files["decisions"], [*text, *_OUTCOMES, *scores], categories=text))
         if sum(map(len, waiting)) < _ROWS_AT_ONCE and part is not study.inventory.parts[-1]:
             continue
         table, waiting = pa.concat_tables(waiting), []

@@ -63,7 +63,7 @@ def _holds_expected_rows(path: Path, lane: int, logs: range, manifest: Manifest)
         expected[name] = {values[log // stride % len(values)] for log in logs}
         stride *= len(values)
 
-    with pq.ParquetFile(path, read_dictionary=list(expected)) as file:
+    with path.open("rb") as raw, pq.ParquetFile(raw, read_dictionary=list(expected)) as file:
         ranks = {int(name.rpartition("_")[2]) for name in file.schema_arrow.names if name[-1].isdigit()}
         if file.metadata.num_rows != rows or (table != "resources" and ranks != set(config["method"]["ranks"])):
             return False

@@ -43,7 +43,7 @@ class Results:
     @cached_property
     def done(self) -> int:
         """How many configurations are stored."""
-        return sum(pq.read_metadata(part.files["candidates"]).num_rows for part in self.inventory.parts)
+        return sum(_count_rows(part.files["candidates"]) for part in self.inventory.parts)
 
     @property
     def finished(self) -> bool:
@@ -88,9 +88,7 @@ class Results:
     def read(self, table: str, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pd.DataFrame:
         """The `table` of this name, or some of its `columns`. Text columns in `categories` take far less memory."""
         tables = [
-            pq.ParquetFile(part.files[table], read_dictionary=list(categories)).read(columns, use_threads=False)
-            for part in self.inventory.parts
-            if table in part.files
+            read_part(part.files[table], columns, categories) for part in self.inventory.parts if table in part.files
         ]
         if not tables:
             return pd.DataFrame()
@@ -98,6 +96,18 @@ class Results:
         del tables
         pa.default_memory_pool().release_unused()
         return frame
+
+
+def read_part(path: Path, columns: Sequence[str] | None, categories: Sequence[str]) -> pa.Table:
+    """pyarrow gets the bytes and not the name, which it would take for a URI if it held a colon."""
+    return pq.ParquetFile(pa.BufferReader(path.read_bytes()), read_dictionary=list(categories)).read(
+        columns, use_threads=False
+    )
+
+
+def _count_rows(path: Path) -> int:
+    with path.open("rb") as file:
+        return pq.read_metadata(file).num_rows
 
 
 def find_studies(path: Path) -> list[Results]:

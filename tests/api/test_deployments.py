@@ -13,7 +13,6 @@ from sirv_cli.deployment import cone
 from tests.helpers import write
 
 SIZES = (3, 2, 2)
-COLUMNS = "--actions", "action_1,action_2,action_3", "--payoffs", "payoff_1,payoff_2,payoff_3"
 
 
 @pytest.fixture(scope="module")
@@ -103,18 +102,20 @@ def test_unseen_cells_widen_the_bracket_and_are_named(world):
     assert declared.actions["action_1"] == ["0", "1", "2", "new"] and declared.gains[0].action == "new"
 
 
-def test_following_the_plan_certifies_sooner_than_logging_as_before(world, sirv):
+def test_following_the_plan_certifies_what_logging_as_before_does_not(sirv):
+    world, rng = simulate("affine", 8_001, players=7), np.random.default_rng(0)
     world.log[:2_000].to_csv("my log.csv", index=False)
-    shown = sirv("recommend", "my log.csv", *COLUMNS, "--max-gap", 0.02, "--plan", "plan.csv", "--rows", 6_001).stdout
-    plan, rng = pd.read_csv("plan.csv"), np.random.default_rng(0)
+    columns = "--actions", ",".join(world.actions), "--payoffs", ",".join(world.payoffs)
+    shown = sirv("recommend", "my log.csv", *columns, "--max-gap", 0.02, "--plan", "plan.csv", "--rows", 6_001).stdout
+    plan = pd.read_csv("plan.csv")
     assert plan["rows"].sum() == 6_001
     more = plan.loc[plan.index.repeat(plan["rows"]), list(world.actions)]
-    more[list(world.payoffs)] = world.game[:, *more.to_numpy().T].T + rng.uniform(-0.09, 0.09, (len(more), 3))
+    more[list(world.payoffs)] = world.game[:, *more.to_numpy().T].T + rng.uniform(-0.02, 0.02, (len(more), 7))
     more.to_csv("my log.csv", mode="a", header=False, index=False)
     command = shlex.split(shown.splitlines()[-1])
     found = json.loads(sirv(*command[1:], "--json").stdout)
-    assert "--adaptive" in command and (found["rows"], found["max_gap"]) == (8_001, 0.02)
-    assert found["certificate"] < recommend(**given(world, log=world.log[:8_001]), max_gap=0, adaptive=True).certificate
+    assert "--adaptive" in command and (found["rows"], found["max_gap"], found["status"]) == (8_001, 0.02, "certified")
+    assert recommend(**given(world), max_gap=0.02, adaptive=True).status == "uncertified"
 
 
 LABELS = ["=1+1", "'=1+1", "<script>x</script>", 'a,"b"']

@@ -65,6 +65,7 @@ def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path):
     assert (Path(folder).expanduser() / "page/index.html").exists() and not Path("~").exists()
 
 
+@pytest.mark.filterwarnings("ignore:flock not supported")
 def test_the_lock_works_on_a_file_system_without_flock(sirv, monkeypatch):
     fcntl = pytest.importorskip("fcntl")
 
@@ -77,7 +78,8 @@ def test_the_lock_works_on_a_file_system_without_flock(sirv, monkeypatch):
 
 @pytest.mark.skipif(not shutil.which("make") or os.name == "nt", reason="needs make and a POSIX shell")
 def test_make_checks_the_python_version_before_it_builds_anything(tmp_path):
-    code = "import sys; sys.version_info = (3, 9); print('Python 3.9.6') if sys.argv[1] == '--version' else exec(sys.argv[2])"
+    code = "import sys; sys.version_info = 3, 9\n"
+    code += "print('Python 3.9.6') if sys.argv[1] == '--version' else exec(sys.argv[2])"
     old = write(tmp_path / "old.py", code)
     command = ["make", "install", f"PYTHON={sys.executable} {old}", f"VENV={tmp_path / 'venv'}"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)

@@ -122,7 +122,9 @@ def test_recommend_pays_for_every_proposal_and_none_sees_the_calibration_payoffs
     runs = []
     for calibration in (log.calibration, flipped):
         seen.clear()
-        shortlist(SplitLog(log.train, calibration), Goal(0.0, 0.1, (1, 2)))  # a gap of 0, so that no aim is skipped
+        shortlist(
+            SplitLog(log.train, calibration), Goal(-1.0, 0.1, (1, 2))
+        )  # an impossible gap, so that no aim is skipped
         assert [one.method for proposals, bounds in seen if not bounds.held_out for one in proposals] == [
             "robust program"
         ]

@@ -49,7 +49,7 @@ def test_makes_every_file_and_a_self_contained_page(shrunk):
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert page.count("<img") == len(list((report / "figures").glob("*.png")))
     assert "this project&#39;s, not the paper&#39;s" in page
-    assert all((report / link).exists() for link in re.findall(r"\]\((.*?)\)", (report / "README.md").read_text()))
+    assert all((report / link).exists() for link in re.findall(r"\]\(([^#].*?)\)", (report / "README.md").read_text()))
 
 
 def test_tables_equal_a_plain_pandas_reading(shrunk):

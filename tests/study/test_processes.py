@@ -140,8 +140,7 @@ def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_clus
     killer = """
 import os
 from sirv_cli.study import worker
-real = worker.evaluate
-worker.evaluate = lambda lane, logs: os._exit(9) if lane.number == 1 and 0 in logs else real(lane, logs)
+worker.evaluate = lambda lane, logs, real=worker.evaluate: os._exit(9) if lane.number == 1 and 0 in logs else real(lane, logs)
 """
     address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
     driver = study("--scheduler", address)
@@ -155,7 +154,8 @@ def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers
     (tmp_path / "scripts").mkdir()
     for name in ("signal.py", "queue.py"):
         write(tmp_path / name, "raise SystemExit('not the standard library')")
-    code = f"import sirv_cli\nprint(sirv_cli.run('scaling', overrides=['games=2'], jobs=2, backend='{backend}')[0].computed)"
+    call = f"sirv_cli.run('scaling', overrides=['games=2'], jobs=2, backend='{backend}')"
+    code = f"import sirv_cli\nprint({call}[0].computed)"
     script = write(tmp_path / "scripts/mine.py", code)
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=180)
     assert (done.returncode, done.stdout, done.stderr) == (0, "216\n", "")

@@ -32,7 +32,7 @@ def validity(panels: Sequence[Panel]) -> Iterator[str]:
 
 def findings(panels: Sequence[Panel]) -> Iterator[str]:
     """A few sentences on each of the first studies."""
-    if added := list(dict.fromkeys(name for panel in panels for name in panel.added_selectors)):
+    if added := list(dict.fromkeys(name for panel in _informative(panels) for name in panel.added_selectors)):
         yield f"Selectors that are not the paper's: {', '.join(added)}."
     for panel in _informative(panels)[:HEADLINE_STUDIES]:
         yield f"{panel.name}: " + " ".join(_finding(panel))

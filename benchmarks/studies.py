@@ -1,0 +1,104 @@
+"""The speed and memory of studies."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import measure, reference
+from benchmarks.measure import Line
+from sirv_cli.simulation import paper_rows
+from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.study.config import load_config
+from sirv_cli.study.grid import tasks
+from sirv_cli.study.worker import work
+
+GAMES = 64
+
+
+def paper_draws() -> Iterator[Line]:
+    """One log of each of the factorial study's sizes."""
+    sizes, chances, repeats = load_config("factorial").n, np.array([0.3, 0.15, 0.65]), 10
+
+    def three_calls() -> None:
+        for n in sizes:
+            rng = np.random.default_rng(n)
+            rng.binomial(1, chances, (n, 3)), rng.uniform(-1, 1, (n, 3)), rng.permutation(n)
+
+    jobs: dict[str, Callable[[], object]] = {
+        "numpy": three_calls,
+        "kernel": lambda: [paper_rows.fastest_sums()(seed, n, chances) for n in sizes for seed in range(repeats)],
+    }
+    rounds = measure.interleaved(jobs, 15)
+    yield "A row of the paper's draws (ns)", 1e9 * measure.median(rounds, "kernel") / repeats / sum(sizes), "", None
+    yield "  times faster than NumPy's three calls", repeats * measure.median(rounds, "numpy", "kernel"), ">=", 8
+
+
+def study(*overrides: str) -> tuple[Callable[[], None], int]:
+    """A slice of the factorial grid, in our own order of draws, with all nine selectors, from seeds to Parquet."""
+    config = load_config("factorial", [f"games={GAMES}", "seeds=0", *overrides])
+
+    def run() -> None:
+        for task in tasks(config, {}):
+            if failures := work(task).failures:
+                raise SystemExit(failures[0])
+
+    return run, config.configurations
+
+
+def row_by_row() -> None:
+    """Twelve configurations of the factorial study: each logging regime at each n."""
+    config, rng = load_config("factorial"), np.random.default_rng(0)
+    family = config.families[-1]
+    profiles = reference.all_profiles(family.space.sizes)
+    for regime in config.logging:
+        for n in config.n:
+            game, nu = family.draw(rng), family.space.product(REGIMES[regime](family.space, rng))
+            played = rng.choice(len(nu), n, p=nu)
+            payoffs = game.T.take(played, axis=0) + rng.uniform(-0.02, 0.02, (n, 3))
+            actions = profiles.take(played, axis=0)
+            reference.paper_selectors(actions, payoffs, np.arange(n) < n // 2, family.space.sizes, nu)
+
+
+def study_speed() -> Iterator[Line]:
+    rng = np.random.default_rng()
+    draws, count = study()
+    jobs: dict[str, Callable[[], object]] = {
+        "random": lambda: [rng.random(252_000)[0] for _ in range(1000)],
+        "draws": draws,
+        "rows": row_by_row,
+        "moments": study("sampler=moments")[0],
+        "small": study("sampler=moments", "n=2e4", "games=192")[0],
+        "large": study("sampler=moments", "n=1e9", "games=192")[0],
+    }
+    rounds = measure.interleaved(jobs, 5)
+    yield "Factorial configuration, draws (ms)", 1e3 * measure.median(rounds, "draws") / count, "", None
+    yield (
+        "  over 252,000 draws of Generator.random",
+        measure.median(rounds, "draws", "random") * 1000 / count,
+        "<=",
+        1.6,
+    )
+    yield "  times faster than row by row", measure.median(rounds, "rows", "draws") * count / 12, ">=", 50
+    yield "Factorial study, times faster with moments", measure.median(rounds, "draws", "moments"), ">=", 4
+    yield "A billion rows over 20,000, with moments", measure.median(rounds, "large", "small"), "<=", 1.5
+
+
+def study_memory(folder: Path, full: bool) -> Iterator[Line]:
+    def run(*overrides: str) -> measure.Peaks:
+        options = [word for override in overrides for word in ("--set", override)]
+        return measure.sirv("run", "factorial", "--out", folder, "--overwrite", *options)
+
+    one = "games=1", "logging=balanced", "repetitions=1"
+    yield "Largest process, factorial slice (MiB)", run("games=256").largest_mib, "<=", 400
+    huge = run(*one, "n=1e9", "families={kind: polynomial, order: 1}")
+    yield "Largest process, a billion drawn rows (MiB)", huge.largest_mib, "<=", 400
+    longest = run(*one, f"n={paper_rows.MAX_ROWS}", "families={kind: polynomial, order: 1}")
+    yield "Largest process, the longest paper log (MiB)", longest.largest_mib, "<=", 400
+    wide = run(*one, "n=1e6", "families={kind: polynomial, order: 3, h: 0.12, players: 16}")
+    yield "16 players (MiB)", wide.largest_mib, "<=", 2048
+    yield "16 players (s)", wide.seconds, "", None
+    if full:
+        usual, tenfold = run("sampler=moments"), run("sampler=moments", "games=20480")
+        yield "Driver, factorial study (MiB)", usual.driver_mib, "", None
+        yield "Driver, ten times the factorial study (MiB)", tenfold.driver_mib, "<=", 1.1 * usual.driver_mib
