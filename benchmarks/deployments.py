@@ -57,8 +57,10 @@ def _rows_needed(table: Floats, follows_plan: bool) -> float:
         rows = counts[space.slot_cells]
         slots = np.arange(len(rows)).repeat(rows)
         noise = rng.uniform(-NOISE, NOISE, len(slots))
-        mean = sum_by_index(slots, noise, len(rows)) * reciprocal(rows * 1.0)
-        return Sample(space, counts * 1.0, payoffs + mean, sum_by_index(slots, (noise - mean[slots]) ** 2, len(rows)))
+        mean = sum_by_index(slots, noise, len(rows)) * reciprocal(rows.astype(np.float64))
+        return Sample(
+            space, counts.astype(np.float64), payoffs + mean, sum_by_index(slots, (noise - mean[slots]) ** 2, len(rows))
+        )
 
     uniform = np.full(space.cells, 1 / space.cells)
     log = SplitLog(logged(rng.multinomial(FIRST_ROWS, uniform)), logged(np.zeros(space.cells, dtype=np.int64)))

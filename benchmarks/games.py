@@ -1,6 +1,6 @@
 """`solve` on large games, against `linprog` on the whole program."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -30,11 +30,11 @@ def solving(folder: Path) -> Iterator[Line]:
     }
     for name, (game, target) in games.items():
         sizes, table = game.shape[1:], game.reshape(len(game), -1)
-        jobs = {
+        jobs: dict[str, Callable[[], object]] = {
             "ours": partial(best_cce, ActionSpace(sizes), table[None]),
             "linprog": partial(reference.best_cce, table, sizes),
+            "solve": partial(solve, game),
         }
-        jobs["solve"] = partial(solve, game)  # type: ignore[assignment]
         rounds = measure.interleaved(jobs, 2)
         yield f"{name}: times faster than linprog", measure.median(rounds, "linprog", "ours"), ">=", target
         yield "  all of solve, with its checks and the order (s)", measure.median(rounds, "solve"), "", None

@@ -1,32 +1,63 @@
 """The examples in the docs run as written."""
 
+import dataclasses
+import inspect
 import re
 import shlex
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
+import sirv_cli
+from docs import write_api
 from sirv_cli.study.config import load_config
 from tests.helpers import ROOT, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(("page", "commands"), [("README.md", 2), ("docs/tutorial.md", 3)])
-def test_examples_run(page, commands, sirv):
-    names, outputs = {}, []
+@pytest.mark.parametrize(("page", "commands"), [("README.md", 3), ("docs/tutorial.md", 5), ("docs/shapes.md", 7)])
+def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
+    text, names, outputs = (ROOT / page).read_text(encoding="utf-8"), {}, []
+    files = iter(re.findall(r"Save as `(.*?)`", text))
     for language, code in blocks(page):
         if language == "python":
             exec(code, names)
+        elif language in ("csv", "json"):
+            write(next(files), code)
         elif language == "sh":
             lines = [line for line in code.replace("\\\n", " ").splitlines() if line.startswith("sirv ")]
             outputs += [sirv(*shlex.split(line)[1:]).stdout for line in lines]
-    assert len(outputs) == commands and "selects rank 3" in outputs[1]
+    assert len(outputs) == commands
+    assert [words for words in re.findall(r"prints `(.*?)`", text) if words not in "".join(outputs)] == []
+
+
+def test_the_api_reference_is_current():
+    assert (ROOT / "docs/api.md").read_text(encoding="utf-8") == write_api.page(), "run make docs"
+
+
+def test_every_public_parameter_and_field_is_explained():
+    assert {*write_api.FUNCTIONS, *(kind.__name__ for kind in write_api.public_classes())} >= set(sirv_cli.__all__)
+    for function in (getattr(sirv_cli, name) for name in write_api.FUNCTIONS):
+        explained = {name for entries in write_api.sections(function)[1].values() for name in entries}
+        assert explained == set(inspect.signature(function).parameters), function
+    for kind in filter(dataclasses.is_dataclass, write_api.public_classes()):
+        own = {name for name in kind.__annotations__ if not name.startswith("_")}
+        assert set(write_api.sections(kind)[1]["Attributes"]) == own, kind
+    assert "` |  |" not in write_api.page()  # a member with no docstring
+
+
+@pytest.mark.parametrize("name", ["certify", "recommend", "select", "solve"])
+def test_a_functions_keywords_are_its_commands_options(name):
+    command = getattr(import_module(f"sirv_cli.cli.{name}"), name)
+    options, keywords = (set(inspect.signature(one).parameters) for one in (command, getattr(sirv_cli, name)))
+    assert options - {"as_json"} == keywords - {"progress"}
 
 
 def test_the_example_config_is_valid(tmp_path):
@@ -39,7 +70,7 @@ def test_a_selector_and_a_family_can_be_added_as_described(tmp_path):
 from sirv_cli import run
 from sirv_cli.cli import app
 run({"families": {"kind": "unstructured", "players": [2, 3]}, "n": 1000}, jobs=1)
-app(["report", "results"])
+app(["report", "results", "--all"])
 """
     script = "".join(code for _, code in blocks("docs/extending.md")) + use
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
@@ -49,8 +80,9 @@ app(["report", "results"])
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        target = page.parent / path
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]

@@ -23,6 +23,7 @@ class Play:
 
     @property
     def description(self) -> str:
+        """The profile as a message names it."""
         return describe(self.actions)
 
 
@@ -40,6 +41,7 @@ class RolePlay:
 
     @property
     def description(self) -> str:
+        """The cell as a message names it."""
         return describe_counts(self.counts)
 
 
