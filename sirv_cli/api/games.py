@@ -136,7 +136,7 @@ def _from_table(log: TalliedLog, given: LogFormat, cells: Cells, warnings: list[
         more = f", nor {len(missing) - 1:,} more of the {len(rows.counts):,}" if len(missing) > 1 else ""
         raise InputError(
             f"{log.source}: no row has {cells.describe(int(missing[0]))}{more}, and solve needs every profile. "
-            "sirv recommend takes a table with holes"
+            + " ".join(["sirv recommend takes a table with holes.", *log.tally.coder.doubts()])
         )
     origin, unit = given.origin_and_unit
     payoffs = origin + unit * rows.mean

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sirv_cli.cli.options import DeclaredActions, Delta, Json, Log, with_log_options
-from sirv_cli.cli.terminal import say, say_assumptions, say_result, say_table, showing_progress
+from sirv_cli.cli.tables import say_table
+from sirv_cli.cli.terminal import say, say_assumptions, say_result, showing_progress
 
 if TYPE_CHECKING:
     from sirv_cli.api.certification import Certification

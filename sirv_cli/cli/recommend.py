@@ -6,15 +6,8 @@ import typer
 
 from sirv_cli.cli.certify import say_brackets
 from sirv_cli.cli.options import DeclaredActions, Delta, Json, Log, Ranks, Seed, with_log_options
-from sirv_cli.cli.terminal import (
-    say,
-    say_assumptions,
-    say_paragraph,
-    say_plays,
-    say_result,
-    say_table,
-    showing_progress,
-)
+from sirv_cli.cli.tables import say_plays, say_table
+from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph, say_result, showing_progress
 from sirv_cli.errors import InputError
 
 if TYPE_CHECKING:

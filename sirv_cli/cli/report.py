@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sirv_cli.cli.terminal import note, say, say_paragraph, table_text, warn
+from sirv_cli.cli.tables import table_text
+from sirv_cli.cli.terminal import note, say, say_paragraph, warn
 
 if TYPE_CHECKING:
     from sirv_cli.report.content import Report

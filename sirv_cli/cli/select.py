@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sirv_cli.cli.options import Delta, Json, Log, Ranks, Seed, with_log_options
-from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph, say_plays, say_profiles, say_result, say_table
+from sirv_cli.cli.tables import say_plays, say_profiles, say_table
+from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph, say_result
 
 if TYPE_CHECKING:
     from sirv_cli.api.selection import Selection

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from sirv_cli.cli.options import DeclaredActions, Json, with_log_options
-from sirv_cli.cli.terminal import say, say_paragraph, say_plays, say_result
+from sirv_cli.cli.tables import say_plays
+from sirv_cli.cli.terminal import say, say_paragraph, say_result
 
 SHOWN_PROFILES = 40
 

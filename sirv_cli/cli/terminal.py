@@ -7,7 +7,7 @@ import sys
 import textwrap
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,8 +15,6 @@ import typer
 
 from sirv_cli.errors import InputError, RunError, printable
 
-PIPED_COLUMNS = 120  # the width of tables when the output is no terminal, unless COLUMNS is set
-COLUMN_GAP = 3
 PROGRESS_SECONDS = 3.0  # work that is over sooner shows no progress
 
 
@@ -78,59 +76,6 @@ def say_assumptions(assumptions: Sequence[str]) -> None:
         say("It assumes:")
     for assumption in assumptions:
         say_paragraph(f"- {assumption}", indent="  ")
-
-
-def _width() -> int:
-    return shutil.get_terminal_size((PIPED_COLUMNS, 0)).columns
-
-
-def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
-    print(table_text(header, rows, labels), end="")
-
-
-def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int) -> str:
-    """A table whose first `labels` columns are text and the rest numbers. Cells are never cut short."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, title in enumerate(header):
-        table.add_column(Text(printable(title)), justify="left" if index < labels else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=_width())
-    with console.capture() as drawn:
-        console.print(table)
-    return drawn.get()
-
-
-def say_profiles(
-    profiles: Sequence[Mapping[str, str]], titles: Sequence[str], numbers: Sequence[Sequence[str]]
-) -> None:
-    """Profiles with some numbers each: a column per player if they fit, and otherwise one column that wraps."""
-    header = [*profiles[0], *titles]
-    rows = [[*profile.values(), *own] for profile, own in zip(profiles, numbers, strict=True)]
-    if sum(max(map(len, column)) + COLUMN_GAP for column in zip(header, *rows, strict=True)) <= _width():
-        say_table(header, rows, labels=len(profiles[0]))
-        return
-    joined = (", ".join(f"{player}={action}" for player, action in profile.items()) for profile in profiles)
-    say_table(["Profile", *titles], ([profile, *own] for profile, own in zip(joined, numbers, strict=True)))
-
-
-def say_plays(plays: Sequence[Any], most: int) -> None:
-    """The likeliest of a list of `Play` or `RolePlay`."""
-
-    def by_player(play: Any) -> Mapping[str, str]:
-        if hasattr(play, "actions"):
-            return play.actions
-        return {role: ", ".join(f"{n} x {action}" for action, n in own.items()) for role, own in play.counts.items()}
-
-    shown = plays[:most]
-    say_profiles(list(map(by_player, shown)), ["Probability"], [[f"{play.probability:.4g}"] for play in shown])
-    if len(plays) > most:
-        say(f"... and {len(plays) - most:,} less likely profiles; --json lists them all.")
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

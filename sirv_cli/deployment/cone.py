@@ -10,8 +10,9 @@ It uses the training rows and the calibration counts, and no calibration payoff.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import clarabel
 import numpy as np
@@ -49,6 +50,11 @@ class _Entries(NamedTuple):
     values: Floats
 
 
+def _joined(parts: Sequence[_Entries]) -> _Entries:
+    rows, columns, values = (np.concatenate([array.ravel() for array in field]) for field in zip(*parts, strict=True))
+    return _Entries(rows[values != 0], columns[values != 0], values[values != 0])
+
+
 def _weight_sums(space: RoleSpace, if_positive: Floats, if_negative: Floats) -> _Entries:
     """(A x C, C) the map from q to each deviation's sum, within each cell, of |w| times a value by slot."""
     parts = []
@@ -57,9 +63,9 @@ def _weight_sums(space: RoleSpace, if_positive: Floats, if_negative: Floats) -> 
         left, joined = np.nonzero(~np.eye(actions, dtype=bool))  # a player leaves one action for another
         source, share = role.cells[:, left], role.shares[:, left]
         first_row = (role.actions.start + joined) * space.cells
-        parts.append((first_row + source, source, share * role.table(if_negative)[:, left]))
-        parts.append((first_row + role.cells[:, joined], source, share * role.table(if_positive)[:, joined]))
-    return _Entries(*(np.concatenate([part.ravel() for part in field]) for field in zip(*parts, strict=True)))
+        parts.append(_Entries(first_row + source, source, share * role.table(if_negative)[:, left]))
+        parts.append(_Entries(first_row + role.cells[:, joined], source, share * role.table(if_positive)[:, joined]))
+    return _joined(parts)
 
 
 @dataclass(frozen=True)
@@ -71,9 +77,9 @@ class ConeProgram:
     """
 
     space: RoleSpace
-    shared: Any  # the constraint rows that follow the deviations' own
+    shared: _Entries  # the constraint rows that follow the deviations' own: inequalities, and then a cone for each
     margins: Floats  # (A, variables) each deviation's expected margin
-    inequalities: int  # among the shared rows, which then have one cone per deviation
+    inequalities: int
 
     @classmethod
     def expecting(cls, space: RoleSpace, rows: Floats, centres: Floats, sd: Floats, level: float) -> "ConeProgram":
@@ -112,10 +118,7 @@ class ConeProgram:
                 -spread.values * np.sqrt(reciprocal(rows_of))[spread.rows],
             ),
         ]
-        row, column, value = map(np.concatenate, zip(*blocks, strict=True))
-        shared = sparse.csc_array((value, (row, column)), shape=(first_cone + deviations * (cells + 1), variables))
-        shared.eliminate_zeros()
-        return cls(space, shared, margins, first_cone)
+        return cls(space, _joined(blocks), margins, first_cone)
 
     def solve(self, payoffs: Floats, aim: float, caution: float) -> Floats | None:
         """(C,) the best deployment in the fitted game `payoffs` (S,); None if the solver finds nothing."""
@@ -125,7 +128,12 @@ class ConeProgram:
         own[1:] = caution * self.margins
         own[1:, :cells] += RoleGains(self.space, payoffs, payoffs).columns(np.arange(cells))
         own[1:, cells] = -1
-        limits = np.concatenate([[1], np.full(deviations, aim), np.zeros(self.shared.shape[0])])
+        own_rows, own_columns = np.nonzero(own)
+        below = self.shared._replace(rows=len(own) + self.shared.rows)
+        row, column, value = _joined([_Entries(own_rows, own_columns, own[own_rows, own_columns]), below])
+        height = len(own) + self.inequalities + deviations * (cells + 1)
+        matrix = sparse.csc_array((value, (row, column)), shape=(height, variables))
+        limits = np.concatenate([[1], np.full(deviations, aim), np.zeros(height - len(own))])
         costs = np.zeros(variables)
         costs[:cells], costs[cells] = -self.space.cell_welfare(payoffs), EXCESS_PRICE
 
@@ -136,7 +144,6 @@ class ConeProgram:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
         settings.direct_solve_method = "qdldl"
         settings.iterative_refinement_enable = False
-        matrix = sparse.vstack([sparse.csc_array(own), self.shared], format="csc")
         no_quadratic_costs = sparse.csc_array((variables, variables))
         solved = clarabel.DefaultSolver(no_quadratic_costs, costs, matrix, limits, cones, settings).solve()
         mass = np.nan_to_num(solved.x[:cells], posinf=0)

@@ -76,7 +76,7 @@ def _design(space: RoleSpace, index: int, degree: int) -> Floats | None:
     design = np.ones((len(monomials), len(role.cells)))
     if len(monomials) > 1:
         # The cell of a context's first action differs from the context only in that action, which is not counted.
-        counts = space.counts[role.cells[:, 0]].toarray().T
+        counts = space.counts_in(role.cells[:, 0]).T
         centred = counts / np.maximum(others, 1)[owners, None] - 1 / np.array(space.sizes)[owners, None]
         for feature in range(1, len(monomials)):
             design[feature] = design[parents[feature]] * centred[monomials[feature][-1]]

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from sirv_cli.formats.cells import label
 
+_GLANCE = 2_048  # rows
 _PLAIN_TYPES = (str, int, float, bool, np.str_, np.integer, np.floating, np.bool_)
 # Most keys need no respelling: whole numbers, and plain words with a digit and a letter that no number holds.
 _ALREADY_A_LABEL = r"^(0|-?[1-9][0-9]*|[0-9eE.+-]*[A-DF-Za-df-z_/:][!-~]*[0-9][!-~]*)$"
@@ -29,6 +30,8 @@ class Coded:
     @classmethod
     def of_used(cls, codes: Any, cells: list[str]) -> "Coded":
         """From indices that may leave some cells unused."""
+        if np.bincount(codes[:_GLANCE], minlength=len(cells)).all():  # the usual case, seen without reading every row
+            return cls(codes, cells)
         used = np.bincount(codes, minlength=len(cells)) > 0
         return cls((used.cumsum() - 1).take(codes), [cell for cell, kept in zip(cells, used, strict=True) if kept])
 
@@ -39,7 +42,7 @@ class Coded:
 def plain(column: Any) -> pa.Array:
     """One Arrow array, of a type that the compute functions take."""
     if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pa.types.is_string_view(column.type):
         return column.cast(pa.large_string())
     if pa.types.is_dictionary(column.type):
@@ -50,8 +53,10 @@ def plain(column: Any) -> pa.Array:
 def coded(column: pa.Array) -> Coded:
     if pa.types.is_dictionary(column.type):
         # A stored dictionary may list labels that no row has, and its rows may be null.
-        cells = [*_cells(column.dictionary), ""]
-        return Coded.of_used(column.indices.fill_null(len(cells) - 1).to_numpy(), cells)
+        cells, indices = _cells(column.dictionary), column.indices
+        if indices.null_count:
+            cells, indices = [*cells, ""], indices.fill_null(len(cells))
+        return Coded.of_used(indices.to_numpy(), cells)
     if _is_interval(column.type):
         column = pa.array(_cells(column), pa.string())
     encoded = pc.dictionary_encode(column, null_encoding="encode")

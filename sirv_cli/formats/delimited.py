@@ -7,7 +7,7 @@ makes sense of it or names the line at fault.
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ import pyarrow.csv
 from sirv_cli.errors import InputError, quote
 from sirv_cli.formats.batches import Batch, Batcher, Request
 from sirv_cli.formats.cells import Merit, Numbers, find_columns, header_merit, tidy
-from sirv_cli.formats.records import QuoteCheck, Record, Records, quotes_are_regular
+from sirv_cli.formats.records import Record, Records, has_lost_its_way, may_mislead_pyarrow
 from sirv_cli.formats.text import MAX_LINE, line_blocks
 
 BLOCK_CHARACTERS = 2**22
@@ -53,24 +53,29 @@ def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
     top, after_top = _top_lines(blocks)
     blocks = itertools.chain([after_top], blocks)
     layout = _find_header(source, top, request)
-    quotes = QuoteCheck(source, layout.delimiter, list(layout.positions.values()), layout.width)
     first_block, lines_before = _pass_to_data(top, blocks, layout, request.skip_rows)
     style = _number_style(first_block, layout, request)
     batcher = Batcher(source, request, layout.header.fields, style)
 
-    parsed = _parse_ahead(itertools.chain([first_block], blocks), layout, style, request)
-    for block, line_ends, table in parsed:
-        if table is not None:
-            lines = range(lines_before + 1, lines_before + 1 + table.num_rows)
-            yield from batcher.batches(dict(zip(layout.positions, table.columns, strict=True)), lines)
-            lines_before += line_ends
-            continue
-        records = Records(block, (later.block for later in parsed), lines_before, layout.delimiter)
-        rows = _wanted_fields(source, records, layout, quotes)
-        while run := list(itertools.islice(rows, _SLOW_ROWS)):
-            columns = (pa.array(cells, pa.string()) for cells in zip(*(cells for _, cells in run), strict=True))
-            yield from batcher.batches(dict(zip(layout.positions, columns, strict=True)), [line for line, _ in run])
-        lines_before = records.lines_read
+    # The pool is held here, so that a refusal shuts it at once and not when the garbage collector gets to it.
+    with ThreadPoolExecutor(_THREADS) as pool:
+        parsed = _parse_ahead(pool, itertools.chain([first_block], blocks), layout, style, request)
+        for block, line_ends, table in parsed:
+            if table is not None:
+                lines = range(lines_before + 1, lines_before + 1 + table.num_rows)
+                yield from batcher.batches(dict(zip(layout.positions, table.columns, strict=True)), lines)
+                lines_before += line_ends
+            else:
+                records = Records(block, (later.block for later in parsed), lines_before, layout.delimiter)
+                yield from _slow_batches(batcher, records, layout)
+                lines_before = records.lines_read
+
+
+def _slow_batches(batcher: Batcher, records: Records, layout: _Layout) -> Iterator[Batch]:
+    rows = _wanted_fields(batcher.source, records, layout)
+    while run := list(itertools.islice(rows, _SLOW_ROWS)):
+        columns = (pa.array(cells, pa.string()) for cells in zip(*(cells for _, cells in run), strict=True))
+        yield from batcher.batches(dict(zip(layout.positions, columns, strict=True)), [line for line, _ in run])
 
 
 def _top_lines(blocks: Iterator[bytes]) -> tuple[bytes, bytes]:
@@ -130,7 +135,9 @@ def _number_style(block: bytes, layout: _Layout, request: Request) -> Numbers:
     return Numbers.sniff(itertools.islice(cells, 16 * _SAMPLE_ROWS), usual_mark, request.largest)
 
 
-def _parse_ahead(blocks: Iterable[bytes], layout: _Layout, style: Numbers, request: Request) -> Iterator[_Parsed]:
+def _parse_ahead(
+    pool: Executor, blocks: Iterable[bytes], layout: _Layout, style: Numbers, request: Request
+) -> Iterator[_Parsed]:
     kinds = dict.fromkeys(request.columns, pa.dictionary(pa.int32(), pa.string()))
     kinds |= dict.fromkeys(set(request.numeric) - set(request.where.wanted), pa.float64())
     kinds |= dict.fromkeys(request.keys, pa.string())
@@ -143,7 +150,7 @@ def _parse_ahead(blocks: Iterable[bytes], layout: _Layout, style: Numbers, reque
     def parse(block: bytes) -> _Parsed:
         # NumPy counts several times faster than bytes.count, and lets other threads run.
         line_ends = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-        if not quotes_are_regular(block, layout.delimiter):
+        if may_mislead_pyarrow(block, layout.delimiter):
             return _Parsed(block, line_ends, None)
         try:
             table = pyarrow.csv.read_csv(
@@ -157,22 +164,20 @@ def _parse_ahead(blocks: Iterable[bytes], layout: _Layout, style: Numbers, reque
         one_row_a_line = table.num_rows == line_ends + (not block.endswith(b"\n"))
         return _Parsed(block, line_ends, table if one_row_a_line else None)
 
-    with ThreadPoolExecutor(_THREADS) as pool:
-        queue: deque[Future[_Parsed]] = deque()
-        for block in filter(None, blocks):
-            queue.append(pool.submit(parse, block))
-            if len(queue) > _THREADS:
-                yield queue.popleft().result()
-        yield from (future.result() for future in queue)
+    queue: deque[Future[_Parsed]] = deque()
+    for block in filter(None, blocks):
+        queue.append(pool.submit(parse, block))
+        if len(queue) > _THREADS:
+            yield queue.popleft().result()
+    yield from (future.result() for future in queue)
 
 
-def _wanted_fields(
-    source: str, records: Records, layout: _Layout, quotes: QuoteCheck
-) -> Iterator[tuple[int, list[str]]]:
+def _wanted_fields(source: str, records: Records, layout: _Layout) -> Iterator[tuple[int, list[str]]]:
     """Each row's line and requested fields. Rows with nothing in any field are passed over."""
     width, positions = layout.width, list(layout.positions.values())
     for record in records:
-        quotes.check(record, records.unclosed)
+        if records.unclosed or has_lost_its_way(record, layout.delimiter, width):
+            raise InputError(f"{source}, line {record.line}: a quote is misplaced or never closed")
         fields = record.fields
         if len(fields) > width and tidy("".join(fields[width:])):
             raise InputError(

@@ -6,7 +6,6 @@ ROLE:LABEL of counts for each action of a role.
 
 import csv
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,11 +61,10 @@ def read_distribution(declared: Any, name: str, log: TalliedLog, warnings: list[
     elif hasattr(declared, "read_all"):  # a stream, which is read twice below
         declared = declared.read_all()
     source = source_name(declared, name)
-    with closing(read_table(declared, Request((), (), [PROBABILITY], encoding=encoding), source)) as batches:
-        first = next(batches, None)
-    if first is None:
+    batches = read_table(declared, Request((), (), [PROBABILITY], encoding=encoding), source)
+    if not batches:
         raise InputError(f"{source}: no rows under the header")
-    return _read_joint(declared, source, Header(first.header), log, warnings)
+    return _read_joint(declared, source, Header(batches[0].header), log, warnings)
 
 
 def _table_of_plays(plays: list[Any], name: str) -> dict[str, list[Any]]:
@@ -154,7 +152,7 @@ def write_joint(path: Path, cells: Cells, values: Any, title: str) -> None:
     order = np.argsort(-values, kind="stable")[: np.count_nonzero(values)]
     if cells.pooled:
         header = [f"{name}:{action}" for name, own in zip(cells.names, cells.labels, strict=True) for action in own]
-        rows = cells.space.counts[order].toarray().tolist()
+        rows = cells.space.counts_in(order).tolist()
     else:
         header = list(cells.names)
         rows = [[escaped(next(iter(own))) for own in taken.values()] for taken in cells.counts(order)]

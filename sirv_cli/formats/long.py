@@ -149,11 +149,12 @@ def _dense(values: Ints) -> tuple[Ints, int]:
 def _checked_players(rows: _Rows, order: Ints, starts: Ints) -> dict[str, int]:
     """Each seat's or role's number of players. A play with other numbers than most is refused."""
     groups, sizes, names = rows.groups.take(order), np.diff(starts, append=len(order)), rows.group_names
-    usual = np.ones(len(names), dtype=np.int64)
-    if not rows.given.seat:
-        for group in range(len(names)):
-            plays_with_count = np.bincount(np.add.reduceat(groups == group, starts, dtype=np.int64))
-            usual[group] = len(plays_with_count) - 1 - plays_with_count[::-1].argmax()  # of tied counts, the larger
+    usual = np.zeros(len(names), dtype=np.int64)
+    for group in range(len(names)):
+        plays_with_count = np.bincount(np.add.reduceat(groups == group, starts, dtype=np.int64))
+        usual[group] = len(plays_with_count) - 1 - plays_with_count[::-1].argmax()  # of tied counts, the larger
+    if rows.given.seat:
+        usual = np.minimum(usual, 1)
     seating = np.repeat(np.arange(len(names)), usual)
     wrong = sizes != len(seating)
     if not wrong.any():
@@ -166,8 +167,10 @@ def _checked_players(rows: _Rows, order: Ints, starts: Ints) -> dict[str, int]:
     found = np.bincount(groups[own], minlength=len(names))
     group = int((found > usual).argmax() if (found > usual).any() else (found < usual).argmax())
     who = f" with {rows.group_column}={names[group]}" if rows.group_column else ""
-    expected = "each seat needs one" if rows.given.seat else f"most plays have {usual[group]}"
+    expected = "each seat needs one" if rows.given.seat and usual[group] else f"most plays have {usual[group]}"
     fault = "repeated, or --play needs another column" if found[group] > usual[group] else "missing"
+    if not usual[group]:
+        fault = "extra, or that name is misspelt"
     others = f" {wrong.sum() - 1:,} other plays are irregular too." if wrong.sum() > 1 else ""
     raise InputError(
         f"{rows.source}: {rows.name(order[own])} has {found[group]} row{'' if found[group] == 1 else 's'}{who}, "

@@ -117,7 +117,8 @@ def _joint(table: Any, columns: Sequence[str], warnings: list[str], encoding: st
     source = source_name(table, "logging")
     coder = ActionCoder(columns, [1] * len(columns))
     declared: dict[tuple[int, ...], float] = {}
-    for batch in read_table(table, Request(columns, (), ["probability"], encoding=encoding, warnings=warnings), source):
+    request = Request(columns, (), ["probability"], encoding=encoding, warnings=warnings)
+    for batch in read_table(table, request, source):
         actions = [coder.actions(batch, column, player) for player, column in enumerate(columns)]
         coder.check_size(batch)
         rows = zip(zip(*actions, strict=True), batch.numbers["probability"].tolist(), strict=True)

@@ -4,16 +4,12 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from sirv_cli.errors import InputError
 from sirv_cli.formats.text import MAX_LINE
 
 _QUOTED = r' *+"(?:[^"]++|"")*+"'
-_QUOTE, _LINE_END = ord('"'), ord("\n")
 
 
 class Record(NamedTuple):
@@ -62,33 +58,25 @@ def _lines(block: bytes) -> deque[str]:
     return deque(io.StringIO(block.decode(), newline="\n"))
 
 
-class QuoteCheck:
-    """Python's `csv` reads a misplaced quote without complaint, and may then swallow fields or whole rows."""
+def has_lost_its_way(record: Record, delimiter: str, width: int) -> bool:
+    """Whether a misplaced quote has swallowed fields or rows, which Python's `csv` does without complaint.
 
-    def __init__(self, source: str, delimiter: str, wanted: Collection[int], width: int) -> None:
-        self._source, self._wanted, self._width = source, wanted, width
-        mark, padding = re.escape(delimiter), "[ \u00a0]" if delimiter == "\t" else "[ \t\u00a0]"
-        sound_field = rf'(?:{_QUOTED}{padding}*+|(?! *")[^{mark}\n]*+)'
-        self._sound_field = re.compile(sound_field)
-        self._sound_record = re.compile(rf"{sound_field}(?:{mark}{sound_field})*+\n?")
-        self._any_field = re.compile(rf"((?:{_QUOTED})?[^{mark}\n]*+)(?:{mark}|\n?\Z)")
-
-    def check(self, record: Record, unclosed: bool) -> None:
-        """Text after a closing quote is let pass only in a whole one-line row, and in a column that is not read."""
-        if not unclosed and ('"' not in record.text or self._sound_record.fullmatch(record.text)):
-            return
-        if not unclosed and "\n" not in record.text[:-1] and len(record.fields) >= self._width:
-            fields = self._any_field.findall(record.text)
-            if all(self._sound_field.fullmatch(fields[index]) for index in self._wanted):
-                return
-        raise InputError(f"{self._source}, line {record.line}: a quote is misplaced or never closed")
+    Text after a closing quote is harmless in a whole row on one line, and every CSV reader takes it alike.
+    """
+    if '"' not in record.text or ("\n" not in record.text[:-1] and len(record.fields) >= width):
+        return False
+    mark, padding = re.escape(delimiter), "[ \u00a0]" if delimiter == "\t" else "[ \t\u00a0]"
+    field = rf'(?:{_QUOTED}{padding}*+|(?! *")[^{mark}\n]*+)'
+    return re.fullmatch(rf"{field}(?:{mark}{field})*+\n?", record.text) is None
 
 
-def quotes_are_regular(block: bytes, delimiter: str) -> bool:
-    """Whether every quote opens a field, closes one or is doubled inside one. All CSV readers agree on such text."""
+def may_mislead_pyarrow(block: bytes, delimiter: str) -> bool:
+    """Whether pyarrow could find one row on each line and still read the quotes otherwise than `Records` does.
+
+    That takes a space before a quote, or a quote that is still open at the block's end.
+    """
     if b'"' not in block:
-        return True
-    text = np.frombuffer(b"\n" + block + b"\n", np.uint8)
-    quotes = np.flatnonzero(text == _QUOTE)
-    outside = np.concatenate([text[quotes[::2] - 1], text[quotes[1::2] + 1]])
-    return len(quotes) % 2 == 0 and bool(np.isin(outside, [ord(delimiter), _LINE_END, _QUOTE], kind="table").all())
+        return False
+    last_line = Records(block[block.rfind(b"\n", 0, -1) + 1 :], iter(()), 0, delimiter)
+    list(last_line)
+    return last_line.unclosed or (b" " in block and b' "' in block)  # the first search is by far the quicker

@@ -12,8 +12,8 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -27,6 +27,7 @@ from sirv_cli.formats.batches import Batch, Request
 from sirv_cli.formats.delimited import read_delimited
 from sirv_cli.formats.frames import read_frame
 from sirv_cli.formats.text import marked_encoding, open_binary
+from sirv_cli.method.space import MAX_PROFILES
 from sirv_cli.paths import local_path
 
 STANDARD_INPUT = "-"
@@ -67,10 +68,15 @@ def source_name(table: Any, otherwise: str) -> str:
     return "standard input" if os.fspath(table) == STANDARD_INPUT else os.fspath(table)
 
 
-def read_table(table: Any, request: Request, name: str) -> Generator[Batch, None, None]:
-    """The requested columns, batch by batch. `name` stands for a table that is not a file in messages."""
+def read_table(table: Any, request: Request, name: str) -> list[Batch]:
+    """The requested columns of a table of profiles. `name` stands for a table that is not a file in messages."""
     with open_table(table, name, request.warnings, request.encoding) as opened:
-        yield from opened.read(request)
+        batches, rows = [], 0
+        for batch in opened.read(request):
+            batches.append(batch)
+            if (rows := rows + batch.rows) > MAX_PROFILES:
+                raise InputError(f"{opened.source}: more rows than the limit of {MAX_PROFILES:,} profiles")
+        return batches
 
 
 @contextmanager
@@ -80,12 +86,19 @@ def open_table(table: Any, name: str, warnings: list[str], encoding: str | None)
         yield Table(source, partial(read_frame, source, table))
         return
     is_piped, path = os.fspath(table) == STANDARD_INPUT, local_path(table)
-    if not is_piped and os.path.isdir(path):
-        yield Table(source, partial(_read_folder, path))
-        return
     with ExitStack() as stack, _damage_named(source):
-        file = sys.stdin.buffer if is_piped else stack.enter_context(open_binary(path))
-        yield _Opener(source, stack, warnings, encoding).open(file, can_seek=not is_piped and file.seekable())
+        if not is_piped and os.path.isdir(path):
+            opened = Table(source, partial(_read_folder, path))
+        else:
+            file = sys.stdin.buffer if is_piped else stack.enter_context(open_binary(path))
+            opened = _Opener(source, stack, warnings, encoding).open(file, can_seek=not is_piped and file.seekable())
+
+        def read(request: Request) -> Iterator[Batch]:
+            """A reader that is left halfway is closed with the file. Collected later, its threads can deadlock."""
+            batches: Any = opened.read(request)
+            return stack.enter_context(closing(batches))
+
+        yield replace(opened, read=read)
 
 
 @contextmanager
@@ -190,10 +203,10 @@ class _Opener:
         source = self.source
         if re.match(r"NFG\s+1\s", start, re.IGNORECASE):
             return Table(source, partial(_refuse, f"{source}: a Gambit game, not a log; use sirv solve"), None, file)
-        if not re.match(r'(\[\s*)?\{\s*"', start):
+        if not re.match(r'(\[\s*)?\{\s*"', start) and not source.lower().endswith(".json"):
             return Table(source, partial(read_delimited, source, file))
         try:
-            first_line = json.loads(start.splitlines()[0])
+            first_line = json.loads(start.partition("\n")[0].partition("\r")[0])
         except (ValueError, RecursionError):
             first_line = None
         if isinstance(first_line, dict) and not isinstance(first_line.get("profiles"), list):
@@ -201,6 +214,8 @@ class _Opener:
         document = json_tables.read_document(source, file, self.warnings, self.encoding)
         if isinstance(document, list):
             return Table(source, partial(json_tables.read_array, source, document))
+        if not isinstance(document, dict):
+            raise InputError(f"{source}: expected a JSON object, or an array of them")
         return Table(source, partial(_refuse, f"{source}: a JSON object, not a table"), document)
 
 

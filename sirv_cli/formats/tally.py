@@ -44,6 +44,13 @@ class _Sums:
     origins: Floats = field(default_factory=lambda: np.zeros(0))  # by cell, then split
     powers: Floats = field(default_factory=lambda: np.zeros((4, 0)))
 
+    def add(self, bins: Ints, offsets: Floats, highest_power: int) -> None:
+        power = offsets
+        for exponent, total in enumerate(self.powers[:highest_power], 1):
+            if exponent > 1:
+                power = np.multiply(power, offsets, out=None if power is offsets else power)
+            total += sum_by_index(bins, power, len(total))
+
     def grow(self, length: int) -> None:
         if extra := length - len(self.origins):
             self.origins, self.powers = np.pad(self.origins, (0, extra)), np.pad(self.powers, [(0, 0), (0, extra)])
@@ -73,17 +80,16 @@ class Tally:
         for sums, values in self._observations(batch, lookups):
             sums.grow(self.counts.size)
             sums.origins[bins[first]] = values[first]
-            offset = values - sums.origins.take(bins)
+            offset = sums.origins.take(bins)
+            np.subtract(values, offset, out=offset)
             if self.given.exact and (differs := self._differs(offset, values)).any():
                 row = int(differs.argmax())
                 earlier = f"{sums.origins[bins[row]]:.15g} in {self._first_places[cells[row]]}"
                 cause = f"a payoff is {values[row]:.15g} here, but {earlier}, which has the same actions"
                 raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
-            offset /= unit
-            power = offset.copy()
-            for total in sums.powers[: 1 if self.given.payoff_range == UNBOUNDED else None]:
-                total += sum_by_index(bins, power, self.counts.size)
-                power *= offset
+            if unit != 1:
+                offset /= unit
+            sums.add(bins, offset, highest_power=1 if self.given.payoff_range == UNBOUNDED else 4)
         return cells
 
     def _differs(self, difference: Floats, payoffs: Floats) -> Bools:
@@ -190,5 +196,8 @@ def _group_starts(actions: Ints) -> Bools:
 
 def first_rows(bins: Ints, wanted: Bools) -> Ints:
     """The first row of each wanted bin that has one."""
-    rows = np.flatnonzero(wanted.take(bins)) if wanted.any() else np.zeros(0, dtype=np.int64)
-    return rows[np.unique(bins[rows], return_index=True)[1]]
+    if not wanted.any():
+        return np.zeros(0, dtype=np.int64)
+    first = np.full(len(wanted), len(bins))
+    np.minimum.at(first, bins, np.arange(len(bins)))
+    return first[wanted & (first < len(bins))]

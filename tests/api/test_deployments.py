@@ -103,18 +103,18 @@ def test_unseen_cells_widen_the_bracket_and_are_named(world):
 
 
 def test_following_the_plan_certifies_what_logging_as_before_does_not(sirv):
-    world, rng = simulate("affine", 8_001, players=7), np.random.default_rng(0)
+    world, rng = simulate("affine", 14_001, players=7), np.random.default_rng(0)
     world.log[:2_000].to_csv("my log.csv", index=False)
     columns = "--actions", ",".join(world.actions), "--payoffs", ",".join(world.payoffs)
-    shown = sirv("recommend", "my log.csv", *columns, "--max-gap", 0.02, "--plan", "plan.csv", "--rows", 6_001).stdout
+    shown = sirv("recommend", "my log.csv", *columns, "--max-gap", 0.02, "--plan", "plan.csv", "--rows", 12_001).stdout
     plan = pd.read_csv("plan.csv")
-    assert plan["rows"].sum() == 6_001
+    assert plan["rows"].sum() == 12_001
     more = plan.loc[plan.index.repeat(plan["rows"]), list(world.actions)]
     more[list(world.payoffs)] = world.game[:, *more.to_numpy().T].T + rng.uniform(-0.02, 0.02, (len(more), 7))
     more.to_csv("my log.csv", mode="a", header=False, index=False)
     command = shlex.split(shown.splitlines()[-1])
     found = json.loads(sirv(*command[1:], "--json").stdout)
-    assert "--adaptive" in command and (found["rows"], found["max_gap"], found["status"]) == (8_001, 0.02, "certified")
+    assert "--adaptive" in command and (found["rows"], found["max_gap"], found["status"]) == (14_001, 0.02, "certified")
     assert recommend(**given(world), max_gap=0.02, adaptive=True).status == "uncertified"
 
 

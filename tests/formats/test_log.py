@@ -1,6 +1,7 @@
 """Logs as people save them. Each is compared with moments taken straight from the rows."""
 
 import gzip
+import threading
 
 import numpy as np
 import pandas as pd
@@ -166,3 +167,11 @@ def test_an_ambiguous_number_is_not_guessed():
 def test_the_split_is_independent_of_rows_made_with_the_same_seed():
     log = read({"a": [0] * 4_000, "b": [0] * 4_000, "y": np.random.default_rng(0).random(4_000)}, split_column=None)
     assert log.train.mean == pytest.approx(log.calibration.mean, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["clean", "plain parquet"])
+def test_a_refusal_leaves_no_reading_thread_behind(kind, tmp_path):
+    before = threading.active_count()
+    with pytest.raises(InputError, match="outside the payoff range") as kept:
+        read(write(tmp_path / "log", SAVED[kind]), payoff_range=(0, 1))
+    assert threading.active_count() == before, kept.value

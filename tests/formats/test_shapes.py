@@ -254,3 +254,10 @@ def test_exact_refuses_rows_that_disagree_with_both_places():
         answer(LONG, **AS_LONG, seat="seat", exact=True)
     with pytest.raises(InputError, match="two players of one role and action get"):
         answer(WIDE, **AS_WIDE, symmetric=True, exact=True)
+
+
+def test_a_misspelt_seat_is_blamed_on_its_own_play():
+    with pytest.raises(
+        InputError, match=r"the play session=p1, round=5 .* has 1 row with seat=s9, and most plays have 0"
+    ):
+        answer(LONG.assign(seat=LONG["seat"].mask(LONG.index == 240, "s9")), **AS_LONG, seat="seat")
