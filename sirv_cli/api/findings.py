@@ -11,6 +11,7 @@ from sirv_cli.api import wording
 from sirv_cli.api.certification import Bracket, Certification, Gain
 from sirv_cli.api.plays import cell_plays
 from sirv_cli.deployment.bounds import Bounds
+from sirv_cli.deployment.equilibrium import ordinary_spread
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.deployment.gains import largest_reach
 from sirv_cli.deployment.sample import SplitLog
@@ -18,11 +19,13 @@ from sirv_cli.formats.distributions import Declared, read_distribution
 from sirv_cli.formats.policy import keyword
 from sirv_cli.formats.profiles import Cells
 from sirv_cli.formats.role_log import TalliedLog, lone_labels
+from sirv_cli.formats.tally import SAME_PAYOFF
 from sirv_cli.method.space import Floats
 
 NEGLIGIBLE_MASS = 1e-9  # an unseen cell that is reached less than this is not listed
 NOTABLE_SHARE = 0.01  # unseen cells are mentioned if their mass is this share of the certificate
 NAMED_CELLS = 3
+SWAMPED = 1e-7  # of the range; ordinary payoffs that differ by less are within a few digits of its rounding
 
 
 def game_of(log: TalliedLog, logging: Any, warnings: list[str], also: Sequence[Declared] = ()) -> Cells:
@@ -83,6 +86,11 @@ class Findings:
         warnings = list(self.warnings)
         if unseen_plays and unseen.sum() >= NOTABLE_SHARE * certificate:
             warnings.append(_unseen_warning(unseen_plays))
+        if self.tallied.tally.given.exact and self._range_swamps_payoffs():
+            warnings.append(
+                f"The payoff range is so wide that differences under {SAME_PAYOFF * unit:.0e} are lost to rounding. "
+                "sirv solve works in the payoffs' own units."
+            )
         gap_lower = max(0.0, *(gain.lower for gain in gains))
         return Certification(
             certificate=float(unit * certificate),
@@ -101,17 +109,22 @@ class Findings:
             notes=list(filter(None, [self.tallied.filter_summary])),
         )
 
+    def _range_swamps_payoffs(self) -> bool:
+        whole = self.log.whole
+        payoffs = self.unit * whole.mean[whole.rows > 0]
+        return bool(np.ptp(payoffs) > 0) and ordinary_spread(payoffs) < SWAMPED * self.unit
+
     def _message(self, gains: list[Gain], gap_lower: float, certificate: float) -> str:
         plays = f"From {self.log.whole.counts.sum():,.0f} plays"
         gap = wording.bracket(gap_lower, certificate)
-        if " to " in gap:
+        if self.tallied.tally.given.exact and " to " not in gap:
+            sentences = [f"{plays}, the deployment's gap is {gap}: the most that a fixed deviation gains on average."]
+        else:
             chance = "" if self.tallied.tally.given.exact else f" with probability at least {1 - self.delta:.12g}"
             sentences = [
                 f"{plays}, the deployment's gap is {gap}{chance}: no player gains more than "
                 f"{wording.round_up(certificate)} on average by switching to a fixed action."
             ]
-        else:
-            sentences = [f"{plays}, the deployment's gap is {gap}: the most that a fixed deviation gains on average."]
         if gap_lower > 0:
             surest = max(gains, key=lambda gain: gain.lower)
             amount = wording.bracket(surest.lower, surest.upper)

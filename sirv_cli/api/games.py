@@ -138,8 +138,7 @@ def _from_table(log: TalliedLog, given: LogFormat, cells: Cells, warnings: list[
             f"{log.source}: no row has {cells.describe(int(missing[0]))}{more}, and solve needs every profile. "
             + " ".join(["sirv recommend takes a table with holes.", *log.tally.coder.doubts()])
         )
-    origin, unit = given.origin_and_unit
-    payoffs = origin + unit * rows.mean
+    payoffs = rows.mean
     if not (np.abs(payoffs) <= MAX_PAYOFF).all():
         raise InputError(f"{log.source}: every payoff must lie within +-{MAX_PAYOFF:g}")
     if (repeated := int((rows.counts > 1).sum())) and not given.exact:

@@ -50,6 +50,7 @@ def log_format(
     layout = replace(
         LogFormat(**given | names),
         payoff_range=payoff_range,
+        keeps_units=not bounded,
         where=_filters(
             given["where"], [*names["actions"], *names["payoffs"], *names["play"], given["seat"], given["role"]]
         ),

@@ -14,7 +14,7 @@ from sirv_cli.deployment.sample import SplitLog
 from sirv_cli.method.intervals import Interval
 from sirv_cli.method.space import Floats
 
-ROUNDING = 1e-13  # a gain under this is the rounding of a sum that is 0
+ROUNDING = 1e-14  # a gain under this is the rounding of a sum that is 0
 MIDDLE = 0.5  # the centre that needs no training rows
 
 

@@ -20,6 +20,7 @@ class LogFormat:
     actions: Sequence[str] = ()
     payoffs: Sequence[str] = ()  # one per action column, or one in all
     payoff_range: tuple[float, float] = (0.0, 1.0)
+    keeps_units: bool = False  # a known game's payoffs are not moved to [0, 1], which would round the small ones
     symmetric: bool = False
     roles: Sequence[str] = ()
     play: Sequence[str] = ()
@@ -42,9 +43,9 @@ class LogFormat:
 
     @property
     def origin_and_unit(self) -> tuple[float, float]:
-        """The map of payoffs to [0, 1]; none if they are unbounded, as a known game's may be."""
+        """The map of payoffs to [0, 1]."""
         low, high = self.payoff_range
-        return (0.0, 1.0) if self.payoff_range == UNBOUNDED else (low, high - low)
+        return (0.0, 1.0) if self.keeps_units else (low, high - low)
 
     def request(self, warnings: list[str]) -> Request:
         return Request(

@@ -7,7 +7,7 @@ import numpy as np
 
 from sirv_cli.deployment.sample import Sample, SplitLog
 from sirv_cli.errors import InputError, quote
-from sirv_cli.formats.layout import UNBOUNDED, LogFormat, Role
+from sirv_cli.formats.layout import LogFormat, Role
 from sirv_cli.formats.profiles import ActionCoder, Cells
 from sirv_cli.formats.shapes import OpenLog
 from sirv_cli.formats.tally import SPLITS, Split, Tally
@@ -71,7 +71,7 @@ class TalliedLog:
             for split in range(SPLITS):
                 moments = tally.moments(stream, split)
                 mean[split, slots], m2[split, slots] = moments.mean[0, 0, where], moments.m2[0, 0, where]
-        if tally.given.payoff_range != UNBOUNDED:
+        if not tally.given.keeps_units:
             mean = np.clip(mean, 0, 1)
         return SplitLog(*(Sample(space, counts[split], mean[split], m2[split]) for split in range(SPLITS)))
 

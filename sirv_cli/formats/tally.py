@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from sirv_cli.formats.batches import Batch
-from sirv_cli.formats.layout import UNBOUNDED, LogFormat, Role
+from sirv_cli.formats.layout import LogFormat, Role
 from sirv_cli.formats.profiles import ActionCoder
 from sirv_cli.method.moments import Moments, from_power_sums
 from sirv_cli.method.space import Bools, Floats, Ints, sum_by_index
@@ -89,12 +89,12 @@ class Tally:
                 raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
             if unit != 1:
                 offset /= unit
-            sums.add(bins, offset, highest_power=1 if self.given.payoff_range == UNBOUNDED else 4)
+            sums.add(bins, offset, highest_power=1 if self.given.keeps_units else 4)
         return cells
 
     def _differs(self, difference: Floats, payoffs: Floats) -> Bools:
         low, high = self.given.payoff_range
-        scale = 0 if self.given.payoff_range == UNBOUNDED else high - low
+        scale = 0 if self.given.keeps_units else high - low
         return np.abs(difference) > SAME_PAYOFF * np.maximum(np.abs(payoffs), scale)
 
     def _find_cells(self, batch: Batch, lookups: list[list[Ints]]) -> Ints:
@@ -164,11 +164,11 @@ class Tally:
         return cells, actions[cells, seats]
 
     def moments(self, stream: Stream, split: int) -> Moments:
-        """One stream's moments by cell, (1, 1, cells), with payoffs moved to [0, 1] unless they are unbounded."""
+        """One stream's moments by cell, (1, 1, cells), with payoffs moved to [0, 1] unless they keep their units."""
         sums, (low, unit) = self.streams[stream], self.given.origin_and_unit
         sums.grow(self.counts.size)
         origins = (sums.origins[split::SPLITS] - low) / unit
-        if self.given.payoff_range != UNBOUNDED:
+        if not self.given.keeps_units:
             origins = np.clip(origins, 0, 1)
         return from_power_sums(self.counts[None, :, split], origins, sums.powers[:, None, None, split::SPLITS])
 

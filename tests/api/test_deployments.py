@@ -222,3 +222,9 @@ def test_the_public_logs(external):
     options |= {"where": "treatment=NoCondInfo", "payoff_range": (0, 400), "exact": True}
     result = certify(external / "logs/cooperation_long.csv", deployment="observed", **options)
     assert (result.rows, result.gap_lower, result.certificate) == pytest.approx((340, 42.794, 42.794), abs=5e-4)
+
+
+def test_a_huge_range_costs_solve_nothing_and_certify_says_what_it_costs():
+    table, options = {"a": [0, 1, 2], "y": [0.1, 0.1234567, -1e12]}, {"actions": "a", "payoffs": "y", "exact": True}
+    assert solve(table, **options, payoff_range=(-1e12, 1)).welfare == 0.1234567
+    assert "lost to rounding" in certify(table, **options, payoff_range=(-1e12, 1), deployment="uniform").warnings[0]
