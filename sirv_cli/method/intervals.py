@@ -1,4 +1,7 @@
-"""The paper's simultaneous intervals for target risk: Hoeffding, empirical Bernstein and IPS-EB."""
+"""The paper's simultaneous intervals for target risk: Hoeffding, empirical Bernstein and IPS-EB.
+
+Section 1 of docs/guarantees.md. Each `level` is the logarithm of the number of statements over delta.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +11,11 @@ import numpy as np
 from sirv_cli.method.moments import Losses
 from sirv_cli.method.space import Bools, Floats, reciprocal
 from sirv_cli.method.targets import Targets, weighted_sums
+
+TAILS = 2
+BERNSTEIN_STATEMENTS = 2 * TAILS  # on each tail, one for the mean and one for the variance
+BERNSTEIN_RANGE_FACTOR = 7 / 3  # Maurer and Pontil (2009), Theorem 4
+SHORT_AXIS = 16
 
 
 @dataclass(frozen=True)
@@ -22,17 +30,17 @@ class Interval:
 
 def hoeffding(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:
     """(B, K, N, K, S) from one Hoeffding interval per model, player and profile."""
-    level = math.log(2 * losses.mean[0].size / delta)
+    level = math.log(TAILS * losses.mean[0].size / delta)
     radius = np.where(counts > 0, np.sqrt(level / 2 * reciprocal(counts)), 1)
     return _average(targets, losses.mean, radius[:, None, None])
 
 
 def bernstein(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:
     """(B, K, N, K, S) from one empirical-Bernstein interval (Maurer and Pontil, 2009) per model, player and profile."""
-    level = math.log(4 * losses.mean[0].size / delta)
+    level = math.log(BERNSTEIN_STATEMENTS * losses.mean[0].size / delta)
     per_degree = reciprocal(counts - 1)
     variance_factor = 2 * level * per_degree * reciprocal(counts)
-    range_term = np.where(counts > 1, 7 / 3 * level * per_degree, 1)
+    range_term = np.where(counts > 1, BERNSTEIN_RANGE_FACTOR * level * per_degree, 1)
     radius = np.sqrt(losses.scatter * variance_factor[:, None, None]) + range_term[:, None, None]
     return _average(targets, losses.mean, radius)
 
@@ -57,22 +65,27 @@ def ips_bernstein(
     delta: float,
 ) -> Interval:
     """(B, K, N, K, S) empirical-Bernstein intervals around `estimate`, the result of `ips_risk`; [0, 1] off support."""
-    level = math.log(4 * estimate[0].size / delta)
+    level = math.log(BERNSTEIN_STATEMENTS * estimate[0].size / delta)
     rows = counts.sum(axis=1)[:, None, None, None, None]
     inverse = reciprocal(logging_probs)
     squares = (losses.scatter + counts[:, None, None] * losses.mean**2) * (inverse**2)[:, None, None]
     total_square = targets.map(lambda block: weighted_sums(squares, block * block))
-    heaviest = targets.map(lambda block: profile_max(block * inverse[:, None]))[:, None, None]
+    heaviest = targets.map(lambda block: profile_max(block * inverse[:, None]))[:, None, None]  # max t / nu
     per_degree = reciprocal(rows - 1)
     scatter = np.maximum(total_square - rows * estimate**2, 0)
-    range_term = np.where(off_support[:, None, None] | (rows < 2), np.inf, 7 / 3 * level * heaviest * per_degree)
+    unbounded = off_support[:, None, None] | (rows < 2)
+    range_term = np.where(unbounded, np.inf, BERNSTEIN_RANGE_FACTOR * level * heaviest * per_degree)
     radius = np.sqrt(scatter * (2 * level * per_degree * reciprocal(rows))) + range_term
     return Interval(np.clip(estimate - radius, 0, 1), np.minimum(estimate + radius, 1))
 
 
+def profile_min(values: Floats) -> Floats:
+    return -profile_max(-values)
+
+
 def profile_max(values: Floats) -> Floats:
     """The maximum along the last axis. NumPy's own reduction is several times slower when that axis is short."""
-    if values.shape[-1] > 16:
+    if values.shape[-1] > SHORT_AXIS:
         return values.max(axis=-1)
     largest = values[..., 0].copy()
     for profile in range(1, values.shape[-1]):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.intervals import Interval, profile_max
+from sirv_cli.method.intervals import Interval, profile_max, profile_min
 from sirv_cli.method.space import Bools, Floats, Ints
 from sirv_cli.method.targets import Scope, own_targets
 
@@ -55,11 +55,12 @@ def _from_bounds(bounds: Interval, scope: Scope) -> Assessment:
 
 
 def _paper_interval(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
-    """The paper's score and its certificate C_k, from any simultaneous risk intervals."""
+    """The paper's score and its certificate C_k, from any simultaneous risk intervals (docs/guarantees.md section 2)."""
     own = own_targets(bounds.upper)
     space = evidence.candidates.space
     replaced = own[:, :, space.owners, 1 + np.arange(space.total_actions)]
-    certificate = evidence.predicted_gap + np.sqrt(profile_max(own[..., 0])) + np.sqrt(profile_max(replaced))
+    error_if_followed, error_if_replaced = np.sqrt(profile_max(own[..., 0])), np.sqrt(profile_max(replaced))
+    certificate = evidence.predicted_gap + error_if_followed + error_if_replaced
     return replace(_from_bounds(bounds, scope), certificate=certificate, target_risks=bounds)
 
 
@@ -88,7 +89,7 @@ SELECTORS: dict[str, Selector] = {
 
 def smallest_within(scores: Floats, tau: float) -> Ints:
     """(B,) the first candidate whose score (B, K) is within tau of the best."""
-    return (scores <= tau - profile_max(-scores)[:, None]).argmax(axis=1)
+    return (scores <= tau + profile_min(scores)[:, None]).argmax(axis=1)
 
 
 def pick(values: Floats, choice: Ints) -> Floats:
@@ -100,13 +101,14 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     """Return the smallest eligible rank within tau of the best score, or abstain.
 
     Under a common scope one unsupported or imprecise candidate rules out all; under a local scope, only itself.
+    Sections 2 and 6 of docs/guarantees.md prove the certificate and the budgets.
     """
     settings = evidence.settings
     assessment = selector.assess(evidence, scope)
     supported: Bools = np.ones(assessment.score.shape, dtype=bool)
     if selector.needs_support:
-        off_support = evidence.off_support
-        supported = ~np.any(off_support[..., : None if scope.deviations or selector.scores_gap else 1], axis=2)
+        needs_replacements = scope.deviations or selector.scores_gap
+        supported = ~(evidence.off_support.any(axis=2) if needs_replacements else evidence.off_support[..., 0])
     eligible = supported if assessment.half_width is None else supported & (assessment.half_width <= settings.epsilon)
     if not scope.local:
         supported, eligible = (ok & ok.all(axis=1, keepdims=True) for ok in (supported, eligible))
@@ -117,8 +119,9 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     if assessment.certificate is not None and scope.deviations:
         certificate = pick(assessment.certificate, choice)
     if assessment.worst_risk is not None:
-        risk_budget = settings.tau + profile_max(np.where(eligible, assessment.worst_risk.width, 0))
+        omega = profile_max(np.where(eligible, assessment.worst_risk.width, 0))
+        risk_budget = settings.tau + omega
     if assessment.gap is not None and selector.scores_gap:
-        regret_budget = pick(assessment.gap.upper, choice) + profile_max(-assessment.gap.lower)
+        regret_budget = pick(assessment.gap.upper, choice) - profile_min(assessment.gap.lower)
     bounds = (np.where(returned, bound, np.nan) for bound in (certificate, risk_budget, regret_budget))
     return Decision(assessment, eligible, status, choice, *bounds)

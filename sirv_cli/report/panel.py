@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirv_cli.method.intervals import profile_max
+from sirv_cli.method.intervals import profile_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS
 from sirv_cli.method.space import Bools, Floats, Ints
 from sirv_cli.report.bootstrap import Games
@@ -42,7 +42,7 @@ class Panel:
 
     @cached_property
     def least_losses(self) -> dict[str, Floats]:
-        return {outcome: -profile_max(-by_rank) for outcome, by_rank in self.losses.items()}
+        return {outcome: profile_min(by_rank) for outcome, by_rank in self.losses.items()}
 
     @property
     def is_about_selectors(self) -> bool:

@@ -12,7 +12,7 @@ from sirv_cli.deployment.gains import RoleGains
 from sirv_cli.deployment.roles import RoleSpace
 from sirv_cli.deployment.sample import Sample, SplitLog
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.intervals import Interval
+from sirv_cli.method.intervals import BERNSTEIN_RANGE_FACTOR, BERNSTEIN_STATEMENTS, Interval
 from sirv_cli.method.space import Floats, reciprocal
 from sirv_cli.simulation.truth import ROUNDING
 
@@ -33,9 +33,9 @@ class Outcome(NamedTuple):
 
 def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
     """(S,) one empirical-Bernstein interval per slot (Maurer and Pontil, 2009), on both tails and all rows."""
-    level, rows = math.log(4 * len(sample.mean) / delta), sample.rows
+    level, rows = math.log(BERNSTEIN_STATEMENTS * len(sample.mean) / delta), sample.rows
     variance = sample.m2 * reciprocal(rows - 1)
-    radius = np.sqrt(2 * variance * level * reciprocal(rows)) + 7 / 3 * level * reciprocal(rows - 1)
+    radius = np.sqrt(2 * variance * level * reciprocal(rows)) + BERNSTEIN_RANGE_FACTOR * level * reciprocal(rows - 1)
     radius[rows < 2] = 1
     return Interval(np.maximum(sample.mean - radius, 0), np.minimum(sample.mean + radius, 1))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sirv_cli.method.cce import cce_gap
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.intervals import Interval, profile_max
+from sirv_cli.method.intervals import Interval, profile_max, profile_min
 from sirv_cli.method.selectors import RETURNED, Assessment, Decision, pick
 from sirv_cli.method.space import Bools, Floats, Ints
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES, Scope
@@ -41,7 +41,7 @@ def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
 
 def regret(losses: Floats, choice: Ints) -> Floats:
     """(B,) how far the chosen candidate's loss (B, K) lies above the smallest."""
-    return pick(losses, choice) + profile_max(-losses)
+    return pick(losses, choice) - profile_min(losses)
 
 
 def risk_excess(decision: Decision, scoped_risk: Floats) -> Floats:

@@ -47,7 +47,7 @@ def _selector_row(label: str, rows: Rows, printed: str) -> Iterator[Fact]:
         "certificate at most 0.3 (%)": m.use(rows, certificate=0.3),
     }
     for (name, estimate), number in zip(measures.items(), printed.split(), strict=False):
-        bound = " (the paper gives an upper bound)" * number.startswith("<")
+        bound = " (the paper gives an upper bound)" if number.startswith("<") else ""
         yield Fact(f"{label}{rows.selector} {name}{bound}", number, estimate)
 
 
