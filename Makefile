@@ -6,9 +6,11 @@ ARGS ?=
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
-SIMULATIONS := factorial misspecified congestion scaling scope
-STUDIES := $(SIMULATIONS) resources bernoulli sample-size
+COMPARISONS := factorial misspecified congestion scaling
+STUDIES := $(COMPARISONS) scope resources bernoulli sample-size
 DEPLOYMENTS := deployments deployments-misspecified deployments-scaling
+PAPER_SELECTORS := ID-Mean, ID-Max, Target-Point, Target-IPS, IPS-EB, SIRV-H, SIRV-EB
+QUICK := --set sampler=moments --out $(OUT)/quick
 IS_RECENT := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
 .PHONY: paper quick deployments reference $(STUDIES) install report test lint benchmark docs
@@ -18,7 +20,8 @@ paper: install
 	$(BIN)/sirv report $(OUT)
 
 quick: install
-	$(BIN)/sirv run $(SIMULATIONS:%=configs/%.yaml) --set sampler=moments --out $(OUT)/quick $(ARGS)
+	$(BIN)/sirv run $(COMPARISONS:%=configs/%.yaml) $(QUICK) --set "selectors=[$(PAPER_SELECTORS)]" $(ARGS)
+	$(BIN)/sirv run configs/scope.yaml $(QUICK) $(ARGS)
 	$(BIN)/sirv report $(OUT)/quick
 
 deployments: install

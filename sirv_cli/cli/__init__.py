@@ -1,5 +1,6 @@
 """The `sirv` command. Each command imports the numerical stack only when it runs, so that --help is instant."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -45,4 +46,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="sirv")
+    try:
+        app(prog_name="sirv")
+    finally:
+        gc.freeze()  # the process is about to end, and a last collection would only delay that

@@ -55,7 +55,7 @@ def _from_bounds(bounds: Interval, scope: Scope) -> Assessment:
 
 
 def _paper_interval(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
-    """The paper's score and its certificate C_k, from any simultaneous risk intervals (docs/guarantees.md section 2)."""
+    """The paper's score and its certificate C_k, from simultaneous risk intervals (docs/guarantees.md section 2)."""
     own = own_targets(bounds.upper)
     space = evidence.candidates.space
     replaced = own[:, :, space.owners, 1 + np.arange(space.total_actions)]
@@ -108,7 +108,8 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     supported: Bools = np.ones(assessment.score.shape, dtype=bool)
     if selector.needs_support:
         needs_replacements = scope.deviations or selector.scores_gap
-        supported = ~(evidence.off_support.any(axis=2) if needs_replacements else evidence.off_support[..., 0])
+        needed = evidence.off_support if needs_replacements else evidence.off_support[..., :1]
+        supported = ~np.any(needed, axis=2)
     eligible = supported if assessment.half_width is None else supported & (assessment.half_width <= settings.epsilon)
     if not scope.local:
         supported, eligible = (ok & ok.all(axis=1, keepdims=True) for ok in (supported, eligible))

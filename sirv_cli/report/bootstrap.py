@@ -103,7 +103,7 @@ def _divide(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
 
 
-@lru_cache(maxsize=6)
+@lru_cache(maxsize=12)
 def _multiplicities(games: int) -> Any:
     """(games, RESAMPLES) how often each resample holds each game."""
     rng = np.random.default_rng(SEED)
@@ -119,7 +119,7 @@ def _resampled_total(per_game: Any) -> Floats:
     """(games,) to (RESAMPLES,). Most statistics share one value in many games, and only the others cost time."""
     values, frequencies = np.unique(per_game, return_counts=True)
     commonest = float(values[frequencies.argmax()])
-    return commonest * len(per_game) + _resampled_sums(per_game - commonest, games_at_once=16)
+    return commonest * len(per_game) + _resampled_sums(per_game - commonest, games_at_once=24)
 
 
 def _resampled_sums(per_game: Any, games_at_once: int) -> Any:
@@ -136,7 +136,7 @@ def _resampled_sums(per_game: Any, games_at_once: int) -> Any:
 def _quantile_replicates(values: Floats, games: Ints, count: int, level: float) -> Floats:
     """Resample the distribution function on a fine grid, six standard errors each way at least, and invert it."""
     window = 3 / np.sqrt(len(np.unique(games)))
-    grid = np.unique(np.quantile(values, np.linspace(max(0, level - window), min(1, level + window), 101)))
+    grid = np.unique(np.quantile(values, np.linspace(max(0, level - window), min(1, level + window), 41)))
     cells = games * (len(grid) + 1) + np.searchsorted(grid, values)
     below = np.bincount(cells, minlength=count * (len(grid) + 1)).reshape(count, -1).cumsum(axis=1)
     sums = _resampled_sums(below.T.astype(np.float32), games_at_once=256)  # counts, so single precision is ample

@@ -1,6 +1,7 @@
 """From stored studies to the report's content."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from sirv_cli.report import front
 from sirv_cli.report.content import Chapter, Figure, Report, Section, Table, slug
@@ -11,6 +12,7 @@ from sirv_cli.report.published.designs import alike
 from sirv_cli.report.sections import deployments, overview, study
 from sirv_cli.study.results import Results
 
+LOADING_THREADS = 2
 MAX_ILLUSTRATED = 4  # method settings of one study that get figures as well as tables
 _NOT_COMPARED = (
     "There is no verdict on the replication: that needs a finished study with the paper's size, seeds and sampler, "
@@ -20,7 +22,8 @@ _NOT_COMPARED = (
 
 def build_report(studies: Sequence[Results], on_figure: Callable[[Figure], None] = lambda figure: None) -> Report:
     """`on_figure` hears of each study's figures early, so that they can be rendered while the rest is computed."""
-    panels = [panel for one in studies for panel in load_panels(one)]
+    with ThreadPoolExecutor(LOADING_THREADS) as threads:
+        panels = [panel for own in threads.map(load_panels, studies) for panel in own]
     roles = alike(panels)
     places = {id(panel.study): place for place, panel in enumerate(roles.values())}
     studies = sorted(studies, key=lambda one: places.get(id(one), len(places)))  # the paper's order, then the rest

@@ -92,7 +92,7 @@ class Figure:
     name: str
     title: str
     caption: str
-    draw: Callable[[], "matplotlib.figure.Figure"] | None  # None once drawn, which lets its study's rows be freed
+    draw: Callable[[], "matplotlib.figure.Figure"] | None  # None once drawn
 
 
 Item = Table | Figure

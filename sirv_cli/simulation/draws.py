@@ -42,7 +42,10 @@ class PaperDraws(Draws):
     def payoffs(self, family: Family, game: int) -> Floats:
         assert isinstance(family, Polynomial)
         rng = np.random.default_rng(self.seeds.game(game))
-        return family.table(lambda terms: (rng.choice([-1.0, 1.0], terms), rng.uniform(0.5, 1.5, terms)))
+        # The paper's `choice([-1, 1], terms)` makes this same call for its signs, at several times the cost.
+        return family.table(
+            lambda terms: (np.where(rng.integers(0, 2, terms), 1.0, -1.0), rng.uniform(0.5, 1.5, terms))
+        )
 
     def scales(self, noise: Noise, game: int) -> Floats:
         if not isinstance(noise, Uniform) or noise.narrowest == noise.headroom:

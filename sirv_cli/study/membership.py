@@ -1,4 +1,4 @@
-"""Whether a stored part belongs to the manifest beside it. Folders get copied over one another."""
+"""What makes a stored study itself, and whether a part belongs to it. Folders get copied over one another."""
 
 import hashlib
 import itertools
@@ -17,6 +17,11 @@ def fingerprint(config: Mapping[str, Any]) -> str:
     """A mark of all the settings that shape a row. Renaming a study or raising `games` keeps it."""
     shaping = {key: value for key, value in config.items() if key not in ("name", "games")}
     return hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def draws_in_paper_order(manifest: Manifest) -> bool:
+    """Whether a study uses the paper's order of draws wherever that is known. Format 1 never does."""
+    return manifest.get("draw_order") == "paper"
 
 
 def belongs(path: Path, lane: int, logs: range, mark: str | None, manifest: Manifest) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 from sirv_cli.errors import InputError
 from sirv_cli.simulation import paper_rows
 from sirv_cli.study.grid import lanes
-from sirv_cli.study.membership import fingerprint
+from sirv_cli.study.membership import draws_in_paper_order, fingerprint
 from sirv_cli.study.schema import Config
 from sirv_cli.study.store import FORMAT_VERSION, DamagedManifest, Inventory, Store, name_some
 
@@ -36,11 +36,6 @@ class Plan:
     @property
     def paper_order(self) -> bool:
         return draws_in_paper_order(self.manifest)
-
-
-def draws_in_paper_order(manifest: dict[str, Any]) -> bool:
-    """Whether a study uses the paper's order of draws wherever that is known. Format 1 never does."""
-    return manifest.get("draw_order") == "paper"
 
 
 def _manifest(config: Config, stored: dict[str, Any] | None) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Rendering is most of a report's time, so workers render figures while this process computes the tables."""
 
-import gc
 import pickle
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -30,8 +29,8 @@ class Renderer:
 
     def __enter__(self) -> Self:
         if self._workers:
-            # The queue is the threads', so that a figure can be taken back until a worker really starts on it.
-            self._queue = self._stack.enter_context(ThreadPoolExecutor(self._workers))
+            # The queue is the threads', so that a figure can be taken back until a worker is about to start on it.
+            self._queue = self._stack.enter_context(ThreadPoolExecutor(2 * self._workers))
             self._pool = self._stack.enter_context(local_workers(self._workers))
             self._pool.submit(short_tick, 0, 0)  # it imports matplotlib while the results are read
         return self
@@ -57,7 +56,6 @@ class Renderer:
         """This process joins in, from the far end of the workers' queue."""
         for figure in figures:
             self.submit(figure)
-        gc.collect()  # the studies' rows, which nothing needs any more
         done = {}
         for figure, drawn in reversed(self._pending.items()):
             future = self._futures.get(figure)

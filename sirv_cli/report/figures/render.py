@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from fontTools import subset
 
 from sirv_cli.report.content import short
 
@@ -17,6 +18,7 @@ RC: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # fixed, or every draw would measure the axes again to place it
     "axes.axisbelow": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -30,6 +32,9 @@ RC: dict[Any, Any] = {
     "figure.constrained_layout.use": False,
 }
 
+# A PDF places each glyph itself, so it needs no shaping tables; cutting them down is most of the cost of its font.
+getattr(subset.Options, "_drop_tables_default", []).extend(["GDEF", "GPOS", "GSUB", "MATH"])
+
 
 @contextmanager
 def collecting_afterwards() -> Iterator[None]:
@@ -42,6 +47,14 @@ def collecting_afterwards() -> Iterator[None]:
         gc.enable()
         gc.collect()
         gc.unfreeze()
+
+
+def _pin_axis_labels(canvas: Any) -> None:
+    """Keep the labels where the last draw put them, so that the next need not measure every tick again."""
+    for axes in canvas.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            drawn_at = axis.label.get_transform().transform(axis.label.get_position())
+            axis.set_label_coords(*axes.transAxes.inverted().transform(drawn_at))
 
 
 def short_tick(value: float, _position: int) -> str:
@@ -60,7 +73,8 @@ def render(drawn: bytes) -> dict[str, bytes]:
         if engine := canvas.get_layout_engine():
             engine.execute(canvas)
         canvas.set_layout_engine(None)
-        canvas.savefig(png, format="png", dpi=PNG_DPI, metadata={"Software": None})
+        canvas.savefig(png, format="png", dpi=PNG_DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 4})
+        _pin_axis_labels(canvas)
         canvas.savefig(pdf, format="pdf", dpi=PDF_DPI, metadata={"CreationDate": None})
         del canvas, engine
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
