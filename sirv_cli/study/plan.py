@@ -69,7 +69,9 @@ def plan(config: Config, store: Store, overwrite: bool) -> Plan:
     warnings = [f"{path} is damaged, so its configurations are computed again" for path in inventory.damaged]
     warnings += [f"{path} is removed, as other parts hold the same rows" for path in inventory.repeats]
     warnings += [f"{path} is not part of the study, but pandas will read it; move it" for path in inventory.foreign]
-    if stored and (changed := _differences(stored["versions"], library_versions())):
+    # A later sirv continues a study with the rows that its format had, so its own version is no cause for doubt.
+    libraries = library_versions() | {"sirv-cli": manifest["versions"].get("sirv-cli")}
+    if stored and (changed := _differences(stored["versions"], libraries)):
         warnings.append(
             f"{store.folder} was started under other library versions ({'; '.join(changed)}), "
             "so new rows may differ from an unbroken run's"
