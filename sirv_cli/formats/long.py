@@ -21,6 +21,7 @@ from sirv_cli.method.space import Ints
 
 MAX_GROUPS = 5_000  # seats or roles
 SHOWN_ROWS = 4
+SHORT_NAME = 16  # bytes; a name of a play up to this long is sorted as whole numbers, in half the memory
 _LARGEST_KEY = 2**62 // MAX_GROUPS  # leaves room to append the seat or role
 
 
@@ -64,7 +65,7 @@ class _Rows:
             for column, parts in numbers.items():
                 parts.append(np.array(batch.numbers[column]))  # a copy, so that the batch's buffers are freed
             for column, parts in keys.items():
-                parts.append(batch.keys[column])
+                parts.append(_narrowed(batch.keys[column]))
             if self.group_column:
                 groups.add(batch, self.group_column, label)
                 if len(groups.numbers) > MAX_GROUPS:
@@ -94,9 +95,16 @@ class _Rows:
         return f"the play {key} ({self.place_word}{'s' if len(rows) > 1 else ''} {places})"
 
 
+def _narrowed(keys: pa.Array) -> pa.Array:
+    try:
+        return keys.cast(pa.int32()) if pa.types.is_integer(keys.type) else keys
+    except pa.ArrowInvalid:
+        return keys
+
+
 def _one_type(parts: list[pa.Array]) -> pa.ChunkedArray:
-    are_whole = all(pa.types.is_integer(part.type) for part in parts)
-    return pa.chunked_array(parts if are_whole else [part.cast(pa.string()) for part in parts])
+    widest = max({part.type for part in parts}, key=[pa.int32(), pa.int64(), pa.string()].index)
+    return pa.chunked_array([part.cast(widest) for part in parts])
 
 
 def long_plays(source: str, batches: Iterator[Batch], given: LogFormat) -> Plays:
@@ -118,32 +126,49 @@ def long_plays(source: str, batches: Iterator[Batch], given: LogFormat) -> Plays
 def _play_numbers(keys: Sequence[pa.ChunkedArray]) -> Ints:
     """A number for each row's play, which rises with the play's name."""
     numbers, span = np.zeros(len(keys[0]), dtype=np.int64), 1
-    for column in keys:
-        ranks, count = _ranks(column)
+    for ranks, count in (digit for column in keys for digit in _digits(column)):
         if span * count > _LARGEST_KEY:
-            numbers, span = _dense(numbers)
+            numbers, span = _compact(numbers)
         numbers *= count
         numbers += ranks
         span *= count
+        del ranks
     return numbers
 
 
-def _ranks(column: pa.ChunkedArray) -> tuple[Ints, int]:
-    """Numbers in the order of the values, and a bound on them. Shorter text comes first, so p9 is before p10."""
+def _digits(column: pa.ChunkedArray) -> Iterator[tuple[Ints, int]]:
+    """Digits, each with its base, that sort as the values do. Shorter text comes first, so p9 is before p10."""
     if pa.types.is_integer(column.type):
-        values = column.to_numpy()
-        span = int(values.max()) - int(values.min()) + 1
-        return (values - values.min(), span) if span <= 4 * len(values) else _dense(values)
-    encoded = column.dictionary_encode().combine_chunks()
-    names = pa.table({"length": pc.binary_length(encoded.dictionary), "text": encoded.dictionary})
-    ranks = np.empty(len(names), dtype=np.int64)
-    ranks[pc.sort_indices(names, [("length", "ascending"), ("text", "ascending")]).to_numpy()] = np.arange(len(names))
-    return ranks.take(encoded.indices.to_numpy()), len(names)
+        yield _compact(np.concatenate([chunk.to_numpy() for chunk in column.chunks], dtype=np.int64))
+    elif (longest := pc.max(pc.binary_length(column)).as_py()) <= SHORT_NAME:
+        words = -(-longest // 8)
+        for word in range(words):
+            yield _compact(np.concatenate([_word_of_each(chunk, word, words) for chunk in column.chunks]))
+    else:
+        encoded = column.dictionary_encode().combine_chunks()
+        names = pa.table({"length": pc.binary_length(encoded.dictionary), "text": encoded.dictionary})
+        order = pc.sort_indices(names, [("length", "ascending"), ("text", "ascending")]).to_numpy()
+        yield np.argsort(order).take(encoded.indices.to_numpy()), len(names)
 
 
-def _dense(values: Ints) -> tuple[Ints, int]:
-    distinct, ranks = np.unique(values, return_inverse=True)
-    return ranks, len(distinct)
+def _word_of_each(names: pa.Array, word: int, words: int) -> Any:
+    """One of the 8-byte words of each name, once zero bytes in front have brought it to `words` of them."""
+    padded = pc.ascii_lpad(names, 8 * words, "\0").cast(pa.binary(8 * words))
+    return np.frombuffer(padded.buffers()[1], ">u8", words * len(names))[word::words].astype(np.uint64)
+
+
+def _compact(values: Any) -> tuple[Ints, int]:
+    """Small numbers in the order of the values, which are overwritten; and a bound on them."""
+    span = int(values.max()) - int(values.min()) + 1
+    if span <= 4 * len(values):
+        values -= values.min()
+        return values.view(np.int64), span
+    order = np.argsort(values)
+    values.sort()
+    is_new = np.concatenate([[False], values[1:] != values[:-1]])
+    ranks = values.view(np.int64)
+    ranks[order] = is_new.cumsum()
+    return ranks, int(is_new.sum()) + 1
 
 
 def _checked_players(rows: _Rows, order: Ints, starts: Ints) -> dict[str, int]:

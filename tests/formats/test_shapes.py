@@ -261,3 +261,12 @@ def test_a_misspelt_seat_is_blamed_on_its_own_play():
         InputError, match=r"the play session=p1, round=5 .* has 1 row with seat=s9, and most plays have 0"
     ):
         answer(LONG.assign(seat=LONG["seat"].mask(LONG.index == 240, "s9")), **AS_LONG, seat="seat")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [lambda k: k - 9, lambda k: k * 2**40, lambda k: f"é{k}", lambda k: f"session-{k}", lambda k: f"{'x' * 20}{k}"],
+)
+def test_plays_are_taken_in_the_order_of_their_names_of_any_kind(name):
+    rows = LONG.assign(name=[name(row // 3) for row in LONG.index]).sample(frac=1, random_state=1)
+    assert answer(rows, **AS_LONG | {"play": "name"}, seat="seat") == answer(WIDE, **AS_WIDE)
