@@ -89,7 +89,7 @@ def solve(game: "GameSource | Table | None" = None, *, logging: "Table | None" =
     except RunError as error:
         raise RunError(f"{source_name(game, 'game')}: {error}") from None
     earned = equilibrium[space.slot_cells] * space.slot_takers * payoffs
-    by_role = sum_by_index(space.owners[space.slot_actions], earned)
+    by_role = sum_by_index(space.slot_owners, earned)
     return Solution(
         welfare=float(by_role.sum() / sum(space.players)),
         gap=equilibrium_gap(space, payoffs, equilibrium),
@@ -127,7 +127,7 @@ def _from_strategic_form(game: Game) -> _KnownGame:
     names, labels = usable_names(game.players, "Player "), tuple(map(usable_names, game.actions))
     cells = Cells(names, (1,) * game.space.players, labels, pooled=False)
     space = cells.space
-    return _KnownGame(cells, game.table[space.owners[space.slot_actions], space.slot_cells], list(game.warnings))
+    return _KnownGame(cells, game.table[space.slot_owners, space.slot_cells], list(game.warnings))
 
 
 def _from_table(log: TalliedLog, given: LogFormat, cells: Cells, warnings: list[str]) -> _KnownGame:

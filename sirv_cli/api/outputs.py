@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sirv_cli.api.arguments import comma_separated
 from sirv_cli.api.certification import Recommendation
 from sirv_cli.api.page import render_page
@@ -18,7 +16,7 @@ from sirv_cli.formats.profiles import Cells, seat_actions
 from sirv_cli.formats.tables import is_path
 from sirv_cli.formats.writing import write_text, write_yaml
 from sirv_cli.log_options import LOG_OPTIONS
-from sirv_cli.method.space import Floats, Ints
+from sirv_cli.method.space import Floats, Ints, largest_first
 from sirv_cli.paths import local_path
 from sirv_cli.shell import command_line
 
@@ -62,7 +60,7 @@ class Files:
 
 
 def planned_profiles(cells: Cells, planned: Ints) -> list[dict[str, Any]]:
-    order = np.argsort(-planned, kind="stable")[: np.count_nonzero(planned)]
+    order = largest_first(planned)
     return [
         {"counts": counts, "rows": rows} if cells.pooled else {"actions": seat_actions(counts), "rows": rows}
         for counts, rows in zip(cells.counts(order), planned[order].tolist(), strict=True)

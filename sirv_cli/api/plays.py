@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sirv_cli.formats.profiles import Cells, Profiles, describe, describe_counts, seat_actions
-from sirv_cli.method.space import Floats
+from sirv_cli.method.space import Floats, largest_first
 
 
 @dataclass(frozen=True)
@@ -47,15 +45,11 @@ class RolePlay:
 
 def plays(profiles: Profiles, distribution: Floats) -> list[Play]:
     """The profiles that a distribution (P,) can play, likeliest first."""
-    return [Play(profiles.actions(a), float(distribution[a])) for a in _likeliest(distribution).tolist()]
+    return [Play(profiles.actions(a), float(distribution[a])) for a in largest_first(distribution).tolist()]
 
 
 def cell_plays(cells: Cells, distribution: Floats) -> list[Any]:
     """The same for a distribution (C,): each a `RolePlay` if the game has roles, and otherwise a `Play`."""
-    order = _likeliest(distribution)
+    order = largest_first(distribution)
     pairs = zip(cells.counts(order), distribution[order].tolist(), strict=True)
     return [RolePlay(counts, p) if cells.pooled else Play(seat_actions(counts), p) for counts, p in pairs]
-
-
-def _likeliest(distribution: Floats) -> Any:
-    return np.argsort(-distribution, kind="stable")[: np.count_nonzero(distribution)]

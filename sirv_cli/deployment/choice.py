@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sirv_cli.deployment import cone, independent
-from sirv_cli.deployment.anytime import slot_intervals
 from sirv_cli.deployment.bounds import Bounds, anytime_bounds
 from sirv_cli.deployment.fits import Fits, fit_games
 from sirv_cli.deployment.gains import BLOCK_WEIGHTS, RoleGains
@@ -95,7 +94,7 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
     progress("Learning independent play")
     proposals = list(_independent_play(log, fits, goal))
     if goal.holds_out:
-        anytime = Bounds(space, slot_intervals(log.whole, goal.delta / 2))
+        anytime = anytime_bounds(log, goal.delta / 2, exact=False)
         programs = 0 if goal.independent else len(fits.games) * len(cone.AIMS)
         # The levels count every proposal that could be made, so it is free to skip some after seeing the others.
         levels = Levels.spending(goal.delta / 2, len(proposals) + programs, space.total_actions)

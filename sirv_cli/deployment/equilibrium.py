@@ -123,7 +123,7 @@ def _by_the_studies_solver(game: _Game) -> Floats:
     """Scaling each player's payoffs by itself keeps the equilibria, and lets one tolerance serve any units."""
     space = game.space
     table = np.zeros((len(space.sizes), space.cells))
-    table[space.owners[space.slot_actions], space.slot_cells] = game.payoffs
+    table[space.slot_owners, space.slot_cells] = game.payoffs
 
     def unit_range(rows: Floats) -> Floats:
         return (rows - rows.min(axis=1, keepdims=True)) * reciprocal(np.ptp(rows, axis=1, keepdims=True))

@@ -26,7 +26,7 @@ def checkpoints(space: RoleSpace, games: Floats, start: Floats, rounds: Sequence
     """
     count, actions, owners = len(games), space.total_actions, space.owners
     firsts = np.array([role.actions.start for role in space.roles])
-    shares = space.slot_takers / np.array(space.players)[owners[space.slot_actions]]
+    shares = space.slot_takers / np.array(space.players)[space.slot_owners]
     game_of = np.arange(count)[:, None]
     entries = (game_of * actions + space.slot_actions).ravel(), (game_of * space.cells + space.slot_cells).ravel()
     earnings = sparse.csr_array(((games * shares).ravel(), entries), shape=(count * actions, count * space.cells))

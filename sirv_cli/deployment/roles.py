@@ -129,6 +129,11 @@ class RoleSpace:
         actions = np.arange(self.total_actions)
         return np.concatenate([np.tile(actions[role.actions], len(role.cells)) for role in self.roles])
 
+    @property
+    def slot_owners(self) -> Ints:
+        """(S,) each slot's role."""
+        return self.owners[self.slot_actions]
+
     @cached_property
     def slot_takers(self) -> Ints:
         """(S,) c_j, how many players take the slot's action in its cell."""

@@ -22,7 +22,7 @@ class Sample:
     @classmethod
     def of_seats(cls, space: RoleSpace, moments: Moments, log: int) -> "Sample":
         """One log of a batch of `method`'s moments."""
-        slots = space.owners[space.slot_actions], space.slot_cells
+        slots = space.slot_owners, space.slot_cells
         return cls(space, moments.counts[log], np.clip(moments.mean[log][slots], 0, 1), moments.m2[log][slots])
 
     @cached_property

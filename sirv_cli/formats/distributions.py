@@ -21,7 +21,7 @@ from sirv_cli.formats.profiles import ActionCoder, Cells
 from sirv_cli.formats.role_log import TalliedLog
 from sirv_cli.formats.tables import read_table, source_name
 from sirv_cli.formats.writing import replacing
-from sirv_cli.method.space import Floats, Ints, sum_by_index
+from sirv_cli.method.space import Floats, Ints, largest_first, sum_by_index
 
 PROBABILITY = "probability"
 
@@ -149,7 +149,7 @@ def _seats_from_counts(batch: Batch, role: Role, titles: list[str]) -> Ints:
 
 def write_joint(path: Path, cells: Cells, values: Any, title: str) -> None:
     """A CSV of the cells that have a value (C,), largest first, with the values in a last column called `title`."""
-    order = np.argsort(-values, kind="stable")[: np.count_nonzero(values)]
+    order = largest_first(values)
     if cells.pooled:
         header = [f"{name}:{action}" for name, own in zip(cells.names, cells.labels, strict=True) for action in own]
         rows = cells.space.counts_in(order).tolist()

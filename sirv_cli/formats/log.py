@@ -16,7 +16,7 @@ from sirv_cli.formats.shapes import open_log
 from sirv_cli.formats.tables import open_table
 from sirv_cli.formats.tally import Stream, Tally, first_rows
 from sirv_cli.method.moments import Moments
-from sirv_cli.method.space import MAX_PLAYERS, Floats, Ints
+from sirv_cli.method.space import MAX_PLAYERS, Floats, Ints, sum_by_index
 
 USE_RECOMMEND = "select is the paper's method for named seats. For a game with roles, use sirv recommend"
 _SAME_PROPENSITY = 1e-6  # relative
@@ -111,7 +111,7 @@ def _from_propensities(
     source: str, column: str, profiles: Profiles, seen: Ints, propensities: Floats, warnings: list[str]
 ) -> Policy:
     probs, place = (
-        np.bincount(seen, propensities, profiles.space.profiles).astype(np.float64),
+        sum_by_index(seen, propensities, profiles.space.profiles),
         f"column {quote(column)}",
     )
     advice = f", over the {len(seen):,} profiles in the log"

@@ -88,6 +88,11 @@ def sum_by_index(indices: Ints, values: Floats, length: int = 0) -> Floats:
     return np.asarray(np.bincount(indices, values, length), dtype=np.float64)
 
 
+def largest_first(values: Floats | Ints) -> Ints:
+    """The indices of the positive values, none being negative, from the largest down. Ties keep their order."""
+    return np.argsort(-values, kind="stable")[: np.count_nonzero(values)]
+
+
 def reciprocal(values: Floats) -> Floats:
     """1 / values, and 0 where a value is not positive."""
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)

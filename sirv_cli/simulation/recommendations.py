@@ -48,7 +48,7 @@ def outcomes(evidence: Evidence, payoffs: Floats, max_gap: float) -> Iterator[di
         log = SplitLog(
             *(Sample.of_seats(space, split, index) for split in (evidence.candidates.train, evidence.calibration))
         )
-        truth = _Truth(space, table[space.owners[space.slot_actions], space.slot_cells], max_gap)
+        truth = _Truth(space, table[space.slot_owners, space.slot_cells], max_gap)
         per_slot = Bounds(space, maurer_pontil_intervals(log.whole, delta))
         yield {
             RECOMMEND: truth.judge(shortlist(log, Goal(max_gap, delta, ranks)).candidates),
