@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks import measure, reference
 from benchmarks.measure import Line
 from sirv_cli import solve
-from sirv_cli.method.cce import best_cce
-from sirv_cli.method.space import ActionSpace, Floats
+from sirv_cli.game.seats import ActionSpace, Floats
+from sirv_cli.solvers.cce import best_cce
 
 
 def near_zero_sum(size: int, noise: float) -> Floats:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import sirv_cli
-from sirv_cli.api.certification import Bracket, Candidate, Gain, RowPlan
-from sirv_cli.api.plays import Play, RolePlay
-from sirv_cli.api.selection import Fault, RankBounds
+from sirv_cli.answers.certification import Bracket, Candidate, Gain, RowPlan
+from sirv_cli.answers.plays import Play, RolePlay
+from sirv_cli.answers.selection import Fault, RankBounds
 from sirv_cli.log_options import LOG_OPTIONS
 
 FUNCTIONS = ("certify", "recommend", "select", "solve", "simulate", "run", "load_results")

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from sirv_cli.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from sirv_cli.api.certification import Certification, Recommendation
-    from sirv_cli.api.deployments import certify, recommend
-    from sirv_cli.api.games import Solution, solve
-    from sirv_cli.api.logs import select
-    from sirv_cli.api.roads import SymmetricSimulation
-    from sirv_cli.api.selection import Selection
-    from sirv_cli.api.studies import load_results, run
-    from sirv_cli.api.synthetic import Simulation, simulate
+    from sirv_cli.answers.certification import Certification, Recommendation
+    from sirv_cli.answers.selection import Selection
+    from sirv_cli.api.recommend import certify, recommend
+    from sirv_cli.api.run import load_results, run
+    from sirv_cli.api.select import select
+    from sirv_cli.api.simulate import Simulation, simulate
+    from sirv_cli.api.solve import Solution, solve
+    from sirv_cli.simulation.roads import SymmetricSimulation
     from sirv_cli.study.results import Results
     from sirv_cli.study.runner import StudyRun
 
@@ -38,21 +38,21 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Certification": "api.certification",
-    "Recommendation": "api.certification",
+    "Certification": "answers.certification",
+    "Recommendation": "answers.certification",
     "Results": "study.results",
-    "Selection": "api.selection",
-    "Simulation": "api.synthetic",
-    "Solution": "api.games",
+    "Selection": "answers.selection",
+    "Simulation": "api.simulate",
+    "Solution": "api.solve",
     "StudyRun": "study.runner",
-    "SymmetricSimulation": "api.roads",
-    "certify": "api.deployments",
-    "load_results": "api.studies",
-    "recommend": "api.deployments",
-    "run": "api.studies",
-    "select": "api.logs",
-    "simulate": "api.synthetic",
-    "solve": "api.games",
+    "SymmetricSimulation": "simulation.roads",
+    "certify": "api.recommend",
+    "load_results": "api.run",
+    "recommend": "api.recommend",
+    "run": "api.run",
+    "select": "api.select",
+    "simulate": "api.simulate",
+    "solve": "api.solve",
 }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from sirv_cli.errors import InputError
-from sirv_cli.formats.values import distinct, whole
+from sirv_cli.values import distinct, whole
 
 DEFAULT_HIGHEST_RANK = 3
 Value = TypeVar("Value")

@@ -9,7 +9,7 @@ from sirv_cli.cli.tables import say_table
 from sirv_cli.cli.terminal import say, say_assumptions, say_result, showing_progress
 
 if TYPE_CHECKING:
-    from sirv_cli.api.certification import Certification
+    from sirv_cli.answers.certification import Certification
 
 SHOWN_GAINS = 8
 
@@ -30,7 +30,7 @@ def certify(
     **log_options: Any,
 ) -> None:
     """How far is a deployment from equilibrium, and who gains by which deviation?"""
-    from sirv_cli.api import deployments
+    from sirv_cli.api import recommend as deployments
 
     with showing_progress("Reading the log and bounding the gains"):
         result = deployments.certify(
@@ -43,7 +43,7 @@ def certify(
 
 def say_brackets(result: "Certification") -> None:
     """Welfare, improvement and the largest gains."""
-    from sirv_cli.api.wording import bracket
+    from sirv_cli.answers.wording import bracket
 
     quantities = {
         "Welfare (mean payoff per player)": result.welfare,

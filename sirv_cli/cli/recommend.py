@@ -11,7 +11,7 @@ from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph, say_resul
 from sirv_cli.errors import InputError
 
 if TYPE_CHECKING:
-    from sirv_cli.api.certification import Recommendation
+    from sirv_cli.answers.certification import Recommendation
 
 SHOWN_PROFILES = 8
 
@@ -44,7 +44,7 @@ def recommend(
     **log_options: Any,
 ) -> None:
     """What is the best deployment that a log can vouch for, and what should be logged next?"""
-    from sirv_cli.api import deployments
+    from sirv_cli.api import recommend as deployments
 
     if rows is not None and plan is None:
         raise InputError("--rows M is the size of a plan, so it needs --plan FILE")
@@ -78,7 +78,7 @@ def recommend(
 
 
 def _show(result: "Recommendation") -> None:
-    from sirv_cli.api.wording import bracket, round_up
+    from sirv_cli.answers.wording import bracket, round_up
 
     if result.strategies:
         say("Deployment: each player draws alone.")

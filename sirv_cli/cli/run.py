@@ -30,7 +30,7 @@ def run(
     ] = None,
 ) -> None:
     """Run simulation studies, continuing any that are partly stored."""
-    from sirv_cli.api import studies
+    from sirv_cli.api import run as api
     from sirv_cli.cli.progress import TerminalObserver, show_plan
     from sirv_cli.study.backends import Backend
     from sirv_cli.study.runner import RESUME
@@ -38,11 +38,11 @@ def run(
     with TerminalObserver() as observer, _sigterm_as_interrupt():
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
-            for plan in studies.plan_studies(configs, out, overrides or (), overwrite, observer):
+            for plan in api.plan_studies(configs, out, overrides or (), overwrite, observer):
                 show_plan(plan, cores)
             return
         try:
-            studies.run(
+            api.run(
                 *configs,
                 out=out,
                 jobs=jobs,

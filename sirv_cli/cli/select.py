@@ -9,7 +9,7 @@ from sirv_cli.cli.tables import say_plays, say_profiles, say_table
 from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph, say_result
 
 if TYPE_CHECKING:
-    from sirv_cli.api.selection import Selection
+    from sirv_cli.answers.selection import Selection
 
 SHOWN_PROFILES = 8
 
@@ -39,9 +39,9 @@ def select(
     **log_options: Any,
 ) -> None:
     """The paper's method: choose a rank for a log and certify its deployment, or abstain."""
-    from sirv_cli.api import logs
+    from sirv_cli.api import select as api
 
-    result = logs.select(
+    result = api.select(
         log,
         logging=logging,
         propensity=propensity,
@@ -60,7 +60,7 @@ def select(
 
 
 def _show(result: "Selection") -> None:
-    from sirv_cli.api.wording import round_down, round_up
+    from sirv_cli.answers.wording import round_down, round_up
 
     def bracket(lower: float | None, upper: float | None) -> str:
         if upper is None:

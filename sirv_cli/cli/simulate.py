@@ -29,17 +29,17 @@ def simulate(
     ] = False,
 ) -> None:
     """Write a row-level log, and its logging file, from a known game."""
-    from sirv_cli.api import synthetic
+    from sirv_cli.api import simulate as api
 
     out = local_path(out)
     if symmetric:
-        roads = synthetic.simulate(game, n, symmetric=True, logging=logging, noise=noise, players=players, seed=seed)
+        roads = api.simulate(game, n, symmetric=True, logging=logging, noise=noise, players=players, seed=seed)
         roads.write(out)
         say(f"Wrote {roads.rows:,} plays to {out}, with a row per player. Next:")
         options = "--play", "play", "--symmetric", "--actions", "road", "--payoffs", "payoff"
         say("  " + command_line(["sirv", "recommend", out, *options]))
         return
-    simulation = synthetic.simulate(game, n, logging, noise=noise, players=players, seed=seed)
+    simulation = api.simulate(game, n, logging, noise=noise, players=players, seed=seed)
     for warning in simulation.warnings:
         warn(warning)
     logging_file = simulation.write(out)

@@ -23,9 +23,9 @@ def solve(
     **log_options: Any,
 ) -> None:
     """Find a known game's best coarse correlated equilibrium, its welfare and the game's interaction order."""
-    from sirv_cli.api import games
+    from sirv_cli.api import solve as api
 
-    solution = games.solve(game, logging=logging, **log_options)
+    solution = api.solve(game, logging=logging, **log_options)
     if say_result(solution, as_json):
         say_plays(solution.distribution, SHOWN_PROFILES)
         say()

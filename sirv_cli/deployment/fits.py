@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.deployment.roles import Role, RoleSpace
-from sirv_cli.deployment.sample import Sample
+from sirv_cli.bounds.sample import Sample
+from sirv_cli.game.roles import Role, RoleSpace
+from sirv_cli.game.seats import Floats, reciprocal, sum_by_index
 from sirv_cli.method.pooled import PRIOR_ROWS
-from sirv_cli.method.space import Floats, reciprocal, sum_by_index
 
 RIDGE = 1e-6
 MAX_FEATURES = 1024

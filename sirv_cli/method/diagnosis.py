@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sirv_cli.bounds.moments import Moments
+from sirv_cli.game.seats import Floats, Ints
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.moments import Moments
 from sirv_cli.method.pooled import PRIOR_ROWS
 from sirv_cli.method.selectors import RETURNED, UNSUPPORTED, Selector, decide
-from sirv_cli.method.space import Floats, Ints
 from sirv_cli.method.targets import Scope
 
 MAX_PROJECTED_ROWS = 1e15

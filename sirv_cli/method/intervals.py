@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.method.moments import Losses
-from sirv_cli.method.space import Bools, Floats, reciprocal
+from sirv_cli.bounds.moments import Losses
+from sirv_cli.game.seats import Bools, Floats, reciprocal
 from sirv_cli.method.targets import Targets, weighted_sums
 
 TAILS = 2

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirv_cli.bounds.moments import Losses, Moments, mean_loss
+from sirv_cli.game.seats import Floats, reciprocal
 from sirv_cli.method.intervals import Interval, profile_max
-from sirv_cli.method.moments import Losses, Moments, mean_loss
-from sirv_cli.method.space import Floats, reciprocal
 from sirv_cli.method.targets import Targets, weighted_sums
 
 BETS = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)  # the grid of lambda; G is its length

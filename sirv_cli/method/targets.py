@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sirv_cli.method.cce import others_marginal
-from sirv_cli.method.space import ActionSpace, Floats
+from sirv_cli.game.seats import ActionSpace, Floats
+from sirv_cli.solvers.cce import others_marginal
 
 BLOCK_ENTRIES = 2**21  # the most target probabilities held at once
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sirv_cli.errors import printable
-from sirv_cli.formats.cells import spreadsheet_text
 from sirv_cli.report.content import Cell, Table
+from sirv_cli.tables.fields import spreadsheet_text
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirv_cli.game.seats import Bools, Floats, Ints
 from sirv_cli.method.intervals import profile_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS
-from sirv_cli.method.space import Bools, Floats, Ints
 from sirv_cli.report.bootstrap import Games
 from sirv_cli.study.results import Results
 

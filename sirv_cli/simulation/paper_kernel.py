@@ -23,7 +23,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy import uint64
 
-from sirv_cli.method.space import Floats
+from sirv_cli.game.seats import Floats
 
 PLAYERS = 3
 POWERS = 4

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sirv_cli.method.space import ActionSpace, Floats
+from sirv_cli.game.seats import ActionSpace, Floats
 
 Regime = Callable[[ActionSpace, np.random.Generator], list[Floats]]
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.method.cce import cce_gap
+from sirv_cli.game.seats import Bools, Floats, Ints
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.intervals import Interval, profile_max, profile_min
 from sirv_cli.method.selectors import RETURNED, Assessment, Decision, pick
-from sirv_cli.method.space import Bools, Floats, Ints
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES, Scope
+from sirv_cli.solvers.cce import cce_gap
 
 ROUNDING = 1e-12  # a bound that is missed by less than this is met
 

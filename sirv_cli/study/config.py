@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.formats.plain_yaml import Document, Place, read_yaml
 from sirv_cli.paths import local_path
 from sirv_cli.study.schema import Config, KeyProblem
+from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 
 ConfigSource = str | Path | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Sequence[str]

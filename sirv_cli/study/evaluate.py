@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.errors import RunError
-from sirv_cli.method.cce import best_cce
+from sirv_cli.game.seats import Floats
 from sirv_cli.method.evidence import Evidence, fit_candidates
 from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, decide, pick, smallest_within
-from sirv_cli.method.space import Floats
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.logs import Logs
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
+from sirv_cli.solvers.cce import best_cce
 from sirv_cli.study.grid import Lane, LogKey
 from sirv_cli.study.schema import Config
 

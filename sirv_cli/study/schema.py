@@ -14,8 +14,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from sirv_cli.errors import InputError, printable, quote, suggest
-from sirv_cli.formats.nfg import read_nfg
-from sirv_cli.formats.values import (
+from sirv_cli.game.seats import MAX_PLAYERS
+from sirv_cli.logs.nfg import read_nfg
+from sirv_cli.method.evidence import Settings
+from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
+from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
+from sirv_cli.simulation.noise import NOISES, Noise
+from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
+from sirv_cli.values import (
     MAX_ROWS,
     SETTING_READERS,
     as_list,
@@ -27,15 +36,6 @@ from sirv_cli.formats.values import (
     single,
     whole,
 )
-from sirv_cli.method.evidence import Settings
-from sirv_cli.method.selectors import SELECTORS
-from sirv_cli.method.space import MAX_PLAYERS
-from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
-from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
-from sirv_cli.simulation.noise import NOISES, Noise
-from sirv_cli.simulation.regimes import REGIMES
-from sirv_cli.simulation.samplers import SAMPLERS
-from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
 
 MAX_CONFIGURATIONS = 10**8
 MAX_FAMILIES = 10_000

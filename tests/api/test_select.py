@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import reference
 from sirv_cli import InputError, select, simulate
-from sirv_cli.api.wording import round_down, round_up
+from sirv_cli.answers.wording import round_down, round_up
 
 GAME = np.random.default_rng(0).normal(size=(3, 3, 2, 3))
 

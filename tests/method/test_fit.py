@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks import reference
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import fit
-from sirv_cli.method.space import ActionSpace
 from tests.helpers import moments_of
 
 

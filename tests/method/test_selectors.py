@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks import reference
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import targets
 from sirv_cli.method.selectors import SELECTORS, STATUSES, decide
-from sirv_cli.method.space import ActionSpace
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.regimes import REGIMES
 from tests.helpers import evidence_of

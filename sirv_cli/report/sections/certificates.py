@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.fit import feature_count
-from sirv_cli.method.space import ActionSpace
 from sirv_cli.report import measures as m
 from sirv_cli.report.content import Cell, Table, count, keyed, number, percent
 from sirv_cli.report.panel import Panel, Rows

@@ -1,0 +1,137 @@
+"""The results of `certify` and `recommend`. All payoffs and gaps in them are in the user's units."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sirv_cli.answers.plays import Play, RolePlay
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """A quantity that the log bounds.
+
+    Attributes:
+        lower: The lower bound.
+        estimate: A best guess, which has no guarantee.
+        upper: The upper bound.
+    """
+
+    lower: float
+    estimate: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Gain:
+    """What one player gains on average by always taking one action, while the others follow the deployment.
+
+    Attributes:
+        player: The player's column, seat or role.
+        action: The action's label.
+        lower: A lower bound on the gain.
+        upper: An upper bound.
+    """
+
+    player: str
+    action: str
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Certification:
+    """What a log says of one deployment. All its bounds hold together. `str()` gives the answer in words.
+
+    Attributes:
+        certificate: An upper bound on the gap: the most that any player gains by a fixed deviation.
+        gap_lower: A lower bound on the gap.
+        welfare: The mean payoff per player.
+        improvement: Its excess over that of the play observed in the log.
+        gains: Every deviation's gain, the largest upper bound first.
+        deployment: The distribution, likeliest first: each a `Play`, or with roles a `RolePlay`.
+        unseen: What the deployment or a deviation reaches that the log lacks, with the most probability that any does.
+        rows: The number of plays.
+        actions: Each player's or role's labels, which are all that the bounds cover.
+        delta: The chance allowed for any bound to be wrong.
+        assumptions: What the bounds rest on, in words.
+        message: The answer in words.
+        warnings: Doubts about the input, and work that was left out.
+        notes: What was done to the input, such as how many rows a filter kept.
+    """
+
+    certificate: float
+    gap_lower: float
+    welfare: Bracket
+    improvement: Bracket
+    gains: list[Gain] = field(repr=False)
+    deployment: list[Play] | list[RolePlay] = field(repr=False)
+    unseen: list[Play] | list[RolePlay] = field(repr=False)
+    rows: int
+    actions: dict[str, list[str]] = field(repr=False)
+    delta: float = field(repr=False)
+    assumptions: list[str] = field(repr=False)
+    message: str = field(repr=False)
+    warnings: list[str]
+    notes: list[str] = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.message
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as the command prints it with `--json`."""
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One deployment that `recommend` considered.
+
+    Attributes:
+        source: The method that proposed it, and the fitted game that it used.
+        rank: That fit's rank; None for the cell means, or if it used no fit.
+        independent: Whether it needs no coordinator.
+        certificate: An upper bound on its gap.
+        certified: Whether that is at most `max_gap`.
+        welfare: Its mean payoff per player.
+    """
+
+    source: str
+    rank: int | None
+    independent: bool
+    certificate: float
+    certified: bool
+    welfare: Bracket
+
+
+@dataclass(frozen=True)
+class RowPlan:
+    """Where to spend the next rows.
+
+    Attributes:
+        profiles: `{"actions": ..., "rows": n}`, or with roles `{"counts": ..., "rows": n}`, most rows first.
+        command: The command to run once those rows are added to the log.
+    """
+
+    profiles: list[dict[str, Any]]
+    command: str
+
+
+@dataclass(frozen=True)
+class Recommendation(Certification):
+    """The deployment that `recommend` chose, with every field of a `Certification` and these.
+
+    Attributes:
+        status: "certified" if the certificate is at most `max_gap`, and otherwise "uncertified".
+        max_gap: The largest gap that was allowed.
+        candidates: The best candidate of each source, best first. Their bounds hold at once, so any may be picked.
+        candidate: Which of them this result describes, from 1.
+        strategies: `{player: {label: probability}}` if the deployment needs no coordinator, and otherwise None.
+        plan: Where to spend the next rows, if `rows` was given.
+    """
+
+    status: str
+    max_gap: float
+    candidates: list[Candidate] = field(repr=False)
+    candidate: int = field(repr=False)
+    strategies: dict[str, dict[str, float]] | None = field(repr=False)
+    plan: RowPlan | None = field(repr=False)

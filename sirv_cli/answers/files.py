@@ -1,0 +1,88 @@
+"""The files that `recommend` writes, and the command that follows a plan."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sirv_cli.answers.certification import Recommendation
+from sirv_cli.answers.page import render_page
+from sirv_cli.api.arguments import comma_separated
+from sirv_cli.errors import InputError
+from sirv_cli.game.seats import Floats, Ints, largest_first
+from sirv_cli.log_options import LOG_OPTIONS
+from sirv_cli.logs.coder import Cells, seat_actions
+from sirv_cli.logs.distributions import PROBABILITY, write_joint
+from sirv_cli.logs.plays import LogFormat
+from sirv_cli.paths import local_path
+from sirv_cli.shell import command_line
+from sirv_cli.tables.opening import is_path
+from sirv_cli.tables.writing import write_text, write_yaml
+
+_YAML = (".yaml", ".yml")
+
+
+@dataclass(frozen=True)
+class Files:
+    out: Path | None
+    plan: Path | None
+    html: Path | None
+
+    @classmethod
+    def checked(cls, out: Any, plan: Any, html: Any, independent: bool, inputs: Sequence[Any]) -> "Files":
+        """Refuse before any work a file that cannot be written, or that would replace an input."""
+        files = cls(*(None if path is None else local_path(path) for path in (out, plan, html)))
+        taken = [local_path(path).resolve() for path in inputs if is_path(path)]
+        for path, suffixes in ((files.out, (".csv", *_YAML)), (files.plan, (".csv",)), (files.html, (".html", ".htm"))):
+            if path is None:
+                continue
+            if path.suffix.lower() not in suffixes or path.is_dir():
+                raise InputError(f"{path}: expected a file whose name ends in {' or '.join(suffixes[:2])}")
+            if path.resolve() in taken or any(path.exists() and one.exists() and path.samefile(one) for one in taken):
+                raise InputError(f"{path}: this command already reads or writes that file; choose another name")
+            taken.append(path.resolve())
+        if files.out and files.out.suffix.lower() in _YAML and not independent:
+            raise InputError(f"{files.out}: YAML holds independent play; add --independent, or write a .csv file")
+        return files
+
+    def write(
+        self, result: Recommendation, cells: Cells, deployment: Floats, planned: Ints | None, source: str
+    ) -> None:
+        if self.out and self.out.suffix.lower() in _YAML:
+            write_yaml(self.out, result.strategies)
+        elif self.out:
+            write_joint(self.out, cells, deployment, PROBABILITY)
+        if self.plan:
+            write_joint(self.plan, cells, planned, "rows")
+        if self.html:
+            write_text(self.html, render_page(result, os.path.basename(source.rstrip("/\\"))))
+
+
+def planned_profiles(cells: Cells, planned: Ints) -> list[dict[str, Any]]:
+    order = largest_first(planned)
+    return [
+        {"counts": counts, "rows": rows} if cells.pooled else {"actions": seat_actions(counts), "rows": rows}
+        for counts, rows in zip(cells.counts(order), planned[order].tolist(), strict=True)
+    ]
+
+
+def next_command(log: Any, given: LogFormat, asked: Mapping[str, Any]) -> str:
+    """The same command with --adaptive, because the planned rows depend on this log's payoffs."""
+    options = {option.name: getattr(given, option.name) for option in LOG_OPTIONS} | dict(asked)
+    words: list[object] = ["sirv", "recommend", os.fspath(log) if is_path(log) else "LOG"]
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if name == "where":
+            words += [word for column, own in value.items() for one in own for word in (flag, f"{column}={one}")]
+        elif name == "payoff_range":
+            words += [] if value == LogFormat.payoff_range else [flag, *(f"{end:.15g}" for end in value)]
+        elif value is True:
+            words.append(flag)
+        elif name == "logging":
+            words += [] if value is None else [flag, value if is_path(value) else "FILE"]
+        elif isinstance(value, list | tuple | range):
+            words += [flag, comma_separated(value)] if value else []
+        elif value is not None and value is not False and (name, value) != ("skip_rows", 0):
+            words += [flag, value]
+    return command_line([*words, "--adaptive"])

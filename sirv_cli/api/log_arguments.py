@@ -1,0 +1,176 @@
+"""Checking the log options, and making a table of arrays that are passed in place of a log."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from sirv_cli.api.arguments import checked, listed
+from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.log_options import LOG_OPTIONS
+from sirv_cli.logs.plays import UNBOUNDED, LogFormat
+from sirv_cli.tables.columns import from_python
+from sirv_cli.tables.fields import label, tidy
+from sirv_cli.tables.frames import aligned, index_of
+from sirv_cli.values import MAX_ROWS, real, whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Table: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Any"
+_PER_PLAYER = {"actions": "action", "payoffs": "payoff"}  # an option, and the stem of its columns' names
+
+
+def log_format(
+    log: Any, options: Mapping[str, Any], bounded: bool = True, propensity: Any = None, split_column: Any = None
+) -> tuple[Any, LogFormat]:
+    """The table to read, and what the options say of it. A known game's payoffs need not be `bounded`."""
+    given = {option.name: option.default for option in LOG_OPTIONS}
+    for name in options.keys() - given.keys():
+        raise TypeError(f"unexpected keyword {name!r}. {suggest(name, given)}")
+    given |= {**options, "propensity": propensity, "split_column": split_column}
+    beside = {}
+    if log is None:
+        log = _table_of_arrays(given)
+    else:
+        beside = _columns_beside(log, given)
+    _check_text_options(given["decimal"], given["encoding"])
+    payoff_range = (0.0, 1.0) if bounded else UNBOUNDED
+    if given["payoff_range"] is not None:
+        payoff_range = _checked_range(given["payoff_range"])
+    if given["constant_sum"] is not None:
+        given["constant_sum"] = checked("constant sum", real("a number", math.isfinite), given["constant_sum"])
+    names: dict[str, Any] = {
+        key: () if given[key] is None else listed(key, given[key]) for key in ("actions", "payoffs", "roles", "play")
+    }
+    names["roles"] = [label(role) for role in names["roles"]]
+    layout = replace(
+        LogFormat(**given | names),
+        payoff_range=payoff_range,
+        keeps_units=not bounded,
+        where=_filters(
+            given["where"], [*names["actions"], *names["payoffs"], *names["play"], given["seat"], given["role"]]
+        ),
+        skip_rows=checked("skip rows", whole(0, MAX_ROWS), given["skip_rows"]),
+        beside=beside,
+    )
+    _check_shape(layout)
+    return log, layout
+
+
+def _table_of_arrays(given: dict[str, Any]) -> dict[str, Any]:
+    """A table made of the arrays among the options, which are replaced by their columns' names in it."""
+    if given["actions"] is None or given["payoffs"] is None:
+        raise InputError("give a log, or both actions and payoffs as arrays")
+    table: dict[str, Any] = {}
+    for option in ("actions", "payoffs", "propensity", "split_column", "play", "seat", "role"):
+        if given[option] is None:
+            continue
+        columns, stem = _columns(option, given[option]), _PER_PLAYER.get(option, option.removesuffix("_column"))
+        if option in (*_PER_PLAYER, "play"):
+            given[option] = [f"{stem}_{index + 1}" for index in range(len(columns))]
+            table |= dict(zip(given[option], columns, strict=True))
+        elif len(columns) == 1:
+            given[option], table[stem] = stem, columns[0]
+        else:
+            raise InputError(f"{option}: expected one value per row, not {len(columns)}")
+    return table
+
+
+def _columns(option: str, values: Any) -> list[Any]:
+    """Each column by itself, so that it keeps its own type and its pandas index."""
+    if hasattr(values, "iloc"):
+        return [values] if values.ndim == 1 else [values.iloc[:, index] for index in range(values.shape[1])]
+    if hasattr(values, "get_columns"):  # a polars frame
+        return values.get_columns()
+    if hasattr(values, "to_arrow"):
+        return [values]
+    array = np.asarray(values) if hasattr(values, "__array__") else np.array(values, dtype=object)
+    if not array.size or not 1 <= array.ndim <= 2:
+        raise InputError(f"without a log, {option} must be an array with one row per play")
+    return list(array.reshape(len(array), -1).T)
+
+
+def _columns_beside(log: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """A propensity or a split that is given by its values, in the order of the log's rows."""
+    beside = {}
+    for option in ("propensity", "split_column"):
+        if given[option] is None or isinstance(given[option], str | int):
+            given[option] = None if given[option] is None else str(given[option])
+            continue
+        columns, name = _columns(option, given[option]), f"{option} values"
+        if len(columns) > 1:
+            raise InputError(f"{option}: expected a column's name, or one value per row")
+        values = columns[0]
+        if index_of(values) is not None:
+            values = aligned({option: values}, _row_index(log, values))[option]
+        given[option], beside[name] = name, from_python(values, numeric=option == "propensity")
+    return beside
+
+
+def _row_index(log: Any, values: Any) -> Any:
+    """The log's pandas index. Rows that have none are numbered from 0, as pandas would number them."""
+    import pandas as pd
+
+    own = [log, *(log.values() if isinstance(log, Mapping) else ())]
+    return next((index for index in map(index_of, own) if index is not None), pd.RangeIndex(len(values)))
+
+
+def _filters(where: Any, columns: list[str | None]) -> dict[str, list[str]]:
+    pairs = []
+    if isinstance(where, Mapping):
+        for column, values in where.items():
+            several = hasattr(values, "__iter__") and not isinstance(values, str)
+            pairs += [(str(column), str(value)) for value in (values if several else [values])]
+    else:
+        for condition in [where] if isinstance(where, str) else where or ():
+            column, equals, value = str(condition).partition("=")
+            if not equals or not column.strip():
+                raise InputError(f"--where {quote(condition)}: expected COLUMN=VALUE")
+            pairs.append((column, value))
+    spellings = {tidy(name).casefold(): name for name in columns if name}
+    wanted: dict[str, list[str]] = {}
+    for column, value in pairs:
+        wanted.setdefault(spellings.setdefault(tidy(column).casefold(), tidy(column)), []).append(tidy(value))
+    return wanted
+
+
+def _check_shape(given: LogFormat) -> None:
+    players, payoffs = len(given.actions), len(given.payoffs)
+    if given.play:
+        if [bool(given.seat), bool(given.role), given.symmetric].count(True) != 1 or given.roles:
+            raise InputError("--play needs exactly one of --seat COLUMN, --role COLUMN and --symmetric")
+        if max(players, payoffs) > 1:
+            raise InputError("with --play a row is one player, so --actions and --payoffs are one column each")
+    elif given.seat or given.role:
+        raise InputError("--seat and --role are for a log with a row per player; name the play with --play COLUMNS")
+    if given.symmetric and given.roles:
+        raise InputError("give one of --symmetric and --roles")
+    if players and payoffs not in (0, 1, players):
+        raise InputError(f"payoffs: {payoffs} columns for {players} players; give one each, or one that all share")
+    if players and given.roles and len(given.roles) != players:
+        raise InputError(f"roles: {len(given.roles)} roles for {players} action columns; give one each")
+    if given.constant_sum is not None and players and (players, payoffs) != (2, 1):
+        raise InputError("--constant-sum is for two action columns and the first player's payoff column")
+
+
+def _check_text_options(decimal: str | None, encoding: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise InputError("decimal: must be . or ,")
+    try:
+        "a".encode(encoding or "utf-8")
+    except (LookupError, UnicodeError):
+        raise InputError(f"unknown encoding {quote(encoding)}; examples are utf-8, cp1252 and cp1251") from None
+
+
+def _checked_range(payoff_range: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, payoff_range)
+    except (TypeError, ValueError):
+        raise InputError("payoff range: expected two numbers, LO and HI") from None
+    if not 0 < high - low < math.inf:
+        raise InputError(f"payoff range: LO must be below HI and both finite, unlike {low:g} and {high:g}")
+    return low, high

@@ -1,0 +1,190 @@
+"""Simulating a row-level log."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, overload
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sirv_cli.api.arguments import checked
+from sirv_cli.api.solve import GameSource, as_game, usable_names
+from sirv_cli.errors import InputError, match_name, quote, suggest
+from sirv_cli.game.roles import MAX_ROLE_PLAYERS
+from sirv_cli.game.seats import Floats
+from sirv_cli.logs.coder import Profiles
+from sirv_cli.logs.policy import Policy, read_policy
+from sirv_cli.paths import local_path
+from sirv_cli.simulation.families import Family, FixedGame, NormalizedCongestion, Polynomial
+from sirv_cli.simulation.noise import NOISES, Noise, Uniform
+from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.simulation.roads import SymmetricSimulation
+from sirv_cli.simulation.seeds import Seeds, generator
+from sirv_cli.study.schema import check_headroom
+from sirv_cli.tables.fields import label, spreadsheet_text
+from sirv_cli.tables.writing import policy_data, write_log, write_policy
+from sirv_cli.values import MAX_ROWS, read_seed, real, whole
+
+BLOCK_ROWS = 65_536
+_POLYNOMIAL = re.compile(r"order([0-9]{1,2})(?:-h([0-9]*\.?[0-9]+))?")
+_CONGESTION = ("affine", "quadratic")
+_FAMILY_NAMES = ("order1", "order2-h0.04", "order3-h0.12", *_CONGESTION)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated log, with what `select` needs to read it and the true game to check the answer against.
+
+    Attributes:
+        rows: The number of plays.
+        actions: The names of the action columns.
+        payoffs: The names of the payoff columns.
+        labels: Each player's action labels.
+        game: The true mean payoffs in [0, 1], indexed `[player, a_1, ..., a_N]` in the order of `labels`.
+        warnings: Doubts about the input.
+    """
+
+    rows: int
+    actions: tuple[str, ...]
+    payoffs: tuple[str, ...]
+    labels: tuple[tuple[str, ...], ...]
+    game: Floats = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+    _policy: Policy = field(repr=False)
+    _noise: Noise = field(repr=False)
+    _seeds: Seeds = field(repr=False)
+
+    @cached_property
+    def log(self) -> pd.DataFrame:
+        """One row per play."""
+        return pa.concat_tables(self._blocks()).to_pandas()
+
+    @property
+    def logging(self) -> Any:
+        """The logging distribution, as `select` takes it."""
+        return policy_data(self._policy)
+
+    def write(self, path: str | os.PathLike[str]) -> Path:
+        """Stream the log to `path`, a .csv, .tsv or .parquet file. Returns the logging file, written beside it."""
+        write_log(local_path(path), self._blocks())
+        return write_policy(local_path(path), self._policy)
+
+    def _blocks(self) -> Iterator[pa.Table]:
+        space, noise = self._policy.profiles.space, self._noise
+        means = self.game.reshape(space.players, -1)
+        scales = noise.scales(self._seeds.noise(0), (space.players, space.profiles))
+        rng = generator(self._seeds.data(0, "balanced", 0, 0))
+        for start in range(0, self.rows, BLOCK_ROWS):
+            played = rng.choice(space.profiles, min(BLOCK_ROWS, self.rows - start), p=self._policy.probs)
+            chosen = [pa.array(own).take(a) for own, a in zip(self.labels, space.actions[:, played], strict=True)]
+            observed = np.clip(noise.observe(rng, means[:, played], scales[:, played]), 0, 1)
+            yield pa.table([*chosen, *np.ascontiguousarray(observed)], names=[*self.actions, *self.payoffs])
+
+
+@overload
+def simulate(game: GameSource, n: int | str, *, symmetric: Literal[True], **options: Any) -> SymmetricSimulation: ...
+@overload
+def simulate(game: GameSource, n: int | str, logging: Any = ..., **options: Any) -> Simulation: ...
+def simulate(  # type: ignore[misc]
+    game: GameSource,
+    n: int | str,
+    logging: str | os.PathLike[str] | Mapping[str, Any] | pd.DataFrame = "balanced",
+    *,
+    noise: str | float = "homoscedastic",
+    players: int | None = None,
+    seed: int = 0,
+    symmetric: bool = False,
+) -> Simulation | SymmetricSimulation:
+    """Simulate a log of a known game.
+
+    Args:
+        game: An .nfg file or a payoff array, which is moved into [0.1, 0.9]; or a built-in family from which one game
+            is drawn: "order1", "orderK-hH", "affine" or "quadratic".
+        n: The number of plays.
+        logging: A regime ("balanced", "moderate", "thin", "unsupported"), or a logging distribution as `select`
+            takes it, over the columns action_1, action_2, ...
+        noise: "homoscedastic", "heterogeneous" or "bernoulli"; or a number, the half-width of uniform noise.
+        players: The number of players in a built-in family. By default 3.
+        seed: Of the game, the logging distribution and the rows.
+        symmetric: Make the players of "affine" or "quadratic" interchangeable, and give a row per player.
+    """
+    rows, model = checked("n", whole(1, MAX_ROWS), n), _noise_model(noise)
+    if symmetric:
+        return _symmetric(game, rows, logging, model, players, checked("seed", read_seed, seed))
+    family, labels, warnings = _family(game, players)
+    check_headroom(family, str(noise), model)
+    seeds, space = Seeds(checked("seed", read_seed, seed), family), family.space
+    actions, payoffs = (tuple(f"{role}_{i + 1}" for i in range(space.players)) for role in ("action", "payoff"))
+    profiles = Profiles(actions, labels)
+    if isinstance(logging, str) and not local_path(logging).is_file() and not Path(logging).suffix:
+        regime = match_name(logging, [*REGIMES, "uniform"], "logging regime").replace("uniform", "balanced")
+        marginals = REGIMES[regime](space, generator(seeds.logging(0, regime)))
+        policy = Policy(regime, profiles, space.product(marginals), independent=True)
+    else:
+        policy = _on_profiles(read_policy(logging, actions, warnings), profiles)
+    table = family.draw(generator(seeds.game(0))).reshape(space.players, *space.sizes)
+    return Simulation(rows, actions, payoffs, labels, table, tuple(warnings), policy, model, seeds)
+
+
+def _noise_model(noise: str | float) -> Noise:
+    if isinstance(noise, str) and not re.match(r"\s*[-+.0-9]", noise):
+        return NOISES[match_name(noise, NOISES, "noise model")]
+    width = checked("noise", real("a half-width from 0 to 0.5", lambda x: 0 <= x <= 0.5), noise)
+    return Uniform(width, width)
+
+
+def _symmetric(
+    game: GameSource, rows: int, logging: Any, noise: Noise, players: int | None, seed: int
+) -> SymmetricSimulation:
+    count = 3 if players is None else checked("players", whole(1, MAX_ROLE_PLAYERS), players)
+    family = _built_in(game, count) if isinstance(game, str) and game.strip().casefold() in _CONGESTION else None
+    if not isinstance(family, NormalizedCongestion):
+        raise InputError("--symmetric is for the congestion games affine and quadratic")
+    if not isinstance(logging, str) or logging.strip().casefold() not in ("balanced", "uniform"):
+        raise InputError("--symmetric logs every number of players on a road equally often, so leave out --logging")
+    seeds = Seeds(seed, family)
+    table = family.draw_symmetric(generator(seeds.game(0)))
+    if min(table.min(), 1 - table.max()) < noise.headroom:
+        raise InputError(f"noise: a half-width of {noise.headroom:g} would take payoffs outside [0, 1]")
+    return SymmetricSimulation(rows, table, noise, seeds)
+
+
+def _family(game: GameSource, players: int | None) -> tuple[Family, tuple[tuple[str, ...], ...], list[str]]:
+    if isinstance(game, str) and not local_path(game).exists() and not game.casefold().endswith(".nfg"):
+        family = _built_in(game, 3 if players is None else checked("players", whole(1, 16), players))
+        return family, (("0", "1"),) * family.players, []
+    if players is not None:
+        raise InputError("players: only a built-in family takes a number of players")
+    given = as_game(game)
+    labels = tuple(usable_names([spreadsheet_text(label(name)) for name in own]) for own in given.actions)
+    return FixedGame("game", given.space.sizes, given.table), labels, list(given.warnings)
+
+
+def _built_in(name: str, players: int) -> Family:
+    key = name.strip().casefold()
+    if key in _CONGESTION:
+        return NormalizedCongestion("affine" if key == "affine" else "quadratic", players)
+    if not (match := _POLYNOMIAL.fullmatch(key)):
+        raise InputError(f"{name}: no such file or built-in family. {suggest(key, _FAMILY_NAMES)}")
+    try:
+        return Polynomial(int(match[1]), float(match[2]) if match[2] else None, players)
+    except InputError as error:
+        raise InputError(f"{name}: {error}. A family is written like order3-h0.12") from None
+
+
+def _on_profiles(policy: Policy, profiles: Profiles) -> Policy:
+    """The policy over the game's own actions; those that it leaves out are never played."""
+    positions = []
+    for column, declared, own in zip(profiles.columns, policy.profiles.labels, profiles.labels, strict=True):
+        for name in declared:
+            if name not in own:
+                raise InputError(f"{policy.source}: {column} has no action {quote(name)}. {suggest(name, own)}")
+        positions.append([own.index(name) for name in declared])
+    probs = np.zeros(profiles.space.sizes)
+    probs[np.ix_(*positions)] = policy.probs.reshape(policy.profiles.space.sizes)
+    return Policy(policy.source, profiles, probs.ravel(), policy.independent)

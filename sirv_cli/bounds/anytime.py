@@ -1,0 +1,55 @@
+"""Any-time bounds on every slot's mean payoff (docs/guarantees.md section 8).
+
+One event covers all deployments, even those computed from this log, and every look at a growing log.
+"""
+
+import math
+
+import numpy as np
+
+from sirv_cli.bounds.sample import Sample
+from sirv_cli.game.seats import Floats
+from sirv_cli.method.intervals import Interval
+
+BETS = (0.98, 0.9, 0.7, 0.4, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001)  # the grid of lambda
+SIDES = 2
+_LARGEST_EXPONENT = 700.0  # exp overflows soon after, and the floor is 0 to all purposes
+
+
+def slot_intervals(sample: Sample, delta: float) -> Interval:
+    """(S,) intervals that hold together, at every number of rows, with probability at least 1 - delta."""
+    level = math.log(SIDES * len(BETS) * len(sample.mean) / delta)  # L
+    seen = sample.rows > 0
+    rows, mean, m2 = sample.rows[seen], np.clip(sample.mean[seen], 0, 1), sample.m2[seen]
+    lower, upper = np.zeros(len(seen)), np.ones(len(seen))
+    lower[seen] = mean_floor(rows, mean, m2, level)
+    upper[seen] = 1 - mean_floor(rows, 1 - mean, m2, level)
+    return Interval(lower, upper)
+
+
+def exact_intervals(sample: Sample) -> Interval:
+    """(S,) the intervals of payoffs that have no noise: a point where there is a row, and otherwise [0, 1]."""
+    seen = sample.rows > 0
+    return Interval(np.where(seen, sample.mean, 0), np.where(seen, sample.mean, 1))
+
+
+def mean_floor(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
+    """The best floor on a mean over the grid, from n > 0 observations with mean m and sum of squares M2 about it."""
+    lam = np.array(BETS)[:, None]
+    floors = np.maximum(_floor_by_scatter(n, m, m2, lam, level), _floor_by_concavity(n, m, lam, level))
+    return np.minimum(floors.max(axis=0), m)
+
+
+def _floor_by_scatter(n: Floats, m: Floats, m2: Floats, lam: Floats, level: float) -> Floats:
+    """The larger root of c mu^2 - b mu + a, or 0 if it has none."""
+    psi = -np.log1p(-lam) - lam
+    a, b, c = psi * (m2 + n * m**2), (lam + 2 * psi) * n * m, level + n * (lam + psi)
+    discriminant = b**2 - 4 * a * c
+    return np.where(discriminant >= 0, (b + np.sqrt(np.maximum(discriminant, 0))) / (2 * c), 0)
+
+
+def _floor_by_concavity(n: Floats, m: Floats, lam: Floats, level: float) -> Floats:
+    """The mean at which the martingale would reach exp(L) if every observation were 0 or 1."""
+    needed = level / n - (1 - m) * np.log1p(-lam)
+    exponent = needed / np.maximum(m, needed / _LARGEST_EXPONENT)
+    return np.where(exponent < _LARGEST_EXPONENT - 1, lam / (np.expm1(exponent) + lam), 0)

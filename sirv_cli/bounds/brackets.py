@@ -1,0 +1,88 @@
+"""The brackets of a deployment: the best of the bounds that apply to it (docs/guarantees.md section 10)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirv_cli.bounds.anytime import exact_intervals, slot_intervals
+from sirv_cli.bounds.held_out import HeldOut, Levels
+from sirv_cli.bounds.sample import SplitLog
+from sirv_cli.deployment.fits import fit_games
+from sirv_cli.game.gains import RoleGains, gain_weights, welfare_weights
+from sirv_cli.game.roles import RoleSpace
+from sirv_cli.game.seats import Floats
+from sirv_cli.method.intervals import Interval
+
+ROUNDING = 1e-14  # a gain under this is the rounding of a sum that is 0
+MIDDLE = 0.5  # the centre that needs no training rows
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Intervals on every slot, which hold for any deployment, and the held-out bounds that apply as well."""
+
+    space: RoleSpace
+    slots: Interval  # (S,)
+    held_out: Sequence[HeldOut] = ()
+
+    @property
+    def gain_ceilings(self) -> RoleGains:
+        return RoleGains(self.space, moved=self.slots.upper, kept=self.slots.lower)
+
+    def certificates(self, deployments: Floats) -> Floats:
+        """(K,) an upper bound on each deployment's gap."""
+        ceilings = self.gain_ceilings.of(deployments)
+        for part in self.held_out:
+            ceilings = np.minimum(ceilings, self._held_out_ceilings(part, deployments, 1, part.levels.certificate))
+        return np.maximum(_without_rounding(ceilings).max(axis=1), 0)
+
+    def gains(self, deployments: Floats, certificates: Floats) -> Interval:
+        """(K, A) a bracket on each deviation's gain. None exceeds the gap, so none exceeds the certificate."""
+        lower = RoleGains(self.space, moved=self.slots.lower, kept=self.slots.upper).of(deployments)
+        upper = np.minimum(self.gain_ceilings.of(deployments), certificates[:, None])
+        for part in self.held_out:
+            lower = np.maximum(lower, -self._held_out_ceilings(part, deployments, -1, part.levels.bracket))
+            upper = np.minimum(upper, self._held_out_ceilings(part, deployments, 1, part.levels.bracket))
+        return Interval(_without_rounding(np.minimum(lower, upper)), _without_rounding(upper))
+
+    def welfare(self, deployments: Floats) -> Interval:
+        """(K,) a bracket on the mean payoff per player under each distribution, or difference of two."""
+        weights = welfare_weights(self.space, deployments)
+        return Interval(-self._ceiling(-weights), self._ceiling(weights))
+
+    def _ceiling(self, weights: Floats) -> Floats:
+        ceiling = np.maximum(weights, 0) @ self.slots.upper + np.minimum(weights, 0) @ self.slots.lower
+        used = np.flatnonzero(weights.any(axis=0))
+        for part in self.held_out if len(used) else ():
+            ceiling = np.minimum(ceiling, part.ceiling(weights[:, used], used, part.levels.bracket))
+        return ceiling
+
+    def _held_out_ceilings(self, part: HeldOut, deployments: Floats, sign: int, level: float) -> Floats:
+        """(K, A) upper bounds on `sign` times each gain."""
+        ceilings = np.empty((len(deployments), self.space.total_actions))
+        for block in gain_weights(self.space, deployments):
+            weights = sign * block.weights.reshape(-1, len(block.slots))
+            ceilings[:, block.actions] = part.ceiling(weights, block.slots, level).reshape(len(deployments), -1)
+        return ceilings
+
+
+def _without_rounding(gains: Floats) -> Floats:
+    return np.where(np.abs(gains) < ROUNDING, 0, gains)
+
+
+def anytime_bounds(log: SplitLog, delta: float, exact: bool) -> Bounds:
+    """The bounds for a deployment that may have been chosen from this log."""
+    return Bounds(log.space, exact_intervals(log.whole) if exact else slot_intervals(log.whole, delta))
+
+
+def prespecified_bounds(log: SplitLog, delta: float) -> Bounds:
+    """The bounds for one deployment that was fixed without this log's payoffs.
+
+    Half of delta goes to the any-time bounds, and a quarter to each of two held-out bounds: one on the calibration
+    rows with centres from the training rows, which suits quiet payoffs, and one on all rows, which suits noisy ones.
+    """
+    levels = Levels.spending(delta / 4, 1, log.space.total_actions)
+    centres = fit_games(log.train, ranks=(1, 2)).means
+    held_out = HeldOut(log.calibration, centres, levels), HeldOut(log.whole, np.full(len(centres), MIDDLE), levels)
+    return Bounds(log.space, slot_intervals(log.whole, delta / 2), held_out)

@@ -1,0 +1,61 @@
+"""A split of a log, reduced to per-profile moments: all that any selector needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirv_cli.game.seats import Floats, reciprocal
+
+ENDLESS = 1e30  # rows for each real one; enough to shrink every margin under the rounding of a sum
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Row counts (B, P), and each player's payoff mean and central sums of powers 2 to 4, each (B, N, P).
+
+    At a profile with no row the central sums are 0 and the mean is any finite number.
+    """
+
+    counts: Floats
+    mean: Floats
+    m2: Floats
+    m3: Floats
+    m4: Floats
+
+
+@dataclass(frozen=True)
+class Losses:
+    """The squared loss Z of each model at each profile, (B, K, N, P). Both are 0 where there is no row."""
+
+    mean: Floats
+    scatter: Floats  # sum of (Z - mean Z)^2
+
+
+def from_power_sums(counts: Floats, origin: Floats | float, sums: Floats) -> Moments:
+    """Moments from `sums` (4, B, N, P) of (payoff - origin)^1..4. An origin near the mean avoids cancellation."""
+    s1, s2, s3, s4 = sums
+    shift = s1 * reciprocal(counts)[:, None]
+    m2 = s2 - shift * s1
+    m3 = s3 - shift * (3 * s2 - 2 * shift * s1)
+    m4 = s4 - shift * (4 * s3 - shift * (6 * s2 - 3 * shift * s1))
+    return Moments(counts, origin + shift, np.maximum(m2, 0), m3, np.maximum(m4, 0))
+
+
+def without_noise(moments: Moments) -> Moments:
+    """Moments for payoffs that have no noise: each row tells as much as endlessly many copies of it."""
+    zeros = np.zeros(moments.mean.shape)
+    return Moments(moments.counts * ENDLESS, moments.mean, zeros, zeros, zeros)
+
+
+def mean_loss(moments: Moments, predictions: Floats) -> Floats:
+    """(B, K, N, P) the mean squared loss of `predictions`; 0 where there is no row."""
+    counts = moments.counts[:, None]
+    error = moments.mean[:, None] - predictions
+    return ((moments.m2 * reciprocal(counts))[:, None] + error * error) * (counts > 0)[:, None]
+
+
+def squared_losses(moments: Moments, predictions: Floats) -> Losses:
+    error = moments.mean[:, None] - predictions
+    noise = moments.m4 - moments.m2**2 * reciprocal(moments.counts)[:, None]
+    scatter = noise[:, None] + 4 * error * (moments.m3[:, None] + error * moments.m2[:, None])
+    return Losses(mean_loss(moments, predictions), np.maximum(scatter, 0))

@@ -1,0 +1,63 @@
+"""A log, reduced to moments by slot: all that the bounds and the fits need."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sirv_cli.bounds.moments import Moments
+from sirv_cli.game.roles import RoleSpace
+from sirv_cli.game.seats import Floats, reciprocal
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some rows of a log. A row gives each slot of its cell one observation: the mean payoff of the slot's takers."""
+
+    space: RoleSpace
+    counts: Floats  # n_c, (C,) rows
+    mean: Floats  # (S,); any number in [0, 1] where there is no row
+    m2: Floats  # (S,) the sum of squares about the mean
+
+    @classmethod
+    def of_seats(cls, space: RoleSpace, moments: Moments, log: int) -> "Sample":
+        """One log of a batch of `method`'s moments."""
+        slots = space.slot_owners, space.slot_cells
+        return cls(space, moments.counts[log], np.clip(moments.mean[log][slots], 0, 1), moments.m2[log][slots])
+
+    @cached_property
+    def rows(self) -> Floats:
+        """(S,) each slot's number of observations."""
+        return self.counts[self.space.slot_cells]
+
+    def scatter_about(self, centres: Floats) -> Floats:
+        """(S,) the sum of squares about `centres`."""
+        return self.m2 + self.rows * (self.mean - centres) ** 2
+
+    def __add__(self, other: "Sample") -> "Sample":
+        """The rows of both."""
+        mean = self.mean + (other.mean - self.mean) * other.rows * reciprocal(self.rows + other.rows)
+        return Sample(
+            self.space, self.counts + other.counts, mean, self.scatter_about(mean) + other.scatter_about(mean)
+        )
+
+
+@dataclass(frozen=True)
+class SplitLog:
+    """A log in two parts, divided without regard to the payoffs."""
+
+    train: Sample
+    calibration: Sample
+
+    @cached_property
+    def whole(self) -> Sample:
+        return self.train + self.calibration
+
+    @property
+    def space(self) -> RoleSpace:
+        return self.train.space
+
+    @cached_property
+    def observed(self) -> Floats:
+        """(C,) the log's own frequencies."""
+        return self.whole.counts / self.whole.counts.sum()

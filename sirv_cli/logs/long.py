@@ -1,0 +1,235 @@
+"""Logs with one row per player, in any order. The rows are held as a few numbers each, and sorted into plays.
+
+Plays come out in the order of their names, so the order of the rows changes nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sirv_cli.errors import InputError, quote
+from sirv_cli.game.seats import Ints
+from sirv_cli.logs.plays import SOLE_ROLE, LogFormat, Plays, Role, made_up_roles
+from sirv_cli.tables.batches import BATCH_VALUES, Batch
+from sirv_cli.tables.columns import Coded
+from sirv_cli.tables.fields import label, label_order
+
+MAX_GROUPS = 5_000  # seats or roles
+SHOWN_ROWS = 4
+SHORT_NAME = 16  # bytes; a name of a play up to this long is sorted as whole numbers, in half the memory
+_LARGEST_KEY = 2**62 // MAX_GROUPS  # leaves room to append the seat or role
+
+
+@dataclass
+class _Labels:
+    """One column's cells over all batches, numbered as they appear."""
+
+    numbers: dict[str, int] = field(default_factory=dict)
+    parts: list[Any] = field(default_factory=list)
+
+    def add(self, batch: Batch, column: str, spell: Any = str) -> None:
+        coded = batch.labels[column]
+        for code, cell in enumerate(coded.cells):
+            if not label(cell):
+                raise batch.error(coded.first_row(code), column, "the value is missing")
+        lookup = [self.numbers.setdefault(spell(cell), len(self.numbers)) for cell in coded.cells]
+        self.parts.append(np.array(lookup, dtype=np.min_scalar_type(len(self.numbers))).take(coded.codes))
+
+
+def _joined(parts: list[Any]) -> Any:
+    """The parts as one array; they are let go of."""
+    whole = np.concatenate(parts)
+    parts.clear()
+    return whole
+
+
+class _Rows:
+    """All the rows of a long log."""
+
+    def __init__(self, source: str, batches: Iterator[Batch], given: LogFormat) -> None:
+        self.source, self.given, self.decimal_comma, self.place_word = source, given, False, "row"
+        self.group_column = given.seat or given.role
+        labels = {column: _Labels() for column in (given.actions[0], given.split_column) if column}
+        numbers: dict[str, list[Any]] = {column: [] for column in (given.payoffs[0], given.propensity) if column}
+        keys: dict[str, list[pa.Array]] = {column: [] for column in given.play}
+        groups, places = _Labels(), []
+        for batch in batches:
+            batch.numbers[given.payoffs[0]] = batch.within(given.payoffs[0], *given.payoff_range)
+            for column, cells in labels.items():
+                cells.add(batch, column)
+            for column, parts in numbers.items():
+                parts.append(np.array(batch.numbers[column]))  # a copy, so that the batch's buffers are freed
+            for column, parts in keys.items():
+                parts.append(_narrowed(batch.keys[column]))
+            if self.group_column:
+                groups.add(batch, self.group_column, label)
+                if len(groups.numbers) > MAX_GROUPS:
+                    raise InputError(f"{source}: over {MAX_GROUPS:,} values in {quote(self.group_column)}")
+            place: Any = batch.row_numbers if batch.lines is None else batch.lines
+            place = np.arange(place.start, place.stop) if isinstance(place, range) else np.asarray(place)
+            places.append(place.astype(np.min_scalar_type(place[-1])))
+            self.decimal_comma, self.place_word = batch.decimal_comma, "row" if batch.lines is None else "line"
+        if not places:
+            raise InputError(f"{source}: no rows under the header")
+        self.places = _joined(places)
+        self.labels = {column: Coded(_joined(cells.parts), list(cells.numbers)) for column, cells in labels.items()}
+        self.numbers = {column: _joined(parts) for column, parts in numbers.items()}
+        self.keys = {column: _one_type(parts) for column, parts in keys.items()}
+        self.group_names = sorted(groups.numbers, key=label_order) or [SOLE_ROLE]
+        self.groups = np.zeros(len(self.places), dtype=np.uint16)
+        if groups.parts:
+            rank = {name: index for index, name in enumerate(self.group_names)}
+            self.groups = np.array([rank[name] for name in groups.numbers], dtype=np.uint16).take(_joined(groups.parts))
+
+    def name(self, rows: Ints) -> str:
+        """The play that these rows make, as a message names it."""
+        key = ", ".join(f"{column}={values[int(rows[0])].as_py()}" for column, values in self.keys.items())
+        places = ", ".join(map(str, np.sort(self.places[rows])[:SHOWN_ROWS])) + (
+            ", ..." if len(rows) > SHOWN_ROWS else ""
+        )
+        return f"the play {key} ({self.place_word}{'s' if len(rows) > 1 else ''} {places})"
+
+
+def _narrowed(keys: pa.Array) -> pa.Array:
+    try:
+        return keys.cast(pa.int32()) if pa.types.is_integer(keys.type) else keys
+    except pa.ArrowInvalid:
+        return keys
+
+
+def _one_type(parts: list[pa.Array]) -> pa.ChunkedArray:
+    widest = max({part.type for part in parts}, key=[pa.int32(), pa.int64(), pa.string()].index)
+    return pa.chunked_array([part.cast(widest) for part in parts])
+
+
+def long_plays(source: str, batches: Iterator[Batch], given: LogFormat) -> Plays:
+    rows = _Rows(source, batches, given)
+    pa.default_memory_pool().release_unused()
+    plays = _play_numbers(list(rows.keys.values()))
+    plays *= len(rows.group_names)
+    plays += rows.groups
+    order = np.argsort(plays)
+    plays.sort()
+    plays //= len(rows.group_names)
+    starts = np.flatnonzero(np.concatenate([[True], plays[1:] != plays[:-1]]))
+    del plays
+    players = _checked_players(rows, order, starts)
+    roles = made_up_roles(players)
+    return Plays(roles, given.has_roles, _batches(rows, order.reshape(len(starts), -1), roles))
+
+
+def _play_numbers(keys: Sequence[pa.ChunkedArray]) -> Ints:
+    """A number for each row's play, which rises with the play's name."""
+    numbers, span = np.zeros(len(keys[0]), dtype=np.int64), 1
+    for ranks, count in (digit for column in keys for digit in _digits(column)):
+        if span * count > _LARGEST_KEY:
+            numbers, span = _compact(numbers)
+        numbers *= count
+        numbers += ranks
+        span *= count
+        del ranks
+    return numbers
+
+
+def _digits(column: pa.ChunkedArray) -> Iterator[tuple[Ints, int]]:
+    """Digits, each with its base, that sort as the values do. Shorter text comes first, so p9 is before p10."""
+    if pa.types.is_integer(column.type):
+        yield _compact(np.concatenate([chunk.to_numpy() for chunk in column.chunks], dtype=np.int64))
+    elif (longest := pc.max(pc.binary_length(column)).as_py()) <= SHORT_NAME:
+        words = -(-longest // 8)
+        for word in range(words):
+            yield _compact(np.concatenate([_word_of_each(chunk, word, words) for chunk in column.chunks]))
+    else:
+        encoded = column.dictionary_encode().combine_chunks()
+        names = pa.table({"length": pc.binary_length(encoded.dictionary), "text": encoded.dictionary})
+        order = pc.sort_indices(names, [("length", "ascending"), ("text", "ascending")]).to_numpy()
+        yield np.argsort(order).take(encoded.indices.to_numpy()), len(names)
+
+
+def _word_of_each(names: pa.Array, word: int, words: int) -> Any:
+    """One of the 8-byte words of each name, once zero bytes in front have brought it to `words` of them."""
+    padded = pc.ascii_lpad(names, 8 * words, "\0").cast(pa.binary(8 * words))
+    return np.frombuffer(padded.buffers()[1], ">u8", words * len(names))[word::words].astype(np.uint64)
+
+
+def _compact(values: Any) -> tuple[Ints, int]:
+    """Small numbers in the order of the values, which are overwritten; and a bound on them."""
+    span = int(values.max()) - int(values.min()) + 1
+    if span <= 4 * len(values):
+        values -= values.min()
+        return values.view(np.int64), span
+    order = np.argsort(values)
+    values.sort()
+    is_new = np.concatenate([[False], values[1:] != values[:-1]])
+    ranks = values.view(np.int64)
+    ranks[order] = is_new.cumsum()
+    return ranks, int(is_new.sum()) + 1
+
+
+def _checked_players(rows: _Rows, order: Ints, starts: Ints) -> dict[str, int]:
+    """Each seat's or role's number of players. A play with other numbers than most is refused."""
+    groups, sizes, names = rows.groups.take(order), np.diff(starts, append=len(order)), rows.group_names
+    usual = np.zeros(len(names), dtype=np.int64)
+    for group in range(len(names)):
+        plays_with_count = np.bincount(np.add.reduceat(groups == group, starts, dtype=np.int64))
+        usual[group] = len(plays_with_count) - 1 - plays_with_count[::-1].argmax()  # of tied counts, the larger
+    if rows.given.seat:
+        usual = np.minimum(usual, 1)
+    seating = np.repeat(np.arange(len(names)), usual)
+    wrong = sizes != len(seating)
+    if not wrong.any():
+        wrong = (groups.reshape(len(starts), -1) != seating).any(axis=1)
+    if not wrong.any():
+        return dict(zip(names, usual.tolist(), strict=True))
+
+    play = int(wrong.argmax())
+    own = slice(starts[play], starts[play] + sizes[play])
+    found = np.bincount(groups[own], minlength=len(names))
+    group = int((found > usual).argmax() if (found > usual).any() else (found < usual).argmax())
+    who = f" with {rows.group_column}={names[group]}" if rows.group_column else ""
+    expected = "each seat needs one" if rows.given.seat and usual[group] else f"most plays have {usual[group]}"
+    fault = "repeated, or --play needs another column" if found[group] > usual[group] else "missing"
+    if not usual[group]:
+        fault = "extra, or that name is misspelt"
+    others = f" {wrong.sum() - 1:,} other plays are irregular too." if wrong.sum() > 1 else ""
+    raise InputError(
+        f"{rows.source}: {rows.name(order[own])} has {found[group]} row{'' if found[group] == 1 else 's'}{who}, "
+        f"and {expected}; a player is {fault}.{others}"
+    )
+
+
+def _batches(rows: _Rows, seated: Ints, roles: Sequence[Role]) -> Iterator[Batch]:
+    """`seated` (plays, seats) is the row of each seat, with the roles in order."""
+    given, step = rows.given, max(1, BATCH_VALUES // (2 * seated.shape[1]))
+    actions, payoffs = rows.labels[given.actions[0]], rows.numbers[given.payoffs[0]]
+    titles = [pair for role in roles for pair in zip(role.actions, role.payoffs, strict=True)]
+    for start in range(0, len(seated), step):
+        part = seated[start : start + step]
+        batch = Batch(rows.source, range(start + 1, start + len(part) + 1), decimal_comma=rows.decimal_comma)
+        batch.name_row = partial(_name_play, rows, part)
+        for (action, payoff), own in zip(titles, part.T, strict=True):
+            batch.labels[action] = Coded.of_used(actions.codes.take(own), actions.cells)
+            batch.numbers[payoff] = payoffs.take(own)
+        if given.split_column:
+            split = rows.labels[given.split_column]
+            codes = _same_for_all(batch, given.split_column, split.codes.take(part))
+            batch.labels[given.split_column] = Coded.of_used(codes, split.cells)
+        if given.propensity:
+            values = rows.numbers[given.propensity].take(part)
+            batch.numbers[given.propensity] = _same_for_all(batch, given.propensity, values)
+        yield batch
+
+
+def _name_play(rows: _Rows, seated: Ints, play: int) -> str:
+    return rows.name(seated[play])
+
+
+def _same_for_all(batch: Batch, column: str, by_seat: Any) -> Any:
+    if (differs := (by_seat != by_seat[:, :1]).any(axis=1)).any():
+        raise batch.error(int(differs.argmax()), column, "its rows differ here, but this column describes a whole play")
+    return by_seat[:, 0]

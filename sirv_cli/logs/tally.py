@@ -1,0 +1,203 @@
+"""Where every shape of log meets: power sums by cell and split. Memory does not depend on the number of plays.
+
+Only cells that occur are held, so seats are never enumerated. A cell is known by the sum of its actions' 64-bit
+hashes, which ignores the order of a role's seats; two of 65,536 cells collide with a chance near 1e-10.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from sirv_cli.bounds.moments import Moments, from_power_sums
+from sirv_cli.game.seats import Bools, Floats, Ints, sum_by_index
+from sirv_cli.logs.coder import ActionCoder
+from sirv_cli.logs.plays import LogFormat, Role
+from sirv_cli.tables.batches import Batch
+
+SPLITS = 2  # training, then calibration
+SAME_PAYOFF = 1e-12  # of the range, or of the payoff if that is larger
+
+Split = Callable[[Batch, Ints, "Tally"], Any]  # for each row, given its cell: 1 if it is for calibration
+
+
+@lru_cache(maxsize=2**17)
+def hash64(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest(), "little")
+
+
+class Stream(NamedTuple):
+    """One observation a play: a seat's payoff, or the mean of those who took a role's first, second, ... action."""
+
+    role: int
+    group: int  # among the distinct actions that the role takes in the play, in the coder's order
+
+
+@dataclass
+class _Sums:
+    """One stream's sums of (payoff - origin)^1..4, in units of the range. The origin is a split's first payoff."""
+
+    origins: Floats = field(default_factory=lambda: np.zeros(0))  # by cell, then split
+    powers: Floats = field(default_factory=lambda: np.zeros((4, 0)))
+
+    def add(self, bins: Ints, offsets: Floats, highest_power: int) -> None:
+        power = offsets
+        for exponent, total in enumerate(self.powers[:highest_power], 1):
+            if exponent > 1:
+                power = np.multiply(power, offsets, out=None if power is offsets else power)
+            total += sum_by_index(bins, power, len(total))
+
+    def grow(self, length: int) -> None:
+        if extra := length - len(self.origins):
+            self.origins, self.powers = np.pad(self.origins, (0, extra)), np.pad(self.powers, [(0, 0), (0, extra)])
+
+
+class Tally:
+    def __init__(self, roles: Sequence[Role], coder: ActionCoder, given: LogFormat, split: Split) -> None:
+        self.roles, self.coder, self.given, self._split = roles, coder, given, split
+        self.counts = np.zeros((0, SPLITS))
+        # Each cell's actions by seat, as the coder numbers them, ascending within a role.
+        self.actions: Any = np.zeros((0, sum(len(role.actions) for role in roles)), dtype=np.int32)
+        self.streams: dict[Stream, _Sums] = {}
+        self._hashes = np.zeros(0, dtype=np.uint64)
+        self._first_places: list[str] = []  # of each cell, for --exact
+        self._shared: dict[str, _Sums] = {}  # named seats that share a payoff column share its sums
+
+    def add(self, batch: Batch) -> Ints:
+        """Count the batch, and return each row's cell."""
+        lookups = [[self.coder.lookup(batch, c, index) for c in role.actions] for index, role in enumerate(self.roles)]
+        self.coder.check_size(batch)
+        cells = self._find_cells(batch, lookups)
+        bins = SPLITS * cells + self._split(batch, cells, self)
+        counts = np.bincount(bins, minlength=self.counts.size)
+        first = first_rows(bins, (counts > 0) & (self.counts.ravel() == 0))
+        self.counts += counts.reshape(-1, SPLITS)
+        _, unit = self.given.origin_and_unit
+        for sums, values in self._observations(batch, lookups):
+            sums.grow(self.counts.size)
+            sums.origins[bins[first]] = values[first]
+            offset = sums.origins.take(bins)
+            np.subtract(values, offset, out=offset)
+            if self.given.exact and (differs := self._differs(offset, values)).any():
+                row = int(differs.argmax())
+                earlier = f"{sums.origins[bins[row]]:.15g} in {self._first_places[cells[row]]}"
+                cause = f"a payoff is {values[row]:.15g} here, but {earlier}, which has the same actions"
+                raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
+            if unit != 1:
+                offset /= unit
+            sums.add(bins, offset, highest_power=1 if self.given.keeps_units else 4)
+        return cells
+
+    def _differs(self, difference: Floats, payoffs: Floats) -> Bools:
+        low, high = self.given.payoff_range
+        scale = 0 if self.given.keeps_units else high - low
+        return np.abs(difference) > SAME_PAYOFF * np.maximum(np.abs(payoffs), scale)
+
+    def _find_cells(self, batch: Batch, lookups: list[list[Ints]]) -> Ints:
+        hashes = np.zeros(batch.rows, dtype=np.uint64)
+        for index, (role, own) in enumerate(zip(self.roles, lookups, strict=True)):
+            by_action = np.array([hash64(f"{index} {name}") for name in self.coder.labels[index]], dtype=np.uint64)
+            for column, lookup in zip(role.actions, own, strict=True):
+                hashes += by_action[lookup].take(batch.labels[column].codes)
+        encoded = pa.Array.from_buffers(pa.uint64(), batch.rows, [None, pa.py_buffer(hashes)]).dictionary_encode()
+        distinct, codes = encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
+        if (is_new := ~np.isin(distinct, self._hashes)).any():
+            rows = first_rows(codes, is_new)
+            actions = [
+                np.sort(_actions(batch, r, own, rows), axis=1) for r, own in zip(self.roles, lookups, strict=True)
+            ]
+            self.actions = np.vstack([self.actions, np.hstack(actions).astype(np.int32)])
+            self.counts = np.pad(self.counts, [(0, len(rows)), (0, 0)])
+            self._hashes = np.append(self._hashes, hashes[rows])
+            self._by_hash = np.argsort(self._hashes)
+            if self.given.exact:
+                self._first_places += [batch.place(row) for row in rows.tolist()]
+        return self._by_hash[np.searchsorted(self._hashes, distinct, sorter=self._by_hash)].take(codes)
+
+    def _observations(self, batch: Batch, lookups: list[list[Ints]]) -> Iterator[tuple[_Sums, Floats]]:
+        counted = set()
+        for index, (role, own) in enumerate(zip(self.roles, lookups, strict=True)):
+            if len(role.actions) > 1:
+                for group, means in enumerate(self._group_means(batch, role, own)):
+                    yield self.streams.setdefault(Stream(index, group), _Sums()), means
+                continue
+            (column,) = role.payoffs
+            self.streams[Stream(index, 0)] = sums = self._shared.setdefault(column, _Sums())
+            if column not in counted:
+                counted.add(column)
+                yield sums, batch.within(column, *self.given.payoff_range)
+
+    def _group_means(self, batch: Batch, role: Role, lookups: list[Ints]) -> Floats:
+        """(groups, rows) the mean payoff of the players who took each action; 0 past a row's last group."""
+        actions = _actions(batch, role, lookups, slice(None))
+        payoffs = np.column_stack([batch.within(column, *self.given.payoff_range) for column in role.payoffs])
+        order = np.lexsort((payoffs, actions), axis=1)  # then not even the rounding depends on the seats
+        actions, payoffs = np.take_along_axis(actions, order, 1), np.take_along_axis(payoffs, order, 1)
+        starts = _group_starts(actions)
+        if self.given.exact and (differs := self._differs(np.diff(payoffs), payoffs[:, 1:]) & ~starts[:, 1:]).any():
+            row, seat = np.argwhere(differs)[0]
+            cause = (
+                f"two players of one role and action get {payoffs[row, seat]:.15g} and {payoffs[row, seat + 1]:.15g}"
+            )
+            raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
+        first = np.flatnonzero(starts)
+        rows, groups = first // actions.shape[1], starts.cumsum(axis=1).ravel()[first] - 1
+        takers, least = np.diff(first, append=actions.size), payoffs.ravel()[first]
+        means = np.zeros((groups.max() + 1, batch.rows))
+        means[groups, rows] = least + np.add.reduceat(payoffs.ravel() - least.repeat(takers), first) / takers
+        return means
+
+    def role_actions(self, role: int) -> Ints:
+        """(cells, the role's seats) its part of `actions`."""
+        start = sum(len(earlier.actions) for earlier in self.roles[:role])
+        return self.actions[:, start : start + len(self.roles[role].actions)]
+
+    def stream_actions(self, stream: Stream) -> tuple[Ints, Ints]:
+        """The cells in which a stream has observations, and the action that it observes in each."""
+        actions = self.role_actions(stream.role)
+        starts = _group_starts(actions)
+        cells, seats = np.nonzero(starts & (starts.cumsum(axis=1) == stream.group + 1))
+        return cells, actions[cells, seats]
+
+    def moments(self, stream: Stream, split: int) -> Moments:
+        """One stream's moments by cell, (1, 1, cells), with payoffs moved to [0, 1] unless they keep their units."""
+        sums, (low, unit) = self.streams[stream], self.given.origin_and_unit
+        sums.grow(self.counts.size)
+        origins = (sums.origins[split::SPLITS] - low) / unit
+        if not self.given.keeps_units:
+            origins = np.clip(origins, 0, 1)
+        return from_power_sums(self.counts[None, :, split], origins, sums.powers[:, None, None, split::SPLITS])
+
+    def is_noiseless(self) -> bool:
+        """Whether some cell has several rows, and all the rows of each cell pay the same."""
+        in_both, (_, unit) = self.counts.all(axis=1), self.given.origin_and_unit
+        for sums in self.streams.values():
+            sums.grow(self.counts.size)
+            apart = np.abs(np.diff(sums.origins.reshape(-1, SPLITS)[in_both])).max(initial=0) / unit
+            if max(apart, np.sqrt(sums.powers[1].max())) > SAME_PAYOFF:
+                return False
+        return bool(self.counts.sum(axis=1).max() > 1)
+
+
+def _actions(batch: Batch, role: Role, lookups: list[Ints], rows: Any) -> Ints:
+    """(rows, the role's seats) the actions, as the coder numbers them."""
+    pairs = zip(role.actions, lookups, strict=True)
+    return np.column_stack([lookup.take(batch.labels[column].codes[rows]) for column, lookup in pairs])
+
+
+def _group_starts(actions: Ints) -> Bools:
+    """In each sorted row of actions, the first seat of each."""
+    return np.diff(actions, axis=1, prepend=-1) != 0
+
+
+def first_rows(bins: Ints, wanted: Bools) -> Ints:
+    """The first row of each wanted bin that has one."""
+    if not wanted.any():
+        return np.zeros(0, dtype=np.int64)
+    first = np.full(len(wanted), len(bins))
+    np.minimum.at(first, bins, np.arange(len(bins)))
+    return first[wanted & (first < len(bins))]

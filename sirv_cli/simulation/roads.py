@@ -1,0 +1,69 @@
+"""Simulating a symmetric congestion game of many players, in long format."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sirv_cli.game.seats import Floats
+from sirv_cli.paths import local_path
+from sirv_cli.simulation.noise import Noise
+from sirv_cli.simulation.seeds import Seeds, generator
+from sirv_cli.tables.writing import write_log
+
+ROADS = ("north", "south")
+BLOCK_ROWS = 2**18
+
+
+@dataclass(frozen=True)
+class SymmetricSimulation:
+    """A simulated log of interchangeable players on two roads, with one row per player.
+
+    Each play draws a chance uniformly from 0 to 1, and every player takes the south road with that chance. So every
+    number of players on it is logged equally often.
+
+    Attributes:
+        rows: The number of plays.
+        game: The true mean payoffs: `game[road, k]` is that of a player on a road that `k` others take too.
+    """
+
+    rows: int
+    game: Floats = field(repr=False)
+    _noise: Noise = field(repr=False)
+    _seeds: Seeds = field(repr=False)
+
+    @cached_property
+    def log(self) -> pd.DataFrame:
+        """The columns `play`, `player`, `road` and `payoff`."""
+        return pa.concat_tables(self._blocks()).to_pandas()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The log options that read it."""
+        return {"play": "play", "symmetric": True, "actions": "road", "payoffs": "payoff"}
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Stream the log to `path`, a .csv, .tsv or .parquet file."""
+        write_log(local_path(path), self._blocks())
+
+    def _blocks(self) -> Iterator[pa.Table]:
+        players, rng = self.game.shape[1], generator(self._seeds.data(0, "balanced", 0, 0))
+        scales, step = self._noise.scales(self._seeds.noise(0), (len(ROADS), players)), max(1, BLOCK_ROWS // players)
+        for start in range(0, self.rows, step):
+            plays = min(step, self.rows - start)
+            road = (rng.random((plays, players)) < rng.random((plays, 1))).astype(np.int64)
+            on_south = road.sum(axis=1, keepdims=True)
+            others = np.where(road, on_south, players - on_south) - 1
+            payoffs = np.clip(self._noise.observe(rng, self.game[road, others], scales[road, others]), 0, 1)
+            columns = {
+                "play": np.arange(start + 1, start + plays + 1).repeat(players),
+                "player": np.tile(np.arange(1, players + 1), plays),
+                "road": pa.array(ROADS).take(road.ravel()),
+                "payoff": payoffs.ravel(),
+            }
+            yield pa.table(columns)

@@ -1,0 +1,163 @@
+"""The best coarse correlated equilibrium of a known game, whose payoffs (S,) are in the user's own units.
+
+A solver's tolerance is a share of the largest payoff. Beside a forbidden move worth -1e10, that share swallows the
+whole game. So where scales are mixed, an answer must pass a check at the scale of the ordinary payoffs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sirv_cli.errors import RunError
+from sirv_cli.game.gains import BLOCK_WEIGHTS, RoleGains
+from sirv_cli.game.roles import RoleSpace
+from sirv_cli.game.seats import ActionSpace, Floats, Ints, reciprocal
+from sirv_cli.solvers.cce import GAP_TOLERANCE, MASS_FLOOR, best_cce
+from sirv_cli.solvers.column_generation import maximise_by_columns
+from sirv_cli.solvers.highs import ATTEMPTS
+from sirv_cli.solvers.rational import maximise_exactly
+
+MIXED = 100  # values this many times the ordinary ones are of another scale
+FINEST = 1e-4  # of 1, or of the largest value if that is less: no finer scale counts as the ordinary one
+WELFARE_TOLERANCE = 1e-7  # of the ordinary scale, as GAP_TOLERANCE is
+ROUNDING = 4e-15  # relative, of a sum of floats
+CLIPS = (1e3, 1e6)  # the floating-point programs see no value beyond these multiples of the ordinary scale
+MAX_EXACT_ENTRIES = 2**17  # cells times deviations
+
+
+def ordinary_scale(distances: Floats) -> float:
+    """The size of the ordinary ones among these nonnegative values, leaving out any that are far larger."""
+    sizes = np.unique(distances[distances > 0])
+    if not len(sizes):
+        return 1.0
+    jumps = np.flatnonzero(sizes[1:] > MIXED * sizes[:-1])
+    under_first_jump = sizes[jumps[0] if len(jumps) else -1]
+    return float(max(min(under_first_jump, 4 * sizes[len(sizes) // 4]), FINEST * min(1, sizes[-1])))
+
+
+def ordinary_spread(values: Floats) -> float:
+    """The ordinary distance between values, whether the extreme ones are the lowest or the highest."""
+    distinct = np.unique(values)
+    return min(ordinary_scale(np.abs(distinct - centre)) for centre in (distinct[-1], distinct[len(distinct) // 2]))
+
+
+@dataclass(frozen=True)
+class _Game:
+    space: RoleSpace
+    payoffs: Floats
+
+    @cached_property
+    def gains(self) -> RoleGains:
+        return RoleGains(self.space, self.payoffs, self.payoffs)
+
+    @cached_property
+    def welfare(self) -> Floats:
+        return self.space.cell_welfare(self.payoffs)
+
+    @cached_property
+    def regrets(self) -> list[Floats]:
+        """By role, how far each slot's payoff lies under the best reply's. They alone decide what is an equilibrium."""
+        tables = (role.table(self.payoffs) for role in self.space.roles)
+        return [(table.max(axis=1, keepdims=True) - table).ravel() for table in tables]
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Each role's ordinary regret."""
+        return np.array([ordinary_scale(regrets) for regrets in self.regrets])
+
+    @cached_property
+    def welfare_scale(self) -> float:
+        return ordinary_spread(self.welfare)
+
+    @property
+    def is_mixed(self) -> bool:
+        spreads = np.array([np.ptp(self.payoffs[role.slots]) for role in self.space.roles])
+        return bool((spreads > MIXED * self.scales).any() or np.ptp(self.welfare) > MIXED * self.welfare_scale)
+
+    def blocks(self, cells: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """These cells, some at a time, with their gains (A, cells)."""
+        for part in np.array_split(cells, -(-len(cells) * self.space.total_actions // BLOCK_WEIGHTS)):
+            yield part, self.gains.columns(part)
+
+    def is_equilibrium(self, distribution: Floats) -> bool:
+        gains, at_stake = np.zeros((2, self.space.total_actions))
+        for cells, block in self.blocks(np.flatnonzero(distribution)):
+            gains += block @ distribution[cells]
+            at_stake += np.abs(block) @ distribution[cells]
+        return bool((gains <= GAP_TOLERANCE * self.scales[self.space.owners] + ROUNDING * at_stake).all())
+
+    def is_best(self, distribution: Floats, duals: Floats) -> bool:
+        """By weak duality, no equilibrium's welfare passes the largest of welfare - duals . gains over the cells."""
+        blocks = self.blocks(np.arange(self.space.cells))
+        ceiling = max((self.welfare[cells] - duals @ block).max() for cells, block in blocks)
+        allowed = WELFARE_TOLERANCE * self.welfare_scale + ROUNDING * (np.abs(self.welfare) @ distribution)
+        return bool(ceiling - self.welfare @ distribution <= allowed)
+
+
+def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
+    """(C,) the equilibrium of best welfare. With roles, seats are assigned at random, which loses no welfare."""
+    game = _Game(space, payoffs)
+    if max(space.players) == 1 and not game.is_mixed:
+        return _by_the_studies_solver(game)
+    for attempt in range(1, len(ATTEMPTS)):
+        for clip in CLIPS:
+            if (found := _by_clipping(game, clip, attempt)) is not None:
+                return found
+        if attempt == 1 and (found := _in_whole_numbers(game)) is not None:
+            return found
+    raise RunError(
+        "no equilibrium passed the check in the game's own units: its payoffs differ too much in scale for a game of "
+        "this size. Remove forbidden actions, or bring the extreme payoffs nearer to the others"
+    )
+
+
+def equilibrium_gap(space: RoleSpace, payoffs: Floats, distribution: Floats) -> float:
+    blocks = _Game(space, payoffs).blocks(np.flatnonzero(distribution))
+    return max(0.0, float(np.sum([block @ distribution[cells] for cells, block in blocks], axis=0).max()))
+
+
+def _by_the_studies_solver(game: _Game) -> Floats:
+    """Scaling each player's payoffs by itself keeps the equilibria, and lets one tolerance serve any units."""
+    space = game.space
+    table = np.zeros((len(space.sizes), space.cells))
+    table[space.slot_owners, space.slot_cells] = game.payoffs
+
+    def unit_range(rows: Floats) -> Floats:
+        return (rows - rows.min(axis=1, keepdims=True)) * reciprocal(np.ptp(rows, axis=1, keepdims=True))
+
+    return best_cce(ActionSpace(space.sizes), unit_range(table)[None], unit_range(table.mean(axis=0)[None]))[0]
+
+
+def _by_clipping(game: _Game, clip: float, attempt: int) -> Floats | None:
+    """Solve a game whose extreme payoffs are milder, and keep the answer if it is right in the true game."""
+    milder = -np.concatenate(
+        [np.minimum(own / scale, clip) for own, scale in zip(game.regrets, game.scales, strict=True)]
+    )
+    welfare = np.maximum((game.welfare - game.welfare.max()) / game.welfare_scale, -clip)
+    optimum = maximise_by_columns(welfare, RoleGains(game.space, milder, milder), attempt)
+    mass = np.where(optimum.distribution < MASS_FLOOR, 0, optimum.distribution)
+    if not mass.any():
+        return None
+    mass /= mass.sum()
+    duals = optimum.duals * game.welfare_scale / game.scales[game.space.owners]
+    return mass if game.is_equilibrium(mass) and game.is_best(mass, duals) else None
+
+
+def _in_whole_numbers(game: _Game) -> Floats | None:
+    space = game.space
+    if space.cells * space.total_actions > MAX_EXACT_ENTRIES:
+        return None
+    ratios = [value.as_integer_ratio() for value in game.payoffs.tolist()]
+    denominator = max(bottom for _, bottom in ratios)  # all are powers of two
+    payoffs: Any = np.array([top * (denominator // bottom) for top, bottom in ratios], dtype=object)
+    welfare, gains = np.zeros(space.cells, dtype=object), np.zeros((space.total_actions, space.cells), dtype=object)
+    np.add.at(welfare, space.slot_cells, payoffs * space.slot_takers.astype(object))
+    for role in space.roles:
+        table = role.table(payoffs)
+        for row, replaced in zip(gains[role.actions], table.T, strict=True):
+            np.add.at(row, role.cells.ravel(), ((replaced[:, None] - table) * role.takers.astype(object)).ravel())
+    found = maximise_exactly(welfare, gains)
+    return found if found is not None and game.is_equilibrium(found) else None

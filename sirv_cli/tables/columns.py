@@ -1,0 +1,151 @@
+"""What a column means as labels, numbers or keys, whatever type holds it. A typed value is never parsed as text."""
+
+import json
+import math
+import numbers
+import sys
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sirv_cli.tables.fields import label
+
+_GLANCE = 2_048  # rows
+_PLAIN_TYPES = (str, int, float, bool, np.str_, np.integer, np.floating, np.bool_)
+# Most keys need no respelling: whole numbers, and plain words with a digit and a letter that no number holds.
+_ALREADY_A_LABEL = r"^(0|-?[1-9][0-9]*|[0-9eE.+-]*[A-DF-Za-df-z_/:][!-~]*[0-9][!-~]*)$"
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column of labels as indices into its distinct cells, each of which occurs. An empty cell is a missing value."""
+
+    codes: Any
+    cells: list[str]
+
+    @classmethod
+    def of_used(cls, codes: Any, cells: list[str]) -> "Coded":
+        """From indices that may leave some cells unused."""
+        if np.bincount(codes[:_GLANCE], minlength=len(cells)).all():  # the usual case, seen without reading every row
+            return cls(codes, cells)
+        used = np.bincount(codes, minlength=len(cells)) > 0
+        return cls((used.cumsum() - 1).take(codes), [cell for cell, kept in zip(cells, used, strict=True) if kept])
+
+    def first_row(self, code: int) -> int:
+        return int((self.codes == code).argmax())
+
+
+def plain(column: Any) -> pa.Array:
+    """One Arrow array, of a type that the compute functions take."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    if pa.types.is_string_view(column.type):
+        return column.cast(pa.large_string())
+    if pa.types.is_dictionary(column.type):
+        return pa.DictionaryArray.from_arrays(column.indices.cast(pa.int32()), plain(column.dictionary), safe=False)
+    return column
+
+
+def coded(column: pa.Array) -> Coded:
+    if pa.types.is_dictionary(column.type):
+        # A stored dictionary may list labels that no row has, and its rows may be null.
+        cells, indices = _cells(column.dictionary), column.indices
+        if indices.null_count:
+            cells, indices = [*cells, ""], indices.fill_null(len(cells))
+        return Coded.of_used(indices.to_numpy(), cells)
+    if _is_interval(column.type):
+        column = pa.array(_cells(column), pa.string())
+    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    return Coded(encoded.indices.to_numpy(), _cells(encoded.dictionary))
+
+
+def _is_interval(kind: pa.DataType) -> bool:
+    return getattr(kind, "extension_name", "") == "pandas.interval"
+
+
+def _cells(values: pa.Array) -> list[str]:
+    """Each value as a text file would hold it; a float with the fewest digits that its own precision needs."""
+    if _is_interval(values.type):  # the categories of pandas.cut
+        closed = json.loads(values.type.__arrow_ext_serialize__())["closed"]
+        opening, closing = "[" if closed in ("left", "both") else "(", "]" if closed in ("right", "both") else ")"
+        return [f"{opening}{e['left']}, {e['right']}{closing}" if e else "" for e in values.storage.to_pylist()]
+    if pa.types.is_nested(values.type):
+        raise pa.ArrowNotImplementedError
+    if pa.types.is_floating(values.type):
+        return ["" if np.isnan(value) else str(value) for value in values.to_numpy(zero_copy_only=False)]
+    return [_text(value) or "" for value in values.to_pylist()]
+
+
+def typed_numbers(column: pa.Array) -> Any:
+    """The column as floats of its own precision, NaN where missing; None if it holds text."""
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_binary(kind):
+        return None
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_decimal(kind):
+        column = column.cast(pa.string())  # a direct cast may miss the nearest float
+    elif pa.types.is_floating(kind):
+        return column.to_numpy(zero_copy_only=False)
+    elif not (pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_null(kind)):
+        raise pa.ArrowNotImplementedError
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+
+def keys(column: pa.Array) -> pa.Array:
+    """Labels that may be millions, such as the names of plays: int64 if all are whole numbers, and otherwise text.
+
+    A missing value is null.
+    """
+    if pa.types.is_signed_integer(column.type):
+        return column.cast(pa.int64())
+    if pa.types.is_dictionary(column.type):
+        return keys(column.dictionary).take(column.indices)
+    is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+    if not is_text or column.null_count or not pc.all(pc.match_substring_regex(column, _ALREADY_A_LABEL)).as_py():
+        found = coded(column)
+        column = pa.array([label(cell) or None for cell in found.cells], pa.string()).take(found.codes)
+    try:
+        whole = column.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return column.cast(pa.string())
+    return whole if whole.cast(column.type).equals(column) else column.cast(pa.string())  # 010 is not 10
+
+
+def from_python(values: Any, numeric: bool) -> pa.Array:
+    """A Series, an array or a list as an Arrow array. In a mixture of types, each value keeps its own meaning."""
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return plain(values)
+    kind = str(getattr(values, "dtype", "object"))
+    if kind == "category":
+        categorical = getattr(values, "array", values)
+        indices = pa.array(categorical.codes.astype(np.int32), mask=categorical.codes < 0)
+        return pa.DictionaryArray.from_arrays(indices, from_python(categorical.categories, numeric))
+    if hasattr(values, "to_arrow"):  # a polars Series
+        return plain(values.to_arrow())
+    types = set(map(type, values)) - {type(None)} if kind == "object" else set()
+    if not kind.startswith("interval") and len(types) <= 1 and all(issubclass(one, _PLAIN_TYPES) for one in types):
+        try:
+            return plain(pa.array(values, from_pandas=True))
+        except (pa.ArrowException, OverflowError, UnicodeError):
+            pass
+    return pa.array([_number_text(value) if numeric else _text(value) for value in values], pa.string())
+
+
+def _text(value: Any) -> str | None:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, float | np.floating | Decimal) and math.isnan(value):
+        return None
+    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def _number_text(value: Any) -> str | None:
+    """With an exponent, which no decimal mark or thousands separator can change the meaning of."""
+    is_number = isinstance(value, numbers.Real | Decimal) and _text(value) is not None
+    return f"{float(value):.17e}" if is_number and abs(value) <= sys.float_info.max else _text(value)

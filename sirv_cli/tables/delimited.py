@@ -1,0 +1,188 @@
+"""CSV and TSV as people save them, streamed in blocks of whole lines.
+
+pyarrow parses each block. A block that it cannot take as one clean row per line goes to Python's `csv`, which either
+makes sense of it or names the line at fault.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from sirv_cli.errors import InputError, quote
+from sirv_cli.tables.batches import Batch, Batcher, Request
+from sirv_cli.tables.fields import Merit, Numbers, find_columns, header_merit, tidy
+from sirv_cli.tables.records import Record, Records, has_lost_its_way, may_mislead_pyarrow
+from sirv_cli.tables.text import MAX_LINE, line_blocks
+
+BLOCK_CHARACTERS = 2**22
+HEADER_ROWS = 200  # how far down the header may be
+DELIMITERS = ",;\t|"
+_SAMPLE_ROWS = 2_000  # that show the decimal mark
+_SLOW_ROWS = 20_000
+_THREADS = 2
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    header: Record
+    positions: dict[str, int]
+
+    @property
+    def width(self) -> int:
+        """The number of fields up to the last named column."""
+        return max(index for index, title in enumerate(self.header.fields) if tidy(title)) + 1
+
+
+class _Parsed(NamedTuple):
+    block: bytes
+    line_ends: int
+    table: pa.Table | None  # if every line is one clean row
+
+
+def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
+    """Batches from `file`, an open binary stream that can peek."""
+    blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.warnings, request.encoding)
+    top, after_top = _top_lines(blocks)
+    blocks = itertools.chain([after_top], blocks)
+    layout = _find_header(source, top, request)
+    first_block, lines_before = _pass_to_data(top, blocks, layout, request.skip_rows)
+    style = _number_style(first_block, layout, request)
+    batcher = Batcher(source, request, layout.header.fields, style)
+
+    # The pool is held here, so that a refusal shuts it at once and not when the garbage collector gets to it.
+    with ThreadPoolExecutor(_THREADS) as pool:
+        parsed = _parse_ahead(pool, itertools.chain([first_block], blocks), layout, style, request)
+        for block, line_ends, table in parsed:
+            if table is not None:
+                lines = range(lines_before + 1, lines_before + 1 + table.num_rows)
+                yield from batcher.batches(dict(zip(layout.positions, table.columns, strict=True)), lines)
+                lines_before += line_ends
+            else:
+                records = Records(block, (later.block for later in parsed), lines_before, layout.delimiter)
+                yield from _slow_batches(batcher, records, layout)
+                lines_before = records.lines_read
+
+
+def _slow_batches(batcher: Batcher, records: Records, layout: _Layout) -> Iterator[Batch]:
+    rows = _wanted_fields(batcher.source, records, layout)
+    while run := list(itertools.islice(rows, _SLOW_ROWS)):
+        columns = (pa.array(cells, pa.string()) for cells in zip(*(cells for _, cells in run), strict=True))
+        yield from batcher.batches(dict(zip(layout.positions, columns, strict=True)), [line for line, _ in run])
+
+
+def _top_lines(blocks: Iterator[bytes]) -> tuple[bytes, bytes]:
+    """Enough whole lines to find the header and the decimal mark in, and what is left of the last block read."""
+    wanted, text = HEADER_ROWS + _SAMPLE_ROWS, bytearray()
+    for block in blocks:
+        lines = block.split(b"\n", wanted)
+        if len(lines) > wanted:
+            return bytes(text) + block[: len(block) - len(lines[-1])], lines[-1]
+        text += block
+        wanted -= len(lines) - 1
+        if len(text) >= MAX_LINE:
+            break
+    return bytes(text), b""
+
+
+def _find_header(source: str, top: bytes, request: Request) -> _Layout:
+    """The first record that names every column, under any delimiter; or else the nearest, to word the refusal."""
+    if b"\0" in top[:4096]:
+        raise InputError(f"{source}: not a text file, nor a table in a known format")
+    names = request.folded_columns
+    readings = [itertools.islice(Records(top, iter(()), 0, delimiter), HEADER_ROWS) for delimiter in DELIMITERS]
+    best_merit, best = Merit(0, 0), None
+    for records in itertools.zip_longest(*readings):
+        for delimiter, record in zip(DELIMITERS, records, strict=True):
+            if record and (merit := header_merit(record.fields, names)) > best_merit:
+                best_merit, best = merit, (delimiter, record)
+        if best_merit.names_found == len(names):
+            break
+    if best is None:
+        raise InputError(f"{source}: the file is empty")
+    delimiter, header = best
+    # Padding after a closing quote is part of the field here, and is tidied away with the other stray spaces.
+    return _Layout(delimiter, header, find_columns(request.columns, header.fields, f"{source}, line {header.line}"))
+
+
+def _pass_to_data(top: bytes, blocks: Iterator[bytes], layout: _Layout, skip_rows: int) -> tuple[bytes, int]:
+    """The text that follows the header and the rows to skip, up to the end of a block; and the lines before it."""
+    records, to_skip = Records(top, blocks, 0, layout.delimiter), skip_rows
+    while True:
+        for record in records:
+            to_skip -= record.line > layout.header.line
+            if record.line >= layout.header.line and not to_skip:
+                return records.rest(), records.lines_read
+        if (block := next(blocks, None)) is None:
+            return b"", records.lines_read
+        records = Records(block, blocks, records.lines_read, layout.delimiter)
+
+
+def _number_style(block: bytes, layout: _Layout, request: Request) -> Numbers:
+    if request.decimal:
+        return Numbers(request.decimal, declared=True)
+    positions = [layout.positions[name] for name in request.numeric]
+    sample = itertools.islice(Records(block, iter(()), 0, layout.delimiter), _SAMPLE_ROWS)
+    cells = (record.fields[at] for record in sample for at in positions if at < len(record.fields))
+    usual_mark = "," if layout.delimiter == ";" else "."
+    return Numbers.sniff(itertools.islice(cells, 16 * _SAMPLE_ROWS), usual_mark, request.largest)
+
+
+def _parse_ahead(
+    pool: Executor, blocks: Iterable[bytes], layout: _Layout, style: Numbers, request: Request
+) -> Iterator[_Parsed]:
+    kinds = dict.fromkeys(request.columns, pa.dictionary(pa.int32(), pa.string()))
+    kinds |= dict.fromkeys(set(request.numeric) - set(request.where.wanted), pa.float64())
+    kinds |= dict.fromkeys(request.keys, pa.string())
+    types = {str(index): kinds[name] for name, index in layout.positions.items()}
+    names = list(map(str, range(layout.width)))
+    conversion = pyarrow.csv.ConvertOptions(
+        column_types=types, include_columns=list(types), null_values=[], decimal_point=style.mark
+    )
+
+    def parse(block: bytes) -> _Parsed:
+        # NumPy counts several times faster than bytes.count, and lets other threads run.
+        line_ends = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        if may_mislead_pyarrow(block, layout.delimiter):
+            return _Parsed(block, line_ends, None)
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+                pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
+                conversion,
+            )
+        except pa.ArrowInvalid:
+            return _Parsed(block, line_ends, None)
+        one_row_a_line = table.num_rows == line_ends + (not block.endswith(b"\n"))
+        return _Parsed(block, line_ends, table if one_row_a_line else None)
+
+    queue: deque[Future[_Parsed]] = deque()
+    for block in filter(None, blocks):
+        queue.append(pool.submit(parse, block))
+        if len(queue) > _THREADS:
+            yield queue.popleft().result()
+    yield from (future.result() for future in queue)
+
+
+def _wanted_fields(source: str, records: Records, layout: _Layout) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and requested fields. Rows with nothing in any field are passed over."""
+    width, positions = layout.width, list(layout.positions.values())
+    for record in records:
+        if records.unclosed or has_lost_its_way(record, layout.delimiter, width):
+            raise InputError(f"{source}, line {record.line}: a quote is misplaced or never closed")
+        fields = record.fields
+        if len(fields) > width and tidy("".join(fields[width:])):
+            raise InputError(
+                f"{source}, line {record.line}: {len(fields)} fields under a header of {width}; "
+                f"a value that holds {quote(layout.delimiter)} needs quotes"
+            )
+        if tidy("".join(fields)):
+            yield record.line, [fields[index] if index < len(fields) else "" for index in positions]

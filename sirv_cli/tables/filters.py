@@ -1,0 +1,57 @@
+"""`--where`: keeping some of a table's rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.game.seats import Ints
+from sirv_cli.tables.columns import Coded
+from sirv_cli.tables.fields import comma_label, label, label_order
+
+REMEMBERED_VALUES = 1_000  # of each column, to list when a wanted one is absent
+
+
+@dataclass
+class RowFilter:
+    """Keeps the rows that have, in every named column, one of its wanted labels. It counts what it sees."""
+
+    wanted: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    seen: int = 0
+    kept: int = 0
+    _values: dict[str, set[str]] = field(default_factory=dict)
+
+    def apply(self, columns: Mapping[str, Coded], rows: int, decimal_comma: bool) -> Ints | None:
+        """The rows to keep, or None for all."""
+        spell = comma_label if decimal_comma else label
+        keep = np.ones(rows if self.wanted else 0, dtype=bool)
+        for name, wanted in self.wanted.items():
+            found, values = [spell(cell) for cell in columns[name].cells], self._values.setdefault(name, set())
+            spellings = {spell(value): value for value in wanted}
+            values.update(spellings[value] for value in spellings.keys() & found)
+            values.update(found[: max(0, REMEMBERED_VALUES - len(values))])
+            keep &= np.array([value in spellings for value in found], dtype=bool).take(columns[name].codes)
+        self.seen += rows
+        self.kept += int(keep.sum()) if self.wanted else rows
+        return np.flatnonzero(keep) if self.wanted else None
+
+    def finish(self, source: str) -> None:
+        """Refuse a value that no row has, and a filter that keeps nothing."""
+        for name, values in self._values.items():
+            for value in self.wanted[name]:
+                if value not in values:
+                    existing = sorted(values, key=label_order)
+                    raise InputError(
+                        f"{source}: no row has {quote(value)} in {quote(name)}. {suggest(value, existing)}"
+                    )
+        if self.seen and not self.kept:
+            raise InputError(f"{source}: no row has {self} together")
+
+    def __str__(self) -> str:
+        return " and ".join(f"{name}={' or '.join(values)}" for name, values in self.wanted.items())
+
+    @property
+    def summary(self) -> str:
+        """A sentence for the output; empty if nothing was filtered."""
+        return f"The filter {self} kept {self.kept:,} of {self.seen:,} rows." if self.wanted else ""
