@@ -9,11 +9,11 @@ import numpy as np
 from benchmarks import measure
 from benchmarks.measure import Line
 from sirv_cli import recommend, simulate
+from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.bounds.sample import Sample, SplitLog
 from sirv_cli.deployment.choice import Goal, shortlist
 from sirv_cli.deployment.plan import next_rows
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.simulation.families import NormalizedCongestion
 
 FIRST_ROWS = 2_000

@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks import measure, reference
 from benchmarks.measure import Line
 from sirv_cli import solve
-from sirv_cli.game.seats import ActionSpace, Floats
+from sirv_cli.arrays import Floats
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.solvers.cce import best_cce
 
 

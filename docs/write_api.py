@@ -8,13 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import sirv_cli
-from sirv_cli.answers.certification import Bracket, Candidate, Gain, RowPlan
-from sirv_cli.answers.plays import Play, RolePlay
-from sirv_cli.answers.selection import Fault, RankBounds
 from sirv_cli.log_options import LOG_OPTIONS
 
 FUNCTIONS = ("certify", "recommend", "select", "solve", "simulate", "run", "load_results")
-PARTS = (Bracket, Gain, Candidate, RowPlan, Play, RolePlay, RankBounds, Fault)  # classes that results hold
 INTRODUCTION = """\
 # Python API
 
@@ -25,7 +21,7 @@ Import these from `sirv_cli`. Each function's keywords are its command's options
 
 
 def public_classes() -> list[type]:
-    return [*(getattr(sirv_cli, name) for name in sirv_cli.__all__ if name not in FUNCTIONS), *PARTS]
+    return [getattr(sirv_cli, name) for name in sirv_cli.__all__ if name not in FUNCTIONS]
 
 
 def sections(documented: Any) -> tuple[str, dict[str, dict[str, str]]]:

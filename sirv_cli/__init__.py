@@ -1,4 +1,7 @@
-"""Selective Interaction-Rank Validation. The public names are imported on first use, to keep the CLI quick."""
+"""Selective Interaction-Rank Validation. The public names are imported on first use, to keep the CLI quick.
+
+CONTRIBUTING.md has the map of the packages, and docs/glossary.md the terms that they share.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,22 +9,35 @@ from typing import TYPE_CHECKING, Any
 from sirv_cli.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from sirv_cli.answers.certification import Certification, Recommendation
-    from sirv_cli.answers.selection import Selection
-    from sirv_cli.api.recommend import certify, recommend
-    from sirv_cli.api.run import load_results, run
+    from sirv_cli.answers.certification import Bracket, Candidate, Certification, Gain, Recommendation, RowPlan
+    from sirv_cli.answers.plays import Play, RolePlay
+    from sirv_cli.answers.selection import Fault, RankBounds, Selection
+    from sirv_cli.answers.solution import Solution
+    from sirv_cli.api.certify import certify
+    from sirv_cli.api.recommend import recommend
+    from sirv_cli.api.report import load_results
+    from sirv_cli.api.run import run
     from sirv_cli.api.select import select
-    from sirv_cli.api.simulate import Simulation, simulate
-    from sirv_cli.api.solve import Solution, solve
+    from sirv_cli.api.simulate import simulate
+    from sirv_cli.api.solve import solve
     from sirv_cli.simulation.roads import SymmetricSimulation
+    from sirv_cli.simulation.row_logs import Simulation
     from sirv_cli.study.results import Results
     from sirv_cli.study.runner import StudyRun
 
 __all__ = [
+    "Bracket",
+    "Candidate",
     "Certification",
+    "Fault",
+    "Gain",
     "InputError",
+    "Play",
+    "RankBounds",
     "Recommendation",
     "Results",
+    "RolePlay",
+    "RowPlan",
     "RunError",
     "Selection",
     "Simulation",
@@ -37,29 +53,30 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = {
-    "Certification": "answers.certification",
-    "Recommendation": "answers.certification",
-    "Results": "study.results",
-    "Selection": "answers.selection",
-    "Simulation": "api.simulate",
-    "Solution": "api.solve",
-    "StudyRun": "study.runner",
-    "SymmetricSimulation": "simulation.roads",
-    "certify": "api.recommend",
-    "load_results": "api.run",
-    "recommend": "api.recommend",
-    "run": "api.run",
-    "select": "api.select",
-    "simulate": "api.simulate",
-    "solve": "api.solve",
+_NAMES_BY_MODULE = {
+    "answers.certification": ("Bracket", "Candidate", "Certification", "Gain", "Recommendation", "RowPlan"),
+    "answers.plays": ("Play", "RolePlay"),
+    "answers.selection": ("Fault", "RankBounds", "Selection"),
+    "answers.solution": ("Solution",),
+    "api.certify": ("certify",),
+    "api.recommend": ("recommend",),
+    "api.report": ("load_results",),
+    "api.run": ("run",),
+    "api.select": ("select",),
+    "api.simulate": ("simulate",),
+    "api.solve": ("solve",),
+    "simulation.roads": ("SymmetricSimulation",),
+    "simulation.row_logs": ("Simulation",),
+    "study.results": ("Results",),
+    "study.runner": ("StudyRun",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

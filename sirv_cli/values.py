@@ -1,5 +1,7 @@
 """Readers for single values, as typed in a config or given as an argument. Each raises InputError with the cause."""
 
+import csv
+import io
 import itertools
 import math
 import re
@@ -85,3 +87,10 @@ def distinct(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = No
         return tuple(values)
 
     return validate
+
+
+def comma_separated(values: Iterable[Any]) -> str:
+    """A list as the command line takes it: an item that holds a comma is quoted."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(values)
+    return text.getvalue()

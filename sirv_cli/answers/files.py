@@ -8,17 +8,17 @@ from typing import Any
 
 from sirv_cli.answers.certification import Recommendation
 from sirv_cli.answers.page import render_page
-from sirv_cli.api.arguments import comma_separated
+from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError
-from sirv_cli.game.seats import Floats, Ints, largest_first
+from sirv_cli.game.labels import Cells, seat_actions
 from sirv_cli.log_options import LOG_OPTIONS
-from sirv_cli.logs.coder import Cells, seat_actions
 from sirv_cli.logs.distributions import PROBABILITY, write_joint
 from sirv_cli.logs.plays import LogFormat
 from sirv_cli.paths import local_path
 from sirv_cli.shell import command_line
 from sirv_cli.tables.opening import is_path
 from sirv_cli.tables.writing import write_text, write_yaml
+from sirv_cli.values import comma_separated
 
 _YAML = (".yaml", ".yml")
 

@@ -10,31 +10,20 @@ import numpy as np
 from sirv_cli.answers import wording
 from sirv_cli.answers.certification import Bracket, Certification, Gain
 from sirv_cli.answers.plays import cell_plays
+from sirv_cli.arrays import Floats
 from sirv_cli.bounds.brackets import Bounds
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import largest_reach
-from sirv_cli.game.seats import Floats
-from sirv_cli.logs.coder import Cells
-from sirv_cli.logs.distributions import Declared, read_distribution
-from sirv_cli.logs.policy import keyword
-from sirv_cli.logs.tallied import TalliedLog, lone_labels
+from sirv_cli.game.labels import Cells
+from sirv_cli.game.scale import ordinary_spread
+from sirv_cli.logs.tallied import TalliedLog
 from sirv_cli.logs.tally import SAME_PAYOFF
-from sirv_cli.solvers.equilibrium import ordinary_spread
 
 NEGLIGIBLE_MASS = 1e-9  # an unseen cell that is reached less than this is not listed
 NOTABLE_SHARE = 0.01  # unseen cells are mentioned if their mass is this share of the certificate
 NAMED_CELLS = 3
 SWAMPED = 1e-7  # of the range; ordinary payoffs that differ by less are within a few digits of its rounding
-
-
-def game_of(log: TalliedLog, logging: Any, warnings: list[str], also: Sequence[Declared] = ()) -> Cells:
-    """The game whose actions are those of the log, of a declared logging distribution, and of `also`."""
-    declared = [] if logging is None or keyword(logging) else [read_distribution(logging, "logging", log, warnings)]
-    cells = log.cells(*(one.labels for one in [*declared, *also]))
-    if not declared and not log.declares_actions:
-        warnings += lone_labels(cells)
-    return cells
 
 
 @dataclass(frozen=True)

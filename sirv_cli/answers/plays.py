@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sirv_cli.game.seats import Floats, largest_first
-from sirv_cli.logs.coder import Cells, Profiles, describe, describe_counts, seat_actions
+from sirv_cli.arrays import Floats, largest_first
+from sirv_cli.game.labels import Cells, describe, describe_counts, seat_actions
+from sirv_cli.logs.coder import Profiles
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from sirv_cli.answers.plays import Play
 from sirv_cli.answers.wording import round_up
-from sirv_cli.logs.coder import describe
+from sirv_cli.game.labels import describe
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.selectors import SELECTORS
 

@@ -1,7 +1,6 @@
 """Checking arguments with the same readers as config values, so that both accept the same things."""
 
 import csv
-import io
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -9,6 +8,7 @@ from sirv_cli.errors import InputError
 from sirv_cli.values import distinct, whole
 
 DEFAULT_HIGHEST_RANK = 3
+DEFAULT_GAP_SHARE = 0.01  # of the payoff range
 Value = TypeVar("Value")
 
 
@@ -27,13 +27,6 @@ def listed(name: str, values: str | Iterable[Any] | int) -> list[str]:
     if not items or not all(items):
         raise InputError(f"{name}: an item is empty")
     return items
-
-
-def comma_separated(values: Iterable[Any]) -> str:
-    """The spelling that `listed` reads."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(values)
-    return text.getvalue()
 
 
 def checked_ranks(ranks: str | Iterable[int] | None, players: int) -> tuple[int, ...]:

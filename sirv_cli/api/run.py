@@ -1,9 +1,8 @@
-"""Running studies and reading their results."""
+"""`run`: simulation studies from their configs."""
 
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sirv_cli.errors import InputError, quote
 from sirv_cli.paths import local_path
@@ -12,9 +11,6 @@ from sirv_cli.study.config import ConfigSource, Overrides, load_config
 from sirv_cli.study.plan import Plan, plan
 from sirv_cli.study.runner import Observer, StudyRun, run_study
 from sirv_cli.study.store import Store
-
-if TYPE_CHECKING:
-    from sirv_cli.study.results import Results
 
 
 class _Warner(Observer):
@@ -74,18 +70,3 @@ def run(
         workers = Backend.choose("loky", 1, None)  # no need to reach a cluster
     with workers.started(observer.warn) as dispatch:
         return [run_study(planned.config, planned.store, overwrite, dispatch, observer) for planned in plans]
-
-
-def load_results(path: str | Path = "results") -> "dict[str, Results]":
-    """Stored studies, by name. It warns of unfinished studies, and of parts that it leaves out.
-
-    Args:
-        path: The `out` folder of `run`, or one study's folder.
-    """
-    from sirv_cli.study.results import find_studies  # brings in pandas, which a run does not need
-
-    studies = find_studies(local_path(path))
-    for study in studies:
-        for problem in study.problems:
-            warnings.warn(problem, stacklevel=2)
-    return {study.name: study for study in studies}

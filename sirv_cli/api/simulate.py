@@ -1,22 +1,18 @@
-"""Simulating a row-level log."""
+"""`simulate`: a log of a known game."""
 
 import os
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from sirv_cli.api.arguments import checked
 from sirv_cli.api.solve import GameSource, as_game, usable_names
 from sirv_cli.errors import InputError, match_name, quote, suggest
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
-from sirv_cli.game.seats import Floats
 from sirv_cli.logs.coder import Profiles
 from sirv_cli.logs.policy import Policy, read_policy
 from sirv_cli.paths import local_path
@@ -24,66 +20,15 @@ from sirv_cli.simulation.families import Family, FixedGame, NormalizedCongestion
 from sirv_cli.simulation.noise import NOISES, Noise, Uniform
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.simulation.roads import SymmetricSimulation
+from sirv_cli.simulation.row_logs import Simulation
 from sirv_cli.simulation.seeds import Seeds, generator
 from sirv_cli.study.schema import check_headroom
 from sirv_cli.tables.fields import label, spreadsheet_text
-from sirv_cli.tables.writing import policy_data, write_log, write_policy
 from sirv_cli.values import MAX_ROWS, read_seed, real, whole
 
-BLOCK_ROWS = 65_536
 _POLYNOMIAL = re.compile(r"order([0-9]{1,2})(?:-h([0-9]*\.?[0-9]+))?")
 _CONGESTION = ("affine", "quadratic")
 _FAMILY_NAMES = ("order1", "order2-h0.04", "order3-h0.12", *_CONGESTION)
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """A simulated log, with what `select` needs to read it and the true game to check the answer against.
-
-    Attributes:
-        rows: The number of plays.
-        actions: The names of the action columns.
-        payoffs: The names of the payoff columns.
-        labels: Each player's action labels.
-        game: The true mean payoffs in [0, 1], indexed `[player, a_1, ..., a_N]` in the order of `labels`.
-        warnings: Doubts about the input.
-    """
-
-    rows: int
-    actions: tuple[str, ...]
-    payoffs: tuple[str, ...]
-    labels: tuple[tuple[str, ...], ...]
-    game: Floats = field(repr=False)
-    warnings: tuple[str, ...] = field(repr=False)
-    _policy: Policy = field(repr=False)
-    _noise: Noise = field(repr=False)
-    _seeds: Seeds = field(repr=False)
-
-    @cached_property
-    def log(self) -> pd.DataFrame:
-        """One row per play."""
-        return pa.concat_tables(self._blocks()).to_pandas()
-
-    @property
-    def logging(self) -> Any:
-        """The logging distribution, as `select` takes it."""
-        return policy_data(self._policy)
-
-    def write(self, path: str | os.PathLike[str]) -> Path:
-        """Stream the log to `path`, a .csv, .tsv or .parquet file. Returns the logging file, written beside it."""
-        write_log(local_path(path), self._blocks())
-        return write_policy(local_path(path), self._policy)
-
-    def _blocks(self) -> Iterator[pa.Table]:
-        space, noise = self._policy.profiles.space, self._noise
-        means = self.game.reshape(space.players, -1)
-        scales = noise.scales(self._seeds.noise(0), (space.players, space.profiles))
-        rng = generator(self._seeds.data(0, "balanced", 0, 0))
-        for start in range(0, self.rows, BLOCK_ROWS):
-            played = rng.choice(space.profiles, min(BLOCK_ROWS, self.rows - start), p=self._policy.probs)
-            chosen = [pa.array(own).take(a) for own, a in zip(self.labels, space.actions[:, played], strict=True)]
-            observed = np.clip(noise.observe(rng, means[:, played], scales[:, played]), 0, 1)
-            yield pa.table([*chosen, *np.ascontiguousarray(observed)], names=[*self.actions, *self.payoffs])
 
 
 @overload

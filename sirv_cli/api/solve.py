@@ -1,23 +1,24 @@
-"""Solving a known game."""
+"""`solve`: the best equilibrium of a known game."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sirv_cli.answers.findings import game_of
-from sirv_cli.answers.plays import Play, RolePlay, cell_plays
+from sirv_cli.answers.plays import cell_plays
+from sirv_cli.answers.solution import Solution
 from sirv_cli.answers.wording import payoff_readings
 from sirv_cli.api.log_arguments import Table, log_format
+from sirv_cli.api.reading import game_of
+from sirv_cli.arrays import Floats, sum_by_index
 from sirv_cli.errors import InputError, RunError
+from sirv_cli.game.labels import Cells
 from sirv_cli.game.order import interaction_order
-from sirv_cli.game.seats import Floats, sum_by_index
 from sirv_cli.log_options import takes_log_options
 from sirv_cli.logs import splits
-from sirv_cli.logs.coder import Cells
 from sirv_cli.logs.nfg import MAX_BYTES, MAX_PAYOFF, Game, parse_nfg, read_nfg
 from sirv_cli.logs.plays import LogFormat
 from sirv_cli.logs.shapes import open_log, refuse_column_options
@@ -30,39 +31,6 @@ from sirv_cli.tables.text import whole_text
 
 GameSource = str | os.PathLike[str] | Game | ArrayLike
 _NO_COLUMNS = "a game in strategic form has no columns"
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A game's welfare-maximising coarse correlated equilibrium, in the game's own units.
-
-    Attributes:
-        welfare: The mean payoff per player.
-        gap: The most that any player gains by a fixed deviation, which is 0 up to rounding.
-        order: The smallest rank that holds the game exactly; 0 if every payoff function is constant.
-        distribution: The equilibrium, likeliest first: each a `Play`, or with roles a `RolePlay`.
-        payoffs: Each player's expected payoff; with roles, that of one player of each.
-        warnings: Doubts about the input.
-        notes: How a table was read: its filter, its roles and its payoff columns.
-    """
-
-    welfare: float
-    gap: float
-    order: int
-    distribution: list[Play] | list[RolePlay]
-    payoffs: dict[str, float]
-    warnings: list[str]
-    notes: list[str] = field(default_factory=list)
-
-    def __str__(self) -> str:
-        return (
-            f"The best coarse correlated equilibrium has welfare {self.welfare:.8g} (mean over players) "
-            f"and gap {self.gap:.2g}. The game's interaction order is {self.order}."
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `sirv solve --json` prints it."""
-        return asdict(self)
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.arrays import Floats
 from sirv_cli.bounds.anytime import exact_intervals, slot_intervals
-from sirv_cli.bounds.held_out import HeldOut, Levels
+from sirv_cli.bounds.held_out import HeldOut
+from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import RoleGains, gain_weights, welfare_weights
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import Floats
-from sirv_cli.method.intervals import Interval
 
 ROUNDING = 1e-14  # a gain under this is the rounding of a sum that is 0
-MIDDLE = 0.5  # the centre that needs no training rows
 
 
 @dataclass(frozen=True)
@@ -74,15 +72,3 @@ def _without_rounding(gains: Floats) -> Floats:
 def anytime_bounds(log: SplitLog, delta: float, exact: bool) -> Bounds:
     """The bounds for a deployment that may have been chosen from this log."""
     return Bounds(log.space, exact_intervals(log.whole) if exact else slot_intervals(log.whole, delta))
-
-
-def prespecified_bounds(log: SplitLog, delta: float) -> Bounds:
-    """The bounds for one deployment that was fixed without this log's payoffs.
-
-    Half of delta goes to the any-time bounds, and a quarter to each of two held-out bounds: one on the calibration
-    rows with centres from the training rows, which suits quiet payoffs, and one on all rows, which suits noisy ones.
-    """
-    levels = Levels.spending(delta / 4, 1, log.space.total_actions)
-    centres = fit_games(log.train, ranks=(1, 2)).means
-    held_out = HeldOut(log.calibration, centres, levels), HeldOut(log.whole, np.full(len(centres), MIDDLE), levels)
-    return Bounds(log.space, slot_intervals(log.whole, delta / 2), held_out)

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.arrays import Floats, Ints, reciprocal
+from sirv_cli.bounds import lemma
 from sirv_cli.bounds.sample import Sample
-from sirv_cli.game.seats import Floats, Ints, reciprocal
-from sirv_cli.method import pooled
 
-MARGINS = len(pooled.BETS) + 1  # the lemma's grid of lambda, and Hoeffding's margin
+MARGINS = len(lemma.BETS) + 1  # the lemma's grid of lambda, and Hoeffding's margin
 EVENTS = 2  # the certificates; and every other end of a bracket
 
 
@@ -60,12 +60,12 @@ class HeldOut:
         )
         # A row's slots may be dependent, so their terms are added before the lemma is applied.
         mass, reach, shortfall, root_scatter = sum_by_cell(terms, cell_of_slot, len(cells))
-        capped = pooled.cap_weights(mass[None], _share(reach, mass)[None], rows[None], level)
+        capped = lemma.cap_weights(mass[None], _share(reach, mass)[None], rows[None], level)
         kept_mass, cap = capped.kept[0], capped.cap[0]
         kept_share = _share(kept_mass, mass)
         scatter = ((kept_share * root_scatter * reciprocal(rows)) ** 2).sum(axis=1)  # V, by Minkowski's inequality
         hoeffding = np.sqrt(level / 2 * (kept_mass**2 @ reciprocal(rows)))
-        margin = np.minimum(pooled.margin(cap, scatter, level), hoeffding)
+        margin = np.minimum(lemma.margin(cap, scatter, level), hoeffding)
         worst_case = (weights * worst).sum(axis=1)
         return worst_case - np.maximum((kept_share * shortfall).sum(axis=1) - margin, 0)
 

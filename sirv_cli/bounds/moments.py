@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.game.seats import Floats, reciprocal
+from sirv_cli.arrays import Floats, reciprocal
 
 ENDLESS = 1e30  # rows for each real one; enough to shrink every margin under the rounding of a sum
 
@@ -23,14 +23,6 @@ class Moments:
     m4: Floats
 
 
-@dataclass(frozen=True)
-class Losses:
-    """The squared loss Z of each model at each profile, (B, K, N, P). Both are 0 where there is no row."""
-
-    mean: Floats
-    scatter: Floats  # sum of (Z - mean Z)^2
-
-
 def from_power_sums(counts: Floats, origin: Floats | float, sums: Floats) -> Moments:
     """Moments from `sums` (4, B, N, P) of (payoff - origin)^1..4. An origin near the mean avoids cancellation."""
     s1, s2, s3, s4 = sums
@@ -45,17 +37,3 @@ def without_noise(moments: Moments) -> Moments:
     """Moments for payoffs that have no noise: each row tells as much as endlessly many copies of it."""
     zeros = np.zeros(moments.mean.shape)
     return Moments(moments.counts * ENDLESS, moments.mean, zeros, zeros, zeros)
-
-
-def mean_loss(moments: Moments, predictions: Floats) -> Floats:
-    """(B, K, N, P) the mean squared loss of `predictions`; 0 where there is no row."""
-    counts = moments.counts[:, None]
-    error = moments.mean[:, None] - predictions
-    return ((moments.m2 * reciprocal(counts))[:, None] + error * error) * (counts > 0)[:, None]
-
-
-def squared_losses(moments: Moments, predictions: Floats) -> Losses:
-    error = moments.mean[:, None] - predictions
-    noise = moments.m4 - moments.m2**2 * reciprocal(moments.counts)[:, None]
-    scatter = noise[:, None] + 4 * error * (moments.m3[:, None] + error * moments.m2[:, None])
-    return Losses(mean_loss(moments, predictions), np.maximum(scatter, 0))

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, reciprocal
 from sirv_cli.bounds.moments import Moments
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import Floats, reciprocal
 
 
 @dataclass(frozen=True)

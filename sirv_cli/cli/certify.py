@@ -30,10 +30,10 @@ def certify(
     **log_options: Any,
 ) -> None:
     """How far is a deployment from equilibrium, and who gains by which deviation?"""
-    from sirv_cli.api import recommend as deployments
+    from sirv_cli.api import certify as api
 
     with showing_progress("Reading the log and bounding the gains"):
-        result = deployments.certify(
+        result = api.certify(
             log, deployment=deployment, prespecified=prespecified, logging=logging, delta=delta, **log_options
         )
     if say_result(result, as_json):

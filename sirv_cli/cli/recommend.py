@@ -44,12 +44,12 @@ def recommend(
     **log_options: Any,
 ) -> None:
     """What is the best deployment that a log can vouch for, and what should be logged next?"""
-    from sirv_cli.api import recommend as deployments
+    from sirv_cli.api import recommend as api
 
     if rows is not None and plan is None:
         raise InputError("--rows M is the size of a plan, so it needs --plan FILE")
     with showing_progress() as progress:
-        result = deployments.recommend(
+        result = api.recommend(
             log,
             max_gap=max_gap,
             independent=independent,

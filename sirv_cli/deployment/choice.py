@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sirv_cli.arrays import Floats
 from sirv_cli.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.bounds.held_out import HeldOut, Levels
 from sirv_cli.bounds.sample import SplitLog
@@ -14,7 +15,6 @@ from sirv_cli.deployment import cone
 from sirv_cli.deployment.fits import Fits, fit_games
 from sirv_cli.game.gains import BLOCK_WEIGHTS, RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import Floats
 from sirv_cli.solvers import learning
 from sirv_cli.solvers.cce import MASS_FLOOR
 from sirv_cli.solvers.column_generation import maximise_by_columns
@@ -163,7 +163,7 @@ def _best_pure_profile(bounds: Bounds, goal: Goal) -> Proposal:
     floors = space.cell_welfare(bounds.slots.lower)[pure]
     best = pure[np.lexsort((-floors, np.maximum(certificates, goal.max_gap)))[0]]
     deployment = np.eye(1, space.cells, best)[0]
-    return Proposal(PURE, deployment, strategies=learning.frequencies(space, deployment))
+    return Proposal(PURE, deployment, strategies=space.marginals(deployment))
 
 
 def _fit_name(rank: int | None) -> str:
@@ -175,7 +175,7 @@ def _independent_play(log: SplitLog, fits: Fits, goal: Goal) -> Iterator[Proposa
     rounds: Sequence[int] = FEW_ROUNDS[-1:] if size > HUGE_GAME else FEW_ROUNDS
     if size <= LARGE_GAME and (goal.independent or not cone.is_affordable(space)):
         rounds = MANY_ROUNDS
-    start = learning.frequencies(space, log.observed)
+    start = space.marginals(log.observed)
     found = learning.checkpoints(space, np.array(list(fits.games.values())), start, rounds)
     for rank, own in zip(fits.games, found, strict=True):
         for strategies in own:

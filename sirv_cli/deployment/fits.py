@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, reciprocal, sum_by_index
 from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.roles import Role, RoleSpace
-from sirv_cli.game.seats import Floats, reciprocal, sum_by_index
 from sirv_cli.method.pooled import PRIOR_ROWS
 
 RIDGE = 1e-6

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.bounds.brackets import anytime_bounds
 from sirv_cli.bounds.held_out import sum_by_cell
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.choice import Goal, fitted_optimum
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import gain_weights
-from sirv_cli.game.seats import Floats, Ints
 
 
 def next_rows(log: SplitLog, goal: Goal, chosen: Floats, rows: int) -> Ints:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.game.roles import Role, RoleSpace
-from sirv_cli.game.seats import Floats, Ints, sum_by_index
 
 BLOCK_WEIGHTS = 2**20  # the most weights held at once
 

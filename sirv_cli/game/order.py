@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.game.roles import RoleSpace, composition_number, compositions
-from sirv_cli.game.seats import Floats, Ints
-from sirv_cli.solvers.equilibrium import ordinary_spread
+from sirv_cli.game.scale import ordinary_spread
 
 NEGLIGIBLE = 1e-9  # of the ordinary distance between payoffs
 ROUNDING = 2e-15  # of the payoffs that a term is made from

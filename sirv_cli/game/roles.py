@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError
-from sirv_cli.game.seats import MAX_CONSTRAINT_ENTRIES, MAX_PROFILES, Floats, Ints, sum_by_index
+from sirv_cli.game.seats import MAX_CONSTRAINT_ENTRIES, MAX_PROFILES
 
 MAX_CELLS = MAX_PROFILES
 MAX_ROLE_PLAYERS = 5_000
@@ -187,6 +188,10 @@ class RoleSpace:
     def cell_welfare(self, payoffs: Floats) -> Floats:
         """(C,) each cell's mean payoff per player, from the slots' payoffs (S,)."""
         return sum_by_index(self.slot_cells, self.welfare_shares * payoffs, self.cells)
+
+    def marginals(self, distribution: Floats) -> Floats:
+        """(A,) how often a player of each role takes each action under a distribution of cells (C,)."""
+        return (distribution @ self.counts) / np.array(self.players)[self.owners]
 
     @cached_property
     def log_seatings(self) -> Floats:

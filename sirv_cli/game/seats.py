@@ -6,13 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
 MAX_PROFILES = 65_536
 MAX_PLAYERS = 32
@@ -81,18 +77,3 @@ def _actions(sizes: tuple[int, ...]) -> Ints:
     actions = np.indices(sizes).reshape(len(sizes), -1)
     actions.flags.writeable = False
     return actions
-
-
-def sum_by_index(indices: Ints, values: Floats, length: int = 0) -> Floats:
-    """(length,) the sum of the values that have each index."""
-    return np.asarray(np.bincount(indices, values, length), dtype=np.float64)
-
-
-def largest_first(values: Floats | Ints) -> Ints:
-    """The indices of the positive values, none being negative, from the largest down. Ties keep their order."""
-    return np.argsort(-values, kind="stable")[: np.count_nonzero(values)]
-
-
-def reciprocal(values: Floats) -> Floats:
-    """1 / values, and 0 where a value is not positive."""
-    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)

@@ -1,19 +1,20 @@
 """Action labels: numbering them as a table's come to light, and naming a game's profiles and cells."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.game.labels import Cells, describe
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import MAX_PLAYERS, ActionSpace, Ints
+from sirv_cli.game.seats import MAX_PLAYERS, ActionSpace
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import comma_label, label, label_order, tidy
 
 SHOWN_COLUMNS = 8
-Counts = dict[str, dict[str, int]]  # role -> label -> players
 
 
 @dataclass(frozen=True)
@@ -40,70 +41,6 @@ class Profiles:
 
     def describe(self, profile: int) -> str:
         return describe(self.actions(profile))
-
-
-def describe(actions: dict[str, str]) -> str:
-    return "(" + ", ".join(f"{column}={name}" for column, name in actions.items()) + ")"
-
-
-def describe_counts(counts: Counts) -> str:
-    roles = (f"{role}: " + ", ".join(f"{n} x {name}" for name, n in own.items()) for role, own in counts.items())
-    return "(" + "; ".join(roles) + ")"
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Each role's name, players and labels. Their order numbers the cells."""
-
-    names: tuple[str, ...]
-    players: tuple[int, ...]
-    labels: tuple[tuple[str, ...], ...]
-    pooled: bool  # whether the user declared roles; if not, each role is a named seat and a cell is a profile
-
-    @classmethod
-    def sorted(
-        cls, names: Sequence[str], players: Sequence[int], labels: Sequence[Collection[str]], pooled: bool, source: str
-    ) -> "Cells":
-        check_size(names, players, [len(own) for own in labels], source)
-        return cls(tuple(names), tuple(players), tuple(tuple(sorted(own, key=label_order)) for own in labels), pooled)
-
-    @cached_property
-    def space(self) -> RoleSpace:
-        return RoleSpace(self.players, tuple(map(len, self.labels)))
-
-    @cached_property
-    def deviations(self) -> list[tuple[str, str]]:
-        """(A,) each action's role and label."""
-        return [(name, action) for name, own in zip(self.names, self.labels, strict=True) for action in own]
-
-    @property
-    def actions(self) -> dict[str, list[str]]:
-        return {name: list(own) for name, own in zip(self.names, self.labels, strict=True)}
-
-    def positions(self, role: int, labels: Sequence[str]) -> Ints:
-        """Where these labels lie among the role's."""
-        position = {name: index for index, name in enumerate(self.labels[role])}
-        return np.array([position[name] for name in labels], dtype=np.int64)
-
-    def counts(self, cells: Ints) -> Iterator[Counts]:
-        """Who takes what in each of these cells."""
-        table = self.space.counts[cells].sorted_indices()
-        actions, takers = table.indices.tolist(), table.data.tolist()
-        for start, stop in zip(table.indptr[:-1].tolist(), table.indptr[1:].tolist(), strict=True):
-            taken: Counts = {name: {} for name in self.names}
-            for action, players in zip(actions[start:stop], takers[start:stop], strict=True):
-                role, name = self.deviations[action]
-                taken[role][name] = players
-            yield taken
-
-    def describe(self, cell: int) -> str:
-        (counts,) = self.counts(np.array([cell]))
-        return describe_counts(counts) if self.pooled else describe(seat_actions(counts))
-
-
-def seat_actions(counts: Counts) -> dict[str, str]:
-    """The profile that a cell of named seats is."""
-    return {seat: next(iter(taken)) for seat, taken in counts.items()}
 
 
 def check_size(names: Sequence[str], players: Sequence[int], sizes: Sequence[int], place: str) -> None:
@@ -175,3 +112,11 @@ class ActionCoder:
                 if groups:
                     found.append(f"For {quote(name)}, {' and '.join(map(quote, groups[0]))} count as {how}.")
         return found
+
+
+def sorted_game(
+    names: Sequence[str], players: Sequence[int], labels: Sequence[Collection[str]], pooled: bool, source: str
+) -> Cells:
+    """The game with these labels, numbers by value and then text. Their order in a file then makes no difference."""
+    check_size(names, players, [len(own) for own in labels], source)
+    return Cells(tuple(names), tuple(players), tuple(tuple(sorted(own, key=label_order)) for own in labels), pooled)

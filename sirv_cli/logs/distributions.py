@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, Ints, largest_first, sum_by_index
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import Floats, Ints, largest_first, sum_by_index
-from sirv_cli.logs.coder import ActionCoder, Cells
+from sirv_cli.game.labels import Cells
+from sirv_cli.logs.coder import ActionCoder
 from sirv_cli.logs.plays import Role
 from sirv_cli.logs.policy import independent_document, is_independent, normalised, read_marginals
 from sirv_cli.logs.tallied import TalliedLog

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import Ints
 from sirv_cli.logs.plays import SOLE_ROLE, LogFormat, Plays, Role, made_up_roles
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded

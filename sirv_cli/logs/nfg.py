@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import ActionSpace, Floats
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.tables.text import read_text
 
 MAX_BYTES = 64_000_000

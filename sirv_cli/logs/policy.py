@@ -3,22 +3,22 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, chdtrc
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import Floats
 from sirv_cli.logs.coder import ActionCoder, Profiles
 from sirv_cli.paths import local_path
 from sirv_cli.tables.batches import Request
 from sirv_cli.tables.fields import Numbers, find_columns, label
 from sirv_cli.tables.opening import is_path, read_table, source_name
 from sirv_cli.tables.plain_yaml import Document, read_yaml
+from sirv_cli.tables.writing import write_text, write_yaml
 
 SUM_TOLERANCE = 2e-3  # admits probabilities rounded like 0.333
-FALSE_ALARM = 1e-4  # the chance that a correct declaration draws a warning
 UNIFORM, OBSERVED = "uniform", "observed"
 _TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".txt", ".parquet", ".feather", ".arrow", ".dta", ".xlsx", ".jsonl"),
@@ -137,34 +137,28 @@ def _joint(table: Any, columns: Sequence[str], warnings: list[str], encoding: st
     return Policy(source, profiles, normalised(probs[np.ix_(*order)].ravel(), source, warnings), independent=False)
 
 
-def contradiction(policy: Policy, counts: Floats, counted: str = "counts") -> str | None:
-    """A warning if the counts (P,) are very unlikely under the policy.
+def policy_data(policy: Policy) -> Any:
+    """`{column: {label: probability}}` for independent players; otherwise a DataFrame of profiles."""
+    profiles, space = policy.profiles, policy.profiles.space
+    if not policy.independent:
+        import pandas as pd
 
-    Each profile and each action gets an exact binomial test, and the whole table Pearson's where that is accurate.
-    """
-    profiles, space, rows = policy.profiles, policy.profiles.space, counts.sum()
+        return pd.DataFrame(map(profiles.actions, range(space.profiles))).assign(probability=policy.probs)
+    return {
+        column: {
+            name: float(f"{probability:.15g}")
+            for name, probability in zip(own, space.unfold(policy.probs, i).sum(axis=(0, 2)), strict=True)
+        }
+        for i, (column, own) in enumerate(zip(profiles.columns, profiles.labels, strict=True))
+    }
 
-    def with_margins(table: Floats) -> Floats:
-        return np.concatenate([table, *(space.unfold(table, i).sum(axis=(0, 2)) for i in range(space.players))])
 
-    seen, probs = with_margins(counts), np.minimum(with_margins(policy.probs), 1)
-    at_least = np.where(seen > 0, betainc(np.maximum(seen, 1), rows - seen + 1, probs), 1)
-    at_most = np.where(seen < rows, betainc(np.maximum(rows - seen, 1), seen + 1, 1 - probs), 1)
-    tails = np.minimum(at_least, at_most)
-    unlikely = tails.min() * 2 * len(tails) < FALSE_ALARM / 2
-    expected = rows * policy.probs[policy.probs > 0]
-    if len(expected) > 1 and expected.min() >= 20:
-        statistic = ((counts[policy.probs > 0] - expected) ** 2 / expected).sum()
-        unlikely |= chdtrc(len(expected) - 1, statistic) < FALSE_ALARM / 2
-    if not unlikely:
-        return None
-    worst = int(tails.argmin())
-    actions = [
-        f"{column}={name}" for column, own in zip(profiles.columns, profiles.labels, strict=True) for name in own
-    ]
-    what = profiles.describe(worst) if worst < space.profiles else actions[worst - space.profiles]
-    return (
-        f"The {counted} contradict the declared logging distribution ({policy.source}): {what} has {seen[worst]:,.0f} "
-        f"rows where about {rows * probs[worst]:,.1f} are expected. Duplicated rows, repeated subjects or a wrong "
-        "declaration can cause this; the first two void the guarantee. The deployment is built on the declared one."
-    )
+def write_policy(log: Path, policy: Policy) -> Path:
+    path, data = log.with_suffix(".logging.yaml" if policy.independent else ".logging.csv"), policy_data(policy)
+    if path.resolve() == Path(policy.source).resolve():
+        return path  # the user's own file, which already says the same
+    if policy.independent:
+        write_yaml(path, data)
+    else:
+        write_text(path, data.to_csv(index=False, lineterminator="\n"))
+    return path

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
-from sirv_cli.game.seats import Floats, Ints
 from sirv_cli.logs.plays import Plays, Role, made_up_roles
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.bounds.moments import Moments
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import MAX_PLAYERS, Floats, Ints, sum_by_index
+from sirv_cli.game.labels import describe
+from sirv_cli.game.seats import MAX_PLAYERS
 from sirv_cli.logs import splits
-from sirv_cli.logs.coder import ActionCoder, Profiles, describe
+from sirv_cli.logs.coder import ActionCoder, Profiles
 from sirv_cli.logs.plays import LogFormat
 from sirv_cli.logs.policy import OBSERVED, UNIFORM, Policy, keyword, normalised, read_policy
 from sirv_cli.logs.shapes import open_log

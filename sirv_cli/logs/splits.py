@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.arrays import Ints
 from sirv_cli.errors import quote
-from sirv_cli.game.seats import Ints
 from sirv_cli.logs.tally import Split, Tally, hash64
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import tidy

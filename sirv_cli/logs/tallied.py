@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.arrays import Ints
 from sirv_cli.bounds.sample import Sample, SplitLog
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import Ints
-from sirv_cli.logs.coder import ActionCoder, Cells
+from sirv_cli.game.labels import Cells
+from sirv_cli.logs.coder import ActionCoder, sorted_game
 from sirv_cli.logs.plays import LogFormat, Role
 from sirv_cli.logs.shapes import OpenLog
 from sirv_cli.logs.tally import SPLITS, Split, Tally
@@ -49,7 +50,7 @@ class TalliedLog:
         """The game whose actions are the log's and any that are declared, each list given by role."""
         labels = [set().union(*own) for own in zip(self.tally.coder.labels, *declared, strict=True)]
         coder = self.tally.coder
-        return Cells.sorted(coder.names, coder.players, labels, self.pooled, self.source)
+        return sorted_game(coder.names, coder.players, labels, self.pooled, self.source)
 
     def positions(self, cells: Cells) -> list[Ints]:
         """For each role, where the coder's actions lie among the game's."""

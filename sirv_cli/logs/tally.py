@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index
 from sirv_cli.bounds.moments import Moments, from_power_sums
-from sirv_cli.game.seats import Bools, Floats, Ints, sum_by_index
 from sirv_cli.logs.coder import ActionCoder
 from sirv_cli.logs.plays import LogFormat, Role
 from sirv_cli.tables.batches import Batch

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sirv_cli.bounds.moments import Losses, Moments, squared_losses
-from sirv_cli.game.seats import ActionSpace, Bools, Floats
+from sirv_cli.arrays import Bools, Floats
+from sirv_cli.bounds.interval import Interval
+from sirv_cli.bounds.moments import Moments
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import intervals, pooled
 from sirv_cli.method.fit import fit_ranks
-from sirv_cli.method.intervals import Interval
+from sirv_cli.method.losses import Losses, squared_losses
 from sirv_cli.method.targets import Targets
 from sirv_cli.solvers.cce import best_cce, cce_gap
 

@@ -4,28 +4,17 @@ Section 1 of docs/guarantees.md. Each `level` is the logarithm of the number of 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.bounds.moments import Losses
-from sirv_cli.game.seats import Bools, Floats, reciprocal
+from sirv_cli.arrays import Bools, Floats, profile_max, reciprocal
+from sirv_cli.bounds.interval import Interval
+from sirv_cli.method.losses import Losses
 from sirv_cli.method.targets import Targets, weighted_sums
 
 TAILS = 2
 BERNSTEIN_STATEMENTS = 2 * TAILS  # on each tail, one for the mean and one for the variance
 BERNSTEIN_RANGE_FACTOR = 7 / 3  # Maurer and Pontil (2009), Theorem 4
-SHORT_AXIS = 16
-
-
-@dataclass(frozen=True)
-class Interval:
-    lower: Floats
-    upper: Floats
-
-    @property
-    def width(self) -> Floats:
-        return self.upper - self.lower
 
 
 def hoeffding(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:
@@ -77,17 +66,3 @@ def ips_bernstein(
     range_term = np.where(unbounded, np.inf, BERNSTEIN_RANGE_FACTOR * level * heaviest * per_degree)
     radius = np.sqrt(scatter * (2 * level * per_degree * reciprocal(rows))) + range_term
     return Interval(np.clip(estimate - radius, 0, 1), np.minimum(estimate + radius, 1))
-
-
-def profile_min(values: Floats) -> Floats:
-    return -profile_max(-values)
-
-
-def profile_max(values: Floats) -> Floats:
-    """The maximum along the last axis. NumPy's own reduction is several times slower when that axis is short."""
-    if values.shape[-1] > SHORT_AXIS:
-        return values.max(axis=-1)
-    largest = values[..., 0].copy()
-    for profile in range(1, values.shape[-1]):
-        np.maximum(largest, values[..., profile], out=largest)
-    return largest

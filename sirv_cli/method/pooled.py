@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirv_cli.bounds.moments import Losses, Moments, mean_loss
-from sirv_cli.game.seats import Floats, reciprocal
-from sirv_cli.method.intervals import Interval, profile_max
+from sirv_cli.arrays import Floats, profile_max, reciprocal
+from sirv_cli.bounds import lemma
+from sirv_cli.bounds.interval import Interval
+from sirv_cli.bounds.moments import Moments
+from sirv_cli.method.losses import Losses, mean_loss
 from sirv_cli.method.targets import Targets, weighted_sums
 
-BETS = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)  # the grid of lambda; G is its length
 EVENTS = 4  # that share delta: the lower and the upper ends, of the risks and of the gaps
 PRIOR_ROWS = 4  # a centre is pulled towards a coarser estimate by this many rows' worth
-SMALLEST_CAP = 1e-100  # keeps V / b finite; any larger b is valid too
 
 
 class Levels(NamedTuple):
@@ -28,54 +28,13 @@ class Levels(NamedTuple):
     upper: float
 
 
-class Capped(NamedTuple):
-    kept: Floats  # w, (B, T, P): the part of each weight that is estimated from rows
-    cap: Floats  # b, (B, T): the most that one row can then add above its centre
-
-
-def margin(cap: Floats, scatter: Floats, level: float) -> Floats:
-    """Section 3: the least (b L + psi V / b) / lambda on the grid, for b = `cap`, V = `scatter` and L = `level`."""
-    cap = np.maximum(cap, SMALLEST_CAP)
-    range_term, variance_term = np.broadcast_arrays(cap * level, scatter / cap)
-    range_term = np.ascontiguousarray(range_term)
-    best, trial = np.full(variance_term.shape, np.inf), np.empty(variance_term.shape)
-    for bet in BETS:
-        psi = -math.log1p(-bet) - bet
-        np.multiply(variance_term, psi, out=trial)
-        trial += range_term
-        trial *= 1 / bet
-        np.minimum(best, trial, out=best)
-    return best
-
-
 def levels(delta: float, candidates: int, terms: int) -> Levels:
     """Section 5: the levels for K = `candidates` brackets, each on a maximum of M = `terms` sums.
 
     A lower end needs every sum's bound to hold, but an upper end needs only that of the sum that is truly largest.
     """
-    upper = math.log(EVENTS * candidates * len(BETS) / delta)
+    upper = math.log(EVENTS * candidates * len(lemma.BETS) / delta)
     return Levels(lower=upper + math.log(terms), upper=upper)
-
-
-def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Capped:
-    """Section 4: cap the weights |v| = `mass` (B, T, P), where a row can lie `room` beyond its centre.
-
-    The margin charges the cap at least L = `level` times over, so the cap is lowered until that many rows reach it.
-    The caller charges the mass that this cuts off its worst case.
-    """
-    row_reach = mass * (room * reciprocal(counts)[:, None])  # the bound on X_s - c_s, were nothing cut off
-    cap = profile_max(row_reach)
-    kept = mass.copy()
-    thin = np.flatnonzero((counts < level).any(axis=1))  # in the other logs, the farthest profile has L rows itself
-    if len(thin):
-        row_reach, rows = row_reach[thin], counts[thin, None]
-        farthest_first = np.argsort(-row_reach, axis=2)[..., : math.ceil(level)]
-        enough_rows = np.take_along_axis(rows, farthest_first, axis=2).cumsum(axis=2) >= level
-        cap[thin] = np.where(enough_rows, np.take_along_axis(row_reach, farthest_first, axis=2), 0).max(axis=2)
-        limit = cap[thin, :, None]
-        share_that_fits = np.divide(limit, row_reach, out=np.ones(row_reach.shape), where=row_reach > limit)
-        kept[thin] *= share_that_fits * (rows > 0)
-    return Capped(kept, cap)
 
 
 def risk_bounds(
@@ -95,13 +54,13 @@ def risk_bounds(
     largest_centre = _over_models(centre)  # how far a loss can lie under its centre
 
     def lower(target: Floats) -> Floats:
-        kept, cap = cap_weights(target, largest_centre, counts, level.lower)
-        slack = margin(cap[:, None, None], weighted_sums(scatter, kept * kept), level.lower)
+        kept, cap = lemma.cap_weights(target, largest_centre, counts, level.lower)
+        slack = lemma.margin(cap[:, None, None], weighted_sums(scatter, kept * kept), level.lower)
         return np.maximum(weighted_sums(losses.mean, kept) - slack, 0)
 
     def upper(target: Floats) -> Floats:
-        kept, cap = cap_weights(target, largest_loss, counts, level.upper)
-        slack = margin(cap[:, None, None], weighted_sums(scatter, kept * kept), level.upper)
+        kept, cap = lemma.cap_weights(target, largest_loss, counts, level.upper)
+        slack = lemma.margin(cap[:, None, None], weighted_sums(scatter, kept * kept), level.upper)
         worst_case_of_the_rest = weighted_sums(largest_loss, target - kept)[:, None]
         return np.minimum(weighted_sums(losses.mean, kept) + worst_case_of_the_rest + slack, 1)
 
@@ -142,10 +101,10 @@ def _largest_sum(
     It starts from every term's worst case, and takes off what the rows show the kept weights to fall short of it.
     """
     worst = (weights > 0).astype(np.float64)  # the payoff that makes each term largest
-    kept, cap = cap_weights(np.abs(weights), np.abs(worst - centre), counts, level)
+    kept, cap = lemma.cap_weights(np.abs(weights), np.abs(worst - centre), counts, level)
     worst_case = _dot(weights, worst)
     shortfall = _dot(kept, np.abs(worst - mean))
-    return worst_case - np.maximum(shortfall - margin(cap, _dot(kept * kept, scatter), level), 0)
+    return worst_case - np.maximum(shortfall - lemma.margin(cap, _dot(kept * kept, scatter), level), 0)
 
 
 def _loss_centres(train: Moments, predictions: Floats) -> Floats:

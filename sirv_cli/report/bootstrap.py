@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.game.seats import Bools, Floats, Ints
+from sirv_cli.arrays import Bools, Floats, Ints
 
 RESAMPLES = 5_000
 SEED = 202_703

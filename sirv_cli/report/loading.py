@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sirv_cli.game.seats import Floats, Ints
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.method.selectors import smallest_within
 from sirv_cli.report.panel import SETTINGS, TAUS, Columns, Panel
 from sirv_cli.study.results import Results, read_part

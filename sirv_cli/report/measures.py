@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirv_cli.game.seats import Bools, Floats
+from sirv_cli.arrays import Bools, Floats
 from sirv_cli.report.bootstrap import Estimate, mean_over_games, ratio
 from sirv_cli.report.panel import Rows
 from sirv_cli.simulation.truth import ROUNDING

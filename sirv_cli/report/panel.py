@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirv_cli.game.seats import Bools, Floats, Ints
-from sirv_cli.method.intervals import profile_min
+from sirv_cli.arrays import Bools, Floats, Ints, profile_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS
 from sirv_cli.report.bootstrap import Games
 from sirv_cli.study.results import Results

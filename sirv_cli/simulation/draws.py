@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.game.seats import Floats
+from sirv_cli.arrays import Floats
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.families import Family, Polynomial
 from sirv_cli.simulation.noise import Noise, Uniform

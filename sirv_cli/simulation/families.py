@@ -10,8 +10,9 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError
-from sirv_cli.game.seats import MAX_PROFILES, ActionSpace, Floats
+from sirv_cli.game.seats import MAX_PROFILES, ActionSpace
 from sirv_cli.method.fit import interaction_order
 
 

@@ -23,7 +23,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy import uint64
 
-from sirv_cli.game.seats import Floats
+from sirv_cli.arrays import Floats
 
 PLAYERS = 3
 POWERS = 4

@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from sirv_cli.game.seats import Floats
+from sirv_cli.arrays import Floats
 
 PLAYERS = 3
 MAX_ROWS = 10_000_000  # the permutation is held whole, so longer logs are drawn in blocks, in an order of our own

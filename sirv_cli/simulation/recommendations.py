@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, reciprocal
 from sirv_cli.bounds.brackets import Bounds
+from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import Sample, SplitLog
 from sirv_cli.deployment.choice import Goal, Scored, robust_program, score, shortlist
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import Floats, reciprocal
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.intervals import BERNSTEIN_RANGE_FACTOR, BERNSTEIN_STATEMENTS, Interval
+from sirv_cli.method.intervals import BERNSTEIN_RANGE_FACTOR, BERNSTEIN_STATEMENTS
 from sirv_cli.simulation.truth import ROUNDING
 
 RECOMMEND, PER_SLOT, PAPER = METHODS = ("recommend", "per-slot", "paper")

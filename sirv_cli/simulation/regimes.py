@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sirv_cli.game.seats import ActionSpace, Floats
+from sirv_cli.arrays import Floats
+from sirv_cli.game.seats import ActionSpace
 
 Regime = Callable[[ActionSpace, np.random.Generator], list[Floats]]
 

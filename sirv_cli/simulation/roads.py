@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sirv_cli.game.seats import Floats
+from sirv_cli.arrays import Floats
 from sirv_cli.paths import local_path
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.seeds import Seeds, generator

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.game.seats import Floats, Ints
+from sirv_cli.arrays import Floats, Ints
 
 BLOCK_DRAWS = 49_152  # with its squares, a block stays in the processor's cache
 _POWERS = np.arange(1, 5)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.game.seats import Bools, Floats, Ints
+from sirv_cli.arrays import Bools, Floats, Ints, profile_max, profile_min
+from sirv_cli.bounds.interval import Interval
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.intervals import Interval, profile_max, profile_min
 from sirv_cli.method.selectors import RETURNED, Assessment, Decision, pick
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES, Scope
 from sirv_cli.solvers.cce import cce_gap

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.errors import RunError
-from sirv_cli.game.seats import ActionSpace, Bools, Floats, Ints
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.solvers.column_generation import maximise_by_columns
 from sirv_cli.solvers.highs import ATTEMPTS, maximise_on_simplex
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import highspy
 import numpy as np
 
-from sirv_cli.game.seats import Floats, Ints, sum_by_index
+from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.solvers.highs import ATTEMPTS, PRIMAL_SIMPLEX, new_solver
 
 # The aim may be passed at a price, so that the program is feasible from its first profiles on. This one nearly always

@@ -11,37 +11,21 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.arrays import Floats, Ints, reciprocal
 from sirv_cli.errors import RunError
 from sirv_cli.game.gains import BLOCK_WEIGHTS, RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import ActionSpace, Floats, Ints, reciprocal
+from sirv_cli.game.scale import MIXED, ordinary_scale, ordinary_spread
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.solvers.cce import GAP_TOLERANCE, MASS_FLOOR, best_cce
 from sirv_cli.solvers.column_generation import maximise_by_columns
 from sirv_cli.solvers.highs import ATTEMPTS
 from sirv_cli.solvers.rational import maximise_exactly
 
-MIXED = 100  # values this many times the ordinary ones are of another scale
-FINEST = 1e-4  # of 1, or of the largest value if that is less: no finer scale counts as the ordinary one
 WELFARE_TOLERANCE = 1e-7  # of the ordinary scale, as GAP_TOLERANCE is
 ROUNDING = 4e-15  # relative, of a sum of floats
 CLIPS = (1e3, 1e6)  # the floating-point programs see no value beyond these multiples of the ordinary scale
 MAX_EXACT_ENTRIES = 2**17  # cells times deviations
-
-
-def ordinary_scale(distances: Floats) -> float:
-    """The size of the ordinary ones among these nonnegative values, leaving out any that are far larger."""
-    sizes = np.unique(distances[distances > 0])
-    if not len(sizes):
-        return 1.0
-    jumps = np.flatnonzero(sizes[1:] > MIXED * sizes[:-1])
-    under_first_jump = sizes[jumps[0] if len(jumps) else -1]
-    return float(max(min(under_first_jump, 4 * sizes[len(sizes) // 4]), FINEST * min(1, sizes[-1])))
-
-
-def ordinary_spread(values: Floats) -> float:
-    """The ordinary distance between values, whether the extreme ones are the lowest or the highest."""
-    distinct = np.unique(values)
-    return min(ordinary_scale(np.abs(distinct - centre)) for centre in (distinct[-1], distinct[len(distinct) // 2]))
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
-from sirv_cli.game.seats import Floats
 
 
 class Attempt(NamedTuple):

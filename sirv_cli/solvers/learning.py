@@ -5,17 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.arrays import Floats
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import Floats
 
 SMALLEST_WEIGHT = 1e-12  # so that an action can come back
 NEVER_PLAYED = 1e-4  # at a checkpoint, a smaller probability is dropped
 MAX_DENSE_ENTRIES = 20_000  # up to here a dense product is quicker than a sparse one
-
-
-def frequencies(space: RoleSpace, distribution: Floats) -> Floats:
-    """(A,) how often a player of each role takes each action under a distribution of cells (C,)."""
-    return (distribution @ space.counts) / np.array(space.players)[space.owners]
 
 
 def checkpoints(space: RoleSpace, games: Floats, start: Floats, rounds: Sequence[int]) -> Floats:

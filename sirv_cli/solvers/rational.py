@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.game.seats import Floats
+from sirv_cli.arrays import Floats
 
 MAX_PIVOTS = 3_000
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
-from sirv_cli.game.seats import Floats
 from sirv_cli.method.evidence import Evidence, fit_candidates
 from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, decide, pick, smallest_within
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES

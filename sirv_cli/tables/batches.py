@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import Floats
 from sirv_cli.tables import columns
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import Numbers, find_columns, tidy

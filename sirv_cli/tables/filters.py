@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.game.seats import Ints
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import comma_label, label, label_order
 

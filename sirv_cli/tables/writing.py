@@ -13,7 +13,6 @@ import pyarrow.parquet as pq
 import yaml
 
 from sirv_cli.errors import InputError
-from sirv_cli.logs.policy import Policy
 
 
 def write_log(path: Path, blocks: Iterator[pa.Table]) -> None:
@@ -31,33 +30,6 @@ def write_log(path: Path, blocks: Iterator[pa.Table]) -> None:
         with writer:
             for block in itertools.chain([first], blocks):
                 writer.write_table(block)
-
-
-def policy_data(policy: Policy) -> Any:
-    """`{column: {label: probability}}` for independent players; otherwise a DataFrame of profiles."""
-    profiles, space = policy.profiles, policy.profiles.space
-    if not policy.independent:
-        import pandas as pd
-
-        return pd.DataFrame(map(profiles.actions, range(space.profiles))).assign(probability=policy.probs)
-    return {
-        column: {
-            name: float(f"{probability:.15g}")
-            for name, probability in zip(own, space.unfold(policy.probs, i).sum(axis=(0, 2)), strict=True)
-        }
-        for i, (column, own) in enumerate(zip(profiles.columns, profiles.labels, strict=True))
-    }
-
-
-def write_policy(log: Path, policy: Policy) -> Path:
-    path, data = log.with_suffix(".logging.yaml" if policy.independent else ".logging.csv"), policy_data(policy)
-    if path.resolve() == Path(policy.source).resolve():
-        return path  # the user's own file, which already says the same
-    if policy.independent:
-        write_yaml(path, data)
-    else:
-        write_text(path, data.to_csv(index=False, lineterminator="\n"))
-    return path
 
 
 def write_yaml(path: Path, data: Any) -> None:

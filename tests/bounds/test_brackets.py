@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from sirv_cli.bounds import anytime
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds, prespecified_bounds
+from sirv_cli.bounds import anytime, lemma
+from sirv_cli.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.bounds.held_out import HeldOut, Levels
+from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import Sample, SplitLog
 from sirv_cli.deployment import choice
 from sirv_cli.deployment.choice import Goal, shortlist
 from sirv_cli.deployment.fits import fit_games
+from sirv_cli.deployment.prespecified import prespecified_bounds
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.method import pooled
-from sirv_cli.method.intervals import Interval
 from sirv_cli.simulation.recommendations import maurer_pontil_intervals
 from tests import second_reading
 
@@ -167,8 +167,8 @@ def held_out_miss_rate(noise, rows):
 @pytest.mark.parametrize(("noise", "rows"), [("binary", 1_000), ("spikes", 100), ("dependent", 1_000)])
 def test_the_held_out_bounds_cover_and_would_not_if_shrunk(noise, rows, monkeypatch):
     assert held_out_miss_rate(noise, rows) <= 0.2
-    real = pooled.margin
-    monkeypatch.setattr(pooled, "margin", lambda *arguments: real(*arguments) / 30)
+    real = lemma.margin
+    monkeypatch.setattr(lemma, "margin", lambda *arguments: real(*arguments) / 30)
     assert held_out_miss_rate(noise, rows) > 0.2
 
 

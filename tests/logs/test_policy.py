@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from sirv_cli import InputError
-from sirv_cli.logs.policy import contradiction, read_policy
+from sirv_cli.logs.contradiction import contradiction
+from sirv_cli.logs.policy import read_policy
 from tests.helpers import write
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks import reference
+from sirv_cli.bounds import lemma
 from sirv_cli.bounds.moments import from_power_sums
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.method import pooled
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
 from sirv_cli.method.selectors import RETURNED, SELECTORS, decide, pick
 from sirv_cli.method.targets import SCOPES
@@ -73,15 +73,15 @@ def test_intervals_cover_and_the_theorems_hold_where_they_do(noise, rows, sizes,
 
 @pytest.mark.parametrize(("noise", "rows"), [("binary", 2_000), ("skewed", 2_000), ("binary", 10**7)])
 def test_a_shrunk_radius_fails_that_test(noise, rows, monkeypatch):
-    real = pooled.margin
-    monkeypatch.setattr(pooled, "margin", lambda *arguments: real(*arguments) / 8)
+    real = lemma.margin
+    monkeypatch.setattr(lemma, "margin", lambda *arguments: real(*arguments) / 8)
     evidence, truth, _ = trials(noise, rows, (2, 2), False)
     assert miss_rate("SIRV-Gap", evidence, truth) > DELTA / 2
     assert miss_rate("SIRV-Pooled", evidence, truth) > DELTA
 
 
 def test_a_radius_that_ignores_the_range_fails_on_unseen_spikes(monkeypatch):
-    monkeypatch.setattr(pooled, "margin", lambda cap, scatter, level: np.sqrt(2 * level * scatter))
+    monkeypatch.setattr(lemma, "margin", lambda cap, scatter, level: np.sqrt(2 * level * scatter))
     evidence, truth, _ = trials("spikes up", 40, (2, 2), False)
     assert miss_rate("SIRV-Pooled", evidence, truth) > DELTA
 
@@ -91,7 +91,7 @@ def test_a_radius_that_ignores_the_range_fails_on_unseen_spikes(monkeypatch):
 def test_one_bound_keeps_its_level_exactly_on_binomial_sums(rows, centre):
     eta, wins = 0.2, np.arange(rows + 1.0)
     scatter = wins * (1 - centre) ** 2 + (rows - wins) * centre**2
-    upper = wins + pooled.margin(np.array(1 - centre), scatter, np.log(len(pooled.BETS) / eta))
+    upper = wins + lemma.margin(np.array(1 - centre), scatter, np.log(len(lemma.BETS) / eta))
     for p in np.linspace(0.001, 0.999, 60):
         assert binom.pmf(wins, rows, p)[upper < rows * p].sum() <= eta
 
@@ -112,7 +112,7 @@ def test_the_truth_is_its_definition():
 
 def test_weights_are_capped_at_the_row_that_the_level_counts_to():
     counts, mass = np.array([[0.0, 2, 3, 100]]), np.array([[[0.1, 0.4, 0.3, 0.2]]])
-    kept, cap = pooled.cap_weights(mass, np.ones((1, 1, 4)), counts, 4.5)
+    kept, cap = lemma.cap_weights(mass, np.ones((1, 1, 4)), counts, 4.5)
     assert cap[0, 0] == pytest.approx(0.1)  # rows weigh .2, .2, .1, .1, .1, .002, ...: the fifth is .1
     np.testing.assert_allclose(kept[0, 0], [0, 0.2, 0.3, 0.2])
 
@@ -120,8 +120,8 @@ def test_weights_are_capped_at_the_row_that_the_level_counts_to():
 def test_weights_and_caps_ignore_the_calibration_payoffs(monkeypatch):
     """The proof needs the weights and caps to be fixed before the calibration payoffs are seen."""
     evidence, _, _ = trials("binary", 4, (3, 2, 2), True)
-    seen, real = [], pooled.cap_weights
-    monkeypatch.setattr(pooled, "cap_weights", lambda *arguments: seen.append(real(*arguments)) or seen[-1])
+    seen, real = [], lemma.cap_weights
+    monkeypatch.setattr(lemma, "cap_weights", lambda *arguments: seen.append(real(*arguments)) or seen[-1])
     counts = evidence.calibration.counts
     zeros = from_power_sums(counts, 0.0, np.zeros((4, *evidence.calibration.mean.shape)))
     for calibration in (evidence.calibration, zeros):

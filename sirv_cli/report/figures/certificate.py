@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
-from sirv_cli.game.seats import Floats
+from sirv_cli.arrays import Floats
 from sirv_cli.report import measures as m
 from sirv_cli.report.content import Figure
 from sirv_cli.report.figures.style import Canvas, canvas, colour, nothing, threshold_curves

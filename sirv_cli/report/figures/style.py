@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import printable
-from sirv_cli.game.seats import Floats
 from sirv_cli.report.content import condition
 from sirv_cli.report.figures.render import short_tick
 from sirv_cli.report.panel import Panel, Rows

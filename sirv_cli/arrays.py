@@ -1,0 +1,39 @@
+"""Names for the kinds of array, and small operations on them that every package uses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+SHORT_AXIS = 16
+
+
+def sum_by_index(indices: Ints, values: Floats, length: int = 0) -> Floats:
+    """(length,) the sum of the values that have each index."""
+    return np.asarray(np.bincount(indices, values, length), dtype=np.float64)
+
+
+def largest_first(values: Floats | Ints) -> Ints:
+    """The indices of the positive values, none being negative, from the largest down. Ties keep their order."""
+    return np.argsort(-values, kind="stable")[: np.count_nonzero(values)]
+
+
+def reciprocal(values: Floats) -> Floats:
+    """1 / values, and 0 where a value is not positive."""
+    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
+
+
+def profile_min(values: Floats) -> Floats:
+    return -profile_max(-values)
+
+
+def profile_max(values: Floats) -> Floats:
+    """The maximum along the last axis. NumPy's own reduction is several times slower when that axis is short."""
+    if values.shape[-1] > SHORT_AXIS:
+        return values.max(axis=-1)
+    largest = values[..., 0].copy()
+    for profile in range(1, values.shape[-1]):
+        np.maximum(largest, values[..., profile], out=largest)
+    return largest
