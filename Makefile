@@ -43,15 +43,16 @@ reference: install
 	  $(PIP) list --format freeze --exclude-editable --exclude pip --exclude setuptools; } > constraints.txt
 
 docs: install
-	$(BIN)/python docs/write_api.py
+	$(BIN)/python docs/generate.py
 
 test: $(VENV)/.developer
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 benchmark: $(VENV)/.developer
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -19,21 +19,21 @@ def quote(text: object, limit: int = 60) -> str:
     return repr(shown if len(shown) <= limit else shown[:limit] + "...")
 
 
-def suggest(given: str, valid: Iterable[str]) -> str:
+def suggest(typed: str, valid: Iterable[str]) -> str:
     """The nearest of the valid names, if one is near, and then the list."""
     names = {name.casefold(): name for name in valid}
-    nearest = difflib.get_close_matches(given.casefold()[:100], names, n=1)
+    nearest = difflib.get_close_matches(typed.casefold()[:100], names, n=1)
     hint = f"Did you mean {quote(names[nearest[0]])}? " if nearest else ""
     listed = [name[:60] for name in names.values()]
     return f"{hint}Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}."
 
 
-def match_name(given: object, valid: Iterable[str], what: str) -> str:
-    """The valid name that `given` spells, whatever its letter case."""
+def match_name(typed: object, valid: Iterable[str], what: str) -> str:
+    """The valid name that `typed` spells, whatever its letter case."""
     names = {name.casefold(): name for name in valid}
-    key = unicodedata.normalize("NFKC", str(given)).strip().casefold()
+    key = unicodedata.normalize("NFKC", str(typed)).strip().casefold()
     if key not in names:
-        raise InputError(f"unknown {what} {quote(given)}. {suggest(key, names.values())}")
+        raise InputError(f"unknown {what} {quote(typed)}. {suggest(key, names.values())}")
     return names[key]
 
 

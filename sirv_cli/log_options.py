@@ -1,64 +1,147 @@
-"""The options that describe a log, declared once for every command and its Python function."""
+"""The options that describe a log, declared once.
+
+`LogOptions` is the declaration. The flags of each command, the keywords of its Python function and the table in
+docs/logs.md are all made from it.
+"""
 
 import inspect
+import math
 import textwrap
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+UNBOUNDED = (-math.inf, math.inf)
 
 
-class LogOption(NamedTuple):
-    name: str
-    metavar: str  # empty for a flag
+class Option(NamedTuple):
+    """How a user meets one log option."""
+
+    metavar: str  # empty for a switch
     help: str
+    detail: str = ""  # what the manual adds
     in_python: str = ""  # what else the Python keyword takes
     kind: Any = str | None  # on the command line
-    default: Any = None
+    default: Any = None  # of the flag and the keyword
+    about_columns: bool = True  # if so, a file that has no columns refuses it
+
+
+def _switch(help: str, detail: str = "", about_columns: bool = True) -> Option:
+    return Option("", help, detail, kind=bool, default=False, about_columns=about_columns)
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """What the user says of a log, once it is checked."""
+
+    actions: Annotated[
+        Sequence[str],
+        Option(
+            "A,B,C",
+            "One action column per player, or the one of a long log.",
+            in_python="Without a log, the actions themselves, one row per play; their columns are then action_1, "
+            "action_2, ...",
+        ),
+    ] = ()
+    payoffs: Annotated[
+        Sequence[str],
+        Option(
+            "X,Y,Z",
+            "One payoff column per player, one that all players share, or the one of a long log.",
+            in_python="Without a log, the payoffs themselves.",
+        ),
+    ] = ()
+    payoff_range: Annotated[
+        tuple[float, float],
+        Option(
+            "LO HI",
+            "Bounds that no payoff could ever pass: 0 1 unless given. `solve` needs none.",
+            "They are never inferred.",
+            kind=tuple[float, float] | None,
+            about_columns=False,
+        ),
+    ] = (0.0, 1.0)
+    symmetric: Annotated[bool, _switch("All players are interchangeable.", "Their role is called `player`.")] = False
+    roles: Annotated[
+        Sequence[str], Option("R,R,S", "Each action column's role. Players of one role are interchangeable.")
+    ] = ()
+    play: Annotated[
+        Sequence[str],
+        Option(
+            "COLUMNS",
+            "The log has a row per player, and these columns name the play.",
+            "Rows may come in any order. It needs one of `--seat`, `--role` and `--symmetric`.",
+        ),
+    ] = ()
+    seat: Annotated[str | None, Option("COLUMN", "In a long log, the column that says which player a row is.")] = None
+    role: Annotated[str | None, Option("COLUMN", "In a long log, the column with each row's role.")] = None
+    where: Annotated[
+        Mapping[str, Sequence[str]],
+        Option(
+            "COLUMN=VALUE",
+            "Keep only these rows. Repeat it for more columns, or for more values of one.",
+            "A row must match every column, and any one value of each.",
+            in_python="Or a mapping from columns to a value or a list of them.",
+            kind=list[str] | None,
+        ),
+    ] = field(default_factory=dict)
+    constant_sum: Annotated[
+        float | None,
+        Option(
+            "C",
+            "Two players and one payoff column: the second gets C minus it.",
+            "The range must hold both.",
+            kind=float | None,
+        ),
+    ] = None
+    exact: Annotated[
+        bool,
+        _switch(
+            "Payoffs have no noise, so one row settles a profile.",
+            "Rows that disagree by over 1e-12 of the range are refused.",
+            about_columns=False,
+        ),
+    ] = False
+    skip_rows: Annotated[
+        int, Option("N", "Rows to pass over between the header and the data.", kind=int, default=0)
+    ] = 0
+    sheet: Annotated[str | None, Option("NAME", "The sheet of a workbook, if several have the columns.")] = None
+    decimal: Annotated[str | None, Option(".|,", "The decimal mark, if it is ambiguous.", about_columns=False)] = None
+    encoding: Annotated[str | None, Option("NAME", "A text encoding, such as cp1251.", about_columns=False)] = None
+
+    # The rest are set by the command, and have no flag among the log options.
+    keeps_units: bool = False  # a known game's payoffs are not moved to [0, 1], which would round the small ones
+    propensity: str | None = None
+    split_column: str | None = None
+    beside: Mapping[str, Any] = field(default_factory=dict)  # those two columns, if they are not in the table
 
     @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
+    def has_roles(self) -> bool:
+        return bool(self.symmetric or self.roles or self.role)
+
+    @property
+    def origin_and_unit(self) -> tuple[float, float]:
+        """The map of payoffs to [0, 1]."""
+        low, high = self.payoff_range
+        return (0.0, 1.0) if self.keeps_units else (low, high - low)
+
+    @property
+    def in_use(self) -> dict[str, Any]:
+        """The options that are not at their defaults, by keyword."""
+        defaults = LogOptions()
+        return {name: getattr(self, name) for name in LOG_OPTIONS if getattr(self, name) != getattr(defaults, name)}
 
 
-LOG_OPTIONS = (
-    LogOption(
-        "actions",
-        "A,B,C",
-        "One action column per player, or the one of a long log.",
-        "Without a log, the actions themselves, one row per play; their columns are then action_1, action_2, ...",
-    ),
-    LogOption(
-        "payoffs",
-        "X,Y,Z",
-        "One payoff column per player, one that all players share, or the one of a long log.",
-        "Without a log, the payoffs themselves.",
-    ),
-    LogOption(
-        "payoff_range",
-        "LO HI",
-        "Bounds that no payoff could ever pass: 0 1 unless given. `solve` needs none.",
-        kind=tuple[float, float] | None,
-    ),
-    LogOption("symmetric", "", "All players are interchangeable.", kind=bool, default=False),
-    LogOption("roles", "R,R,S", "Each action column's role. Players of one role are interchangeable."),
-    LogOption("play", "COLUMNS", "The log has a row per player, and these columns name the play."),
-    LogOption("seat", "COLUMN", "In a long log, the column that says which player a row is."),
-    LogOption("role", "COLUMN", "In a long log, the column with each row's role."),
-    LogOption(
-        "where",
-        "COLUMN=VALUE",
-        "Keep only these rows. Repeat it for more columns, or for more values of one.",
-        "Or a mapping from columns to a value or a list of them.",
-        kind=list[str] | None,
-    ),
-    LogOption("constant_sum", "C", "Two players and one payoff column: the second gets C minus it.", kind=float | None),
-    LogOption("exact", "", "Payoffs have no noise, so one row settles a profile.", kind=bool, default=False),
-    LogOption("skip_rows", "N", "Rows to pass over between the header and the data.", kind=int, default=0),
-    LogOption("sheet", "NAME", "The sheet of a workbook, if several have the columns."),
-    LogOption("decimal", ".|,", "The decimal mark, if it is ambiguous."),
-    LogOption("encoding", "NAME", "A text encoding, such as cp1251."),
-)
+LOG_OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0]
+    for name, hint in get_type_hints(LogOptions, include_extras=True).items()
+    if hasattr(hint, "__metadata__")
+}
+
+
+def flag_of(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
 
 
 def with_keywords(function: Function, keywords: list[inspect.Parameter]) -> Function:
@@ -72,10 +155,10 @@ def with_keywords(function: Function, keywords: list[inspect.Parameter]) -> Func
 
 def takes_log_options(function: Function) -> Function:
     """For a Python function with `**log_options`: name and explain each, in its signature and its docstring."""
-    lines = [
-        textwrap.fill(f"{one.name}: {one.help} {one.in_python}", 116, initial_indent=" " * 4, subsequent_indent=" " * 8)
-        for one in LOG_OPTIONS
-    ]
+    lines, keywords = [], []
+    for name, option in LOG_OPTIONS.items():
+        entry = f"{name}: {option.help} {option.in_python}"
+        lines.append(textwrap.fill(entry, 116, initial_indent=" " * 4, subsequent_indent=" " * 8))
+        keywords.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default))
     function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Log options:", *lines])
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    return with_keywords(function, [inspect.Parameter(one.name, keyword, default=one.default) for one in LOG_OPTIONS])
+    return with_keywords(function, keywords)

@@ -11,7 +11,7 @@ from importlib import import_module
 import pytest
 
 import sirv_cli
-from docs import write_api
+from docs import generate
 from sirv_cli.study.config import load_config
 from tests.helpers import ROOT, write
 
@@ -38,19 +38,26 @@ def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
     assert [words for words in re.findall(r"prints `(.*?)`", text) if words not in "".join(outputs)] == []
 
 
-def test_the_api_reference_is_current():
-    assert (ROOT / "docs/api.md").read_text(encoding="utf-8") == write_api.page(), "run make docs"
+@pytest.mark.parametrize("name", generate.PAGES)
+def test_generated_pages_are_current(name):
+    assert (ROOT / "docs" / name).read_text(encoding="utf-8") == generate.PAGES[name](), "run make docs"
+
+
+def test_everything_in_the_api_reference_imports_from_the_package():
+    names = re.findall(r"^## `(\w+)`", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert {"Bracket", "RolePlay", "Fault", "certify"} <= set(names)
+    assert [getattr(sirv_cli, name).__name__ for name in names] == names
 
 
 def test_every_public_parameter_and_field_is_explained():
-    assert {*write_api.FUNCTIONS, *(kind.__name__ for kind in write_api.public_classes())} >= set(sirv_cli.__all__)
-    for function in (getattr(sirv_cli, name) for name in write_api.FUNCTIONS):
-        explained = {name for entries in write_api.sections(function)[1].values() for name in entries}
+    assert {*generate.FUNCTIONS, *(kind.__name__ for kind in generate.public_classes())} >= set(sirv_cli.__all__)
+    for function in (getattr(sirv_cli, name) for name in generate.FUNCTIONS):
+        explained = {name for entries in generate.sections(function)[1].values() for name in entries}
         assert explained == set(inspect.signature(function).parameters), function
-    for kind in filter(dataclasses.is_dataclass, write_api.public_classes()):
+    for kind in filter(dataclasses.is_dataclass, generate.public_classes()):
         own = {name for name in kind.__annotations__ if not name.startswith("_")}
-        assert set(write_api.sections(kind)[1]["Attributes"]) == own, kind
-    assert "` |  |" not in write_api.page()  # a member with no docstring
+        assert set(generate.sections(kind)[1]["Attributes"]) == own, kind
+    assert "` |  |" not in generate.api_page()  # a member with no docstring
 
 
 @pytest.mark.parametrize("name", ["certify", "recommend", "select", "solve"])

@@ -10,10 +10,10 @@ from sirv_cli.answers.certification import Recommendation
 from sirv_cli.answers.page import render_page
 from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError
-from sirv_cli.game.labels import Cells, seat_actions
-from sirv_cli.log_options import LOG_OPTIONS
-from sirv_cli.logs.distributions import PROBABILITY, write_joint
-from sirv_cli.logs.plays import LogFormat
+from sirv_cli.game.labels import LabelledGame
+from sirv_cli.log_options import LogOptions, flag_of
+from sirv_cli.logs.distribution import PROBABILITY
+from sirv_cli.logs.joint_tables import write_joint
 from sirv_cli.paths import local_path
 from sirv_cli.shell import command_line
 from sirv_cli.tables.opening import is_path
@@ -47,42 +47,39 @@ class Files:
         return files
 
     def write(
-        self, result: Recommendation, cells: Cells, deployment: Floats, planned: Ints | None, source: str
+        self, result: Recommendation, game: LabelledGame, deployment: Floats, planned: Ints | None, source: str
     ) -> None:
         if self.out and self.out.suffix.lower() in _YAML:
             write_yaml(self.out, result.strategies)
         elif self.out:
-            write_joint(self.out, cells, deployment, PROBABILITY)
+            write_joint(self.out, game, deployment, PROBABILITY)
         if self.plan:
-            write_joint(self.plan, cells, planned, "rows")
+            write_joint(self.plan, game, planned, "rows")
         if self.html:
             write_text(self.html, render_page(result, os.path.basename(source.rstrip("/\\"))))
 
 
-def planned_profiles(cells: Cells, planned: Ints) -> list[dict[str, Any]]:
+def planned_profiles(game: LabelledGame, planned: Ints) -> list[dict[str, Any]]:
     order = largest_first(planned)
-    return [
-        {"counts": counts, "rows": rows} if cells.pooled else {"actions": seat_actions(counts), "rows": rows}
-        for counts, rows in zip(cells.counts(order), planned[order].tolist(), strict=True)
-    ]
+    key, cells = ("counts", game.counts(order)) if game.pooled else ("actions", game.profiles(order))
+    return [{key: cell, "rows": rows} for cell, rows in zip(cells, planned[order].tolist(), strict=True)]
 
 
-def next_command(log: Any, given: LogFormat, asked: Mapping[str, Any]) -> str:
+def next_command(log: Any, options: LogOptions, asked: Mapping[str, Any]) -> str:
     """The same command with --adaptive, because the planned rows depend on this log's payoffs."""
-    options = {option.name: getattr(given, option.name) for option in LOG_OPTIONS} | dict(asked)
     words: list[object] = ["sirv", "recommend", os.fspath(log) if is_path(log) else "LOG"]
-    for name, value in options.items():
-        flag = "--" + name.replace("_", "-")
+    for name, value in {**options.in_use, **asked}.items():
+        flag = flag_of(name)
+        if value is None or value is False:
+            continue
         if name == "where":
             words += [word for column, own in value.items() for one in own for word in (flag, f"{column}={one}")]
         elif name == "payoff_range":
-            words += [] if value == LogFormat.payoff_range else [flag, *(f"{end:.15g}" for end in value)]
+            words += [flag, *(f"{end:.15g}" for end in value)]
         elif value is True:
             words.append(flag)
         elif name == "logging":
-            words += [] if value is None else [flag, value if is_path(value) else "FILE"]
-        elif isinstance(value, list | tuple | range):
-            words += [flag, comma_separated(value)] if value else []
-        elif value is not None and value is not False and (name, value) != ("skip_rows", 0):
-            words += [flag, value]
+            words += [flag, value if is_path(value) else "FILE"]
+        else:
+            words += [flag, comma_separated(value) if isinstance(value, list | tuple | range) else value]
     return command_line([*words, "--adaptive"])

@@ -9,16 +9,17 @@ import numpy as np
 
 from sirv_cli.answers import wording
 from sirv_cli.answers.certification import Bracket, Certification, Gain
-from sirv_cli.answers.plays import cell_plays
+from sirv_cli.answers.plays import listed_plays
 from sirv_cli.arrays import Floats
 from sirv_cli.bounds.brackets import Bounds
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import largest_reach
-from sirv_cli.game.labels import Cells
+from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.scale import ordinary_spread
 from sirv_cli.logs.tallied import TalliedLog
 from sirv_cli.logs.tally import SAME_PAYOFF
+from sirv_cli.notices import Notices
 
 NEGLIGIBLE_MASS = 1e-9  # an unseen cell that is reached less than this is not listed
 NOTABLE_SHARE = 0.01  # unseen cells are mentioned if their mass is this share of the certificate
@@ -29,28 +30,28 @@ SWAMPED = 1e-7  # of the range; ordinary payoffs that differ by less are within 
 @dataclass(frozen=True)
 class Findings:
     tallied: TalliedLog
-    cells: Cells
+    game: LabelledGame
     delta: float
-    warnings: list[str]
+    heard: Notices
 
     @cached_property
     def log(self) -> SplitLog:
-        return self.tallied.split_log(self.cells)
+        return self.tallied.split_log(self.game)
 
     @property
     def unit(self) -> float:
-        return self.tallied.tally.given.origin_and_unit[1]
+        return self.tallied.options.origin_and_unit[1]
 
     @cached_property
     def _likely_welfare(self) -> Floats:
         """(C,) each cell's mean payoff in the log, or a fit's where it has no row."""
         whole = self.log.whole
         payoffs = whole.mean if whole.rows.all() else np.where(whole.rows > 0, whole.mean, fit_games(whole, (2,)).means)
-        return self.cells.space.cell_welfare(payoffs)
+        return self.game.space.cell_welfare(payoffs)
 
     def welfare(self, distribution: Floats, lower: float, upper: float) -> Bracket:
         """A bracket on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
-        origin = self.tallied.tally.given.origin_and_unit[0] * round(float(distribution.sum()))
+        origin = self.tallied.options.origin_and_unit[0] * round(float(distribution.sum()))
         estimate = min(max(float(self._likely_welfare @ distribution), lower), upper)
         return Bracket(*(float(origin + self.unit * value) + 0.0 for value in (lower, estimate, upper)))
 
@@ -58,24 +59,24 @@ class Findings:
         self, deployment: Floats, bounds: Bounds, certificate: float, play: str, rows: str
     ) -> Certification:
         """`play` and `rows` are the assumptions on how the deployment is played, and on the log's rows."""
-        cells, unit = self.cells, self.unit
+        game, unit = self.game, self.unit
         brackets = bounds.gains(deployment[None], np.array([certificate]))
         gains = [
             Gain(player, action, float(unit * lower), float(unit * upper))
             for (player, action), lower, upper in zip(
-                cells.deviations, brackets.lower[0], brackets.upper[0], strict=True
+                game.deviations, brackets.lower[0], brackets.upper[0], strict=True
             )
         ]
         gains.sort(key=lambda gain: (-gain.upper, -gain.lower))
         compared = np.array([deployment, deployment - self.log.observed])
         ends = bounds.welfare(compared)
         welfare, improvement = map(self.welfare, compared, ends.lower, ends.upper)
-        unseen = largest_reach(cells.space, deployment) * (self.log.whole.counts == 0)
-        unseen_plays = cell_plays(cells, np.where(unseen < NEGLIGIBLE_MASS, 0, unseen))
-        warnings = list(self.warnings)
+        unseen = largest_reach(game.space, deployment) * (self.log.whole.counts == 0)
+        unseen_plays = listed_plays(game, np.where(unseen < NEGLIGIBLE_MASS, 0, unseen))
+        warnings = list(self.heard.warnings)
         if unseen_plays and unseen.sum() >= NOTABLE_SHARE * certificate:
             warnings.append(_unseen_warning(unseen_plays))
-        if self.tallied.tally.given.exact and self._range_swamps_payoffs():
+        if self.tallied.options.exact and self._range_swamps_payoffs():
             warnings.append(
                 f"The payoff range is so wide that differences under {SAME_PAYOFF * unit:.0e} are lost to rounding. "
                 "sirv solve works in the payoffs' own units."
@@ -87,15 +88,15 @@ class Findings:
             welfare=welfare,
             improvement=improvement,
             gains=gains,
-            deployment=cell_plays(cells, deployment),
+            deployment=listed_plays(game, deployment),
             unseen=unseen_plays,
             rows=int(self.log.whole.counts.sum()),
-            actions=cells.actions,
+            actions=game.actions,
             delta=self.delta,
-            assumptions=wording.assumptions(self.tallied, cells.actions, play, rows),
+            assumptions=wording.assumptions(self.tallied, game.actions, play, rows),
             message=self._message(gains, gap_lower, float(unit * certificate)),
             warnings=warnings,
-            notes=list(filter(None, [self.tallied.filter_summary])),
+            notes=list(self.heard.notes),
         )
 
     def _range_swamps_payoffs(self) -> bool:
@@ -106,10 +107,10 @@ class Findings:
     def _message(self, gains: list[Gain], gap_lower: float, certificate: float) -> str:
         plays = f"From {self.log.whole.counts.sum():,.0f} plays"
         gap = wording.bracket(gap_lower, certificate)
-        if self.tallied.tally.given.exact and " to " not in gap:
+        if self.tallied.options.exact and " to " not in gap:
             sentences = [f"{plays}, the deployment's gap is {gap}: the most that a fixed deviation gains on average."]
         else:
-            chance = "" if self.tallied.tally.given.exact else f" with probability at least {1 - self.delta:.12g}"
+            chance = "" if self.tallied.options.exact else f" with probability at least {1 - self.delta:.12g}"
             sentences = [
                 f"{plays}, the deployment's gap is {gap}{chance}: no player gains more than "
                 f"{wording.round_up(certificate)} on average by switching to a fixed action."
@@ -119,7 +120,7 @@ class Findings:
             amount = wording.bracket(surest.lower, surest.upper)
             who = f"player {surest.player}" if surest.player[0].isdigit() else surest.player
             sentences.append(f"It is no equilibrium: {who} gains {amount} by always playing {surest.action}.")
-        return " ".join(filter(None, [*sentences, self.tallied.noise_advice(self.cells.space.cells)]))
+        return " ".join(filter(None, [*sentences, self.tallied.noise_advice(self.game.space.cells)]))
 
 
 def _unseen_warning(unseen: Sequence[Any]) -> str:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sirv_cli.arrays import Floats, largest_first
-from sirv_cli.game.labels import Cells, describe, describe_counts, seat_actions
-from sirv_cli.logs.coder import Profiles
+from sirv_cli.game.labels import LabelledGame, describe, describe_counts
 
 
 @dataclass(frozen=True)
@@ -44,13 +43,9 @@ class RolePlay:
         return describe_counts(self.counts)
 
 
-def plays(profiles: Profiles, distribution: Floats) -> list[Play]:
-    """The profiles that a distribution (P,) can play, likeliest first."""
-    return [Play(profiles.actions(a), float(distribution[a])) for a in largest_first(distribution).tolist()]
-
-
-def cell_plays(cells: Cells, distribution: Floats) -> list[Any]:
-    """The same for a distribution (C,): each a `RolePlay` if the game has roles, and otherwise a `Play`."""
+def listed_plays(game: LabelledGame, distribution: Floats) -> list[Any]:
+    """What a distribution (C,) can play, likeliest first: each a `RolePlay` if the game has roles, or a `Play`."""
     order = largest_first(distribution)
-    pairs = zip(cells.counts(order), distribution[order].tolist(), strict=True)
-    return [RolePlay(counts, p) if cells.pooled else Play(seat_actions(counts), p) for counts, p in pairs]
+    if game.pooled:
+        return list(map(RolePlay, game.counts(order), distribution[order].tolist()))
+    return list(map(Play, game.profiles(order), distribution[order].tolist()))

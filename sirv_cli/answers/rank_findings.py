@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirv_cli.answers import wording
-from sirv_cli.answers.plays import plays
+from sirv_cli.answers.plays import listed_plays
 from sirv_cli.answers.selection import Fault, RankBounds, Selection
 from sirv_cli.arrays import Floats
 from sirv_cli.logs.contradiction import contradiction
-from sirv_cli.logs.policy import OBSERVED
-from sirv_cli.logs.seat_log import Log
+from sirv_cli.logs.distribution import OBSERVED
+from sirv_cli.logs.seat_log import SeatLog
 from sirv_cli.method.diagnosis import never_fills, profiles_at_fault, rows_needed, target_mass
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.selectors import IMPRECISE, RETURNED, SELECTORS, STATUSES, UNSUPPORTED, Assessment, decide
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
+from sirv_cli.notices import Notices
 
 _SCOPE = SCOPES[PAPER_SCOPE]
 _WEIGHTED = "The declared logging distribution is the true one, and the split ignores the actions."
@@ -25,20 +26,20 @@ _WEIGHTED = "The declared logging distribution is the true one, and the split ig
 class RankFindings:
     """One selector's decision on one log, put into the user's labels and units."""
 
-    log: Log
+    log: SeatLog
     name: str
     evidence: Evidence
 
-    def selection(self, warnings: list[str]) -> Selection:
+    def selection(self, heard: Notices) -> Selection:
         log, evidence, selector = self.log, self.evidence, SELECTORS[self.name]
-        given, profiles = log.tallied.tally.given, log.policy.profiles
-        _, unit = given.origin_and_unit
+        options, game = log.tallied.options, log.policy.game
+        _, unit = options.origin_and_unit
         decision = decide(selector, evidence, _SCOPE)
         status, choice = int(decision.status[0]), int(decision.choice[0])
         bounds = self._rank_bounds(decision.assessment, unit)
         doubt = self._doubt()
         guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
-        actions = dict(zip(profiles.columns, map(list, profiles.labels), strict=True))
+        actions = game.actions
         assumptions = wording.assumptions(log.tallied, actions, wording.COORDINATED, wording.INDEPENDENT_ROWS)
         if selector.weights_by_logging:
             assumptions.append(_WEIGHTED)
@@ -51,30 +52,30 @@ class RankFindings:
             certificate=_number(decision.certificate, scale=unit),
             risk_budget=_number(decision.risk_budget),
             scores={one.rank: one.score for one in bounds},
-            deployment=plays(profiles, evidence.targets.deployments[0, choice]) if status == RETURNED else [],
-            warnings=[*warnings, *filter(None, [doubt])],
+            deployment=listed_plays(game, evidence.targets.deployments[0, choice]) if status == RETURNED else [],
+            warnings=[*heard.warnings, *filter(None, [doubt])],
             regret_budget=_number(decision.regret_budget, scale=unit),
             ranks=bounds,
             at_fault=[] if status == RETURNED else self._faults(status),
             rows_needed=needed,
             calibration_rows=int(self._calibration_counts.sum()),
-            payoff_range=given.payoff_range,
+            payoff_range=options.payoff_range,
             settings=evidence.settings,
             actions=actions,
             assumptions=assumptions if guaranteed else [],
             guaranteed=guaranteed,
             advice=advice,
-            notes=list(filter(None, [log.tallied.filter_summary])),
+            notes=heard.notes,
         )
 
     @property
     def _calibration_counts(self) -> Floats:
-        return (self.log.train if self.log.tallied.tally.given.exact else self.log.calibration).counts[0]
+        return (self.log.train if self.log.tallied.options.exact else self.log.calibration).counts[0]
 
     def _doubt(self) -> str | None:
         """A warning if the counts contradict what was declared."""
         log = self.log
-        if log.policy.source == OBSERVED or log.tallied.tally.given.exact:
+        if log.policy.source == OBSERVED or log.tallied.options.exact:
             return None
         doubt = contradiction(log.policy, (log.train.counts + log.calibration.counts)[0])
         if doubt is None and SELECTORS[self.name].weights_by_logging:
@@ -98,9 +99,10 @@ class RankFindings:
 
     def _faults(self, status: int) -> list[Fault]:
         policy, mass, counts = self.log.policy, target_mass(self.evidence), self._calibration_counts
+        at_fault = profiles_at_fault(self.evidence, mass, status)
         return [
-            Fault(policy.profiles.actions(a), float(policy.probs[a]), float(mass[a]), int(counts[a]))
-            for a in profiles_at_fault(self.evidence, mass, status).tolist()
+            Fault(actions, float(policy.probs[a]), float(mass[a]), int(counts[a]))
+            for actions, a in zip(policy.game.profiles(at_fault), at_fault.tolist(), strict=True)
         ]
 
     def _advice(self, status: int, contradicted: bool) -> tuple[str, int | None]:
@@ -114,7 +116,7 @@ class RankFindings:
             return "The logging distribution never plays them, so no number of rows would help; log those too.", None
         if status != IMPRECISE or looks_exact:
             return looks_exact, None
-        if log.tallied.tally.given.exact:
+        if log.tallied.options.exact:
             return "One row of each would settle it.", None
         if never_fills(counts, log.policy.probs):
             return (

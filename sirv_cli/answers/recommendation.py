@@ -7,7 +7,7 @@ from sirv_cli.answers.certification import Candidate, Certification, Recommendat
 from sirv_cli.answers.findings import Findings
 from sirv_cli.arrays import Floats
 from sirv_cli.deployment.choice import Goal, Scored
-from sirv_cli.game.labels import Cells
+from sirv_cli.game.labels import LabelledGame
 
 
 def recommendation(
@@ -28,7 +28,7 @@ def recommendation(
         max_gap=max_gap,
         candidates=candidates,
         candidate=number,
-        strategies=None if strategies is None else _by_label(findings.cells, strategies),
+        strategies=None if strategies is None else _by_label(findings.game, strategies),
         plan=plan,
     )
 
@@ -45,9 +45,9 @@ def _candidate(findings: Findings, one: Scored, goal: Goal) -> Candidate:
     )
 
 
-def _by_label(cells: Cells, strategies: Floats) -> dict[str, dict[str, float]]:
-    found: dict[str, dict[str, float]] = {name: {} for name in cells.names}
-    for (name, action), probability in zip(cells.deviations, strategies.tolist(), strict=True):
+def _by_label(game: LabelledGame, strategies: Floats) -> dict[str, dict[str, float]]:
+    found: dict[str, dict[str, float]] = {name: {} for name in game.names}
+    for (name, action), probability in zip(game.deviations, strategies.tolist(), strict=True):
         found[name][action] = probability
     return found
 
@@ -59,13 +59,13 @@ def _message(
         f"no player gains more than {wording.round_up(found.certificate)} on average by switching to a fixed action, "
         f"and the mean payoff per player is at least {wording.round_down(found.welfare.lower, 4)}."
     )
-    looks_exact = findings.tallied.noise_advice(findings.cells.space.cells)
+    looks_exact = findings.tallied.noise_advice(findings.game.space.cells)
     if candidates[number - 1].certified:
         return f"Certified at a gap of {max_gap:g} from {found.rows:,} plays: {claim} {looks_exact}".strip()
     if number > 1:
         return f"Candidate {number} is not certified at a gap of {max_gap:g}. Under it {claim}"
     advice = looks_exact or ("" if planned else "--plan FILE --rows M says where to spend more rows.")
-    if findings.tallied.tally.given.exact:
+    if findings.tallied.options.exact:
         advice = "One row of each unseen cell would settle it." if found.unseen else ""
     return (
         f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. "

@@ -26,20 +26,20 @@ def assumptions(log: TalliedLog, actions: Mapping[str, Sequence[str]], play: str
     listing = "; ".join(f"{player}: {', '.join(labels)}" for player, labels in actions.items())
     if len(listing) > LISTED_CHARACTERS:
         listing = listing[:LISTED_CHARACTERS].rpartition(" ")[0] + " ..."
-    low, high = log.tally.given.payoff_range
+    low, high = log.options.payoff_range
     return [
         f"The bound covers only the listed actions ({listing}).",
         play,
         *payoff_readings(log),
-        EXACT_ROWS if log.tally.given.exact else rows,
+        EXACT_ROWS if log.options.exact else rows,
         f"Nothing else drives both actions and payoffs, and payoffs never leave [{low:.12g}, {high:.12g}].",
     ]
 
 
 def payoff_readings(log: TalliedLog) -> Iterator[str]:
     """What the options made of the players and their payoff columns."""
-    if log.pooled:
-        roles = ", ".join(f"{role.name}: {len(role.actions):,}" for role in log.roles)
+    if log.plays.pooled:
+        roles = ", ".join(f"{role.name}: {len(role.actions):,}" for role in log.plays.roles)
         yield (
             f"The game is symmetric within each role ({roles}): players of a role are interchangeable, and their "
             "seats are assigned at random."
@@ -49,7 +49,7 @@ def payoff_readings(log: TalliedLog) -> Iterator[str]:
             f"The one payoff column, {log.shared_payoff}, is taken as shared by all players. "
             "If they compete, give a column each, or --constant-sum."
         )
-    if (total := log.tally.given.constant_sum) is not None:
+    if (total := log.options.constant_sum) is not None:
         yield f"The second player gets {total:.12g} minus the first player's payoff."
 
 

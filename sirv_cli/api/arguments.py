@@ -30,5 +30,5 @@ def listed(name: str, values: str | Iterable[Any] | int) -> list[str]:
 
 
 def checked_ranks(ranks: str | Iterable[int] | None, players: int) -> tuple[int, ...]:
-    given = range(1, min(DEFAULT_HIGHEST_RANK, players) + 1) if ranks is None else ranks
-    return checked("ranks", distinct(whole(1, players)), listed("ranks", given))
+    wanted = range(1, min(DEFAULT_HIGHEST_RANK, players) + 1) if ranks is None else ranks
+    return checked("ranks", distinct(whole(1, players)), listed("ranks", wanted))

@@ -1,17 +1,15 @@
-"""Checking the log options, and making a table of arrays that are passed in place of a log."""
+"""From a function's keywords to checked `LogOptions`, and from arrays passed in place of a log to a table."""
 
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from sirv_cli.api.arguments import checked, listed
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.log_options import LOG_OPTIONS
-from sirv_cli.logs.plays import UNBOUNDED, LogFormat
+from sirv_cli.log_options import LOG_OPTIONS, UNBOUNDED, LogOptions
 from sirv_cli.tables.columns import from_python
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.frames import aligned, index_of
@@ -20,61 +18,55 @@ from sirv_cli.values import MAX_ROWS, real, whole
 if TYPE_CHECKING:
     import pandas as pd
 
-Table: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Any"
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Any"
 _PER_PLAYER = {"actions": "action", "payoffs": "payoff"}  # an option, and the stem of its columns' names
+_LISTS = ("actions", "payoffs", "roles", "play")
 
 
-def log_format(
-    log: Any, options: Mapping[str, Any], bounded: bool = True, propensity: Any = None, split_column: Any = None
-) -> tuple[Any, LogFormat]:
-    """The table to read, and what the options say of it. A known game's payoffs need not be `bounded`."""
-    given = {option.name: option.default for option in LOG_OPTIONS}
-    for name in options.keys() - given.keys():
-        raise TypeError(f"unexpected keyword {name!r}. {suggest(name, given)}")
-    given |= {**options, "propensity": propensity, "split_column": split_column}
-    beside = {}
+def checked_options(
+    log: Any, keywords: Mapping[str, Any], bounded: bool = True, propensity: Any = None, split_column: Any = None
+) -> tuple[Any, LogOptions]:
+    """The table to read, and what the keywords say of it. A known game's payoffs need not be `bounded`."""
+    typed = {name: option.default for name, option in LOG_OPTIONS.items()}
+    for name in keywords.keys() - typed.keys():
+        raise TypeError(f"unexpected keyword {name!r}. {suggest(name, typed)}")
+    typed |= {**keywords, "propensity": propensity, "split_column": split_column}
     if log is None:
-        log = _table_of_arrays(given)
+        log = _table_of_arrays(typed)
     else:
-        beside = _columns_beside(log, given)
-    _check_text_options(given["decimal"], given["encoding"])
-    payoff_range = (0.0, 1.0) if bounded else UNBOUNDED
-    if given["payoff_range"] is not None:
-        payoff_range = _checked_range(given["payoff_range"])
-    if given["constant_sum"] is not None:
-        given["constant_sum"] = checked("constant sum", real("a number", math.isfinite), given["constant_sum"])
-    names: dict[str, Any] = {
-        key: () if given[key] is None else listed(key, given[key]) for key in ("actions", "payoffs", "roles", "play")
-    }
-    names["roles"] = [label(role) for role in names["roles"]]
-    layout = replace(
-        LogFormat(**given | names),
-        payoff_range=payoff_range,
-        keeps_units=not bounded,
-        where=_filters(
-            given["where"], [*names["actions"], *names["payoffs"], *names["play"], given["seat"], given["role"]]
-        ),
-        skip_rows=checked("skip rows", whole(0, MAX_ROWS), given["skip_rows"]),
-        beside=beside,
-    )
-    _check_shape(layout)
-    return log, layout
+        typed["beside"] = _columns_beside(log, typed)
+    _check_text_options(typed["decimal"], typed["encoding"])
+    if typed["payoff_range"] is None:
+        typed["payoff_range"] = LogOptions.payoff_range if bounded else UNBOUNDED
+    else:
+        typed["payoff_range"] = _checked_range(typed["payoff_range"])
+    if typed["constant_sum"] is not None:
+        typed["constant_sum"] = checked("constant sum", real("a number", math.isfinite), typed["constant_sum"])
+    for name in _LISTS:
+        typed[name] = () if typed[name] is None else tuple(listed(name, typed[name]))
+    typed["roles"] = tuple(map(label, typed["roles"]))
+    columns = [*typed["actions"], *typed["payoffs"], *typed["play"], typed["seat"], typed["role"]]
+    typed["where"] = _filters(typed["where"], columns)
+    typed["skip_rows"] = checked("skip rows", whole(0, MAX_ROWS), typed["skip_rows"])
+    options = LogOptions(**typed, keeps_units=not bounded)
+    _check_shape(options)
+    return log, options
 
 
-def _table_of_arrays(given: dict[str, Any]) -> dict[str, Any]:
+def _table_of_arrays(typed: dict[str, Any]) -> dict[str, Any]:
     """A table made of the arrays among the options, which are replaced by their columns' names in it."""
-    if given["actions"] is None or given["payoffs"] is None:
+    if typed["actions"] is None or typed["payoffs"] is None:
         raise InputError("give a log, or both actions and payoffs as arrays")
     table: dict[str, Any] = {}
     for option in ("actions", "payoffs", "propensity", "split_column", "play", "seat", "role"):
-        if given[option] is None:
+        if typed[option] is None:
             continue
-        columns, stem = _columns(option, given[option]), _PER_PLAYER.get(option, option.removesuffix("_column"))
+        columns, stem = _columns(option, typed[option]), _PER_PLAYER.get(option, option.removesuffix("_column"))
         if option in (*_PER_PLAYER, "play"):
-            given[option] = [f"{stem}_{index + 1}" for index in range(len(columns))]
-            table |= dict(zip(given[option], columns, strict=True))
+            typed[option] = [f"{stem}_{index + 1}" for index in range(len(columns))]
+            table |= dict(zip(typed[option], columns, strict=True))
         elif len(columns) == 1:
-            given[option], table[stem] = stem, columns[0]
+            typed[option], table[stem] = stem, columns[0]
         else:
             raise InputError(f"{option}: expected one value per row, not {len(columns)}")
     return table
@@ -94,20 +86,20 @@ def _columns(option: str, values: Any) -> list[Any]:
     return list(array.reshape(len(array), -1).T)
 
 
-def _columns_beside(log: Any, given: dict[str, Any]) -> dict[str, Any]:
+def _columns_beside(log: Any, typed: dict[str, Any]) -> dict[str, Any]:
     """A propensity or a split that is given by its values, in the order of the log's rows."""
     beside = {}
     for option in ("propensity", "split_column"):
-        if given[option] is None or isinstance(given[option], str | int):
-            given[option] = None if given[option] is None else str(given[option])
+        if typed[option] is None or isinstance(typed[option], str | int):
+            typed[option] = None if typed[option] is None else str(typed[option])
             continue
-        columns, name = _columns(option, given[option]), f"{option} values"
+        columns, name = _columns(option, typed[option]), f"{option} values"
         if len(columns) > 1:
             raise InputError(f"{option}: expected a column's name, or one value per row")
         values = columns[0]
         if index_of(values) is not None:
             values = aligned({option: values}, _row_index(log, values))[option]
-        given[option], beside[name] = name, from_python(values, numeric=option == "propensity")
+        typed[option], beside[name] = name, from_python(values, numeric=option == "propensity")
     return beside
 
 
@@ -138,22 +130,22 @@ def _filters(where: Any, columns: list[str | None]) -> dict[str, list[str]]:
     return wanted
 
 
-def _check_shape(given: LogFormat) -> None:
-    players, payoffs = len(given.actions), len(given.payoffs)
-    if given.play:
-        if [bool(given.seat), bool(given.role), given.symmetric].count(True) != 1 or given.roles:
+def _check_shape(options: LogOptions) -> None:
+    players, payoffs = len(options.actions), len(options.payoffs)
+    if options.play:
+        if [bool(options.seat), bool(options.role), options.symmetric].count(True) != 1 or options.roles:
             raise InputError("--play needs exactly one of --seat COLUMN, --role COLUMN and --symmetric")
         if max(players, payoffs) > 1:
             raise InputError("with --play a row is one player, so --actions and --payoffs are one column each")
-    elif given.seat or given.role:
+    elif options.seat or options.role:
         raise InputError("--seat and --role are for a log with a row per player; name the play with --play COLUMNS")
-    if given.symmetric and given.roles:
+    if options.symmetric and options.roles:
         raise InputError("give one of --symmetric and --roles")
     if players and payoffs not in (0, 1, players):
         raise InputError(f"payoffs: {payoffs} columns for {players} players; give one each, or one that all share")
-    if players and given.roles and len(given.roles) != players:
-        raise InputError(f"roles: {len(given.roles)} roles for {players} action columns; give one each")
-    if given.constant_sum is not None and players and (players, payoffs) != (2, 1):
+    if players and options.roles and len(options.roles) != players:
+        raise InputError(f"roles: {len(options.roles)} roles for {players} action columns; give one each")
+    if options.constant_sum is not None and players and (players, payoffs) != (2, 1):
         raise InputError("--constant-sum is for two action columns and the first player's payoff column")
 
 

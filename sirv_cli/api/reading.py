@@ -3,27 +3,32 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sirv_cli.game.labels import Cells
+from sirv_cli.game.labels import LabelledGame
+from sirv_cli.log_options import LogOptions
 from sirv_cli.logs import splits
-from sirv_cli.logs.distributions import Declared, read_distribution
-from sirv_cli.logs.plays import LogFormat
-from sirv_cli.logs.policy import keyword
-from sirv_cli.logs.shapes import open_log
-from sirv_cli.logs.tallied import TalliedLog, lone_labels, tally_log
+from sirv_cli.logs.distribution import Distribution, keyword
+from sirv_cli.logs.distribution_files import read_distribution
+from sirv_cli.logs.shapes import read_plays
+from sirv_cli.logs.tallied import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.tables.opening import open_table
 
 
-def read_tallied(table: Any, given: LogFormat, seed: int, warnings: list[str]) -> TalliedLog:
-    with open_table(table, "log", warnings, given.encoding) as stored:
-        return tally_log(
-            open_log(stored, given, warnings), given, splits.unsplit if given.exact else splits.by_pairs(seed)
-        )
+def read_tallied(table: Any, options: LogOptions, seed: int) -> TalliedLog:
+    with open_table(table, "log", options.encoding) as stored:
+        split = splits.unsplit if options.exact else splits.by_pairs(seed)
+        return tally_log(read_plays(stored, options), options, split)
 
 
-def game_of(log: TalliedLog, logging: Any, warnings: list[str], also: Sequence[Declared] = ()) -> Cells:
+def distribution_for(log: TalliedLog, declared: Any, name: str) -> Distribution:
+    """A distribution over the log's players, with its labels spelled as the log spells them."""
+    found = read_distribution(declared, name, log.plays.roles, log.plays.pooled, log.options.encoding, log.labels[0][0])
+    return found.spelled_like(log.labels)
+
+
+def game_of(log: TalliedLog, logging: Any, also: Sequence[Distribution] = ()) -> LabelledGame:
     """The game whose actions are those of the log, of a declared logging distribution, and of `also`."""
-    declared = [] if logging is None or keyword(logging) else [read_distribution(logging, "logging", log, warnings)]
-    cells = log.cells(*(one.labels for one in [*declared, *also]))
-    if not declared and not log.declares_actions:
-        warnings += lone_labels(cells)
-    return cells
+    declared = [] if logging is None or keyword(logging) else [distribution_for(log, logging, "logging")]
+    game = log.game(*(one.labels for one in [*declared, *also]))
+    if not declared and not log.plays.declared:
+        warn_of_lone_labels(game)
+    return game

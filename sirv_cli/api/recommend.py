@@ -4,12 +4,13 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from sirv_cli import notices
 from sirv_cli.answers import files
 from sirv_cli.answers.certification import Recommendation, RowPlan
 from sirv_cli.answers.findings import Findings
 from sirv_cli.answers.recommendation import recommendation
 from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, checked, checked_ranks
-from sirv_cli.api.log_arguments import Table, log_format
+from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of, read_tallied
 from sirv_cli.deployment.choice import Goal, shortlist
 from sirv_cli.deployment.plan import next_rows
@@ -23,13 +24,13 @@ File = str | os.PathLike[str] | None
 
 @takes_log_options
 def recommend(
-    log: "Table | None" = None,
+    log: "TableSource | None" = None,
     *,
     max_gap: float | None = None,
     independent: bool = False,
     adaptive: bool = False,
     ranks: str | Sequence[int] | None = None,
-    logging: "Table | None" = None,
+    logging: "TableSource | None" = None,
     delta: float = Settings.delta,
     seed: int = 0,
     candidate: int = 1,
@@ -62,8 +63,8 @@ def recommend(
         progress: Called with a few words as each step begins.
     """
     delta, seed = checked("delta", SETTING_READERS["delta"], delta), checked("seed", read_seed, seed)
-    table, given = log_format(log, log_options)
-    _, unit = given.origin_and_unit
+    table, options = checked_options(log, log_options)
+    _, unit = options.origin_and_unit
     gap = (
         DEFAULT_GAP_SHARE * unit
         if max_gap is None
@@ -74,14 +75,14 @@ def recommend(
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")
     outputs = files.Files.checked(out, plan, html, independent, inputs=[log, logging])
 
-    warnings: list[str] = []
-    progress("Reading the log")
-    tallied = read_tallied(table, given, seed, warnings)
-    findings = Findings(tallied, game_of(tallied, logging, warnings), delta, warnings)
-    cells = findings.cells
-    goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(cells.players)), independent, adaptive, given.exact)
-    found = shortlist(findings.log, goal, progress)
-    warnings += found.notes
+    with notices.collecting() as heard:
+        progress("Reading the log")
+        tallied = read_tallied(table, options, seed)
+        game = game_of(tallied, logging)
+        findings = Findings(tallied, game, delta, heard)
+        goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, adaptive, options.exact)
+        found = shortlist(findings.log, goal, progress)
+    heard.warnings.extend(found.notes)
     number = checked("candidate", whole(1, len(found.candidates)), candidate)
     chosen = found.candidates[number - 1]
 
@@ -91,7 +92,7 @@ def recommend(
         planned = next_rows(findings.log, goal, chosen.proposal.deployment, more_rows)
         asked = {"max_gap": max_gap, "independent": independent, "ranks": ranks, "logging": logging}
         asked["delta"] = None if delta == Settings.delta else delta
-        row_plan = RowPlan(files.planned_profiles(cells, planned), files.next_command(log, given, asked))
+        row_plan = RowPlan(files.planned_profiles(game, planned), files.next_command(log, options, asked))
     result = recommendation(findings, goal, gap, found.candidates, number, row_plan)
-    outputs.write(result, cells, chosen.proposal.deployment, planned, tallied.source)
+    outputs.write(result, game, chosen.proposal.deployment, planned, tallied.source)
     return result

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.paths import local_path
 from sirv_cli.study.backends import Backend
@@ -29,10 +30,10 @@ def plan_studies(
         raise InputError("give at least one config")
     plans: dict[str, Plan] = {}
     for source in configs:
-        notes: list[str] = []
-        config = load_config(source, overrides, notes)
-        for note in notes:
-            observer.warn(note)
+        with notices.collecting() as heard:
+            config = load_config(source, overrides)
+        for warning in heard.warnings:
+            observer.warn(warning)
         if config.name.casefold() in plans:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
         plans[config.name.casefold()] = plan(config, Store.named(local_path(out), config.name), overwrite)

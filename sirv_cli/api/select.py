@@ -6,15 +6,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sirv_cli import notices
 from sirv_cli.answers.rank_findings import RankFindings
 from sirv_cli.answers.selection import Selection
 from sirv_cli.api.arguments import checked, checked_ranks
-from sirv_cli.api.log_arguments import Table, log_format
+from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.bounds.moments import without_noise
 from sirv_cli.errors import InputError, match_name
 from sirv_cli.log_options import takes_log_options
-from sirv_cli.logs.policy import OBSERVED, keyword
-from sirv_cli.logs.seat_log import USE_RECOMMEND, Log, read_log
+from sirv_cli.logs.distribution import OBSERVED, keyword
+from sirv_cli.logs.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.values import SETTING_READERS, read_seed
@@ -22,9 +23,9 @@ from sirv_cli.values import SETTING_READERS, read_seed
 
 @takes_log_options
 def select(
-    log: "Table | None" = None,
+    log: "TableSource | None" = None,
     *,
-    logging: "Table | None" = None,
+    logging: "TableSource | None" = None,
     propensity: str | ArrayLike | None = None,
     split_column: str | ArrayLike | None = None,
     selector: str = "SIRV-Pooled",
@@ -55,27 +56,29 @@ def select(
     selector = match_name(selector, SELECTORS, "selector")
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
-    table, given = log_format(log, log_options, propensity=propensity, split_column=split_column)
-    if given.has_roles:
+    table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
+    if options.has_roles:
         raise InputError(USE_RECOMMEND)
-    if (logging is None) == (propensity is None) and (logging is not None or given.actions):
+    if (logging is None) == (propensity is None) and (logging is not None or options.actions):
         raise InputError(
             "declare how actions were logged with one of --logging uniform|observed|FILE and --propensity COLUMN"
         )
-    if SELECTORS[selector].weights_by_logging and (given.exact or keyword(logging) == OBSERVED):
-        cause = "--exact treats rows as a table" if given.exact else "--logging observed is an estimate from these rows"
+    if SELECTORS[selector].weights_by_logging and (options.exact or keyword(logging) == OBSERVED):
+        cause = (
+            "--exact treats rows as a table" if options.exact else "--logging observed is an estimate from these rows"
+        )
         raise InputError(
             f"{selector} weights each row by the true logging distribution, but {cause}. SIRV-Pooled does not"
         )
-    warnings: list[str] = []
-    read = read_log(table, given, logging, checked("seed", read_seed, seed), warnings)
-    candidates = checked_ranks(ranks, read.policy.profiles.space.players)
-    return RankFindings(read, selector, _evidence(read, candidates, settings)).selection(warnings)
+    with notices.collecting() as heard:
+        read = read_seat_log(table, options, logging, checked("seed", read_seed, seed))
+    candidates = checked_ranks(ranks, len(read.policy.game.names))
+    return RankFindings(read, selector, _evidence(read, candidates, settings)).selection(heard)
 
 
-def _evidence(log: Log, ranks: Sequence[int], settings: Settings) -> Evidence:
-    candidates, calibration = fit_candidates(log.policy.profiles.space, log.train, ranks), log.calibration
-    if log.tallied.tally.given.exact:
+def _evidence(log: SeatLog, ranks: Sequence[int], settings: Settings) -> Evidence:
+    candidates, calibration = fit_candidates(log.policy.game.seats, log.train, ranks), log.calibration
+    if log.tallied.options.exact:
         calibration = without_noise(log.train)
         candidates = replace(candidates, train=calibration)
     return Evidence(candidates, calibration, log.policy.probs[None], settings)

@@ -6,15 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, overload
 
-import numpy as np
 import pandas as pd
 
+from sirv_cli import notices
 from sirv_cli.api.arguments import checked
 from sirv_cli.api.solve import GameSource, as_game, usable_names
 from sirv_cli.errors import InputError, match_name, quote, suggest
+from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
-from sirv_cli.logs.coder import Profiles
-from sirv_cli.logs.policy import Policy, read_policy
+from sirv_cli.logs.distribution_files import read_distribution
+from sirv_cli.logs.plays import named_seats
+from sirv_cli.logs.policy import Policy
 from sirv_cli.paths import local_path
 from sirv_cli.simulation.families import Family, FixedGame, NormalizedCongestion, Polynomial
 from sirv_cli.simulation.noise import NOISES, Noise, Uniform
@@ -23,7 +25,7 @@ from sirv_cli.simulation.roads import SymmetricSimulation
 from sirv_cli.simulation.row_logs import Simulation
 from sirv_cli.simulation.seeds import Seeds, generator
 from sirv_cli.study.schema import check_headroom
-from sirv_cli.tables.fields import label, spreadsheet_text
+from sirv_cli.tables.fields import label, label_order, spreadsheet_text
 from sirv_cli.values import MAX_ROWS, read_seed, real, whole
 
 _POLYNOMIAL = re.compile(r"order([0-9]{1,2})(?:-h([0-9]*\.?[0-9]+))?")
@@ -61,19 +63,14 @@ def simulate(  # type: ignore[misc]
     rows, model = checked("n", whole(1, MAX_ROWS), n), _noise_model(noise)
     if symmetric:
         return _symmetric(game, rows, logging, model, players, checked("seed", read_seed, seed))
-    family, labels, warnings = _family(game, players)
-    check_headroom(family, str(noise), model)
-    seeds, space = Seeds(checked("seed", read_seed, seed), family), family.space
-    actions, payoffs = (tuple(f"{role}_{i + 1}" for i in range(space.players)) for role in ("action", "payoff"))
-    profiles = Profiles(actions, labels)
-    if isinstance(logging, str) and not local_path(logging).is_file() and not Path(logging).suffix:
-        regime = match_name(logging, [*REGIMES, "uniform"], "logging regime").replace("uniform", "balanced")
-        marginals = REGIMES[regime](space, generator(seeds.logging(0, regime)))
-        policy = Policy(regime, profiles, space.product(marginals), independent=True)
-    else:
-        policy = _on_profiles(read_policy(logging, actions, warnings), profiles)
+    with notices.collecting() as heard:
+        family, labels = _family(game, players)
+        check_headroom(family, str(noise), model)
+        seeds, space = Seeds(checked("seed", read_seed, seed), family), family.space
+        actions, payoffs = (tuple(f"{kind}_{i + 1}" for i in range(space.players)) for kind in ("action", "payoff"))
+        policy = _policy(logging, LabelledGame.of_seats(actions, labels), seeds)
     table = family.draw(generator(seeds.game(0))).reshape(space.players, *space.sizes)
-    return Simulation(rows, actions, payoffs, labels, table, tuple(warnings), policy, model, seeds)
+    return Simulation(rows, actions, payoffs, labels, table, tuple(heard.warnings), policy, model, seeds)
 
 
 def _noise_model(noise: str | float) -> Noise:
@@ -99,15 +96,15 @@ def _symmetric(
     return SymmetricSimulation(rows, table, noise, seeds)
 
 
-def _family(game: GameSource, players: int | None) -> tuple[Family, tuple[tuple[str, ...], ...], list[str]]:
+def _family(game: GameSource, players: int | None) -> tuple[Family, tuple[tuple[str, ...], ...]]:
     if isinstance(game, str) and not local_path(game).exists() and not game.casefold().endswith(".nfg"):
         family = _built_in(game, 3 if players is None else checked("players", whole(1, 16), players))
-        return family, (("0", "1"),) * family.players, []
+        return family, (("0", "1"),) * family.players
     if players is not None:
         raise InputError("players: only a built-in family takes a number of players")
-    given = as_game(game)
-    labels = tuple(usable_names([spreadsheet_text(label(name)) for name in own]) for own in given.actions)
-    return FixedGame("game", given.space.sizes, given.table), labels, list(given.warnings)
+    form = as_game(game)
+    labels = tuple(usable_names([spreadsheet_text(label(name)) for name in own]) for own in form.actions)
+    return FixedGame("game", form.space.sizes, form.table), labels
 
 
 def _built_in(name: str, players: int) -> Family:
@@ -122,14 +119,15 @@ def _built_in(name: str, players: int) -> Family:
         raise InputError(f"{name}: {error}. A family is written like order3-h0.12") from None
 
 
-def _on_profiles(policy: Policy, profiles: Profiles) -> Policy:
-    """The policy over the game's own actions; those that it leaves out are never played."""
-    positions = []
-    for column, declared, own in zip(profiles.columns, policy.profiles.labels, profiles.labels, strict=True):
-        for name in declared:
+def _policy(logging: Any, game: LabelledGame, seeds: Seeds) -> Policy:
+    """A regime's draw, or a declared distribution. Actions that it leaves out are never played."""
+    if isinstance(logging, str) and not local_path(logging).is_file() and not Path(logging).suffix:
+        regime = match_name(logging, [*REGIMES, "uniform"], "logging regime").replace("uniform", "balanced")
+        marginals = REGIMES[regime](game.seats, generator(seeds.logging(0, regime)))
+        return Policy(regime, game, game.seats.product(marginals), independent=True)
+    declared = read_distribution(logging, "logging", named_seats(game.names, game.names)).spelled_like(game.labels)
+    for (column, own), labels in zip(game.actions.items(), declared.labels, strict=True):
+        for name in sorted(labels, key=label_order):
             if name not in own:
-                raise InputError(f"{policy.source}: {column} has no action {quote(name)}. {suggest(name, own)}")
-        positions.append([own.index(name) for name in declared])
-    probs = np.zeros(profiles.space.sizes)
-    probs[np.ix_(*positions)] = policy.probs.reshape(policy.profiles.space.sizes)
-    return Policy(policy.source, profiles, probs.ravel(), policy.independent)
+                raise InputError(f"{declared.source}: {column} has no action {quote(name)}. {suggest(name, own)}")
+    return Policy.declared(declared, game)

@@ -2,47 +2,44 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sirv_cli.answers.plays import cell_plays
+from sirv_cli import notices
+from sirv_cli.answers.plays import listed_plays
 from sirv_cli.answers.solution import Solution
 from sirv_cli.answers.wording import payoff_readings
-from sirv_cli.api.log_arguments import Table, log_format
+from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of
 from sirv_cli.arrays import Floats, sum_by_index
 from sirv_cli.errors import InputError, RunError
-from sirv_cli.game.labels import Cells
+from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.order import interaction_order
 from sirv_cli.log_options import takes_log_options
-from sirv_cli.logs import splits
-from sirv_cli.logs.nfg import MAX_BYTES, MAX_PAYOFF, Game, parse_nfg, read_nfg
-from sirv_cli.logs.plays import LogFormat
-from sirv_cli.logs.shapes import open_log, refuse_column_options
+from sirv_cli.logs import nfg, splits
+from sirv_cli.logs.nfg import MAX_PAYOFF, StrategicForm, gambit_text, parse_nfg, read_nfg
+from sirv_cli.logs.shapes import read_plays, refuse_column_options
 from sirv_cli.logs.tallied import TalliedLog, tally_log
 from sirv_cli.paths import local_path
 from sirv_cli.solvers.equilibrium import best_equilibrium, equilibrium_gap
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.opening import is_path, open_table, source_name
-from sirv_cli.tables.text import whole_text
 
-GameSource = str | os.PathLike[str] | Game | ArrayLike
+GameSource = str | os.PathLike[str] | StrategicForm | ArrayLike
 _NO_COLUMNS = "a game in strategic form has no columns"
 
 
-@dataclass(frozen=True)
-class _KnownGame:
-    cells: Cells
+class _KnownGame(NamedTuple):
+    game: LabelledGame
     payoffs: Floats  # (S,)
-    warnings: list[str]
-    notes: list[str] = field(default_factory=list)
 
 
 @takes_log_options
-def solve(game: "GameSource | Table | None" = None, *, logging: "Table | None" = None, **log_options: Any) -> Solution:
+def solve(
+    game: "GameSource | TableSource | None" = None, *, logging: "TableSource | None" = None, **log_options: Any
+) -> Solution:
     """Find the coarse correlated equilibrium of best welfare in a known game, and the game's interaction order.
 
     Args:
@@ -50,8 +47,9 @@ def solve(game: "GameSource | Table | None" = None, *, logging: "Table | None" =
             payoff; or a table with a row per profile, described by the log options. Repeated profiles are averaged.
         logging: Not needed. A file or mapping here declares actions, each of whose profiles the table must have.
     """
-    known = _known_game(game, logging, log_options)
-    space, payoffs = known.cells.space, known.payoffs
+    with notices.collecting() as heard:
+        labelled, payoffs = _known_game(game, logging, log_options)
+    space = labelled.space
     try:
         equilibrium = best_equilibrium(space, payoffs)
     except RunError as error:
@@ -62,63 +60,61 @@ def solve(game: "GameSource | Table | None" = None, *, logging: "Table | None" =
         welfare=float(by_role.sum() / sum(space.players)),
         gap=equilibrium_gap(space, payoffs, equilibrium),
         order=interaction_order(space, payoffs),
-        distribution=cell_plays(known.cells, equilibrium),
-        payoffs=dict(zip(known.cells.names, (by_role / space.players).tolist(), strict=True)),
-        warnings=known.warnings,
-        notes=known.notes,
+        distribution=listed_plays(labelled, equilibrium),
+        payoffs=dict(zip(labelled.names, (by_role / space.players).tolist(), strict=True)),
+        warnings=heard.warnings,
+        notes=heard.notes,
     )
 
 
-def _known_game(game: Any, logging: Any, options: dict[str, Any]) -> _KnownGame:
-    table, given = log_format(game, options, bounded=False)
+def _known_game(game: Any, logging: Any, log_options: dict[str, Any]) -> _KnownGame:
+    table, options = checked_options(game, log_options, bounded=False)
     is_table = hasattr(table, "keys") or hasattr(table, "__arrow_c_stream__")
     if not is_table and not is_path(table):
-        refuse_column_options(given, f"game: {_NO_COLUMNS}")
+        refuse_column_options(options, f"game: {_NO_COLUMNS}")
         return _from_strategic_form(as_game(table))
-    warnings: list[str] = []
-    with open_table(table, "game", warnings, given.encoding) as stored:
-        if stored.gambit_file is not None:
-            refuse_column_options(given, f"{stored.source}: {_NO_COLUMNS}")
-            text = whole_text(stored.gambit_file, stored.source, MAX_BYTES, warnings, given.encoding)
-            return _from_strategic_form(parse_nfg(text, stored.source, tuple(warnings)))
-        if stored.document is None and is_path(table) and not given.actions and _may_be_gambit(table):
+    with open_table(table, "game", options.encoding) as stored:
+        if text := gambit_text(stored):
+            refuse_column_options(options, f"{stored.source}: {_NO_COLUMNS}")
+            return _from_strategic_form(parse_nfg(text.whole(nfg.MAX_BYTES), stored.source))
+        if stored.json_object is None and is_path(table) and not options.actions and _may_be_gambit(table):
             return _from_strategic_form(as_game(table))  # its reader says what is wrong with it
-        tallied = tally_log(open_log(stored, given, warnings), given, splits.unsplit)
-    return _from_table(tallied, given, game_of(tallied, logging, warnings), warnings)
+        tallied = tally_log(read_plays(stored, options), options, splits.unsplit)
+    return _from_table(tallied, game_of(tallied, logging))
 
 
 def _may_be_gambit(path: str | os.PathLike[str]) -> bool:
     return local_path(path).suffix.lower() in (".nfg", ".efg")
 
 
-def _from_strategic_form(game: Game) -> _KnownGame:
-    names, labels = usable_names(game.players, "Player "), tuple(map(usable_names, game.actions))
-    cells = Cells(names, (1,) * game.space.players, labels, pooled=False)
-    space = cells.space
-    return _KnownGame(cells, game.table[space.slot_owners, space.slot_cells], list(game.warnings))
+def _from_strategic_form(form: StrategicForm) -> _KnownGame:
+    game = LabelledGame.of_seats(usable_names(form.players, "Player "), list(map(usable_names, form.actions)))
+    return _KnownGame(game, game.space.by_slot(form.table))
 
 
-def _from_table(log: TalliedLog, given: LogFormat, cells: Cells, warnings: list[str]) -> _KnownGame:
-    rows = log.split_log(cells).train
+def _from_table(log: TalliedLog, game: LabelledGame) -> _KnownGame:
+    rows = log.split_log(game).train
     if len(missing := np.flatnonzero(rows.counts == 0)):
         more = f", nor {len(missing) - 1:,} more of the {len(rows.counts):,}" if len(missing) > 1 else ""
         raise InputError(
-            f"{log.source}: no row has {cells.describe(int(missing[0]))}{more}, and solve needs every profile. "
+            f"{log.source}: no row has {game.describe(int(missing[0]))}{more}, and solve needs every profile. "
             + " ".join(["sirv recommend takes a table with holes.", *log.tally.coder.doubts()])
         )
     payoffs = rows.mean
     if not (np.abs(payoffs) <= MAX_PAYOFF).all():
         raise InputError(f"{log.source}: every payoff must lie within +-{MAX_PAYOFF:g}")
-    if (repeated := int((rows.counts > 1).sum())) and not given.exact:
-        warnings.append(
+    if (repeated := int((rows.counts > 1).sum())) and not log.options.exact:
+        notices.warn(
             f"{repeated:,} of {len(rows.counts):,} profiles are repeated, and their rows were averaged. The answer is "
             "for those averages; sirv recommend allows for their noise."
         )
-    return _KnownGame(cells, payoffs, warnings, list(filter(None, [log.filter_summary, *payoff_readings(log)])))
+    for reading in payoff_readings(log):
+        notices.note(reading)
+    return _KnownGame(game, payoffs)
 
 
-def as_game(game: GameSource) -> Game:
-    if isinstance(game, Game):
+def as_game(game: GameSource) -> StrategicForm:
+    if isinstance(game, StrategicForm):
         return game
     if isinstance(game, str | os.PathLike):
         return read_nfg(local_path(game))
@@ -130,7 +126,9 @@ def as_game(game: GameSource) -> Game:
         raise InputError(f"game: expected the shape (N, actions of player 1, ..., of player N), not {payoffs.shape}")
     if not (np.abs(payoffs) <= MAX_PAYOFF).all():
         raise InputError(f"game: every payoff must be a finite number within +-{MAX_PAYOFF:g}")
-    return Game(("",) * len(payoffs), tuple(tuple(map(str, range(size))) for size in payoffs.shape[1:]), payoffs)
+    return StrategicForm(
+        ("",) * len(payoffs), tuple(tuple(map(str, range(size))) for size in payoffs.shape[1:]), payoffs
+    )
 
 
 def usable_names(names: Sequence[str], prefix: str = "") -> tuple[str, ...]:

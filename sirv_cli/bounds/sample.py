@@ -21,9 +21,9 @@ class Sample:
 
     @classmethod
     def of_seats(cls, space: RoleSpace, moments: Moments, log: int) -> "Sample":
-        """One log of a batch of `method`'s moments."""
-        slots = space.slot_owners, space.slot_cells
-        return cls(space, moments.counts[log], np.clip(moments.mean[log][slots], 0, 1), moments.m2[log][slots])
+        """One log of a batch of the paper's moments."""
+        mean, m2 = space.by_slot(moments.mean[log]), space.by_slot(moments.m2[log])
+        return cls(space, moments.counts[log], np.clip(mean, 0, 1), m2)
 
     @cached_property
     def rows(self) -> Floats:

@@ -1,4 +1,8 @@
-"""The `sirv` command. Each command imports the numerical stack only when it runs, so that --help is instant."""
+"""The `sirv` command.
+
+Each command has a module of its own name, which declares its options, calls its namesake in `api` and prints the
+result. It imports the numerical stack only when it runs, so that --help is instant. Start with `solve.py`.
+"""
 
 import gc
 import os

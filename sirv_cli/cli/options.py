@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sirv_cli.log_options import LOG_OPTIONS, Function, with_keywords
+from sirv_cli.log_options import LOG_OPTIONS, Function, flag_of, with_keywords
 
 Log = Annotated[
     str,
@@ -24,11 +24,13 @@ DeclaredActions = Annotated[
 def with_log_options(command: Function) -> Function:
     """For a command with `**log_options`: give it a flag for each."""
     keywords = []
-    for one in LOG_OPTIONS:
-        option = typer.Option(one.flag, metavar=one.metavar or None, help=one.help.replace("`", ""), show_default=False)
+    for name, one in LOG_OPTIONS.items():
+        option = typer.Option(
+            flag_of(name), metavar=one.metavar or None, help=one.help.replace("`", ""), show_default=False
+        )
         annotation = Annotated[one.kind, option]  # type: ignore[name-defined]
-        command.__annotations__[one.name] = annotation
+        command.__annotations__[name] = annotation
         keywords.append(
-            inspect.Parameter(one.name, inspect.Parameter.KEYWORD_ONLY, default=one.default, annotation=annotation)
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=one.default, annotation=annotation)
         )
     return with_keywords(command, keywords)

@@ -25,21 +25,9 @@ def report(
 ) -> None:
     """Make tables, figures and a page from stored results, beside the paper's numbers."""
     os.environ["MPLBACKEND"] = "agg"  # a notebook's own back end, which its children inherit, may not be installed here
-    from sirv_cli.paths import local_path
-    from sirv_cli.report.build import build_report
-    from sirv_cli.report.figures.files import Renderer
-    from sirv_cli.report.write import check_destination, write_report
-    from sirv_cli.study.results import find_studies
+    from sirv_cli.api import report as api
 
-    results = local_path(results)
-    out = results / "report" if out is None else local_path(out)
-    studies = find_studies(results)
-    check_destination(out)
-    configurations = sum(study.done for study in studies)
-    note(f"Reporting on {configurations:,} configurations")
-    with Renderer(configurations) as renderer:
-        content = build_report(studies) if short else build_report(studies, renderer.submit)
-        write_report(content, out, renderer, short)
+    content, out = api.report(results, out, short, progress=note)
     for sentence in content.verdict:
         say_paragraph(sentence)
     say()

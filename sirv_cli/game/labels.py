@@ -8,21 +8,13 @@ import numpy as np
 
 from sirv_cli.arrays import Ints
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.game.seats import ActionSpace
 
 Counts = dict[str, dict[str, int]]  # role -> label -> players
 
 
-def describe(actions: dict[str, str]) -> str:
-    return "(" + ", ".join(f"{column}={name}" for column, name in actions.items()) + ")"
-
-
-def describe_counts(counts: Counts) -> str:
-    roles = (f"{role}: " + ", ".join(f"{n} x {name}" for name, n in own.items()) for role, own in counts.items())
-    return "(" + "; ".join(roles) + ")"
-
-
 @dataclass(frozen=True)
-class Cells:
+class LabelledGame:
     """Each role's name, players and labels. Their order numbers the cells."""
 
     names: tuple[str, ...]
@@ -30,9 +22,18 @@ class Cells:
     labels: tuple[tuple[str, ...], ...]
     pooled: bool  # whether the user declared roles; if not, each role is a named seat and a cell is a profile
 
+    @classmethod
+    def of_seats(cls, names: Sequence[str], labels: Sequence[Sequence[str]]) -> "LabelledGame":
+        return cls(tuple(names), (1,) * len(names), tuple(map(tuple, labels)), pooled=False)
+
     @cached_property
     def space(self) -> RoleSpace:
         return RoleSpace(self.players, tuple(map(len, self.labels)))
+
+    @cached_property
+    def seats(self) -> ActionSpace:
+        """For named seats: the same profiles, in the same order, as the paper's arrays have them."""
+        return ActionSpace(self.space.sizes)
 
     @cached_property
     def deviations(self) -> list[tuple[str, str]]:
@@ -59,11 +60,25 @@ class Cells:
                 taken[role][name] = players
             yield taken
 
+    def profiles(self, cells: Ints) -> Iterator[dict[str, str]]:
+        """For named seats: each seat's action in each of these cells."""
+        for cell in cells.tolist():
+            chosen = []
+            for own in reversed(self.labels):  # the last seat's action changes fastest
+                cell, action = divmod(cell, len(own))
+                chosen.append(own[action])
+            yield dict(zip(self.names, reversed(chosen), strict=True))
+
     def describe(self, cell: int) -> str:
-        (counts,) = self.counts(np.array([cell]))
-        return describe_counts(counts) if self.pooled else describe(seat_actions(counts))
+        """The cell as a message names it."""
+        cells = np.array([cell])
+        return describe_counts(next(self.counts(cells))) if self.pooled else describe(next(self.profiles(cells)))
 
 
-def seat_actions(counts: Counts) -> dict[str, str]:
-    """The profile that a cell of named seats is."""
-    return {seat: next(iter(taken)) for seat, taken in counts.items()}
+def describe(actions: dict[str, str]) -> str:
+    return "(" + ", ".join(f"{column}={name}" for column, name in actions.items()) + ")"
+
+
+def describe_counts(counts: Counts) -> str:
+    roles = (f"{role}: " + ", ".join(f"{n} x {name}" for name, n in own.items()) for role, own in counts.items())
+    return "(" + "; ".join(roles) + ")"

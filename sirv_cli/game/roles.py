@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError
@@ -130,7 +129,7 @@ class RoleSpace:
         actions = np.arange(self.total_actions)
         return np.concatenate([np.tile(actions[role.actions], len(role.cells)) for role in self.roles])
 
-    @property
+    @cached_property
     def slot_owners(self) -> Ints:
         """(S,) each slot's role."""
         return self.owners[self.slot_actions]
@@ -148,6 +147,8 @@ class RoleSpace:
     @cached_property
     def counts(self) -> Any:
         """(C, A), sparse: the players on each action in each cell."""
+        from scipy import sparse  # not at the top, since a study's workers use this class and need no SciPy
+
         entries = self.slot_takers, (self.slot_cells, self.slot_actions)
         return sparse.csr_array(entries, shape=(self.cells, self.total_actions))
 
@@ -173,6 +174,16 @@ class RoleSpace:
                     np.bincount(bins.ravel(), minlength=len(taken) * actions).reshape(-1, actions)
                 )
         return cells
+
+    def by_seat(self, values: Floats) -> Floats:
+        """For named seats: values by slot (..., S) as the paper's table (..., N, P)."""
+        table = np.empty((*values.shape[:-1], len(self.sizes), self.cells))
+        table[..., self.slot_owners, self.slot_cells] = values
+        return table
+
+    def by_slot(self, table: Floats) -> Floats:
+        """The inverse of `by_seat`."""
+        return table[..., self.slot_owners, self.slot_cells]
 
     def slot_of(self, cells: Ints, actions: Ints) -> Ints:
         """The slot of each cell and action within A, which must be played there."""

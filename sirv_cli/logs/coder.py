@@ -1,46 +1,18 @@
-"""Action labels: numbering them as a table's come to light, and naming a game's profiles and cells."""
+"""Action labels: numbering them as a table's come to light, and putting them in a game's order."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.game.labels import Cells, describe
+from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import MAX_PLAYERS, ActionSpace
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import comma_label, label, label_order, tidy
 
 SHOWN_COLUMNS = 8
-
-
-@dataclass(frozen=True)
-class Profiles:
-    """Each action column's labels. Their order numbers the profiles."""
-
-    columns: tuple[str, ...]
-    labels: tuple[tuple[str, ...], ...]
-
-    @classmethod
-    def sorted(cls, columns: Sequence[str], labels: Sequence[Sequence[str]], source: str) -> "Profiles":
-        if len(columns) > MAX_PLAYERS:
-            raise InputError(f"{source}: {len(columns)} players; the limit is {MAX_PLAYERS}")
-        check_size(columns, [1] * len(columns), [len(own) for own in labels], source)
-        return cls(tuple(columns), tuple(tuple(sorted(own, key=label_order)) for own in labels))
-
-    @cached_property
-    def space(self) -> ActionSpace:
-        return ActionSpace(tuple(map(len, self.labels)))
-
-    def actions(self, profile: int) -> dict[str, str]:
-        chosen = self.space.actions[:, profile].tolist()
-        return {column: own[action] for column, own, action in zip(self.columns, self.labels, chosen, strict=True)}
-
-    def describe(self, profile: int) -> str:
-        return describe(self.actions(profile))
 
 
 def check_size(names: Sequence[str], players: Sequence[int], sizes: Sequence[int], place: str) -> None:
@@ -54,6 +26,13 @@ def check_size(names: Sequence[str], players: Sequence[int], sizes: Sequence[int
         raise InputError(f"{place}: {error}. Labels: {counts}.{advice}") from None
 
 
+class Permitted(NamedTuple):
+    """The only labels that a log may have, by role, and the file that says so."""
+
+    source: str
+    labels: Sequence[Collection[str]]
+
+
 class ActionCoder:
     """Numbers each role's labels: the declared ones first, and then as they appear."""
 
@@ -62,9 +41,9 @@ class ActionCoder:
         names: Sequence[str],
         players: Sequence[int],
         declared: Sequence[Sequence[str]] = (),
-        only_those_of: str | None = None,  # the declaration's source, if other labels are refused
+        permitted: Permitted | None = None,
     ) -> None:
-        self.names, self.players, self._declared_in = names, players, only_those_of
+        self.names, self.players, self._permitted = names, players, permitted
         self._codes = [{name: code for code, name in enumerate(own)} for own in declared or [()] * len(names)]
         self._spellings: list[dict[str, set[str]]] = [{} for _ in names]
 
@@ -73,21 +52,22 @@ class ActionCoder:
         return [list(codes) for codes in self._codes]
 
     def lookup(self, batch: Batch, column: str, role: int) -> Ints:
-        """The action that each of a column's distinct cells is."""
+        """The action that each of a column's distinct fields is."""
         coded, codes = batch.labels[column], self._codes[role]
-        lookup = np.empty(len(coded.cells), dtype=np.int64)
-        for index, cell in enumerate(coded.cells):
-            name = label(cell)
-            if batch.decimal_comma and name not in codes:
+        permitted = self._permitted.labels[role] if self._permitted else ()
+        lookup = np.empty(len(coded.fields), dtype=np.int64)
+        for index, text in enumerate(coded.fields):
+            name = label(text)
+            if batch.decimal_comma and name not in codes and name not in permitted:
                 name = comma_label(name)
             if not name:
                 raise batch.error(coded.first_row(index), column, "the value is missing")
-            if self._declared_in and name not in codes:
-                cause = f"{self._declared_in} does not list {quote(name)}, so it calls this row impossible"
-                raise batch.error(coded.first_row(index), column, f"{cause}. {suggest(name, codes)}")
+            if self._permitted and name not in permitted:
+                cause = f"{self._permitted.source} does not list {quote(name)}, so it calls this row impossible"
+                raise batch.error(coded.first_row(index), column, f"{cause}. {suggest(name, permitted)}")
             lookup[index] = codes.setdefault(name, len(codes))
             # Nobody means 1 and 1.0 apart, but 1.1 and 1.10, or 20 and 2e1, may be two names.
-            spelling = tidy(cell) if "." in name or "e" in cell.lower() else name
+            spelling = tidy(text) if "." in name or "e" in text.lower() else name
             self._spellings[role].setdefault(name, set()).add(spelling)
         return lookup
 
@@ -106,7 +86,7 @@ class ActionCoder:
             by_case: dict[str, list[str]] = {}
             for action in sorted(codes):
                 by_case.setdefault(action.casefold(), []).append(action)
-            apart = [] if self._declared_in else [names for names in by_case.values() if len(names) > 1]
+            apart = [] if self._permitted else [names for names in by_case.values() if len(names) > 1]
             merged = [sorted(names) for names in spellings.values() if len(names) > 1]
             for groups, how in ((apart, "different actions"), (merged, "one action")):
                 if groups:
@@ -116,7 +96,9 @@ class ActionCoder:
 
 def sorted_game(
     names: Sequence[str], players: Sequence[int], labels: Sequence[Collection[str]], pooled: bool, source: str
-) -> Cells:
+) -> LabelledGame:
     """The game with these labels, numbers by value and then text. Their order in a file then makes no difference."""
     check_size(names, players, [len(own) for own in labels], source)
-    return Cells(tuple(names), tuple(players), tuple(tuple(sorted(own, key=label_order)) for own in labels), pooled)
+    return LabelledGame(
+        tuple(names), tuple(players), tuple(tuple(sorted(own, key=label_order)) for own in labels), pooled
+    )

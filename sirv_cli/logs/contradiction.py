@@ -14,7 +14,7 @@ def contradiction(policy: Policy, counts: Floats, counted: str = "counts") -> st
 
     Each profile and each action gets an exact binomial test, and the whole table Pearson's where that is accurate.
     """
-    profiles, space, rows = policy.profiles, policy.profiles.space, counts.sum()
+    game, space, rows = policy.game, policy.game.seats, counts.sum()
 
     def with_margins(table: Floats) -> Floats:
         return np.concatenate([table, *(space.unfold(table, i).sum(axis=(0, 2)) for i in range(space.players))])
@@ -31,10 +31,8 @@ def contradiction(policy: Policy, counts: Floats, counted: str = "counts") -> st
     if not unlikely:
         return None
     worst = int(tails.argmin())
-    actions = [
-        f"{column}={name}" for column, own in zip(profiles.columns, profiles.labels, strict=True) for name in own
-    ]
-    what = profiles.describe(worst) if worst < space.profiles else actions[worst - space.profiles]
+    actions = [f"{column}={name}" for column, name in game.deviations]
+    what = game.describe(worst) if worst < space.profiles else actions[worst - space.profiles]
     return (
         f"The {counted} contradict the declared logging distribution ({policy.source}): {what} has {seen[worst]:,.0f} "
         f"rows where about {rows * probs[worst]:,.1f} are expected. Duplicated rows, repeated subjects or a wrong "

@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 
 from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote
-from sirv_cli.logs.plays import SOLE_ROLE, LogFormat, Plays, Role, made_up_roles
+from sirv_cli.log_options import LogOptions
+from sirv_cli.logs.plays import SOLE_ROLE, Plays, RoleColumns, checked_payoffs, made_up_roles
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import label, label_order
@@ -27,17 +28,17 @@ _LARGEST_KEY = 2**62 // MAX_GROUPS  # leaves room to append the seat or role
 
 @dataclass
 class _Labels:
-    """One column's cells over all batches, numbered as they appear."""
+    """One column's texts over all batches, numbered as they appear."""
 
     numbers: dict[str, int] = field(default_factory=dict)
     parts: list[Any] = field(default_factory=list)
 
     def add(self, batch: Batch, column: str, spell: Any = str) -> None:
         coded = batch.labels[column]
-        for code, cell in enumerate(coded.cells):
-            if not label(cell):
+        for code, text in enumerate(coded.fields):
+            if not label(text):
                 raise batch.error(coded.first_row(code), column, "the value is missing")
-        lookup = [self.numbers.setdefault(spell(cell), len(self.numbers)) for cell in coded.cells]
+        lookup = [self.numbers.setdefault(spell(text), len(self.numbers)) for text in coded.fields]
         self.parts.append(np.array(lookup, dtype=np.min_scalar_type(len(self.numbers))).take(coded.codes))
 
 
@@ -48,20 +49,20 @@ def _joined(parts: list[Any]) -> Any:
     return whole
 
 
-class _Rows:
+class _PlayerRows:
     """All the rows of a long log."""
 
-    def __init__(self, source: str, batches: Iterator[Batch], given: LogFormat) -> None:
-        self.source, self.given, self.decimal_comma, self.place_word = source, given, False, "row"
-        self.group_column = given.seat or given.role
-        labels = {column: _Labels() for column in (given.actions[0], given.split_column) if column}
-        numbers: dict[str, list[Any]] = {column: [] for column in (given.payoffs[0], given.propensity) if column}
-        keys: dict[str, list[pa.Array]] = {column: [] for column in given.play}
+    def __init__(self, source: str, batches: Iterator[Batch], options: LogOptions) -> None:
+        self.source, self.options, self.decimal_comma, self.place_word = source, options, False, "row"
+        self.group_column = options.seat or options.role
+        labels = {column: _Labels() for column in (options.actions[0], options.split_column) if column}
+        numbers: dict[str, list[Any]] = {column: [] for column in (options.payoffs[0], options.propensity) if column}
+        keys: dict[str, list[pa.Array]] = {column: [] for column in options.play}
         groups, places = _Labels(), []
         for batch in batches:
-            batch.numbers[given.payoffs[0]] = batch.within(given.payoffs[0], *given.payoff_range)
-            for column, cells in labels.items():
-                cells.add(batch, column)
+            batch.numbers[options.payoffs[0]] = checked_payoffs(batch, options.payoffs[0], options.payoff_range)
+            for column, texts in labels.items():
+                texts.add(batch, column)
             for column, parts in numbers.items():
                 parts.append(np.array(batch.numbers[column]))  # a copy, so that the batch's buffers are freed
             for column, parts in keys.items():
@@ -77,7 +78,7 @@ class _Rows:
         if not places:
             raise InputError(f"{source}: no rows under the header")
         self.places = _joined(places)
-        self.labels = {column: Coded(_joined(cells.parts), list(cells.numbers)) for column, cells in labels.items()}
+        self.labels = {column: Coded(_joined(texts.parts), list(texts.numbers)) for column, texts in labels.items()}
         self.numbers = {column: _joined(parts) for column, parts in numbers.items()}
         self.keys = {column: _one_type(parts) for column, parts in keys.items()}
         self.group_names = sorted(groups.numbers, key=label_order) or [SOLE_ROLE]
@@ -107,8 +108,8 @@ def _one_type(parts: list[pa.Array]) -> pa.ChunkedArray:
     return pa.chunked_array([part.cast(widest) for part in parts])
 
 
-def long_plays(source: str, batches: Iterator[Batch], given: LogFormat) -> Plays:
-    rows = _Rows(source, batches, given)
+def long_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Plays:
+    rows = _PlayerRows(source, batches, options)
     pa.default_memory_pool().release_unused()
     plays = _play_numbers(list(rows.keys.values()))
     plays *= len(rows.group_names)
@@ -120,7 +121,7 @@ def long_plays(source: str, batches: Iterator[Batch], given: LogFormat) -> Plays
     del plays
     players = _checked_players(rows, order, starts)
     roles = made_up_roles(players)
-    return Plays(roles, given.has_roles, _batches(rows, order.reshape(len(starts), -1), roles))
+    return Plays(source, roles, options.has_roles, _batches(rows, order.reshape(len(starts), -1), roles))
 
 
 def _play_numbers(keys: Sequence[pa.ChunkedArray]) -> Ints:
@@ -171,14 +172,14 @@ def _compact(values: Any) -> tuple[Ints, int]:
     return ranks, int(is_new.sum()) + 1
 
 
-def _checked_players(rows: _Rows, order: Ints, starts: Ints) -> dict[str, int]:
+def _checked_players(rows: _PlayerRows, order: Ints, starts: Ints) -> dict[str, int]:
     """Each seat's or role's number of players. A play with other numbers than most is refused."""
     groups, sizes, names = rows.groups.take(order), np.diff(starts, append=len(order)), rows.group_names
     usual = np.zeros(len(names), dtype=np.int64)
     for group in range(len(names)):
         plays_with_count = np.bincount(np.add.reduceat(groups == group, starts, dtype=np.int64))
         usual[group] = len(plays_with_count) - 1 - plays_with_count[::-1].argmax()  # of tied counts, the larger
-    if rows.given.seat:
+    if rows.options.seat:
         usual = np.minimum(usual, 1)
     seating = np.repeat(np.arange(len(names)), usual)
     wrong = sizes != len(seating)
@@ -192,7 +193,7 @@ def _checked_players(rows: _Rows, order: Ints, starts: Ints) -> dict[str, int]:
     found = np.bincount(groups[own], minlength=len(names))
     group = int((found > usual).argmax() if (found > usual).any() else (found < usual).argmax())
     who = f" with {rows.group_column}={names[group]}" if rows.group_column else ""
-    expected = "each seat needs one" if rows.given.seat and usual[group] else f"most plays have {usual[group]}"
+    expected = "each seat needs one" if rows.options.seat and usual[group] else f"most plays have {usual[group]}"
     fault = "repeated, or --play needs another column" if found[group] > usual[group] else "missing"
     if not usual[group]:
         fault = "extra, or that name is misspelt"
@@ -203,29 +204,29 @@ def _checked_players(rows: _Rows, order: Ints, starts: Ints) -> dict[str, int]:
     )
 
 
-def _batches(rows: _Rows, seated: Ints, roles: Sequence[Role]) -> Iterator[Batch]:
+def _batches(rows: _PlayerRows, seated: Ints, roles: Sequence[RoleColumns]) -> Iterator[Batch]:
     """`seated` (plays, seats) is the row of each seat, with the roles in order."""
-    given, step = rows.given, max(1, BATCH_VALUES // (2 * seated.shape[1]))
-    actions, payoffs = rows.labels[given.actions[0]], rows.numbers[given.payoffs[0]]
+    options, step = rows.options, max(1, BATCH_VALUES // (2 * seated.shape[1]))
+    actions, payoffs = rows.labels[options.actions[0]], rows.numbers[options.payoffs[0]]
     titles = [pair for role in roles for pair in zip(role.actions, role.payoffs, strict=True)]
     for start in range(0, len(seated), step):
         part = seated[start : start + step]
         batch = Batch(rows.source, range(start + 1, start + len(part) + 1), decimal_comma=rows.decimal_comma)
         batch.name_row = partial(_name_play, rows, part)
         for (action, payoff), own in zip(titles, part.T, strict=True):
-            batch.labels[action] = Coded.of_used(actions.codes.take(own), actions.cells)
+            batch.labels[action] = Coded.of_used(actions.codes.take(own), actions.fields)
             batch.numbers[payoff] = payoffs.take(own)
-        if given.split_column:
-            split = rows.labels[given.split_column]
-            codes = _same_for_all(batch, given.split_column, split.codes.take(part))
-            batch.labels[given.split_column] = Coded.of_used(codes, split.cells)
-        if given.propensity:
-            values = rows.numbers[given.propensity].take(part)
-            batch.numbers[given.propensity] = _same_for_all(batch, given.propensity, values)
+        if options.split_column:
+            split = rows.labels[options.split_column]
+            codes = _same_for_all(batch, options.split_column, split.codes.take(part))
+            batch.labels[options.split_column] = Coded.of_used(codes, split.fields)
+        if options.propensity:
+            values = rows.numbers[options.propensity].take(part)
+            batch.numbers[options.propensity] = _same_for_all(batch, options.propensity, values)
         yield batch
 
 
-def _name_play(rows: _Rows, seated: Ints, play: int) -> str:
+def _name_play(rows: _PlayerRows, seated: Ints, play: int) -> str:
     return rows.name(seated[play])
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.seats import ActionSpace
+from sirv_cli.tables.opening import OpenTable
 from sirv_cli.tables.text import read_text
+from sirv_cli.tables.text_file import TextFile
 
 MAX_BYTES = 64_000_000
 MAX_PAYOFF = 1e100  # sums and differences of payoffs must not overflow
@@ -19,14 +21,13 @@ _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?
 
 
 @dataclass(frozen=True, eq=False)
-class Game:
-    """A finite game. `payoffs[i, a_1, ..., a_N]` is player i's payoff at a profile."""
+class StrategicForm:
+    """A game as its file has it, where names may be empty or repeated. `payoffs[i, a_1, ..., a_N]` is i's payoff."""
 
     players: tuple[str, ...]
     actions: tuple[tuple[str, ...], ...]
     payoffs: Floats = field(repr=False)
     title: str = ""
-    warnings: tuple[str, ...] = ()
 
     @property
     def space(self) -> ActionSpace:
@@ -38,12 +39,16 @@ class Game:
         return self.payoffs.reshape(len(self.players), -1)
 
 
-def read_nfg(path: Path) -> Game:
-    warnings: list[str] = []
-    return parse_nfg(read_text(path, MAX_BYTES, warnings), str(path), tuple(warnings))
+def gambit_text(table: OpenTable) -> TextFile | None:
+    """The open file, if it holds a game in this format."""
+    return table.text if table.text and re.match(r"NFG\s+1\s", table.text.start, re.IGNORECASE) else None
 
 
-def parse_nfg(text: str, source: str = "game", warnings: tuple[str, ...] = ()) -> Game:
+def read_nfg(path: Path) -> StrategicForm:
+    return parse_nfg(read_text(path, MAX_BYTES), str(path))
+
+
+def parse_nfg(text: str, source: str = "game") -> StrategicForm:
     tokens = _Tokens(text, source)
     tokens.expect("the header NFG 1 R", "NFG")
     tokens.expect("version 1", "1")
@@ -57,7 +62,7 @@ def parse_nfg(text: str, source: str = "game", warnings: tuple[str, ...] = ()) -
     if tokens.next:
         raise tokens.unexpected(f"the end of the file after {space.profiles:,} profiles")
     payoffs = np.ascontiguousarray(by_profile.reshape(*space.sizes[::-1], space.players).T)  # first player fastest
-    return Game(tuple(players), labels, payoffs, title, warnings)
+    return StrategicForm(tuple(players), labels, payoffs, title)
 
 
 class _Tokens:

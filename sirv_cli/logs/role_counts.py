@@ -13,7 +13,7 @@ import numpy as np
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
-from sirv_cli.logs.plays import Plays, Role, made_up_roles
+from sirv_cli.logs.plays import Plays, RoleColumns, made_up_roles
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import label, label_order, tidy
@@ -47,7 +47,7 @@ def role_count_plays(source: str, document: dict[str, Any]) -> Plays:
         for number, entry in enumerate(document["profiles"], 1)
     )
     roles = made_up_roles(players)
-    return Plays(roles, True, _batches(source, profiles, roles, strategies), list(strategies.values()))
+    return Plays(source, roles, True, _batches(source, profiles, roles, strategies), list(strategies.values()))
 
 
 def _by_role(mapping: dict[str, Any], place: str) -> dict[str, Any]:
@@ -96,7 +96,7 @@ def _profile(
 
 
 def _batches(
-    source: str, profiles: Iterator[_Profile], roles: Sequence[Role], strategies: dict[str, list[str]]
+    source: str, profiles: Iterator[_Profile], roles: Sequence[RoleColumns], strategies: dict[str, list[str]]
 ) -> Iterator[Batch]:
     waiting, values = [], 0
     for profile in profiles:
@@ -109,7 +109,9 @@ def _batches(
         yield _batch(source, waiting, roles, strategies)
 
 
-def _batch(source: str, profiles: list[_Profile], roles: Sequence[Role], strategies: dict[str, list[str]]) -> Batch:
+def _batch(
+    source: str, profiles: list[_Profile], roles: Sequence[RoleColumns], strategies: dict[str, list[str]]
+) -> Batch:
     runs = [len(profile.payoffs) for profile in profiles]
     places = [(profile.number, run + 1) for profile in profiles for run in range(len(profile.payoffs))]
     actions = iter(np.repeat([profile.actions for profile in profiles], runs, axis=0).T)

@@ -1,52 +1,53 @@
 """Any shape of log, as plays: wide, long or role-count JSON."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from sirv_cli.errors import InputError
+from sirv_cli.log_options import LOG_OPTIONS, LogOptions, flag_of
 from sirv_cli.logs.long import long_plays
-from sirv_cli.logs.plays import LogFormat, Plays
+from sirv_cli.logs.nfg import gambit_text
+from sirv_cli.logs.plays import Plays
 from sirv_cli.logs.role_counts import role_count_plays
 from sirv_cli.logs.wide import wide_plays
 from sirv_cli.tables.batches import Batch, Request
-from sirv_cli.tables.opening import Table
-
-_COLUMN_OPTIONS = (
-    *("actions", "payoffs", "symmetric", "roles", "play", "seat", "role", "where", "constant_sum", "skip_rows"),
-    "sheet",
-)
+from sirv_cli.tables.filters import RowFilter
+from sirv_cli.tables.opening import OpenTable
 
 
-@dataclass(frozen=True)
-class OpenLog:
-    source: str
-    plays: Plays
-    request: Request
-
-    @property
-    def filter_summary(self) -> str:
-        """Once all plays are read."""
-        return self.request.where.summary
-
-
-def open_log(table: Table, given: LogFormat, warnings: list[str]) -> OpenLog:
-    request = given.request(warnings)
-    if table.document is not None:
-        refuse_column_options(given, f"{table.source}: a role-count game names its own roles and payoffs")
-        return OpenLog(table.source, role_count_plays(table.source, table.document), request)
-    if table.gambit_file is None and not (given.actions and given.payoffs):
-        raise InputError(f"{table.source}: name the table's columns with --actions and --payoffs")
-    batches = _checked(table.source, table.read(request), request)
-    plays = long_plays(table.source, batches, given) if given.play else wide_plays(batches, given)
-    return OpenLog(table.source, plays, request)
+def read_plays(table: OpenTable, options: LogOptions) -> Plays:
+    source = table.source
+    if gambit_text(table):
+        raise InputError(f"{source}: a Gambit game, not a log; use sirv solve")
+    if table.json_object is not None:
+        refuse_column_options(options, f"{source}: a role-count game names its own roles and payoffs")
+        return role_count_plays(source, table.json_object)
+    if not (options.actions and options.payoffs):
+        raise InputError(f"{source}: name the table's columns with --actions and --payoffs")
+    request = _request(options)
+    batches = _checked(source, table.read(request), request)
+    return long_plays(source, batches, options) if options.play else wide_plays(source, batches, options)
 
 
-def refuse_column_options(given: LogFormat, reason: str) -> None:
-    for name in _COLUMN_OPTIONS:
-        if getattr(given, name) not in (None, False, (), [], {}) or (
-            name == "constant_sum" and given.constant_sum == 0
-        ):
-            raise InputError(f"{reason}, so leave out --{name.replace('_', '-')}")
+def refuse_column_options(options: LogOptions, reason: str) -> None:
+    for name in options.in_use:
+        if LOG_OPTIONS[name].about_columns:
+            raise InputError(f"{reason}, so leave out {flag_of(name)}")
+
+
+def _request(options: LogOptions) -> Request:
+    return Request(
+        labels=[*options.actions, *filter(None, [options.seat, options.role, options.split_column])],
+        numbers=list(dict.fromkeys(options.payoffs)),
+        probabilities=list(filter(None, [options.propensity])),
+        keys=options.play,
+        largest=max(1, *map(abs, options.payoff_range)),
+        decimal=options.decimal,
+        encoding=options.encoding,
+        sheet=options.sheet,
+        skip_rows=options.skip_rows,
+        where=RowFilter(options.where),
+        beside=options.beside,
+    )
 
 
 def _checked(source: str, batches: Iterator[Batch], request: Request) -> Iterator[Batch]:

@@ -28,10 +28,10 @@ def by_coin(seed: int) -> Split:
 def by_column(column: str) -> Split:
     def split(batch: Batch, cells: Ints, tally: Tally) -> Ints:
         coded = batch.labels[column]
-        names = [tidy(cell).casefold() for cell in coded.cells]
+        names = [tidy(text).casefold() for text in coded.fields]
         for code, name in enumerate(names):
             if name not in NAMES:
-                found = quote(coded.cells[code]) if name else "a missing value"
+                found = quote(coded.fields[code]) if name else "a missing value"
                 raise batch.error(coded.first_row(code), column, f"expected train or calibration, found {found}")
         return np.array([NAMES.index(name) for name in names]).take(coded.codes)
 

@@ -15,14 +15,15 @@ import pyarrow as pa
 
 from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index
 from sirv_cli.bounds.moments import Moments, from_power_sums
+from sirv_cli.log_options import LogOptions
 from sirv_cli.logs.coder import ActionCoder
-from sirv_cli.logs.plays import LogFormat, Role
+from sirv_cli.logs.plays import RoleColumns, checked_payoffs
 from sirv_cli.tables.batches import Batch
 
 SPLITS = 2  # training, then calibration
 SAME_PAYOFF = 1e-12  # of the range, or of the payoff if that is larger
 
-Split = Callable[[Batch, Ints, "Tally"], Any]  # for each row, given its cell: 1 if it is for calibration
+Split = Callable[[Batch, Ints, "Tally"], Any]  # for each row, options its cell: 1 if it is for calibration
 
 
 @lru_cache(maxsize=2**17)
@@ -57,8 +58,8 @@ class _Sums:
 
 
 class Tally:
-    def __init__(self, roles: Sequence[Role], coder: ActionCoder, given: LogFormat, split: Split) -> None:
-        self.roles, self.coder, self.given, self._split = roles, coder, given, split
+    def __init__(self, roles: Sequence[RoleColumns], coder: ActionCoder, options: LogOptions, split: Split) -> None:
+        self.roles, self.coder, self.options, self._split = roles, coder, options, split
         self.counts = np.zeros((0, SPLITS))
         # Each cell's actions by seat, as the coder numbers them, ascending within a role.
         self.actions: Any = np.zeros((0, sum(len(role.actions) for role in roles)), dtype=np.int32)
@@ -76,25 +77,25 @@ class Tally:
         counts = np.bincount(bins, minlength=self.counts.size)
         first = first_rows(bins, (counts > 0) & (self.counts.ravel() == 0))
         self.counts += counts.reshape(-1, SPLITS)
-        _, unit = self.given.origin_and_unit
+        _, unit = self.options.origin_and_unit
         for sums, values in self._observations(batch, lookups):
             sums.grow(self.counts.size)
             sums.origins[bins[first]] = values[first]
             offset = sums.origins.take(bins)
             np.subtract(values, offset, out=offset)
-            if self.given.exact and (differs := self._differs(offset, values)).any():
+            if self.options.exact and (differs := self._differs(offset, values)).any():
                 row = int(differs.argmax())
                 earlier = f"{sums.origins[bins[row]]:.15g} in {self._first_places[cells[row]]}"
                 cause = f"a payoff is {values[row]:.15g} here, but {earlier}, which has the same actions"
                 raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
             if unit != 1:
                 offset /= unit
-            sums.add(bins, offset, highest_power=1 if self.given.keeps_units else 4)
+            sums.add(bins, offset, highest_power=1 if self.options.keeps_units else 4)
         return cells
 
     def _differs(self, difference: Floats, payoffs: Floats) -> Bools:
-        low, high = self.given.payoff_range
-        scale = 0 if self.given.keeps_units else high - low
+        low, high = self.options.payoff_range
+        scale = 0 if self.options.keeps_units else high - low
         return np.abs(difference) > SAME_PAYOFF * np.maximum(np.abs(payoffs), scale)
 
     def _find_cells(self, batch: Batch, lookups: list[list[Ints]]) -> Ints:
@@ -114,7 +115,7 @@ class Tally:
             self.counts = np.pad(self.counts, [(0, len(rows)), (0, 0)])
             self._hashes = np.append(self._hashes, hashes[rows])
             self._by_hash = np.argsort(self._hashes)
-            if self.given.exact:
+            if self.options.exact:
                 self._first_places += [batch.place(row) for row in rows.tolist()]
         return self._by_hash[np.searchsorted(self._hashes, distinct, sorter=self._by_hash)].take(codes)
 
@@ -129,16 +130,18 @@ class Tally:
             self.streams[Stream(index, 0)] = sums = self._shared.setdefault(column, _Sums())
             if column not in counted:
                 counted.add(column)
-                yield sums, batch.within(column, *self.given.payoff_range)
+                yield sums, checked_payoffs(batch, column, self.options.payoff_range)
 
-    def _group_means(self, batch: Batch, role: Role, lookups: list[Ints]) -> Floats:
+    def _group_means(self, batch: Batch, role: RoleColumns, lookups: list[Ints]) -> Floats:
         """(groups, rows) the mean payoff of the players who took each action; 0 past a row's last group."""
         actions = _actions(batch, role, lookups, slice(None))
-        payoffs = np.column_stack([batch.within(column, *self.given.payoff_range) for column in role.payoffs])
+        payoffs = np.column_stack(
+            [checked_payoffs(batch, column, self.options.payoff_range) for column in role.payoffs]
+        )
         order = np.lexsort((payoffs, actions), axis=1)  # then not even the rounding depends on the seats
         actions, payoffs = np.take_along_axis(actions, order, 1), np.take_along_axis(payoffs, order, 1)
         starts = _group_starts(actions)
-        if self.given.exact and (differs := self._differs(np.diff(payoffs), payoffs[:, 1:]) & ~starts[:, 1:]).any():
+        if self.options.exact and (differs := self._differs(np.diff(payoffs), payoffs[:, 1:]) & ~starts[:, 1:]).any():
             row, seat = np.argwhere(differs)[0]
             cause = (
                 f"two players of one role and action get {payoffs[row, seat]:.15g} and {payoffs[row, seat + 1]:.15g}"
@@ -165,16 +168,16 @@ class Tally:
 
     def moments(self, stream: Stream, split: int) -> Moments:
         """One stream's moments by cell, (1, 1, cells), with payoffs moved to [0, 1] unless they keep their units."""
-        sums, (low, unit) = self.streams[stream], self.given.origin_and_unit
+        sums, (low, unit) = self.streams[stream], self.options.origin_and_unit
         sums.grow(self.counts.size)
         origins = (sums.origins[split::SPLITS] - low) / unit
-        if not self.given.keeps_units:
+        if not self.options.keeps_units:
             origins = np.clip(origins, 0, 1)
         return from_power_sums(self.counts[None, :, split], origins, sums.powers[:, None, None, split::SPLITS])
 
     def is_noiseless(self) -> bool:
         """Whether some cell has several rows, and all the rows of each cell pay the same."""
-        in_both, (_, unit) = self.counts.all(axis=1), self.given.origin_and_unit
+        in_both, (_, unit) = self.counts.all(axis=1), self.options.origin_and_unit
         for sums in self.streams.values():
             sums.grow(self.counts.size)
             apart = np.abs(np.diff(sums.origins.reshape(-1, SPLITS)[in_both])).max(initial=0) / unit
@@ -183,7 +186,7 @@ class Tally:
         return bool(self.counts.sum(axis=1).max() > 1)
 
 
-def _actions(batch: Batch, role: Role, lookups: list[Ints], rows: Any) -> Ints:
+def _actions(batch: Batch, role: RoleColumns, lookups: list[Ints], rows: Any) -> Ints:
     """(rows, the role's seats) the actions, as the coder numbers them."""
     pairs = zip(role.actions, lookups, strict=True)
     return np.column_stack([lookup.take(batch.labels[column].codes[rows]) for column, lookup in pairs])

@@ -1,4 +1,7 @@
-"""The mathematics: pure functions on arrays, with no files, no randomness and no sight of the true game.
+"""The paper's choice of a rank, for whole batches of logs, with no randomness and no sight of the true game.
+
+Start with `selectors.py`. Each selector reads `evidence.py`, which fits the ranks (`fit.py`), builds their targets
+(`targets.py`) and bounds their risks (`intervals.py`, and `pooled.py` for our two added selectors).
 
 Axes, in the order in which they appear:
 
@@ -6,9 +9,9 @@ Axes, in the order in which they appear:
     K  candidate ranks
     N  players
     A  actions of all players, the first player's first
-    S  target slots of one candidate: its deployment, then one replacement per action (1 + A)
+    S  targets of one candidate: its deployment, then one replacement per action (1 + A)
     P  joint profiles, the last player's action changing fastest
 
-A risk array is (B, K, N, K, S): the model, the player, the candidate that induces the target, and the slot.
+A risk array is (B, K, N, K, S): the model, the player, the candidate that induces the target, and the target.
 No result depends on what else is in its batch.
 """

@@ -39,14 +39,6 @@ def feature_count(space: ActionSpace, rank: int) -> int:
     return len(_features(space, rank))
 
 
-def interaction_order(space: ActionSpace, payoffs: Floats) -> int:
-    """The smallest rank that holds the table (N, P) exactly, up to rounding; 0 for a constant game."""
-    coefficients = _evaluate(space, payoffs, sign=-1)
-    rounding = 1e-9 * np.ptp(payoffs, axis=1) + 1e-13 * np.abs(payoffs).max(axis=1)
-    present = (np.abs(coefficients) > rounding[:, None]).any(axis=0)
-    return int(np.count_nonzero(space.actions[:, present], axis=0).max(initial=0))
-
-
 @lru_cache(maxsize=32)
 def _features(space: ActionSpace, rank: int) -> Ints:
     return np.flatnonzero(np.count_nonzero(space.actions, axis=0) <= rank)
@@ -68,13 +60,13 @@ def _feature_sums(space: ActionSpace, table: Floats) -> Floats:
     return np.ascontiguousarray(sums.T).reshape(table.shape)
 
 
-def _evaluate(space: ActionSpace, coefficients: Floats, sign: int = 1) -> Floats:
-    """X coefficients along the last axis; with sign -1, its inverse."""
+def _evaluate(space: ActionSpace, coefficients: Floats) -> Floats:
+    """X coefficients along the last axis."""
     table = _profiles_first(coefficients)
     for player in range(space.players):
         earlier, own, _ = space.around(player)
         view = table.reshape(earlier, own, -1)
-        view[:, 1:] += sign * view[:, :1]
+        view[:, 1:] += view[:, :1]
     return np.ascontiguousarray(table.T).reshape(coefficients.shape)
 
 

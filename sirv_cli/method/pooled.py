@@ -21,20 +21,20 @@ EVENTS = 4  # that share delta: the lower and the upper ends, of the risks and o
 PRIOR_ROWS = 4  # a centre is pulled towards a coarser estimate by this many rows' worth
 
 
-class Levels(NamedTuple):
+class EndLevels(NamedTuple):
     """L, the logarithm of 1 over the chance that one statement fails, for each end of a bracket."""
 
     lower: float
     upper: float
 
 
-def levels(delta: float, candidates: int, terms: int) -> Levels:
+def levels(delta: float, candidates: int, terms: int) -> EndLevels:
     """Section 5: the levels for K = `candidates` brackets, each on a maximum of M = `terms` sums.
 
     A lower end needs every sum's bound to hold, but an upper end needs only that of the sum that is truly largest.
     """
     upper = math.log(EVENTS * candidates * len(lemma.BETS) / delta)
-    return Levels(lower=upper + math.log(terms), upper=upper)
+    return EndLevels(lower=upper + math.log(terms), upper=upper)
 
 
 def risk_bounds(

@@ -1,1 +1,5 @@
-"""Tables, figures and the page, from stored results and nothing else."""
+"""Tables, figures and a page, from stored studies alone.
+
+Start with `build.py`, which loads each study into panels and gathers the chapters of `sections/`. `published/` sets
+the paper's numbers beside ours, `figures/` draws, and `write.py` writes the files.
+"""

@@ -12,8 +12,9 @@ import numpy as np
 
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError
+from sirv_cli.game.order import interaction_order
+from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.seats import MAX_PROFILES, ActionSpace
-from sirv_cli.method.fit import interaction_order
 
 
 class Family(ABC):
@@ -160,7 +161,8 @@ class Congestion(Family):
         payoffs = 0.9 - 0.8 * weights[:, None] * (
             intercept[chosen] + slope[chosen] * load + curvature[chosen] * load**2
         )
-        if (found := interaction_order(self.space, payoffs)) != self.order:
+        roles = RoleSpace.of_seats(self.space.sizes)
+        if (found := interaction_order(roles, roles.by_slot(payoffs))) != self.order:
             raise RunError(f"the table of this {self.latency} game has order {found}, not {self.order}")
         return payoffs
 

@@ -20,7 +20,7 @@ from sirv_cli.simulation.truth import ROUNDING
 RECOMMEND, PER_SLOT, PAPER = METHODS = ("recommend", "per-slot", "paper")
 
 
-class Outcome(NamedTuple):
+class JudgedAnswer(NamedTuple):
     """One method's answer on one log. The fields are columns of the `recommendations` table."""
 
     source: str
@@ -41,15 +41,15 @@ def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
     return Interval(np.maximum(sample.mean - radius, 0), np.minimum(sample.mean + radius, 1))
 
 
-def outcomes(evidence: Evidence, payoffs: Floats, max_gap: float) -> Iterator[dict[str, Outcome]]:
-    """For each log of the batch, with true mean payoffs (B, N, P): each of METHODS' outcome."""
+def judged_answers(evidence: Evidence, payoffs: Floats, max_gap: float) -> Iterator[dict[str, JudgedAnswer]]:
+    """For each log of the batch, with true mean payoffs (B, N, P): each of METHODS' answer."""
     space, delta = RoleSpace.of_seats(evidence.candidates.space.sizes), evidence.settings.delta
     ranks = tuple(sorted({min(rank, len(space.sizes)) for rank in evidence.candidates.ranks}))
     for index, table in enumerate(payoffs):
         log = SplitLog(
             *(Sample.of_seats(space, split, index) for split in (evidence.candidates.train, evidence.calibration))
         )
-        truth = _Truth(space, table[space.slot_owners, space.slot_cells], max_gap)
+        truth = _Judge(space, space.by_slot(table), max_gap)
         per_slot = Bounds(space, maurer_pontil_intervals(log.whole, delta))
         yield {
             RECOMMEND: truth.judge(shortlist(log, Goal(max_gap, delta, ranks)).candidates),
@@ -58,7 +58,7 @@ def outcomes(evidence: Evidence, payoffs: Floats, max_gap: float) -> Iterator[di
         }
 
 
-class _Truth:
+class _Judge:
     def __init__(self, space: RoleSpace, payoffs: Floats, max_gap: float) -> None:
         self.gains, self.welfare, self.max_gap = (
             RoleGains(space, payoffs, payoffs),
@@ -66,7 +66,7 @@ class _Truth:
             max_gap,
         )
 
-    def judge(self, candidates: list[Scored]) -> Outcome:
+    def judge(self, candidates: list[Scored]) -> JudgedAnswer:
         """The first candidate is the answer."""
         chosen, deployments = candidates[0], np.array([one.proposal.deployment for one in candidates])
         gains, welfare = self.gains.of(deployments), deployments @ self.welfare
@@ -79,7 +79,7 @@ class _Truth:
             gains[0] - stated.upper[0],
             stated.lower[0] - gains[0],
         ]
-        return Outcome(
+        return JudgedAnswer(
             source=chosen.proposal.source,
             certified=chosen.certificate <= self.max_gap,
             certificate=chosen.certificate,
@@ -89,11 +89,11 @@ class _Truth:
             covered=bool(np.concatenate(misses).max() <= ROUNDING),
         )
 
-    def judge_paper(self, evidence: Evidence, log: int) -> Outcome:
+    def judge_paper(self, evidence: Evidence, log: int) -> JudgedAnswer:
         """Of the paper's deployments, the one with the smallest pooled certificate."""
         deployments, certificates = evidence.targets.deployments[log], evidence.gap_bracket.upper[log]
         gaps, best = np.maximum(self.gains.of(deployments).max(axis=1), 0), int(certificates.argmin())
-        return Outcome(
+        return JudgedAnswer(
             source=f"rank {evidence.candidates.ranks[best]}",
             certified=bool(certificates[best] <= self.max_gap),
             certificate=certificates[best],

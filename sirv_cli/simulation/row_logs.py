@@ -60,7 +60,7 @@ class Simulation:
         return write_policy(local_path(path), self._policy)
 
     def _blocks(self) -> Iterator[pa.Table]:
-        space, noise = self._policy.profiles.space, self._noise
+        space, noise = self._policy.game.seats, self._noise
         means = self.game.reshape(space.players, -1)
         scales = noise.scales(self._seeds.noise(0), (space.players, space.profiles))
         rng = generator(self._seeds.data(0, "balanced", 0, 0))

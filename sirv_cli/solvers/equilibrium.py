@@ -1,7 +1,7 @@
 """The best coarse correlated equilibrium of a known game, whose payoffs (S,) are in the user's own units.
 
 A solver's tolerance is a share of the largest payoff. Beside a forbidden move worth -1e10, that share swallows the
-whole game. So where scales are mixed, an answer must pass a check at the scale of the ordinary payoffs.
+whole game. So an answer must pass a check at the scale of the ordinary payoffs.
 """
 
 from collections.abc import Iterator
@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints, reciprocal
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import RunError
 from sirv_cli.game.gains import BLOCK_WEIGHTS, RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.scale import MIXED, ordinary_scale, ordinary_spread
-from sirv_cli.game.seats import ActionSpace
-from sirv_cli.solvers.cce import GAP_TOLERANCE, MASS_FLOOR, best_cce
+from sirv_cli.game.scale import ordinary_scale, ordinary_spread
+from sirv_cli.solvers.cce import GAP_TOLERANCE, MASS_FLOOR
 from sirv_cli.solvers.column_generation import maximise_by_columns
 from sirv_cli.solvers.highs import ATTEMPTS
 from sirv_cli.solvers.rational import maximise_exactly
@@ -29,7 +28,7 @@ MAX_EXACT_ENTRIES = 2**17  # cells times deviations
 
 
 @dataclass(frozen=True)
-class _Game:
+class _Program:
     space: RoleSpace
     payoffs: Floats
 
@@ -56,11 +55,6 @@ class _Game:
     def welfare_scale(self) -> float:
         return ordinary_spread(self.welfare)
 
-    @property
-    def is_mixed(self) -> bool:
-        spreads = np.array([np.ptp(self.payoffs[role.slots]) for role in self.space.roles])
-        return bool((spreads > MIXED * self.scales).any() or np.ptp(self.welfare) > MIXED * self.welfare_scale)
-
     def blocks(self, cells: Ints) -> Iterator[tuple[Ints, Floats]]:
         """These cells, some at a time, with their gains (A, cells)."""
         for part in np.array_split(cells, -(-len(cells) * self.space.total_actions // BLOCK_WEIGHTS)):
@@ -83,14 +77,12 @@ class _Game:
 
 def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
     """(C,) the equilibrium of best welfare. With roles, seats are assigned at random, which loses no welfare."""
-    game = _Game(space, payoffs)
-    if max(space.players) == 1 and not game.is_mixed:
-        return _by_the_studies_solver(game)
+    program = _Program(space, payoffs)
     for attempt in range(1, len(ATTEMPTS)):
         for clip in CLIPS:
-            if (found := _by_clipping(game, clip, attempt)) is not None:
+            if (found := _by_clipping(program, clip, attempt)) is not None:
                 return found
-        if attempt == 1 and (found := _in_whole_numbers(game)) is not None:
+        if attempt == 1 and (found := _in_whole_numbers(program)) is not None:
             return found
     raise RunError(
         "no equilibrium passed the check in the game's own units: its payoffs differ too much in scale for a game of "
@@ -99,42 +91,30 @@ def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
 
 
 def equilibrium_gap(space: RoleSpace, payoffs: Floats, distribution: Floats) -> float:
-    blocks = _Game(space, payoffs).blocks(np.flatnonzero(distribution))
+    blocks = _Program(space, payoffs).blocks(np.flatnonzero(distribution))
     return max(0.0, float(np.sum([block @ distribution[cells] for cells, block in blocks], axis=0).max()))
 
 
-def _by_the_studies_solver(game: _Game) -> Floats:
-    """Scaling each player's payoffs by itself keeps the equilibria, and lets one tolerance serve any units."""
-    space = game.space
-    table = np.zeros((len(space.sizes), space.cells))
-    table[space.slot_owners, space.slot_cells] = game.payoffs
-
-    def unit_range(rows: Floats) -> Floats:
-        return (rows - rows.min(axis=1, keepdims=True)) * reciprocal(np.ptp(rows, axis=1, keepdims=True))
-
-    return best_cce(ActionSpace(space.sizes), unit_range(table)[None], unit_range(table.mean(axis=0)[None]))[0]
-
-
-def _by_clipping(game: _Game, clip: float, attempt: int) -> Floats | None:
+def _by_clipping(program: _Program, clip: float, attempt: int) -> Floats | None:
     """Solve a game whose extreme payoffs are milder, and keep the answer if it is right in the true game."""
     milder = -np.concatenate(
-        [np.minimum(own / scale, clip) for own, scale in zip(game.regrets, game.scales, strict=True)]
+        [np.minimum(own / scale, clip) for own, scale in zip(program.regrets, program.scales, strict=True)]
     )
-    welfare = np.maximum((game.welfare - game.welfare.max()) / game.welfare_scale, -clip)
-    optimum = maximise_by_columns(welfare, RoleGains(game.space, milder, milder), attempt)
+    welfare = np.maximum((program.welfare - program.welfare.max()) / program.welfare_scale, -clip)
+    optimum = maximise_by_columns(welfare, RoleGains(program.space, milder, milder), attempt)
     mass = np.where(optimum.distribution < MASS_FLOOR, 0, optimum.distribution)
     if not mass.any():
         return None
     mass /= mass.sum()
-    duals = optimum.duals * game.welfare_scale / game.scales[game.space.owners]
-    return mass if game.is_equilibrium(mass) and game.is_best(mass, duals) else None
+    duals = optimum.duals * program.welfare_scale / program.scales[program.space.owners]
+    return mass if program.is_equilibrium(mass) and program.is_best(mass, duals) else None
 
 
-def _in_whole_numbers(game: _Game) -> Floats | None:
-    space = game.space
+def _in_whole_numbers(program: _Program) -> Floats | None:
+    space = program.space
     if space.cells * space.total_actions > MAX_EXACT_ENTRIES:
         return None
-    ratios = [value.as_integer_ratio() for value in game.payoffs.tolist()]
+    ratios = [value.as_integer_ratio() for value in program.payoffs.tolist()]
     denominator = max(bottom for _, bottom in ratios)  # all are powers of two
     payoffs: Any = np.array([top * (denominator // bottom) for top, bottom in ratios], dtype=object)
     welfare, gains = np.zeros(space.cells, dtype=object), np.zeros((space.total_actions, space.cells), dtype=object)
@@ -144,4 +124,4 @@ def _in_whole_numbers(game: _Game) -> Floats | None:
         for row, replaced in zip(gains[role.actions], table.T, strict=True):
             np.add.at(row, role.cells.ravel(), ((replaced[:, None] - table) * role.takers.astype(object)).ravel())
     found = maximise_exactly(welfare, gains)
-    return found if found is not None and game.is_equilibrium(found) else None
+    return found if found is not None and program.is_equilibrium(found) else None

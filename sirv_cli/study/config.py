@@ -22,9 +22,8 @@ def shipped_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def load_config(source: ConfigSource, overrides: Overrides = (), warnings: list[str] | None = None) -> Config:
+def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
     """A config from a path, a shipped study's name or a mapping. Overrides are a mapping, or KEY=YAML strings."""
-    warnings = [] if warnings is None else warnings
     if isinstance(source, Mapping):
         document, folder, default_name = Document("config", value=_as_text(source)), Path(), "study"
     else:
@@ -32,18 +31,15 @@ def load_config(source: ConfigSource, overrides: Overrides = (), warnings: list[
         document, folder, default_name = read_yaml(path, fold_keys=True), path.parent, path.stem
     if not isinstance(document.value, dict):
         raise document.error((), "expected keys and values, such as families: and n:")
-    warnings += document.warnings
     if isinstance(overrides, Mapping):
         overrides = [f"{key}={json.dumps(_as_text(value), ensure_ascii=False)}" for key, value in overrides.items()]
-    overridden = {_override(document, override, warnings): override for override in overrides}
+    overridden = {_override(document, override): override for override in overrides}
     # Game files are relative to the config. One typed in an override may also be relative to the current folder.
     folders = [folder]
     if any(place[0] == "families" for place in overridden):
         folders.append(Path())
     try:
-        return Config.model_validate(
-            {"name": default_name, **document.value}, context={"folders": folders, "warnings": warnings}
-        )
+        return Config.model_validate({"name": default_name, **document.value}, context={"folders": folders})
     except ValidationError as error:
         place, cause = _first_fault(error)
         for key, override in overridden.items():
@@ -69,13 +65,12 @@ def _as_text(value: Any) -> Any:
     return [_as_text(item) for item in value] if isinstance(value, list | tuple | range | set) else str(value)
 
 
-def _override(document: Document, override: str, warnings: list[str]) -> Place:
+def _override(document: Document, override: str) -> Place:
     key, equals, text = override.partition("=")
     source = f"--set {quote(override)}"
     if not equals or not key.strip():
         raise InputError(f"{source}: expected KEY=VALUE, such as games=64 or method.tau=0")
     parsed = Document(source, fold_keys=True).parse(text)
-    warnings += parsed.warnings
     *parents, last = key.strip().casefold().split(".")
     node, place = document.value, []
     for part in parents:

@@ -142,8 +142,8 @@ def _recommend(config: Config, evidence: Evidence, payoffs: Floats) -> Iterator[
     best_welfare = np.einsum("bp,bp->b", best_cce(evidence.candidates.space, payoffs), payoffs.mean(axis=1))
     shared = {"supported": ~evidence.off_support.any(axis=(1, 2)), "best_welfare": best_welfare}
     for max_gap in config.recommend.max_gap:
-        by_log = list(recommendations.outcomes(evidence, payoffs, max_gap))
+        by_log = list(recommendations.judged_answers(evidence, payoffs, max_gap))
         for method in recommendations.METHODS:
-            by_field = zip(*(outcomes[method] for outcomes in by_log), strict=True)
-            columns = dict(zip(recommendations.Outcome._fields, map(np.array, by_field), strict=True))
+            by_field = zip(*(answers[method] for answers in by_log), strict=True)
+            columns = dict(zip(recommendations.JudgedAnswer._fields, map(np.array, by_field), strict=True))
             yield {"max_gap": max_gap, "method": method, **columns, **shared}

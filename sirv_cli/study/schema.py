@@ -78,13 +78,13 @@ def names(registry: Iterable[str], what: str) -> BeforeValidator:
     return axis(named(registry, what), lambda name: list(registry).index(name))
 
 
-def _check_keys(given: Any, valid: Iterable[str]) -> Any:
-    if not isinstance(given, dict):
+def _check_keys(section: Any, valid: Iterable[str]) -> Any:
+    if not isinstance(section, dict):
         raise InputError(f"expected keys and values, such as {next(iter(valid))}: ...")
-    for key in given:
+    for key in section:
         if key not in valid:
             raise KeyProblem(key, f"unknown key. {suggest(key, valid)}")
-    return given
+    return section
 
 
 def _field_reader(annotation: Any, key: str) -> Callable[[Any], Any]:
@@ -131,7 +131,6 @@ def _read_games(patterns: Any, context: dict[str, Any]) -> tuple[Family, ...]:
             raise InputError(f"no file matches {quote(pattern, 200)} in {' or '.join(map(str, context['folders']))}")
         for path in paths:
             game = read_nfg(path)
-            context["warnings"] += game.warnings
             games.append(FixedGame(printable(path.stem), game.space.sizes, game.table))
     return tuple(games)
 
@@ -142,16 +141,16 @@ def _matching_files(pattern: str, folder: Path) -> list[Path]:
     return [folder / match for match in matches if (folder / match).is_file()]
 
 
-class _Section(BaseModel):
+class _KeyGroup(BaseModel):
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        return _check_keys(given, cls.model_fields)
+    def _known_keys(cls, section: Any) -> Any:
+        return _check_keys(section, cls.model_fields)
 
 
-class Method(_Section):
+class Method(_KeyGroup):
     ranks: Annotated[tuple[int, ...], axis(whole(1, MAX_PLAYERS))] = (1, 2, 3)
     alpha: Annotated[tuple[float, ...], axis(SETTING_READERS["alpha"])] = (_DEFAULT.alpha,)
     tau: Annotated[tuple[float, ...], axis(SETTING_READERS["tau"])] = (_DEFAULT.tau,)
@@ -167,7 +166,7 @@ class Method(_Section):
         return [Settings(*values) for values in itertools.product(self.alpha, self.tau, self.epsilon, self.delta)]
 
 
-class Recommend(_Section):
+class Recommend(_KeyGroup):
     max_gap: Annotated[tuple[float, ...], axis(real("between 0 and 1", lambda x: 0 <= x <= 1))] = (0.01,)
 
 
@@ -188,7 +187,7 @@ def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
     return tuple(families)
 
 
-class Config(_Section):
+class Config(_KeyGroup):
     """A validated study. docs/configs.md describes each key."""
 
     name: Annotated[str, BeforeValidator(_name)]

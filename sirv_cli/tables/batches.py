@@ -34,7 +34,6 @@ class Request:
     skip_rows: int = 0
     where: RowFilter = field(default_factory=RowFilter)
     beside: Mapping[str, pa.Array] = field(default_factory=dict)  # requested columns that the table does not hold
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def numeric(self) -> list[str]:
@@ -84,17 +83,6 @@ class Batch:
     def error(self, row: int, column: str | None, cause: str) -> InputError:
         in_column = f", column {quote(column)}" if column else ""
         return InputError(f"{self.source}, {self.place(row)}{in_column}: {cause}")
-
-    def within(self, column: str, low: float, high: float) -> Floats:
-        """A payoff column in double precision, checked against the range at the column's own precision."""
-        stored = self.numbers[column]
-        with np.errstate(over="ignore"):
-            stored_low, stored_high = np.array([low, high]).astype(stored.dtype)
-        if stored.min() < stored_low or stored.max() > stored_high:
-            row = int(((stored < stored_low) | (stored > stored_high)).argmax())
-            cause = f"{str(stored[row]).removesuffix('.0')} is outside the payoff range [{low:.15g}, {high:.15g}]"
-            raise self.error(row, column, f"{cause}; declare the range with --payoff-range LO HI")
-        return stored if stored.dtype == np.float64 else np.clip(stored.astype(np.float64), low, high)
 
 
 @dataclass
@@ -152,10 +140,10 @@ class Batcher:
 
     def _parse(self, batch: Batch, name: str, column: Coded) -> Floats:
         read = self.style.read if name in self.request.numbers else self.style.probability
-        values = np.empty(len(column.cells))
-        for code, cell in enumerate(column.cells):
+        values = np.empty(len(column.fields))
+        for code, text in enumerate(column.fields):
             try:
-                values[code] = read(cell)
+                values[code] = read(text)
             except InputError as error:
                 row, cause = column.first_row(code), str(error)
                 if batch.row_numbers[row] <= LABEL_ROWS and cause.endswith("not a number"):

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.feather
 import pyarrow.parquet as pq
 
+from sirv_cli import notices
 from sirv_cli.errors import InputError, match_name, quote
 from sirv_cli.tables.batches import Batch, Request, from_arrow, from_records
 from sirv_cli.tables.columns import from_python
@@ -52,7 +53,7 @@ def read_parquet(source: str, file: IO[bytes], request: Request, constants: Mapp
         yield from from_arrow(source, ahead(), request, header)
 
 
-def parquet_parts(folder: Path, notes: list[str]) -> Iterator[tuple[Path, dict[str, str]]]:
+def parquet_parts(folder: Path) -> Iterator[tuple[Path, dict[str, str]]]:
     """A folder's parts in the order of their names, each with the columns that folders named COLUMN=VALUE give it."""
 
     def numbers_by_value(path: Path) -> list[Any]:
@@ -67,7 +68,7 @@ def parquet_parts(folder: Path, notes: list[str]) -> Iterator[tuple[Path, dict[s
         with open_binary(path) as file:
             is_part = file.read(4) == PARQUET_MAGIC or path.suffix.lower() == ".parquet"
         if not is_part:
-            notes.append(f"{path} is not Parquet, and was not read.")
+            notices.warn(f"{path} is not Parquet, and was not read.")
             continue
         found = True
         pairs = (unquote(name).partition("=") for name in names[:-1])

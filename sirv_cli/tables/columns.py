@@ -22,18 +22,18 @@ _ALREADY_A_LABEL = r"^(0|-?[1-9][0-9]*|[0-9eE.+-]*[A-DF-Za-df-z_/:][!-~]*[0-9][!
 
 @dataclass(frozen=True)
 class Coded:
-    """A column of labels as indices into its distinct cells, each of which occurs. An empty cell is a missing value."""
+    """A column of labels as indices into its distinct fields, each of which occurs. An empty one is a missing value."""
 
     codes: Any
-    cells: list[str]
+    fields: list[str]
 
     @classmethod
-    def of_used(cls, codes: Any, cells: list[str]) -> "Coded":
-        """From indices that may leave some cells unused."""
-        if np.bincount(codes[:_GLANCE], minlength=len(cells)).all():  # the usual case, seen without reading every row
-            return cls(codes, cells)
-        used = np.bincount(codes, minlength=len(cells)) > 0
-        return cls((used.cumsum() - 1).take(codes), [cell for cell, kept in zip(cells, used, strict=True) if kept])
+    def of_used(cls, codes: Any, fields: list[str]) -> "Coded":
+        """From indices that may leave some fields unused."""
+        if np.bincount(codes[:_GLANCE], minlength=len(fields)).all():  # the usual case, seen without reading every row
+            return cls(codes, fields)
+        used = np.bincount(codes, minlength=len(fields)) > 0
+        return cls((used.cumsum() - 1).take(codes), [field for field, kept in zip(fields, used, strict=True) if kept])
 
     def first_row(self, code: int) -> int:
         return int((self.codes == code).argmax())
@@ -53,21 +53,21 @@ def plain(column: Any) -> pa.Array:
 def coded(column: pa.Array) -> Coded:
     if pa.types.is_dictionary(column.type):
         # A stored dictionary may list labels that no row has, and its rows may be null.
-        cells, indices = _cells(column.dictionary), column.indices
+        fields, indices = _texts(column.dictionary), column.indices
         if indices.null_count:
-            cells, indices = [*cells, ""], indices.fill_null(len(cells))
-        return Coded.of_used(indices.to_numpy(), cells)
+            fields, indices = [*fields, ""], indices.fill_null(len(fields))
+        return Coded.of_used(indices.to_numpy(), fields)
     if _is_interval(column.type):
-        column = pa.array(_cells(column), pa.string())
+        column = pa.array(_texts(column), pa.string())
     encoded = pc.dictionary_encode(column, null_encoding="encode")
-    return Coded(encoded.indices.to_numpy(), _cells(encoded.dictionary))
+    return Coded(encoded.indices.to_numpy(), _texts(encoded.dictionary))
 
 
 def _is_interval(kind: pa.DataType) -> bool:
     return getattr(kind, "extension_name", "") == "pandas.interval"
 
 
-def _cells(values: pa.Array) -> list[str]:
+def _texts(values: pa.Array) -> list[str]:
     """Each value as a text file would hold it; a float with the fewest digits that its own precision needs."""
     if _is_interval(values.type):  # the categories of pandas.cut
         closed = json.loads(values.type.__arrow_ext_serialize__())["closed"]
@@ -108,7 +108,7 @@ def keys(column: pa.Array) -> pa.Array:
     is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
     if not is_text or column.null_count or not pc.all(pc.match_substring_regex(column, _ALREADY_A_LABEL)).as_py():
         found = coded(column)
-        column = pa.array([label(cell) or None for cell in found.cells], pa.string()).take(found.codes)
+        column = pa.array([label(field) or None for field in found.fields], pa.string()).take(found.codes)
     try:
         whole = column.cast(pa.int64())
     except pa.ArrowInvalid:

@@ -49,7 +49,7 @@ class _Parsed(NamedTuple):
 
 def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
     """Batches from `file`, an open binary stream that can peek."""
-    blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.warnings, request.encoding)
+    blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.encoding)
     top, after_top = _top_lines(blocks)
     blocks = itertools.chain([after_top], blocks)
     layout = _find_header(source, top, request)
@@ -74,7 +74,7 @@ def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
 def _slow_batches(batcher: Batcher, records: Records, layout: _Layout) -> Iterator[Batch]:
     rows = _wanted_fields(batcher.source, records, layout)
     while run := list(itertools.islice(rows, _SLOW_ROWS)):
-        columns = (pa.array(cells, pa.string()) for cells in zip(*(cells for _, cells in run), strict=True))
+        columns = (pa.array(fields, pa.string()) for fields in zip(*(fields for _, fields in run), strict=True))
         yield from batcher.batches(dict(zip(layout.positions, columns, strict=True)), [line for line, _ in run])
 
 
@@ -130,9 +130,9 @@ def _number_style(block: bytes, layout: _Layout, request: Request) -> Numbers:
         return Numbers(request.decimal, declared=True)
     positions = [layout.positions[name] for name in request.numeric]
     sample = itertools.islice(Records(block, iter(()), 0, layout.delimiter), _SAMPLE_ROWS)
-    cells = (record.fields[at] for record in sample for at in positions if at < len(record.fields))
+    fields = (record.fields[at] for record in sample for at in positions if at < len(record.fields))
     usual_mark = "," if layout.delimiter == ";" else "."
-    return Numbers.sniff(itertools.islice(cells, 16 * _SAMPLE_ROWS), usual_mark, request.largest)
+    return Numbers.sniff(itertools.islice(fields, 16 * _SAMPLE_ROWS), usual_mark, request.largest)
 
 
 def _parse_ahead(

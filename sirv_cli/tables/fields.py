@@ -1,4 +1,4 @@
-"""What one cell of a table means: an action label, a number, or a column's name."""
+"""What one field of a table, a column's value in one row, means: a label, a number, or a column's name."""
 
 import math
 import re
@@ -86,7 +86,7 @@ class Merit(NamedTuple):
     """How much a row looks like the header; more is better."""
 
     names_found: int
-    cells_filled: int
+    fields_filled: int
 
 
 def header_merit(row: Sequence[str], folded_names: Collection[str]) -> Merit:
@@ -120,17 +120,17 @@ class Numbers:
     largest: float = math.inf  # a grouped reading beyond this is impossible, which settles the matter
 
     @classmethod
-    def sniff(cls, cells: Iterable[str], usual_mark: str, largest: float) -> "Numbers":
-        """The mark that the cells prove to be decimal, or else the one that usually goes with the delimiter."""
+    def sniff(cls, fields: Iterable[str], usual_mark: str, largest: float) -> "Numbers":
+        """The mark that the fields prove to be decimal, or else the one that usually goes with the delimiter."""
         proven = set()
-        for cell in map(tidy, cells):
-            last = max(".,", key=cell.rfind)
-            if last in cell and not _GROUPED[last].fullmatch(cell):
+        for field in map(tidy, fields):
+            last = max(".,", key=field.rfind)
+            if last in field and not _GROUPED[last].fullmatch(field):
                 proven.add(last)
         return cls(proven.pop()) if len(proven) == 1 else cls(usual_mark, largest=largest)
 
-    def read(self, cell: str) -> float:
-        text = cell if cell.isascii() and _PLAIN_NUMBER.fullmatch(cell) else tidy(cell).translate(_ASCII_FORMS)
+    def read(self, field: str) -> float:
+        text = field if field.isascii() and _PLAIN_NUMBER.fullmatch(field) else tidy(field).translate(_ASCII_FORMS)
         if not text:
             raise InputError("the value is missing")
         if text.casefold() in ("true", "false"):
@@ -151,12 +151,12 @@ class Numbers:
                 )
         text = text.replace(",", ".")
         if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            raise InputError(f"{quote(cell)} is a missing value or not a number")
+            raise InputError(f"{quote(field)} is a missing value or not a number")
         return float(text)
 
-    def probability(self, cell: str) -> float:
+    def probability(self, field: str) -> float:
         """A number, a fraction such as 1/3, or a percentage."""
-        top, slash, bottom = tidy(cell).partition("/")
+        top, slash, bottom = tidy(field).partition("/")
         if slash and _PLAIN_NUMBER.fullmatch(bottom.strip()) and float(bottom) > 0:
             return self.read(top) / self.read(bottom)
-        return self.read(top[:-1]) / 100 if top.endswith("%") else self.read(cell)
+        return self.read(top[:-1]) / 100 if top.endswith("%") else self.read(field)

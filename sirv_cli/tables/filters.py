@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sirv_cli import notices
 from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.tables.columns import Coded
@@ -27,7 +28,7 @@ class RowFilter:
         spell = comma_label if decimal_comma else label
         keep = np.ones(rows if self.wanted else 0, dtype=bool)
         for name, wanted in self.wanted.items():
-            found, values = [spell(cell) for cell in columns[name].cells], self._values.setdefault(name, set())
+            found, values = [spell(text) for text in columns[name].fields], self._values.setdefault(name, set())
             spellings = {spell(value): value for value in wanted}
             values.update(spellings[value] for value in spellings.keys() & found)
             values.update(found[: max(0, REMEMBERED_VALUES - len(values))])
@@ -37,7 +38,7 @@ class RowFilter:
         return np.flatnonzero(keep) if self.wanted else None
 
     def finish(self, source: str) -> None:
-        """Refuse a value that no row has, and a filter that keeps nothing."""
+        """Refuse a value that no row has, and a filter that keeps nothing. Otherwise say what it kept."""
         for name, values in self._values.items():
             for value in self.wanted[name]:
                 if value not in values:
@@ -47,11 +48,8 @@ class RowFilter:
                     )
         if self.seen and not self.kept:
             raise InputError(f"{source}: no row has {self} together")
+        if self.wanted:
+            notices.note(f"The filter {self} kept {self.kept:,} of {self.seen:,} rows.")
 
     def __str__(self) -> str:
         return " and ".join(f"{name}={' or '.join(values)}" for name, values in self.wanted.items())
-
-    @property
-    def summary(self) -> str:
-        """A sentence for the output; empty if nothing was filtered."""
-        return f"The filter {self} kept {self.kept:,} of {self.seen:,} rows." if self.wanted else ""

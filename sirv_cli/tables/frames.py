@@ -23,14 +23,14 @@ def read_frame(source: str, table: Any, request: Request) -> Iterator[Batch]:
 
 def _named_columns(source: str, table: Any, header: list[str], request: Request) -> pa.Table:
     keys, numeric = list(table.keys()), set(request.numeric)
-    given = {name: table[keys[index]] for name, index in find_columns(request.columns, header, source).items()}
-    first = next(iter(given))
-    for name, values in given.items():
+    wanted = {name: table[keys[index]] for name, index in find_columns(request.columns, header, source).items()}
+    first = next(iter(wanted))
+    for name, values in wanted.items():
         if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
             raise InputError(f"{source}: column {quote(name)} is not a sequence with one value per row")
-        if len(values) != len(given[first]):
+        if len(values) != len(wanted[first]):
             raise InputError(f"{source}: column {quote(name)} has another length than {quote(first)}")
-    return pa.table({name: from_python(values, name in numeric) for name, values in aligned(given).items()})
+    return pa.table({name: from_python(values, name in numeric) for name, values in aligned(wanted).items()})
 
 
 def index_of(values: Any) -> Any:

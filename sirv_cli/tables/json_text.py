@@ -8,7 +8,7 @@ from typing import IO, Any
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch, Request, from_records
 from sirv_cli.tables.fields import find_columns
-from sirv_cli.tables.text import line_blocks, whole_text
+from sirv_cli.tables.text import line_blocks
 
 MAX_DOCUMENT_BYTES = 500_000_000
 BLOCK_CHARACTERS = 2**21
@@ -38,12 +38,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _DECODER = json.JSONDecoder(object_pairs_hook=_without_repeats)
 
 
-def read_document(source: str, file: IO[bytes], warnings: list[str], encoding: str | None) -> Any:
-    return parse(whole_text(file, source, MAX_DOCUMENT_BYTES, warnings, encoding), source)
-
-
 def read_lines(source: str, file: IO[bytes], request: Request) -> Iterator[Batch]:
-    blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.warnings, request.encoding)
+    blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.encoding)
     lines = (line for block in blocks for line in block.decode().removesuffix("\n").split("\n"))
     numbered = ((number, parse(line, source, number)) for number, line in enumerate(lines, 1) if line.strip(" \t\x1a"))
     return _from_objects(source, numbered, request)

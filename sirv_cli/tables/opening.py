@@ -17,18 +17,17 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from sirv_cli.errors import InputError, quote
-from sirv_cli.game.seats import MAX_PROFILES
 from sirv_cli.paths import local_path
-from sirv_cli.tables import binary, json_text
+from sirv_cli.tables import binary
 from sirv_cli.tables.batches import Batch, Request
-from sirv_cli.tables.delimited import read_delimited
 from sirv_cli.tables.frames import read_frame
 from sirv_cli.tables.text import marked_encoding, open_binary
+from sirv_cli.tables.text_file import TextFile
 
 STANDARD_INPUT = "-"
 HEAD_BYTES = 2**16
@@ -49,13 +48,25 @@ _TYPED_READERS: dict[bytes, Callable[..., Iterator[Batch]]] = {
 
 
 @dataclass(frozen=True)
-class Table:
-    """An open table; or, for a JSON object or a Gambit game, which are no tables, their contents."""
+class OpenTable:
+    """An open table, which can be read once. A text file may turn out to hold something else."""
 
     source: str
     read: Callable[[Request], Iterator[Batch]]
-    document: dict[str, Any] | None = None
-    gambit_file: Any = None
+    text: TextFile | None = None
+
+    @property
+    def json_object(self) -> dict[str, Any] | None:
+        """The file's contents, if they are one JSON object, which is no table."""
+        document = self.text.json_document if self.text else None
+        return document if isinstance(document, dict) else None
+
+
+class HeldFile(NamedTuple):
+    """The bytes of a pipe, kept so that they can be opened again."""
+
+    source: str
+    data: bytes
 
 
 def is_path(table: Any) -> bool:
@@ -63,35 +74,45 @@ def is_path(table: Any) -> bool:
 
 
 def source_name(table: Any, otherwise: str) -> str:
+    if isinstance(table, HeldFile):
+        return table.source
     if not is_path(table):
         return otherwise
     return "standard input" if os.fspath(table) == STANDARD_INPUT else os.fspath(table)
 
 
-def read_table(table: Any, request: Request, name: str) -> list[Batch]:
-    """The requested columns of a table of profiles. `name` stands for a table that is not a file in messages."""
-    with open_table(table, name, request.warnings, request.encoding) as opened:
-        batches, rows = [], 0
-        for batch in opened.read(request):
-            batches.append(batch)
-            if (rows := rows + batch.rows) > MAX_PROFILES:
-                raise InputError(f"{opened.source}: more rows than the limit of {MAX_PROFILES:,} profiles")
-        return batches
+def rereadable(table: Any) -> Any:
+    """The table in a form that can be opened more than once. A pipe or a stream is read into memory."""
+    if hasattr(table, "read_all"):
+        return table.read_all()
+    if not is_path(table):
+        return table
+    if os.fspath(table) == STANDARD_INPUT:
+        return HeldFile(source_name(table, ""), sys.stdin.buffer.read())
+    if os.path.isdir(path := local_path(table)):
+        return table
+    with open_binary(path) as file:
+        return table if file.seekable() else HeldFile(source_name(table, ""), file.read())
 
 
 @contextmanager
-def open_table(table: Any, name: str, warnings: list[str], encoding: str | None) -> Iterator[Table]:
+def open_table(table: Any, name: str, encoding: str | None) -> Iterator[OpenTable]:
+    """Open a file, a folder or a frame. In messages, `name` stands for a table that is not a file."""
     source = source_name(table, name)
-    if not is_path(table):
-        yield Table(source, partial(read_frame, source, table))
+    if not is_path(table) and not isinstance(table, HeldFile):
+        yield OpenTable(source, partial(read_frame, source, table))
         return
-    is_piped, path = os.fspath(table) == STANDARD_INPUT, local_path(table)
     with ExitStack() as stack, _damage_named(source):
-        if not is_piped and os.path.isdir(path):
-            opened = Table(source, partial(_read_folder, path))
+        opener = _Opener(source, stack, encoding)
+        if isinstance(table, HeldFile):
+            opened = opener.open(io.BytesIO(table.data))
+        elif os.fspath(table) == STANDARD_INPUT:
+            opened = opener.open(sys.stdin.buffer)
+        elif os.path.isdir(path := local_path(table)):
+            opened = OpenTable(source, partial(_read_folder, path))
         else:
-            file = sys.stdin.buffer if is_piped else stack.enter_context(open_binary(path))
-            opened = _Opener(source, stack, warnings, encoding).open(file, can_seek=not is_piped and file.seekable())
+            file = stack.enter_context(open_binary(path))
+            opened = opener.open(file, can_seek=file.seekable())
 
         def read(request: Request) -> Iterator[Batch]:
             """A reader that is left halfway is closed with the file. Collected later, its threads can deadlock."""
@@ -110,7 +131,7 @@ def _damage_named(source: str) -> Iterator[None]:
 
 
 def _read_folder(folder: Path, request: Request) -> Iterator[Batch]:
-    for path, constants in binary.parquet_parts(folder, request.warnings):
+    for path, constants in binary.parquet_parts(folder):
         with open_binary(path) as file, _damage_named(str(path)):
             yield from binary.read_parquet(str(path), file, request, constants)
         request = replace(request, skip_rows=0)
@@ -135,11 +156,10 @@ class _Rewound(io.RawIOBase):
 class _Opener:
     source: str
     stack: ExitStack
-    warnings: list[str]
     encoding: str | None
     layers: int = 0
 
-    def open(self, file: Any, can_seek: bool = False) -> Table:
+    def open(self, file: Any, can_seek: bool = False) -> OpenTable:
         self.layers += 1
         if self.layers > MAX_LAYERS + 1:
             raise InputError(f"{self.source}: packed more than {MAX_LAYERS} times over; unpack it first")
@@ -153,11 +173,13 @@ class _Opener:
                 return self.open(self.stack.enter_context(decompress(file)))
         for magic, reader in _TYPED_READERS.items():
             if re.match(magic, head):
-                return Table(self.source, partial(reader, self.source, self._seekable(file)))
+                return OpenTable(self.source, partial(reader, self.source, self._seekable(file)))
         if head.startswith(b"PK\x03\x04"):
             return self._open_zip(self._seekable(file))
         self._refuse_other_programs(head)
-        return self._open_text(file, head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n"))
+        start = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+        text = TextFile(self.source, file, start, self.encoding)
+        return OpenTable(self.source, text.read_table, text)
 
     def _seekable(self, file: Any) -> Any:
         if file.seekable():
@@ -167,7 +189,7 @@ class _Opener:
         copy.seek(0)
         return copy
 
-    def _open_zip(self, file: Any) -> Table:
+    def _open_zip(self, file: Any) -> OpenTable:
         try:
             archive = self.stack.enter_context(zipfile.ZipFile(file))
         except zipfile.BadZipFile:
@@ -176,7 +198,7 @@ class _Opener:
             ) from None
         names = archive.namelist()
         if "xl/workbook.xml" in names:
-            return Table(self.source, partial(binary.read_workbook, self.source, file))
+            return OpenTable(self.source, partial(binary.read_workbook, self.source, file))
         if "[Content_Types].xml" in names or "META-INF/manifest.xml" in names:
             raise InputError(f"{self.source}: an office file that is not .xlsx; save the sheet as .xlsx or CSV")
         members = [name for name in names if not re.search(r"/$|(^|/)(\.|__MACOSX/)", name)]
@@ -198,26 +220,3 @@ class _Opener:
             raise InputError(f"{self.source}: an R object. In R: {export.format(f'readRDS({name})')}")
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{self.source}: an old or locked Excel workbook; save the sheet as .xlsx or CSV")
-
-    def _open_text(self, file: Any, start: str) -> Table:
-        source = self.source
-        if re.match(r"NFG\s+1\s", start, re.IGNORECASE):
-            return Table(source, partial(_refuse, f"{source}: a Gambit game, not a log; use sirv solve"), None, file)
-        if not re.match(r'(\[\s*)?\{\s*"', start) and not source.lower().endswith(".json"):
-            return Table(source, partial(read_delimited, source, file))
-        try:
-            first_line = json.loads(start.partition("\n")[0].partition("\r")[0])
-        except (ValueError, RecursionError):
-            first_line = None
-        if isinstance(first_line, dict) and not isinstance(first_line.get("profiles"), list):
-            return Table(source, partial(json_text.read_lines, source, file))
-        document = json_text.read_document(source, file, self.warnings, self.encoding)
-        if isinstance(document, list):
-            return Table(source, partial(json_text.read_array, source, document))
-        if not isinstance(document, dict):
-            raise InputError(f"{source}: expected a JSON object, or an array of them")
-        return Table(source, partial(_refuse, f"{source}: a JSON object, not a table"), document)
-
-
-def _refuse(message: str, request: Request) -> Iterator[Batch]:
-    raise InputError(message)

@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.text import read_text
 
@@ -32,7 +33,6 @@ class Document:
     fold_keys: bool = False  # lower-case the keys, so that letter case makes no difference
     value: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
     _values: int = 0
 
     def where(self, place: Place) -> str:
@@ -107,7 +107,7 @@ class Document:
                     place, f"YAML reads {typed} as two values. Write 20000, 20_000 or 0.5, with no comma in a number"
                 )
             if re.fullmatch(r"\d{1,3},\d{3}", typed):
-                self.warnings.append(f"{self.where(place)}: {typed} was read as two values; add a space to confirm it")
+                notices.warn(f"{self.where(place)}: {typed} was read as two values; add a space to confirm it")
 
 
 def _compose(text: str) -> Iterator[Any]:
@@ -121,4 +121,4 @@ def _compose(text: str) -> Iterator[Any]:
 
 def read_yaml(path: Path, fold_keys: bool = False, code_page: str | None = None) -> Document:
     document = Document(str(path), fold_keys)
-    return document.parse(read_text(path, MAX_BYTES, document.warnings, code_page))
+    return document.parse(read_text(path, MAX_BYTES, code_page))

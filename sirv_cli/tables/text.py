@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
+from sirv_cli import notices
 from sirv_cli.errors import InputError
 
 MAX_LINE = 2**24  # a small compressed file could otherwise unpack into one line that fills the memory
@@ -48,13 +49,13 @@ def legacy_warning(path: Path | str) -> str:
     return f"{path} is not UTF-8, so it was read as Windows-1252. If its accents look wrong, save it as UTF-8."
 
 
-def read_text(path: Path, max_bytes: int, warnings: list[str], code_page: str | None = None) -> str:
+def read_text(path: Path, max_bytes: int, code_page: str | None = None) -> str:
     """A whole file as text with plain line ends. `code_page` is the user's word for a file that is not Unicode."""
     with open_binary(path) as file:
-        return whole_text(file, str(path), max_bytes, warnings, code_page)
+        return whole_text(file, str(path), max_bytes, code_page)
 
 
-def whole_text(file: IO[bytes], source: str, max_bytes: int, warnings: list[str], code_page: str | None = None) -> str:
+def whole_text(file: IO[bytes], source: str, max_bytes: int, code_page: str | None = None) -> str:
     data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"{source}: larger than the limit of {max_bytes:,} bytes")
@@ -65,13 +66,12 @@ def whole_text(file: IO[bytes], source: str, max_bytes: int, warnings: list[str]
         if encoding is not None:
             raise InputError(f"{source}: byte {error.start + 1} is not valid {encoding}; the file is damaged") from None
         text = data.decode(code_page, "replace") if code_page else decode_mixed(data)
-        warnings += [] if code_page else [legacy_warning(source)]
+        if not code_page:
+            notices.warn(legacy_warning(source))
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def line_blocks(
-    file: Any, source: str, size: int, warnings: list[str], code_page: str | None = None
-) -> Iterator[bytes]:
+def line_blocks(file: Any, source: str, size: int, code_page: str | None = None) -> Iterator[bytes]:
     """A stream that can peek, as UTF-8 with plain line ends, in blocks of about `size` that end at one."""
     head = file.peek(4096)
     encoding = marked_encoding(head) or code_page
@@ -86,17 +86,16 @@ def line_blocks(
             block = (start + line_end).encode(errors="surrogateescape") if needs_decoding else start + line_end
             if b"\r" in block:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            yield _as_utf8(block.removeprefix(codecs.BOM_UTF8), source, warnings)
+            yield _as_utf8(block.removeprefix(codecs.BOM_UTF8), source)
     except UnicodeError:
         raise InputError(f"{source}: not valid {encoding} text; it is damaged, or in another encoding") from None
 
 
-def _as_utf8(block: bytes, source: str, warnings: list[str]) -> bytes:
+def _as_utf8(block: bytes, source: str) -> bytes:
     try:
         if not block.isascii():
             block.decode()
     except UnicodeDecodeError:
-        if (warning := legacy_warning(source) + " Or give --encoding.") not in warnings:
-            warnings.append(warning)
+        notices.warn(legacy_warning(source) + " Or give --encoding.")
         return decode_mixed(block).encode()
     return block

@@ -10,8 +10,6 @@ from sirv_cli.deployment.plan import apportion
 from sirv_cli.game.gains import RoleGains, gain_weights, largest_reach
 from sirv_cli.game.order import interaction_order
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.game.seats import ActionSpace
-from sirv_cli.method import fit
 from sirv_cli.solvers.equilibrium import best_equilibrium
 from sirv_cli.solvers.learning import checkpoints
 
@@ -29,6 +27,13 @@ def written_out(space, payoffs):
     cell_of = np.array([cells[tuple(np.bincount(row, minlength=space.total_actions))] for row in taken])
     table = np.array([[payoffs[slots[cell, a]] for a in row] for cell, row in zip(cell_of, taken, strict=True)]).T
     return sizes, table, cell_of, np.concatenate([start + np.arange(m) for start, m in zip(first, sizes, strict=True)])
+
+
+def least_rank_that_fits(sizes, table):
+    for rank in itertools.count():
+        design = reference.design(reference.all_profiles(sizes), sizes, rank)
+        if np.allclose(design @ np.linalg.lstsq(design, table.T)[0], table.T, rtol=0, atol=1e-9):
+            return rank
 
 
 @pytest.fixture
@@ -77,7 +82,7 @@ def test_the_order(game, degree, by_own_action):
     others = space.counts.toarray()[space.slot_cells] - np.eye(space.total_actions)[space.slot_actions]
     payoffs = (others @ rng.random(space.total_actions)) ** degree * (1 + by_own_action * space.slot_actions)
     sizes, table, _, _ = written_out(space, payoffs)
-    assert interaction_order(space, payoffs) == fit.interaction_order(ActionSpace(tuple(sizes)), table)
+    assert interaction_order(space, payoffs) == least_rank_that_fits(sizes, table)
 
 
 def test_learning_finds_a_dominant_action(game):

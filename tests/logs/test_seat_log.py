@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirv_cli import InputError
-from sirv_cli.logs.plays import LogFormat
-from sirv_cli.logs.seat_log import read_log
+from sirv_cli import InputError, notices
+from sirv_cli.log_options import LogOptions
+from sirv_cli.logs.seat_log import read_seat_log
 from sirv_cli.tables import delimited
 from sirv_cli.tables.fields import Numbers
 from tests.helpers import moments_of, write
@@ -55,12 +55,16 @@ SAVED = {
 
 
 def read(table, warnings=None, **changes):
-    given = {"actions": ["a", "b"], "payoffs": ["y", "y"], "payoff_range": (-1, 3), "split_column": "part"} | changes
-    return read_log(table, LogFormat(**given), "uniform", 0, [] if warnings is None else warnings)
+    options = {"actions": ["a", "b"], "payoffs": ["y", "y"], "payoff_range": (-1, 3), "split_column": "part"} | changes
+    with notices.collecting() as heard:
+        log = read_seat_log(table, LogOptions(**options), "uniform", 0)
+    if warnings is not None:
+        warnings += heard.warnings
+    return log
 
 
 def assert_right(log):
-    assert log.policy.profiles.labels == LABELS
+    assert log.policy.game.labels == LABELS
     for found, rows in ((log.train, TRAINING), (log.calibration, ~TRAINING)):
         expected = moments_of(PLAYED[rows], (PAYOFFS[rows].repeat(2, axis=1) + 1) / 4, 12)
         for name in ("counts", "mean", "m2", "m3", "m4"):
@@ -133,7 +137,7 @@ def test_a_bad_file_is_named(content, message, tmp_path):
 
 def test_another_code_page_is_read_when_named(tmp_path):
     path = write(tmp_path / "log.csv", CLEAN.replace("café", "да").encode("cp1251"))
-    assert read(path, encoding="cp1251").policy.profiles.labels[1] == ("no", "on", "да")
+    assert read(path, encoding="cp1251").policy.game.labels[1] == ("no", "on", "да")
 
 
 def test_doubtful_labels_draw_warnings():

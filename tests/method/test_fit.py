@@ -32,11 +32,3 @@ def test_rounding_in_huge_counts_does_not_decide_unseen_profiles():
     counts = moments.counts * (space.actions[0] == 1)
     small, huge = (fit.fit_ranks(space, replace(moments, counts=counts * scale), (1, 2, 3)) for scale in (1, 1e9 + 1))
     np.testing.assert_allclose(huge, small, atol=1e-7)
-
-
-@pytest.mark.parametrize("order", [0, 1, 2, 3])
-def test_interaction_order_is_that_of_the_table(order):
-    sizes = (3, 2, 4)
-    design = reference.design(reference.all_profiles(sizes), sizes, order)
-    payoffs = np.random.default_rng(0).normal(size=(3, design.shape[1])) @ design.T
-    assert fit.interaction_order(ActionSpace(sizes), 1e6 + payoffs) == order

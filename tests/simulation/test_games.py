@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.linalg import hadamard
 
+from sirv_cli.game.order import interaction_order
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.method.fit import interaction_order
 from sirv_cli.simulation.families import Congestion, FixedGame, NormalizedCongestion, Polynomial
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.regimes import REGIMES

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from sirv_cli import notices
 from sirv_cli.study.config import load_config
 from tests.helpers import SMALL, write
 
@@ -113,9 +114,9 @@ def test_a_shipped_study_takes_games_from_the_current_folder(sirv):
 
 
 def test_a_comma_that_may_group_digits_draws_a_warning():
-    warnings = []
-    assert load_config("factorial", ["n=[20,500]"], warnings).n == (20, 500)
-    assert "20,500 was read as two values" in warnings[0]
+    with notices.collecting() as heard:
+        assert load_config("factorial", ["n=[20,500]"]).n == (20, 500)
+    assert "20,500 was read as two values" in heard.warnings[0]
 
 
 def test_shipped_studies_have_the_papers_sizes():

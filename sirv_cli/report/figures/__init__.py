@@ -1,1 +1,1 @@
-"""One module per figure of the paper, and one for the added selectors."""
+"""One module for each figure. Start with `style.py`; `files.py` and `render.py` turn figures into files."""

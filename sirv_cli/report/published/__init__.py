@@ -1,1 +1,1 @@
-"""The paper's published figures beside ours. They are the comparison column and feed nothing else."""
+"""The paper's printed numbers, and ours beside them. Start with `compare.py`; `facts.py` says what agreeing means."""

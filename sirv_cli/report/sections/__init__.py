@@ -1,1 +1,1 @@
-"""The report's tables. Which of them a study gets follows from what its rows contain."""
+"""The report's chapters. Start with `study.py`, which makes the chapter of one study from the others' tables."""

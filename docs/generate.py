@@ -1,4 +1,4 @@
-"""`make docs`: write docs/api.md from the docstrings of the public names."""
+"""`make docs`: write docs/api.md from the docstrings, and the table of log options from their declaration."""
 
 import inspect
 import re
@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import sirv_cli
-from sirv_cli.log_options import LOG_OPTIONS
+from sirv_cli.log_options import LOG_OPTIONS, flag_of
 
 FUNCTIONS = ("certify", "recommend", "select", "solve", "simulate", "run", "load_results")
+FOLDER = Path(__file__).parent
+OPTIONS_MARKER = "<!-- Made from sirv_cli/log_options.py by `make docs`. Edit that, not this table. -->\n\n"
 INTRODUCTION = """\
 # Python API
 
@@ -57,10 +59,8 @@ def pieces() -> Iterator[str]:
         yield table("Parameter", {with_default(parameters[key]): text for key, text in entries["Args"].items()})
         returned = re.findall(r"\b[A-Z]\w+", str(inspect.signature(function).return_annotation))
         links = " or ".join(f"[`{one}`](#{one.lower()})" for one in returned)
-        options = "It also takes the [log options](#log-options). " if "Log options" in entries else ""
+        options = "It also takes the [log options](logs.md#options). " if "Log options" in entries else ""
         yield f"{options}The result is described under {links}.\n"
-    yield "## Log options\n"
-    yield table("Keyword", {one.name: f"{one.help} {one.in_python}".strip() for one in LOG_OPTIONS})
     for kind in public_classes():
         opening, entries = sections(kind)
         members = dict(entries.get("Attributes", {}))
@@ -73,9 +73,27 @@ def pieces() -> Iterator[str]:
         yield table("Member", members)
 
 
-def page() -> str:
+def api_page() -> str:
     return "\n".join(filter(None, pieces()))
 
 
+def options_table() -> str:
+    rows = {}
+    for name, option in LOG_OPTIONS.items():
+        in_python = f"In Python: {option.in_python[:1].lower()}{option.in_python[1:]}" if option.in_python else ""
+        usage = f"{flag_of(name)} {option.metavar}".strip().replace("|", "\\|")
+        rows[usage] = " ".join(filter(None, [option.help, option.detail, in_python]))
+    return table("Option", rows)
+
+
+def logs_page() -> str:
+    """docs/logs.md, with the table after its marker made anew."""
+    before, marker, rest = (FOLDER / "logs.md").read_text(encoding="utf-8").partition(OPTIONS_MARKER)
+    return before + marker + re.sub(r"\A(\|.*\n)*", lambda _: options_table(), rest)
+
+
+PAGES = {"api.md": api_page, "logs.md": logs_page}
+
 if __name__ == "__main__":
-    Path(__file__).with_name("api.md").write_bytes(page().encode())
+    for name, page in PAGES.items():
+        (FOLDER / name).write_bytes(page().encode())
