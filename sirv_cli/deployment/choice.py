@@ -158,8 +158,7 @@ def _best_pure_profile(bounds: Bounds, goal: Goal) -> Proposal:
     """Of the cells in which each role agrees on one action, the best by the any-time bounds."""
     space = bounds.space
     pure = np.flatnonzero(np.bincount(space.slot_cells) == len(space.roles))
-    parts = np.array_split(pure, -(-len(pure) * space.total_actions // BLOCK_WEIGHTS))
-    certificates = np.concatenate([bounds.gain_ceilings.columns(part).max(axis=0) for part in parts])
+    certificates = np.concatenate([block.max(axis=0) for _, block in bounds.gain_ceilings.blocks(pure)])
     floors = space.cell_welfare(bounds.slots.lower)[pure]
     best = pure[np.lexsort((-floors, np.maximum(certificates, goal.max_gap)))[0]]
     deployment = np.eye(1, space.cells, best)[0]

@@ -55,6 +55,12 @@ class RoleGains:
             np.add.at(matrix[:, role.actions], position[role.cells[context, action]], differences)
         return matrix.T
 
+    def blocks(self, cells: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """These cells, some at a time, with their `columns`."""
+        step = max(1, BLOCK_WEIGHTS // self.deviations)
+        for start in range(0, len(cells), step):
+            yield cells[start : start + step], self.columns(cells[start : start + step])
+
     def price(self, duals: Floats) -> Floats:
         """(C,) the gains at each cell, summed with the weights `duals` (A,)."""
         by_slot = []

@@ -19,6 +19,8 @@ MAX_ROLE_PLAYERS = 5_000
 
 def compositions(players: int, actions: int) -> Ints:
     """Every way to spread the players over the actions, as rows of counts. Fuller first actions come first."""
+    if players == 1:
+        return np.eye(actions, dtype=np.int64)
     dividers = np.array(list(itertools.combinations(range(players + actions - 1), actions - 1)), dtype=np.int64)
     return np.diff(dividers[::-1], prepend=-1, append=players + actions - 1) - 1
 

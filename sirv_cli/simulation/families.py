@@ -148,6 +148,10 @@ class Congestion(Family):
     def _loads(self, weights: Floats) -> Floats:
         return weights
 
+    @cached_property
+    def _roles(self) -> RoleSpace:
+        return RoleSpace.of_seats(self.space.sizes)
+
     def _draw_latencies(self, rng: np.random.Generator) -> Floats:
         """(3, 2) the intercept, slope and curvature of each resource's latency."""
         intercept, slope, curvature = (rng.uniform(*ends, 2) for ends in (self.INTERCEPT, self.SLOPE, self.CURVATURE))
@@ -161,8 +165,7 @@ class Congestion(Family):
         payoffs = 0.9 - 0.8 * weights[:, None] * (
             intercept[chosen] + slope[chosen] * load + curvature[chosen] * load**2
         )
-        roles = RoleSpace.of_seats(self.space.sizes)
-        if (found := interaction_order(roles, roles.by_slot(payoffs))) != self.order:
+        if (found := interaction_order(self._roles, self._roles.by_slot(payoffs))) != self.order:
             raise RunError(f"the table of this {self.latency} game has order {found}, not {self.order}")
         return payoffs
 

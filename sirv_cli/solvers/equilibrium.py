@@ -4,16 +4,15 @@ A solver's tolerance is a share of the largest payoff. Beside a forbidden move w
 whole game. So an answer must pass a check at the scale of the ordinary payoffs.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
-from sirv_cli.game.gains import BLOCK_WEIGHTS, RoleGains
+from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.scale import ordinary_scale, ordinary_spread
 from sirv_cli.solvers.cce import GAP_TOLERANCE, MASS_FLOOR
@@ -23,6 +22,7 @@ from sirv_cli.solvers.rational import maximise_exactly
 
 WELFARE_TOLERANCE = 1e-7  # of the ordinary scale, as GAP_TOLERANCE is
 ROUNDING = 4e-15  # relative, of a sum of floats
+PRICE_ROUNDING = 1e-11  # the same, generously, of a sum over thousands of deviations
 CLIPS = (1e3, 1e6)  # the floating-point programs see no value beyond these multiples of the ordinary scale
 MAX_EXACT_ENTRIES = 2**17  # cells times deviations
 
@@ -55,24 +55,21 @@ class _Program:
     def welfare_scale(self) -> float:
         return ordinary_spread(self.welfare)
 
-    def blocks(self, cells: Ints) -> Iterator[tuple[Ints, Floats]]:
-        """These cells, some at a time, with their gains (A, cells)."""
-        for part in np.array_split(cells, -(-len(cells) * self.space.total_actions // BLOCK_WEIGHTS)):
-            yield part, self.gains.columns(part)
-
     def is_equilibrium(self, distribution: Floats) -> bool:
         gains, at_stake = np.zeros((2, self.space.total_actions))
-        for cells, block in self.blocks(np.flatnonzero(distribution)):
+        for cells, block in self.gains.blocks(np.flatnonzero(distribution)):
             gains += block @ distribution[cells]
             at_stake += np.abs(block) @ distribution[cells]
         return bool((gains <= GAP_TOLERANCE * self.scales[self.space.owners] + ROUNDING * at_stake).all())
 
     def is_best(self, distribution: Floats, duals: Floats) -> bool:
         """By weak duality, no equilibrium's welfare passes the largest of welfare - duals . gains over the cells."""
-        blocks = self.blocks(np.arange(self.space.cells))
-        ceiling = max((self.welfare[cells] - duals @ block).max() for cells, block in blocks)
         allowed = WELFARE_TOLERANCE * self.welfare_scale + ROUNDING * (np.abs(self.welfare) @ distribution)
-        return bool(ceiling - self.welfare @ distribution <= allowed)
+        limit = self.welfare @ distribution + allowed
+        # Pricing all cells at once is quick, but rounds at the scale of the largest payoff. It clears most of them.
+        doubt = PRICE_ROUNDING * duals.sum() * np.abs(self.payoffs).max()
+        near = np.flatnonzero(self.welfare - self.gains.price(duals) + doubt > limit)
+        return all((self.welfare[cells] - duals @ block).max() <= limit for cells, block in self.gains.blocks(near))
 
 
 def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
@@ -91,7 +88,7 @@ def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
 
 
 def equilibrium_gap(space: RoleSpace, payoffs: Floats, distribution: Floats) -> float:
-    blocks = _Program(space, payoffs).blocks(np.flatnonzero(distribution))
+    blocks = RoleGains(space, payoffs, payoffs).blocks(np.flatnonzero(distribution))
     return max(0.0, float(np.sum([block @ distribution[cells] for cells, block in blocks], axis=0).max()))
 
 
