@@ -46,7 +46,8 @@ docs: install
 	$(BIN)/python docs/generate.py
 
 test: $(VENV)/.developer
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/python -m compileall -q sirv_cli # tests start many processes, which should not each compile the package
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

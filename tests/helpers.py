@@ -23,6 +23,7 @@ repetitions: 2
 seeds: [paper]
 method: {tau: 0.001}
 """
+CHICKEN = 'NFG 1 R "" { "Row" "Column" } { { "=swerve" "dare" } { "x" "x" } } 6 6 7 2 2 7 0 0'
 SMALL_CONFIGURATIONS = 3 * 3 * 3 * 2 * 2
 
 

@@ -59,13 +59,13 @@ def anytime_floor(values, level):
         return sum(lam * (x / mu - 1) - psi * (x / mu - 1) ** 2 for x in values)
 
     def by_concavity(lam, mu):
-        return sum(x * math.log(1 - lam + lam / mu) + (1 - x) * math.log(1 - lam) for x in values)
+        return sum(x * np.log(1 - lam + lam / mu) + (1 - x) * math.log(1 - lam) for x in values)
 
     best, means = 0.0, np.geomspace(1e-9, 1, 600)
     for lam in ANYTIME_GRID if values else ():
         for bound in (by_scatter, by_concavity):
-            rejected = [at for at, mu in enumerate(means) if bound(lam, mu) >= level]
-            if rejected:
+            rejected = np.flatnonzero(bound(lam, means) >= level)
+            if len(rejected):
                 low, high = means[rejected[-1]], means[rejected[-1] + 1]
                 for _ in range(45):
                     middle = (low + high) / 2

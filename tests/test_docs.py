@@ -72,6 +72,11 @@ def test_the_example_config_is_valid(tmp_path):
     assert load_config(write(tmp_path / "c.yaml", text)).configurations == 5 * 64 * 2 * 2 * 2 * 2
 
 
+def test_the_readmes_config_is_the_shipped_one(tmp_path):
+    text = next(code for language, code in blocks("README.md") if language == "yaml")
+    assert load_config(write(tmp_path / "factorial.yaml", text)).describe() == load_config("factorial").describe()
+
+
 def test_a_selector_and_a_family_can_be_added_as_described(tmp_path):
     use = """
 from sirv_cli import run

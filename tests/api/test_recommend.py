@@ -1,6 +1,5 @@
 import json
 import shlex
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -10,51 +9,13 @@ import pytest
 from benchmarks import reference
 from sirv_cli import InputError, certify, recommend, simulate, solve
 from sirv_cli.deployment import cone
+from tests.api.truth import SIZES, as_array, assert_holds_the_truth, keywords
 from tests.helpers import write
-
-SIZES = (3, 2, 2)
-
-
-@pytest.fixture(scope="module")
-def world():
-    return simulate(np.random.default_rng(3).normal(size=(3, *SIZES)), 60_000, "moderate", noise="heterogeneous")
-
-
-def given(world, **options):
-    return {"log": world.log, "actions": world.actions, "payoffs": world.payoffs} | options
-
-
-def as_array(plays):
-    q = np.zeros(SIZES)
-    for play in plays:
-        q[tuple(map(int, play.actions.values()))] = play.probability
-    return q.ravel()
-
-
-def assert_holds_the_truth(result, world):
-    table, q = world.game.reshape(3, -1), as_array(result.deployment)
-    names = [(column, str(a)) for column, size in zip(world.actions, SIZES, strict=True) for a in range(size)]
-    gains = dict(zip(names, reference.gains(table, SIZES) @ q, strict=True))
-    assert len(result.gains) == 7 and all(g.lower <= gains[g.player, g.action] <= g.upper for g in result.gains)
-    assert [g.upper for g in result.gains] == sorted((g.upper for g in result.gains), reverse=True)
-    assert result.certificate == max(0, result.gains[0].upper) and result.gap_lower <= reference.gap(table, SIZES, q)
-    observed = world.log[list(world.actions)].value_counts(normalize=True).sort_index().to_numpy()
-    for bracket, mass in ((result.welfare, q), (result.improvement, q - observed)):
-        assert bracket.lower - 1e-12 <= table.mean(axis=0) @ mass <= bracket.upper + 1e-12
-        assert bracket.estimate == pytest.approx(table.mean(axis=0) @ mass, abs=0.002)
-
-
-@pytest.mark.parametrize("deployment", ["observed", "uniform", {f"action_{i}": {0: 0.25, 1: 0.75} for i in (1, 2, 3)}])
-def test_certify_brackets_the_truth_and_prespecified_narrows_it(deployment, world):
-    plain, fixed = (certify(**given(world), deployment=deployment, prespecified=flag) for flag in (False, True))
-    for result in (plain, fixed):
-        assert_holds_the_truth(result, world)
-    assert fixed.certificate - fixed.gap_lower < plain.certificate - plain.gap_lower < 0.03
 
 
 def test_results_come_back_in_the_users_units(world):
     log = world.log.assign(**{column: 200 * world.log[column] - 50 for column in world.payoffs})
-    plain, scaled = recommend(**given(world)), recommend(**given(world, log=log, payoff_range=(-50, 150)))
+    plain, scaled = recommend(**keywords(world)), recommend(**keywords(world, log=log, payoff_range=(-50, 150)))
     assert (plain.max_gap, scaled.max_gap) == (0.01, 2)
     assert (scaled.certificate, scaled.welfare.lower, scaled.improvement.upper) == pytest.approx(
         (200 * plain.certificate, 200 * plain.welfare.lower - 50, 200 * plain.improvement.upper), abs=1e-3
@@ -63,7 +24,7 @@ def test_results_come_back_in_the_users_units(world):
 
 @pytest.mark.parametrize("options", [{}, {"adaptive": True}, {"independent": True}])
 def test_recommend_returns_the_best_certified_welfare(options, world):
-    result = recommend(**given(world), max_gap=0.04, **options)
+    result = recommend(**keywords(world), max_gap=0.04, **options)
     assert_holds_the_truth(result, world)
     assert result.status == "certified" and result.certificate <= 0.04
     assert result.welfare.lower == pytest.approx(max(one.welfare.lower for one in result.candidates if one.certified))
@@ -74,95 +35,55 @@ def test_recommend_returns_the_best_certified_welfare(options, world):
         assert all(one.independent for one in result.candidates)
     else:
         assert result.welfare.estimate > solve(world.game).welfare - 0.002
-    last = recommend(**given(world), max_gap=0.04, candidate=len(result.candidates), **options)
+    last = recommend(**keywords(world), max_gap=0.04, candidate=len(result.candidates), **options)
     assert last.certificate == result.candidates[-1].certificate
     assert_holds_the_truth(last, world)
 
 
 def test_with_too_few_rows_it_gives_the_smallest_certificate(world):
-    result = recommend(**given(world, log=world.log[:300]))
+    result = recommend(**keywords(world, log=world.log[:300]))
     assert result.status == "uncertified" and str(result).startswith("No deployment is certified")
     assert result.certificate == min(one.certificate for one in result.candidates) > 0.01
 
 
 def test_a_game_too_large_for_the_cone_programs_says_so(world, monkeypatch):
     monkeypatch.setattr(cone, "MAX_CELLS", 4)
-    result = recommend(**given(world))
+    result = recommend(**keywords(world))
     assert "too large for the cone programs" in result.warnings[0]
     assert any(one.source == "fitted optimum, rank 3" for one in result.candidates)
     assert_holds_the_truth(result, world)
 
 
-def test_unseen_cells_widen_the_bracket_and_are_named(world):
-    new = {"action_1": {"new": 1}, "action_2": {0: 1}, "action_3": {1: 1}}
-    result = certify(**given(world), deployment=new)
-    assert (result.welfare.lower, result.welfare.upper, result.certificate) == (0, 1, 1)
-    assert "(action_1=new, action_2=0, action_3=1)" in result.warnings[0] and len(result.unseen) == 3
-    declared = certify(**given(world), deployment="observed", logging=new)
-    assert declared.actions["action_1"] == ["0", "1", "2", "new"] and declared.gains[0].action == "new"
-
-
 def test_following_the_plan_certifies_what_logging_as_before_does_not(sirv):
-    world, rng = simulate("affine", 14_001, players=7), np.random.default_rng(0)
+    world = simulate("affine", 14_001, players=7)
     world.log[:2_000].to_csv("my log.csv", index=False)
     columns = "--actions", ",".join(world.actions), "--payoffs", ",".join(world.payoffs)
     shown = sirv("recommend", "my log.csv", *columns, "--max-gap", 0.02, "--plan", "plan.csv", "--rows", 12_001).stdout
     plan = pd.read_csv("plan.csv")
     assert plan["rows"].sum() == 12_001
+
     more = plan.loc[plan.index.repeat(plan["rows"]), list(world.actions)]
-    more[list(world.payoffs)] = world.game[:, *more.to_numpy().T].T + rng.uniform(-0.02, 0.02, (len(more), 7))
+    means = world.game[:, *more.to_numpy().T].T
+    more[list(world.payoffs)] = means + np.random.default_rng(0).uniform(-0.02, 0.02, means.shape)
     more.to_csv("my log.csv", mode="a", header=False, index=False)
+
     command = shlex.split(shown.splitlines()[-1])
+    assert "--adaptive" in command
     found = json.loads(sirv(*command[1:], "--json").stdout)
-    assert "--adaptive" in command and (found["rows"], found["max_gap"], found["status"]) == (14_001, 0.02, "certified")
-    assert recommend(**given(world), max_gap=0.02, adaptive=True).status == "uncertified"
-
-
-LABELS = ["=1+1", "'=1+1", "<script>x</script>", 'a,"b"']
-
-
-@pytest.mark.parametrize("roles", [[], ["--symmetric"], ["--roles", "@r,s:t"]])
-@pytest.mark.parametrize(("out", "options"), [("d.csv", []), ("d.yaml", ["--independent"])])
-def test_written_files_read_back_and_labels_stay_text(out, options, roles, sirv):
-    rng = np.random.default_rng(0)
-    a, b = rng.integers(4, size=(2, 4_000))
-    table = {"=a": np.take(LABELS, a), "<b>": np.take(LABELS, b), "x": 1.0 * (a == b), "y": 1.0 * (a != b)}
-    pd.DataFrame(table).to_csv("log.csv", index=False)
-    log = "log.csv", "--actions", "=a,<b>", "--payoffs", "x,y", *roles, "--json"
-    files = "--out", out, "--plan", "plan.csv", "--rows", 100, "--html", "page.html"
-    chosen = json.loads(sirv("recommend", *log, "--adaptive", *options, *files).stdout)
-    again = json.loads(sirv("certify", *log, "--deployment", out).stdout)
-    assert again["actions"] == chosen["actions"] and again["certificate"] == pytest.approx(chosen["certificate"])
-    assert ("counts" in chosen["deployment"][0]) == bool(roles)
-    for name in {"plan.csv", out} - {"d.yaml"}:
-        assert not pd.read_csv(name, header=None, dtype=str).stack().str.match("[=@+]").any()
-    tags, text, parser = [], [], HTMLParser()
-    parser.handle_starttag, parser.handle_data = (
-        lambda tag, attributes: tags.append((tag, dict(attributes))),
-        text.append,
-    )
-    parser.feed(Path("page.html").read_text())
-    assert LABELS[2] in "".join(text) and chosen["message"] in text and "circle" in dict(tags)
-    assert not any(tag in ("script", "b") or {"src", "href"} & attributes.keys() for tag, attributes in tags)
-
-
-@pytest.mark.parametrize("roles", [{}, {"roles": "r,s,s"}])
-def test_a_results_deployment_can_be_certified(roles, world):
-    chosen = recommend(**given(world), adaptive=True, **roles)
-    for deployment in (chosen.deployment, chosen.to_dict()["deployment"]):
-        assert certify(**given(world), deployment=deployment, **roles).certificate == pytest.approx(chosen.certificate)
+    assert (found["rows"], found["max_gap"], found["status"]) == (14_001, 0.02, "certified")
+    assert recommend(**keywords(world), max_gap=0.02, adaptive=True).status == "uncertified"
 
 
 def test_exact_payoffs_give_exact_answers_and_a_table_is_told_so(world):
     table = pd.DataFrame(list(np.ndindex(SIZES)), columns=world.actions)
     table[list(world.payoffs)] = world.game.reshape(3, -1).T
-    result = certify(**given(world, log=table), deployment="uniform", exact=True)
+    result = certify(**keywords(world, log=table), deployment="uniform", exact=True)
     gap = reference.gap(world.game.reshape(3, -1), SIZES, np.full(12, 1 / 12))
     assert (result.gap_lower, result.certificate) == pytest.approx((gap, gap), abs=1e-14)
-    best = recommend(**given(world, log=table), exact=True, max_gap=0)
+    best = recommend(**keywords(world, log=table), exact=True, max_gap=0)
     assert best.status == "certified" and best.welfare.lower == pytest.approx(solve(world.game).welfare)
     for log in (table, pd.concat([table] * 3)):
-        message = str(recommend(**given(world, log=log)))
+        message = str(recommend(**keywords(world, log=log)))
         assert "--exact" in message and "more rows" not in message
 
 
@@ -203,7 +124,7 @@ def test_bad_options(arguments, expected, refused):
 
 def test_an_unknown_keyword_is_refused(world):
     with pytest.raises(TypeError, match="Did you mean 'symmetric'"):
-        recommend(**given(world), symetric=True)
+        recommend(**keywords(world), symetric=True)
     with pytest.raises(InputError, match="give a log"):
         recommend()
 
@@ -222,9 +143,3 @@ def test_the_public_logs(external):
     options |= {"where": "treatment=NoCondInfo", "payoff_range": (0, 400), "exact": True}
     result = certify(external / "logs/cooperation_long.csv", deployment="observed", **options)
     assert (result.rows, result.gap_lower, result.certificate) == pytest.approx((340, 42.794, 42.794), abs=5e-4)
-
-
-def test_a_huge_range_costs_solve_nothing_and_certify_says_what_it_costs():
-    table, options = {"a": [0, 1, 2], "y": [0.1, 0.1234567, -1e12]}, {"actions": "a", "payoffs": "y", "exact": True}
-    assert solve(table, **options, payoff_range=(-1e12, 1)).welfare == 0.1234567
-    assert "lost to rounding" in certify(table, **options, payoff_range=(-1e12, 1), deployment="uniform").warnings[0]

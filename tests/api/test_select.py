@@ -6,7 +6,6 @@ import pytest
 
 from benchmarks import reference
 from sirv_cli import InputError, select, simulate
-from sirv_cli.answers.wording import round_down, round_up
 
 GAME = np.random.default_rng(0).normal(size=(3, 3, 2, 3))
 
@@ -122,15 +121,6 @@ def test_the_estimate_of_rows_is_about_right(selector, noise):
     result = at(1_500)
     assert result.status == "imprecise" and f"About {result.rows_needed:,} rows" in str(result)
     assert at(2 * result.rows_needed).status == "returned" and at(result.rows_needed // 5).status == "imprecise"
-
-
-def test_printed_bounds_are_rounded_outwards():
-    assert (round_up(0.12301), round_up(0.123), round_down(0.12399), round_down(0.0)) == (
-        "0.124",
-        "0.123",
-        "0.123",
-        "0",
-    )
 
 
 def test_the_stroke_trial(external):

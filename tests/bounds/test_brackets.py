@@ -10,46 +10,11 @@ from sirv_cli.bounds import anytime, lemma
 from sirv_cli.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.bounds.held_out import HeldOut, Levels
 from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment import choice
-from sirv_cli.deployment.choice import Goal, shortlist
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.deployment.prespecified import prespecified_bounds
-from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.simulation.recommendations import maurer_pontil_intervals
 from tests import second_reading
-
-SEATS, ROLES = RoleSpace((1, 1), (2, 3)), RoleSpace((3, 1), (2, 2))
-
-
-def observe(noise, rng, space, level, cells):
-    """Each slot's observations and true mean. Dependent slots share one coin in a row, by turns with and against it."""
-    values, coins = [], [rng.random(n) for n in np.bincount(cells, minlength=space.cells)]
-    base, chance = {"spikes": (0.1 * level, 0.02), "smooth": (0.8 * level, 0)}.get(noise, (0 * level, level))
-    for slot, cell in enumerate(space.slot_cells):
-        coin = np.abs(slot % 2 - coins[cell]) if noise == "dependent" else rng.random(len(coins[cell]))
-        hit = coin < np.broadcast_to(chance, level.shape)[slot]
-        values.append(base[slot] + 0.2 * coin if noise == "smooth" else np.where(hit, 1.0, base[slot]))
-    return values, base + 0.1 if noise == "smooth" else base + chance * (1 - base)
-
-
-def sample_of(space, values):
-    counts = np.zeros(space.cells)
-    counts[space.slot_cells] = list(map(len, values))
-    means = np.array([own.mean() if len(own) else 0 for own in values])
-    return Sample(
-        space, counts, means, np.array([((own - m) ** 2).sum() for own, m in zip(values, means, strict=True)])
-    )
-
-
-def log_of(noise, seed, space, rows):
-    rng = np.random.default_rng(seed)
-    level, nu = rng.random(len(space.slot_cells)), rng.dirichlet(np.full(space.cells, 2.0))
-    (train, truth), (calibration, _) = (
-        observe(noise, rng, space, level, rng.choice(space.cells, rows, p=nu)) for _ in "ab"
-    )
-    return SplitLog(sample_of(space, train), sample_of(space, calibration)), train, calibration, truth
+from tests.bounds.drawn import ROLES, SEATS, is_wrong, log_of, sample_of
 
 
 def sums_by_definition(space, q):
@@ -113,47 +78,6 @@ def test_prespecified_brackets_equal_the_second_reading(noise, rows, space):
         )
 
 
-def test_recommend_pays_for_every_proposal_and_none_sees_the_calibration_payoffs(monkeypatch):
-    log = log_of("binary", 0, ROLES, 200)[0]
-    flipped = Sample(ROLES, log.calibration.counts, 1 - log.calibration.mean, log.calibration.m2 / 2)
-    seen, real = [], choice.score
-    monkeypatch.setattr(
-        choice, "score", lambda proposals, bounds: seen.append((proposals, bounds)) or real(proposals, bounds)
-    )
-    runs = []
-    for calibration in (log.calibration, flipped):
-        seen.clear()
-        shortlist(
-            SplitLog(log.train, calibration), Goal(-1.0, 0.1, (1, 2))
-        )  # an impossible gap, so that no aim is skipped
-        assert [one.method for proposals, bounds in seen if not bounds.held_out for one in proposals] == [
-            "robust program"
-        ]
-        runs.append([(one.deployment, bounds.held_out[0].centres) for some, bounds in seen[1:] for one in some])
-    np.testing.assert_equal(*runs)
-    assert seen[1][1].held_out[0].levels.certificate == pytest.approx(math.log(2 * 9 * len(runs[0]) / 0.05))
-    np.testing.assert_array_equal(seen[1][1].slots.lower, anytime.slot_intervals(log.train + flipped, 0.05).lower)
-
-
-def is_wrong(bounds, q, certificate, truth):
-    gains, welfare = RoleGains(bounds.space, truth, truth).of(q[None]), bounds.space.cell_welfare(truth) @ q
-    stated, worth = bounds.gains(q[None], np.array([certificate])), bounds.welfare(q[None])
-    misses = gains - stated.upper, stated.lower - gains, welfare - worth.upper, worth.lower - welfare
-    return max(miss.max() for miss in misses) > 1e-12
-
-
-@pytest.mark.parametrize("goal", [{}, {"adaptive": True}, {"independent": True, "adaptive": True}])
-@pytest.mark.parametrize(("noise", "rows"), [("binary", 30), ("binary", 2_000), ("spikes", 100), ("dependent", 500)])
-def test_every_candidate_chosen_from_the_same_rows_is_covered(noise, rows, goal, monkeypatch):
-    monkeypatch.setattr(choice, "MANY_ROUNDS", (0, 8, 32))
-    wrong = 0
-    for seed in range(40):
-        log, _, _, truth = log_of(noise, seed, ROLES, rows)
-        found = shortlist(log, Goal(0.05, 0.2, (1, 2), **goal)).candidates
-        wrong += any(is_wrong(one.bounds, one.proposal.deployment, one.certificate, truth) for one in found)
-    assert wrong <= 0.2 * 40
-
-
 def held_out_miss_rate(noise, rows):
     wrong, q = 0, np.full(ROLES.cells, 1 / ROLES.cells)
     vacuous = Interval(np.zeros(len(ROLES.slot_cells)), np.ones(len(ROLES.slot_cells)))
@@ -201,20 +125,3 @@ def test_a_sampler_that_follows_the_payoffs_is_covered():
                 wrong += 1
                 break
     assert wrong <= 0.2 * 60
-
-
-def test_the_baseline_is_maurer_and_pontils_interval():
-    log, _, calibration, _ = log_of("smooth", 0, SEATS, 3_000)
-    found, values = maurer_pontil_intervals(log.calibration, 0.05), calibration[0]
-    level, n = math.log(4 * 12 / 0.05), len(values)
-    radius = math.sqrt(2 * values.var(ddof=1) * level / n) + 7 * level / (3 * (n - 1))
-    assert (found.lower[0], found.upper[0]) == pytest.approx((max(0, values.mean() - radius), values.mean() + radius))
-
-
-@pytest.mark.parametrize("rank", [1, 2, 3])
-def test_rank_k_fits_polynomials_of_degree_k_minus_1_and_no_more(rank):
-    space = RoleSpace((5, 1), (3, 2))
-    others = space.counts.toarray()[space.slot_cells] - np.eye(5)[space.slot_actions]
-    payoffs = (others @ [0, 0.1, 0.15, 0, 0.2]) ** (rank - 1) * (0.5 + space.slot_actions / 10)
-    fits = fit_games(Sample(space, np.full(space.cells, 100.0), payoffs, 0 * payoffs), (1, 2, 3)).by_rank
-    assert [np.abs(fits[k] - payoffs).max() < 1e-6 for k in (1, 2, 3)] == [k >= rank for k in (1, 2, 3)]

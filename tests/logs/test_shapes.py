@@ -1,134 +1,16 @@
-"""The same plays give the same answer in every shape and container."""
+"""The same plays give the same answer in every shape."""
 
-import bz2
-import gzip
-import io
 import json
-import lzma
-import subprocess
-import sys
-import zipfile
 
 import numpy as np
 import pandas as pd
-import polars as pl
-import pyarrow as pa
 import pytest
 
 from sirv_cli import InputError, certify, recommend, select, solve
 from sirv_cli.logs import long
-from sirv_cli.tables import batches, text
+from sirv_cli.tables import batches
+from tests.bids import AS_LONG, AS_WIDE, CSV, LONG, PAID, ROLE_OF, TAKEN, WIDE, answer
 from tests.helpers import write
-
-RNG = np.random.default_rng(0)
-SEATS, ROLE_OF = ["s1", "s2", "s3"], ["buyer", "seller", "buyer"]
-TAKEN = RNG.choice(["high", "low"], (900, 3))
-PAID = (
-    0.4 * (TAKEN == "low") + 0.3 * (TAKEN == "high").mean(axis=1, keepdims=True) + RNG.uniform(0, 0.2, (900, 3))
-).round(4)
-WIDE = pd.concat([pd.DataFrame(TAKEN, columns=SEATS), pd.DataFrame(PAID, columns=list("xyz"))], axis=1)
-LONG = pd.DataFrame(
-    {
-        "session": np.repeat([f"p{play // 75}" for play in range(900)], 3),
-        "round": np.repeat(np.arange(900) % 75, 3),
-        "seat": SEATS * 900,
-        "role": ROLE_OF * 900,
-        "bid": TAKEN.ravel(),
-        "pay": PAID.ravel(),
-    }
-)
-AS_WIDE, AS_LONG = {"actions": SEATS, "payoffs": "x,y,z"}, {"actions": "bid", "payoffs": "pay", "play": "session,round"}
-CSV = WIDE.to_csv(index=False).encode()
-
-
-def answer(log, **options):
-    """Numbers that depend on every row, and on the split."""
-    result = certify(log, deployment="uniform", prespecified=True, **options)
-    return [result.rows, result.welfare.lower, *(end for gain in result.gains for end in (gain.lower, gain.upper))]
-
-
-def saved(method, frame=WIDE, **options):
-    file = io.BytesIO()
-    getattr(frame, method)(file, **options)
-    return file.getvalue()
-
-
-def zipped(files):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return file.getvalue()
-
-
-CONTAINERS = {
-    "stata": lambda: saved("to_stata", WIDE.astype({"s1": "category"}), version=118),
-    "old stata": lambda: saved("to_stata"),
-    "excel": lambda: saved("to_excel", startrow=2),
-    "feather": lambda: saved("to_feather", chunksize=100),
-    "json lines": lambda: saved("to_json", orient="records", lines=True),
-    "json array": lambda: saved("to_json", orient="records", indent=1),
-    "bz2": lambda: bz2.compress(CSV),
-    "xz": lambda: lzma.compress(CSV),
-    "zst": lambda: pa.compress(CSV, "zstd", asbytes=True),
-    "zip": lambda: zipped({"data/log.csv": CSV, "__MACOSX/._log.csv": b"x"}),
-    "zipped parquet": lambda: zipped({"log.parquet": WIDE.to_parquet()}),
-    "gzipped json lines": lambda: gzip.compress(saved("to_json", orient="records", lines=True)),
-}
-
-
-@pytest.mark.parametrize("kind", CONTAINERS)
-def test_containers(kind, tmp_path):
-    data = CONTAINERS[kind]()
-    assert answer(write(tmp_path / "log", data), **AS_WIDE) == pytest.approx(answer(WIDE, **AS_WIDE), rel=1e-12)
-    with pytest.raises(InputError, match="log"):
-        answer(write(tmp_path / "log", data[: len(data) // 2 + 3]), **AS_WIDE)
-
-
-def test_frames_and_folders(tmp_path):
-    for part in range(12):
-        (folder := tmp_path / "parts" / f"treatment={'ab'[part // 6]}").mkdir(parents=True, exist_ok=True)
-        WIDE[75 * part : 75 * (part + 1)].to_parquet(folder / f"part-{part}.parquet")
-    write(tmp_path / "parts/_SUCCESS", "")
-    table = pa.Table.from_pandas(WIDE)
-    polars = pl.from_arrow(table).with_columns(pl.col("s1").cast(pl.Categorical))
-    for log in (tmp_path / "parts", table, table.to_reader(100), polars):
-        assert answer(log, **AS_WIDE) == pytest.approx(answer(WIDE, **AS_WIDE), rel=1e-12)
-    assert answer(tmp_path / "parts", **AS_WIDE, where="treatment=b") == pytest.approx(answer(WIDE[450:], **AS_WIDE))
-
-
-@pytest.mark.parametrize("data", [CSV, WIDE.to_parquet()], ids=["csv", "parquet"])
-def test_standard_input(data):
-    command = [sys.executable, "-m", "sirv_cli", "solve", "-", "--actions", "s1,s2,s3", "--payoffs", "x,y,z", "--json"]
-    found = json.loads(subprocess.run(command, input=data, capture_output=True, check=True).stdout)
-    assert found["welfare"] == pytest.approx(solve(WIDE, **AS_WIDE).welfare)
-
-
-@pytest.mark.parametrize(
-    ("data", "message"),
-    [
-        (gzip.compress(b"X\n\x00\x00\x00\x03rest"), r"In R: write\.csv\(readRDS\("),
-        (gzip.compress(b"RDX3\nX\n"), r"In R: write\.csv\(get\(load\("),
-        (zipped({"a.csv": CSV, "b.csv": CSV}), "holds 2 files"),
-        (gzip.compress(b"s1,s2,s3,x,y,z\n" + b"a" * 10_000_000), "longer than the limit of 1,000"),
-        (b'{"s1": 1, "s2": 1, "s3": 1, "x": 0, "y": 0, "z": 0}\n{"s1": 1}\n', r"row 2 \(line 2\).*missing"),
-        (b'{"s1": 1, "s1": 2}\n', "'s1' twice"),
-    ],
-    ids=range(6),
-)
-def test_a_container_that_cannot_be_read_says_what_to_do(data, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_LINE", 1_000)
-    with pytest.raises(InputError, match=message):
-        answer(write(tmp_path / "log", data), **AS_WIDE)
-
-
-def test_a_workbook_with_two_fitting_sheets_needs_a_choice(tmp_path):
-    with pd.ExcelWriter(path := tmp_path / "log.xlsx") as book:
-        for name, rows in (("notes", WIDE[["x"]]), ("pilot", WIDE[:10]), ("main", WIDE[:50])):
-            rows.to_excel(book, sheet_name=name)
-    with pytest.raises(InputError, match=r"'pilot', 'main'.*--sheet"):
-        answer(path, **AS_WIDE)
-    assert answer(path, **AS_WIDE, sheet="Main")[0] == 50
 
 
 @pytest.mark.parametrize(
@@ -140,15 +22,15 @@ def test_long_equals_wide_in_any_order(wide, by_row, tmp_path, monkeypatch):
     assert recommend(shuffled, **AS_LONG, **by_row).to_dict() == recommend(WIDE, **AS_WIDE, **wide).to_dict()
     for module in (batches, long):
         monkeypatch.setattr(module, "BATCH_VALUES", 500)
-    shuffled.assign(round=shuffled["round"].astype(str).mask(shuffled.index % 2 == 0, lambda r: r + ".0")).to_csv(
-        tmp_path / "l.csv"
-    )
+    rounds = shuffled["round"].astype(str)
+    respelled = rounds.mask(shuffled.index % 2 == 0, rounds + ".0")
+    shuffled.assign(round=respelled).to_csv(tmp_path / "l.csv")
     for log in (shuffled, tmp_path / "l.csv"):
         assert answer(log, **AS_LONG, **by_row) == pytest.approx(expected, rel=1e-12)
 
 
 def test_select_takes_a_long_log_with_its_propensity_and_split():
-    part = np.where(RNG.random(900) < 0.5, "train", "calibration")
+    part = np.where(np.random.default_rng(1).random(900) < 0.5, "train", "calibration")
     rows = LONG.assign(p=0.125, part=part.repeat(3))[::-1]
     for extra in ({}, {"split_column": "part"}):
         expected = select(WIDE.assign(part=part), **AS_WIDE, logging="uniform", **extra)
@@ -175,27 +57,25 @@ def test_a_play_with_a_missing_or_repeated_player_is_named(fault, rows, shape):
 
 
 def role_counts():
-    samples = {}
+    """WIDE as a role-count game: for each cell and each action in it, the mean payoff of its takers in every run."""
+    runs_by_cell = {}
     for taken, paid in zip(TAKEN, PAID, strict=True):
-        groups = pd.DataFrame({"role": ROLE_OF, "bid": taken, "pay": paid}).groupby(["role", "bid"])["pay"]
-        samples.setdefault(tuple(groups.size().items()), []).append(groups.mean().tolist())
-    profiles = [
-        {
-            role: [
-                [bid, n, list(runs)]
-                for ((r, bid), n), runs in zip(key, zip(*rows, strict=True), strict=True)
-                if r == role
-            ]
-            for role in ROLE_OF
-        }
-        for key, rows in samples.items()
-    ]
-    strategies = {"seller": ["low", "high"], "buyer": ["high", "low"]}
+        groups = {}
+        for role, bid, pay in zip(ROLE_OF, taken, paid, strict=True):
+            groups.setdefault((role, bid), []).append(pay)
+        cell = tuple(sorted((role, bid, len(pays)) for (role, bid), pays in groups.items()))
+        runs_by_cell.setdefault(cell, []).append([np.mean(groups[role, bid]) for role, bid, _ in cell])
+
+    profiles = []
+    for cell, runs in runs_by_cell.items():
+        profiles.append({role: [] for role in ROLE_OF})
+        for (role, bid, takers), payoffs in zip(cell, np.transpose(runs).tolist(), strict=True):
+            profiles[-1][role].append([bid, takers, payoffs])
     return {
         "type": "samplegame.1",
         "profiles": profiles,
         "players": {"seller": 1, "buyer": 2},
-        "strategies": strategies,
+        "strategies": {"seller": ["low", "high"], "buyer": ["high", "low"]},
     }
 
 

@@ -23,6 +23,11 @@ PAPER_FIGURES = [
     *(f"factorial-{name}" for name in ("returns", "effects", "certificates", "accuracy", "tau")),
     *("misspecified-effects", "congestion-overview", "scaling-overview", "scope-overview"),
 ]
+SMALLER = {
+    "resources": {"n": 1_280_000},
+    "scaling": {"games": 2},
+    "sample-size": {"games": 2, "n": [2e4, 32e4, 512e4, 8192e4, 131072e4]},
+}
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +36,7 @@ def shrunk(tmp_path_factory):
     out = tmp_path_factory.mktemp("shrunk")
     for name in shipped_studies():
         smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
-        run(name, out=out, jobs=1, overrides={"n": 1_280_000} if name == "resources" else smaller)
+        run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
     result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
     assert result.exit_code == 0 and "no verdict on the replication" in result.stdout
     assert 20 < len(result.stdout.splitlines()) <= 70 and "index.html" in result.stdout

@@ -3,6 +3,7 @@ import pytest
 from scipy.linalg import hadamard
 
 from sirv_cli.game.order import interaction_order
+from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.simulation.families import Congestion, FixedGame, NormalizedCongestion, Polynomial
 from sirv_cli.simulation.noise import NOISES
@@ -47,7 +48,8 @@ def test_games_have_their_order_and_stay_in_bounds(family):
     low, high = family.payoff_bounds
     for seed in range(30):
         payoffs = family.draw(generator(seed))
-        assert interaction_order(family.space, payoffs) == family.order
+        roles = RoleSpace.of_seats(family.space.sizes)
+        assert interaction_order(roles, roles.by_slot(payoffs)) == family.order
         assert low <= payoffs.min() and payoffs.max() <= high
 
 

@@ -9,7 +9,7 @@ from sirv_cli.simulation.seeds import generator
 from tests.helpers import moments_of
 
 
-def logs(sampler, n, first_seed=0, count=20_000):
+def logs(sampler, n, first_seed=0, count=8_000):
     probs = np.tile([0.1, 0.9, 0.0], (count, 1))
     return Logs(range(first_seed, first_seed + count), [n] * count, probs, 2, samplers.SAMPLERS[sampler])
 

@@ -1,5 +1,9 @@
+from functools import cache
+
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.optimize import linprog
 
 from benchmarks import reference
 from sirv_cli.bounds.moments import from_power_sums
@@ -25,6 +29,17 @@ def games(sizes, kind, count=40):
     }[kind]
 
 
+@cache
+def welfare_by_linprog(sizes, kind):
+    """Each game's best welfare. The games share no variable, so one program solves them all."""
+    payoffs = games(sizes, kind)
+    welfare = payoffs.mean(axis=1)
+    gains = sparse.block_diag([reference.gains(game, sizes) for game in payoffs])
+    totals = sparse.block_diag([np.ones((1, len(own))) for own in welfare])
+    solved = linprog(-welfare.ravel(), gains, np.zeros(gains.shape[0]), totals, np.ones(len(payoffs)))
+    return (welfare * solved.x.reshape(welfare.shape)).sum(axis=1)
+
+
 @pytest.fixture(params=["whole", "by columns"])
 def either_solver(request, monkeypatch):
     if request.param == "by columns":
@@ -37,10 +52,11 @@ def either_solver(request, monkeypatch):
 @pytest.mark.parametrize("sizes", SIZES)
 def test_matches_linprog_and_the_definition(sizes, kind):
     payoffs = games(sizes, kind)
-    for game, found in zip(payoffs, cce.best_cce(ActionSpace(sizes), payoffs), strict=True):
+    equilibria = cce.best_cce(ActionSpace(sizes), payoffs)
+    for game, found, best in zip(payoffs, equilibria, welfare_by_linprog(sizes, kind), strict=True):
         assert found.min() >= 0 and found.sum() == pytest.approx(1)
         assert reference.gap(game, sizes, found) <= 1e-8
-        assert game.mean(axis=0) @ found == pytest.approx(game.mean(axis=0) @ reference.best_cce(game, sizes), abs=1e-7)
+        assert game.mean(axis=0) @ found == pytest.approx(best, abs=1e-7)
 
 
 def test_the_games_above_reach_the_shortcuts_and_the_solver():

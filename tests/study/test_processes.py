@@ -14,11 +14,13 @@ import pytest
 from sirv_cli import run
 from sirv_cli.study import backends
 from sirv_cli.study import cluster as dask_cluster
-from tests.helpers import assert_same_rows, stored, write
+from tests.helpers import ROOT, assert_same_rows, stored, write
+from tests.study import gated
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
 
-SIZE = ["games=240", "n=[20000, 160000]"]
+SIZE = ["games=6", "n=[20000, 160000]", "seeds=[1, 2, 3]"]  # nine lanes, of one task each
+OPTIONS = [word for override in SIZE for word in ("--set", override)]
 
 
 def wait_for(condition, seconds=120):
@@ -38,7 +40,7 @@ def alive(process):
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
-    return stored(run("factorial", out=tmp_path_factory.mktemp("unbroken"), overrides=SIZE, jobs=2)[0].folder)
+    return stored(run("factorial", out=tmp_path_factory.mktemp("unbroken"), overrides=SIZE, jobs=1)[0].folder)
 
 
 @pytest.fixture
@@ -50,7 +52,8 @@ def launch(tmp_path):
         before = signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
             command = [sys.executable, "-m", *map(str, arguments)]
-            started.append(psutil.Popen(command, cwd=tmp_path, start_new_session=True, text=True, **options))
+            options |= {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT)}, "text": True}
+            started.append(psutil.Popen(command, start_new_session=True, **options))
         finally:
             signal.signal(signal.SIGINT, before)
         return started[-1]
@@ -64,11 +67,11 @@ def launch(tmp_path):
 
 @pytest.fixture
 def study(launch, tmp_path):
-    """Start the run, and return once it has stored a part."""
+    """Start the run, and return once it has stored a part. It cannot finish until the gate is opened."""
+    write(tmp_path / gated.GATE, "")
 
     def start(*arguments):
-        options = [word for override in SIZE for word in ("--set", override)]
-        driver = launch("sirv_cli", "run", "factorial", "--jobs", 2, *options, *arguments, stderr=subprocess.PIPE)
+        driver = launch(gated.__name__, "run", "factorial", "--jobs", 2, *OPTIONS, *arguments, stderr=subprocess.PIPE)
         wait_for(lambda: any((tmp_path / "results/factorial/decisions").glob("*")) or driver.poll() is not None)
         return driver
 
@@ -78,7 +81,7 @@ def study(launch, tmp_path):
 @pytest.mark.parametrize(
     "how", ["ctrl-c", "sigterm", "kill", "ctrl-c with dask", "sigterm with dask", "kill with dask"]
 )
-def test_a_stopped_run_leaves_no_worker_and_continues(how, study, unbroken, tmp_path):
+def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken, tmp_path):
     backend = ["--backend", "dask"] * ("dask" in how)
     driver = study(*backend)
     children = driver.children(recursive=True)
@@ -93,14 +96,14 @@ def test_a_stopped_run_leaves_no_worker_and_continues(how, study, unbroken, tmp_
         assert "Traceback" not in errors and "leak" not in errors
     wait_for(lambda: not any(map(alive, children)), 20)
     assert 0 < len(stored(tmp_path / "results/factorial")) < len(unbroken)
-    again = study(*backend)
-    assert "already done" in again.communicate()[1] and again.returncode == 0
+    assert "already done" in sirv("run", "factorial", "--jobs", 1, *OPTIONS).stderr
     assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)
 
 
 def test_a_killed_worker_is_replaced(study, unbroken, tmp_path):
     driver = study()
     max(driver.children(), key=lambda child: child.cpu_times().user).kill()
+    (tmp_path / gated.GATE).unlink()
     assert "a worker died" in driver.communicate()[1] and driver.returncode == 0
     assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)
 
@@ -145,6 +148,7 @@ def evaluate(lane, logs, real=worker.evaluate):
 worker.evaluate = evaluate
 """
     address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
+    (tmp_path / gated.GATE).unlink()
     driver = study("--scheduler", address)
     errors = driver.communicate(timeout=180)[1]
     assert driver.returncode == 1 and "Traceback" not in errors
@@ -156,7 +160,8 @@ def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers
     (tmp_path / "scripts").mkdir()
     for name in ("signal.py", "queue.py"):
         write(tmp_path / name, "raise SystemExit('not the standard library')")
-    call = f"sirv_cli.run('scaling', overrides=['games=2'], jobs=2, backend='{backend}')"
+    overrides = ["games=2", "sampler=moments", "families.0.players=[3, 4, 5]"]
+    call = f"sirv_cli.run('scaling', overrides={overrides}, jobs=2, backend='{backend}')"
     code = f"import sirv_cli\nprint({call}[0].computed)"
     script = write(tmp_path / "scripts/mine.py", code)
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=180)
@@ -189,6 +194,7 @@ def test_dask_with_a_worker_killed_on_the_way(cluster, study, unbroken, tmp_path
     driver = study("--backend", "dask", "--scheduler", address)
     workers[0].kill()
     assert len(stored(tmp_path / "results/factorial")) < len(unbroken)
+    (tmp_path / gated.GATE).unlink()
     errors = driver.communicate(timeout=120)[1]
     assert driver.returncode == 0, errors
     assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)

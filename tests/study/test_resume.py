@@ -3,10 +3,12 @@ import json
 import os
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
 
+import sirv_cli
 from sirv_cli import load_results
 from sirv_cli.simulation.draws import PaperDraws
 from sirv_cli.study import grid
@@ -23,9 +25,18 @@ def run(sirv, monkeypatch):
     return lambda *arguments, **expect: sirv("run", "small.yaml", "--jobs", 1, *arguments, **expect)
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A folder with the study, run once without a break."""
+    folder = tmp_path_factory.mktemp("finished")
+    with patch.object(grid, "TASK_ROWS", 100):
+        sirv_cli.run(write(folder / "small.yaml", SMALL), out=folder / "results", jobs=1)
+    return folder / "results"
+
+
 @pytest.fixture
-def whole(run):
-    run("--out", "whole")
+def whole(run, finished):
+    shutil.copytree(finished, "whole")
     return stored("whole/small")
 
 
@@ -86,7 +97,7 @@ def test_an_edited_game_file_is_a_change(sirv, refused):
 @pytest.mark.parametrize("table", ["decisions", "candidates"])
 @pytest.mark.parametrize("damage", ["cut", "flip", "empty"])
 def test_a_damaged_part_is_named_and_computed_again(table, damage, run, whole):
-    run()
+    shutil.copytree("whole", "results")
     part = sorted((STUDY / table).iterdir())[1]
     data = part.read_bytes()
     write(part, {"cut": data[:-9], "flip": data[:900] + bytes([data[900] ^ 1]) + data[901:], "empty": b""}[damage])
@@ -105,8 +116,8 @@ def test_a_full_disk_loses_nothing(writes, run, whole, monkeypatch):
         if next(left, None) is None:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "fsync", fsync)
+    with monkeypatch.context() as patched:
+        patched.setattr(os, "fsync", fsync)
         assert "No space left on device" in run(status=1).stderr
     assert ("already done" in run().stderr) == (writes > 2)
     assert_same_rows(stored(STUDY), whole)
@@ -119,8 +130,8 @@ def test_a_failing_configuration_is_named_and_never_stored(run, whole, monkeypat
     def payoffs(draws, family, game):
         return real(draws, family, game) * (float("nan") if (game, family.h) == (1, 0.12) else 1)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(PaperDraws, "payoffs", payoffs)
+    with monkeypatch.context() as patched:
+        patched.setattr(PaperDraws, "payoffs", payoffs)
         errors = run(status=1).stderr
     assert "game=1, logging=balanced, n=2000, repetition=0, family=order3-h0.12" in errors
     partial = stored(STUDY)
@@ -207,8 +218,9 @@ def as_format_1(folder):
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("change", ["method.tau=0", "seeds=2", "n=[2000, 9000]", "method.ranks=[1, 2]", "games=2"])
 def test_parts_of_another_study_are_named_and_never_mixed_in_or_removed(change, version, run, sirv):
-    run("--set", "seeds=1")
-    changed = "--set", "seeds=1", "--set", change
+    smaller = "--set", "seeds=1", "--set", "logging=thin"
+    run(*smaller)
+    changed = *smaller, "--set", change
     run(*changed, "--out", "other")
     for folder in (STUDY, Path("other/small")) if version == 1 else ():
         as_format_1(folder)

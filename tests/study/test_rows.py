@@ -82,12 +82,10 @@ def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
 
     table = recommendations(1)
     assert len(table) == SMALL_CONFIGURATIONS // 3 * 2 * 3 and table["covered"].all()
-    assert (table["certified"] == (table["certificate"] <= table["max_gap"])).all() and 0 < table[
-        "certified"
-    ].mean() < 1
-    assert (table["true_gap"] <= table["certificate"]).all() and not (
-        table["welfare_lower"] > table["true_welfare"]
-    ).any()
+    assert (table["certified"] == (table["certificate"] <= table["max_gap"])).all()
+    assert 0 < table["certified"].mean() < 1
+    assert (table["true_gap"] <= table["certificate"]).all()
+    assert not (table["welfare_lower"] > table["true_welfare"]).any()
     assert_same_rows(recommendations(2), table)
 
 
