@@ -8,6 +8,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 SHORT_AXIS = 16
+DUST = 1e-11  # what a solver's rounding can leave of terms that cancel
 
 
 def sum_by_index(indices: Ints, values: Floats, length: int = 0) -> Floats:
@@ -37,3 +38,8 @@ def profile_max(values: Floats) -> Floats:
     for profile in range(1, values.shape[-1]):
         np.maximum(largest, values[..., profile], out=largest)
     return largest
+
+
+def without_dust(sums: Floats, sizes: Floats) -> Floats:
+    """0 in place of a sum that is negligible beside `sizes`, the sum of its terms' absolute values."""
+    return np.where(np.abs(sums) <= DUST * sizes, 0.0, sums)

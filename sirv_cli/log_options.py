@@ -81,11 +81,19 @@ class LogOptions:
         Option(
             "COLUMN=VALUE",
             "Keep only these rows. Repeat it for more columns, or for more values of one.",
-            "A row must match every column, and any one value of each.",
+            "A row must match every column, and any one value of each. A payoff column is refused.",
             in_python="Or a mapping from columns to a value or a list of them.",
             kind=list[str] | None,
         ),
     ] = field(default_factory=dict)
+    cluster: Annotated[
+        Sequence[str],
+        Option(
+            "COLUMNS",
+            "Rows that share these values may be dependent: a session, a pair, a prompt, a seed.",
+            "See [dependent rows](#dependent-rows). `select` and `solve` refuse it.",
+        ),
+    ] = ()
     constant_sum: Annotated[
         float | None,
         Option(
@@ -98,7 +106,7 @@ class LogOptions:
     exact: Annotated[
         bool,
         _switch(
-            "Payoffs have no noise, so one row settles a profile.",
+            "Payoffs have no noise, so one row settles a profile. Not for averages of noisy plays.",
             "Rows that disagree by over 1e-12 of the range are refused.",
             about_columns=False,
         ),

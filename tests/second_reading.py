@@ -1,5 +1,6 @@
 """docs/guarantees.md read again, one row at a time and with no moments. It shares no code with the package."""
 
+import itertools
 import math
 
 import numpy as np
@@ -52,23 +53,93 @@ def payoff_sum_ceiling(weights, values, centres, level, hoeffding=False):
 
 
 def anytime_floor(values, level):
-    """Section 8, by bisection on each lower bound of the log martingale, without the closed forms."""
+    """Section 8, by a search on each lower bound of the log martingale, without the closed forms."""
+
+    x = np.array(values, dtype=float)[:, None]
 
     def by_scatter(lam, mu):
         psi = -math.log(1 - lam) - lam
-        return sum(lam * (x / mu - 1) - psi * (x / mu - 1) ** 2 for x in values)
+        return np.sum(lam * (x / mu - 1) - psi * (x / mu - 1) ** 2, axis=0)
 
     def by_concavity(lam, mu):
-        return sum(x * np.log(1 - lam + lam / mu) + (1 - x) * math.log(1 - lam) for x in values)
+        return np.sum(x * np.log(1 - lam + lam / mu) + (1 - x) * math.log(1 - lam), axis=0)
 
     best, means = 0.0, np.geomspace(1e-9, 1, 600)
     for lam in ANYTIME_GRID if values else ():
         for bound in (by_scatter, by_concavity):
             rejected = np.flatnonzero(bound(lam, means) >= level)
             if len(rejected):
-                low, high = means[rejected[-1]], means[rejected[-1] + 1]
-                for _ in range(45):
-                    middle = (low + high) / 2
-                    low, high = (middle, high) if bound(lam, middle) >= level else (low, middle)
-                best = max(best, low)
+                finer = means
+                for _ in range(6):  # each round looks 40 times closer
+                    finer = np.linspace(finer[rejected[-1]], finer[rejected[-1] + 1], 41)
+                    rejected = np.flatnonzero(bound(lam, finer) >= level)
+                best = max(best, finer[rejected[-1]])
     return best
+
+
+class WholeLog:
+    """Sections 7, 8, 11 and 12, from a log's rows to its brackets. Payoffs lie in [0, 1].
+
+    A move is a role and one of its actions. A cell is a sorted tuple of moves, one per seat, and a slot is a cell and
+    one of its moves.
+    """
+
+    def __init__(self, role_of_seat, actions, payoffs, clusters=None):
+        self.role_of_seat = role_of_seat
+        plays = [list(zip(role_of_seat, own, strict=True)) for own in actions]
+        self.moves = sorted({move for play in plays for move in play})
+        by_seat = [[move for move in self.moves if move[0] == role] for role in role_of_seat]
+        self.cells = sorted({tuple(sorted(profile)) for profile in itertools.product(*by_seat)})
+        self.observed = {cell: sum(tuple(sorted(play)) == cell for play in plays) / len(plays) for cell in self.cells}
+        by_cluster = {(cell, move): {} for cell in self.cells for move in cell}
+        for number, (play, paid) in enumerate(zip(plays, payoffs, strict=True)):
+            for move in set(play):
+                mean = np.mean([x for taken, x in zip(play, paid, strict=True) if taken == move])
+                cluster = number if clusters is None else clusters[number]
+                by_cluster[tuple(sorted(play)), move].setdefault(cluster, []).append(mean)
+        self.values = {slot: [np.mean(own) for own in groups.values()] for slot, groups in by_cluster.items()}
+
+    def anytime_intervals(self, delta):
+        level = math.log(2 * len(ANYTIME_GRID) * len(self.values) / delta)
+        return {
+            slot: (anytime_floor(own, level), 1 - anytime_floor([1 - x for x in own], level))
+            for slot, own in self.values.items()
+        }
+
+    def exact_intervals(self):
+        return {slot: (own[0], own[0]) if own else (0, 1) for slot, own in self.values.items()}
+
+    def switch_weights(self, q, left, joined):
+        """The weights of what a player gains by taking the move `joined` whenever it is told `left`."""
+        weights = {}
+        for cell, mass in q.items():
+            if left in cell and left != joined:
+                chance = mass * cell.count(left) / self.role_of_seat.count(left[0])
+                others = list(cell)
+                others.remove(left)
+                weights[cell, left] = -chance
+                weights[tuple(sorted([*others, joined])), joined] = chance
+        return weights
+
+    def gain_weights(self, q, joined):
+        weights = {}
+        for left in self.moves:
+            for slot, w in self.switch_weights(q, left, joined).items() if left[0] == joined[0] else ():
+                weights[slot] = weights.get(slot, 0) + w
+        return weights
+
+    def welfare_weights(self, q):
+        return {(cell, move): mass * cell.count(move) / len(cell) for cell, mass in q.items() for move in cell}
+
+    def swap_certificate(self, q, intervals):
+        by_role = dict.fromkeys(self.role_of_seat, 0)
+        for left in self.moves:
+            switches = (self.switch_weights(q, left, joined) for joined in self.moves if joined[0] == left[0])
+            by_role[left[0]] += max(worst_ends(weights, intervals)[1] for weights in switches)
+        return max(by_role.values())
+
+
+def worst_ends(weights, intervals):
+    """The least and the most that a weighted sum of slots' means can be."""
+    terms = [sorted(w * end for end in intervals[slot]) for slot, w in weights.items()]
+    return sum(low for low, _ in terms), sum(high for _, high in terms)

@@ -45,6 +45,8 @@ class Certification:
     Attributes:
         certificate: An upper bound on the gap: the most that any player gains by a fixed deviation.
         gap_lower: A lower bound on the gap.
+        swap_certificate: An upper bound on what a player gains who sees its instruction before it acts. If the
+            deployment needs no coordinator, it is the certificate.
         welfare: The mean payoff per player.
         improvement: Its excess over that of the play observed in the log.
         gains: Every deviation's gain, the largest upper bound first.
@@ -61,6 +63,7 @@ class Certification:
 
     certificate: float
     gap_lower: float
+    swap_certificate: float
     welfare: Bracket
     improvement: Bracket
     gains: list[Gain] = field(repr=False)
@@ -123,7 +126,8 @@ class Recommendation(Certification):
     Attributes:
         status: "certified" if the certificate is at most `max_gap`, and otherwise "uncertified".
         max_gap: The largest gap that was allowed.
-        candidates: The best candidate of each source, best first. Their bounds hold at once, so any may be picked.
+        candidates: The best candidate of each source, best first, with each distinct deployment once. Their bounds
+            hold at once, so any may be picked.
         candidate: Which of them this result describes, from 1.
         strategies: `{player: {label: probability}}` if the deployment needs no coordinator, and otherwise None.
         plan: Where to spend the next rows, if `rows` was given.

@@ -11,7 +11,7 @@ from sirv_cli.answers import wording
 from sirv_cli.answers.certification import Bracket, Certification, Gain
 from sirv_cli.answers.plays import listed_plays
 from sirv_cli.arrays import Floats
-from sirv_cli.bounds.brackets import Bounds
+from sirv_cli.bounds.brackets import ROUNDING, Bounds
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import largest_reach
@@ -53,12 +53,13 @@ class Findings:
         """A bracket on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
         origin = self.tallied.options.origin_and_unit[0] * round(float(distribution.sum()))
         estimate = min(max(float(self._likely_welfare @ distribution), lower), upper)
-        return Bracket(*(float(origin + self.unit * value) + 0.0 for value in (lower, estimate, upper)))
+        values = origin + self.unit * np.array([lower, estimate, upper])
+        return Bracket(*np.where(np.abs(values) < ROUNDING * self.unit, 0.0, values).tolist())
 
     def certification(
-        self, deployment: Floats, bounds: Bounds, certificate: float, play: str, rows: str
+        self, deployment: Floats, bounds: Bounds, certificate: float, independent: bool, rows: str
     ) -> Certification:
-        """`play` and `rows` are the assumptions on how the deployment is played, and on the log's rows."""
+        """Everything but the message. `rows` is what the bounds assume of the log's rows."""
         game, unit = self.game, self.unit
         brackets = bounds.gains(deployment[None], np.array([certificate]))
         gains = [
@@ -81,46 +82,33 @@ class Findings:
                 f"The payoff range is so wide that differences under {SAME_PAYOFF * unit:.0e} are lost to rounding. "
                 "sirv solve works in the payoffs' own units."
             )
-        gap_lower = max(0.0, *(gain.lower for gain in gains))
+        play = wording.UNCOORDINATED if independent else wording.COORDINATED
         return Certification(
             certificate=float(unit * certificate),
-            gap_lower=gap_lower,
+            gap_lower=max(0.0, *(gain.lower for gain in gains)),
+            swap_certificate=float(unit * (certificate if independent else bounds.swap_certificate(deployment))),
             welfare=welfare,
             improvement=improvement,
             gains=gains,
             deployment=listed_plays(game, deployment),
             unseen=unseen_plays,
-            rows=int(self.log.whole.counts.sum()),
+            rows=round(self.log.plays.sum()),
             actions=game.actions,
             delta=self.delta,
             assumptions=wording.assumptions(self.tallied, game.actions, play, rows),
-            message=self._message(gains, gap_lower, float(unit * certificate)),
+            message="",
             warnings=warnings,
             notes=list(self.heard.notes),
         )
+
+    @property
+    def noise_advice(self) -> str:
+        return self.tallied.noise_advice(self.game.space.cells)
 
     def _range_swamps_payoffs(self) -> bool:
         whole = self.log.whole
         payoffs = self.unit * whole.mean[whole.rows > 0]
         return bool(np.ptp(payoffs) > 0) and ordinary_spread(payoffs) < SWAMPED * self.unit
-
-    def _message(self, gains: list[Gain], gap_lower: float, certificate: float) -> str:
-        plays = f"From {self.log.whole.counts.sum():,.0f} plays"
-        gap = wording.bracket(gap_lower, certificate)
-        if self.tallied.options.exact and " to " not in gap:
-            sentences = [f"{plays}, the deployment's gap is {gap}: the most that a fixed deviation gains on average."]
-        else:
-            chance = "" if self.tallied.options.exact else f" with probability at least {1 - self.delta:.12g}"
-            sentences = [
-                f"{plays}, the deployment's gap is {gap}{chance}: no player gains more than "
-                f"{wording.round_up(certificate)} on average by switching to a fixed action."
-            ]
-        if gap_lower > 0:
-            surest = max(gains, key=lambda gain: gain.lower)
-            amount = wording.bracket(surest.lower, surest.upper)
-            who = f"player {surest.player}" if surest.player[0].isdigit() else surest.player
-            sentences.append(f"It is no equilibrium: {who} gains {amount} by always playing {surest.action}.")
-        return " ".join(filter(None, [*sentences, self.tallied.noise_advice(self.game.space.cells)]))
 
 
 def _unseen_warning(unseen: Sequence[Any]) -> str:

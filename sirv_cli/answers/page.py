@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sirv_cli.answers import wording
 from sirv_cli.answers.certification import Recommendation
+from sirv_cli.answers.rounding import bracket, round_up, within
+from sirv_cli.answers.sentences import PREFERENCE
 from sirv_cli.errors import printable
 
 SHOWN_GAINS = 24
@@ -61,7 +62,9 @@ def render_page(result: Recommendation, source: str) -> str:
         gap_axis=Axis.holding([0, result.max_gap, *(one.certificate for one in candidates)]),
         welfare_axis=Axis.holding([end for one in candidates for end in (one.welfare.lower, one.welfare.upper)]),
         gain_axis=Axis.holding([0, result.max_gap, *(end for gain in gains for end in (gain.lower, gain.upper))]),
-        bracket=wording.bracket,
-        round_up=wording.round_up,
+        bracket=bracket,
+        round_up=round_up,
+        within=within,
+        preference=PREFERENCE,
         tick=lambda value: f"{value:z.6g}",
     )

@@ -2,11 +2,12 @@
 
 from dataclasses import fields
 
-from sirv_cli.answers import wording
+from sirv_cli.answers import sentences, wording
 from sirv_cli.answers.certification import Candidate, Certification, Recommendation, RowPlan
 from sirv_cli.answers.findings import Findings
 from sirv_cli.arrays import Floats
-from sirv_cli.deployment.choice import Goal, Scored
+from sirv_cli.deployment.candidates import Scored
+from sirv_cli.deployment.choice import Goal
 from sirv_cli.game.labels import LabelledGame
 
 
@@ -15,13 +16,25 @@ def recommendation(
 ) -> Recommendation:
     chosen = scored[number - 1]
     strategies = chosen.proposal.strategies
-    play = wording.COORDINATED if strategies is None else wording.UNCOORDINATED
     rows = wording.ADAPTIVE_ROWS if goal.adaptive else wording.INDEPENDENT_ROWS
-    found = findings.certification(chosen.proposal.deployment, chosen.bounds, chosen.certificate, play, rows)
+    found = findings.certification(
+        chosen.proposal.deployment, chosen.bounds, chosen.certificate, strategies is not None, rows
+    )
     candidates = [_candidate(findings, one, goal) for one in scored]
     status = "certified" if candidates[number - 1].certified else "uncertified"
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
-    shared["message"] = _message(found, findings, max_gap, candidates, number, plan is not None)
+    may_disobey = strategies is None and found.swap_certificate > max_gap
+    shared["message"] = sentences.paragraph(
+        _opening(found, max_gap, status, number),
+        sentences.gap_above_zero(found),
+        sentences.welfare_loss(found),
+        sentences.obedience(found, second_analysis=goal.holds_out) if may_disobey else "",
+        findings.noise_advice or (_next_step(found, goal, plan) if status != "certified" and number == 1 else ""),
+    )
+    if plan and goal.holds_out:
+        found.notes.append(sentences.plan_spends_delta(goal.delta))
+    if plan and findings.log.clusters:
+        found.notes.append("A planned row helps fully only if it comes from a new cluster.")
     return Recommendation(
         **shared,
         status=status,
@@ -52,22 +65,19 @@ def _by_label(game: LabelledGame, strategies: Floats) -> dict[str, dict[str, flo
     return found
 
 
-def _message(
-    found: Certification, findings: Findings, max_gap: float, candidates: list[Candidate], number: int, planned: bool
-) -> str:
-    claim = (
-        f"no player gains more than {wording.round_up(found.certificate)} on average by switching to a fixed action, "
-        f"and the mean payoff per player is at least {wording.round_down(found.welfare.lower, 4)}."
-    )
-    looks_exact = findings.tallied.noise_advice(findings.game.space.cells)
-    if candidates[number - 1].certified:
-        return f"Certified at a gap of {max_gap:g} from {found.rows:,} plays: {claim} {looks_exact}".strip()
+def _opening(found: Certification, max_gap: float, status: str, number: int) -> str:
+    claim = sentences.claim(found)
+    if status == "certified":
+        return f"Certified at a gap of {max_gap:g} from {found.rows:,} plays: {claim}"
     if number > 1:
         return f"Candidate {number} is not certified at a gap of {max_gap:g}. Under it {claim}"
-    advice = looks_exact or ("" if planned else "--plan FILE --rows M says where to spend more rows.")
-    if findings.tallied.options.exact:
-        advice = "One row of each unseen cell would settle it." if found.unseen else ""
     return (
         f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. "
-        f"Under the one with the smallest certificate, {claim} {advice}"
-    ).strip()
+        f"Under the one with the smallest certificate, {claim}"
+    )
+
+
+def _next_step(found: Certification, goal: Goal, plan: RowPlan | None) -> str:
+    if goal.exact:
+        return "One row of each unseen cell would settle it." if found.unseen else ""
+    return "" if plan else "--plan FILE --rows M says where to spend more rows."

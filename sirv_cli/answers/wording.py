@@ -1,7 +1,6 @@
-"""Sentences and roundings that the results share. docs/guarantees.md says why each assumption is needed."""
+"""The assumptions that results state. docs/guarantees.md says why each assumption is needed."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from decimal import ROUND_CEILING, Context
 
 from sirv_cli.logs.tallied import TalliedLog
 
@@ -15,10 +14,15 @@ INDEPENDENT_ROWS = (
     "Rows are independent, and this is the one analysis: no seed, setting or log size was chosen by its result."
 )
 ADAPTIVE_ROWS = (
-    "Actions may follow earlier payoffs and the log may grow, but each profile's mean payoffs and the lists of actions "
-    "never change."
+    "Given all earlier rows, each payoff still has its profile's mean. Fixed partners, sessions and repeated prompts "
+    "or seeds break that, and can make the bounds false: name such groups with --cluster. Actions may follow earlier "
+    "payoffs and the log may grow, but the lists of actions never change."
 )
-EXACT_ROWS = "Payoffs have no noise."
+EXACT_ROWS = "Payoffs have no noise: each is its profile's true mean, and not an average of noisy plays."
+PRESPECIFIED_ROWS = (
+    "Rows are independent, the deployment was fixed without this log's payoffs, and this is the one analysis."
+)
+PRESPECIFIED_OBSERVED = "No action in the log was chosen in view of earlier payoffs."
 
 
 def assumptions(log: TalliedLog, actions: Mapping[str, Sequence[str]], play: str, rows: str) -> list[str]:
@@ -31,7 +35,7 @@ def assumptions(log: TalliedLog, actions: Mapping[str, Sequence[str]], play: str
         f"The bound covers only the listed actions ({listing}).",
         play,
         *payoff_readings(log),
-        EXACT_ROWS if log.options.exact else rows,
+        EXACT_ROWS if log.options.exact else _clustered_rows(log) or rows,
         f"Nothing else drives both actions and payoffs, and payoffs never leave [{low:.12g}, {high:.12g}].",
     ]
 
@@ -53,18 +57,11 @@ def payoff_readings(log: TalliedLog) -> Iterator[str]:
         yield f"The second player gets {total:.12g} minus the first player's payoff."
 
 
-def round_up(bound: float, digits: int = 3) -> str:
-    """A few digits, rounded so that an upper bound stays one."""
-    return f"{float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(bound))):z.{max(digits, 6)}g}"
-
-
-def round_down(bound: float, digits: int = 3) -> str:
-    """The same for a lower bound."""
-    return f"{-float(round_up(-bound, digits)):z.{max(digits, 6)}g}"
-
-
-def bracket(lower: float, upper: float, digits: int = 3) -> str:
-    """Rounded outwards; or one number, if the ends meet."""
-    if upper - lower <= 1e-12 * max(abs(lower), abs(upper)):
-        return f"{upper:z.6g}"
-    return f"{round_down(lower, digits)} to {round_up(upper, digits)}"
+def _clustered_rows(log: TalliedLog) -> str:
+    if log.tally.clusters is None:
+        return ""
+    return (
+        f"The {log.tally.clusters.of_plays.max() + 1:,} clusters by {', '.join(log.options.cluster)} are independent "
+        "of one another, and a cluster's own luck does not affect which profiles it plays, or how often. A profile's "
+        "mean is its mean over clusters. The log may grow by whole new clusters."
+    )

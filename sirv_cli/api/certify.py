@@ -1,27 +1,27 @@
 """`certify`: what a log says of one deployment."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sirv_cli import notices
-from sirv_cli.answers import wording
-from sirv_cli.answers.certification import Certification
+from sirv_cli.answers import sentences, wording
+from sirv_cli.answers.certification import Certification, Gain
 from sirv_cli.answers.findings import Findings
 from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, checked
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import distribution_for, game_of, read_tallied
-from sirv_cli.bounds.brackets import anytime_bounds
+from sirv_cli.arrays import Floats
+from sirv_cli.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.bounds.observed import gain_floors_beyond_chance
 from sirv_cli.deployment.prespecified import prespecified_bounds
+from sirv_cli.errors import InputError
 from sirv_cli.log_options import takes_log_options
-from sirv_cli.logs.distribution import OBSERVED, keyword
+from sirv_cli.logs.distribution import OBSERVED, Distribution, keyword
 from sirv_cli.method.evidence import Settings
 from sirv_cli.values import SETTING_READERS
-
-_PRESPECIFIED = "Rows are independent, and the deployment was fixed without this log's payoffs."
-_MAY_PRESPECIFY = (
-    "If rows are independent and the deployment was fixed without this log's payoffs, --prespecified may narrow this."
-)
 
 
 @takes_log_options
@@ -42,30 +42,59 @@ def certify(
             `{player: {label: probability}}`, a frame with a `probability` column, or a result's `deployment`.
             It may have been chosen by looking at this log.
         prespecified: Declares that it was not, and that rows are independent. This adds the held-out bounds.
+            "observed" qualifies only if no action followed earlier payoffs. Decide before you see a result.
         logging: Not needed. A file or mapping here declares actions that the log lacks.
         delta: The chance allowed for any bound to be wrong.
     """
     delta = checked("delta", SETTING_READERS["delta"], delta)
     table, options = checked_options(log, log_options)
+    if prespecified and options.cluster:
+        raise InputError("--prespecified needs independent rows, and --cluster says that they are not; give one")
+    holds_out, observed = prespecified and not options.exact, keyword(deployment) == OBSERVED
     with notices.collecting() as heard:
-        tallied = read_tallied(table, options, seed=0)
+        tallied = read_tallied(table, options, split_seed=0 if holds_out else None)
         declared = [] if keyword(deployment) else [distribution_for(tallied, deployment, "deployment")]
         findings = Findings(tallied, game_of(tallied, logging, declared), delta, heard)
-    space = findings.game.space
-    if declared:
-        distribution, independent = declared[0].over(findings.game), declared[0].strategies is not None
-    elif keyword(deployment) == OBSERVED:
-        distribution, independent = findings.log.observed, False
-    else:
-        distribution, independent = space.product(1 / np.array(space.sizes)[space.owners]), True
-    if prespecified and not options.exact:
-        bounds, rows = prespecified_bounds(findings.log, delta), _PRESPECIFIED
-    else:
-        bounds, rows = anytime_bounds(findings.log, delta, options.exact), wording.ADAPTIVE_ROWS
+
+    def bounds_at(chance: float) -> Bounds:
+        if holds_out:
+            return prespecified_bounds(findings.log, chance)
+        return anytime_bounds(findings.log, chance, options.exact)
+
+    distribution, independent = _distribution(findings, declared, observed)
+    bounds = bounds_at(delta)
     certificate = float(bounds.certificates(distribution[None])[0])
-    play = wording.UNCOORDINATED if independent else wording.COORDINATED
-    result = findings.certification(distribution, bounds, certificate, play, rows)
-    is_wide = result.certificate - result.gap_lower > DEFAULT_GAP_SHARE * findings.unit
-    if is_wide and not prespecified and not options.exact:
-        result.notes.append(_MAY_PRESPECIFY)
-    return result
+    rows = wording.ADAPTIVE_ROWS
+    if holds_out:
+        rows = sentences.paragraph(wording.PRESPECIFIED_ROWS, wording.PRESPECIFIED_OBSERVED if observed else "")
+    found = findings.certification(distribution, bounds, certificate, independent, rows)
+
+    verdict = sentences.no_equilibrium(found)
+    if observed:
+        verdict = sentences.about_frequencies(found, _gain_beyond_chance(findings, found, bounds_at))
+    opening = sentences.certify_opening(found, options.exact)
+    is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
+    if is_wide and not (prespecified or options.exact or options.cluster):
+        found.notes.append(sentences.may_prespecify(delta, observed))
+    return replace(found, message=sentences.paragraph(opening, verdict, findings.noise_advice))
+
+
+def _distribution(findings: Findings, declared: list[Distribution], observed: bool) -> tuple[Floats, bool]:
+    """(C,) the deployment, and whether it needs no coordinator."""
+    space = findings.game.space
+    if not declared and not observed:
+        return space.product(1 / np.array(space.sizes)[space.owners]), True
+    distribution = declared[0].over(findings.game) if declared else findings.log.observed
+    by_strategies = bool(declared) and declared[0].strategies is not None
+    return distribution, by_strategies or space.strategies_of(distribution) is not None
+
+
+def _gain_beyond_chance(findings: Findings, found: Certification, bounds_at: Callable[[float], Bounds]) -> Gain | None:
+    """A gain of observed play that is positive under the players' own probabilities too, if the log proves one."""
+    if found.gap_lower == 0:
+        return None
+    floors = gain_floors_beyond_chance(findings.log, bounds_at(found.delta / 2), found.delta / 2)
+    if floors.max() <= 0:
+        return None
+    deviation = findings.game.deviations[int(floors.argmax())]
+    return next(gain for gain in found.gains if (gain.player, gain.action) == deviation)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Any"
 _PER_PLAYER = {"actions": "action", "payoffs": "payoff"}  # an option, and the stem of its columns' names
-_LISTS = ("actions", "payoffs", "roles", "play")
+_LISTS = ("actions", "payoffs", "roles", "play", "cluster")
 
 
 def checked_options(
@@ -44,12 +44,19 @@ def checked_options(
         typed["constant_sum"] = checked("constant sum", real("a number", math.isfinite), typed["constant_sum"])
     for name in _LISTS:
         typed[name] = () if typed[name] is None else tuple(listed(name, typed[name]))
+    in_play = {tidy(name).casefold(): name for name in typed["play"]}  # a session often names both
+    typed["cluster"] = tuple(in_play.get(tidy(name).casefold(), name) for name in typed["cluster"])
     typed["roles"] = tuple(map(label, typed["roles"]))
-    columns = [*typed["actions"], *typed["payoffs"], *typed["play"], typed["seat"], typed["role"]]
+    columns = [*typed["actions"], *typed["payoffs"], *typed["play"], *typed["cluster"], typed["seat"], typed["role"]]
     typed["where"] = _filters(typed["where"], columns)
     typed["skip_rows"] = checked("skip rows", whole(0, MAX_ROWS), typed["skip_rows"])
     options = LogOptions(**typed, keeps_units=not bounded)
     _check_shape(options)
+    for column in options.where.keys() & options.payoffs:
+        raise InputError(
+            f"--where {quote(column)}: that is a payoff column. Keeping rows by their payoff biases every mean, so no "
+            "bound would hold"
+        )
     return log, options
 
 
@@ -58,11 +65,11 @@ def _table_of_arrays(typed: dict[str, Any]) -> dict[str, Any]:
     if typed["actions"] is None or typed["payoffs"] is None:
         raise InputError("give a log, or both actions and payoffs as arrays")
     table: dict[str, Any] = {}
-    for option in ("actions", "payoffs", "propensity", "split_column", "play", "seat", "role"):
+    for option in ("actions", "payoffs", "propensity", "split_column", "play", "cluster", "seat", "role"):
         if typed[option] is None:
             continue
         columns, stem = _columns(option, typed[option]), _PER_PLAYER.get(option, option.removesuffix("_column"))
-        if option in (*_PER_PLAYER, "play"):
+        if option in (*_PER_PLAYER, "play", "cluster"):
             typed[option] = [f"{stem}_{index + 1}" for index in range(len(columns))]
             table |= dict(zip(typed[option], columns, strict=True))
         elif len(columns) == 1:

@@ -13,9 +13,10 @@ from sirv_cli.logs.tallied import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.tables.opening import open_table
 
 
-def read_tallied(table: Any, options: LogOptions, seed: int) -> TalliedLog:
+def read_tallied(table: Any, options: LogOptions, split_seed: int | None) -> TalliedLog:
+    """`split_seed` is None if no bound will need held-out rows."""
     with open_table(table, "log", options.encoding) as stored:
-        split = splits.unsplit if options.exact else splits.by_pairs(seed)
+        split = splits.UNSPLIT if split_seed is None else splits.into_piles(split_seed)
         return tally_log(read_plays(stored, options), options, split)
 
 

@@ -77,10 +77,11 @@ def recommend(
 
     with notices.collecting() as heard:
         progress("Reading the log")
-        tallied = read_tallied(table, options, seed)
+        any_time = adaptive or bool(options.cluster)  # held-out bounds need independent rows
+        tallied = read_tallied(table, options, None if any_time or options.exact else seed)
         game = game_of(tallied, logging)
         findings = Findings(tallied, game, delta, heard)
-        goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, adaptive, options.exact)
+        goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
         found = shortlist(findings.log, goal, progress)
     heard.warnings.extend(found.notes)
     number = checked("candidate", whole(1, len(found.candidates)), candidate)

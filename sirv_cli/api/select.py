@@ -57,6 +57,10 @@ def select(
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
     table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
+    if options.cluster:
+        raise InputError(
+            "the bounds of select need independent rows, so it cannot allow for --cluster; use sirv recommend"
+        )
     if options.has_roles:
         raise InputError(USE_RECOMMEND)
     if (logging is None) == (propensity is None) and (logging is not None or options.actions):

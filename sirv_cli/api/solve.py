@@ -13,7 +13,7 @@ from sirv_cli.answers.solution import Solution
 from sirv_cli.answers.wording import payoff_readings
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of
-from sirv_cli.arrays import Floats, sum_by_index
+from sirv_cli.arrays import Floats, sum_by_index, without_dust
 from sirv_cli.errors import InputError, RunError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.order import interaction_order
@@ -23,7 +23,7 @@ from sirv_cli.logs.nfg import MAX_PAYOFF, StrategicForm, gambit_text, parse_nfg,
 from sirv_cli.logs.shapes import read_plays, refuse_column_options
 from sirv_cli.logs.tallied import TalliedLog, tally_log
 from sirv_cli.paths import local_path
-from sirv_cli.solvers.equilibrium import best_equilibrium, equilibrium_gap
+from sirv_cli.solvers.equilibrium import best_equilibrium, equilibrium_gains
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.opening import is_path, open_table, source_name
 
@@ -55,10 +55,10 @@ def solve(
     except RunError as error:
         raise RunError(f"{source_name(game, 'game')}: {error}") from None
     earned = equilibrium[space.slot_cells] * space.slot_takers * payoffs
-    by_role = sum_by_index(space.slot_owners, earned)
+    by_role = without_dust(sum_by_index(space.slot_owners, earned), sum_by_index(space.slot_owners, np.abs(earned)))
     return Solution(
-        welfare=float(by_role.sum() / sum(space.players)),
-        gap=equilibrium_gap(space, payoffs, equilibrium),
+        welfare=float(without_dust(by_role.sum(), np.abs(by_role).sum()) / sum(space.players)),
+        gap=max(0.0, float(equilibrium_gains(space, payoffs, equilibrium).max())),
         order=interaction_order(space, payoffs),
         distribution=listed_plays(labelled, equilibrium),
         payoffs=dict(zip(labelled.names, (by_role / space.players).tolist(), strict=True)),
@@ -69,6 +69,8 @@ def solve(
 
 def _known_game(game: Any, logging: Any, log_options: dict[str, Any]) -> _KnownGame:
     table, options = checked_options(game, log_options, bounded=False)
+    if options.cluster:
+        raise InputError("solve takes the payoffs as known, so it cannot allow for --cluster; use sirv recommend")
     is_table = hasattr(table, "keys") or hasattr(table, "__arrow_c_stream__")
     if not is_table and not is_path(table):
         refuse_column_options(options, f"game: {_NO_COLUMNS}")
@@ -79,7 +81,7 @@ def _known_game(game: Any, logging: Any, log_options: dict[str, Any]) -> _KnownG
             return _from_strategic_form(parse_nfg(text.whole(nfg.MAX_BYTES), stored.source))
         if stored.json_object is None and is_path(table) and not options.actions and _may_be_gambit(table):
             return _from_strategic_form(as_game(table))  # its reader says what is wrong with it
-        tallied = tally_log(read_plays(stored, options), options, splits.unsplit)
+        tallied = tally_log(read_plays(stored, options), options, splits.UNSPLIT, highest_power=1)
     return _from_table(tallied, game_of(tallied, logging))
 
 

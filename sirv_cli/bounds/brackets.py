@@ -13,7 +13,7 @@ from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.game.gains import RoleGains, gain_weights, welfare_weights
 from sirv_cli.game.roles import RoleSpace
 
-ROUNDING = 1e-14  # a gain under this is the rounding of a sum that is 0
+ROUNDING = 1e-14  # a value under this is the rounding of a sum that is 0
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Bounds:
     def gain_ceilings(self) -> RoleGains:
         return RoleGains(self.space, moved=self.slots.upper, kept=self.slots.lower)
 
+    @property
+    def gain_floors(self) -> RoleGains:
+        return RoleGains(self.space, moved=self.slots.lower, kept=self.slots.upper)
+
     def certificates(self, deployments: Floats) -> Floats:
         """(K,) an upper bound on each deployment's gap."""
         ceilings = self.gain_ceilings.of(deployments)
@@ -37,17 +41,29 @@ class Bounds:
 
     def gains(self, deployments: Floats, certificates: Floats) -> Interval:
         """(K, A) a bracket on each deviation's gain. None exceeds the gap, so none exceeds the certificate."""
-        lower = RoleGains(self.space, moved=self.slots.lower, kept=self.slots.upper).of(deployments)
+        lower = self.gain_floors.of(deployments)
         upper = np.minimum(self.gain_ceilings.of(deployments), certificates[:, None])
         for part in self.held_out:
             lower = np.maximum(lower, -self._held_out_ceilings(part, deployments, -1, part.levels.bracket))
             upper = np.minimum(upper, self._held_out_ceilings(part, deployments, 1, part.levels.bracket))
         return Interval(_without_rounding(np.minimum(lower, upper)), _without_rounding(upper))
 
+    def swap_certificate(self, deployment: Floats) -> float:
+        """An upper bound on what a player gains who sees its instruction before it acts (section 12)."""
+        by_role = []
+        for role in self.space.roles:
+            told = deployment[role.cells] * role.shares  # p(o, j)
+            instructions = np.flatnonzero(told.any(axis=0))
+            given_up = (told * role.table(self.slots.lower)).sum(axis=0)[instructions]
+            swaps = told[:, instructions].T @ role.table(self.slots.upper) - given_up[:, None]  # from j to b
+            swaps[np.arange(len(instructions)), instructions] = 0  # obeying gains nothing
+            by_role.append(_without_rounding(swaps).max(axis=1).sum())
+        return float(max(by_role))
+
     def welfare(self, deployments: Floats) -> Interval:
         """(K,) a bracket on the mean payoff per player under each distribution, or difference of two."""
         weights = welfare_weights(self.space, deployments)
-        return Interval(-self._ceiling(-weights), self._ceiling(weights))
+        return Interval(_without_rounding(-self._ceiling(-weights)), _without_rounding(self._ceiling(weights)))
 
     def _ceiling(self, weights: Floats) -> Floats:
         ceiling = np.maximum(weights, 0) @ self.slots.upper + np.minimum(weights, 0) @ self.slots.lower
@@ -65,8 +81,8 @@ class Bounds:
         return ceilings
 
 
-def _without_rounding(gains: Floats) -> Floats:
-    return np.where(np.abs(gains) < ROUNDING, 0, gains)
+def _without_rounding(sums: Floats) -> Floats:
+    return np.where(np.abs(sums) < ROUNDING, 0, sums)
 
 
 def anytime_bounds(log: SplitLog, delta: float, exact: bool) -> Bounds:

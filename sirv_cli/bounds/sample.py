@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, reciprocal
+from sirv_cli.arrays import Bools, Floats, reciprocal
 from sirv_cli.bounds.moments import Moments
 from sirv_cli.game.roles import RoleSpace
 
@@ -25,6 +25,14 @@ class Sample:
         mean, m2 = space.by_slot(moments.mean[log]), space.by_slot(moments.m2[log])
         return cls(space, moments.counts[log], np.clip(mean, 0, 1), m2)
 
+    @classmethod
+    def empty(cls, space: RoleSpace) -> "Sample":
+        return cls(space, np.zeros(space.cells), *np.zeros((2, len(space.slot_cells))))
+
+    def within(self, cells: Bools) -> "Sample":
+        """Only the rows of some cells (C,)."""
+        return Sample(self.space, self.counts * cells, self.mean, self.m2 * cells[self.space.slot_cells])
+
     @cached_property
     def rows(self) -> Floats:
         """(S,) each slot's number of observations."""
@@ -43,11 +51,20 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Clusters:
+    """Groups of plays that may be dependent. A `Sample` then has one row for each cluster that visits a cell."""
+
+    sizes: Floats  # each cluster's number of plays
+    plays: Floats  # (C,) each cell's
+
+
+@dataclass(frozen=True)
 class SplitLog:
     """A log in two parts, divided without regard to the payoffs."""
 
     train: Sample
     calibration: Sample
+    clusters: Clusters | None = None
 
     @cached_property
     def whole(self) -> Sample:
@@ -57,7 +74,12 @@ class SplitLog:
     def space(self) -> RoleSpace:
         return self.train.space
 
+    @property
+    def plays(self) -> Floats:
+        """(C,) each cell's number of plays."""
+        return self.clusters.plays if self.clusters else self.whole.counts
+
     @cached_property
     def observed(self) -> Floats:
         """(C,) the log's own frequencies."""
-        return self.whole.counts / self.whole.counts.sum()
+        return self.plays / self.plays.sum()

@@ -43,13 +43,20 @@ def certify(
 
 def say_brackets(result: "Certification") -> None:
     """Welfare, improvement and the largest gains."""
-    from sirv_cli.answers.wording import bracket
+    from sirv_cli.answers.rounding import bracket, round_up, within
 
     quantities = {
         "Welfare (mean payoff per player)": result.welfare,
         "Improvement over observed play": result.improvement,
     }
-    rows = ([name, bracket(one.lower, one.upper, 4), f"{one.estimate:z.4g}"] for name, one in quantities.items())
+    rows = [
+        [name, bracket(one.lower, one.upper, 4), within(one.estimate, one.lower, one.upper)]
+        for name, one in quantities.items()
+    ]
+    if result.swap_certificate != result.certificate:
+        rows.append(
+            ["Gain of a player who sees its instruction first", f"at most {round_up(result.swap_certificate)}", ""]
+        )
     say_table(["", "Bounds", "Estimate"], rows)
     say()
     gains = ([gain.player, gain.action, bracket(gain.lower, gain.upper)] for gain in result.gains[:SHOWN_GAINS])

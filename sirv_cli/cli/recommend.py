@@ -78,14 +78,20 @@ def recommend(
 
 
 def _show(result: "Recommendation") -> None:
-    from sirv_cli.answers.wording import bracket, round_up
+    from sirv_cli.answers.rounding import bracket, round_up
+    from sirv_cli.answers.sentences import PREFERENCE
 
     if result.strategies:
-        say("Deployment: each player draws alone.")
+        is_pure = len(result.deployment) == 1
+        say("Deployment: " + ("each player always takes one action." if is_pure else "each player draws alone."))
         chances = [(player, action, p) for player, own in result.strategies.items() for action, p in own.items() if p]
         say_table(["Player", "Action", "Probability"], ([*names, f"{p:.4g}"] for *names, p in chances), labels=2)
     else:
-        say("Deployment: a coordinator draws one joint profile.")
+        is_one_cell = len(result.deployment) == 1  # which needs a coordinator only to say who takes which action
+        say(
+            "Deployment: a coordinator "
+            + ("assigns the seats at random." if is_one_cell else "draws one joint profile.")
+        )
         say_plays(result.deployment, SHOWN_PROFILES)
     say()
     say_brackets(result)
@@ -100,7 +106,8 @@ def _show(result: "Recommendation") -> None:
     )
     say_table(["", "Candidate", "Certificate", "Welfare"], rows, labels=2)
     say_paragraph(
-        f"All bounds hold at once, with probability at least {1 - result.delta:.12g}; --candidate N picks another."
+        f"All bounds hold at once, with probability at least {1 - result.delta:.12g}; --candidate N picks another. "
+        + PREFERENCE
     )
     say()
     say_assumptions(result.assumptions)

@@ -60,12 +60,12 @@ def select(
 
 
 def _show(result: "Selection") -> None:
-    from sirv_cli.answers.wording import round_down, round_up
+    from sirv_cli.answers import rounding
 
     def bracket(lower: float | None, upper: float | None) -> str:
         if upper is None:
             return "-"
-        return f"at most {round_up(upper)}" if lower is None else f"{round_down(lower)} to {round_up(upper)}"
+        return f"at most {rounding.round_up(upper)}" if lower is None else rounding.bracket(lower, upper)
 
     say_table(
         ["Rank", "Score", "Worst target risk", "CCE gap", "Half-width"],

@@ -12,8 +12,9 @@ from sirv_cli.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.bounds.held_out import HeldOut, Levels
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment import cone
+from sirv_cli.deployment.candidates import Proposal, Scored, ranked, score
 from sirv_cli.deployment.fits import Fits, fit_games
-from sirv_cli.game.gains import BLOCK_WEIGHTS, RoleGains
+from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.solvers import learning
 from sirv_cli.solvers.cce import MASS_FLOOR
@@ -55,30 +56,6 @@ class Goal:
         return not (self.adaptive or self.exact)
 
 
-@dataclass(frozen=True, eq=False)
-class Proposal:
-    method: str
-    deployment: Floats  # q, (C,)
-    fit: str = ""  # the fitted game that proposed it, if one did
-    rank: int | None = None
-    strategies: Floats | None = None  # (A,), if the players act independently
-
-    @property
-    def source(self) -> str:
-        return f"{self.method}, {self.fit}" if self.fit else self.method
-
-
-@dataclass(frozen=True, eq=False)
-class Scored:
-    """A proposal with the bounds that apply to it, and what they say."""
-
-    proposal: Proposal
-    bounds: Bounds
-    certificate: float
-    welfare_lower: float
-    welfare_upper: float
-
-
 @dataclass(frozen=True)
 class Shortlist:
     candidates: list[Scored]  # best first; the bounds of all hold at once
@@ -104,8 +81,8 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
         anytime = bounds = anytime_bounds(log, goal.delta, goal.exact)
 
     progress("Bounding the candidates")
-    from_bounds = _best_pure_profile(anytime, goal) if goal.independent else robust_program(anytime, goal.max_gap)
-    scored = list(score([from_bounds], anytime))
+    from_bounds = [] if goal.independent else [robust_program(anytime, goal.max_gap)]
+    scored = list(score([*from_bounds, _best_pure_profile(anytime, goal)], anytime))
     if not goal.holds_out or goal.independent:
         scored += score(proposals, bounds)
     elif cone.is_affordable(space):
@@ -119,29 +96,13 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
     else:
         notes.append("The game is too large for the cone programs, so cheaper candidates stand in for them.")
         scored += score([*proposals, *_fitted_optima(space, fits, goal)], bounds)
-    return Shortlist(_best_of_each_source(sorted(scored, key=lambda one: merit(one, goal.max_gap))), notes)
-
-
-def merit(one: Scored, max_gap: float) -> tuple[bool, float]:
-    """Sorts certified candidates by their welfare floor, and then the others by their certificate."""
-    uncertified = one.certificate > max_gap
-    return uncertified, one.certificate if uncertified else -one.welfare_lower
-
-
-def score(proposals: Sequence[Proposal], bounds: Bounds) -> Iterator[Scored]:
-    step = max(1, BLOCK_WEIGHTS // (4 * len(bounds.space.slot_cells)))
-    for start in range(0, len(proposals), step):
-        some = proposals[start : start + step]
-        deployments = np.array([proposal.deployment for proposal in some])
-        certificates, welfare = bounds.certificates(deployments), bounds.welfare(deployments)
-        for k, proposal in enumerate(some):
-            yield Scored(proposal, bounds, float(certificates[k]), float(welfare.lower[k]), float(welfare.upper[k]))
+    return Shortlist(ranked(scored, goal.max_gap), notes)
 
 
 def robust_program(bounds: Bounds, max_gap: float) -> Proposal:
     """Maximise the welfare floor, with every gain's ceiling at most `max_gap`."""
     floor = bounds.space.cell_welfare(bounds.slots.lower)
-    return Proposal(ROBUST, best_within(floor, bounds.gain_ceilings, max_gap * (1 - AIM_SHORTFALL)))
+    return Proposal.of(ROBUST, bounds.space, best_within(floor, bounds.gain_ceilings, max_gap * (1 - AIM_SHORTFALL)))
 
 
 def best_within(welfare: Floats, gains: RoleGains, aim: float) -> Floats:
@@ -193,21 +154,14 @@ def _cone_programs(
         for rank in fits.games:
             progress(f"Solving the cone program for {_fit_name(rank)}")
             if (deployment := next(solutions)) is not None:
-                yield Proposal(CONE, deployment, _fit_name(rank), rank)
+                yield Proposal.of(CONE, program.space, deployment, _fit_name(rank), rank)
 
 
 def _fitted_optima(space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
     for rank, payoffs in fits.games.items():
-        yield Proposal(FITTED, fitted_optimum(space, payoffs, goal.max_gap), _fit_name(rank), rank)
+        yield Proposal.of(FITTED, space, fitted_optimum(space, payoffs, goal.max_gap), _fit_name(rank), rank)
 
 
 def fitted_optimum(space: RoleSpace, payoffs: Floats, max_gap: float) -> Floats:
     """(C,) a fitted game's best deployment at half of the gap allowed, which leaves the other half for the margin."""
     return best_within(space.cell_welfare(payoffs), RoleGains(space, payoffs, payoffs), max_gap / 2)
-
-
-def _best_of_each_source(ranked: Sequence[Scored]) -> list[Scored]:
-    best: dict[str, Scored] = {}
-    for one in ranked:
-        best.setdefault(one.proposal.source, one)
-    return list(best.values())

@@ -15,6 +15,7 @@ from sirv_cli.game.seats import MAX_CONSTRAINT_ENTRIES, MAX_PROFILES
 
 MAX_CELLS = MAX_PROFILES
 MAX_ROLE_PLAYERS = 5_000
+SAME_DISTRIBUTION = 1e-12  # the sum of the differences that rounding can make
 
 
 def compositions(players: int, actions: int) -> Ints:
@@ -205,6 +206,11 @@ class RoleSpace:
     def marginals(self, distribution: Floats) -> Floats:
         """(A,) how often a player of each role takes each action under a distribution of cells (C,)."""
         return (distribution @ self.counts) / np.array(self.players)[self.owners]
+
+    def strategies_of(self, distribution: Floats) -> Floats | None:
+        """(A,) the strategies with which players who draw alone make this distribution (C,); None if there are none."""
+        strategies = self.marginals(distribution)
+        return strategies if np.abs(self.product(strategies) - distribution).sum() <= SAME_DISTRIBUTION else None
 
     @cached_property
     def log_seatings(self) -> Floats:

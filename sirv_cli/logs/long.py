@@ -10,20 +10,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote
 from sirv_cli.log_options import LogOptions
+from sirv_cli.logs.keys import MAX_GROUPS, KeyColumns
 from sirv_cli.logs.plays import SOLE_ROLE, Plays, RoleColumns, checked_payoffs, made_up_roles
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import label, label_order
 
-MAX_GROUPS = 5_000  # seats or roles
 SHOWN_ROWS = 4
-SHORT_NAME = 16  # bytes; a name of a play up to this long is sorted as whole numbers, in half the memory
-_LARGEST_KEY = 2**62 // MAX_GROUPS  # leaves room to append the seat or role
 
 
 @dataclass
@@ -57,7 +54,7 @@ class _PlayerRows:
         self.group_column = options.seat or options.role
         labels = {column: _Labels() for column in (options.actions[0], options.split_column) if column}
         numbers: dict[str, list[Any]] = {column: [] for column in (options.payoffs[0], options.propensity) if column}
-        keys: dict[str, list[pa.Array]] = {column: [] for column in options.play}
+        self.keys = KeyColumns([*options.play, *options.cluster])
         groups, places = _Labels(), []
         for batch in batches:
             batch.numbers[options.payoffs[0]] = checked_payoffs(batch, options.payoffs[0], options.payoff_range)
@@ -65,8 +62,7 @@ class _PlayerRows:
                 texts.add(batch, column)
             for column, parts in numbers.items():
                 parts.append(np.array(batch.numbers[column]))  # a copy, so that the batch's buffers are freed
-            for column, parts in keys.items():
-                parts.append(_narrowed(batch.keys[column]))
+            self.keys.add(batch)
             if self.group_column:
                 groups.add(batch, self.group_column, label)
                 if len(groups.numbers) > MAX_GROUPS:
@@ -80,7 +76,6 @@ class _PlayerRows:
         self.places = _joined(places)
         self.labels = {column: Coded(_joined(texts.parts), list(texts.numbers)) for column, texts in labels.items()}
         self.numbers = {column: _joined(parts) for column, parts in numbers.items()}
-        self.keys = {column: _one_type(parts) for column, parts in keys.items()}
         self.group_names = sorted(groups.numbers, key=label_order) or [SOLE_ROLE]
         self.groups = np.zeros(len(self.places), dtype=np.uint16)
         if groups.parts:
@@ -89,29 +84,17 @@ class _PlayerRows:
 
     def name(self, rows: Ints) -> str:
         """The play that these rows make, as a message names it."""
-        key = ", ".join(f"{column}={values[int(rows[0])].as_py()}" for column, values in self.keys.items())
+        key = ", ".join(f"{column}={self.keys.whole[column][int(rows[0])].as_py()}" for column in self.options.play)
         places = ", ".join(map(str, np.sort(self.places[rows])[:SHOWN_ROWS])) + (
             ", ..." if len(rows) > SHOWN_ROWS else ""
         )
         return f"the play {key} ({self.place_word}{'s' if len(rows) > 1 else ''} {places})"
 
 
-def _narrowed(keys: pa.Array) -> pa.Array:
-    try:
-        return keys.cast(pa.int32()) if pa.types.is_integer(keys.type) else keys
-    except pa.ArrowInvalid:
-        return keys
-
-
-def _one_type(parts: list[pa.Array]) -> pa.ChunkedArray:
-    widest = max({part.type for part in parts}, key=[pa.int32(), pa.int64(), pa.string()].index)
-    return pa.chunked_array([part.cast(widest) for part in parts])
-
-
 def long_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Plays:
     rows = _PlayerRows(source, batches, options)
     pa.default_memory_pool().release_unused()
-    plays = _play_numbers(list(rows.keys.values()))
+    plays = rows.keys.numbers(options.play)
     plays *= len(rows.group_names)
     plays += rows.groups
     order = np.argsort(plays)
@@ -122,54 +105,6 @@ def long_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
     players = _checked_players(rows, order, starts)
     roles = made_up_roles(players)
     return Plays(source, roles, options.has_roles, _batches(rows, order.reshape(len(starts), -1), roles))
-
-
-def _play_numbers(keys: Sequence[pa.ChunkedArray]) -> Ints:
-    """A number for each row's play, which rises with the play's name."""
-    numbers, span = np.zeros(len(keys[0]), dtype=np.int64), 1
-    for ranks, count in (digit for column in keys for digit in _digits(column)):
-        if span * count > _LARGEST_KEY:
-            numbers, span = _compact(numbers)
-        numbers *= count
-        numbers += ranks
-        span *= count
-        del ranks
-    return numbers
-
-
-def _digits(column: pa.ChunkedArray) -> Iterator[tuple[Ints, int]]:
-    """Digits, each with its base, that sort as the values do. Shorter text comes first, so p9 is before p10."""
-    if pa.types.is_integer(column.type):
-        yield _compact(np.concatenate([chunk.to_numpy() for chunk in column.chunks], dtype=np.int64))
-    elif (longest := pc.max(pc.binary_length(column)).as_py()) <= SHORT_NAME:
-        words = -(-longest // 8)
-        for word in range(words):
-            yield _compact(np.concatenate([_word_of_each(chunk, word, words) for chunk in column.chunks]))
-    else:
-        encoded = column.dictionary_encode().combine_chunks()
-        names = pa.table({"length": pc.binary_length(encoded.dictionary), "text": encoded.dictionary})
-        order = pc.sort_indices(names, [("length", "ascending"), ("text", "ascending")]).to_numpy()
-        yield np.argsort(order).take(encoded.indices.to_numpy()), len(names)
-
-
-def _word_of_each(names: pa.Array, word: int, words: int) -> Any:
-    """One of the 8-byte words of each name, once zero bytes in front have brought it to `words` of them."""
-    padded = pc.ascii_lpad(names, 8 * words, "\0").cast(pa.binary(8 * words))
-    return np.frombuffer(padded.buffers()[1], ">u8", words * len(names))[word::words].astype(np.uint64)
-
-
-def _compact(values: Any) -> tuple[Ints, int]:
-    """Small numbers in the order of the values, which are overwritten; and a bound on them."""
-    span = int(values.max()) - int(values.min()) + 1
-    if span <= 4 * len(values):
-        values -= values.min()
-        return values.view(np.int64), span
-    order = np.argsort(values)
-    values.sort()
-    is_new = np.concatenate([[False], values[1:] != values[:-1]])
-    ranks = values.view(np.int64)
-    ranks[order] = is_new.cumsum()
-    return ranks, int(is_new.sum()) + 1
 
 
 def _checked_players(rows: _PlayerRows, order: Ints, starts: Ints) -> dict[str, int]:
@@ -209,6 +144,7 @@ def _batches(rows: _PlayerRows, seated: Ints, roles: Sequence[RoleColumns]) -> I
     options, step = rows.options, max(1, BATCH_VALUES // (2 * seated.shape[1]))
     actions, payoffs = rows.labels[options.actions[0]], rows.numbers[options.payoffs[0]]
     titles = [pair for role in roles for pair in zip(role.actions, role.payoffs, strict=True)]
+    clusters = {column: rows.keys.numbers([column]) for column in options.cluster}
     for start in range(0, len(seated), step):
         part = seated[start : start + step]
         batch = Batch(rows.source, range(start + 1, start + len(part) + 1), decimal_comma=rows.decimal_comma)
@@ -223,6 +159,8 @@ def _batches(rows: _PlayerRows, seated: Ints, roles: Sequence[RoleColumns]) -> I
         if options.propensity:
             values = rows.numbers[options.propensity].take(part)
             batch.numbers[options.propensity] = _same_for_all(batch, options.propensity, values)
+        for column, numbers in clusters.items():
+            batch.keys[column] = pa.array(_same_for_all(batch, column, numbers.take(part)))
         yield batch
 
 

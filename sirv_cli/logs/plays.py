@@ -30,6 +30,7 @@ class Plays:
     pooled: bool  # whether the user declared roles; if not, each role is a named seat
     batches: Iterator[Batch]
     declared: Sequence[Sequence[str]] = ()  # each role's actions, if the file lists them
+    has_seats: bool = False  # whether a role's columns are seats that the log names, and not ones made up for it
 
 
 def named_seats(actions: Sequence[str], payoffs: Sequence[str]) -> list[RoleColumns]:

@@ -24,6 +24,7 @@ from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.opening import open_table
 
 USE_RECOMMEND = "select is the paper's method for named seats. For a game with roles, use sirv recommend"
+LOSS_POWER = 4  # the scatter of a squared loss needs the payoffs' fourth moments
 _SAME_PROPENSITY = 1e-6  # relative
 
 
@@ -49,14 +50,15 @@ def read_seat_log(table: Any, options: LogOptions, logging: Any, seed: int) -> S
         if logging is not None and not keyword(logging):
             declared = read_distribution(logging, "logging", plays.roles, encoding=options.encoding)
         split = splits.by_column(options.split_column) if options.split_column else splits.by_coin(seed)
-        split = splits.unsplit if options.exact else split
+        split = split._replace(pile_of=splits.UNSPLIT.pile_of) if options.exact else split
         propensities = _Propensities(options.propensity) if options.propensity else None
         if declared:
             support = _Support(declared, [role.name for role in plays.roles])
-            tallied = tally_log(plays, options, split, support.permitted, support.check)
+            tallied = tally_log(plays, options, split, support.permitted, support.check, LOSS_POWER)
             declared = declared.spelled_like(tallied.labels)
         else:
-            tallied = tally_log(plays, options, split, check=propensities.check if propensities else None)
+            check = propensities.check if propensities else None
+            tallied = tally_log(plays, options, split, None, check, LOSS_POWER)
 
     game = tallied.game(declared.labels) if declared else tallied.game()
     _check_both_splits(tallied, game.space.cells)

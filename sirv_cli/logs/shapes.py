@@ -39,7 +39,7 @@ def _request(options: LogOptions) -> Request:
         labels=[*options.actions, *filter(None, [options.seat, options.role, options.split_column])],
         numbers=list(dict.fromkeys(options.payoffs)),
         probabilities=list(filter(None, [options.propensity])),
-        keys=options.play,
+        keys=list(dict.fromkeys([*options.play, *options.cluster])),
         largest=max(1, *map(abs, options.payoff_range)),
         decimal=options.decimal,
         encoding=options.encoding,

@@ -1,29 +1,32 @@
 """A log that has been read, and the one way from its tally to moments."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sirv_cli import notices
-from sirv_cli.arrays import Floats, Ints
-from sirv_cli.bounds.sample import Sample, SplitLog
+from sirv_cli.arrays import Floats, Ints, sum_by_index
+from sirv_cli.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import LogOptions
+from sirv_cli.logs import splits
 from sirv_cli.logs.coder import ActionCoder, Permitted, sorted_game
 from sirv_cli.logs.plays import Plays
-from sirv_cli.logs.tally import SPLITS, Split, Tally
+from sirv_cli.logs.symmetry import SeatComparison
+from sirv_cli.logs.tally import Split, Tally
 from sirv_cli.tables.batches import Batch
 
 EXACT_ADVICE = (
-    "If the payoffs have no noise, --exact settles each profile from one row, and sirv solve solves the game."
+    "If the payoffs have no noise, --exact settles each profile from one row, and sirv solve solves the game. "
+    "--exact is not for averages of noisy plays, whose error it would ignore."
 )
 
 
 class SlotMoments(NamedTuple):
-    """One split's plays in each cell (C,), and by slot (4, S) its mean and central sums of powers 2 to 4."""
+    """One pile's observations in each cell (C,), and by slot (4, S) its mean and central sums of powers 2 to 4."""
 
     counts: Floats
     by_slot: Floats
@@ -70,31 +73,43 @@ class TalliedLog:
         seats = [own[self.tally.role_actions(role)] for role, own in enumerate(self._positions(game))]
         return game.space.cell_of_seats(seats)
 
-    def moments(self, game: LabelledGame) -> list[SlotMoments]:
-        """The training split's moments, and then the calibration split's."""
+    def moments(self, game: LabelledGame) -> Iterator[SlotMoments]:
+        """Each pile's moments. Of a log that is split in two, training comes first."""
         space, tally = game.space, self.tally
         seen, positions = self.seen_cells(game), self._positions(game)
-        counts, by_slot = np.zeros((SPLITS, space.cells)), np.zeros((SPLITS, 4, len(space.slot_cells)))
-        counts[:, seen] = tally.counts.T
+        places = {}  # for each stream, the tally's cells in which it has observations, and their slots
         for stream in tally.streams:
             where, actions = tally.stream_actions(stream)
-            slots = space.slot_of(seen[where], space.roles[stream.role].actions.start + positions[stream.role][actions])
-            for split in range(SPLITS):
-                own = tally.moments(stream, split)
-                by_slot[split][:, slots] = [values[0, 0, where] for values in (own.mean, own.m2, own.m3, own.m4)]
-        return list(map(SlotMoments, counts, by_slot))
+            in_game = space.roles[stream.role].actions.start + positions[stream.role][actions]
+            places[stream] = where, space.slot_of(seen[where], in_game)
+        for pile, counts in enumerate(tally.counts.T):
+            by_slot = np.zeros((4, len(space.slot_cells)))
+            for stream, (where, slots) in places.items():
+                own = tally.moments(stream, pile)
+                by_slot[:, slots] = [values[0, 0, where] for values in (own.mean, own.m2, own.m3, own.m4)]
+            yield SlotMoments(sum_by_index(seen, counts, space.cells), by_slot)
 
     def split_log(self, game: LabelledGame) -> SplitLog:
-        """The moments that the bounds of `certify` and `recommend` use."""
-        samples = []
-        for counts, (mean, m2, _, _) in self.moments(game):
-            samples.append(Sample(game.space, counts, mean if self.options.keeps_units else np.clip(mean, 0, 1), m2))
-        return SplitLog(*samples)
+        """The moments that the bounds of `certify` and `recommend` use. If there is one pile, it is for training."""
+        space, tally, seen = game.space, self.tally, self.seen_cells(game)
+        for_calibration = np.zeros((tally.counts.shape[1], space.cells), dtype=bool)
+        for_calibration[:, seen] = splits.calibration_piles(tally.counts).T
+        train = calibration = Sample.empty(space)
+        for chosen, (counts, (mean, m2, _, _)) in zip(for_calibration, self.moments(game), strict=True):
+            pile = Sample(space, counts, mean if self.options.keeps_units else np.clip(mean, 0, 1), m2)
+            if len(for_calibration) == 1:
+                train = pile
+            else:
+                train, calibration = train + pile.within(~chosen), calibration + pile.within(chosen)
+        if tally.clusters is None:
+            return SplitLog(train, calibration)
+        sizes = np.bincount(tally.clusters.of_plays).astype(np.float64)
+        return SplitLog(train, calibration, Clusters(sizes, sum_by_index(seen, tally.plays, space.cells)))
 
     def noise_advice(self, cells: int) -> str:
         """A sentence for a log that looks like a payoff table, where more rows are the wrong advice; or none."""
-        rows = self.tally.counts.sum(axis=1)
-        if self.options.exact:
+        rows = self.tally.plays
+        if self.options.exact or self.options.cluster:
             return ""
         if rows.max() == 1 and 2 * len(rows) > cells:
             return f"The log has one row per profile. {EXACT_ADVICE}"
@@ -107,16 +122,21 @@ def tally_log(
     split: Split,
     permitted: Permitted | None = None,
     check: Callable[[Batch, Ints, Tally], None] | None = None,
+    highest_power: int = 2,
 ) -> TalliedLog:
     """Count every play. `check` sees each batch once it is counted, with each row's cell in the tally."""
     names, players = [role.name for role in plays.roles], [len(role.actions) for role in plays.roles]
-    tally = Tally(plays.roles, ActionCoder(names, players, plays.declared, permitted), options, split)
+    tally = Tally(plays.roles, ActionCoder(names, players, plays.declared, permitted), options, split, highest_power)
+    seats = SeatComparison(plays.roles if plays.has_seats else ())
     for batch in plays.batches:
         cells = tally.add(batch)
+        seats.add(batch, tally)
         if check:
             check(batch, cells, tally)
-    if not tally.counts.any():
+    if not tally.plays.any():
         raise InputError(f"{plays.source}: no rows under the header")
+    tally.finish()
+    seats.warn(tally)
     for doubt in tally.coder.doubts():
         notices.warn(doubt)
     return TalliedLog(plays, tally)

@@ -1,12 +1,11 @@
-"""Where every shape of log meets: power sums by cell and split. Memory does not depend on the number of plays.
+"""Where every shape of log meets: power sums by cell and pile. Memory does not depend on the number of plays.
 
 Only cells that occur are held, so seats are never enumerated. A cell is known by the sum of its actions' 64-bit
 hashes, which ignores the order of a role's seats; two of 65,536 cells collide with a chance near 1e-10.
 """
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,14 +15,19 @@ import pyarrow as pa
 from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index
 from sirv_cli.bounds.moments import Moments, from_power_sums
 from sirv_cli.log_options import LogOptions
+from sirv_cli.logs.clusters import ClusterRows
 from sirv_cli.logs.coder import ActionCoder
 from sirv_cli.logs.plays import RoleColumns, checked_payoffs
 from sirv_cli.tables.batches import Batch
 
-SPLITS = 2  # training, then calibration
 SAME_PAYOFF = 1e-12  # of the range, or of the payoff if that is larger
 
-Split = Callable[[Batch, Ints, "Tally"], Any]  # for each row, options its cell: 1 if it is for calibration
+
+class Split(NamedTuple):
+    """How each cell's plays are sorted into piles, which are summed apart."""
+
+    piles: int
+    pile_of: Callable[[Batch, Ints, "Tally"], Any]  # each row's pile, given its cell
 
 
 @lru_cache(maxsize=2**17)
@@ -38,16 +42,16 @@ class Stream(NamedTuple):
     group: int  # among the distinct actions that the role takes in the play, in the coder's order
 
 
-@dataclass
 class _Sums:
-    """One stream's sums of (payoff - origin)^1..4, in units of the range. The origin is a split's first payoff."""
+    """One stream's sums of (payoff - origin)^1, ^2, ..., in units of the range. The origin is a pile's first payoff."""
 
-    origins: Floats = field(default_factory=lambda: np.zeros(0))  # by cell, then split
-    powers: Floats = field(default_factory=lambda: np.zeros((4, 0)))
+    def __init__(self, highest_power: int) -> None:
+        self.origins = np.zeros(0)  # by cell, then pile
+        self.powers = np.zeros((highest_power, 0))
 
-    def add(self, bins: Ints, offsets: Floats, highest_power: int) -> None:
+    def add(self, bins: Ints, offsets: Floats) -> None:
         power = offsets
-        for exponent, total in enumerate(self.powers[:highest_power], 1):
+        for exponent, total in enumerate(self.powers, 1):
             if exponent > 1:
                 power = np.multiply(power, offsets, out=None if power is offsets else power)
             total += sum_by_index(bins, power, len(total))
@@ -58,13 +62,18 @@ class _Sums:
 
 
 class Tally:
-    def __init__(self, roles: Sequence[RoleColumns], coder: ActionCoder, options: LogOptions, split: Split) -> None:
-        self.roles, self.coder, self.options, self._split = roles, coder, options, split
-        self.counts = np.zeros((0, SPLITS))
+    def __init__(
+        self, roles: Sequence[RoleColumns], coder: ActionCoder, options: LogOptions, split: Split, highest_power: int
+    ) -> None:
+        self.roles, self.coder, self.options = roles, coder, options
+        self._split, self._highest_power = split, highest_power
+        self.plays = np.zeros(0)  # in each cell
+        self.counts = np.zeros((0, split.piles))  # of observations: the same, unless a cluster's plays are averaged
         # Each cell's actions by seat, as the coder numbers them, ascending within a role.
         self.actions: Any = np.zeros((0, sum(len(role.actions) for role in roles)), dtype=np.int32)
+        self.cell_hashes = np.zeros(0, dtype=np.uint64)
         self.streams: dict[Stream, _Sums] = {}
-        self._hashes = np.zeros(0, dtype=np.uint64)
+        self.clusters = ClusterRows(options.cluster) if options.cluster else None
         self._first_places: list[str] = []  # of each cell, for --exact
         self._shared: dict[str, _Sums] = {}  # named seats that share a payoff column share its sums
 
@@ -73,25 +82,39 @@ class Tally:
         lookups = [[self.coder.lookup(batch, c, index) for c in role.actions] for index, role in enumerate(self.roles)]
         self.coder.check_size(batch)
         cells = self._find_cells(batch, lookups)
-        bins = SPLITS * cells + self._split(batch, cells, self)
+        self.plays += np.bincount(cells, minlength=len(self.plays))
+        observations = self._observations(batch, lookups)
+        if self.clusters:
+            self.clusters.add(batch, cells, {} if self.options.exact else dict(observations))
+        if self.options.exact or not self.clusters:
+            self._sum(self._split.piles * cells + self._split.pile_of(batch, cells, self), observations, batch)
+        return cells
+
+    def finish(self) -> None:
+        """Once every play is read, each cluster gives one observation to each cell that it visits."""
+        if self.clusters and not self.options.exact:
+            visits = self.clusters.visits
+            self._sum(self._split.piles * visits.cells, visits.means.items())
+
+    def _sum(self, bins: Ints, observations: Iterable[tuple[_Sums, Floats]], batch: Batch | None = None) -> None:
+        """Add observations to their bins, each of which is one pile of one cell."""
         counts = np.bincount(bins, minlength=self.counts.size)
         first = first_rows(bins, (counts > 0) & (self.counts.ravel() == 0))
-        self.counts += counts.reshape(-1, SPLITS)
+        self.counts += counts.reshape(self.counts.shape)
         _, unit = self.options.origin_and_unit
-        for sums, values in self._observations(batch, lookups):
+        for sums, values in observations:
             sums.grow(self.counts.size)
             sums.origins[bins[first]] = values[first]
             offset = sums.origins.take(bins)
             np.subtract(values, offset, out=offset)
-            if self.options.exact and (differs := self._differs(offset, values)).any():
+            if batch and self.options.exact and (differs := self._differs(offset, values)).any():
                 row = int(differs.argmax())
-                earlier = f"{sums.origins[bins[row]]:.15g} in {self._first_places[cells[row]]}"
+                earlier = f"{sums.origins[bins[row]]:.15g} in {self._first_places[bins[row] // self._split.piles]}"
                 cause = f"a payoff is {values[row]:.15g} here, but {earlier}, which has the same actions"
                 raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
             if unit != 1:
                 offset /= unit
-            sums.add(bins, offset, highest_power=1 if self.options.keeps_units else 4)
-        return cells
+            sums.add(bins, offset)
 
     def _differs(self, difference: Floats, payoffs: Floats) -> Bools:
         low, high = self.options.payoff_range
@@ -106,28 +129,29 @@ class Tally:
                 hashes += by_action[lookup].take(batch.labels[column].codes)
         encoded = pa.Array.from_buffers(pa.uint64(), batch.rows, [None, pa.py_buffer(hashes)]).dictionary_encode()
         distinct, codes = encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
-        if (is_new := ~np.isin(distinct, self._hashes)).any():
+        if (is_new := ~np.isin(distinct, self.cell_hashes)).any():
             rows = first_rows(codes, is_new)
             actions = [
                 np.sort(_actions(batch, r, own, rows), axis=1) for r, own in zip(self.roles, lookups, strict=True)
             ]
             self.actions = np.vstack([self.actions, np.hstack(actions).astype(np.int32)])
+            self.plays = np.pad(self.plays, (0, len(rows)))
             self.counts = np.pad(self.counts, [(0, len(rows)), (0, 0)])
-            self._hashes = np.append(self._hashes, hashes[rows])
-            self._by_hash = np.argsort(self._hashes)
+            self.cell_hashes = np.append(self.cell_hashes, hashes[rows])
+            self._by_hash = np.argsort(self.cell_hashes)
             if self.options.exact:
                 self._first_places += [batch.place(row) for row in rows.tolist()]
-        return self._by_hash[np.searchsorted(self._hashes, distinct, sorter=self._by_hash)].take(codes)
+        return self._by_hash[np.searchsorted(self.cell_hashes, distinct, sorter=self._by_hash)].take(codes)
 
     def _observations(self, batch: Batch, lookups: list[list[Ints]]) -> Iterator[tuple[_Sums, Floats]]:
         counted = set()
         for index, (role, own) in enumerate(zip(self.roles, lookups, strict=True)):
             if len(role.actions) > 1:
                 for group, means in enumerate(self._group_means(batch, role, own)):
-                    yield self.streams.setdefault(Stream(index, group), _Sums()), means
+                    yield self.streams.setdefault(Stream(index, group), _Sums(self._highest_power)), means
                 continue
             (column,) = role.payoffs
-            self.streams[Stream(index, 0)] = sums = self._shared.setdefault(column, _Sums())
+            self.streams[Stream(index, 0)] = sums = self._shared.setdefault(column, _Sums(self._highest_power))
             if column not in counted:
                 counted.add(column)
                 yield sums, checked_payoffs(batch, column, self.options.payoff_range)
@@ -166,22 +190,29 @@ class Tally:
         cells, seats = np.nonzero(starts & (starts.cumsum(axis=1) == stream.group + 1))
         return cells, actions[cells, seats]
 
-    def moments(self, stream: Stream, split: int) -> Moments:
-        """One stream's moments by cell, (1, 1, cells), with payoffs moved to [0, 1] unless they keep their units."""
+    def moments(self, stream: Stream, pile: int) -> Moments:
+        """One stream's moments by cell, (1, 1, cells), with payoffs moved to [0, 1] unless they keep their units.
+
+        Those above the highest power that was summed mean nothing.
+        """
         sums, (low, unit) = self.streams[stream], self.options.origin_and_unit
         sums.grow(self.counts.size)
-        origins = (sums.origins[split::SPLITS] - low) / unit
+        own = slice(pile, None, self._split.piles)
+        origins = (sums.origins[own] - low) / unit
         if not self.options.keeps_units:
             origins = np.clip(origins, 0, 1)
-        return from_power_sums(self.counts[None, :, split], origins, sums.powers[:, None, None, split::SPLITS])
+        powers = np.zeros((4, 1, 1, len(origins)))
+        powers[: self._highest_power, 0, 0] = sums.powers[:, own]
+        return from_power_sums(self.counts[None, :, pile], origins, powers)
 
     def is_noiseless(self) -> bool:
         """Whether some cell has several rows, and all the rows of each cell pay the same."""
-        in_both, (_, unit) = self.counts.all(axis=1), self.options.origin_and_unit
+        _, unit = self.options.origin_and_unit
         for sums in self.streams.values():
             sums.grow(self.counts.size)
-            apart = np.abs(np.diff(sums.origins.reshape(-1, SPLITS)[in_both])).max(initial=0) / unit
-            if max(apart, np.sqrt(sums.powers[1].max())) > SAME_PAYOFF:
+            origins = np.where(self.counts > 0, sums.origins.reshape(self.counts.shape), np.nan)
+            apart = np.nanmax(origins, axis=1) - np.nanmin(origins, axis=1)
+            if max(apart.max() / unit, np.sqrt(sums.powers[1].max())) > SAME_PAYOFF:
                 return False
         return bool(self.counts.sum(axis=1).max() > 1)
 

@@ -20,7 +20,7 @@ def wide_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
         payoffs *= len(options.actions)
     if options.has_roles:
         names = options.roles or [SOLE_ROLE] * len(options.actions)
-        return Plays(source, roles_by_name(names, options.actions, payoffs), True, batches)
+        return Plays(source, roles_by_name(names, options.actions, payoffs), True, batches, has_seats=True)
     return Plays(source, named_seats(options.actions, payoffs), False, batches)
 
 

@@ -10,7 +10,8 @@ from sirv_cli.arrays import Floats, reciprocal
 from sirv_cli.bounds.brackets import Bounds
 from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment.choice import Goal, Scored, robust_program, score, shortlist
+from sirv_cli.deployment.candidates import Scored, score
+from sirv_cli.deployment.choice import Goal, robust_program, shortlist
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.method.evidence import Evidence
@@ -46,9 +47,8 @@ def judged_answers(evidence: Evidence, payoffs: Floats, max_gap: float) -> Itera
     space, delta = RoleSpace.of_seats(evidence.candidates.space.sizes), evidence.settings.delta
     ranks = tuple(sorted({min(rank, len(space.sizes)) for rank in evidence.candidates.ranks}))
     for index, table in enumerate(payoffs):
-        log = SplitLog(
-            *(Sample.of_seats(space, split, index) for split in (evidence.candidates.train, evidence.calibration))
-        )
+        train, calibration = evidence.candidates.train, evidence.calibration
+        log = SplitLog(Sample.of_seats(space, train, index), Sample.of_seats(space, calibration, index))
         truth = _Judge(space, space.by_slot(table), max_gap)
         per_slot = Bounds(space, maurer_pontil_intervals(log.whole, delta))
         yield {

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.arrays import Floats
+from sirv_cli.arrays import Floats, without_dust
 from sirv_cli.errors import RunError
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
@@ -55,11 +55,16 @@ class _Program:
     def welfare_scale(self) -> float:
         return ordinary_spread(self.welfare)
 
-    def is_equilibrium(self, distribution: Floats) -> bool:
+    def gains_and_stakes(self, distribution: Floats) -> tuple[Floats, Floats]:
+        """(A,) each deviation's gain, and the sum of the sizes of its terms."""
         gains, at_stake = np.zeros((2, self.space.total_actions))
         for cells, block in self.gains.blocks(np.flatnonzero(distribution)):
             gains += block @ distribution[cells]
             at_stake += np.abs(block) @ distribution[cells]
+        return gains, at_stake
+
+    def is_equilibrium(self, distribution: Floats) -> bool:
+        gains, at_stake = self.gains_and_stakes(distribution)
         return bool((gains <= GAP_TOLERANCE * self.scales[self.space.owners] + ROUNDING * at_stake).all())
 
     def is_best(self, distribution: Floats, duals: Floats) -> bool:
@@ -87,9 +92,9 @@ def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
     )
 
 
-def equilibrium_gap(space: RoleSpace, payoffs: Floats, distribution: Floats) -> float:
-    blocks = RoleGains(space, payoffs, payoffs).blocks(np.flatnonzero(distribution))
-    return max(0.0, float(np.sum([block @ distribution[cells] for cells, block in blocks], axis=0).max()))
+def equilibrium_gains(space: RoleSpace, payoffs: Floats, distribution: Floats) -> Floats:
+    """(A,) each deviation's gain, with 0 in place of what rounding leaves of terms that cancel."""
+    return without_dust(*_Program(space, payoffs).gains_and_stakes(distribution))
 
 
 def _by_clipping(program: _Program, clip: float, attempt: int) -> Floats | None:

@@ -27,8 +27,8 @@ def test_recommend_returns_the_best_certified_welfare(options, world):
     result = recommend(**keywords(world), max_gap=0.04, **options)
     assert_holds_the_truth(result, world)
     assert result.status == "certified" and result.certificate <= 0.04
-    assert result.welfare.lower == pytest.approx(max(one.welfare.lower for one in result.candidates if one.certified))
-    assert {1, 2, 3} <= {one.rank for one in result.candidates}
+    assert result.welfare.lower >= max(one.welfare.lower for one in result.candidates if one.certified) - 1e-4
+    assert {1, 2} < {one.rank for one in result.candidates}  # rank 3 and the cell means may agree, and be listed once
     if "independent" in options:
         product = np.einsum("a,b,c->abc", *(list(own.values()) for own in result.strategies.values()))
         np.testing.assert_allclose(as_array(result.deployment), product.ravel())
@@ -50,7 +50,7 @@ def test_a_game_too_large_for_the_cone_programs_says_so(world, monkeypatch):
     monkeypatch.setattr(cone, "MAX_CELLS", 4)
     result = recommend(**keywords(world))
     assert "too large for the cone programs" in result.warnings[0]
-    assert any(one.source == "fitted optimum, rank 3" for one in result.candidates)
+    assert any(one.source.startswith("fitted optimum, ") for one in result.candidates)
     assert_holds_the_truth(result, world)
 
 

@@ -6,12 +6,13 @@ import pytest
 
 from sirv_cli.bounds import anytime
 from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment import choice
+from sirv_cli.deployment import choice, cone
+from sirv_cli.deployment.candidates import Proposal, Scored, ranked
 from sirv_cli.deployment.choice import Goal, shortlist
 from tests.bounds.drawn import ROLES, is_wrong, log_of
 
 
-def scored_proposals(log):
+def scored_proposals(log, independent):
     """Every proposal that `shortlist` scores, with the bounds that it gets."""
     found = []
 
@@ -20,24 +21,47 @@ def scored_proposals(log):
         return real(proposals, bounds)
 
     with patch.object(choice, "score", recording):
-        shortlist(log, Goal(max_gap=-1.0, delta=0.1, ranks=(1, 2)))  # an impossible gap, so that no aim is skipped
+        # An impossible gap, so that no aim is skipped.
+        shortlist(log, Goal(max_gap=-1.0, delta=0.1, ranks=(1, 2), independent=independent))
     return found
 
 
-def test_recommend_pays_for_every_proposal_and_none_sees_the_calibration_payoffs():
+@pytest.mark.parametrize("way", ["cone program", "fitted optimum", "independent"])
+def test_recommend_pays_for_every_proposal_and_none_sees_the_calibration_payoffs(way, monkeypatch):
+    if way == "fitted optimum":
+        monkeypatch.setattr(cone, "MAX_CELLS", 0)
     log = log_of("binary", 0, ROLES, 200)[0]
     flipped = Sample(ROLES, log.calibration.counts, 1 - log.calibration.mean, log.calibration.m2 / 2)
     runs = []
     for calibration in (log.calibration, flipped):
-        scored = scored_proposals(SplitLog(log.train, calibration))
-        assert [proposal.method for proposal, bounds in scored if not bounds.held_out] == ["robust program"]
+        scored = scored_proposals(SplitLog(log.train, calibration), independent=way == "independent")
         held_out = [(proposal, bounds) for proposal, bounds in scored if bounds.held_out]
+        assert {proposal.method for proposal, _ in held_out} == {way, "independent"}
         runs.append([(proposal.deployment, bounds.held_out[0].centres) for proposal, bounds in held_out])
     np.testing.assert_equal(*runs)
 
     _, bounds = held_out[0]
-    assert bounds.held_out[0].levels.certificate == pytest.approx(math.log(2 * 9 * len(held_out) / 0.05))
+    unmade = 3 if way == "fitted optimum" else 0  # it is paid for as two aims a fit, and makes one
+    for_gap = math.log(2 * 9 * (len(held_out) + unmade) / 0.05)
+    levels = bounds.held_out[0].levels
+    assert (levels.certificate, levels.bracket) == pytest.approx((for_gap, for_gap + math.log(2 * (4 + 2))))
     np.testing.assert_array_equal(bounds.slots.lower, anytime.slot_intervals(log.train + flipped, 0.05).lower)
+
+
+def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
+    def candidate(name, cell, certificate, floor, independent=False):
+        proposal = Proposal(name, np.eye(8)[cell], strategies=np.ones(1) if independent else None)
+        return Scored(proposal, None, certificate, floor, 1)
+
+    scored = [
+        candidate("richest", 0, 0.009, 0.50009),
+        candidate("safer", 1, 0.001, 0.50005),
+        candidate("alone", 2, 0.010, 0.50000, independent=True),
+        candidate("poor", 3, 0.0, 0.4998, independent=True),
+        candidate("a copy of safer", 1, 0.002, 0.50005),
+        candidate("uncertified", 4, 0.011, 0.9),
+    ]
+    assert [one.proposal.method for one in ranked(scored, 0.01)] == ["alone", "safer", "richest", "poor", "uncertified"]
 
 
 @pytest.mark.parametrize("goal", [{}, {"adaptive": True}, {"independent": True, "adaptive": True}])

@@ -1,0 +1,47 @@
+"""Numbers as they are printed. A bound is rounded outwards, so that it stays one."""
+
+import math
+from decimal import ROUND_CEILING, Context
+
+SURE_DIGITS = 13  # the later digits of a computed number are rounding noise
+PLAIN_DIGITS = 6
+
+
+def round_up(bound: float, digits: int = 3) -> str:
+    """An upper bound, to this many significant digits."""
+    rounded = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(f"{bound:.{max(digits + 2, SURE_DIGITS)}g}")
+    return f"{float(rounded):z.{max(digits, PLAIN_DIGITS)}g}"
+
+
+def round_down(bound: float, digits: int = 3) -> str:
+    """The same for a lower bound."""
+    return f"{-float(round_up(-bound, digits)):z.{max(digits, PLAIN_DIGITS)}g}"
+
+
+def ends_meet(lower: float, upper: float) -> bool:
+    return upper - lower <= 1e-12 * max(abs(lower), abs(upper))
+
+
+def digits_for(lower: float, upper: float, fewest: int = 3) -> int:
+    """The significant digits that show two digits of a bracket's width; or three decimals, if its ends meet."""
+    size = max(abs(lower), abs(upper))
+    if not size:
+        return fewest
+    before_point = math.floor(math.log10(size)) + 1
+    if ends_meet(lower, upper):
+        return min(max(PLAIN_DIGITS, before_point + 3), SURE_DIGITS)
+    return max(fewest, before_point - math.floor(math.log10(upper - lower)) + 1)
+
+
+def bracket(lower: float, upper: float, fewest: int = 3) -> str:
+    """Both ends, with enough digits to tell them apart; or one number, if they meet."""
+    digits = digits_for(lower, upper, fewest)
+    if ends_meet(lower, upper):
+        return f"{upper:z.{digits}g}"
+    return f"{round_down(lower, digits)} to {round_up(upper, digits)}"
+
+
+def within(estimate: float, lower: float, upper: float, fewest: int = 4) -> str:
+    """An estimate, with as many digits as its bracket has."""
+    digits = digits_for(lower, upper, fewest)
+    return f"{float(f'{estimate:.{digits}g}'):z.{max(digits, PLAIN_DIGITS)}g}"

@@ -1,0 +1,103 @@
+"""The opening words of `certify` and `recommend`. None may say more than the brackets prove."""
+
+from sirv_cli.answers.certification import Certification, Gain
+from sirv_cli.answers.rounding import bracket, digits_for, ends_meet, round_down, round_up
+from sirv_cli.deployment.candidates import NEGLIGIBLE_WELFARE
+
+PREFERENCE = (
+    f"Welfare floors within {NEGLIGIBLE_WELFARE:.2%} of the payoff range count as equal. Of those, play that needs no "
+    "coordinator comes first, and then the smaller certificate."
+)
+
+
+def certify_opening(found: Certification, exact: bool) -> str:
+    plays, gap = f"From {found.rows:,} plays", bracket(found.gap_lower, found.certificate)
+    if exact and ends_meet(found.gap_lower, found.certificate):
+        return f"{plays}, the deployment's gap is {gap}: the most that a fixed deviation gains on average."
+    chance = "" if exact else f" with probability at least {1 - found.delta:.12g}"
+    certificate = round_up(found.certificate, digits_for(found.gap_lower, found.certificate))
+    return (
+        f"{plays}, the deployment's gap is {gap}{chance}: no player gains more than {certificate} on average by "
+        "switching to a fixed action."
+    )
+
+
+def claim(found: Certification) -> str:
+    """What a recommendation promises, as the end of a sentence."""
+    welfare = found.welfare
+    floor = round_down(welfare.lower, digits_for(welfare.lower, welfare.upper, 4))
+    return (
+        f"no player gains more than {round_up(found.certificate)} on average by switching to a fixed action, "
+        f"and the mean payoff per player is at least {floor}."
+    )
+
+
+def no_equilibrium(found: Certification) -> str:
+    return f"It is no equilibrium: {_deviation(_surest(found))}." if found.gap_lower > 0 else ""
+
+
+def gap_above_zero(found: Certification) -> str:
+    return f"Its gap is provably above 0: {_deviation(_surest(found))}." if found.gap_lower > 0 else ""
+
+
+def about_frequencies(found: Certification, beyond_chance: Gain | None) -> str:
+    """For observed play. `beyond_chance` is a gain that chance cannot explain, if there is one."""
+    scope = "That bracket is about the log's frequencies, which differ by chance from the players' own probabilities."
+    if beyond_chance:
+        return (
+            f"{scope} It is no equilibrium: {_deviation(beyond_chance)}, and chance cannot explain that "
+            f"(by a separate test at level {found.delta:g})."
+        )
+    if found.gap_lower > 0:
+        return (
+            f"{scope} Under the frequencies, {_deviation(_surest(found))}. But this log cannot rule out that chance "
+            "alone explains it."
+        )
+    return scope
+
+
+def welfare_loss(found: Certification) -> str:
+    if found.improvement.upper >= 0:
+        return ""
+    loss = bracket(-found.improvement.upper, -found.improvement.lower)
+    return f"Its welfare is provably under that of the observed play, by {loss}."
+
+
+def obedience(found: Certification, second_analysis: bool) -> str:
+    cost = ", but as a second analysis of this log it spends delta again" if second_analysis else ""
+    return (
+        f"A player who sees its instruction before it acts may gain up to {round_up(found.swap_certificate)} by "
+        f"disobeying. --independent looks for play that needs no coordinator{cost}."
+    )
+
+
+def may_prespecify(delta: float, observed: bool) -> str:
+    fixed = "no action followed earlier payoffs" if observed else "the deployment was fixed without this log's payoffs"
+    return (
+        f"If rows are independent and {fixed}, --prespecified may narrow this. But a second analysis of the same log "
+        f"spends delta again: {_both_hold(delta)}"
+    )
+
+
+def plan_spends_delta(delta: float) -> str:
+    return (
+        "The command that follows the plan is a second analysis of these rows, and spends delta again: "
+        f"{_both_hold(delta)} Further looks with --adaptive then cost nothing."
+    )
+
+
+def paragraph(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _both_hold(delta: float) -> str:
+    return f"both answers hold together only with probability at least {max(0, 1 - 2 * delta):.12g}."
+
+
+def _surest(found: Certification) -> Gain:
+    return max(found.gains, key=lambda gain: gain.lower)
+
+
+def _deviation(gain: Gain) -> str:
+    who = f"player {gain.player}" if gain.player[0].isdigit() else gain.player
+    return f"{who} gains {bracket(gain.lower, gain.upper)} by always playing {gain.action}"

@@ -1,0 +1,31 @@
+"""Whether chance can explain the gap of a log's frequencies (docs/guarantees.md section 13).
+
+Players in equilibrium still leave frequencies that are not quite one, as fair coins do not fall exactly evenly.
+"""
+
+import math
+
+import numpy as np
+
+from sirv_cli.arrays import Floats
+from sirv_cli.bounds.brackets import Bounds
+from sirv_cli.bounds.sample import SplitLog
+
+MIXING_PLAYS = 100  # rho; the margin is at its best for logs of some ten times this
+
+
+def gain_floors_beyond_chance(log: SplitLog, bounds: Bounds, delta: float) -> Floats:
+    """(A,) floors on each deviation's gain under the players' own probabilities, averaged over the log.
+
+    They fail with probability at most `delta`, on top of the chance that `bounds` do.
+    """
+    space, observed = log.space, log.observed[None]
+    cells = np.arange(space.cells)
+    highest = np.max([block.max(axis=1) for _, block in bounds.gain_ceilings.blocks(cells)], axis=0)
+    lowest = np.min([block.min(axis=1) for _, block in bounds.gain_floors.blocks(cells)], axis=0)
+
+    plays = log.plays.sum()
+    spread = MIXING_PLAYS + ((log.clusters.sizes**2).sum() if log.clusters else plays)  # V + rho
+    boundary = math.sqrt(spread * (math.log(spread / MIXING_PLAYS) + 2 * math.log(space.total_actions / delta)))
+    margins = (highest - lowest) / 2 * boundary / plays
+    return bounds.gains(observed, bounds.certificates(observed)).lower[0] - margins

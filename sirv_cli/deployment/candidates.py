@@ -1,0 +1,86 @@
+"""Proposed deployments, their bounds, and the order of preference among them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sirv_cli.arrays import Floats
+from sirv_cli.bounds.brackets import Bounds
+from sirv_cli.game.gains import BLOCK_WEIGHTS
+from sirv_cli.game.roles import RoleSpace
+
+NEGLIGIBLE_WELFARE = 1e-4  # of the payoff range; floors this close count as equal
+SAME_DEPLOYMENT = 1e-4  # two that differ on no more probability than this are listed as one
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    method: str
+    deployment: Floats  # q, (C,)
+    fit: str = ""  # the fitted game that proposed it, if one did
+    rank: int | None = None
+    strategies: Floats | None = None  # (A,), if the players act independently
+
+    @classmethod
+    def of(
+        cls, method: str, space: RoleSpace, deployment: Floats, fit: str = "", rank: int | None = None
+    ) -> "Proposal":
+        """A program's answer, which may turn out to need no coordinator."""
+        return cls(method, deployment, fit, rank, space.strategies_of(deployment))
+
+    @property
+    def source(self) -> str:
+        return f"{self.method}, {self.fit}" if self.fit else self.method
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A proposal with the bounds that apply to it, and what they say."""
+
+    proposal: Proposal
+    bounds: Bounds
+    certificate: float
+    welfare_lower: float
+    welfare_upper: float
+
+
+def score(proposals: Sequence[Proposal], bounds: Bounds) -> Iterator[Scored]:
+    step = max(1, BLOCK_WEIGHTS // (4 * len(bounds.space.slot_cells)))
+    for start in range(0, len(proposals), step):
+        some = proposals[start : start + step]
+        deployments = np.array([proposal.deployment for proposal in some])
+        certificates, welfare = bounds.certificates(deployments), bounds.welfare(deployments)
+        for k, proposal in enumerate(some):
+            yield Scored(proposal, bounds, float(certificates[k]), float(welfare.lower[k]), float(welfare.upper[k]))
+
+
+def ranked(scored: Sequence[Scored], max_gap: float) -> list[Scored]:
+    """The best candidate of each source, best first, with each distinct deployment once."""
+    listed: list[Scored] = []
+    sources = set()
+    for one in _in_order_of_preference(scored, max_gap):
+        source, deployment = one.proposal.source, one.proposal.deployment
+        if source in sources:
+            continue
+        sources.add(source)
+        distances = (np.abs(deployment - other.proposal.deployment).sum() / 2 for other in listed)
+        if min(distances, default=1) > SAME_DEPLOYMENT:
+            listed.append(one)
+    return listed
+
+
+def _in_order_of_preference(scored: Sequence[Scored], max_gap: float) -> Iterator[Scored]:
+    """The certified candidates by their welfare floors, and then the others by their certificates.
+
+    Of floors that count as equal, one that needs no coordinator comes first, and then the smaller certificate.
+    """
+    certified = [one for one in scored if one.certificate <= max_gap]
+    while certified:
+        floor = max(one.welfare_lower for one in certified) - NEGLIGIBLE_WELFARE
+        as_good = (one for one in certified if one.welfare_lower >= floor)
+        best = min(as_good, key=lambda one: (one.proposal.strategies is None, one.certificate, -one.welfare_lower))
+        certified.remove(best)
+        yield best
+    uncertified = (one for one in scored if one.certificate > max_gap)
+    yield from sorted(uncertified, key=lambda one: (one.certificate, one.proposal.strategies is None))

@@ -1,0 +1,38 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sirv_cli.answers.rounding import bracket, round_down, round_up
+
+
+def test_printed_bounds_are_rounded_outwards():
+    assert (round_up(0.12301), round_up(0.123), round_down(0.12399), round_down(0.0)) == (
+        "0.124",
+        "0.123",
+        "0.123",
+        "0",
+    )
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "printed"),
+    [
+        (10002.123, 10003.456, "10002.1 to 10003.5"),
+        (0.50001234, 0.50002345, "0.500012 to 0.500024"),
+        (-1234567.8, -1234560.2, "-1234567.8 to -1234560.2"),
+        (0.0, 0.1234, "0 to 0.124"),
+        (10002.125, 10002.125, "10002.125"),
+        (0.1, 0.15000000000000002, "0.1 to 0.15"),
+    ],
+)
+def test_a_bracket_has_the_digits_that_tell_its_ends_apart(lower, upper, printed):
+    assert bracket(lower, upper) == printed
+
+
+@given(st.floats(-1e9, 1e9), st.floats(1e-9, 10))
+def test_a_printed_bracket_holds_the_true_one_and_is_hardly_wider(lower, relative_width):
+    upper = lower + relative_width * max(abs(lower), 1e-3)
+    low, high = map(float, bracket(lower, upper).split(" to "))
+    noise = 1e-12 * max(abs(lower), abs(upper))
+    assert low <= lower + noise and upper - noise <= high
+    assert high - low <= 1.25 * (upper - lower)
