@@ -6,6 +6,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
+from sirv_cli.deployment import REVISION
 from sirv_cli.errors import InputError
 from sirv_cli.simulation import paper_rows
 from sirv_cli.study.grid import lanes
@@ -44,10 +45,13 @@ def _manifest(config: Config, stored: dict[str, Any] | None) -> dict[str, Any]:
         {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
         for family in config.families
     ]
+    # An older sirv would add its own recommendations to a study in format 2. Other studies stay open to it.
+    revision = {"recommend_revision": REVISION} if config.recommend else {}
     begun = stored or {
-        "format_version": FORMAT_VERSION,
-        "fingerprint": fingerprint(config.describe()),
+        "format_version": FORMAT_VERSION if revision else 2,
+        "fingerprint": fingerprint(config.describe() | revision),
         "draw_order": "paper",
+        **revision,
         "versions": library_versions(),
     }
     return begun | {"config": config.describe(), "configurations": config.configurations, "families": families}
@@ -85,6 +89,11 @@ def plan(config: Config, store: Store, overwrite: bool) -> Plan:
     ranks = len(config.method.ranks)
     row_bytes = 30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes)
     left = config.configurations - done
+    if left and config.recommend and manifest.get("recommend_revision") != REVISION:
+        raise InputError(
+            f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
+            "to them. The study still opens. Change the name or --out to keep both, or use --overwrite to replace it"
+        )
     advice = _advice(config, manifest, left)
     return Plan(config, store, stored, manifest, inventory, done, seconds, left * row_bytes, warnings, advice)
 

@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from sirv_cli.errors import InputError, quote
 from sirv_cli.study.membership import Manifest, belongs
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # the newest that can be read; it is format 2 with the revision of `recommend` recorded
 MANIFEST = "manifest.json"
 TABLES = ("resources", "recommendations", "candidates", "decisions")  # in the order of writing
 _PART = re.compile(

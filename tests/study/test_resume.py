@@ -250,3 +250,20 @@ def test_a_name_that_windows_cannot_store_is_refused_unless_it_is_already_stored
     if os.name != "nt":
         Path("results", name).mkdir(parents=True)
         assert "computed 108" in run("--set", f"name='{name}'").stdout
+
+
+def test_old_recommendations_open_whole_and_are_never_mixed_with_new_ones(sirv, refused):
+    """The fixture was written by the release of format 2."""
+    shutil.unpack_archive(ROOT / "tests/study/format-2-recommend.zip", "results")
+    name = "deployments-misspecified"
+    old = load_results("results")[name]
+    assert old.finished and len(old.recommendations) == 9
+    command = "run", name, "--set", "n=20000", "--set"
+    assert "nothing to do" in sirv(*command, "games=1").stdout
+    assert "another release's method" in refused(*command, "games=2")
+    assert_same_rows(load_results("results")[name].recommendations, old.recommendations)
+
+    sirv(*command, "games=2", "--out", "new")
+    assert load_results("new")[name].manifest["format_version"] == 3
+    shutil.copytree("new", "results", dirs_exist_ok=True)
+    assert "not from the study in its manifest" in refused(*command, "games=2")
