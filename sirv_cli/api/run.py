@@ -69,5 +69,6 @@ def run(
     plans = plan_studies(configs, out, overrides, overwrite, observer)
     if not any(planned.left for planned in plans):
         workers = Backend.choose("loky", 1, None)  # no need to reach a cluster
+    said: set[str] = set()
     with workers.started(observer.warn) as dispatch:
-        return [run_study(planned.config, planned.store, overwrite, dispatch, observer) for planned in plans]
+        return [run_study(planned.config, planned.store, overwrite, dispatch, observer, said) for planned in plans]

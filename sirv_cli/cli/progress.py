@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from sirv_cli.cli.terminal import note, say, warn
 from sirv_cli.study.plan import Plan
 from sirv_cli.study.runner import Observer, StudyRun
+from sirv_cli.study.versions import change_warning, library_versions
 
 LINE_SECONDS = 10  # between progress lines when stderr is a file
 
@@ -35,7 +36,8 @@ def show_plan(plan: Plan, cores: int) -> None:
     say(
         f"  Estimated time: {duration(plan.seconds / cores)} with --jobs {cores}. Disk: {plan.disk_bytes / 1e6:,.1f} MB"
     )
-    for warning in plan.warnings:
+    changed = change_warning(plan.store.folder, plan.manifest["versions"], library_versions())
+    for warning in filter(None, [*plan.warnings, changed]):
         warn(warning)
 
 

@@ -7,17 +7,21 @@ The paper's log is three calls on `numpy.random.default_rng(seed)`:
     training_rows = permutation(n)[: n // 2]
 """
 
+import warnings
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 
 import numpy as np
 
+from sirv_cli import notices
 from sirv_cli.arrays import Floats
 
 PLAYERS = 3
 MAX_ROWS = 10_000_000  # the permutation is held whole, so longer logs are drawn in blocks, in an order of our own
 BLOCK_ROWS = 16_384
 ADVICE = "The paper's draws run several times faster with numba. In the project's folder: pip install \".[fast]\""
+_CHECKED_LOGS = ((401, (0.5, 0.1, 0.7)), (150, (0.0, 0.9, 0.3)))  # rows, and each player's chance of action 1
 
 Sums = Callable[[int, int, Floats], tuple[Floats, Floats]]
 
@@ -51,11 +55,30 @@ def numpy_sums(seed: int, n: int, chances: Floats) -> tuple[Floats, Floats]:
     return counts.reshape(2, -1), sums.transpose(2, 0, 1).reshape(2, -1, PLAYERS, 4)
 
 
-@cache
 def fastest_sums() -> Sums:
-    """The compiled kernel if numba can be imported, and otherwise `numpy_sums`. Their results are identical."""
+    """The compiled kernel if it works, and otherwise `numpy_sums`. Their results are identical."""
+    sums, fault = checked_kernel()
+    if fault:
+        notices.warn(f"The compiled kernel is not used, as {fault}. NumPy gives the same rows, several times slower.")
+    return sums
+
+
+@cache
+def checked_kernel() -> tuple[Sums, str]:
+    """The sums to use, and what is wrong with the kernel if numba is installed but they are not the kernel's.
+
+    The kernel copies NumPy's generator, so the check also notices if a new NumPy draws differently.
+    """
+    if find_spec("numba") is None:
+        return numpy_sums, ""
     try:
-        from sirv_cli.simulation.paper_kernel import compiled_sums
-    except ImportError:
-        return numpy_sums
-    return compiled_sums
+        with warnings.catch_warnings(action="ignore"):
+            from sirv_cli.simulation.paper_kernel import compiled_sums
+
+            for seed, (n, chances) in enumerate(_CHECKED_LOGS):
+                pair = compiled_sums(seed, n, np.array(chances)), numpy_sums(seed, n, np.array(chances))
+                if not all(map(np.array_equal, *pair)):
+                    return numpy_sums, "its draws differ from this NumPy's"
+    except Exception as error:  # a broken numba raises many kinds
+        return numpy_sums, f"numba failed ({type(error).__name__}: {' '.join(str(error).split())[:150]})"
+    return compiled_sums, ""

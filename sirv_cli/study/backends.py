@@ -44,7 +44,7 @@ class Backend:
     def started(self, notify: Callable[[str], None]) -> Iterator[Dispatch]:
         with environment(WORKER_ENVIRONMENT):
             if self.name == "dask":
-                with cluster.connected(self.scheduler, self.jobs, notify) as client:
+                with cluster.connected(self.scheduler, self.jobs) as client:
                     yield lambda function, tasks, _small: cluster.outcomes(client, function, tasks, notify)
                 return
             with joblib.parallel_config("loky", initializer=follow_driver, initargs=(os.getpid(),)):

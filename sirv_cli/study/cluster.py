@@ -8,25 +8,31 @@ import sys
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from importlib.metadata import version
+from importlib import metadata
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 from sirv_cli.errors import InputError, RunError
-from sirv_cli.study.grid import Task
-from sirv_cli.study.worker import Outcome
+from sirv_cli.study.versions import PACKAGE, library_versions
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0  # between looks at the cluster's size
 PATIENCE_SECONDS = 5.0  # without any worker, before the user is told
+# An adaptive cluster asks for a thread for every 5 s of waiting work, and a task is about 1.5 s.
+QUEUED_PER_THREAD, QUEUED_BESIDES = 8, 64
 NO_WORKERS = "The scheduler has no workers; waiting for one."
 
 Notify = Callable[[str], None]
+Work = TypeVar("Work")
+Result = TypeVar("Result")
 
 
 class TaskKillsWorkers(RunError):
     """The scheduler gave up on a task, because several workers died while they ran it."""
+
+    def __init__(self, task: object) -> None:
+        super().__init__(f"the task of {task} killed every worker that ran it, perhaps for want of memory")
 
 
 class ClusterFailed(RunError):
@@ -34,7 +40,7 @@ class ClusterFailed(RunError):
 
 
 @contextmanager
-def connected(scheduler: str | None, jobs: int, notify: Notify) -> Iterator[Any]:
+def connected(scheduler: str | None, jobs: int) -> Iterator[Any]:
     """A client of the scheduler at this address, or of a new local cluster of `jobs` workers."""
     from distributed import Client
 
@@ -51,14 +57,25 @@ def connected(scheduler: str | None, jobs: int, notify: Notify) -> Iterator[Any]
             raise InputError(
                 f"cannot reach a Dask scheduler at {scheduler} ({cause}); check the address and that it is running"
             ) from None
-        if not client.nthreads():
-            notify(NO_WORKERS)
-            client.wait_for_workers(1)
-        for worker, found in client.run(version, "sirv-cli", on_error="return").items():
-            if found != version("sirv-cli"):
-                has = f"has version {found}" if isinstance(found, str) else "cannot import it"
-                raise RunError(f"the Dask workers need sirv-cli {version('sirv-cli')}, but {worker} {has}")
+        _check_workers(client)
         yield client
+
+
+def _check_workers(client: Any) -> None:
+    def installed(package: str) -> str | None:  # nested, so that it is sent whole and runs where sirv is absent
+        try:
+            return metadata.version(package)
+        except metadata.PackageNotFoundError:
+            return None
+
+    for worker, found in client.run(installed, PACKAGE).items():
+        if found != library_versions()[PACKAGE]:
+            raise _wrong_version(worker, found)
+
+
+def _wrong_version(worker: str, found: str | None) -> ClusterFailed:
+    has = f"has version {found}" if found else "does not have it"
+    return ClusterFailed(f"the Dask workers need {PACKAGE} {library_versions()[PACKAGE]}, but {worker} {has}")
 
 
 @contextmanager
@@ -100,22 +117,19 @@ def _main_module_hidden() -> Iterator[None]:
 
 
 def outcomes(
-    client: Any, function: Callable[[Task], Outcome], tasks: Iterable[Task], notify: Notify
-) -> Generator[Outcome, None, None]:
-    """Results as they finish.
-
-    The cluster holds one task per thread and no more. That bounds the driver's memory, and when a worker dies, only
-    the task that it was running comes under suspicion.
-    """
+    client: Any, function: Callable[[Work], Result], tasks: Iterable[Work], notify: Notify
+) -> Generator[Result, None, None]:
+    """Results as they finish. The queue is deep enough for an adaptive cluster to grow, and bounded by its size."""
     from distributed import KilledWorker
 
-    remaining, size = iter(tasks), _ClusterSize(client, notify)
-    running: dict[Any, Task] = {}
+    remaining, size = enumerate(tasks), _ClusterSize(client, notify)
+    running: dict[Any, Work] = {}  # in the order of submission
     finished: SimpleQueue[Any] = SimpleQueue()
     try:
         while True:
-            for task in itertools.islice(remaining, max(0, max(1, size.threads()) - len(running))):
-                future = client.submit(function, task, key=f"sirv-{uuid4().hex}")
+            room = QUEUED_BESIDES + QUEUED_PER_THREAD * size.threads() - len(running)
+            for number, task in itertools.islice(remaining, max(0, room)):
+                future = client.submit(_stamped, function, task, key=f"sirv-{uuid4().hex}", priority=-number)
                 running[future] = task
                 future.add_done_callback(finished.put)
             if not running:
@@ -124,17 +138,43 @@ def outcomes(
                 future = finished.get(timeout=POLL_SECONDS)
             except Empty:
                 continue
-            task = running.pop(future)
-            yield future.result()
+            worker, found, result = future.result()
+            if found != library_versions()[PACKAGE]:  # a worker that joined after the start has not been checked
+                raise _wrong_version(worker, found)
+            del running[future]
+            yield result
     except KilledWorker:
-        raise TaskKillsWorkers(
-            f"the task of {task} killed every worker that ran it, perhaps for want of memory"
-        ) from None
-    except Exception as error:  # Dask raises many kinds for a lost scheduler
-        raise ClusterFailed(f"the cluster failed ({type(error).__name__}: {' '.join(str(error).split())})") from None
+        # Tasks that waited behind the guilty one are given up at the same moment. Earlier tasks run first.
+        time.sleep(POLL_SECONDS)
+        guilty = next(task for future, task in running.items() if future.status == "error")
+        raise TaskKillsWorkers(guilty) from None
+    except ClusterFailed:
+        raise
+    except Exception as error:  # Dask raises many kinds for a lost scheduler, or a task that cannot be unpacked
+        raise _failure(client, error) from None
     finally:
         for future in running:
             future.release()
+
+
+def _stamped(function: Callable[[Work], Result], task: Work) -> tuple[str, str, Result]:
+    """On a worker: its address, its version of sirv, and the task's result."""
+    from distributed import get_worker
+
+    return get_worker().address, metadata.version(PACKAGE), function(task)
+
+
+def _failure(client: Any, error: Exception) -> ClusterFailed:
+    try:
+        if client.status == "running":
+            _check_workers(client)
+    except ClusterFailed as wrong_version:
+        return wrong_version
+    except Exception:  # the scheduler is gone
+        pass
+    cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+    hint = f". The scheduler needs {PACKAGE} too" if "deserializ" in cause or isinstance(error, ImportError) else ""
+    return ClusterFailed(f"the cluster failed ({cause}){hint}")
 
 
 class _ClusterSize:

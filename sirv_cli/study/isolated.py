@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 
+from sirv_cli import notices
 from sirv_cli.processes import WORKER_ENVIRONMENT, follow_driver
 from sirv_cli.study.evaluate import evaluate
 from sirv_cli.study.grid import Task
@@ -24,7 +25,7 @@ def measure(task: Task) -> Outcome:
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {done.returncode}"
         return Outcome(failures=[f"{task}: {cause}"])
-    return Outcome([pickle.loads(done.stdout)])
+    return pickle.loads(done.stdout)
 
 
 def peak_mib() -> float:
@@ -42,12 +43,13 @@ def peak_mib() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
 
 
-def _measure_here(task: Task) -> Finished:
+def _measure_here(task: Task) -> Outcome:
     start = time.perf_counter()
-    blocks = list(evaluate(task.lane, task.logs))
+    with notices.collecting() as heard:
+        blocks = list(evaluate(task.lane, task.logs))
     usage = {"seconds": time.perf_counter() - start, "peak_mib": peak_mib()}
     tables = encode(blocks) | {"resources": to_parquet([block.keys | usage for block in blocks])}
-    return Finished(task.lane.number, task.logs, len(blocks), tables)
+    return Outcome([Finished(task.lane.number, task.logs, len(blocks), tables)], warnings=heard.warnings)
 
 
 if __name__ == "__main__":

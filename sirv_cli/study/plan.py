@@ -1,8 +1,6 @@
 """What a run would do: compare a config with what is stored, and count and cost what is left. Writes nothing."""
 
-import platform
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,8 +11,7 @@ from sirv_cli.study.grid import lanes
 from sirv_cli.study.membership import draws_in_paper_order, fingerprint
 from sirv_cli.study.schema import Config
 from sirv_cli.study.store import FORMAT_VERSION, DamagedManifest, Inventory, Store, name_some
-
-_LIBRARIES = ("sirv-cli", "numpy", "scipy", "highspy", "pyarrow")  # those that can change a stored row
+from sirv_cli.study.versions import library_versions
 
 
 @dataclass(frozen=True)
@@ -57,10 +54,6 @@ def _manifest(config: Config, stored: dict[str, Any] | None) -> dict[str, Any]:
     return begun | {"config": config.describe(), "configurations": config.configurations, "families": families}
 
 
-def library_versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
-
-
 def plan(config: Config, store: Store, overwrite: bool) -> Plan:
     stored = _continued(config, store, overwrite)
     manifest = _manifest(config, stored)
@@ -73,13 +66,6 @@ def plan(config: Config, store: Store, overwrite: bool) -> Plan:
     warnings = [f"{path} is damaged, so its configurations are computed again" for path in inventory.damaged]
     warnings += [f"{path} is removed, as other parts hold the same rows" for path in inventory.repeats]
     warnings += [f"{path} is not part of the study, but pandas will read it; move it" for path in inventory.foreign]
-    # A later sirv continues a study with the rows that its format had, so its own version is no cause for doubt.
-    libraries = library_versions() | {"sirv-cli": manifest["versions"].get("sirv-cli")}
-    if stored and (changed := _differences(stored["versions"], libraries)):
-        warnings.append(
-            f"{store.folder} was started under other library versions ({'; '.join(changed)}), "
-            "so new rows may differ from an unbroken run's"
-        )
     done_logs = inventory.done()
     done, seconds = 0, 0.0
     for lane in lanes(config, draws_in_paper_order(manifest)):

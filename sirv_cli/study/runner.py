@@ -16,6 +16,7 @@ from sirv_cli.study.isolated import measure
 from sirv_cli.study.plan import Plan, plan
 from sirv_cli.study.schema import Config
 from sirv_cli.study.store import Store
+from sirv_cli.study.versions import change_warning, recorded
 from sirv_cli.study.worker import MAX_FAILURES, work
 
 RESTARTS = 2  # how often in a row workers are started again without any progress
@@ -55,7 +56,10 @@ class Observer:
     def finish(self, run: StudyRun) -> None: ...
 
 
-def run_study(config: Config, store: Store, overwrite: bool, dispatch: Dispatch, observer: Observer) -> StudyRun:
+def run_study(
+    config: Config, store: Store, overwrite: bool, dispatch: Dispatch, observer: Observer, said: set[str]
+) -> StudyRun:
+    """`said` holds the workers' warnings that were passed on already: every worker and study repeats them."""
     began = time.perf_counter()
     try:
         with store.locked():
@@ -65,7 +69,7 @@ def run_study(config: Config, store: Store, overwrite: bool, dispatch: Dispatch,
             _prepare(planned)
             if planned.left:
                 observer.start(planned)
-                _compute(planned, dispatch, observer)
+                _compute(planned, dispatch, observer, said)
     except OSError as error:
         raise RunError(f"{error.filename or store.folder}: {error.strerror or error}. {RESUME}") from None
     run = StudyRun(config.name, store.folder, config.configurations, planned.left, time.perf_counter() - began)
@@ -84,8 +88,8 @@ def _prepare(planned: Plan) -> None:
         store.write_manifest(planned.manifest)
 
 
-def _compute(planned: Plan, dispatch: Dispatch, observer: Observer) -> None:
-    config, done = planned.config, planned.inventory.done()
+def _compute(planned: Plan, dispatch: Dispatch, observer: Observer, said: set[str]) -> None:
+    config, done, manifest = planned.config, planned.inventory.done(), planned.manifest
     serial = (
         config.isolate
         or len(list(itertools.islice(tasks(config, done, planned.paper_order), 2))) < 2
@@ -98,8 +102,14 @@ def _compute(planned: Plan, dispatch: Dispatch, observer: Observer) -> None:
         try:
             with closing(dispatch(measure if config.isolate else work, left, serial)) as outcomes:
                 for outcome in outcomes:
+                    if outcome.finished and (named := recorded(manifest, outcome.versions, bool(done))) != manifest:
+                        planned.store.write_manifest(manifest := named)
+                    changed = change_warning(planned.store.folder, manifest["versions"], outcome.versions)
+                    for warning in filter(None, {*outcome.warnings, changed} - said):
+                        observer.warn(warning)
+                        said.add(warning)
                     for part in outcome.finished:
-                        planned.store.write_part(planned.manifest, part.lane, part.logs, part.tables)
+                        planned.store.write_part(manifest, part.lane, part.logs, part.tables)
                         done.setdefault(part.lane, []).append(part.logs)
                         observer.advance(part.configurations)
                         restarts = 0

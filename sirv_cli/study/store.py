@@ -9,15 +9,14 @@ import json
 import os
 import re
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from sirv_cli.errors import InputError, quote
+from sirv_cli.study.lock import holding
 from sirv_cli.study.membership import Manifest, belongs
 
 FORMAT_VERSION = 3  # the newest that can be read; it is format 2 with the revision of `recommend` recorded
@@ -87,16 +86,8 @@ class Store:
             raise InputError(f"{folder}: a link that leads outside {results}; point --out at the real place")
         return cls(folder)
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Hold the study for one run. The system lets go of the lock however the process ends."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = FileLock(self.folder / ".lock").acquire(timeout=1)
-        except Timeout:
-            raise InputError(f"{self.folder}: another run is writing this study; wait for it or stop it") from None
-        with lock:
-            yield
+    def locked(self) -> AbstractContextManager[None]:
+        return holding(self.folder, "study")
 
     def manifest(self) -> dict[str, Any] | None:
         path = self.folder / MANIFEST

@@ -5,9 +5,11 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from sirv_cli import notices
 from sirv_cli.study.evaluate import Block, ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Lane, Task
 from sirv_cli.study.tables import encode
+from sirv_cli.study.versions import Versions, library_versions
 
 MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a few configurations
 
@@ -26,6 +28,8 @@ class Finished:
 class Outcome:
     finished: list[Finished] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    versions: Versions = field(default_factory=library_versions)  # of the process that made it
 
 
 def work(task: Task) -> Outcome:
@@ -34,7 +38,7 @@ def work(task: Task) -> Outcome:
     step = batch_size(lane)
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
     runs: list[tuple[range, list[Block]]] = []
-    with _thread_pools().limit(limits=1):
+    with _thread_pools().limit(limits=1), notices.collecting() as heard:
         while pending and len(outcome.failures) < MAX_FAILURES:
             logs = pending.pop()
             try:
@@ -49,6 +53,7 @@ def work(task: Task) -> Outcome:
                 earlier, earlier_blocks = runs.pop()
                 logs, blocks = range(earlier.start, logs.stop), earlier_blocks + blocks
             runs.append((logs, blocks))
+    outcome.warnings = heard.warnings
     for logs, blocks in runs:
         outcome.finished.append(Finished(lane.number, logs, len(logs) * lane.configurations_per_log, encode(blocks)))
     return outcome

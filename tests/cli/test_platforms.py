@@ -1,5 +1,6 @@
 """The rules of other systems, simulated: no macOS or Windows machine runs these tests."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 
 from sirv_cli.shell import command_line
 from sirv_cli.study import isolated
+from sirv_cli.study.store import Store
 from tests.helpers import ROOT, SMALL, write
 
 COLUMNS = "--actions", "action_1,action_2,action_3", "--payoffs", "payoff_1,payoff_2,payoff_3"
@@ -66,14 +68,18 @@ def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:flock not supported")
-def test_the_lock_works_on_a_file_system_without_flock(sirv, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_the_lock_works_on_a_file_system_without_flock(code, sirv, refused, monkeypatch):
     fcntl = pytest.importorskip("fcntl")
 
     def unsupported(*_):
-        raise OSError(38, "Function not implemented")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
-    assert "computed 108" in sirv("run", write("small.yaml", SMALL), "--jobs", 1).stdout
+    command = "run", write("small.yaml", SMALL), "--jobs", 1
+    with Store(Path("results/small")).locked():
+        assert "another run is writing" in refused(*command)
+    assert "computed 108" in sirv(*command).stdout
 
 
 @pytest.mark.skipif(not shutil.which("make") or os.name == "nt", reason="needs make and a POSIX shell")

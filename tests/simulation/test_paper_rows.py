@@ -1,6 +1,8 @@
 """The paper's own draws, against NumPy's calls as the paper makes them."""
 
 import itertools
+import os
+import subprocess
 import sys
 
 import numpy as np
@@ -13,7 +15,7 @@ from sirv_cli.simulation.families import Polynomial
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study import plan
-from tests.helpers import assert_same_rows, stored
+from tests.helpers import assert_same_rows, stored, write
 
 CHANCES = [(0.3, 0.5, 0.9), (0, 1, 0.5), (0, 0, 0.2), (0, 0, 0), (1, 1, 1), (0.5, 0.5, 0.5)]
 
@@ -68,14 +70,14 @@ def test_one_real_cell_of_the_paper(tmp_path):
 def test_without_numba_the_rows_are_the_same_and_one_line_says_how_to_go_faster(sirv, monkeypatch):
     command = "run", "factorial", "misspecified", "--jobs", 1, "--set", "games=1", "--set", "n=5001", "--out"
     assert "[fast]" not in sirv(*command, "fast").stderr
-    monkeypatch.setitem(sys.modules, "sirv_cli.simulation.paper_kernel", None)
-    monkeypatch.setattr(plan, "find_spec", lambda name: None)
-    paper_rows.fastest_sums.cache_clear()
+    for module in (plan, paper_rows):
+        monkeypatch.setattr(module, "find_spec", lambda name: None)
+    paper_rows.checked_kernel.cache_clear()
     try:
         assert sirv(*command, "plain").stderr.count("[fast]") == 1
         assert paper_rows.fastest_sums() is paper_rows.numpy_sums
     finally:
-        paper_rows.fastest_sums.cache_clear()
+        paper_rows.checked_kernel.cache_clear()
     assert_same_rows(stored("plain/factorial"), stored("fast/factorial"))
 
 
@@ -88,3 +90,21 @@ def test_a_log_past_the_limit_is_drawn_in_blocks(tmp_path, monkeypatch):
     )
     run("misspecified", out=tmp_path, jobs=1, overrides={"games": 1, "n": [1_000, 1_001]})
     assert set(sizes) == {1_000}
+
+
+@pytest.mark.parametrize("fault", ["no compiler", "llvmlite does not load"])
+def test_a_broken_numba_gives_the_same_rows_and_is_named_once(fault, sirv, tmp_path):
+    command = ["run", "factorial", "misspecified", "--set", "games=1", "--set", "n=5001", "--out"]
+    sirv(*command, "fast")
+    write("llvmlite.py", "raise OSError('Could not load the shared object')")
+    broken = {"NUMBA_DISABLE_JIT": "1"} if fault == "no compiler" else {"PYTHONPATH": str(tmp_path)}
+    arguments = [sys.executable, "-m", "sirv_cli", *command, "plain"]
+    done = subprocess.run(arguments, env=os.environ | broken, capture_output=True, text=True)
+    assert done.returncode == 0 and done.stderr.count("The compiled kernel is not used") == 1, done.stderr
+    assert_same_rows(stored("plain/factorial"), stored("fast/factorial"))
+
+
+def test_a_kernel_that_draws_otherwise_than_numpy_is_not_used(monkeypatch):
+    real = paper_rows.numpy_sums
+    monkeypatch.setattr(paper_rows, "numpy_sums", lambda seed, n, chances: real(seed + 1, n, chances))
+    assert paper_rows.checked_kernel.__wrapped__() == (paper_rows.numpy_sums, "its draws differ from this NumPy's")

@@ -1,6 +1,7 @@
 """Real processes, really killed. The Dask scheduler and workers are started here, on loopback."""
 
 import json
+import logging
 import os
 import signal
 import socket
@@ -20,6 +21,7 @@ from tests.study import gated
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
 
 SIZE = ["games=6", "n=[20000, 160000]", "seeds=[1, 2, 3]"]  # nine lanes, of one task each
+ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 OPTIONS = [word for override in SIZE for word in ("--set", override)]
 
 
@@ -52,7 +54,7 @@ def launch(tmp_path):
         before = signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
             command = [sys.executable, "-m", *map(str, arguments)]
-            options |= {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT)}, "text": True}
+            options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT)}, "text": True} | options
             started.append(psutil.Popen(command, start_new_session=True, **options))
         finally:
             signal.signal(signal.SIGINT, before)
@@ -112,11 +114,12 @@ def test_a_killed_worker_is_replaced(study, unbroken, tmp_path):
 def start_cluster(launch, tmp_path):
     def start(count, *options):
         quiet, file = {"stderr": subprocess.DEVNULL}, tmp_path / "scheduler.json"
-        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        scheduler = launch("distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", file, **quiet)
+        scheduler = launch(
+            "distributed.cli.dask_scheduler", *ON_LOOPBACK, "--port", 0, "--scheduler-file", file, **quiet
+        )
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        worker = "distributed.cli.dask_worker", address, *local, "--nthreads", 1, *options
+        worker = "distributed.cli.dask_worker", address, *ON_LOOPBACK, "--nthreads", 1, *options
         workers = [launch(*worker, **quiet) for _ in range(count)]
         from distributed import Client
 
@@ -219,3 +222,42 @@ def test_an_unreachable_scheduler_gets_a_message(refused, monkeypatch):
 def test_a_missing_extra_gets_a_message(refused, monkeypatch):
     monkeypatch.setattr(backends, "find_spec", lambda name: None)
     assert "dask extra" in refused("run", "scope", "--backend", "dask")
+
+
+def test_an_adaptive_cluster_starts_from_no_workers_and_grows(unbroken, tmp_path):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as adaptive:
+        # The scheduler takes an unknown task for half a second's work, so one task a thread asks for one worker.
+        scaling = adaptive.adapt(minimum=0, maximum=2, interval="50ms", target_duration="1s")
+        (done,) = run("factorial", out=tmp_path, overrides=SIZE, scheduler=adaptive.scheduler_address)
+        assert max(step.get("n", 0) for _, step in scaling.log) == 2
+    assert_same_rows(stored(done.folder), unbroken)
+
+
+def test_a_late_worker_is_checked_and_the_manifest_names_the_workers_libraries(start_cluster, launch, study, tmp_path):
+    def pretending(package):
+        code = "from importlib import metadata\nmetadata.version = lambda name, real=metadata.version: "
+        code += f"'0.0.1' if name == '{package}' else real(name)\n"
+        return "--no-nanny", "--preload", write(tmp_path / f"other_{package[:4]}.py", code)
+
+    address, _, _ = start_cluster(1, *pretending("clarabel"))
+    driver = study("--scheduler", address)
+    assert driver.poll() is None, driver.communicate()[1]
+    manifest = json.loads((tmp_path / "results/factorial/manifest.json").read_text())
+    assert manifest["versions"]["clarabel"] == "0.0.1"
+
+    (tmp_path / "late").mkdir()  # a folder with no gate, so this worker runs what the first is held back from
+    worker = "distributed.cli.dask_worker", address, *ON_LOOPBACK, "--nthreads", 1, *pretending("sirv-cli")
+    launch(*worker, stderr=subprocess.DEVNULL, cwd=tmp_path / "late")
+    errors = driver.communicate(timeout=120)[1]
+    assert driver.returncode == 1 and "has version 0.0.1" in errors and "Traceback" not in errors
+    assert len(stored(tmp_path / "results/factorial", "candidates")) < 720
+
+
+def test_a_worker_without_sirv_is_named(start_cluster, sirv, tmp_path):
+    code = "from importlib import metadata\n"
+    code += "metadata.version = lambda name, real=metadata.version: real(name.replace('sirv', 'absent'))\n"
+    address, _, _ = start_cluster(1, "--no-nanny", "--preload", write(tmp_path / "bare.py", code))
+    assert "does not have it" in sirv("run", "scope", "--scheduler", address, status=1).stderr

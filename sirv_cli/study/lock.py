@@ -1,0 +1,31 @@
+"""Holding a folder for one run."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, SoftFileLock, Timeout
+
+from sirv_cli.errors import InputError
+
+_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}  # as network file systems answer
+
+
+@contextmanager
+def holding(folder: Path, what: str) -> Iterator[None]:
+    """The system lets go of the lock however the process ends. Where it has no locks, a file stands in."""
+    folder.mkdir(parents=True, exist_ok=True)
+    stand_in, advice = folder / ".held", ""
+    try:
+        try:
+            lock = FileLock(folder / ".lock").acquire(timeout=1)
+        except OSError as error:
+            if isinstance(error, Timeout) or error.errno not in _NO_LOCKS:
+                raise
+            advice = f". If there is none, remove {stand_in}"
+            lock = SoftFileLock(stand_in).acquire(timeout=1)
+    except Timeout:
+        raise InputError(f"{folder}: another run is writing this {what}; wait for it or stop it{advice}") from None
+    with lock:
+        yield

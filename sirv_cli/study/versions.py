@@ -1,0 +1,36 @@
+"""The versions of the libraries that computed a study's rows, which are the workers' and not the driver's."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+PACKAGE = "sirv-cli"
+_LIBRARIES = (PACKAGE, "numpy", "scipy", "highspy", "clarabel", "pyarrow")  # those that can change a stored row
+
+Versions = dict[str, str]
+
+
+@cache
+def library_versions() -> Versions:
+    return {"python": platform.python_version(), **{name: metadata.version(name) for name in _LIBRARIES}}
+
+
+def change_warning(folder: Path, begun: Versions, found: Versions) -> str:
+    """Empty unless a library differs. A later sirv gives a study the rows that its format had, so it does not count."""
+    shared = sorted((begun.keys() & found.keys()) - {PACKAGE})
+    changed = "; ".join(f"{name}: {begun[name]} -> {found[name]}" for name in shared if begun[name] != found[name])
+    if not changed:
+        return ""
+    return (
+        f"{folder} was started under other library versions ({changed}), so new rows may differ from an unbroken run's"
+    )
+
+
+def recorded(manifest: dict[str, Any], found: Versions, has_rows: bool) -> dict[str, Any]:
+    """The manifest once it names these versions: as those of the first rows, or among `later_versions`."""
+    if not has_rows:
+        return manifest | {"versions": found}
+    later = manifest.get("later_versions", [])
+    return manifest if found in (manifest["versions"], *later) else manifest | {"later_versions": [*later, found]}
