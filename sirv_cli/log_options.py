@@ -111,6 +111,13 @@ class LogOptions:
             about_columns=False,
         ),
     ] = False
+    drop_incomplete: Annotated[
+        bool,
+        _switch(
+            "Leave out whole plays that lack an action or a payoff.",
+            "The result says how many. It assumes that why a play is incomplete has nothing to do with its payoffs.",
+        ),
+    ] = False
     skip_rows: Annotated[
         int, Option("N", "Rows to pass over between the header and the data.", kind=int, default=0)
     ] = 0

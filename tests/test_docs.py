@@ -22,7 +22,9 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(("page", "commands"), [("README.md", 3), ("docs/tutorial.md", 5), ("docs/shapes.md", 7)])
+@pytest.mark.parametrize(
+    ("page", "commands"), [("README.md", 3), ("docs/tutorial.md", 5), ("docs/shapes.md", 7), ("docs/logs.md", 0)]
+)
 def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
     text, names, outputs = (ROOT / page).read_text(encoding="utf-8"), {}, []
     files = iter(re.findall(r"Save as `(.*?)`", text))

@@ -1,7 +1,9 @@
 """The files that `recommend` writes, and the command that follows a plan."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,10 +15,11 @@ from sirv_cli.errors import InputError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import LogOptions, flag_of
 from sirv_cli.logs.distribution import PROBABILITY
-from sirv_cli.logs.joint_tables import write_joint
+from sirv_cli.logs.joint_tables import ROWS, write_joint
+from sirv_cli.logs.tallied import TalliedLog
 from sirv_cli.paths import local_path
 from sirv_cli.shell import command_line
-from sirv_cli.tables.opening import is_path
+from sirv_cli.tables.opening import STANDARD_INPUT, is_path
 from sirv_cli.tables.writing import write_text, write_yaml
 from sirv_cli.values import comma_separated
 
@@ -34,12 +37,17 @@ class Files:
         """Refuse before any work a file that cannot be written, or that would replace an input."""
         files = cls(*(None if path is None else local_path(path) for path in (out, plan, html)))
         taken = [local_path(path).resolve() for path in inputs if is_path(path)]
+        existing = [path.stat() for path in taken if path.exists()]
+        if any(is_path(path) and os.fspath(path) == STANDARD_INPUT for path in inputs):
+            with suppress(OSError):  # standard input may be no file at all
+                existing.append(os.fstat(sys.stdin.fileno()))
         for path, suffixes in ((files.out, (".csv", *_YAML)), (files.plan, (".csv",)), (files.html, (".html", ".htm"))):
             if path is None:
                 continue
             if path.suffix.lower() not in suffixes or path.is_dir():
                 raise InputError(f"{path}: expected a file whose name ends in {' or '.join(suffixes[:2])}")
-            if path.resolve() in taken or any(path.exists() and one.exists() and path.samefile(one) for one in taken):
+            is_taken = path.exists() and any(os.path.samestat(path.stat(), one) for one in existing)
+            if is_taken or path.resolve() in taken:
                 raise InputError(f"{path}: this command already reads or writes that file; choose another name")
             taken.append(path.resolve())
         if files.out and files.out.suffix.lower() in _YAML and not independent:
@@ -47,16 +55,17 @@ class Files:
         return files
 
     def write(
-        self, result: Recommendation, game: LabelledGame, deployment: Floats, planned: Ints | None, source: str
+        self, result: Recommendation, game: LabelledGame, deployment: Floats, planned: Ints | None, log: TalliedLog
     ) -> None:
+        marked = log.options.encoding is not None
         if self.out and self.out.suffix.lower() in _YAML:
             write_yaml(self.out, result.strategies)
         elif self.out:
-            write_joint(self.out, game, deployment, PROBABILITY)
+            write_joint(self.out, game, deployment, PROBABILITY, marked)
         if self.plan:
-            write_joint(self.plan, game, planned, "rows")
+            write_joint(self.plan, game, planned, ROWS, marked)
         if self.html:
-            write_text(self.html, render_page(result, os.path.basename(source.rstrip("/\\"))))
+            write_text(self.html, render_page(result, os.path.basename(log.source.rstrip("/\\"))))
 
 
 def planned_profiles(game: LabelledGame, planned: Ints) -> list[dict[str, Any]]:

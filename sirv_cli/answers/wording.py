@@ -48,6 +48,11 @@ def payoff_readings(log: TalliedLog) -> Iterator[str]:
             f"The game is symmetric within each role ({roles}): players of a role are interchangeable, and their "
             "seats are assigned at random."
         )
+    if log.options.drop_incomplete:
+        yield (
+            "Why a play was incomplete has nothing to do with its payoffs. If losers time out or drop out, for "
+            "example, the plays that remain are biased, and the bounds may be false."
+        )
     if log.shared_payoff:
         yield (
             f"The one payoff column, {log.shared_payoff}, is taken as shared by all players. "

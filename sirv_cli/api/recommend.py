@@ -95,5 +95,5 @@ def recommend(
         asked["delta"] = None if delta == Settings.delta else delta
         row_plan = RowPlan(files.planned_profiles(game, planned), files.next_command(log, options, asked))
     result = recommendation(findings, goal, gap, found.candidates, number, row_plan)
-    outputs.write(result, game, chosen.proposal.deployment, planned, tallied.source)
+    outputs.write(result, game, chosen.proposal.deployment, planned, tallied)
     return result

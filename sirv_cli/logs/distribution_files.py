@@ -1,5 +1,6 @@
 """The one reader of distributions. A file is known by its content, and docs/logs.md describes the forms."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,14 +9,16 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
+from sirv_cli.game.seats import MAX_PROFILES
 from sirv_cli.logs.distribution import PROBABILITY, Distribution, normalised
-from sirv_cli.logs.joint_tables import read_joint
+from sirv_cli.logs.joint_tables import count_title, read_joint, seat_title
 from sirv_cli.logs.plays import RoleColumns
 from sirv_cli.tables import plain_yaml
 from sirv_cli.tables.delimited import DELIMITERS
-from sirv_cli.tables.fields import Numbers, find_columns, label
+from sirv_cli.tables.fields import Numbers, escaped, find_columns, label
 from sirv_cli.tables.opening import open_table, rereadable, source_name
 from sirv_cli.tables.plain_yaml import Document
+from sirv_cli.tables.text_file import TextFile
 
 _YAML_KEY = re.compile(r"^\s*\{|:(\s|$)|[\"']:", re.MULTILINE)
 
@@ -34,35 +37,39 @@ def read_distribution(
     """
     declared = rereadable(declared)
     source = source_name(declared, name)
-    contents = _contents(declared, name, encoding)
+    contents, encoding = _contents(declared, name, encoding)
     if isinstance(contents, Document):
         return _independent(contents, roles, pooled)
     if isinstance(contents, list):
-        contents = _table_of_plays(contents, source)
+        contents = _table_of_plays(contents, source, [role.name for role in roles])
     return read_joint(contents, source, roles, pooled, encoding, a_label)
 
 
-def _contents(declared: Any, name: str, encoding: str | None) -> Any:
-    """A `Document` for independent play, a list of plays, or else the table as it came."""
+def _contents(declared: Any, name: str, encoding: str | None) -> tuple[Any, str | None]:
+    """A `Document` for independent play, a list of plays, or else the table as it came; and that table's encoding."""
     if isinstance(declared, Mapping):
-        return _as_document(declared, name)
+        return _as_document(declared, name), None
     with open_table(declared, name, encoding) as table:
-        text = table.text
-        if text is None:
-            return declared
-        if text.start.startswith("[") and isinstance(plays := text.json_document, list):
-            return plays if all(map(_is_play, plays)) else declared
-        if text.start and not _YAML_KEY.search(text.start):
-            return declared
-        if not _names_probability(text.start):
-            return Document(text.source).parse(text.whole(plain_yaml.MAX_BYTES))
-        try:  # a table whose labels hold colons, or YAML with a player or a label called probability
-            document = Document(text.source).parse(text.whole(plain_yaml.MAX_BYTES))
-        except InputError:
-            return declared
+        if table.text is None:
+            return declared, encoding
+        # What sirv writes is UTF-8, whatever the log's own encoding.
+        return _not_a_table(table.text) or declared, None if table.text.is_surely_utf8 else encoding
+
+
+def _not_a_table(text: TextFile) -> Document | list[Any] | None:
+    if text.is_json_array:
+        items = list(itertools.islice(text.json_items(), MAX_PROFILES + 1))
+        return items if all(map(_is_play, items)) else None
+    if text.start and not _YAML_KEY.search(text.start):
+        return None
+    if not _names_probability(text.start):
+        return Document(text.source).parse(text.whole(plain_yaml.MAX_BYTES))
+    try:  # a table whose labels hold colons, or YAML with a player or a label called probability
+        document = Document(text.source).parse(text.whole(plain_yaml.MAX_BYTES))
+    except InputError:
+        return None
     by_player = document.value.values() if isinstance(document.value, dict) else [None]
-    is_independent = all(isinstance(own, dict) for own in by_player)
-    return document if is_independent else declared
+    return document if all(isinstance(own, dict) for own in by_player) else None
 
 
 def _names_probability(start: str) -> bool:
@@ -122,13 +129,20 @@ def _is_play(entry: Any) -> bool:
     return has_counts if "counts" in entry else isinstance(entry.get("actions"), Mapping)
 
 
-def _table_of_plays(plays: list[Any], name: str) -> dict[str, list[Any]]:
+def _table_of_plays(plays: list[Any], name: str, roles: Sequence[str]) -> dict[str, list[Any]]:
+    """The table that would be written for these plays."""
     rows = []
+    absent: dict[str, Any] = {PROBABILITY: None}  # each column, and its value for a play that does not mention it
     for play in plays:
         play = play if isinstance(play, Mapping) else getattr(play, "__dict__", {})
         if not _is_play(play):
             raise InputError(f"{name}: each entry of a list needs a probability, and actions or counts")
-        counts = {f"{role}:{action}": n for role, own in play.get("counts", {}).items() for action, n in own.items()}
-        rows.append({**play.get("actions", {}), **counts, PROBABILITY: play[PROBABILITY]})
-    titles = dict.fromkeys([PROBABILITY, *(title for row in rows for title in row)])
-    return {title: [row.get(title, 0 if ":" in title else None) for row in rows] for title in titles}
+        counts = {
+            count_title(str(role), str(action), roles): players
+            for role, own in play.get("counts", {}).items()
+            for action, players in own.items()
+        }
+        actions = {seat_title(str(seat)): escaped(str(action)) for seat, action in play.get("actions", {}).items()}
+        rows.append({**actions, **counts, PROBABILITY: play[PROBABILITY]})
+        absent |= dict.fromkeys(actions) | dict.fromkeys(counts, 0)
+    return {title: [row.get(title, default) for row in rows] for title, default in absent.items()}

@@ -18,9 +18,23 @@ from sirv_cli.logs.coder import ActionCoder
 from sirv_cli.logs.distribution import PROBABILITY, Distribution, normalised
 from sirv_cli.logs.plays import RoleColumns
 from sirv_cli.tables.batches import Batch, Request
-from sirv_cli.tables.fields import Header, escaped, label, unescaped
+from sirv_cli.tables.fields import Header, escaped, label, tidy, unescaped
 from sirv_cli.tables.opening import open_table
 from sirv_cli.tables.writing import replacing
+
+ROWS = "rows"  # a plan's column of numbers
+
+
+def seat_title(seat: str) -> str:
+    """A named seat's column. It gets an apostrophe if it would pass for a formula, or for the column of numbers."""
+    return "'" + seat if tidy(seat).lstrip("'").casefold() in (PROBABILITY, ROWS) else escaped(seat)
+
+
+def count_title(role: str, action: str, roles: Sequence[str]) -> str:
+    """ROLE:LABEL; with a space after the colon if it would otherwise pass for a column of a role with a longer name."""
+    title = f"{role}:{action}"
+    is_claimed = any(len(other) > len(role) and title.startswith(f"{other}:") for other in roles)
+    return escaped(f"{role}: {action}" if is_claimed else title)
 
 
 def read_joint(
@@ -31,7 +45,10 @@ def read_joint(
     counted = _count_columns(header, roles) if pooled else []
     by_counts = any(counted)
     seat_columns = [list(role.actions) if pooled else [role.name] for role in roles]
-    seat_columns = [[name if header.matching(name) else escaped(name) for name in own] for own in seat_columns]
+    if all(header.matching(seat_title(name)) for own in seat_columns for name in own):
+        seat_columns = [list(map(seat_title, own)) for own in seat_columns]
+    else:  # a table that the user made may lack the apostrophes
+        seat_columns = [[name if header.matching(name) else escaped(name) for name in own] for own in seat_columns]
     if pooled and not by_counts and not header.matching(seat_columns[0][0]):
         example = quote(f"{roles[0].name}:{a_label}")
         raise InputError(f"{source}: expected a column of counts for each action, named like {example}")
@@ -107,16 +124,20 @@ def _seats_from_counts(batch: Batch, role: RoleColumns, titles: list[str]) -> In
     return actions.repeat(counts.astype(np.int64).ravel()).reshape(batch.rows, -1)
 
 
-def write_joint(path: Path, game: LabelledGame, values: Any, title: str) -> None:
-    """A CSV of the cells that have a value (C,), largest first, with the values in a last column called `title`."""
+def write_joint(path: Path, game: LabelledGame, values: Any, title: str, marked: bool) -> None:
+    """A CSV of the cells that have a value (C,), largest first, with the values in a last column called `title`.
+
+    It is `marked` as UTF-8 if it will be read back under another --encoding, and is more than ASCII.
+    """
+    marked = marked and not all(f"{role}{action}".isascii() for role, action in game.deviations)
     order = largest_first(values)
     if game.pooled:
-        header = [f"{name}:{action}" for name, own in zip(game.names, game.labels, strict=True) for action in own]
+        header = [count_title(role, action, game.names) for role, action in game.deviations]
         rows = game.space.counts_in(order).tolist()
     else:
-        header = list(game.names)
+        header = list(map(seat_title, game.names))
         rows = [list(map(escaped, profile.values())) for profile in game.profiles(order)]
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*map(escaped, header), title])
+        writer.writerow([*header, title])
         writer.writerows([*row, value] for row, value in zip(rows, values[order].tolist(), strict=True))

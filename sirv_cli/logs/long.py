@@ -15,7 +15,8 @@ from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote
 from sirv_cli.log_options import LogOptions
 from sirv_cli.logs.keys import MAX_GROUPS, KeyColumns
-from sirv_cli.logs.plays import SOLE_ROLE, Plays, RoleColumns, checked_payoffs, made_up_roles
+from sirv_cli.logs.plays import SOLE_ROLE, Plays, RoleColumns, checked_payoffs, made_up_roles, note_incomplete
+from sirv_cli.tables import advice
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import label, label_order
@@ -55,13 +56,18 @@ class _PlayerRows:
         labels = {column: _Labels() for column in (options.actions[0], options.split_column) if column}
         numbers: dict[str, list[Any]] = {column: [] for column in (options.payoffs[0], options.propensity) if column}
         self.keys = KeyColumns([*options.play, *options.cluster])
-        groups, places = _Labels(), []
+        groups, places, incomplete = _Labels(), [], []
         for batch in batches:
-            batch.numbers[options.payoffs[0]] = checked_payoffs(batch, options.payoffs[0], options.payoff_range)
-            for column, texts in labels.items():
-                texts.add(batch, column)
-            for column, parts in numbers.items():
-                parts.append(np.array(batch.numbers[column]))  # a copy, so that the batch's buffers are freed
+            incomplete.append(np.full(batch.rows, batch.incomplete))
+            if batch.incomplete:  # its rows only show which plays to leave out, so any value will do
+                for parts in (*(texts.parts for texts in labels.values()), *numbers.values()):
+                    parts.append(np.zeros(batch.rows, dtype=np.uint8))
+            else:
+                batch.numbers[options.payoffs[0]] = checked_payoffs(batch, options.payoffs[0], options.payoff_range)
+                for column, texts in labels.items():
+                    texts.add(batch, column)
+                for column, parts in numbers.items():
+                    parts.append(np.array(batch.numbers[column]))  # a copy, so that the batch's buffers are freed
             self.keys.add(batch)
             if self.group_column:
                 groups.add(batch, self.group_column, label)
@@ -73,7 +79,7 @@ class _PlayerRows:
             self.decimal_comma, self.place_word = batch.decimal_comma, "row" if batch.lines is None else "line"
         if not places:
             raise InputError(f"{source}: no rows under the header")
-        self.places = _joined(places)
+        self.places, self.incomplete = _joined(places), _joined(incomplete)
         self.labels = {column: Coded(_joined(texts.parts), list(texts.numbers)) for column, texts in labels.items()}
         self.numbers = {column: _joined(parts) for column, parts in numbers.items()}
         self.group_names = sorted(groups.numbers, key=label_order) or [SOLE_ROLE]
@@ -102,26 +108,47 @@ def long_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
     plays //= len(rows.group_names)
     starts = np.flatnonzero(np.concatenate([[True], plays[1:] != plays[:-1]]))
     del plays
-    players = _checked_players(rows, order, starts)
-    roles = made_up_roles(players)
+    players = _usual_players(rows, order, starts)
+    if options.drop_incomplete:
+        order, starts = _without_incomplete(rows, order, starts, players)
+    _refuse_irregular(rows, order, starts, players)
+    roles = made_up_roles(dict(zip(rows.group_names, players.tolist(), strict=True)))
     return Plays(source, roles, options.has_roles, _batches(rows, order.reshape(len(starts), -1), roles))
 
 
-def _checked_players(rows: _PlayerRows, order: Ints, starts: Ints) -> dict[str, int]:
-    """Each seat's or role's number of players. A play with other numbers than most is refused."""
+def _takers(rows: _PlayerRows, order: Ints, starts: Ints) -> Iterator[Ints]:
+    """For each seat or role, its number of rows in each play."""
+    groups = rows.groups.take(order)
+    return (np.add.reduceat(groups == group, starts, dtype=np.int64) for group in range(len(rows.group_names)))
+
+
+def _usual_players(rows: _PlayerRows, order: Ints, starts: Ints) -> Ints:
+    """Each seat's or role's number of players in most plays; of tied numbers, the larger."""
+    plays_with_count = map(np.bincount, _takers(rows, order, starts))
+    usual = np.array([len(plays) - 1 - plays[::-1].argmax() for plays in plays_with_count])
+    return np.minimum(usual, 1) if rows.options.seat else usual
+
+
+def _without_incomplete(rows: _PlayerRows, order: Ints, starts: Ints, usual: Ints) -> tuple[Ints, Ints]:
+    """The order and starts of the other plays. One that has a player too many is kept, to be refused."""
+    sizes = np.diff(starts, append=len(order))
+    dropped = np.logical_or.reduceat(rows.incomplete.take(order), starts) | (sizes < usual.sum())
+    for takers, players in zip(_takers(rows, order, starts), usual, strict=True):
+        dropped &= takers <= players
+    note_incomplete(rows.source, int(dropped.sum()), len(starts))
+    kept = sizes[~dropped]
+    return order[np.repeat(~dropped, sizes)], kept.cumsum() - kept
+
+
+def _refuse_irregular(rows: _PlayerRows, order: Ints, starts: Ints, usual: Ints) -> None:
+    """Name a play that has other numbers of players than most."""
     groups, sizes, names = rows.groups.take(order), np.diff(starts, append=len(order)), rows.group_names
-    usual = np.zeros(len(names), dtype=np.int64)
-    for group in range(len(names)):
-        plays_with_count = np.bincount(np.add.reduceat(groups == group, starts, dtype=np.int64))
-        usual[group] = len(plays_with_count) - 1 - plays_with_count[::-1].argmax()  # of tied counts, the larger
-    if rows.options.seat:
-        usual = np.minimum(usual, 1)
     seating = np.repeat(np.arange(len(names)), usual)
     wrong = sizes != len(seating)
     if not wrong.any():
         wrong = (groups.reshape(len(starts), -1) != seating).any(axis=1)
     if not wrong.any():
-        return dict(zip(names, usual.tolist(), strict=True))
+        return
 
     play = int(wrong.argmax())
     own = slice(starts[play], starts[play] + sizes[play])
@@ -133,6 +160,7 @@ def _checked_players(rows: _PlayerRows, order: Ints, starts: Ints) -> dict[str, 
     if not usual[group]:
         fault = "extra, or that name is misspelt"
     others = f" {wrong.sum() - 1:,} other plays are irregular too." if wrong.sum() > 1 else ""
+    others += f" {advice.DROP_INCOMPLETE}." if fault == "missing" else ""
     raise InputError(
         f"{rows.source}: {rows.name(order[own])} has {found[group]} row{'' if found[group] == 1 else 's'}{who}, "
         f"and {expected}; a player is {fault}.{others}"

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli import notices
 from sirv_cli.arrays import Floats
+from sirv_cli.errors import InputError
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import label_order
 
@@ -66,3 +68,10 @@ def checked_payoffs(batch: Batch, column: str, payoff_range: tuple[float, float]
         cause = f"{str(stored[row]).removesuffix('.0')} is outside the payoff range [{low:.15g}, {high:.15g}]"
         raise batch.error(row, column, f"{cause}; declare the range with --payoff-range LO HI")
     return stored if stored.dtype == np.float64 else np.clip(stored.astype(np.float64), low, high)
+
+
+def note_incomplete(source: str, dropped: int, plays: int) -> None:
+    """Say what --drop-incomplete did."""
+    if plays and dropped == plays:
+        raise InputError(f"{source}: all {plays:,} plays lack an action or a payoff")
+    notices.note(f"--drop-incomplete left out {dropped:,} of {plays:,} plays, which lack an action or a payoff.")

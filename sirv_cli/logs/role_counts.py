@@ -1,4 +1,4 @@
-"""The role-count JSON of EGTAOnline and gameanalysis.
+"""The role-count JSON of gameanalysis.
 
 `players` maps each role to its number of players, and `strategies` to its list of names. Each entry of `profiles`
 maps each role to a list of `[strategy, count, payoffs]`, where `payoffs` is one number or a list with one per run.
@@ -13,10 +13,12 @@ import numpy as np
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
+from sirv_cli.logs.egtaonline import as_role_counts
 from sirv_cli.logs.plays import Plays, RoleColumns, made_up_roles
-from sirv_cli.tables.batches import BATCH_VALUES, Batch
+from sirv_cli.tables.batches import BATCH_ROWS, BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import label, label_order, tidy
+from sirv_cli.tables.opening import OpenTable
 
 _LARGEST = 1e300
 
@@ -27,7 +29,16 @@ class _Profile(NamedTuple):
     payoffs: Floats  # (runs, seats)
 
 
+def role_count_game(table: OpenTable) -> dict[str, Any] | None:
+    """The file's contents, if they are meant as a role-count game or as an export of EGTAOnline."""
+    document = table.json_object or {}
+    keys = document.keys() & {"players", "strategies", "roles", "profiles"}
+    return document if len(keys) > 1 else None
+
+
 def role_count_plays(source: str, document: dict[str, Any]) -> Plays:
+    if "roles" in document and "players" not in document:
+        document = as_role_counts(source, document)
     for key, kind in (("players", dict), ("strategies", dict), ("profiles", list)):
         if not isinstance(document.get(key), kind) or not document[key]:
             raise InputError(f"{source}: a role-count game needs players, strategies and profiles; {key} is missing")
@@ -102,7 +113,7 @@ def _batches(
     for profile in profiles:
         waiting.append(profile)
         values += profile.payoffs.size
-        if values >= BATCH_VALUES:
+        if values >= BATCH_VALUES or len(waiting) >= BATCH_ROWS:
             yield _batch(source, waiting, roles, strategies)
             waiting, values = [], 0
     if values:

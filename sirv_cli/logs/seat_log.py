@@ -17,6 +17,7 @@ from sirv_cli.logs.coder import Permitted, sorted_game
 from sirv_cli.logs.distribution import OBSERVED, UNIFORM, Distribution, keyword, normalised
 from sirv_cli.logs.distribution_files import read_distribution
 from sirv_cli.logs.policy import Policy
+from sirv_cli.logs.role_counts import role_count_game
 from sirv_cli.logs.shapes import read_plays
 from sirv_cli.logs.tallied import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.logs.tally import Tally, first_rows
@@ -41,7 +42,7 @@ class SeatLog:
 def read_seat_log(table: Any, options: LogOptions, logging: Any, seed: int) -> SeatLog:
     """`logging` is "uniform", "observed" or a declaration; or None if the options name a propensity column."""
     with open_table(table, "log", options.encoding) as stored:
-        if stored.json_object is not None:
+        if role_count_game(stored):
             raise InputError(f"{stored.source}: {USE_RECOMMEND}")
         plays = read_plays(stored, options)
         if (players := len(plays.roles)) > MAX_PLAYERS:

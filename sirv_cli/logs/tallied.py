@@ -137,6 +137,8 @@ def tally_log(
         raise InputError(f"{plays.source}: no rows under the header")
     tally.finish()
     seats.warn(tally)
+    if options.drop_incomplete and any("NA" in labels for labels in tally.coder.labels):
+        notices.warn("'NA' was read as an action's label. Only a blank action makes a play incomplete.")
     for doubt in tally.coder.doubts():
         notices.warn(doubt)
     return TalliedLog(plays, tally)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.plays import SOLE_ROLE, Plays, checked_payoffs, named_seats, roles_by_name
+from sirv_cli.logs.plays import SOLE_ROLE, Plays, checked_payoffs, named_seats, note_incomplete, roles_by_name
 from sirv_cli.tables.batches import Batch
 
 ROUNDING = 1e-6  # of the range; what subtracting a single-precision payoff from the constant can add
@@ -13,6 +13,8 @@ ROUNDING = 1e-6  # of the range; what subtracting a single-precision payoff from
 
 def wide_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Plays:
     payoffs = list(options.payoffs)
+    if options.drop_incomplete:
+        batches = _complete(source, batches)
     if options.constant_sum is not None:
         payoffs.append(f"{options.constant_sum:.15g} - {payoffs[0]}")
         batches = _with_second_payoff(batches, options, options.constant_sum, payoffs[1])
@@ -31,3 +33,14 @@ def _with_second_payoff(batches: Iterator[Batch], options: LogOptions, total: fl
         inside = np.clip(second, low, high)
         batch.numbers[title] = np.where(np.abs(second - inside) <= ROUNDING * unit, inside, second)
         yield batch
+
+
+def _complete(source: str, batches: Iterator[Batch]) -> Iterator[Batch]:
+    dropped = plays = 0
+    for batch in batches:
+        plays += batch.rows
+        if batch.incomplete:
+            dropped += batch.rows
+        else:
+            yield batch
+    note_incomplete(source, dropped, plays)

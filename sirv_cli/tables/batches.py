@@ -1,22 +1,22 @@
 """A table arrives as batches of rows, whatever it was stored in. Every reader makes them with a `Batcher`."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from sirv_cli.arrays import Floats
+from sirv_cli.arrays import Bools, Floats
 from sirv_cli.errors import InputError, quote
-from sirv_cli.tables import columns
+from sirv_cli.tables import advice, columns
 from sirv_cli.tables.columns import Coded
-from sirv_cli.tables.fields import Numbers, find_columns, tidy
+from sirv_cli.tables.fields import Numbers, find_columns, is_missing, tidy
 from sirv_cli.tables.filters import RowFilter
 
 BATCH_ROWS = 131_072
 BATCH_VALUES = 2**21  # a batch of a very wide table has fewer rows
-LABEL_ROWS = 5  # text in a column of numbers, this near the header, may be a row of labels
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ class Request:
     skip_rows: int = 0
     where: RowFilter = field(default_factory=RowFilter)
     beside: Mapping[str, pa.Array] = field(default_factory=dict)  # requested columns that the table does not hold
+    may_lack: Sequence[str] = ()  # a row with a blank in any of these is incomplete
+    drop_incomplete: bool = False  # such rows come in batches of their own, and are not refused
+    read_if_incomplete: Sequence[str] = ()  # the columns that those batches have
 
     @property
     def numeric(self) -> list[str]:
@@ -44,6 +47,10 @@ class Request:
         """Those to find in the table. A filter may use a column that is requested anyway."""
         own = [name for name in (*self.labels, *self.keys) if name not in self.beside] + self.numeric
         return own + [name for name in self.where.wanted if name not in own]
+
+    @property
+    def filter_only(self) -> set[str]:
+        return self.where.wanted.keys() - {*self.labels, *self.keys, *self.numeric}
 
     @property
     def folded_columns(self) -> set[str]:
@@ -70,6 +77,7 @@ class Batch:
     numbers: dict[str, Floats] = field(default_factory=dict)  # each in the precision that it was stored in
     keys: dict[str, pa.Array] = field(default_factory=dict)
     name_row: Callable[[int], str] | None = None  # for rows that were put together from others
+    incomplete: bool = False  # its rows lack a value, and the request drops them
 
     @property
     def rows(self) -> int:
@@ -105,51 +113,97 @@ class Batcher:
                 raise InputError(f"{name}: {len(whole):,} values, but {self.source} has more rows")
         numbers: Any = range(self.rows_before + 1, self.rows_before + rows + 1)
         self.rows_before += rows
-        decimal_comma = self.style.mark == ","
-        name = ""
-        try:
-            filtered = {}
-            for name in request.where.wanted:
-                filtered[name] = columns.coded(arrays[name])
-            if (kept := request.where.apply(filtered, rows, decimal_comma)) is not None:
-                arrays = {title: column.take(kept) for title, column in arrays.items()}
-                numbers, lines = kept + numbers.start, None if lines is None else np.asarray(lines)[kept]
-            batch = Batch(self.source, numbers, lines, self.header, decimal_comma)
-            for name, column in arrays.items() if batch.rows else ():
-                self._read(batch, name, column)
-        except pa.ArrowNotImplementedError:
-            raise InputError(f"{self.source}: column {quote(name)} holds {arrays[name].type}") from None
-        if batch.rows:
+        filtered = {name: self._coded(name, arrays[name]) for name in request.where.wanted}
+        kept = request.where.apply(filtered, rows, self.style.mark == ",")
+        chosen = [(kept, False)]
+        if request.drop_incomplete and (lacking := self._lacking(arrays)).any():
+            kept = np.arange(rows) if kept is None else kept
+            chosen = [(kept[~lacking[kept]], False), (kept[lacking[kept]], True)]
+        for own, incomplete in chosen:
+            batch = Batch(self.source, numbers, lines, self.header, self.style.mark == ",", incomplete=incomplete)
+            if own is not None:
+                own_lines: Any = None if lines is None else np.asarray(lines)[own]
+                batch.row_numbers, batch.lines = own + numbers.start, own_lines
+            if not batch.rows:
+                continue
+            # Numbers first: text among them says more about what is wrong with a row than a blank label does.
+            names = sorted(arrays, key=lambda name: name not in request.numeric)
+            for name in request.read_if_incomplete if incomplete else names:
+                with self._naming_the_type(name, arrays[name]):
+                    self._read(batch, name, arrays[name] if own is None else arrays[name].take(own))
             yield batch
+
+    @contextmanager
+    def _naming_the_type(self, name: str, column: pa.Array) -> Iterator[None]:
+        try:
+            yield
+        except pa.ArrowNotImplementedError:
+            hint = f". {advice.flatten(name)}" if pa.types.is_nested(column.type) else ""
+            raise InputError(f"{self.source}: column {quote(name)} holds {column.type}{hint}") from None
+
+    def _coded(self, name: str, column: pa.Array) -> Coded:
+        with self._naming_the_type(name, column):
+            return columns.coded(column)
+
+    def _lacking(self, arrays: Mapping[str, pa.Array]) -> Bools:
+        """Which rows are incomplete. `NA` is no number, but it is a label like any other."""
+        lacking = []
+        for name in self.request.may_lack:
+            is_numeric = name in self.request.numeric
+            with self._naming_the_type(name, arrays[name]):
+                values = columns.typed_numbers(arrays[name]) if is_numeric else None
+            if values is None:
+                found = self._coded(name, arrays[name])
+                blank = [is_missing(text) if is_numeric else not tidy(text) for text in found.fields]
+                lacking.append(np.array(blank, dtype=bool).take(found.codes))
+            else:
+                lacking.append(np.isnan(values))
+        return np.logical_or.reduce(lacking)
+
+    def _missing(self, batch: Batch, row: int, name: str, cause: str = "the value is missing") -> InputError:
+        return batch.error(row, name, f"{cause}. {advice.DROP_INCOMPLETE}" if name in self.request.may_lack else cause)
 
     def _read(self, batch: Batch, name: str, column: pa.Array) -> None:
         if name in self.request.labels:
-            batch.labels[name] = columns.coded(column)
+            batch.labels[name] = found = columns.coded(column)
+            for code, text in enumerate(found.fields if name in self.request.may_lack else ()):
+                if not tidy(text):
+                    raise self._missing(batch, found.first_row(code), name)
         elif name in self.request.keys:
             batch.keys[name] = keys = columns.keys(column)
             if keys.null_count:
-                raise batch.error(keys.is_null().to_pylist().index(True), name, "the value is missing")
+                raise self._missing(batch, keys.is_null().to_pylist().index(True), name)
         elif name in self.request.numbers or name in self.request.probabilities:
             values = columns.typed_numbers(column)
             if values is None:
                 values = self._parse(batch, name, columns.coded(column))
             if not (finite := np.isfinite(values)).all():
                 row = int(finite.argmin())
-                raise batch.error(row, name, f"the value is {'missing' if np.isnan(values[row]) else 'infinite'}")
+                if np.isnan(values[row]):
+                    raise self._missing(batch, row, name)
+                raise batch.error(row, name, "the value is infinite")
             batch.numbers[name] = values
 
     def _parse(self, batch: Batch, name: str, column: Coded) -> Floats:
         read = self.style.read if name in self.request.numbers else self.style.probability
-        values = np.empty(len(column.fields))
+        values, causes = np.empty(len(column.fields)), {}
         for code, text in enumerate(column.fields):
             try:
                 values[code] = read(text)
             except InputError as error:
-                row, cause = column.first_row(code), str(error)
-                if batch.row_numbers[row] <= LABEL_ROWS and cause.endswith("not a number"):
-                    cause += "; to pass over rows of labels under the header, use --skip-rows N"
-                raise batch.error(row, name, cause) from None
-        return values[column.codes]
+                causes[code] = str(error)
+        if not causes:
+            return values[column.codes]
+
+        rows = np.flatnonzero(np.isin(column.codes, list(causes)))
+        row, code = int(rows[0]), int(column.codes[rows[0]])
+        text, cause = column.fields[code], causes[code]
+        if is_missing(text):
+            raise self._missing(batch, row, name, cause)
+        is_text = [at for at in rows.tolist() if not is_missing(column.fields[column.codes[at]])]
+        leads = batch.row_numbers[is_text[-1]] == len(is_text) <= min(advice.LABEL_ROWS, batch.rows - 1)
+        hint = advice.for_text(name, text, leads) if cause.endswith("not a number") else ""
+        raise batch.error(row, name, f"{cause}. {hint}" if hint else cause)
 
 
 def from_arrow(source: str, pieces: Iterable[Any], request: Request, header: Sequence[str] = ()) -> Iterator[Batch]:
@@ -167,9 +221,9 @@ def from_arrow(source: str, pieces: Iterable[Any], request: Request, header: Seq
 def from_records(
     source: str, request: Request, header: Sequence[str], runs: Iterable[tuple[Any, Sequence[Sequence[Any]]]]
 ) -> Iterator[Batch]:
-    """Batches from runs of rows of Python values. A run is its rows' lines, and the rows."""
+    """Batches from runs of rows of Python values. A run is its rows' lines, and their requested values."""
     batcher = Batcher(source, request, header, request.plain_style)
-    positions, numeric = find_columns(request.columns, header, source), set(request.numeric)
+    positions, numeric = {name: at for at, name in enumerate(request.columns)}, set(request.numeric)
     for lines, rows in runs:
         stored = {
             name: columns.from_python([row[at] for row in rows], name in numeric) for name, at in positions.items()

@@ -7,17 +7,17 @@ import sys
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sirv_cli.tables.fields import label
+from sirv_cli.tables.fields import key_name
 
 _GLANCE = 2_048  # rows
-_PLAIN_TYPES = (str, int, float, bool, np.str_, np.integer, np.floating, np.bool_)
-# Most keys need no respelling: whole numbers, and plain words with a digit and a letter that no number holds.
-_ALREADY_A_LABEL = r"^(0|-?[1-9][0-9]*|[0-9eE.+-]*[A-DF-Za-df-z_/:][!-~]*[0-9][!-~]*)$"
+_PLAIN_TYPES = (str, bytes, int, float, bool, np.str_, np.integer, np.floating, np.bool_)
+_NEEDS_RESPELLING = r"^$|[^!-~]|\.0$"  # most keys do not, and are never looked at one by one
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,10 @@ def plain(column: Any) -> pa.Array:
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pa.types.is_string_view(column.type):
         return column.cast(pa.large_string())
+    if getattr(column.type, "extension_name", "") == "arrow.uuid":
+        return pa.array(
+            [None if raw is None else str(UUID(bytes=raw)) for raw in column.storage.to_pylist()], pa.string()
+        )
     if pa.types.is_dictionary(column.type):
         return pa.DictionaryArray.from_arrays(column.indices.cast(pa.int32()), plain(column.dictionary), safe=False)
     return column
@@ -61,6 +65,10 @@ def coded(column: pa.Array) -> Coded:
         column = pa.array(_texts(column), pa.string())
     encoded = pc.dictionary_encode(column, null_encoding="encode")
     return Coded(encoded.indices.to_numpy(), _texts(encoded.dictionary))
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
 
 def _is_interval(kind: pa.DataType) -> bool:
@@ -83,7 +91,7 @@ def _texts(values: pa.Array) -> list[str]:
 def typed_numbers(column: pa.Array) -> Any:
     """The column as floats of its own precision, NaN where missing; None if it holds text."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    if pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_binary(kind):
+    if is_text(kind) or pa.types.is_binary(kind):
         return None
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
@@ -105,10 +113,15 @@ def keys(column: pa.Array) -> pa.Array:
         return column.cast(pa.int64())
     if pa.types.is_dictionary(column.type):
         return keys(column.dictionary).take(column.indices)
-    is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
-    if not is_text or column.null_count or not pc.all(pc.match_substring_regex(column, _ALREADY_A_LABEL)).as_py():
+    if pa.types.is_binary(column.type) or pa.types.is_fixed_size_binary(column.type):
+        column = pa.array([raw.hex() if raw else None for raw in column.to_pylist()], pa.string())
+    if (
+        not is_text(column.type)
+        or column.null_count
+        or pc.any(pc.match_substring_regex(column, _NEEDS_RESPELLING)).as_py()
+    ):
         found = coded(column)
-        column = pa.array([label(field) or None for field in found.fields], pa.string()).take(found.codes)
+        column = pa.array([key_name(field) or None for field in found.fields], pa.string()).take(found.codes)
     try:
         whole = column.cast(pa.int64())
     except pa.ArrowInvalid:
@@ -126,7 +139,9 @@ def from_python(values: Any, numeric: bool) -> pa.Array:
         indices = pa.array(categorical.codes.astype(np.int32), mask=categorical.codes < 0)
         return pa.DictionaryArray.from_arrays(indices, from_python(categorical.categories, numeric))
     if hasattr(values, "to_arrow"):  # a polars Series
-        return plain(values.to_arrow())
+        if kind not in ("Int128", "UInt128", "Object"):  # which Arrow has no type for
+            return plain(values.to_arrow())
+        values, kind = values.to_list(), "object"
     types = set(map(type, values)) - {type(None)} if kind == "object" else set()
     if not kind.startswith("interval") and len(types) <= 1 and all(issubclass(one, _PLAIN_TYPES) for one in types):
         try:

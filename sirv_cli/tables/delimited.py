@@ -5,6 +5,7 @@ makes sense of it or names the line at fault.
 """
 
 import itertools
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -19,10 +20,10 @@ from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch, Batcher, Request
 from sirv_cli.tables.fields import Merit, Numbers, find_columns, header_merit, tidy
 from sirv_cli.tables.records import Record, Records, has_lost_its_way, may_mislead_pyarrow
+from sirv_cli.tables.stacked import HEADER_ROWS, LaterHeaders, named_width, warn_of_rows_above
 from sirv_cli.tables.text import MAX_LINE, line_blocks
 
 BLOCK_CHARACTERS = 2**22
-HEADER_ROWS = 200  # how far down the header may be
 DELIMITERS = ",;\t|"
 _SAMPLE_ROWS = 2_000  # that show the decimal mark
 _SLOW_ROWS = 20_000
@@ -34,11 +35,6 @@ class _Layout:
     delimiter: str
     header: Record
     positions: dict[str, int]
-
-    @property
-    def width(self) -> int:
-        """The number of fields up to the last named column."""
-        return max(index for index, title in enumerate(self.header.fields) if tidy(title)) + 1
 
 
 class _Parsed(NamedTuple):
@@ -56,23 +52,25 @@ def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
     first_block, lines_before = _pass_to_data(top, blocks, layout, request.skip_rows)
     style = _number_style(first_block, layout, request)
     batcher = Batcher(source, request, layout.header.fields, style)
+    later_headers = LaterHeaders(source, layout.header.fields, layout.positions, request)
 
     # The pool is held here, so that a refusal shuts it at once and not when the garbage collector gets to it.
     with ThreadPoolExecutor(_THREADS) as pool:
         parsed = _parse_ahead(pool, itertools.chain([first_block], blocks), layout, style, request)
         for block, line_ends, table in parsed:
-            if table is not None:
+            if table is not None and not later_headers.must_see_every_row:
                 lines = range(lines_before + 1, lines_before + 1 + table.num_rows)
                 yield from batcher.batches(dict(zip(layout.positions, table.columns, strict=True)), lines)
                 lines_before += line_ends
             else:
                 records = Records(block, (later.block for later in parsed), lines_before, layout.delimiter)
-                yield from _slow_batches(batcher, records, layout)
+                yield from _slow_batches(batcher, records, layout, later_headers)
                 lines_before = records.lines_read
+    later_headers.finish()
 
 
-def _slow_batches(batcher: Batcher, records: Records, layout: _Layout) -> Iterator[Batch]:
-    rows = _wanted_fields(batcher.source, records, layout)
+def _slow_batches(batcher: Batcher, records: Records, layout: _Layout, later_headers: LaterHeaders) -> Iterator[Batch]:
+    rows = _wanted_fields(batcher.source, records, layout, later_headers)
     while run := list(itertools.islice(rows, _SLOW_ROWS)):
         columns = (pa.array(fields, pa.string()) for fields in zip(*(fields for _, fields in run), strict=True))
         yield from batcher.batches(dict(zip(layout.positions, columns, strict=True)), [line for line, _ in run])
@@ -109,7 +107,10 @@ def _find_header(source: str, top: bytes, request: Request) -> _Layout:
         raise InputError(f"{source}: the file is empty")
     delimiter, header = best
     # Padding after a closing quote is part of the field here, and is tidied away with the other stray spaces.
-    return _Layout(delimiter, header, find_columns(request.columns, header.fields, f"{source}, line {header.line}"))
+    positions = find_columns(request.columns, header.fields, f"{source}, line {header.line}")
+    above = itertools.takewhile(lambda record: record.line < header.line, Records(top, iter(()), 0, delimiter))
+    warn_of_rows_above(source, [record.fields for record in above], header.fields, header.line)
+    return _Layout(delimiter, header, positions)
 
 
 def _pass_to_data(top: bytes, blocks: Iterator[bytes], layout: _Layout, skip_rows: int) -> tuple[bytes, int]:
@@ -142,10 +143,24 @@ def _parse_ahead(
     kinds |= dict.fromkeys(set(request.numeric) - set(request.where.wanted), pa.float64())
     kinds |= dict.fromkeys(request.keys, pa.string())
     types = {str(index): kinds[name] for name, index in layout.positions.items()}
-    names = list(map(str, range(layout.width)))
+    names = list(map(str, range(named_width(layout.header.fields))))
     conversion = pyarrow.csv.ConvertOptions(
-        column_types=types, include_columns=list(types), null_values=[], decimal_point=style.mark
+        column_types=types,
+        include_columns=list(types),
+        null_values=["", "NA"] if request.drop_incomplete else [],
+        decimal_point=style.mark,
     )
+    titles = {tidy(title).casefold() for title in layout.header.fields}
+    empty_row = re.compile(rb'^[ \t"%s]*\n' % re.escape(layout.delimiter.encode()), re.MULTILINE)
+
+    def needs_a_closer_look(block: bytes, table: pa.Table) -> bool:
+        """Text in a column of numbers fails the parse. These are the odd rows that do not."""
+        if request.drop_incomplete and empty_row.search(block + b"\n" * (not block.endswith(b"\n"))):
+            return True
+        if request.numeric:
+            return False
+        labels = (table[str(layout.positions[name])].unique() for name in request.labels if name in layout.positions)
+        return all(any(tidy(text).casefold() in titles for text in own.to_pylist()) for own in labels)
 
     def parse(block: bytes) -> _Parsed:
         # NumPy counts several times faster than bytes.count, and lets other threads run.
@@ -162,7 +177,7 @@ def _parse_ahead(
         except pa.ArrowInvalid:
             return _Parsed(block, line_ends, None)
         one_row_a_line = table.num_rows == line_ends + (not block.endswith(b"\n"))
-        return _Parsed(block, line_ends, table if one_row_a_line else None)
+        return _Parsed(block, line_ends, table if one_row_a_line and not needs_a_closer_look(block, table) else None)
 
     queue: deque[Future[_Parsed]] = deque()
     for block in filter(None, blocks):
@@ -172,17 +187,21 @@ def _parse_ahead(
     yield from (future.result() for future in queue)
 
 
-def _wanted_fields(source: str, records: Records, layout: _Layout) -> Iterator[tuple[int, list[str]]]:
+def _wanted_fields(
+    source: str, records: Records, layout: _Layout, later_headers: LaterHeaders
+) -> Iterator[tuple[int, list[str]]]:
     """Each row's line and requested fields. Rows with nothing in any field are passed over."""
-    width, positions = layout.width, list(layout.positions.values())
     for record in records:
+        width = later_headers.width
         if records.unclosed or has_lost_its_way(record, layout.delimiter, width):
             raise InputError(f"{source}, line {record.line}: a quote is misplaced or never closed")
         fields = record.fields
+        if later_headers.passes_over(fields, record.line):
+            continue
         if len(fields) > width and tidy("".join(fields[width:])):
             raise InputError(
                 f"{source}, line {record.line}: {len(fields)} fields under a header of {width}; "
                 f"a value that holds {quote(layout.delimiter)} needs quotes"
             )
         if tidy("".join(fields)):
-            yield record.line, [fields[index] if index < len(fields) else "" for index in positions]
+            yield record.line, later_headers.wanted(fields, "")

@@ -13,6 +13,7 @@ from sirv_cli.errors import InputError, quote, suggest
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _ASCII_FORMS = {0x2212: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}  # minus, full width
 _NUMBER_LABEL = re.compile(r"-?((0|[1-9][0-9]*)(\.[0-9]+)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+MISSING_MARKS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-")
 _TRUTH_VALUES = {"true": "True", "false": "False"}
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -42,6 +43,21 @@ def comma_label(text: str) -> str:
     """A label in a file whose decimal mark is a comma."""
     text = label(text)
     return label(text.replace(",", ".")) if re.fullmatch(r"-?(0|[1-9][0-9]*),[0-9]+([eE][+-]?[0-9]+)?", text) else text
+
+
+def is_plain_number(text: str) -> bool:
+    return _PLAIN_NUMBER.fullmatch(text.strip()) is not None
+
+
+def key_name(text: str) -> str:
+    """The name of a play or a cluster. It is text, so `1.1` and `1.10` are two; only `1.0` is the same as `1`."""
+    text = tidy(text)
+    return text[:-2] if re.fullmatch(r"-?[0-9]+\.0", text) else text
+
+
+def is_missing(text: str) -> bool:
+    """Whether a field that should hold a number says that there is none."""
+    return tidy(text).casefold() in MISSING_MARKS
 
 
 def label_order(text: str) -> tuple[bool, float, str]:
@@ -151,7 +167,7 @@ class Numbers:
                 )
         text = text.replace(",", ".")
         if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-            raise InputError(f"{quote(field)} is a missing value or not a number")
+            raise InputError(f"{quote(field)} is {'a missing value, and ' if is_missing(field) else ''}not a number")
         return float(text)
 
     def probability(self, field: str) -> float:

@@ -12,11 +12,18 @@ from sirv_cli.tables.fields import find_columns
 
 
 def read_frame(source: str, table: Any, request: Request) -> Iterator[Batch]:
+    if hasattr(table, "get_columns"):  # a polars frame, of which only the columns that are used are converted
+        table = {column.name: column for column in table.get_columns()}
     if hasattr(table, "keys"):
         header = list(map(str, table.keys()))
         return from_arrow(source, [_named_columns(source, table, header, request)], request, header)
     if hasattr(table, "__arrow_c_stream__"):
-        return from_arrow(source, pa.RecordBatchReader.from_stream(table), request)
+        try:
+            return from_arrow(source, pa.RecordBatchReader.from_stream(table), request)
+        except pa.ArrowException as error:
+            raise InputError(
+                f"{source}: a column has a type that Arrow lacks ({error}); pass only those used"
+            ) from None
     advice = "; call its collect() first" if hasattr(table, "collect") else ""
     raise InputError(f"{source}: expected a path, a frame or a mapping of columns, not {type(table).__name__}{advice}")
 

@@ -1,18 +1,22 @@
-"""JSON: one object a line, or one whole document."""
+"""JSON: one object a line, an array of objects, or one whole document. The first two are streamed."""
 
 import itertools
 import json
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import IO, Any
 
 from sirv_cli.errors import InputError, quote
+from sirv_cli.tables import advice
 from sirv_cli.tables.batches import Batch, Request, from_records
-from sirv_cli.tables.fields import find_columns
-from sirv_cli.tables.text import line_blocks
+from sirv_cli.tables.fields import find_columns, tidy
+from sirv_cli.tables.text import MAX_LINE, line_blocks
 
-MAX_DOCUMENT_BYTES = 500_000_000
+MAX_DOCUMENT_BYTES = 100_000_000  # parsed, a document of short lists takes some 25 times as much
 BLOCK_CHARACTERS = 2**21
 _RUN_ROWS = 20_000
+_NOT_SPACE = re.compile(r"[^ \t\r\n\x1a]")
 
 Numbered = tuple[int | None, Any]  # a record, after its line if it has one of its own
 
@@ -45,8 +49,67 @@ def read_lines(source: str, file: IO[bytes], request: Request) -> Iterator[Batch
     return _from_objects(source, numbered, request)
 
 
-def read_array(source: str, objects: Sequence[Any], request: Request) -> Iterator[Batch]:
+def read_objects(source: str, objects: Iterable[Any], request: Request) -> Iterator[Batch]:
     return _from_objects(source, ((None, one) for one in objects), request)
+
+
+class ArrayItems:
+    """The items of the array that a file holds, parsed one at a time."""
+
+    def __init__(self, source: str, file: IO[bytes], encoding: str | None) -> None:
+        self._source = source
+        self._blocks = line_blocks(file, source, BLOCK_CHARACTERS, encoding, whole_lines=False)
+        self._text, self._at, self._lines_before = "", 0, 0
+
+    def __iter__(self) -> Iterator[Any]:
+        self._take("[")
+        if self._next_character() == "]":
+            self._take("]")
+        else:
+            yield self._value()
+            while self._take(",]") == ",":
+                yield self._value()
+        if self._next_character():
+            raise self._error(self._at, "text after the end of the array")
+
+    def _read_more(self) -> bool:
+        if (block := next(self._blocks, None)) is None:
+            return False
+        self._lines_before += self._text.count("\n", 0, self._at)
+        self._text, self._at = self._text[self._at :] + block.decode(), 0
+        return True
+
+    def _next_character(self) -> str:
+        """The next that is no space; empty at the end of the file."""
+        while (found := _NOT_SPACE.search(self._text, self._at)) is None:
+            self._at = len(self._text)
+            if not self._read_more():
+                return ""
+        self._at = found.start()
+        return found[0]
+
+    def _take(self, expected: str) -> str:
+        if not (found := self._next_character()) or found not in expected:
+            raise self._error(self._at, f"expected {' or '.join(expected)}")
+        self._at += 1
+        return found
+
+    def _value(self) -> Any:
+        self._next_character()
+        while True:
+            try:
+                value, self._at = _DECODER.raw_decode(self._text, self._at)
+            except json.JSONDecodeError as error:  # the value may go on in the next block
+                if len(self._text) - self._at > MAX_LINE or not self._read_more():
+                    raise self._error(error.pos, error.msg) from None
+            except (ValueError, RecursionError) as error:
+                raise self._error(self._at, str(error)[:100]) from None
+            else:
+                return value
+
+    def _error(self, at: int, cause: str) -> InputError:
+        line = self._lines_before + self._text.count("\n", 0, at) + 1
+        return InputError(f"{self._source}, line {line}: not valid JSON: {cause}")
 
 
 def _from_objects(source: str, numbered: Iterator[Numbered], request: Request) -> Iterator[Batch]:
@@ -58,18 +121,24 @@ def _from_objects(source: str, numbered: Iterator[Numbered], request: Request) -
             yield line, one
 
     objects = checked()
-    first = list(itertools.islice(objects, _RUN_ROWS))
+    named = request.folded_columns
+    is_named = cache(lambda key: tidy(key).casefold() in named)
+    # Of the values that are not asked for, only the first row's are held: they may be whole transcripts.
+    first = list(itertools.islice(objects, 1))
+    for line, one in itertools.islice(objects, _RUN_ROWS - 1):
+        first.append((line, {key: value if is_named(key) else None for key, value in one.items()}))
     header = list(dict.fromkeys(key for _, one in first for key in one))
     if not first:
         return
-    wanted = [header[at] for at in find_columns(request.columns, header, source).values()]
-    header = wanted + [key for key in header if key not in wanted]
+    try:
+        wanted = [header[at] for at in find_columns(request.columns, header, source).values()]
+    except InputError as error:
+        nested = [key for _, one in first[:1] for key, value in one.items() if isinstance(value, list | dict)]
+        raise InputError(f"{error} {advice.flatten(nested[0])}" if nested else str(error)) from None
 
     def runs() -> Iterator[tuple[Any, list[list[Any]]]]:
-        run = first
-        while run:
-            lines = None if run[0][0] is None else [line for line, _ in run]
-            yield lines, [[one.get(key) for key in wanted] for _, one in run]
-            run = list(itertools.islice(objects, _RUN_ROWS))
+        rows = ((line, [one.get(key) for key in wanted]) for line, one in itertools.chain(first, objects))
+        while run := list(itertools.islice(rows, _RUN_ROWS)):
+            yield None if run[0][0] is None else [line for line, _ in run], [values for _, values in run]
 
     yield from from_records(source, request, header, runs())

@@ -25,9 +25,12 @@ from sirv_cli.errors import InputError, quote
 from sirv_cli.paths import local_path
 from sirv_cli.tables import binary
 from sirv_cli.tables.batches import Batch, Request
+from sirv_cli.tables.folders import parquet_parts
 from sirv_cli.tables.frames import read_frame
-from sirv_cli.tables.text import marked_encoding, open_binary
-from sirv_cli.tables.text_file import TextFile
+from sirv_cli.tables.stata import read_stata
+from sirv_cli.tables.text import MAX_LINE, open_binary
+from sirv_cli.tables.text_file import TextFile, decoded_start, first_line_and_more
+from sirv_cli.tables.workbook import read_workbook
 
 STANDARD_INPUT = "-"
 HEAD_BYTES = 2**16
@@ -41,9 +44,9 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {  # by a pattern of the fir
 }
 _TYPED_READERS: dict[bytes, Callable[..., Iterator[Batch]]] = {
     binary.PARQUET_MAGIC: binary.read_parquet,
-    rb"ARROW1\x00|FEA1": binary.read_feather,
+    rb"ARROW1\x00|FEA1[^\t\n\r -~]": binary.read_feather,
     rb"\xff\xff\xff\xff": binary.read_arrow_stream,
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": binary.read_stata,
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": read_stata,
 }
 
 
@@ -57,9 +60,8 @@ class OpenTable:
 
     @property
     def json_object(self) -> dict[str, Any] | None:
-        """The file's contents, if they are one JSON object, which is no table."""
-        document = self.text.json_document if self.text else None
-        return document if isinstance(document, dict) else None
+        """The file's contents, if they are one JSON object."""
+        return self.text.json_object if self.text else None
 
 
 class HeldFile(NamedTuple):
@@ -131,7 +133,7 @@ def _damage_named(source: str) -> Iterator[None]:
 
 
 def _read_folder(folder: Path, request: Request) -> Iterator[Batch]:
-    for path, constants in binary.parquet_parts(folder):
+    for path, constants in parquet_parts(folder):
         with open_binary(path) as file, _damage_named(str(path)):
             yield from binary.read_parquet(str(path), file, request, constants)
         request = replace(request, skip_rows=0)
@@ -164,6 +166,11 @@ class _Opener:
         if self.layers > MAX_LAYERS + 1:
             raise InputError(f"{self.source}: packed more than {MAX_LAYERS} times over; unpack it first")
         head = file.read(HEAD_BYTES)
+        # JSON Lines is told from one JSON object by what follows the first line, however long that is.
+        while (start := decoded_start(head)).startswith("{") and len(head) <= MAX_LINE:
+            if first_line_and_more(start)[1] or not (more := file.read(len(head))):
+                break
+            head += more
         if can_seek:
             file.seek(0)
         else:
@@ -177,8 +184,7 @@ class _Opener:
         if head.startswith(b"PK\x03\x04"):
             return self._open_zip(self._seekable(file))
         self._refuse_other_programs(head)
-        start = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
-        text = TextFile(self.source, file, start, self.encoding)
+        text = TextFile(self.source, file, head, self.encoding)
         return OpenTable(self.source, text.read_table, text)
 
     def _seekable(self, file: Any) -> Any:
@@ -198,7 +204,7 @@ class _Opener:
             ) from None
         names = archive.namelist()
         if "xl/workbook.xml" in names:
-            return OpenTable(self.source, partial(binary.read_workbook, self.source, file))
+            return OpenTable(self.source, partial(read_workbook, self.source, file))
         if "[Content_Types].xml" in names or "META-INF/manifest.xml" in names:
             raise InputError(f"{self.source}: an office file that is not .xlsx; save the sheet as .xlsx or CSV")
         members = [name for name in names if not re.search(r"/$|(^|/)(\.|__MACOSX/)", name)]

@@ -89,7 +89,8 @@ class Document:
             if key in own:
                 raise self.error((*place, key), f"duplicate key, first given on line {first_line}")
             own[key] = self._convert(value_node, (*place, key))
-        sources = own.pop("<<", [])
+        is_merge = any(key.value == "<<" and not key.style for key, _ in node.value)  # in quotes, it is a label
+        sources = own.pop("<<") if is_merge else []
         for source in sources if isinstance(sources, list) else [sources]:
             if not isinstance(source, dict):
                 raise self.error((*place, "<<"), "only a mapping can be merged")

@@ -59,28 +59,38 @@ def whole_text(file: IO[bytes], source: str, max_bytes: int, code_page: str | No
     data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"{source}: larger than the limit of {max_bytes:,} bytes")
+    return decode(data, source, code_page).replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def decode(data: bytes, source: str, code_page: str | None) -> str:
+    """As Unicode if the bytes are that; and otherwise in the user's code page, or Windows-1252 with a warning."""
     encoding = marked_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{source}: byte {error.start + 1} is not valid {encoding}; the file is damaged") from None
-        text = data.decode(code_page, "replace") if code_page else decode_mixed(data)
-        if not code_page:
-            notices.warn(legacy_warning(source))
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    if code_page:
+        return data.decode(code_page, "replace")
+    notices.warn(legacy_warning(source))
+    return decode_mixed(data)
 
 
-def line_blocks(file: Any, source: str, size: int, code_page: str | None = None) -> Iterator[bytes]:
-    """A stream that can peek, as UTF-8 with plain line ends, in blocks of about `size` that end at one."""
+def line_blocks(
+    file: Any, source: str, size: int, code_page: str | None = None, whole_lines: bool = True
+) -> Iterator[bytes]:
+    """A stream that can peek, as UTF-8 with plain line ends, in blocks of about `size` that end at one.
+
+    Without `whole_lines`, a block may end at any character.
+    """
     head = file.peek(4096)
     encoding = marked_encoding(head) or code_page
-    needs_decoding = encoding not in (None, "utf-8-sig") or b"\n" not in head
+    needs_decoding = encoding not in (None, "utf-8-sig") or b"\n" not in head or not whole_lines
     if needs_decoding:
         file = io.TextIOWrapper(file, encoding or "utf-8", errors="strict" if encoding else "surrogateescape")
     try:
         while start := file.read(size):
-            line_end = file.readline(MAX_LINE)
+            line_end = file.readline(MAX_LINE if whole_lines else 0)
             if len(line_end) == MAX_LINE:
                 raise InputError(f"{source}: a line is longer than the limit of {MAX_LINE:,} characters")
             block = (start + line_end).encode(errors="surrogateescape") if needs_decoding else start + line_end

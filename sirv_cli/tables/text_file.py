@@ -1,25 +1,50 @@
-"""An open text file, and which kind of text it holds: delimited rows, JSON Lines, or one JSON document."""
+"""An open text file, and which kind of text it holds: delimited rows, JSON Lines, or one JSON array or object."""
 
+import codecs
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from sirv_cli.errors import InputError
-from sirv_cli.tables import json_text
+from sirv_cli.tables import advice, json_text
 from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.delimited import read_delimited
-from sirv_cli.tables.text import whole_text
+from sirv_cli.tables.fields import tidy
+from sirv_cli.tables.text import marked_encoding, whole_text
+
+
+def decoded_start(head: bytes) -> str:
+    return head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+
+
+def first_line_and_more(start: str) -> tuple[str, bool]:
+    """The first line, and whether anything follows it."""
+    first, *rest = re.split(r"[\r\n]", start, maxsplit=1)
+    return first, bool(rest and rest[0].strip(" \t\r\n\x1a"))
 
 
 @dataclass(frozen=True)
 class TextFile:
     source: str
     stream: Any  # binary, at its start, and able to peek
-    start: str  # its first few thousand characters, to tell its kind by
+    head: bytes  # its first bytes. If they begin a JSON object, they reach past the first line.
     encoding: str | None  # as the user declared it
+
+    @cached_property
+    def start(self) -> str:
+        """Its first characters, to tell its kind by."""
+        return decoded_start(self.head)
+
+    @property
+    def is_surely_utf8(self) -> bool:
+        """Whether it starts with valid UTF-8 that is more than ASCII, as text in other encodings very seldom does."""
+        try:
+            return not codecs.getincrementaldecoder("utf-8")().decode(self.head).isascii()
+        except UnicodeDecodeError:
+            return False
 
     def whole(self, max_bytes: int) -> str:
         return whole_text(self.stream, self.source, max_bytes, self.encoding)
@@ -28,21 +53,28 @@ class TextFile:
     def _is_json(self) -> bool:
         return bool(re.match(r'(\[\s*)?\{\s*"', self.start)) or self.source.lower().endswith(".json")
 
-    @cached_property
-    def _is_json_lines(self) -> bool:
-        try:
-            first_line = json.loads(self.start.partition("\n")[0].partition("\r")[0])
-        except (ValueError, RecursionError):
-            return False
-        return isinstance(first_line, dict) and not isinstance(first_line.get("profiles"), list)
+    @property
+    def is_json_array(self) -> bool:
+        return self._is_json and self.start.startswith("[")
 
     @cached_property
-    def json_document(self) -> dict[str, Any] | list[Any] | None:
-        """The contents, if they are one JSON document."""
-        if not self._is_json or self._is_json_lines:
+    def _is_json_lines(self) -> bool:
+        first, has_more = first_line_and_more(self.start)
+        try:
+            return has_more and isinstance(json.loads(first), dict)
+        except (ValueError, RecursionError):
+            return False
+
+    def json_items(self) -> Iterable[Any]:
+        return json_text.ArrayItems(self.source, self.stream, None if self.is_surely_utf8 else self.encoding)
+
+    @cached_property
+    def json_object(self) -> dict[str, Any] | None:
+        """The contents, if they are one JSON object."""
+        if not self._is_json or self.is_json_array or self._is_json_lines:
             return None
         document = json_text.parse(self.whole(json_text.MAX_DOCUMENT_BYTES), self.source)
-        if not isinstance(document, dict | list):
+        if not isinstance(document, dict):
             raise InputError(f"{self.source}: expected a JSON object, or an array of them")
         return document
 
@@ -51,6 +83,10 @@ class TextFile:
             return read_delimited(self.source, self.stream, request)
         if self._is_json_lines:
             return json_text.read_lines(self.source, self.stream, request)
-        if not isinstance(self.json_document, list):
-            raise InputError(f"{self.source}: a JSON object, not a table")
-        return json_text.read_array(self.source, self.json_document, request)
+        if self.is_json_array:
+            return json_text.read_objects(self.source, self.json_items(), request)
+        document = self.json_object or {}
+        plain = {tidy(key).casefold() for key, value in document.items() if not isinstance(value, list | dict)}
+        if not request.folded_columns <= plain:
+            raise InputError(f"{self.source}: {advice.for_json_object(document)}")
+        return json_text.read_objects(self.source, [document], request)  # JSON Lines of one row

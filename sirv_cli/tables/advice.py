@@ -1,0 +1,38 @@
+"""What to do about a value that is not a number. Each hint is for one cause."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sirv_cli.errors import quote
+
+DROP_INCOMPLETE = "--drop-incomplete leaves out the plays that lack an action or a payoff"
+LABEL_ROWS = 5  # text in a column of numbers, this near the header, may be a row of labels
+_OUTCOME_WORDS = re.compile(r"(tie|draw|win|won|lose|loss|lost)[snd]?( \(.*\))?", re.IGNORECASE)
+
+
+def flatten(column: str) -> str:
+    name = json.dumps(column[:60])
+    return (
+        "Flatten nested data first. In pandas, frame = pd.json_normalize(records) makes a column of each nested key, "
+        f'and frame.join(pd.DataFrame(frame[{name}].tolist()).add_prefix("item_")) one of each item of a list'
+    )
+
+
+def for_text(column: str, text: str, leads_the_numbers: bool) -> str:
+    """`leads_the_numbers` says that text fills the first few rows of the column, and numbers all the rest."""
+    if _OUTCOME_WORDS.fullmatch(text.strip()):
+        return "Write each outcome as a number, such as 1, 0.5 and 0"
+    if re.fullmatch(r"\[.*\]|\{.*\}|\(.*,.*\)", text.strip(), re.DOTALL):
+        return flatten(column)
+    return "To pass over rows of labels under the header, use --skip-rows N" if leads_the_numbers else ""
+
+
+def for_json_object(document: Mapping[str, Any]) -> str:
+    keys = ", ".join(map(quote, list(document)[:5])) + (", ..." if len(document) > 5 else "")
+    lists = [key for key, value in document.items() if isinstance(value, list) and value and isinstance(value[0], dict)]
+    way = "pd.read_json(path), if each key is a column"
+    if lists:
+        way = f"pd.json_normalize(json.load(open(path)), {json.dumps(lists[0][:60])})"
+    return f"one JSON object with the keys {keys}, and not a table of plays. Flatten it first, as in pandas: {way}"
