@@ -56,6 +56,7 @@ lint: $(VENV)/.developer
 	$(BIN)/lint-imports --no-logo
 
 benchmark: $(VENV)/.developer
+	$(PIP) install --quiet --editable ".[benchmark]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 install: $(VENV)/.installed

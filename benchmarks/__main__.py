@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import deployments, games, logs, studies
+from benchmarks import deployments, games, logs, nash, studies
 
 
 def main() -> int:
@@ -20,6 +20,7 @@ def main() -> int:
             "wide": logs.log_speed(folder),
             "long": logs.long_logs(folder),
             "solve": games.solving(folder),
+            "nash": nash.nash(),
             "recommend": deployments.speed(),
             "plan": deployments.plans(),
         }

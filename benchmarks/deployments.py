@@ -11,7 +11,8 @@ from benchmarks.measure import Line
 from sirv_cli import recommend, simulate
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment.choice import Goal, shortlist
+from sirv_cli.deployment.choice import shortlist
+from sirv_cli.deployment.goal import Goal
 from sirv_cli.deployment.plan import next_rows
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.simulation.families import NormalizedCongestion

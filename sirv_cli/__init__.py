@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sirv_cli.answers.certification import Bracket, Candidate, Certification, Gain, Recommendation, RowPlan
     from sirv_cli.answers.plays import Play, RolePlay
     from sirv_cli.answers.selection import Fault, RankBounds, Selection
-    from sirv_cli.answers.solution import Solution
+    from sirv_cli.answers.solution import KnownGain, Solution
     from sirv_cli.api.certify import certify
     from sirv_cli.api.recommend import recommend
     from sirv_cli.api.report import load_results
@@ -32,6 +32,7 @@ __all__ = [
     "Fault",
     "Gain",
     "InputError",
+    "KnownGain",
     "Play",
     "RankBounds",
     "Recommendation",
@@ -57,7 +58,7 @@ _NAMES_BY_MODULE = {
     "answers.certification": ("Bracket", "Candidate", "Certification", "Gain", "Recommendation", "RowPlan"),
     "answers.plays": ("Play", "RolePlay"),
     "answers.selection": ("Fault", "RankBounds", "Selection"),
-    "answers.solution": ("Solution",),
+    "answers.solution": ("KnownGain", "Solution"),
     "api.certify": ("certify",),
     "api.recommend": ("recommend",),
     "api.report": ("load_results",),

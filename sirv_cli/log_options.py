@@ -62,6 +62,40 @@ class LogOptions:
             about_columns=False,
         ),
     ] = (0.0, 1.0)
+    winner: Annotated[
+        str | None,
+        Option(
+            "COLUMN",
+            "In place of --payoffs, for two action columns: who won.",
+            "A value is one of the row's two labels, the name of an action column, or begins with `tie` or `draw`. "
+            "The payoffs are 1, 0 and 1/2. It may be an action column itself, with `--symmetric`.",
+        ),
+    ] = None
+    matrix: Annotated[
+        bool,
+        _switch(
+            "The log is a grid of the row player's mean payoffs.",
+            "It needs `--symmetric` or `--constant-sum`. See [tournaments](tournaments.md).",
+        ),
+    ] = False
+    count: Annotated[
+        Any,
+        Option(
+            "N|COLUMN|FILE",
+            "Each row or entry is the mean of this many plays.",
+            "`FILE` is a grid like the matrix.",
+            in_python="With a matrix, also an array or a frame.",
+        ),
+    ] = None
+    sd: Annotated[
+        Any,
+        Option(
+            "X|COLUMN|FILE",
+            "The sample standard deviation of those plays.",
+            "Give a column for each payoff column, or one for all. Without it, the scatter is the largest that "
+            "the range allows, which is exact for wins and losses.",
+        ),
+    ] = None
     symmetric: Annotated[bool, _switch("All players are interchangeable.", "Their role is called `player`.")] = False
     roles: Annotated[
         Sequence[str], Option("R,R,S", "Each action column's role. Players of one role are interchangeable.")
@@ -121,6 +155,9 @@ class LogOptions:
     skip_rows: Annotated[
         int, Option("N", "Rows to pass over between the header and the data.", kind=int, default=0)
     ] = 0
+    no_header: Annotated[
+        bool, _switch("The file has no header, so its columns are 1, 2, ...", "Runs of spaces may separate them.")
+    ] = False
     sheet: Annotated[str | None, Option("NAME", "The sheet of a workbook, if several have the columns.")] = None
     decimal: Annotated[str | None, Option(".|,", "The decimal mark, if it is ambiguous.", about_columns=False)] = None
     encoding: Annotated[str | None, Option("NAME", "A text encoding, such as cp1251.", about_columns=False)] = None
@@ -136,6 +173,11 @@ class LogOptions:
         return bool(self.symmetric or self.roles or self.role)
 
     @property
+    def payoff_total(self) -> float | None:
+        """The two players' constant sum, if they have one."""
+        return 1.0 if self.winner else self.constant_sum
+
+    @property
     def origin_and_unit(self) -> tuple[float, float]:
         """The map of payoffs to [0, 1]."""
         low, high = self.payoff_range
@@ -144,8 +186,8 @@ class LogOptions:
     @property
     def in_use(self) -> dict[str, Any]:
         """The options that are not at their defaults, by keyword."""
-        defaults = LogOptions()
-        return {name: getattr(self, name) for name in LOG_OPTIONS if getattr(self, name) != getattr(defaults, name)}
+        pairs = ((name, getattr(self, name), getattr(LogOptions(), name)) for name in LOG_OPTIONS)
+        return {name: own for name, own, usual in pairs if own is not usual and (usual is None or own != usual)}
 
 
 LOG_OPTIONS: dict[str, Option] = {

@@ -94,3 +94,13 @@ def comma_separated(values: Iterable[Any]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(values)
     return text.getvalue()
+
+
+def listed(name: str, values: str | Iterable[Any] | int) -> list[str]:
+    """A list, or its comma-separated spelling, in which an item that holds a comma is quoted."""
+    if isinstance(values, str):
+        values = next(csv.reader([" ".join(values.splitlines())], skipinitialspace=True), [])
+    items = [str(item).strip() for item in (values if isinstance(values, Iterable) else [values])]
+    if not items or not all(items):
+        raise InputError(f"{name}: an item is empty")
+    return items

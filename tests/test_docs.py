@@ -23,7 +23,8 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    ("page", "commands"), [("README.md", 3), ("docs/tutorial.md", 5), ("docs/shapes.md", 7), ("docs/logs.md", 0)]
+    ("page", "commands"),
+    [("README.md", 2), ("docs/tournaments.md", 4), ("docs/tutorial.md", 5), ("docs/shapes.md", 7), ("docs/logs.md", 0)],
 )
 def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
     text, names, outputs = (ROOT / page).read_text(encoding="utf-8"), {}, []

@@ -1,5 +1,6 @@
 """The results of `certify` and `recommend`. All payoffs and gaps in them are in the user's units."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -30,12 +31,14 @@ class Gain:
         action: The action's label.
         lower: A lower bound on the gain.
         upper: An upper bound.
+        estimate: A best guess, which has no guarantee.
     """
 
     player: str
     action: str
     lower: float
     upper: float
+    estimate: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Certification:
         improvement: Its excess over that of the play observed in the log.
         gains: Every deviation's gain, the largest upper bound first.
         deployment: The distribution, likeliest first: each a `Play`, or with roles a `RolePlay`.
+        strategies: `{player: {label: probability}}` if the deployment needs no coordinator, and otherwise None.
+        constant_sum: The two players' constant sum, if they have one. Welfare is then half of it, whatever is played.
         unseen: What the deployment or a deviation reaches that the log lacks, with the most probability that any does.
         rows: The number of plays.
         actions: Each player's or role's labels, which are all that the bounds cover.
@@ -68,6 +73,8 @@ class Certification:
     improvement: Bracket
     gains: list[Gain] = field(repr=False)
     deployment: list[Play] | list[RolePlay] = field(repr=False)
+    strategies: dict[str, dict[str, float]] | None = field(repr=False)
+    constant_sum: float | None = field(repr=False)
     unseen: list[Play] | list[RolePlay] = field(repr=False)
     rows: int
     actions: dict[str, list[str]] = field(repr=False)
@@ -129,7 +136,6 @@ class Recommendation(Certification):
         candidates: The best candidate of each source, best first, with each distinct deployment once. Their bounds
             hold at once, so any may be picked.
         candidate: Which of them this result describes, from 1.
-        strategies: `{player: {label: probability}}` if the deployment needs no coordinator, and otherwise None.
         plan: Where to spend the next rows, if `rows` was given.
     """
 
@@ -137,5 +143,4 @@ class Recommendation(Certification):
     max_gap: float
     candidates: list[Candidate] = field(repr=False)
     candidate: int = field(repr=False)
-    strategies: dict[str, dict[str, float]] | None = field(repr=False)
     plan: RowPlan | None = field(repr=False)

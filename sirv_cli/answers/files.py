@@ -1,28 +1,26 @@
-"""The files that `recommend` writes, and the command that follows a plan."""
+"""The files that the commands write, and the command that follows a plan."""
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sirv_cli.answers.certification import Recommendation
-from sirv_cli.answers.page import render_page
 from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import LogOptions, flag_of
 from sirv_cli.logs.distribution import PROBABILITY
 from sirv_cli.logs.joint_tables import ROWS, write_joint
-from sirv_cli.logs.tallied import TalliedLog
 from sirv_cli.paths import local_path
 from sirv_cli.shell import command_line
 from sirv_cli.tables.opening import STANDARD_INPUT, is_path
 from sirv_cli.tables.writing import write_text, write_yaml
 from sirv_cli.values import comma_separated
 
+File = str | os.PathLike[str] | None
 _YAML = (".yaml", ".yml")
 
 
@@ -54,18 +52,19 @@ class Files:
             raise InputError(f"{files.out}: YAML holds independent play; add --independent, or write a .csv file")
         return files
 
-    def write(
-        self, result: Recommendation, game: LabelledGame, deployment: Floats, planned: Ints | None, log: TalliedLog
-    ) -> None:
-        marked = log.options.encoding is not None
+    def write_deployment(self, game: LabelledGame, deployment: Floats, strategies: Any, encoding: str | None) -> None:
         if self.out and self.out.suffix.lower() in _YAML:
-            write_yaml(self.out, result.strategies)
+            write_yaml(self.out, strategies)
         elif self.out:
-            write_joint(self.out, game, deployment, PROBABILITY, marked)
+            write_joint(self.out, game, deployment, PROBABILITY, marked=encoding is not None)
+
+    def write_plan(self, game: LabelledGame, planned: Ints | None, encoding: str | None) -> None:
         if self.plan:
-            write_joint(self.plan, game, planned, ROWS, marked)
+            write_joint(self.plan, game, planned, ROWS, marked=encoding is not None)
+
+    def write_page(self, render: Callable[[], str]) -> None:
         if self.html:
-            write_text(self.html, render_page(result, os.path.basename(log.source.rstrip("/\\"))))
+            write_text(self.html, render())
 
 
 def planned_profiles(game: LabelledGame, planned: Ints) -> list[dict[str, Any]]:
@@ -87,7 +86,7 @@ def next_command(log: Any, options: LogOptions, asked: Mapping[str, Any]) -> str
             words += [flag, *(f"{end:.15g}" for end in value)]
         elif value is True:
             words.append(flag)
-        elif name == "logging":
+        elif name == "logging" or (name in ("count", "sd") and not isinstance(value, int | float | list | tuple)):
             words += [flag, value if is_path(value) else "FILE"]
         else:
             words += [flag, comma_separated(value) if isinstance(value, list | tuple | range) else value]

@@ -10,11 +10,11 @@ import numpy as np
 from sirv_cli.answers import wording
 from sirv_cli.answers.certification import Bracket, Certification, Gain
 from sirv_cli.answers.plays import listed_plays
-from sirv_cli.arrays import Floats
+from sirv_cli.arrays import Floats, without_dust
 from sirv_cli.bounds.brackets import ROUNDING, Bounds
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.fits import fit_games
-from sirv_cli.game.gains import largest_reach
+from sirv_cli.game.gains import gains_in, largest_reach
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.scale import ordinary_spread
 from sirv_cli.logs.tallied import TalliedLog
@@ -43,11 +43,14 @@ class Findings:
         return self.tallied.options.origin_and_unit[1]
 
     @cached_property
-    def _likely_welfare(self) -> Floats:
-        """(C,) each cell's mean payoff in the log, or a fit's where it has no row."""
+    def likely_payoffs(self) -> Floats:
+        """(S,) each slot's mean payoff in the log, or a fit's where it has no row."""
         whole = self.log.whole
-        payoffs = whole.mean if whole.rows.all() else np.where(whole.rows > 0, whole.mean, fit_games(whole, (2,)).means)
-        return self.game.space.cell_welfare(payoffs)
+        return whole.mean if whole.rows.all() else np.where(whole.rows > 0, whole.mean, fit_games(whole, (2,)).means)
+
+    @cached_property
+    def _likely_welfare(self) -> Floats:
+        return self.game.space.cell_welfare(self.likely_payoffs)
 
     def welfare(self, distribution: Floats, lower: float, upper: float) -> Bracket:
         """A bracket on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
@@ -57,22 +60,20 @@ class Findings:
         return Bracket(*np.where(np.abs(values) < ROUNDING * self.unit, 0.0, values).tolist())
 
     def certification(
-        self, deployment: Floats, bounds: Bounds, certificate: float, independent: bool, rows: str
+        self, deployment: Floats, bounds: Bounds, certificate: float, strategies: Floats | None, rows: str
     ) -> Certification:
-        """Everything but the message. `rows` is what the bounds assume of the log's rows."""
-        game, unit = self.game, self.unit
+        """All but the message. `strategies` (A,) are those of independent play, and `rows` what the bounds assume."""
+        game, unit, independent = self.game, self.unit, strategies is not None
         brackets = bounds.gains(deployment[None], np.array([certificate]))
-        gains = [
-            Gain(player, action, float(unit * lower), float(unit * upper))
-            for (player, action), lower, upper in zip(
-                game.deviations, brackets.lower[0], brackets.upper[0], strict=True
-            )
-        ]
+        likely = gains_in(self.log.space, self.likely_payoffs, self.likely_payoffs).of(deployment[None])
+        estimates = np.clip(without_dust(likely, np.ones(1)), brackets.lower, brackets.upper)
+        numbers = unit * np.concatenate([brackets.lower, brackets.upper, estimates]).T
+        gains = [Gain(*deviation, *own) for deviation, own in zip(game.deviations, numbers.tolist(), strict=True)]
         gains.sort(key=lambda gain: (-gain.upper, -gain.lower))
         compared = np.array([deployment, deployment - self.log.observed])
         ends = bounds.welfare(compared)
         welfare, improvement = map(self.welfare, compared, ends.lower, ends.upper)
-        unseen = largest_reach(game.space, deployment) * (self.log.whole.counts == 0)
+        unseen = largest_reach(game.space, deployment) * self.log.unseen
         unseen_plays = listed_plays(game, np.where(unseen < NEGLIGIBLE_MASS, 0, unseen))
         warnings = list(self.heard.warnings)
         if unseen_plays and unseen.sum() >= NOTABLE_SHARE * certificate:
@@ -91,6 +92,8 @@ class Findings:
             improvement=improvement,
             gains=gains,
             deployment=listed_plays(game, deployment),
+            strategies=None if strategies is None else game.by_label(strategies),
+            constant_sum=self.tallied.options.payoff_total,
             unseen=unseen_plays,
             rows=round(self.log.plays.sum()),
             actions=game.actions,
@@ -98,12 +101,18 @@ class Findings:
             assumptions=wording.assumptions(self.tallied, game.actions, play, rows),
             message="",
             warnings=warnings,
-            notes=list(self.heard.notes),
+            notes=[*self.heard.notes, *self._never_seen()],
         )
 
     @property
     def noise_advice(self) -> str:
         return self.tallied.noise_advice(self.game.space.cells)
+
+    def _never_seen(self) -> list[str]:
+        space, unseen = self.log.space, np.count_nonzero(self.log.unseen)
+        cells = np.count_nonzero(~space.known_cells)
+        kind = "pairs" if sum(space.players) == 2 else "cells" if self.game.pooled else "profiles"
+        return [f"{unseen:,} of the {cells:,} {kind} ({100 * unseen / cells:.3g}%) were never seen."] if unseen else []
 
     def _range_swamps_payoffs(self) -> bool:
         whole = self.log.whole

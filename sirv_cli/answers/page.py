@@ -1,13 +1,23 @@
-"""One self-contained page with a recommendation. Its charts are inline SVG, and the template escapes every label."""
+"""One self-contained page with an answer. Its charts are inline SVG, and the template escapes every label."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from sirv_cli.answers.certification import Recommendation
+import numpy as np
+
+from sirv_cli.answers.certification import Certification, Recommendation
+from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.heat_map import heat_maps
+from sirv_cli.answers.ratings import ratings, texts
 from sirv_cli.answers.rounding import bracket, round_up, within
 from sirv_cli.answers.sentences import PREFERENCE
+from sirv_cli.answers.solution import Solution
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import printable
+from sirv_cli.game.labels import LabelledGame
 
 SHOWN_GAINS = 24
 SHOWN_PLAYS = 10
@@ -40,7 +50,45 @@ class Axis:
         return [index * step for index in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
 
 
-def render_page(result: Recommendation, source: str) -> str:
+def certification_page(result: Certification, findings: Findings) -> str:
+    """The page of `certify`, or with its candidates that of `recommend`."""
+    origin, unit = findings.tallied.options.origin_and_unit
+    payoffs = np.where(
+        findings.log.unseen[findings.log.space.slot_cells], np.nan, origin + unit * findings.likely_payoffs
+    )
+    max_gap = result.max_gap if isinstance(result, Recommendation) else 0.0
+    ends = [
+        end for gain in result.gains[: None if result.strategies else SHOWN_GAINS] for end in (gain.lower, gain.upper)
+    ]
+    values: dict[str, Any] = {"gains": result.gains[:SHOWN_GAINS], "gain_axis": Axis.holding([0, max_gap, *ends])}
+    if isinstance(result, Recommendation):
+        charted = CHARTED_MULTIPLE * max(result.max_gap, result.certificate)
+        candidates = [one for one in result.candidates if one.certificate <= charted]
+        values |= {
+            "charted": charted,
+            "gap_axis": Axis.holding([0, result.max_gap, *(one.certificate for one in candidates)]),
+            "welfare_axis": Axis.holding([end for one in candidates for end in (one.welfare.lower, one.welfare.upper)]),
+        }
+    template = "recommendation.html" if isinstance(result, Recommendation) else "certification.html"
+    maps = heat_maps(findings.game, payoffs, _best_first(result), result.constant_sum)
+    return _render(template, result, findings.tallied.source, result.deployment, maps=maps, max_gap=max_gap, **values)
+
+
+def solution_page(result: Solution, source: str, game: LabelledGame, payoffs: Floats, total: float | None) -> str:
+    axis = Axis.holding([0, *(one.gain for one in result.gains)])
+    maps = heat_maps(game, payoffs, _best_first(result), total)
+    return _render("solution.html", result, source, result.distribution, maps=maps, max_gap=0.0, gain_axis=axis)
+
+
+def _best_first(result: Certification | Solution) -> dict[str, list[str]]:
+    order = {role: [one.action for one in table] for role, table in ratings(result).items()}
+    if isinstance(result, Certification) and not order:
+        for gain in sorted(result.gains, key=lambda gain: -gain.estimate):
+            order.setdefault(gain.player, []).append(gain.action)
+    return order
+
+
+def _render(template: str, result: Certification | Solution, source: str, plays: Sequence[Any], **values: Any) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -51,20 +99,16 @@ def render_page(result: Recommendation, source: str) -> str:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    charted = CHARTED_MULTIPLE * max(result.max_gap, result.certificate)
-    candidates, gains = [one for one in result.candidates if one.certificate <= charted], result.gains[:SHOWN_GAINS]
-    return environment.get_template("recommendation.html").render(
+    return environment.get_template(template).render(
         result=result,
-        source=source,
-        charted=charted,
-        gains=gains,
-        plays=result.deployment[:SHOWN_PLAYS],
-        gap_axis=Axis.holding([0, result.max_gap, *(one.certificate for one in candidates)]),
-        welfare_axis=Axis.holding([end for one in candidates for end in (one.welfare.lower, one.welfare.upper)]),
-        gain_axis=Axis.holding([0, result.max_gap, *(end for gain in gains for end in (gain.lower, gain.upper))]),
+        source=os.path.basename(source.rstrip("/\\")),
+        plays=plays,
+        shown_plays=SHOWN_PLAYS,
+        tables={role: list(zip(table, texts(table), strict=True)) for role, table in ratings(result).items()},
         bracket=bracket,
         round_up=round_up,
         within=within,
         preference=PREFERENCE,
         tick=lambda value: f"{value:z.6g}",
+        **values,
     )

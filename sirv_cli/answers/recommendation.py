@@ -5,10 +5,9 @@ from dataclasses import fields
 from sirv_cli.answers import sentences, wording
 from sirv_cli.answers.certification import Candidate, Certification, Recommendation, RowPlan
 from sirv_cli.answers.findings import Findings
-from sirv_cli.arrays import Floats
+from sirv_cli.answers.sentences import SEARCH_FAILED
 from sirv_cli.deployment.candidates import Scored
-from sirv_cli.deployment.choice import Goal
-from sirv_cli.game.labels import LabelledGame
+from sirv_cli.deployment.goal import Goal
 
 
 def recommendation(
@@ -17,9 +16,7 @@ def recommendation(
     chosen = scored[number - 1]
     strategies = chosen.proposal.strategies
     rows = wording.ADAPTIVE_ROWS if goal.adaptive else wording.INDEPENDENT_ROWS
-    found = findings.certification(
-        chosen.proposal.deployment, chosen.bounds, chosen.certificate, strategies is not None, rows
-    )
+    found = findings.certification(chosen.proposal.deployment, chosen.bounds, chosen.certificate, strategies, rows)
     candidates = [_candidate(findings, one, goal) for one in scored]
     status = "certified" if candidates[number - 1].certified else "uncertified"
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
@@ -41,7 +38,6 @@ def recommendation(
         max_gap=max_gap,
         candidates=candidates,
         candidate=number,
-        strategies=None if strategies is None else _by_label(findings.game, strategies),
         plan=plan,
     )
 
@@ -58,13 +54,6 @@ def _candidate(findings: Findings, one: Scored, goal: Goal) -> Candidate:
     )
 
 
-def _by_label(game: LabelledGame, strategies: Floats) -> dict[str, dict[str, float]]:
-    found: dict[str, dict[str, float]] = {name: {} for name in game.names}
-    for (name, action), probability in zip(game.deviations, strategies.tolist(), strict=True):
-        found[name][action] = probability
-    return found
-
-
 def _opening(found: Certification, max_gap: float, status: str, number: int) -> str:
     claim = sentences.claim(found)
     if status == "certified":
@@ -79,5 +68,7 @@ def _opening(found: Certification, max_gap: float, status: str, number: int) -> 
 
 def _next_step(found: Certification, goal: Goal, plan: RowPlan | None) -> str:
     if goal.exact:
-        return "One row of each unseen cell would settle it." if found.unseen else ""
+        if found.unseen:
+            return "One row of each unseen cell would settle it."
+        return SEARCH_FAILED if goal.independent else ""
     return "" if plan else "--plan FILE --rows M says where to spend more rows."

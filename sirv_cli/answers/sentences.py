@@ -8,6 +8,7 @@ PREFERENCE = (
     f"Welfare floors within {NEGLIGIBLE_WELFARE:.2%} of the payoff range count as equal. Of those, play that needs no "
     "coordinator comes first, and then the smaller certificate."
 )
+SEARCH_FAILED = "The payoffs are not at fault: an equilibrium exists, but the search for it failed."
 
 
 def certify_opening(found: Certification, exact: bool) -> str:
@@ -24,12 +25,12 @@ def certify_opening(found: Certification, exact: bool) -> str:
 
 def claim(found: Certification) -> str:
     """What a recommendation promises, as the end of a sentence."""
+    stable = f"no player gains more than {round_up(found.certificate)} on average by switching to a fixed action"
+    if found.constant_sum is not None:
+        return f"{stable}."
     welfare = found.welfare
     floor = round_down(welfare.lower, digits_for(welfare.lower, welfare.upper, 4))
-    return (
-        f"no player gains more than {round_up(found.certificate)} on average by switching to a fixed action, "
-        f"and the mean payoff per player is at least {floor}."
-    )
+    return f"{stable}, and the mean payoff per player is at least {floor}."
 
 
 def no_equilibrium(found: Certification) -> str:

@@ -58,7 +58,11 @@ def payoff_readings(log: TalliedLog) -> Iterator[str]:
             f"The one payoff column, {log.shared_payoff}, is taken as shared by all players. "
             "If they compete, give a column each, or --constant-sum."
         )
-    if (total := log.options.constant_sum) is not None:
+    if log.options.count is not None:
+        yield "Each mean is of as many separate plays as its count says, and its rounding is negligible."
+    if log.options.winner:
+        yield "A win pays 1, a loss 0, and a tie 1/2."
+    elif (total := log.options.constant_sum) is not None:
         yield f"The second player gets {total:.12g} minus the first player's payoff."
 
 

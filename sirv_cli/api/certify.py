@@ -9,7 +9,9 @@ import numpy as np
 from sirv_cli import notices
 from sirv_cli.answers import sentences, wording
 from sirv_cli.answers.certification import Certification, Gain
+from sirv_cli.answers.files import File, Files
 from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.page import certification_page
 from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, checked
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import distribution_for, game_of, read_tallied
@@ -32,6 +34,7 @@ def certify(
     prespecified: bool = False,
     logging: "TableSource | None" = None,
     delta: float = Settings.delta,
+    html: File = None,
     **log_options: Any,
 ) -> Certification:
     """Bracket a deployment's equilibrium gap, each deviation's gain, and its welfare (docs/guarantees.md, 7 to 10).
@@ -45,13 +48,18 @@ def certify(
             "observed" qualifies only if no action followed earlier payoffs. Decide before you see a result.
         logging: Not needed. A file or mapping here declares actions that the log lacks.
         delta: The chance allowed for any bound to be wrong.
+        html: A file for one self-contained page with the answer.
     """
     delta = checked("delta", SETTING_READERS["delta"], delta)
     table, options = checked_options(log, log_options)
+    outputs = Files.checked(None, None, html, False, [log, logging, deployment, options.count, options.sd])
     if prespecified and options.cluster:
         raise InputError("--prespecified needs independent rows, and --cluster says that they are not; give one")
-    holds_out, observed = prespecified and not options.exact, keyword(deployment) == OBSERVED
+    is_summary, observed = options.count is not None, keyword(deployment) == OBSERVED
+    holds_out = prespecified and not options.exact and not is_summary
     with notices.collecting() as heard:
+        if prespecified and is_summary:
+            notices.warn("--prespecified changes nothing here: averages cannot be split, so no rows can be held out.")
         tallied = read_tallied(table, options, split_seed=0 if holds_out else None)
         declared = [] if keyword(deployment) else [distribution_for(tallied, deployment, "deployment")]
         findings = Findings(tallied, game_of(tallied, logging, declared), delta, heard)
@@ -61,32 +69,34 @@ def certify(
             return prespecified_bounds(findings.log, chance)
         return anytime_bounds(findings.log, chance, options.exact)
 
-    distribution, independent = _distribution(findings, declared, observed)
+    distribution, strategies = _distribution(findings, declared, observed)
     bounds = bounds_at(delta)
     certificate = float(bounds.certificates(distribution[None])[0])
     rows = wording.ADAPTIVE_ROWS
     if holds_out:
         rows = sentences.paragraph(wording.PRESPECIFIED_ROWS, wording.PRESPECIFIED_OBSERVED if observed else "")
-    found = findings.certification(distribution, bounds, certificate, independent, rows)
+    found = findings.certification(distribution, bounds, certificate, strategies, rows)
 
     verdict = sentences.no_equilibrium(found)
     if observed:
         verdict = sentences.about_frequencies(found, _gain_beyond_chance(findings, found, bounds_at))
     opening = sentences.certify_opening(found, options.exact)
     is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
-    if is_wide and not (prespecified or options.exact or options.cluster):
+    if is_wide and not (prespecified or options.exact or options.cluster or is_summary):
         found.notes.append(sentences.may_prespecify(delta, observed))
-    return replace(found, message=sentences.paragraph(opening, verdict, findings.noise_advice))
+    result = replace(found, message=sentences.paragraph(opening, verdict, findings.noise_advice))
+    outputs.write_page(lambda: certification_page(result, findings))
+    return result
 
 
-def _distribution(findings: Findings, declared: list[Distribution], observed: bool) -> tuple[Floats, bool]:
-    """(C,) the deployment, and whether it needs no coordinator."""
-    space = findings.game.space
-    if not declared and not observed:
-        return space.product(1 / np.array(space.sizes)[space.owners]), True
-    distribution = declared[0].over(findings.game) if declared else findings.log.observed
-    by_strategies = bool(declared) and declared[0].strategies is not None
-    return distribution, by_strategies or space.strategies_of(distribution) is not None
+def _distribution(findings: Findings, declared: list[Distribution], observed: bool) -> tuple[Floats, Floats | None]:
+    """(C,) the deployment; and (A,) its strategies, if it needs no coordinator."""
+    game, space = findings.game, findings.game.space
+    if observed or (declared and declared[0].strategies is None):
+        distribution = findings.log.observed if observed else declared[0].over(game)
+        return distribution, space.strategies_of(distribution)
+    strategies = np.concatenate(declared[0].marginals(game)) if declared else space.uniform
+    return space.product(strategies), strategies
 
 
 def _gain_beyond_chance(findings: Findings, found: Certification, bounds_at: Callable[[float], Bounds]) -> Gain | None:

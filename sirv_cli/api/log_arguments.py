@@ -2,18 +2,19 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from sirv_cli.api.arguments import checked, listed
+from sirv_cli.api.arguments import checked
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.log_options import LOG_OPTIONS, UNBOUNDED, LogOptions
+from sirv_cli.logs.conflicts import refuse_conflicts
 from sirv_cli.tables.columns import from_python
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.frames import aligned, index_of
-from sirv_cli.values import MAX_ROWS, real, whole
+from sirv_cli.values import MAX_ROWS, listed, real, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,7 @@ def checked_options(
     for name in keywords.keys() - typed.keys():
         raise TypeError(f"unexpected keyword {name!r}. {suggest(name, typed)}")
     typed |= {**keywords, "propensity": propensity, "split_column": split_column}
-    if log is None:
+    if log is None and not typed["matrix"]:
         log = _table_of_arrays(typed)
     else:
         typed["beside"] = _columns_beside(log, typed)
@@ -44,29 +45,43 @@ def checked_options(
         typed["constant_sum"] = checked("constant sum", real("a number", math.isfinite), typed["constant_sum"])
     for name in _LISTS:
         typed[name] = () if typed[name] is None else tuple(listed(name, typed[name]))
-    in_play = {tidy(name).casefold(): name for name in typed["play"]}  # a session often names both
-    typed["cluster"] = tuple(in_play.get(tidy(name).casefold(), name) for name in typed["cluster"])
+    typed["cluster"] = tuple(_spelled_as_in(typed["play"], name) for name in typed["cluster"])
     typed["roles"] = tuple(map(label, typed["roles"]))
     columns = [*typed["actions"], *typed["payoffs"], *typed["play"], *typed["cluster"], typed["seat"], typed["role"]]
+    if typed["winner"] is not None:
+        typed["winner"] = _spelled_as_in(typed["actions"], typed["winner"])
+        columns.append(typed["winner"])
     typed["where"] = _filters(typed["where"], columns)
     typed["skip_rows"] = checked("skip rows", whole(0, MAX_ROWS), typed["skip_rows"])
     options = LogOptions(**typed, keeps_units=not bounded)
-    _check_shape(options)
-    for column in options.where.keys() & options.payoffs:
-        raise InputError(
-            f"--where {quote(column)}: that is a payoff column. Keeping rows by their payoff biases every mean, so no "
-            "bound would hold"
-        )
+    refuse_conflicts(options)
     return log, options
+
+
+def _spelled_as_in(columns: Sequence[str], name: object) -> str:
+    """A column that two options may both name, as a session names both plays and clusters."""
+    return next((column for column in columns if tidy(column).casefold() == tidy(str(name)).casefold()), str(name))
 
 
 def _table_of_arrays(typed: dict[str, Any]) -> dict[str, Any]:
     """A table made of the arrays among the options, which are replaced by their columns' names in it."""
-    if typed["actions"] is None or typed["payoffs"] is None:
+    if typed["actions"] is None or (typed["payoffs"] is None and typed["winner"] is None):
         raise InputError("give a log, or both actions and payoffs as arrays")
     table: dict[str, Any] = {}
-    for option in ("actions", "payoffs", "propensity", "split_column", "play", "cluster", "seat", "role"):
-        if typed[option] is None:
+    for option in (
+        "actions",
+        "payoffs",
+        "propensity",
+        "split_column",
+        "play",
+        "cluster",
+        "seat",
+        "role",
+        "winner",
+        "count",
+        "sd",
+    ):
+        if typed[option] is None or isinstance(typed[option], int | float):
             continue
         columns, stem = _columns(option, typed[option]), _PER_PLAYER.get(option, option.removesuffix("_column"))
         if option in (*_PER_PLAYER, "play", "cluster"):
@@ -135,25 +150,6 @@ def _filters(where: Any, columns: list[str | None]) -> dict[str, list[str]]:
     for column, value in pairs:
         wanted.setdefault(spellings.setdefault(tidy(column).casefold(), tidy(column)), []).append(tidy(value))
     return wanted
-
-
-def _check_shape(options: LogOptions) -> None:
-    players, payoffs = len(options.actions), len(options.payoffs)
-    if options.play:
-        if [bool(options.seat), bool(options.role), options.symmetric].count(True) != 1 or options.roles:
-            raise InputError("--play needs exactly one of --seat COLUMN, --role COLUMN and --symmetric")
-        if max(players, payoffs) > 1:
-            raise InputError("with --play a row is one player, so --actions and --payoffs are one column each")
-    elif options.seat or options.role:
-        raise InputError("--seat and --role are for a log with a row per player; name the play with --play COLUMNS")
-    if options.symmetric and options.roles:
-        raise InputError("give one of --symmetric and --roles")
-    if players and payoffs not in (0, 1, players):
-        raise InputError(f"payoffs: {payoffs} columns for {players} players; give one each, or one that all share")
-    if players and options.roles and len(options.roles) != players:
-        raise InputError(f"roles: {len(options.roles)} roles for {players} action columns; give one each")
-    if options.constant_sum is not None and players and (players, payoffs) != (2, 1):
-        raise InputError("--constant-sum is for two action columns and the first player's payoff column")
 
 
 def _check_text_options(decimal: str | None, encoding: str | None) -> None:

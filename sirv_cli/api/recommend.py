@@ -1,25 +1,25 @@
 """`recommend`: the best deployment that a log can vouch for, and where to spend more rows."""
 
-import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from sirv_cli import notices
 from sirv_cli.answers import files
 from sirv_cli.answers.certification import Recommendation, RowPlan
+from sirv_cli.answers.files import File
 from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.page import certification_page
 from sirv_cli.answers.recommendation import recommendation
 from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, checked, checked_ranks
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of, read_tallied
-from sirv_cli.deployment.choice import Goal, shortlist
+from sirv_cli.deployment.choice import shortlist
+from sirv_cli.deployment.goal import Goal
 from sirv_cli.deployment.plan import next_rows
 from sirv_cli.errors import InputError
 from sirv_cli.log_options import takes_log_options
 from sirv_cli.method.evidence import Settings
 from sirv_cli.values import MAX_ROWS, SETTING_READERS, read_seed, real, whole
-
-File = str | os.PathLike[str] | None
 
 
 @takes_log_options
@@ -73,11 +73,11 @@ def recommend(
     more_rows = None if rows is None else checked("rows", whole(1, MAX_ROWS), rows)
     if plan is not None and more_rows is None:
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")
-    outputs = files.Files.checked(out, plan, html, independent, inputs=[log, logging])
+    outputs = files.Files.checked(out, plan, html, independent, inputs=[log, logging, options.count, options.sd])
 
     with notices.collecting() as heard:
         progress("Reading the log")
-        any_time = adaptive or bool(options.cluster)  # held-out bounds need independent rows
+        any_time = adaptive or bool(options.cluster) or options.count is not None  # nothing can then be held out
         tallied = read_tallied(table, options, None if any_time or options.exact else seed)
         game = game_of(tallied, logging)
         findings = Findings(tallied, game, delta, heard)
@@ -95,5 +95,7 @@ def recommend(
         asked["delta"] = None if delta == Settings.delta else delta
         row_plan = RowPlan(files.planned_profiles(game, planned), files.next_command(log, options, asked))
     result = recommendation(findings, goal, gap, found.candidates, number, row_plan)
-    outputs.write(result, game, chosen.proposal.deployment, planned, tallied)
+    outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
+    outputs.write_plan(game, planned, options.encoding)
+    outputs.write_page(lambda: certification_page(result, findings))
     return result

@@ -61,6 +61,11 @@ def select(
         raise InputError(
             "the bounds of select need independent rows, so it cannot allow for --cluster; use sirv recommend"
         )
+    if options.count is not None:
+        raise InputError(
+            "select splits a log's plays into training and calibration, and the averages of --count cannot be split; "
+            "use sirv recommend"
+        )
     if options.has_roles:
         raise InputError(USE_RECOMMEND)
     if (logging is None) == (propensity is None) and (logging is not None or options.actions):

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from sirv_cli.arrays import Floats
+from sirv_cli.arrays import Bools, Floats
 from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import Sample
+from sirv_cli.game.roles import RoleSpace
 
 BETS = (0.98, 0.9, 0.7, 0.4, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001)  # the grid of lambda
 SIDES = 2
@@ -18,19 +19,37 @@ _LARGEST_EXPONENT = 700.0  # exp overflows soon after, and the floor is 0 to all
 
 def slot_intervals(sample: Sample, delta: float) -> Interval:
     """(S,) intervals that hold together, at every number of rows, with probability at least 1 - delta."""
-    level = math.log(SIDES * len(BETS) * len(sample.mean) / delta)  # L
-    seen = sample.rows > 0
+    free = _free_slots(sample.space)
+    level = math.log(SIDES * len(BETS) * max(int(free.sum()), 1) / delta)  # L
+    seen = free & (sample.rows > 0)
     rows, mean, m2 = sample.rows[seen], np.clip(sample.mean[seen], 0, 1), sample.m2[seen]
     lower, upper = np.zeros(len(seen)), np.ones(len(seen))
     lower[seen] = mean_floor(rows, mean, m2, level)
     upper[seen] = 1 - mean_floor(rows, 1 - mean, m2, level)
-    return Interval(lower, upper)
+    return _with_constant_sum(sample.space, Interval(lower, upper))
 
 
 def exact_intervals(sample: Sample) -> Interval:
     """(S,) the intervals of payoffs that have no noise: a point where there is a row, and otherwise [0, 1]."""
     seen = sample.rows > 0
-    return Interval(np.where(seen, sample.mean, 0), np.where(seen, sample.mean, 1))
+    return _with_constant_sum(sample.space, Interval(np.where(seen, sample.mean, 0), np.where(seen, sample.mean, 1)))
+
+
+def _free_slots(space: RoleSpace) -> Bools:
+    """(S,) the slots that need an interval of their own. A constant sum settles the others (section 14)."""
+    slots = np.arange(len(space.slot_cells))
+    return slots >= 0 if space.constant_sum is None else slots < space.opposite_slots
+
+
+def _with_constant_sum(space: RoleSpace, found: Interval) -> Interval:
+    if (total := space.constant_sum) is None:
+        return found
+    free, opposite = _free_slots(space), space.opposite_slots
+    least, most = max(0, total - 1), min(1, total)  # both players' payoffs lie in [0, 1]
+    lower = np.clip(np.where(free, found.lower, total - found.upper[opposite]), least, most)
+    upper = np.clip(np.where(free, found.upper, total - found.lower[opposite]), least, most)
+    known = space.known_cells[space.slot_cells]
+    return Interval(np.where(known, total / 2, lower), np.where(known, total / 2, upper))
 
 
 def mean_floor(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:

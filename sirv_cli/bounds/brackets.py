@@ -10,7 +10,7 @@ from sirv_cli.bounds.anytime import exact_intervals, slot_intervals
 from sirv_cli.bounds.held_out import HeldOut
 from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.game.gains import RoleGains, gain_weights, welfare_weights
+from sirv_cli.game.gains import RoleGains, gain_weights, gains_in, welfare_weights
 from sirv_cli.game.roles import RoleSpace
 
 ROUNDING = 1e-14  # a value under this is the rounding of a sum that is 0
@@ -26,11 +26,11 @@ class Bounds:
 
     @property
     def gain_ceilings(self) -> RoleGains:
-        return RoleGains(self.space, moved=self.slots.upper, kept=self.slots.lower)
+        return gains_in(self.space, moved=self.slots.upper, kept=self.slots.lower)
 
     @property
     def gain_floors(self) -> RoleGains:
-        return RoleGains(self.space, moved=self.slots.lower, kept=self.slots.upper)
+        return gains_in(self.space, moved=self.slots.lower, kept=self.slots.upper)
 
     def certificates(self, deployments: Floats) -> Floats:
         """(K,) an upper bound on each deployment's gap."""
@@ -62,6 +62,9 @@ class Bounds:
 
     def welfare(self, deployments: Floats) -> Interval:
         """(K,) a bracket on the mean payoff per player under each distribution, or difference of two."""
+        if self.space.constant_sum is not None:
+            welfare = self.space.constant_sum / 2 * np.round(deployments.sum(axis=1))
+            return Interval(welfare, welfare)
         weights = welfare_weights(self.space, deployments)
         return Interval(_without_rounding(-self._ceiling(-weights)), _without_rounding(self._ceiling(weights)))
 
@@ -77,7 +80,8 @@ class Bounds:
         ceilings = np.empty((len(deployments), self.space.total_actions))
         for block in gain_weights(self.space, deployments):
             weights = sign * block.weights.reshape(-1, len(block.slots))
-            ceilings[:, block.actions] = part.ceiling(weights, block.slots, level).reshape(len(deployments), -1)
+            sums = part.ceiling(weights, block.slots, level).reshape(len(deployments), -1)
+            ceilings[:, block.actions] = sums + sign * block.offsets
         return ceilings
 
 

@@ -79,6 +79,11 @@ class SplitLog:
         """(C,) each cell's number of plays."""
         return self.clusters.plays if self.clusters else self.whole.counts
 
+    @property
+    def unseen(self) -> Bools:
+        """(C,) the cells of whose payoffs nothing is known."""
+        return (self.whole.counts == 0) & ~self.space.known_cells
+
     @cached_property
     def observed(self) -> Floats:
         """(C,) the log's own frequencies."""

@@ -1,17 +1,12 @@
 """sirv certify"""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from sirv_cli.cli.options import DeclaredActions, Delta, Json, Log, with_log_options
-from sirv_cli.cli.tables import say_table
-from sirv_cli.cli.terminal import say, say_assumptions, say_result, showing_progress
-
-if TYPE_CHECKING:
-    from sirv_cli.answers.certification import Certification
-
-SHOWN_GAINS = 8
+from sirv_cli.cli.answers import say_brackets, say_written
+from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, with_log_options
+from sirv_cli.cli.terminal import say_assumptions, say_result, showing_progress
 
 
 @with_log_options
@@ -26,6 +21,7 @@ def certify(
     ] = False,
     logging: DeclaredActions = None,
     delta: Delta = 0.05,
+    html: Html = None,
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
@@ -34,33 +30,15 @@ def certify(
 
     with showing_progress("Reading the log and bounding the gains"):
         result = api.certify(
-            log, deployment=deployment, prespecified=prespecified, logging=logging, delta=delta, **log_options
+            log,
+            deployment=deployment,
+            prespecified=prespecified,
+            logging=logging,
+            delta=delta,
+            html=html,
+            **log_options,
         )
     if say_result(result, as_json):
         say_brackets(result)
         say_assumptions(result.assumptions)
-
-
-def say_brackets(result: "Certification") -> None:
-    """Welfare, improvement and the largest gains."""
-    from sirv_cli.answers.rounding import bracket, round_up, within
-
-    quantities = {
-        "Welfare (mean payoff per player)": result.welfare,
-        "Improvement over observed play": result.improvement,
-    }
-    rows = [
-        [name, bracket(one.lower, one.upper, 4), within(one.estimate, one.lower, one.upper)]
-        for name, one in quantities.items()
-    ]
-    if result.swap_certificate != result.certificate:
-        rows.append(
-            ["Gain of a player who sees its instruction first", f"at most {round_up(result.swap_certificate)}", ""]
-        )
-    say_table(["", "Bounds", "Estimate"], rows)
-    say()
-    gains = ([gain.player, gain.action, bracket(gain.lower, gain.upper)] for gain in result.gains[:SHOWN_GAINS])
-    say_table(["Player", "Always plays", "Gains"], gains, labels=2)
-    if len(result.gains) > SHOWN_GAINS:
-        say(f"... and {len(result.gains) - SHOWN_GAINS:,} smaller gains; --json lists them all.")
-    say()
+        say_written(page=html)

@@ -12,6 +12,11 @@ Log = Annotated[
     typer.Argument(metavar="LOG", help="A table, a role-count JSON file, or - for standard input.", show_default=False),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Html = Annotated[str | None, typer.Option(metavar="FILE", help="Write one self-contained page.")]
+Out = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Write the deployment: .csv, or .yaml with --independent.")
+]
+Independent = Annotated[bool, typer.Option("--independent", help="Only play that needs no coordinator.")]
 Delta = Annotated[float, typer.Option(help="The chance allowed for a wrong bound.")]
 Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]
 Seed = Annotated[int, typer.Option(help="Seed of the split into training and calibration rows.")]

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from sirv_cli.cli.options import DeclaredActions, Json, with_log_options
+from sirv_cli.cli.answers import say_ratings, say_written
+from sirv_cli.cli.options import DeclaredActions, Html, Independent, Json, Out, with_log_options
 from sirv_cli.cli.tables import say_plays
 from sirv_cli.cli.terminal import say, say_paragraph, say_result
 
@@ -15,18 +16,24 @@ SHOWN_PROFILES = 40
 def solve(
     game: Annotated[
         str,
-        typer.Argument(metavar="GAME", help="A Gambit .nfg file, role-count JSON, or a table with a row per profile."),
+        typer.Argument(metavar="GAME", help="A Gambit .nfg file, role-count JSON, a table of profiles, or a --matrix."),
     ],
     *,
+    independent: Independent = False,
     logging: DeclaredActions = None,
+    out: Out = None,
+    html: Html = None,
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
-    """Find a known game's best coarse correlated equilibrium, its welfare and the game's interaction order."""
+    """Find a known game's best coarse correlated equilibrium, or a Nash equilibrium, and each action's gain."""
     from sirv_cli.api import solve as api
 
-    solution = api.solve(game, logging=logging, **log_options)
+    solution = api.solve(game, independent=independent, logging=logging, out=out, html=html, **log_options)
     if say_result(solution, as_json):
-        say_plays(solution.distribution, SHOWN_PROFILES)
-        say()
+        if not independent:
+            say_plays(solution.distribution, SHOWN_PROFILES)
+            say()
+        say_ratings(solution)
         say_paragraph("Expected payoffs: " + ", ".join(f"{name}: {one:.6g}" for name, one in solution.payoffs.items()))
+        say_written(deployment=out, page=html)

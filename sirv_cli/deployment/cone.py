@@ -21,6 +21,7 @@ from scipy import sparse
 from sirv_cli.arrays import Floats, Ints, reciprocal
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.solvers.conic import minimise_on_cones
 
 RANGE_FACTOR = 1.2  # the lemma charges b L / lambda, and its largest lambda is under 1
 EXCESS_PRICE = 100.0  # of passing the aim, in units of welfare
@@ -139,13 +140,6 @@ class ConeProgram:
 
         cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(deviations + self.inequalities)]
         cones += [clarabel.SecondOrderConeT(cells + 1)] * deviations
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
-        settings.direct_solve_method = "qdldl"
-        settings.iterative_refinement_enable = False
-        no_quadratic_costs = sparse.csc_array((variables, variables))
-        solved = clarabel.DefaultSolver(no_quadratic_costs, costs, matrix, limits, cones, settings).solve()
-        mass = np.nan_to_num(solved.x[:cells], posinf=0)
+        mass = minimise_on_cones(costs, matrix, limits, cones, TOLERANCE)[:cells]
         mass[mass < MASS_FLOOR] = 0
         return mass / mass.sum() if mass.any() else None

@@ -1,6 +1,7 @@
 """Fitted games, which propose deployments. No bound depends on a fit being right.
 
-Rank k is, for each action, a polynomial of degree k - 1 in the other players' counts.
+Rank k is, for each action, a polynomial of degree k - 1 in the other players' counts. With a constant sum, rank 1
+is a difference of two ratings.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from sirv_cli.game.roles import Role, RoleSpace
 from sirv_cli.method.pooled import PRIOR_ROWS
 
 RIDGE = 1e-6
+RATING_ROWS = 1.0  # each rating is pulled towards 0 by this many rows' worth
 MAX_FEATURES = 1024
 MAX_WORK = 2e10  # slots times features squared, about the operations of one role's fit
 
@@ -32,7 +34,22 @@ class Fits:
         return {**self.by_rank, None: self.means}  # type: ignore[dict-item]
 
 
-def fit_games(sample: Sample, ranks: Sequence[int]) -> Fits:
+def fit_games(sample: Sample, ranks: Sequence[int], exact: bool = False) -> Fits:
+    """With `exact` payoffs, a slot that has a row keeps its own mean."""
+    space, rows = sample.space, sample.rows
+    by_rank, prior = _polynomials(sample, ranks) if space.constant_sum is None else _ratings(sample, ranks)
+    means = (rows * sample.mean + PRIOR_ROWS * prior) / (rows + PRIOR_ROWS)
+    if exact:
+        means = np.where(rows > 0, sample.mean, prior)
+
+    scatter, actions = sample.scatter_about(prior), space.slot_actions
+    usual_variance = (sum_by_index(actions, scatter) * reciprocal(sum_by_index(actions, rows)))[actions]
+    variance = (sample.scatter_about(means) + PRIOR_ROWS * usual_variance) / (rows + PRIOR_ROWS)
+    return Fits(by_rank, np.clip(means, 0, 1), np.sqrt(variance))
+
+
+def _polynomials(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], Floats]:
+    """The fits of the ranks that are small enough, and the one that the cell means are pulled towards."""
     space, rows = sample.space, sample.rows
     overall = rows @ sample.mean / rows.sum() if rows.any() else 0.5
     fitted, by_rank = np.full(len(rows), overall), {}
@@ -46,13 +63,22 @@ def fit_games(sample: Sample, ranks: Sequence[int]) -> Fits:
         fitted = fitted + np.concatenate(corrections)
         if rank in ranks:
             by_rank[rank] = np.clip(fitted, 0, 1)
-    highest = np.clip(fitted, 0, 1)
-    means = (rows * sample.mean + PRIOR_ROWS * highest) / (rows + PRIOR_ROWS)
+    return by_rank, np.clip(fitted, 0, 1)
 
-    scatter, actions = sample.scatter_about(highest), space.slot_actions
-    usual_variance = (sum_by_index(actions, scatter) * reciprocal(sum_by_index(actions, rows)))[actions]
-    variance = (sample.scatter_about(means) + PRIOR_ROWS * usual_variance) / (rows + PRIOR_ROWS)
-    return Fits(by_rank, np.clip(means, 0, 1), np.sqrt(variance))
+
+def _ratings(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], Floats]:
+    """The same with a constant sum, which each fit keeps. Rank 2 has every pair's own mean."""
+    space, rows = sample.space, sample.rows
+    assert space.constant_sum is not None
+    half, actions = space.constant_sum / 2, space.total_actions
+    own, other = space.slot_actions, space.slot_actions[space.opposite_slots]
+    meetings = sum_by_index(own * actions + other, rows, actions**2).reshape(actions, actions)
+    gram = np.diag(meetings.sum(axis=1) + RATING_ROWS) - meetings
+    ratings = np.linalg.solve(gram, sum_by_index(own, rows * (sample.mean - half), actions))
+    room = min(half, 1 - half)
+    rated = half + np.clip(ratings[own] - ratings[other], -room, room)
+    by_rank = {1: rated, 2: np.where(rows > 0, sample.mean, rated)}
+    return {rank: by_rank[rank] for rank in ranks}, rated
 
 
 def _design(space: RoleSpace, index: int, degree: int) -> Floats | None:

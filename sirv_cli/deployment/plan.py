@@ -6,8 +6,9 @@ from sirv_cli.arrays import Floats, Ints
 from sirv_cli.bounds.brackets import anytime_bounds
 from sirv_cli.bounds.held_out import sum_by_cell
 from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.deployment.choice import Goal, fitted_optimum
 from sirv_cli.deployment.fits import fit_games
+from sirv_cli.deployment.goal import Goal
+from sirv_cli.deployment.proposals import fitted_optimum
 from sirv_cli.game.gains import gain_weights
 
 
@@ -17,13 +18,18 @@ def next_rows(log: SplitLog, goal: Goal, chosen: Floats, rows: int) -> Ints:
     The deviations are those of the fitted game's best deployment, or of `chosen` if players must act independently.
     """
     space = log.space
-    hoped = chosen if goal.independent else fitted_optimum(space, fit_games(log.whole, goal.ranks).means, goal.max_gap)
+    hoped = (
+        chosen
+        if goal.independent or space.is_tournament
+        else fitted_optimum(space, fit_games(log.whole, goal.ranks).means, goal.max_gap)
+    )
     widths = anytime_bounds(log, goal.delta, goal.exact).slots.width
     need = np.zeros(space.cells)
     for block in gain_weights(space, hoped[None]):
         cells, cell_of_slot = np.unique(space.slot_cells[block.slots], return_inverse=True)
         by_cell = sum_by_cell(np.abs(block.weights[0]) * widths[block.slots], cell_of_slot, len(cells))
         need[cells] = np.maximum(need[cells], by_cell.max(axis=0))
+    need[space.known_cells] = 0
     return apportion(need if need.any() else hoped, rows)
 
 

@@ -3,10 +3,16 @@
 With p(o, j) = q(cell) c_j / n_r, the chance that a given player of the role takes j while the others do o,
 
     gain(b) = sum over o and j != b of  p(o, j) [u(o, b) - u(o, j)].
+
+In a tournament a deviator gives up C / 2 whatever it was to play (section 14). With x(a) the chance that its opponent
+takes a,
+
+    gain(b) = sum over a != b of  x(a) [u(a, b) - C / 2].
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +77,31 @@ class RoleGains:
         return sum_by_index(self.space.slot_cells, np.concatenate(by_slot), self.space.cells)
 
 
+class TournamentGains(RoleGains):
+    """The same in a tournament, where `kept` plays no part."""
+
+    @cached_property
+    def against(self) -> Floats:
+        """(A, A) what the column's action gains against the row's."""
+        assert self.space.constant_sum is not None
+        margins = self.space.roles[0].table(self.moved) - self.space.constant_sum / 2
+        np.fill_diagonal(margins, 0)
+        return margins
+
+    def of(self, deployments: Floats) -> Floats:
+        return self.space.marginals(deployments) @ self.against
+
+    def columns(self, cells: Ints) -> Floats:
+        return (self.space.counts[cells] @ self.against).T / 2
+
+    def price(self, duals: Floats) -> Floats:
+        return self.space.counts @ (self.against @ duals) / 2
+
+
+def gains_in(space: RoleSpace, moved: Floats, kept: Floats) -> RoleGains:
+    return (TournamentGains if space.is_tournament else RoleGains)(space, moved, kept)
+
+
 def _all_but_each(values: Floats) -> Floats:
     """Along the last axis, the sum of all the other entries."""
     return values.sum(axis=-1, keepdims=True) - values
@@ -82,12 +113,25 @@ class WeightBlock(NamedTuple):
     actions: slice  # within A
     slots: Ints  # (slots,) within S
     weights: Floats  # (K, actions, slots)
+    offsets: Floats | float = 0.0  # (K, actions) the part of each gain that is known without any row
 
 
 def gain_weights(space: RoleSpace, deployments: Floats) -> Iterator[WeightBlock]:
     """Every deviation's weights under the deployments (K, C), a few deviations at a time."""
+    if space.is_tournament:
+        yield from _tournament_weights(space, deployments)
+        return
     for role in space.roles:
         yield from _role_weights(role, deployments)
+
+
+def _tournament_weights(space: RoleSpace, deployments: Floats) -> Iterator[WeightBlock]:
+    assert space.constant_sum is not None
+    chances, actions = space.marginals(deployments), space.total_actions
+    for action in range(actions):
+        weights = chances * (np.arange(actions) != action)
+        offsets = -space.constant_sum / 2 * weights.sum(axis=1, keepdims=True)
+        yield WeightBlock(slice(action, action + 1), np.arange(actions) * actions + action, weights[:, None], offsets)
 
 
 def _role_weights(role: Role, deployments: Floats) -> Iterator[WeightBlock]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirv_cli.arrays import Ints
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.seats import ActionSpace
 
@@ -43,6 +43,13 @@ class LabelledGame:
     @property
     def actions(self) -> dict[str, list[str]]:
         return {name: list(own) for name, own in zip(self.names, self.labels, strict=True)}
+
+    def by_label(self, values: Floats) -> dict[str, dict[str, float]]:
+        """A value for each action (A,), as `{role: {label: value}}`."""
+        found: dict[str, dict[str, float]] = {name: {} for name in self.names}
+        for (name, action), value in zip(self.deviations, values.tolist(), strict=True):
+            found[name][action] = value
+        return found
 
     def positions(self, role: int, labels: Sequence[str]) -> Ints:
         """Where these labels lie among the role's."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints, sum_by_index
+from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError
 from sirv_cli.game.seats import MAX_CONSTRAINT_ENTRIES, MAX_PROFILES
 
@@ -65,6 +65,7 @@ class RoleSpace:
 
     players: tuple[int, ...]
     sizes: tuple[int, ...]
+    constant_sum: float | None = None  # C, if there are two players and their payoffs are known to add up to it
 
     def __post_init__(self) -> None:
         if sum(self.players) > MAX_ROLE_PLAYERS:
@@ -178,6 +179,26 @@ class RoleSpace:
                 )
         return cells
 
+    @property
+    def is_tournament(self) -> bool:
+        """Whether two interchangeable players share a constant sum."""
+        return self.constant_sum is not None and self.players == (2,)
+
+    @cached_property
+    def opposite_slots(self) -> Ints:
+        """(S,) with two players, the other one's slot in the same cell. For an action against itself, the same slot."""
+        slots = np.arange(len(self.slot_cells))
+        if self.players == (2,):
+            return slots.reshape(self.sizes * 2).T.ravel()
+        return self.by_slot(self.by_seat(slots.astype(np.float64))[::-1]).astype(np.int64)
+
+    @cached_property
+    def known_cells(self) -> Bools:
+        """(C,) the cells whose payoffs need no row: in a tournament, an action against itself pays C / 2."""
+        known = np.zeros(self.cells, dtype=bool)
+        known[self.slot_cells[self.slot_takers == 2]] = self.is_tournament
+        return known
+
     def by_seat(self, values: Floats) -> Floats:
         """For named seats: values by slot (..., S) as the paper's table (..., N, P)."""
         table = np.empty((*values.shape[:-1], len(self.sizes), self.cells))
@@ -202,6 +223,16 @@ class RoleSpace:
     def cell_welfare(self, payoffs: Floats) -> Floats:
         """(C,) each cell's mean payoff per player, from the slots' payoffs (S,)."""
         return sum_by_index(self.slot_cells, self.welfare_shares * payoffs, self.cells)
+
+    @cached_property
+    def pure_cells(self) -> Ints:
+        """The cells in which all the players of each role take one action."""
+        return np.flatnonzero(np.bincount(self.slot_cells) == len(self.roles))
+
+    @property
+    def uniform(self) -> Floats:
+        """(A,) the strategies that take every action equally often."""
+        return 1 / np.array(self.sizes)[self.owners]
 
     def marginals(self, distribution: Floats) -> Floats:
         """(A,) how often a player of each role takes each action under a distribution of cells (C,)."""

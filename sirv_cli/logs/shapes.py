@@ -1,33 +1,43 @@
-"""Any shape of log, as plays: wide, long or role-count JSON."""
+"""Any shape of log, as plays: wide, long, a matrix or role-count JSON."""
 
+import math
+import re
+import statistics
 from collections.abc import Iterator
 
 from sirv_cli.errors import InputError
 from sirv_cli.log_options import LOG_OPTIONS, LogOptions, flag_of
 from sirv_cli.logs.long import long_plays
+from sirv_cli.logs.matrix import matrix_plays
 from sirv_cli.logs.nfg import gambit_text
 from sirv_cli.logs.plays import Plays
 from sirv_cli.logs.role_counts import role_count_game, role_count_plays
+from sirv_cli.logs.summaries import columns_of
 from sirv_cli.logs.wide import wide_plays
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import Batch, Request
+from sirv_cli.tables.fields import NoSuchColumn, is_plain_number
 from sirv_cli.tables.filters import RowFilter
 from sirv_cli.tables.opening import OpenTable
+
+_MATRIX_HINT = "If it is a grid of payoffs, with a row and a column for each strategy, give --matrix"
 
 
 def read_plays(table: OpenTable, options: LogOptions) -> Plays:
     source = table.source
     if gambit_text(table):
         raise InputError(f"{source}: a Gambit game, not a log; use sirv solve")
+    if options.matrix:
+        return matrix_plays(table, options)
     if game := role_count_game(table):
         refuse_column_options(options, f"{source}: a role-count game names its own roles and payoffs")
         return role_count_plays(source, game)
-    if not (options.actions and options.payoffs):
+    if not (options.actions and (options.payoffs or options.winner)):
         if table.json_object is not None:
             raise InputError(f"{source}: {advice.for_json_object(table.json_object)}")
-        raise InputError(f"{source}: name the table's columns with --actions and --payoffs")
+        raise InputError(f"{source}: name the table's columns with --actions and --payoffs. {_MATRIX_HINT}")
     request = _request(options)
-    batches = _checked(source, table.read(request), request)
+    batches = _checked(table, request)
     return long_plays(source, batches, options) if options.play else wide_plays(source, batches, options)
 
 
@@ -39,26 +49,43 @@ def refuse_column_options(options: LogOptions, reason: str) -> None:
 
 def _request(options: LogOptions) -> Request:
     keys = list(dict.fromkeys([*options.play, *options.cluster]))
+    outcome = [options.winner] if options.winner and options.winner not in options.actions else []
+    counts, sds = columns_of("count", options), columns_of("sd", options)
     return Request(
-        labels=[*options.actions, *filter(None, [options.seat, options.role, options.split_column])],
-        numbers=list(dict.fromkeys(options.payoffs)),
+        labels=[*options.actions, *outcome, *filter(None, [options.seat, options.role, options.split_column])],
+        numbers=[*dict.fromkeys(options.payoffs), *counts, *dict.fromkeys(sds)],
+        may_be_blank=sds,
+        no_header=options.no_header,
         probabilities=list(filter(None, [options.propensity])),
         keys=keys,
-        largest=max(1, *map(abs, options.payoff_range)),
+        largest=math.inf if counts else max(1, *map(abs, options.payoff_range)),
         decimal=options.decimal,
         encoding=options.encoding,
         sheet=options.sheet,
         skip_rows=options.skip_rows,
         where=RowFilter(options.where),
         beside=options.beside,
-        may_lack=[*options.actions, *options.payoffs],
+        may_lack=[*options.actions, *options.payoffs, *outcome],
         drop_incomplete=options.drop_incomplete,
         read_if_incomplete=[*keys, *filter(None, [options.seat, options.role])] if options.play else [],
     )
 
 
-def _checked(source: str, batches: Iterator[Batch], request: Request) -> Iterator[Batch]:
-    yield from batches
+def _looks_like_a_matrix(table: OpenTable) -> bool:
+    """Whether it is an array, or text with about as many numbers in a row as it has rows."""
+    if table.text is None:
+        return table.container == "npy"
+    rows = [re.split(r"\s*[,;|\t]\s*| +", line.strip()) for line in table.text.start.splitlines() if line.strip()]
+    numbers = [sum(map(is_plain_number, row)) for row in rows[1:]]
+    return bool(numbers) and statistics.median(numbers) >= max(2, len(rows) - 2)
+
+
+def _checked(table: OpenTable, request: Request) -> Iterator[Batch]:
+    source = table.source
+    try:
+        yield from table.read(request)
+    except NoSuchColumn as error:
+        raise InputError(f"{error} {_MATRIX_HINT}" if _looks_like_a_matrix(table) else str(error)) from None
     request.where.finish(source)
     for name, values in request.beside.items():
         if len(values) != request.where.seen:

@@ -1,7 +1,7 @@
 """A log that has been read, and the one way from its tally to moments."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from sirv_cli.tables.batches import Batch
 
 EXACT_ADVICE = (
     "If the payoffs have no noise, --exact settles each profile from one row, and sirv solve solves the game. "
-    "--exact is not for averages of noisy plays, whose error it would ignore."
+    "--exact is not for averages of noisy plays, whose error it would ignore; give those with --count."
 )
 
 
@@ -92,6 +92,9 @@ class TalliedLog:
     def split_log(self, game: LabelledGame) -> SplitLog:
         """The moments that the bounds of `certify` and `recommend` use. If there is one pile, it is for training."""
         space, tally, seen = game.space, self.tally, self.seen_cells(game)
+        if (total := self.options.payoff_total) is not None:
+            origin, unit = self.options.origin_and_unit
+            space = replace(space, constant_sum=(total - 2 * origin) / unit)
         for_calibration = np.zeros((tally.counts.shape[1], space.cells), dtype=bool)
         for_calibration[:, seen] = splits.calibration_piles(tally.counts).T
         train = calibration = Sample.empty(space)
@@ -109,7 +112,7 @@ class TalliedLog:
     def noise_advice(self, cells: int) -> str:
         """A sentence for a log that looks like a payoff table, where more rows are the wrong advice; or none."""
         rows = self.tally.plays
-        if self.options.exact or self.options.cluster:
+        if self.options.exact or self.options.cluster or self.options.count is not None:
             return ""
         if rows.max() == 1 and 2 * len(rows) > cells:
             return f"The log has one row per profile. {EXACT_ADVICE}"

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index
+from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.bounds.moments import Moments, from_power_sums
 from sirv_cli.log_options import LogOptions
 from sirv_cli.logs.clusters import ClusterRows
 from sirv_cli.logs.coder import ActionCoder
 from sirv_cli.logs.plays import RoleColumns, checked_payoffs
+from sirv_cli.logs.summaries import checked_scatter
+from sirv_cli.logs.sums import Observed, PowerSums
 from sirv_cli.tables.batches import Batch
 
 SAME_PAYOFF = 1e-12  # of the range, or of the payoff if that is larger
@@ -42,25 +44,6 @@ class Stream(NamedTuple):
     group: int  # among the distinct actions that the role takes in the play, in the coder's order
 
 
-class _Sums:
-    """One stream's sums of (payoff - origin)^1, ^2, ..., in units of the range. The origin is a pile's first payoff."""
-
-    def __init__(self, highest_power: int) -> None:
-        self.origins = np.zeros(0)  # by cell, then pile
-        self.powers = np.zeros((highest_power, 0))
-
-    def add(self, bins: Ints, offsets: Floats) -> None:
-        power = offsets
-        for exponent, total in enumerate(self.powers, 1):
-            if exponent > 1:
-                power = np.multiply(power, offsets, out=None if power is offsets else power)
-            total += sum_by_index(bins, power, len(total))
-
-    def grow(self, length: int) -> None:
-        if extra := length - len(self.origins):
-            self.origins, self.powers = np.pad(self.origins, (0, extra)), np.pad(self.powers, [(0, 0), (0, extra)])
-
-
 class Tally:
     def __init__(
         self, roles: Sequence[RoleColumns], coder: ActionCoder, options: LogOptions, split: Split, highest_power: int
@@ -72,20 +55,22 @@ class Tally:
         # Each cell's actions by seat, as the coder numbers them, ascending within a role.
         self.actions: Any = np.zeros((0, sum(len(role.actions) for role in roles)), dtype=np.int32)
         self.cell_hashes = np.zeros(0, dtype=np.uint64)
-        self.streams: dict[Stream, _Sums] = {}
+        self.streams: dict[Stream, PowerSums] = {}
         self.clusters = ClusterRows(options.cluster) if options.cluster else None
         self._first_places: list[str] = []  # of each cell, for --exact
-        self._shared: dict[str, _Sums] = {}  # named seats that share a payoff column share its sums
+        self._shared: dict[str, PowerSums] = {}  # named seats that share a payoff column share its sums
 
     def add(self, batch: Batch) -> Ints:
         """Count the batch, and return each row's cell."""
         lookups = [[self.coder.lookup(batch, c, index) for c in role.actions] for index, role in enumerate(self.roles)]
         self.coder.check_size(batch)
         cells = self._find_cells(batch, lookups)
-        self.plays += np.bincount(cells, minlength=len(self.plays))
+        self.plays += np.bincount(cells, batch.counts, len(self.plays))
         observations = self._observations(batch, lookups)
         if self.clusters:
-            self.clusters.add(batch, cells, {} if self.options.exact else dict(observations))
+            self.clusters.add(
+                batch, cells, {} if self.options.exact else {sums: own.values for sums, own in observations}
+            )
         if self.options.exact or not self.clusters:
             self._sum(self._split.piles * cells + self._split.pile_of(batch, cells, self), observations, batch)
         return cells
@@ -94,15 +79,18 @@ class Tally:
         """Once every play is read, each cluster gives one observation to each cell that it visits."""
         if self.clusters and not self.options.exact:
             visits = self.clusters.visits
-            self._sum(self._split.piles * visits.cells, visits.means.items())
+            self._sum(
+                self._split.piles * visits.cells, ((sums, Observed(means)) for sums, means in visits.means.items())
+            )
 
-    def _sum(self, bins: Ints, observations: Iterable[tuple[_Sums, Floats]], batch: Batch | None = None) -> None:
+    def _sum(self, bins: Ints, observations: Iterable[tuple[PowerSums, Observed]], batch: Batch | None = None) -> None:
         """Add observations to their bins, each of which is one pile of one cell."""
-        counts = np.bincount(bins, minlength=self.counts.size)
+        plays = batch.counts if batch else None
+        counts = np.bincount(bins, plays, self.counts.size)
         first = first_rows(bins, (counts > 0) & (self.counts.ravel() == 0))
         self.counts += counts.reshape(self.counts.shape)
         _, unit = self.options.origin_and_unit
-        for sums, values in observations:
+        for sums, (values, scatter) in observations:
             sums.grow(self.counts.size)
             sums.origins[bins[first]] = values[first]
             offset = sums.origins.take(bins)
@@ -114,7 +102,10 @@ class Tally:
                 raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
             if unit != 1:
                 offset /= unit
-            sums.add(bins, offset)
+            if plays is None:
+                sums.add(bins, offset)
+            else:
+                sums.add_summaries(bins, offset, plays, None if scatter is None else scatter / unit)
 
     def _differs(self, difference: Floats, payoffs: Floats) -> Bools:
         low, high = self.options.payoff_range
@@ -143,40 +134,47 @@ class Tally:
                 self._first_places += [batch.place(row) for row in rows.tolist()]
         return self._by_hash[np.searchsorted(self.cell_hashes, distinct, sorter=self._by_hash)].take(codes)
 
-    def _observations(self, batch: Batch, lookups: list[list[Ints]]) -> Iterator[tuple[_Sums, Floats]]:
+    def _observations(self, batch: Batch, lookups: list[list[Ints]]) -> Iterator[tuple[PowerSums, Observed]]:
         counted = set()
         for index, (role, own) in enumerate(zip(self.roles, lookups, strict=True)):
             if len(role.actions) > 1:
-                for group, means in enumerate(self._group_means(batch, role, own)):
-                    yield self.streams.setdefault(Stream(index, group), _Sums(self._highest_power)), means
+                for group, means in enumerate(self._by_group(batch, role, own)):
+                    yield self.streams.setdefault(Stream(index, group), PowerSums(self._highest_power)), means
                 continue
             (column,) = role.payoffs
-            self.streams[Stream(index, 0)] = sums = self._shared.setdefault(column, _Sums(self._highest_power))
+            self.streams[Stream(index, 0)] = sums = self._shared.setdefault(column, PowerSums(self._highest_power))
             if column not in counted:
                 counted.add(column)
-                yield sums, checked_payoffs(batch, column, self.options.payoff_range)
+                yield sums, self._observed(batch, column)
 
-    def _group_means(self, batch: Batch, role: RoleColumns, lookups: list[Ints]) -> Floats:
-        """(groups, rows) the mean payoff of the players who took each action; 0 past a row's last group."""
-        actions = _actions(batch, role, lookups, slice(None))
-        payoffs = np.column_stack(
-            [checked_payoffs(batch, column, self.options.payoff_range) for column in role.payoffs]
-        )
+    def _observed(self, batch: Batch, column: str) -> Observed:
+        payoffs = checked_payoffs(batch, column, self.options.payoff_range)
+        if batch.counts is None or self.options.keeps_units:
+            return Observed(payoffs)
+        return Observed(payoffs, checked_scatter(batch, column, self.options))
+
+    def _by_group(self, batch: Batch, role: RoleColumns, lookups: list[Ints]) -> list[Observed]:
+        """The mean payoff of the players who took a row's first, second, ... action; 0 past its last."""
+        actions, seats = _actions(batch, role, lookups, slice(None)), [self._observed(batch, c) for c in role.payoffs]
+        payoffs = np.column_stack([seat.values for seat in seats])
         order = np.lexsort((payoffs, actions), axis=1)  # then not even the rounding depends on the seats
         actions, payoffs = np.take_along_axis(actions, order, 1), np.take_along_axis(payoffs, order, 1)
         starts = _group_starts(actions)
-        if self.options.exact and (differs := self._differs(np.diff(payoffs), payoffs[:, 1:]) & ~starts[:, 1:]).any():
-            row, seat = np.argwhere(differs)[0]
+        if self.options.exact:
+            self._refuse_unequal(batch, payoffs, starts)
+        means = _group_means(payoffs, starts)
+        if seats[0].scatter is None:
+            return list(map(Observed, means))
+        # By Minkowski's inequality, a mean of seats scatters by no more than the mean of their scatters.
+        scatters = np.take_along_axis(np.column_stack([np.asarray(seat.scatter) for seat in seats]), order, 1)
+        return list(map(Observed, means, _group_means(scatters, starts)))
+
+    def _refuse_unequal(self, batch: Batch, payoffs: Floats, starts: Bools) -> None:
+        for row, seat in np.argwhere(self._differs(np.diff(payoffs), payoffs[:, 1:]) & ~starts[:, 1:])[:1]:
             cause = (
                 f"two players of one role and action get {payoffs[row, seat]:.15g} and {payoffs[row, seat + 1]:.15g}"
             )
             raise batch.error(row, None, f"{cause}; --exact is for payoffs that have no noise")
-        first = np.flatnonzero(starts)
-        rows, groups = first // actions.shape[1], starts.cumsum(axis=1).ravel()[first] - 1
-        takers, least = np.diff(first, append=actions.size), payoffs.ravel()[first]
-        means = np.zeros((groups.max() + 1, batch.rows))
-        means[groups, rows] = least + np.add.reduceat(payoffs.ravel() - least.repeat(takers), first) / takers
-        return means
 
     def role_actions(self, role: int) -> Ints:
         """(cells, the role's seats) its part of `actions`."""
@@ -226,6 +224,16 @@ def _actions(batch: Batch, role: RoleColumns, lookups: list[Ints], rows: Any) ->
 def _group_starts(actions: Ints) -> Bools:
     """In each sorted row of actions, the first seat of each."""
     return np.diff(actions, axis=1, prepend=-1) != 0
+
+
+def _group_means(values: Floats, starts: Bools) -> Floats:
+    """(groups, rows) the mean of each run of a row's `values` that begins at one of its `starts`."""
+    first = np.flatnonzero(starts)
+    rows, groups = first // values.shape[1], starts.cumsum(axis=1).ravel()[first] - 1
+    takers, origins = np.diff(first, append=values.size), values.ravel()[first]
+    means = np.zeros((groups.max() + 1, len(values)))
+    means[groups, rows] = origins + np.add.reduceat(values.ravel() - origins.repeat(takers), first) / takers
+    return means
 
 
 def first_rows(bins: Ints, wanted: Bools) -> Ints:

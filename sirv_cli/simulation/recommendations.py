@@ -11,7 +11,9 @@ from sirv_cli.bounds.brackets import Bounds
 from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import Sample, SplitLog
 from sirv_cli.deployment.candidates import Scored, score
-from sirv_cli.deployment.choice import Goal, robust_program, shortlist
+from sirv_cli.deployment.choice import shortlist
+from sirv_cli.deployment.goal import Goal
+from sirv_cli.deployment.proposals import robust_program
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.method.evidence import Evidence

@@ -23,7 +23,7 @@ def flatten(column: str) -> str:
 def for_text(column: str, text: str, leads_the_numbers: bool) -> str:
     """`leads_the_numbers` says that text fills the first few rows of the column, and numbers all the rest."""
     if _OUTCOME_WORDS.fullmatch(text.strip()):
-        return "Write each outcome as a number, such as 1, 0.5 and 0"
+        return "Write each outcome as a number, such as 1, 0.5 and 0; or name a column of winners with --winner"
     if re.fullmatch(r"\[.*\]|\{.*\}|\(.*,.*\)", text.strip(), re.DOTALL):
         return flatten(column)
     return "To pass over rows of labels under the header, use --skip-rows N" if leads_the_numbers else ""

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from sirv_cli.arrays import Bools, Floats
+from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import advice, columns
 from sirv_cli.tables.columns import Coded
@@ -34,6 +34,8 @@ class Request:
     skip_rows: int = 0
     where: RowFilter = field(default_factory=RowFilter)
     beside: Mapping[str, pa.Array] = field(default_factory=dict)  # requested columns that the table does not hold
+    may_be_blank: Sequence[str] = ()  # numbers that are NaN where they are missing
+    no_header: bool = False
     may_lack: Sequence[str] = ()  # a row with a blank in any of these is incomplete
     drop_incomplete: bool = False  # such rows come in batches of their own, and are not refused
     read_if_incomplete: Sequence[str] = ()  # the columns that those batches have
@@ -77,11 +79,27 @@ class Batch:
     numbers: dict[str, Floats] = field(default_factory=dict)  # each in the precision that it was stored in
     keys: dict[str, pa.Array] = field(default_factory=dict)
     name_row: Callable[[int], str] | None = None  # for rows that were put together from others
+    counts: Floats | None = None  # of the plays that each row sums up, if it is a summary
+    sds: dict[str, Floats] = field(default_factory=dict)  # of those plays, by column; NaN where unknown
     incomplete: bool = False  # its rows lack a value, and the request drops them
 
     @property
     def rows(self) -> int:
         return len(self.row_numbers)
+
+    def take(self, rows: Ints) -> "Batch":
+        """Some of its rows."""
+        labels = {name: Coded.of_used(own.codes[rows], own.fields) for name, own in self.labels.items()}
+        return replace(
+            self,
+            row_numbers=range(1, len(rows) + 1),
+            name_row=lambda row: self.place(int(rows[row])),
+            labels=labels,
+            numbers={name: own[rows] for name, own in self.numbers.items()},
+            keys={name: own.take(rows) for name, own in self.keys.items()},
+            counts=None if self.counts is None else self.counts[rows],
+            sds={name: own[rows] for name, own in self.sds.items()},
+        )
 
     def place(self, row: int) -> str:
         if self.name_row:
@@ -177,7 +195,7 @@ class Batcher:
             values = columns.typed_numbers(column)
             if values is None:
                 values = self._parse(batch, name, columns.coded(column))
-            if not (finite := np.isfinite(values)).all():
+            if not (finite := np.isfinite(values) | (name in self.request.may_be_blank and np.isnan(values))).all():
                 row = int(finite.argmin())
                 if np.isnan(values[row]):
                     raise self._missing(batch, row, name)
@@ -189,7 +207,7 @@ class Batcher:
         values, causes = np.empty(len(column.fields)), {}
         for code, text in enumerate(column.fields):
             try:
-                values[code] = read(text)
+                values[code] = np.nan if name in self.request.may_be_blank and is_missing(text) else read(text)
             except InputError as error:
                 causes[code] = str(error)
         if not causes:

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from sirv_cli.tables.batches import Batch, Request, from_arrow
 from sirv_cli.tables.columns import is_text
-from sirv_cli.tables.fields import find_columns
+from sirv_cli.tables.fields import NoSuchColumn, find_columns
 
 PARQUET_MAGIC = rb"PAR1[^\t\n\r -~]"  # a text file may begin with a column called PAR1
 
@@ -58,3 +58,7 @@ def read_feather(source: str, file: IO[bytes], request: Request) -> Iterator[Bat
 
 def read_arrow_stream(source: str, file: IO[bytes], request: Request) -> Iterator[Batch]:
     yield from from_arrow(source, pa.ipc.open_stream(file), request)
+
+
+def refuse_array(source: str, file: IO[bytes], request: Request) -> Iterator[Batch]:
+    raise NoSuchColumn(f"{source}: a NumPy array has no columns.")

@@ -18,7 +18,7 @@ import pyarrow.csv
 
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch, Batcher, Request
-from sirv_cli.tables.fields import Merit, Numbers, find_columns, header_merit, tidy
+from sirv_cli.tables.fields import Merit, Numbers, find_columns, header_merit, numbered_titles, tidy
 from sirv_cli.tables.records import Record, Records, has_lost_its_way, may_mislead_pyarrow
 from sirv_cli.tables.stacked import HEADER_ROWS, LaterHeaders, named_width, warn_of_rows_above
 from sirv_cli.tables.text import MAX_LINE, line_blocks
@@ -48,7 +48,7 @@ def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
     blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.encoding)
     top, after_top = _top_lines(blocks)
     blocks = itertools.chain([after_top], blocks)
-    layout = _find_header(source, top, request)
+    layout = (_without_header if request.no_header else _find_header)(source, top, request)
     first_block, lines_before = _pass_to_data(top, blocks, layout, request.skip_rows)
     style = _number_style(first_block, layout, request)
     batcher = Batcher(source, request, layout.header.fields, style)
@@ -90,6 +90,27 @@ def _top_lines(blocks: Iterator[bytes]) -> tuple[bytes, bytes]:
     return bytes(text), b""
 
 
+def plain_delimiter(top: bytes, decimal: str | None) -> str:
+    """The delimiter of text that has no known titles to find: the likeliest that splits most lines, or else a space."""
+    for delimiter in "\t;|,".replace(decimal or ".", ""):
+        records = itertools.islice(Records(top, iter(()), 0, delimiter), HEADER_ROWS)
+        widths = [len(record.fields) for record in records if tidy(record.text)]
+        if 2 * sum(width > 1 for width in widths) > len(widths):
+            return delimiter
+    return " "
+
+
+def _without_header(source: str, top: bytes, request: Request) -> _Layout:
+    """A header of numbers on line 0, as wide as the first row of data."""
+    delimiter = plain_delimiter(top, request.decimal)
+    records = itertools.islice(Records(top, iter(()), 0, delimiter), request.skip_rows, None)
+    first = next((record for record in records if tidy("".join(record.fields))), None)
+    if first is None:
+        raise InputError(f"{source}: the file is empty")
+    titles = numbered_titles(len(first.fields) if delimiter != " " else named_width(first.fields))
+    return _Layout(delimiter, Record(0, titles, ""), find_columns(request.columns, titles, source))
+
+
 def _find_header(source: str, top: bytes, request: Request) -> _Layout:
     """The first record that names every column, under any delimiter; or else the nearest, to word the refusal."""
     if b"\0" in top[:4096]:
@@ -116,6 +137,8 @@ def _find_header(source: str, top: bytes, request: Request) -> _Layout:
 def _pass_to_data(top: bytes, blocks: Iterator[bytes], layout: _Layout, skip_rows: int) -> tuple[bytes, int]:
     """The text that follows the header and the rows to skip, up to the end of a block; and the lines before it."""
     records, to_skip = Records(top, blocks, 0, layout.delimiter), skip_rows
+    if not layout.header.line and not skip_rows:
+        return top, 0
     while True:
         for record in records:
             to_skip -= record.line > layout.header.line
@@ -157,7 +180,7 @@ def _parse_ahead(
         """Text in a column of numbers fails the parse. These are the odd rows that do not."""
         if request.drop_incomplete and empty_row.search(block + b"\n" * (not block.endswith(b"\n"))):
             return True
-        if request.numeric:
+        if request.numeric or request.no_header:
             return False
         labels = (table[str(layout.positions[name])].unique() for name in request.labels if name in layout.positions)
         return all(any(tidy(text).casefold() in titles for text in own.to_pylist()) for own in labels)

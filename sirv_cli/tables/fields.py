@@ -105,9 +105,18 @@ class Merit(NamedTuple):
     fields_filled: int
 
 
+def numbered_titles(width: int) -> list[str]:
+    """The columns of a file that has no header."""
+    return [str(number) for number in range(1, width + 1)]
+
+
 def header_merit(row: Sequence[str], folded_names: Collection[str]) -> Merit:
     titles = [title.casefold() for title in map(tidy, row) if title]
     return Merit(len(set(titles).intersection(folded_names)), len(titles))
+
+
+class NoSuchColumn(InputError):
+    """A requested column is not in the header."""
 
 
 def find_columns(names: Iterable[str], titles: Iterable[str], source: str) -> dict[str, int]:
@@ -117,7 +126,7 @@ def find_columns(names: Iterable[str], titles: Iterable[str], source: str) -> di
         matches = header.matching(name)
         if not matches:
             titles = [title[:60] for title in header.titles if title]
-            raise InputError(f"{source}: no column {quote(name)}. {suggest(name, titles)}")
+            raise NoSuchColumn(f"{source}: no column {quote(name)}. {suggest(name, titles)}")
         if len(matches) > 1:
             raise InputError(f"{source}: columns {matches[0] + 1} and {matches[1] + 1} are both called {quote(name)}")
         if matches[0] in taken:

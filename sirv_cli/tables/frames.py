@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from sirv_cli.errors import InputError, quote
@@ -25,6 +26,8 @@ def read_frame(source: str, table: Any, request: Request) -> Iterator[Batch]:
                 f"{source}: a column has a type that Arrow lacks ({error}); pass only those used"
             ) from None
     advice = "; call its collect() first" if hasattr(table, "collect") else ""
+    if isinstance(table, list | np.ndarray):
+        advice = ". If it is a grid of payoffs, add --matrix (matrix=True)"
     raise InputError(f"{source}: expected a path, a frame or a mapping of columns, not {type(table).__name__}{advice}")
 
 

@@ -42,11 +42,12 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {  # by a pattern of the fir
     rb"\xfd7zXZ\x00": lzma.open,
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
-_TYPED_READERS: dict[bytes, Callable[..., Iterator[Batch]]] = {
-    binary.PARQUET_MAGIC: binary.read_parquet,
-    rb"ARROW1\x00|FEA1[^\t\n\r -~]": binary.read_feather,
-    rb"\xff\xff\xff\xff": binary.read_arrow_stream,
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": read_stata,
+_TYPED_READERS: dict[str, tuple[bytes, Callable[..., Iterator[Batch]]]] = {
+    "parquet": (binary.PARQUET_MAGIC, binary.read_parquet),
+    "feather": (rb"ARROW1\x00|FEA1[^\t\n\r -~]", binary.read_feather),
+    "arrow stream": (rb"\xff\xff\xff\xff", binary.read_arrow_stream),
+    "stata": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", read_stata),
+    "npy": (rb"\x93NUMPY", binary.refuse_array),
 }
 
 
@@ -56,7 +57,12 @@ class OpenTable:
 
     source: str
     read: Callable[[Request], Iterator[Batch]]
-    text: TextFile | None = None
+    container: str  # "text", "workbook", "frame", "folder", or one of the typed formats
+    contents: Any  # the `TextFile`, the frame, the folder's path, or an open file that can seek
+
+    @property
+    def text(self) -> TextFile | None:
+        return self.contents if self.container == "text" else None
 
     @property
     def json_object(self) -> dict[str, Any] | None:
@@ -102,7 +108,7 @@ def open_table(table: Any, name: str, encoding: str | None) -> Iterator[OpenTabl
     """Open a file, a folder or a frame. In messages, `name` stands for a table that is not a file."""
     source = source_name(table, name)
     if not is_path(table) and not isinstance(table, HeldFile):
-        yield OpenTable(source, partial(read_frame, source, table))
+        yield OpenTable(source, partial(read_frame, source, table), "frame", table)
         return
     with ExitStack() as stack, _damage_named(source):
         opener = _Opener(source, stack, encoding)
@@ -111,13 +117,15 @@ def open_table(table: Any, name: str, encoding: str | None) -> Iterator[OpenTabl
         elif os.fspath(table) == STANDARD_INPUT:
             opened = opener.open(sys.stdin.buffer)
         elif os.path.isdir(path := local_path(table)):
-            opened = OpenTable(source, partial(_read_folder, path))
+            opened = OpenTable(source, partial(_read_folder, path), "folder", path)
         else:
             file = stack.enter_context(open_binary(path))
             opened = opener.open(file, can_seek=file.seekable())
 
         def read(request: Request) -> Iterator[Batch]:
             """A reader that is left halfway is closed with the file. Collected later, its threads can deadlock."""
+            if request.no_header and opened.container != "workbook" and not (opened.text and not opened.text.is_json):
+                raise InputError(f"{source}: this kind of table names its own columns, so leave out --no-header")
             batches: Any = opened.read(request)
             return stack.enter_context(closing(batches))
 
@@ -178,14 +186,15 @@ class _Opener:
         for magic, decompress in _DECOMPRESSORS.items():
             if re.match(magic, head):
                 return self.open(self.stack.enter_context(decompress(file)))
-        for magic, reader in _TYPED_READERS.items():
+        for container, (magic, reader) in _TYPED_READERS.items():
             if re.match(magic, head):
-                return OpenTable(self.source, partial(reader, self.source, self._seekable(file)))
+                file = self._seekable(file)
+                return OpenTable(self.source, partial(reader, self.source, file), container, file)
         if head.startswith(b"PK\x03\x04"):
             return self._open_zip(self._seekable(file))
         self._refuse_other_programs(head)
         text = TextFile(self.source, file, head, self.encoding)
-        return OpenTable(self.source, text.read_table, text)
+        return OpenTable(self.source, text.read_table, "text", text)
 
     def _seekable(self, file: Any) -> Any:
         if file.seekable():
@@ -204,7 +213,7 @@ class _Opener:
             ) from None
         names = archive.namelist()
         if "xl/workbook.xml" in names:
-            return OpenTable(self.source, partial(read_workbook, self.source, file))
+            return OpenTable(self.source, partial(read_workbook, self.source, file), "workbook", file)
         if "[Content_Types].xml" in names or "META-INF/manifest.xml" in names:
             raise InputError(f"{self.source}: an office file that is not .xlsx; save the sheet as .xlsx or CSV")
         members = [name for name in names if not re.search(r"/$|(^|/)(\.|__MACOSX/)", name)]

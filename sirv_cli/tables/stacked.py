@@ -29,7 +29,7 @@ class LaterHeaders:
         self._source, self._first_positions = source, dict(positions)
         self._titles = {name: _folded(titles[at]) for name, at in positions.items()}
         self._needed = {self._titles[name] for name in positions if name not in request.filter_only}
-        self._numeric = request.numeric
+        self._numeric, self._has_headers = request.numeric, not request.no_header
         self._ztree_table = titles[_ZTREE_TABLE] if is_ztree(titles) else None
         self._headers = self._other_rows = 0
         self.positions, self.width = dict(positions), named_width(titles)  # under the latest header
@@ -47,7 +47,7 @@ class LaterHeaders:
         if self._ztree_table and len(fields) > _ZTREE_TABLE and fields[_ZTREE_TABLE] != self._ztree_table:
             self._other_rows += 1
             return True
-        if not self._is_header(fields):
+        if not (self._has_headers and self._is_header(fields)):
             return False
         header, place = Header(fields), f"{self._source}, line {line}"
         for name, at in self._first_positions.items():

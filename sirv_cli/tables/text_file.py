@@ -50,15 +50,15 @@ class TextFile:
         return whole_text(self.stream, self.source, max_bytes, self.encoding)
 
     @property
-    def _is_json(self) -> bool:
-        return bool(re.match(r'(\[\s*)?\{\s*"', self.start)) or self.source.lower().endswith(".json")
+    def is_json(self) -> bool:
+        return bool(re.match(r'(\[\s*)?\{\s*"|\[\s*\[', self.start)) or self.source.lower().endswith(".json")
 
     @property
     def is_json_array(self) -> bool:
-        return self._is_json and self.start.startswith("[")
+        return self.is_json and self.start.startswith("[")
 
     @cached_property
-    def _is_json_lines(self) -> bool:
+    def is_json_lines(self) -> bool:
         first, has_more = first_line_and_more(self.start)
         try:
             return has_more and isinstance(json.loads(first), dict)
@@ -71,7 +71,7 @@ class TextFile:
     @cached_property
     def json_object(self) -> dict[str, Any] | None:
         """The contents, if they are one JSON object."""
-        if not self._is_json or self.is_json_array or self._is_json_lines:
+        if not self.is_json or self.is_json_array or self.is_json_lines:
             return None
         document = json_text.parse(self.whole(json_text.MAX_DOCUMENT_BYTES), self.source)
         if not isinstance(document, dict):
@@ -79,9 +79,9 @@ class TextFile:
         return document
 
     def read_table(self, request: Request) -> Iterator[Batch]:
-        if not self._is_json:
+        if not self.is_json:
             return read_delimited(self.source, self.stream, request)
-        if self._is_json_lines:
+        if self.is_json_lines:
             return json_text.read_lines(self.source, self.stream, request)
         if self.is_json_array:
             return json_text.read_objects(self.source, self.json_items(), request)

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from sirv_cli.errors import InputError, match_name, quote
 from sirv_cli.tables.batches import Batch, Request, from_records
-from sirv_cli.tables.fields import find_columns, header_merit, tidy
+from sirv_cli.tables.fields import find_columns, header_merit, numbered_titles, tidy
 from sirv_cli.tables.stacked import HEADER_ROWS, LaterHeaders, warn_of_rows_above
 
 _RUN_ROWS = 20_000
@@ -41,6 +41,16 @@ def read_workbook(source: str, file: IO[bytes], request: Request) -> Iterator[Ba
         runs = iter(lambda: list(itertools.islice(rows, _RUN_ROWS)), [])
         numbered = (([number for number, _ in run], [values for _, values in run]) for run in runs)
         yield from from_records(place, request, titles, numbered)
+
+
+def sheet_rows(source: str, file: IO[bytes], named: str | None) -> list[Row]:
+    """All the filled rows of the one sheet, or of the one that is named."""
+    with _opened(source, file) as book:
+        sheet = _only_sheet(source, book, named)
+        rows = list(_rows(sheet))
+        columns = {title: at for at, title in enumerate(numbered_titles(max(len(values) for _, values in rows)))}
+        _SheetMarks(sheet, _asks_for_calculation(file)).refuse_uncalculated(source, 0, columns)
+        return rows
 
 
 @contextmanager
@@ -80,19 +90,34 @@ def _texts(values: Sequence[Any]) -> list[str]:
     return ["" if value is None else str(value) for value in values]
 
 
-def _find_header(source: str, book: Any, request: Request) -> tuple[Any, Row]:
+def _filled_sheets(source: str, book: Any, named: str | None) -> dict[str, Any]:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
-    if request.sheet is not None:
-        chosen = match_name(request.sheet, sheets, f"sheet of {source}:")
+    if named is not None:
+        chosen = match_name(named, sheets, f"sheet of {source}:")
         sheets = {chosen: sheets[chosen]}
-    names = request.folded_columns
+    filled = {title: sheet for title, sheet in sheets.items() if any(_rows(sheet, last=HEADER_ROWS))}
+    if not filled:
+        raise InputError(f"{source}: the file is empty")
+    return filled
+
+
+def _only_sheet(source: str, book: Any, named: str | None) -> Any:
+    sheets = _filled_sheets(source, book, named)
+    if len(sheets) > 1:
+        raise InputError(f"{source}: holds the sheets {', '.join(map(quote, sheets))}; choose one with --sheet")
+    return next(iter(sheets.values()))
+
+
+def _find_header(source: str, book: Any, request: Request) -> tuple[Any, Row]:
+    if request.no_header:
+        sheet = _only_sheet(source, book, request.sheet)
+        return sheet, (0, numbered_titles(max(len(row) for _, row in _rows(sheet, last=HEADER_ROWS))))
+    sheets, names = _filled_sheets(source, book, request.sheet), request.folded_columns
 
     def names_found(row: Row) -> int:
         return header_merit(_texts(row[1]), names).names_found
 
-    tops = {title: top for title, sheet in sheets.items() if (top := list(_rows(sheet, last=HEADER_ROWS)))}
-    if not tops:
-        raise InputError(f"{source}: the file is empty")
+    tops = {title: list(_rows(sheet, last=HEADER_ROWS)) for title, sheet in sheets.items()}
     headers = {title: max(top, key=names_found) for title, top in tops.items()}
     if len(complete := [quote(title) for title, row in headers.items() if names_found(row) == len(names)]) > 1:
         raise InputError(f"{source}: the sheets {', '.join(complete)} all have these columns; choose one with --sheet")

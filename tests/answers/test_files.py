@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from sirv_cli.api.certify import certify
 from sirv_cli.api.recommend import recommend
-from sirv_cli.deployment import choice
+from sirv_cli.deployment import proposals
 from sirv_cli.tables.fields import label
 from tests.helpers import write
 
@@ -98,7 +98,7 @@ def test_whatever_is_written_reads_back(tmp_path_factory, names, labels, shape, 
     log = table | {"won": 1.0 * (first != second), "lost": 1.0 * ((first != second) == (shape == "symmetric"))}
 
     out = tmp_path_factory.getbasetemp() / f"written{suffix}"
-    with patch.object(choice, "MANY_ROUNDS", (0,)):
+    with patch.object(proposals, "MANY_ROUNDS", (0,)):
         chosen = recommend(log, **options, out=out, independent=suffix == ".yaml", ranks=1)
     for deployment in (out, chosen.deployment):
         again = certify(log, **options, deployment=deployment)

@@ -1,4 +1,6 @@
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,3 +49,17 @@ def test_the_double_auction(external):
     assert solve(auction).welfare == pytest.approx(0.165910, abs=5e-7)
     assert recommend(auction, max_gap=0.03).certificate <= 0.032
     assert recommend(auction, max_gap=0.03, independent=True).certificate <= 0.05
+
+
+def test_solve_prints_marginals_and_gains_and_writes_what_certify_reads(sirv):
+    write("g.csv", "me,you,x,y\nswerve,swerve,6,6\nswerve,<i>,2,7\n<i>,swerve,7,2\n<i>,<i>,0,0\n")
+    table = "g.csv", "--actions", "me,you", "--payoffs", "x,y"
+    found = json.loads(sirv("solve", *table, "--json", "--out", "q.csv", "--html", "page.html").stdout)
+    assert found["strategies"]["me"] == pytest.approx({"swerve": 0.75, "<i>": 0.25})
+    assert [(one["action"], one["gain"]) for one in found["gains"][1:3]] == [
+        ("<i>", 0),
+        ("swerve", pytest.approx(-0.25)),
+    ]
+    assert re.search(r"swerve +0.7500 +-0.25", sirv("solve", *table).stdout)
+    assert "<i>" not in Path("page.html").read_text() and "Payoffs of you" in Path("page.html").read_text()
+    assert "gap is 0:" in sirv("certify", *table, "--payoff-range", 0, 7, "--exact", "--deployment", "q.csv").stdout

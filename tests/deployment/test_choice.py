@@ -6,9 +6,10 @@ import pytest
 
 from sirv_cli.bounds import anytime
 from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment import choice, cone
+from sirv_cli.deployment import choice, cone, proposals
 from sirv_cli.deployment.candidates import Proposal, Scored, ranked
-from sirv_cli.deployment.choice import Goal, shortlist
+from sirv_cli.deployment.choice import shortlist
+from sirv_cli.deployment.goal import Goal
 from tests.bounds.drawn import ROLES, is_wrong, log_of
 
 
@@ -36,7 +37,10 @@ def test_recommend_pays_for_every_proposal_and_none_sees_the_calibration_payoffs
     for calibration in (log.calibration, flipped):
         scored = scored_proposals(SplitLog(log.train, calibration), independent=way == "independent")
         held_out = [(proposal, bounds) for proposal, bounds in scored if bounds.held_out]
-        assert {proposal.method for proposal, _ in held_out} == {way, "independent"}
+        assert {proposal.method for proposal, _ in held_out} == {
+            "fitted equilibrium" if way == "independent" else way,
+            "independent",
+        }
         runs.append([(proposal.deployment, bounds.held_out[0].centres) for proposal, bounds in held_out])
     np.testing.assert_equal(*runs)
 
@@ -67,7 +71,7 @@ def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
 @pytest.mark.parametrize("goal", [{}, {"adaptive": True}, {"independent": True, "adaptive": True}])
 @pytest.mark.parametrize(("noise", "rows"), [("binary", 30), ("binary", 2_000), ("spikes", 100), ("dependent", 500)])
 def test_every_candidate_chosen_from_the_same_rows_is_covered(noise, rows, goal, monkeypatch):
-    monkeypatch.setattr(choice, "MANY_ROUNDS", (0, 8, 32))
+    monkeypatch.setattr(proposals, "MANY_ROUNDS", (0, 8, 32))
     wrong = 0
     for seed in range(40):
         log, _, _, truth = log_of(noise, seed, ROLES, rows)

@@ -115,7 +115,11 @@ def test_a_filter_keeps_rows_before_they_are_read_and_says_how_many(sirv, refuse
 
 def test_constant_sum_gives_the_second_player_the_rest():
     pair = {"actions": "s1,s2", "payoffs": "x"}
-    assert answer(WIDE, **pair, constant_sum=1) == answer(WIDE.assign(y=1 - WIDE["x"]), actions="s1,s2", payoffs="x,y")
+    declared = certify(WIDE, **pair, constant_sum=1, deployment="uniform")
+    spelled_out = certify(WIDE.assign(y=1 - WIDE["x"]), actions="s1,s2", payoffs="x,y", deployment="uniform")
+    for ours, theirs in zip(declared.gains, spelled_out.gains, strict=True):
+        assert ours.estimate == pytest.approx(theirs.estimate)
+        assert theirs.lower <= ours.lower < ours.upper <= theirs.upper  # half as many intervals are paid for
     with pytest.raises(InputError, match=r"column '0 - x': -0\.\d+ is outside"):
         answer(WIDE, **pair, constant_sum=0)
 
