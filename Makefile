@@ -8,7 +8,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 COMPARISONS := factorial misspecified congestion scaling
 STUDIES := $(COMPARISONS) scope resources bernoulli sample-size
-DEPLOYMENTS := deployments deployments-misspecified deployments-scaling
+DEPLOYMENTS := deployments deployments-misspecified deployments-scaling deployments-random deployments-tournament \
+  bootstrap bootstrap-4-clusters bootstrap-30-clusters
 PAPER_SELECTORS := ID-Mean, ID-Max, Target-Point, Target-IPS, IPS-EB, SIRV-H, SIRV-EB
 QUICK := --set sampler=moments --out $(OUT)/quick
 IS_RECENT := -c "import sys; sys.exit(sys.version_info < (3, 11))"

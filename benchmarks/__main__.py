@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import deployments, games, logs, nash, studies
+from benchmarks import deployments, games, logs, nash, plans, studies
 
 
 def main() -> int:
@@ -22,7 +22,9 @@ def main() -> int:
             "solve": games.solving(folder),
             "nash": nash.nash(),
             "recommend": deployments.speed(),
-            "plan": deployments.plans(),
+            "limit": deployments.speed_at_the_limit(),
+            "joint": deployments.tightness(),
+            "plan": plans.plans(),
         }
         chosen = [word for word in sys.argv[1:] if word != "--full"] or list(groups)
         if not groups.keys() >= set(chosen):
@@ -34,7 +36,7 @@ def main() -> int:
                     met = value <= target if relation == "<=" else value >= target
                     verdict = f"target {relation} {target:g}: {'met' if met else 'MISSED'}"
                     missed += not met
-                print(f"{name:<58}{value:>10.2f}   {verdict}", flush=True)
+                print(f"{name:<68}{value:>12.{3 if value < 10 else 1}f}   {verdict}", flush=True)
     return int(missed > 0)
 
 

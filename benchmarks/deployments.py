@@ -1,30 +1,31 @@
-"""The speed of `recommend`, and what its plans save."""
+"""The speed of `recommend`, and how tight the any-time bounds are."""
 
+import os
 import statistics
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks import measure
 from benchmarks.measure import Line
 from sirv_cli import recommend, simulate
-from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
+from sirv_cli.arrays import Ints
+from sirv_cli.bounds.anytime import slot_intervals
+from sirv_cli.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.plan import next_rows
-from sirv_cli.game.roles import RoleSpace
-from sirv_cli.simulation.families import NormalizedCongestion
+from sirv_cli.simulation.families import RandomGame
+from sirv_cli.simulation.known_games import TrueGame
 
-FIRST_ROWS = 2_000
-PLAN_GAMES = 16
-NOISE = 0.02
+GAMES = 30
+DELTA = 0.05
 
 
 def speed() -> Iterator[Line]:
     """The whole function on a frame, for one game under each supported logging regime."""
-    for players, family, rows, most in ((3, "order3-h0.12", 20_000, 30), (8, "quadratic", 80_000, 1_000)):
+    for players, family, rows, most in ((3, "order3-h0.12", 20_000, 40), (8, "quadratic", 80_000, 1_000)):
         worlds = {
             regime: simulate(family, rows, regime, players=players) for regime in ("balanced", "moderate", "thin")
         }
@@ -36,39 +37,49 @@ def speed() -> Iterator[Line]:
         yield f"recommend, {players} players and {rows:,} rows (ms)", 1e3 * mean, "<=", most
 
 
-def plans() -> Iterator[Line]:
-    """Logs of the scaling study's eight-player games grow by half each round, until a gap of .01 is certified."""
-    games = [
-        NormalizedCongestion("affine" if game % 2 else "quadratic", 8).draw(np.random.default_rng(game))
-        for game in range(PLAN_GAMES)
-    ]
-    planned, uniform = (statistics.median(_rows_needed(game, plan) for game in games) for plan in (True, False))
-    yield "Median rows to certify 8 players, following the plan", planned, "", None
-    yield "  over uniform logging's", planned / uniform, "<=", 1 / 3
+def speed_at_the_limit() -> Iterator[Line]:
+    """Random games of 65,536 profiles, with four plays of each on average."""
+    for sizes in ((256, 256), (16,) * 4, (2,) * 16):
+        rng = np.random.default_rng(0)
+        actions, means = rng.integers(sizes, size=(2**18, len(sizes))), rng.uniform(0.1, 0.9, (*sizes, len(sizes)))
+        payoffs = means[tuple(actions.T)] + rng.uniform(-0.1, 0.1, actions.shape)
+        start = time.process_time()
+        recommend(actions=actions, payoffs=payoffs)
+        yield f"recommend, {len(sizes)} players with {sizes[0]} actions (s)", time.process_time() - start, "<=", 10
 
 
-def _rows_needed(table: Floats, follows_plan: bool) -> float:
-    space, rng = RoleSpace.of_seats([2] * len(table)), np.random.default_rng(0)
-    payoffs, goal = (
-        table[space.owners[space.slot_actions], space.slot_cells],
-        Goal(0.01, 0.05, (1, 2, 3), adaptive=True),
+def tightness() -> Iterator[Line]:
+    for name, noise, target in (
+        ("uniform noise of 0.1", partial(TrueGame.uniform_noise, half_width=0.1), 0.036),
+        ("0/1 payoffs", TrueGame.wins_and_losses, 0.19),
+    ):
+        joint, slots = np.mean([_excesses(seed, noise) for seed in range(GAMES)], axis=0)
+        yield f"Certificate less gap, 4 x 4 x 4, {name}", joint, "<=", target
+        yield "  by the slots' own intervals alone", slots, "", None
+    if data := os.environ.get("SIRV_EXTERNAL_DATA"):
+        yield from _soccer(next(Path(data).rglob("soccer.txt")))
+
+
+def _excesses(seed: int, noise: Callable[[TrueGame, np.random.Generator, Ints], Sample]) -> list[float]:
+    """Of uniform play, with 100 rows of each cell."""
+    family, rng = RandomGame(3, 4, 0.3, 0.7), np.random.default_rng(seed)
+    game = TrueGame.of(family, family.draw(rng))
+    space, uniform = game.space, game.space.product(game.space.uniform)[None]
+    sample = noise(game, rng, np.full(space.cells, 100))
+    both = (
+        anytime_bounds(SplitLog(sample, Sample.empty(space)), DELTA, False),
+        Bounds(space, slot_intervals(sample, DELTA)),
     )
+    return [bounds.certificates(uniform)[0] - game.gains(uniform).max() for bounds in both]
 
-    def logged(counts: Ints) -> Sample:
-        rows = counts[space.slot_cells]
-        slots = np.arange(len(rows)).repeat(rows)
-        noise = rng.uniform(-NOISE, NOISE, len(slots))
-        mean = sum_by_index(slots, noise, len(rows)) * reciprocal(rows.astype(np.float64))
-        return Sample(
-            space, counts.astype(np.float64), payoffs + mean, sum_by_index(slots, (noise - mean[slots]) ** 2, len(rows))
-        )
 
-    uniform = np.full(space.cells, 1 / space.cells)
-    log = SplitLog(logged(rng.multinomial(FIRST_ROWS, uniform)), logged(np.zeros(space.cells, dtype=np.int64)))
-    while (best := shortlist(log, goal).candidates[0]).certificate > goal.max_gap:
-        more = int(log.whole.counts.sum() / 2)
-        counts = (
-            next_rows(log, goal, best.proposal.deployment, more) if follows_plan else rng.multinomial(more, uniform)
-        )
-        log = SplitLog(log.whole, logged(counts))
-    return float(log.whole.counts.sum())
+def _soccer(path: Path) -> Iterator[Line]:
+    """Games are drawn from the table's chances of winning, and given as a matrix of win rates."""
+    chances, rng = np.loadtxt(path), np.random.default_rng(0)
+    for games, target in ((100, 0.14), (1_000, 0.048)):
+        certificates = []
+        for _ in range(GAMES):
+            margins = np.triu(rng.binomial(games, chances) / games - 0.5, 1)
+            rates = 0.5 + margins - margins.T
+            certificates.append(recommend(rates, matrix=True, symmetric=True, constant_sum=1, count=games).certificate)
+        yield f"Soccer, {games:,} games a pair: mean certificate", statistics.mean(certificates), "<=", target

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any
 from sirv_cli.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from sirv_cli.answers.certification import Bracket, Candidate, Certification, Gain, Recommendation, RowPlan
+    from sirv_cli.answers.certification import (
+        Bootstrap,
+        BootstrapGain,
+        Bracket,
+        Candidate,
+        Certification,
+        Gain,
+        Recommendation,
+        RowPlan,
+    )
     from sirv_cli.answers.plays import Play, RolePlay
     from sirv_cli.answers.selection import Fault, RankBounds, Selection
     from sirv_cli.answers.solution import KnownGain, Solution
@@ -26,6 +35,8 @@ if TYPE_CHECKING:
     from sirv_cli.study.runner import StudyRun
 
 __all__ = [
+    "Bootstrap",
+    "BootstrapGain",
     "Bracket",
     "Candidate",
     "Certification",
@@ -55,7 +66,16 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
-    "answers.certification": ("Bracket", "Candidate", "Certification", "Gain", "Recommendation", "RowPlan"),
+    "answers.certification": (
+        "Bootstrap",
+        "BootstrapGain",
+        "Bracket",
+        "Candidate",
+        "Certification",
+        "Gain",
+        "Recommendation",
+        "RowPlan",
+    ),
     "answers.plays": ("Play", "RolePlay"),
     "answers.selection": ("Fault", "RankBounds", "Selection"),
     "answers.solution": ("KnownGain", "Solution"),

@@ -43,3 +43,9 @@ def profile_max(values: Floats) -> Floats:
 def without_dust(sums: Floats, sizes: Floats) -> Floats:
     """0 in place of a sum that is negligible beside `sizes`, the sum of its terms' absolute values."""
     return np.where(np.abs(sums) <= DUST * sizes, 0.0, sums)
+
+
+def largest_of_others(values: Floats) -> Floats:
+    """Along the last axis, the largest of all the other entries; minus infinity if there are none."""
+    ranking = np.sort(np.concatenate([values, np.full((*values.shape[:-1], 1), -np.inf)], axis=-1))
+    return np.where(values == ranking[..., -1:], ranking[..., -2:-1], ranking[..., -1:])

@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy.optimize import linprog
 
 GRID = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)
 ANYTIME_GRID = (0.98, 0.9, 0.7, 0.4, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001)
@@ -143,3 +144,51 @@ def worst_ends(weights, intervals):
     """The least and the most that a weighted sum of slots' means can be."""
     terms = [sorted(w * end for end in intervals[slot]) for slot, w in weights.items()]
     return sum(low for low, _ in terms), sum(high for _, high in terms)
+
+
+def true_log_evidence(values, mu):
+    """Section 15's log E(mu), from the martingales themselves."""
+    x, lam = np.array(values, dtype=float)[:, None], np.array(ANYTIME_GRID)
+    return np.logaddexp.reduce([*np.log(1 + lam * (x / mu - 1)).sum(axis=0), math.log(10)]) - math.log(20)
+
+
+def stated_log_evidence(values, mu):
+    """The same, with section 8's two lower bounds in place of each martingale."""
+    x, lam = np.array(values, dtype=float)[:, None], np.array(ANYTIME_GRID)
+    by_scatter = (lam * (x / mu - 1) + (np.log(1 - lam) + lam) * (x / mu - 1) ** 2).sum(axis=0)
+    by_concavity = (x * np.log(1 - lam + lam / mu) + (1 - x) * np.log(1 - lam)).sum(axis=0)
+    return math.log(0.5 + 0.5 * np.exp(np.maximum(by_scatter, by_concavity)).mean())
+
+
+class JointReading:
+    """Section 15. The best price is found exactly, as the linear program of which it is the dual."""
+
+    def __init__(self, values, intervals, delta, log_evidence=stated_log_evidence, pieces=(4, 28)):
+        self.moves = sorted({move for _, move in values})
+        self.level = math.log(2 * len(self.moves) / delta)
+        self.pieces = {}  # by side and slot: each piece's lowest mean, and its least log E
+        for (slot, own), side in itertools.product(values.items(), (0, 1)):
+            x = [abs(side - one) for one in own]
+            low, high = sorted(abs(side - end) for end in intervals[slot])
+            mean = min(max(np.mean(x) if x else side, low), high)
+            nodes = [*np.linspace(high, mean, pieces[0] + 1)[:-1], *np.linspace(mean, low, pieces[1] + 1)]
+            costs = np.maximum.accumulate([log_evidence(x, max(node, 1e-12)) for node in nodes[:-1]])
+            self.pieces[side, slot] = np.array(nodes[1:]), costs
+
+    def floor(self, side, move, weights):
+        """On the weighted sum of one move's slots' means, or on side 1 of 1 less those."""
+        own = {slot: pieces for (s, slot), pieces in self.pieces.items() if s == side and slot[1] == move}
+        means = np.array([weights.get(slot, 0) * lowest for slot, (lowest, _) in own.items()])
+        costs = np.array([cost for _, cost in own.values()])
+        one_each = np.kron(np.eye(len(own)), np.ones(means.shape[1]))
+        return linprog(means.ravel(), [costs.ravel()], [self.level], one_each, np.ones(len(own))).fun
+
+    def ends(self, weights):
+        def least(weights):
+            added = {slot: w for slot, w in weights.items() if w > 0}
+            taken = {slot: -w for slot, w in weights.items() if w < 0}
+            sums = [(0, move, added) for move in {move for _, move in added}]
+            sums += [(1, move, taken) for move in {move for _, move in taken}]
+            return sum(self.floor(*one) for one in sums) - sum(taken.values())
+
+        return least(weights), -least({slot: -w for slot, w in weights.items()})

@@ -42,12 +42,51 @@ class Gain:
 
 
 @dataclass(frozen=True)
+class BootstrapGain:
+    """An approximate interval on one `Gain`, by itself.
+
+    Attributes:
+        player: The player's column, seat or role.
+        action: The action's label.
+        lower: Its lower end.
+        upper: Its upper end.
+    """
+
+    player: str
+    action: str
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Approximate intervals, each meant to hold with probability 1 - delta. They are no guarantee.
+
+    Attributes:
+        gap_lower: The lower end for the gap.
+        gap_upper: Its upper end.
+        gains: An interval for each deviation, in the order of the result's own `gains`.
+        unseen_weight: The largest share of any gain's weight that rests on payoffs of which the log has no row.
+        approximate: Always true.
+    """
+
+    gap_lower: float
+    gap_upper: float
+    gains: list[BootstrapGain] = field(repr=False)
+    unseen_weight: float
+    approximate: bool = True
+
+
+@dataclass(frozen=True)
 class Certification:
     """What a log says of one deployment. All its bounds hold together. `str()` gives the answer in words.
 
     Attributes:
         certificate: An upper bound on the gap: the most that any player gains by a fixed deviation.
         gap_lower: A lower bound on the gap.
+        gap_estimate: A best guess, which has no guarantee. It tends to be too low for a deployment that was fitted to
+            the same log, as that of `recommend` is.
+        bootstrap: Approximate intervals, if they were asked for.
         swap_certificate: An upper bound on what a player gains who sees its instruction before it acts. If the
             deployment needs no coordinator, it is the certificate.
         welfare: The mean payoff per player.
@@ -68,6 +107,8 @@ class Certification:
 
     certificate: float
     gap_lower: float
+    gap_estimate: float
+    bootstrap: Bootstrap | None = field(repr=False)
     swap_certificate: float
     welfare: Bracket
     improvement: Bracket
@@ -137,6 +178,7 @@ class Recommendation(Certification):
             hold at once, so any may be picked.
         candidate: Which of them this result describes, from 1.
         plan: Where to spend the next rows, if `rows` was given.
+        rows_needed: If nothing is certified, a rough guess at the further plays that it would take by the plan.
     """
 
     status: str
@@ -144,3 +186,4 @@ class Recommendation(Certification):
     candidates: list[Candidate] = field(repr=False)
     candidate: int = field(repr=False)
     plan: RowPlan | None = field(repr=False)
+    rows_needed: int | None = field(repr=False)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.answers import wording
-from sirv_cli.answers.certification import Bracket, Certification, Gain
+from sirv_cli.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
 from sirv_cli.answers.plays import listed_plays
 from sirv_cli.arrays import Floats, without_dust
+from sirv_cli.bounds.bootstrap import bootstrap
 from sirv_cli.bounds.brackets import ROUNDING, Bounds
+from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import gains_in, largest_reach
@@ -33,6 +35,7 @@ class Findings:
     game: LabelledGame
     delta: float
     heard: Notices
+    resamples: bool = False  # whether to add the bootstrap
 
     @cached_property
     def log(self) -> SplitLog:
@@ -46,7 +49,11 @@ class Findings:
     def likely_payoffs(self) -> Floats:
         """(S,) each slot's mean payoff in the log, or a fit's where it has no row."""
         whole = self.log.whole
-        return whole.mean if whole.rows.all() else np.where(whole.rows > 0, whole.mean, fit_games(whole, (2,)).means)
+        return whole.mean if whole.rows.all() else np.where(whole.rows > 0, whole.mean, self._fitted_payoffs)
+
+    @cached_property
+    def _fitted_payoffs(self) -> Floats:
+        return fit_games(self.log.whole, (2,)).prior
 
     @cached_property
     def _likely_welfare(self) -> Floats:
@@ -84,8 +91,11 @@ class Findings:
                 "sirv solve works in the payoffs' own units."
             )
         play = wording.UNCOORDINATED if independent else wording.COORDINATED
+        approximate = self._bootstrap(deployment, brackets, gains) if self.resamples else None
         return Certification(
             certificate=float(unit * certificate),
+            gap_estimate=max(0.0, *(gain.estimate for gain in gains)),
+            bootstrap=approximate,
             gap_lower=max(0.0, *(gain.lower for gain in gains)),
             swap_certificate=float(unit * (certificate if independent else bounds.swap_certificate(deployment))),
             welfare=welfare,
@@ -103,6 +113,14 @@ class Findings:
             warnings=warnings,
             notes=[*self.heard.notes, *self._never_seen()],
         )
+
+    def _bootstrap(self, deployment: Floats, brackets: Interval, order: Sequence[Gain]) -> Bootstrap:
+        visits = self.tallied.slot_visits(self.game) if self.log.clusters else None
+        found = bootstrap(self.log.whole, self._fitted_payoffs, deployment, brackets, self.delta, visits)
+        ends = self.unit * np.column_stack([found.gains.lower, found.gains.upper])
+        by_deviation = dict(zip(self.game.deviations, ends.tolist(), strict=True))
+        gains = [BootstrapGain(one.player, one.action, *by_deviation[one.player, one.action]) for one in order]
+        return Bootstrap(self.unit * found.gap_lower, self.unit * found.gap_upper, gains, found.unseen_weight)
 
     @property
     def noise_advice(self) -> str:

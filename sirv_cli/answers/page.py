@@ -11,9 +11,9 @@ import numpy as np
 from sirv_cli.answers.certification import Certification, Recommendation
 from sirv_cli.answers.findings import Findings
 from sirv_cli.answers.heat_map import heat_maps
-from sirv_cli.answers.ratings import ratings, texts
+from sirv_cli.answers.ratings import APPROXIMATE, approximate_gains, ratings, texts
 from sirv_cli.answers.rounding import bracket, round_up, within
-from sirv_cli.answers.sentences import PREFERENCE
+from sirv_cli.answers.sentences import PREFERENCE, about_bootstrap
 from sirv_cli.answers.solution import Solution
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import printable
@@ -61,6 +61,7 @@ def certification_page(result: Certification, findings: Findings) -> str:
         end for gain in result.gains[: None if result.strategies else SHOWN_GAINS] for end in (gain.lower, gain.upper)
     ]
     values: dict[str, Any] = {"gains": result.gains[:SHOWN_GAINS], "gain_axis": Axis.holding([0, max_gap, *ends])}
+    values |= {"approximate": approximate_gains(result), "about_bootstrap": about_bootstrap(result)}
     if isinstance(result, Recommendation):
         charted = CHARTED_MULTIPLE * max(result.max_gap, result.certificate)
         candidates = [one for one in result.candidates if one.certificate <= charted]
@@ -109,6 +110,7 @@ def _render(template: str, result: Certification | Solution, source: str, plays:
         round_up=round_up,
         within=within,
         preference=PREFERENCE,
+        approximate_title=APPROXIMATE,
         tick=lambda value: f"{value:z.6g}",
         **values,
     )

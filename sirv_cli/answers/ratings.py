@@ -8,6 +8,8 @@ from sirv_cli.answers.certification import Certification
 from sirv_cli.answers.rounding import ends_meet
 from sirv_cli.answers.solution import KnownGain, Solution
 
+APPROXIMATE = "Bootstrap (approximate)"
+
 
 class Rating(NamedTuple):
     action: str
@@ -15,6 +17,7 @@ class Rating(NamedTuple):
     gain: float  # known, or estimated
     lower: float
     upper: float
+    approximate: str = ""  # the bootstrap's interval, if there is one
 
     @property
     def share_text(self) -> str:
@@ -25,10 +28,20 @@ def ratings(result: Certification | Solution) -> dict[str, list[Rating]]:
     """By role. Empty if a certified deployment needs a coordinator."""
     shares = result.strategies or {}
     found: dict[str, list[Rating]] = {role: [] for role in shares}
+    approximate = approximate_gains(result) if isinstance(result, Certification) else {}
     for one in result.gains if shares else ():
-        numbers = (one.gain,) * 3 if isinstance(one, KnownGain) else (one.estimate, one.lower, one.upper)
-        found[one.player].append(Rating(one.action, shares[one.player][one.action], *numbers))
+        gain, lower, upper = (one.gain,) * 3 if isinstance(one, KnownGain) else (one.estimate, one.lower, one.upper)
+        interval = approximate.get((one.player, one.action), "")
+        found[one.player].append(Rating(one.action, shares[one.player][one.action], gain, lower, upper, interval))
     return {role: sorted(own, key=lambda one: (-one.gain, -one.share)) for role, own in found.items()}
+
+
+def approximate_gains(result: Certification) -> dict[tuple[str, str], str]:
+    """Each deviation's bootstrap interval, in words; empty if there is no bootstrap."""
+    gains = result.bootstrap.gains if result.bootstrap else []
+    widths = [one.upper - one.lower for one in gains if one.upper > one.lower]
+    decimals = min(max(0, 2 - math.floor(math.log10(max(widths, default=1)))), 12)
+    return {(one.player, one.action): f"{one.lower:z.{decimals}f} to {one.upper:z.{decimals}f}" for one in gains}
 
 
 def decimals_for(table: Sequence[Rating]) -> int:

@@ -1,7 +1,7 @@
 """The opening words of `certify` and `recommend`. None may say more than the brackets prove."""
 
 from sirv_cli.answers.certification import Certification, Gain
-from sirv_cli.answers.rounding import bracket, digits_for, ends_meet, round_down, round_up
+from sirv_cli.answers.rounding import bracket, digits_for, ends_meet, round_down, round_up, within
 from sirv_cli.deployment.candidates import NEGLIGIBLE_WELFARE
 
 PREFERENCE = (
@@ -55,6 +55,43 @@ def about_frequencies(found: Certification, beyond_chance: Gain | None) -> str:
             "alone explains it."
         )
     return scope
+
+
+def gap_estimate(found: Certification, is_fitted: bool) -> str:
+    """For a deployment that was fitted to this log, or may have been."""
+    if ends_meet(found.gap_lower, found.certificate):
+        return ""
+    estimate = within(found.gap_estimate, found.gap_lower, found.certificate, 3)
+    reason = "since" if is_fitted else "if"
+    return f"The estimated gap is {estimate}, which tends to be too low {reason} the deployment was fitted to this log."
+
+
+def about_bootstrap(found: Certification) -> str:
+    if found.bootstrap is None:
+        return ""
+    unseen = found.bootstrap.unseen_weight
+    return paragraph(
+        f"By the bootstrap, the gap is approximately {bracket(found.bootstrap.gap_lower, found.bootstrap.gap_upper)}. "
+        f"Each bootstrap interval aims at {100 * (1 - found.delta):.12g}% by itself. They are no guarantee, and "
+        "decide nothing.",
+        f"Up to {100 * unseen:.3g}% of a gain's weight rests on unseen cells, where they only guess." if unseen else "",
+    )
+
+
+def rows_needed(rows: int | None, has_plan: bool, has_clusters: bool) -> str:
+    where = "--plan FILE --rows M says where to spend " + ("more rows." if rows is None else "them.")
+    if rows is None:
+        return "" if has_plan else where
+    plays = "more plays, each in a new cluster" if has_clusters else "more plays"
+    guess = f"As a rough guess, it would take about {rows:,} {plays}, if they follow the plan."
+    return guess if has_plan else f"{guess} {where}"
+
+
+def favours_the_measured(candidate: int) -> str:
+    return (
+        "The smallest certificate favours strategies that have many rows, so the shares are no ranking. "
+        f"--candidate {candidate} shows the equilibrium of the fitted game."
+    )
 
 
 def welfare_loss(found: Certification) -> str:

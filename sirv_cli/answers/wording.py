@@ -14,9 +14,9 @@ INDEPENDENT_ROWS = (
     "Rows are independent, and this is the one analysis: no seed, setting or log size was chosen by its result."
 )
 ADAPTIVE_ROWS = (
-    "Given all earlier rows, each payoff still has its profile's mean. Fixed partners, sessions and repeated prompts "
-    "or seeds break that, and can make the bounds false: name such groups with --cluster. Actions may follow earlier "
-    "payoffs and the log may grow, but the lists of actions never change."
+    "Given all earlier rows, of any profile, each payoff still has its profile's mean. Fixed partners, sessions, and "
+    "prompts or seeds that rows share break that, and can make the bounds false: name such groups with --cluster. "
+    "Actions may follow earlier payoffs and the log may grow, but the lists of actions never change."
 )
 EXACT_ROWS = "Payoffs have no noise: each is its profile's true mean, and not an average of noisy plays."
 PRESPECIFIED_ROWS = (
@@ -59,7 +59,10 @@ def payoff_readings(log: TalliedLog) -> Iterator[str]:
             "If they compete, give a column each, or --constant-sum."
         )
     if log.options.count is not None:
-        yield "Each mean is of as many separate plays as its count says, and its rounding is negligible."
+        yield (
+            "Each mean is of as many separate plays as its count says, no two means share plays or seeds, and their "
+            "rounding is negligible."
+        )
     if log.options.winner:
         yield "A win pays 1, a loss 0, and a tie 1/2."
     elif (total := log.options.constant_sum) is not None:

@@ -21,3 +21,8 @@ def checked(name: str, read: Callable[[Any], Value], value: Any) -> Value:
 def checked_ranks(ranks: str | Iterable[int] | None, players: int) -> tuple[int, ...]:
     wanted = range(1, min(DEFAULT_HIGHEST_RANK, players) + 1) if ranks is None else ranks
     return checked("ranks", distinct(whole(1, players)), listed("ranks", wanted))
+
+
+def check_bootstrap(bootstrap: bool, exact: bool) -> None:
+    if bootstrap and exact:
+        raise InputError("--bootstrap resamples the noise, and --exact says that there is none; give one")

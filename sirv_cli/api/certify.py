@@ -12,7 +12,7 @@ from sirv_cli.answers.certification import Certification, Gain
 from sirv_cli.answers.files import File, Files
 from sirv_cli.answers.findings import Findings
 from sirv_cli.answers.page import certification_page
-from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, checked
+from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, check_bootstrap, checked
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import distribution_for, game_of, read_tallied
 from sirv_cli.arrays import Floats
@@ -34,6 +34,7 @@ def certify(
     prespecified: bool = False,
     logging: "TableSource | None" = None,
     delta: float = Settings.delta,
+    bootstrap: bool = False,
     html: File = None,
     **log_options: Any,
 ) -> Certification:
@@ -48,11 +49,13 @@ def certify(
             "observed" qualifies only if no action followed earlier payoffs. Decide before you see a result.
         logging: Not needed. A file or mapping here declares actions that the log lacks.
         delta: The chance allowed for any bound to be wrong.
+        bootstrap: Add approximate intervals on the gains and the gap. They are no guarantee.
         html: A file for one self-contained page with the answer.
     """
     delta = checked("delta", SETTING_READERS["delta"], delta)
     table, options = checked_options(log, log_options)
     outputs = Files.checked(None, None, html, False, [log, logging, deployment, options.count, options.sd])
+    check_bootstrap(bootstrap, options.exact)
     if prespecified and options.cluster:
         raise InputError("--prespecified needs independent rows, and --cluster says that they are not; give one")
     is_summary, observed = options.count is not None, keyword(deployment) == OBSERVED
@@ -62,7 +65,7 @@ def certify(
             notices.warn("--prespecified changes nothing here: averages cannot be split, so no rows can be held out.")
         tallied = read_tallied(table, options, split_seed=0 if holds_out else None)
         declared = [] if keyword(deployment) else [distribution_for(tallied, deployment, "deployment")]
-        findings = Findings(tallied, game_of(tallied, logging, declared), delta, heard)
+        findings = Findings(tallied, game_of(tallied, logging, declared), delta, heard, bootstrap)
 
     def bounds_at(chance: float) -> Bounds:
         if holds_out:
@@ -81,10 +84,11 @@ def certify(
     if observed:
         verdict = sentences.about_frequencies(found, _gain_beyond_chance(findings, found, bounds_at))
     opening = sentences.certify_opening(found, options.exact)
+    estimate = sentences.gap_estimate(found, is_fitted=False)
     is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
     if is_wide and not (prespecified or options.exact or options.cluster or is_summary):
         found.notes.append(sentences.may_prespecify(delta, observed))
-    result = replace(found, message=sentences.paragraph(opening, verdict, findings.noise_advice))
+    result = replace(found, message=sentences.paragraph(opening, estimate, verdict, findings.noise_advice))
     outputs.write_page(lambda: certification_page(result, findings))
     return result
 

@@ -10,12 +10,12 @@ from sirv_cli.answers.files import File
 from sirv_cli.answers.findings import Findings
 from sirv_cli.answers.page import certification_page
 from sirv_cli.answers.recommendation import recommendation
-from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, checked, checked_ranks
+from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, check_bootstrap, checked, checked_ranks
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of, read_tallied
 from sirv_cli.deployment.choice import shortlist
 from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.plan import next_rows
+from sirv_cli.deployment.plan import Planner
 from sirv_cli.errors import InputError
 from sirv_cli.log_options import takes_log_options
 from sirv_cli.method.evidence import Settings
@@ -34,6 +34,7 @@ def recommend(
     delta: float = Settings.delta,
     seed: int = 0,
     candidate: int = 1,
+    bootstrap: bool = False,
     out: File = None,
     plan: File = None,
     rows: int | str | None = None,
@@ -56,6 +57,7 @@ def recommend(
         delta: The chance allowed for any bound, of any candidate, to be wrong.
         seed: Of the split into training and calibration rows. Trying seeds until one suits voids the guarantee.
         candidate: Which of the listed candidates to report and write, from 1.
+        bootstrap: Add approximate intervals on the gains and the gap. They are no guarantee, and decide nothing.
         out: A file for the deployment, which `certify` reads: .csv, or .yaml with `independent`.
         plan: A .csv file for the plan of the next rows; it needs `rows`.
         rows: How many more rows to plan.
@@ -64,6 +66,7 @@ def recommend(
     """
     delta, seed = checked("delta", SETTING_READERS["delta"], delta), checked("seed", read_seed, seed)
     table, options = checked_options(log, log_options)
+    check_bootstrap(bootstrap, options.exact)
     _, unit = options.origin_and_unit
     gap = (
         DEFAULT_GAP_SHARE * unit
@@ -80,7 +83,7 @@ def recommend(
         any_time = adaptive or bool(options.cluster) or options.count is not None  # nothing can then be held out
         tallied = read_tallied(table, options, None if any_time or options.exact else seed)
         game = game_of(tallied, logging)
-        findings = Findings(tallied, game, delta, heard)
+        findings = Findings(tallied, game, delta, heard, bootstrap)
         goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
         found = shortlist(findings.log, goal, progress)
     heard.warnings.extend(found.notes)
@@ -88,13 +91,14 @@ def recommend(
     chosen = found.candidates[number - 1]
 
     progress("Bracketing each deviation's gain")
+    planner = Planner(findings.log, goal, found.fits, chosen, found.candidates)
     planned, row_plan = None, None
     if more_rows is not None:
-        planned = next_rows(findings.log, goal, chosen.proposal.deployment, more_rows)
+        planned = planner.next_rows(more_rows)
         asked = {"max_gap": max_gap, "independent": independent, "ranks": ranks, "logging": logging}
         asked["delta"] = None if delta == Settings.delta else delta
         row_plan = RowPlan(files.planned_profiles(game, planned), files.next_command(log, options, asked))
-    result = recommendation(findings, goal, gap, found.candidates, number, row_plan)
+    result = recommendation(findings, planner, gap, found.candidates, number, row_plan)
     outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
     outputs.write_plan(game, planned, options.encoding)
     outputs.write_page(lambda: certification_page(result, findings))

@@ -14,6 +14,7 @@ from sirv_cli.game.roles import RoleSpace
 
 BETS = (0.98, 0.9, 0.7, 0.4, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001)  # the grid of lambda
 SIDES = 2
+SLOTS_AT_ONCE = 1024
 _LARGEST_EXPONENT = 700.0  # exp overflows soon after, and the floor is 0 to all purposes
 
 
@@ -24,8 +25,8 @@ def slot_intervals(sample: Sample, delta: float) -> Interval:
     seen = free & (sample.rows > 0)
     rows, mean, m2 = sample.rows[seen], np.clip(sample.mean[seen], 0, 1), sample.m2[seen]
     lower, upper = np.zeros(len(seen)), np.ones(len(seen))
-    lower[seen] = mean_floor(rows, mean, m2, level)
-    upper[seen] = 1 - mean_floor(rows, 1 - mean, m2, level)
+    lower[seen] = _in_pieces(rows, mean, m2, level)
+    upper[seen] = 1 - _in_pieces(rows, 1 - mean, m2, level)
     return _with_constant_sum(sample.space, Interval(lower, upper))
 
 
@@ -50,6 +51,12 @@ def _with_constant_sum(space: RoleSpace, found: Interval) -> Interval:
     upper = np.clip(np.where(free, found.upper, total - found.lower[opposite]), least, most)
     known = space.known_cells[space.slot_cells]
     return Interval(np.where(known, total / 2, lower), np.where(known, total / 2, upper))
+
+
+def _in_pieces(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
+    """`mean_floor` on some slots at a time, so that the work stays in the processor's cache."""
+    pieces = (slice(start, start + SLOTS_AT_ONCE) for start in range(0, len(n) or 1, SLOTS_AT_ONCE))
+    return np.concatenate([mean_floor(n[some], m[some], m2[some], level) for some in pieces])
 
 
 def mean_floor(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:

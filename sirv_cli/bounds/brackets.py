@@ -9,20 +9,23 @@ from sirv_cli.arrays import Floats
 from sirv_cli.bounds.anytime import exact_intervals, slot_intervals
 from sirv_cli.bounds.held_out import HeldOut
 from sirv_cli.bounds.interval import Interval
+from sirv_cli.bounds.joint import MAX_SLOTS, JointBound
 from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.game.gains import RoleGains, gain_weights, gains_in, welfare_weights
+from sirv_cli.game.gains import GainSums, RoleGains, gains_in, welfare_weights
 from sirv_cli.game.roles import RoleSpace
 
+JOINT_SHARE = 0.2  # of the any-time bounds' delta
 ROUNDING = 1e-14  # a value under this is the rounding of a sum that is 0
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Intervals on every slot, which hold for any deployment, and the held-out bounds that apply as well."""
+    """Intervals on every slot, which hold for any deployment, and the other bounds that apply as well."""
 
     space: RoleSpace
     slots: Interval  # (S,)
     held_out: Sequence[HeldOut] = ()
+    joint: JointBound | None = None  # which also holds for any deployment
 
     @property
     def gain_ceilings(self) -> RoleGains:
@@ -34,18 +37,18 @@ class Bounds:
 
     def certificates(self, deployments: Floats) -> Floats:
         """(K,) an upper bound on each deployment's gap."""
-        ceilings = self.gain_ceilings.of(deployments)
+        ceilings = self.anytime_ceilings(deployments)
         for part in self.held_out:
-            ceilings = np.minimum(ceilings, self._held_out_ceilings(part, deployments, 1, part.levels.certificate))
+            ceilings = np.minimum(ceilings, part.gain_ceilings(deployments, 1, part.levels.certificate))
         return np.maximum(_without_rounding(ceilings).max(axis=1), 0)
 
     def gains(self, deployments: Floats, certificates: Floats) -> Interval:
         """(K, A) a bracket on each deviation's gain. None exceeds the gap, so none exceeds the certificate."""
-        lower = self.gain_floors.of(deployments)
-        upper = np.minimum(self.gain_ceilings.of(deployments), certificates[:, None])
+        lower = self.anytime_floors(deployments)
+        upper = np.minimum(self.anytime_ceilings(deployments), certificates[:, None])
         for part in self.held_out:
-            lower = np.maximum(lower, -self._held_out_ceilings(part, deployments, -1, part.levels.bracket))
-            upper = np.minimum(upper, self._held_out_ceilings(part, deployments, 1, part.levels.bracket))
+            lower = np.maximum(lower, -part.gain_ceilings(deployments, -1, part.levels.bracket))
+            upper = np.minimum(upper, part.gain_ceilings(deployments, 1, part.levels.bracket))
         return Interval(_without_rounding(np.minimum(lower, upper)), _without_rounding(upper))
 
     def swap_certificate(self, deployment: Floats) -> float:
@@ -66,23 +69,36 @@ class Bounds:
             welfare = self.space.constant_sum / 2 * np.round(deployments.sum(axis=1))
             return Interval(welfare, welfare)
         weights = welfare_weights(self.space, deployments)
-        return Interval(_without_rounding(-self._ceiling(-weights)), _without_rounding(self._ceiling(weights)))
+        negated_floors, ceilings = np.split(_without_rounding(self._ceiling(np.vstack([-weights, weights]))), 2)
+        return Interval(0 - negated_floors, ceilings)
+
+    def anytime_ceilings(self, deployments: Floats) -> Floats:
+        """(K, A) upper bounds on the gains, for deployments that were chosen in any way."""
+        ceilings = self.gain_ceilings.of(deployments)
+        if self.joint is None:
+            return ceilings
+        weights = GainSums.of(self.space, deployments)
+        sums = self.joint.sums(for_floors=weights.kept, for_ceilings=weights.moved)
+        return np.minimum(ceilings, weights.gains(moved=sums.upper, kept=sums.lower))
+
+    def anytime_floors(self, deployments: Floats) -> Floats:
+        floors = self.gain_floors.of(deployments)
+        if self.joint is None:
+            return floors
+        weights = GainSums.of(self.space, deployments)
+        sums = self.joint.sums(for_floors=weights.moved, for_ceilings=weights.kept)
+        return np.maximum(floors, weights.gains(moved=sums.lower, kept=sums.upper))
 
     def _ceiling(self, weights: Floats) -> Floats:
-        ceiling = np.maximum(weights, 0) @ self.slots.upper + np.minimum(weights, 0) @ self.slots.lower
+        added, subtracted = np.maximum(weights, 0), np.maximum(-weights, 0)
+        ceiling = added @ self.slots.upper - subtracted @ self.slots.lower
+        if self.joint:
+            sums = self.joint.sums(for_floors=subtracted, for_ceilings=added)
+            ceiling = np.minimum(ceiling, (sums.upper - sums.lower).sum(axis=1))
         used = np.flatnonzero(weights.any(axis=0))
         for part in self.held_out if len(used) else ():
             ceiling = np.minimum(ceiling, part.ceiling(weights[:, used], used, part.levels.bracket))
         return ceiling
-
-    def _held_out_ceilings(self, part: HeldOut, deployments: Floats, sign: int, level: float) -> Floats:
-        """(K, A) upper bounds on `sign` times each gain."""
-        ceilings = np.empty((len(deployments), self.space.total_actions))
-        for block in gain_weights(self.space, deployments):
-            weights = sign * block.weights.reshape(-1, len(block.slots))
-            sums = part.ceiling(weights, block.slots, level).reshape(len(deployments), -1)
-            ceilings[:, block.actions] = sums + sign * block.offsets
-        return ceilings
 
 
 def _without_rounding(sums: Floats) -> Floats:
@@ -91,4 +107,9 @@ def _without_rounding(sums: Floats) -> Floats:
 
 def anytime_bounds(log: SplitLog, delta: float, exact: bool) -> Bounds:
     """The bounds for a deployment that may have been chosen from this log."""
-    return Bounds(log.space, exact_intervals(log.whole) if exact else slot_intervals(log.whole, delta))
+    if exact:
+        return Bounds(log.space, exact_intervals(log.whole))
+    if log.clusters or len(log.whole.mean) > MAX_SLOTS:  # a cluster moves many slots at once
+        return Bounds(log.space, slot_intervals(log.whole, delta))
+    slots = slot_intervals(log.whole, (1 - JOINT_SHARE) * delta)
+    return Bounds(log.space, slots, joint=JointBound.of(log.whole, slots, JOINT_SHARE * delta))

@@ -7,6 +7,7 @@ independent, and the weights and centres fixed without these rows' payoffs.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +15,11 @@ from scipy import sparse
 from sirv_cli.arrays import Floats, Ints, reciprocal
 from sirv_cli.bounds import lemma
 from sirv_cli.bounds.sample import Sample
+from sirv_cli.game.gains import gain_weights
+from sirv_cli.game.roles import Role
 
 MARGINS = len(lemma.BETS) + 1  # the lemma's grid of lambda, and Hoeffding's margin
+MANY_WEIGHTS = 2**18  # cells times a seat's actions
 EVENTS = 2  # the certificates; and every other end of a bracket
 
 
@@ -33,6 +37,18 @@ class Levels:
         return cls(certificate, certificate + math.log(2 * (deviations + 2)))
 
 
+class _Light(NamedTuple):
+    """What further cells add to a sum, when they are known to lie under its cap."""
+
+    worst_case: float
+    shortfall: float
+    scatter: float
+    squared_ranges: float
+
+
+_NOTHING = _Light(0, 0, 0, 0)
+
+
 @dataclass(frozen=True)
 class HeldOut:
     """The rows that the bounds are computed on."""
@@ -45,12 +61,46 @@ class HeldOut:
     def _root_scatter(self) -> Floats:
         return np.sqrt(self.sample.scatter_about(self.centres))
 
-    def ceiling(self, weights: Floats, slots: Ints, level: float) -> Floats:
-        """(T,) an upper bound on each sum of `weights` (T, slots) times the mean payoffs of `slots`."""
-        cells, cell_of_slot = np.unique(self.sample.space.slot_cells[slots], return_inverse=True)
-        rows = self.sample.counts[cells]
+    def gain_ceilings(self, deployments: Floats, sign: int, level: float) -> Floats:
+        """(K, A) upper bounds on `sign` times each gain."""
+        space = self.sample.space
+        if max(space.players) == 1 and space.cells * max(space.sizes) >= MANY_WEIGHTS:
+            by_seat = ([self._seat_ceilings(role, one, sign, level) for role in space.roles] for one in deployments)
+            return np.array([np.concatenate(seats) for seats in by_seat])
+        ceilings = np.empty((len(deployments), space.total_actions))
+        for block in gain_weights(space, deployments):
+            weights = sign * block.weights.reshape(-1, len(block.slots))
+            sums = self.ceiling(weights, block.slots, level).reshape(len(deployments), -1)
+            ceilings[:, block.actions] = sums + sign * block.offsets
+        return ceilings
+
+    def _seat_ceilings(self, seat: Role, deployment: Floats, sign: int, level: float) -> Floats:
+        """The same bounds for one named seat, in less time.
+
+        Its deviations give up nearly the same slots. Those too light to be capped are summed once for them all.
+        """
+        slots, taken = np.arange(seat.slots.start, seat.slots.stop).reshape(seat.cells.shape), deployment[seat.cells]
+        moved, kept = sign * np.maximum(taken.sum(axis=1, keepdims=True) - taken, 0), -sign * taken
+        per_row = reciprocal(self.sample.counts[seat.cells])
+        mass, reach, shortfall, root_scatter = self._terms(kept, slots)
+        uncapped = np.stack([kept.clip(0), shortfall * (per_row > 0), (root_scatter * per_row) ** 2, mass**2 * per_row])
+        # A deviation's cap is at least the reach of the L-th furthest cell that it moves to.
+        reaches, by_reach = reach * per_row, np.sort(self._terms(moved, slots)[1] * per_row, axis=0)[::-1]
+        least_caps = by_reach[math.ceil(level) - 1] if len(by_reach) >= level else np.zeros(taken.shape[1])
+        contexts, actions = np.nonzero(reaches > least_caps.min())
+        by_action, ceilings = uncapped.sum(axis=1), []
+        for action, least_cap in enumerate(least_caps):
+            is_heavy = (actions != action) & (reaches[contexts, actions] > least_cap)
+            heavy = contexts[is_heavy], actions[is_heavy]
+            light = np.delete(by_action, action, axis=1).sum(axis=1) - uncapped[:, *heavy].sum(axis=1)
+            weights, used = np.append(moved[:, action], kept[heavy]), np.append(slots[:, action], slots[heavy])
+            ceilings.append(self.ceiling(weights[None], used, level, _Light(*light.clip(0))))
+        return np.concatenate(ceilings)
+
+    def _terms(self, weights: Floats, slots: Ints) -> Floats:
+        """(4, ...) each slot's mass, reach, shortfall from its worst case, and root scatter."""
         worst = (weights > 0).astype(np.float64)  # the payoff that makes each term largest
-        terms = np.abs(weights) * np.stack(
+        return np.abs(weights) * np.stack(
             np.broadcast_arrays(
                 1.0,
                 np.abs(worst - self.centres[slots]),  # how far a row can lie beyond its centre
@@ -58,16 +108,21 @@ class HeldOut:
                 self._root_scatter[slots],
             )
         )
+
+    def ceiling(self, weights: Floats, slots: Ints, level: float, light: _Light = _NOTHING) -> Floats:
+        """(T,) an upper bound on each sum of `weights` (T, slots) times the mean payoffs of `slots`."""
+        cells, cell_of_slot = np.unique(self.sample.space.slot_cells[slots], return_inverse=True)
+        rows, terms = self.sample.counts[cells], self._terms(weights, slots)
         # A row's slots may be dependent, so their terms are added before the lemma is applied.
         mass, reach, shortfall, root_scatter = sum_by_cell(terms, cell_of_slot, len(cells))
         capped = lemma.cap_weights(mass[None], _share(reach, mass)[None], rows[None], level)
         kept_mass, cap = capped.kept[0], capped.cap[0]
         kept_share = _share(kept_mass, mass)
-        scatter = ((kept_share * root_scatter * reciprocal(rows)) ** 2).sum(axis=1)  # V, by Minkowski's inequality
-        hoeffding = np.sqrt(level / 2 * (kept_mass**2 @ reciprocal(rows)))
+        scatter = ((kept_share * root_scatter * reciprocal(rows)) ** 2).sum(axis=1) + light.scatter  # V, by Minkowski
+        hoeffding = np.sqrt(level / 2 * (kept_mass**2 @ reciprocal(rows) + light.squared_ranges))
         margin = np.minimum(lemma.margin(cap, scatter, level), hoeffding)
-        worst_case = (weights * worst).sum(axis=1)
-        return worst_case - np.maximum((kept_share * shortfall).sum(axis=1) - margin, 0)
+        worst_case = weights.clip(0).sum(axis=1) + light.worst_case
+        return worst_case - np.maximum((kept_share * shortfall).sum(axis=1) + light.shortfall - margin, 0)
 
 
 def _share(part: Floats, whole: Floats) -> Floats:

@@ -38,6 +38,14 @@ class Sample:
         """(S,) each slot's number of observations."""
         return self.counts[self.space.slot_cells]
 
+    @property
+    def standard_errors(self) -> Floats:
+        """(S,) a rough one for each mean, infinite where there is no row. No bound uses it.
+
+        One more row of the greatest scatter keeps a slot that always paid the same from looking certain.
+        """
+        return np.where(self.rows > 0, np.sqrt((self.m2 + 1 / 4) * reciprocal((self.rows + 1) * self.rows)), np.inf)
+
     def scatter_about(self, centres: Floats) -> Floats:
         """(S,) the sum of squares about `centres`."""
         return self.m2 + self.rows * (self.mean - centres) ** 2

@@ -16,14 +16,16 @@ SHOWN_STRATEGIES = 100  # of each role
 
 def say_ratings(result: "Certification | Solution") -> None:
     """A table for each role: strategy, share, and gain against the mixture."""
-    from sirv_cli.answers.ratings import ratings, texts
+    from sirv_cli.answers.ratings import APPROXIMATE, ratings, texts
 
     by_role = ratings(result)
     for role, table in by_role.items():
         rows = list(texts(table))[:SHOWN_STRATEGIES]
         title = "Strategy" if len(by_role) == 1 else role
         if any(bounds for *_, bounds in rows):
-            say_table([title, "Share", "Gain (estimate)", "Bounds"], ([*row[:3], row[3] or row[2]] for row in rows))
+            header = [title, "Share", "Gain (estimate)", "Bounds", *([APPROXIMATE] if table[0].approximate else [])]
+            full = ([*row[:3], row[3] or row[2], one.approximate] for row, one in zip(rows, table, strict=False))
+            say_table(header, (row[: len(header)] for row in full))
         else:
             say_table([title, "Share", "Gain"], (row[:3] for row in rows))
         if len(table) > len(rows):
@@ -31,20 +33,32 @@ def say_ratings(result: "Certification | Solution") -> None:
         say()
 
 
+def _say_gains(result: "Certification") -> None:
+    from sirv_cli.answers.ratings import APPROXIMATE, approximate_gains
+    from sirv_cli.answers.rounding import bracket, within
+
+    approximate, rows = approximate_gains(result), []
+    for one in result.gains[:SHOWN_GAINS]:
+        row = [one.player, one.action, within(one.estimate, one.lower, one.upper, 3), bracket(one.lower, one.upper)]
+        rows.append([*row, approximate[one.player, one.action]] if approximate else row)
+    header = ["Player", "Always plays", "Gain (estimate)", "Bounds", APPROXIMATE]
+    say_table(header[: len(rows[0])], rows, labels=2)
+    if len(result.gains) > SHOWN_GAINS:
+        say(f"... and {len(result.gains) - SHOWN_GAINS:,} smaller gains; --json lists them all.")
+    say()
+
+
 def say_brackets(result: "Certification") -> None:
     """The gains, with the strategies if play is independent; and then welfare, if it can vary."""
     from sirv_cli.answers.rounding import bracket, round_up, within
+    from sirv_cli.answers.sentences import about_bootstrap
 
     if result.strategies:
         say_ratings(result)
     else:
-        gains = (
-            [one.player, one.action, within(one.estimate, one.lower, one.upper, 3), bracket(one.lower, one.upper)]
-            for one in result.gains[:SHOWN_GAINS]
-        )
-        say_table(["Player", "Always plays", "Gain (estimate)", "Bounds"], gains, labels=2)
-        if len(result.gains) > SHOWN_GAINS:
-            say(f"... and {len(result.gains) - SHOWN_GAINS:,} smaller gains; --json lists them all.")
+        _say_gains(result)
+    if result.bootstrap:
+        say_paragraph(about_bootstrap(result))
         say()
 
     quantities = {

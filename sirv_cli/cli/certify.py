@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from sirv_cli.cli.answers import say_brackets, say_written
-from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, with_log_options
+from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, Resample, with_log_options
 from sirv_cli.cli.terminal import say_assumptions, say_result, showing_progress
 
 
@@ -21,6 +21,7 @@ def certify(
     ] = False,
     logging: DeclaredActions = None,
     delta: Delta = 0.05,
+    bootstrap: Resample = False,
     html: Html = None,
     as_json: Json = False,
     **log_options: Any,
@@ -35,6 +36,7 @@ def certify(
             prespecified=prespecified,
             logging=logging,
             delta=delta,
+            bootstrap=bootstrap,
             html=html,
             **log_options,
         )

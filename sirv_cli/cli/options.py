@@ -17,6 +17,7 @@ Out = Annotated[
     str | None, typer.Option(metavar="FILE", help="Write the deployment: .csv, or .yaml with --independent.")
 ]
 Independent = Annotated[bool, typer.Option("--independent", help="Only play that needs no coordinator.")]
+Resample = Annotated[bool, typer.Option("--bootstrap", help="Add approximate intervals, which are no guarantee.")]
 Delta = Annotated[float, typer.Option(help="The chance allowed for a wrong bound.")]
 Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]
 Seed = Annotated[int, typer.Option(help="Seed of the split into training and calibration rows.")]

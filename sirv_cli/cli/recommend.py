@@ -14,6 +14,7 @@ from sirv_cli.cli.options import (
     Log,
     Out,
     Ranks,
+    Resample,
     Seed,
     with_log_options,
 )
@@ -37,6 +38,7 @@ def recommend(
     delta: Delta = 0.05,
     seed: Seed = 0,
     candidate: Annotated[int, typer.Option(metavar="N", help="Report and write this one of the candidates.")] = 1,
+    bootstrap: Resample = False,
     out: Out = None,
     plan: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write where to spend the next rows, as CSV.")
@@ -62,6 +64,7 @@ def recommend(
             delta=delta,
             seed=seed,
             candidate=candidate,
+            bootstrap=bootstrap,
             out=out,
             plan=plan,
             rows=rows,

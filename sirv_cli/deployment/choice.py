@@ -1,6 +1,6 @@
 """Which deployments to propose for a log, and which bounds each may be judged by (docs/guarantees.md section 10)."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from sirv_cli.deployment.goal import Goal
 from sirv_cli.deployment.proposals import Progress
 
 HELD_OUT_CAUTIONS = (2.0, 4.0)
+JOINT_CAUTIONS = (1.5, 3.0, 5.0, 9.0)
 
 
 @dataclass(frozen=True)
 class Shortlist:
     candidates: list[Scored]  # best first; the bounds of all hold at once
-    notes: list[str] = field(default_factory=list)  # what was left out for its size
+    fits: Fits  # whose cell means are of all the rows
+    notes: list[str]  # what was left out for its size
 
 
 def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None) -> Shortlist:
@@ -50,7 +52,24 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
         scored += _held_out_candidates(log, goal, fits, from_fits, anytime, is_done, progress)
         if not goal.independent and not cone.is_affordable(space):
             notes.append("The game is too large for the cone programs, so cheaper candidates stand in for them.")
-    return Shortlist(ranked(scored, goal.max_gap), notes)
+        fits = Fits.about(fits.by_rank, fits.prior, log.whole, goal.exact)  # nothing is held out from here on
+
+    is_done = space.constant_sum is None and any(one.certificate <= goal.max_gap for one in scored)
+    if anytime.joint and not is_done and (space.is_tournament or (not goal.independent and cone.is_affordable(space))):
+        progress("Solving the hedged programs")
+        scored += _joint_candidates(log, goal, fits, anytime)
+    return Shortlist(ranked(scored, goal.max_gap), fits, notes)
+
+
+def _joint_candidates(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) -> list[Scored]:
+    """Those that suit the joint bound. They see every payoff, so only the any-time bounds apply."""
+    space = log.space
+    hedged = proposals.hedged_programs(space, fits.means, log.whole.standard_errors, JOINT_CAUTIONS)
+    scored = list(score(list(hedged), anytime))
+    safest = min(scored, key=lambda one: one.certificate, default=None)
+    if safest and safest.certificate <= goal.max_gap and space.constant_sum is None:
+        scored += score(list(proposals.towards_welfare(safest.proposal, space, fits, goal)), anytime)
+    return scored
 
 
 def _held_out_candidates(

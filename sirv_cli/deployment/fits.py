@@ -25,8 +25,20 @@ class Fits:
     """Payoffs by slot (S,), in [0, 1]."""
 
     by_rank: dict[int, Floats]  # without the ranks that were too large to fit
-    means: Floats  # each slot's own mean, pulled towards the highest rank's fit
+    prior: Floats  # the highest rank's fit
+    means: Floats  # each slot's own mean, pulled towards that
     deviations: Floats  # an estimate of each slot's standard deviation about `means`
+
+    @classmethod
+    def about(cls, by_rank: dict[int, Floats], prior: Floats, sample: Sample, exact: bool) -> "Fits":
+        """With `exact` payoffs, a slot that has a row keeps its own mean."""
+        rows, actions = sample.rows, sample.space.slot_actions
+        means = (rows * sample.mean + PRIOR_ROWS * prior) / (rows + PRIOR_ROWS)
+        if exact:
+            means = np.where(rows > 0, sample.mean, prior)
+        usual_variance = sum_by_index(actions, sample.scatter_about(prior)) * reciprocal(sum_by_index(actions, rows))
+        variance = (sample.scatter_about(means) + PRIOR_ROWS * usual_variance[actions]) / (rows + PRIOR_ROWS)
+        return cls(by_rank, prior, np.clip(means, 0, 1), np.sqrt(variance))
 
     @property
     def games(self) -> dict[int | None, Floats]:
@@ -35,17 +47,8 @@ class Fits:
 
 
 def fit_games(sample: Sample, ranks: Sequence[int], exact: bool = False) -> Fits:
-    """With `exact` payoffs, a slot that has a row keeps its own mean."""
-    space, rows = sample.space, sample.rows
-    by_rank, prior = _polynomials(sample, ranks) if space.constant_sum is None else _ratings(sample, ranks)
-    means = (rows * sample.mean + PRIOR_ROWS * prior) / (rows + PRIOR_ROWS)
-    if exact:
-        means = np.where(rows > 0, sample.mean, prior)
-
-    scatter, actions = sample.scatter_about(prior), space.slot_actions
-    usual_variance = (sum_by_index(actions, scatter) * reciprocal(sum_by_index(actions, rows)))[actions]
-    variance = (sample.scatter_about(means) + PRIOR_ROWS * usual_variance) / (rows + PRIOR_ROWS)
-    return Fits(by_rank, np.clip(means, 0, 1), np.sqrt(variance))
+    by_rank, prior = _polynomials(sample, ranks) if sample.space.constant_sum is None else _ratings(sample, ranks)
+    return Fits.about(by_rank, prior, sample, exact)
 
 
 def _polynomials(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], Floats]:

@@ -1,36 +1,79 @@
-"""Where to spend the next rows. This is a heuristic: the bounds hold wherever the rows go."""
+"""Where to spend the next rows, and roughly how many it will take (docs/deployments.md#the-plan).
+
+These are rules of thumb: the bounds hold wherever the rows go.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints
-from sirv_cli.bounds.brackets import anytime_bounds
-from sirv_cli.bounds.held_out import sum_by_cell
+from sirv_cli.arrays import Floats, Ints, largest_of_others
+from sirv_cli.bounds.brackets import ROUNDING
 from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.deployment.fits import fit_games
+from sirv_cli.deployment.candidates import Scored
+from sirv_cli.deployment.fits import Fits
 from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.proposals import fitted_optimum
-from sirv_cli.game.gains import gain_weights
+from sirv_cli.deployment.proposals import best_within, fitted_optimum
+from sirv_cli.deployment.route import Route
+from sirv_cli.game.gains import gains_in
+from sirv_cli.solvers.nash import BRIEF, nash_equilibrium
 
 
-def next_rows(log: SplitLog, goal: Goal, chosen: Floats, rows: int) -> Ints:
-    """(C,) new rows for each cell, in proportion to the most uncertainty that any deviation draws from it.
+@dataclass(frozen=True)
+class Planner:
+    log: SplitLog
+    goal: Goal
+    fits: Fits
+    best: Scored  # the candidate to improve on
+    others: Sequence[Scored] = ()
 
-    The deviations are those of the fitted game's best deployment, or of `chosen` if players must act independently.
-    """
-    space = log.space
-    hoped = (
-        chosen
-        if goal.independent or space.is_tournament
-        else fitted_optimum(space, fit_games(log.whole, goal.ranks).means, goal.max_gap)
-    )
-    widths = anytime_bounds(log, goal.delta, goal.exact).slots.width
-    need = np.zeros(space.cells)
-    for block in gain_weights(space, hoped[None]):
-        cells, cell_of_slot = np.unique(space.slot_cells[block.slots], return_inverse=True)
-        by_cell = sum_by_cell(np.abs(block.weights[0]) * widths[block.slots], cell_of_slot, len(cells))
-        need[cells] = np.maximum(need[cells], by_cell.max(axis=0))
-    need[space.known_cells] = 0
-    return apportion(need if need.any() else hoped, rows)
+    def next_rows(self, rows: int) -> Ints:
+        """(C,) new rows for each cell."""
+        return apportion(self._route.shortfalls(rows), rows)
+
+    def rows_needed(self) -> int | None:
+        """A guess at the further rows that would certify a deployment, to two digits; None if none would."""
+        rows = self._route.rows_needed
+        return None if np.isinf(rows) else max(1, round(float(f"{rows:.2g}")))
+
+    @cached_property
+    def _route(self) -> Route:
+        """To what is nearest to being certified; and only once something is, to welfare."""
+        space, goal = self.log.space, self.goal
+        if space.constant_sum is None and not goal.independent and self._stays_certified():
+            return self._route_to(fitted_optimum(space, self.fits.means, goal.max_gap))
+        # A pure profile needs few cells, so it may be quickest although its certificate is not yet the least.
+        pure = self._route_to(self._safest_pure_profile())
+        mixed = self._route_to(self.best.proposal.deployment, self._equilibrium())
+        if goal.exact or np.isinf(pure.rows_needed) or mixed.would_certify(pure.rows_needed):
+            return mixed
+        return pure
+
+    def _stays_certified(self) -> bool:
+        """Planned rows leave only the any-time bounds, so a certificate that needs held-out rows does not count."""
+        certified = (one for one in (self.best, *self.others) if one.certificate <= self.goal.max_gap)
+        ceilings = (one.bounds.anytime_ceilings(one.proposal.deployment[None]) for one in certified)
+        return any(own.max() <= self.goal.max_gap + ROUNDING for own in ceilings)
+
+    def _route_to(self, *ends: Floats) -> Route:
+        return Route(self.log, self.goal, self.fits, self.best.bounds, np.array(ends))
+
+    def _safest_pure_profile(self) -> Floats:
+        """(C,) by the cell means, the one whose best deviation gains least."""
+        space, gains = self.log.space, np.full(self.log.space.cells, -np.inf)
+        for role in space.roles:
+            payoffs = role.table(self.fits.means)
+            np.maximum.at(gains, role.cells, largest_of_others(payoffs) - payoffs)
+        return np.eye(1, space.cells, space.pure_cells[gains[space.pure_cells].argmin()])[0]
+
+    def _equilibrium(self) -> Floats:
+        """(C,) of the cell means: Nash's, or the coordinated one that leaves its deviations the most room."""
+        space, payoffs = self.log.space, self.fits.means
+        if self.goal.independent or space.constant_sum is not None:
+            return space.product(nash_equilibrium(space, payoffs, BRIEF).strategies)
+        return best_within(np.zeros(space.cells), gains_in(space, payoffs, payoffs), -1)
 
 
 def apportion(shares: Floats, total: int) -> Ints:

@@ -1,9 +1,10 @@
 """The bounds for one deployment that was fixed without the log's payoffs (docs/guarantees.md section 10)."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sirv_cli.bounds.anytime import slot_intervals
-from sirv_cli.bounds.brackets import Bounds
+from sirv_cli.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.bounds.held_out import HeldOut, Levels
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.fits import fit_games
@@ -20,4 +21,4 @@ def prespecified_bounds(log: SplitLog, delta: float) -> Bounds:
     levels = Levels.spending(delta / 4, 1, log.space.total_actions)
     centres = fit_games(log.train, ranks=(1, 2)).means
     held_out = HeldOut(log.calibration, centres, levels), HeldOut(log.whole, np.full(len(centres), MIDDLE), levels)
-    return Bounds(log.space, slot_intervals(log.whole, delta / 2), held_out)
+    return replace(anytime_bounds(log, delta / 2, exact=False), held_out=held_out)

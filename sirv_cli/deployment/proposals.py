@@ -32,6 +32,7 @@ MANY_ROUNDS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512, 1
 FEW_ROUNDS = (4, 16, 64)
 LARGE_GAME = 2**20  # cells times deviations; past this only the few rounds are affordable
 HUGE_GAME = 2**23  # past this, only the last of them
+WELFARE_SHARES = (0.1, 0.25, 0.5, 0.75, 1.0)
 CELLS_FOR_THREADS = 512  # a smaller cone program is over too soon to gain from them
 Progress = Callable[[str], None]
 
@@ -80,7 +81,7 @@ def _fit_name(rank: int | None) -> str:
 def independent_play(log: SplitLog, fits: Fits, goal: Goal) -> Iterator[Proposal]:
     space, size = log.space, log.space.cells * log.space.total_actions
     rounds: Sequence[int] = FEW_ROUNDS[-1:] if size > HUGE_GAME else FEW_ROUNDS
-    if size <= LARGE_GAME and (goal.independent or not cone.is_affordable(space)):
+    if size <= LARGE_GAME and not space.is_tournament and (goal.independent or not cone.is_affordable(space)):
         rounds = MANY_ROUNDS
     start = space.marginals(log.observed)
     found = learning.checkpoints(space, np.array(list(fits.games.values())), start, rounds)
@@ -102,6 +103,13 @@ def hedged_programs(space: RoleSpace, payoffs: Floats, errors: Floats, cautions:
     for caution in cautions:
         if (deployment := program.solve(payoffs, errors, caution)) is not None:
             yield Proposal.of(HEDGED, space, deployment, _fit_name(None))
+
+
+def towards_welfare(safe: Proposal, space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
+    """Mixtures that spend the room that a certified proposal has left."""
+    richest = fitted_optimum(space, fits.means, goal.max_gap)
+    for share in WELFARE_SHARES:
+        yield Proposal.of(safe.method, space, (1 - share) * safe.deployment + share * richest, safe.fit)
 
 
 def cone_programs(

@@ -107,6 +107,32 @@ def _all_but_each(values: Floats) -> Floats:
     return values.sum(axis=-1, keepdims=True) - values
 
 
+class GainSums(NamedTuple):
+    """Gains as sums over one action's slots each: gain(b) is b's moved sum, less the kept sums of the role's others."""
+
+    space: RoleSpace
+    moved: Floats  # (K, S) nonnegative weights
+    kept: Floats
+    offsets: Floats | float  # (K, A) the part of each gain that is known without any row
+
+    @classmethod
+    def of(cls, space: RoleSpace, deployments: Floats) -> "GainSums":
+        """Under the deployments (K, C)."""
+        if space.is_tournament:
+            assert space.constant_sum is not None
+            chances, opponents = space.marginals(deployments), space.slot_actions[space.opposite_slots]
+            moved = chances[:, opponents] * (opponents != space.slot_actions)
+            return cls(space, moved, np.zeros_like(moved), -space.constant_sum / 2 * _all_but_each(chances))
+        taken = [deployments[:, role.cells] * role.shares for role in space.roles]
+        moved = np.hstack([np.maximum(_all_but_each(own), 0).reshape(len(deployments), -1) for own in taken])
+        return cls(space, moved, np.hstack([own.reshape(len(deployments), -1) for own in taken]), 0.0)
+
+    def gains(self, moved: Floats, kept: Floats) -> Floats:
+        """(K, A) from each action's two sums (K, A)."""
+        given_up = np.hstack([_all_but_each(kept[:, role.actions]) for role in self.space.roles])
+        return moved - given_up + self.offsets
+
+
 class WeightBlock(NamedTuple):
     """The weights w of some of one role's deviations, on the contexts that the deployments reach."""
 

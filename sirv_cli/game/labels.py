@@ -1,5 +1,6 @@
 """A game in the user's words: the names of its roles and actions, and of its cells."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -69,12 +70,14 @@ class LabelledGame:
 
     def profiles(self, cells: Ints) -> Iterator[dict[str, str]]:
         """For named seats: each seat's action in each of these cells."""
-        for cell in cells.tolist():
-            chosen = []
-            for own in reversed(self.labels):  # the last seat's action changes fastest
-                cell, action = divmod(cell, len(own))
-                chosen.append(own[action])
-            yield dict(zip(self.names, reversed(chosen), strict=True))
+        by_seat = zip(self.labels, self._digits(cells), strict=True)
+        for chosen in zip(*(np.array(own, dtype=object)[taken] for own, taken in by_seat), strict=True):
+            yield dict(zip(self.names, chosen, strict=True))
+
+    def _digits(self, cells: Ints) -> list[Ints]:
+        """Each seat's action. The last seat's changes fastest."""
+        sizes = [len(own) for own in self.labels]
+        return [cells // math.prod(sizes[seat + 1 :]) % size for seat, size in enumerate(sizes)]
 
     def describe(self, cell: int) -> str:
         """The cell as a message names it."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.arrays import Floats, Ints, sum_by_index
+from sirv_cli.bounds.bootstrap import SlotVisits
 from sirv_cli.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.labels import LabelledGame
@@ -16,7 +17,7 @@ from sirv_cli.logs import splits
 from sirv_cli.logs.coder import ActionCoder, Permitted, sorted_game
 from sirv_cli.logs.plays import Plays
 from sirv_cli.logs.symmetry import SeatComparison
-from sirv_cli.logs.tally import Split, Tally
+from sirv_cli.logs.tally import Split, Stream, Tally
 from sirv_cli.tables.batches import Batch
 
 EXACT_ADVICE = (
@@ -73,15 +74,30 @@ class TalliedLog:
         seats = [own[self.tally.role_actions(role)] for role, own in enumerate(self._positions(game))]
         return game.space.cell_of_seats(seats)
 
-    def moments(self, game: LabelledGame) -> Iterator[SlotMoments]:
-        """Each pile's moments. Of a log that is split in two, training comes first."""
-        space, tally = game.space, self.tally
-        seen, positions = self.seen_cells(game), self._positions(game)
-        places = {}  # for each stream, the tally's cells in which it has observations, and their slots
-        for stream in tally.streams:
-            where, actions = tally.stream_actions(stream)
+    def _places(self, game: LabelledGame) -> dict[Stream, tuple[Ints, Ints]]:
+        """For each stream, the tally's cells in which it has observations, and their slots in the game."""
+        space, seen, positions, places = game.space, self.seen_cells(game), self._positions(game), {}
+        for stream in self.tally.streams:
+            where, actions = self.tally.stream_actions(stream)
             in_game = space.roles[stream.role].actions.start + positions[stream.role][actions]
             places[stream] = where, space.slot_of(seen[where], in_game)
+        return places
+
+    def slot_visits(self, game: LabelledGame) -> SlotVisits:
+        """Under --cluster: what each cluster observed of each slot, on the [0, 1] scale."""
+        assert self.tally.clusters is not None
+        visits, (origin, unit), parts = self.tally.clusters.visits, self.options.origin_and_unit, []
+        for stream, (where, slots) in self._places(game).items():
+            slot_of_cell = np.full(len(self.tally.plays), -1)
+            slot_of_cell[where] = slots
+            own = slot_of_cell[visits.cells] >= 0
+            means = (visits.means[self.tally.streams[stream]][own] - origin) / unit
+            parts.append((visits.clusters[own], slot_of_cell[visits.cells[own]], means))
+        return SlotVisits(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def moments(self, game: LabelledGame) -> Iterator[SlotMoments]:
+        """Each pile's moments. Of a log that is split in two, training comes first."""
+        space, tally, seen, places = game.space, self.tally, self.seen_cells(game), self._places(game)
         for pile, counts in enumerate(tally.counts.T):
             by_slot = np.zeros((4, len(space.slot_cells)))
             for stream, (where, slots) in places.items():

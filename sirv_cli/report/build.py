@@ -50,6 +50,7 @@ def build_report(studies: Sequence[Results], on_figure: Callable[[Figure], None]
     lead = [*comparison.figures, *front.named(recommended, Figure, "overview"), *headline_figures, *others]
     additions = Section("Our additions" if roles else "Findings", list(overview.findings(panels)))
     headlines = [*front.named(recommended, Figure, "overview"), *front.named(recommended, Table, "summary")]
+    headlines += front.named(recommended, Table, "bootstrap")
     additions.add(item for item in [*headlines, *headline_figures, glance] if item not in lead[:1])
     additions.text += [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
     verdict = list(compare.verdict(by_study))

@@ -21,6 +21,7 @@ class Family(ABC):
     """A distribution over payoff tables. Subclasses are frozen dataclasses with a `players` field."""
 
     kind: ClassVar[str]
+    is_tournament: ClassVar[bool] = False  # whether two interchangeable players share a sum of 1
     players: int
 
     @property
@@ -188,6 +189,80 @@ class NormalizedCongestion(Congestion):
         return 0.9 - 0.8 * (intercept + slope * load + curvature * load**2)
 
 
+@dataclass(frozen=True)
+class RandomGame(Family):
+    """Every mean payoff is drawn alone, uniformly between `low` and `high`. Many have no pure equilibrium."""
+
+    kind: ClassVar[str] = "random"
+
+    players: int = 2
+    actions: int = 2
+    low: float = 0.0
+    high: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.low < self.high <= 1:
+            raise InputError(f"needs 0 <= low < high <= 1, unlike {self.low:g} and {self.high:g}")
+
+    @cached_property
+    def space(self) -> ActionSpace:
+        return _square_space(self.players, self.actions)
+
+    @property
+    def label(self) -> str:
+        ends = "" if self.payoff_bounds == (0, 1) else f"-from{self.low!r}-to{self.high!r}"
+        return f"random{self.actions}{ends}"
+
+    @property
+    def payoff_bounds(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        return rng.uniform(self.low, self.high, (self.players, self.space.profiles))
+
+
+@dataclass(frozen=True)
+class Tournament(Family):
+    """Chances of winning. The log-odds are a difference of two skills plus a term for the pair, which makes cycles."""
+
+    kind: ClassVar[str] = "tournament"
+    is_tournament: ClassVar[bool] = True
+    players: ClassVar[int] = 2  # type: ignore[misc]
+
+    agents: int = 10
+    skill: float = 0.7  # the standard deviation of an agent's skill
+    cycles: float = 0.7  # and of a pair's term
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.skill <= 10 and 0 <= self.cycles <= 10):
+            raise InputError(f"skill and cycles must be from 0 to 10, unlike {self.skill:g} and {self.cycles:g}")
+
+    @cached_property
+    def space(self) -> ActionSpace:
+        return _square_space(self.players, self.agents)
+
+    @property
+    def label(self) -> str:
+        is_usual = (self.skill, self.cycles) == (Tournament.skill, Tournament.cycles)
+        return f"tournament{self.agents}" + ("" if is_usual else f"-skill{self.skill!r}-cycles{self.cycles!r}")
+
+    @property
+    def payoff_bounds(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        skills = rng.normal(0, self.skill, self.agents)
+        pairs = np.triu(rng.normal(0, self.cycles, (self.agents, self.agents)), 1)
+        wins = 1 / (1 + np.exp(-(skills[:, None] - skills + pairs - pairs.T)))
+        return np.array([wins.ravel(), 1 - wins.ravel()])
+
+
+def _square_space(players: int, actions: int) -> ActionSpace:
+    if actions < 2 or not 1 <= players <= MAX_PROFILES.bit_length() - 1:
+        raise InputError(f"needs 1 to {MAX_PROFILES.bit_length() - 1} players, and at least 2 actions for each")
+    return ActionSpace((actions,) * players)
+
+
 @dataclass(frozen=True, eq=False)
 class FixedGame(Family):
     """A user's game, moved into [0.1, 0.9] by one affine map, which keeps its equilibria and their welfare order."""
@@ -226,5 +301,5 @@ class FixedGame(Family):
 
 
 FAMILIES: dict[str, type[Family]] = {
-    family.kind: family for family in (Polynomial, Congestion, NormalizedCongestion, FixedGame)
+    family.kind: family for family in (Polynomial, Congestion, NormalizedCongestion, RandomGame, Tournament, FixedGame)
 }

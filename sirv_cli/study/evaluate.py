@@ -13,6 +13,7 @@ from sirv_cli.method.evidence import Evidence, fit_candidates
 from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, decide, pick, smallest_within
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
+from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.logs import Logs
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.samplers import SAMPLERS
@@ -66,7 +67,8 @@ def evaluate(lane: Lane, numbers: range) -> Iterator[Block]:
                 condition = condition | asdict(settings)
                 evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
                 truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
-                yield Block(condition, *_score(config, evidence, truth), list(_recommend(config, evidence, payoffs)))
+                recommendations = list(_recommend(config, family, logs, evidence, payoffs))
+                yield Block(condition, *_score(config, evidence, truth), recommendations)
         except Exception as error:
             named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
             raise ConfigurationError(f"{named}: {type(error).__name__}: {error}") from error
@@ -134,7 +136,7 @@ def _score(config: Config, evidence: Evidence, truth: Truth) -> tuple[Columns, l
     return candidates, decisions
 
 
-def _recommend(config: Config, evidence: Evidence, payoffs: Floats) -> Iterator[Columns]:
+def _recommend(config: Config, family: Family, logs: Logs, evidence: Evidence, payoffs: Floats) -> Iterator[Columns]:
     if config.recommend is None:
         return
     from sirv_cli.simulation import recommendations  # brings in SciPy and Clarabel, which other studies do not need
@@ -142,8 +144,9 @@ def _recommend(config: Config, evidence: Evidence, payoffs: Floats) -> Iterator[
     best_welfare = np.einsum("bp,bp->b", best_cce(evidence.candidates.space, payoffs), payoffs.mean(axis=1))
     shared = {"supported": ~evidence.off_support.any(axis=(1, 2)), "best_welfare": best_welfare}
     for max_gap in config.recommend.max_gap:
-        by_log = list(recommendations.judged_answers(evidence, payoffs, max_gap))
-        for method in recommendations.METHODS:
+        question = recommendations.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
+        by_log = list(recommendations.judged_answers(evidence, family, payoffs, logs.seeds, question))
+        for method in by_log[0]:
             by_field = zip(*(answers[method] for answers in by_log), strict=True)
             columns = dict(zip(recommendations.JudgedAnswer._fields, map(np.array, by_field), strict=True))
             yield {"max_gap": max_gap, "method": method, **columns, **shared}

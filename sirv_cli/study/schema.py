@@ -39,6 +39,8 @@ from sirv_cli.values import (
 
 MAX_CONFIGURATIONS = 10**8
 MAX_FAMILIES = 10_000
+MAX_CLUSTERS = 10_000
+HEADROOM_ADVICE = {"random": "Narrow low and high, or use bernoulli noise", "tournament": "Use bernoulli noise"}
 _DEFAULT = Settings()
 
 
@@ -168,6 +170,8 @@ class Method(_KeyGroup):
 
 class Recommend(_KeyGroup):
     max_gap: Annotated[tuple[float, ...], axis(real("between 0 and 1", lambda x: 0 <= x <= 1))] = (0.01,)
+    bootstrap: Annotated[bool | None, BeforeValidator(lambda value: flag(value) or None)] = None
+    clusters: Annotated[int | None, BeforeValidator(whole(1, MAX_CLUSTERS))] = None
 
 
 def _section_or_flag(value: Any) -> Any:
@@ -233,6 +237,8 @@ class Config(_KeyGroup):
         players = max(family.players for family in self.families)
         if self.method.ranks[-1] > max(players, 3):
             raise KeyProblem("method", f"ranks: {self.method.ranks[-1]} is above the number of players, {players}")
+        if self.recommend and self.recommend.clusters and self.noise != ("bernoulli",):
+            raise KeyProblem("recommend", "clusters are drawn with payoffs of 0 or 1, so they need noise: bernoulli")
         for family, noise in itertools.product(self.families, self.noise):
             check_headroom(family, noise, NOISES[noise])
         return self
@@ -240,9 +246,10 @@ class Config(_KeyGroup):
 
 def check_headroom(family: Family, noise: str, model: Noise) -> None:
     (low, high), headroom = family.payoff_bounds, model.headroom
+    usual = "Lower h, or use normalized-congestion"
     if min(low, 1 - high) < headroom - 1e-12:
         raise KeyProblem(
             "families",
             f"with {noise} noise, payoffs of {family.label} ({family.players} players) could reach "
-            f"{low - headroom:.3g} to {high + headroom:.3g}, outside [0, 1]. Lower h, or use normalized-congestion",
+            f"{low - headroom:.3g} to {high + headroom:.3g}, outside [0, 1]. {HEADROOM_ADVICE.get(family.kind, usual)}",
         )

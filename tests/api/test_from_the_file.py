@@ -9,7 +9,7 @@ import pytest
 
 from sirv_cli import certify, recommend
 from tests.helpers import write
-from tests.second_reading import WholeLog, worst_ends
+from tests.second_reading import JointReading, WholeLog, worst_ends
 
 SHAPES = {
     "seats": (["a", "b", "c"], []),
@@ -57,24 +57,32 @@ def test_every_bracket_equals_the_second_reading(shape, kind, command, sirv):
     log = WholeLog(role_of_seat, actions, payoffs, teams if kind == "clustered" else None)
     q, intervals = (
         cells_of(found["deployment"]),
-        log.exact_intervals() if kind == "exact" else log.anytime_intervals(0.1),
+        log.exact_intervals() if kind == "exact" else log.anytime_intervals(0.08 if kind == "noisy" else 0.1),
     )
 
+    joint = JointReading(log.values, intervals, 0.02) if kind == "noisy" else None
+
     def ends(weights):
-        return UNIT * np.array(worst_ends(weights, intervals))
+        return UNIT * np.array(joint.ends(weights) if joint else worst_ends(weights, intervals))
+
+    def check(printed, lower, upper):
+        """The joint bound tries only a few prices, so it may be a little wider than the best."""
+        slack = 1e-7 + (0.01 * (upper - lower) if joint else 0)
+        assert lower - slack <= printed["lower"] <= lower + 1e-7
+        assert upper - 1e-7 <= printed["upper"] <= upper + slack
 
     gains = {move: ends(log.gain_weights(q, move)) for move in log.moves}
-    certificate = max(0, *(high for _, high in gains.values()))
+    certificate = found["certificate"]
     assert found["rows"] == len(actions)
-    assert found["certificate"] == pytest.approx(certificate, abs=1e-7)
+    assert found["certificate"] == pytest.approx(max(0, *(gain["upper"] for gain in found["gains"])))
     for gain in found["gains"]:
-        assert (gain["lower"], gain["upper"]) == pytest.approx(gains[gain["player"], gain["action"]], abs=1e-7)
+        check(gain, *gains[gain["player"], gain["action"]])
     change = {cell: q.get(cell, 0) - share for cell, share in log.observed.items()}
     for name, expected in (
         ("welfare", LOW + ends(log.welfare_weights(q))),
         ("improvement", ends(log.welfare_weights(change))),
     ):
-        assert (found[name]["lower"], found[name]["upper"]) == pytest.approx(expected, abs=1e-7)
+        check(found[name], *expected)
     is_independent = bool(found.get("strategies"))
     swap = certificate if is_independent else UNIT * log.swap_certificate(q, intervals)
     assert found["swap_certificate"] == pytest.approx(swap, abs=1e-7)

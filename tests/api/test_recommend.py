@@ -58,7 +58,7 @@ def test_following_the_plan_certifies_what_logging_as_before_does_not(sirv):
     world = simulate("affine", 14_001, players=7)
     world.log[:2_000].to_csv("my log.csv", index=False)
     columns = "--actions", ",".join(world.actions), "--payoffs", ",".join(world.payoffs)
-    shown = sirv("recommend", "my log.csv", *columns, "--max-gap", 0.02, "--plan", "plan.csv", "--rows", 12_001).stdout
+    shown = sirv("recommend", "my log.csv", *columns, "--max-gap", 0.01, "--plan", "plan.csv", "--rows", 12_001).stdout
     plan = pd.read_csv("plan.csv")
     assert plan["rows"].sum() == 12_001
 
@@ -70,8 +70,8 @@ def test_following_the_plan_certifies_what_logging_as_before_does_not(sirv):
     command = shlex.split(shown.splitlines()[-1])
     assert "--adaptive" in command
     found = json.loads(sirv(*command[1:], "--json").stdout)
-    assert (found["rows"], found["max_gap"], found["status"]) == (14_001, 0.02, "certified")
-    assert recommend(**keywords(world), max_gap=0.02, adaptive=True).status == "uncertified"
+    assert (found["rows"], found["max_gap"], found["status"]) == (14_001, 0.01, "certified")
+    assert recommend(**keywords(world), max_gap=0.01, adaptive=True).status == "uncertified"
 
 
 def test_exact_payoffs_give_exact_answers_and_a_table_is_told_so(world):

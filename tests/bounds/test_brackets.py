@@ -1,6 +1,7 @@
 """Sections 7 to 10 of docs/guarantees.md: equality with a second reading, and coverage where it is hardest."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from sirv_cli.bounds import anytime, lemma
 from sirv_cli.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.bounds.held_out import HeldOut, Levels
 from sirv_cli.bounds.interval import Interval
+from sirv_cli.bounds.joint import JointBound
 from sirv_cli.deployment.fits import fit_games
 from sirv_cli.deployment.prespecified import prespecified_bounds
 from sirv_cli.game.roles import RoleSpace
@@ -38,7 +40,7 @@ def by_slot(space, values):
 @pytest.mark.parametrize("noise", ["binary", "spikes", "smooth"])
 def test_anytime_intervals_equal_the_second_reading(noise):
     log, train, calibration, _ = log_of(noise, 0, RoleSpace((1,), (2,)), 25)
-    found, level = anytime_bounds(log, 0.1, exact=False).slots, math.log(2 * 10 * 2 / 0.1)
+    found, level = anytime_bounds(log, 0.1, exact=False).slots, math.log(2 * 10 * 2 / 0.08)
     for slot, values in enumerate(map(np.append, train, calibration)):
         expected = (
             second_reading.anytime_floor(list(values), level),
@@ -54,7 +56,7 @@ def test_anytime_intervals_equal_the_second_reading(noise):
 def test_prespecified_brackets_equal_the_second_reading(noise, rows, space):
     log, train, calibration, _ = log_of(noise, rows, space, rows)
     delta, q = 0.1, np.random.default_rng(0).dirichlet(np.ones(space.cells))
-    slots, centres = anytime.slot_intervals(log.whole, delta / 2), by_slot(space, fit_games(log.train, (1, 2)).means)
+    slots, centres = anytime.slot_intervals(log.whole, 0.4 * delta), by_slot(space, fit_games(log.train, (1, 2)).means)
     ends = by_slot(space, zip(slots.lower, slots.upper, strict=True))
     views = [(calibration, centres), (list(map(np.append, train, calibration)), dict.fromkeys(centres, 0.5))]
     for_gap = math.log(2 * 9 / (delta / 4))
@@ -66,7 +68,10 @@ def test_prespecified_brackets_equal_the_second_reading(noise, rows, space):
         return min(sum(w * ends[slot][int(w > 0)] for slot, w in weights.items()), *held_out)
 
     gains, welfare = sums_by_definition(space, q)
-    bounds, certificate = prespecified_bounds(log, delta), max(0, *(ceiling(one, 1, for_gap) for one in gains))
+    bounds = prespecified_bounds(log, delta)
+    np.testing.assert_allclose(bounds.joint.budgets, JointBound.of(log.whole, slots, 0.1 * delta).budgets)
+    bounds = replace(bounds, joint=None)  # which has its own second reading
+    certificate = max(0, *(ceiling(one, 1, for_gap) for one in gains))
     assert bounds.certificates(q[None])[0] == pytest.approx(certificate)
     found = bounds.gains(q[None], np.array([certificate]))
     np.testing.assert_allclose(found.upper[0], [min(certificate, ceiling(one, 1, for_rest)) for one in gains])
@@ -125,3 +130,15 @@ def test_a_sampler_that_follows_the_payoffs_is_covered():
                 wrong += 1
                 break
     assert wrong <= 0.2 * 60
+
+
+@pytest.mark.parametrize("concentration", [0.02, 0.5, 20])
+@pytest.mark.parametrize("rows", [600, 20_000])
+def test_the_quick_way_for_a_large_seat_gives_the_same_bounds(concentration, rows, monkeypatch):
+    space = RoleSpace((1, 1), (25, 20))
+    log = log_of("smooth", 0, space, rows)[0]
+    part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 45))
+    q = np.random.default_rng(0).dirichlet(np.full(space.cells, concentration), 2)
+    usual = [part.gain_ceilings(q, sign, part.levels.bracket) for sign in (1, -1)]
+    monkeypatch.setattr("sirv_cli.bounds.held_out.MANY_WEIGHTS", 0)
+    np.testing.assert_allclose([part.gain_ceilings(q, s, part.levels.bracket) for s in (1, -1)], usual, atol=1e-9)

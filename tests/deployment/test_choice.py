@@ -49,7 +49,7 @@ def test_recommend_pays_for_every_proposal_and_none_sees_the_calibration_payoffs
     for_gap = math.log(2 * 9 * (len(held_out) + unmade) / 0.05)
     levels = bounds.held_out[0].levels
     assert (levels.certificate, levels.bracket) == pytest.approx((for_gap, for_gap + math.log(2 * (4 + 2))))
-    np.testing.assert_array_equal(bounds.slots.lower, anytime.slot_intervals(log.train + flipped, 0.05).lower)
+    np.testing.assert_allclose(bounds.slots.lower, anytime.slot_intervals(log.train + flipped, 0.04).lower)
 
 
 def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():

@@ -10,7 +10,8 @@ from sirv_cli.report.bootstrap import Estimate, Games, mean_over_games
 from sirv_cli.report.content import Chapter, Item, Row, Section, Table, count, number, percent, with_interval
 from sirv_cli.report.figures import deployments
 from sirv_cli.report.panel import SETTINGS
-from sirv_cli.simulation.recommendations import METHODS, PAPER, PER_SLOT, RECOMMEND
+from sirv_cli.simulation.recommendations import METHODS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
+from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.results import Results
 from sirv_cli.study.tables import KEYS
 
@@ -19,24 +20,25 @@ WELFARE_TIE = 1e-4
 TEXT = (
     f"sirv recommend is this project's, not the paper's. It is run beside two baselines on the same supported logs. "
     f"'{PER_SLOT}' puts a Maurer-Pontil interval on every slot and solves the same robust program. '{PAPER}' is the "
-    "one of the paper's deployments with the smallest pooled certificate."
+    "one of the paper's deployments with the smallest pooled certificate; it does not apply to tournaments or clusters."
 )
 
 Conditions = list[tuple[str, pd.DataFrame]]
 
 
 def chapter(studies: Sequence[Results]) -> Chapter | None:
-    conditions = [
-        one for study in studies if study.config.get("recommend") and study.done for one in _conditions(study)
-    ]
-    if not conditions:
+    studies = [study for study in studies if study.config.get("recommend") and study.done]
+    resampled = [study for study in studies if study.config["recommend"].get("bootstrap")]
+    # A study of the bootstrap is a stress test, and is compared with the baselines only if there is no other.
+    compared = [study for study in studies if study not in resampled] or studies
+    conditions = [one for study in compared for one in _conditions(study)]
+    items: list[Item] = []
+    if conditions:
+        items += [deployments.figure(conditions), _summary(conditions), _by_cell(conditions), _sources(conditions)]
+    if resampled:
+        items.append(_bootstrap_coverage(resampled))
+    if not items:
         return None
-    items: list[Item] = [
-        deployments.figure(conditions),
-        _summary(conditions),
-        _by_cell(conditions),
-        _sources(conditions),
-    ]
     return Chapter("recommend", "Recommended deployments", [TEXT], [Section("", list(_losses(conditions))).add(items)])
 
 
@@ -50,6 +52,10 @@ def _conditions(study: Results) -> Iterator[tuple[str, pd.DataFrame]]:
         named = (value if key == "noise" else f"{key} {value}" for key, value in zip(varying, values, strict=True))
         if len(rows):
             yield ", ".join([study.name, *named]), rows
+
+
+def _methods(rows: pd.DataFrame) -> list[str]:
+    return [method for method in METHODS if (rows["method"] == method).any()]
 
 
 def _of(rows: pd.DataFrame, method: str) -> pd.DataFrame:
@@ -70,7 +76,7 @@ def _summary(conditions: Conditions) -> Table:
     )
     table = Table("summary", "Recommendations against two baselines", caption, [])
     for name, rows in conditions:
-        for method in METHODS:
+        for method in _methods(rows):
             own = _of(rows, method)
             row: Row = {"Study": name, "Method": method, "Logs": count(len(own))}
             row["Certified (%)"] = with_interval(_mean(own.assign(share=100 * own["certified"]), "share"), 1)
@@ -84,7 +90,7 @@ def _summary(conditions: Conditions) -> Table:
 def _by_cell(conditions: Conditions) -> Table:
     rows: list[Row] = [
         {"Study": name, "Logging": regime, "n": count(n)}
-        | {method: percent(_mean(_of(cell, method), "certified")) for method in METHODS}
+        | {method: percent(_mean(_of(cell, method), "certified")) for method in _methods(cell)}
         for name, own in conditions
         for (regime, n), cell in own.groupby(["logging", "n"])
     ]
@@ -100,10 +106,31 @@ def _sources(conditions: Conditions) -> Table:
     return Table("sources", "Which candidate was recommended", "", rows)
 
 
+def _bootstrap_coverage(studies: Sequence[Results]) -> Table:
+    caption = (
+        "How often the approximate intervals of --bootstrap hold the truth, for the deployment that recommend fitted "
+        "to the log, and after the slash for uniform play. Upper and Lower are the two ends for the gap. Wrong counts "
+        "the logs on which a guaranteed bound is false."
+    )
+    table = Table("bootstrap", "Coverage of the bootstrap (%)", caption, [])
+    for study in studies:
+        rows = study.read("recommendations").query(f"method in {(RECOMMEND, UNIFORM)}").copy()
+        rows["Upper"] = rows["true_gap"] <= rows["bootstrap_upper"] + ROUNDING
+        rows["Lower"] = rows["true_gap"] >= rows["bootstrap_lower"] - ROUNDING
+        rows["Gains"] = rows["bootstrap_gains"]
+        for (family, players, regime, n), cell in rows.groupby(["family", "players", "logging", "n"]):
+            row: Row = {"Study": study.name, "Family": f"{family}, {players} players", "Logging": regime, "n": count(n)}
+            row["Logs"] = count(len(cell) // 2)
+            for column in ("Upper", "Lower", "Gains"):
+                row[column] = " / ".join(f"{100 * _of(cell, one)[column].mean():.0f}" for one in (RECOMMEND, UNIFORM))
+            table.rows.append(row | {"Wrong": count((~cell["covered"]).sum())})
+    return table
+
+
 def _losses(conditions: Conditions) -> Iterator[str]:
     for name, rows in conditions:
         ours, losses = _of(rows, RECOMMEND), []
-        for method in (PER_SLOT, PAPER):
+        for method in _methods(rows)[1:]:
             theirs = _of(rows, method)
             if only_theirs := _logs(theirs["certified"] & ~ours["certified"]):
                 losses.append(f"only '{method}' certifies {only_theirs}")

@@ -1,0 +1,88 @@
+"""Approximate intervals on a deployment's gains and gap (docs/deployments.md#estimates-and-the-bootstrap).
+
+They are no guarantee, and nothing is decided by them. The idea is that of Wiedenbeck, Cassell and Wellman (2014).
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sirv_cli.arrays import Floats, Ints, reciprocal
+from sirv_cli.bounds.interval import Interval
+from sirv_cli.bounds.sample import Sample
+from sirv_cli.game.gains import BLOCK_WEIGHTS, GainSums
+
+DRAWS = 1_000
+SEED = 0  # so that one log always gets one answer
+UNIFORM_SPREAD = 12**-0.5  # of a mean of which nothing is known
+
+
+class SlotVisits(NamedTuple):
+    """Each pair of a cluster and a slot that it observed."""
+
+    clusters: Ints
+    slots: Ints
+    means: Floats
+
+
+class Resampled(NamedTuple):
+    gains: Interval  # (A,) each at level delta by itself
+    gap_lower: float
+    gap_upper: float
+    unseen_weight: float  # the largest share of any gain's weight that lies on slots with no row
+
+
+def bootstrap(
+    sample: Sample, fitted: Floats, deployment: Floats, brackets: Interval, delta: float, visits: SlotVisits | None
+) -> Resampled:
+    """The deployment (C,) is held fixed. Unseen slots are drawn about `fitted` (S,); results keep within `brackets`."""
+    space, weights = sample.space, GainSums.of(sample.space, deployment[None])
+    used = np.flatnonzero(weights.moved[0] + weights.kept[0])
+    places, shape = (np.arange(len(used)), space.slot_actions[used]), (len(used), space.total_actions)
+    moved, kept = (sparse.csr_array((own[0, used], places), shape=shape) for own in (weights.moved, weights.kept))
+    gains = np.vstack([weights.gains(means @ moved, means @ kept) for means in _draws(sample, fitted, used, visits)])
+    gains = np.clip(gains, brackets.lower, brackets.upper)
+    lower, upper = np.quantile(gains, [delta / 2, 1 - delta / 2], axis=0)
+    # The draws' own gaps are each a largest of noisy numbers, so their low quantile would be too high.
+    gap_lower, gap_upper = max(lower.max(), 0), max(np.quantile(gains.max(axis=1), 1 - delta / 2), 0)
+
+    def weight_on(slots: Floats) -> Floats:
+        return weights._replace(offsets=0.0).gains(slots[None] @ moved, -(slots[None] @ kept))
+
+    shares = weight_on(1.0 * (sample.rows[used] == 0)) * reciprocal(weight_on(np.ones(len(used))))
+    return Resampled(Interval(lower, upper), float(gap_lower), float(gap_upper), float(shares.max()))
+
+
+def _draws(sample: Sample, fitted: Floats, used: Ints, visits: SlotVisits | None) -> Iterator[Floats]:
+    """(draws, used) the means of these slots, some draws at a time."""
+    space, seen, rng = sample.space, sample.rows > 0, np.random.default_rng(SEED)
+    # With a constant sum, one slot of each cell is drawn, and the other follows.
+    sources = used if space.constant_sum is None else np.minimum(used, space.opposite_slots[used])
+    drawn, source_of_used = np.unique(sources, return_inverse=True)
+    residuals = (sample.mean - fitted)[seen & ~space.known_cells[space.slot_cells]]
+    unseen_spread = np.sqrt(np.mean(residuals**2)) if len(residuals) > space.total_actions else UNIFORM_SPREAD
+    # Reweighting the clusters brings their scatter, which leaves only the one added row's.
+    scattered = sample if visits is None else replace(sample, m2=np.zeros(len(seen)))
+    spreads = np.where(seen, scattered.standard_errors, unseen_spread)[drawn]
+    centres = np.where(seen, sample.mean, fitted)[drawn]
+
+    widest = len(used)
+    if visits is not None:
+        shape = int(visits.clusters.max(initial=0)) + 1, len(seen)
+        visited, excess = (
+            sparse.csc_array((values, (visits.clusters, visits.slots)), shape=shape)[:, drawn]
+            for values in (np.ones(len(visits.slots)), visits.means - sample.mean[visits.slots])
+        )
+        widest = max(widest, shape[0])
+    step = max(1, BLOCK_WEIGHTS // max(widest, 1))
+    for start in range(0, DRAWS, step):
+        count = min(step, DRAWS - start)
+        means = centres + spreads * rng.standard_normal((count, len(drawn)))
+        if visits is not None:
+            importance = rng.standard_exponential((count, shape[0]))
+            means += (importance @ excess) * reciprocal(importance @ visited)
+        means = means[:, source_of_used]
+        yield means if space.constant_sum is None else np.where(sources == used, means, space.constant_sum - means)

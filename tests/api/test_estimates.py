@@ -1,0 +1,88 @@
+"""The estimates and the bootstrap, which stand beside the guarantee."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sirv_cli import certify, recommend
+
+Z = 1.959964
+COLUMNS = "--actions", "a,b", "--payoffs", "x,y", "--payoff-range", 0, 10
+FIRSTS = {"a": {0: 1}, "b": {0: 1}}
+
+
+def frame(rows=1_200, seed=0):
+    rng = np.random.default_rng(seed)
+    a, b = rng.integers(2, size=(2, rows))
+    x, y = 4 + 0.3 * a + rng.uniform(-3, 3, rows), 5 - b + rng.uniform(-3, 3, rows)
+    return pd.DataFrame({"a": a, "b": b, "x": x, "y": y, "team": rng.integers(40, size=rows)})
+
+
+def certified(log, **options):
+    return certify(log, actions="a,b", payoffs="x,y", payoff_range=(0, 10), deployment=FIRSTS, **options)
+
+
+def interval_of(found, player, action):
+    return next((one.lower, one.upper) for one in found.bootstrap.gains if (one.player, one.action) == (player, action))
+
+
+@pytest.mark.parametrize("cluster", [None, "team"])
+def test_the_bootstrap_is_near_the_normal_interval(cluster):
+    log = frame()
+    log["x"] += (log["team"] % 2 * 2 - 1) * (
+        cluster is not None
+    )  # luck that a cluster brings to both cells, so it cancels
+    found = certified(log, bootstrap=True, cluster=cluster)
+    kept, moved = (log[(log.a == a) & (log.b == 0)] for a in (0, 1))
+    if cluster:
+        kept, moved = (own.groupby("team").x.mean() for own in (kept, moved))
+        variance = (moved - kept).var() / 40 + 2 * 25 / (40 * 41)
+    else:
+        kept, moved = kept.x, moved.x
+        variance = sum((own.var() + 25 / len(own)) / len(own) for own in (kept, moved))
+    gain, (lower, upper) = moved.mean() - kept.mean(), interval_of(found, "a", "1")
+    assert found.gap_estimate == pytest.approx(gain)
+    assert (lower + upper) / 2 == pytest.approx(gain, abs=0.2 * variance**0.5)
+    assert (upper - lower) / 2 == pytest.approx(Z * variance**0.5, rel=0.1)
+    assert found.bootstrap.gap_upper == pytest.approx(upper) and found.bootstrap.gap_lower == max(lower, 0)
+    assert found.bootstrap.unseen_weight == 0 and interval_of(found, "a", "0") == (0, 0)
+
+
+def test_the_draws_keep_a_constant_sum():
+    rates = np.array([[0.5, 0.6], [0.4, 0.5]])
+    found = certify(rates, matrix=True, symmetric=True, constant_sum=1, count=400, deployment="uniform", bootstrap=True)
+    lower, upper = interval_of(found, "player", "1")
+    assert interval_of(found, "player", "2") == pytest.approx((-upper, -lower))
+    assert (lower, upper) == pytest.approx(0.05 + Z * np.array([-1, 1]) * (0.24 / 400) ** 0.5 / 2, abs=0.003)
+
+
+def test_it_says_how_much_rests_on_unseen_cells():
+    found = certified(frame().query("a == 0 or b == 1"), bootstrap=True)
+    assert found.bootstrap.unseen_weight == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("command", [["certify", "--deployment", "uniform"], ["recommend", "--max-gap", 0.001]])
+def test_it_is_marked_everywhere_and_changes_nothing_else(command, sirv):
+    frame().to_csv("log.csv", index=False)
+    words = command[0], "log.csv", *COLUMNS, *command[1:]
+    plain, resampled = (json.loads(sirv(*words, "--json", *extra).stdout) for extra in ([], ["--bootstrap"]))
+    assert plain.pop("bootstrap") is None and resampled.pop("bootstrap")["approximate"] is True
+    assert plain == resampled and "tends to be too low" in plain["message"]
+    shown = " ".join(sirv(*words, "--bootstrap", "--html", "page.html").stdout.split())
+    for text in (shown, Path("page.html").read_text()):
+        assert "(approximate)" in text and "no guarantee" in text
+
+
+def test_exact_payoffs_have_nothing_to_resample(refused):
+    frame().to_csv("log.csv", index=False)
+    assert "give one" in refused("recommend", "log.csv", *COLUMNS, "--exact", "--bootstrap")
+
+
+def test_only_an_uncertified_answer_guesses_the_rows():
+    options = {"actions": "a,b", "payoffs": "x,y", "payoff_range": (0, 10)}
+    short, enough = recommend(frame(), max_gap=0.1, **options), recommend(frame(), max_gap=5, **options)
+    assert f"rough guess, it would take about {short.rows_needed:,} more plays" in short.message
+    assert enough.rows_needed is None and "rough" not in enough.message

@@ -1,0 +1,64 @@
+"""The plan, followed round by round on known games."""
+
+import numpy as np
+import pytest
+
+from sirv_cli.bounds.sample import Sample, SplitLog
+from sirv_cli.deployment.choice import shortlist
+from sirv_cli.deployment.goal import Goal
+from sirv_cli.deployment.plan import Planner
+from sirv_cli.deployment.route import Route
+from sirv_cli.game.roles import RoleSpace
+from sirv_cli.simulation.families import Tournament
+from sirv_cli.simulation.known_games import TrueGame
+
+GOAL = Goal(0.05, 0.05, (1,), adaptive=True)
+
+
+def planner_for(sample, goal=GOAL):
+    log = SplitLog(sample, Sample.empty(sample.space))
+    found = shortlist(log, goal)
+    return Planner(log, goal, found.fits, found.candidates[0])
+
+
+def one_player(means, counts):
+    means, counts = np.array(means), np.array(counts, dtype=float)
+    return Sample(RoleSpace((1,), (len(means),)), counts, means, counts * means * (1 - means))
+
+
+def test_shares_follow_the_inverse_square_of_the_room():
+    """The first action's rivals have rooms of .1, .2 and .55, and the last one's ceiling already passes."""
+    planner = planner_for(one_player([0.6, 0.55, 0.45, 0.1], [100] * 4))
+    route = Route(planner.log, GOAL, planner.fits, planner.best.bounds, np.eye(1, 4))
+    wants = np.array([1 / 0.1**2, 1 / 0.1**2, 1 / 0.2**2, 0.05 / 0.55**2])
+    np.testing.assert_allclose(route.shortfalls(1e9) / 1e9, 0.85 * wants / wants.sum() + 0.15 / 4, atol=1e-4)
+
+
+def test_new_rows_go_to_the_cells_under_their_share():
+    rows = planner_for(one_player([0.6, 0.58, 0.1], [5_000, 20, 20])).next_rows(500)
+    assert rows.sum() == 500 and rows[0] == 0 and rows[1] > rows[2] > 0
+
+
+def test_a_cell_that_looked_poor_by_chance_is_seen_again():
+    space = RoleSpace((1, 1), (3, 3))
+    mean = space.by_slot(np.tile(np.where(np.arange(9) == 0, 0.6, 0.5), (2, 1)))
+    sample = Sample(space, np.full(9, 30.0), mean, 30 * mean * (1 - mean))
+    assert (planner_for(sample).next_rows(90_000) >= 0.15 * 90_000 / 9 - 30).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_beats_even_logging_and_its_guess_is_in_the_right_range(seed):
+    family, rng = Tournament(6), np.random.default_rng(seed)
+    game = TrueGame.of(family, family.draw(rng))
+    cells, guesses = ~game.space.known_cells, []
+    sample = game.wins_and_losses(rng, 30 * cells)
+    while (planner := planner_for(sample)).best.certificate > GOAL.max_gap:
+        total = int(sample.counts.sum())
+        guesses.append(total + planner.rows_needed())
+        rows = planner.next_rows(total // 3)
+        assert not rows[~cells].any() and total < 10**5
+        sample += game.wins_and_losses(rng, rows)
+    total = sample.counts.sum()
+    assert total / 3 <= np.median(guesses) <= 3 * total
+    even = [planner_for(game.wins_and_losses(rng, int(total / 15) * cells)).best.certificate for _ in range(3)]
+    assert np.mean(even) > GOAL.max_gap
