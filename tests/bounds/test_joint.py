@@ -92,8 +92,8 @@ def test_clusters_get_no_joint_bound_and_keep_all_of_delta():
 def test_seeds_shared_between_profiles_need_cluster():
     """Each seed plays every profile, and is lucky or not in all. Every profile is worth 1/2."""
     profiles = np.indices((12, 12)).reshape(2, -1).T
-    seeds = np.arange(30).repeat(len(profiles))
-    log = {"actions": np.tile(profiles, (30, 1)), "payoffs": 1.0 * (seeds < 21)}  # as lucky as one log in 50 is
+    seeds = np.arange(12).repeat(len(profiles))
+    log = {"actions": np.tile(profiles, (12, 1)), "payoffs": 1.0 * (seeds < 11)}  # one log in 300 is as lucky
     ignored = certify(**log, deployment="uniform", delta=0.05).welfare
     named = certify(**log, deployment="uniform", delta=0.05, cluster=seeds).welfare
     assert named.lower <= 0.5 < ignored.lower

@@ -50,7 +50,7 @@ def test_the_new_families_and_the_bootstrap_run_as_studies(family, clusters, sir
     lines = [f"families: [{family}]", "name: s", "games: 2", "n: [300]", "logging: [balanced]", "noise: [bernoulli]"]
     write("s.yaml", "\n".join([*lines, f"recommend: {{max_gap: 0.2, bootstrap: true{clusters}}}"]))
     sirv("run", "s.yaml", "--out", "out", "--jobs", 1)
-    table = load_results("out/s").read("recommendations")
+    table = load_results("out")["s"].read("recommendations")
     resampled = table[table["method"].isin(["recommend", "uniform"])]
     assert len(resampled) == 4 and table["covered"].all()
     assert (resampled["bootstrap_upper"] <= resampled["certificate"] + 1e-12).all()
