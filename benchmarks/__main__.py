@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import deployments, games, logs, nash, plans, studies
+from benchmarks import deployments, exploring, games, logs, nash, plans, studies
 
 
 def main() -> int:
@@ -25,6 +25,9 @@ def main() -> int:
             "limit": deployments.speed_at_the_limit(),
             "joint": deployments.tightness(),
             "plan": plans.plans(),
+            "explore": exploring.calls(folder),
+            "busy": exploring.workers(folder),
+            "driver": exploring.memory(folder),
         }
         chosen = [word for word in sys.argv[1:] if word != "--full"] or list(groups)
         if not groups.keys() >= set(chosen):

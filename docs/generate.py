@@ -10,7 +10,7 @@ from typing import Any
 import sirv_cli
 from sirv_cli.log_options import LOG_OPTIONS, flag_of
 
-FUNCTIONS = ("certify", "recommend", "select", "solve", "simulate", "run", "load_results")
+FUNCTIONS = ("certify", "recommend", "explore", "select", "solve", "simulate", "run", "load_results")
 FOLDER = Path(__file__).parent
 OPTIONS_MARKER = "<!-- Made from sirv_cli/log_options.py by `make docs`. Edit that, not this table. -->\n\n"
 INTRODUCTION = """\

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         Bracket,
         Candidate,
         Certification,
+        Exploration,
         Gain,
         Recommendation,
         RowPlan,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from sirv_cli.answers.selection import Fault, RankBounds, Selection
     from sirv_cli.answers.solution import KnownGain, Solution
     from sirv_cli.api.certify import certify
+    from sirv_cli.api.explore import explore
     from sirv_cli.api.recommend import recommend
     from sirv_cli.api.report import load_results
     from sirv_cli.api.run import run
@@ -40,6 +42,7 @@ __all__ = [
     "Bracket",
     "Candidate",
     "Certification",
+    "Exploration",
     "Fault",
     "Gain",
     "InputError",
@@ -57,6 +60,7 @@ __all__ = [
     "StudyRun",
     "SymmetricSimulation",
     "certify",
+    "explore",
     "load_results",
     "recommend",
     "run",
@@ -72,6 +76,7 @@ _NAMES_BY_MODULE = {
         "Bracket",
         "Candidate",
         "Certification",
+        "Exploration",
         "Gain",
         "Recommendation",
         "RowPlan",
@@ -81,6 +86,7 @@ _NAMES_BY_MODULE = {
     "answers.solution": ("KnownGain", "Solution"),
     "api.certify": ("certify",),
     "api.recommend": ("recommend",),
+    "api.explore": ("explore",),
     "api.report": ("load_results",),
     "api.run": ("run",),
     "api.select": ("select",),

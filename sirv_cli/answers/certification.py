@@ -187,3 +187,18 @@ class Recommendation(Certification):
     candidate: int = field(repr=False)
     plan: RowPlan | None = field(repr=False)
     rows_needed: int | None = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Exploration(Recommendation):
+    """What `explore` found, with every field of a `Recommendation` and these. Its `rows` counts the calls.
+
+    Attributes:
+        budget: The most calls that were allowed.
+        history: `{"calls": n, "certificate": x}` after each round.
+        command: The `recommend` command that gives the same answer from the log.
+    """
+
+    budget: int
+    history: list[dict[str, Any]] = field(repr=False)
+    command: str = field(repr=False)

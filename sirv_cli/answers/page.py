@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.answers.certification import Certification, Recommendation
+from sirv_cli.answers.certification import Certification, Exploration, Recommendation
 from sirv_cli.answers.findings import Findings
 from sirv_cli.answers.heat_map import heat_maps
 from sirv_cli.answers.ratings import APPROXIMATE, approximate_gains, ratings, texts
@@ -71,6 +71,12 @@ def certification_page(result: Certification, findings: Findings) -> str:
             "welfare_axis": Axis.holding([end for one in candidates for end in (one.welfare.lower, one.welfare.upper)]),
         }
     template = "recommendation.html" if isinstance(result, Recommendation) else "certification.html"
+    if isinstance(result, Exploration):
+        template, certificates = "exploration.html", [look["certificate"] for look in result.history]
+        values |= {
+            "calls_axis": Axis.holding([0, result.rows]),
+            "history_axis": Axis.holding([0, max_gap, *certificates]),
+        }
     maps = heat_maps(findings.game, payoffs, _best_first(result), result.constant_sum)
     return _render(template, result, findings.tallied.source, result.deployment, maps=maps, max_gap=max_gap, **values)
 

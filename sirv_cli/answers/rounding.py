@@ -45,3 +45,10 @@ def within(estimate: float, lower: float, upper: float, fewest: int = 4) -> str:
     """An estimate, with as many digits as its bracket has."""
     digits = digits_for(lower, upper, fewest)
     return f"{float(f'{estimate:.{digits}g}'):z.{max(digits, PLAIN_DIGITS)}g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 1.5 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.1f} s"

@@ -8,6 +8,7 @@ PREFERENCE = (
     f"Welfare floors within {NEGLIGIBLE_WELFARE:.2%} of the payoff range count as equal. Of those, play that needs no "
     "coordinator comes first, and then the smaller certificate."
 )
+WHERE_TO_SPEND = "--plan FILE --rows M says where to spend"
 SEARCH_FAILED = "The payoffs are not at fault: an equilibrium exists, but the search for it failed."
 
 
@@ -79,7 +80,7 @@ def about_bootstrap(found: Certification) -> str:
 
 
 def rows_needed(rows: int | None, has_plan: bool, has_clusters: bool) -> str:
-    where = "--plan FILE --rows M says where to spend " + ("more rows." if rows is None else "them.")
+    where = f"{WHERE_TO_SPEND} {'more rows' if rows is None else 'them'}."
     if rows is None:
         return "" if has_plan else where
     plays = "more plays, each in a new cluster" if has_clusters else "more plays"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from sirv_cli.errors import InputError
-from sirv_cli.values import distinct, listed, whole
+from sirv_cli.values import distinct, listed, real, whole
 
 DEFAULT_HIGHEST_RANK = 3
 DEFAULT_GAP_SHARE = 0.01  # of the payoff range
@@ -26,3 +26,12 @@ def checked_ranks(ranks: str | Iterable[int] | None, players: int) -> tuple[int,
 def check_bootstrap(bootstrap: bool, exact: bool) -> None:
     if bootstrap and exact:
         raise InputError("--bootstrap resamples the noise, and --exact says that there is none; give one")
+
+
+def checked_gap(max_gap: Any, unit: float) -> float:
+    """In the user's units, in which the payoff range is `unit` long."""
+    return (
+        DEFAULT_GAP_SHARE * unit
+        if max_gap is None
+        else checked("max gap", real("at least 0", lambda x: x >= 0), max_gap)
+    )

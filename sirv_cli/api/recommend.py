@@ -10,7 +10,7 @@ from sirv_cli.answers.files import File
 from sirv_cli.answers.findings import Findings
 from sirv_cli.answers.page import certification_page
 from sirv_cli.answers.recommendation import recommendation
-from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, check_bootstrap, checked, checked_ranks
+from sirv_cli.api.arguments import check_bootstrap, checked, checked_gap, checked_ranks
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of, read_tallied
 from sirv_cli.deployment.choice import shortlist
@@ -19,7 +19,7 @@ from sirv_cli.deployment.plan import Planner
 from sirv_cli.errors import InputError
 from sirv_cli.log_options import takes_log_options
 from sirv_cli.method.evidence import Settings
-from sirv_cli.values import MAX_ROWS, SETTING_READERS, read_seed, real, whole
+from sirv_cli.values import MAX_ROWS, SETTING_READERS, read_seed, whole
 
 
 @takes_log_options
@@ -68,11 +68,7 @@ def recommend(
     table, options = checked_options(log, log_options)
     check_bootstrap(bootstrap, options.exact)
     _, unit = options.origin_and_unit
-    gap = (
-        DEFAULT_GAP_SHARE * unit
-        if max_gap is None
-        else checked("max gap", real("at least 0", lambda x: x >= 0), max_gap)
-    )
+    gap = checked_gap(max_gap, unit)
     more_rows = None if rows is None else checked("rows", whole(1, MAX_ROWS), rows)
     if plan is not None and more_rows is None:
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")

@@ -11,13 +11,14 @@ from typing import Annotated
 
 import typer
 
-from sirv_cli.cli import certify, recommend, report, run, select, simulate, solve
+from sirv_cli.cli import certify, explore, recommend, report, run, select, simulate, solve
 from sirv_cli.cli.terminal import guarded
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     certify.certify,
     recommend.recommend,
+    explore.explore,
     select.select,
     solve.solve,
     simulate.simulate,

@@ -18,6 +18,12 @@ Out = Annotated[
 ]
 Independent = Annotated[bool, typer.Option("--independent", help="Only play that needs no coordinator.")]
 Resample = Annotated[bool, typer.Option("--bootstrap", help="Add approximate intervals, which are no guarantee.")]
+MaxGap = Annotated[
+    float | None, typer.Option(metavar="G", help="The largest gap to allow. [default: 1% of the payoff range]")
+]
+Jobs = Annotated[int | None, typer.Option(help="Worker processes. [default: every core]")]
+BackendName = Annotated[str | None, typer.Option(metavar="loky|dask", help="Local processes or Dask.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. [default: a local cluster]")]
 Delta = Annotated[float, typer.Option(help="The chance allowed for a wrong bound.")]
 Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]
 Seed = Annotated[int, typer.Option(help="Seed of the split into training and calibration rows.")]

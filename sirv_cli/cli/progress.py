@@ -6,19 +6,13 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from sirv_cli.answers.rounding import duration
 from sirv_cli.cli.terminal import note, say, warn
 from sirv_cli.study.plan import Plan
 from sirv_cli.study.runner import Observer, StudyRun
 from sirv_cli.study.versions import change_warning, library_versions
 
 LINE_SECONDS = 10  # between progress lines when stderr is a file
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
-        if seconds >= 1.5 * length:
-            return f"{seconds / length:,.1f} {unit}"
-    return f"{seconds:.1f} s"
 
 
 def show_plan(plan: Plan, cores: int) -> None:

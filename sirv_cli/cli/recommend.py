@@ -12,6 +12,7 @@ from sirv_cli.cli.options import (
     Independent,
     Json,
     Log,
+    MaxGap,
     Out,
     Ranks,
     Resample,
@@ -26,9 +27,7 @@ from sirv_cli.errors import InputError
 def recommend(
     log: Log,
     *,
-    max_gap: Annotated[
-        float | None, typer.Option(metavar="G", help="The largest gap to allow. [default: 1% of the payoff range]")
-    ] = None,
+    max_gap: MaxGap = None,
     independent: Independent = False,
     adaptive: Annotated[
         bool, typer.Option("--adaptive", help="The log grows until the answer suits, or actions followed payoffs.")

@@ -22,6 +22,7 @@ from sirv_cli.tables.batches import Batch
 
 BETS = (-0.9, -0.5, -0.2, -0.05, 0.05, 0.2, 0.5, 0.9)
 ANY_ACTION = -1
+SEATS_DIFFER = "The seats contradict"
 
 
 class _SeatPair:
@@ -96,7 +97,7 @@ class SeatComparison:
         taken = "the same action" if action == ANY_ACTION else quote(labels[pair.role][action])
         first, second = map(quote, pair.actions)
         notices.warn(
-            f"The seats contradict {'--symmetric' if tally.options.symmetric else '--roles'}: when {first} and "
+            f"{SEATS_DIFFER} {'--symmetric' if tally.options.symmetric else '--roles'}: when {first} and "
             f"{second} both took {taken}, the first earned more in {pair.ahead[action, True]:,} "
             f"{'clusters' if tally.clusters else 'plays'} and the second in {pair.ahead[action, False]:,}. "
             "If the seats differ, the bounds may be false: leave that option out."

@@ -1,26 +1,27 @@
 """Where tasks run: local processes through joblib, or a Dask cluster."""
 
+import itertools
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import joblib
 
 from sirv_cli.errors import InputError, match_name
-from sirv_cli.processes import WORKER_ENVIRONMENT, environment, follow_driver
+from sirv_cli.processes import WORKER_ENVIRONMENT, environment, follow_driver, local_workers
 from sirv_cli.study import cluster
-from sirv_cli.study.grid import Task
-from sirv_cli.study.worker import Outcome
 
 BACKENDS = ("loky", "dask")
 MAX_JOBS = 1024
-Outcomes = Generator[Outcome, None, None]
+Outcomes = Generator[Any, None, None]
 # Gives a function's results on the tasks as they finish. The last argument says that the work is too small to share.
-Dispatch = Callable[[Callable[[Task], Outcome], Iterable[Task], bool], Outcomes]
+Dispatch = Callable[[Callable[[Any], Any], Iterable[Any], bool], Outcomes]
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,22 @@ class Backend:
         return cls(name, joblib.cpu_count() if jobs in (None, -1) else jobs, scheduler)
 
     @contextmanager
-    def started(self, notify: Callable[[str], None]) -> Iterator[Dispatch]:
+    def started(self, notify: Callable[[str], None], own_workers: bool = False) -> Iterator[Dispatch]:
+        """`own_workers` is for a user's code: even one job gets a new process, which ends with the block."""
         with environment(WORKER_ENVIRONMENT):
             if self.name == "dask":
                 with cluster.connected(self.scheduler, self.jobs) as client:
                     yield lambda function, tasks, _small: cluster.outcomes(client, function, tasks, notify)
                 return
+            if own_workers:
+                with closing(_OwnWorkers(self.jobs)) as workers:
+                    yield workers.outcomes
+                return
             with joblib.parallel_config("loky", initializer=follow_driver, initargs=(os.getpid(),)):
                 yield partial(_local_outcomes, self.jobs)
 
 
-def _local_outcomes(jobs: int, function: Callable[[Task], Outcome], tasks: Iterable[Task], small: bool) -> Outcomes:
+def _local_outcomes(jobs: int, function: Callable[[Any], Any], tasks: Iterable[Any], small: bool) -> Outcomes:
     """Tasks are drawn a few at a time, so memory does not grow with the grid."""
     if small:
         yield from map(function, tasks)
@@ -62,3 +68,33 @@ def _local_outcomes(jobs: int, function: Callable[[Task], Outcome], tasks: Itera
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="joblib")  # it warns of the tasks dropped when a run stops early
         yield from parallel(joblib.delayed(function)(task) for task in tasks)
+
+
+class _OwnWorkers:
+    """A pool that starts when it is first needed, and again after a worker has died."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self._stack = jobs, ExitStack()
+        self._pool: Executor | None = None
+
+    def close(self) -> None:
+        self._pool = None
+        self._stack.close()
+
+    def outcomes(self, function: Callable[[Any], Any], tasks: Iterable[Any], small: bool) -> Outcomes:
+        if small:
+            yield from map(function, tasks)
+            return
+        pool = self._pool = self._pool or self._stack.enter_context(local_workers(self._jobs))
+        remaining, running = iter(tasks), set[Future[Any]]()
+        try:
+            while True:
+                room = 2 * self._jobs - len(running)
+                running |= {pool.submit(function, task) for task in itertools.islice(remaining, room)}
+                if not running:
+                    return
+                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in sorted(finished, key=lambda one: bool(one.exception())))
+        except BrokenExecutor:
+            self.close()
+            raise

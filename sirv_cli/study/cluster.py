@@ -31,7 +31,8 @@ Result = TypeVar("Result")
 class TaskKillsWorkers(RunError):
     """The scheduler gave up on a task, because several workers died while they ran it."""
 
-    def __init__(self, task: object) -> None:
+    def __init__(self, task: Any) -> None:
+        self.task = task
         super().__init__(f"the task of {task} killed every worker that ran it, perhaps for want of memory")
 
 

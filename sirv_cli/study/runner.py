@@ -122,7 +122,7 @@ def _compute(planned: Plan, dispatch: Dispatch, observer: Observer, said: set[st
         except BrokenExecutor as error:
             restarts += 1
             if restarts > RESTARTS:
-                raise RunError(f"{config.name}: workers keep dying{_cause_of_death(error)}. {RESUME}") from None
+                raise RunError(f"{config.name}: workers keep dying{cause_of_death(error)}. {RESUME}") from None
             observer.warn(f"{config.name}: a worker died; starting the workers again")
         except (ClusterFailed, TaskKillsWorkers) as error:
             raise RunError(f"{config.name}: {error}. {RESUME}") from None
@@ -133,7 +133,7 @@ def _compute(planned: Plan, dispatch: Dispatch, observer: Observer, said: set[st
         )
 
 
-def _cause_of_death(error: BrokenExecutor) -> str:
+def cause_of_death(error: BrokenExecutor) -> str:
     """From the exit codes in joblib's message. The system's answer to a lack of memory is SIGKILL."""
     codes = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
     if codes is None:

@@ -1,0 +1,116 @@
+"""`explore`: from a simulator to a certified deployment."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sirv_cli import notices
+from sirv_cli.answers.certification import Exploration
+from sirv_cli.answers.exploration import exploration, progress_line
+from sirv_cli.answers.files import File, Files, next_command
+from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.page import certification_page
+from sirv_cli.api.arguments import checked, checked_gap, checked_ranks
+from sirv_cli.api.log_arguments import checked_options
+from sirv_cli.api.reading import read_tallied
+from sirv_cli.api.recommend import recommend
+from sirv_cli.bounds.sample import Sample
+from sirv_cli.deployment.goal import Goal
+from sirv_cli.errors import RunError
+from sirv_cli.exploration.calling import Caller
+from sirv_cli.exploration.folder import ACTIONS, LogFolder
+from sirv_cli.exploration.loop import Outlook, stopping_points
+from sirv_cli.exploration.rounds import MAX_CALLS
+from sirv_cli.exploration.setup import read_setup
+from sirv_cli.method.evidence import Settings
+from sirv_cli.paths import local_path
+from sirv_cli.study.backends import Backend
+from sirv_cli.study.runner import RESUME
+from sirv_cli.values import SETTING_READERS, read_seed, whole
+
+
+def explore(
+    config: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    *,
+    log: str | os.PathLike[str],
+    simulator: str | Callable[..., Any] | None = None,
+    actions: Mapping[str, Sequence[Any]] | None = None,
+    players: Mapping[str, int] | None = None,
+    payoff_range: Sequence[float] | None = None,
+    constant_sum: float | None = None,
+    max_gap: float | None = None,
+    independent: bool = False,
+    budget: int | str = 10_000,
+    seed: int = 0,
+    delta: float = Settings.delta,
+    jobs: int | None = None,
+    backend: str | None = None,
+    scheduler: str | None = None,
+    out: File = None,
+    html: File = None,
+    progress: Callable[[str], None] = lambda line: None,
+) -> Exploration:
+    """Call a simulator until a deployment is certified or the budget is spent (docs/explore.md).
+
+    Args:
+        config: A YAML file or a mapping with the five keys from `simulator` on. A keyword replaces its key.
+        log: The folder for the plays. If it holds a run of the same config and seed, that run continues.
+        simulator: `play(actions, seed)`, which returns a payoff for each seat; or its name, as "MODULE:FUNCTION".
+        actions: The labels of each seat or role, in the order of the seats.
+        players: How many interchangeable players each role has. One, unless given.
+        payoff_range: Bounds that no payoff could ever pass.
+        constant_sum: What the payoffs of every call add up to, if that is fixed.
+        max_gap: The largest gap to allow, in payoff units. By default 1% of the payoff range.
+        independent: Allow only deployments that need no coordinator.
+        budget: The most calls that the log may hold, with those of earlier runs.
+        seed: It fixes every call's actions and seed.
+        delta: The chance allowed for any bound, in any round, to be wrong.
+        jobs: The number of worker processes. By default one per core. With 1, a function runs in this process.
+        backend: "loky" for local processes, which is the default, or "dask".
+        scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
+        out: A file for the deployment, which `certify` reads: .csv, or .yaml with `independent`.
+        html: A file for one self-contained page with the answer, and the certificate against calls.
+        progress: Called often, with a line that has the calls made, the certificate and a rough time left.
+    """
+    keys = {"simulator": simulator, "actions": actions, "players": players, "payoff_range": payoff_range}
+    setup = read_setup(config, keys | {"constant_sum": constant_sum})
+    delta, seed = checked("delta", SETTING_READERS["delta"], delta), checked("seed", read_seed, seed)
+    most_calls, workers = checked("budget", whole(1, MAX_CALLS), budget), Backend.choose(backend, jobs, scheduler)
+    folder = LogFolder(local_path(log), setup, seed)
+    _, options = checked_options(folder.path, setup.log_options)
+    _, unit = options.origin_and_unit
+    ranks = checked_ranks(None, len(setup.seat_roles))
+    goal = Goal(checked_gap(max_gap, unit) / unit, delta, ranks, independent, adaptive=True)
+    outputs = Files.checked(out, None, html, independent, inputs=[config])
+    asked: dict[str, Any] = {"max_gap": max_gap, "independent": independent, "logging": folder.path / ACTIONS}
+
+    def findings_of(path: Path) -> Findings:
+        with notices.collecting() as heard:  # `recommend` gives the same warnings at the end
+            return Findings(read_tallied(path, options, split_seed=None), setup.game, delta, heard)
+
+    def moments_of(part: Path) -> Sample:
+        return findings_of(part).log.whole
+
+    def on_calls(calls: int) -> None:
+        outlook.advance(calls)
+        progress(progress_line(outlook))
+
+    in_this_process = callable(setup.rules.simulator) and (workers.name, workers.jobs) == ("loky", 1)
+    try:
+        with folder.opened(), workers.started(warnings.warn, own_workers=True) as dispatch:
+            outlook, caller = (
+                Outlook(most_calls, folder.calls),
+                Caller(folder, dispatch, workers.jobs, in_this_process, on_calls),
+            )
+            for _ in stopping_points(caller, goal, moments_of, outlook):
+                found = recommend(folder.path, adaptive=True, delta=delta, out=out, **asked, **setup.log_options)
+                if found.status == "certified" or folder.calls >= most_calls:  # its sums may round differently
+                    break
+    except OSError as error:
+        raise RunError(f"{error.filename or folder.path}: {error.strerror or error}. {RESUME}") from None
+    command = next_command(folder.path, options, asked | {"delta": None if delta == Settings.delta else delta})
+    result = exploration(found, most_calls, folder.certificates, command)
+    outputs.write_page(lambda: certification_page(result, findings_of(folder.path)))
+    return result

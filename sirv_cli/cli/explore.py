@@ -1,0 +1,72 @@
+"""sirv explore"""
+
+import time
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from sirv_cli.cli.answers import say_recommendation, say_written
+from sirv_cli.cli.options import BackendName, Delta, Html, Independent, Jobs, Json, MaxGap, Out, Scheduler
+from sirv_cli.cli.signals import interruptible
+from sirv_cli.cli.terminal import note, say, say_result
+
+SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # seconds between lines of progress
+
+
+def explore(
+    config: Annotated[
+        str, typer.Argument(metavar="CONFIG", help="A YAML file that names the simulator and its actions.")
+    ],
+    *,
+    log: Annotated[str, typer.Option(metavar="FOLDER", help="Where the plays go. The same command continues them.")],
+    max_gap: MaxGap = None,
+    independent: Independent = False,
+    budget: Annotated[str, typer.Option(metavar="CALLS", help="The most calls, with those of earlier runs.")] = "10000",
+    seed: Annotated[int, typer.Option(help="It fixes every call's actions and seed.")] = 0,
+    delta: Delta = 0.05,
+    jobs: Jobs = None,
+    backend: BackendName = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    html: Html = None,
+    as_json: Json = False,
+) -> None:
+    """Call a simulator until an equilibrium is certified or the budget is spent."""
+    from sirv_cli.api import explore as api
+    from sirv_cli.study.runner import RESUME
+
+    with interruptible(RESUME):
+        result = api.explore(
+            config,
+            log=log,
+            max_gap=max_gap,
+            independent=independent,
+            budget=budget,
+            seed=seed,
+            delta=delta,
+            jobs=jobs,
+            backend=backend,
+            scheduler=scheduler,
+            out=out,
+            html=html,
+            progress=_now_and_then(),
+        )
+    if say_result(result, as_json):
+        say_recommendation(result)
+        say_written(deployment=out, page=html)
+        say("The same answer comes from the log by this command, which also takes --candidate and --bootstrap:")
+        say(f"  {result.command}")
+
+
+def _now_and_then() -> Callable[[str], None]:
+    """Prints some of the lines that it is given, less often as the run goes on."""
+    began = due = time.monotonic()
+
+    def show(line: str) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            note(line)
+            due = now + min(max(SHORTEST_PAUSE, (now - began) / 10), LONGEST_PAUSE)
+
+    return show

@@ -1,0 +1,167 @@
+"""The folder that is a run's log and its whole state (docs/explore.md#the-folder).
+
+Each file appears whole or not at all, so a run may be killed at any moment.
+"""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sirv_cli.arrays import Floats, Ints
+from sirv_cli.errors import InputError
+from sirv_cli.exploration.rounds import Round
+from sirv_cli.exploration.setup import CALL, Setup
+from sirv_cli.study.lock import holding
+from sirv_cli.tables.writing import replacing, write_yaml
+
+FORMAT = 1
+STATE, ACTIONS, UNFINISHED = "_explore.json", "_actions.yaml", "_unfinished"  # a log's reader skips such names
+_PART = re.compile(r"part-(\d{10})\.parquet")
+
+
+class LogFolder:
+    def __init__(self, path: Path, setup: Setup, seed: int) -> None:
+        self.path, self.setup, self.seed = path, setup, seed
+        self.calls = 0  # in the parts
+        self.round: Round | None = None  # the latest that was planned
+        self.certificates: dict[int, float] = {}  # by the number of calls
+        self._identity = {**setup.describe(), "seed": seed}
+
+    @property
+    def parts(self) -> list[Path]:
+        return sorted(path for path in self.path.iterdir() if _PART.fullmatch(path.name))
+
+    @property
+    def _unfinished(self) -> list[Path]:
+        return sorted((self.path / UNFINISHED).glob("*.parquet"))
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        """Hold the folder, and take up the run that it has, if any."""
+        is_free = self.path.is_dir() and all(path.name[0] == "." for path in self.path.iterdir())
+        if self.path.exists() and not is_free and not (self.path / STATE).exists():
+            raise InputError(f"{self.path}: not a folder that sirv explore made; give --log a new or empty folder")
+        with holding(self.path, "log"):
+            for scratch in self.path.rglob(".*.writing"):
+                scratch.unlink()
+            if self.parts or self._unfinished:
+                self._take_up()
+            self._save_state()
+            uniform = {role: dict.fromkeys(map(str, own), 1 / len(own)) for role, own in self.setup.actions.items()}
+            write_yaml(self.path / ACTIONS, uniform)
+            yield
+
+    def _take_up(self) -> None:
+        try:
+            state = json.loads((self.path / STATE).read_bytes())
+            if state["format"] > FORMAT:
+                raise InputError(f"{self.path}: written by a later version of sirv; upgrade to continue it")
+            self._refuse_another_config(state["config"])
+            counts = np.zeros(self.setup.space.cells, dtype=np.int64)
+            counts[state["round"]["cells"]] = state["round"]["calls"]
+            self.round = Round(self.setup, self.seed, state["round"]["start"], counts)
+            self.certificates = {int(calls): float(value) for calls, value in state["certificates"]}
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError):
+            raise InputError(f"{self.path / STATE}: damaged, so the run cannot be continued") from None
+        for part in self.parts:
+            if part != self._part(self.calls):
+                break
+            try:
+                self.calls += pq.read_metadata(part).num_rows
+            except (pa.ArrowException, OSError):
+                raise InputError(f"{part}: damaged; restore it, or give --log a new folder") from None
+        if not self.round.start <= self.calls <= self.round.stop:
+            raise InputError(f"{self._part(self.calls)}: missing; restore it, or give --log a new folder")
+        self._discard_unfinished()
+
+    def _refuse_another_config(self, stored: dict[str, Any]) -> None:
+        for key, value in self._identity.items():
+            if stored[key] != value:
+                was, now = (json.dumps(one, ensure_ascii=False)[:100] for one in (stored[key], value))
+                raise InputError(
+                    f"{self.path}: holds the calls of another config, whose {key} is {was} and not {now}; "
+                    "give --log a new folder"
+                )
+
+    def record(self, certificate: float) -> None:
+        self.certificates[self.calls] = certificate
+        self._save_state()
+
+    def begin(self, counts: Ints) -> None:
+        """The plan is stored, so that the round is finished as it was begun, whatever is asked by then."""
+        self.round = Round(self.setup, self.seed, self.calls, counts)
+        self._save_state()
+
+    def _save_state(self) -> None:
+        state = {"format": FORMAT, "config": self._identity, "certificates": list(self.certificates.items())}
+        if self.round:
+            cells = np.flatnonzero(self.round.counts)
+            state["round"] = {
+                "start": self.round.start,
+                "cells": cells.tolist(),
+                "calls": self.round.counts[cells].tolist(),
+            }
+        with _surely_written(self.path / STATE) as file:
+            file.write(json.dumps(state).encode())
+
+    def saved_payoffs(self) -> Floats:
+        """(the round's calls, seats), with NaN for the calls that are still to make."""
+        assert self.round is not None
+        start, columns = self.round.start, self.setup.payoff_columns
+        payoffs = np.full((self.round.stop - start, len(columns)), np.nan)
+        for path in filter(Path.exists, [self._part(start), *self._unfinished]):
+            table = pq.ParquetFile(path).read([CALL, *columns], use_threads=False)
+            payoffs[table[CALL].to_numpy() - start] = np.column_stack([table[name] for name in columns])
+        return payoffs
+
+    def keep(self, numbers: list[int], payoffs: Floats) -> None:
+        """Save calls of a round that is not whole yet. No bound sees them, since quick games may differ from slow."""
+        assert self.round is not None
+        with replacing(self.path / UNFINISHED / f"{numbers[0]:010d}-{numbers[-1]:010d}.parquet") as scratch:
+            pq.write_table(self.round.table(numbers, payoffs), scratch)
+
+    def publish(self, payoffs: Floats) -> None:
+        """Make the round's first calls a part of the log: all of them, unless the budget ends sooner."""
+        assert self.round is not None
+        start = self.round.start
+        with _surely_written(self._part(start)) as file:
+            pq.write_table(self.round.table(range(start, start + len(payoffs)), payoffs), file)
+        self.calls = start + len(payoffs)
+        self._discard_unfinished()
+
+    def _discard_unfinished(self) -> None:
+        """Those that are in a part by now; and any that a power cut has spoilt, whose calls are made again."""
+        for path in self._unfinished:
+            if int(path.stem.rpartition("-")[2]) < self.calls or not _is_whole(path):
+                path.unlink()
+        with suppress(OSError):  # if it is not empty
+            (self.path / UNFINISHED).rmdir()
+
+    def _part(self, start: int) -> Path:
+        return self.path / f"part-{start:010d}.parquet"
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        pq.ParquetFile(path).read()
+    except (pa.ArrowException, OSError):
+        return False
+    return True
+
+
+@contextmanager
+def _surely_written(path: Path) -> Iterator[Any]:
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())

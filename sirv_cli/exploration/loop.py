@@ -1,0 +1,63 @@
+"""Bound the log, plan a round, make its calls; and again, until the gap is certified or the budget is spent."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sirv_cli.bounds.sample import Sample, SplitLog
+from sirv_cli.deployment.choice import shortlist
+from sirv_cli.deployment.goal import Goal
+from sirv_cli.deployment.plan import Planner
+from sirv_cli.exploration.calling import Caller
+from sirv_cli.exploration.rounds import first_counts, next_counts
+
+
+@dataclass
+class Outlook:
+    """How a run is going."""
+
+    budget: int
+    calls: int
+    certificate: float | None = None  # in the user's units
+    calls_in_all: int | None = None  # a rough guess
+    _first_calls: int | None = None
+    _began: float = field(default_factory=time.monotonic)
+
+    def advance(self, calls: int) -> None:
+        if self._first_calls is None:  # the clock starts once the workers have
+            self._first_calls, self._began = calls, time.monotonic()
+        self.calls = calls
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Until the guess, or if there is none the budget, at the pace so far."""
+        if self._first_calls in (None, self.calls):
+            return None
+        assert self._first_calls is not None
+        left = min(self.calls_in_all or self.budget, self.budget) - self.calls
+        return max(left, 0) * (time.monotonic() - self._began) / (self.calls - self._first_calls)
+
+
+def stopping_points(caller: Caller, goal: Goal, read: Callable[[Path], Sample], outlook: Outlook) -> Iterator[None]:
+    """Pauses whenever the log is certified or has used the budget. `read` gives the moments of one part."""
+    folder, space = caller.folder, caller.folder.setup.space
+    low, high = folder.setup.rules.payoff_range
+    earlier, summed = Sample.empty(space), 0  # all the parts but the last, which a larger budget may yet replace
+    while True:
+        planner = None
+        if parts := folder.parts:
+            for part in parts[summed:-1]:
+                earlier, summed = earlier + read(part), summed + 1
+            log = SplitLog(earlier + read(parts[-1]), Sample.empty(space))
+            found = shortlist(log, goal)
+            planner = Planner(log, goal, found.fits, found.candidates[0])
+            outlook.certificate = (high - low) * planner.best.certificate
+            folder.record(outlook.certificate)
+            if planner.best.certificate <= goal.max_gap or folder.calls >= outlook.budget:
+                yield
+            needed = planner.rows_needed()
+            outlook.calls_in_all = None if needed is None else folder.calls + needed
+        if folder.round is None or folder.calls == folder.round.stop:
+            folder.begin(first_counts(space) if planner is None else next_counts(planner))
+        caller.finish_round(outlook.budget)

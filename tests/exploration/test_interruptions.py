@@ -1,0 +1,55 @@
+"""Real processes, really killed. The Dask cluster is a local one, on loopback."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+from tests.exploration.test_explore import CONFIG, explored, rows_of
+from tests.helpers import ROOT, write
+
+pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
+
+
+def launch(folder, *options):
+    command = [sys.executable, "-m", "sirv_cli", "explore", "duel.yaml", "--log", "log", "--max-gap", "0.12", *options]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job's children would ignore it
+    try:
+        return subprocess.Popen(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}, **pipes)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroken_one(tmp_path):
+    unbroken = explored(tmp_path / "unbroken")
+    write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":slow"))
+    rng = random.Random(0)
+    for jobs, stop in (("2", signal.SIGKILL), ("1", signal.SIGINT), ("3", signal.SIGTERM)):
+        process = launch(tmp_path, "--jobs", jobs)
+        assert "calls" in process.stderr.readline()
+        time.sleep(rng.uniform(0, 0.25))
+        os.killpg(process.pid, stop)
+        _, errors = process.communicate()
+        if stop != signal.SIGKILL:
+            assert process.returncode == 128 + stop and "Traceback" not in errors and "same command" in errors
+    assert len(rows_of(tmp_path / "log")) < unbroken.rows
+    assert json.loads(launch(tmp_path, "--json").communicate()[0])["history"] == unbroken.history
+    pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
+    assert not (tmp_path / "log/_unfinished").exists()
+
+
+def test_dask_makes_the_same_rows_and_a_simulators_printing_spoils_nothing(tmp_path):
+    unbroken = explored(tmp_path / "unbroken", budget=150)
+    write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":chatty"))
+    shown, _ = launch(tmp_path, "--backend", "dask", "--jobs", "2", "--budget", "100", "--json").communicate()
+    assert json.loads(shown)["rows"] == 100
+    shown, errors = launch(tmp_path, "--jobs", "1", "--budget", "150", "--json").communicate()
+    assert json.loads(shown)["certificate"] == unbroken.certificate and "thinking" in errors
+    pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
