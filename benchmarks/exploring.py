@@ -1,10 +1,10 @@
 """What `explore` needs in calls, how busy it keeps its workers, and the driver's memory."""
 
-import random
 import statistics
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import plans
+from benchmarks import duel, plans
 from benchmarks.measure import Line
 from benchmarks.pruning import pruning_calls
 from sirv_cli import Exploration, explore
@@ -33,15 +33,8 @@ def _chances(game: int) -> Any:
     return Tournament(AGENTS).draw(np.random.default_rng(game))[0].reshape(AGENTS, AGENTS)
 
 
-def _play(wins: list[list[float]], seconds: float, actions: tuple[int, int], seed: int) -> tuple[int, int]:
-    if seconds:
-        time.sleep(seconds)
-    won = int(random.Random(seed).random() < wins[actions[0]][actions[1]])
-    return won, 1 - won
-
-
 def _explored(folder: Path, game: int, seconds: float = 0, jobs: int = 1) -> Exploration:
-    simulator, agents = partial(_play, _chances(game).tolist(), seconds), {"agent": range(AGENTS)}
+    simulator, agents = partial(duel.play, _chances(game).tolist(), seconds), {"agent": range(AGENTS)}
     options: dict[str, Any] = {"players": {"agent": 2}, "payoff_range": (0, 1), "constant_sum": 1, "max_gap": MAX_GAP}
     return explore(simulator=simulator, actions=agents, log=folder, budget=10**6, seed=game, jobs=jobs, **options)
 
@@ -65,10 +58,11 @@ def calls(folder: Path) -> Iterator[Line]:
 
 
 def workers(folder: Path) -> Iterator[Line]:
-    """Busy is 10 ms a call over the wall time of the whole function, with the workers' start."""
+    """The time in calls, over the wall time of the whole function, which includes the workers' start."""
+    one_call = timeit.timeit(partial(time.sleep, CALL_SECONDS), number=100) / 100
     began = time.perf_counter()
     made = sum(_explored(folder / f"busy-{game}", game, CALL_SECONDS, jobs=2).rows for game in range(3))
-    busy = made * CALL_SECONDS / (2 * (time.perf_counter() - began))
+    busy = made * one_call / (2 * (time.perf_counter() - began))
     yield "explore: share of the time that two workers are busy", busy, ">=", 0.9
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -24,10 +25,18 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     ("page", "commands"),
-    [("README.md", 2), ("docs/tournaments.md", 4), ("docs/tutorial.md", 5), ("docs/shapes.md", 7), ("docs/logs.md", 0)],
+    [
+        ("README.md", 3),
+        ("docs/explore.md", 0),
+        ("docs/tournaments.md", 4),
+        ("docs/tutorial.md", 5),
+        ("docs/shapes.md", 7),
+        ("docs/logs.md", 0),
+    ],
 )
 def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
     text, names, outputs = (ROOT / page).read_text(encoding="utf-8"), {}, []
+    shutil.copytree(ROOT / "examples", "examples")
     files = iter(re.findall(r"Save as `(.*?)`", text))
     for language, code in blocks(page):
         if language == "python":
@@ -78,6 +87,11 @@ def test_the_example_config_is_valid(tmp_path):
 def test_the_readmes_config_is_the_shipped_one(tmp_path):
     text = next(code for language, code in blocks("README.md") if language == "yaml")
     assert load_config(write(tmp_path / "factorial.yaml", text)).describe() == load_config("factorial").describe()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/explore.md"])
+def test_the_simulators_config_is_the_shipped_one(page):
+    assert ("yaml", (ROOT / "examples/dice.yaml").read_text(encoding="utf-8")) in blocks(page)
 
 
 def test_a_selector_and_a_family_can_be_added_as_described(tmp_path):

@@ -1,5 +1,6 @@
 """The payoffs of a game of two players as a coloured grid, in the order of the table of strategies."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +31,12 @@ class HeatMap:
     @property
     def has_unseen(self) -> bool:
         return bool(np.isnan(self.payoffs).any())
+
+    def text(self, payoff: float) -> str:
+        """With the decimals that give the largest payoff three digits, so that every number fits its square."""
+        largest = abs(self.middle) + self.reach
+        decimals = max(0, 2 - math.floor(math.log10(largest * (1 - 1e-9))))
+        return f"{payoff:z.{decimals}f}" if 0.01 <= largest < 1e5 else f"{payoff:z.0e}"
 
     def colour(self, payoff: float) -> str:
         share = (payoff - self.middle) / self.reach

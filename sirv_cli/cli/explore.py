@@ -1,6 +1,7 @@
 """sirv explore"""
 
 import time
+import warnings
 from collections.abc import Callable
 from typing import Annotated
 
@@ -9,7 +10,7 @@ import typer
 from sirv_cli.cli.answers import say_recommendation, say_written
 from sirv_cli.cli.options import BackendName, Delta, Html, Independent, Jobs, Json, MaxGap, Out, Scheduler
 from sirv_cli.cli.signals import interruptible
-from sirv_cli.cli.terminal import note, say, say_result
+from sirv_cli.cli.terminal import note, say, say_result, warn
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # seconds between lines of progress
 
@@ -36,7 +37,8 @@ def explore(
     from sirv_cli.api import explore as api
     from sirv_cli.study.runner import RESUME
 
-    with interruptible(RESUME):
+    with interruptible(RESUME), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *place, **file: warn(str(message))
         result = api.explore(
             config,
             log=log,

@@ -40,6 +40,10 @@ class LogFolder:
         return sorted(path for path in self.path.iterdir() if _PART.fullmatch(path.name))
 
     @property
+    def last_part_is_cut(self) -> bool:
+        return self.round is not None and self.round.start < self.calls < self.round.stop
+
+    @property
     def _unfinished(self) -> list[Path]:
         return sorted((self.path / UNFINISHED).glob("*.parquet"))
 

@@ -1,7 +1,7 @@
 """Bound the log, plan a round, make its calls; and again, until the gap is certified or the budget is spent."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -39,17 +39,31 @@ class Outlook:
         return max(left, 0) * (time.monotonic() - self._began) / (self.calls - self._first_calls)
 
 
+@dataclass
+class _PartSums:
+    """The moments of the log's parts, added in their order, so that a continued run rounds as an unbroken one does."""
+
+    read: Callable[[Path], Sample]
+    _settled: Sample  # of the parts that cannot change any more
+    _settled_parts: int = 0
+
+    def total(self, parts: Sequence[Path], last_is_whole: bool) -> Sample:
+        """A last part that the budget cut short may yet be replaced."""
+        for part in parts[self._settled_parts : None if last_is_whole else -1]:
+            self._settled += self.read(part)
+            self._settled_parts += 1
+        return self._settled if last_is_whole else self._settled + self.read(parts[-1])
+
+
 def stopping_points(caller: Caller, goal: Goal, read: Callable[[Path], Sample], outlook: Outlook) -> Iterator[None]:
     """Pauses whenever the log is certified or has used the budget. `read` gives the moments of one part."""
     folder, space = caller.folder, caller.folder.setup.space
     low, high = folder.setup.rules.payoff_range
-    earlier, summed = Sample.empty(space), 0  # all the parts but the last, which a larger budget may yet replace
+    by_parts = _PartSums(read, Sample.empty(space))
     while True:
         planner = None
         if parts := folder.parts:
-            for part in parts[summed:-1]:
-                earlier, summed = earlier + read(part), summed + 1
-            log = SplitLog(earlier + read(parts[-1]), Sample.empty(space))
+            log = SplitLog(by_parts.total(parts, not folder.last_part_is_cut), Sample.empty(space))
             found = shortlist(log, goal)
             planner = Planner(log, goal, found.fits, found.candidates[0])
             outlook.certificate = (high - low) * planner.best.certificate

@@ -18,7 +18,7 @@ from sirv_cli.tables.fields import label
 SEED_BITS = 31  # so that a seed suits any generator
 MAX_CALLS = 2**SEED_BITS
 FIRST_PLAYS, FIRST_CALLS = 10, 2_000  # of each cell; but with many cells fewer, down to one each
-LEAST_GROWTH, MOST_GROWTH = 0.08, 0.3  # of the log, in one round
+LEAST_GROWTH, MOST_GROWTH = 0.1, 0.5  # of the log, in one round
 SHARE_OF_GUESS = 0.5  # a round goes this much of the way that seems to be left
 SMALLEST_ROUND, LARGEST_ROUND, MOST_PAYOFFS = 32, 2**16, 2**21  # the last two bound the driver's memory
 

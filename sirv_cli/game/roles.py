@@ -156,6 +156,10 @@ class RoleSpace:
         entries = self.slot_takers, (self.slot_cells, self.slot_actions)
         return sparse.csr_array(entries, shape=(self.cells, self.total_actions))
 
+    @cached_property
+    def _counts_by_action(self) -> Any:
+        return self.counts.T.astype(np.float64).tocsr()
+
     def counts_in(self, cells: Ints) -> Ints:
         """(cells, A) those rows of `counts`, dense."""
         own = zip(self._compositions, np.unravel_index(cells, self.shape), strict=True)
@@ -236,7 +240,7 @@ class RoleSpace:
 
     def marginals(self, distribution: Floats) -> Floats:
         """(A,) how often a player of each role takes each action under a distribution of cells (C,)."""
-        return (distribution @ self.counts) / np.array(self.players)[self.owners]
+        return (self._counts_by_action @ distribution.T).T / np.array(self.players)[self.owners]
 
     def strategies_of(self, distribution: Floats) -> Floats | None:
         """(A,) the strategies with which players who draw alone make this distribution (C,); None if there are none."""

@@ -252,6 +252,14 @@ def test_a_name_that_windows_cannot_store_is_refused_unless_it_is_already_stored
         assert "computed 108" in run("--set", f"name='{name}'").stdout
 
 
+def test_a_study_of_format_3_opens_whole(sirv):
+    shutil.unpack_archive(ROOT / "tests/study/format-3.zip", "results")
+    study = load_results("results")["bootstrap-4-clusters"]
+    assert study.finished and study.manifest["format_version"] == 3
+    assert study.recommendations["bootstrap_upper"].notna().sum() == 4 and len(study.recommendations) == 6
+    sirv("report", "results", "--brief")
+
+
 def test_old_recommendations_open_whole_and_are_never_mixed_with_new_ones(sirv, refused):
     """The fixture was written by the release of format 2."""
     shutil.unpack_archive(ROOT / "tests/study/format-2-recommend.zip", "results")
