@@ -106,9 +106,11 @@ def _render(template: str, result: Certification | Solution, source: str, plays:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
+    name = os.path.basename(source.rstrip("/\\"))  # a page is passed on, and need not show the user's folders
     return environment.get_template(template).render(
         result=result,
-        source=os.path.basename(source.rstrip("/\\")),
+        source=name,
+        notes=[note.replace(source, name) for note in result.notes],
         plays=plays,
         shown_plays=SHOWN_PLAYS,
         tables={role: list(zip(table, texts(table), strict=True)) for role, table in ratings(result).items()},

@@ -1,6 +1,7 @@
 """The table of each role's strategies, for the terminal and the page: a share and a gain for each, best first."""
 
 import math
+import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -40,8 +41,12 @@ def approximate_gains(result: Certification) -> dict[tuple[str, str], str]:
     """Each deviation's bootstrap interval, in words; empty if there is no bootstrap."""
     gains = result.bootstrap.gains if result.bootstrap else []
     widths = [one.upper - one.lower for one in gains if one.upper > one.lower]
-    decimals = min(max(0, 2 - math.floor(math.log10(max(widths, default=1)))), 12)
-    return {(one.player, one.action): f"{one.lower:z.{decimals}f} to {one.upper:z.{decimals}f}" for one in gains}
+    decimals = min(max(0, 1 - math.floor(math.log10(statistics.median(widths or [1])))), 12)
+
+    def text(lower: float, upper: float) -> str:
+        return f"{upper:z.6g}" if ends_meet(lower, upper) else f"{lower:z.{decimals}f} to {upper:z.{decimals}f}"
+
+    return {(one.player, one.action): text(one.lower, one.upper) for one in gains}
 
 
 def decimals_for(table: Sequence[Rating]) -> int:
