@@ -60,5 +60,6 @@ def follow_driver(pid: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    # Not SIG_IGN, which a simulator's own child processes would inherit, so that it could not end them.
+    signal.signal(signal.SIGTERM, lambda *_: None)
     threading.Thread(target=watch, daemon=True).start()

@@ -1,8 +1,10 @@
 """`explore` through its public door, in one process unless workers are the point."""
 
 import json
+import os
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -166,6 +168,17 @@ def test_roles_keep_their_seats_and_a_local_function_reaches_the_workers(tmp_pat
     assert found.warnings == [] and found.welfare.lower <= 0.4 <= found.welfare.upper
     log = rows_of(tmp_path)
     assert (log["payoff_seller"] // 0.2 == log["seller"].astype(int)).all()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_a_simulator_can_end_its_own_child_process(tmp_path):
+    def with_engine(actions, seed):
+        engine = subprocess.Popen(["sleep", "30"])
+        engine.terminate()
+        assert engine.wait() < 0
+        return 1, 0
+
+    assert explored(tmp_path, with_engine, budget=1, jobs=2).rows == 1
 
 
 def test_named_seats_with_a_constant_sum(tmp_path):
