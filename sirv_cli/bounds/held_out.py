@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sirv_cli.arrays import Floats, Ints, reciprocal
+from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.bounds import lemma
 from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.gains import gain_weights
@@ -20,6 +20,7 @@ from sirv_cli.game.roles import Role
 
 MARGINS = len(lemma.BETS) + 1  # the lemma's grid of lambda, and Hoeffding's margin
 MANY_WEIGHTS = 2**18  # cells times a seat's actions
+FEW_SUMS = 16  # up to here, summing them one by one is quicker than a sparse product
 EVENTS = 2  # the certificates; and every other end of a bracket
 
 
@@ -99,22 +100,20 @@ class HeldOut:
 
     def _terms(self, weights: Floats, slots: Ints) -> Floats:
         """(4, ...) each slot's mass, reach, shortfall from its worst case, and root scatter."""
-        worst = (weights > 0).astype(np.float64)  # the payoff that makes each term largest
-        return np.abs(weights) * np.stack(
-            np.broadcast_arrays(
-                1.0,
-                np.abs(worst - self.centres[slots]),  # how far a row can lie beyond its centre
-                np.abs(worst - self.sample.mean[slots]),
-                self._root_scatter[slots],
-            )
-        )
+        worst = weights > 0  # the payoff, 1 or 0, that makes each term largest
+        mass, reach, shortfall, root_scatter = terms = np.empty((4, *weights.shape))
+        np.copyto(mass, weights)
+        np.subtract(worst, self.centres[slots], out=reach)  # how far a row can lie beyond its centre
+        np.subtract(worst, self.sample.mean[slots], out=shortfall)
+        np.copyto(root_scatter, self._root_scatter[slots])
+        terms[1:] *= weights
+        return np.abs(terms, out=terms)
 
     def ceiling(self, weights: Floats, slots: Ints, level: float, light: _Light = _NOTHING) -> Floats:
         """(T,) an upper bound on each sum of `weights` (T, slots) times the mean payoffs of `slots`."""
-        cells, cell_of_slot = np.unique(self.sample.space.slot_cells[slots], return_inverse=True)
-        rows, terms = self.sample.counts[cells], self._terms(weights, slots)
         # A row's slots may be dependent, so their terms are added before the lemma is applied.
-        mass, reach, shortfall, root_scatter = sum_by_cell(terms, cell_of_slot, len(cells))
+        cells, terms = _summed_by_cell(self.sample.space.slot_cells[slots], self._terms(weights, slots))
+        rows, (mass, reach, shortfall, root_scatter) = self.sample.counts[cells], terms
         capped = lemma.cap_weights(mass[None], _share(reach, mass)[None], rows[None], level)
         kept_mass, cap = capped.kept[0], capped.cap[0]
         kept_share = _share(kept_mass, mass)
@@ -129,10 +128,16 @@ def _share(part: Floats, whole: Floats) -> Floats:
     return np.divide(part, whole, out=np.zeros(part.shape), where=whole > 0)
 
 
-def sum_by_cell(values: Floats, cell_of_slot: Ints, cells: int) -> Floats:
-    """(..., slots) to (..., cells)."""
-    slots = len(cell_of_slot)
-    if slots == cells:  # one slot a cell, as for a named seat
-        return values[..., np.argsort(cell_of_slot)]
-    membership = sparse.csc_array((np.ones(slots), cell_of_slot, np.arange(slots + 1)), shape=(cells, slots))
-    return (membership @ values.reshape(-1, slots).T).T.reshape(*values.shape[:-1], cells)
+def _summed_by_cell(slot_cells: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The distinct cells of some slots, and the slots' values (..., slots) summed within each (..., cells)."""
+    slots, is_used = len(slot_cells), np.zeros(slot_cells.max() + 1, dtype=bool)
+    is_used[slot_cells] = True
+    if np.count_nonzero(is_used) == slots:  # one slot a cell, as for a named seat
+        return slot_cells, values
+    cells, cell_of_slot = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[slot_cells]
+    by_row = values.reshape(-1, slots)
+    if len(by_row) <= FEW_SUMS:
+        sums = np.array([sum_by_index(cell_of_slot, row) for row in by_row])
+    else:
+        sums = (sparse.csc_array((np.ones(slots), cell_of_slot, np.arange(slots + 1))) @ by_row.T).T
+    return cells, sums.reshape(*values.shape[:-1], len(cells))

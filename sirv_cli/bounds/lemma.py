@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, profile_max, reciprocal
+from sirv_cli.arrays import Floats, Ints, profile_max, reciprocal
 
 BETS = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)  # the grid of lambda; G is its length
 SMALLEST_CAP = 1e-100  # keeps V / b finite; any larger b is valid too
+FEW_PROFILES = 256  # up to here, sorting them all is quickest
 
 
 class Capped(NamedTuple):
@@ -46,10 +47,18 @@ def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Cap
     thin = np.flatnonzero((counts < level).any(axis=1))  # in the other logs, the farthest profile has L rows itself
     if len(thin):
         row_reach, rows = row_reach[thin], counts[thin, None]
-        farthest_first = np.argsort(-row_reach, axis=2)[..., : math.ceil(level)]
+        farthest_first = _largest_first(row_reach, math.ceil(level))
         enough_rows = np.take_along_axis(rows, farthest_first, axis=2).cumsum(axis=2) >= level
         cap[thin] = np.where(enough_rows, np.take_along_axis(row_reach, farthest_first, axis=2), 0).max(axis=2)
         limit = cap[thin, :, None]
         share_that_fits = np.divide(limit, row_reach, out=np.ones(row_reach.shape), where=row_reach > limit)
         kept[thin] *= share_that_fits * (rows > 0)
     return Capped(kept, cap)
+
+
+def _largest_first(values: Floats, count: int) -> Ints:
+    """Along the last axis, the places of the `count` largest values, from the largest down."""
+    if values.shape[-1] <= FEW_PROFILES or values.shape[-1] <= count:
+        return np.argsort(-values)[..., :count]
+    largest = np.argpartition(-values, count)[..., :count]
+    return np.take_along_axis(largest, np.argsort(-np.take_along_axis(values, largest, axis=-1)), axis=-1)

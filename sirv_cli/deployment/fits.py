@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, reciprocal, sum_by_index
+from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.roles import Role, RoleSpace
 from sirv_cli.method.pooled import PRIOR_ROWS
@@ -18,6 +18,7 @@ RIDGE = 1e-6
 RATING_ROWS = 1.0  # each rating is pulled towards 0 by this many rows' worth
 MAX_FEATURES = 1024
 MAX_WORK = 2e10  # slots times features squared, about the operations of one role's fit
+Monomial = tuple[int, ...]  # the actions whose counts are multiplied
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,11 @@ def _polynomials(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats
     fitted, by_rank = np.full(len(rows), overall), {}
     # Each rank fits what the last one left, so where the rows say nothing it falls back on the lower rank.
     for rank in sorted({1, *ranks}):
-        designs = [_design(space, index, rank - 1) for index in range(len(space.roles))]
-        if any(design is None for design in designs):
+        by_role = [_monomials(space, index, rank - 1) for index in range(len(space.roles))]
+        if not all(by_role):
             break
         residuals = sample.mean - fitted
+        designs = (_design(space, index, monomials) for index, monomials in enumerate(by_role))  # one at a time
         corrections = [_ridge_fit(x, role, rows, residuals) for x, role in zip(designs, space.roles, strict=True)]
         fitted = fitted + np.concatenate(corrections)
         if rank in ranks:
@@ -84,41 +86,50 @@ def _ratings(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], F
     return {rank: by_rank[rank] for rank in ranks}, rated
 
 
-def _design(space: RoleSpace, index: int, degree: int) -> Floats | None:
-    """(O, features) the monomials of the others' counts in one role's contexts; None if they are too many."""
-    role = space.roles[index]
-    others = np.array(space.players) - (np.arange(len(space.players)) == index)
+def _other_players(space: RoleSpace, index: int) -> Ints:
+    """Each role's players, without one of this role."""
+    return np.array(space.players) - (np.arange(len(space.players)) == index)
+
+
+def _monomials(space: RoleSpace, index: int, degree: int) -> list[Monomial]:
+    """Those in the others' counts, for one role's fit; or none if they are too many."""
+    others, owners = _other_players(space, index), space.owners.tolist()
     # A role's counts have a fixed sum, so its first action is left out; and its degree cannot pass its players.
     counted = [a for other in space.roles for a in range(other.actions.start + 1, other.actions.stop)]
-    owners = space.owners.tolist()
-    monomials: list[tuple[int, ...]] = [()]
-    parents = [0]
-    for parent, monomial in enumerate(monomials):  # grows as it goes, one factor at a time
+    monomials: list[Monomial] = [()]
+    for monomial in monomials:  # grows as it goes, one factor at a time
         used = [owners[factor] for factor in monomial]
         for action in counted if len(monomial) < degree else ():
             if action >= max(monomial, default=0) and used.count(owners[action]) < others[owners[action]]:
                 monomials.append((*monomial, action))
-                parents.append(parent)
-        if len(monomials) > MAX_FEATURES or role.cells.size * len(monomials) ** 2 > MAX_WORK:
-            return None
+        if len(monomials) > MAX_FEATURES or space.roles[index].cells.size * len(monomials) ** 2 > MAX_WORK:
+            return []
+    return monomials
 
-    design = np.ones((len(monomials), len(role.cells)))
+
+def _design(space: RoleSpace, index: int, monomials: Sequence[Monomial]) -> Floats:
+    """(O, features) their values in one role's contexts."""
+    role, owners = space.roles[index], space.owners
+    design = np.empty((len(monomials), len(role.cells)))
+    design[0] = 1
     if len(monomials) > 1:
         # The cell of a context's first action differs from the context only in that action, which is not counted.
-        counts = space.counts_in(role.cells[:, 0]).T
-        centred = counts / np.maximum(others, 1)[owners, None] - 1 / np.array(space.sizes)[owners, None]
-        for feature in range(1, len(monomials)):
-            design[feature] = design[parents[feature]] * centred[monomials[feature][-1]]
+        counts = np.ascontiguousarray(space.counts_in(role.cells[:, 0]).T)
+        centred = counts / np.maximum(_other_players(space, index), 1)[owners, None]
+        centred -= 1 / np.array(space.sizes)[owners, None]
+        feature_of = {monomial: feature for feature, monomial in enumerate(monomials)}
+        for values, monomial in zip(design[1:], monomials[1:], strict=True):
+            np.multiply(design[feature_of[monomial[:-1]]], centred[monomial[-1]], out=values)
     return design.T
 
 
-def _ridge_fit(design: Floats | None, role: Role, rows: Floats, targets: Floats) -> Floats:
+def _ridge_fit(design: Floats, role: Role, rows: Floats, targets: Floats) -> Floats:
     """The role's slots' fitted values: one weighted ridge regression for each of its actions."""
-    assert design is not None
     fitted = np.empty(role.cells.shape)
     for action, (weights, values) in enumerate(zip(role.table(rows).T, role.table(targets).T, strict=True)):
-        weighted = design.T * weights
-        gram = weighted @ design
+        roots = np.sqrt(weights)
+        weighted = design.T * roots
+        gram = weighted @ weighted.T  # symmetric, which halves NumPy's work
         gram.flat[:: len(gram) + 1] += RIDGE + 1e-12 * weights.sum()  # the ridge must outweigh the rounding
-        fitted[:, action] = design @ np.linalg.solve(gram, weighted @ values)
+        fitted[:, action] = design @ np.linalg.solve(gram, weighted @ (roots * values))
     return fitted.ravel()

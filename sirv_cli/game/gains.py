@@ -58,7 +58,11 @@ class RoleGains:
             differences = role.table(self.moved)[context] - role.table(self.kept)[context, action, None]
             differences[np.arange(len(action)), action] = 0
             differences *= role.shares[context, action, None]
-            np.add.at(matrix[:, role.actions], position[role.cells[context, action]], differences)
+            places = position[role.cells[context, action]]
+            if role.players == 1:  # then no cell comes twice
+                matrix[places, role.actions] = differences
+            else:
+                np.add.at(matrix[:, role.actions], places, differences)
         return matrix.T
 
     def blocks(self, cells: Ints) -> Iterator[tuple[Ints, Floats]]:

@@ -142,3 +142,15 @@ def test_the_quick_way_for_a_large_seat_gives_the_same_bounds(concentration, row
     usual = [part.gain_ceilings(q, sign, part.levels.bracket) for sign in (1, -1)]
     monkeypatch.setattr("sirv_cli.bounds.held_out.MANY_WEIGHTS", 0)
     np.testing.assert_allclose([part.gain_ceilings(q, s, part.levels.bracket) for s in (1, -1)], usual, atol=1e-9)
+
+
+@pytest.mark.parametrize("shortcut", ["held_out.FEW_SUMS", "lemma.FEW_PROFILES"])
+def test_the_ways_for_small_and_large_games_give_the_same_bounds(shortcut, monkeypatch):
+    space = RoleSpace((5, 2), (3, 3))
+    log = log_of("smooth", 0, space, 1_500)[0]
+    part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 6))
+    q, found = np.random.default_rng(0).dirichlet(np.full(space.cells, 0.5), 2), []
+    for threshold in (0, 10**6):
+        monkeypatch.setattr(f"sirv_cli.bounds.{shortcut}", threshold)
+        found.append(part.gain_ceilings(q, 1, part.levels.bracket))
+    np.testing.assert_allclose(*found, atol=1e-12)
