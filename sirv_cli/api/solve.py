@@ -19,8 +19,8 @@ from sirv_cli.errors import InputError, RunError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import LogOptions, takes_log_options
 from sirv_cli.logs import nfg, splits
-from sirv_cli.logs.nfg import MAX_PAYOFF, StrategicForm, gambit_text, parse_nfg, read_nfg
-from sirv_cli.logs.shapes import read_plays, refuse_column_options
+from sirv_cli.logs.nfg import MAX_PAYOFF, StrategicForm, parse_nfg, read_nfg
+from sirv_cli.logs.shapes import gambit_text, read_plays, refuse_column_options
 from sirv_cli.logs.tallied import TalliedLog, tally_log
 from sirv_cli.paths import local_path
 from sirv_cli.solvers.equilibrium import best_equilibrium

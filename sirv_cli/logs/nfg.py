@@ -10,9 +10,7 @@ import numpy as np
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.tables.opening import OpenTable
 from sirv_cli.tables.text import read_text
-from sirv_cli.tables.text_file import TextFile
 
 MAX_BYTES = 64_000_000
 MAX_PAYOFF = 1e100  # sums and differences of payoffs must not overflow
@@ -37,11 +35,6 @@ class StrategicForm:
     def table(self) -> Floats:
         """(N, P) the payoffs along one profile axis."""
         return self.payoffs.reshape(len(self.players), -1)
-
-
-def gambit_text(table: OpenTable) -> TextFile | None:
-    """The open file, if it holds a game in this format."""
-    return table.text if table.text and re.match(r"NFG\s+1\s", table.text.start, re.IGNORECASE) else None
 
 
 def read_nfg(path: Path) -> StrategicForm:

@@ -9,7 +9,6 @@ from sirv_cli.errors import InputError
 from sirv_cli.log_options import LOG_OPTIONS, LogOptions, flag_of
 from sirv_cli.logs.long import long_plays
 from sirv_cli.logs.matrix import matrix_plays
-from sirv_cli.logs.nfg import gambit_text
 from sirv_cli.logs.plays import Plays
 from sirv_cli.logs.role_counts import role_count_game, role_count_plays
 from sirv_cli.logs.summaries import columns_of
@@ -19,8 +18,14 @@ from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.fields import NoSuchColumn, is_plain_number
 from sirv_cli.tables.filters import RowFilter
 from sirv_cli.tables.opening import OpenTable
+from sirv_cli.tables.text_file import TextFile
 
 _MATRIX_HINT = "If it is a grid of payoffs, with a row and a column for each strategy, give --matrix"
+
+
+def gambit_text(table: OpenTable) -> TextFile | None:
+    """The open file, if it holds a game in Gambit's format."""
+    return table.text if table.text and re.match(r"NFG\s+1\s", table.text.start, re.IGNORECASE) else None
 
 
 def read_plays(table: OpenTable, options: LogOptions) -> Plays:

@@ -261,3 +261,10 @@ def test_a_worker_without_sirv_is_named(start_cluster, sirv, tmp_path):
     code += "metadata.version = lambda name, real=metadata.version: real(name.replace('sirv', 'absent'))\n"
     address, _, _ = start_cluster(1, "--no-nanny", "--preload", write(tmp_path / "bare.py", code))
     assert "does not have it" in sirv("run", "scope", "--scheduler", address, status=1).stderr
+
+
+def test_a_worker_loads_no_library_that_only_users_logs_need():
+    """Each would cost every worker of a large sweep its memory."""
+    code = "import sys, sirv_cli.study.worker; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "numpy" in loaded and not {"pandas", "scipy", "pyarrow.compute", "pyarrow.csv"} & set(loaded)
