@@ -85,6 +85,8 @@ def rows_needed(rows: int | None, has_plan: bool, has_clusters: bool) -> str:
         return "" if has_plan else where
     plays = "more plays, each in a new cluster" if has_clusters else "more plays"
     guess = f"As a rough guess, it would take about {rows:,} {plays}, if they follow the plan."
+    if has_clusters:  # the guess goes by the scatter of the clusters' averages
+        guess += " It would take more if one play is noisier than a cluster's average."
     return guess if has_plan else f"{guess} {where}"
 
 
