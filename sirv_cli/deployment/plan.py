@@ -15,7 +15,7 @@ from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.deployment.candidates import Scored
 from sirv_cli.deployment.fits import Fits
 from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.proposals import best_within, fitted_optimum
+from sirv_cli.deployment.proposals import best_pure_profile, best_within, fitted_optimum
 from sirv_cli.deployment.route import Route
 from sirv_cli.game.gains import gains_in
 from sirv_cli.solvers.nash import BRIEF, nash_equilibrium
@@ -45,7 +45,7 @@ class Planner:
         if space.constant_sum is None and not goal.independent and self._stays_certified():
             return self._route_to(fitted_optimum(space, self.fits.means, goal.max_gap))
         # A pure profile needs few cells, so it may be quickest although its certificate is not yet the least.
-        pure = self._route_to(self._safest_pure_profile())
+        pure = self._pure_route()
         mixed = self._route_to(self.best.proposal.deployment, self._equilibrium())
         if goal.exact or np.isinf(pure.rows_needed) or mixed.would_certify(pure.rows_needed):
             return mixed
@@ -59,6 +59,14 @@ class Planner:
 
     def _route_to(self, *ends: Floats) -> Route:
         return Route(self.log, self.goal, self.fits, self.best.bounds, np.array(ends))
+
+    def _pure_route(self) -> Route:
+        """To the safest pure profile; or, if it is no further, to the one that the rows so far have served best."""
+        safest = self._route_to(self._safest_pure_profile())
+        begun = self._route_to(best_pure_profile(self.best.bounds, self.goal).deployment)
+        if self.goal.exact or np.isinf(safest.rows_needed) or np.array_equal(begun.aim, safest.aim):
+            return safest
+        return begun if begun.would_certify(safest.rows_needed) else safest
 
     def _safest_pure_profile(self) -> Floats:
         """(C,) by the cell means, the one whose best deviation gains least."""

@@ -46,6 +46,18 @@ def test_a_cell_that_looked_poor_by_chance_is_seen_again():
     assert (planner_for(sample).next_rows(90_000) >= 0.15 * 90_000 / 9 - 30).all()
 
 
+def test_rows_already_spent_are_not_given_up_for_a_profile_that_looks_a_little_safer():
+    """Agreeing on any action is an equilibrium. The last pays a little more, but the first is half certified."""
+    space, payoffs = RoleSpace((1, 1), (4, 4)), 0.5 + np.diag([0.03, 0.03, 0.03, 0.032])
+    counts = np.full((4, 4), 10.0)
+    counts[0], counts[:, 0] = 200, 200
+    mean = space.by_slot(np.tile(payoffs.ravel(), (2, 1)))
+    sample = Sample(space, counts.ravel(), mean, 1e-4 * counts.ravel()[space.slot_cells])
+    planner = planner_for(sample, Goal(0.01, 0.05, (1, 2), independent=True, adaptive=True))
+    rows = planner.next_rows(1_000).reshape(4, 4)
+    assert planner.best.certificate > 0.01 and rows[1:, 1:].sum() < 250
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_it_beats_even_logging_and_its_guess_is_in_the_right_range(seed):
     family, rng = Tournament(6), np.random.default_rng(seed)
