@@ -21,6 +21,11 @@ def largest_first(values: Floats | Ints) -> Ints:
     return np.argsort(-values, kind="stable")[: np.count_nonzero(values)]
 
 
+def places_of_largest(values: Floats, count: int) -> Ints:
+    """Along the last axis, the indices of the `count` largest values, or of all if there are fewer; in any order."""
+    return np.argpartition(-values, min(count, values.shape[-1] - 1))[..., :count]
+
+
 def reciprocal(values: Floats) -> Floats:
     """1 / values, and 0 where a value is not positive."""
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints, profile_max, reciprocal
+from sirv_cli.arrays import Floats, Ints, places_of_largest, profile_max, reciprocal
 
 BETS = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)  # the grid of lambda; G is its length
 SMALLEST_CAP = 1e-100  # keeps V / b finite; any larger b is valid too
@@ -47,7 +47,7 @@ def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Cap
     thin = np.flatnonzero((counts < level).any(axis=1))  # in the other logs, the farthest profile has L rows itself
     if len(thin):
         row_reach, rows = row_reach[thin], counts[thin, None]
-        farthest_first = _largest_first(row_reach, math.ceil(level))
+        farthest_first = _farthest_first(row_reach, math.ceil(level))
         enough_rows = np.take_along_axis(rows, farthest_first, axis=2).cumsum(axis=2) >= level
         cap[thin] = np.where(enough_rows, np.take_along_axis(row_reach, farthest_first, axis=2), 0).max(axis=2)
         limit = cap[thin, :, None]
@@ -56,9 +56,9 @@ def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Cap
     return Capped(kept, cap)
 
 
-def _largest_first(values: Floats, count: int) -> Ints:
-    """Along the last axis, the places of the `count` largest values, from the largest down."""
-    if values.shape[-1] <= FEW_PROFILES or values.shape[-1] <= count:
-        return np.argsort(-values)[..., :count]
-    largest = np.argpartition(-values, count)[..., :count]
-    return np.take_along_axis(largest, np.argsort(-np.take_along_axis(values, largest, axis=-1)), axis=-1)
+def _farthest_first(reach: Floats, count: int) -> Ints:
+    """Along the last axis, the `count` profiles that reach farthest, from the farthest down."""
+    if reach.shape[-1] <= FEW_PROFILES:
+        return np.argsort(-reach)[..., :count]
+    farthest = places_of_largest(reach, count)
+    return np.take_along_axis(farthest, np.argsort(-np.take_along_axis(reach, farthest, axis=-1)), axis=-1)

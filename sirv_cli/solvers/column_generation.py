@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import highspy
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints, sum_by_index
+from sirv_cli.arrays import Floats, Ints, places_of_largest, sum_by_index
 from sirv_cli.solvers.highs import ATTEMPTS, PRIMAL_SIMPLEX, new_solver
 
 # The aim may be passed at a price, so that the program is feasible from its first profiles on. This one nearly always
@@ -63,7 +63,7 @@ def maximise_by_columns(
 
 
 def _largest(values: Floats, count: int) -> Ints:
-    return np.arange(len(values)) if len(values) <= count else np.sort(np.argpartition(-values, count)[:count])
+    return np.sort(places_of_largest(values, count))
 
 
 class _Master:
