@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirv_cli.arrays import without_dust
 from sirv_cli.report.bootstrap import Estimate, Games, mean_over_games
 from sirv_cli.report.content import Chapter, Item, Row, Section, Table, count, number, percent, with_interval
 from sirv_cli.report.figures import deployments
@@ -17,7 +18,6 @@ from sirv_cli.study.tables import KEYS
 
 _ORDER = [*KEYS, "max_gap"]
 WELFARE_TIE = 1e-4
-WELFARE_DIGITS = 12  # past these, a difference is rounding
 TEXT = (
     f"sirv recommend is this project's, not the paper's. It is run beside two baselines on the same supported logs. "
     f"'{PER_SLOT}' puts a Maurer-Pontil interval on every slot and solves the same robust program. '{PAPER}' is the "
@@ -47,7 +47,8 @@ def _conditions(study: Results) -> Iterator[tuple[str, pd.DataFrame]]:
     """A study's supported rows, apart for each number of players, noise model, setting and gap."""
     table = study.read("recommendations").query("supported").sort_values(_ORDER, ignore_index=True)
     table["base"] = table["family"].map({family["label"]: family["base"] for family in study.manifest["families"]})
-    table["welfare_excess"] = (table["true_welfare"] - table["best_welfare"]).round(WELFARE_DIGITS)
+    excess = (table["true_welfare"] - table["best_welfare"]).to_numpy()
+    table["welfare_excess"] = without_dust(excess, np.ones(1))
     varying = [key for key in ("players", "noise", *SETTINGS, "max_gap") if table[key].nunique() > 1]
     for values, rows in table.groupby(varying, sort=False) if varying else [((), table)]:
         named = (value if key == "noise" else f"{key} {value}" for key, value in zip(varying, values, strict=True))
