@@ -44,12 +44,12 @@ class Planner:
         space, goal = self.log.space, self.goal
         if space.constant_sum is None and not goal.independent and self._stays_certified():
             return self._route_to(fitted_optimum(space, self.fits.means, goal.max_gap))
+        mixed = self._route_to(self.best.proposal.deployment, self._equilibrium())
+        if goal.exact:
+            return mixed
         # A pure profile needs few cells, so it may be quickest although its certificate is not yet the least.
         pure = self._pure_route()
-        mixed = self._route_to(self.best.proposal.deployment, self._equilibrium())
-        if goal.exact or np.isinf(pure.rows_needed) or mixed.would_certify(pure.rows_needed):
-            return mixed
-        return pure
+        return mixed if np.isinf(pure.rows_needed) or mixed.would_certify(pure.rows_needed) else pure
 
     def _stays_certified(self) -> bool:
         """Planned rows leave only the any-time bounds, so a certificate that needs held-out rows does not count."""
@@ -63,10 +63,11 @@ class Planner:
     def _pure_route(self) -> Route:
         """To the safest pure profile; or, if it is no further, to the one that the rows so far have served best."""
         safest = self._route_to(self._safest_pure_profile())
-        begun = self._route_to(best_pure_profile(self.best.bounds, self.goal).deployment)
-        if self.goal.exact or np.isinf(safest.rows_needed) or np.array_equal(begun.aim, safest.aim):
+        if np.isinf(safest.rows_needed):
             return safest
-        return begun if begun.would_certify(safest.rows_needed) else safest
+        begun = self._route_to(best_pure_profile(self.best.bounds, self.goal).deployment)
+        is_another = not np.array_equal(begun.aim, safest.aim)
+        return begun if is_another and begun.would_certify(safest.rows_needed) else safest
 
     def _safest_pure_profile(self) -> Floats:
         """(C,) by the cell means, the one whose best deviation gains least."""
