@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import deployments, exploring, games, logs, nash, plans, studies
+from benchmarks import approximate, deployments, exploring, games, logs, nash, plans, studies
 
 
 def main() -> int:
@@ -24,6 +24,7 @@ def main() -> int:
             "recommend": deployments.speed(),
             "limit": deployments.speed_at_the_limit(),
             "joint": deployments.tightness(),
+            "bootstrap": approximate.bootstrap_coverage(),
             "plan": plans.plans(),
             "explore": exploring.calls(folder),
             "busy": exploring.workers(folder),

@@ -1,6 +1,5 @@
 """The speed of `recommend`, and how tight the any-time bounds are."""
 
-import os
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ import numpy as np
 
 from benchmarks import measure
 from benchmarks.measure import Line
+from benchmarks.tournaments import public_file
 from sirv_cli import recommend, simulate
 from sirv_cli.arrays import Ints
 from sirv_cli.bounds.anytime import slot_intervals
@@ -56,8 +56,8 @@ def tightness() -> Iterator[Line]:
         joint, slots = np.mean([_excesses(seed, noise) for seed in range(GAMES)], axis=0)
         yield f"Certificate less gap, 4 x 4 x 4, {name}", joint, "<=", target
         yield "  by the slots' own intervals alone", slots, "", None
-    if data := os.environ.get("SIRV_EXTERNAL_DATA"):
-        yield from _soccer(next(Path(data).rglob("soccer.txt")))
+    if soccer := public_file("soccer.txt"):
+        yield from _soccer(soccer)
 
 
 def _excesses(seed: int, noise: Callable[[TrueGame, np.random.Generator, Ints], Sample]) -> list[float]:
@@ -81,5 +81,6 @@ def _soccer(path: Path) -> Iterator[Line]:
         for _ in range(GAMES):
             margins = np.triu(rng.binomial(games, chances) / games - 0.5, 1)
             rates = 0.5 + margins - margins.T
-            certificates.append(recommend(rates, matrix=True, symmetric=True, constant_sum=1, count=games).certificate)
+            found = recommend(rates, matrix=True, symmetric=True, constant_sum=1, count=games, rounded_to=0)
+            certificates.append(found.certificate)
         yield f"Soccer, {games:,} games a pair: mean certificate", statistics.mean(certificates), "<=", target

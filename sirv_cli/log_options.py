@@ -13,6 +13,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 UNBOUNDED = (-math.inf, math.inf)
+GRID_OPTIONS = ("count", "sd", "draws")  # each is a number, a column, or a grid beside a matrix
 
 
 class Option(NamedTuple):
@@ -67,10 +68,28 @@ class LogOptions:
         Option(
             "COLUMN",
             "In place of --payoffs, for two action columns: who won.",
-            "A value is one of the row's two labels, the name of an action column, or begins with `tie` or `draw`. "
-            "The payoffs are 1, 0 and 1/2. It may be an action column itself, with `--symmetric`.",
+            "A value is one of the row's two labels, the name of an action column, or a "
+            "[result](tournaments.md#a-list-of-battles) such as `tie` or `1-0`. The payoffs are 1, 0 and 1/2. It may "
+            "be an action column itself, with `--symmetric`.",
         ),
     ] = None
+    winner_codes: Annotated[
+        Sequence[str],
+        Option(
+            "FIRST,SECOND[,TIE...]",
+            "What the --winner column holds for each seat's win, and for ties: `1,2,0` or `H,A,D`.",
+            "An empty item is a blank. If the column holds the winner's label, begin with `label,label`.",
+        ),
+    ] = ()
+    wins: Annotated[
+        bool,
+        _switch(
+            "Payoffs, or a matrix's entries, are numbers of wins.",
+            "The games are `--count`, or else both sides' wins and the draws. If both sides are given, the games that "
+            "neither won are draws; if one is, they are its losses. It implies the constant sum.",
+        ),
+    ] = False
+    draws: Annotated[Any, Option("COLUMN|FILE", "With --wins, the number of draws.")] = None
     matrix: Annotated[
         bool,
         _switch(
@@ -96,6 +115,25 @@ class LogOptions:
             "the range allows, which is exact for wins and losses.",
         ),
     ] = None
+    rounded_to: Annotated[
+        float | None,
+        Option(
+            "X",
+            "The last digit to which the means of --count were rounded, such as 0.01; or 0 if they were not.",
+            "By default it is [judged from the whole table](tournaments.md#rounded-rates).",
+            kind=float | None,
+        ),
+    ] = None
+    reconcile: Annotated[
+        bool,
+        _switch(
+            "Where (i, j) and (j, i) are the same games but disagree, take their mean and the smaller count.",
+            "The pairs are listed. It is exact for rates that leave out draws.",
+        ),
+    ] = False
+    separate_games: Annotated[
+        bool, _switch("(i, j) and (j, i) are different games, as when each side took the first seat in turn.")
+    ] = False
     symmetric: Annotated[bool, _switch("All players are interchangeable.", "Their role is called `player`.")] = False
     roles: Annotated[
         Sequence[str], Option("R,R,S", "Each action column's role. Players of one role are interchangeable.")
@@ -173,9 +211,24 @@ class LogOptions:
         return bool(self.symmetric or self.roles or self.role)
 
     @property
+    def roles_flag(self) -> str:
+        """The option by which a wide log's seats were called interchangeable."""
+        return "--symmetric" if self.symmetric else "--roles"
+
+    @property
     def payoff_total(self) -> float | None:
         """The two players' constant sum, if they have one."""
-        return 1.0 if self.winner else self.constant_sum
+        return 1.0 if self.winner or self.wins else self.constant_sum
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether each row or entry sums up many plays."""
+        return self.count is not None or self.wins
+
+    @property
+    def grids(self) -> list[Any]:
+        """The values of the options that may name a further file to read."""
+        return [getattr(self, name) for name in GRID_OPTIONS]
 
     @property
     def origin_and_unit(self) -> tuple[float, float]:

@@ -96,10 +96,15 @@ def comma_separated(values: Iterable[Any]) -> str:
     return text.getvalue()
 
 
+def split_at_commas(text: str) -> list[str]:
+    """The inverse of `comma_separated`."""
+    return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+
+
 def listed(name: str, values: str | Iterable[Any] | int) -> list[str]:
-    """A list, or its comma-separated spelling, in which an item that holds a comma is quoted."""
+    """A list, or its comma-separated spelling. No item may be empty."""
     if isinstance(values, str):
-        values = next(csv.reader([" ".join(values.splitlines())], skipinitialspace=True), [])
+        values = split_at_commas(values)
     items = [str(item).strip() for item in (values if isinstance(values, Iterable) else [values])]
     if not items or not all(items):
         raise InputError(f"{name}: an item is empty")

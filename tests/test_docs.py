@@ -28,7 +28,7 @@ def blocks(page):
     [
         ("README.md", 3),
         ("docs/explore.md", 0),
-        ("docs/tournaments.md", 4),
+        ("docs/tournaments.md", 5),
         ("docs/tutorial.md", 5),
         ("docs/shapes.md", 7),
         ("docs/logs.md", 0),

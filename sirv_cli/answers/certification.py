@@ -84,8 +84,8 @@ class Certification:
     Attributes:
         certificate: An upper bound on the gap: the most that any player gains by a fixed deviation.
         gap_lower: A lower bound on the gap.
-        gap_estimate: A best guess, which has no guarantee. It tends to be too low for a deployment that was fitted to
-            the same log, as that of `recommend` is.
+        gap_estimate: An estimate, which has no guarantee. It tends to be too high for a fixed deployment, being the
+            largest of several; and too low for one that was fitted to the same log, as that of `recommend` is.
         bootstrap: Approximate intervals, if they were asked for.
         swap_certificate: An upper bound on what a player gains who sees its instruction before it acts. If the
             deployment needs no coordinator, it is the certificate.

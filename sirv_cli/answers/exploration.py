@@ -6,6 +6,7 @@ from sirv_cli.answers import sentences
 from sirv_cli.answers.certification import Exploration, Recommendation
 from sirv_cli.answers.rounding import duration, round_up
 from sirv_cli.exploration.loop import Outlook
+from sirv_cli.logs.seating import SEATING
 from sirv_cli.logs.symmetry import SEATS_DIFFER
 
 SEPARATE_CALLS = (
@@ -19,7 +20,7 @@ def exploration(found: Recommendation, budget: int, certificates: dict[int, floa
         without_plan = found.message.partition(sentences.WHERE_TO_SPEND)[0].strip()
         shared["message"] = f"{without_plan} The budget of {budget:,} calls is spent; a larger --budget continues."
     # A role's seats were dealt at random, so the bounds hold even if the seats differ.
-    shared["warnings"] = [warning for warning in found.warnings if not warning.startswith(SEATS_DIFFER)]
+    shared["warnings"] = [warning for warning in found.warnings if not warning.startswith((SEATS_DIFFER, SEATING))]
     shared["notes"] = [note for note in found.notes if "--candidate" not in note]
     shared["assumptions"] = [*found.assumptions, SEPARATE_CALLS]
     by_calls = certificates | {found.rows: found.certificate}

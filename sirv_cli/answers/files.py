@@ -11,7 +11,7 @@ from typing import Any
 from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.log_options import LogOptions, flag_of
+from sirv_cli.log_options import GRID_OPTIONS, LogOptions, flag_of
 from sirv_cli.logs.distribution import PROBABILITY
 from sirv_cli.logs.joint_tables import ROWS, write_joint
 from sirv_cli.paths import local_path
@@ -86,7 +86,7 @@ def next_command(log: Any, options: LogOptions, asked: Mapping[str, Any]) -> str
             words += [flag, *(f"{end:.15g}" for end in value)]
         elif value is True:
             words.append(flag)
-        elif name == "logging" or (name in ("count", "sd") and not isinstance(value, int | float | list | tuple)):
+        elif name == "logging" or (name in GRID_OPTIONS and not isinstance(value, int | float | list | tuple)):
             words += [flag, value if is_path(value) else "FILE"]
         else:
             words += [flag, comma_separated(value) if isinstance(value, list | tuple | range) else value]

@@ -10,6 +10,7 @@ import numpy as np
 from sirv_cli.answers import wording
 from sirv_cli.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
 from sirv_cli.answers.plays import listed_plays
+from sirv_cli.answers.read_back import read_back
 from sirv_cli.arrays import Floats, without_dust
 from sirv_cli.bounds.bootstrap import bootstrap
 from sirv_cli.bounds.brackets import ROUNDING, Bounds
@@ -111,7 +112,7 @@ class Findings:
             assumptions=wording.assumptions(self.tallied, game.actions, play, rows),
             message="",
             warnings=warnings,
-            notes=[*self.heard.notes, *self._never_seen()],
+            notes=[*self.heard.notes, *read_back(self.tallied, game, self.log), *self._never_seen()],
         )
 
     def _bootstrap(self, deployment: Floats, brackets: Interval, order: Sequence[Gain]) -> Bootstrap:

@@ -29,7 +29,7 @@ def recommendation(
     next_step = sentences.rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
     shared["message"] = sentences.paragraph(
         _opening(found, max_gap, status, number),
-        sentences.gap_estimate(found, is_fitted=True),
+        sentences.gap_estimate(found, sentences.FITTED),
         sentences.gap_above_zero(found),
         sentences.welfare_loss(found),
         sentences.obedience(found, second_analysis=goal.holds_out) if may_disobey else "",

@@ -9,6 +9,9 @@ PREFERENCE = (
     "coordinator comes first, and then the smaller certificate."
 )
 WHERE_TO_SPEND = "--plan FILE --rows M says where to spend"
+FIXED = "tends to be too high, being the largest of several noisy estimates"
+MAY_BE_FITTED = f"{FIXED}; but it tends to be too low if the deployment was fitted to this log"
+FITTED = "tends to be too low since the deployment was fitted to this log"
 SEARCH_FAILED = "The payoffs are not at fault: an equilibrium exists, but the search for it failed."
 
 
@@ -58,13 +61,12 @@ def about_frequencies(found: Certification, beyond_chance: Gain | None) -> str:
     return scope
 
 
-def gap_estimate(found: Certification, is_fitted: bool) -> str:
-    """For a deployment that was fitted to this log, or may have been."""
+def gap_estimate(found: Certification, bias: str) -> str:
+    """The estimated gap, and which way it errs: `bias` is FIXED, MAY_BE_FITTED or FITTED."""
     if ends_meet(found.gap_lower, found.certificate):
         return ""
     estimate = within(found.gap_estimate, found.gap_lower, found.certificate, 3)
-    reason = "since" if is_fitted else "if"
-    return f"The estimated gap is {estimate}, which tends to be too low {reason} the deployment was fitted to this log."
+    return f"The estimated gap is {estimate}, which {bias}."
 
 
 def about_bootstrap(found: Certification) -> str:
@@ -75,7 +77,10 @@ def about_bootstrap(found: Certification) -> str:
         f"By the bootstrap, the gap is approximately {bracket(found.bootstrap.gap_lower, found.bootstrap.gap_upper)}. "
         f"Each bootstrap interval aims at {100 * (1 - found.delta):.12g}% by itself. They are no guarantee, and "
         "decide nothing.",
-        f"Up to {100 * unseen:.3g}% of a gain's weight rests on unseen cells, where they only guess." if unseen else "",
+        f"Up to {100 * unseen:.3g}% of a gain's weight rests on unseen cells, where they only guess, and miss far more "
+        "often than they aim to."
+        if unseen
+        else "",
     )
 
 

@@ -45,8 +45,8 @@ def payoff_readings(log: TalliedLog) -> Iterator[str]:
     if log.plays.pooled:
         roles = ", ".join(f"{role.name}: {len(role.actions):,}" for role in log.plays.roles)
         yield (
-            f"The game is symmetric within each role ({roles}): players of a role are interchangeable, and their "
-            "seats are assigned at random."
+            f"The game is symmetric within each role ({roles}): players of a role are interchangeable. In the log, "
+            "their seats were assigned at random or did not matter, and the same goes for the deployment."
         )
     if log.options.drop_incomplete:
         yield (
@@ -58,12 +58,18 @@ def payoff_readings(log: TalliedLog) -> Iterator[str]:
             f"The one payoff column, {log.shared_payoff}, is taken as shared by all players. "
             "If they compete, give a column each, or --constant-sum."
         )
-    if log.options.count is not None:
+    options = log.options
+    if options.is_summary:
+        rounding = "" if options.wins or options.winner else ", and none is rounded by more than the notes say"
+        yield f"Each mean is of as many separate plays as its count says, no two means share plays or seeds{rounding}."
+    if options.reconcile:
+        yield "Where (i, j) and (j, i) disagree, the mean of their readings is the mean of the games, with draws."
+    if options.winner in options.actions or (options.wins and options.count is None and options.draws is None):
         yield (
-            "Each mean is of as many separate plays as its count says, no two means share plays or seeds, and their "
-            "rounding is negligible."
+            "A win pays 1 and a loss 0. The log has no draws, so the bounds are about decisive games: if draws were "
+            "left out, the gains over all games differ."
         )
-    if log.options.winner:
+    elif options.winner or options.wins:
         yield "A win pays 1, a loss 0, and a tie 1/2."
     elif (total := log.options.constant_sum) is not None:
         yield f"The second player gets {total:.12g} minus the first player's payoff."

@@ -54,11 +54,11 @@ def certify(
     """
     delta = checked("delta", SETTING_READERS["delta"], delta)
     table, options = checked_options(log, log_options)
-    outputs = Files.checked(None, None, html, False, [log, logging, deployment, options.count, options.sd])
+    outputs = Files.checked(None, None, html, False, [log, logging, deployment, *options.grids])
     check_bootstrap(bootstrap, options.exact)
     if prespecified and options.cluster:
         raise InputError("--prespecified needs independent rows, and --cluster says that they are not; give one")
-    is_summary, observed = options.count is not None, keyword(deployment) == OBSERVED
+    is_summary, observed = options.is_summary, keyword(deployment) == OBSERVED
     holds_out = prespecified and not options.exact and not is_summary
     with notices.collecting() as heard:
         if prespecified and is_summary:
@@ -84,7 +84,9 @@ def certify(
     if observed:
         verdict = sentences.about_frequencies(found, _gain_beyond_chance(findings, found, bounds_at))
     opening = sentences.certify_opening(found, options.exact)
-    estimate = sentences.gap_estimate(found, is_fitted=False)
+    estimate = sentences.gap_estimate(
+        found, sentences.MAY_BE_FITTED if declared and not prespecified else sentences.FIXED
+    )
     is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
     if is_wide and not (prespecified or options.exact or options.cluster or is_summary):
         found.notes.append(sentences.may_prespecify(delta, observed))

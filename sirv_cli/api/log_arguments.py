@@ -2,19 +2,19 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from sirv_cli.api.arguments import checked
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.log_options import LOG_OPTIONS, UNBOUNDED, LogOptions
+from sirv_cli.log_options import GRID_OPTIONS, LOG_OPTIONS, UNBOUNDED, LogOptions
 from sirv_cli.logs.conflicts import refuse_conflicts
 from sirv_cli.tables.columns import from_python
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.frames import aligned, index_of
-from sirv_cli.values import MAX_ROWS, listed, real, whole
+from sirv_cli.values import MAX_ROWS, listed, real, split_at_commas, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +43,9 @@ def checked_options(
         typed["payoff_range"] = _checked_range(typed["payoff_range"])
     if typed["constant_sum"] is not None:
         typed["constant_sum"] = checked("constant sum", real("a number", math.isfinite), typed["constant_sum"])
+    if typed["rounded_to"] is not None:
+        typed["rounded_to"] = checked("rounded to", real("at least 0", lambda x: x >= 0), typed["rounded_to"])
+    typed["winner_codes"] = _winner_codes(typed["winner_codes"])
     for name in _LISTS:
         typed[name] = () if typed[name] is None else tuple(listed(name, typed[name]))
     typed["cluster"] = tuple(_spelled_as_in(typed["play"], name) for name in typed["cluster"])
@@ -56,6 +59,14 @@ def checked_options(
     options = LogOptions(**typed, keeps_units=not bounded)
     refuse_conflicts(options)
     return log, options
+
+
+def _winner_codes(codes: Any) -> tuple[str, ...]:
+    """The codes as labels, in which a blank is the empty one."""
+    if codes is None:
+        return ()
+    items = split_at_commas(codes) if isinstance(codes, str) else codes if isinstance(codes, Iterable) else [codes]
+    return tuple("" if item is None or item != item else label(str(item)) for item in items) or ("",)
 
 
 def _spelled_as_in(columns: Sequence[str], name: object) -> str:
@@ -78,8 +89,7 @@ def _table_of_arrays(typed: dict[str, Any]) -> dict[str, Any]:
         "seat",
         "role",
         "winner",
-        "count",
-        "sd",
+        *GRID_OPTIONS,
     ):
         if typed[option] is None or isinstance(typed[option], int | float):
             continue

@@ -72,11 +72,11 @@ def recommend(
     more_rows = None if rows is None else checked("rows", whole(1, MAX_ROWS), rows)
     if plan is not None and more_rows is None:
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")
-    outputs = files.Files.checked(out, plan, html, independent, inputs=[log, logging, options.count, options.sd])
+    outputs = files.Files.checked(out, plan, html, independent, inputs=[log, logging, *options.grids])
 
     with notices.collecting() as heard:
         progress("Reading the log")
-        any_time = adaptive or bool(options.cluster) or options.count is not None  # nothing can then be held out
+        any_time = adaptive or bool(options.cluster) or options.is_summary  # nothing can then be held out
         tallied = read_tallied(table, options, None if any_time or options.exact else seed)
         game = game_of(tallied, logging)
         findings = Findings(tallied, game, delta, heard, bootstrap)

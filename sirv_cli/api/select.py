@@ -61,10 +61,10 @@ def select(
         raise InputError(
             "the bounds of select need independent rows, so it cannot allow for --cluster; use sirv recommend"
         )
-    if options.count is not None:
+    if options.is_summary:
         raise InputError(
-            "select splits a log's plays into training and calibration, and the averages of --count cannot be split; "
-            "use sirv recommend"
+            "select splits a log's plays into training and calibration, and what --count or --wins sums up cannot be "
+            "split; use sirv recommend"
         )
     if options.has_roles:
         raise InputError(USE_RECOMMEND)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sirv_cli import notices
 from sirv_cli.answers.files import File, Files
 from sirv_cli.answers.page import solution_page
+from sirv_cli.answers.read_back import read_back
 from sirv_cli.answers.solution import Solution, solution
 from sirv_cli.answers.wording import payoff_readings
 from sirv_cli.api.log_arguments import TableSource, checked_options
@@ -61,7 +62,7 @@ def solve(
     table, options = checked_options(game, log_options, bounded=False)
     if options.cluster:
         raise InputError("solve takes the payoffs as known, so it cannot allow for --cluster; use sirv recommend")
-    outputs = Files.checked(out, None, html, independent, [game, logging, options.count, options.sd])
+    outputs = Files.checked(out, None, html, independent, [game, logging, *options.grids])
     with notices.collecting() as heard:
         labelled, payoffs = _known_game(table, options, logging)
     source, space = source_name(game, "game"), labelled.space
@@ -113,12 +114,12 @@ def _from_table(log: TalliedLog, game: LabelledGame) -> _Payoffs:
     payoffs = np.where(rows.rows > 0, rows.mean, (log.options.payoff_total or 0) / 2)  # self-play needs no row
     if not (np.abs(payoffs) <= MAX_PAYOFF).all():
         raise InputError(f"{log.source}: every payoff must lie within +-{MAX_PAYOFF:g}")
-    if (repeated := int((rows.counts > 1).sum())) and not log.options.exact and log.options.count is None:
+    if (repeated := int((rows.counts > 1).sum())) and not log.options.exact and not log.options.is_summary:
         notices.warn(
             f"{repeated:,} of {len(rows.counts):,} profiles are repeated, and their rows were averaged. The answer is "
             "for those averages; sirv recommend allows for their noise."
         )
-    for reading in payoff_readings(log):
+    for reading in (*read_back(log, game, split), *payoff_readings(log)):
         notices.note(reading)
     return _Payoffs(game, payoffs)
 

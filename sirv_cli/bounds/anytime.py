@@ -23,10 +23,10 @@ def slot_intervals(sample: Sample, delta: float) -> Interval:
     free = _free_slots(sample.space)
     level = math.log(SIDES * len(BETS) * max(int(free.sum()), 1) / delta)  # L
     seen = free & (sample.rows > 0)
-    rows, mean, m2 = sample.rows[seen], np.clip(sample.mean[seen], 0, 1), sample.m2[seen]
+    rows, m2, (mean, mean_of_complement) = sample.rows[seen], sample.m2[seen], sample.cautious_means
     lower, upper = np.zeros(len(seen)), np.ones(len(seen))
-    lower[seen] = _in_pieces(rows, mean, m2, level)
-    upper[seen] = 1 - _in_pieces(rows, 1 - mean, m2, level)
+    lower[seen] = _in_pieces(rows, mean[seen], m2, level)
+    upper[seen] = 1 - _in_pieces(rows, mean_of_complement[seen], m2, level)
     return _with_constant_sum(sample.space, Interval(lower, upper))
 
 

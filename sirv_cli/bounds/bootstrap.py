@@ -44,10 +44,14 @@ def bootstrap(
     places, shape = (np.arange(len(used)), space.slot_actions[used]), (len(used), space.total_actions)
     moved, kept = (sparse.csr_array((own[0, used], places), shape=shape) for own in (weights.moved, weights.kept))
     gains = np.vstack([weights.gains(means @ moved, means @ kept) for means in _draws(sample, fitted, used, visits)])
+    centres = np.where(sample.rows > 0, sample.mean, fitted)[None, used]
+    estimates = weights.gains(centres @ moved, centres @ kept)
+    # The largest of many estimates is too high by the largest of their errors, and so is the largest lower end.
+    largest_error = np.quantile((gains - estimates).max(axis=1), 1 - delta / 2)
     gains = np.clip(gains, brackets.lower, brackets.upper)
     lower, upper = np.quantile(gains, [delta / 2, 1 - delta / 2], axis=0)
-    # The draws' own gaps are each a largest of noisy numbers, so their low quantile would be too high.
-    gap_lower, gap_upper = max(lower.max(), 0), max(np.quantile(gains.max(axis=1), 1 - delta / 2), 0)
+    gap_upper = max(np.quantile(gains.max(axis=1), 1 - delta / 2), 0)
+    gap_lower = min(max(estimates.max() - largest_error, brackets.lower.max(), 0), gap_upper)
 
     def weight_on(slots: Floats) -> Floats:
         return weights._replace(offsets=0.0).gains(slots[None] @ moved, -(slots[None] @ kept))

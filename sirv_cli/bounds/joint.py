@@ -38,7 +38,7 @@ class JointBound:
         space = sample.space
         rows = np.tile(sample.rows * ~space.known_cells[space.slot_cells], SIDES)
         m2 = np.tile(sample.m2, SIDES) * (rows > 0)
-        mean = np.clip(np.append(sample.mean, 1 - sample.mean), 0, 1)
+        mean = np.concatenate(sample.cautious_means)
         floor, ceiling = np.append(slots.lower, 1 - slots.upper), np.append(slots.upper, 1 - slots.lower)
         middle = np.clip(mean, floor, ceiling)
         above = np.linspace(ceiling, middle, PIECES_ABOVE, endpoint=False, axis=1)

@@ -1,6 +1,6 @@
 """A log, reduced to moments by slot: all that the bounds and the fits need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ class Sample:
     counts: Floats  # n_c, (C,) rows
     mean: Floats  # (S,); any number in [0, 1] where there is no row
     m2: Floats  # (S,) the sum of squares about the mean
+    rounding: Floats | float = 0.0  # h, (S,) how far the rows' true mean may lie from `mean` (section 14)
 
     @classmethod
     def of_seats(cls, space: RoleSpace, moments: Moments, log: int) -> "Sample":
@@ -31,7 +32,7 @@ class Sample:
 
     def within(self, cells: Bools) -> "Sample":
         """Only the rows of some cells (C,)."""
-        return Sample(self.space, self.counts * cells, self.mean, self.m2 * cells[self.space.slot_cells])
+        return replace(self, counts=self.counts * cells, m2=self.m2 * cells[self.space.slot_cells])
 
     @cached_property
     def rows(self) -> Floats:
@@ -39,12 +40,18 @@ class Sample:
         return self.counts[self.space.slot_cells]
 
     @property
+    def cautious_means(self) -> tuple[Floats, Floats]:
+        """(S,) the least that the rows' mean of the payoff can be, and the least that their mean of 1 less it can."""
+        return np.clip(self.mean - self.rounding, 0, 1), np.clip(1 - self.mean - self.rounding, 0, 1)
+
+    @property
     def standard_errors(self) -> Floats:
         """(S,) a rough one for each mean, infinite where there is no row. No bound uses it.
 
         One more row of the greatest scatter keeps a slot that always paid the same from looking certain.
         """
-        return np.where(self.rows > 0, np.sqrt((self.m2 + 1 / 4) * reciprocal((self.rows + 1) * self.rows)), np.inf)
+        variances = (self.m2 + 1 / 4) * reciprocal((self.rows + 1) * self.rows) + self.rounding**2 / 3
+        return np.where(self.rows > 0, np.sqrt(variances), np.inf)
 
     def scatter_about(self, centres: Floats) -> Floats:
         """(S,) the sum of squares about `centres`."""
@@ -53,9 +60,8 @@ class Sample:
     def __add__(self, other: "Sample") -> "Sample":
         """The rows of both."""
         mean = self.mean + (other.mean - self.mean) * other.rows * reciprocal(self.rows + other.rows)
-        return Sample(
-            self.space, self.counts + other.counts, mean, self.scatter_about(mean) + other.scatter_about(mean)
-        )
+        m2 = self.scatter_about(mean) + other.scatter_about(mean)
+        return Sample(self.space, self.counts + other.counts, mean, m2, np.maximum(self.rounding, other.rounding))
 
 
 @dataclass(frozen=True)

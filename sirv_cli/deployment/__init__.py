@@ -6,3 +6,4 @@ Start with `choice.py`, which proposes candidates; `candidates.py` ranks them. T
 
 # Stored studies record this. Raise it when a release gives another recommendation from the same log.
 REVISION = 2
+BOOTSTRAP_REVISION = 3  # the same for a study that also scores the bootstrap's intervals

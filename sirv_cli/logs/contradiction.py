@@ -7,6 +7,7 @@ from sirv_cli.arrays import Floats
 from sirv_cli.logs.policy import Policy
 
 FALSE_ALARM = 1e-4  # the chance that a correct declaration draws a warning
+CLEAR_SCORE = 4.2  # a standard normal score is this far from 0 with a chance of about a quarter of that
 
 
 def contradiction(policy: Policy, counts: Floats, counted: str = "counts") -> str | None:

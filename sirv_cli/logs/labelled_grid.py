@@ -11,10 +11,12 @@ import numpy as np
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
 from sirv_cli.log_options import LogOptions
+from sirv_cli.tables import advice
 from sirv_cli.tables.fields import Numbers, is_missing, is_plain_number, label, numbered_titles, tidy
 from sirv_cli.tables.grids import Grid
 
-_DASHES = ("\u2013", "\u2014", "--")  # which published tables put on their diagonals
+_DASHES = re.compile(r"[-\u2010-\u2015\u2212]+")  # a blank, anywhere
+_CROSS = re.compile(r"[xX\u00d7]+|\*+")  # a blank on the diagonal, where crosstables have it
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class LabelledGrid:
 
 def with_labels(grid: Grid, options: LogOptions, expected: tuple[int, ...] | None = None) -> LabelledGrid:
     """`expected` is the shape of the matrix that this grid goes with, if it is one of counts or deviations."""
-    rows = _rectangle(grid, options.skip_rows)
+    rows = _without_crosses(_rectangle(grid, options.skip_rows))
     has_header = grid.has_header
     if has_header is None:
         is_bare = expected == (len(rows), len(rows[-1])) and not any(_is_name(v) for row in rows for v in row)
@@ -60,8 +62,11 @@ def with_labels(grid: Grid, options: LogOptions, expected: tuple[int, ...] | Non
         _check_labels(grid.source, labels)
     found = LabelledGrid(grid.source, np.full((height, width), np.nan), labels)
     for (row, column), _ in np.ndenumerate(found.values):
+        value = body[row][names_rows + column]
+        if labels and labels[0][row] == labels[1][column] and _is_cross(value):
+            continue
         try:
-            found.values[row, column] = _number(body[row][names_rows + column], grid.style)
+            found.values[row, column] = _number(value, grid.style)
         except InputError as error:
             raise InputError(f"{found.place(row, column)}: {error}") from None
     return found
@@ -83,6 +88,20 @@ def _rectangle(grid: Grid, skip_rows: int) -> list[list[Any]]:
     return [row[left : right + 1] for row, own in zip(rows, filled, strict=True) if own]
 
 
+def _without_crosses(rows: list[list[Any]]) -> list[list[Any]]:
+    """The rows with blanks for the crosses that run up from the last corner, so that none is taken for a label."""
+    rows = [list(row) for row in rows]
+    for steps, row in enumerate(reversed(rows), 1):
+        if steps > len(row) or not _is_cross(row[-steps]):
+            break
+        row[-steps] = None
+    return rows
+
+
+def _is_cross(value: Any) -> bool:
+    return isinstance(value, str) and _CROSS.fullmatch(tidy(value)) is not None
+
+
 def _begins_with_header(rows: list[list[Any]], options: LogOptions) -> bool:
     """Names make a header. So do numbers, if they can only be labels: see docs/tournaments.md."""
     corner, *across = rows[0]
@@ -98,7 +117,7 @@ def _begins_with_header(rows: list[list[Any]], options: LogOptions) -> bool:
     if not all(map(is_plain_number, side)):
         return False
     sums = {round(float(a) + float(b), 9) for a, b in zip(top, side, strict=False)}
-    if len(top) == len(side) and sums == {options.constant_sum} and not _label(corner):
+    if len(top) == len(side) and sums == {options.constant_sum} and not options.wins and not _label(corner):
         return False  # payoffs beside a blank diagonal
     are_whole = all(name.isdigit() for name in top + side) and len(set(side)) == len(side)
     return set(top) == set(side) or _is_name(corner) or (are_whole and not options.symmetric)
@@ -109,7 +128,7 @@ def _label(value: Any) -> str:
 
 
 def _is_blank(value: Any) -> bool:
-    return value is None or is_missing(str(value)) or tidy(str(value)) in _DASHES
+    return value is None or is_missing(str(value)) or _DASHES.fullmatch(tidy(str(value))) is not None
 
 
 def _is_name(value: Any) -> bool:
@@ -122,6 +141,8 @@ def _is_name(value: Any) -> bool:
 def _number(value: Any, style: Numbers) -> float:
     if _is_blank(value):
         return math.nan
+    if isinstance(value, list | dict | np.ndarray):
+        raise InputError(advice.FOR_NESTED_GRID)
     if not isinstance(value, str) and not is_plain_number(str(value)):
         raise InputError(f"{quote(value)} is not a number")
     return style.probability(value) if isinstance(value, str) else float(str(value))  # at the value's own precision

@@ -1,6 +1,6 @@
-"""A matrix's entries once their labels are matched: their checks, and how a symmetric one counts each game once."""
+"""A matrix's entries once their labels are matched: their checks, and a summary row for each."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,20 +10,25 @@ from sirv_cli import notices
 from sirv_cli.arrays import Floats, reciprocal
 from sirv_cli.errors import InputError, quote
 from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.summaries import rounding_of
+from sirv_cli.logs.plays import WINS_ADVICE, could_be_wins, range_advice
+from sirv_cli.logs.win_counts import score_wins
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.columns import Coded
 
-SELF_PLAY_DEVIATIONS = 4  # standard deviations
+SELF_PLAY_DEVIATIONS = 4  # standard deviations by which one seat's mean in self-play may miss a draw
+SELF_PLAY_SLACK = 0.02  # and beyond that, this share of the spread of the entries
 
 
 @dataclass(frozen=True)
 class MatrixEntries:
+    """Every array has NaN for a blank, and is indexed by each player's action."""
+
     source: str
     labels: list[list[str]]
-    payoffs: Floats  # by player, or of the row player alone, and then by each action; NaN for a blank
-    counts: Floats | None
+    payoffs: Floats  # first by player, or of the row player alone
     sds: Floats  # like `payoffs`
+    counts: Floats
+    draws: Floats
 
     def name(self, entry: Sequence[int]) -> str:
         names = [quote(own[at]) for own, at in zip(self.labels, entry, strict=True)]
@@ -37,83 +42,68 @@ class MatrixEntries:
         blank = np.isnan(self.payoffs)
         self.refuse_any(blank.any(axis=0) & ~blank.all(axis=0), lambda *_: "only some of the players have a payoff")
         self.refuse_any(np.isinf(self.payoffs).any(axis=0), lambda *_: "the value is infinite")
-        low, high = options.payoff_range
-        outside = ((self.payoffs < low) | (self.payoffs > high)).any(axis=0)
-        advice = f"is outside the payoff range [{low:.15g}, {high:.15g}]; declare the range with --payoff-range LO HI"
-        self.refuse_any(outside, lambda *at: f"{', '.join(f'{own[at]:.15g}' for own in self.payoffs)} {advice}")
+        if not options.wins:
+            low, high = options.payoff_range
+            outside = ((self.payoffs < low) | (self.payoffs > high)).any(axis=0)
+            cause = f"is outside the payoff range [{low:.15g}, {high:.15g}]; {range_advice(self.payoffs, '', True)}"
+            self.refuse_any(outside, lambda *at: f"{', '.join(f'{own[at]:.15g}' for own in self.payoffs)} {cause}")
 
-    def with_second_player(self, total: float) -> "MatrixEntries":
-        return replace(
-            self, payoffs=np.concatenate([self.payoffs, total - self.payoffs]), sds=self.sds.repeat(2, axis=0)
-        )
-
-    def folded(self, options: LogOptions) -> "MatrixEntries":
-        """A symmetric matrix as both players' payoffs in its upper triangle, so that no game counts twice."""
-        notices.note("Entries (i, j) and (j, i) are taken to be the same games, and count once.")
-        means, sds, counts = self.payoffs[0], self.sds[0], self.counts
-        if counts is not None:
-            stated = counts
-            self.refuse_any(
-                (stated != stated.T) & (stated > 0) & (stated.T > 0),
-                lambda i, j: (
-                    f"{stated[i, j]:,.0f} games, but {stated[j, i]:,.0f} the other way round. They must be "
-                    "the same games; if they are not, give a row for each ordered pair, with --count COLUMN"
-                ),
-            )
-            counts = np.fmax(counts, counts.T)
-            means = np.where(counts == 0, np.nan, means)
-        if (total := options.constant_sum) is None:
-            self.refuse_any(
-                np.isnan(means) & ~np.isnan(means.T),
-                lambda i, j: "blank, but the other player's payoff is given. --constant-sum C would settle it",
-            )
-        else:
-            means, sds = self._balanced(means, counts, total, options), np.fmax(sds, sds.T)
-        lower = np.tri(len(means), k=-1, dtype=bool)
-        payoffs = np.where(lower, np.nan, np.array([means, means.T]))
-        return replace(self, payoffs=payoffs, counts=counts, sds=np.array([sds, sds.T]))
-
-    def _balanced(self, means: Floats, counts: Floats | None, total: float, options: LogOptions) -> Floats:
-        """Means that keep the constant sum exactly. Entries that contradict it beyond their rounding are refused."""
-        allowed = np.full(means.shape, rounding_of(means, options))
-        diagonal = np.diag(means)
-        if (
-            len(means) > 1
-            and diagonal[0] != total / 2
-            and diagonal[0] in (0, total)
-            and (diagonal == diagonal[0]).all()
-        ):
-            notices.warn(
-                f"{self.source}: the diagonal is all {diagonal[0]:g}, and was not read. Self-play pays {total / 2:g}."
-            )
-            np.fill_diagonal(allowed, np.inf)
-        elif counts is not None and not options.keeps_units:  # one seat's mean in self-play varies by chance
-            chance = (
-                SELF_PLAY_DEVIATIONS * options.origin_and_unit[1] * np.sqrt(reciprocal(np.nan_to_num(np.diag(counts))))
-            )
-            allowed += np.diag(chance)
+    def as_symmetric(self, options: LogOptions) -> "MatrixEntries":
+        """The entries of a symmetric matrix, in which (j, i) supplies what (i, j) lacks."""
+        means, sds, counts, draws = self.payoffs[0], self.sds[0], self.counts, self.draws
+        if not options.separate_games:
+            counts = np.where((counts > 0) | np.isnan(counts.T), counts, counts.T)
+            draws = np.where(np.isnan(draws), draws.T, draws)
+        means = np.where((counts == 0) & (not options.wins), np.nan, means)
+        if options.payoff_total is not None:
+            sds = sds if options.separate_games else np.where(np.isnan(sds), sds.T, sds)
+            means = self._with_drawn_self_play(means, options)
+            return replace(self, payoffs=means[None], sds=sds[None], counts=counts, draws=draws)
         self.refuse_any(
-            np.abs(means + means.T - total) > allowed,
-            lambda i, j: (
-                f"{means[i, j]:.12g}, and {means[j, i]:.12g} at {self.name((j, i))}, do not add up to the "
-                f"constant sum {total:.12g}"
-            ),
+            np.isnan(means) & ~np.isnan(means.T),
+            lambda i, j: "blank, but the other player's payoff is given. --constant-sum C would settle it",
         )
-        from_other_side = total - means.T
-        balanced = np.where(np.isnan(means), from_other_side, means)
-        return (balanced + np.where(np.isnan(from_other_side), balanced, from_other_side)) / 2
+        if len(means) > 1 and not np.diag(means).any() and np.nanmin(means) == 0 < np.nanmax(means):
+            advice = WINS_ADVICE if could_be_wins(means) else "if the zeros stand for blanks, give --constant-sum C"
+            notices.warn(f"{self.source}: the diagonal is all 0, and was read as the payoffs of self-play; {advice}.")
+        return replace(self, payoffs=np.array([means, means.T]), sds=np.array([sds, sds.T]), counts=counts)
 
-    def batches(self, actions: Sequence[str], payoffs: Sequence[str]) -> Iterator[Batch]:
+    def _with_drawn_self_play(self, means: Floats, options: LogOptions) -> Floats:
+        """With a constant sum, a strategy draws against itself, whatever was measured."""
+        means, diagonal, half = means.copy(), np.diag(means), (options.payoff_total or 0) / 2
+        if not options.wins and not np.isnan(diagonal).all():
+            spread = np.nanmax(means) - np.nanmin(means) if options.keeps_units else options.origin_and_unit[1]
+            chance = SELF_PLAY_DEVIATIONS * np.sqrt(reciprocal(np.nan_to_num(np.diag(self.counts)))) / 2
+            misses = np.nan_to_num(np.abs(diagonal - half) - spread * (chance + SELF_PLAY_SLACK))
+            if misses.max() > 0:
+                worst = int(misses.argmax())
+                found = f"all {diagonal[0]:g}"
+                if (diagonal != diagonal[0]).any():
+                    found = f"{diagonal[worst]:g} for {quote(self.labels[0][worst])}"
+                notices.warn(f"{self.source}: the diagonal is {found}, and was not read. Self-play pays {half:g}.")
+        has_games = (np.diag(self.counts) > 0) & ~np.isnan(diagonal) & (not options.wins)
+        np.fill_diagonal(means, np.where(has_games, half, np.nan))
+        return means
+
+    def batch(self, actions: Sequence[str], payoffs: Sequence[str], options: LogOptions) -> Batch:
+        """A row for each entry that is not blank, with as many of the `payoffs` columns as the matrix gives."""
         played = ~np.isnan(self.payoffs[0])
-        if self.counts is not None:
-            self.refuse_any(played & np.isnan(self.counts), lambda *_: "there is a payoff, but its count is blank")
-            played &= self.counts > 0
+        if options.count is not None:
+            lacks_count = played & np.isnan(self.counts) & ((self.payoffs[0] != 0) | (not options.wins))
+            self.refuse_any(lacks_count, lambda *_: "there is a payoff, but its count is blank")
+            played &= (self.counts > 0) | (options.wins & ~np.isnan(self.counts))
         entries = np.argwhere(played)
         if not len(entries):
             raise InputError(f"{self.source}: no entry has a payoff and a count")
         batch = Batch(self.source, range(1, len(entries) + 1), name_row=lambda row: self.name(entries[row]))
-        for seat, (action, payoff) in enumerate(zip(actions, payoffs, strict=True)):
+        for seat, action in enumerate(actions):
             batch.labels[action] = Coded.of_used(entries[:, seat], self.labels[seat])
-            batch.numbers[payoff], batch.sds[payoff] = self.payoffs[seat][played], self.sds[seat][played]
-        batch.counts = None if self.counts is None else self.counts[played]
-        yield batch
+        if options.wins:
+            has_both_sides = options.symmetric and not options.separate_games
+            wins, losses = self.payoffs[0], self.payoffs[0].T if has_both_sides else np.full(played.shape, np.nan)
+            score_wins(batch, payoffs[0], *(own[played] for own in (wins, losses, self.draws, self.counts)))
+            return batch
+        for column, means, sds in zip(payoffs, self.payoffs, self.sds, strict=False):
+            batch.numbers[column], batch.sds[column] = means[played], sds[played]
+        batch.counts = None if options.count is None else self.counts[played]
+        return batch

@@ -1,5 +1,6 @@
 """What a log of any shape comes to: one play a row, with an action column and a payoff column for each seat."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import label_order
 
 SOLE_ROLE = "player"  # the role's name under --symmetric
+WINS_ADVICE = "if these are numbers of wins, give --wins"
+_WORDS_FOR_WINS = ("win", "wins", "won", "victories", "loss", "losses", "lost", "defeats")
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,28 @@ def checked_payoffs(batch: Batch, column: str, payoff_range: tuple[float, float]
     if stored.min() < stored_low or stored.max() > stored_high:
         row = int(((stored < stored_low) | (stored > stored_high)).argmax())
         cause = f"{str(stored[row]).removesuffix('.0')} is outside the payoff range [{low:.15g}, {high:.15g}]"
-        raise batch.error(row, column, f"{cause}; declare the range with --payoff-range LO HI")
+        raise batch.error(row, column, f"{cause}; {range_advice(stored, column, batch.counts is not None)}")
     return stored if stored.dtype == np.float64 else np.clip(stored.astype(np.float64), low, high)
+
+
+def names_wins(column: str, values: Floats) -> bool:
+    """Whether a column's title and its values both suggest numbers of wins."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column)
+    return could_be_wins(values) and any(word.casefold() in _WORDS_FOR_WINS for word in words)
+
+
+def could_be_wins(values: Floats) -> bool:
+    """Whether some values pass 1, and all are whole numbers from 0."""
+    known = values[~np.isnan(values)]
+    return bool(known.max(initial=0) > 1 and (known >= 0).all() and (known % 1 == 0).all())
+
+
+def range_advice(values: Floats, column: str, is_summary: bool) -> str:
+    """What to do about a column of payoffs that leaves its range."""
+    if names_wins(column, values):
+        return WINS_ADVICE
+    declare = "declare the range with --payoff-range LO HI"
+    return f"{declare}; or {WINS_ADVICE}" if is_summary and could_be_wins(values) else declare
 
 
 def note_incomplete(source: str, dropped: int, plays: int) -> None:

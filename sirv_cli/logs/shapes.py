@@ -32,6 +32,8 @@ def read_plays(table: OpenTable, options: LogOptions) -> Plays:
     source = table.source
     if gambit_text(table):
         raise InputError(f"{source}: a Gambit game, not a log; use sirv solve")
+    if table.text and re.match(r'(\[\w+ +"[^"\n]*"\]\s*){2}', table.text.start):
+        raise InputError(f"{source}: {advice.FOR_PGN}")
     if options.matrix:
         return matrix_plays(table, options)
     if game := role_count_game(table):
@@ -55,22 +57,25 @@ def refuse_column_options(options: LogOptions, reason: str) -> None:
 def _request(options: LogOptions) -> Request:
     keys = list(dict.fromkeys([*options.play, *options.cluster]))
     outcome = [options.winner] if options.winner and options.winner not in options.actions else []
-    counts, sds = columns_of("count", options), columns_of("sd", options)
+    counts, sds, draws = (columns_of(option, options) for option in ("count", "sd", "draws"))
+    payoffs = list(dict.fromkeys(options.payoffs))
+    are_rates = (options.is_summary or options.keeps_units) and not options.wins  # which may be percentages
+    drops_blank_winners = options.drop_incomplete and "" not in options.winner_codes
     return Request(
         labels=[*options.actions, *outcome, *filter(None, [options.seat, options.role, options.split_column])],
-        numbers=[*dict.fromkeys(options.payoffs), *counts, *dict.fromkeys(sds)],
+        numbers=[*([] if are_rates else payoffs), *counts, *draws, *dict.fromkeys(sds)],
         may_be_blank=sds,
         no_header=options.no_header,
-        probabilities=list(filter(None, [options.propensity])),
+        probabilities=[*(payoffs if are_rates else []), *filter(None, [options.propensity])],
         keys=keys,
-        largest=math.inf if counts else max(1, *map(abs, options.payoff_range)),
+        largest=math.inf if counts or options.wins else max(1, *map(abs, options.payoff_range)),
         decimal=options.decimal,
         encoding=options.encoding,
         sheet=options.sheet,
         skip_rows=options.skip_rows,
         where=RowFilter(options.where),
         beside=options.beside,
-        may_lack=[*options.actions, *options.payoffs, *outcome],
+        may_lack=[*options.actions, *options.payoffs, *(outcome if drops_blank_winners else [])],
         drop_incomplete=options.drop_incomplete,
         read_if_incomplete=[*keys, *filter(None, [options.seat, options.role])] if options.play else [],
     )

@@ -1,31 +1,30 @@
-"""`--count` and `--sd`: rows that each sum up many plays. No game may count twice."""
+"""`--count` and `--sd`: rows that each sum up many plays. Also the second payoff that a constant sum gives any row."""
 
 import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from sirv_cli import notices
-from sirv_cli.arrays import Bools, Floats
+from sirv_cli.arrays import Bools, Floats, reciprocal
 from sirv_cli.errors import InputError
 from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.plays import RoleColumns
+from sirv_cli.logs.plays import checked_payoffs
+from sirv_cli.logs.precision import USUAL_ROUNDING, allow_for_rounded_deviations, allow_for_rounding, as_written
 from sirv_cli.tables.batches import Batch
-from sirv_cli.tables.fields import is_plain_number, label
+from sirv_cli.tables.fields import is_plain_number
 from sirv_cli.values import MAX_ROWS, listed, real, whole
 
-COARSEST_ROUNDING = 0.01  # of the payoff range; a 0 or a 1 is no rounded number
-FLOAT_ROUNDING = 1e-6
+SUBTRACTION_ERROR = 1e-6  # of the range; what subtracting a single-precision payoff from the constant can add
+PERCENT = 100
 
 
 def as_number(option: str, value: Any) -> float | None:
     """The option's value if it is one number, and None if it names a column or a grid."""
     if not isinstance(value, str | int | float | np.number) or not is_plain_number(str(value)):
         return None
-    read = whole(1, MAX_ROWS) if option == "count" else real("at least 0", lambda x: x >= 0)
+    read = real("at least 0", lambda x: x >= 0) if option == "sd" else whole(int(option == "count"), MAX_ROWS)
     try:
         return float(read(str(value)))
     except InputError as error:
@@ -33,7 +32,7 @@ def as_number(option: str, value: Any) -> float | None:
 
 
 def columns_of(option: str, options: LogOptions) -> list[str]:
-    """The columns that --count or --sd names. In a file with no header, a whole number is a column's name."""
+    """The columns that --count, --sd or --draws names. In a file with no header, a whole number is a column's name."""
     value = getattr(options, option)
     if value is None:
         return []
@@ -43,96 +42,86 @@ def columns_of(option: str, options: LogOptions) -> list[str]:
     if not isinstance(value, str | int | list | tuple):
         raise InputError(f"{option}: expected a number or a column's name")
     columns = listed(option, value)
-    if len(columns) > 1 and (option == "count" or len(columns) != len(options.payoffs)):
+    if len(columns) > 1 and (option != "sd" or len(columns) != len(options.payoffs)):
         raise InputError(f"{option}: expected one column" + ", or one for each payoff column" * (option == "sd"))
     return columns
 
 
-def not_counts(values: Floats, least: int) -> Bools:
-    return (values < least) | (values > MAX_ROWS) | (values % 1 != 0)
+def given_as(option: str, batch: Batch, options: LogOptions) -> list[Floats]:
+    """Each row's value of --count, --sd or --draws: one array for each column named, or else one. NaN if not given."""
+    if columns := columns_of(option, options):
+        return [as_written(batch.numbers[column]) for column in columns]
+    value = getattr(options, option)
+    return [np.full(batch.rows, math.nan if value is None else as_number(option, value))]
 
 
-def rounding_of(means: Floats, options: LogOptions) -> float:
-    """How far two of these means may miss their true sum or difference, judging by the decimals that they show."""
-    known = np.unique(means[~np.isnan(means)])
-    largest = np.abs(known).max(initial=abs(options.constant_sum or 0))
-    scale = largest if options.keeps_units else options.origin_and_unit[1]
-    decimals = next((d for d in range(9) if np.abs(known.round(d) - known).max(initial=0) <= 1e-12 * scale), 9)
-    return float(min(10.0**-decimals, COARSEST_ROUNDING * scale) + FLOAT_ROUNDING * scale)
+def not_counts(values: Floats) -> Bools:
+    """Which values cannot be a number of plays. A count of 0 says that a pairing was never seen."""
+    return (values < 0) | (values > MAX_ROWS) | (values % 1 != 0)
 
 
 def with_counts(batches: Iterator[Batch], options: LogOptions, payoffs: Sequence[str]) -> Iterator[Batch]:
-    """Give each batch its counts, and the deviations of the seats' `payoffs` columns."""
-    count_columns, sd_columns = columns_of("count", options), columns_of("sd", options)
+    """Give each batch its counts, and the deviations of its `payoffs` columns."""
     for batch in batches:
-        if count_columns:
-            batch.counts = counts = batch.numbers[count_columns[0]].astype(np.float64)
-            for row in np.flatnonzero(not_counts(counts, 1))[:1].tolist():
-                raise batch.error(row, count_columns[0], f"a count is a whole number from 1, unlike {counts[row]:g}")
-        else:
-            batch.counts = np.full(batch.rows, as_number("count", options.count))
-        for column, sd_column in zip(payoffs, itertools.cycle(sd_columns)):
-            batch.sds[column] = batch.numbers[sd_column].astype(np.float64)
-        if not sd_columns:  # the plays of a row with a winner all ended alike
-            sd = 0.0 if options.winner else math.nan if options.sd is None else as_number("sd", options.sd)
-            batch.sds = dict.fromkeys(payoffs, np.full(batch.rows, sd))
+        batch.counts = counts = given_as("count", batch, options)[0]
+        for row in np.flatnonzero(not_counts(counts))[:1].tolist():
+            cause = f"a count is a whole number from 0, unlike {counts[row]:g}"
+            raise batch.error(row, columns_of("count", options)[0], cause)
+        # The plays of a row with a winner all ended alike.
+        sds = [np.zeros(batch.rows)] if options.winner else given_as("sd", batch, options)
+        batch.sds = dict(zip(payoffs, itertools.cycle(sds)))
+        yield batch
+
+
+def held_means(batches: Iterable[Batch], columns: Sequence[str], options: LogOptions) -> list[Batch]:
+    """All the batches of a table of means, checked against the range and with their rounding allowed for."""
+    held, columns = list(batches), list(dict.fromkeys(columns))
+    for batch, column in itertools.product(held, columns):
+        checked_payoffs(batch, column, options.payoff_range)
+    expects_percentages = PERCENT in (options.payoff_range[1], options.constant_sum)
+    largest = max((np.abs(batch.numbers[column]).max() for batch in held for column in columns), default=0)
+    if expects_percentages and 0 < largest <= 1 and (largest < 1 or options.constant_sum == PERCENT):
+        raise InputError(
+            f"{held[0].source}: no payoff passes 1, but they were declared to be out of 100. An entry such as 70% is "
+            "read as 0.7, so leave out --payoff-range, and for a constant sum give --constant-sum 1"
+        )
+    if held and options.is_summary and not options.keeps_units:
+        allow_for_rounding(held, columns, options)
+        is_table_of_deviations = columns_of("sd", options) if not options.matrix else options.sd is not None
+        if is_table_of_deviations and as_number("sd", options.sd) is None and options.rounded_to != 0:
+            allow_for_rounded_deviations(held, options.origin_and_unit[1])
+    return held
+
+
+def with_second_payoff(batches: Iterable[Batch], options: LogOptions, titles: Sequence[str]) -> Iterator[Batch]:
+    """Give each batch the column `titles[1]`, with what the constant sum leaves of `titles[0]`."""
+    (low, high), (_, unit), total = options.payoff_range, options.origin_and_unit, options.payoff_total
+    assert total is not None
+    for batch in batches:
+        second = total - checked_payoffs(batch, titles[0], options.payoff_range)
+        inside = np.clip(second, low, high)
+        batch.numbers[titles[1]] = np.where(np.abs(second - inside) <= SUBTRACTION_ERROR * unit, inside, second)
+        if titles[0] in batch.sds:
+            batch.sds[titles[1]] = batch.sds[titles[0]]
         yield batch
 
 
 def checked_scatter(batch: Batch, column: str, options: LogOptions) -> Floats:
     """Each row's root mean square about its mean, in the payoffs' units; the largest possible where none is given."""
-    assert batch.counts is not None
+    if batch.counts is None:
+        return np.zeros(batch.rows)
     low, high = options.payoff_range
-    means, sds, slack = (
-        batch.numbers[column].astype(np.float64),
-        batch.sds[column],
-        COARSEST_ROUNDING * (high - low) / 2,
-    )
+    means, sds = batch.numbers[column].astype(np.float64), batch.sds[column]
+    rounding = np.zeros(batch.rows) if batch.rounding is None else batch.rounding
 
-    def largest(mean: Floats) -> Floats:
+    def largest(slack: Floats) -> Floats:
+        """Of any payoffs whose mean is within `slack` of the row's."""
+        mean = np.clip((low + high) / 2, means - slack, means + slack)
         return np.sqrt(np.maximum((mean - low) * (high - mean), 0))
 
-    scatter = sds * np.sqrt(1 - 1 / batch.counts)
-    unrounded = np.clip((low + high) / 2, means - slack, means + slack)
-    for row in np.flatnonzero((sds < 0) | (scatter > largest(unrounded) + slack))[:1].tolist():
+    scatter = sds * np.sqrt(np.maximum(1 - reciprocal(batch.counts), 0)) * (batch.counts > 0)
+    slack = np.maximum(rounding, USUAL_ROUNDING * (high - low) / 2)
+    for row in np.flatnonzero((sds < 0) | (scatter > largest(slack) + 2 * slack))[:1].tolist():
         cause = f"{batch.counts[row]:,.0f} payoffs in [{low:.15g}, {high:.15g}] with mean {means[row]:.6g}"
         raise batch.error(row, None, f"no {cause} have the standard deviation {sds[row]:.6g}")
-    return np.fmin(scatter, largest(means)) * (batch.counts > 1)
-
-
-def without_mirrors(batches: Iterator[Batch], role: RoleColumns, options: LogOptions) -> Iterator[Batch]:
-    """For two interchangeable players: if every (i, j) has a (j, i) that says the same, keep one of the two."""
-    held = list(batches)
-    totals: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(3))  # plays, and each seat's sum of payoffs
-    pairs_by_batch = []
-    for batch in held:
-        assert batch.counts is not None
-        first, second = (
-            np.array(list(map(label, batch.labels[c].fields)))[batch.labels[c].codes] for c in role.actions
-        )
-        pairs_by_batch.append((first, second))
-        weighted = batch.counts * np.array([np.ones(batch.rows), *(batch.numbers[column] for column in role.payoffs)])
-        for pair, row in zip(zip(first.tolist(), second.tolist(), strict=True), weighted.T, strict=True):
-            totals[pair] += row
-    means = [batch.numbers[role.payoffs[0]].astype(np.float64) for batch in held]
-    rounding = rounding_of(np.concatenate([[math.nan], *means]), options)
-
-    def is_mirrored(pair: tuple[str, str]) -> bool:
-        own, other = totals[pair], totals.get(pair[::-1], np.zeros(3))
-        return own[0] == other[0] and bool(np.abs(own[1:] - other[:0:-1]).max() <= rounding * own[0])
-
-    mirrored = [is_mirrored(pair) for pair in totals if pair[0] != pair[1]]
-    if not mirrored or not all(mirrored):
-        if sum(mirrored) > max(len(mirrored) / 2, 4):
-            notices.warn(
-                f"{sum(mirrored):,} of {len(mirrored):,} pairs (i, j) have a row (j, i) that says the same. Since not "
-                "all do, every row counts as games of its own. If they are the same games, the bounds may be false."
-            )
-        yield from held
-        return
-    notices.note(
-        "Rows (i, j) and (j, i) mirror each other throughout, so they are taken to be the same games, and count once."
-    )
-    for batch, (first, second) in zip(held, pairs_by_batch, strict=True):
-        if len(kept := np.flatnonzero(first <= second)):
-            yield batch.take(kept)
+    return np.fmin(scatter, largest(rounding)) * (batch.counts > 1)

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli import notices
 from sirv_cli.arrays import Ints, sum_by_index
 from sirv_cli.errors import quote
 from sirv_cli.logs.contradiction import FALSE_ALARM
@@ -82,9 +81,10 @@ class SeatComparison:
             pair.add(batch, tally, self._plays)
         self._plays += batch.rows
 
-    def warn(self, tally: Tally) -> None:
+    def doubt(self, tally: Tally) -> str:
+        """The warning, once every play is added; empty if the seats look alike."""
         if not self._pairs:
-            return
+            return ""
         if tally.clusters:
             for pair in self._pairs:
                 pair.count_clusters(tally.clusters.of_plays)
@@ -92,12 +92,12 @@ class SeatComparison:
         tests = [(pair, action) for pair in self._pairs for action in range(ANY_ACTION, len(labels[pair.role]))]
         evidence = [pair.log_evidence(action) for pair, action in tests]
         if np.logaddexp.reduce(evidence) < math.log(len(tests) / FALSE_ALARM):
-            return
+            return ""
         pair, action = tests[int(np.argmax(evidence))]
         taken = "the same action" if action == ANY_ACTION else quote(labels[pair.role][action])
         first, second = map(quote, pair.actions)
-        notices.warn(
-            f"{SEATS_DIFFER} {'--symmetric' if tally.options.symmetric else '--roles'}: when {first} and "
+        return (
+            f"{SEATS_DIFFER} {tally.options.roles_flag}: when {first} and "
             f"{second} both took {taken}, the first earned more in {pair.ahead[action, True]:,} "
             f"{'clusters' if tally.clusters else 'plays'} and the second in {pair.ahead[action, False]:,}. "
             "If the seats differ, the bounds may be false: leave that option out."

@@ -14,8 +14,10 @@ from sirv_cli.errors import InputError, quote
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import LogOptions
 from sirv_cli.logs import splits
+from sirv_cli.logs.clusters import warn_of_series
 from sirv_cli.logs.coder import ActionCoder, Permitted, sorted_game
 from sirv_cli.logs.plays import Plays
+from sirv_cli.logs.seating import Seating
 from sirv_cli.logs.symmetry import SeatComparison
 from sirv_cli.logs.tally import Split, Stream, Tally
 from sirv_cli.tables.batches import Batch
@@ -117,7 +119,7 @@ class TalliedLog:
         for chosen, (counts, (mean, m2, _, _)) in zip(for_calibration, self.moments(game), strict=True):
             pile = Sample(space, counts, mean if self.options.keeps_units else np.clip(mean, 0, 1), m2)
             if len(for_calibration) == 1:
-                train = pile
+                train = replace(pile, rounding=sum_by_index(seen, tally.rounding, space.cells)[space.slot_cells])
             else:
                 train, calibration = train + pile.within(~chosen), calibration + pile.within(chosen)
         if tally.clusters is None:
@@ -128,7 +130,7 @@ class TalliedLog:
     def noise_advice(self, cells: int) -> str:
         """A sentence for a log that looks like a payoff table, where more rows are the wrong advice; or none."""
         rows = self.tally.plays
-        if self.options.exact or self.options.cluster or self.options.count is not None:
+        if self.options.exact or self.options.cluster or self.options.is_summary:
             return ""
         if rows.max() == 1 and 2 * len(rows) > cells:
             return f"The log has one row per profile. {EXACT_ADVICE}"
@@ -146,16 +148,22 @@ def tally_log(
     """Count every play. `check` sees each batch once it is counted, with each row's cell in the tally."""
     names, players = [role.name for role in plays.roles], [len(role.actions) for role in plays.roles]
     tally = Tally(plays.roles, ActionCoder(names, players, plays.declared, permitted), options, split, highest_power)
-    seats = SeatComparison(plays.roles if plays.has_seats else ())
+    seats = SeatComparison(plays.roles if plays.has_seats and not options.is_summary else ())
+    seating = Seating(plays.roles[0]) if plays.has_seats and players == [2] else None
     for batch in plays.batches:
         cells = tally.add(batch)
         seats.add(batch, tally)
+        if seating:
+            seating.add(batch, cells, tally)
         if check:
             check(batch, cells, tally)
     if not tally.plays.any():
-        raise InputError(f"{plays.source}: no rows under the header")
+        raise InputError(f"{plays.source}: {'no row has a game' if len(tally.plays) else 'no rows under the header'}")
     tally.finish()
-    seats.warn(tally)
+    if doubt := seats.doubt(tally) or (seating and seating.doubt(tally)):
+        notices.warn(doubt)
+    if tally.clusters and not options.exact:
+        warn_of_series(tally.clusters.visits, options.cluster)
     if options.drop_incomplete and any("NA" in labels for labels in tally.coder.labels):
         notices.warn("'NA' was read as an action's label. Only a blank action makes a play incomplete.")
     for doubt in tally.coder.doubts():

@@ -51,6 +51,7 @@ class Tally:
         self.roles, self.coder, self.options = roles, coder, options
         self._split, self._highest_power = split, highest_power
         self.plays = np.zeros(0)  # in each cell
+        self.rounding = np.zeros(0)  # the most by which any of a cell's means was rounded, in units of the range
         self.counts = np.zeros((0, split.piles))  # of observations: the same, unless a cluster's plays are averaged
         # Each cell's actions by seat, as the coder numbers them, ascending within a role.
         self.actions: Any = np.zeros((0, sum(len(role.actions) for role in roles)), dtype=np.int32)
@@ -66,6 +67,8 @@ class Tally:
         self.coder.check_size(batch)
         cells = self._find_cells(batch, lookups)
         self.plays += np.bincount(cells, batch.counts, len(self.plays))
+        if batch.rounding is not None:
+            np.maximum.at(self.rounding, cells, batch.rounding / self.options.origin_and_unit[1])
         observations = self._observations(batch, lookups)
         if self.clusters:
             self.clusters.add(
@@ -126,7 +129,7 @@ class Tally:
                 np.sort(_actions(batch, r, own, rows), axis=1) for r, own in zip(self.roles, lookups, strict=True)
             ]
             self.actions = np.vstack([self.actions, np.hstack(actions).astype(np.int32)])
-            self.plays = np.pad(self.plays, (0, len(rows)))
+            self.plays, self.rounding = (np.pad(own, (0, len(rows))) for own in (self.plays, self.rounding))
             self.counts = np.pad(self.counts, [(0, len(rows)), (0, 0)])
             self.cell_hashes = np.append(self.cell_hashes, hashes[rows])
             self._by_hash = np.argsort(self.cell_hashes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Any
 
-from sirv_cli.deployment import REVISION
+from sirv_cli.deployment import BOOTSTRAP_REVISION, REVISION
 from sirv_cli.errors import InputError
 from sirv_cli.simulation import paper_rows
 from sirv_cli.study.grid import lanes
@@ -43,7 +43,7 @@ def _manifest(config: Config, stored: dict[str, Any] | None) -> dict[str, Any]:
         for family in config.families
     ]
     # An older sirv would add its own recommendations to a study in format 2. Other studies stay open to it.
-    revision = {"recommend_revision": REVISION} if config.recommend else {}
+    revision = {"recommend_revision": _revision(config)} if config.recommend else {}
     begun = stored or {
         "format_version": FORMAT_VERSION if revision else 2,
         "fingerprint": fingerprint(config.describe() | revision),
@@ -52,6 +52,10 @@ def _manifest(config: Config, stored: dict[str, Any] | None) -> dict[str, Any]:
         "versions": library_versions(),
     }
     return begun | {"config": config.describe(), "configurations": config.configurations, "families": families}
+
+
+def _revision(config: Config) -> int:
+    return BOOTSTRAP_REVISION if config.recommend and config.recommend.bootstrap else REVISION
 
 
 def plan(config: Config, store: Store, overwrite: bool) -> Plan:
@@ -75,7 +79,7 @@ def plan(config: Config, store: Store, overwrite: bool) -> Plan:
     ranks = len(config.method.ranks)
     row_bytes = 30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes)
     left = config.configurations - done
-    if left and config.recommend and manifest.get("recommend_revision") != REVISION:
+    if left and config.recommend and manifest.get("recommend_revision") != _revision(config):
         raise InputError(
             f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
             "to them. The study still opens. Change the name or --out to keep both, or use --overwrite to replace it"

@@ -8,6 +8,14 @@ from typing import Any
 from sirv_cli.errors import quote
 
 DROP_INCOMPLETE = "--drop-incomplete leaves out the plays that lack an action or a payoff"
+FOR_PGN = (
+    "games in PGN, and not a table. Save each game's White, Black and Result tags as a row of a CSV file, as "
+    "chess.pgn.read_headers in python-chess reads them. Then give --actions White,Black --winner Result"
+)
+FOR_NESTED_GRID = (
+    "a matrix has one number for each pair, but here a pair holds several values. Save the one that is the row's "
+    "payoff as the matrix, and any counts as a second one for --count; or save a row for each pairing"
+)
 LABEL_ROWS = 5  # text in a column of numbers, this near the header, may be a row of labels
 _OUTCOME_WORDS = re.compile(r"(tie|draw|win|won|lose|loss|lost)[snd]?( \(.*\))?", re.IGNORECASE)
 
@@ -32,6 +40,11 @@ def for_text(column: str, text: str, leads_the_numbers: bool) -> str:
 def for_json_object(document: Mapping[str, Any]) -> str:
     keys = ", ".join(map(quote, list(document)[:5])) + (", ..." if len(document) > 5 else "")
     lists = [key for key, value in document.items() if isinstance(value, list) and value and isinstance(value[0], dict)]
+    if not lists and all(isinstance(value, list | dict) for value in document.values()):
+        return (
+            f"one JSON object with the keys {keys}, and not a table of plays. If it is a grid of payoffs, give "
+            "--matrix. If each key is a column, save it as a table, as in pandas: pd.read_json(path).to_csv(...)"
+        )
     way = "pd.read_json(path), if each key is a column"
     if lists:
         way = f"pd.json_normalize(json.load(open(path)), {json.dumps(lists[0][:60])})"

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from sirv_cli.arrays import Bools, Floats, Ints
+from sirv_cli.arrays import Bools, Floats
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import advice, columns
 from sirv_cli.tables.columns import Coded
@@ -81,25 +81,12 @@ class Batch:
     name_row: Callable[[int], str] | None = None  # for rows that were put together from others
     counts: Floats | None = None  # of the plays that each row sums up, if it is a summary
     sds: dict[str, Floats] = field(default_factory=dict)  # of those plays, by column; NaN where unknown
+    rounding: Floats | None = None  # how far each row's means may lie from the true ones, if they were rounded
     incomplete: bool = False  # its rows lack a value, and the request drops them
 
     @property
     def rows(self) -> int:
         return len(self.row_numbers)
-
-    def take(self, rows: Ints) -> "Batch":
-        """Some of its rows."""
-        labels = {name: Coded.of_used(own.codes[rows], own.fields) for name, own in self.labels.items()}
-        return replace(
-            self,
-            row_numbers=range(1, len(rows) + 1),
-            name_row=lambda row: self.place(int(rows[row])),
-            labels=labels,
-            numbers={name: own[rows] for name, own in self.numbers.items()},
-            keys={name: own.take(rows) for name, own in self.keys.items()},
-            counts=None if self.counts is None else self.counts[rows],
-            sds={name: own[rows] for name, own in self.sds.items()},
-        )
 
     def place(self, row: int) -> str:
         if self.name_row:

@@ -11,14 +11,15 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 
 from sirv_cli import notices
-from sirv_cli.errors import InputError
+from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import json_text
 from sirv_cli.tables.delimited import plain_delimiter
-from sirv_cli.tables.fields import Numbers, tidy
+from sirv_cli.tables.fields import Numbers, numbered_titles, tidy
 from sirv_cli.tables.folders import parquet_parts
 from sirv_cli.tables.opening import OpenTable
 from sirv_cli.tables.records import Records
 from sirv_cli.tables.stacked import named_width
+from sirv_cli.tables.stata import stata_frame
 from sirv_cli.tables.text_file import TextFile
 from sirv_cli.tables.workbook import sheet_rows
 
@@ -45,12 +46,7 @@ def read_grid(table: OpenTable, sheet: str | None, decimal: str | None, largest:
         return Grid(source, [values + [None] * (width - len(values)) for values in rows], style=style)
     if table.text and not table.text.is_json:
         return _from_text(table.text, decimal, style)
-    try:
-        values = _load(table)
-    except (ValueError, TypeError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{source}: not a grid of numbers ({str(error)[:100]})") from None
+    values = _load(table)
     return _from_frame(source, values, style) if hasattr(values, "iloc") else values
 
 
@@ -74,13 +70,16 @@ def _from_text(text: TextFile, decimal: str | None, style: Numbers) -> Grid:
 
 
 def _load(table: OpenTable) -> Any:
-    """A pandas frame, which has labels, or an array, which has none."""
+    """A pandas frame, which has labels; an array, which has none; or a `Grid`, which may."""
     import pandas as pd
 
     contents = table.contents
     match table.container:
         case "npy":
-            return np.load(contents, allow_pickle=False)
+            try:
+                return np.load(contents, allow_pickle=False)
+            except ValueError:
+                raise InputError(f"{table.source}: not a whole NumPy array of numbers") from None
         case "parquet":
             return pq.read_table(contents).to_pandas()
         case "feather":
@@ -88,7 +87,7 @@ def _load(table: OpenTable) -> Any:
         case "arrow stream":
             return pa.ipc.open_stream(contents).read_pandas()
         case "stata":
-            return pd.read_stata(contents)
+            return stata_frame(table.source, contents)
         case "folder":
             return pd.concat(
                 pq.read_table(pa.BufferReader(path.read_bytes())).to_pandas() for path, _ in parquet_parts(contents)
@@ -97,14 +96,68 @@ def _load(table: OpenTable) -> Any:
             contents = _json_value(contents)
     if hasattr(contents, "iloc"):
         return contents
-    if isinstance(contents, Mapping):  # of rows, each a mapping; or of columns, each a list
-        by_rows = all(isinstance(own, Mapping) for own in contents.values())
-        return pd.DataFrame(list(contents.values()), index=list(contents)) if by_rows else pd.DataFrame(contents)
+    if isinstance(contents, Mapping):
+        return _from_mapping(table.source, contents)
     if hasattr(contents, "__arrow_c_stream__"):
         return pa.table(contents).to_pandas()
-    if isinstance(contents, list) and contents and isinstance(contents[0], Mapping):
+    if isinstance(contents, list) and contents and all(isinstance(row, Mapping) for row in contents):
         return pd.DataFrame(contents)
-    return contents if isinstance(contents, np.ndarray) else np.array(contents, dtype=np.float64)
+    try:
+        return contents if isinstance(contents, np.ndarray) else np.array(contents, dtype=np.float64)
+    except (ValueError, TypeError, OverflowError):
+        return Grid(table.source, _equal_rows(table.source, contents))  # it has labels, or marks for blanks
+
+
+def _is_sequence(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
+
+
+def _equal_rows(source: str, rows: Any) -> list[list[Any]]:
+    if not _is_sequence(rows) or not len(rows) or not all(map(_is_sequence, rows)):
+        raise InputError(f"{source}: not a grid of numbers. Expected a list of rows, or {{row: {{column: value}}}}")
+    if len(widths := sorted({len(row) for row in rows})) > 1:
+        raise InputError(f"{source}: some rows have {widths[0]} values, and some have {widths[-1]}")
+    return [list(row) for row in rows]
+
+
+def _from_mapping(source: str, mapping: Mapping[Any, Any]) -> Any:
+    """A frame. Each key is a row, unless the keys are columns of which one has the labels, or hold a whole grid."""
+    import pandas as pd
+
+    values = list(mapping.values())
+    grids = [key for key, own in mapping.items() if _is_sequence(own) and len(own) and all(map(_is_sequence, own))]
+    if grids:
+        return _from_labels_and_rows(source, mapping, grids)
+    if values and all(isinstance(own, Mapping) or hasattr(own, "iloc") for own in values):
+        frame = pd.DataFrame(list(map(dict, values)), index=list(mapping))
+    else:
+        rows = _equal_rows(source, values)
+        if any(all(isinstance(value, str) and value[:1].isalpha() for value in own) for own in rows):
+            return pd.DataFrame(dict(zip(mapping, rows, strict=True)))
+        names = list(mapping) if len(rows[0]) == len(rows) else numbered_titles(len(rows[0]))
+        frame = pd.DataFrame(rows, index=list(mapping), columns=names)
+    notices.note(f"In {source} each outer key is a row. pandas writes that with orient='index'.")
+    return frame
+
+
+def _from_labels_and_rows(source: str, mapping: Mapping[Any, Any], grids: list[Any]) -> Any:
+    """A frame from one list of rows, beside one list of labels or the `index` and `columns` that pandas writes."""
+    import pandas as pd
+
+    lists = {key: list(own) for key, own in mapping.items() if _is_sequence(own) and key not in grids}
+    if len(grids) > 1 or (len(lists) > 1 and lists.keys() != {"index", "columns"}):
+        keys = ", ".join(map(quote, [*grids, *lists][:5]))
+        raise InputError(f"{source}: of the keys {keys}, keep one for the matrix's rows and one for its labels")
+    rows = _equal_rows(source, mapping[grids[0]])
+    if not lists:
+        return pd.DataFrame(rows, index=numbered_titles(len(rows)), columns=numbered_titles(len(rows[0])))
+    index, columns = (lists.get(side, next(iter(lists.values()))) for side in ("index", "columns"))
+    if (len(index), len(columns)) != (len(rows), len(rows[0])):
+        raise InputError(
+            f"{source}: {quote(grids[0])} has {len(rows)} rows of {len(rows[0])} values, but there are labels for "
+            f"{len(index)} rows and {len(columns)} columns"
+        )
+    return pd.DataFrame(rows, index=list(map(str, index)), columns=list(map(str, columns)))
 
 
 def _json_value(text: TextFile) -> Any:
@@ -113,14 +166,11 @@ def _json_value(text: TextFile) -> Any:
         return [json_text.parse(line, text.source, number) for number, line in lines if line.strip()]
     if text.is_json_array:
         return list(text.json_items())
-    document = text.json_object or {}
-    if any(isinstance(own, dict) for own in document.values()):
-        notices.note(f"In {text.source} each outer key is a row. pandas writes that with orient='index'.")
-    return document
+    return text.json_object or {}
 
 
 def _from_frame(source: str, frame: Any, style: Numbers) -> Grid:
-    """An index or columns that only count from 0 are no labels."""
+    """The frame as its CSV file would have it. An index that only counts the rows is left out, beside other labels."""
     import pandas as pd
 
     def is_counting(axis: Any) -> bool:
@@ -129,10 +179,23 @@ def _from_frame(source: str, frame: Any, style: Numbers) -> Grid:
     if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
         raise InputError(f"{source}: a matrix has one level of labels for its rows, and one for its columns")
     columns = [
-        [None if pd.isna(value) else value for value in frame.iloc[:, at].to_numpy()] for at in range(frame.shape[1])
+        [None if pd.isna(value) is True else value for value in frame.iloc[:, at].to_numpy()]
+        for at in range(frame.shape[1])
     ]
     rows, header = [list(row) for row in zip(*columns, strict=True)], list(map(str, frame.columns))
-    if not is_counting(frame.index):
+    is_made_up = isinstance(frame.index, pd.RangeIndex)
+    matches_columns = sorted(header) == sorted(map(str, frame.index))
+    if is_made_up and matches_columns and is_counting(frame.index) and not is_counting(header):
+        raise InputError(
+            f"{source}: the rows are numbered from 0, and the columns have those numbers in another order. If the "
+            "numbers are the rows' labels, sort the columns; if not, give the rows their labels as the index"
+        )
+    has_only_numbers = not any(isinstance(value, str) for value in (columns or [[]])[0])
+    if (
+        not is_counting(frame.index)
+        or (matches_columns and not is_made_up)
+        or (is_counting(header) and has_only_numbers)
+    ):
         rows, header = [[str(name), *row] for name, row in zip(frame.index, rows, strict=True)], ["", *header]
     elif is_counting(header):
         return Grid(source, rows, has_header=False, style=style)

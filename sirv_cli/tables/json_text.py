@@ -10,7 +10,7 @@ from typing import IO, Any
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import Batch, Request, from_records
-from sirv_cli.tables.fields import find_columns, tidy
+from sirv_cli.tables.fields import NoSuchColumn, find_columns, numbered_titles, tidy
 from sirv_cli.tables.text import MAX_LINE, line_blocks
 
 MAX_DOCUMENT_BYTES = 100_000_000  # parsed, a document of short lists takes some 25 times as much
@@ -51,6 +51,26 @@ def read_lines(source: str, file: IO[bytes], request: Request) -> Iterator[Batch
 
 def read_objects(source: str, objects: Iterable[Any], request: Request) -> Iterator[Batch]:
     return _from_objects(source, ((None, one) for one in objects), request)
+
+
+def read_arrays(source: str, rows: Iterable[Any], request: Request) -> Iterator[Batch]:
+    """Batches from rows that are arrays. As in a CSV file, the first is the header unless there is said to be none."""
+    rows = iter(rows)
+    first = next(rows)
+    header = numbered_titles(len(first)) if request.no_header else list(map(str, first))
+    try:
+        find_columns(request.columns, header, source)
+    except NoSuchColumn as error:
+        hint = "" if request.no_header else " If the first row is no header, --no-header names the columns 1, 2, ..."
+        raise NoSuchColumn(f"{error}{hint}") from None
+
+    def objects() -> Iterator[dict[str, Any]]:
+        for number, row in enumerate(itertools.chain([first] * request.no_header, rows), 1):
+            if not isinstance(row, list) or len(row) != len(header):
+                raise InputError(f"{source}, row {number}: expected an array of {len(header)} values, like the first")
+            yield dict(zip(header, row, strict=True))
+
+    return read_objects(source, objects(), request)
 
 
 class ArrayItems:

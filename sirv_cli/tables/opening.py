@@ -124,7 +124,8 @@ def open_table(table: Any, name: str, encoding: str | None) -> Iterator[OpenTabl
 
         def read(request: Request) -> Iterator[Batch]:
             """A reader that is left halfway is closed with the file. Collected later, its threads can deadlock."""
-            if request.no_header and opened.container != "workbook" and not (opened.text and not opened.text.is_json):
+            may_lack_header = opened.container == "workbook" or (opened.text and not opened.text.is_json_of_objects)
+            if request.no_header and not may_lack_header:
                 raise InputError(f"{source}: this kind of table names its own columns, so leave out --no-header")
             batches: Any = opened.read(request)
             return stack.enter_context(closing(batches))

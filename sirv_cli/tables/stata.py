@@ -43,6 +43,14 @@ def read_stata(source: str, file: IO[bytes], request: Request) -> Iterator[Batch
     yield from from_arrow(source, [pa.table(stored)], request, header)
 
 
+def stata_frame(source: str, file: IO[bytes]) -> Any:
+    """The whole of a small file, with value labels in place of their codes."""
+    frame, value_labels = _load(source, file)
+    return frame.assign(
+        **{title: frame[title].map(own).fillna(frame[title]) for title, own in value_labels.items() if own}
+    )
+
+
 def _load(source: str, file: IO[bytes], **options: Any) -> tuple[Any, dict[str, dict[Any, str]]]:
     """Some rows or columns, with codes in place of labels; and each column's value labels."""
     import pandas as pd

@@ -57,6 +57,11 @@ class TextFile:
     def is_json_array(self) -> bool:
         return self.is_json and self.start.startswith("[")
 
+    @property
+    def is_json_of_objects(self) -> bool:
+        """Whether it is JSON that names its own columns, unlike an array whose rows are arrays."""
+        return self.is_json and not re.match(r"\[\s*\[", self.start)
+
     @cached_property
     def is_json_lines(self) -> bool:
         first, has_more = first_line_and_more(self.start)
@@ -83,6 +88,8 @@ class TextFile:
             return read_delimited(self.source, self.stream, request)
         if self.is_json_lines:
             return json_text.read_lines(self.source, self.stream, request)
+        if not self.is_json_of_objects:
+            return json_text.read_arrays(self.source, self.json_items(), request)
         if self.is_json_array:
             return json_text.read_objects(self.source, self.json_items(), request)
         document = self.json_object or {}

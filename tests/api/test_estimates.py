@@ -47,8 +47,27 @@ def test_the_bootstrap_is_near_the_normal_interval(cluster):
     assert found.gap_estimate == pytest.approx(gain)
     assert (lower + upper) / 2 == pytest.approx(gain, abs=0.2 * variance**0.5)
     assert (upper - lower) / 2 == pytest.approx(Z * variance**0.5, rel=0.1)
-    assert found.bootstrap.gap_upper == pytest.approx(upper) and found.bootstrap.gap_lower == max(lower, 0)
+    assert found.bootstrap.gap_upper == pytest.approx(upper) and found.bootstrap.gap_lower <= max(lower, 0) + 0.01
     assert found.bootstrap.unseen_weight == 0 and interval_of(found, "a", "0") == (0, 0)
+
+
+def test_the_gaps_lower_end_is_seldom_above_the_gap_of_many_equal_agents():
+    """Uniform play is an equilibrium. The largest of the gains' lower ends is above 0 on most of these logs."""
+    too_high = largest_too_high = 0
+    for seed in range(20):
+        wins = np.triu(np.random.default_rng(seed).binomial(50, 0.5, (40, 40)), 1)
+        wins += np.tril(50 - wins.T, -1)
+        found = certify(wins, matrix=True, symmetric=True, wins=True, deployment="uniform", bootstrap=True).bootstrap
+        too_high += found.gap_lower > 0
+        largest_too_high += max(gain.lower for gain in found.gains) > 0
+    assert too_high <= 2 and largest_too_high >= 8
+
+
+def test_the_gaps_lower_end_finds_a_clear_gap():
+    rates = np.array([[0.5, 0.7], [0.3, 0.5]])
+    options = {"matrix": True, "symmetric": True, "constant_sum": 1, "count": 400, "rounded_to": 0}
+    found = certify(rates, **options, deployment="uniform", bootstrap=True)
+    assert found.bootstrap.gap_lower == pytest.approx(0.1 - 2.24 * (0.21 / 400) ** 0.5 / 2, abs=0.003)
 
 
 def test_the_draws_keep_a_constant_sum():
@@ -70,7 +89,8 @@ def test_it_is_marked_everywhere_and_changes_nothing_else(command, sirv):
     words = command[0], "log.csv", *COLUMNS, *command[1:]
     plain, resampled = (json.loads(sirv(*words, "--json", *extra).stdout) for extra in ([], ["--bootstrap"]))
     assert plain.pop("bootstrap") is None and resampled.pop("bootstrap")["approximate"] is True
-    assert plain == resampled and "tends to be too low" in plain["message"]
+    assert plain == resampled
+    assert f"tends to be too {'high' if command[0] == 'certify' else 'low'}" in plain["message"]
     shown = " ".join(sirv(*words, "--bootstrap", "--html", "page.html").stdout.split())
     for text in (shown, Path("page.html").read_text()):
         assert "(approximate)" in text and "no guarantee" in text

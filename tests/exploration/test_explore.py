@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirv_cli import InputError, RunError, explore
+from sirv_cli import InputError, RunError, certify, explore
 from sirv_cli.exploration.rounds import call_seeds
 from tests.exploration import simulators
 from tests.helpers import ROOT, write
@@ -56,6 +56,14 @@ def test_the_printed_command_gives_the_same_answer(unbroken, sirv):
     again = json.loads(sirv(*shlex.split(found.command)[1:], "--json").stdout)
     own = found.to_dict()
     assert again.pop("assumptions") == own["assumptions"][:-1] and again == {key: own[key] for key in again}
+
+
+def test_the_final_answer_is_at_the_delta_that_was_asked(tmp_path):
+    found = explored(tmp_path, delta=1e-6, budget=60)
+    log = {"actions": "bot_1,bot_2", "payoffs": "payoff_bot_1", "roles": "bot,bot", "constant_sum": 1}
+    strict, lax = (certify(tmp_path, **log, deployment=found.strategies, delta=one) for one in (1e-6, 0.05))
+    assert found.delta == 1e-6 and found.certificate == pytest.approx(strict.certificate)
+    assert found.certificate > lax.certificate
 
 
 def test_the_command_with_workers_makes_the_same_rows(unbroken, sirv, monkeypatch):

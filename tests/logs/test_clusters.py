@@ -33,6 +33,13 @@ def test_copies_of_a_play_within_its_cluster_add_nothing():
     )
 
 
+def test_a_cluster_is_the_rows_that_agree_in_every_column():
+    log = WIDE.assign(day=WIDE.index % 3, room=WIDE.index % 7, both=WIDE.index % 21)
+    by_both = brackets(log, **AS_WIDE, cluster="day,room")
+    assert by_both == pytest.approx(brackets(log, **AS_WIDE, cluster="both"))
+    assert by_both != pytest.approx(brackets(log, **AS_WIDE, cluster="day"))
+
+
 def test_a_play_lies_in_one_cluster():
     with pytest.raises(InputError, match=r"the play session=p0, round=0 .*'subject': its rows differ"):
         brackets(LONG.assign(subject=LONG.index), **AS_LONG, seat="seat", cluster="subject")

@@ -146,7 +146,6 @@ ROWS = "--actions a,b --payoffs won"
             f"{MATRIX} --exact",
             "row 'p', column 'q': 0.7, and 0.4 at row 'q', column 'p', do not",
         ),
-        (",p,q\np,.9,.7\nq,.3,.5", f"{MATRIX} --exact", "row 'p', column 'p': 0.9"),
         (",p,q\np,.5,.7\nq,.3,.5", MATRIX, "needs --count"),
         (",p,q\np,.5,.7\nq,.3,.5", "--matrix --exact", "--symmetric, --constant-sum C or both"),
         (",p,q\np,.5,.7\nQ,.3,.5", f"{MATRIX} --exact", "no column is called 'Q'"),
@@ -161,7 +160,7 @@ ROWS = "--actions a,b --payoffs won"
         (",p,q\np,.5,.7\nq,.3,.5", f"{MATRIX} --count 9 --sd 0.6", "row 'p', column 'q': no 9 payoffs in [0, 1]"),
         (",p,q\np,.5,.7\nq,.3,.5", ROWS, "--matrix"),
         (".5 .7\n.3 .5", "", "--matrix"),
-        ("a,b,won,n\np,q,1,0", f"{ROWS} --count n", "row 1 (line 2), column 'n': a count is a whole number"),
+        ("a,b,won,n\np,q,1,2.5", f"{ROWS} --count n", "row 1 (line 2), column 'n': a count is a whole number"),
         ("a,b,won,n\np,q,1,5", f"{ROWS} --count n --exact", "give one"),
         ("a,b,won\np,q,r", "--actions a,b --winner won", "row 1 (line 2), column 'won': 'r' is neither"),
         ("a,b,won\nb,q,b", "--actions a,b --winner won", "is both a label"),
@@ -198,3 +197,27 @@ def test_self_play_needs_no_row_and_welfare_is_not_shown(sirv):
         page = Path("page.html").read_text()
         assert "welfare" not in (shown + page).lower() and page.count('<td class="unseen"') == 2
         assert re.search(r"Strategy +Share +Gain", shown)
+
+
+@pytest.mark.parametrize("form", ["battles", "pairings", "matrix"])
+def test_a_range_that_does_not_start_at_0_only_stretches_the_brackets(form):
+    scale = {"symmetric": True, "payoff_range": (10, 14), "constant_sum": 24}
+    battles = BATTLES.assign(won=10 + 4 * WON)
+    log, options = {
+        "battles": (battles, COLUMNS),
+        "pairings": (summary(battles), COLUMNS | {"count": "n", "sd": "sd"}),
+        "matrix": (10 + 4 * MEANS, {"matrix": True, "count": COUNTS, "sd": 4 * SDS}),
+    }[form]
+    assert brackets(log, **options, **scale) == [EXPECTED[0], *(4 * end for end in EXPECTED[1:])]
+
+
+def test_a_symmetric_matrix_gives_each_player_its_own_deviation():
+    rng = np.random.default_rng(1)
+    a, b = np.array([[0, 1], [0, 2], [1, 2]]).repeat(2_000, axis=0).T
+    noise = np.array([0.01, 0.2, 0.45])
+    x, y = (0.5 + noise[own] * rng.choice([-1, 1], len(a)) * rng.uniform(0.9, 1, len(a)) for own in (a, b))
+    plays = pd.DataFrame({"a": a, "b": b, "won": x, "y": y})
+    both = summary(pd.concat([plays, pd.DataFrame({"a": b, "b": a, "won": y})]))
+    means, counts, sds = (both.pivot(index="a", columns="b", values=name) for name in ("won", "n", "sd"))
+    expected = brackets(plays, actions="a,b", payoffs="won,y", symmetric=True).expected
+    assert brackets(means, matrix=True, symmetric=True, count=counts, sd=sds) == expected

@@ -82,4 +82,4 @@ def test_the_public_tournaments(external):
     found = recommend(
         external / "tournaments/llmfao.csv", actions="left,right", winner="winner", cluster="id", **options
     )
-    assert found.rows == 8_931 and "784 of the 1,711 pairs" in found.notes[0]
+    assert found.rows == 8_931 and "784 of the 1,711 pairs" in found.notes[2]
