@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import approximate, deployments, exploring, games, logs, nash, plans, studies
+from benchmarks import approximate, deployments, exploring, games, guesses, logs, nash, plans, studies
 
 
 def main() -> int:
@@ -25,6 +25,8 @@ def main() -> int:
             "limit": deployments.speed_at_the_limit(),
             "joint": deployments.tightness(),
             "bootstrap": approximate.bootstrap_coverage(),
+            "guess": guesses.quality(),
+            "ratings": guesses.speed(folder),
             "plan": plans.plans(),
             "explore": exploring.calls(folder),
             "busy": exploring.workers(folder),

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Recommendation,
         RowPlan,
     )
+    from sirv_cli.answers.estimates import Approximation, BestGuess, GuessedGain, Rating, TopRated
     from sirv_cli.answers.plays import Play, RolePlay
     from sirv_cli.answers.selection import Fault, RankBounds, Selection
     from sirv_cli.answers.solution import KnownGain, Solution
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
     from sirv_cli.study.runner import StudyRun
 
 __all__ = [
+    "Approximation",
+    "BestGuess",
     "Bootstrap",
     "BootstrapGain",
     "Bracket",
@@ -45,10 +48,12 @@ __all__ = [
     "Exploration",
     "Fault",
     "Gain",
+    "GuessedGain",
     "InputError",
     "KnownGain",
     "Play",
     "RankBounds",
+    "Rating",
     "Recommendation",
     "Results",
     "RolePlay",
@@ -59,6 +64,7 @@ __all__ = [
     "Solution",
     "StudyRun",
     "SymmetricSimulation",
+    "TopRated",
     "certify",
     "explore",
     "load_results",
@@ -81,6 +87,7 @@ _NAMES_BY_MODULE = {
         "Recommendation",
         "RowPlan",
     ),
+    "answers.estimates": ("Approximation", "BestGuess", "GuessedGain", "Rating", "TopRated"),
     "answers.plays": ("Play", "RolePlay"),
     "answers.selection": ("Fault", "RankBounds", "Selection"),
     "answers.solution": ("KnownGain", "Solution"),

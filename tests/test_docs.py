@@ -76,7 +76,7 @@ def test_every_public_parameter_and_field_is_explained():
 def test_a_functions_keywords_are_its_commands_options(name):
     command = getattr(import_module(f"sirv_cli.cli.{name}"), name)
     options, keywords = (set(inspect.signature(one).parameters) for one in (command, getattr(sirv_cli, name)))
-    assert options - {"as_json"} == keywords - {"progress"}
+    assert options - {"as_json", "verbose"} == keywords - {"progress"}
 
 
 def test_the_example_config_is_valid(tmp_path):

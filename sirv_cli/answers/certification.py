@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from sirv_cli.answers.estimates import BEST_GUESS, BestGuess, Rating, TopRated
 from sirv_cli.answers.plays import Play, RolePlay
 
 
@@ -13,7 +14,7 @@ class Bracket:
 
     Attributes:
         lower: The lower bound.
-        estimate: A best guess, which has no guarantee.
+        estimate: An estimate, which has no guarantee.
         upper: The upper bound.
     """
 
@@ -31,7 +32,7 @@ class Gain:
         action: The action's label.
         lower: A lower bound on the gain.
         upper: An upper bound.
-        estimate: A best guess, which has no guarantee.
+        estimate: An estimate, which has no guarantee.
     """
 
     player: str
@@ -99,7 +100,9 @@ class Certification:
         rows: The number of plays.
         actions: Each player's or role's labels, which are all that the bounds cover.
         delta: The chance allowed for any bound to be wrong.
+        payoff_range: The bounds that were declared on every payoff.
         assumptions: What the bounds rest on, in words.
+        brief_assumptions: The same, each in a few words.
         message: The answer in words.
         warnings: Doubts about the input, and work that was left out.
         notes: What was done to the input, such as how many rows a filter kept.
@@ -120,7 +123,9 @@ class Certification:
     rows: int
     actions: dict[str, list[str]] = field(repr=False)
     delta: float = field(repr=False)
+    payoff_range: list[float] = field(repr=False)
     assumptions: list[str] = field(repr=False)
+    brief_assumptions: list[str] = field(repr=False)
     message: str = field(repr=False)
     warnings: list[str]
     notes: list[str] = field(repr=False)
@@ -179,6 +184,11 @@ class Recommendation(Certification):
         candidate: Which of them this result describes, from 1.
         plan: Where to spend the next rows, if `rows` was given.
         rows_needed: If nothing is certified, a rough guess at the further plays that it would take by the plan.
+        best_guess: What to play if nothing is certified. None if something is, with `exact`, or in too large a game.
+            The fields above describe it only if `candidate="guess"` was asked for.
+        ratings: Each player's strategies, best first. None unless there is a best guess, or a tournament with noise.
+        top_rated: In a tournament with ratings, what playing the top-rated strategy alone gives away.
+        summary: The answer as the terminal and the page give it: the sentences before the table, and those after it.
     """
 
     status: str
@@ -187,6 +197,20 @@ class Recommendation(Certification):
     candidate: int = field(repr=False)
     plan: RowPlan | None = field(repr=False)
     rows_needed: int | None = field(repr=False)
+    best_guess: BestGuess | None = field(repr=False)
+    ratings: list[Rating] | None = field(repr=False)
+    top_rated: TopRated | None = field(repr=False)
+    summary: list[str] = field(repr=False)
+
+    @property
+    def leads_with_guess(self) -> bool:
+        """Whether the answer shows the best guess first, and not the deployment that its other fields describe."""
+        return self.best_guess is not None and self.candidate == 1
+
+    @property
+    def shows_guess(self) -> bool:
+        """Whether the answer's first table is that of the best guess, by default or because it was asked for."""
+        return self.leads_with_guess or self.candidates[self.candidate - 1].source == BEST_GUESS
 
 
 @dataclass(frozen=True)

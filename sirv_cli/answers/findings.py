@@ -11,8 +11,9 @@ from sirv_cli.answers import wording
 from sirv_cli.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
 from sirv_cli.answers.plays import listed_plays
 from sirv_cli.answers.read_back import read_back
+from sirv_cli.answers.wording import Assumption
 from sirv_cli.arrays import Floats, without_dust
-from sirv_cli.bounds.bootstrap import bootstrap
+from sirv_cli.bounds.bootstrap import SlotVisits, bootstrap
 from sirv_cli.bounds.brackets import ROUNDING, Bounds
 from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.sample import SplitLog
@@ -27,6 +28,7 @@ from sirv_cli.notices import Notices
 NEGLIGIBLE_MASS = 1e-9  # an unseen cell that is reached less than this is not listed
 NOTABLE_SHARE = 0.01  # unseen cells are mentioned if their mass is this share of the certificate
 NAMED_CELLS = 3
+REACHES_UNSEEN = "The deployment or a deviation reaches unseen cells"
 SWAMPED = 1e-7  # of the range; ordinary payoffs that differ by less are within a few digits of its rounding
 
 
@@ -41,6 +43,11 @@ class Findings:
     @cached_property
     def log(self) -> SplitLog:
         return self.tallied.split_log(self.game)
+
+    @cached_property
+    def visits(self) -> SlotVisits | None:
+        """What each cluster observed, if the log has clusters."""
+        return self.tallied.slot_visits(self.game) if self.log.clusters else None
 
     @property
     def unit(self) -> float:
@@ -68,7 +75,7 @@ class Findings:
         return Bracket(*np.where(np.abs(values) < ROUNDING * self.unit, 0.0, values).tolist())
 
     def certification(
-        self, deployment: Floats, bounds: Bounds, certificate: float, strategies: Floats | None, rows: str
+        self, deployment: Floats, bounds: Bounds, certificate: float, strategies: Floats | None, rows: Assumption
     ) -> Certification:
         """All but the message. `strategies` (A,) are those of independent play, and `rows` what the bounds assume."""
         game, unit, independent = self.game, self.unit, strategies is not None
@@ -93,6 +100,7 @@ class Findings:
             )
         play = wording.UNCOORDINATED if independent else wording.COORDINATED
         approximate = self._bootstrap(deployment, brackets, gains) if self.resamples else None
+        assumptions = wording.assumptions(self.tallied, game.actions, play, rows)
         return Certification(
             certificate=float(unit * certificate),
             gap_estimate=max(0.0, *(gain.estimate for gain in gains)),
@@ -109,15 +117,16 @@ class Findings:
             rows=round(self.log.plays.sum()),
             actions=game.actions,
             delta=self.delta,
-            assumptions=wording.assumptions(self.tallied, game.actions, play, rows),
+            payoff_range=list(self.tallied.options.payoff_range),
+            assumptions=[one.in_full for one in assumptions],
+            brief_assumptions=[one.in_brief for one in assumptions],
             message="",
             warnings=warnings,
             notes=[*self.heard.notes, *read_back(self.tallied, game, self.log), *self._never_seen()],
         )
 
     def _bootstrap(self, deployment: Floats, brackets: Interval, order: Sequence[Gain]) -> Bootstrap:
-        visits = self.tallied.slot_visits(self.game) if self.log.clusters else None
-        found = bootstrap(self.log.whole, self._fitted_payoffs, deployment, brackets, self.delta, visits)
+        found = bootstrap(self.log.whole, self._fitted_payoffs, deployment, brackets, self.delta, self.visits)
         ends = self.unit * np.column_stack([found.gains.lower, found.gains.upper])
         by_deviation = dict(zip(self.game.deviations, ends.tolist(), strict=True))
         gains = [BootstrapGain(one.player, one.action, *by_deviation[one.player, one.action]) for one in order]
@@ -140,6 +149,6 @@ class Findings:
 
 
 def _unseen_warning(unseen: Sequence[Any]) -> str:
-    names = ", ".join(play.description for play in unseen[:NAMED_CELLS])
-    more = f" and {len(unseen) - NAMED_CELLS:,} more" if len(unseen) > NAMED_CELLS else ""
-    return f"The deployment or a deviation reaches unseen cells, which count as their worst case: {names}{more}."
+    names = ", ".join(play.description for play in unseen[: NAMED_CELLS if len(unseen) <= NAMED_CELLS else 1])
+    more = f" and {len(unseen) - 1:,} more" if len(unseen) > NAMED_CELLS else ""
+    return f"{REACHES_UNSEEN}, which the bounds count as their worst case: {names}{more}."

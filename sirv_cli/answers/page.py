@@ -4,17 +4,17 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sirv_cli.answers.certification import Certification, Exploration, Recommendation
-from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.findings import REACHES_UNSEEN, Findings
 from sirv_cli.answers.heat_map import heat_maps
-from sirv_cli.answers.ratings import APPROXIMATE, approximate_gains, ratings, texts
 from sirv_cli.answers.rounding import bracket, round_up, within
 from sirv_cli.answers.sentences import PREFERENCE, about_bootstrap
 from sirv_cli.answers.solution import Solution
+from sirv_cli.answers.strategy_tables import APPROXIMATE, StrategyTable, approximate_gains, captions, strategy_tables
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import printable
 from sirv_cli.game.labels import LabelledGame
@@ -22,7 +22,7 @@ from sirv_cli.game.labels import LabelledGame
 SHOWN_GAINS = 24
 SHOWN_PLAYS = 10
 CHARTED_MULTIPLE = 5  # a candidate with a certificate this many times the chosen one's would squash the chart
-MOST_TICKS = 7
+MOST_TICKS, TICKS_OF_RATINGS = 7, 5
 PADDING = 0.06  # of an axis's span, at each end
 
 
@@ -32,19 +32,20 @@ class Axis:
 
     low: float
     high: float
+    most_ticks: int = MOST_TICKS
 
     @classmethod
-    def holding(cls, values: Sequence[float]) -> "Axis":
+    def holding(cls, values: Sequence[float], most_ticks: int = MOST_TICKS) -> "Axis":
         span = max(values) - min(values) or abs(values[0]) or 1.0
-        return cls(min(values) - PADDING * span, max(values) + PADDING * span)
+        return cls(min(values) - PADDING * span, max(values) + PADDING * span, most_ticks)
 
     def __call__(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)
 
     @property
     def ticks(self) -> list[float]:
-        """Round values, at most MOST_TICKS steps apart from end to end."""
-        finest = (self.high - self.low) / MOST_TICKS
+        """Round values, at most `most_ticks` steps apart from end to end."""
+        finest = (self.high - self.low) / self.most_ticks
         power = 10.0 ** math.floor(math.log10(finest))
         step = next(multiple * power for multiple in (1, 2, 5, 10) if multiple * power >= finest)
         return [index * step for index in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
@@ -57,9 +58,7 @@ def certification_page(result: Certification, findings: Findings) -> str:
         findings.log.unseen[findings.log.space.slot_cells], np.nan, origin + unit * findings.likely_payoffs
     )
     max_gap = result.max_gap if isinstance(result, Recommendation) else 0.0
-    ends = [
-        end for gain in result.gains[: None if result.strategies else SHOWN_GAINS] for end in (gain.lower, gain.upper)
-    ]
+    ends = [end for gain in result.gains[:SHOWN_GAINS] for end in (gain.lower, gain.upper)]
     values: dict[str, Any] = {"gains": result.gains[:SHOWN_GAINS], "gain_axis": Axis.holding([0, max_gap, *ends])}
     values |= {"approximate": approximate_gains(result), "about_bootstrap": about_bootstrap(result)}
     if isinstance(result, Recommendation):
@@ -82,17 +81,32 @@ def certification_page(result: Certification, findings: Findings) -> str:
 
 
 def solution_page(result: Solution, source: str, game: LabelledGame, payoffs: Floats, total: float | None) -> str:
-    axis = Axis.holding([0, *(one.gain for one in result.gains)])
     maps = heat_maps(game, payoffs, _best_first(result), total)
-    return _render("solution.html", result, source, result.distribution, maps=maps, max_gap=0.0, gain_axis=axis)
+    return _render("solution.html", result, source, result.distribution, maps=maps, max_gap=0.0)
 
 
 def _best_first(result: Certification | Solution) -> dict[str, list[str]]:
-    order = {role: [one.action for one in table] for role, table in ratings(result).items()}
+    order = {table.role: [row.action for row in table.rows] for table in strategy_tables(result)}
     if isinstance(result, Certification) and not order:
         for gain in sorted(result.gains, key=lambda gain: -gain.estimate):
             order.setdefault(gain.player, []).append(gain.action)
     return order
+
+
+class Plot(NamedTuple):
+    """What stands beside each row of a table of strategies: its rating if it has one, and otherwise its gain."""
+
+    axis: Axis
+    bars: list[tuple[float, float, float]]  # a lower end, an estimate and an upper end
+    is_of_ratings: bool
+
+
+def _plot(table: StrategyTable, max_gap: float) -> Plot:
+    if ratings := [row.rating for row in table.rows if row.rating]:
+        bars = [(one.lower, one.average, one.upper) for one in ratings]
+        return Plot(Axis.holding([end for bar in bars for end in bar], TICKS_OF_RATINGS), bars, True)
+    bars = [(row.lower, row.gain, row.upper) for row in table.rows]
+    return Plot(Axis.holding([0, max_gap, *(end for bar in bars for end in bar)]), bars, False)
 
 
 def _render(template: str, result: Certification | Solution, source: str, plays: Sequence[Any], **values: Any) -> str:
@@ -107,13 +121,18 @@ def _render(template: str, result: Certification | Solution, source: str, plays:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     name = os.path.basename(source.rstrip("/\\"))  # a page is passed on, and need not show the user's folders
+    tables, unrated = (strategy_tables(result, with_ratings) for with_ratings in (True, False))
     return environment.get_template(template).render(
         result=result,
         source=name,
         notes=[note.replace(source, name) for note in result.notes],
         plays=plays,
         shown_plays=SHOWN_PLAYS,
-        tables={role: list(zip(table, texts(table), strict=True)) for role, table in ratings(result).items()},
+        warnings=[warning.replace(source, name) for warning in result.warnings],
+        tables=[(table, _plot(table, values["max_gap"])) for table in tables],
+        unrated_tables=[(table, _plot(table, values["max_gap"])) for table in unrated],
+        captions=captions,
+        reaches_unseen=REACHES_UNSEEN,
         bracket=bracket,
         round_up=round_up,
         within=within,

@@ -40,7 +40,8 @@ class RankFindings:
         doubt = self._doubt()
         guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
         actions = game.actions
-        assumptions = wording.assumptions(log.tallied, actions, wording.COORDINATED, wording.INDEPENDENT_ROWS)
+        assumed = wording.assumptions(log.tallied, actions, wording.COORDINATED, wording.INDEPENDENT_ROWS)
+        assumptions = [one.in_full for one in assumed]
         if selector.weights_by_logging:
             assumptions.append(_WEIGHTED)
         advice, needed = self._advice(status, contradicted=bool(doubt))

@@ -2,19 +2,27 @@
 
 from dataclasses import fields
 
-from sirv_cli.answers import sentences, wording
+from sirv_cli.answers import sentences, verdicts, wording
 from sirv_cli.answers.certification import Candidate, Certification, Recommendation, RowPlan
+from sirv_cli.answers.estimates import BEST_GUESS
 from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.guessing import Guesser
 from sirv_cli.answers.sentences import SEARCH_FAILED
 from sirv_cli.deployment.candidates import Scored
 from sirv_cli.deployment.goal import Goal
 from sirv_cli.deployment.plan import Planner
-from sirv_cli.deployment.proposals import EQUILIBRIUM
 
 
 def recommendation(
-    findings: Findings, planner: Planner, max_gap: float, scored: list[Scored], number: int, plan: RowPlan | None
+    findings: Findings,
+    planner: Planner,
+    guesser: Guesser,
+    max_gap: float,
+    scored: list[Scored],
+    number: int,
+    plan: RowPlan | None,
 ) -> Recommendation:
+    """The result that describes the candidate with this number, from 1."""
     goal = planner.goal
     chosen = scored[number - 1]
     strategies = chosen.proposal.strategies
@@ -27,17 +35,25 @@ def recommendation(
     wants_rows = status != "certified" and number == 1
     rows_needed = planner.rows_needed() if wants_rows and not (goal.exact or findings.noise_advice) else None
     next_step = sentences.rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
-    shared["message"] = sentences.paragraph(
-        _opening(found, max_gap, status, number),
-        sentences.gap_estimate(found, sentences.FITTED),
+    next_step = findings.noise_advice or ((_next_exact_step(found, goal) if goal.exact else next_step) * wants_rows)
+    is_guess = chosen.proposal.method == BEST_GUESS
+    proved = sentences.paragraph(
+        _opening(found, max_gap, status, "The best guess" if is_guess else f"Candidate {number}" * (number > 1)),
+        "" if is_guess else sentences.gap_estimate(found, sentences.FITTED),
         sentences.gap_above_zero(found),
         sentences.welfare_loss(found),
         sentences.obedience(found, second_analysis=goal.holds_out) if may_disobey else "",
-        findings.noise_advice or ((_next_exact_step(found, goal) if goal.exact else next_step) if wants_rows else ""),
+        next_step,
     )
-    equilibria = [k for k, one in enumerate(scored, 1) if one.proposal.source == f"{EQUILIBRIUM}, cell means"]
-    if wants_rows and strategies is not None and equilibria not in ([], [1]) and not goal.exact:
-        found.notes.append(sentences.favours_the_measured(equilibria[0]))
+    guess, summary = guesser.best_guess, [proved]
+    shown_guess = guess if number == 1 or is_guess else None
+    if guesser.ratings and (shown_guess or found.strategies):
+        lead = verdicts.who_is_best_and_what_to_play(guesser.ratings, shown_guess, found.strategies)
+        summary = [lead, *([verdicts.is_one_rating_enough(guesser.top_rated)] if guesser.top_rated else []), proved]
+    shared["message"] = sentences.paragraph(*summary)
+    if guess and number == 1:
+        summary[-1] = sentences.paragraph(verdicts.what_is_proved(found, guess, max_gap), next_step)
+    found.notes.extend(guesser.notes)
     if plan and goal.holds_out:
         found.notes.append(sentences.plan_spends_delta(goal.delta))
     if plan and findings.log.clusters:
@@ -50,6 +66,10 @@ def recommendation(
         candidate=number,
         plan=plan,
         rows_needed=rows_needed,
+        best_guess=guess,
+        ratings=guesser.ratings,
+        top_rated=guesser.top_rated,
+        summary=summary,
     )
 
 
@@ -65,12 +85,13 @@ def _candidate(findings: Findings, one: Scored, goal: Goal) -> Candidate:
     )
 
 
-def _opening(found: Certification, max_gap: float, status: str, number: int) -> str:
+def _opening(found: Certification, max_gap: float, status: str, picked: str) -> str:
+    """`picked` names the candidate, unless it is the first."""
     claim = sentences.claim(found)
     if status == "certified":
         return f"Certified at a gap of {max_gap:g} from {found.rows:,} plays: {claim}"
-    if number > 1:
-        return f"Candidate {number} is not certified at a gap of {max_gap:g}. Under it {claim}"
+    if picked:
+        return f"{picked} is not certified at a gap of {max_gap:g}. Under it {claim}"
     return (
         f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. "
         f"Under the one with the smallest certificate, {claim}"

@@ -1,6 +1,7 @@
 """Numbers as they are printed. A bound is rounded outwards, so that it stays one."""
 
 import math
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 
 SURE_DIGITS = 13  # the later digits of a computed number are rounding noise
@@ -52,3 +53,18 @@ def duration(seconds: float) -> str:
         if seconds >= 1.5 * length:
             return f"{seconds / length:,.1f} {unit}"
     return f"{seconds:.1f} s"
+
+
+def decimals_for(width: float) -> int:
+    """The decimals that show two digits of an interval's width."""
+    return min(max(0, 1 - math.floor(math.log10(width or 1))), 12)
+
+
+def approximately(values: Iterable[float], width: float) -> list[str]:
+    """Estimates, rounded to suit intervals of this width."""
+    return [f"{value:z.{decimals_for(width)}f}" for value in values]
+
+
+def percent(share: float) -> str:
+    """An estimated chance, or a share of a mixture. Neither is shown as 0% or 100%."""
+    return "<1%" if share < 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"

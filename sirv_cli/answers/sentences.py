@@ -12,6 +12,9 @@ WHERE_TO_SPEND = "--plan FILE --rows M says where to spend"
 FIXED = "tends to be too high, being the largest of several noisy estimates"
 MAY_BE_FITTED = f"{FIXED}; but it tends to be too low if the deployment was fitted to this log"
 FITTED = "tends to be too low since the deployment was fitted to this log"
+OUT_IS_NOT_THE_GUESS = (
+    "--out wrote the deployment of smallest certificate, which is not the best guess. --candidate guess writes that."
+)
 SEARCH_FAILED = "The payoffs are not at fault: an equilibrium exists, but the search for it failed."
 
 
@@ -93,13 +96,6 @@ def rows_needed(rows: int | None, has_plan: bool, has_clusters: bool) -> str:
     if has_clusters:  # the guess goes by the scatter of the clusters' averages
         guess += " It would take more if one play is noisier than a cluster's average."
     return guess if has_plan else f"{guess} {where}"
-
-
-def favours_the_measured(candidate: int) -> str:
-    return (
-        "The smallest certificate favours strategies that have many rows, so the shares are no ranking. "
-        f"--candidate {candidate} shows the equilibrium of the fitted game."
-    )
 
 
 def welfare_loss(found: Certification) -> str:

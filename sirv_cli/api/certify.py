@@ -77,7 +77,7 @@ def certify(
     certificate = float(bounds.certificates(distribution[None])[0])
     rows = wording.ADAPTIVE_ROWS
     if holds_out:
-        rows = sentences.paragraph(wording.PRESPECIFIED_ROWS, wording.PRESPECIFIED_OBSERVED if observed else "")
+        rows = wording.PRESPECIFIED_OBSERVED_ROWS if observed else wording.PRESPECIFIED_ROWS
     found = findings.certification(distribution, bounds, certificate, strategies, rows)
 
     verdict = sentences.no_equilibrium(found)

@@ -11,12 +11,14 @@ from sirv_cli.answers.certification import Exploration
 from sirv_cli.answers.exploration import exploration, progress_line
 from sirv_cli.answers.files import File, Files, next_command
 from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.guessing import is_guess
 from sirv_cli.answers.page import certification_page
 from sirv_cli.api.arguments import checked, checked_gap, checked_ranks
 from sirv_cli.api.log_arguments import checked_options
 from sirv_cli.api.reading import read_tallied
 from sirv_cli.api.recommend import recommend
 from sirv_cli.bounds.sample import Sample
+from sirv_cli.deployment.choice import shortlist
 from sirv_cli.deployment.goal import Goal
 from sirv_cli.errors import RunError
 from sirv_cli.exploration.calling import Caller
@@ -48,6 +50,7 @@ def explore(
     jobs: int | None = None,
     backend: str | None = None,
     scheduler: str | None = None,
+    candidate: int | str = 1,
     out: File = None,
     html: File = None,
     progress: Callable[[str], None] = lambda line: None,
@@ -70,6 +73,8 @@ def explore(
         jobs: The number of worker processes. By default one per core. With 1, a function runs in this process.
         backend: "loky" for local processes, which is the default, or "dask".
         scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
+        candidate: Which of the listed candidates to report and write, from 1. With "guess" it is the best guess, if
+            the budget is spent before a deployment is certified.
         out: A file for the deployment, which `certify` reads: .csv, or .yaml with `independent`.
         html: A file for one self-contained page with the answer, and the certificate against calls.
         progress: Called often, with a line that has the calls made, the certificate and a rough time left.
@@ -84,6 +89,8 @@ def explore(
     ranks = checked_ranks(None, len(setup.seat_roles))
     goal = Goal(checked_gap(max_gap, unit) / unit, delta, ranks, independent, adaptive=True)
     outputs = Files.checked(out, None, html, independent, inputs=[config])
+    if not is_guess(candidate):
+        checked("candidate", whole(1, MAX_CALLS), candidate)
     asked: dict[str, Any] = {"max_gap": max_gap, "independent": independent, "logging": folder.path / ACTIONS}
 
     def findings_of(path: Path) -> Findings:
@@ -105,12 +112,16 @@ def explore(
                 Caller(folder, dispatch, workers.jobs, in_this_process, on_calls),
             )
             for _ in stopping_points(caller, goal, moments_of, outlook):
-                found = recommend(folder.path, adaptive=True, delta=delta, out=out, **asked, **setup.log_options)
-                if found.status == "certified" or folder.calls >= most_calls:  # its sums may round differently
+                # The whole log's sums may round differently from those of its rounds.
+                findings = findings_of(folder.path)
+                if (is_certified := shortlist(findings.log, goal).is_certified(goal)) or folder.calls >= most_calls:
                     break
+            if str(candidate) != "1" and not (is_certified and is_guess(candidate)):
+                asked["candidate"] = candidate
+            found = recommend(folder.path, adaptive=True, delta=delta, out=out, **asked, **setup.log_options)
     except OSError as error:
         raise RunError(f"{error.filename or folder.path}: {error.strerror or error}. {RESUME}") from None
     command = next_command(folder.path, options, asked | {"delta": None if delta == Settings.delta else delta})
     result = exploration(found, most_calls, folder.certificates, command)
-    outputs.write_page(lambda: certification_page(result, findings_of(folder.path)))
+    outputs.write_page(lambda: certification_page(result, findings))
     return result

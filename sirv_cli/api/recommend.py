@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from sirv_cli import notices
-from sirv_cli.answers import files
+from sirv_cli.answers import files, sentences
 from sirv_cli.answers.certification import Recommendation, RowPlan
 from sirv_cli.answers.files import File
 from sirv_cli.answers.findings import Findings
+from sirv_cli.answers.guessing import GUESS, Guesser, is_guess
 from sirv_cli.answers.page import certification_page
 from sirv_cli.answers.recommendation import recommendation
 from sirv_cli.api.arguments import check_bootstrap, checked, checked_gap, checked_ranks
@@ -16,7 +17,7 @@ from sirv_cli.api.reading import game_of, read_tallied
 from sirv_cli.deployment.choice import shortlist
 from sirv_cli.deployment.goal import Goal
 from sirv_cli.deployment.plan import Planner
-from sirv_cli.errors import InputError
+from sirv_cli.errors import InputError, quote
 from sirv_cli.log_options import takes_log_options
 from sirv_cli.method.evidence import Settings
 from sirv_cli.values import MAX_ROWS, SETTING_READERS, read_seed, whole
@@ -33,7 +34,7 @@ def recommend(
     logging: "TableSource | None" = None,
     delta: float = Settings.delta,
     seed: int = 0,
-    candidate: int = 1,
+    candidate: int | str = 1,
     bootstrap: bool = False,
     out: File = None,
     plan: File = None,
@@ -44,7 +45,8 @@ def recommend(
 ) -> Recommendation:
     """Find the deployment of best certified welfare whose gap the log certifies (docs/deployments.md).
 
-    If no candidate is certified at `max_gap`, the result is the one with the smallest certificate.
+    If no candidate is certified at `max_gap`, the result is the one with the smallest certificate, and its `best_guess`
+    says what to play (docs/guess.md).
 
     Args:
         log: A file, a folder of Parquet parts, a frame or a mapping of columns; or None, to pass arrays.
@@ -55,8 +57,9 @@ def recommend(
         ranks: The ranks whose fits propose candidates. By default 1 up to 3, or to the number of players.
         logging: Not needed. A file or mapping here declares actions that the log lacks.
         delta: The chance allowed for any bound, of any candidate, to be wrong.
-        seed: Of the split into training and calibration rows. Trying seeds until one suits voids the guarantee.
-        candidate: Which of the listed candidates to report and write, from 1.
+        seed: It fixes the split into training and calibration rows, and the draws behind the best guess. Trying seeds
+            until one suits voids the guarantee.
+        candidate: Which of the listed candidates to report and write, from 1; or "guess", for the best guess.
         bootstrap: Add approximate intervals on the gains and the gap. They are no guarantee, and decide nothing.
         out: A file for the deployment, which `certify` reads: .csv, or .yaml with `independent`.
         plan: A .csv file for the plan of the next rows; it needs `rows`.
@@ -72,7 +75,8 @@ def recommend(
     more_rows = None if rows is None else checked("rows", whole(1, MAX_ROWS), rows)
     if plan is not None and more_rows is None:
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")
-    outputs = files.Files.checked(out, plan, html, independent, inputs=[log, logging, *options.grids])
+    wants_guess = is_guess(candidate)
+    outputs = files.Files.checked(out, plan, html, independent or wants_guess, inputs=[log, logging, *options.grids])
 
     with notices.collecting() as heard:
         progress("Reading the log")
@@ -83,8 +87,15 @@ def recommend(
         goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
         found = shortlist(findings.log, goal, progress)
     heard.warnings.extend(found.notes)
-    number = checked("candidate", whole(1, len(found.candidates)), candidate)
-    chosen = found.candidates[number - 1]
+    guesser, candidates = Guesser(findings, found.anytime, seed, found.is_certified(goal)), found.candidates
+    progress("Drawing plausible games")
+    if wants_guess:
+        if guesser.why_no_guess:
+            raise InputError(f"candidate: {guesser.why_no_guess} Leave out --candidate {GUESS}")
+        candidates = [*candidates, guesser.candidate]
+    number = len(candidates) if wants_guess else _candidate_number(candidate, len(candidates))
+    chosen = candidates[number - 1]
+    heard.warnings.extend(guesser.warnings)
 
     progress("Bracketing each deviation's gain")
     planner = Planner(findings.log, goal, found.fits, chosen, found.candidates)
@@ -94,8 +105,18 @@ def recommend(
         asked = {"max_gap": max_gap, "independent": independent, "ranks": ranks, "logging": logging}
         asked["delta"] = None if delta == Settings.delta else delta
         row_plan = RowPlan(files.planned_profiles(game, planned), files.next_command(log, options, asked))
-    result = recommendation(findings, planner, gap, found.candidates, number, row_plan)
+    result = recommendation(findings, planner, guesser, gap, candidates, number, row_plan)
+    if out is not None and result.leads_with_guess:
+        result.notes.append(sentences.OUT_IS_NOT_THE_GUESS)
     outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
     outputs.write_plan(game, planned, options.encoding)
     outputs.write_page(lambda: certification_page(result, findings))
     return result
+
+
+def _candidate_number(candidate: int | str, candidates: int) -> int:
+    try:
+        return whole(1, candidates)(str(candidate))
+    except InputError:
+        cause = f"must be {GUESS}, or a whole number from 1 to {candidates}, not {quote(candidate)}"
+        raise InputError(f"candidate: {cause}") from None

@@ -119,7 +119,7 @@ def _from_table(log: TalliedLog, game: LabelledGame) -> _Payoffs:
             f"{repeated:,} of {len(rows.counts):,} profiles are repeated, and their rows were averaged. The answer is "
             "for those averages; sirv recommend allows for their noise."
         )
-    for reading in (*read_back(log, game, split), *payoff_readings(log)):
+    for reading in (*read_back(log, game, split), *(one.in_full for one in payoff_readings(log))):
         notices.note(reading)
     return _Payoffs(game, payoffs)
 

@@ -26,6 +26,7 @@ class SlotVisits(NamedTuple):
     clusters: Ints
     slots: Ints
     means: Floats
+    plays: Floats
 
 
 class Resampled(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sirv_cli.cli.tables import say_plays, say_table
+from sirv_cli.cli.tables import fits, say_plays, say_table
 from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph
 
 if TYPE_CHECKING:
@@ -14,28 +14,28 @@ SHOWN_PROFILES = 8
 SHOWN_STRATEGIES = 100  # of each role
 
 
-def say_ratings(result: "Certification | Solution") -> None:
-    """A table for each role: strategy, share, and gain against the mixture."""
-    from sirv_cli.answers.ratings import APPROXIMATE, ratings, texts
+def say_strategies(result: "Certification | Solution", with_ratings: bool = True) -> None:
+    """A table for each role: each strategy's rating if it has one, its share, and its gain against the mixture."""
+    from sirv_cli.answers.strategy_tables import BOUNDS, ESTIMATED_GAIN, captions, strategy_tables
 
-    by_role = ratings(result)
-    for role, table in by_role.items():
-        rows = list(texts(table))[:SHOWN_STRATEGIES]
-        title = "Strategy" if len(by_role) == 1 else role
-        if any(bounds for *_, bounds in rows):
-            header = [title, "Share", "Gain (estimate)", "Bounds", *([APPROXIMATE] if table[0].approximate else [])]
-            full = ([*row[:3], row[3] or row[2], one.approximate] for row, one in zip(rows, table, strict=False))
-            say_table(header, (row[: len(header)] for row in full))
-        else:
-            say_table([title, "Share", "Gain"], (row[:3] for row in rows))
-        if len(table) > len(rows):
-            say(f"... and {len(table) - len(rows):,} more; --json lists them all.")
+    tables, is_cut = strategy_tables(result, with_ratings), False
+    for table in tables:
+        columns = {"": [row.action for row in table.rows], **table.columns}
+        for title in (BOUNDS, ESTIMATED_GAIN) if table.rows[0].rating else ():  # a leaderboard stays in one piece
+            if not fits(list(columns), zip(*columns.values(), strict=True)) and columns.pop(title, None):
+                is_cut = True
+        rows = list(zip(*columns.values(), strict=True))
+        say_table(["Strategy" if len(tables) == 1 else table.role, *list(columns)[1:]], rows[:SHOWN_STRATEGIES])
+        if len(rows) > SHOWN_STRATEGIES:
+            say(f"... and {len(rows) - SHOWN_STRATEGIES:,} more; --json lists them all.")
+        if table is tables[-1] and captions(tables):
+            say_paragraph(captions(tables) + " A wider window shows more of the gains." * is_cut)
         say()
 
 
 def _say_gains(result: "Certification") -> None:
-    from sirv_cli.answers.ratings import APPROXIMATE, approximate_gains
     from sirv_cli.answers.rounding import bracket, within
+    from sirv_cli.answers.strategy_tables import APPROXIMATE, approximate_gains
 
     approximate, rows = approximate_gains(result), []
     for one in result.gains[:SHOWN_GAINS]:
@@ -48,13 +48,13 @@ def _say_gains(result: "Certification") -> None:
     say()
 
 
-def say_brackets(result: "Certification") -> None:
+def say_brackets(result: "Certification", with_ratings: bool = False) -> None:
     """The gains, with the strategies if play is independent; and then welfare, if it can vary."""
     from sirv_cli.answers.rounding import bracket, round_up, within
     from sirv_cli.answers.sentences import about_bootstrap
 
     if result.strategies:
-        say_ratings(result)
+        say_strategies(result, with_ratings)
     else:
         _say_gains(result)
     if result.bootstrap:
@@ -79,10 +79,38 @@ def say_brackets(result: "Certification") -> None:
         say()
 
 
-def say_recommendation(result: "Recommendation") -> None:
-    from sirv_cli.answers.rounding import bracket, round_up
-    from sirv_cli.answers.sentences import PREFERENCE
+def say_recommendation(result: "Recommendation", verbose: bool) -> None:
+    """What was asked comes first, and then what is proved. Only `verbose` adds how the answer was chosen."""
+    lead, *after = result.summary
+    for paragraph in (lead, *([] if after else result.notes)):
+        say_paragraph(paragraph)
+    say()
+    if result.leads_with_guess:
+        say_strategies(result)
+    elif after:
+        say_brackets(result, with_ratings=True)
+    else:
+        _say_deployment(result)
+    for paragraph in (*after, *([" ".join(result.notes)] if after and result.notes else [])):
+        say_paragraph(paragraph)
+    if result.leads_with_guess and (verbose or result.bootstrap):
+        say()
+        say_paragraph(result.message.removeprefix(" ".join(result.summary[:-1])).strip())
+        _say_deployment(result)
+    if verbose:
+        _say_candidates(result)
+    say_what_is_assumed(result, verbose)
 
+
+def say_what_is_assumed(result: "Certification", verbose: bool) -> None:
+    """Every assumption: in a few words each, or with `verbose` in full."""
+    if verbose:
+        say_assumptions(result.assumptions)
+    else:
+        say_paragraph(f"It assumes: {'; '.join(result.brief_assumptions)}. --verbose says more.")
+
+
+def _say_deployment(result: "Recommendation") -> None:
     is_one_cell = len(result.deployment) == 1
     if result.strategies:
         say("Deployment: " + ("each player always takes one action." if is_one_cell else "each player draws alone."))
@@ -95,6 +123,11 @@ def say_recommendation(result: "Recommendation") -> None:
         say()
     say_brackets(result)
 
+
+def _say_candidates(result: "Recommendation") -> None:
+    from sirv_cli.answers.rounding import bracket, round_up
+    from sirv_cli.answers.sentences import PREFERENCE
+
     columns = 4 if result.constant_sum is None else 3  # the last is welfare
     rows = []
     for number, one in enumerate(result.candidates, 1):
@@ -106,7 +139,6 @@ def say_recommendation(result: "Recommendation") -> None:
     )
     say_paragraph(f"{at_once} {PREFERENCE}" if result.constant_sum is None else at_once)
     say()
-    say_assumptions(result.assumptions)
 
 
 def say_written(**paths: str | None) -> None:

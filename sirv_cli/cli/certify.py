@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from sirv_cli.cli.answers import say_brackets, say_written
-from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, Resample, with_log_options
-from sirv_cli.cli.terminal import say_assumptions, say_result, showing_progress
+from sirv_cli.cli.answers import say_brackets, say_what_is_assumed, say_written
+from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, Resample, Verbose, with_log_options
+from sirv_cli.cli.terminal import say_result, showing_progress
 
 
 @with_log_options
@@ -23,6 +23,7 @@ def certify(
     delta: Delta = 0.05,
     bootstrap: Resample = False,
     html: Html = None,
+    verbose: Verbose = False,
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
@@ -42,5 +43,5 @@ def certify(
         )
     if say_result(result, as_json):
         say_brackets(result)
-        say_assumptions(result.assumptions)
+        say_what_is_assumed(result, verbose)
         say_written(page=html)

@@ -8,9 +8,21 @@ from typing import Annotated
 import typer
 
 from sirv_cli.cli.answers import say_recommendation, say_written
-from sirv_cli.cli.options import BackendName, Delta, Html, Independent, Jobs, Json, MaxGap, Out, Scheduler
+from sirv_cli.cli.options import (
+    BackendName,
+    CandidateName,
+    Delta,
+    Html,
+    Independent,
+    Jobs,
+    Json,
+    MaxGap,
+    Out,
+    Scheduler,
+    Verbose,
+)
 from sirv_cli.cli.signals import interruptible
-from sirv_cli.cli.terminal import note, say, say_result, warn
+from sirv_cli.cli.terminal import note, say, say_warnings_or_json, warn
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # seconds between lines of progress
 
@@ -29,8 +41,10 @@ def explore(
     jobs: Jobs = None,
     backend: BackendName = None,
     scheduler: Scheduler = None,
+    candidate: CandidateName = "1",
     out: Out = None,
     html: Html = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Call a simulator until an equilibrium is certified or the budget is spent."""
@@ -50,14 +64,15 @@ def explore(
             jobs=jobs,
             backend=backend,
             scheduler=scheduler,
+            candidate=candidate,
             out=out,
             html=html,
             progress=_now_and_then(),
         )
-    if say_result(result, as_json):
-        say_recommendation(result)
+    if say_warnings_or_json(result, as_json):
+        say_recommendation(result, verbose)
         say_written(deployment=out, page=html)
-        say("The same answer comes from the log by this command, which also takes --candidate and --bootstrap:")
+        say("The same answer comes from the log by this command, which also takes --bootstrap:")
         say(f"  {result.command}")
 
 

@@ -12,6 +12,10 @@ Log = Annotated[
     typer.Argument(metavar="LOG", help="A table, a role-count JSON file, or - for standard input.", show_default=False),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Add the assumptions in full, and any other candidates.")]
+CandidateName = Annotated[
+    str, typer.Option(metavar="N|guess", help="Report and write this one of the candidates, or the best guess.")
+]
 Html = Annotated[str | None, typer.Option(metavar="FILE", help="Write one self-contained page.")]
 Out = Annotated[
     str | None, typer.Option(metavar="FILE", help="Write the deployment: .csv, or .yaml with --independent.")
@@ -26,7 +30,7 @@ BackendName = Annotated[str | None, typer.Option(metavar="loky|dask", help="Loca
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. [default: a local cluster]")]
 Delta = Annotated[float, typer.Option(help="The chance allowed for a wrong bound.")]
 Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]
-Seed = Annotated[int, typer.Option(help="Seed of the split into training and calibration rows.")]
+Seed = Annotated[int, typer.Option(help="The seed of the split into training and calibration rows, and of any guess.")]
 DeclaredActions = Annotated[
     str | None,
     typer.Option("--logging", metavar="FILE", help="Not needed; a file declares actions that the log lacks."),

@@ -6,6 +6,7 @@ import typer
 
 from sirv_cli.cli.answers import say_recommendation, say_written
 from sirv_cli.cli.options import (
+    CandidateName,
     DeclaredActions,
     Delta,
     Html,
@@ -17,9 +18,10 @@ from sirv_cli.cli.options import (
     Ranks,
     Resample,
     Seed,
+    Verbose,
     with_log_options,
 )
-from sirv_cli.cli.terminal import say, say_result, showing_progress
+from sirv_cli.cli.terminal import say, say_warnings_or_json, showing_progress
 from sirv_cli.errors import InputError
 
 
@@ -36,7 +38,7 @@ def recommend(
     logging: DeclaredActions = None,
     delta: Delta = 0.05,
     seed: Seed = 0,
-    candidate: Annotated[int, typer.Option(metavar="N", help="Report and write this one of the candidates.")] = 1,
+    candidate: CandidateName = "1",
     bootstrap: Resample = False,
     out: Out = None,
     plan: Annotated[
@@ -44,10 +46,11 @@ def recommend(
     ] = None,
     rows: Annotated[str | None, typer.Option(metavar="M", help="How many rows --plan spends.")] = None,
     html: Html = None,
+    verbose: Verbose = False,
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
-    """What is the best deployment that a log can vouch for, and what should be logged next?"""
+    """Who is best, what should be played, and how much of that does the log prove?"""
     from sirv_cli.api import recommend as api
 
     if rows is not None and plan is None:
@@ -71,9 +74,9 @@ def recommend(
             progress=progress,
             **log_options,
         )
-    if not say_result(result, as_json):
+    if not say_warnings_or_json(result, as_json):
         return
-    say_recommendation(result)
+    say_recommendation(result, verbose)
     say_written(deployment=out, page=html, plan=plan)
     if result.plan:
         say("Add the planned rows to the log, and then run:")

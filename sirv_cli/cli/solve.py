@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sirv_cli.cli.answers import say_ratings, say_written
+from sirv_cli.cli.answers import say_strategies, say_written
 from sirv_cli.cli.options import DeclaredActions, Html, Independent, Json, Out, with_log_options
 from sirv_cli.cli.tables import say_plays
 from sirv_cli.cli.terminal import say, say_paragraph, say_result
@@ -34,6 +34,6 @@ def solve(
         if not independent:
             say_plays(solution.distribution, SHOWN_PROFILES)
             say()
-        say_ratings(solution)
+        say_strategies(solution)
         say_paragraph("Expected payoffs: " + ", ".join(f"{name}: {one:.6g}" for name, one in solution.payoffs.items()))
         say_written(deployment=out, page=html)

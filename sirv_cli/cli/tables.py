@@ -15,6 +15,12 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int 
     print(table_text(header, rows, labels), end="")
 
 
+def fits(header: Sequence[str], rows: Iterable[Sequence[str]]) -> bool:
+    """Whether a table with one column of labels can be drawn in one piece."""
+    columns = zip(header, *rows, strict=True)
+    return _spare_width([_Column(list(column), is_label=not at) for at, column in enumerate(columns)]) >= 0
+
+
 def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int) -> str:
     """A table whose first `labels` columns are text and the rest numbers.
 
@@ -87,10 +93,12 @@ def say_profiles(
 def say_plays(plays: Sequence[Any], most: int) -> None:
     """The likeliest of a list of `Play` or `RolePlay`."""
 
+    from sirv_cli.game.labels import describe_takers
+
     def by_player(play: Any) -> Mapping[str, str]:
         if hasattr(play, "actions"):
             return play.actions
-        return {role: ", ".join(f"{n} x {action}" for action, n in own.items()) for role, own in play.counts.items()}
+        return {role: describe_takers(own) for role, own in play.counts.items()}
 
     shown = plays[:most]
     say_profiles(list(map(by_player, shown)), ["Probability"], [[f"{play.probability:.4g}"] for play in shown])

@@ -58,12 +58,18 @@ def say_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def say_result(result: Any, as_json: bool) -> bool:
-    """A result's warnings, and then its JSON or its opening words. Returns whether details should follow."""
+def say_warnings_or_json(result: Any, as_json: bool) -> bool:
+    """A result's warnings, and then its JSON if that was asked for. Returns whether words should follow."""
     for warning in result.warnings:
         warn(warning)
     if as_json:
         say_json(result.to_dict())
+    return not as_json
+
+
+def say_result(result: Any, as_json: bool) -> bool:
+    """A result's warnings, and then its JSON or its opening words. Returns whether details should follow."""
+    if not say_warnings_or_json(result, as_json):
         return False
     for paragraph in (str(result), *result.notes):
         say_paragraph(paragraph)

@@ -23,6 +23,11 @@ class Shortlist:
     candidates: list[Scored]  # best first; the bounds of all hold at once
     fits: Fits  # whose cell means are of all the rows
     notes: list[str]  # what was left out for its size
+    anytime: Bounds  # which hold along with the candidates' bounds, for any further deployment
+
+    def is_certified(self, goal: Goal) -> bool:
+        """Whether any candidate's certificate is within the gap allowed."""
+        return self.candidates[0].certificate <= goal.max_gap
 
 
 def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None) -> Shortlist:
@@ -58,7 +63,7 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
     if anytime.joint and not is_done and (space.is_tournament or (not goal.independent and cone.is_affordable(space))):
         progress("Solving the hedged programs")
         scored += _joint_candidates(log, goal, fits, anytime)
-    return Shortlist(ranked(scored, goal.max_gap), fits, notes)
+    return Shortlist(ranked(scored, goal.max_gap), fits, notes, anytime)
 
 
 def _joint_candidates(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) -> list[Scored]:

@@ -78,12 +78,25 @@ def _ratings(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], F
     half, actions = space.constant_sum / 2, space.total_actions
     own, other = space.slot_actions, space.slot_actions[space.opposite_slots]
     meetings = sum_by_index(own * actions + other, rows, actions**2).reshape(actions, actions)
-    gram = np.diag(meetings.sum(axis=1) + RATING_ROWS) - meetings
+    gram = meetings_gram(meetings, RATING_ROWS)
     ratings = np.linalg.solve(gram, sum_by_index(own, rows * (sample.mean - half), actions))
     room = min(half, 1 - half)
     rated = half + np.clip(ratings[own] - ratings[other], -room, room)
     by_rank = {1: rated, 2: np.where(rows > 0, sample.mean, rated)}
     return {rank: by_rank[rank] for rank in ranks}, rated
+
+
+def meetings_gram(meetings: Floats, ridge: float) -> Floats:
+    """(A, A) the Gram matrix of a regression on differences of ratings, from each pair's weight (A, A)."""
+    return np.diag(meetings.sum(axis=1) + ridge) - meetings
+
+
+def others_counts(space: RoleSpace, index: int) -> Ints:
+    """(O, A) in each of one role's contexts, how many of the other players take each action."""
+    role = space.roles[index]
+    counts = space.counts_in(role.cells[:, 0])
+    counts[:, role.actions.start] -= 1
+    return counts
 
 
 def _other_players(space: RoleSpace, index: int) -> Ints:
@@ -113,8 +126,7 @@ def _design(space: RoleSpace, index: int, monomials: Sequence[Monomial]) -> Floa
     design = np.empty((len(monomials), len(role.cells)))
     design[0] = 1
     if len(monomials) > 1:
-        # The cell of a context's first action differs from the context only in that action, which is not counted.
-        counts = np.ascontiguousarray(space.counts_in(role.cells[:, 0]).T)
+        counts = np.ascontiguousarray(others_counts(space, index).T)
         centred = counts / np.maximum(_other_players(space, index), 1)[owners, None]
         centred -= 1 / np.array(space.sizes)[owners, None]
         feature_of = {monomial: feature for feature, monomial in enumerate(monomials)}

@@ -90,5 +90,14 @@ def describe(actions: dict[str, str]) -> str:
 
 
 def describe_counts(counts: Counts) -> str:
-    roles = (f"{role}: " + ", ".join(f"{n} x {name}" for name, n in own.items()) for role, own in counts.items())
+    """A cell of a game with roles, as a message names it. Two players of one role are a pairing."""
+    (first, *others) = counts.values()
+    if not others and sum(first.values()) == 2:
+        return "(" + " against ".join(name for name, players in first.items() for _ in range(players)) + ")"
+    roles = (f"{role}: " * bool(others) + describe_takers(own) for role, own in counts.items())
     return "(" + "; ".join(roles) + ")"
+
+
+def describe_takers(takers: dict[str, int]) -> str:
+    """How many players of one role take each action."""
+    return ", ".join(f"{players:,} play{'s' * (players == 1)} {name}" for name, players in takers.items())

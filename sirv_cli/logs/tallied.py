@@ -94,7 +94,7 @@ class TalliedLog:
             slot_of_cell[where] = slots
             own = slot_of_cell[visits.cells] >= 0
             means = (visits.means[self.tally.streams[stream]][own] - origin) / unit
-            parts.append((visits.clusters[own], slot_of_cell[visits.cells[own]], means))
+            parts.append((visits.clusters[own], slot_of_cell[visits.cells[own]], means, 1.0 * visits.plays[own]))
         return SlotVisits(*map(np.concatenate, zip(*parts, strict=True)))
 
     def moments(self, game: LabelledGame) -> Iterator[SlotMoments]:

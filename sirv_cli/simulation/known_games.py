@@ -77,5 +77,5 @@ class TrueGame:
             plays = self.wins_and_losses(rng, own, self.payoffs + room * luck)
             whole += Sample(space, np.minimum(plays.counts, 1), plays.mean, np.zeros(len(room)))
             slots = np.flatnonzero(plays.rows)
-            seen.append((np.full(len(slots), cluster), slots, plays.mean[slots]))
+            seen.append((np.full(len(slots), cluster), slots, plays.mean[slots], plays.rows[slots]))
         return whole, SlotVisits(*map(np.concatenate, zip(*seen, strict=True)))

@@ -56,7 +56,7 @@ def test_written_files_read_back_and_labels_stay_text(out, options, roles, sirv)
 
     page = Page("page.html")
     assert LABELS[2] in "".join(page.text)
-    assert chosen["message"] in page.text
+    assert set(chosen["summary"]) <= set(page.text)
     assert "circle" in dict(page.tags)
     for tag, attributes in page.tags:
         assert tag not in ("script", "b")

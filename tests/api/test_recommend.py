@@ -42,7 +42,7 @@ def test_recommend_returns_the_best_certified_welfare(options, world):
 
 def test_with_too_few_rows_it_gives_the_smallest_certificate(world):
     result = recommend(**keywords(world, log=world.log[:300]))
-    assert result.status == "uncertified" and str(result).startswith("No deployment is certified")
+    assert result.status == "uncertified" and "No deployment is certified" in str(result)
     assert result.certificate == min(one.certificate for one in result.candidates) > 0.01
 
 

@@ -55,7 +55,8 @@ def test_the_printed_command_gives_the_same_answer(unbroken, sirv):
     found, _ = unbroken
     again = json.loads(sirv(*shlex.split(found.command)[1:], "--json").stdout)
     own = found.to_dict()
-    assert again.pop("assumptions") == own["assumptions"][:-1] and again == {key: own[key] for key in again}
+    assert all(again.pop(key) == own[key][:-1] for key in ("assumptions", "brief_assumptions"))
+    assert again == {key: own[key] for key in again}
 
 
 def test_the_final_answer_is_at_the_delta_that_was_asked(tmp_path):

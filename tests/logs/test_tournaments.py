@@ -196,7 +196,7 @@ def test_self_play_needs_no_row_and_welfare_is_not_shown(sirv):
         shown = sirv(*command, *log, "--html", "page.html").stdout
         page = Path("page.html").read_text()
         assert "welfare" not in (shown + page).lower() and page.count('<td class="unseen"') == 2
-        assert re.search(r"Strategy +Share +Gain", shown)
+        assert re.search(r"Strategy .*Share", shown)
 
 
 @pytest.mark.parametrize("form", ["battles", "pairings", "matrix"])

@@ -1,0 +1,215 @@
+"""The best guess against its baselines, how often its intervals hold, and its speed (docs/guess.md)."""
+
+import itertools
+import os
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from benchmarks import measure
+from benchmarks.measure import Line
+from benchmarks.tournaments import played, public_file, public_tables, rated
+from sirv_cli import recommend, solve
+from sirv_cli.arrays import Floats
+
+LOGS = 30
+DESIGNS = ((5, 0.5), (20, 1.0), (100, 1.0))  # games a pair, and the share of pairs that meet
+BASELINES = ("the smallest certificate", "the raw table's Nash mixture", "the top-rated alone")
+
+
+class World(NamedTuple):
+    """A true game, a log of it, and the log's mean payoffs with the overall mean where it has none."""
+
+    payoffs: Floats  # (N, actions of each player)
+    log: dict[str, Any]  # the keywords of `recommend`
+    raw: dict[str, Any]  # those of `solve`
+
+
+Design = Callable[[np.random.Generator], World]
+
+
+def tournament(rng: np.random.Generator, chances: Floats, games: int, share: float = 1.0) -> World:
+    log = played(rng, chances, games, share)
+    wins = log["log"]
+    rates = np.divide(wins, wins + wins.T, out=np.full(wins.shape, 0.5), where=wins + wins.T > 0)
+    return World(
+        np.array([chances, chances.T]), log, {"game": rates, "matrix": True, "symmetric": True, "constant_sum": 1}
+    )
+
+
+def no_cycles(rng: np.random.Generator) -> World:
+    return tournament(rng, rated(rng, 30, 0.7), games=10)
+
+
+def one_upset(rng: np.random.Generator) -> World:
+    """Twenty agents in a strict order, but for a weak one that beats the best."""
+    ratings = np.linspace(1.5, -1.5, 20)
+    chances = expit(ratings[:, None] - ratings)
+    chances[15, 0], chances[0, 15] = 0.85, 0.15
+    return tournament(rng, chances, games=20)
+
+
+def prompts(rng: np.random.Generator, count: int) -> World:
+    """Twelve models, with every pair judged on the same prompts. Each prompt suits some models better than others."""
+    ratings, luck = rng.normal(0, 0.7, 12), rng.normal(0, 0.8, (count, 12))
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    chances = expit((ratings[:, None] - ratings)[..., None] + 0.8 * 2**0.5 * nodes) @ weights / weights.sum()
+    prompt, (early, late) = np.arange(count).repeat(66), np.tile(np.triu_indices(12, 1), count)
+    a, b = np.where(rng.random(len(prompt)) < 0.5, [early, late], [late, early])
+    won = rng.random(len(prompt)) < expit(ratings[a] + luck[prompt, a] - ratings[b] - luck[prompt, b])
+    log = {"actions": np.column_stack([a, b]) + 1, "payoffs": 1.0 * won, "symmetric": True, "constant_sum": 1}
+    return World(np.array([chances, chances.T]), log | {"cluster": prompt}, {"game": None} | log)
+
+
+def from_plays(rng: np.random.Generator, payoffs: Floats, plays: int, symmetric: bool = False) -> World:
+    """Uniform logging, with payoffs of 0 or 1."""
+    players, sizes = len(payoffs), payoffs.shape[1:]
+    actions = rng.integers(sizes, size=(plays, players))
+    paid = 1.0 * (rng.random(actions.shape) < payoffs[(slice(None), *actions.T)].T)
+    options = {"symmetric": True} if symmetric else {}
+    # One slight row for every profile, which tells only where the log has none.
+    every = np.array(list(itertools.product(*map(range, sizes))))
+    raw = {
+        "actions": np.vstack([actions, every]) + 1,
+        "payoffs": np.vstack([paid, np.full(every.shape, paid.mean())]),
+        "count": np.append(np.full(plays, 10**6), np.ones(len(every), dtype=int)),
+    }
+    return World(payoffs, {"actions": actions + 1, "payoffs": paid, "independent": True} | options, raw | options)
+
+
+def symmetric_rank_2(rng: np.random.Generator) -> World:
+    own, pair, slot = rng.normal(0, 0.06, 10), rng.normal(0, 0.06, (10, 10)), rng.normal(0, 0.02, (10,) * 3)
+    slot = np.where(np.tri(10, dtype=bool), slot, slot.swapaxes(1, 2))
+    first = np.clip(0.5 + own[:, None, None] + pair[:, :, None] + pair[:, None, :] + slot, 0, 1)
+    return from_plays(rng, np.array([first, first.transpose(1, 0, 2), first.transpose(1, 2, 0)]), 1_000, symmetric=True)
+
+
+def named_rank_2(rng: np.random.Generator) -> World:
+    grid, payoffs = np.indices((4, 4, 4)), 0.5 + rng.normal(0, 0.02, (3, 4, 4, 4))
+    for player, other in itertools.product(range(3), repeat=2):
+        terms = rng.normal(0, 0.06, (4, 4))
+        payoffs[player] += terms[grid[player], 0 if other == player else grid[other]]
+    return from_plays(rng, np.clip(payoffs, 0, 1), 640)
+
+
+def unstructured(rng: np.random.Generator, sizes: tuple[int, ...], plays: int) -> World:
+    return from_plays(rng, rng.uniform(0.2, 0.8, (len(sizes), *sizes)), plays)
+
+
+def against(payoffs: Floats, strategies: dict[str, dict[str, float]]) -> dict[tuple[str, str], tuple[float, float]]:
+    """By player and label, each action's true mean payoff against these strategies, and its true gain."""
+    names = list(strategies) * (len(payoffs) // len(strategies))
+    shares = [
+        np.array([strategies[name][str(n + 1)] for n in range(size)])
+        for name, size in zip(names, payoffs.shape[1:], strict=True)
+    ]
+    found: dict[tuple[str, str], tuple[float, float]] = {}
+    for player, name in enumerate(strategies):
+        table = np.moveaxis(payoffs[player], player, 0)
+        for other in reversed([*shares[:player], *shares[player + 1 :]]):
+            table = table @ other
+        found |= {(name, str(n + 1)): (paid, paid - table @ shares[player]) for n, paid in enumerate(table)}
+    return found
+
+
+def scores(world: World) -> list[Any]:
+    """The true gaps of the guess and its baselines; then the shares of the gains, averages and gap that were held."""
+    found = recommend(**world.log)
+    assert found.best_guess and found.ratings and found.strategies
+    guess, leaders = found.best_guess, {one.player: one.action for one in reversed(found.ratings)}
+    top = {name: {label: float(label == leaders[name]) for label in own} for name, own in found.actions.items()}
+    uniform = {name: dict.fromkeys(own, 1 / len(own)) for name, own in found.actions.items()}
+    raw = dict(zip(top, solve(**world.raw, independent=True).strategies.values(), strict=True))
+    gaps = [
+        max(gain for _, gain in against(world.payoffs, one).values())
+        for one in (guess.strategies, found.strategies, raw, top)
+    ]
+    gains, averages = against(world.payoffs, guess.strategies), against(world.payoffs, uniform)
+    return [
+        *gaps,
+        np.mean([one.lower - 1e-9 <= gains[one.player, one.action][1] <= one.upper + 1e-9 for one in guess.gains]),
+        np.mean([one.lower <= averages[one.player, one.action][0] <= one.upper for one in found.ratings]),
+        gaps[0] <= guess.gap.upper + 1e-9,
+    ]
+
+
+def _scored(designs: Sequence[Design]) -> Floats:
+    """(designs, scores) the means over LOGS logs of each."""
+    return np.array(
+        [
+            np.mean([scores(one(np.random.default_rng([seed, at]))) for seed in range(LOGS)], axis=0)
+            for at, one in enumerate(designs)
+        ]
+    )
+
+
+def quality() -> Iterator[Line]:
+    tables = public_tables()
+    rows: dict[str, tuple[list[Design], float | None]] = {
+        name: ([partial(tournament, chances=tables[name], games=n, share=share) for n, share in DESIGNS], target)
+        for name, target in (("Soccer", 0.058), ("RoShamBo", 0.031))
+        if name in tables
+    }
+    rows |= {
+        "30 agents with no cycles": ([no_cycles], 0.02),
+        "One upset among 20 agents": ([one_upset], 0.035),
+        "3 interchangeable players, rank 2": ([symmetric_rank_2], 0.065),
+        "4 x 4 x 4, rank 2": ([named_rank_2], 0.065),
+        "Unstructured games": (
+            [partial(unstructured, sizes=(10, 10), plays=1_000), partial(unstructured, sizes=(4, 4, 4), plays=640)],
+            0.078,
+        ),
+    }
+    every = []
+    for name, (designs, target) in rows.items():
+        every.append(found := _scored(designs))
+        yield f"{name}: the guess's mean true gap", found[:, 0].mean(), "<=", target
+        yield from ((f"  {what}", found[:, at].mean(), "", None) for at, what in enumerate(BASELINES, 1))
+        yield from _coverage("  worst design: ", found.min(axis=0), has_targets=False)
+    yield from _coverage("All designs: ", np.vstack(every).mean(axis=0), has_targets=True)
+    for count in (10, 40):
+        yield from _coverage(
+            f"{count} repeated prompts: ", _scored([partial(prompts, count=count)])[0], has_targets=True
+        )
+
+
+def _coverage(title: str, found: Floats, has_targets: bool) -> Iterator[Line]:
+    for what, share, target in zip(("gains", "averages", "gap's upper end"), found[4:], (0.9, 0.9, 0.95), strict=True):
+        yield f"{title}{what} held", share, ">=", target if has_targets else None
+
+
+RIVALS = {
+    "evalica": "evalica.bootstrap(evalica.bradley_terry, log.left, log.right, [{'left': evalica.Winner.X, 'right': "
+    "evalica.Winner.Y, 'tie': evalica.Winner.Draw}[w] for w in log.winner], n_resamples=1000, "
+    "bootstrap_method='percentile')",
+    "arena_rank": "from arena_rank.utils.data_utils import PairDataset; from arena_rank.models.bradley_terry import "
+    "BradleyTerry; data = PairDataset.from_pandas(pd.DataFrame({'model_a': log.left, 'model_b': log.right, 'winner': "
+    "log.winner.replace({'left': 'model_a', 'right': 'model_b'})})); "
+    "BradleyTerry(n_competitors=len(data.competitors)).compute_ratings_and_cis(data, significance_level=0.05)",
+}
+
+
+def speed(folder: Path) -> Iterator[Line]:
+    rng = np.random.default_rng(0)
+    pd.DataFrame(played(rng, rated(rng, 256, 0.7), 10)["log"]).to_csv(folder / "wins.csv")
+    peaks = measure.sirv("recommend", folder / "wins.csv", "--matrix", "--symmetric", "--wins")
+    yield "recommend with 256 agents (s)", peaks.seconds, "<=", 20
+    yield "  its memory (MiB)", peaks.largest_mib, "<=", 1_024
+    if not (votes := public_file("llmfao.csv")):
+        return
+    options = "--actions", "left,right", "--winner", "winner", "--symmetric"
+    yield "recommend on the LLMFAO votes (s)", measure.sirv("recommend", votes, *options).seconds, "<=", 5
+    # arena-rank pins its own NumPy, so the rivals live in an environment of their own.
+    python = os.environ.get("SIRV_RIVALS_PYTHON")
+    for package, code in RIVALS.items() if python else ():
+        script = f"import sys, {package}, pandas as pd; log = pd.read_csv(sys.argv[1]); {code}"
+        start = time.perf_counter()
+        subprocess.run([str(python), "-c", script, votes], check=True, capture_output=True)
+        yield f"  ratings and intervals by {package} (s)", time.perf_counter() - start, "", None

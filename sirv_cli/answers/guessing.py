@@ -1,0 +1,142 @@
+"""From the plausible games to ratings and a best guess, in the user's labels and units."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from sirv_cli.answers.estimates import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
+from sirv_cli.answers.findings import Findings
+from sirv_cli.arrays import Floats
+from sirv_cli.bounds.brackets import Bounds
+from sirv_cli.deployment.candidates import Proposal, Scored, score
+from sirv_cli.errors import quote
+from sirv_cli.guess import low_rank
+from sirv_cli.guess.elo import Elo, elo
+from sirv_cli.guess.summaries import COVERAGE, Posterior, Spread, connected_groups, gap_of
+
+GUESS = "guess"  # the value of --candidate
+SHOWN_GROUPS = 3
+SINGLE_PRECISION = 1e-6  # of the range; the plausible games cannot tell a smaller gain from 0
+TOO_LARGE = (
+    f"There is no best guess for a game of over {low_rank.MAX_SLOTS:,} slots, or over {low_rank.MAX_TERMS:,} terms for "
+    "one player."
+)
+
+
+def is_guess(candidate: object) -> bool:
+    """Whether this value of --candidate asks for the best guess."""
+    return str(candidate).strip().casefold() == GUESS
+
+
+@dataclass(frozen=True)
+class Guesser:
+    """Nothing is drawn until something is asked for, and then only once."""
+
+    findings: Findings
+    anytime: Bounds
+    seed: int
+    is_certified: bool
+
+    @property
+    def why_no_guess(self) -> str:
+        """Empty if there is a best guess."""
+        if self.findings.tallied.options.exact:
+            return "With --exact the payoffs are known, so there is nothing to guess."
+        if self.is_certified:
+            return "A deployment is certified, so no guess is needed."
+        return "" if low_rank.is_within_limits(self.findings.log.space) else TOO_LARGE
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self.findings.log.whole, self.findings.visits, self.seed)
+
+    @cached_property
+    def candidate(self) -> Scored:
+        """The best guess with the any-time bounds, which hold however a deployment was chosen."""
+        strategies = self._posterior.best_guess
+        proposal = Proposal(BEST_GUESS, self.findings.log.space.product(strategies), strategies=strategies)
+        return next(score([proposal], self.anytime))
+
+    @cached_property
+    def best_guess(self) -> BestGuess | None:
+        if self.why_no_guess:
+            return None
+        game, unit, chosen = self.findings.game, self.findings.unit, self.candidate
+        gains = self._gains(self._posterior.best_guess)
+        bounds = self.anytime.gains(chosen.proposal.deployment[None], np.array([chosen.certificate]))
+        floors, ceilings = bounds.lower[0], bounds.upper[0]
+        gains = np.clip(gains, floors, ceilings)  # no estimate may contradict what is proved
+        numbers = unit * np.array([*Spread.of(gains), floors, ceilings]).T
+        listed = [GuessedGain(*names, *own) for names, own in zip(game.deviations, numbers.tolist(), strict=True)]
+        listed.sort(key=lambda gain: -gain.estimate)
+        return BestGuess(game.by_label(self._posterior.best_guess), unit * chosen.certificate, self._gap(gains), listed)
+
+    def _gains(self, strategies: Floats) -> Floats:
+        gains = self._posterior.gains(strategies)
+        return np.where(np.abs(gains) < SINGLE_PRECISION, 0, gains)
+
+    def _gap(self, gains: Floats) -> Approximation:
+        gap = gap_of(gains)
+        return Approximation(*(float(self.findings.unit * end) for end in (gap.estimate, gap.lower, gap.upper)))
+
+    @cached_property
+    def _elo(self) -> Elo | None:
+        log = self.findings.log
+        return elo(log.whole, self.findings.visits) if log.space.is_tournament else None
+
+    @cached_property
+    def ratings(self) -> list[Rating] | None:
+        """Each role's strategies, best first; None unless there is a best guess or a tournament with noise."""
+        is_rated = self.findings.log.space.is_tournament and not self.findings.tallied.options.exact
+        if self.why_no_guess and not is_rated:
+            return None
+        game, (origin, unit) = self.findings.game, self.findings.tallied.options.origin_and_unit
+        averages, elos = origin + unit * np.array(self._posterior.averages), np.full((3, len(game.deviations)), np.nan)
+        if self._elo:
+            reach = NormalDist().inv_cdf((1 + COVERAGE) / 2) * self._elo.standard_errors
+            elos = np.array([self._elo.ratings, self._elo.ratings - reach, self._elo.ratings + reach])
+        chances, groups = self._posterior.chances_best, connected_groups(self.findings.log.whole)
+        found, numbers = [], dict[int, int]()
+        for action in np.lexsort((-averages[0], game.space.owners)).tolist():
+            average, lower, upper = averages[:, action].tolist()
+            rating, rating_lower, rating_upper = (None if math.isnan(one) else one for one in elos[:, action].tolist())
+            group = numbers.setdefault(int(groups[action]), len(numbers) + 1)
+            player, label = game.deviations[action]
+            chance = float(chances[action])
+            found.append(
+                Rating(player, label, average, lower, upper, chance, rating, rating_lower, rating_upper, group)
+            )
+        return found
+
+    @cached_property
+    def top_rated(self) -> TopRated | None:
+        if not self.ratings or not self.findings.log.space.is_tournament:
+            return None
+        labels, top = self.findings.game.labels[0], self.ratings[0].action
+        gains = self._gains(1.0 * (np.array(labels) == top))
+        is_beaten = (gains.max(axis=1) > 0).mean() > 1 / 2
+        rival = labels[int(np.maximum(gains, 0).mean(axis=0).argmax())]
+        return TopRated(top, self._gap(gains), rival if is_beaten else None)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What makes the ratings doubtful."""
+        for player in self.findings.game.names:
+            leaders = {one.group: one.action for one in reversed(self.ratings or []) if one.player == player}
+            if len(leaders) > 1:
+                names = [quote(leaders[group]) for group in sorted(leaders)]
+                shown = ", ".join(names[:SHOWN_GROUPS]) + (", ..." if len(names) > SHOWN_GROUPS else "")
+                return [
+                    f"The strategies fall into {len(leaders):,} groups that no chain of games connects, led by "
+                    f"{shown}. The log cannot rank one against another, so the ratings suppose that they are alike."
+                ]
+        return []
+
+    @property
+    def notes(self) -> list[str]:
+        if self.ratings and self._elo and self._elo.is_penalised:
+            return ["Some Elo ratings would be infinite, so one draw was added to each pair whose result causes that."]
+        return [TOO_LARGE] if self.why_no_guess == TOO_LARGE else []

@@ -1,0 +1,140 @@
+"""The table of each role's strategies, best first, as the terminal and the page both show it."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sirv_cli.answers.certification import Certification, Recommendation
+from sirv_cli.answers.estimates import Rating
+from sirv_cli.answers.rounding import approximately, decimals_for, ends_meet, percent
+from sirv_cli.answers.solution import KnownGain, Solution
+
+APPROXIMATE = "Bootstrap (approximate)"
+ESTIMATED_GAIN, BOUNDS = "Gain (estimate)", "Bounds"
+NEARLY_ALL = 0.8  # of what a gain could be with no log at all
+WIDE_BOUNDS = "Bounds that span nearly the whole range are left out."
+RESTS_ON_A_MODEL = "Ratings and guesses rest on a model; intervals are approximate (95%)."
+
+
+class StrategyRow(NamedTuple):
+    """One strategy of a deployment. `lower` and `upper` are proved bounds on its gain."""
+
+    action: str
+    share: float
+    gain: float  # known, or estimated
+    lower: float
+    upper: float
+    rating: Rating | None = None
+
+
+@dataclass(frozen=True)
+class StrategyTable:
+    """One role's rows, and their texts by column. A column that would say nothing is left out."""
+
+    role: str
+    rows: list[StrategyRow]
+    columns: dict[str, list[str]]
+    leaves_out_bounds: bool
+
+
+def strategy_tables(result: Certification | Solution, with_ratings: bool = True) -> list[StrategyTable]:
+    """A table for each role; or none, if a certified deployment needs a coordinator.
+
+    With ratings, the strategies are in their order, and the shares are the best guess's if the answer leads with that.
+    """
+    ratings = result.ratings if with_ratings and isinstance(result, Recommendation) else None
+    shares, approximate = (
+        result.strategies or {},
+        approximate_gains(result) if isinstance(result, Certification) else {},
+    )
+    gains = {
+        (one.player, one.action): (one.gain,) * 3
+        if isinstance(one, KnownGain)
+        else (one.estimate, one.lower, one.upper)
+        for one in result.gains
+    }
+    if ratings and isinstance(result, Recommendation) and result.best_guess and result.shows_guess:
+        shares, approximate = result.best_guess.strategies, {}
+        gains = {(one.player, one.action): (one.estimate, one.floor, one.ceiling) for one in result.best_guess.gains}
+    rating_of = {(one.player, one.action): one for one in ratings or []}
+    tables = []
+    for role, own in shares.items():
+        names = [action for player, action in rating_of or gains if player == role]
+        rows = [StrategyRow(name, own[name], *gains[role, name], rating_of.get((role, name))) for name in names]
+        if not ratings:
+            rows.sort(key=lambda row: (-row.gain, -row.share))
+        widest = NEARLY_ALL * _widest_bounds(result)
+        columns = _rating_columns([row.rating for row in rows if row.rating]) | _gain_columns(rows, widest)
+        if approximate:
+            columns[APPROXIMATE] = [approximate[role, row.action] for row in rows]
+        tables.append(StrategyTable(role, rows, columns, any(row.upper - row.lower >= widest for row in rows)))
+    return tables
+
+
+def captions(tables: Sequence[StrategyTable]) -> str:
+    """What a reader must know of the tables, once for all of them."""
+    has_ratings = any(row.rating for table in tables for row in table.rows)
+    said = [RESTS_ON_A_MODEL] * has_ratings + [WIDE_BOUNDS] * any(table.leaves_out_bounds for table in tables)
+    return " ".join(said)
+
+
+def approximate_gains(result: Certification) -> Mapping[tuple[str, str], str]:
+    """Each deviation's bootstrap interval, in words; empty if there is no bootstrap."""
+    gains = result.bootstrap.gains if result.bootstrap else []
+    width = statistics.median([one.upper - one.lower for one in gains if one.upper > one.lower] or [1])
+
+    def text(lower: float, upper: float) -> str:
+        return f"{upper:z.6g}" if ends_meet(lower, upper) else " to ".join(approximately([lower, upper], width))
+
+    return {(one.player, one.action): text(one.lower, one.upper) for one in gains}
+
+
+def _widest_bounds(result: Certification | Solution) -> float:
+    """The width of the bounds on a gain of which nothing is known."""
+    if isinstance(result, Solution):
+        return math.inf
+    is_tournament = result.constant_sum is not None and len(result.actions) == 1
+    return (result.payoff_range[1] - result.payoff_range[0]) * (1 if is_tournament else 2)
+
+
+def _rating_columns(ratings: Sequence[Rating]) -> dict[str, list[str]]:
+    if not ratings:
+        return {}
+    width = statistics.median(one.upper - one.lower for one in ratings)
+    columns = {"Group": [str(one.group) for one in ratings]} if len({one.group for one in ratings}) > 1 else {}
+    columns["Average"] = approximately([one.average for one in ratings], width)
+    columns["Interval"] = [" to ".join(approximately([one.lower, one.upper], width)) for one in ratings]
+    if any(one.elo is not None for one in ratings):
+        columns["Elo"] = list(map(_elo_text, ratings))
+    return columns | {"Chance best": [percent(one.chance_best) for one in ratings]}
+
+
+def _elo_text(rating: Rating) -> str:
+    if rating.elo is None:
+        return ""
+    return f"{rating.elo:z.0f}" + ("" if rating.elo_upper is None else f" \u00b1 {rating.elo_upper - rating.elo:.0f}")
+
+
+def _gain_columns(rows: Sequence[StrategyRow], widest: float) -> dict[str, list[str]]:
+    """The shares and the gains. Bounds are rounded outwards, all to one number of decimals so that they line up."""
+    shares = [f"{row.share:.4f}" if row.share >= 5e-5 else "< 0.0001" if row.share else "0" for row in rows]
+    widths = [row.upper - row.lower for row in rows if not ends_meet(row.lower, row.upper)]
+    if not widths:
+        return {"Share": shares, "Gain": [f"{row.gain:z.6g}" for row in rows]}
+    largest = max(max(abs(row.lower), abs(row.upper)) for row in rows)
+    decimals = min(max(decimals_for(min(widths)), decimals_for(largest) + 1), 12)
+    step = 10.0**-decimals
+
+    def gain(row: StrategyRow) -> str:
+        return f"{row.gain:z.6g}" if ends_meet(row.lower, row.upper) else f"{row.gain:z.{decimals}f}"
+
+    def bounds(row: StrategyRow) -> str:
+        if ends_meet(row.lower, row.upper):
+            return gain(row)
+        low, high = math.floor(row.lower / step + 1e-9) * step, math.ceil(row.upper / step - 1e-9) * step
+        return f"{low:z.{decimals}f} to {high:z.{decimals}f}" if row.upper - row.lower < widest else ""
+
+    columns = {"Share": shares, ESTIMATED_GAIN: list(map(gain, rows))}
+    return columns | ({BOUNDS: list(map(bounds, rows))} if statistics.median(widths) < widest else {})

@@ -1,0 +1,179 @@
+"""Games that the log makes plausible: posterior draws, by Gibbs sampling (docs/guess.md#the-model).
+
+A slot's mean is a low-rank fit plus an effect of its own, from a mixture of centred normals. The log decides how much
+each part matters. The mixture's heavy tail lets one upset stand, where a single normal would smooth it away.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg import lapack
+
+from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
+from sirv_cli.bounds.bootstrap import SlotVisits
+from sirv_cli.bounds.sample import Sample
+from sirv_cli.guess.low_rank import LEVEL, Regression, regressions
+
+Draws = NDArray[np.float32]  # (D, S) payoffs in [0, 1]
+
+SETTLING_STEPS, DRAWS = 100, 500
+POOLED_ROWS = 20  # a slot's noise is pulled towards its role's by this many rows
+LEAST_SHAPE = 0.01  # of p (1 - p), so that a slot near the end of the range never looks free of noise
+DENSE_WORK = 2**22  # up to this many slots times terms squared, a dense product is quicker than a sparse one
+DENSE_SHARE = 0.15  # and so it is if this share of the design is filled
+
+
+def plausible_games(sample: Sample, visits: SlotVisits | None, rng: np.random.Generator) -> Draws:
+    """Draw games for a log that is within `low_rank.is_within_limits`. `visits` are its clusters', if it has any."""
+    space, parts = sample.space, regressions(sample)
+    chain, draws = _Chain(sample, parts, rng), np.zeros((DRAWS, len(sample.mean)), dtype=np.float32)
+    for step in range(-SETTLING_STEPS, DRAWS):
+        chain.advance()
+        if step >= 0:
+            draws[step, chain.slots] = chain.game()
+    least, most = 0.0, 1.0
+    if (total := space.constant_sum) is not None:
+        draws[:, space.opposite_slots[chain.slots]] = total - draws[:, chain.slots]
+        draws[:, space.known_cells[space.slot_cells]] = total / 2
+        least, most = max(0, total - 1), min(1, total)
+    if visits is not None:
+        _add_cluster_luck(draws, sample, visits, rng)
+    return np.clip(draws, least, most, out=draws)
+
+
+class _Terms:
+    """One role's terms, and the spread of each group of them."""
+
+    def __init__(self, regression: Regression, is_seen: Any) -> None:
+        design = regression.design
+        is_dense = design.shape[0] * design.shape[1] ** 2 <= DENSE_WORK or design.nnz > DENSE_SHARE * np.prod(
+            design.shape
+        )
+        self._design = design.toarray() if is_dense else design
+        self._seen = self._design[is_seen]
+        self._seen_by_term = self._seen.T if is_dense else self._seen.T.tocsr()
+        self._groups, self._usual_variance = regression.groups, regression.term_spread**2
+        self._sizes, self._level_variance = np.bincount(self._groups), 4 * regression.deviation**2
+        self._values = np.zeros(len(self._groups))
+        self._variances = np.full(len(self._sizes), self._usual_variance)
+
+    def redraw(self, targets: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
+        """Draw the terms by one weighted regression, and then the spreads. Return the fit of the seen slots."""
+        if sparse.issparse(self._seen):
+            weighted = self._seen_by_term.copy()
+            weighted.data *= weights[weighted.indices]
+            gram = (weighted @ self._seen).toarray()
+        else:
+            gram = (weighted := self._seen_by_term * weights) @ self._seen
+        self._variances[LEVEL] = self._level_variance
+        diagonal = gram.reshape(-1)[:: len(gram) + 1]
+        diagonal += 1 / self._variances[self._groups] + 1e-12 * diagonal.max()  # which must outweigh the rounding
+        root, _ = lapack.dpotrf(gram, lower=True)
+        whitened, _ = lapack.dtrtrs(root, weighted @ targets, lower=True)
+        self._values, _ = lapack.dtrtrs(root, whitened + rng.standard_normal(len(gram)), lower=True, trans=1)
+        squares = self._usual_variance + sum_by_index(self._groups, self._values**2)
+        self._variances = squares / rng.chisquare(1 + self._sizes)
+        return self._seen @ self._values
+
+    def fit(self) -> Floats:
+        """The fit of all the role's slots, less their offsets."""
+        return self._design @ self._values
+
+
+class _Chain:
+    """The state of the sampler. Its arrays are by seen slot, unless they say otherwise."""
+
+    def __init__(self, sample: Sample, parts: Sequence[Regression], rng: np.random.Generator) -> None:
+        self._rng, self.slots = rng, np.concatenate([part.slots for part in parts])
+        self._is_seen = seen = sample.rows[self.slots] > 0
+        self._terms = [_Terms(part, sample.rows[part.slots] > 0) for part in parts]
+        self._all_offsets = np.concatenate([part.offsets for part in parts])
+        all_roles = np.repeat(np.arange(len(parts)), [len(part.slots) for part in parts])
+        spreads = np.array([part.effect_spreads for part in parts])
+        self._roles, self._unseen_spreads = all_roles[seen], spreads[all_roles[~seen]]
+        self._effect_variances = np.ascontiguousarray(spreads[self._roles].T ** 2)  # (components, seen slots)
+        ends = np.searchsorted(self._roles, np.arange(len(parts) + 1))
+        self._of_role = list(map(slice, ends[:-1], ends[1:]))
+        self._offsets, own = self._all_offsets[seen], self.slots[seen]
+        self._rows, self._observed, self._m2 = sample.rows[own], sample.mean[own], sample.m2[own]
+        self._largest_m2 = np.maximum(self._rows * self._observed * (1 - self._observed) * (self._rows > 1), self._m2)
+        self._rounding_variance = (np.broadcast_to(sample.rounding, sample.mean.shape) ** 2 / 3)[own]
+        self._usual_noise = np.array([part.deviation**2 for part in parts])
+        self._role_rows = sum_by_index(self._roles, self._rows, len(parts))
+        self._weights = np.full(spreads.shape[1], 1 / spreads.shape[1])
+        self._fitted, self._means = self._offsets.copy(), self._offsets.copy()
+
+    def advance(self) -> None:
+        """One sweep: the noise, each slot's component, the mixture's weights, the terms, and the slots' means."""
+        rng, noise = self._rng, self._noise_variances()
+        variances = self._effect_variances + noise
+        misfits = (self._observed - self._fitted) ** 2 / (2 * variances)
+        odds = self._weights[:, None] * np.exp(misfits[-1] - misfits) / np.sqrt(variances)  # the last is the widest
+        components = _choose(odds, rng)
+        self._weights = rng.dirichlet(1 + np.bincount(components, minlength=len(odds)))
+        variances = variances[components, np.arange(len(components))]
+        for terms, own in zip(self._terms, self._of_role, strict=True):
+            targets = self._observed[own] - self._offsets[own]
+            self._fitted[own] = self._offsets[own] + terms.redraw(targets, 1 / variances[own], rng)
+        trust = 1 - noise / variances  # in a slot's own mean
+        scatter = np.sqrt(trust * noise) * rng.standard_normal(len(noise))
+        self._means = self._fitted + trust * (self._observed - self._fitted) + scatter
+
+    def _noise_variances(self) -> Floats:
+        """The variance of each observed mean. A payoff's is p (1 - p) times a share, which is 1 for wins and losses.
+
+        The slot's own scatter informs only that share. Used directly, it would make a streak look certain.
+        """
+        pulled = (self._rows * self._observed + POOLED_ROWS * self._fitted) / (self._rows + POOLED_ROWS)
+        shapes = np.maximum(pulled * (1 - pulled), LEAST_SHAPE)
+        squares = (self._m2 + self._rows * (self._observed - self._means) ** 2) / shapes
+        totals = 4 * self._usual_noise + sum_by_index(self._roles, squares, len(self._terms))
+        shares = np.minimum(totals / self._rng.chisquare(1 + self._role_rows), 1)
+        own_shares = (self._m2 + POOLED_ROWS * shapes * shares[self._roles]) / (self._largest_m2 + POOLED_ROWS * shapes)
+        return own_shares * shapes / self._rows + self._rounding_variance
+
+    def game(self) -> Floats:
+        """The means of all of `slots`. One that was never seen is drawn from the model alone."""
+        means = np.empty(len(self.slots))
+        if unseen := len(self._unseen_spreads):
+            components = np.searchsorted(self._weights.cumsum()[:-1], self._rng.random(unseen))
+            means = self._all_offsets + np.concatenate([terms.fit() for terms in self._terms])
+            means[~self._is_seen] += self._unseen_spreads[np.arange(unseen), components] * self._rng.standard_normal(
+                unseen
+            )
+        means[self._is_seen] = self._means
+        return means
+
+
+def _choose(odds: Floats, rng: np.random.Generator) -> Ints:
+    """For each column, a row with a chance in proportion to its odds."""
+    running = odds.cumsum(axis=0)
+    return np.count_nonzero(running[:-1] < running[-1] * rng.random(odds.shape[1]), axis=0).astype(np.int64)
+
+
+def _add_cluster_luck(draws: Draws, sample: Sample, visits: SlotVisits, rng: np.random.Generator) -> None:
+    """Move each action's slots together, by as much as the clusters show that they err together.
+
+    The chain takes different slots' errors as independent. But a prompt that suits one model flatters it against every
+    opponent. The sandwich variance of each action's mean says how much that leaves out.
+    """
+    space, clusters = sample.space, int(visits.clusters.max()) + 1
+    actions = space.slot_actions[visits.slots]
+    is_noisy = ~space.known_cells[space.slot_cells[visits.slots]]
+    shares = is_noisy * reciprocal(sum_by_index(actions, is_noisy.astype(np.float64)))[actions]
+    errors = shares * (visits.means - draws.mean(axis=0, dtype=np.float64)[visits.slots])
+    by_cluster = sparse.csr_array((errors, (visits.clusters, actions)), shape=(clusters, space.total_actions))
+    covariance = (by_cluster.T @ by_cluster).toarray() * clusters / max(clusters - 1, 1)
+    if clusters < 2 or np.trace(covariance) <= errors @ errors:
+        return
+    covariance *= 1 - errors @ errors / np.trace(covariance)
+    luck = rng.multivariate_normal(
+        np.zeros(len(covariance)), covariance, len(draws), check_valid="ignore", method="eigh"
+    )
+    luck /= np.sqrt(rng.chisquare(clusters - 1, (len(draws), 1)) / (clusters - 1))  # few clusters give Student's tails
+    for draw, own in zip(draws, luck, strict=True):
+        shifts = own[space.slot_actions]
+        draw += shifts if space.constant_sum is None else shifts - shifts[space.opposite_slots]

@@ -1,0 +1,116 @@
+"""The best guess and the ratings, from a log to the answer, against the true game."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import guesses
+from benchmarks.tournaments import played, rated
+from sirv_cli import certify, recommend
+from sirv_cli.guess import low_rank
+
+WINS = "wins.csv", "--matrix", "--symmetric", "--wins"
+NAMES = ["<b>rock</b>", "paper", "scissors", "sponge"]
+
+
+def save_wins(games=40):
+    """Three strategies in a ring, of which the first is best against the weak fourth."""
+    chances = np.array([[0.5, 0.25, 0.75, 0.95], [0.75, 0.5, 0.25, 0.6], [0.25, 0.75, 0.5, 0.6], [0.05, 0.4, 0.4, 0.5]])
+    pd.DataFrame((games * chances).round(), NAMES, NAMES).to_csv("wins.csv")
+
+
+@pytest.mark.parametrize("design", [guesses.no_cycles, guesses.symmetric_rank_2, guesses.named_rank_2])
+def test_the_guess_beats_the_smallest_certificate_and_its_intervals_mostly_hold(design):
+    guess, smallest, _, _, gains, averages, gap = np.mean(
+        [guesses.scores(design(np.random.default_rng([7, seed]))) for seed in range(3)], axis=0
+    )
+    assert guess < 0.8 * smallest and min(gains, averages) > 0.8 and gap > 0.6
+
+
+def test_one_upset_is_not_smoothed_away():
+    ratings = np.append(2.5, np.linspace(1, -1.5, 19))
+    wins = (20 / (1 + np.exp(ratings - ratings[:, None]))).round()
+    wins[15, 0], wins[0, 15] = 17, 3
+    found = recommend(wins, matrix=True, wins=True, symmetric=True)
+    assert (found.top_rated.action, found.top_rated.beaten_by) == ("1", "16")
+    assert found.best_guess.strategies["player"]["1"] < 0.7
+
+
+@pytest.mark.parametrize("roles", [{}, {"symmetric": True}, {"constant_sum": 30}])
+def test_quiet_payoffs_get_narrow_intervals_in_the_users_units(roles):
+    rng = np.random.default_rng(0)
+    actions, table = rng.integers(3, size=(200, 2)), rng.uniform(12, 18, (3, 3))
+    paid = np.column_stack([table[tuple(actions.T)], table[tuple(actions.T[::-1])]]) + rng.normal(0, 0.2, (200, 2))
+    paid = paid[:, 0] if "constant_sum" in roles else paid
+    found = recommend(actions=actions, payoffs=paid, payoff_range=(10, 20), max_gap=0, **roles)
+    for one in found.ratings:
+        is_loser = "constant_sum" in roles and one.player == "action_2"
+        truth = 30 - table[:, int(one.action)].mean() if is_loser else table[int(one.action)].mean()
+        assert abs(one.average - truth) < 0.1 and 0.03 < one.upper - one.lower < 0.2 and one.elo is None
+
+
+def test_luck_that_a_prompt_brings_to_one_model_widens_its_interval():
+    world = guesses.prompts(np.random.default_rng(0), 12)
+    honoured, ignored = (recommend(**world.log | {"cluster": one}) for one in (world.log["cluster"], None))
+    widths = [np.mean([one.upper - one.lower for one in found.ratings]) for found in (honoured, ignored)]
+    assert widths[0] > 1.3 * widths[1]
+
+
+def test_the_same_log_and_seed_give_the_same_guess():
+    log = played(rng := np.random.default_rng(0), rated(rng, 5, 0.2), 10)
+    assert recommend(**log) == recommend(**log) and recommend(**log, seed=1).ratings != recommend(**log).ratings
+
+
+def test_the_guess_is_written_only_if_asked_for_and_has_its_own_certificate(sirv):
+    save_wins()
+    usual = json.loads(sirv("recommend", *WINS, "--out", "usual.csv", "--json").stdout)
+    asked = json.loads(sirv("recommend", *WINS, "--out", "guess.yaml", "--candidate", "guess", "--json").stdout)
+    guess = usual["best_guess"]
+    assert asked["strategies"] == guess["strategies"] != usual["strategies"] and asked["best_guess"] == guess
+    assert "--candidate guess" in usual["notes"][-1] and "--candidate guess" not in " ".join(asked["notes"])
+    options = {"matrix": True, "symmetric": True, "wins": True}
+    for name, certificate in (("usual.csv", usual["certificate"]), ("guess.yaml", guess["certificate"])):
+        assert certify("wins.csv", **options, deployment=name).certificate == pytest.approx(certificate)
+    assert usual["status"] == "uncertified" and usual["certificate"] < guess["certificate"] == asked["certificate"]
+    assert usual["top_rated"]["action"] == NAMES[0] and usual["top_rated"]["beaten_by"] == "paper"
+    assert usual["top_rated"]["gap"]["lower"] < 0.25 < usual["top_rated"]["gap"]["upper"]
+    assert sum(one["chance_best"] for one in usual["ratings"]) == pytest.approx(1)
+
+
+def test_the_answer_leads_with_what_was_asked(sirv):
+    save_wins()
+    lines = sirv("recommend", *WINS, "--html", "page.html").stdout.splitlines()
+    assert lines[0].startswith("<b>rock</b> is rated highest") and "best guess" in lines[0] and len(lines) <= 16
+    assert not re.search("program|rank 2|Candidate", "".join(lines))
+    assert "robust program" in (verbose := sirv("recommend", *WINS, "--verbose").stdout) and "It assumes:\n-" in verbose
+    page = Path("page.html").read_text()
+    leaderboard, heat_map = (
+        re.findall(pattern, page) for pattern in (r'place">\d</td><td>(.*?)<', r'<tr><th title="(.*?)"')
+    )
+    assert leaderboard == heat_map and len(heat_map) == 4 and "<b>" not in page
+
+
+def test_a_certified_tournament_has_ratings_but_no_guess(sirv, refused):
+    save_wins(games=100_000)
+    found = json.loads(sirv("recommend", *WINS, "--max-gap", 0.05, "--json").stdout)
+    assert found["status"] == "certified" and found["best_guess"] is None and found["top_rated"]["beaten_by"] == "paper"
+    assert [one["average"] for one in found["ratings"]] == pytest.approx([0.6125, 0.525, 0.525, 0.3375], abs=0.002)
+    assert "no guess is needed" in refused("recommend", *WINS, "--max-gap", 0.05, "--candidate", "guess")
+
+
+def test_there_is_no_guess_for_exact_payoffs_or_too_large_a_game(monkeypatch):
+    log = {"actions": [[0, 0], [0, 1], [1, 0]], "payoffs": [0.2, 0.5, 0.4]}
+    assert recommend(**log).best_guess and recommend(**log, exact=True).ratings is None
+    monkeypatch.setattr(low_rank, "MAX_SLOTS", 7)
+    found = recommend(**log)
+    assert found.best_guess is found.ratings is None and "There is no best guess" in found.notes[-1]
+
+
+def test_bounds_that_span_nearly_the_whole_range_are_left_out_of_the_table(sirv):
+    np.savetxt("wins.csv", played(rng := np.random.default_rng(0), rated(rng, 20, 0.5), 1)["log"])
+    shown = sirv("certify", *WINS, "--deployment", "uniform").stdout
+    assert shown.count("Bounds") == shown.count("Bounds that span nearly the whole range") == 1
