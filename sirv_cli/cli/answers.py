@@ -22,7 +22,8 @@ def say_strategies(result: "Certification | Solution", with_ratings: bool = True
     for table in tables:
         columns = {"": [row.action for row in table.rows], **table.columns}
         for title in (BOUNDS, ESTIMATED_GAIN) if table.rows[0].rating else ():  # a leaderboard stays in one piece
-            if not fits(list(columns), zip(*columns.values(), strict=True)) and columns.pop(title, None):
+            if title in columns and not fits(list(columns), zip(*columns.values(), strict=True)):
+                del columns[title]
                 is_cut = True
         rows = list(zip(*columns.values(), strict=True))
         say_table(["Strategy" if len(tables) == 1 else table.role, *list(columns)[1:]], rows[:SHOWN_STRATEGIES])

@@ -94,7 +94,7 @@ def meetings_gram(meetings: Floats, ridge: float) -> Floats:
 def others_counts(space: RoleSpace, index: int) -> Ints:
     """(O, A) in each of one role's contexts, how many of the other players take each action."""
     role = space.roles[index]
-    counts = space.counts_in(role.cells[:, 0])
+    counts: Ints = space.counts[role.cells[:, 0]].toarray()
     counts[:, role.actions.start] -= 1
     return counts
 

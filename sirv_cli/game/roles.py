@@ -160,15 +160,6 @@ class RoleSpace:
     def _counts_by_action(self) -> Any:
         return self.counts.T.astype(np.float64).tocsr()
 
-    def counts_in(self, cells: Ints) -> Ints:
-        """(cells, A) those rows of `counts`, dense."""
-        own = zip(self._compositions, np.unravel_index(cells, self.shape), strict=True)
-        return np.hstack([ways[chosen] for ways, chosen in own])
-
-    @cached_property
-    def _compositions(self) -> list[Ints]:
-        return [compositions(players, actions) for players, actions in zip(self.players, self.sizes, strict=True)]
-
     def cell_of_seats(self, seats: Sequence[Ints]) -> Ints:
         """The cell of each play, given for each role as its players' actions (plays, players) within the role."""
         cells = np.zeros(len(seats[0]), dtype=np.int64)

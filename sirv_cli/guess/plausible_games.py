@@ -22,6 +22,7 @@ Draws = NDArray[np.float32]  # (D, S) payoffs in [0, 1]
 SETTLING_STEPS, DRAWS = 100, 500
 POOLED_ROWS = 20  # a slot's noise is pulled towards its role's by this many rows
 LEAST_SHAPE = 0.01  # of p (1 - p), so that a slot near the end of the range never looks free of noise
+SURE_LOG_ODDS = 40.0  # smaller odds are as good as 0, and would slow the arithmetic
 DENSE_WORK = 2**22  # up to this many slots times terms squared, a dense product is quicker than a sparse one
 DENSE_SHARE = 0.15  # and so it is if this share of the design is filled
 
@@ -30,13 +31,15 @@ def plausible_games(sample: Sample, visits: SlotVisits | None, rng: np.random.Ge
     """Draw games for a log that is within `low_rank.is_within_limits`. `visits` are its clusters', if it has any."""
     space, parts = sample.space, regressions(sample)
     chain, draws = _Chain(sample, parts, rng), np.zeros((DRAWS, len(sample.mean)), dtype=np.float32)
-    for step in range(-SETTLING_STEPS, DRAWS):
+    for _ in range(SETTLING_STEPS):
         chain.advance()
-        if step >= 0:
-            draws[step, chain.slots] = chain.game()
+    for draw in draws:
+        chain.advance()
+        draw[chain.slots] = means = chain.game()
+        if space.constant_sum is not None:
+            draw[space.opposite_slots[chain.slots]] = space.constant_sum - means
     least, most = 0.0, 1.0
     if (total := space.constant_sum) is not None:
-        draws[:, space.opposite_slots[chain.slots]] = total - draws[:, chain.slots]
         draws[:, space.known_cells[space.slot_cells]] = total / 2
         least, most = max(0, total - 1), min(1, total)
     if visits is not None:
@@ -94,7 +97,8 @@ class _Chain:
         all_roles = np.repeat(np.arange(len(parts)), [len(part.slots) for part in parts])
         spreads = np.array([part.effect_spreads for part in parts])
         self._roles, self._unseen_spreads = all_roles[seen], spreads[all_roles[~seen]]
-        self._effect_variances = np.ascontiguousarray(spreads[self._roles].T ** 2)  # (components, seen slots)
+        self._spreads = spreads  # (roles, components)
+        self._effect_variances = np.ascontiguousarray(spreads[self._roles].T ** 2, dtype=np.float32)
         ends = np.searchsorted(self._roles, np.arange(len(parts) + 1))
         self._of_role = list(map(slice, ends[:-1], ends[1:]))
         self._offsets, own = self._all_offsets[seen], self.slots[seen]
@@ -109,12 +113,15 @@ class _Chain:
     def advance(self) -> None:
         """One sweep: the noise, each slot's component, the mixture's weights, the terms, and the slots' means."""
         rng, noise = self._rng, self._noise_variances()
-        variances = self._effect_variances + noise
-        misfits = (self._observed - self._fitted) ** 2 / (2 * variances)
-        odds = self._weights[:, None] * np.exp(misfits[-1] - misfits) / np.sqrt(variances)  # the last is the widest
+        # The odds need no more than single precision, in which this, the largest step, is several times quicker.
+        precisions = 1 / (self._effect_variances + noise.astype(np.float32))
+        misfits = precisions * ((self._observed - self._fitted) ** 2 / 2).astype(np.float32)
+        odds = np.exp(np.maximum(misfits[-1] - misfits, -SURE_LOG_ODDS))  # the last component is the widest
+        odds *= np.sqrt(precisions)
+        odds *= self._weights.astype(np.float32)[:, None]
         components = _choose(odds, rng)
         self._weights = rng.dirichlet(1 + np.bincount(components, minlength=len(odds)))
-        variances = variances[components, np.arange(len(components))]
+        variances = self._spreads[self._roles, components] ** 2 + noise
         for terms, own in zip(self._terms, self._of_role, strict=True):
             targets = self._observed[own] - self._offsets[own]
             self._fitted[own] = self._offsets[own] + terms.redraw(targets, 1 / variances[own], rng)
@@ -148,10 +155,13 @@ class _Chain:
         return means
 
 
-def _choose(odds: Floats, rng: np.random.Generator) -> Ints:
+def _choose(odds: Any, rng: np.random.Generator) -> Ints:
     """For each column, a row with a chance in proportion to its odds."""
-    running = odds.cumsum(axis=0)
-    return np.count_nonzero(running[:-1] < running[-1] * rng.random(odds.shape[1]), axis=0).astype(np.int64)
+    left, chosen = odds.sum(axis=0) * rng.random(odds.shape[1], dtype=np.float32), np.zeros(odds.shape[1], np.int64)
+    for own in odds[:-1]:
+        left -= own
+        chosen += left > 0
+    return chosen
 
 
 def _add_cluster_luck(draws: Draws, sample: Sample, visits: SlotVisits, rng: np.random.Generator) -> None:

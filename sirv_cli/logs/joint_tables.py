@@ -133,7 +133,7 @@ def write_joint(path: Path, game: LabelledGame, values: Any, title: str, marked:
     order = largest_first(values)
     if game.pooled:
         header = [count_title(role, action, game.names) for role, action in game.deviations]
-        rows = game.space.counts_in(order).tolist()
+        rows = game.space.counts[order].toarray().tolist()
     else:
         header = list(map(seat_title, game.names))
         rows = [list(map(escaped, profile.values())) for profile in game.profiles(order)]
