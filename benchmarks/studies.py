@@ -10,7 +10,7 @@ from benchmarks.measure import Line
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.study.config import load_config
-from sirv_cli.study.grid import tasks
+from sirv_cli.study.grid import lanes, tasks
 from sirv_cli.study.worker import work
 
 GAMES = 64
@@ -27,7 +27,9 @@ def paper_draws() -> Iterator[Line]:
 
     jobs: dict[str, Callable[[], object]] = {
         "numpy": three_calls,
-        "kernel": lambda: [paper_rows.fastest_sums()(seed, n, chances) for n in sizes for seed in range(repeats)],
+        "kernel": lambda: [
+            paper_rows.fastest_sums()(seed, n, chances, n // 2) for n in sizes for seed in range(repeats)
+        ],
     }
     rounds = measure.interleaved(jobs, 15)
     yield "A row of the paper's draws (ns)", 1e9 * measure.median(rounds, "kernel") / repeats / sum(sizes), "", None
@@ -39,7 +41,7 @@ def study(*overrides: str) -> tuple[Callable[[], None], int]:
     config = load_config("factorial", [f"games={GAMES}", "seeds=0", *overrides])
 
     def run() -> None:
-        for task in tasks(config, {}):
+        for task in tasks(lanes(config), {}):
             if failures := work(task).failures:
                 raise SystemExit(failures[0])
 

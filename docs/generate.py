@@ -10,7 +10,19 @@ from typing import Any
 import sirv_cli
 from sirv_cli.log_options import LOG_OPTIONS, flag_of
 
-FUNCTIONS = ("certify", "recommend", "explore", "select", "solve", "simulate", "run", "load_results")
+FUNCTIONS = (
+    "certify",
+    "recommend",
+    "explore",
+    "select",
+    "solve",
+    "simulate",
+    "run",
+    "status",
+    "report",
+    "load_results",
+    "assess_by_intervals",
+)
 FOLDER = Path(__file__).parent
 OPTIONS_MARKER = "<!-- Made from sirv_cli/log_options.py by `make docs`. Edit that, not this table. -->\n\n"
 INTRODUCTION = """\
@@ -23,7 +35,7 @@ Import these from `sirv_cli`. Each function's keywords are its command's options
 
 
 def public_classes() -> list[type]:
-    return [getattr(sirv_cli, name) for name in sirv_cli.__all__ if name not in FUNCTIONS]
+    return [getattr(sirv_cli, name) for name in dir(sirv_cli) if name not in FUNCTIONS]
 
 
 def sections(documented: Any) -> tuple[str, dict[str, dict[str, str]]]:

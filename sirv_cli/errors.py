@@ -9,6 +9,10 @@ class InputError(ValueError):
     """The user's file, option or argument is wrong. The command exits with status 2."""
 
 
+class OwnCodeError(InputError):
+    """A user's selector, family or logging regime failed, or returned something unusable."""
+
+
 class RunError(RuntimeError):
     """The input was fine but the work could not be finished. The command exits with status 1."""
 

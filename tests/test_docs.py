@@ -5,8 +5,6 @@ import inspect
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from importlib import import_module
 
 import pytest
@@ -68,7 +66,7 @@ def test_every_public_parameter_and_field_is_explained():
         assert explained == set(inspect.signature(function).parameters), function
     for kind in filter(dataclasses.is_dataclass, generate.public_classes()):
         own = {name for name in kind.__annotations__ if not name.startswith("_")}
-        assert set(generate.sections(kind)[1]["Attributes"]) == own, kind
+        assert set(generate.sections(kind)[1].get("Attributes", ())) == own, kind
     assert "` |  |" not in generate.api_page()  # a member with no docstring
 
 
@@ -94,17 +92,10 @@ def test_the_simulators_config_is_the_shipped_one(page):
     assert ("yaml", (ROOT / "examples/dice.yaml").read_text(encoding="utf-8")) in blocks(page)
 
 
-def test_a_selector_and_a_family_can_be_added_as_described(tmp_path):
-    use = """
-from sirv_cli import run
-from sirv_cli.cli import app
-run({"families": {"kind": "unstructured", "players": [2, 3]}, "n": 1000}, jobs=1)
-app(["report", "results", "--all"])
-"""
-    script = "".join(code for _, code in blocks("docs/extending.md")) + use
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "Target-Mean" in done.stdout and "unstructured" in done.stdout
+def test_the_follow_up_tutorial_shows_the_shipped_example():
+    code, config = ((ROOT / "examples" / name).read_text(encoding="utf-8") for name in ("mine.py", "followup.yaml"))
+    shown = blocks("docs/extending.md")
+    assert ("yaml", config) in shown and ("python", code) in shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -14,7 +14,16 @@ from sirv_cli.logs.distribution import OBSERVED
 from sirv_cli.logs.seat_log import SeatLog
 from sirv_cli.method.diagnosis import never_fills, profiles_at_fault, rows_needed, target_mass
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.selectors import IMPRECISE, RETURNED, SELECTORS, STATUSES, UNSUPPORTED, Assessment, decide
+from sirv_cli.method.selectors import (
+    IMPRECISE,
+    RETURNED,
+    SHIPPED_SELECTORS,
+    STATUSES,
+    UNSUPPORTED,
+    Assessment,
+    Selector,
+    decide,
+)
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.notices import Notices
 
@@ -28,10 +37,11 @@ class RankFindings:
 
     log: SeatLog
     name: str
+    selector: Selector
     evidence: Evidence
 
     def selection(self, heard: Notices) -> Selection:
-        log, evidence, selector = self.log, self.evidence, SELECTORS[self.name]
+        log, evidence, selector = self.log, self.evidence, self.selector
         options, game = log.tallied.options, log.policy.game
         _, unit = options.origin_and_unit
         decision = decide(selector, evidence, _SCOPE)
@@ -39,6 +49,7 @@ class RankFindings:
         bounds = self._rank_bounds(decision.assessment, unit)
         doubt = self._doubt()
         guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
+        is_own = self.name not in SHIPPED_SELECTORS
         actions = game.actions
         assumed = wording.assumptions(log.tallied, actions, wording.COORDINATED, wording.INDEPENDENT_ROWS)
         assumptions = [one.in_full for one in assumed]
@@ -64,7 +75,7 @@ class RankFindings:
             settings=evidence.settings,
             actions=actions,
             assumptions=assumptions if guaranteed else [],
-            guaranteed=guaranteed,
+            guaranteed=guaranteed and not is_own,
             advice=advice,
             notes=heard.notes,
         )
@@ -79,7 +90,7 @@ class RankFindings:
         if log.policy.source == OBSERVED or log.tallied.options.exact:
             return None
         doubt = contradiction(log.policy, (log.train.counts + log.calibration.counts)[0])
-        if doubt is None and SELECTORS[self.name].weights_by_logging:
+        if doubt is None and self.selector.weights_by_logging:
             return contradiction(log.policy, log.calibration.counts[0], "calibration counts")
         return doubt
 
@@ -88,7 +99,7 @@ class RankFindings:
         return [
             RankBounds(
                 rank,
-                score=float(assessment.score[0, k]) * (unit if SELECTORS[self.name].scores_gap else 1),
+                score=float(assessment.score[0, k]) * (unit if self.selector.scores_gap else 1),
                 risk_lower=_number(risk.lower if risk else None, k),
                 risk_upper=_number(risk.upper if risk else None, k),
                 gap_lower=_number(gap.lower if gap else None, k, unit),
@@ -125,7 +136,7 @@ class RankFindings:
                 None,
             )
         shares = counts / counts.sum() if contradicted and counts.all() else log.policy.probs
-        needed = rows_needed(SELECTORS[self.name], self.evidence, _SCOPE, shares[None])
+        needed = rows_needed(self.selector, self.evidence, _SCOPE, shares[None])
         if needed is None:
             return "No practical number of rows logged the same way would do.", None
         return (

@@ -7,7 +7,7 @@ from sirv_cli.answers.plays import Play
 from sirv_cli.answers.rounding import round_up
 from sirv_cli.game.labels import describe
 from sirv_cli.method.evidence import Settings
-from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,8 @@ class Selection:
             chosen = f"{self.selector} selects rank {self.rank} from {self.rows:,} rows"
             if self.certificate is None:
                 return f"{chosen}. This selector gives no certificate."
+            if self.selector not in SHIPPED_SELECTORS:
+                return f"{chosen}. It claims a certificate of {round_up(self.certificate)}, which sirv has not proved."
             if not self.guaranteed:
                 return (
                     f"{chosen}. Its guarantee is withheld, so the figure {round_up(self.certificate)} bounds nothing."
@@ -131,6 +133,8 @@ class Selection:
     @property
     def guarantee(self) -> str:
         """What the result does and does not say."""
+        if self.selector not in SHIPPED_SELECTORS:
+            return f"{self.selector} is your own selector, so any guarantee rests on your proof of its intervals."
         if self.ranks[0].half_width is None:
             return f"{self.selector} compares point estimates, so it comes with no guarantee."
         if not self.guaranteed:
@@ -152,6 +156,8 @@ class Selection:
     @property
     def score_name(self) -> str:
         """What the scores measure."""
+        if self.selector not in SHIPPED_SELECTORS:
+            return "score of your selector"
         if SELECTORS[self.selector].scores_gap:
             return "upper bound on the CCE gap"
         return "estimated risk" if self.ranks[0].half_width is None else "upper bound on the worst target risk"

@@ -2,14 +2,17 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sirv_cli.errors import match_name
+from sirv_cli.method.selectors import BASELINE
 from sirv_cli.paths import local_path
 from sirv_cli.study.results import Results, find_studies
 
 if TYPE_CHECKING:
-    from sirv_cli.report.content import Report
+    from sirv_cli.reporting.content import Report
 
 
 def load_results(path: str | Path = "results") -> dict[str, Results]:
@@ -25,19 +28,58 @@ def load_results(path: str | Path = "results") -> dict[str, Results]:
     return {study.name: study for study in studies}
 
 
-def report(results: Path, out: Path | None, short: bool, progress: Callable[[str], None]) -> "tuple[Report, Path]":
-    """Write the report on the studies in `results`. Returns its content and its folder."""
-    from sirv_cli.report.build import build_report  # these bring in matplotlib, which `load_results` does not need
-    from sirv_cli.report.figures.files import Renderer
-    from sirv_cli.report.write import check_destination, write_report
+@dataclass(frozen=True)
+class WrittenReport:
+    """A report that has been written.
+
+    Attributes:
+        folder: Where its page, tables and figures are.
+        page: The file to open.
+        verdict: What it says of the replication, and of whether the bounds held.
+        findings: Its other headline sentences.
+        problems: What is unfinished, damaged or left out.
+    """
+
+    folder: Path
+    page: Path
+    verdict: list[str]
+    findings: list[str]
+    problems: list[str]
+    _content: "Report" = field(repr=False)
+
+
+def report(
+    results: str | Path = "results",
+    *,
+    out: str | Path | None = None,
+    baseline: str = BASELINE,
+    short: bool = False,
+    progress: Callable[[str], None] = lambda line: None,
+) -> WrittenReport:
+    """Make tables, figures and a page from stored studies (docs/results.md#the-report). It runs no user's code.
+
+    Args:
+        results: The `out` folder of `run`, or one study's folder.
+        out: The folder for the report. By default it is `report`, in `results`.
+        baseline: The selector against which paired effects are measured.
+        short: Write the front alone, as Markdown, CSV and PNG.
+        progress: Called with a line as the work begins.
+    """
+    from sirv_cli.reporting.build import build_report  # these bring in matplotlib, which `load_results` does not need
+    from sirv_cli.reporting.figures.files import Renderer
+    from sirv_cli.reporting.figures.style import colouring
+    from sirv_cli.reporting.write import check_destination, write_report
 
     results = local_path(results)
     out = results / "report" if out is None else local_path(out)
     studies = find_studies(results)
+    selectors = dict.fromkeys([BASELINE, *(name for study in studies for name in study.config["selectors"])])
+    baseline = match_name(str(baseline).rpartition(":")[2], selectors, "baseline")
     check_destination(out)
     configurations = sum(study.done for study in studies)
     progress(f"Reporting on {configurations:,} configurations")
-    with Renderer(configurations) as renderer:
-        content = build_report(studies) if short else build_report(studies, renderer.submit)
+    with Renderer(configurations) as renderer, colouring(selectors):
+        content = build_report(studies, (lambda figure: None) if short else renderer.submit, baseline)
         write_report(content, out, renderer, short)
-    return content, out
+    page = out / ("README.md" if short else "index.html")
+    return WrittenReport(out, page, content.verdict, content.additions.text, content.problems, content)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -17,7 +18,10 @@ from sirv_cli.log_options import takes_log_options
 from sirv_cli.logs.distribution import OBSERVED, keyword
 from sirv_cli.logs.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
-from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
+from sirv_cli.outside import Reference, is_reference
+from sirv_cli.study.own_code import imported
+from sirv_cli.study.own_selectors import own_selector
 from sirv_cli.values import SETTING_READERS, read_seed
 
 
@@ -45,7 +49,7 @@ def select(
             `{column: {label: probability}}`, or a frame of profiles with a `probability` column.
         propensity: In place of `logging`, each row's joint probability: a column's name, or the values.
         split_column: "train" or "calibration" for each row: a column's name, or the values. By default a fair coin.
-        selector: The rule that scores the ranks; docs/method.md lists them.
+        selector: The rule that scores the ranks; docs/method.md lists them. Your own is "MODULE:NAME".
         ranks: The candidates. By default 1 up to 3, or to the number of players.
         alpha: The deployment plays the fitted equilibrium with this probability, and otherwise as logged.
         tau: The smallest rank whose score is within `tau` of the best is chosen. On the [0, 1] payoff scale.
@@ -53,7 +57,7 @@ def select(
         delta: The chance allowed for returning a wrong bound.
         seed: Of the coin. Trying seeds until one suits voids the guarantee.
     """
-    selector = match_name(selector, SELECTORS, "selector")
+    selector, rule = _selector(selector)
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
     table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
@@ -72,7 +76,7 @@ def select(
         raise InputError(
             "declare how actions were logged with one of --logging uniform|observed|FILE and --propensity COLUMN"
         )
-    if SELECTORS[selector].weights_by_logging and (options.exact or keyword(logging) == OBSERVED):
+    if rule.weights_by_logging and (options.exact or keyword(logging) == OBSERVED):
         cause = (
             "--exact treats rows as a table" if options.exact else "--logging observed is an estimate from these rows"
         )
@@ -82,7 +86,16 @@ def select(
     with notices.collecting() as heard:
         read = read_seat_log(table, options, logging, checked("seed", read_seed, seed))
     candidates = checked_ranks(ranks, len(read.policy.game.names))
-    return RankFindings(read, selector, _evidence(read, candidates, settings)).selection(heard)
+    return RankFindings(read, selector, rule, _evidence(read, candidates, settings)).selection(heard)
+
+
+def _selector(typed: str) -> tuple[str, Selector]:
+    """The selector's name, and the selector: a shipped one, or the user's own as MODULE:NAME."""
+    if not is_reference(str(typed)):
+        name = match_name(typed, SELECTORS, "selector")
+        return name, SELECTORS[name] if name in SHIPPED_SELECTORS else own_selector(name, SELECTORS[name])
+    reference = Reference.parse(typed.strip(), [Path()], "a selector's name or MODULE:NAME, such as mine:median_risk")
+    return reference.name, own_selector(reference.name, imported(reference))
 
 
 def _evidence(log: SeatLog, ranks: Sequence[int], settings: Settings) -> Evidence:

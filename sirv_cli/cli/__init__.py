@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from sirv_cli.cli import certify, explore, recommend, report, run, select, simulate, solve
+from sirv_cli.cli import certify, explore, recommend, report, run, select, simulate, solve, status
 from sirv_cli.cli.terminal import guarded
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -24,6 +24,7 @@ for command in (
     simulate.simulate,
     run.run,
     report.report,
+    status.status,
 ):
     app.command()(guarded(command))
 

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import inspect
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,6 +12,7 @@ Log = Annotated[
     str,
     typer.Argument(metavar="LOG", help="A table, a role-count JSON file, or - for standard input.", show_default=False),
 ]
+ResultsFolder = Annotated[Path, typer.Argument(metavar="RESULTS", help="The --out folder of sirv run, or one study's.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Add the assumptions in full, and any other candidates.")]
 CandidateName = Annotated[

@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sirv_cli.cli.options import ResultsFolder
 from sirv_cli.cli.tables import table_text
 from sirv_cli.cli.terminal import note, say, say_paragraph, warn
 
 if TYPE_CHECKING:
-    from sirv_cli.report.content import Report
+    from sirv_cli.reporting.content import Report
 
 SCREEN_LINES = 44  # of tables; with the verdict and the findings, about two screens
 SHOWN_FINDINGS = 3
 
 
 def report(
-    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="The --out folder of sirv run, or one study's.")],
+    results: ResultsFolder,
     out: Annotated[Path | None, typer.Option(help="Folder for the report. [default: RESULTS/report]")] = None,
+    baseline: Annotated[str, typer.Option(metavar="SELECTOR", help="Measure paired effects against this.")] = "ID-Mean",
     brief: Annotated[bool, typer.Option("--brief", help="Print the findings without any table.")] = False,
     everything: Annotated[bool, typer.Option("--all", help="Print every table.")] = False,
     short: Annotated[bool, typer.Option("--short", help="Write the front alone, as Markdown, CSV and PNG.")] = False,
@@ -27,7 +29,8 @@ def report(
     os.environ["MPLBACKEND"] = "agg"  # a notebook's own back end, which its children inherit, may not be installed here
     from sirv_cli.api import report as api
 
-    content, out = api.report(results, out, short, progress=note)
+    written = api.report(results, out=out, baseline=baseline, short=short, progress=note)
+    content, out = written._content, written.folder
     for sentence in content.verdict:
         say_paragraph(sentence)
     say()
@@ -37,16 +40,14 @@ def report(
         say_paragraph(f"- {finding}")
     for problem in content.problems:
         warn(problem)
-    if short:
-        say(f"Report: {out / 'README.md'}")
-    else:
-        say(f"Report: {out / 'index.html'}")
+    say(f"Report: {written.page}")
+    if not short:
         say(f"Every table and figure is there, and in {out / 'tables'} and {out / 'figures'}.")
 
 
 def _show_tables(content: "Report", everything: bool) -> None:
     """The first tables, for as long as they fit; the first of all is always shown."""
-    from sirv_cli.report.content import Table
+    from sirv_cli.reporting.content import Table
 
     lines = 0
     for chapter in content.chapters:

@@ -21,6 +21,9 @@ def run(
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the grid, what is done and the cost.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a stored study of the same name.")] = False,
+    redo: Annotated[
+        list[str] | None, typer.Option(metavar="SELECTOR", help="Compute this selector's rows again, and no others.")
+    ] = None,
     backend: BackendName = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -30,11 +33,12 @@ def run(
     from sirv_cli.study.backends import Backend
     from sirv_cli.study.runner import RESUME
 
-    advice = " Leave out --overwrite, which would start again." if overwrite else ""
+    flag = "--overwrite" if overwrite else "--redo" if redo else ""
+    advice = f" Leave out {flag}, which would start again." if flag else ""
     with TerminalObserver() as observer, interruptible(RESUME + advice):
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
-            for plan in api.plan_studies(configs, out, overrides or (), overwrite, observer):
+            for plan in api.plan_studies(configs, out, overrides or (), overwrite, redo or (), observer):
                 show_plan(plan, cores)
             return
         api.run(
@@ -43,6 +47,7 @@ def run(
             jobs=jobs,
             overrides=overrides or (),
             overwrite=overwrite,
+            redo=redo or (),
             backend=backend,
             scheduler=scheduler,
             observer=observer,

@@ -28,7 +28,9 @@ def select(
     split_column: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="A column of train or calibration. [default: a fair coin]")
     ] = None,
-    selector: Annotated[str, typer.Option(metavar="NAME", help="SIRV-Gap, SIRV-EB, ID-Mean, ...")] = "SIRV-Pooled",
+    selector: Annotated[
+        str, typer.Option(metavar="NAME", help="SIRV-Gap, SIRV-EB, ID-Mean, ... or MODULE:NAME.")
+    ] = "SIRV-Pooled",
     ranks: Ranks = None,
     alpha: Annotated[float, typer.Option(help="Weight of the equilibrium in the deployment.")] = 0.5,
     tau: Annotated[float, typer.Option(help="Scores this close to the best are good enough.")] = 0.002,

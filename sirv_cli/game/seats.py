@@ -17,7 +17,11 @@ MAX_CONSTRAINT_ENTRIES = 2**25  # profiles x actions, the size of the CCE progra
 
 @dataclass(frozen=True)
 class ActionSpace:
-    """How many actions each player has."""
+    """The players of a game with named seats, and their actions.
+
+    Attributes:
+        sizes: How many actions each player has.
+    """
 
     sizes: tuple[int, ...]
 
@@ -36,14 +40,17 @@ class ActionSpace:
 
     @property
     def players(self) -> int:
+        """N, the number of players."""
         return len(self.sizes)
 
     @property
     def profiles(self) -> int:
+        """P, the number of joint profiles. The last player's action changes fastest."""
         return math.prod(self.sizes)
 
     @property
     def total_actions(self) -> int:
+        """A, the number of actions of all the players."""
         return sum(self.sizes)
 
     @property

@@ -1,8 +1,9 @@
 """What the selectors share: the candidates from the training split, and their calibration statistics."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from sirv_cli.bounds.interval import Interval
 from sirv_cli.bounds.moments import Moments
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import intervals, pooled
-from sirv_cli.method.fit import fit_ranks
+from sirv_cli.method.fit import RIDGE, fit_ranks
 from sirv_cli.method.losses import Losses, squared_losses
 from sirv_cli.method.targets import Targets
 from sirv_cli.solvers.cce import best_cce, cce_gap
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -38,66 +41,107 @@ class Candidates:
     equilibria: Floats
 
 
-def fit_candidates(space: ActionSpace, train: Moments, ranks: Sequence[int]) -> Candidates:
+def fit_candidates(space: ActionSpace, train: Moments, ranks: Sequence[int], ridge: float = RIDGE) -> Candidates:
+    """Fit each rank to the training split, and find each fitted game's best CCE."""
     ascending = tuple(sorted(ranks))
-    predictions = fit_ranks(space, train, ascending)
+    predictions = fit_ranks(space, train, ascending, ridge)
     equilibria = best_cce(space, predictions.reshape(-1, space.players, space.profiles))
     return Candidates(space, ascending, train, predictions, equilibria.reshape(-1, len(ascending), space.profiles))
 
 
+def _locked(value: Value) -> Value:
+    """Make every array in the value read-only. All selectors share them, so none may change one."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif isinstance(value, Candidates | Moments | Losses | Interval | Targets):
+        for own in vars(value).values():
+            _locked(own)
+    return value
+
+
+def statistic(compute: Callable[["Evidence"], Value]) -> "cached_property[Value]":
+    """A property of the evidence that is computed on first use, and cannot be changed."""
+    return cached_property(wraps(compute)(lambda evidence: _locked(compute(evidence))))
+
+
 @dataclass(frozen=True)
 class Evidence:
-    """Everything that a selector may look at. Each statistic is computed on first use."""
+    """Everything that a selector may look at, for a batch of logs. Its arrays are read-only.
+
+    The axes are B, the logs; K, the candidate ranks in ascending order; N, the players; P, the joint profiles, with the
+    last player's action changing fastest; and S, a candidate's targets. Target 0 is its deployment, and each later one
+    replaces one player's action. A *risk array* is (B, K, N, K, S): the squared loss of a model, for a player, on a
+    target that some candidate induces.
+
+    Attributes:
+        candidates: The fits. It has `ranks`, `space`, `predictions` (B, K, N, P), each fitted game's best CCE as
+            `equilibria` (B, K, P), and the moments of the `train` split.
+        calibration: The calibration split: `counts` (B, P), and the payoffs' `mean` and central sums of powers `m2`,
+            `m3` and `m4`, each (B, N, P).
+        logging_probs: (B, P) the logging distribution, nu.
+        settings: `alpha`, `tau`, `epsilon` and `delta`.
+    """
 
     candidates: Candidates
     calibration: Moments
-    logging_probs: Floats  # nu, (B, P)
+    logging_probs: Floats
     settings: Settings
 
-    @cached_property
+    def __post_init__(self) -> None:
+        for own in (self.candidates, self.calibration, self.logging_probs):
+            _locked(own)
+
+    @statistic
     def targets(self) -> Targets:
+        """It has `deployments` (B, K, P); and `expect(values)`, which averages (B, ..., P) into (B, ..., K, S)."""
         alpha = self.settings.alpha
         deployments = (1 - alpha) * self.logging_probs[:, None] + alpha * self.candidates.equilibria
         return Targets(self.candidates.space, deployments)
 
-    @cached_property
+    @statistic
     def off_support(self) -> Bools:
         """(B, K, S) whether a target has mass where the logging distribution has none."""
         return self.targets.expect((self.logging_probs == 0).astype(np.float64)) > 0
 
-    @cached_property
+    @statistic
     def losses(self) -> Losses:
+        """The calibration rows' squared loss: its `mean`, and its sum of squares `scatter`, each (B, K, N, P)."""
         return squared_losses(self.calibration, self.candidates.predictions)
 
-    @cached_property
+    @statistic
     def logged_loss(self) -> Floats:
         """(B, K, N) the mean squared loss over the calibration rows."""
         counts = self.calibration.counts
         return np.einsum("bkip,bp->bki", self.losses.mean, counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
 
-    @cached_property
+    @statistic
     def predicted_gap(self) -> Floats:
         """(B, K) each deployment's CCE gap in its own fitted game."""
         return cce_gap(self.candidates.space, self.candidates.predictions, self.targets.deployments)
 
-    @cached_property
+    @statistic
     def point_risk(self) -> Floats:
+        """A risk array: each target's average of the profiles' mean losses."""
         return self.targets.expect(self.losses.mean)
 
-    @cached_property
+    @statistic
     def ips_risk(self) -> Floats:
+        """A risk array: the inverse-propensity estimates."""
         return intervals.ips_risk(self.targets, self.calibration.counts, self.losses, self.logging_probs)
 
-    @cached_property
+    @statistic
     def hoeffding(self) -> Interval:
+        """An `Interval` of risk arrays: the simultaneous intervals of SIRV-H."""
         return intervals.hoeffding(self.targets, self.calibration.counts, self.losses, self.settings.delta)
 
-    @cached_property
+    @statistic
     def bernstein(self) -> Interval:
+        """An `Interval` of risk arrays: the simultaneous intervals of SIRV-EB."""
         return intervals.bernstein(self.targets, self.calibration.counts, self.losses, self.settings.delta)
 
-    @cached_property
+    @statistic
     def ips_bernstein(self) -> Interval:
+        """An `Interval` of risk arrays: the simultaneous intervals of IPS-EB."""
         return intervals.ips_bernstein(
             self.targets,
             self.calibration.counts,
@@ -108,14 +152,16 @@ class Evidence:
             self.settings.delta,
         )
 
-    @cached_property
+    @statistic
     def pooled_risk(self) -> Interval:
+        """An `Interval` of risk arrays, whose maxima bracket the worst risk. Its entries are not simultaneous."""
         fitted = self.candidates
         return pooled.risk_bounds(
             self.targets, fitted.predictions, fitted.train, self.calibration.counts, self.losses, self.settings.delta
         )
 
-    @cached_property
+    @statistic
     def gap_bracket(self) -> Interval:
+        """An `Interval` (B, K) on each deployment's true CCE gap."""
         fitted = self.candidates
         return pooled.gap_bracket(self.targets, fitted.predictions, fitted.train, self.calibration, self.settings.delta)

@@ -14,11 +14,11 @@ from sirv_cli.arrays import Floats, Ints
 from sirv_cli.bounds.moments import Moments
 from sirv_cli.game.seats import ActionSpace
 
-RIDGE = 1e-8
+RIDGE = 1e-8  # the paper's
 MAX_DIRECT_FEATURES = 2048  # past this the normal equations give way to an iterative solver
 
 
-def fit_ranks(space: ActionSpace, train: Moments, ranks: Sequence[int]) -> Floats:
+def fit_ranks(space: ActionSpace, train: Moments, ranks: Sequence[int], ridge: float = RIDGE) -> Floats:
     """(B, K, N, P) each rank's predicted payoffs, clipped to [0, 1]."""
     counts = train.counts
     count_sums = _feature_sums(space, counts)
@@ -27,9 +27,9 @@ def fit_ranks(space: ActionSpace, train: Moments, ranks: Sequence[int]) -> Float
     for k, rank in enumerate(ranks):
         features = _features(space, rank)
         if len(features) > MAX_DIRECT_FEATURES:
-            coefficients[:, k][..., features] = _solve_iteratively(space, features, train)
+            coefficients[:, k][..., features] = _solve_iteratively(space, features, train, ridge)
         else:
-            gram = _regularised_gram(space, rank, counts, count_sums)
+            gram = _regularised_gram(space, rank, counts, count_sums, ridge)
             solved = np.linalg.solve(gram, payoff_sums[..., features].swapaxes(1, 2))
             coefficients[:, k][..., features] = solved.swapaxes(1, 2)
     return np.clip(_evaluate(space, coefficients), 0, 1)
@@ -88,14 +88,14 @@ def _gram(space: ActionSpace, rank: int, count_sums: Floats) -> Floats:
     return np.take(padded, _products(space, rank), axis=1)
 
 
-def _regularised_gram(space: ActionSpace, rank: int, counts: Floats, count_sums: Floats) -> Floats:
+def _regularised_gram(space: ActionSpace, rank: int, counts: Floats, count_sums: Floats, ridge: float) -> Floats:
     """X'WX + ridge, made stiff in the directions that the log leaves free.
 
     The ridge solution is 0 in those directions, so this changes nothing in exact arithmetic. Without it, rounding
     in large counts would swamp a ridge of 1e-8 and decide the predictions at unseen profiles.
     """
     gram = _gram(space, rank, count_sums)
-    gram += RIDGE * np.eye(gram.shape[-1])
+    gram += ridge * np.eye(gram.shape[-1])
     logs_by_pattern: dict[bytes, list[int]] = {}
     seen = counts > 0
     for log in np.flatnonzero(~seen.all(axis=1)).tolist():
@@ -114,7 +114,7 @@ def _free_directions(space: ActionSpace, rank: int, pattern: bytes) -> Floats:
     return vectors[:, values <= 4 * len(values) * np.finfo(float).eps * values[-1]]
 
 
-def _solve_iteratively(space: ActionSpace, features: Ints, train: Moments) -> Floats:
+def _solve_iteratively(space: ActionSpace, features: Ints, train: Moments, ridge: float) -> Floats:
     """(B, N, F) the same ridge problem by LSMR. Stopping early could cost accuracy, never a guarantee."""
     from scipy.sparse.linalg import LinearOperator, lsmr
 
@@ -128,6 +128,6 @@ def _solve_iteratively(space: ActionSpace, features: Ints, train: Moments) -> Fl
             return _feature_sums(space, root_counts * residual)[features]
 
         design = LinearOperator((space.profiles, len(features)), forward, backward, dtype=np.float64)
-        return lsmr(design, root_counts * mean, damp=RIDGE**0.5, atol=1e-12, btol=1e-12, conlim=0, maxiter=2000)[0]
+        return lsmr(design, root_counts * mean, damp=ridge**0.5, atol=1e-12, btol=1e-12, conlim=0, maxiter=2000)[0]
 
     return np.array([[solve(np.sqrt(n), m) for m in means] for n, means in zip(train.counts, train.mean, strict=True)])

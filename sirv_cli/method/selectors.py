@@ -17,23 +17,42 @@ BASELINE = "ID-Mean"  # the choice that an abstention falls back on
 
 @dataclass(frozen=True)
 class Assessment:
-    """What a selector says of each candidate, (B, K). Lower scores are better. The intervals are its claims."""
+    """What a selector says of each candidate, as arrays (B, K). A study checks its intervals against the truth.
+
+    Attributes:
+        score: Lower is better. The smallest rank within `tau` of the best is chosen.
+        half_width: If given, the selector abstains where it passes `epsilon`.
+        certificate: An upper bound on the deployment's CCE gap.
+        target_risks: Simultaneous intervals on every target's risk, as risk arrays.
+        worst_risk: An interval on the worst risk in scope, which gives the risk budget.
+        gap: An interval on the deployment's CCE gap.
+    """
 
     score: Floats
-    half_width: Floats | None = None  # compared with epsilon
+    half_width: Floats | None = None
     certificate: Floats | None = None
-    target_risks: Interval | None = None  # (B, K, N, K, S), simultaneous
-    worst_risk: Interval | None = None  # [L_k, U_k]
+    target_risks: Interval | None = None
+    worst_risk: Interval | None = None
     gap: Interval | None = None
 
 
 @dataclass(frozen=True)
 class Selector:
+    """A way to score the candidate ranks. One shared rule turns the scores into a choice or an abstention.
+
+    Attributes:
+        assess: A function of the `Evidence` and the `Scope`, which returns an `Assessment`.
+        needs_support: Whether it abstains if a target lies outside the logging distribution's support.
+        scores_gap: Whether the score bounds the CCE gap rather than a risk, so that replacements are always targets.
+        in_paper: Whether it is one of the paper's seven. A user's selector never counts as one.
+        weights_by_logging: Whether the logging distribution must be the true one, and not just a declared one.
+    """
+
     assess: Callable[[Evidence, Scope], Assessment]
     needs_support: bool = True
-    scores_gap: bool = False  # the score bounds the CCE gap rather than a risk, so replacements are always targets
+    scores_gap: bool = False
     in_paper: bool = True
-    weights_by_logging: bool = False  # so the logging distribution must be the true one, not just a declared one
+    weights_by_logging: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,8 +73,15 @@ def _from_bounds(bounds: Interval, scope: Scope) -> Assessment:
     return Assessment(worst.upper, half_width=scope.worst(bounds.width) / 2, worst_risk=worst)
 
 
-def _paper_interval(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
-    """The paper's score and its certificate C_k, from simultaneous risk intervals (docs/guarantees.md section 2)."""
+def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
+    """The paper's SIRV with any confidence procedure: its score, half-width and certificate (docs/guarantees.md, 2).
+
+    Args:
+        evidence: What the selector was given.
+        bounds: Risk arrays (B, K, N, K, S) that hold every target's risk at once, with probability at least
+            1 - delta. The certificate is a theorem only if they do.
+        scope: What the selector was given.
+    """
     own = own_targets(bounds.upper)
     space = evidence.candidates.space
     replaced = own[:, :, space.owners, 1 + np.arange(space.total_actions)]
@@ -79,12 +105,15 @@ SELECTORS: dict[str, Selector] = {
     "ID-Max": Selector(lambda e, _: Assessment(profile_max(e.logged_loss)), needs_support=False),
     "Target-Point": Selector(lambda e, scope: Assessment(scope.worst(e.point_risk)), needs_support=False),
     "Target-IPS": Selector(lambda e, scope: Assessment(scope.worst(e.ips_risk)), weights_by_logging=True),
-    "IPS-EB": Selector(lambda e, scope: _paper_interval(e, e.ips_bernstein, scope), weights_by_logging=True),
-    "SIRV-H": Selector(lambda e, scope: _paper_interval(e, e.hoeffding, scope)),
-    "SIRV-EB": Selector(lambda e, scope: _paper_interval(e, e.bernstein, scope)),
+    "IPS-EB": Selector(lambda e, scope: assess_by_intervals(e, e.ips_bernstein, scope), weights_by_logging=True),
+    "SIRV-H": Selector(lambda e, scope: assess_by_intervals(e, e.hoeffding, scope)),
+    "SIRV-EB": Selector(lambda e, scope: assess_by_intervals(e, e.bernstein, scope)),
     "SIRV-Pooled": Selector(_pooled, in_paper=False),
     "SIRV-Gap": Selector(_gap, scores_gap=True, in_paper=False),
 }
+
+
+SHIPPED_SELECTORS = tuple(SELECTORS)
 
 
 def smallest_within(scores: Floats, tau: float) -> Ints:

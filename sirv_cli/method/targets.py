@@ -81,10 +81,15 @@ def own_targets(risks: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Scope:
-    """Which targets a candidate answers for."""
+    """Which targets a candidate answers for.
 
-    local: bool  # its own, rather than the union
-    deviations: bool  # replacements as well as deployments
+    Attributes:
+        local: Whether those are its own, rather than every candidate's.
+        deviations: Whether they include the replacements as well as the deployments.
+    """
+
+    local: bool
+    deviations: bool
 
     def worst(self, risks: Floats) -> Floats:
         """(B, K) the maximum of (B, K, N, K, S) over the players and the targets in scope."""

@@ -1,5 +1,6 @@
 """The order in which games, logging distributions and noise are drawn from their seeds: ours, or the paper's."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from sirv_cli.arrays import Floats
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.families import Family, Polynomial
 from sirv_cli.simulation.noise import Noise, Uniform
-from sirv_cli.simulation.regimes import MINORITY_RANGES, REGIMES
+from sirv_cli.simulation.regimes import MINORITY_RANGES, REGIMES, Regime
 from sirv_cli.simulation.seeds import PAPER, Seeds, generator
 
 
@@ -17,6 +18,7 @@ class Draws:
     """This project's order of draws, on SFC64 streams. It serves any family."""
 
     seeds: Seeds
+    regime_called: Callable[[str], Regime] = REGIMES.__getitem__
 
     def payoffs(self, family: Family, game: int) -> Floats:
         """(N, P) the game's mean payoffs."""
@@ -29,7 +31,7 @@ class Draws:
 
     def logging(self, game: int, regime: str) -> list[Floats]:
         """Each player's action probabilities."""
-        return REGIMES[regime](self.seeds.family.space, generator(self.seeds.logging(game, regime)))
+        return self.regime_called(regime)(self.seeds.family.space, generator(self.seeds.logging(game, regime)))
 
     def has_paper_rows(self, regime: str, n: int) -> bool:
         """Whether the `draws` sampler gives the paper's own rows for such a log."""

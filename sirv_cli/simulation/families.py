@@ -18,16 +18,19 @@ from sirv_cli.game.seats import MAX_PROFILES, ActionSpace
 
 
 class Family(ABC):
-    """A distribution over payoff tables. Subclasses are frozen dataclasses with a `players` field."""
+    """A way of drawing games. A subclass is a frozen dataclass, whose fields are its keys in a config.
+
+    It needs `players`, `payoff_bounds` and `draw`.
+    """
 
     kind: ClassVar[str]
     is_tournament: ClassVar[bool] = False  # whether two interchangeable players share a sum of 1
     players: int
 
     @property
-    @abstractmethod
     def label(self) -> str:
-        """The name in the `family` column."""
+        """The name in the `family` column. A family that is named as MODULE:NAME gets its own from the config."""
+        return type(self).__name__
 
     @property
     @abstractmethod
@@ -36,12 +39,17 @@ class Family(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Floats:
-        """(N, P) one game's mean payoffs."""
+        """One game's mean payoffs, by player and profile. All chance must come from `rng`."""
 
     @property
     def base(self) -> str:
         """Families with the same base share their random numbers, and count as one game in the bootstrap."""
         return self.label
+
+    @property
+    def stream(self) -> tuple[Any, ...]:
+        """What the seeds of its games are derived from."""
+        return self.kind, self.base, self.players
 
     @property
     def order(self) -> int:
@@ -50,6 +58,7 @@ class Family(ABC):
 
     @cached_property
     def space(self) -> ActionSpace:
+        """The players' actions, two each. For others, override it with `ActionSpace((3, 2))` or the like."""
         most = MAX_PROFILES.bit_length() - 1
         if not 1 <= self.players <= most:
             raise InputError(f"players must be 1 to {most}: the limit is {MAX_PROFILES:,} joint profiles")

@@ -1,5 +1,6 @@
 """A batch of simulated logs: the random part that paired conditions share."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +12,8 @@ from sirv_cli.bounds.moments import Moments, from_power_sums
 from sirv_cli.simulation.paper_rows import fastest_sums
 from sirv_cli.simulation.samplers import Sampler
 from sirv_cli.simulation.seeds import generator
+
+HALF = 0.5  # the paper's share of the rows that are for training
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class Logs:
     sampler: Sampler
     # The logs whose uniform noise and actions are the paper's own rows, with each player's chance of action 1.
     paper_chances: Mapping[int, Floats] = field(default_factory=dict)
+    training_share: float = HALF
+
+    def _training_rows(self, log: int) -> int:
+        """The share of the log's rows, rounded down; but each split has at least one."""
+        return min(max(math.floor(self.sizes[log] * self.training_share + 1e-6), 1), self.sizes[log] - 1)
 
     def streams(self) -> Iterator[tuple[np.random.Generator, Ints]]:
         """For each log, its generator, ready to draw the noise, and its counts (2, P), training then calibration."""
@@ -33,8 +41,8 @@ class Logs:
         rng, n, probs = generator(self.seeds[log]), self.sizes[log], self.logging_probs[log]
         end = self._possible_ends[log]
         counts = np.zeros((2, len(probs)), dtype=np.int64)
-        counts[0, :end] = rng.multinomial(n // 2, probs[:end])
-        counts[1, :end] = rng.multinomial(n - n // 2, probs[:end])
+        counts[0, :end] = rng.multinomial(self._training_rows(log), probs[:end])
+        counts[1, :end] = rng.multinomial(n - self._training_rows(log), probs[:end])
         return rng, counts
 
     @cached_property
@@ -50,7 +58,8 @@ class Logs:
         sums = np.zeros((batch, 2, profiles, self.players, 4))
         for log in range(batch):
             if log in self.paper_chances:
-                counts[:, log], sums[log] = fastest_sums()(self.seeds[log], self.sizes[log], self.paper_chances[log])
+                drawn_by = self.seeds[log], self.sizes[log], self.paper_chances[log], self._training_rows(log)
+                counts[:, log], sums[log] = fastest_sums()(*drawn_by)
             else:
                 rng, log_counts = self._stream(log)
                 counts[:, log] = log_counts

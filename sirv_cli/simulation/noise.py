@@ -90,3 +90,4 @@ NOISES: dict[str, Noise] = {
     "heterogeneous": Uniform(0.01, 0.10),
     "bernoulli": Bernoulli(),
 }
+SHIPPED_NOISES = tuple(NOISES)

@@ -47,7 +47,7 @@ def _digits(number: int) -> Any:
 _STEP, _JUMP = tuple(_digits(_MULTIPLIER)), tuple(_digits(_JUMP_MULTIPLIER))
 
 
-def compiled_sums(seed: int, n: int, chances: Floats) -> tuple[Floats, Floats]:
+def compiled_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[Floats, Floats]:
     """Row counts (2, P) and noise power sums (2, P, N, 4) of one log, training split first."""
     random_players = [(player, chance) for player, chance in enumerate(chances.tolist()) if chance > 0]
     generator = np.random.PCG64(seed)
@@ -64,7 +64,7 @@ def compiled_sums(seed: int, n: int, chances: Floats) -> tuple[Floats, Floats]:
     commonest = sum(1 << (PLAYERS - 1 - player) for player, chance in random_players if chance > 0.5)
 
     totals = np.zeros((2, 2**PLAYERS, POWERS, LANES))
-    is_calibration = _calibration_rows(n, shuffle, jump)
+    is_calibration = _calibration_rows(n, training_rows, shuffle, jump)
     _fold_rows(is_calibration, actions, noise, jump, thresholds, profile_bits, commonest, totals.ravel())
     return totals[:, :, 0, PLAYERS], totals[..., :PLAYERS].swapaxes(2, 3)
 
@@ -111,12 +111,12 @@ def _next_words(states: Any, jump: Any, words: Any) -> None:
 
 
 @_compiled
-def _calibration_rows(n: int, states: Any, jump: Any) -> Any:
-    """(n,) 1 for the rows that `permutation(n)` puts at position n // 2 or later."""
-    one, first = uint64(1), uint64(max(n // 2, 1))
+def _calibration_rows(n: int, training_rows: int, states: Any, jump: Any) -> Any:
+    """(n,) 1 for the rows that `permutation(n)` puts at position `training_rows` or later."""
+    one, first = uint64(1), uint64(max(training_rows, 1))
     words = np.empty(BLOCK, dtype=uint64)
     halves, used = words.view(np.uint32), uint64(2 * BLOCK)
-    partners = np.empty(n - n // 2, dtype=np.uint32)  # the position that each one from `first` up is swapped with
+    partners = np.empty(n - training_rows, dtype=np.uint32)  # what each position from `first` up is swapped with
     position, mask = uint64(n - 1), _LOW_HALF
     while position >= first:
         if used == 2 * BLOCK:

@@ -23,10 +23,10 @@ BLOCK_ROWS = 16_384
 ADVICE = "The paper's draws run several times faster with numba. In the project's folder: pip install \".[fast]\""
 _CHECKED_LOGS = ((401, (0.5, 0.1, 0.7)), (150, (0.0, 0.9, 0.3)))  # rows, and each player's chance of action 1
 
-Sums = Callable[[int, int, Floats], tuple[Floats, Floats]]
+Sums = Callable[[int, int, Floats, int], tuple[Floats, Floats]]
 
 
-def numpy_sums(seed: int, n: int, chances: Floats) -> tuple[Floats, Floats]:
+def numpy_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[Floats, Floats]:
     """Row counts (2, P) and the noise's sums to the powers 1 to 4 (2, P, N, 4), training split first.
 
     `chances` is each player's chance of action 1. Sums run in row order, so blocks do not change their rounding.
@@ -42,7 +42,7 @@ def numpy_sums(seed: int, n: int, chances: Floats) -> tuple[Floats, Floats]:
     later.state = rng.bit_generator.state  # type: ignore[assignment]
     order = np.arange(n, dtype=np.int32)
     np.random.Generator(later.advance(PLAYERS * n)).shuffle(order)
-    cells[order[n // 2 :]] += 2**PLAYERS
+    cells[order[training_rows:]] += 2**PLAYERS
 
     counts, sums = np.zeros(2 * 2**PLAYERS), np.zeros((PLAYERS, 4, 2 * 2**PLAYERS))
     for block in blocks:
@@ -76,7 +76,7 @@ def checked_kernel() -> tuple[Sums, str]:
             from sirv_cli.simulation.paper_kernel import compiled_sums
 
             for seed, (n, chances) in enumerate(_CHECKED_LOGS):
-                pair = compiled_sums(seed, n, np.array(chances)), numpy_sums(seed, n, np.array(chances))
+                pair = (sums(seed, n, np.array(chances), n // 2) for sums in (compiled_sums, numpy_sums))
                 if not all(map(np.array_equal, *pair)):
                     return numpy_sums, "its draws differ from this NumPy's"
     except Exception as error:  # a broken numba raises many kinds

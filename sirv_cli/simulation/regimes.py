@@ -46,3 +46,4 @@ def unsupported(space: ActionSpace, rng: np.random.Generator) -> list[Floats]:
 
 # A regime's position is its regime_id in the paper's seeds: add new ones at the end.
 REGIMES: dict[str, Regime] = {"balanced": balanced, "moderate": moderate, "thin": thin, "unsupported": unsupported}
+SHIPPED_REGIMES = tuple(REGIMES)

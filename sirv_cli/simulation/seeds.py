@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from sirv_cli.simulation.families import Family, Polynomial
-from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.simulation.regimes import SHIPPED_REGIMES
 
 PAPER = "paper"
 PAPER_DIGITS = 10  # n_id and the repetition each have one decimal digit in the paper's data seed
 _PAPER_SIZE_IDS = {20_000: 0, 80_000: 1, 320_000: 2, 1_280_000: 3}
-_REGIME_IDS = {name: index for index, name in enumerate(REGIMES)}
+_REGIME_IDS = {name: index for index, name in enumerate(SHIPPED_REGIMES)}
 
 
 def generator(seed: int) -> np.random.Generator:
@@ -35,34 +35,39 @@ class Seeds:
         return self._seed(("noise", game), 4_000_000 + game % 64)
 
     def logging(self, game: int, regime: str) -> int:
-        formula = 60_000 + 10_000 * self.family.order + 100 * (game % 64) + _REGIME_IDS[regime]
+        formula = 60_000 + 10_000 * self.family.order + 100 * (game % 64) + _regime_id(regime)
         return self._seed(("logging", game, regime), formula)
 
     def data(self, game: int, regime: str, n: int, repetition: int) -> int:
-        formula = 1_000_000 + 100_000 * self.family.order + 1_000 * (game % 64) + 100 * _REGIME_IDS[regime]
+        formula = 1_000_000 + 100_000 * self.family.order + 1_000 * (game % 64) + 100 * _regime_id(regime)
         return self._seed(("data", game, regime, n, repetition), formula + 10 * self._size_ids.get(n, 0) + repetition)
 
     def _seed(self, stream: tuple[str, int, *tuple[object, ...]], formula: int) -> int:
         if self.root != PAPER:
-            return _digest(self.root, self._identity, stream)
+            return _digest(self.root, self.family.stream, stream)
         return self._namespace + formula + 10_000_000 * (stream[1] // 64)
-
-    @cached_property
-    def _identity(self) -> tuple[str, str, int]:
-        return self.family.kind, self.family.base, self.family.players
 
     @cached_property
     def _namespace(self) -> int:
         """0 for the games that the paper's formula covers; otherwise an offset far beyond its range."""
         covered = isinstance(self.family, Polynomial) and self.family.players == 3
-        return 0 if covered else _digest(self._identity) << 64
+        return 0 if covered else _digest(self.family.stream) << 64
 
     @cached_property
     def _size_ids(self) -> dict[int, int]:
-        """The paper's sizes keep their ids in any grid, so a sub-grid has the full study's logs."""
-        known = {n: _PAPER_SIZE_IDS[n] for n in self.sizes if n in _PAPER_SIZE_IDS}
-        free = (index for index in range(PAPER_DIGITS) if index not in known.values())
-        return known | dict(zip(sorted(set(self.sizes) - set(known)), free, strict=False))
+        return paper_size_ids(self.sizes)
+
+
+def paper_size_ids(sizes: Sequence[int]) -> dict[int, int]:
+    """Each n's digit in the paper's seeds. The paper's sizes keep theirs, so a sub-grid has the full study's logs."""
+    known = {n: _PAPER_SIZE_IDS[n] for n in sizes if n in _PAPER_SIZE_IDS}
+    free = (index for index in range(PAPER_DIGITS) if index not in known.values())
+    return known | dict(zip(sorted(set(sizes) - set(known)), free, strict=False))
+
+
+def _regime_id(regime: str) -> int:
+    """A user's regime gets a number from its name alone, far beyond the range of the paper's formula."""
+    return _REGIME_IDS[regime] if regime in _REGIME_IDS else _digest("regime", regime) << 64
 
 
 def _digest(*values: object) -> int:

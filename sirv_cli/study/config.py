@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.paths import local_path
-from sirv_cli.study.schema import Config, KeyProblem
+from sirv_cli.study.schema import Config, KeyProblem, Places
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 
 ConfigSource = str | Path | Mapping[str, Any]
@@ -35,11 +35,12 @@ def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
         overrides = [f"{key}={json.dumps(_as_text(value), ensure_ascii=False)}" for key, value in overrides.items()]
     overridden = {_override(document, override): override for override in overrides}
     # Game files are relative to the config. One typed in an override may also be relative to the current folder.
+    modules = [folder, Path()]
     folders = [folder]
     if any(place[0] == "families" for place in overridden):
         folders.append(Path())
     try:
-        return Config.model_validate({"name": default_name, **document.value}, context={"folders": folders})
+        return Config.model_validate({"name": default_name, **document.value}, context=Places(folders, modules))
     except ValidationError as error:
         place, cause = _first_fault(error)
         for key, override in overridden.items():

@@ -1,40 +1,31 @@
 """From a run of logs to columns of results: simulate, select, and score against the truth."""
 
 import itertools
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import asdict, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from sirv_cli.arrays import Floats
-from sirv_cli.errors import RunError
+from sirv_cli.errors import OwnCodeError, RunError
 from sirv_cli.method.evidence import Evidence, fit_candidates
-from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, decide, pick, smallest_within
+from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, Selector, decide, pick, smallest_within
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.logs import Logs
-from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.solvers.cce import best_cce
 from sirv_cli.study.grid import Lane, LogKey
 from sirv_cli.study.schema import Config
+from sirv_cli.study.tables import Block, Columns, Contents
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
-
-Columns = dict[str, Any]  # name -> an array with one entry per log, or one value for them all
-
-
-@dataclass(frozen=True)
-class Block:
-    """The results of a batch of logs under one family, noise model and setting. NaN stands for null."""
-
-    keys: Columns
-    candidates: Columns
-    decisions: list[Columns]  # one per scope and selector
-    recommendations: list[Columns]  # one per gap and method, if the config asks
 
 
 class ConfigurationError(RunError):
@@ -46,32 +37,48 @@ def batch_size(lane: Lane) -> int:
     return max(1, BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players)))
 
 
-def evaluate(lane: Lane, numbers: range) -> Iterator[Block]:
-    config, space = lane.config, lane.families[0].space
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def on_one_thread() -> AbstractContextManager[Any]:
+    """Linear algebra runs on one thread everywhere, so that sums round the same way for any --jobs."""
+    return _thread_pools().limit(limits=1)
+
+
+def evaluate(lane: Lane, numbers: range, wanted: Contents | None = None) -> Iterator[Block]:
+    """The results of some of a lane's logs: all their rows, unless only some are `wanted`."""
+    config, space, wanted = lane.config, lane.families[0].space, wanted or Contents.of(lane.config)
     keys = [lane.key(number) for number in numbers]
     games = range(keys[0].game, keys[-1].game + 1)
     game_of = np.array([key.game for key in keys]) - games.start
     draws = lane.draws
-    logs = _logs(lane, draws, keys)
+    drawn = _logs(lane, draws, keys)
+    by_share = {share: replace(drawn, training_share=share) for share in config.method.training_share}
+    selectors = {name: config.own_code.selector(name) for _, name in wanted.rules}
     shared: Columns = {"seed": str(lane.seed), "sampler": lane.sampler, "players": space.players}
     shared |= {name: np.array(values) for name, values in zip(LogKey._fields, zip(*keys, strict=True), strict=True)}
     for family, noise_name in itertools.product(lane.families, config.noise):
         condition = shared | {"family": family.label, "noise": noise_name}
         try:
-            noise = NOISES[noise_name]
+            noise = config.own_code.noise(noise_name)
             payoffs = np.array([draws.payoffs(family, game) for game in games])[game_of]
             scales = np.array([draws.scales(noise, game) for game in games])[game_of]
-            train, calibration = noise.moments(logs, payoffs, scales)
-            candidates = fit_candidates(space, train, config.method.ranks)
-            for settings in config.method.settings:
-                condition = condition | asdict(settings)
-                evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
-                truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
-                recommendations = list(_recommend(config, family, logs, evidence, payoffs))
-                yield Block(condition, *_score(config, evidence, truth), recommendations)
+            for (share, logs), ridge in itertools.product(by_share.items(), config.method.ridge):
+                train, calibration = noise.moments(logs, payoffs, scales)
+                candidates = fit_candidates(space, train, config.method.ranks, ridge)
+                for settings in config.method.settings:
+                    values = asdict(settings) | {"ridge": ridge, "training_share": share}
+                    condition = condition | {key: values[key] for key in lane.settings}
+                    evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
+                    truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
+                    recommendations = list(_recommend(config, wanted.gaps, family, logs, evidence, payoffs))
+                    yield Block(condition, *_score(wanted, selectors, evidence, truth), recommendations)
         except Exception as error:
             named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
-            raise ConfigurationError(f"{named}: {type(error).__name__}: {error}") from error
+            cause = error if isinstance(error, OwnCodeError) else f"{type(error).__name__}: {error}"
+            raise ConfigurationError(f"{named}: {cause}") from error
 
 
 def _logs(lane: Lane, draws: Draws, keys: list[LogKey]) -> Logs:
@@ -93,11 +100,13 @@ def _logs(lane: Lane, draws: Draws, keys: list[LogKey]) -> Logs:
     )
 
 
-def _score(config: Config, evidence: Evidence, truth: Truth) -> tuple[Columns, list[Columns]]:
-    ranks = np.array(config.method.ranks, dtype=np.float64)
+def _score(
+    wanted: Contents, selectors: Mapping[str, Selector], evidence: Evidence, truth: Truth
+) -> tuple[Columns, list[Columns]]:
+    ranks = np.array(evidence.candidates.ranks, dtype=np.float64)
 
     def by_rank(name: str, values: Floats) -> Columns:
-        return {f"{name}_{rank}": values[:, k] for k, rank in enumerate(config.method.ranks)}
+        return {f"{name}_{rank}": values[:, k] for k, rank in enumerate(evidence.candidates.ranks)}
 
     baseline = decide(SELECTORS[BASELINE], evidence, SCOPES[PAPER_SCOPE]).choice
     oracle_rank = ranks[smallest_within(truth.risk, evidence.settings.tau)]
@@ -105,11 +114,11 @@ def _score(config: Config, evidence: Evidence, truth: Truth) -> tuple[Columns, l
     for name in ("risk", "bias", "gap", "welfare"):
         candidates |= by_rank(name, getattr(truth, name))
     decisions = []
-    for scope_name in config.scopes:
+    for scope_name, rules in itertools.groupby(wanted.rules, key=lambda rule: rule[0]):
         scope = SCOPES[scope_name]
         scoped_risk = scope.worst(truth.target_risks)
-        for selector in config.selectors:
-            decision = decide(SELECTORS[selector], evidence, scope)
+        for _, selector in rules:
+            decision = decide(selectors[selector], evidence, scope)
             assessment, returned = decision.assessment, decision.status == RETURNED
             if not np.isfinite(assessment.score).all():
                 raise RunError(f"{selector} gave a score that is not a finite number")
@@ -136,14 +145,16 @@ def _score(config: Config, evidence: Evidence, truth: Truth) -> tuple[Columns, l
     return candidates, decisions
 
 
-def _recommend(config: Config, family: Family, logs: Logs, evidence: Evidence, payoffs: Floats) -> Iterator[Columns]:
-    if config.recommend is None:
+def _recommend(
+    config: Config, gaps: Sequence[float], family: Family, logs: Logs, evidence: Evidence, payoffs: Floats
+) -> Iterator[Columns]:
+    if config.recommend is None or not gaps:
         return
     from sirv_cli.simulation import recommendations  # brings in SciPy and Clarabel, which other studies do not need
 
     best_welfare = np.einsum("bp,bp->b", best_cce(evidence.candidates.space, payoffs), payoffs.mean(axis=1))
     shared = {"supported": ~evidence.off_support.any(axis=(1, 2)), "best_welfare": best_welfare}
-    for max_gap in config.recommend.max_gap:
+    for max_gap in gaps:
         question = recommendations.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
         by_log = list(recommendations.judged_answers(evidence, family, payoffs, logs.seeds, question))
         for method in by_log[0]:

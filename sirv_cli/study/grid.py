@@ -1,21 +1,24 @@
 """The grid as lanes of numbered logs, cut into tasks of about a second or two.
 
-A lane holds the families that share random numbers, for one seed and sampler. Its logs are numbered game first, so
-raising `games` only adds numbers at the end. Each log serves every family, noise model and setting of its lane.
+A lane holds the families of one block that share random numbers, for one seed and sampler. Its logs are numbered game
+first, so raising `games` only adds numbers at the end. Each log serves all its lane's families, noises and settings.
 """
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
 from sirv_cli.simulation.draws import Draws, PaperDraws, paper_order_is_known
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.seeds import Seeds
+from sirv_cli.study.blocks import GRID_KEYS, SETTINGS, Manifest, blocks_of, fingerprint
+from sirv_cli.study.membership import draws_in_paper_order
 from sirv_cli.study.schema import Config
+from sirv_cli.study.tables import Contents
 
 TASK_SECONDS = 1.5
 PAPER_ROW_SECONDS = 1.2e-8  # with the compiled kernel
@@ -37,8 +40,13 @@ class Lane:
     number: int
     seed: int | str
     sampler: str
-    config: Config  # with this lane's families alone
+    config: Config  # with the values of this lane alone
     paper_order: bool  # whether its draws come in the paper's order
+    repetitions: range
+    sizes: tuple[int, ...]  # the whole study's values of n, which the paper's seeds number
+    mark: str | None  # its block's fingerprint, which its parts carry
+    settings: tuple[str, ...] = SETTINGS  # those that have a column; older formats have fewer
+    renamed: Mapping[str, str] = field(default_factory=dict)  # families whose stored label is still the earlier one
 
     @property
     def families(self) -> tuple[Family, ...]:
@@ -46,8 +54,8 @@ class Lane:
 
     @property
     def draws(self) -> Draws:
-        seeds = Seeds(self.seed, self.families[0], self.config.n)
-        return PaperDraws(seeds) if self.paper_order else Draws(seeds)
+        seeds = Seeds(self.seed, self.families[0], self.sizes)
+        return (PaperDraws if self.paper_order else Draws)(seeds, self.config.own_code.regime)
 
     def has_paper_rows(self, n: int) -> bool:
         """Whether any of its logs of this size are the paper's own, row by row."""
@@ -58,7 +66,7 @@ class Lane:
     @property
     def logs(self) -> int:
         config = self.config
-        return config.games * len(config.logging) * len(config.n) * config.repetitions
+        return config.games * len(config.logging) * len(config.n) * len(self.repetitions)
 
     @property
     def configurations_per_log(self) -> int:
@@ -66,10 +74,10 @@ class Lane:
 
     def key(self, log: int) -> LogKey:
         config = self.config
-        rest, repetition = divmod(log, config.repetitions)
+        rest, repetition = divmod(log, len(self.repetitions))
         rest, size = divmod(rest, len(config.n))
         game, regime = divmod(rest, len(config.logging))
-        return LogKey(game, config.logging[regime], config.n[size], repetition)
+        return LogKey(game, config.logging[regime], config.n[size], self.repetitions[repetition])
 
     def seconds_by_size(self) -> list[float]:
         """A rough cost of one log at each n, on one core."""
@@ -81,18 +89,19 @@ class Lane:
         if config.recommend:
             method += len(config.recommend.max_gap) * (0.01 + 1e-3 * min(space.profiles, 4096))
         sampler = SAMPLERS["moments" if config.noise == ("bernoulli",) else self.sampler]
-        start_up = 0.6 * config.isolate
+        start_up, splits = 0.6 * config.isolate, len(config.method.training_share)
         drawing = [
             PAPER_ROW_SECONDS * n if self.has_paper_rows(n) else sampler.seconds(n, space.players, space.profiles)
             for n in config.n
         ]
-        return [seconds + (method + start_up) * self.configurations_per_log for seconds in drawing]
+        return [splits * seconds + (method + start_up) * self.configurations_per_log for seconds in drawing]
 
 
 @dataclass(frozen=True)
 class Task:
     lane: Lane
     logs: range
+    adding: Contents | None = None  # if these logs are a stored part: the rows that it lacks
 
     def __str__(self) -> str:
         lane, first, last = self.lane, self.lane.key(self.logs[0]), self.lane.key(self.logs[-1])
@@ -100,12 +109,24 @@ class Task:
         return f"{family}, from {first} to {last}" if last != first else f"{family}, {first}"
 
 
-def lanes(config: Config, paper_order: bool = True) -> Iterator[Lane]:
-    """`paper_order` is False for a study begun in format 1, which drew everything in this project's order."""
-    groups = itertools.groupby(config.families, key=lambda family: (family.players, family.base, family.kind))
-    shares = [config.model_copy(update={"families": tuple(families)}) for _, families in groups]
-    for number, (seed, sampler, share) in enumerate(itertools.product(config.seeds, config.sampler, shares)):
-        yield Lane(number, seed, sampler, share, paper_order and paper_order_is_known(seed, share.families[0]))
+def lanes(config: Config, manifest: Manifest | None = None) -> list[Lane]:
+    """The lanes of the study that has this manifest, or of a new one. `config` has the values of all its blocks."""
+    manifest = manifest or {"config": config.describe(), "draw_order": "paper"}
+    by_description = {fingerprint(family.describe()): family for family in config.families}
+    paper_order, renamed = draws_in_paper_order(manifest), manifest.get("amendments", {}).get("renamed", {})
+    found: list[Lane] = []
+    for block in blocks_of(manifest):
+        settings = {key: tuple(block[key]) for key in SETTINGS if key in block}
+        values: dict[str, Any] = {key: tuple(block[key]) for key in GRID_KEYS}
+        values["method"] = config.method.model_copy(update=settings)
+        families = (by_description[fingerprint(described)] for described in block["families"])
+        groups = itertools.groupby(families, key=lambda family: (family.players, family.base, family.kind))
+        shares = [config.model_copy(update=values | {"families": tuple(own)}) for _, own in groups]
+        shared = range(*block["repetitions"]), config.n, block["fingerprint"], tuple(settings), renamed
+        for seed, sampler, share in itertools.product(block["seeds"], block["sampler"], shares):
+            in_order = paper_order and paper_order_is_known(seed, share.families[0])
+            found.append(Lane(len(found), seed, sampler, share, in_order, *shared))
+    return found
 
 
 def missing_logs(total: int, done: Iterable[range]) -> Iterator[range]:
@@ -116,12 +137,13 @@ def missing_logs(total: int, done: Iterable[range]) -> Iterator[range]:
         start = max(start, stored.stop)
 
 
-def tasks(config: Config, done: Mapping[int, list[range]], paper_order: bool = True) -> Iterator[Task]:
-    """The work that is left, generated as it is needed. `done` holds each lane's stored logs."""
-    for lane in lanes(config, paper_order):
-        costs = lane.seconds_by_size()
+def tasks(every_lane: Sequence[Lane], done: Mapping[int, list[range]]) -> Iterator[Task]:
+    """The logs that are left, generated as they are needed. `done` holds each lane's stored logs."""
+    for lane in every_lane:
+        config, costs = lane.config, lane.seconds_by_size()
         # A run of equal n is as long as `repetitions`; it sets the pace when it is a task's worth by itself.
-        pace = max(sum(costs) / len(costs), max(costs) * min(1.0, max(costs) * config.repetitions / TASK_SECONDS))
+        longest_run = max(costs) * len(lane.repetitions)
+        pace = max(sum(costs) / len(costs), max(costs) * min(1.0, longest_run / TASK_SECONDS))
         rows = lane.configurations_per_log * len(config.selectors) * len(config.scopes)
         step = 1 if config.isolate else max(1, min(math.floor(TASK_SECONDS / pace), TASK_ROWS // rows))
         for gap in missing_logs(lane.logs, done.get(lane.number, [])):

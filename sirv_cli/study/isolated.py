@@ -1,5 +1,6 @@
 """`isolate: true`: run each log in a fresh single-threaded process, and record its time and peak memory."""
 
+import contextlib
 import os
 import pickle
 import re
@@ -9,6 +10,7 @@ import time
 from importlib.util import find_spec
 from pathlib import Path
 
+import cloudpickle
 import psutil
 
 from sirv_cli import notices
@@ -21,7 +23,9 @@ from sirv_cli.study.worker import Finished, Outcome
 
 def measure(task: Task) -> Outcome:
     command = [sys.executable, "-P", "-m", __name__, str(os.getpid())]
-    done = subprocess.run(command, input=pickle.dumps(task), capture_output=True, env=os.environ | WORKER_ENVIRONMENT)
+    done = subprocess.run(
+        command, input=cloudpickle.dumps(task), capture_output=True, env=os.environ | WORKER_ENVIRONMENT
+    )
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {done.returncode}"
         return Outcome(failures=[f"{task}: {cause}"])
@@ -54,4 +58,6 @@ def _measure_here(task: Task) -> Outcome:
 
 if __name__ == "__main__":
     follow_driver(int(sys.argv[1]))
-    sys.stdout.buffer.write(pickle.dumps(_measure_here(pickle.load(sys.stdin.buffer))))
+    with contextlib.redirect_stdout(sys.stderr):  # a user's selector may print
+        measured = _measure_here(pickle.load(sys.stdin.buffer))
+    sys.stdout.buffer.write(pickle.dumps(measured))

@@ -29,3 +29,15 @@ def holding(folder: Path, what: str) -> Iterator[None]:
         raise InputError(f"{folder}: another run is writing this {what}; wait for it or stop it{advice}") from None
     with lock:
         yield
+
+
+def is_held(folder: Path) -> bool:
+    """Whether a run holds the folder now. One that starts meanwhile waits out this look."""
+    try:
+        if (folder / ".lock").exists():
+            FileLock(folder / ".lock").acquire(timeout=0).lock.release()
+    except Timeout:
+        return True
+    except OSError:  # no locks here, or no right to write
+        pass
+    return (folder / ".held").exists()

@@ -1,22 +1,12 @@
 """What makes a stored study itself, and whether a part belongs to it. Folders get copied over one another."""
 
-import hashlib
 import itertools
-import json
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-Manifest = Mapping[str, Any]
-
-
-def fingerprint(config: Mapping[str, Any]) -> str:
-    """A mark of all the settings that shape a row. Renaming a study or raising `games` keeps it."""
-    shaping = {key: value for key, value in config.items() if key not in ("name", "games")}
-    return hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()[:12]
+from sirv_cli.study.blocks import Manifest, blocks_of, logs_in_a_lane
 
 
 def draws_in_paper_order(manifest: Manifest) -> bool:
@@ -26,9 +16,8 @@ def draws_in_paper_order(manifest: Manifest) -> bool:
 
 def belongs(path: Path, lane: int, logs: range, mark: str | None, manifest: Manifest) -> bool:
     """`mark` is the fingerprint in the part's name. Format 1 has none, so there the rows themselves are checked."""
-    config = manifest["config"]
-    lane_length = config["games"] * len(config["logging"]) * len(config["n"]) * config["repetitions"]
-    if mark != manifest.get("fingerprint") or logs.stop > lane_length:
+    block = next((block for block in blocks_of(manifest) if block["fingerprint"] == mark), None)
+    if block is None or logs.stop > logs_in_a_lane(block, manifest["config"]["games"]):
         return False
     try:
         return mark is not None or _holds_expected_rows(path, lane, logs, manifest)

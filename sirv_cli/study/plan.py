@@ -1,5 +1,6 @@
-"""What a run would do: compare a config with what is stored, and count and cost what is left. Writes nothing."""
+"""What a run would do: compare a config with what is stored, and count and cost what is left. It writes nothing."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Any
@@ -7,10 +8,15 @@ from typing import Any
 from sirv_cli.deployment import BOOTSTRAP_REVISION, REVISION
 from sirv_cli.errors import InputError
 from sirv_cli.simulation import paper_rows
-from sirv_cli.study.grid import lanes
-from sirv_cli.study.membership import draws_in_paper_order, fingerprint
+from sirv_cli.simulation.draws import paper_order_is_known
+from sirv_cli.study import provenance
+from sirv_cli.study.blocks import added_blocks, axes_of, fingerprint, stored_form
+from sirv_cli.study.grid import Lane, Task, lanes
+from sirv_cli.study.growth import KEEP_BOTH, refuse_changes, renamed_families
+from sirv_cli.study.membership import draws_in_paper_order
 from sirv_cli.study.schema import Config
 from sirv_cli.study.store import FORMAT_VERSION, DamagedManifest, Inventory, Store, name_some
+from sirv_cli.study.tables import Contents
 from sirv_cli.study.versions import library_versions
 
 
@@ -21,7 +27,9 @@ class Plan:
     stored: dict[str, Any] | None  # the manifest, if the study is being continued
     manifest: dict[str, Any]  # as it will be
     inventory: Inventory
-    done: int  # configurations
+    lanes: list[Lane]
+    additions: list[Task]  # for the stored parts that lack some selectors, scopes or gaps
+    done: int  # configurations that have all their rows
     seconds: float  # of one core, for what is left
     disk_bytes: int  # for what is left
     warnings: list[str] = field(default_factory=list)
@@ -31,37 +39,14 @@ class Plan:
     def left(self) -> int:
         return self.config.configurations - self.done
 
-    @property
-    def paper_order(self) -> bool:
-        return draws_in_paper_order(self.manifest)
 
-
-def _manifest(config: Config, stored: dict[str, Any] | None) -> dict[str, Any]:
-    """A study that is continued keeps its format, its order of draws and the versions that it began with."""
-    families = [
-        {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
-        for family in config.families
-    ]
-    # An older sirv would add its own recommendations to a study in format 2. Other studies stay open to it.
-    revision = {"recommend_revision": _revision(config)} if config.recommend else {}
-    begun = stored or {
-        "format_version": FORMAT_VERSION if revision else 2,
-        "fingerprint": fingerprint(config.describe() | revision),
-        "draw_order": "paper",
-        **revision,
-        "versions": library_versions(),
-    }
-    return begun | {"config": config.describe(), "configurations": config.configurations, "families": families}
-
-
-def _revision(config: Config) -> int:
-    return BOOTSTRAP_REVISION if config.recommend and config.recommend.bootstrap else REVISION
-
-
-def plan(config: Config, store: Store, overwrite: bool) -> Plan:
-    stored = _continued(config, store, overwrite)
-    manifest = _manifest(config, stored)
-    inventory = store.inventory(manifest) if stored else Inventory()
+def plan(config: Config, store: Store, overwrite: bool, redo: Collection[str] = ()) -> Plan:
+    """`redo` names selectors whose stored rows are to be replaced."""
+    stored = _stored_manifest(store, overwrite)
+    if stored:
+        refuse_changes(store.folder, stored, config, redo)
+    manifest = _continued(stored, config, redo) if stored else _begun(config)
+    inventory = store.inventory(stored) if stored else Inventory()
     if inventory.strays:
         raise InputError(
             f"{store.folder}: holds parts that are not from the study in its manifest: {name_some(inventory.strays)}. "
@@ -70,33 +55,99 @@ def plan(config: Config, store: Store, overwrite: bool) -> Plan:
     warnings = [f"{path} is damaged, so its configurations are computed again" for path in inventory.damaged]
     warnings += [f"{path} is removed, as other parts hold the same rows" for path in inventory.repeats]
     warnings += [f"{path} is not part of the study, but pandas will read it; move it" for path in inventory.foreign]
-    done_logs = inventory.done()
+
+    every_lane, wanted = lanes(config, manifest), Contents.of(config)
+    additions, whole_logs = [], [0] * len(every_lane)
+    for part in inventory.parts:
+        if part.contents and (lacking := wanted.less(part.contents.without(redo))) != Contents():
+            additions.append(Task(every_lane[part.lane], part.logs, lacking))
+        else:
+            whole_logs[part.lane] += len(part.logs)
     done, seconds = 0, 0.0
-    for lane in lanes(config, draws_in_paper_order(manifest)):
-        logs, costs = sum(map(len, done_logs.get(lane.number, []))), lane.seconds_by_size()
+    for lane, logs in zip(every_lane, whole_logs, strict=True):
+        costs = lane.seconds_by_size()
         done += logs * lane.configurations_per_log
         seconds += (lane.logs - logs) * sum(costs) / len(costs)
-    ranks = len(config.method.ranks)
+    ranks, left = len(config.method.ranks), config.configurations - done
     row_bytes = 30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes)
-    left = config.configurations - done
     if left and config.recommend and manifest.get("recommend_revision") != _revision(config):
         raise InputError(
             f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
-            "to them. The study still opens. Change the name or --out to keep both, or use --overwrite to replace it"
+            f"to them. The study still opens. {KEEP_BOTH}"
         )
-    advice = _advice(config, manifest, left)
-    return Plan(config, store, stored, manifest, inventory, done, seconds, left * row_bytes, warnings, advice)
+    advice, disk = _advice(every_lane, manifest, left), left * row_bytes
+    return Plan(
+        config, store, stored, manifest, inventory, every_lane, additions, done, seconds, disk, warnings, advice
+    )
 
 
-def _advice(config: Config, manifest: dict[str, Any], left: int) -> list[str]:
-    paper_lanes = [lane for lane in lanes(config) if lane.paper_order]
-    if paper_lanes and not draws_in_paper_order(manifest):
-        return ["A study stored in format 1 keeps the draws that it began with; --overwrite gives the paper's own."]
-    needs_kernel = left and any(lane.has_paper_rows(n) for lane in paper_lanes for n in config.n)
+def check_code(planned: Plan) -> None:
+    """Try the user's code. If any code has changed since the stored rows were made, see that it still makes them."""
+    provenance.try_own_code(planned.config)
+    before, now = (planned.stored or {}).get("code"), planned.manifest.get("code", {})
+    if before is None or all(version is not None and version == now.get(name) for name, version in before.items()):
+        return
+    ignored = planned.manifest.get("amendments", {}).get("dropped", ())
+    is_same_package = before.get("sirv") == now["sirv"]
+    provenance.refuse_other_rows(planned.store.folder, planned.lanes, planned.inventory.parts, ignored, is_same_package)
+
+
+def _described(config: Config) -> dict[str, Any]:
+    families = [
+        {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
+        for family in config.families
+    ]
+    return {"config": config.describe(), "configurations": config.configurations, "families": families}
+
+
+def _revision(config: Config) -> int:
+    return BOOTSTRAP_REVISION if config.recommend and config.recommend.bootstrap else REVISION
+
+
+def _begun(config: Config) -> dict[str, Any]:
+    """The manifest of a new study. Its fingerprint marks all that shapes a row, which the name and `games` do not."""
+    revision = {"recommend_revision": _revision(config)} if config.recommend else {}
+    described = config.describe()
+    mark = fingerprint({key: value for key, value in described.items() if key not in ("name", "games")} | revision)
+    return {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": mark,
+        "draw_order": "paper",
+        **revision,
+        "versions": library_versions(),
+        "code": provenance.code_record(config),
+        **_described(config),
+        "blocks": [stored_form(axes_of(described), mark)],
+    }
+
+
+def _continued(stored: dict[str, Any], config: Config, redo: Collection[str]) -> dict[str, Any]:
+    """A study that is continued keeps its format, its order of draws and the versions that it began with."""
+    if "blocks" not in stored:  # an older format, of which only `games` can grow
+        return stored | {"config": stored["config"] | {"games": config.games}, "configurations": config.configurations}
+    described, blocks = _described(config), stored["blocks"]
+    described["config"]["name"] = stored["config"]["name"]
+    added = added_blocks(axes_of(stored["config"]), axes_of(described["config"]), blocks[-1]["fingerprint"])
+    manifest = stored | described | {"blocks": [*blocks, *added], "code": provenance.code_record(config)}
+    if manifest["code"] != stored["code"]:
+        manifest["earlier_code"] = [*stored.get("earlier_code", []), stored["code"]]
+    waiting = stored.get("amendments", {})
+    dropped = sorted({*waiting.get("dropped", ()), *redo})
+    renamed = renamed_families(stored, described)
+    renamed |= {old: renamed.get(new, new) for old, new in waiting.get("renamed", {}).items()}
+    return manifest | ({"amendments": {"dropped": dropped, "renamed": renamed}} if dropped or renamed else {})
+
+
+def _advice(every_lane: Sequence[Lane], manifest: dict[str, Any], left: int) -> list[str]:
+    if not draws_in_paper_order(manifest):
+        if any(paper_order_is_known(lane.seed, lane.families[0]) for lane in every_lane):
+            return ["A study stored in format 1 keeps the draws that it began with; --overwrite gives the paper's own."]
+        return []
+    needs_kernel = left and any(lane.has_paper_rows(n) for lane in every_lane for n in lane.config.n)
     return [paper_rows.ADVICE] if needs_kernel and find_spec("numba") is None else []
 
 
-def _continued(config: Config, store: Store, overwrite: bool) -> dict[str, Any] | None:
+def _stored_manifest(store: Store, overwrite: bool) -> dict[str, Any] | None:
     """The stored manifest if this run adds to it; None if it starts afresh."""
     try:
         stored = store.manifest()
@@ -104,29 +155,6 @@ def _continued(config: Config, store: Store, overwrite: bool) -> dict[str, Any] 
         if not overwrite:
             raise
         stored = None
-    if overwrite:
-        return None
-    if stored is None:
-        if store.own_files():
-            raise InputError(f"{store.folder}: holds results but no manifest.json; restore it, or use --overwrite")
-        return None
-    old, new = stored["config"], config.describe()
-    raised = {"games": old["games"]} if isinstance(old.get("games"), int) and config.games > old["games"] else {}
-    if changed := _differences(old, new | raised | {"name": old.get("name")}):
-        raise InputError(
-            f"{store.folder} holds this study with other settings ({'; '.join(changed)}). "
-            "Change the name or --out to keep both, or use --overwrite to replace it"
-        )
-    return stored
-
-
-def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:
-    found = []
-    for key in sorted(old.keys() | new.keys()):
-        before, after = old.get(key), new.get(key)
-        if isinstance(before, dict) and isinstance(after, dict):
-            found += _differences(before, after, f"{prefix}{key}.")
-        elif before != after:
-            change = f"{before} -> {after}"
-            found.append(f"{prefix}{key}: {change if len(change) < 240 else 'changed'}")
-    return found
+    if stored is None and not overwrite and store.own_files():
+        raise InputError(f"{store.folder}: holds results but no manifest.json; restore it, or use --overwrite")
+    return None if overwrite else stored

@@ -11,7 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sirv_cli.errors import InputError
-from sirv_cli.study.store import MANIFEST, ForeignManifest, Inventory, Store, name_some
+from sirv_cli.study.amending import amended
+from sirv_cli.study.store import MANIFEST, ForeignManifest, Inventory, Part, Store, name_some
+from sirv_cli.study.tables import Contents
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,10 @@ class Results:
 
     @cached_property
     def done(self) -> int:
-        """How many configurations are stored."""
-        return sum(_count_rows(part.files["candidates"]) for part in self.inventory.parts)
+        """How many configurations have all their rows."""
+        wanted = Contents.described(self.config)
+        whole = (part for part in self.inventory.parts if wanted.less(part.contents or wanted) == Contents())
+        return sum(_count_rows(part.files["candidates"]) for part in whole)
 
     @property
     def finished(self) -> bool:
@@ -53,6 +57,12 @@ class Results:
     @property
     def problems(self) -> list[str]:
         """What a reader of the tables should know: parts that were left out, and missing rows."""
+        unfinished = f"{self.name} is unfinished: {self.done:,} of {self.configurations:,} configurations"
+        return self.faults + [unfinished] * (not self.finished)
+
+    @property
+    def faults(self) -> list[str]:
+        """Those of the `problems` that are about parts which were left out."""
         found = [
             f"{self.name}: {path.relative_to(self.folder)} is damaged and was left out; `sirv run` computes it again"
             for path in self.inventory.damaged
@@ -61,8 +71,6 @@ class Results:
             found.append(f"{self.name}: left out, as not from the study in its manifest: {name_some(strays)}")
         if repeats := self.inventory.repeats:
             found.append(f"{self.name}: left out, as other parts hold the same rows: {name_some(repeats)}")
-        if not self.finished:
-            found.append(f"{self.name} is unfinished: {self.done:,} of {self.configurations:,} configurations")
         return found
 
     @cached_property
@@ -88,7 +96,7 @@ class Results:
     def read(self, table: str, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pd.DataFrame:
         """The `table` of this name, or some of its `columns`. Text columns in `categories` take far less memory."""
         tables = [
-            read_part(part.files[table], columns, categories) for part in self.inventory.parts if table in part.files
+            self.read_part(part, table, columns, categories) for part in self.inventory.parts if table in part.files
         ]
         if not tables:
             return pd.DataFrame()
@@ -97,12 +105,17 @@ class Results:
         pa.default_memory_pool().release_unused()
         return frame
 
-
-def read_part(path: Path, columns: Sequence[str] | None, categories: Sequence[str]) -> pa.Table:
-    """pyarrow gets the bytes and not the name, which it would take for a URI if it held a colon."""
-    return pq.ParquetFile(pa.BufferReader(path.read_bytes()), read_dictionary=list(categories)).read(
-        columns, use_threads=False
-    )
+    def read_part(self, part: Part, table: str, columns: Sequence[str] | None, categories: Sequence[str]) -> pa.Table:
+        """The same for one `part` of the inventory, as an Arrow table."""
+        # pyarrow gets the bytes and not the name, which it would take for a URI if it held a colon.
+        file = pq.ParquetFile(pa.BufferReader(part.files[table].read_bytes()), read_dictionary=list(categories))
+        if not (waiting := self.manifest.get("amendments")):
+            return file.read(columns, use_threads=False)
+        found = amended(file.read(use_threads=False), **waiting)  # a run was stopped before it had made them
+        if "family" in categories:
+            at = found.column_names.index("family")
+            found = found.set_column(at, "family", found["family"].cast(pa.string()).dictionary_encode())
+        return found.select(columns or found.column_names)
 
 
 def _count_rows(path: Path) -> int:

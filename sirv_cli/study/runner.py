@@ -3,6 +3,7 @@
 import itertools
 import re
 import time
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pathlib import Path
 from sirv_cli.errors import RunError
 from sirv_cli.study.backends import Dispatch
 from sirv_cli.study.cluster import ClusterFailed, TaskKillsWorkers
-from sirv_cli.study.grid import tasks
+from sirv_cli.study.grid import Task, tasks
 from sirv_cli.study.isolated import measure
 from sirv_cli.study.plan import Plan, plan
 from sirv_cli.study.schema import Config
@@ -57,16 +58,22 @@ class Observer:
 
 
 def run_study(
-    config: Config, store: Store, overwrite: bool, dispatch: Dispatch, observer: Observer, said: set[str]
+    config: Config,
+    store: Store,
+    overwrite: bool,
+    redo: Sequence[str],
+    dispatch: Dispatch,
+    observer: Observer,
+    said: set[str],
 ) -> StudyRun:
     """`said` holds the workers' warnings that were passed on already: every worker and study repeats them."""
     began = time.perf_counter()
     try:
         with store.locked():
-            planned = plan(config, store, overwrite)
+            planned = plan(config, store, overwrite, redo)
             for warning in planned.warnings:
                 observer.warn(warning)
-            _prepare(planned)
+            planned = _prepared(planned)
             if planned.left:
                 observer.start(planned)
                 _compute(planned, dispatch, observer, said)
@@ -77,30 +84,38 @@ def run_study(
     return run
 
 
-def _prepare(planned: Plan) -> None:
+def _prepared(planned: Plan) -> Plan:
     """Remove what cannot be kept before the manifest changes, so that old parts never sit under a new manifest."""
     store, stored = planned.store, planned.stored
     found = planned.inventory
     unwanted = found.damaged + found.repeats + found.leftovers if stored else store.own_files()
     for path in unwanted:
         path.unlink(missing_ok=True)
-    if stored is None or stored["configurations"] != planned.config.configurations:
+    if stored != planned.manifest:
         store.write_manifest(planned.manifest)
+    if "amendments" not in planned.manifest:
+        return planned
+    # They are all made before any new row, so that two versions' rows are never stored under one name.
+    store.amend(found.parts, **planned.manifest["amendments"])
+    store.write_manifest({key: value for key, value in planned.manifest.items() if key != "amendments"})
+    return plan(planned.config, store, overwrite=False)
 
 
 def _compute(planned: Plan, dispatch: Dispatch, observer: Observer, said: set[str]) -> None:
     config, done, manifest = planned.config, planned.inventory.done(), planned.manifest
-    serial = (
-        config.isolate
-        or len(list(itertools.islice(tasks(config, done, planned.paper_order), 2))) < 2
-        or planned.seconds < 0.3
-    )
+    stored_parts = {(part.lane, part.logs): part for part in planned.inventory.parts}
+    additions = {(task.lane.number, task.logs): task for task in planned.additions}
+
+    def tasks_left() -> Iterator[Task]:
+        new = tasks(planned.lanes, {lane: list(logs) for lane, logs in done.items()})
+        return itertools.chain(list(additions.values()), new)
+
+    serial = config.isolate or len(list(itertools.islice(tasks_left(), 2))) < 2 or planned.seconds < 0.3
     failures: dict[str, None] = {}
     restarts = 0
     while True:
-        left = tasks(config, {lane: list(logs) for lane, logs in done.items()}, planned.paper_order)
         try:
-            with closing(dispatch(measure if config.isolate else work, left, serial)) as outcomes:
+            with closing(dispatch(measure if config.isolate else work, tasks_left(), serial)) as outcomes:
                 for outcome in outcomes:
                     if outcome.finished and (named := recorded(manifest, outcome.versions, bool(done))) != manifest:
                         planned.store.write_manifest(manifest := named)
@@ -109,8 +124,11 @@ def _compute(planned: Plan, dispatch: Dispatch, observer: Observer, said: set[st
                         observer.warn(warning)
                         said.add(warning)
                     for part in outcome.finished:
-                        planned.store.write_part(manifest, part.lane, part.logs, part.tables)
-                        done.setdefault(part.lane, []).append(part.logs)
+                        if additions.pop((part.lane, part.logs), None):
+                            planned.store.add_rows(stored_parts[part.lane, part.logs], part.tables)
+                        else:
+                            planned.store.write_part(planned.lanes[part.lane].mark, part.lane, part.logs, part.tables)
+                            done.setdefault(part.lane, []).append(part.logs)
                         observer.advance(part.configurations)
                         restarts = 0
                     for failure in outcome.failures:

@@ -7,23 +7,37 @@ import math
 import os
 import re
 import typing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    ValidationInfo,
+    model_validator,
+)
 
 from sirv_cli.errors import InputError, printable, quote, suggest
 from sirv_cli.game.seats import MAX_PLAYERS
 from sirv_cli.logs.nfg import read_nfg
 from sirv_cli.method.evidence import Settings
+from sirv_cli.method.fit import RIDGE
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
+from sirv_cli.outside import Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
+from sirv_cli.simulation.logs import HALF
 from sirv_cli.simulation.noise import NOISES, Noise
-from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.simulation.own_games import OwnFamily, config_fields
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
+from sirv_cli.study.blocks import SETTINGS
+from sirv_cli.study.own_code import REGISTRIES, OwnCode, imported
 from sirv_cli.values import (
     MAX_ROWS,
     SETTING_READERS,
@@ -50,6 +64,21 @@ class KeyProblem(InputError):
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(cause)
         self.key = key
+
+
+@dataclasses.dataclass
+class Places:
+    """Where a config's files and modules are looked for; and the user's code that it has named so far."""
+
+    games: list[Path]
+    modules: list[Path]
+    own_code: OwnCode = dataclasses.field(default_factory=OwnCode)
+
+    def reference(self, text: str, example: str) -> Reference:
+        """Code that is named as MODULE:NAME, once it is known to import."""
+        reference = Reference.parse(text, self.modules, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
+        imported(reference)
+        return reference
 
 
 def _seed(value: Any) -> int | str:
@@ -80,6 +109,30 @@ def names(registry: Iterable[str], what: str) -> BeforeValidator:
     return axis(named(registry, what), lambda name: list(registry).index(name))
 
 
+def names_or_references(key: str, what: str) -> BeforeValidator:
+    """Reads names from the key's registry, or the user's own as MODULE:NAME. Those follow the shipped ones."""
+    registry, shipped = REGISTRIES[key]
+
+    def validate(values: Any, info: ValidationInfo) -> tuple[str, ...]:
+        places = typing.cast(Places, info.context)
+
+        def read(value: Any) -> str:
+            if key == "noise" or not is_reference(single(value)):
+                if (name := named(registry, what)(value)) not in shipped:
+                    places.own_code.entries[key, name] = registry[name]
+                return name
+            reference = places.reference(single(value), what.split()[-1])
+            if reference.name.casefold() in map(str.casefold, registry):
+                raise InputError(f"a shipped {what} is called {quote(reference.name)} too; give yours another name")
+            places.own_code.entries[key, reference.name] = reference
+            (places.own_code.selector if key == "selectors" else places.own_code.regime)(reference.name)
+            return reference.name
+
+        return distinct(read, lambda name: (shipped.index(name) if name in shipped else len(shipped), name))(values)
+
+    return BeforeValidator(validate)
+
+
 def _check_keys(section: Any, valid: Iterable[str]) -> Any:
     if not isinstance(section, dict):
         raise InputError(f"expected keys and values, such as {next(iter(valid))}: ...")
@@ -102,35 +155,42 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
         raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
     key = "kind"
     try:
-        family = FAMILIES[named(FAMILIES, "kind")(entry[key])]
+        places = typing.cast(Places, info.context)
+        reference = places.reference(single(entry[key]), "Games") if is_reference(single(entry[key])) else None
+        family = imported(reference) if reference else FAMILIES[named(FAMILIES, "kind")(entry[key])]
+        if not (isinstance(family, type) and issubclass(family, Family)):
+            raise InputError(f"{reference} is no subclass of sirv_cli.Family")
         if family is FixedGame:
             key = "path"
-            return _read_games(_check_keys(entry, ("kind", "path")).get(key), info.context or {})
+            return _read_games(_check_keys(entry, ("kind", "path")).get(key), places.games)
         hints = typing.get_type_hints(family)
-        fields = [field.name for field in dataclasses.fields(family)]  # type: ignore[arg-type]
+        fields = {field.name.casefold(): field.name for field in config_fields(family)}
         axes = {}
         for key in _check_keys(entry, ["kind", *fields]):
             if key != "kind":
-                axes[key] = distinct(_field_reader(hints[key], key))(entry[key])
+                axes[fields[key]] = distinct(_field_reader(hints[fields[key]], key))(entry[key])
     except KeyProblem:
         raise
     except InputError as error:
         raise KeyProblem(key, str(error)) from None
     if math.prod(map(len, axes.values())) > MAX_FAMILIES:
         raise InputError(f"more than the limit of {MAX_FAMILIES:,} families")
-    made = [family(**dict(zip(axes, values, strict=True))) for values in itertools.product(*axes.values())]
+    members = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    if reference:
+        return tuple(OwnFamily.of(reference, given) for given in members)
+    made = [family(**given) for given in members]
     for key in axes:
         if all(getattr(one, key) is None for one in made):
             raise KeyProblem(key, "has no effect on this family; remove it")
     return tuple(dict.fromkeys(one for one in made if one.space))
 
 
-def _read_games(patterns: Any, context: dict[str, Any]) -> tuple[Family, ...]:
+def _read_games(patterns: Any, folders: list[Path]) -> tuple[Family, ...]:
     games: list[Family] = []
     for pattern in map(single, as_list(patterns)):
-        paths = next(filter(None, (_matching_files(pattern, folder) for folder in context["folders"])), None)
+        paths = next(filter(None, (_matching_files(pattern, folder) for folder in folders)), None)
         if not paths:
-            raise InputError(f"no file matches {quote(pattern, 200)} in {' or '.join(map(str, context['folders']))}")
+            raise InputError(f"no file matches {quote(pattern, 200)} in {' or '.join(map(str, folders))}")
         for path in paths:
             game = read_nfg(path)
             games.append(FixedGame(printable(path.stem), game.space.sizes, game.table))
@@ -149,7 +209,7 @@ class _KeyGroup(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, section: Any) -> Any:
-        return _check_keys(section, cls.model_fields)
+        return _check_keys(section, [name for name, field in cls.model_fields.items() if not field.exclude])
 
 
 class Method(_KeyGroup):
@@ -159,9 +219,17 @@ class Method(_KeyGroup):
     epsilon: Annotated[tuple[float, ...], axis(SETTING_READERS["epsilon"])] = (_DEFAULT.epsilon,)
     delta: Annotated[tuple[float, ...], axis(SETTING_READERS["delta"])] = (_DEFAULT.delta,)
 
+    ridge: Annotated[tuple[float, ...], axis(real("from 1e-12 to 1e12", lambda x: 1e-12 <= x <= 1e12))] = (RIDGE,)
+    training_share: Annotated[tuple[float, ...], axis(real("above 0 and below 1", lambda x: 0 < x < 1))] = (HALF,)
+
     @property
     def count(self) -> int:
-        return len(self.alpha) * len(self.tau) * len(self.epsilon) * len(self.delta)
+        return math.prod(len(getattr(self, key)) for key in SETTINGS)
+
+    @property
+    def first_setting(self) -> "Method":
+        """The method with the first value of each setting alone."""
+        return self.model_copy(update={key: getattr(self, key)[:1] for key in SETTINGS})
 
     @property
     def settings(self) -> list[Settings]:
@@ -179,8 +247,22 @@ def _section_or_flag(value: Any) -> Any:
     return value if isinstance(value, dict) else {} if flag(value) else None
 
 
+def _labelled(families: list[Family]) -> Iterator[Family]:
+    """The families, with each of the user's labelled by the fields that differ among those of its class."""
+    varying: dict[str, tuple[str, ...]] = {}
+    for family in families:
+        if isinstance(family, OwnFamily):
+            if family.kind not in varying:
+                alike = [one.values for one in families if isinstance(one, OwnFamily) and one.kind == family.kind]
+                varying[family.kind] = tuple(key for key in alike[0] if len({repr(own[key]) for own in alike}) > 1)
+            family = dataclasses.replace(family, varying=varying[family.kind])
+        yield family
+
+
 def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
-    families = sorted(itertools.chain(*entries), key=lambda family: (family.players, family.base, family.label))
+    families = sorted(
+        _labelled(list(itertools.chain(*entries))), key=lambda family: (family.players, family.base, family.label)
+    )
     if len(families) > MAX_FAMILIES:
         raise InputError(f"more than the limit of {MAX_FAMILIES:,} families")
     seen = set()
@@ -200,16 +282,29 @@ class Config(_KeyGroup):
     ]
     n: Annotated[tuple[int, ...], axis(whole(2, MAX_ROWS))]
     games: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
-    logging: Annotated[tuple[str, ...], names(REGIMES, "logging regime")] = ("balanced", "moderate", "thin")
-    noise: Annotated[tuple[str, ...], names(NOISES, "noise model")] = ("homoscedastic",)
+    logging: Annotated[tuple[str, ...], names_or_references("logging", "logging regime")] = (
+        "balanced",
+        "moderate",
+        "thin",
+    )
+    noise: Annotated[tuple[str, ...], names_or_references("noise", "noise model")] = ("homoscedastic",)
     repetitions: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
     seeds: Annotated[tuple[int | str, ...], axis(_seed, lambda seed: -1 if seed == PAPER else seed)] = (0,)
     sampler: Annotated[tuple[str, ...], names(SAMPLERS, "sampler")] = ("draws",)
     method: Method = Method()
-    selectors: Annotated[tuple[str, ...], names(SELECTORS, "selector")] = tuple(SELECTORS)
+    selectors: Annotated[tuple[str, ...], names_or_references("selectors", "selector")] = Field(
+        default_factory=lambda: list(SELECTORS), validate_default=True
+    )
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
     isolate: Annotated[bool, BeforeValidator(flag)] = False
     recommend: Annotated[Recommend | None, BeforeValidator(_section_or_flag)] = None
+    own_code: InstanceOf[OwnCode] = Field(default_factory=OwnCode, exclude=True)  # it is no key of the config
+
+    @property
+    def references(self) -> list[Reference]:
+        """All the code that the config names as MODULE:NAME."""
+        of_families = (family.reference for family in self.families if isinstance(family, OwnFamily))
+        return list(dict.fromkeys([*self.own_code.references, *of_families]))
 
     @property
     def configurations(self) -> int:
@@ -222,7 +317,8 @@ class Config(_KeyGroup):
         return {**plain, "families": [family.describe() for family in self.families]}
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _consistent(self, info: ValidationInfo) -> Self:
+        self.own_code.entries.update(typing.cast(Places, info.context).own_code.entries)
         if self.configurations > MAX_CONFIGURATIONS:
             raise KeyProblem(
                 "games", f"the grid has {self.configurations:,} configurations; the limit is {MAX_CONFIGURATIONS:,}"
@@ -247,6 +343,8 @@ class Config(_KeyGroup):
 def check_headroom(family: Family, noise: str, model: Noise) -> None:
     (low, high), headroom = family.payoff_bounds, model.headroom
     usual = "Lower h, or use normalized-congestion"
+    if isinstance(family, OwnFamily):
+        usual = "Narrow its payoff_bounds, or use bernoulli noise"
     if min(low, 1 - high) < headroom - 1e-12:
         raise KeyProblem(
             "families",

@@ -1,7 +1,7 @@
 """A study's folder: its manifest, and parts that are either whole or absent.
 
 A part is one Parquet file per table, named `part-LANE-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it
-holds and the study that it belongs to; format 1 has no fingerprint. Each file appears by a rename, `decisions` last, so
+holds and the block that it belongs to; format 1 has no fingerprint. Each file appears by a rename, `decisions` last, so
 the folder listing is the only record of progress that is needed.
 """
 
@@ -9,17 +9,19 @@ import json
 import os
 import re
 import zlib
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from sirv_cli.errors import InputError, quote
+from sirv_cli.study.blocks import Manifest
 from sirv_cli.study.lock import holding
-from sirv_cli.study.membership import Manifest, belongs
+from sirv_cli.study.membership import belongs
+from sirv_cli.study.tables import Contents, parquet_bytes
 
-FORMAT_VERSION = 3  # the newest that can be read; it is format 2 with the revision of `recommend` recorded
+FORMAT_VERSION = 4  # that of a new study, and the newest that can be read
 MANIFEST = "manifest.json"
 TABLES = ("resources", "recommendations", "candidates", "decisions")  # in the order of writing
 _PART = re.compile(
@@ -45,6 +47,7 @@ class Part:
     lane: int
     logs: range
     files: dict[str, Path]
+    contents: Contents | None = None  # from format 4; before it, a part has all that its config asks for
 
 
 @dataclass
@@ -108,6 +111,9 @@ class Store:
         for key, kind in (("config", dict), ("versions", dict), ("families", list), ("configurations", int)):
             if not isinstance(manifest.get(key), kind):
                 raise DamagedManifest(f"{path}: damaged, {key} is missing. {advice}")
+        for key, kind in (("blocks", list), ("code", dict)) if manifest["format_version"] >= 4 else ():
+            if not isinstance(manifest.get(key), kind) or not manifest[key]:
+                raise DamagedManifest(f"{path}: damaged, {key} is missing. {advice}")
         if missing := _CONFIG_KEYS - manifest["config"].keys():
             raise DamagedManifest(f"{path}: damaged, config.{min(missing)} is missing. {advice}")
         return manifest
@@ -115,13 +121,37 @@ class Store:
     def write_manifest(self, manifest: Manifest) -> None:
         self._write(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
 
-    def write_part(self, manifest: Manifest, lane: int, logs: range, tables: Mapping[str, bytes]) -> None:
-        stem = f"part-{lane:05d}-{logs.start:09d}-{logs.stop:09d}"
-        if "fingerprint" in manifest:
-            stem += f"-{manifest['fingerprint']}"
+    def write_part(self, mark: str | None, lane: int, logs: range, tables: Mapping[str, bytes]) -> None:
+        """Store a new part, under the fingerprint `mark` of its block."""
+        stem = f"part-{lane:05d}-{logs.start:09d}-{logs.stop:09d}" + (f"-{mark}" if mark else "")
         for table in TABLES:
             if table in tables:
                 self._write(self.folder / table / f"{stem}-{zlib.crc32(tables[table]):08x}.parquet", tables[table])
+
+    def add_rows(self, part: Part, tables: Mapping[str, bytes]) -> None:
+        """Add the rows of further selectors, scopes or gaps to a stored part."""
+        from sirv_cli.study.amending import with_rows  # pyarrow.compute is slow to import
+
+        candidates = part.files["candidates"].read_bytes()
+        for table in (table for table in ("recommendations", "decisions") if table in tables):
+            joined = with_rows(part.files[table].read_bytes(), tables[table], candidates)
+            self._replace(part, table, parquet_bytes(joined))
+
+    def amend(self, parts: Sequence[Part], dropped: Collection[str], renamed: Mapping[str, str]) -> None:
+        """Remove some selectors' rows from every part, and rename some families. Doing it twice does no harm."""
+        from sirv_cli.study.amending import amended_bytes
+
+        for part in parts:
+            for table in list(part.files) if renamed else ["decisions"]:
+                if (data := amended_bytes(part.files[table].read_bytes(), dropped, renamed)) is not None:
+                    self._replace(part, table, data)
+
+    def _replace(self, part: Part, table: str, data: bytes) -> None:
+        """No row is ever there twice, or missing. A kill between the two steps leaves a part that is computed again."""
+        path = part.files[table]
+        self._write(path, data)
+        renamed = path.with_name(f"{path.stem.rpartition('-')[0]}-{zlib.crc32(data):08x}.parquet")
+        part.files[table] = path.replace(renamed)
 
     def own_files(self) -> list[Path]:
         """Every part file, `decisions` first."""
@@ -150,7 +180,8 @@ class Store:
             last = found.parts[-1] if found.parts else None
             overlaps = last is not None and last.lane == part.lane and part.logs.start < last.logs.stop
             if not overlaps and part.files.keys() >= _needed_tables(manifest):
-                found.parts.append(part)
+                with suppress(FileNotFoundError):  # a run replaced it after the listing
+                    found.parts.append(_with_contents(part, manifest))
                 continue
             if "decisions" in part.files and (part.lane, part.logs) not in broken:
                 (found.repeats if overlaps else found.damaged).append(part.files.pop("decisions"))
@@ -172,6 +203,13 @@ class Store:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def _with_contents(part: Part, manifest: Manifest) -> Part:
+    if "blocks" not in manifest:
+        return part
+    dropped = manifest.get("amendments", {}).get("dropped", ())
+    return replace(part, contents=Contents.stored_in(part.files).without(dropped))
 
 
 def _needed_tables(manifest: Manifest) -> set[str]:

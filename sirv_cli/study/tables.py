@@ -1,6 +1,9 @@
 """Blocks of results as Parquet bytes. docs/results.md describes the columns."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,36 +11,103 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sirv_cli.method.selectors import STATUSES
-from sirv_cli.study.evaluate import Block, Columns
+from sirv_cli.study.blocks import SETTINGS
+from sirv_cli.study.schema import Config
+
+Columns = dict[str, Any]  # name -> an array with one entry per log, or one value for them all
 
 KEYS = (
     *("seed", "family", "players", "game", "logging", "noise", "n", "repetition"),
-    *("sampler", "alpha", "tau", "epsilon", "delta"),
+    *("sampler", *SETTINGS),
 )
 _TEXT = ("seed", "family", "logging", "noise", "sampler", "scope", "selector", "method", "source")
 _WHOLE = ("players", "game", "n", "repetition", "rank", "fallback_rank", "oracle_rank", "baseline_rank")
 _FLAGS = ("covered", "supported", "certified")
 
 
+@dataclass(frozen=True)
+class Block:
+    """The results of a batch of logs under one family, noise model and setting. NaN stands for null."""
+
+    keys: Columns
+    candidates: Columns
+    decisions: list[Columns]  # one per scope and selector
+    recommendations: list[Columns]  # one per gap and method, if the config asks
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The rows that each configuration of a part has, or is to get."""
+
+    rules: tuple[tuple[str, str], ...] = ()  # a scope and a selector for each decision
+    gaps: tuple[float, ...] = ()  # of its recommendations
+
+    @classmethod
+    def of(cls, config: Config) -> "Contents":
+        """All that a config asks for."""
+        return cls.described(
+            {"scopes": config.scopes, "selectors": config.selectors, "recommend": dict(config.recommend or {})}
+        )
+
+    @classmethod
+    def described(cls, config: Mapping[str, Any]) -> "Contents":
+        """The same from a manifest's config."""
+        gaps = config.get("recommend", {}).get("max_gap", ())
+        return cls(tuple(itertools.product(config["scopes"], config["selectors"])), tuple(gaps))
+
+    @classmethod
+    def stored_in(cls, files: Mapping[str, Path]) -> "Contents":
+        """What a part's files, by table, hold."""
+        gaps = _distinct(files["recommendations"], ["max_gap"]) if "recommendations" in files else ()
+        return cls(_distinct(files["decisions"], ["scope", "selector"]), tuple(gap for (gap,) in gaps))
+
+    def less(self, other: "Contents") -> "Contents":
+        rules = tuple(rule for rule in self.rules if rule not in other.rules)
+        return Contents(rules, tuple(gap for gap in self.gaps if gap not in other.gaps))
+
+    def without(self, selectors: Collection[str]) -> "Contents":
+        return Contents(tuple(rule for rule in self.rules if rule[1] not in selectors), self.gaps)
+
+
+def _distinct(path: Path, names: list[str]) -> tuple[Any, ...]:
+    """The combinations of these columns' values in a file."""
+    file = pq.ParquetFile(pa.BufferReader(path.read_bytes()), read_dictionary=[n for n in names if n in _TEXT])
+    table, levels = file.read(names, use_threads=False), []
+    combined = np.zeros(len(table), dtype=np.int64)
+    for name in names if len(table) else ():
+        column = table[name].combine_chunks()
+        column = column if name in _TEXT else column.dictionary_encode()
+        levels.append(column.dictionary.to_pylist())
+        combined = combined * len(levels[-1]) + np.frombuffer(column.indices.buffers()[1], np.int32, len(column))
+    combinations = list(itertools.product(*levels))
+    return tuple(combinations[code] for code in np.flatnonzero(np.bincount(combined))) if levels else ()
+
+
 def encode(blocks: Sequence[Block]) -> dict[str, bytes]:
-    """The tables of these blocks, by name."""
-    recommendations = [block.keys | columns for block in blocks for columns in block.recommendations]
-    return {
-        **({"recommendations": to_parquet(recommendations)} if recommendations else {}),
-        "candidates": to_parquet([block.keys | block.candidates for block in blocks]),
-        "decisions": to_parquet([block.keys | columns for block in blocks for columns in block.decisions]),
+    """The tables of these blocks, by name. One that would have no rows is left out."""
+    tables = {
+        "recommendations": [block.keys | columns for block in blocks for columns in block.recommendations],
+        "candidates": [block.keys | block.candidates for block in blocks],
+        "decisions": [block.keys | columns for block in blocks for columns in block.decisions],
     }
+    return {name: to_parquet(pieces) for name, pieces in tables.items() if pieces}
 
 
 def to_parquet(pieces: Sequence[Columns]) -> bytes:
+    """The file of a table whose rows come in pieces."""
     lengths = [len(piece["game"]) for piece in pieces]
-    names = [*KEYS, *(name for name in pieces[0] if name not in KEYS)]
+    names = [*(name for name in KEYS if name in pieces[0]), *(name for name in pieces[0] if name not in KEYS)]
     columns = [_column(name, [piece[name] for piece in pieces], lengths) for name in names]
-    repetitive = [*KEYS, *(name for name in names if name in (*_TEXT, *_WHOLE, "status"))]
+    return parquet_bytes(pa.Table.from_arrays(columns, names=names))
+
+
+def parquet_bytes(table: pa.Table) -> bytes:
+    """The file of a table."""
+    repetitive = [name for name in table.column_names if name in (*KEYS, *_TEXT, *_WHOLE, "status")]
     sink = pa.BufferOutputStream()
     # With no stored Arrow schema, the dictionary columns read back as plain strings.
     pq.write_table(
-        pa.Table.from_arrays(columns, names=names),
+        table,
         sink,
         compression="zstd",
         use_dictionary=repetitive,

@@ -1,12 +1,9 @@
 """What a worker does with a task. It returns bytes and touches no disk, so it can be on any machine."""
 
 from dataclasses import dataclass, field
-from functools import cache
-
-from threadpoolctl import ThreadpoolController
 
 from sirv_cli import notices
-from sirv_cli.study.evaluate import Block, ConfigurationError, batch_size, evaluate
+from sirv_cli.study.evaluate import Block, ConfigurationError, batch_size, evaluate, on_one_thread
 from sirv_cli.study.grid import Lane, Task
 from sirv_cli.study.tables import encode
 from sirv_cli.study.versions import Versions, library_versions
@@ -35,14 +32,17 @@ class Outcome:
 def work(task: Task) -> Outcome:
     """Evaluate a task. A log that fails is named and left out; the logs around it are kept."""
     lane, outcome = task.lane, Outcome()
+    for reference in lane.config.references:
+        if reference.was_edited:
+            return Outcome(failures=[f"{reference.module} was edited during the run, or a worker has another copy"])
     step = batch_size(lane)
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
     runs: list[tuple[range, list[Block]]] = []
-    with _thread_pools().limit(limits=1), notices.collecting() as heard:
+    with on_one_thread(), notices.collecting() as heard:
         while pending and len(outcome.failures) < MAX_FAILURES:
             logs = pending.pop()
             try:
-                blocks = list(evaluate(lane, logs))
+                blocks = list(evaluate(lane, logs, task.adding))
             except Exception as error:
                 if len(logs) > 1:
                     pending += [logs[len(logs) // 2 :], logs[: len(logs) // 2]]
@@ -54,7 +54,7 @@ def work(task: Task) -> Outcome:
                 logs, blocks = range(earlier.start, logs.stop), earlier_blocks + blocks
             runs.append((logs, blocks))
     outcome.warnings = heard.warnings
-    for logs, blocks in runs:
+    for logs, blocks in [] if task.adding and outcome.failures else runs:  # a stored part gets all its rows or none
         outcome.finished.append(Finished(lane.number, logs, len(logs) * lane.configurations_per_log, encode(blocks)))
     return outcome
 
@@ -63,9 +63,3 @@ def _describe(lane: Lane, log: int, error: Exception) -> str:
     if isinstance(error, ConfigurationError):
         return str(error)
     return f"{Task(lane, range(log, log + 1))}: {type(error).__name__}: {error}"
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """Linear algebra runs on one thread everywhere, so that sums round the same way for any --jobs."""
-    return ThreadpoolController()

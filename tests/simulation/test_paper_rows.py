@@ -37,10 +37,14 @@ def test_both_paths_give_numpys_counts_and_each_others_sums(n, chances):
     compiled_sums = pytest.importorskip("sirv_cli.simulation.paper_kernel").compiled_sums
     for seed in (n, 21_302_211):
         expected = three_calls(seed, n, chances)
-        plain, compiled = (sums(seed, n, np.array(chances, float)) for sums in (paper_rows.numpy_sums, compiled_sums))
+        drawn_by = seed, n, np.array(chances, float)
+        plain, compiled = (sums(*drawn_by, n // 2) for sums in (paper_rows.numpy_sums, compiled_sums))
         np.testing.assert_array_equal(plain[0], expected[0])
         np.testing.assert_allclose(plain[1], expected[1], atol=1e-9)
         np.testing.assert_equal(compiled, plain)
+    mostly_training = paper_rows.numpy_sums(*drawn_by, n - 1)
+    assert mostly_training[0].sum(axis=1).tolist() == [n - 1, 1]
+    np.testing.assert_equal(compiled_sums(*drawn_by, n - 1), mostly_training)
 
 
 def test_games_logging_and_half_widths_are_drawn_in_the_papers_order():
@@ -86,7 +90,7 @@ def test_a_log_past_the_limit_is_drawn_in_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(paper_rows, "MAX_ROWS", 1_000)
     monkeypatch.setattr(
         "sirv_cli.simulation.logs.fastest_sums",
-        lambda: lambda seed, n, chances: sizes.append(n) or paper_rows.numpy_sums(seed, n, chances),
+        lambda: lambda seed, n, *rest: sizes.append(n) or paper_rows.numpy_sums(seed, n, *rest),
     )
     run("misspecified", out=tmp_path, jobs=1, overrides={"games": 1, "n": [1_000, 1_001]})
     assert set(sizes) == {1_000}
@@ -106,5 +110,5 @@ def test_a_broken_numba_gives_the_same_rows_and_is_named_once(fault, sirv, tmp_p
 
 def test_a_kernel_that_draws_otherwise_than_numpy_is_not_used(monkeypatch):
     real = paper_rows.numpy_sums
-    monkeypatch.setattr(paper_rows, "numpy_sums", lambda seed, n, chances: real(seed + 1, n, chances))
+    monkeypatch.setattr(paper_rows, "numpy_sums", lambda seed, *rest: real(seed + 1, *rest))
     assert paper_rows.checked_kernel.__wrapped__() == (paper_rows.numpy_sums, "its draws differ from this NumPy's")

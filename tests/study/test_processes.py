@@ -146,8 +146,8 @@ def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_clus
     killer = """
 import os
 from sirv_cli.study import worker
-def evaluate(lane, logs, real=worker.evaluate):
-    return os._exit(9) if lane.number == 1 and 0 in logs else real(lane, logs)
+def evaluate(lane, logs, wanted, real=worker.evaluate):
+    return os._exit(9) if lane.number == 1 and 0 in logs else real(lane, logs, wanted)
 worker.evaluate = evaluate
 """
     address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))

@@ -209,7 +209,7 @@ def as_format_1(folder):
     """A format-2 study of whole-number seeds has the rows that format 1 had, under other names."""
     manifest = json.loads((folder / "manifest.json").read_text())
     mark = manifest.pop("fingerprint")
-    del manifest["draw_order"]
+    del manifest["draw_order"], manifest["blocks"], manifest["code"]
     write(folder / "manifest.json", json.dumps(manifest | {"format_version": 1}))
     for part in list(folder.rglob("*.parquet")):
         part.rename(part.with_name(part.name.replace(f"-{mark}", "")))
@@ -272,6 +272,6 @@ def test_old_recommendations_open_whole_and_are_never_mixed_with_new_ones(sirv, 
     assert_same_rows(load_results("results")[name].recommendations, old.recommendations)
 
     sirv(*command, "games=2", "--out", "new")
-    assert load_results("new")[name].manifest["format_version"] == 3
+    assert load_results("new")[name].manifest["format_version"] == 4
     shutil.copytree("new", "results", dirs_exist_ok=True)
     assert "not from the study in its manifest" in refused(*command, "games=2")

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from sirv_cli import run
-from sirv_cli.report.published.designs import SEVEN
+from sirv_cli.reporting.published.designs import SEVEN
 from sirv_cli.study import evaluate, grid
 from sirv_cli.study.tables import KEYS
 from tests.helpers import SMALL, SMALL_CONFIGURATIONS, assert_same_rows, stored, write

@@ -1,0 +1,8 @@
+families:
+  - {kind: polynomial, order: 3, h: 0.12}
+  - {kind: "mine:Unstructured", spread: [0.1, 0.3]}
+games: 1024
+logging: [thin, "mine:greedy"]
+n: [20000, 80000]
+selectors: [ID-Mean, SIRV-EB, "mine:median_risk", "mine:tighter_of_two"]
+method: {training_share: [0.2, 0.5, 0.8]}

@@ -1,0 +1,177 @@
+"""The look that all figures share, and the marks that several of them use."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import matplotlib.figure
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+
+from sirv_cli.arrays import Floats
+from sirv_cli.errors import printable
+from sirv_cli.reporting.content import condition
+from sirv_cli.reporting.figures.render import short_tick
+from sirv_cli.reporting.panel import Panel, Rows
+
+Canvas = matplotlib.figure.Figure
+MAX_FACETS = 6
+
+# Paul Tol's "muted" scheme, which is safe for colour-blind readers; markers repeat the distinction.
+_LOOKS = {
+    "ID-Mean": ("#999933", "x"),
+    "ID-Max": ("#DDCC77", "+"),
+    "Target-Point": ("#88CCEE", "v"),
+    "Target-IPS": ("#AA4499", "^"),
+    "IPS-EB": ("#44AA99", "s"),
+    "SIRV-H": ("#CC6677", "P"),
+    "SIRV-EB": ("#332288", "o"),
+    "SIRV-Pooled": ("#117733", "D"),
+    "SIRV-Gap": ("#882255", "*"),
+}
+MARKERS, _OWN_MARKERS = "oDs^vP*X", "X<>hpd"
+
+
+# For the user's selectors: Tol's "vibrant" scheme, less its greens, and then matplotlib's.
+_OWN_COLOURS = (
+    "#EE7733",
+    "#0077BB",
+    "#CC3311",
+    "#EE3377",
+    "#000000",
+    *map(to_hex, matplotlib.colormaps["tab20b"](range(20))),
+)
+_own_selectors: ContextVar[Sequence[str]] = ContextVar("own_selectors", default=())
+
+
+@contextmanager
+def colouring(selectors: Iterable[str]) -> Iterator[None]:
+    """Within the block, each of these selectors has a colour of its own, which is the same in every figure."""
+    token = _own_selectors.set(sorted(set(selectors) - _LOOKS.keys()))
+    try:
+        yield
+    finally:
+        _own_selectors.reset(token)
+
+
+def look(selector: str) -> dict[str, Any]:
+    """The keywords with which a selector's line is drawn."""
+    place = [*_own_selectors.get(), selector].index(selector)
+    own = _OWN_COLOURS[place % len(_OWN_COLOURS)], _OWN_MARKERS[place % len(_OWN_MARKERS)]
+    shade, marker = _LOOKS.get(selector, own)
+    return {"color": shade, "marker": marker, "label": text(selector).lstrip("_")}  # a legend leaves out _name
+
+
+def colour(selector: str) -> str:
+    return str(look(selector)["color"])
+
+
+def shades(count: int) -> Any:
+    """Colours for conditions, kept apart from the selectors' own."""
+    return matplotlib.colormaps["copper"](np.linspace(0.05, 0.85, count))
+
+
+def canvas(width: float, height: float) -> Canvas:
+    return Canvas(figsize=(width, height), layout="constrained")
+
+
+def text(label: object) -> str:
+    shown = printable(label)
+    return shown if len(shown) <= 48 else shown[:45] + "..."
+
+
+def facets(panel: Panel) -> list[tuple[str, Rows]]:
+    """The supported rows by family and condition; pooled over families if they are too many to show.
+
+    Order-1 games are left out beside higher orders, as in the paper: every candidate ties on them.
+    """
+    rows = panel.supported
+    if {"order1", "order2", "order3"} <= set(rows.levels("base")):
+        rows = rows.keep(rows["base"] != "order1")
+    groups = list(rows.split("base", *rows.varying("players", "noise")))
+    if len(groups) > MAX_FACETS:
+        groups = list(rows.split(*rows.varying("noise")))
+    return [(text(condition(key)), own) for key, own in groups]
+
+
+def strips(axes: Axes, rows: Sequence[tuple[str, str, Floats]], points: bool = True) -> None:
+    """One line per (label, colour, values): mean (diamond), median (tick), quartiles and the 10th-90th percentiles."""
+    for position, (_, shade, values) in enumerate(rows):
+        values = values[~np.isnan(values)]
+        if not len(values):
+            continue
+        if points:
+            jitter = (np.arange(len(values)) * 0.6180339887 % 1 - 0.5) * 0.62
+            alpha = float(np.clip(120 / len(values), 0.2, 0.8))
+            axes.plot(values, position + jitter, ".", color=shade, ms=3, mew=0, alpha=alpha, zorder=-2)
+            axes.set_rasterization_zorder(-1)  # in a PDF, all the dots become one image
+        ink = "#222222" if points else shade
+        p10, p25, p50, p75, p90 = np.percentile(values, [10, 25, 50, 75, 90])
+        axes.hlines([position] * 2, [p10, p25], [p90, p75], color=ink, lw=[0.9, 3], zorder=3)
+        axes.plot(p50, position, "|", color=ink, ms=11, mew=1.2, zorder=4)
+        axes.plot(values.mean(), position, "D", color=shade, mec="white", mew=0.8, ms=6, zorder=5)
+    axes.set_yticks(range(len(rows)), [label for label, _, _ in rows])
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.locator_params(axis="x", nbins=5)
+
+
+def tiles(
+    axes: Axes, shade: Floats, labels: Any, row_names: Iterable[str], column_names: Sequence[str], size: float = 8
+) -> None:
+    """A heat map of `shade` in [0, 1], NaN for no data, with a label on each tile."""
+    axes.imshow(shade, cmap="Blues", vmin=-0.05, vmax=1.1, aspect="auto", interpolation="nearest")
+    for (row, column), value in np.ndenumerate(shade):
+        if not np.isnan(value):
+            ink = "white" if value > 0.6 else "#222222"
+            axes.text(column, row, labels[row][column], ha="center", va="center", color=ink, size=size)
+    axes.set_xticks(range(shade.shape[1]), column_names, size=8, rotation=90 if len(column_names) > 8 else 0)
+    axes.set_yticks(range(shade.shape[0]), list(row_names))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def number_tiles(axes: Axes, values: Any, row_names: Iterable[str], column_names: Sequence[str]) -> None:
+    """Tiles of small numbers, each column shaded by its own largest."""
+    values = np.array(values, dtype=float)
+    shade = np.abs(values) / np.maximum(np.abs(values).max(axis=0), 1e-12)
+    tiles(axes, shade, [[f"{value:z.4f}" for value in row] for row in values], row_names, column_names)
+
+
+def percent_axis(axes: Axes) -> None:
+    axes.set_ylim(-0.03, 1.03)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y", color="#EEEEEE")
+
+
+def log_axis(axes: Axes, which: str, ticks: Sequence[float] | None = None) -> None:
+    """A logarithmic axis with plain labels."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    if ticks is not None:
+        axis.set_ticks(ticks[:: -(-len(ticks) // 5)], minor=False)
+        axis.set_ticks([], minor=True)
+    axis.set_major_formatter(FuncFormatter(short_tick))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def threshold_curves(axes: Axes, rows: Rows, selectors: Sequence[str], column: str, marks: Sequence[float]) -> None:
+    """The share of all rows that return with `column` at most each threshold."""
+    grid = np.union1d(np.linspace(0, marks[-1], 200), marks)
+    for selector in selectors:
+        shares = np.searchsorted(np.sort(rows.of(selector)[column]), grid, side="right") / len(rows)
+        axes.plot(grid, shares, markevery=np.searchsorted(grid, marks).tolist(), **look(selector))
+    axes.set_ylabel("Returned and within the threshold")
+    percent_axis(axes)
+    axes.legend()
+
+
+def nothing(axes: Axes, reason: str) -> None:
+    axes.text(0.5, 0.5, reason, ha="center", va="center", color="#666666", transform=axes.transAxes)
+    axes.set_axis_off()
+
+
+def labelled(groups: Iterable[tuple[Mapping[str, Any], Rows]]) -> list[tuple[str, Rows]]:
+    return [(text(condition(key)), rows) for key, rows in groups]

@@ -1,0 +1,126 @@
+"""The comparison with the paper: its verdict, its chapter and the rows of published.csv."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sirv_cli.reporting.content import Cell, Chapter, Row, Section, Table, count
+from sirv_cli.reporting.figures import replication
+from sirv_cli.reporting.panel import Panel
+from sirv_cli.reporting.published import congestion, polynomial
+from sirv_cli.reporting.published.designs import comparable
+from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
+from sirv_cli.study.membership import draws_in_paper_order
+
+PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees", "rule")
+_STUDIES = {
+    "factorial": polynomial.factorial,
+    "misspecified": polynomial.misspecified,
+    "congestion": congestion.congestion,
+    "scaling": congestion.scaling,
+    "scope": congestion.scope,
+    "resources": congestion.resources,
+}
+_WITH_KNOWN_DRAWS = ("factorial", "misspecified")
+RULES = (
+    "Digits: where the draws are the paper's own, a figure agrees only if it equals every printed digit.",
+    "Sampling: elsewhere the run is an independent replicate, and two figures agree if they differ by at most "
+    "3 x sqrt(2) of our game-bootstrap standard errors plus the paper's rounding. An interval's ends take the standard "
+    "error of its mean. Many figures share their games, so they are not independent checks.",
+    "Design: constants such as the number of games must be equal. They check the grid, not the method.",
+    "Machine: time and memory are shown but not compared. They measure another program on another machine.",
+)
+
+ByStudy = dict[str, list[Fact]]
+
+
+def published_facts(panels: Sequence[Panel]) -> ByStudy:
+    by_study: ByStudy = {}
+    for name, panel in comparable(panels).items():
+        same_draws = name in _WITH_KNOWN_DRAWS and draws_in_paper_order(panel.study.manifest)
+        stricter = {SAMPLING: DIGITS} if same_draws else {}
+        by_study[name] = [
+            replace(
+                fact,
+                figure=f"{name}: {fact.figure}",
+                estimate=fact.estimate.settled(),
+                rule=stricter.get(fact.rule, fact.rule),
+            )
+            for fact in _STUDIES[name](panel)
+        ]
+    return by_study
+
+
+def published_rows(by_study: ByStudy) -> list[dict[str, Any]]:
+    return [{key: getattr(fact, key) for key in PUBLISHED_COLUMNS} for facts in by_study.values() for fact in facts]
+
+
+def verdict(by_study: ByStudy) -> Iterator[str]:
+    """One sentence for the studies with the paper's draws, and one for the rest."""
+    exact = [name for name, facts in by_study.items() if any(fact.rule == DIGITS for fact in facts)]
+    sampled = [name for name in by_study if name not in exact]
+    if exact:
+        results, constants = _tallies(by_study, exact)
+        yield (
+            f"On the paper's own draws ({', '.join(exact)}), {results} published results match to the last printed "
+            f"digit, as do {constants} design constants."
+        )
+    if sampled:
+        results, constants = _tallies(by_study, sampled)
+        yield (
+            f"On draws of our own ({', '.join(sampled)}), {results} published results agree within sampling error, "
+            f"and {constants} design constants are equal."
+        )
+    if set(sampled) & set(_WITH_KNOWN_DRAWS):
+        yield "Studies stored in format 1 predate the paper's own draws; `sirv run --overwrite` gives those."
+
+
+def _tallies(by_study: ByStudy, names: Sequence[str]) -> tuple[str, str]:
+    """How many results agree, and how many design constants."""
+
+    def agreeing(*rules: str) -> str:
+        found = [fact.agrees for name in names for fact in by_study[name] if fact.rule in rules]
+        return f"all {len(found)}" if all(found) else f"{found.count(True)} of {len(found)}"
+
+    return agreeing(DIGITS, SAMPLING), agreeing(DESIGN)
+
+
+def chapter(by_study: ByStudy) -> Chapter:
+    title, text = "Comparison with the paper", []
+    if skipped := [name for name in _STUDIES if name not in by_study]:
+        text.append(f"Not compared, for want of a finished run with the paper's settings: {', '.join(skipped)}.")
+    if not by_study:
+        return Chapter("paper", title, text, [])
+    everything = [fact for facts in by_study.values() for fact in facts]
+    counts: list[Row] = []
+    for name, facts in by_study.items():
+        outcomes = Counter(fact.outcome for fact in facts if fact.rule != MACHINE)
+        row: Row = {"Study": name, "Figures": count(outcomes.total())}
+        row["Agree"] = count(sum(bool(fact.agrees) for fact in facts))
+        counts.append(row | {outcome: count(outcomes[outcome]) for outcome in OUTCOMES})
+    disagreements = [
+        _row(fact) | {"Likely cause": fact.cause or "No cause is on record."}
+        for fact in everything
+        if fact.agrees is False
+    ]
+    words = {True: "yes", False: "no", None: "-"}
+    listing = [_row(fact) | {"Agrees": words[fact.agrees], "Rule": fact.rule} for fact in everything]
+    section = Section("").add(
+        [
+            replication.figure(by_study),
+            Table("agreement", "Agreement by study", "", counts),
+            Table("disagreements", "Disagreements", "", disagreements),
+            Table("figures", "Every published figure", "The same rows are in published.csv.", listing),
+        ]
+    )
+    return Chapter("paper", title, [*RULES, *text], [section])
+
+
+def _row(fact: Fact) -> Row:
+    return {
+        "Figure": fact.figure,
+        "Paper": Cell(fact.paper, fact.printed.removesuffix("%")),
+        "Ours": Cell(fact.ours, f"{fact.ours:,.0f}" if abs(fact.ours) >= 1000 else f"{fact.ours:z.5g}"),
+        "SE": Cell(fact.se, f"{fact.se:.0f}" if fact.se >= 10 else f"{fact.se:.2g}"),
+    }

@@ -1,0 +1,81 @@
+"""The paper's study designs, to recognise a stored study by its settings rather than by its name."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.reporting.panel import Panel
+
+SEVEN = [name for name, selector in SELECTORS.items() if selector.in_paper]
+_METHOD = {"ranks": [1, 2, 3], "alpha": [0.5], "tau": [0.002], "epsilon": [0.12], "delta": [0.05]}
+_METHOD |= {"ridge": [1e-8], "training_share": [0.5]}
+_SHARED = {
+    "logging": ["balanced", "moderate", "thin"],
+    "noise": ["homoscedastic"],
+    "repetitions": 2,
+    "seeds": ["paper"],
+    "sampler": ["draws"],
+    "method": _METHOD,
+    "scopes": ["common+deviation"],
+    "isolate": False,
+}
+
+
+def _polynomial(*members: tuple[int, float | None]) -> list[dict[str, Any]]:
+    return [{"kind": "polynomial", "order": order, "h": h, "players": 3} for order, h in members]
+
+
+def _congestion(kind: str, *players: int) -> list[dict[str, Any]]:
+    return [
+        {"kind": kind, "latency": shape, "players": count} for count in players for shape in ("affine", "quadratic")
+    ]
+
+
+_FACTORIAL = _SHARED | {"games": 2048, "n": [20_000, 80_000, 320_000]}
+_SCALING = _SHARED | {
+    "families": _congestion("normalized-congestion", 3, 5, 8),
+    "games": 64,
+    "n": [80_000, 320_000, 1_280_000],
+}
+DESIGNS: dict[str, dict[str, Any]] = {
+    "factorial": _FACTORIAL
+    | {
+        "families": _polynomial((1, None), (2, 0.04), (2, 0.12), (3, 0.04), (3, 0.12)),
+        "logging": ["balanced", "moderate", "thin", "unsupported"],
+    },
+    "misspecified": _FACTORIAL
+    | {
+        "families": _polynomial((3, 0.12)),
+        "noise": ["homoscedastic", "heterogeneous"],
+        "method": _METHOD | {"ranks": [1, 2]},
+    },
+    "congestion": _SHARED | {"families": _congestion("congestion", 3), "games": 256, "n": [80_000, 320_000]},
+    "scaling": _SCALING,
+    "scope": _SCALING
+    | {
+        "families": _congestion("normalized-congestion", 5),
+        "n": [320_000],
+        "scopes": ["common+deviation", "local+deviation", "common+deployment", "local+deployment"],
+    },
+    "resources": _SCALING | {"games": 1, "logging": ["balanced"], "repetitions": 1, "isolate": True},
+}
+
+
+def is_design(config: dict[str, Any], name: str, ignore: Sequence[str] = ()) -> bool:
+    needed = {"SIRV-EB"} if name == "scope" else set(SEVEN)
+    same = all(config[key] == value for key, value in DESIGNS[name].items() if key not in ignore)
+    return same and needed <= set(config["selectors"])
+
+
+def comparable(panels: Sequence[Panel]) -> dict[str, Panel]:
+    """The finished studies that were run with the paper's settings, by the paper's name for them."""
+    return _matching([panel for panel in panels if panel.study.finished], ())
+
+
+def alike(panels: Sequence[Panel]) -> dict[str, Panel]:
+    """The studies that have the shape of the paper's, at any size and seed."""
+    return _matching(panels, ("games", "n", "repetitions", "seeds", "sampler")) | comparable(panels)
+
+
+def _matching(panels: Sequence[Panel], ignore: Sequence[str]) -> dict[str, Panel]:
+    return {name: panel for name in DESIGNS for panel in panels[::-1] if is_design(panel.config, name, ignore)}

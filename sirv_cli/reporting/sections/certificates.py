@@ -1,0 +1,145 @@
+"""Tables of how tight and how useful the bounds are."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sirv_cli.game.seats import ActionSpace
+from sirv_cli.method.fit import feature_count
+from sirv_cli.reporting import measures as m
+from sirv_cli.reporting.content import Cell, Table, count, keyed, number, percent
+from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.sections.outcomes import conditions, return_and_regrets
+
+CERTIFICATE_THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.5)
+BUDGET_THRESHOLDS = (0.01, 0.05)
+
+
+def _validity(rows: Rows) -> dict[str, Cell]:
+    return {
+        "Covered (%)": percent(rows.games.share(rows["covered"] == 1)),
+        "Broken bounds": count(m.broken(rows).sum()),
+    }
+
+
+def tightness(panel: Panel) -> Table:
+    caption = (
+        "Quantiles over returns. Gap ratio is the true gap over the certificate; excess ratio is realised excess risk "
+        "over the budget. Covered is the share of rows whose intervals all held the truth, and the last column counts "
+        "all returns that break a bound."
+    )
+    rows = [
+        keyed(key)
+        | {"Selector": own.selector}
+        | {f"Cert. p{level}": number(m.quantile(own, "certificate", level / 100)) for level in (10, 50, 90)}
+        | {
+            "Budget p50": number(m.quantile(own, "risk_budget")),
+            "Gap ratio p50": number(own.games.quantile(m.gap_ratio(own), 0.5)),
+            "Excess ratio p90": number(own.games.quantile(m.excess_ratio(own), 0.9)),
+        }
+        | _validity(own)
+        for key, group in conditions(panel)
+        for own in map(group.of, panel.paper_bounded)
+    ]
+    return Table("certificates", "Certificates", caption, rows)
+
+
+def thresholds(panel: Panel, selectors: Sequence[str]) -> Table:
+    table = Table(
+        "thresholds",
+        "Threshold use (%)",
+        "The share of supported rows that return with a certificate C, or a risk budget B, at most the threshold.",
+        [],
+    )
+    for key, group in conditions(panel):
+        for own in map(group.of, selectors):
+            row = keyed(key) | {"Selector": own.selector}
+            row |= {f"C <= {most}": percent(m.use(own, certificate=most)) for most in CERTIFICATE_THRESHOLDS}
+            if not np.isnan(own["risk_budget"]).all():
+                row |= {f"B <= {most}": percent(m.use(own, risk_budget=most)) for most in BUDGET_THRESHOLDS}
+                row["B <= 0.05 and C <= 0.2"] = percent(m.use(own, risk_budget=0.05, certificate=0.2))
+            table.rows.append(row)
+    return table
+
+
+def criterion(panel: Panel, selectors: Sequence[str]) -> Table:
+    caption = (
+        f"The smallest tested n at which at least {m.CRITERION_RETURN:.0%} of runs return and the median certificate "
+        f"is at most {m.CRITERION_CERTIFICATE}. The largest n tested is {max(panel.config['n']):,}."
+    )
+    rows = [
+        keyed(key)
+        | {"Selector": name}
+        | {
+            cell["logging"].title(): count(m.smallest_adequate_n(own), missing="Not met")
+            for cell, own in group.of(name).split("logging")
+        }
+        for key, group in conditions(panel)
+        for name in selectors
+    ]
+    return Table("criterion", "Sample size that meets the scaling criterion", caption, rows)
+
+
+def all_selectors(panel: Panel) -> Table:
+    caption = (
+        "Supported rows. Certificate, true gap, slack (certificate minus true gap) and risk budget are medians over "
+        "returns; regrets are equal-game means, under ID fallback unless given a return."
+    )
+    table = Table("selectors", "All selectors", caption, [])
+    for key, group in conditions(panel):
+        for own in map(group.of, panel.selectors):
+            row = keyed(key) | return_and_regrets(own)
+            if own.selector in panel.bounded:
+                row["Certificate"] = number(m.quantile(own, "certificate"))
+                row["True gap"] = number(m.quantile(own, "true_gap"))
+                row["Slack"] = number(own.games.quantile(m.slack(own), 0.5), 5)
+                row["Risk budget"] = number(m.quantile(own, "risk_budget"))
+                row |= _validity(own)
+            table.rows.append(row)
+    return table
+
+
+def scopes(panel: Panel) -> Table:
+    caption = (
+        "Regrets are under ID fallback, and risk regret is on the full common union whatever the scope. "
+        "A deployment-only scope has no certificate."
+    )
+    regrets = {"risk": "Risk regret"} | m.OUTCOMES
+    rows = [
+        keyed(key)
+        | {"Selector": own.selector, "Scope": own.scope, "Return (%)": percent(m.return_rate(own))}
+        | {"Median certificate": number(m.quantile(own, "certificate"))}
+        | {title: number(m.mean(own, f"{name}_regret"), 5) for name, title in regrets.items()}
+        | {"Broken bounds": count(m.broken(own).sum())}
+        for key, group in conditions(panel)
+        for selector in panel.selectors
+        for own in (group.of(selector, scope) for scope in panel.config["scopes"])
+    ]
+    return Table("scopes", "Target scopes", caption, rows)
+
+
+def structure(panel: Panel, players: int) -> dict[str, int]:
+    """The sizes in the paper's resource table, for the study's largest game with this many players."""
+    spaces = [ActionSpace(tuple(family["actions"])) for family in panel.study.manifest["families"]]
+    space = max((space for space in spaces if space.players == players), key=lambda space: space.profiles)
+    return {
+        "Profiles": space.profiles,
+        "Payoff entries": space.profiles * players,
+        "Features": feature_count(space, panel.ranks[-1]),
+        "Targets": len(panel.ranks) * (1 + space.total_actions),
+    }
+
+
+def resources(panel: Panel) -> Table:
+    caption = (
+        "Each case ran in a fresh single-threaded process; these are maxima over the families. Time covers drawing "
+        "the log, fitting, and all selectors. Memory is the whole process's peak. Both depend on the machine."
+    )
+    worst = panel.study.resources.groupby(["players", "n"])[["peak_mib", "seconds"]].max()
+    rows = [
+        keyed({"players": int(players), "n": int(n)})
+        | {name: count(size) for name, size in structure(panel, players).items()}
+        | {"Peak MiB": count(usage["peak_mib"]), "Seconds": number(usage["seconds"], 3)}
+        for (players, n), usage in worst.iterrows()
+    ]
+    return Table("resources", "Structure and measured resources", caption, rows)

@@ -1,0 +1,150 @@
+"""The chapter on `recommend`, for the studies that store recommendations."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sirv_cli.arrays import without_dust
+from sirv_cli.reporting.bootstrap import Estimate, Games, mean_over_games
+from sirv_cli.reporting.content import Chapter, Item, Row, Section, Table, count, number, percent, with_interval
+from sirv_cli.reporting.figures import deployments
+from sirv_cli.reporting.loading import with_every_setting
+from sirv_cli.reporting.panel import SETTINGS
+from sirv_cli.simulation.recommendations import METHODS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
+from sirv_cli.simulation.truth import ROUNDING
+from sirv_cli.study.results import Results
+from sirv_cli.study.tables import KEYS
+
+_ORDER = [*KEYS, "max_gap"]
+WELFARE_TIE = 1e-4
+TEXT = (
+    f"sirv recommend is this project's, not the paper's. It is run beside two baselines on the same supported logs. "
+    f"'{PER_SLOT}' puts a Maurer-Pontil interval on every slot and solves the same robust program. '{PAPER}' is the "
+    "one of the paper's deployments with the smallest pooled certificate; it does not apply to tournaments or clusters."
+)
+
+Conditions = list[tuple[str, pd.DataFrame]]
+
+
+def chapter(studies: Sequence[Results]) -> Chapter | None:
+    studies = [study for study in studies if study.config.get("recommend") and study.done]
+    resampled = [study for study in studies if study.config["recommend"].get("bootstrap")]
+    # A study of the bootstrap is a stress test, and is compared with the baselines only if there is no other.
+    compared = [study for study in studies if study not in resampled] or studies
+    conditions = [one for study in compared for one in _conditions(study)]
+    items: list[Item] = []
+    if conditions:
+        items += [deployments.figure(conditions), _summary(conditions), _by_cell(conditions), _sources(conditions)]
+    if resampled:
+        items.append(_bootstrap_coverage(resampled))
+    if not items:
+        return None
+    return Chapter("recommend", "Recommended deployments", [TEXT], [Section("", list(_losses(conditions))).add(items)])
+
+
+def _conditions(study: Results) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A study's supported rows, apart for each number of players, noise model, setting and gap."""
+    table = with_every_setting(study.read("recommendations")).query("supported").sort_values(_ORDER, ignore_index=True)
+    table["base"] = table["family"].map({family["label"]: family["base"] for family in study.manifest["families"]})
+    excess = (table["true_welfare"] - table["best_welfare"]).to_numpy()
+    table["welfare_excess"] = without_dust(excess, np.ones(1))
+    varying = [key for key in ("players", "noise", *SETTINGS, "max_gap") if table[key].nunique() > 1]
+    for values, rows in table.groupby(varying, sort=False) if varying else [((), table)]:
+        named = (value if key == "noise" else f"{key} {value}" for key, value in zip(varying, values, strict=True))
+        if len(rows):
+            yield ", ".join([study.name, *named]), rows
+
+
+def _methods(rows: pd.DataFrame) -> list[str]:
+    return [method for method in METHODS if (rows["method"] == method).any()]
+
+
+def _of(rows: pd.DataFrame, method: str) -> pd.DataFrame:
+    return rows[rows["method"] == method].reset_index(drop=True)
+
+
+def _mean(rows: pd.DataFrame, column: str) -> Estimate:
+    """The equal-game mean, with the base game as the unit."""
+    units = rows.groupby(["seed", "players", "base", "game"]).ngroup().to_numpy()
+    return mean_over_games(Games(units, int(units.max()) + 1).means(rows[column].to_numpy(np.float64)))
+
+
+def _summary(conditions: Conditions) -> Table:
+    caption = (
+        "Certified is the share of logs whose certificate is at most the gap asked for, with a 95% game-bootstrap "
+        "interval. Welfare is the true mean payoff minus that of the best exact CCE, over all logs; it can be positive "
+        "because a gap is allowed. Wrong counts the logs on which any stated bound is false."
+    )
+    table = Table("summary", "Recommendations against two baselines", caption, [])
+    for name, rows in conditions:
+        for method in _methods(rows):
+            own = _of(rows, method)
+            row: Row = {"Study": name, "Method": method, "Logs": count(len(own))}
+            row["Certified (%)"] = with_interval(_mean(own.assign(share=100 * own["certified"]), "share"), 1)
+            row["Median certificate"] = number(own["certificate"].median())
+            row["Mean true gap"] = number(_mean(own, "true_gap"))
+            row["Welfare"] = number(_mean(own, "welfare_excess"))
+            table.rows.append(row | {"Wrong": count((~own["covered"]).sum())})
+    return table
+
+
+def _by_cell(conditions: Conditions) -> Table:
+    rows: list[Row] = [
+        {"Study": name, "Logging": regime, "n": count(n)}
+        | {method: percent(_mean(_of(cell, method), "certified")) for method in _methods(cell)}
+        for name, own in conditions
+        for (regime, n), cell in own.groupby(["logging", "n"])
+    ]
+    return Table("cells", "Certified by logging regime and size (%)", "", rows)
+
+
+def _sources(conditions: Conditions) -> Table:
+    rows: list[Row] = [
+        {"Study": name, "Source": source, "Chosen (%)": number(100 * share, 1)}
+        for name, own in conditions
+        for source, share in _of(own, RECOMMEND)["source"].value_counts(normalize=True).sort_index().items()
+    ]
+    return Table("sources", "Which candidate was recommended", "", rows)
+
+
+def _bootstrap_coverage(studies: Sequence[Results]) -> Table:
+    caption = (
+        "How often the approximate intervals of --bootstrap hold the truth, for the deployment that recommend fitted "
+        "to the log, and after the slash for uniform play. Upper and Lower are the two ends for the gap. Wrong counts "
+        "the logs on which a guaranteed bound is false."
+    )
+    table = Table("bootstrap", "Coverage of the bootstrap (%)", caption, [])
+    for study in studies:
+        rows = study.read("recommendations").query(f"method in {(RECOMMEND, UNIFORM)}").copy()
+        rows["Upper"] = rows["true_gap"] <= rows["bootstrap_upper"] + ROUNDING
+        rows["Lower"] = rows["true_gap"] >= rows["bootstrap_lower"] - ROUNDING
+        rows["Gains"] = rows["bootstrap_gains"]
+        for (family, players, regime, n), cell in rows.groupby(["family", "players", "logging", "n"]):
+            row: Row = {"Study": study.name, "Family": f"{family}, {players} players", "Logging": regime, "n": count(n)}
+            row["Logs"] = count(len(cell) // 2)
+            for column in ("Upper", "Lower", "Gains"):
+                row[column] = " / ".join(f"{100 * _of(cell, one)[column].mean():.0f}" for one in (RECOMMEND, UNIFORM))
+            table.rows.append(row | {"Wrong": count((~cell["covered"]).sum())})
+    return table
+
+
+def _losses(conditions: Conditions) -> Iterator[str]:
+    for name, rows in conditions:
+        ours, losses = _of(rows, RECOMMEND), []
+        for method in _methods(rows)[1:]:
+            theirs = _of(rows, method)
+            if only_theirs := _logs(theirs["certified"] & ~ours["certified"]):
+                losses.append(f"only '{method}' certifies {only_theirs}")
+            better = theirs["true_welfare"] - ours["true_welfare"] > WELFARE_TIE
+            if richer := _logs(theirs["certified"] & ours["certified"] & better):
+                lead = (theirs["true_welfare"] - ours["true_welfare"])[theirs["certified"] & ours["certified"] & better]
+                losses.append(
+                    f"both certify and '{method}' has more welfare on {richer}, by {lead.mean():.4f} on average"
+                )
+        yield f"Where {RECOMMEND} loses in {name} ({len(ours):,} logs): {'; '.join(losses) or 'nowhere'}."
+
+
+def _logs(hits: Any) -> str:
+    return f"{hits.sum():,} log{'s' if hits.sum() > 1 else ''}" if hits.any() else ""

@@ -1,0 +1,74 @@
+"""Writing a report's files. It replaces and removes only files that an earlier report wrote."""
+
+import base64
+from pathlib import Path
+
+import jinja2
+
+from sirv_cli.errors import InputError, printable
+from sirv_cli.reporting import markup
+from sirv_cli.reporting.content import Figure, Report, Table
+from sirv_cli.reporting.figures.files import Renderer
+from sirv_cli.reporting.published.compare import PUBLISHED_COLUMNS
+
+CONTENTS = "contents.txt"
+OPEN_ROWS = 30  # a longer table starts folded even in the front
+_TOP_FILES = ("index.html", "README.md", "published.csv")
+_FOLDERS = ("tables", "figures")
+
+
+def check_destination(out: Path) -> None:
+    if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
+        raise InputError(f"{out}: not a folder, so the report cannot go there")
+    ours = _listed(out)
+    for name in (*_TOP_FILES, CONTENTS):
+        if (out / name).exists() and name not in ours:
+            raise InputError(f"{out / name}: not written by sirv report, so it is left alone; choose another --out")
+
+
+def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> None:
+    """`short` writes the front alone, as Markdown, CSV and PNG: small enough to keep under version control."""
+    items = report.featured if short else report.items
+    texts = {"published.csv": markup.csv_text(PUBLISHED_COLUMNS, (list(row.values()) for row in report.published))}
+    for table in (item for item in items if isinstance(item, Table)):
+        texts[f"tables/{table.name}.csv"] = markup.table_csv(table)
+        if not short:
+            texts[f"tables/{table.name}.tex"] = markup.table_latex(table)
+    rendered = renderer.files([item for item in items if isinstance(item, Figure)])
+    images = {figure.name: base64.b64encode(own["png"]).decode() for figure, own in rendered.items()}
+    for name in ["README.md"] if short else ["README.md", "index.html"]:
+        chapters = [] if short else report.chapters
+        texts[name] = _template(name).render(report=report, chapters=chapters, images=images, open_rows=OPEN_ROWS)
+    files = {name: text.encode() for name, text in texts.items()}
+    for figure, own in rendered.items():
+        files |= {f"figures/{figure.name}.{suffix}": own[suffix] for suffix in (["png"] if short else own)}
+
+    names = {*files, CONTENTS}
+    for stale in _listed(out) - names:
+        (out / stale).unlink(missing_ok=True)
+    for folder in _FOLDERS:
+        (out / folder).mkdir(parents=True, exist_ok=True)
+    (out / CONTENTS).write_bytes("".join(f"{name}\n" for name in sorted(names)).encode())
+    for name, data in files.items():
+        (out / name).write_bytes(data)
+
+
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("sirv_cli.reporting"),
+        autoescape=jinja2.select_autoescape(["html"]),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"md": markup.markdown, "md_table": markup.table_markdown, "text": printable}
+    environment.tests["table"] = lambda item: isinstance(item, Table)
+    return environment.get_template(name)
+
+
+def _listed(out: Path) -> set[str]:
+    """The files of the report that is there now."""
+    path = out / CONTENTS
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.is_file() else []
+    return {line for line in lines if line in (*_TOP_FILES, CONTENTS) or str(Path(line).parent) in _FOLDERS}

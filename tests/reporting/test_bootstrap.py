@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from sirv_cli.reporting.bootstrap import Estimate, Games, mean_over_games
+from sirv_cli.reporting.published.facts import Fact
+
+RNG = np.random.default_rng(0)
+GAME = np.repeat(np.arange(150), RNG.integers(5, 15, 150))
+VALUES = RNG.normal(size=150)[GAME] + RNG.normal(size=len(GAME))
+
+
+def resamples():
+    rng = np.random.default_rng(202_703)
+    return [rng.integers(150, size=150) for _ in range(5_000)]
+
+
+def test_a_mean_is_the_papers_percentile_bootstrap():
+    means = np.array([VALUES[game == GAME].mean() for game in range(150)])
+    plain = means[np.array(resamples())].mean(axis=1)
+    estimate = mean_over_games(Games(GAME, 150).means(VALUES))
+    expected = means.mean(), plain.std(), *np.percentile(plain, [2.5, 97.5])
+    assert (estimate.value, estimate.se, estimate.low, estimate.high) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("level", [0.1, 0.5, 0.9])
+def test_a_quantile_has_the_error_of_resampling_whole_games(level):
+    rows = [VALUES[game == GAME] for game in range(150)]
+    plain = [np.quantile(np.concatenate([rows[game] for game in chosen]), level) for chosen in resamples()[:1_500]]
+    assert Games(GAME, 150).quantile(VALUES, level).se == pytest.approx(np.std(plain), rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "se", "agrees"),
+    [
+        (".100", 0.1046, 0.001, True),
+        (".100", 0.1048, 0.001, False),
+        ("91.69%", 0.91694, 0, True),
+        ("91.69%", 0.91696, 0, False),
+        ("6,144", 6_143.6, 0, False),
+        ("<.0001", 0.0, 0, True),
+        ("<.0001", 0.001, 0, False),
+    ],
+)
+def test_the_agreement_rule(printed, ours, se, agrees):
+    assert Fact("", printed, Estimate(ours, lambda: ours + se * np.array([-1.0, 1.0]))).agrees == agrees
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "agrees"),
+    [(".00518", 0.005184, True), (".00518", 0.005186, False), ("169,004", 169_004, True), ("169,004", 169_005, False)],
+)
+def test_the_digit_rule_allows_no_sampling_error(printed, ours, agrees):
+    noisy = Estimate(ours, lambda: ours * np.array([0.9, 1.1]))
+    assert Fact("", printed, noisy, rule="digits").agrees == agrees and Fact("", printed, noisy).agrees

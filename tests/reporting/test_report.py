@@ -1,0 +1,237 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from sirv_cli import load_results, run
+from sirv_cli.cli import app
+from sirv_cli.reporting import markup, measures
+from sirv_cli.reporting.build import build_report
+from sirv_cli.reporting.content import Table
+from sirv_cli.reporting.loading import load_panels
+from sirv_cli.reporting.published import compare, designs
+from sirv_cli.reporting.sections import overview
+from sirv_cli.study import grid
+from sirv_cli.study.config import load_config, shipped_studies
+from tests.helpers import SMALL, stored, write
+
+PAPER_FIGURES = [
+    *(f"factorial-{name}" for name in ("returns", "effects", "certificates", "accuracy", "tau")),
+    *("misspecified-effects", "congestion-overview", "scaling-overview", "scope-overview"),
+]
+SMALLER = {
+    "resources": {"n": 1_280_000},
+    "scaling": {"games": 2},
+    "sample-size": {"games": 2, "n": [2e4, 32e4, 512e4, 8192e4, 131072e4]},
+}
+
+
+@pytest.fixture(scope="module")
+def shrunk(tmp_path_factory):
+    """Every shipped study, shrunk, through run and report."""
+    out = tmp_path_factory.mktemp("shrunk")
+    for name in shipped_studies():
+        smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
+        run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
+    result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
+    assert result.exit_code == 0 and "no verdict on the replication" in result.stdout
+    assert 20 < len(result.stdout.splitlines()) <= 70 and "index.html" in result.stdout
+    return out
+
+
+def test_makes_every_file_and_a_self_contained_page(shrunk):
+    report = shrunk / "report"
+    for name in PAPER_FIGURES:
+        assert (report / f"figures/{name}.png").read_bytes()[:4] == b"\x89PNG"
+        assert (report / f"figures/{name}.pdf").read_bytes()[:4] == b"%PDF"
+    for table in (report / "tables").glob("*.csv"):
+        assert len(pd.read_csv(table)) and r"\toprule" in table.with_suffix(".tex").read_text()
+    page = (report / "index.html").read_text()
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert page.count("<img") == len(list((report / "figures").glob("*.png")))
+    assert "this project&#39;s, not the paper&#39;s" in page
+    assert all((report / link).exists() for link in re.findall(r"\]\(([^#].*?)\)", (report / "README.md").read_text()))
+
+
+def test_tables_equal_a_plain_pandas_reading(shrunk):
+    rows = stored(shrunk / "factorial").query("logging != 'unsupported'")
+    eb, baseline = (rows[rows["selector"] == name].reset_index() for name in ("SIRV-EB", "ID-Mean"))
+
+    def table(name, query="Selector == 'SIRV-EB'"):
+        found = pd.read_csv(shrunk / f"report/tables/factorial-{name}.csv")
+        assert set(found["Selector"]) <= set(designs.SEVEN) or name == "effects"
+        return found.query(query).iloc[0]
+
+    assert table("selectors")["Return (%)"] == pytest.approx(100 * (eb["status"] == "returned").mean())
+    assert table("certificates")["Cert. p50"] == pytest.approx(eb["certificate"].median())
+    assert table("thresholds")["C <= 0.2"] == pytest.approx(100 * (eb["certificate"] <= 0.2).mean())
+    order3 = eb["family"].str.startswith("order3")
+    for column, title in (("cce_regret", "CCE"), ("welfare_regret", "Welfare")):
+        effect = (baseline[column] - eb[column])[order3].groupby(eb["game"]).mean().mean()
+        found = table("effects", "Selector == 'SIRV-EB' and Family == 'order3'")[f"{title} regret effect"]
+        assert found == pytest.approx(effect) and effect != 0
+    same = eb.groupby(["family", "game", "logging", "n"])["fallback_rank"].nunique() == 1
+    assert table("stability")["Same rank"] == pytest.approx(same.mean())
+
+
+def test_the_tau_sweep_equals_running_at_that_tau(tmp_path):
+    run("factorial", out=tmp_path, jobs=1, overrides={"games": 6, "n": 20_000, "method.tau": [0.0005, 0.004]})
+    low, high = (panel.supported for panel in load_panels(load_results(tmp_path)["factorial"]))
+    for name in ("ID-Mean", "SIRV-EB"):
+        np.testing.assert_array_equal(
+            measures.game_accuracy(low.of(name), 0.004), measures.game_accuracy(high.of(name))
+        )
+    assert (low["oracle_rank"] != high["oracle_rank"]).any()
+
+
+def test_a_broken_bound_would_be_counted(shrunk):
+    rows = load_panels(load_results(shrunk)["congestion"])[0].supported
+    assert measures.violations(rows) == 0
+    rows.panel.outcomes[rows.scope, rows.selector]["certificate"] *= 0
+    assert measures.violations(rows) == (broken := (rows["true_gap"] > 1e-9).sum()) > 0
+    rows.panel.outcomes[rows.scope, rows.selector]["covered"] *= 0  # the headline counts these too
+    (headline,) = overview.validity([rows.panel])
+    assert measures.violations(rows) == 0 and f", {broken} had a certificate" in headline
+
+
+def test_the_columns_that_the_report_derives_equal_the_stored_ones(shrunk):
+    (panel,) = load_panels(load_results(shrunk)["scope"])
+    for scope, own in stored(shrunk / "scope").groupby("scope"):
+        for column in ("cce_regret", "welfare_regret", "risk_regret", "true_gap", "certificate"):
+            np.testing.assert_array_equal(np.sort(panel.everything.of(scope=scope)[column]), np.sort(own[column]))
+
+
+def test_only_the_papers_settings_are_compared(shrunk):
+    assert (shrunk / "report/published.csv").read_text() == "figure,paper,ours,se,agrees,rule\n"
+    for name in designs.DESIGNS:
+        assert designs.is_design(load_config(name, {"name": "renamed"}).describe(), name)
+        for change in ({"method.tau": 0}, {"seeds": 1}, {"sampler": "moments"}, {"selectors": "ID-Mean"}):
+            assert not designs.is_design(load_config(name, change).describe(), name)
+
+
+def test_the_comparison_runs_and_can_disagree(shrunk, monkeypatch):
+    monkeypatch.setattr(compare, "comparable", designs.alike)  # let the shrunk studies stand in
+    published = pd.DataFrame(build_report(list(load_results(shrunk).values())).published).set_index("figure")
+    assert len(published) >= 150 and published.index.is_unique and published["ours"].notna().all()
+    assert not published.loc["factorial: configurations", "agrees"]
+    assert published.loc["resources: 8 players: features", "agrees"]
+    rules = published.groupby(published.index.str.partition(":").get_level_values(0))["rule"].agg(set)
+    assert rules["factorial"] == rules["misspecified"] == {"digits", "design"}
+    assert rules["congestion"] == rules["scaling"] == rules["scope"] == {"sampling", "design"}
+    assert published.query("rule == 'machine'")["agrees"].tolist() == [None] * 6
+    assert published.index.str.match("factorial|misspecified").sum() == 202
+
+
+def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
+    monkeypatch.setattr(compare, "comparable", designs.alike)
+    study = load_results(shrunk)["misspecified"]
+    old = replace(study, manifest={key: value for key, value in study.manifest.items() if key != "draw_order"})
+    report = build_report([old])
+    assert {row["rule"] for row in report.published} == {"sampling", "design"}
+    assert "within sampling error" in report.verdict[0] and "--overwrite" in report.verdict[1]
+
+
+def test_the_front_indexes_the_paper_and_folds_the_rest(shrunk):
+    page, readme = ((shrunk / "report" / name).read_text() for name in ("index.html", "README.md"))
+    labels = [f"figure-{n}" for n in range(1, 10)] + [f"table-{n}" for n in (2, 4, 5, 6, 7, 8, 9)]
+    assert re.findall(r'<li><a href="#([^"]*)', page) == labels == re.findall(r"^- \[.*\]\(#(.*)\)", readme, re.M)
+    ids = re.findall(r' id="([^"]*)', page)
+    assert set(re.findall(r'href="#([^"]*)', page)) <= set(ids) and len(set(ids)) == len(ids)
+    assert page.index("<img") < page.index("<li>") < page.index('<h2 id="front_additions') < page.index("<details>")
+    assert page.count(" open>") < page.count("<details>") / 4 and len(readme.splitlines()) < 500
+
+
+def test_the_short_report_is_the_front_alone(shrunk, sirv):
+    sirv("report", shrunk / "congestion", "--short", "--out", "short")
+    links = re.findall(r"\]\(([^#].*?)\)", Path("short/README.md").read_text())
+    written = {path.relative_to("short").as_posix() for path in Path("short").rglob("*.*")}
+    assert "figures/congestion-overview.png" in links
+    assert written == {*links, "README.md", "contents.txt", "published.csv"}
+
+
+def test_the_recommendations_table_equals_a_plain_pandas_reading(shrunk):
+    rows = pd.read_parquet(shrunk / "deployments-misspecified/recommendations")
+    table = pd.read_csv(shrunk / "report/tables/recommend-summary.csv").query("Study == 'deployments-misspecified'")
+    for method, found in table.set_index("Method").iterrows():
+        own = rows[rows["method"] == method]
+        assert found["Certified (%)"] == pytest.approx(100 * (own["certificate"] <= 0.01).mean())
+        assert found["Welfare"] == pytest.approx((own["true_welfare"] - own["best_welfare"]).mean())
+    assert list(table["Method"]) == ["recommend", "per-slot", "paper"]
+
+
+def test_the_same_rows_give_the_same_tables(tmp_path, monkeypatch):
+    def tables(out):
+        run(write(tmp_path / "small.yaml", SMALL), out=tmp_path / out, jobs=1)
+        study = load_results(tmp_path / out)["small"]
+        return [markup.table_csv(item) for item in build_report([study]).items if isinstance(item, Table)], study
+
+    first, study = tables("a")
+    monkeypatch.setattr(grid, "TASK_ROWS", 100)
+    second, other = tables("b")
+    assert first == second and len(other.inventory.parts) > len(study.inventory.parts)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["selectors=ID-Mean"],
+        ["selectors=SIRV-Gap", "games=1", "repetitions=1"],
+        ["selectors=[Target-IPS, IPS-EB]", "scopes=local+deployment", "method.ranks=2"],
+        ["logging=unsupported"],
+        ["n=2", "families.0.players=[2, 3]", "scopes=[common+deployment, local+deviation]"],
+        ["method.alpha=[0, 1]", "seeds=[1, 2]", "selectors=SIRV-Pooled", "noise=[bernoulli, heterogeneous]"],
+    ],
+)
+def test_reports_on_any_grid(overrides, sirv):
+    sirv("run", write("small.yaml", SMALL), *(word for override in overrides for word in ("--set", override)))
+    sirv("report", "results")
+    text = Path("results/report/README.md").read_text()
+    assert "## small" in text and not re.search(r"\bnan\b", text)
+    assert list(Path("results/report/tables").glob("small-*.csv"))
+
+
+def test_an_unfinished_study_is_reported_with_its_count(sirv):
+    sirv("run", write("small.yaml", SMALL), "--set", "selectors=ID-Mean")
+    parts = sorted(Path("results/small/decisions").iterdir())
+    for part, count in zip(parts, (72, 0), strict=True):
+        write(part, b"")
+        errors = sirv("report", "results").stderr
+        assert part.name in errors
+        for text in (errors, Path("results/report/index.html").read_text()):
+            assert f"small is unfinished: {count} of 108 configurations" in text
+    assert not list(Path("results/report/figures").iterdir())  # the earlier report's figures are gone
+
+
+def test_an_unfinished_study_is_not_compared(shrunk):
+    (panel,) = load_panels(load_results(shrunk)["scope"])
+    manifest = panel.study.manifest | {"config": load_config("scope").describe()}
+    for total, compared in ((panel.study.done, ["scope"]), (768, [])):
+        study = replace(panel.study, manifest=manifest | {"configurations": total})
+        assert list(designs.comparable([replace(panel, study=study, config=study.config)])) == compared
+
+
+def test_users_text_stays_text(sirv):
+    name = "=$a_^{$ 5% & [b](c)"
+    write(f"{name}<img src=x>|\x1b[31m.nfg", 'NFG 1 R "" { "" "" } { 2 2 } 1 1 0 2 0 2 1 1')
+    write("c.yaml", f"name: '{name}'\nfamilies: {{kind: file, path: '*.nfg'}}\nn: 1000\nselectors: SIRV-EB")
+    sirv("run", "c.yaml")
+    shown = sirv("report", "results", "--all").stdout
+    assert name in shown and "\x1b" not in shown
+    report = Path("results/report")
+    assert "<img src=x" not in (report / "index.html").read_text() + (report / "README.md").read_text()
+    assert pd.read_csv(report / "tables/overview-designs.csv")["Study"][0] == "'" + name
+    assert r"\$a\_\textasciicircum{}\{\$ 5\% \& {[}b{]}" in (report / "tables/overview-designs.tex").read_text()
+
+
+def test_bad_folders_get_a_message(sirv, refused):
+    Path("empty").mkdir()
+    assert "holds no results" in refused("report", "empty")
+    assert "no such folder" in refused("report", "absent")
+    sirv("run", write("small.yaml", SMALL))
+    write("README.md", "mine")
+    assert "not written by sirv report" in refused("report", "results", "--out", ".")
+    assert Path("README.md").read_text() == "mine"

@@ -1,0 +1,139 @@
+"""A grid that grows computes just what is missing, and ends with the rows of a fresh run."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from sirv_cli import InputError, RunError, load_results, run, status
+from sirv_cli.reporting import markup
+from sirv_cli.reporting.build import build_report
+from sirv_cli.reporting.content import Table
+from sirv_cli.study import grid
+from sirv_cli.study.results import find_studies
+from sirv_cli.study.store import Store
+from sirv_cli.study.tables import KEYS
+from tests.helpers import ROOT, assert_same_rows, stored
+
+SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": 3000}
+SMALL |= {"seeds": "paper", "selectors": ["SIRV-EB"], "sampler": "moments"}
+GROWTH = {
+    "families": [{"kind": "polynomial", "order": [2, 3], "h": [0.04, 0.12]}],
+    "logging": ["balanced", "thin"],
+    "n": [3000, 9000],
+    "noise": ["homoscedastic", "bernoulli"],
+    "seeds": ["paper", 4],
+    "sampler": ["draws", "moments"],
+    "repetitions": 2,
+    "games": 3,
+    "method": {"tau": [0, 0.002], "ridge": [1e-8, 5], "training_share": [0.5, 0.8]},
+    "selectors": ["ID-Max", "SIRV-EB"],
+    "scopes": ["common+deviation", "local+deviation"],
+}
+
+
+def grown(out, *keys, **options):
+    return run(SMALL | {key: GROWTH[key] for key in keys}, out=out, jobs=1, **options)[0]
+
+
+def tables_of_report(out):
+    report = build_report(list(load_results(out).values()))
+    return [markup.table_csv(item) for item in report.items if isinstance(item, Table)]
+
+
+@pytest.mark.parametrize("key", GROWTH)
+def test_each_axis_can_grow(key, tmp_path):
+    first, second, fresh = grown(tmp_path / "a"), grown(tmp_path / "a", key), grown(tmp_path / "b", key)
+    assert second.computed == (fresh.computed - first.computed or first.computed)
+    for table in ("decisions", "candidates"):
+        assert_same_rows(stored(second.folder, table), stored(fresh.folder, table))
+    assert grown(tmp_path / "a", key).computed == 0
+
+
+def test_several_axes_grow_in_turn_and_the_report_is_that_of_a_fresh_run(tmp_path):
+    keys = ["selectors", "logging", "families", "repetitions", "scopes", "games"]
+    for count in (0, 2, 3, 6):
+        study = grown(tmp_path / "a", *keys[:count])
+    assert_same_rows(stored(study.folder), stored(grown(tmp_path / "b", *keys).folder))
+    assert tables_of_report(tmp_path / "a") == tables_of_report(tmp_path / "b")
+
+
+def test_the_new_settings_do_what_they_say(tmp_path):
+    rows = stored(grown(tmp_path, "method").folder).query("tau == 0").pivot_table("score_3", "ridge", "training_share")
+    assert rows.loc[5, 0.5] != rows.loc[1e-8, 0.5] < rows.loc[1e-8, 0.8]  # fewer calibration rows give wider intervals
+
+
+def test_a_label_gains_a_field_once_that_varies_and_no_stream_moves(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "examples/mine.py", "mine.py")
+    one, two = (SMALL | {"families": {"kind": "mine:Unstructured", "spread": own}} for own in (0.3, [0.1, 0.3]))
+    before = stored(run(one, out="a", jobs=1)[0].folder)
+    after = stored(run(two | {"logging": ["thin", "mine:greedy"]}, out="a", jobs=1)[0].folder)
+    assert set(before["family"]) == {"Unstructured"} and len(after) == 4 * len(before)
+    kept = after.query("family == 'Unstructured-spread0.3' and logging == 'thin'")
+    assert_same_rows(kept.drop(columns="family"), before.drop(columns="family"))
+
+
+def test_a_gap_can_be_added_to_the_recommendations(tmp_path):
+    for out, gaps in (("a", [0.1]), ("a", [0.01, 0.1]), ("b", [0.01, 0.1])):
+        run(SMALL | {"recommend": {"max_gap": gaps}}, out=tmp_path / out, jobs=1)
+    grown_rows, fresh = (pd.read_parquet(tmp_path / out / "study/recommendations") for out in "ab")
+    assert_same_rows(*(rows.sort_values([*KEYS, "max_gap", "method"]) for rows in (grown_rows, fresh)))
+
+
+@pytest.mark.parametrize("writes", range(1, 7))
+def test_a_stop_while_a_selector_is_redone_and_another_added_loses_nothing(writes, tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "TASK_ROWS", 2)
+    both = SMALL | {"selectors": ["ID-Mean", "SIRV-EB"]}
+    every = SMALL | {"selectors": ["ID-Mean", "ID-Max", "SIRV-EB"]}
+    folder, left = run(both, out=tmp_path / "a", jobs=1)[0].folder, iter(range(writes - 1))
+    before = stored(folder).query("selector == 'ID-Mean'")[[*KEYS, "score_1", "cce_regret"]]
+
+    def fsync(_):
+        if next(left, None) is None:
+            raise OSError("the disk is full")
+
+    with monkeypatch.context() as patched, pytest.raises(RunError):
+        patched.setattr(os, "fsync", fsync)
+        run(every, out=tmp_path / "a", jobs=1, redo="SIRV-EB")
+    assert_same_rows(stored(folder).query("selector == 'ID-Mean'")[list(before)], before)
+    assert build_report(find_studies(folder)).chapters
+    run(every, out=tmp_path / "a", jobs=1)
+    assert_same_rows(stored(folder), stored(run(every, out=tmp_path / "b", jobs=1)[0].folder))
+
+
+def test_what_would_move_old_rows_is_refused(tmp_path):
+    grown(tmp_path)
+    with pytest.raises(InputError, match="would give the stored logs of n = 3,000 other seeds"):
+        run(SMALL | {"n": [1000, 3000]}, out=tmp_path)
+    with pytest.raises(InputError, match=r"logging: \['thin'\] -> \['balanced'\]"):
+        run(SMALL | {"logging": "balanced"}, out=tmp_path)
+
+
+def test_an_older_format_grows_only_in_games(sirv, refused):
+    shutil.unpack_archive(ROOT / "tests/study/format-2.zip", "results")
+    command = "run", "misspecified", "--set", "repetitions=1", "--set", "games=1", "--set"
+    assert "only games can grow" in refused(*command, "n=[20000, 80000]")
+    sirv(*command, "n=20000", "--set", "games=2")
+    assert "ridge" not in pd.read_parquet("results/misspecified/decisions")
+
+
+def test_status_says_what_is_done_and_who_holds_it(sirv):
+    folder = grown("results", "logging").folder
+    assert "study   finished      4      0" in sirv("status", "results").stdout
+    shutil.rmtree(folder / "decisions")
+    with Store(Path(folder)).locked():
+        (found,) = json.loads(sirv("status", "results", "--json").stdout)
+    assert (found["done"], found["left"], found["running"]) == (0, 4, True) and not status("results")[0].running
+
+
+def test_a_grown_study_of_format_4_opens_whole_without_its_code_and_continues_with_it(sirv):
+    """The fixture is examples/followup.yaml with one game and one share, grown by an n and three selectors."""
+    shutil.unpack_archive(ROOT / "tests/study/format-4.zip", "results")
+    study = load_results("results")["followup"]
+    assert study.finished and (len(study.candidates), len(study.decisions)) == (12, 48)
+    more = "--set", "games=2", "--set", "method.training_share=0.5"
+    assert "computed 12 " in sirv("run", ROOT / "examples/followup.yaml", *more).stdout
