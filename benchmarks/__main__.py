@@ -29,6 +29,7 @@ def main() -> int:
             "ratings": guesses.speed(folder),
             "plan": plans.plans(),
             "explore": exploring.calls(folder),
+            "newcomer": exploring.newcomer(folder),
             "busy": exploring.workers(folder),
             "driver": exploring.memory(folder),
         }

@@ -34,10 +34,13 @@ def _chances(game: int) -> Any:
     return Tournament(AGENTS).draw(np.random.default_rng(game))[0].reshape(AGENTS, AGENTS)
 
 
-def _explored(folder: Path, game: int, seconds: float = 0, jobs: int = 1) -> Exploration:
-    simulator, agents = partial(duel.play, _chances(game).tolist(), seconds), {"agent": range(AGENTS)}
+def _explored(
+    folder: Path, game: int, seconds: float = 0, jobs: int = 1, chances: Any = None, agents: int = AGENTS
+) -> Exploration:
+    table = _chances(game) if chances is None else chances
+    simulator, actions = partial(duel.play, table.tolist(), seconds), {"agent": range(agents)}
     options: dict[str, Any] = {"players": {"agent": 2}, "payoff_range": (0, 1), "constant_sum": 1, "max_gap": MAX_GAP}
-    return explore(simulator=simulator, actions=agents, log=folder, budget=10**6, seed=game, jobs=jobs, **options)
+    return explore(simulator=simulator, actions=actions, log=folder, budget=10**6, seed=game, jobs=jobs, **options)
 
 
 def calls(folder: Path) -> Iterator[Line]:
@@ -56,6 +59,17 @@ def calls(folder: Path) -> Iterator[Line]:
     yield f"Median calls on the first {COMPARED} of those: explore", statistics.median(rows[:COMPARED]), "", None
     yield "  uniform sampling, under the same bounds", statistics.median(uniform), "", None
     yield "  pruning, which certifies the whole table and not one deployment", statistics.median(pruned), "", None
+
+
+def newcomer(folder: Path) -> Iterator[Line]:
+    """Ten agents of an eleven-agent tournament are certified, and then the last is added."""
+    shares = []
+    for game in range(COMPARED):
+        chances = Tournament(AGENTS + 1).draw(np.random.default_rng(game))[0].reshape(AGENTS + 1, -1)
+        runs = (("grown", AGENTS), ("grown", AGENTS + 1), ("afresh", AGENTS + 1))
+        ten, grown, afresh = (_explored(folder / f"{name}-{game}", game, chances=chances, agents=n) for name, n in runs)
+        shares.append((grown.rows - ten.rows) / afresh.rows)
+    yield "explore: calls for an eleventh agent, over starting again", statistics.median(shares), "<=", 0.5
 
 
 def workers(folder: Path) -> Iterator[Line]:

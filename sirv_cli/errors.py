@@ -4,6 +4,8 @@ import difflib
 import unicodedata
 from collections.abc import Iterable
 
+RESUME = "Finished work is kept, and the same command continues from there."
+
 
 class InputError(ValueError):
     """The user's file, option or argument is wrong. The command exits with status 2."""

@@ -170,8 +170,8 @@ class LogOptions:
         float | None,
         Option(
             "C",
-            "Two players and one payoff column: the second gets C minus it.",
-            "The range must hold both.",
+            "What each play's payoffs add up to. With two players, give only the first's column.",
+            "The range must hold both. With more players, each needs a column, and the sum only settles the welfare.",
             kind=float | None,
         ),
     ] = None
@@ -218,6 +218,11 @@ class LogOptions:
     @property
     def payoff_total(self) -> float | None:
         """The two players' constant sum, if they have one."""
+        return None if len(self.actions) > 2 else self.declared_sum
+
+    @property
+    def declared_sum(self) -> float | None:
+        """The constant sum of any number of players, if they have one."""
         return 1.0 if self.winner or self.wins else self.constant_sum
 
     @property

@@ -63,6 +63,12 @@ class Reference:
         """
         return code_version(self._sources().values())
 
+    @property
+    def file(self) -> str | None:
+        """The module's source file, if it has one that can be found without importing it."""
+        path = _file_of(self.module, [*self.folders, *sys.path])
+        return str(path) if path else None
+
     def _sources(self) -> dict[str, Path]:
         return user_sources(self.module, self.folders)
 

@@ -95,7 +95,7 @@ class Certification:
         gains: Every deviation's gain, the largest upper bound first.
         deployment: The distribution, likeliest first: each a `Play`, or with roles a `RolePlay`.
         strategies: `{player: {label: probability}}` if the deployment needs no coordinator, and otherwise None.
-        constant_sum: The two players' constant sum, if they have one. Welfare is then half of it, whatever is played.
+        constant_sum: The players' constant sum, if they have one. Welfare is then the same, whatever is played.
         unseen: What the deployment or a deviation reaches that the log lacks, with the most probability that any does.
         rows: The number of plays.
         actions: Each player's or role's labels, which are all that the bounds cover.
@@ -221,8 +221,17 @@ class Exploration(Recommendation):
         budget: The most calls that were allowed.
         history: `{"calls": n, "certificate": x}` after each round.
         command: The `recommend` command that gives the same answer from the log.
+        reused: How many of the calls were made by earlier runs.
+        calls_of_earlier_versions: How many were made before the simulator's source last changed.
+        retries: How often a call was made again, after it had failed, timed out or lost its worker.
+        delta_in_all: The chance allowed for any of this folder's answers so far to be wrong. It is `delta`, unless
+            actions were added.
     """
 
     budget: int
     history: list[dict[str, Any]] = field(repr=False)
     command: str = field(repr=False)
+    reused: int
+    calls_of_earlier_versions: int = field(repr=False)
+    retries: int = field(repr=False)
+    delta_in_all: float = field(repr=False)

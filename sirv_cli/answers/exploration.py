@@ -5,7 +5,8 @@ from dataclasses import fields
 from sirv_cli.answers import sentences
 from sirv_cli.answers.certification import Exploration, Recommendation
 from sirv_cli.answers.rounding import duration, round_up
-from sirv_cli.answers.wording import Assumption
+from sirv_cli.answers.wording import FIXED_LISTS, Assumption
+from sirv_cli.exploration.folder import LogFolder
 from sirv_cli.exploration.loop import Outlook
 from sirv_cli.logs.seating import SEATING
 from sirv_cli.logs.symmetry import SEATS_DIFFER
@@ -16,7 +17,14 @@ SEPARATE_CALLS = Assumption(
 )
 
 
-def exploration(found: Recommendation, budget: int, certificates: dict[int, float], command: str) -> Exploration:
+SAME_SIMULATOR = Assumption(
+    "the change to the simulator affects no payoff",
+    "Every version of the simulator that made a call gives each profile the same mean payoffs.",
+)
+
+
+def exploration(found: Recommendation, budget: int, folder: LogFolder, command: str) -> Exploration:
+    """The answer of `recommend` for the folder's log, with what only the run knows."""
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
     if found.status != "certified":
         spent = f"The budget of {budget:,} calls is spent; a larger --budget continues."
@@ -28,11 +36,55 @@ def exploration(found: Recommendation, budget: int, certificates: dict[int, floa
         shared["summary"] = [*found.summary[:-1], without_plan(found.summary[-1])]
     # A role's seats were dealt at random, so the bounds hold even if the seats differ.
     shared["warnings"] = [warning for warning in found.warnings if not warning.startswith((SEATS_DIFFER, SEATING))]
-    shared["assumptions"] = [*found.assumptions, SEPARATE_CALLS.in_full]
-    shared["brief_assumptions"] = [*found.brief_assumptions, SEPARATE_CALLS.in_brief]
-    by_calls = certificates | {found.rows: found.certificate}
+    past, assumed = folder.past, [SEPARATE_CALLS]
+    reused, delta_in_all = min(folder.calls_at_start, found.rows), min(past.delta_factor * found.delta, 1)
+    of_earlier_versions = min(past.calls_of_earlier_versions, found.rows)
+    if reused:
+        shared["notes"] = [*found.notes, f"It reused {reused:,} calls from earlier runs."]
+    if of_earlier_versions:
+        shared["warnings"].append(
+            f"The simulator's source has changed: an earlier version made {of_earlier_versions:,} of the "
+            f"{found.rows:,} calls. If the change affects any payoff, the bounds may be false, so use a new folder."
+        )
+        assumed.append(SAME_SIMULATOR)
+    if past.retries:
+        assumed.append(_about_retries(past.retries))
+    if past.delta_factor > 1:
+        shared["assumptions"] = [one.replace(FIXED_LISTS, "") for one in found.assumptions]
+        assumed.append(_about_growth(found.delta, delta_in_all))
+    shared["assumptions"] = [*shared["assumptions"], *(one.in_full for one in assumed)]
+    shared["brief_assumptions"] = [*found.brief_assumptions, *(one.in_brief for one in assumed)]
+    by_calls = folder.certificates | {found.rows: found.certificate}
     history = [{"calls": calls, "certificate": certificate} for calls, certificate in by_calls.items()]
-    return Exploration(**shared, budget=budget, history=history, command=command)
+    return Exploration(
+        **shared,
+        budget=budget,
+        history=history,
+        command=command,
+        reused=reused,
+        calls_of_earlier_versions=of_earlier_versions,
+        retries=past.retries,
+        delta_in_all=delta_in_all,
+    )
+
+
+def _about_retries(retries: int) -> Assumption:
+    made = f"{retries:,} {'retry' if retries == 1 else 'retries'}"
+    return Assumption(
+        f"the failures behind {made} had nothing to do with the payoffs",
+        f"There {'was' if retries == 1 else 'were'} {made}, with the same seeds. Whether a call failed has nothing to "
+        "do with the payoffs that it would have given; or else its seed alone fixes them. If, say, long games time "
+        "out and are played anew, the log is biased and the bounds may be false.",
+    )
+
+
+def _about_growth(delta: float, delta_in_all: float) -> Assumption:
+    return Assumption(
+        f"how many actions were added did not depend on the results (else delta is {round_up(delta_in_all)})",
+        f"Actions were added after earlier calls, and may have been chosen from their results. This answer is wrong "
+        f"with a chance of at most {delta:g} if their number was fixed beforehand. Any of the folder's answers so far "
+        f"is, with a chance of at most {round_up(delta_in_all)}, which is the figure to quote otherwise.",
+    )
 
 
 def progress_line(outlook: Outlook) -> str:
@@ -42,4 +94,4 @@ def progress_line(outlook: Outlook) -> str:
     )
     if (seconds := outlook.seconds_left) is not None:
         parts.append(f"{'roughly' if outlook.calls_in_all else 'at most some'} {duration(seconds)} left")
-    return ", ".join(parts)
+    return ", ".join(parts) + (f"; {outlook.slow_call}" if outlook.slow_call else "")

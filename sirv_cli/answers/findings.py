@@ -69,7 +69,10 @@ class Findings:
 
     def welfare(self, distribution: Floats, lower: float, upper: float) -> Bracket:
         """A bracket on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
-        origin = self.tallied.options.origin_and_unit[0] * round(float(distribution.sum()))
+        options, mass = self.tallied.options, round(float(distribution.sum()))
+        if options.constant_sum is not None and options.payoff_total is None:  # the bounds use only that of two players
+            return Bracket(*[mass * options.constant_sum / sum(self.game.players)] * 3)
+        origin = options.origin_and_unit[0] * mass
         estimate = min(max(float(self._likely_welfare @ distribution), lower), upper)
         values = origin + self.unit * np.array([lower, estimate, upper])
         return Bracket(*np.where(np.abs(values) < ROUNDING * self.unit, 0.0, values).tolist())
@@ -112,7 +115,7 @@ class Findings:
             gains=gains,
             deployment=listed_plays(game, deployment),
             strategies=None if strategies is None else game.by_label(strategies),
-            constant_sum=self.tallied.options.payoff_total,
+            constant_sum=self.tallied.options.declared_sum,
             unseen=unseen_plays,
             rows=round(self.log.plays.sum()),
             actions=game.actions,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sirv_cli.answers.certification import Certification, Recommendation
 from sirv_cli.answers.estimates import Rating
+from sirv_cli.answers.plays import RolePlay
 from sirv_cli.answers.rounding import approximately, decimals_for, ends_meet, percent
 from sirv_cli.answers.solution import KnownGain, Solution
 
@@ -95,7 +96,9 @@ def _widest_bounds(result: Certification | Solution) -> float:
     """The width of the bounds on a gain of which nothing is known."""
     if isinstance(result, Solution):
         return math.inf
-    is_tournament = result.constant_sum is not None and len(result.actions) == 1
+    play = result.deployment[0]
+    players = [sum(own.values()) for own in play.counts.values()] if isinstance(play, RolePlay) else []
+    is_tournament = result.constant_sum is not None and players == [2]
     return (result.payoff_range[1] - result.payoff_range[0]) * (1 if is_tournament else 2)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sirv_cli.logs.tallied import TalliedLog
 
 LISTED_CHARACTERS = 200
+FIXED_LISTS = ", but the lists of actions never change"
 
 
 class Assumption(NamedTuple):
@@ -32,7 +33,7 @@ ADAPTIVE_ROWS = Assumption(
     "rows share no luck (else use --cluster)",
     "Given all earlier rows, of any profile, each payoff still has its profile's mean. Fixed partners, sessions, and "
     "prompts or seeds that rows share break that, and can make the bounds false: name such groups with --cluster. "
-    "Actions may follow earlier payoffs and the log may grow, but the lists of actions never change.",
+    f"Actions may follow earlier payoffs and the log may grow{FIXED_LISTS}.",
 )
 EXACT_ROWS = Assumption(
     "payoffs have no noise",
@@ -110,9 +111,10 @@ def payoff_readings(log: TalliedLog) -> Iterator[Assumption]:
     elif options.winner or options.wins:
         yield Assumption("a tie is half a win", "A win pays 1, a loss 0, and a tie 1/2.")
     elif (total := options.constant_sum) is not None:
-        yield Assumption(
-            f"payoffs add up to {total:.12g}", f"The second player gets {total:.12g} minus the first player's payoff."
-        )
+        in_full = f"The second player gets {total:.12g} minus the first player's payoff."
+        if options.payoff_total is None:
+            in_full = f"The payoffs add up to {total:.12g} in every profile, also in those that were never seen."
+        yield Assumption(f"payoffs add up to {total:.12g}", in_full)
 
 
 def _clustered_rows(log: TalliedLog) -> Assumption | None:

@@ -20,17 +20,17 @@ from sirv_cli.api.recommend import recommend
 from sirv_cli.bounds.sample import Sample
 from sirv_cli.deployment.choice import shortlist
 from sirv_cli.deployment.goal import Goal
-from sirv_cli.errors import RunError
-from sirv_cli.exploration.calling import Caller
+from sirv_cli.errors import RESUME, RunError
+from sirv_cli.exploration.caller import Caller
 from sirv_cli.exploration.folder import ACTIONS, LogFolder
 from sirv_cli.exploration.loop import Outlook, stopping_points
 from sirv_cli.exploration.rounds import MAX_CALLS
 from sirv_cli.exploration.setup import read_setup
 from sirv_cli.method.evidence import Settings
 from sirv_cli.paths import local_path
-from sirv_cli.study.backends import Backend
-from sirv_cli.study.runner import RESUME
-from sirv_cli.values import SETTING_READERS, read_seed, whole
+from sirv_cli.values import SETTING_READERS, read_seed, real, whole
+from sirv_cli.workers.backends import Backend
+from sirv_cli.workers.cluster import ClusterFailed
 
 
 def explore(
@@ -47,6 +47,8 @@ def explore(
     budget: int | str = 10_000,
     seed: int = 0,
     delta: float = Settings.delta,
+    timeout: float | None = None,
+    retries: int = 0,
     jobs: int | None = None,
     backend: str | None = None,
     scheduler: str | None = None,
@@ -59,7 +61,8 @@ def explore(
 
     Args:
         config: A YAML file or a mapping with the five keys from `simulator` on. A keyword replaces its key.
-        log: The folder for the plays. If it holds a run of the same config and seed, that run continues.
+        log: The folder for the plays. If it holds a run of the same config and seed, that run continues, also with
+            more actions.
         simulator: `play(actions, seed)`, which returns a payoff for each seat; or its name, as "MODULE:FUNCTION".
         actions: The labels of each seat or role, in the order of the seats.
         players: How many interchangeable players each role has. One, unless given.
@@ -70,7 +73,11 @@ def explore(
         budget: The most calls that the log may hold, with those of earlier runs.
         seed: It fixes every call's actions and seed.
         delta: The chance allowed for any bound, in any round, to be wrong.
-        jobs: The number of worker processes. By default one per core. With 1, a function runs in this process.
+        timeout: The seconds after which a call is ended, with its children, and counts as failed.
+        retries: How often a call that fails is repeated, with the same seed. Failures that depend on the outcome
+            bias the log.
+        jobs: The number of worker processes. By default one per core. With 1 and no `timeout`, a function runs in
+            this process.
         backend: "loky" for local processes, which is the default, or "dask".
         scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
         candidate: Which of the listed candidates to report and write, from 1. With "guess" it is the best guess, if
@@ -83,6 +90,9 @@ def explore(
     setup = read_setup(config, keys | {"constant_sum": constant_sum})
     delta, seed = checked("delta", SETTING_READERS["delta"], delta), checked("seed", read_seed, seed)
     most_calls, workers = checked("budget", whole(1, MAX_CALLS), budget), Backend.choose(backend, jobs, scheduler)
+    retries = checked("retries", whole(0, MAX_CALLS), retries)
+    if timeout is not None:
+        timeout = checked("timeout", real("above 0", lambda seconds: seconds > 0), timeout)
     folder = LogFolder(local_path(log), setup, seed)
     _, options = checked_options(folder.path, setup.log_options)
     _, unit = options.origin_and_unit
@@ -100,17 +110,17 @@ def explore(
     def moments_of(part: Path) -> Sample:
         return findings_of(part).log.whole
 
-    def on_calls(calls: int) -> None:
-        outlook.advance(calls)
+    def on_progress(calls: int | None, slow_call: str) -> None:
+        if calls is not None:
+            outlook.advance(calls)
+        outlook.slow_call = slow_call
         progress(progress_line(outlook))
 
-    in_this_process = callable(setup.rules.simulator) and (workers.name, workers.jobs) == ("loky", 1)
+    runs_here = callable(setup.rules.simulator) and workers.is_local and workers.jobs == 1 and timeout is None
     try:
-        with folder.opened(), workers.started(warnings.warn, own_workers=True) as dispatch:
-            outlook, caller = (
-                Outlook(most_calls, folder.calls),
-                Caller(folder, dispatch, workers.jobs, in_this_process, on_calls),
-            )
+        with folder.opened(), workers.started(warnings.warn, for_simulator=True, timeout=timeout) as dispatch:
+            outlook = Outlook(most_calls, folder.calls)
+            caller = Caller(folder, None if runs_here else dispatch, workers.jobs, timeout, retries, on_progress)
             for _ in stopping_points(caller, goal, moments_of, outlook):
                 # The whole log's sums may round differently from those of its rounds.
                 findings = findings_of(folder.path)
@@ -119,9 +129,11 @@ def explore(
             if str(candidate) != "1" and not (is_certified and is_guess(candidate)):
                 asked["candidate"] = candidate
             found = recommend(folder.path, adaptive=True, delta=delta, out=out, **asked, **setup.log_options)
+    except ClusterFailed as error:
+        raise RunError(f"{error}. {RESUME}") from None
     except OSError as error:
         raise RunError(f"{error.filename or folder.path}: {error.strerror or error}. {RESUME}") from None
     command = next_command(folder.path, options, asked | {"delta": None if delta == Settings.delta else delta})
-    result = exploration(found, most_calls, folder.certificates, command)
+    result = exploration(found, most_calls, folder, command)
     outputs.write_page(lambda: certification_page(result, findings))
     return result

@@ -7,11 +7,11 @@ from pathlib import Path
 from sirv_cli import notices
 from sirv_cli.errors import InputError, match_name, quote
 from sirv_cli.paths import local_path
-from sirv_cli.study.backends import Backend
 from sirv_cli.study.config import ConfigSource, Overrides, load_config
 from sirv_cli.study.plan import Plan, check_code, plan
 from sirv_cli.study.runner import Observer, StudyRun, run_study
 from sirv_cli.study.store import Store
+from sirv_cli.workers.backends import Backend
 
 
 class _Warner(Observer):
@@ -94,6 +94,8 @@ def run(
     said: set[str] = set()
     with workers.started(observer.warn) as dispatch:
         return [
-            run_study(one.config, one.store, overwrite, _among(redo, one.config.selectors), dispatch, observer, said)
+            run_study(
+                one.config, one.store, overwrite, _among(redo, one.config.selectors), workers, dispatch, observer, said
+            )
             for one in plans
         ]

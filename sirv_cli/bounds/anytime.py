@@ -21,13 +21,18 @@ _LARGEST_EXPONENT = 700.0  # exp overflows soon after, and the floor is 0 to all
 def slot_intervals(sample: Sample, delta: float) -> Interval:
     """(S,) intervals that hold together, at every number of rows, with probability at least 1 - delta."""
     free = _free_slots(sample.space)
-    level = math.log(SIDES * len(BETS) * max(int(free.sum()), 1) / delta)  # L
+    level = math.log(SIDES * len(BETS) * interval_count(sample.space) / delta)  # L
     seen = free & (sample.rows > 0)
     rows, m2, (mean, mean_of_complement) = sample.rows[seen], sample.m2[seen], sample.cautious_means
     lower, upper = np.zeros(len(seen)), np.ones(len(seen))
     lower[seen] = _in_pieces(rows, mean[seen], m2, level)
     upper[seen] = 1 - _in_pieces(rows, mean_of_complement[seen], m2, level)
     return _with_constant_sum(sample.space, Interval(lower, upper))
+
+
+def interval_count(space: RoleSpace) -> int:
+    """S, the number of intervals that share delta."""
+    return max(int(_free_slots(space).sum()), 1)
 
 
 def exact_intervals(sample: Sample) -> Interval:

@@ -13,6 +13,7 @@ import typer
 
 from sirv_cli.cli import certify, explore, recommend, report, run, select, simulate, solve, status
 from sirv_cli.cli.terminal import guarded
+from sirv_cli.workers.environment import thread_limits
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -48,7 +49,8 @@ def _options(
 
 def main() -> None:
     # The matrices are small: idle BLAS threads would only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if thread_limits():
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

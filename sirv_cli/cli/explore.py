@@ -23,6 +23,7 @@ from sirv_cli.cli.options import (
 )
 from sirv_cli.cli.signals import interruptible
 from sirv_cli.cli.terminal import note, say, say_warnings_or_json, warn
+from sirv_cli.errors import RESUME
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # seconds between lines of progress
 
@@ -38,6 +39,10 @@ def explore(
     budget: Annotated[str, typer.Option(metavar="CALLS", help="The most calls, with those of earlier runs.")] = "10000",
     seed: Annotated[int, typer.Option(help="It fixes every call's actions and seed.")] = 0,
     delta: Delta = 0.05,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="End a call that takes longer, with its children.")
+    ] = None,
+    retries: Annotated[int, typer.Option(metavar="N", help="Repeat a call that fails, up to N times.")] = 0,
     jobs: Jobs = None,
     backend: BackendName = None,
     scheduler: Scheduler = None,
@@ -48,10 +53,9 @@ def explore(
     as_json: Json = False,
 ) -> None:
     """Call a simulator until an equilibrium is certified or the budget is spent."""
-    from sirv_cli.api import explore as api
-    from sirv_cli.study.runner import RESUME
-
     with interruptible(RESUME), warnings.catch_warnings():
+        from sirv_cli.api import explore as api
+
         warnings.showwarning = lambda message, *place, **file: warn(str(message))
         result = api.explore(
             config,
@@ -61,6 +65,8 @@ def explore(
             budget=budget,
             seed=seed,
             delta=delta,
+            timeout=timeout,
+            retries=retries,
             jobs=jobs,
             backend=backend,
             scheduler=scheduler,
@@ -71,6 +77,8 @@ def explore(
         )
     if say_warnings_or_json(result, as_json):
         say_recommendation(result, verbose)
+        if not result.reused:  # otherwise a note has said how many
+            say("The folder was new, so it reused 0 calls.")
         say_written(deployment=out, page=html)
         say("The same answer comes from the log by this command, which also takes --bootstrap:")
         say(f"  {result.command}")

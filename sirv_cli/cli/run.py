@@ -1,5 +1,6 @@
 """sirv run"""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from sirv_cli.cli.options import BackendName, Jobs, Scheduler
 from sirv_cli.cli.signals import interruptible
+from sirv_cli.errors import RESUME
 
 
 def run(
@@ -28,14 +30,14 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Run simulation studies, continuing any that are partly stored."""
-    from sirv_cli.api import run as api
-    from sirv_cli.cli.progress import TerminalObserver, show_plan
-    from sirv_cli.study.backends import Backend
-    from sirv_cli.study.runner import RESUME
-
     flag = "--overwrite" if overwrite else "--redo" if redo else ""
     advice = f" Leave out {flag}, which would start again." if flag else ""
-    with TerminalObserver() as observer, interruptible(RESUME + advice):
+    with interruptible(RESUME + advice), ExitStack() as stack:
+        from sirv_cli.api import run as api
+        from sirv_cli.cli.progress import TerminalObserver, show_plan
+        from sirv_cli.workers.backends import Backend
+
+        observer = stack.enter_context(TerminalObserver())
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
             for plan in api.plan_studies(configs, out, overrides or (), overwrite, redo or (), observer):

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sirv_cli import notices
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError
+from sirv_cli.exploration import identity
+from sirv_cli.exploration.past import Past
 from sirv_cli.exploration.rounds import Round
 from sirv_cli.exploration.setup import CALL, Setup
 from sirv_cli.study.lock import holding
 from sirv_cli.tables.writing import replacing, write_yaml
 
-FORMAT = 1
+FORMAT = 2  # format 1 has no `past`, no settings of the simulator, and no actions in its round
 STATE, ACTIONS, UNFINISHED = "_explore.json", "_actions.yaml", "_unfinished"  # a log's reader skips such names
 _PART = re.compile(r"part-(\d{10})\.parquet")
 
@@ -33,6 +37,8 @@ class LogFolder:
         self.calls = 0  # in the parts
         self.round: Round | None = None  # the latest that was planned
         self.certificates: dict[int, float] = {}  # by the number of calls
+        self.past = Past()
+        self.calls_at_start = 0  # with those of an unfinished round
         self._identity = {**setup.describe(), "seed": seed}
 
     @property
@@ -58,6 +64,7 @@ class LogFolder:
                 scratch.unlink()
             if self.parts or self._unfinished:
                 self._take_up()
+            self.past.begin_run(identity.version_of(self.setup.rules.simulator), self.calls_at_start, self.setup.space)
             self._save_state()
             uniform = {role: dict.fromkeys(map(str, own), 1 / len(own)) for role, own in self.setup.actions.items()}
             write_yaml(self.path / ACTIONS, uniform)
@@ -69,9 +76,14 @@ class LogFolder:
             if state["format"] > FORMAT:
                 raise InputError(f"{self.path}: written by a later version of sirv; upgrade to continue it")
             self._refuse_another_config(state["config"])
-            counts = np.zeros(self.setup.space.cells, dtype=np.int64)
+            before = self.setup.with_only(dict(state["config"]["actions"]))
+            self.past = Past(**state["past"]) if "past" in state else Past()
+            self.past.note_size(before.space)
+            # A round is finished as it was begun, among the actions that there were then.
+            planned_for = before.with_only(dict(state["round"].get("actions", state["config"]["actions"])))
+            counts = np.zeros(planned_for.space.cells, dtype=np.int64)
             counts[state["round"]["cells"]] = state["round"]["calls"]
-            self.round = Round(self.setup, self.seed, state["round"]["start"], counts)
+            self.round = Round(planned_for, self.seed, state["round"]["start"], counts)
             self.certificates = {int(calls): float(value) for calls, value in state["certificates"]}
         except InputError:
             raise
@@ -88,14 +100,22 @@ class LogFolder:
             raise InputError(f"{self._part(self.calls)}: missing; restore it, or give --log a new folder")
         self._discard_unfinished()
 
+        unfinished = self.saved_payoffs()[self.calls - self.round.start :, 0]
+        self.calls_at_start = self.calls + int(np.count_nonzero(~np.isnan(unfinished)))
+
     def _refuse_another_config(self, stored: dict[str, Any]) -> None:
-        for key, value in self._identity.items():
-            if stored[key] != value:
-                was, now = (json.dumps(one, ensure_ascii=False)[:100] for one in (stored[key], value))
-                raise InputError(
-                    f"{self.path}: holds the calls of another config, whose {key} is {was} and not {now}; "
-                    "give --log a new folder"
-                )
+        if difference := identity.difference(stored, self._identity):
+            raise InputError(f"{self.path}: holds the calls of another config, {difference}; give --log a new folder")
+        if "settings" not in stored and self._identity["settings"]:
+            notices.warn(
+                f"{self.path} is from a release that did not record the simulator's arguments, so it cannot be told "
+                "whether they are the same. If they are not, use a new folder."
+            )
+
+    def count_retry(self) -> None:
+        """Record that a call is to be made again."""
+        self.past.retries += 1
+        self._save_state()
 
     def record(self, certificate: float) -> None:
         self.certificates[self.calls] = certificate
@@ -108,10 +128,12 @@ class LogFolder:
 
     def _save_state(self) -> None:
         state = {"format": FORMAT, "config": self._identity, "certificates": list(self.certificates.items())}
+        state["past"] = asdict(self.past)
         if self.round:
             cells = np.flatnonzero(self.round.counts)
             state["round"] = {
                 "start": self.round.start,
+                "actions": self.round.setup.labels,
                 "cells": cells.tolist(),
                 "calls": self.round.counts[cells].tolist(),
             }

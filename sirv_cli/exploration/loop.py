@@ -9,7 +9,7 @@ from sirv_cli.bounds.sample import Sample, SplitLog
 from sirv_cli.deployment.choice import shortlist
 from sirv_cli.deployment.goal import Goal
 from sirv_cli.deployment.plan import Planner
-from sirv_cli.exploration.calling import Caller
+from sirv_cli.exploration.caller import Caller
 from sirv_cli.exploration.rounds import first_counts, next_counts
 
 
@@ -21,6 +21,7 @@ class Outlook:
     calls: int
     certificate: float | None = None  # in the user's units
     calls_in_all: int | None = None  # a rough guess
+    slow_call: str = ""  # in words, while there is one
     _first_calls: int | None = None
     _began: float = field(default_factory=time.monotonic)
 

@@ -1,19 +1,20 @@
 """The config of `explore`: the simulator, the seats and their actions; and the log's columns that follow from it."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.exploration.calls import Rules
+from sirv_cli.exploration import identity
+from sirv_cli.exploration.simulator_calls import Rules
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS, RoleSpace
 from sirv_cli.logs.coder import sorted_game
+from sirv_cli.outside import Reference
 from sirv_cli.paths import local_path
 from sirv_cli.tables.fields import label, label_order, tidy
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
@@ -55,7 +56,7 @@ class Setup:
 
     @cached_property
     def space(self) -> RoleSpace:
-        (low, high), total = self.rules.payoff_range, self.log_options.get("constant_sum")
+        (low, high), total = self.rules.payoff_range, self.rules.constant_sum if len(self.seat_roles) == 2 else None
         return (
             self.game.space
             if total is None
@@ -64,32 +65,38 @@ class Setup:
 
     @cached_property
     def log_options(self) -> dict[str, Any]:
-        """The keywords with which `recommend` reads the log. It can use a constant sum only of two players."""
+        """The keywords with which `recommend` reads the log."""
         options: dict[str, Any] = {"actions": self.action_columns, "payoffs": self.payoff_columns}
         options["payoff_range"] = self.rules.payoff_range
         if self.game.pooled:
             options["roles"] = self.seat_roles
-        if self.rules.constant_sum is not None and len(self.seat_roles) == 2:
+        if self.rules.constant_sum is not None and len(self.seat_roles) > 2:
+            options["constant_sum"] = self.rules.constant_sum
+        elif self.rules.constant_sum is not None and len(self.seat_roles) == 2:
             options |= {"payoffs": self.payoff_columns[:1], "constant_sum": self.rules.constant_sum}
         return options
 
+    @property
+    def labels(self) -> list[list[Any]]:
+        """Each role and its labels, as plain data."""
+        return [[role, sorted(map(str, own))] for role, own in self.actions.items()]
+
     def describe(self) -> dict[str, Any]:
-        """Plain data that is equal for two configs whose calls may share a log."""
+        """The config as plain data."""
         return {
-            "simulator": _name_of(self.rules.simulator),
-            "actions": [[role, sorted(map(str, own))] for role, own in self.actions.items()],
+            "simulator": identity.name_of(self.rules.simulator),
+            "settings": identity.settings_of(self.rules.simulator),
+            "actions": self.labels,
             "players": self.players,
             "payoff_range": list(self.rules.payoff_range),
             "constant_sum": self.rules.constant_sum,
         }
 
-
-def _name_of(simulator: Any) -> str:
-    if isinstance(simulator, str):
-        return simulator
-    inner = getattr(simulator, "func", simulator)  # of a functools.partial
-    named = inner if hasattr(inner, "__qualname__") else type(inner)
-    return f"{named.__module__}:{named.__qualname__}"
+    def with_only(self, labels: Mapping[str, Collection[str]]) -> "Setup":
+        """The config as it was before some actions were added."""
+        return replace(
+            self, actions={role: [a for a in own if str(a) in labels[role]] for role, own in self.actions.items()}
+        )
 
 
 def read_setup(config: Any, keywords: Mapping[str, Any]) -> Setup:
@@ -120,7 +127,7 @@ def read_setup(config: Any, keywords: Mapping[str, Any]) -> Setup:
     seats = sum(players.values())
     if total is not None and not seats * payoff_range[0] < total < seats * payoff_range[1]:
         raise document.error(("constant_sum",), f"{seats:,} payoffs in the payoff range leave no room for this sum")
-    rules = Rules(read("simulator", _simulator), tuple(map(str, folders)), payoff_range, total)
+    rules = Rules(read("simulator", lambda value: _simulator(value, folders)), payoff_range, total)
     setup = Setup(document.source, rules, actions, players)
     titles = Counter(map(str.casefold, [*setup.action_columns, *setup.payoff_columns, CALL, SEED]))
     for title in (title for title, count in titles.items() if count > 1):
@@ -139,12 +146,9 @@ def _at(document: Document, place: Place, reader: Callable[[Any], Any], value: A
         raise document.error(place, str(error)) from None
 
 
-def _simulator(value: Any) -> Any:
-    if callable(value):
-        return value
-    if not re.fullmatch(r"\w[\w.-]*(?<!\.py):[\w.]+", single(value)):
-        raise InputError(f"expected MODULE:FUNCTION, such as bots:play for play() in bots.py, not {quote(value)}")
-    return single(value)
+def _simulator(value: Any, folders: list[Path]) -> Any:
+    example = "MODULE:FUNCTION, such as bots:play for play() in bots.py"
+    return value if callable(value) else Reference.parse(single(value), folders, example)
 
 
 def _actions(value: Any) -> dict[str, list[Any]]:

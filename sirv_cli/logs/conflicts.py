@@ -126,13 +126,12 @@ def _check_shape(options: LogOptions) -> None:
         raise InputError(f"payoffs: {payoffs} columns for {players} players; give one each, or one that all share")
     if players and options.roles and len(options.roles) != players:
         raise InputError(f"roles: {len(options.roles)} roles for {players} action columns; give one each")
-    if (
-        options.constant_sum is not None
-        and players
-        and (players, payoffs) != (2, 1)
-        and not (options.winner or options.wins)
-    ):
-        raise InputError("--constant-sum is for two action columns and the first player's payoff column")
+    may_have_sum = (players, payoffs) == (2, 1) or 2 < players == payoffs or options.winner or options.wins
+    if options.constant_sum is not None and players and not may_have_sum:
+        raise InputError(
+            "--constant-sum is for two action columns and the first player's payoff column, or for more players with a "
+            "payoff column each"
+        )
 
 
 def _check_filter(options: LogOptions) -> None:

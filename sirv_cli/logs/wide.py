@@ -19,7 +19,7 @@ from sirv_cli.logs.plays import (
     note_incomplete,
     roles_by_name,
 )
-from sirv_cli.logs.summaries import given_as, held_means, with_counts, with_second_payoff
+from sirv_cli.logs.summaries import SUBTRACTION_ERROR, given_as, held_means, with_counts, with_second_payoff
 from sirv_cli.logs.win_counts import score_wins
 from sirv_cli.logs.winners import WinnerColumn
 from sirv_cli.tables.batches import Batch
@@ -45,6 +45,8 @@ def wide_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
     if (total := options.payoff_total) is not None:
         payoffs = [payoffs[0], f"{total:.15g} - {payoffs[0]}"]
         batches = with_second_payoff(batches, options, payoffs)
+    elif options.constant_sum is not None:
+        batches = _with_checked_sums(batches, options, options.constant_sum)
     elif len(payoffs) == 1:
         payoffs = payoffs * len(options.actions)
     if not options.has_roles:
@@ -97,6 +99,18 @@ def _with_scores(batches: Iterator[Batch], options: LogOptions, title: str, list
         losses = others[0] if others else np.zeros(batch.rows) if lists_wins else unknown
         games = unknown if batch.counts is None else batch.counts
         score_wins(batch, title, wins, losses, given_as("draws", batch, options)[0], games)
+        yield batch
+
+
+def _with_checked_sums(batches: Iterator[Batch], options: LogOptions, total: float) -> Iterator[Batch]:
+    """For three players or more, each of whom has a payoff column."""
+    for batch in batches:
+        payoffs = np.array([batch.numbers[column] for column in options.payoffs], dtype=np.float64)
+        scale = np.abs(payoffs).max() if options.keeps_units else options.origin_and_unit[1]
+        allowed = SUBTRACTION_ERROR * scale + len(payoffs) * (0 if batch.rounding is None else batch.rounding)
+        for row in np.flatnonzero(np.abs(payoffs.sum(axis=0) - total) > allowed)[:1].tolist():
+            cause = f"the payoffs add up to {payoffs[:, row].sum():.12g}, and not to the constant sum {total:.12g}"
+            raise batch.error(row, None, cause)
         yield batch
 
 

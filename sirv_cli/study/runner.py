@@ -1,27 +1,26 @@
 """Running a study: only the driver writes, one whole part at a time, so a run can stop anywhere and go on later."""
 
 import itertools
-import re
 import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from collections import Counter, deque
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from sirv_cli.errors import RunError
-from sirv_cli.study.backends import Dispatch
-from sirv_cli.study.cluster import ClusterFailed, TaskKillsWorkers
-from sirv_cli.study.grid import Task, tasks
+from sirv_cli.errors import RESUME, RunError
+from sirv_cli.study.grid import tasks
 from sirv_cli.study.isolated import measure
 from sirv_cli.study.plan import Plan, plan
 from sirv_cli.study.schema import Config
 from sirv_cli.study.store import Store
 from sirv_cli.study.versions import change_warning, recorded
-from sirv_cli.study.worker import MAX_FAILURES, work
+from sirv_cli.study.worker import MAX_FAILURES, Outcome, work
+from sirv_cli.workers.backends import Backend, Dispatch, in_this_process
+from sirv_cli.workers.pool import Lost
 
-RESTARTS = 2  # how often in a row workers are started again without any progress
-RESUME = "Finished work is kept, and the same command continues from there."
+REPLAYS = 2  # how often a task is run again after its worker has died
+SMALL_SECONDS = 0.3  # less work than this is over before a worker could start
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,7 @@ def run_study(
     store: Store,
     overwrite: bool,
     redo: Sequence[str],
+    backend: Backend,
     dispatch: Dispatch,
     observer: Observer,
     said: set[str],
@@ -76,7 +76,9 @@ def run_study(
             planned = _prepared(planned)
             if planned.left:
                 observer.start(planned)
-                _compute(planned, dispatch, observer, said)
+                _compute(planned, backend, dispatch, observer, said)
+    except RunError as error:
+        raise RunError(f"{config.name}: {error}. {RESUME}") from None
     except OSError as error:
         raise RunError(f"{error.filename or store.folder}: {error.strerror or error}. {RESUME}") from None
     run = StudyRun(config.name, store.folder, config.configurations, planned.left, time.perf_counter() - began)
@@ -101,59 +103,45 @@ def _prepared(planned: Plan) -> Plan:
     return plan(planned.config, store, overwrite=False)
 
 
-def _compute(planned: Plan, dispatch: Dispatch, observer: Observer, said: set[str]) -> None:
-    config, done, manifest = planned.config, planned.inventory.done(), planned.manifest
+def _compute(planned: Plan, backend: Backend, dispatch: Dispatch, observer: Observer, said: set[str]) -> None:
+    config, manifest, has_rows = planned.config, planned.manifest, bool(planned.inventory.parts)
     stored_parts = {(part.lane, part.logs): part for part in planned.inventory.parts}
-    additions = {(task.lane.number, task.logs): task for task in planned.additions}
-
-    def tasks_left() -> Iterator[Task]:
-        new = tasks(planned.lanes, {lane: list(logs) for lane, logs in done.items()})
-        return itertools.chain(list(additions.values()), new)
-
-    serial = config.isolate or len(list(itertools.islice(tasks_left(), 2))) < 2 or planned.seconds < 0.3
+    left = itertools.chain(planned.additions, tasks(planned.lanes, planned.inventory.done()))
+    waiting = deque(itertools.islice(left, 2))  # and later, the tasks whose workers died
+    is_small = len(waiting) < 2 or planned.seconds < SMALL_SECONDS
+    if backend.is_local and (is_small or backend.jobs == 1 or config.isolate):  # which starts its own processes
+        dispatch = in_this_process
     failures: dict[str, None] = {}
-    restarts = 0
-    while True:
-        try:
-            with closing(dispatch(measure if config.isolate else work, tasks_left(), serial)) as outcomes:
-                for outcome in outcomes:
-                    if outcome.finished and (named := recorded(manifest, outcome.versions, bool(done))) != manifest:
-                        planned.store.write_manifest(manifest := named)
-                    changed = change_warning(planned.store.folder, manifest["versions"], outcome.versions)
-                    for warning in filter(None, {*outcome.warnings, changed} - said):
-                        observer.warn(warning)
-                        said.add(warning)
-                    for part in outcome.finished:
-                        if additions.pop((part.lane, part.logs), None):
-                            planned.store.add_rows(stored_parts[part.lane, part.logs], part.tables)
-                        else:
-                            planned.store.write_part(planned.lanes[part.lane].mark, part.lane, part.logs, part.tables)
-                            done.setdefault(part.lane, []).append(part.logs)
-                        observer.advance(part.configurations)
-                        restarts = 0
-                    for failure in outcome.failures:
-                        observer.warn(f"{config.name}: failed and not stored: {failure}")
-                        failures[failure] = None
-                    if len(failures) >= MAX_FAILURES:
-                        break
-            break
-        except BrokenExecutor as error:
-            restarts += 1
-            if restarts > RESTARTS:
-                raise RunError(f"{config.name}: workers keep dying{cause_of_death(error)}. {RESUME}") from None
-            observer.warn(f"{config.name}: a worker died; starting the workers again")
-        except (ClusterFailed, TaskKillsWorkers) as error:
-            raise RunError(f"{config.name}: {error}. {RESUME}") from None
+    deaths: Counter[str] = Counter()
+    function = measure if config.isolate else work
+    with closing(dispatch(function, lambda: waiting.popleft() if waiting else next(left, None))) as events:
+        for event in events:
+            if isinstance(event, Lost):
+                deaths[str(event.task)] += 1
+                if event.is_final or deaths[str(event.task)] > REPLAYS:
+                    raise RunError(f"the task of {event.task} killed every worker that ran it{event.cause}")
+                observer.warn(f"{config.name}: a worker died{event.cause}; its task is run again")
+                waiting.append(event.task)
+            if not isinstance(event, Outcome):
+                continue
+            if event.finished and (named := recorded(manifest, event.versions, has_rows)) != manifest:
+                planned.store.write_manifest(manifest := named)
+            changed = change_warning(planned.store.folder, manifest["versions"], event.versions)
+            for warning in filter(None, {*event.warnings, changed} - said):
+                observer.warn(warning)
+                said.add(warning)
+            for part in event.finished:
+                if stored := stored_parts.get((part.lane, part.logs)):
+                    planned.store.add_rows(stored, part.tables)
+                else:
+                    planned.store.write_part(planned.lanes[part.lane].mark, part.lane, part.logs, part.tables)
+                observer.advance(part.configurations)
+                has_rows = True
+            for failure in event.failures:
+                observer.warn(f"{config.name}: failed and not stored: {failure}")
+                failures[failure] = None
+            if len(failures) >= MAX_FAILURES:
+                break
     if failures:
         stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
-        raise RunError(
-            f"{config.name}: {len(failures)} failed{stopped}; the first was {next(iter(failures))}. {RESUME}"
-        )
-
-
-def cause_of_death(error: BrokenExecutor) -> str:
-    """From the exit codes in joblib's message. The system's answer to a lack of memory is SIGKILL."""
-    codes = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
-    if codes is None:
-        return ""
-    return f" ({codes[1]}), perhaps out of memory" if "SIGKILL" in codes[1] else f" ({codes[1]})"
+        raise RunError(f"{len(failures)} failed{stopped}; the first was {next(iter(failures))}")

@@ -6,7 +6,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-PACKAGE = "sirv-cli"
+from sirv_cli.workers.cluster import PACKAGE
+
 _LIBRARIES = (PACKAGE, "numpy", "scipy", "highspy", "clarabel", "pyarrow")  # those that can change a stored row
 
 Versions = dict[str, str]

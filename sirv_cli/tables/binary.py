@@ -23,9 +23,10 @@ def read_parquet(source: str, file: IO[bytes], request: Request, constants: Mapp
         import pandas.core.arrays.arrow.extension_types  # noqa: F401  (so that pandas.cut's intervals are known)
 
         schema = pq.read_schema(file)
-    header = [*schema.names, *(name for name in constants if name not in schema.names)]
+    in_file = dict.fromkeys(names := schema.names)  # pyarrow builds that list anew each time
+    header = [*names, *(name for name in constants if name not in in_file)]
     titles = {name: header[index] for name, index in find_columns(request.columns, header, source).items()}
-    stored = [title for title in titles.values() if title in schema.names]
+    stored = [title for title in titles.values() if title in in_file]
     text_titles = {field.name for field in schema if is_text(field.type)}
     labels = [titles[name] for name in request.labels if titles.get(name) in text_titles]
     with (

@@ -109,7 +109,7 @@ def test_a_smaller_gap_adds_to_the_log_and_the_same_one_adds_nothing(unbroken, t
     [
         ({"seed": 1}, "whose seed is 0 and not 1"),
         ({"simulator": simulators.slow}, "whose simulator is"),
-        ({"actions": {"bot": ["a", "b"]}}, "whose actions is"),
+        ({"actions": {"bot": ["a", "b"]}}, "'bot' also has the action 'c'"),
         ({"payoff_range": (-1, 2)}, "whose payoff_range is"),
     ],
 )
@@ -134,6 +134,7 @@ def test_a_foreign_or_damaged_folder_is_refused(unbroken, tmp_path):
     [
         (ZeroDivisionError("no\nluck"), "ZeroDivisionError: no luck (test_explore.py, line"),
         (SystemExit(0), "SystemExit"),
+        (GeneratorExit(), "GeneratorExit"),
         (None, "expected a list of 2 numbers"),
         ([1], "expected a list of 2 numbers"),
         ([1, None], "expected a list of 2 numbers"),

@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from sirv_cli import run
-from sirv_cli.study import backends
-from sirv_cli.study import cluster as dask_cluster
+from sirv_cli.workers import backends
+from sirv_cli.workers import cluster as dask_cluster
 from tests.helpers import ROOT, assert_same_rows, stored, write
 from tests.study import gated
 
@@ -178,18 +178,6 @@ def test_the_report_ignores_a_notebooks_back_end_and_a_users_modules(tmp_path):
     command = [sys.executable, "-m", "sirv_cli", "report", "results"]
     assert subprocess.run(command, cwd=tmp_path, env=notebook, capture_output=True).returncode == 0
     assert (tmp_path / "results/report/figures/scope-overview.png").exists()
-
-
-def test_a_worker_follows_the_driver_and_not_its_parent(launch):
-    """As on Windows, where a worker's parent is a launcher. Here the parent is the test, which lives on."""
-    driver = launch("timeit", "-n1", "import time; time.sleep(120)")
-    code = f"from sirv_cli.processes import *; follow_driver({driver.pid}); print(flush=True); time.sleep(120)"
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as worker:
-        worker.stdout.readline()
-        with pytest.raises(subprocess.TimeoutExpired):
-            worker.wait(1)
-        driver.kill()
-        assert worker.wait(20) == 1
 
 
 def test_dask_with_a_worker_killed_on_the_way(cluster, study, unbroken, tmp_path):

@@ -1,16 +1,19 @@
 """Rendering is most of a report's time, so workers render figures while this process computes the tables."""
 
 import pickle
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
-from typing import Self
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, Self
 
 import joblib
 import matplotlib
 
-from sirv_cli.processes import local_workers
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures.render import RC, collecting_afterwards, render, short_tick
+from sirv_cli.workers.pool import LocalPool, Lost
 
 MAX_WORKERS = 3
 ROWS_FOR_WORKERS = 10_000  # configurations; the report of fewer is over before a worker could help much
@@ -25,14 +28,18 @@ class Renderer:
         self._stack = ExitStack()
         self._workers = min(joblib.cpu_count() - 1, MAX_WORKERS) if configurations >= ROWS_FOR_WORKERS else 0
         self._pending: dict[Figure, bytes] = {}  # pickled, a drawn figure takes a tenth of the memory
-        self._futures: dict[Figure, Future[Files]] = {}
+        self._futures: dict[Figure, Future[Files | Lost]] = {}
+        self._idle: SimpleQueue[LocalPool] = SimpleQueue()
 
     def __enter__(self) -> Self:
         if self._workers:
-            # The queue is the threads', so that a figure can be taken back until a worker is about to start on it.
-            self._queue = self._stack.enter_context(ThreadPoolExecutor(2 * self._workers))
-            self._pool = self._stack.enter_context(local_workers(self._workers))
-            self._pool.submit(short_tick, 0, 0)  # it imports matplotlib while the results are read
+            # Each thread serves one worker. A figure can be taken back from their queue until one starts on it.
+            self._queue = self._stack.enter_context(ThreadPoolExecutor(self._workers))
+            for _ in range(self._workers):
+                self._idle.put(self._stack.enter_context(closing(LocalPool(1))))
+                self._queue.submit(
+                    self._in_a_worker, partial(short_tick, 0), 0
+                )  # it imports matplotlib while the results are read
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -47,10 +54,14 @@ class Renderer:
             self._pending[figure] = pickle.dumps(figure.draw())
         figure.draw = None
         if self._workers:
-            self._futures[figure] = self._queue.submit(self._render_in_worker, self._pending[figure])
+            self._futures[figure] = self._queue.submit(self._in_a_worker, render, self._pending[figure])
 
-    def _render_in_worker(self, drawn: bytes) -> Files:
-        return self._pool.submit(render, drawn).result()
+    def _in_a_worker(self, function: Callable[[Any], Any], argument: Any) -> Any:
+        pool = self._idle.get()
+        try:
+            return pool.call(function, argument)
+        finally:
+            self._idle.put(pool)
 
     def files(self, figures: list[Figure]) -> dict[Figure, Files]:
         """This process joins in, from the far end of the workers' queue."""
@@ -59,8 +70,6 @@ class Renderer:
         done = {}
         for figure, drawn in reversed(self._pending.items()):
             future = self._futures.get(figure)
-            try:
-                done[figure] = render(drawn) if future is None or future.cancel() else future.result()
-            except BrokenExecutor:
-                done[figure] = render(drawn)
+            files = None if future is None or future.cancel() else future.result()
+            done[figure] = files if isinstance(files, dict) else render(drawn)  # also if its worker died
         return done

@@ -1,19 +1,21 @@
 """What a worker does: call the simulator, and check what it returns. It imports little, so that workers start fast."""
 
-import importlib
 import math
-import os
+import pickle
 import sys
 import time
-import traceback
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 from sirv_cli.errors import InputError, quote
+from sirv_cli.outside import Reference, described
+from sirv_cli.workers.steps import begin_step
 
 RETURN_SECONDS = 1.0  # a worker hands in what it has after this long, so that it is saved
 SUM_ROUNDING = 1e-6  # of the payoff range
+
 Simulator = Callable[[tuple[Any, ...], int], Sequence[float]]
 
 
@@ -30,79 +32,74 @@ class Call(NamedTuple):
 class Rules:
     """The simulator, and what its payoffs must meet."""
 
-    simulator: Simulator | str  # the function, or MODULE:FUNCTION
-    folders: tuple[str, ...]  # where to look for the module first
+    simulator: Simulator | Reference | bytes  # the function, its name, or on its way to a worker its pickle
     payoff_range: tuple[float, float]
     constant_sum: float | None
 
 
 @dataclass(frozen=True)
-class Errand:
+class CallBatch:
     """Some calls for one worker."""
 
     rules: Rules
     calls: list[Call]
-    driver: int  # the number of the user's own process, in which it may run
-
-    def __str__(self) -> str:
-        return str(self.calls[0])
 
 
 @dataclass
-class Returns:
-    numbers: list[int] = field(default_factory=list)
+class BatchResult:
+    """The payoffs of a batch's first calls. It stops early when time is up, or at a call that fails."""
+
+    numbers: list[int]  # of all the batch's calls
     payoffs: list[list[float]] = field(default_factory=list)
     seconds: float = 0.0
-    failure: str = ""  # of the call after these
+    failure: str = ""  # of the call after those that have payoffs
+    may_be_retried: bool = False  # it raised an exception. A payoff that breaks the rules is never retried.
     not_found: str = ""  # why the simulator could not be imported
 
 
-def run_errand(errand: Errand) -> Returns:
-    if os.getpid() != errand.driver and sys.__stdout__ and sys.__stderr__:
-        os.dup2(sys.__stderr__.fileno(), sys.__stdout__.fileno())  # what a simulator prints must not spoil --json
-        sys.__stdout__.reconfigure(line_buffering=True)
+def make_calls(batch: CallBatch, is_worker: bool = True) -> BatchResult:
+    """In the user's own process, which is no worker, Ctrl-C is not the simulator's failure."""
+    result, began = BatchResult([call.number for call in batch.calls]), 0.0
+    passed_on = () if is_worker else KeyboardInterrupt
     try:
-        simulator = _imported(errand.rules)
-    except (Exception, SystemExit) as error:
-        return Returns(not_found=_described(error))
-    returns, began = Returns(), time.perf_counter()
-    for call in errand.calls:
+        given = batch.rules.simulator
+        simulator = _loaded(given) if isinstance(given, Reference | bytes) else given
+    except BaseException as error:
+        result.not_found = described(error)
+        return result
+    for call in batch.calls:
+        began = began or time.perf_counter()
+        begin_step(call.number)
         try:
             paid = simulator(call.actions, call.seed)
-        except (Exception, SystemExit) as error:
-            returns.failure = f"the simulator failed on {call}: {_described(error)}"
+        except passed_on:
+            raise
+        except BaseException as error:
+            result.failure, result.may_be_retried = f"the simulator failed on {call}: {described(error)}", True
             break
+        finally:
+            begin_step(None)
         try:
-            returns.payoffs.append(_checked(paid, len(call.actions), errand.rules))
+            result.payoffs.append(_checked(paid, len(call.actions), batch.rules))
         except InputError as error:
-            returns.failure = f"on {call}, the simulator returned {quote(' '.join(repr(paid).split()), 100)}: {error}"
+            result.failure = f"on {call}, the simulator returned {quote(' '.join(repr(paid).split()), 100)}: {error}"
             break
-        returns.numbers.append(call.number)
-        returns.seconds = time.perf_counter() - began
-        if returns.seconds >= RETURN_SECONDS:
+        result.seconds = time.perf_counter() - began
+        if result.seconds >= RETURN_SECONDS:
             break
-    return returns
+    return result
 
 
-def _imported(rules: Rules) -> Simulator:
-    if not isinstance(rules.simulator, str):
-        return rules.simulator
-    sys.path[:0] = [folder for folder in rules.folders if folder not in sys.path]
-    module, _, names = rules.simulator.partition(":")
-    found: Any = importlib.import_module(module)
-    for name in names.split("."):
-        found = getattr(found, name)
+@cache
+def _loaded(simulator: Reference | bytes) -> Simulator:
+    """It is loaded once in a worker's life, so that whatever it caches is kept."""
+    if isinstance(simulator, bytes):
+        return pickle.loads(simulator)
+    sys.argv[:] = [simulator.file or simulator.module]  # as if its module were run as a script
+    found = simulator.load()
     if not callable(found):
-        raise TypeError(f"{names} is not a function")
+        raise TypeError(f"{simulator.name} is not a function")
     return found
-
-
-def _described(error: BaseException) -> str:
-    """In one line, with the innermost place in the user's code."""
-    frames = [one for one in traceback.extract_tb(error.__traceback__) if one.filename != __file__]
-    own = [one for one in frames if "importlib" not in one.filename]
-    place = f" ({os.path.basename(own[-1].filename)}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}{place}"
 
 
 def _checked(paid: Any, seats: int, rules: Rules) -> list[float]:

@@ -5,17 +5,23 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cache, partial
 from importlib import metadata
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 from uuid import uuid4
 
 from sirv_cli.errors import InputError, RunError
-from sirv_cli.study.versions import PACKAGE, library_versions
+from sirv_cli.workers.environment import environment, thread_limits, worker_environment
+from sirv_cli.workers.pool import Events, Lost, NextTask, Waiting
+from sirv_cli.workers.relay import Relay
 
+PACKAGE = "sirv-cli"
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0  # between looks at the cluster's size
 PATIENCE_SECONDS = 5.0  # without any worker, before the user is told
@@ -24,16 +30,6 @@ QUEUED_PER_THREAD, QUEUED_BESIDES = 8, 64
 NO_WORKERS = "The scheduler has no workers; waiting for one."
 
 Notify = Callable[[str], None]
-Work = TypeVar("Work")
-Result = TypeVar("Result")
-
-
-class TaskKillsWorkers(RunError):
-    """The scheduler gave up on a task, because several workers died while they ran it."""
-
-    def __init__(self, task: Any) -> None:
-        self.task = task
-        super().__init__(f"the task of {task} killed every worker that ran it, perhaps for want of memory")
 
 
 class ClusterFailed(RunError):
@@ -41,10 +37,16 @@ class ClusterFailed(RunError):
 
 
 @contextmanager
-def connected(scheduler: str | None, jobs: int) -> Iterator[Any]:
-    """A client of the scheduler at this address, or of a new local cluster of `jobs` workers."""
+def connected(
+    scheduler: str | None, jobs: int, notify: Notify, relayed: bool, timeout: float | None
+) -> Iterator["Cluster"]:
+    """The cluster whose scheduler has this address, or a new local one of `jobs` workers.
+
+    If tasks are `relayed`, each runs in a process of its own beside a worker, where a step may have a `timeout`.
+    """
     from distributed import Client
 
+    relay = Relay(uuid4().hex, timeout, None if scheduler else worker_environment()) if relayed else None
     with ExitStack() as stack:
         for name in ("distributed", "distributed.client"):  # they log tracebacks for faults that we report ourselves
             logger = logging.getLogger(name)
@@ -59,7 +61,15 @@ def connected(scheduler: str | None, jobs: int) -> Iterator[Any]:
                 f"cannot reach a Dask scheduler at {scheduler} ({cause}); check the address and that it is running"
             ) from None
         _check_workers(client)
-        yield client
+        workers = Cluster(client, notify, relay)
+        if relay:
+            stack.enter_context(workers.keeping_in_touch(relay))
+        yield workers
+
+
+@cache
+def _own_version() -> str:
+    return metadata.version(PACKAGE)
 
 
 def _check_workers(client: Any) -> None:
@@ -70,13 +80,13 @@ def _check_workers(client: Any) -> None:
             return None
 
     for worker, found in client.run(installed, PACKAGE).items():
-        if found != library_versions()[PACKAGE]:
+        if found != _own_version():
             raise _wrong_version(worker, found)
 
 
 def _wrong_version(worker: str, found: str | None) -> ClusterFailed:
     has = f"has version {found}" if found else "does not have it"
-    return ClusterFailed(f"the Dask workers need {PACKAGE} {library_versions()[PACKAGE]}, but {worker} {has}")
+    return ClusterFailed(f"the Dask workers need {PACKAGE} {_own_version()}, but {worker} {has}")
 
 
 @contextmanager
@@ -84,6 +94,8 @@ def _local_cluster(jobs: int) -> Iterator[Any]:
     from distributed import LocalCluster
 
     with (
+        # A new Python looks for modules in the current folder first, where a user's signal.py would replace its own.
+        environment(thread_limits() | {"PYTHONSAFEPATH": "1"}),
         _main_module_hidden(),
         LocalCluster(
             n_workers=jobs,
@@ -117,48 +129,78 @@ def _main_module_hidden() -> Iterator[None]:
         names.update(hidden)
 
 
-def outcomes(
-    client: Any, function: Callable[[Work], Result], tasks: Iterable[Work], notify: Notify
-) -> Generator[Result, None, None]:
-    """Results as they finish. The queue is deep enough for an adaptive cluster to grow, and bounded by its size."""
-    from distributed import KilledWorker
+@dataclass
+class Cluster:
+    """A connected cluster."""
 
-    remaining, size = enumerate(tasks), _ClusterSize(client, notify)
-    running: dict[Any, Work] = {}  # in the order of submission
-    finished: SimpleQueue[Any] = SimpleQueue()
-    try:
-        while True:
-            room = QUEUED_BESIDES + QUEUED_PER_THREAD * size.threads() - len(running)
-            for number, task in itertools.islice(remaining, max(0, room)):
-                future = client.submit(_stamped, function, task, key=f"sirv-{uuid4().hex}", priority=-number)
-                running[future] = task
-                future.add_done_callback(finished.put)
-            if not running:
-                return
-            try:
-                future = finished.get(timeout=POLL_SECONDS)
-            except Empty:
-                continue
-            worker, found, result = future.result()
-            if found != library_versions()[PACKAGE]:  # a worker that joined after the start has not been checked
-                raise _wrong_version(worker, found)
-            del running[future]
-            yield result
-    except KilledWorker:
-        # Tasks that waited behind the guilty one are given up at the same moment. Earlier tasks run first.
-        time.sleep(POLL_SECONDS)
-        guilty = next(task for future, task in running.items() if future.status == "error")
-        raise TaskKillsWorkers(guilty) from None
-    except ClusterFailed:
-        raise
-    except Exception as error:  # Dask raises many kinds for a lost scheduler, or a task that cannot be unpacked
-        raise _failure(client, error) from None
-    finally:
-        for future in running:
-            future.release()
+    client: Any
+    notify: Notify
+    relay: Relay | None
+    _steps: list[tuple[int, float]] = field(default_factory=list)  # under way at the last look
+
+    @contextmanager
+    def keeping_in_touch(self, relay: Relay) -> Iterator[None]:
+        """Tell the workers that the run goes on, and hear what they are doing. At the end, end their processes."""
+        over = threading.Event()
+
+        def renew() -> None:
+            while not over.wait(POLL_SECONDS):
+                with suppress(Exception):  # a fault of the cluster is reported where the results are awaited
+                    self._steps = list(itertools.chain(*self.client.run(relay.renew, on_error="ignore").values()))
+
+        threading.Thread(target=renew, daemon=True).start()
+        try:
+            yield
+        finally:
+            over.set()
+            with suppress(Exception):
+                if self.client.status == "running":
+                    self.client.run(relay.end, on_error="ignore", callback_timeout=CONNECT_SECONDS)
+
+    def results(self, function: Callable[[Any], Any], next_task: NextTask) -> Events:
+        """As `LocalPool.results`. The queue is deep enough for an adaptive cluster to grow, and bounded by its size."""
+        from distributed import KilledWorker
+
+        client, size, numbers = self.client, _ClusterSize(self.client, self.notify), itertools.count()
+        function = partial(self.relay.call, function) if self.relay else function
+        running: dict[Any, Any] = {}  # in the order of submission
+        finished: SimpleQueue[Any] = SimpleQueue()
+        last_sign = time.monotonic()
+        try:
+            while True:
+                room = QUEUED_BESIDES + QUEUED_PER_THREAD * size.threads()
+                while len(running) < room and (task := next_task()) is not None:
+                    future = client.submit(_stamped, function, task, key=f"sirv-{uuid4().hex}", priority=-next(numbers))
+                    running[future] = task
+                    future.add_done_callback(finished.put)
+                if not running:
+                    return
+                if time.monotonic() - last_sign >= POLL_SECONDS:
+                    last_sign = time.monotonic()
+                    yield Waiting(self._steps)
+                try:
+                    future = finished.get(timeout=POLL_SECONDS)
+                except Empty:
+                    continue
+                worker, found, result = future.result()
+                if found != _own_version():  # a worker that joined after the start has not been checked
+                    raise _wrong_version(worker, found)
+                del running[future]
+                yield result
+        except KilledWorker:
+            # Tasks that waited behind the guilty one are given up at the same moment. Earlier tasks run first.
+            time.sleep(POLL_SECONDS)
+            yield Lost(next(task for future, task in running.items() if future.status == "error"), is_final=True)
+        except RunError:
+            raise
+        except Exception as error:  # Dask raises many kinds for a lost scheduler, or a task that cannot be unpacked
+            raise _failure(client, error) from None
+        finally:
+            for future in running:
+                future.release()
 
 
-def _stamped(function: Callable[[Work], Result], task: Work) -> tuple[str, str, Result]:
+def _stamped(function: Callable[[Any], Any], task: Any) -> tuple[str, str, Any]:
     """On a worker: its address, its version of sirv, and the task's result."""
     from distributed import get_worker
 

@@ -1,0 +1,175 @@
+"""Telling whether a folder's calls were made by the config and the simulator that are given now.
+
+A simulator has a name; *settings*, which are the values bound into it that it never changes; and a version of its code.
+Another name or setting is another simulator, and is refused. Another version may be the mending of a bug.
+"""
+
+import dis
+import hashlib
+import inspect
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from enum import Enum
+from functools import partial
+from pathlib import PurePath
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from sirv_cli.errors import quote
+from sirv_cli.outside import Reference, code_version, user_sources
+
+LONGEST_SETTING = 80  # characters; a longer one is kept as a digest
+DEEPEST = 6  # levels of a nested value
+_CONSTANTS = (str, bytes, int, float, complex, type(None), PurePath, Enum, np.generic, range)
+
+
+def name_of(simulator: Any) -> str:
+    """The simulator as MODULE:FUNCTION."""
+    if isinstance(simulator, Reference):
+        return str(simulator)
+    inner = getattr(simulator, "func", simulator)  # of a functools.partial
+    named = inner if hasattr(inner, "__qualname__") else type(inner)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
+def settings_of(simulator: Any) -> dict[str, str]:
+    """By name, a function's bound arguments, defaults and captured constants; or an object's fixed attributes."""
+    return {} if isinstance(simulator, Reference) else {name: _text(one) for name, one in _bound_values(simulator)}
+
+
+def version_of(simulator: Any) -> str | None:
+    """A mark of the simulator's code; None if it cannot be found. A function's has the constants that it reads."""
+    if isinstance(simulator, Reference):
+        return simulator.version
+    function = _function_of(simulator)
+    if function is None:
+        return None
+    if function.__module__ != "__main__":  # a script also has the line that calls `explore`, which may well change
+        with suppress(TypeError, OSError):
+            folder = str(PurePath(inspect.getfile(function)).parent)
+            if version := code_version(user_sources(function.__module__, [folder]).values()):
+                return version
+    return _digest(list(_code_and_globals(function, set())))
+
+
+def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+    """In words, the first way in which two described configs differ; empty if only actions were added."""
+    old_actions, new_actions = dict(stored["actions"]), dict(now["actions"])
+    if list(old_actions) != list(new_actions):
+        return f"whose seats or roles are {_shown(list(old_actions))} and not {_shown(list(new_actions))}"
+    for role, labels in old_actions.items():
+        if gone := [label for label in labels if label not in new_actions[role]]:
+            more = f" and {len(gone) - 1:,} more" if len(gone) > 1 else ""
+            return f"in which {quote(role)} also has the action {quote(gone[0])}{more}. Actions can only be added"
+    for key in ("simulator", "players", "payoff_range", "constant_sum", "seed"):
+        if stored[key] != now[key]:
+            return f"whose {key} is {_shown(stored[key])} and not {_shown(now[key])}"
+    old, new = stored.get("settings", now["settings"]), now["settings"]
+    for name in sorted(old.keys() | new.keys()):
+        if old.get(name) != new.get(name):
+            return f"whose simulator's {name} is {old.get(name, 'not given')} and not {new.get(name, 'left out')}"
+    return ""
+
+
+def _shown(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _function_of(simulator: Any) -> Any:
+    """The plain function that a call of the simulator runs; None if it is compiled."""
+    while isinstance(simulator, partial):
+        simulator = simulator.func
+    if not inspect.isroutine(simulator):
+        simulator = type(simulator).__call__
+    function = getattr(simulator, "__func__", simulator)
+    return function if inspect.isfunction(function) else None
+
+
+def _bound_values(simulator: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(simulator, partial):
+        yield from _bound_values(simulator.func)
+        yield from ((f"argument {number}", value) for number, value in enumerate(simulator.args, 1))
+        yield from simulator.keywords.items()
+        return
+    owner = getattr(simulator, "__self__", None) if inspect.isroutine(simulator) else simulator
+    yield from _fixed_attributes(owner)
+    if function := _function_of(simulator):
+        captured = {}
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # it has no value yet
+                captured[name] = cell.cell_contents
+        for name in _assigned(function.__code__, "STORE_DEREF"):
+            captured.pop(name, None)
+        # A default is part of the source, unless it is a lambda's, which is how a loop binds a value.
+        parameters = inspect.signature(function).parameters.values() if function.__name__ == "<lambda>" else ()
+        captured |= {one.name: one.default for one in parameters if one.default is not one.empty}
+        yield from ((name, value) for name, value in captured.items() if _is_constant(value))
+
+
+def _fixed_attributes(owner: Any) -> Iterator[tuple[str, Any]]:
+    """An object's public attributes that are constants, and that no method but its constructor assigns."""
+    members = (item for kind in type(owner).__mro__ for item in vars(kind).items())
+    methods = [one for name, one in members if inspect.isfunction(one) and name not in ("__init__", "__post_init__")]
+    changing = {name for method in methods for name in _assigned(method.__code__, "STORE_ATTR")}
+    for name, value in getattr(owner, "__dict__", {}).items() if not inspect.ismodule(owner) else ():
+        if not name.startswith("_") and name not in changing and _is_constant(value):
+            yield name, value
+
+
+def _assigned(code: CodeType, operation: str) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == operation)
+    for inner in code.co_consts:
+        yield from _assigned(inner, operation) if isinstance(inner, CodeType) else ()
+
+
+def _is_constant(value: Any) -> bool:
+    """A list or a dict is not, since it may be a cache."""
+    if isinstance(value, tuple | frozenset):
+        return all(map(_is_constant, value))
+    return isinstance(value, (*_CONSTANTS, np.ndarray, partial))
+
+
+def _plain(value: Any, depth: int = DEEPEST) -> Any:
+    """Data that is the same in every process, as an object's own repr, with its address, is not."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, _CONSTANTS) or not depth:
+        return value if isinstance(value, _CONSTANTS) else type(value).__name__
+    if isinstance(value, Mapping):
+        return sorted(((repr(_plain(key, 1)), _plain(own, depth - 1)) for key, own in value.items()), key=repr)
+    if isinstance(value, list | tuple | set | frozenset):
+        items = [_plain(own, depth - 1) for own in value]
+        return items if isinstance(value, list | tuple) else sorted(items, key=repr)
+    if hasattr(value, "to_numpy"):  # a pandas or polars table
+        return _plain(value.to_numpy(), depth)
+    bound = _bound_values(value) if callable(value) and not isinstance(value, type) else _fixed_attributes(value)
+    return name_of(value), _plain(dict(bound), depth - 1)
+
+
+def _text(value: Any) -> str:
+    text = repr(_plain(value))
+    return text if len(text) <= LONGEST_SETTING else f"a {type(value).__name__} with the digest {_digest(text)}"
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]
+
+
+def _code_and_globals(function: Any, seen: set[Any]) -> Iterator[Any]:
+    """A function's instructions and the constants that it reads; and so for its module's functions that it calls."""
+    seen.add(function)
+    yield _plain([value for value in function.__defaults__ or () if _is_constant(value)])
+    waiting = [function.__code__]
+    changing = set(_assigned(function.__code__, "STORE_GLOBAL"))
+    while waiting:
+        code = waiting.pop()
+        waiting += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+        yield code.co_code, code.co_names, _plain([one for one in code.co_consts if not isinstance(one, CodeType)])
+        for value in (function.__globals__.get(name) for name in code.co_names if name not in changing):
+            if _is_constant(value):
+                yield _plain(value)
+            elif inspect.isfunction(value) and value.__module__ == function.__module__ and value not in seen:
+                yield from _code_and_globals(value, seen)

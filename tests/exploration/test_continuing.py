@@ -1,0 +1,127 @@
+"""A folder that is taken up again: with more actions, another simulator, or by a later release."""
+
+import random
+import shutil
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sirv_cli import InputError, certify, explore
+from sirv_cli.bounds.anytime import slot_intervals
+from sirv_cli.bounds.sample import Sample
+from sirv_cli.exploration.past import Past
+from sirv_cli.game.roles import RoleSpace
+from tests.exploration import simulators
+from tests.exploration.test_explore import CONFIG, explored, rows_of
+from tests.helpers import ROOT, write
+
+
+@pytest.mark.parametrize("budget", [10_000, 45])
+def test_added_actions_keep_every_call_and_cost_what_the_proof_says(budget, tmp_path):
+    before = explored(tmp_path, actions={"bot": ["c", "a"]}, budget=budget, max_gap=0.01)
+    old_rows, after = rows_of(tmp_path), explored(tmp_path, budget=20_000)
+    pd.testing.assert_frame_equal(rows_of(tmp_path)[: before.rows], old_rows)
+    shares = after.strategies["bot"]
+    gap = max(sum(share * simulators.chance(own, other) for other, share in shares.items()) for own in "abc") - 0.5
+    assert after.status == "certified" and gap <= after.certificate and after.reused == before.rows
+    assert (before.delta_in_all, after.delta_in_all) == pytest.approx((0.05, 0.05 * (1 + 2 / 3)))
+    assert "never change" not in " ".join(after.assumptions) and "0.0834" in after.assumptions[-1]
+    log = rows_of(tmp_path)
+    assert [simulators.duel((row.bot_1, row.bot_2), row.seed)[0] for row in log.itertuples()] == list(
+        log["payoff_bot_1"]
+    )
+
+
+def test_intervals_hold_when_actions_are_added_because_of_the_results():
+    """One player's arms are all fair coins. An arm is added whenever the newest looks poor, up to six."""
+    rng, delta, wrong, past = np.random.default_rng(0), 0.3, 0, Past()
+    for _ in range(100):
+        wins, counts, is_wrong = np.zeros(1), np.zeros(1), False
+        for _ in range(12):
+            wins, counts = wins + rng.binomial(10, 0.5, len(wins)), counts + 10
+            space, mean = RoleSpace((1,), (len(wins),)), wins / counts
+            found = slot_intervals(Sample(space, counts, mean, wins * (1 - mean)), delta)
+            is_wrong |= bool(((found.lower > 0.5) | (found.upper < 0.5)).any())
+            past.note_size(space)
+            if mean[-1] < 0.5 and len(wins) < 6:
+                wins, counts = np.append(wins, 0), np.append(counts, 0)
+        wrong += is_wrong
+    assert past.delta_factor == pytest.approx(sum(1 / size for size in range(1, 7)))
+    assert wrong <= 100 * delta * past.delta_factor
+
+
+def biased(actions, seed, p):
+    won = float(random.Random(seed).random() < (p if actions[0] < actions[1] else 1 - p))
+    return won, 1 - won
+
+
+def closure(p):
+    calls = 0
+
+    def play(actions, seed):
+        nonlocal calls
+        calls += 1
+        return biased(actions, seed, p)
+
+    return play
+
+
+@dataclass
+class Engine:
+    p: float
+    calls: int = 0
+
+    def __call__(self, actions, seed):
+        self.calls += 1
+        return biased(actions, seed, self.p)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda p: partial(biased, p=p), closure, Engine, lambda p: lambda actions, seed, q=p: biased(actions, seed, q)],
+)
+def test_another_setting_of_the_simulator_is_refused_but_its_own_state_is_no_setting(make, tmp_path):
+    used = make(0.8)
+    explored(tmp_path, used, budget=10)
+    with pytest.raises(InputError, match=r"whose simulator's [pq] is 0\.8 and not 0\.2"):
+        explored(tmp_path, make(0.2))
+    again = explored(tmp_path, used, budget=15)
+    assert again.reused == 10 and "reused 10 calls" in again.notes[-1] and not again.calls_of_earlier_versions
+
+
+def test_an_edited_simulator_continues_and_says_what_its_earlier_version_made(sirv):
+    write("duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    write("sim.py", "from rules import WON\ndef play(actions, seed): return WON, 1 - WON")
+    for rules, budget, warned in (("WON = 1", 10, False), ("WON = 1  # a comment", 20, False), ("WON = 0", 30, True)):
+        write("rules.py", rules)
+        shown = sirv("explore", "duel.yaml", "--log", "log", "--budget", budget, "--jobs", 1)
+        assert ("an earlier version made 20 of the 30 calls" in shown.stderr) == warned
+        assert f"reused {budget - 10} calls" in shown.stdout
+    assert rows_of("log")["payoff_bot_1"].tolist() == [1] * 20 + [0] * 10
+
+
+def test_a_folder_of_format_1_goes_on_as_if_unbroken(tmp_path):
+    """The fixture was written by the release of format 1, with a budget of 101. Never regenerate it."""
+    shutil.unpack_archive(ROOT / "tests/exploration/format-1.zip", tmp_path)
+    found = explored(tmp_path / "log")
+    assert found.reused == 101 and found.history[-1] == explored(tmp_path / "unbroken").history[-1]
+    pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
+
+
+def test_three_players_with_a_constant_sum_get_no_bracket_on_welfare(tmp_path):
+    def split(actions, seed):
+        return [own / sum(actions) for own in actions]
+
+    game = {"actions": {"bidder": [1, 2]}, "players": {"bidder": 3}, "payoff_range": (0, 1), "constant_sum": 1}
+    found = explore(simulator=split, log=tmp_path, max_gap=0.1, jobs=1, **game)
+    assert found.welfare.lower == found.welfare.upper == pytest.approx(1 / 3) and "mean payoff" not in found.message
+    assert found.constant_sum == 1 and "--constant-sum" in found.command
+
+
+def test_three_payoffs_that_miss_the_declared_sum_are_refused():
+    log = {"actions": [[1, 1, 2], [1, 2, 2]], "payoffs": [[0, 0, 1], [0, 0.5, 0.4]]}
+    with pytest.raises(InputError, match="row 2"):
+        certify(**log, constant_sum=1, deployment="uniform")

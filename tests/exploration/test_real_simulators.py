@@ -1,0 +1,174 @@
+"""Simulators that start processes, hang, fail now and then, or look at their surroundings; with real workers."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from sirv_cli import RunError, explore
+from tests.exploration.simulators import duel
+from tests.exploration.test_explore import CONFIG, DUEL, explored, rows_of
+from tests.helpers import ROOT, write
+from tests.study.test_processes import alive, wait_for
+
+pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
+
+SURROUNDINGS = """
+import argparse, json, multiprocessing, os, signal, sys, threading
+
+argparse.ArgumentParser().parse_args()
+multiprocessing.set_start_method("fork")
+loads = open("loads", "a").write("x")
+
+def seen():
+    handlers = [str(signal.getsignal(number)) for number in (signal.SIGINT, signal.SIGTERM)]
+    is_daemon, threads = multiprocessing.current_process().daemon, threading.active_count()
+    return [dict(os.environ), handlers, os.getcwd(), sys.argv, is_daemon, threads]
+
+def play(actions, seed):
+    child = multiprocessing.Process(target=signal.pause)
+    child.start()
+    child.terminate()
+    child.join()
+    json.dump(seen(), open("seen.json", "w"))
+    return 0.5, 0.5
+
+if __name__ == "__main__":
+    play((), 0)
+"""
+HANGING = """
+import os, re, subprocess
+
+def play(actions, seed):
+    if len(os.listdir("calls")) == 40 and not os.path.exists("hung"):
+        engine = subprocess.Popen(["sleep", "300"], start_new_session=True)
+        open("hung", "w").write(f"{os.getpid()} {engine.pid} {seed}")
+        re.fullmatch("(a+)+b", "a" * 99)  # which never lets another thread run
+    open(f"calls/{seed}", "w").close()
+    return 0.5, 0.5
+"""
+
+
+def launch(folder, code, *options, **settings):
+    write(folder / "sim.py", code)
+    write(folder / "duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    (folder / "calls").mkdir(exist_ok=True)
+    command = [sys.executable, "-m", "sirv_cli", "explore", "duel.yaml", "--log", "log", "--jobs", "1", *options]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=folder, **pipes, **settings)
+
+
+def hung(folder):
+    wait_for(lambda: (folder / "hung").exists() and (folder / "hung").read_text())
+    worker, engine, seed = (folder / "hung").read_text().split()
+    return [int(worker), int(engine)], seed
+
+
+def are_gone(numbers):
+    return wait_for(lambda: not any(psutil.pid_exists(pid) and alive(psutil.Process(pid)) for pid in numbers), 20)
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_a_simulator_sees_what_a_plain_script_would(backend, tmp_path):
+    chosen = {name: value for name, value in os.environ.items() if "THREADS" not in name} | {"OMP_NUM_THREADS": "3"}
+    _, errors = launch(tmp_path, SURROUNDINGS, "--budget", "60", "--backend", backend, env=chosen).communicate()
+    assert len(rows_of(tmp_path / "log")) == 60 and (tmp_path / "loads").read_text() == "x", errors
+    in_a_worker = (tmp_path / "seen.json").read_text()
+    subprocess.run([sys.executable, tmp_path / "sim.py"], cwd=tmp_path, env=chosen, check=True)
+    assert json.loads(in_a_worker) == json.loads((tmp_path / "seen.json").read_text())
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_simulator_may_change_its_folder(jobs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("engine").mkdir()
+
+    def play(actions, seed):
+        if Path("engine").exists():
+            os.chdir("engine")
+        return 1, 0
+
+    assert explored("log", play, budget=70, jobs=jobs, out="play.csv").rows == len(rows_of("log")) == 70
+    assert os.listdir("engine") == [] and Path("play.csv").exists()
+
+
+def test_a_call_that_hangs_is_named_and_its_children_end_with_a_killed_driver(tmp_path):
+    driver = launch(tmp_path, HANGING)
+    processes, seed = hung(tmp_path)
+    lines = (line for line in driver.stderr if f"seed {seed} has run for" in line)
+    assert "--timeout" in next(lines) and "of at most 10,000 calls" in next(lines)
+    driver.kill()
+    assert are_gone(processes)
+    driver.communicate()
+
+
+@pytest.mark.parametrize("options", [[], ["--retries", "1"], ["--retries", "1", "--backend", "dask"]])
+def test_a_timeout_ends_a_call_and_its_children(options, tmp_path):
+    driver = launch(tmp_path, HANGING, "--timeout", "0.5", "--budget", "60", "--json", *options)
+    (processes, seed), (shown, errors) = hung(tmp_path), driver.communicate()
+    assert are_gone(processes) and "Traceback" not in errors
+    if options:
+        assert json.loads(shown)["retries"] == 1 and int(seed) in set(rows_of(tmp_path / "log")["seed"])
+    else:
+        assert driver.returncode == 1 and f"and seed {seed} timed out after 0.5 s" in errors
+
+
+def test_retries_keep_the_seed_are_counted_and_are_bounded(tmp_path):
+    tried = []
+
+    def flaky(actions, seed):
+        tried.append(seed)
+        if seed % 20 == 0 and tried.count(seed) <= 2:
+            raise ConnectionError("the service is busy")
+        return duel(actions, seed)
+
+    found, clean = explored(tmp_path / "flaky", flaky, retries=2), explored(tmp_path / "clean")
+    assert rows_of(tmp_path / "flaky").equals(rows_of(tmp_path / "clean")) and found.certificate == clean.certificate
+    assert found.retries == len(tried) - found.rows > 0 and f"{found.retries} retries" in found.assumptions[-1]
+    tried.clear()
+    with pytest.raises(RunError, match=r"the service is busy .*on each of 2 tries"):
+        explored(tmp_path / "impatient", flaky, retries=1)
+
+
+def test_a_worker_that_dies_once_is_replaced_and_the_run_goes_on(tmp_path):
+    def play(actions, seed):
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(3)
+        return 1, 0
+
+    found = explore(simulator=play, log=tmp_path / "log", budget=40, timeout=60, jobs=1, **DUEL)
+    assert (found.rows, found.retries) == (40, 1)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_that_a_library_swallows_is_raised_again_and_spares_the_cleaning_up(number):
+    script = f"""
+import os, signal, time, typer
+from sirv_cli.cli.signals import interruptible
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with interruptible("Go on."):
+        try:
+            os.kill(os.getpid(), {int(number)})
+            time.sleep(1)
+        except BaseException:
+            pass
+        try:
+            for _ in range(600):
+                time.sleep(0.05)
+            print("lost")
+        finally:
+            time.sleep(0.4)
+            print("cleaned up")
+except typer.Exit as end:
+    print(end.exit_code)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT)
+    assert done.stdout.decode() == f"cleaned up\n{128 + number}\n" and done.stderr.decode() == "Interrupted. Go on.\n"
