@@ -1,4 +1,7 @@
-"""`make benchmark`: the speed and memory targets. Name groups to run only those; --full adds the driver's memory."""
+"""`make benchmark` measures speed, memory and quality, and fails if a figure has passed its limit.
+
+Name groups to run only those. --full adds the long groups, and the memory of a study's driver.
+"""
 
 import sys
 import tempfile
@@ -8,15 +11,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import approximate, deployments, exploring, games, guesses, logs, nash, plans, studies
 
+LONG_GROUPS = ("long", "bootstrap", "guess", "plan", "explore", "newcomer", "driver")
+
 
 def main() -> int:
-    missed = 0
+    worse, full = 0, "--full" in sys.argv
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         folder = Path(scratch)
         groups = {
             "draws": studies.paper_draws(),
             "studies": studies.study_speed(),
-            "memory": studies.study_memory(folder, "--full" in sys.argv),
+            "memory": studies.study_memory(folder, full),
             "wide": logs.log_speed(folder),
             "long": logs.long_logs(folder),
             "solve": games.solving(folder),
@@ -33,18 +38,19 @@ def main() -> int:
             "busy": exploring.workers(folder),
             "driver": exploring.memory(folder),
         }
-        chosen = [word for word in sys.argv[1:] if word != "--full"] or list(groups)
+        named = [word for word in sys.argv[1:] if word != "--full"]
+        chosen = named or [group for group in groups if full or group not in LONG_GROUPS]
         if not groups.keys() >= set(chosen):
             raise SystemExit(f"Choose from: {', '.join(groups)}")
         for group in chosen:
-            for name, value, relation, target in groups[group]:
+            for name, value, relation, limit in groups[group]:
                 verdict = ""
-                if target is not None:
-                    met = value <= target if relation == "<=" else value >= target
-                    verdict = f"target {relation} {target:g}: {'met' if met else 'MISSED'}"
-                    missed += not met
+                if limit is not None:
+                    is_within = value <= limit if relation == "<=" else value >= limit
+                    verdict = f"limit {relation} {limit:g}: {'ok' if is_within else 'WORSE'}"
+                    worse += not is_within
                 print(f"{name:<68}{value:>12.{3 if value < 10 else 1}f}   {verdict}", flush=True)
-    return int(missed > 0)
+    return int(worse > 0)
 
 
 if __name__ == "__main__":

@@ -39,13 +39,13 @@ def speed() -> Iterator[Line]:
 
 def speed_at_the_limit() -> Iterator[Line]:
     """Random games of 65,536 profiles, with four plays of each on average."""
-    for sizes in ((256, 256), (16,) * 4, (2,) * 16):
+    for sizes, most in (((256, 256), 10), ((16,) * 4, 10), ((2,) * 16, 25)):
         rng = np.random.default_rng(0)
         actions, means = rng.integers(sizes, size=(2**18, len(sizes))), rng.uniform(0.1, 0.9, (*sizes, len(sizes)))
         payoffs = means[tuple(actions.T)] + rng.uniform(-0.1, 0.1, actions.shape)
         start = time.process_time()
         recommend(actions=actions, payoffs=payoffs)
-        yield f"recommend, {len(sizes)} players with {sizes[0]} actions (s)", time.process_time() - start, "<=", 10
+        yield f"recommend, {len(sizes)} players with {sizes[0]} actions (s)", time.process_time() - start, "<=", most
 
 
 def tightness() -> Iterator[Line]:

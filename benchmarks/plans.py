@@ -44,7 +44,7 @@ DESIGNS = {
         (NormalizedCongestion("quadratic", 8), NormalizedCongestion("affine", 8)),
         Goal(0.01, 0.05, (1, 2, 3), adaptive=True),
         0.5,
-        1 / 3,
+        0.5,
         partial(TrueGame.uniform_noise, half_width=0.02),
     ),
 }

@@ -10,7 +10,7 @@ from benchmarks.measure import Line
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.study.config import load_config
-from sirv_cli.study.grid import lanes, tasks
+from sirv_cli.study.grid import subgrids, tasks
 from sirv_cli.study.worker import work
 
 GAMES = 64
@@ -41,7 +41,7 @@ def study(*overrides: str) -> tuple[Callable[[], None], int]:
     config = load_config("factorial", [f"games={GAMES}", "seeds=0", *overrides])
 
     def run() -> None:
-        for task in tasks(lanes(config), {}):
+        for task in tasks(subgrids(config), {}):
             if failures := work(task).failures:
                 raise SystemExit(failures[0])
 

@@ -30,7 +30,8 @@ INTRODUCTION = """\
 
 <!-- Made from the docstrings by `make docs`. Edit those, not this page. -->
 
-Import these from `sirv_cli`. Each function's keywords are its command's options.
+Import these from `sirv_cli`. The keywords of `certify`, `recommend`, `select` and `solve` are their commands' options, less
+those that only change what is printed. The other functions differ a little from their commands, as their tables show.
 """
 
 

@@ -1,4 +1,4 @@
-# sirv explore examples/roshambo.yaml --log results/roshambo --max-gap 20
+# sirv explore roshambo --log results/roshambo --max-gap 20
 simulator: roshambo:play
 actions:
   bot: [rockbot, rotatebot, copybot, freqbot2, switchbot, driftbot, randbot, markov5, predbot, boom, phasenbott, iocainebot]

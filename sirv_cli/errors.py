@@ -20,13 +20,13 @@ class RunError(RuntimeError):
 
 
 def quote(text: object, limit: int = 60) -> str:
-    """A user's value as it appears in a message: quoted, escaped and cut short."""
+    """Return a user's value as it appears in a message: quoted, escaped and cut short."""
     shown = str(text)
     return repr(shown if len(shown) <= limit else shown[:limit] + "...")
 
 
 def suggest(typed: str, valid: Iterable[str]) -> str:
-    """The nearest of the valid names, if one is near, and then the list."""
+    """Return the nearest of the valid names, if one is near, and then the list."""
     names = {name.casefold(): name for name in valid}
     nearest = difflib.get_close_matches(typed.casefold()[:100], names, n=1)
     hint = f"Did you mean {quote(names[nearest[0]])}? " if nearest else ""
@@ -35,7 +35,7 @@ def suggest(typed: str, valid: Iterable[str]) -> str:
 
 
 def match_name(typed: object, valid: Iterable[str], what: str) -> str:
-    """The valid name that `typed` spells, whatever its letter case."""
+    """Return the valid name that `typed` spells, whatever its letter case."""
     names = {name.casefold(): name for name in valid}
     key = unicodedata.normalize("NFKC", str(typed)).strip().casefold()
     if key not in names:
@@ -44,5 +44,5 @@ def match_name(typed: object, valid: Iterable[str], what: str) -> str:
 
 
 def printable(text: object) -> str:
-    """Text with control characters spelled out, so that it cannot steer a terminal."""
+    """Return text with control characters spelled out, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

@@ -256,6 +256,7 @@ LOG_OPTIONS: dict[str, Option] = {
 
 
 def flag_of(keyword: str) -> str:
+    """Return the command-line flag of a Python keyword."""
     return "--" + keyword.replace("_", "-")
 
 
@@ -269,7 +270,7 @@ def with_keywords(function: Function, keywords: list[inspect.Parameter]) -> Func
 
 
 def takes_log_options(function: Function) -> Function:
-    """For a Python function with `**log_options`: name and explain each, in its signature and its docstring."""
+    """Name and explain each log option in the signature and the docstring of a function with `**log_options`."""
     lines, keywords = [], []
     for name, option in LOG_OPTIONS.items():
         entry = f"{name}: {option.help} {option.in_python}"

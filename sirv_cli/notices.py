@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+FALSE_ALARM = 1e-4  # the chance that a sound log draws the warning of one statistical check
+CLEAR_SCORE = 4.2  # a standard normal score is this far from 0 with a chance of about a quarter of that
+
 
 @dataclass(frozen=True)
 class Notices:
@@ -23,25 +26,26 @@ _collector: ContextVar[Notices | None] = ContextVar("notices", default=None)  # 
 
 @contextmanager
 def collecting() -> Iterator[Notices]:
-    heard = Notices()
-    token = _collector.set(heard)
+    """Collect the warnings and notes that are said within the block."""
+    collected = Notices()
+    token = _collector.set(collected)
     try:
-        yield heard
+        yield collected
     finally:
         _collector.reset(token)
 
 
 def warn(sentence: str) -> None:
     """Doubt the input. If nothing is collecting, this is a Python warning, so that it is never lost."""
-    heard = _collector.get()
-    if heard is None:
+    collected = _collector.get()
+    if collected is None:
         warnings.warn(sentence, stacklevel=2)
-    elif sentence not in heard.warnings:
-        heard.warnings.append(sentence)
+    elif sentence not in collected.warnings:
+        collected.warnings.append(sentence)
 
 
 def note(sentence: str) -> None:
     """Say what was done to the input, at the user's request or by a documented rule."""
-    heard = _collector.get()
-    if heard is not None and sentence not in heard.notes:
-        heard.notes.append(sentence)
+    collected = _collector.get()
+    if collected is not None and sentence not in collected.notes:
+        collected.notes.append(sentence)

@@ -30,7 +30,7 @@ _imported: dict[str, tuple[str | None, list[str]]] = {}  # by module: its versio
 
 
 def is_reference(text: str) -> bool:
-    """Whether a name in a config is meant as MODULE:NAME."""
+    """Return whether a name in a config is meant as MODULE:NAME."""
     return ":" in text
 
 
@@ -44,7 +44,7 @@ class Reference:
 
     @classmethod
     def parse(cls, text: str, folders: Sequence[Path], example: str) -> "Reference":
-        """From MODULE:NAME. `example` words the form for a message."""
+        """Read a reference from MODULE:NAME. `example` words the form for a message."""
         if not re.fullmatch(r"\w[\w.-]*(?<!\.py):[\w.]+", text):
             raise InputError(f"expected {example}, not {quote(text)}")
         module, _, name = text.partition(":")
@@ -73,7 +73,7 @@ class Reference:
         return user_sources(self.module, self.folders)
 
     def load(self) -> Any:
-        """Import it. Code that was edited since this process last imported it is imported afresh."""
+        """Import what the reference names. Code that was edited since this process last imported it is imported afresh."""
         version, modules = _imported.get(self.module, (self.version, []))
         if version != self.version or self.module not in _imported:
             sources = self._sources()
@@ -98,7 +98,7 @@ class Reference:
 
 
 def user_sources(module: str, folders: Sequence[str]) -> dict[str, Path]:
-    """By name, the file of a module; and of whatever it imports from these folders or from its own package."""
+    """Return by name the file of a module, and of whatever it imports from these folders or from its own package."""
     package, found, waiting = module.partition(".")[0], dict[str, Path](), [module]
     while waiting:
         name = waiting.pop()
@@ -137,7 +137,7 @@ def _imports(module: str, path: Path) -> Iterator[str]:
 
 
 def code_version(paths: Any) -> str | None:
-    """A mark of these files' code, without its comments and layout; None if there are no files."""
+    """Return a mark of these files' code, without its comments and layout; None if there are no files."""
     trees = sorted(ast.dump(tree) if (tree := _syntax(path)) else "" for path in paths)
     return hashlib.sha256(ascii(trees).encode()).hexdigest()[:12] if trees else None
 
@@ -150,7 +150,7 @@ def _forget_stale_bytecode(source: Path) -> None:
 
 
 def described(error: BaseException) -> str:
-    """An exception in one line, with the innermost place in the user's own code."""
+    """Return an exception in one line, with the innermost place in the user's own code."""
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
     text = str(error)
     if isinstance(error, SyntaxError) and error.filename:
@@ -163,7 +163,7 @@ def described(error: BaseException) -> str:
 
 
 def place_of(function: Any) -> str:
-    """The file and line at which a function is defined, in brackets; or nothing, if it has no source."""
+    """Return the file and line at which a function is defined, in brackets; or nothing, if it has no source."""
     function = getattr(function, "func", function)  # of a functools.partial
     code = getattr(function, "__code__", None) or getattr(getattr(type(function), "__call__", None), "__code__", None)  # noqa: B004
     return f" ({_place(code.co_filename, code.co_firstlineno)})" if code else ""

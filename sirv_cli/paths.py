@@ -1,12 +1,32 @@
-"""A path that a user gives is always a local path."""
+"""A path that a user gives is always a local path, or the name of a shipped config."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
+
+from sirv_cli.errors import InputError, suggest
 
 
 def local_path(path: str | os.PathLike[str]) -> Path:
-    """The path with `~` expanded, which shells leave undone in `--out=~/results`.
+    """Return the path with `~` expanded, which shells leave undone in `--out=~/results`.
 
     Open it with Python and give pyarrow the open file: given a name such as `run-10:30`, pyarrow reads it as a URI.
     """
     return Path(os.path.expanduser(path))
+
+
+def shipped_configs(patterns: Iterable[str]) -> dict[str, Path]:
+    """Return the shipped files that match, by name. A wheel has them in the package, and a checkout beside it."""
+    package = Path(__file__).parent
+    root = package if (package / "configs").is_dir() else package.parent
+    return {path.stem: path for pattern in patterns for path in sorted(root.glob(pattern))}
+
+
+def find_config(source: str | os.PathLike[str], kind: str, patterns: Iterable[str]) -> Path:
+    """Return the user's file; or if there is none, the shipped config of that name."""
+    path, shipped = local_path(source), shipped_configs(patterns)
+    if not path.is_file() and str(source).casefold() in shipped:
+        return shipped[str(source).casefold()]
+    if not path.exists():
+        raise InputError(f"{source}: no such file or shipped {kind}. {suggest(path.stem, shipped)}")
+    return path

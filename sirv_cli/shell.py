@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 
 def command_line(words: Iterable[object]) -> str:
-    """The words, quoted as this system's shell needs."""
+    """Return the words, quoted as this system's shell needs."""
     return " ".join(map(_windows_quote if sys.platform == "win32" else shlex.quote, map(str, words)))
 
 
 def _windows_quote(word: str) -> str:
-    """Double quotes, which both cmd and PowerShell take. Unquoted, PowerShell reads `a,b` as a list."""
+    """Return double quotes, which both cmd and PowerShell take. Unquoted, PowerShell reads `a,b` as a list."""
     if re.fullmatch(r"[\w./\\:-]+", word):
         return word
     inner = word.replace('"', '""')

@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9](?:_?[0-9])*)(?:\.[0-9_]*)?|\.[0-9][0-9
 
 
 def single(value: Any) -> str:
+    """Read one value as text."""
     if isinstance(value, list) and len(value) == 1:
         value = value[0]
     if isinstance(value, list | dict):
@@ -33,6 +34,8 @@ def _decimal(value: Any) -> Decimal:
 
 
 def whole(low: int, high: int) -> Callable[[Any], int]:
+    """Return a reader of whole numbers from `low` to `high`."""
+
     def read(value: Any) -> int:
         number = _decimal(value)
         if number != number.to_integral_value() or not low <= number <= high:
@@ -43,6 +46,8 @@ def whole(low: int, high: int) -> Callable[[Any], int]:
 
 
 def real(wanted: str, allowed: Callable[[float], bool]) -> Callable[[Any], float]:
+    """Return a reader of the numbers that are `allowed`, which `wanted` puts in words."""
+
     def read(value: Any) -> float:
         number = float(_decimal(value)) + 0.0
         if not allowed(number):
@@ -62,14 +67,17 @@ SETTING_READERS = {
 
 
 def named(valid: Iterable[str], what: str) -> Callable[[Any], str]:
+    """Return a reader of one of the valid names."""
     return lambda value: match_name(single(value), valid, what)
 
 
 def flag(value: Any) -> bool:
+    """Read true or false."""
     return match_name(single(value), ("true", "false", "yes", "no"), "value") in ("true", "yes")
 
 
 def as_list(value: Any) -> list[Any]:
+    """Read a list that is not empty, or one value as a list."""
     values = list(value) if isinstance(value, list | tuple) else [value]
     if not values:
         raise InputError("the list is empty")
@@ -77,7 +85,7 @@ def as_list(value: Any) -> list[Any]:
 
 
 def distinct(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = None) -> Callable[[Any], tuple[Any, ...]]:
-    """Reads a scalar or a list of distinct values, into one fixed order so that the typed order means nothing."""
+    """Return a reader of a scalar or a list of distinct values, into one fixed order so that the typed order means nothing."""
 
     def validate(value: Any) -> tuple[Any, ...]:
         values = sorted(map(read, as_list(value)), key=order)
@@ -90,19 +98,19 @@ def distinct(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = No
 
 
 def comma_separated(values: Iterable[Any]) -> str:
-    """A list as the command line takes it: an item that holds a comma is quoted."""
+    """Return a list as the command line takes it: an item that holds a comma is quoted."""
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(values)
     return text.getvalue()
 
 
 def split_at_commas(text: str) -> list[str]:
-    """The inverse of `comma_separated`."""
+    """Return the inverse of `comma_separated`."""
     return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
 
 
 def listed(name: str, values: str | Iterable[Any] | int) -> list[str]:
-    """A list, or its comma-separated spelling. No item may be empty."""
+    """Return a list, or its comma-separated spelling. No item may be empty."""
     if isinstance(values, str):
         values = split_at_commas(values)
     items = [str(item).strip() for item in (values if isinstance(values, Iterable) else [values])]

@@ -4,7 +4,6 @@ import dataclasses
 import inspect
 import re
 import shlex
-import shutil
 from importlib import import_module
 
 import pytest
@@ -24,7 +23,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     ("page", "commands"),
     [
-        ("README.md", 3),
+        ("README.md", 2),
         ("docs/explore.md", 0),
         ("docs/tournaments.md", 5),
         ("docs/tutorial.md", 5),
@@ -34,7 +33,6 @@ def blocks(page):
 )
 def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
     text, names, outputs = (ROOT / page).read_text(encoding="utf-8"), {}, []
-    shutil.copytree(ROOT / "examples", "examples")
     files = iter(re.findall(r"Save as `(.*?)`", text))
     for language, code in blocks(page):
         if language == "python":
@@ -44,6 +42,9 @@ def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
         elif language == "sh":
             lines = [line for line in code.replace("\\\n", " ").splitlines() if line.startswith("sirv ")]
             outputs += [sirv(*shlex.split(line)[1:]).stdout for line in lines]
+        elif language == "output":  # lines of the last command's, of which "..." leaves some out
+            printed = " ".join(outputs[-1].split())
+            assert [part for part in code.split("...") if " ".join(part.split()) not in printed] == []
     assert len(outputs) == commands
     assert [words for words in re.findall(r"prints `(.*?)`", text) if words not in "".join(outputs)] == []
 
@@ -82,14 +83,8 @@ def test_the_example_config_is_valid(tmp_path):
     assert load_config(write(tmp_path / "c.yaml", text)).configurations == 5 * 64 * 2 * 2 * 2 * 2
 
 
-def test_the_readmes_config_is_the_shipped_one(tmp_path):
-    text = next(code for language, code in blocks("README.md") if language == "yaml")
-    assert load_config(write(tmp_path / "factorial.yaml", text)).describe() == load_config("factorial").describe()
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/explore.md"])
-def test_the_simulators_config_is_the_shipped_one(page):
-    assert ("yaml", (ROOT / "examples/dice.yaml").read_text(encoding="utf-8")) in blocks(page)
+def test_the_simulators_config_is_the_shipped_one():
+    assert ("yaml", (ROOT / "examples/dice.yaml").read_text(encoding="utf-8")) in blocks("docs/explore.md")
 
 
 def test_the_follow_up_tutorial_shows_the_shipped_example():

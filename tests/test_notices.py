@@ -10,12 +10,12 @@ def test_each_thread_hears_only_its_own_and_each_sentence_once():
     both_collecting = Barrier(2)
 
     def speak(name):
-        with notices.collecting() as heard:
+        with notices.collecting() as collected:
             both_collecting.wait()
             notices.warn(name)
             notices.warn(name)
             both_collecting.wait()
-        return heard.warnings
+        return collected.warnings
 
     with ThreadPoolExecutor(2) as threads:
         assert list(threads.map(speak, "ab")) == [["a"], ["b"]]

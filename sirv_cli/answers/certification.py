@@ -134,7 +134,7 @@ class Certification:
         return self.message
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as the command prints it with `--json`."""
+        """Return plain data, as the command prints it with `--json`."""
         return asdict(self)
 
 

@@ -2,14 +2,13 @@
 
 from dataclasses import fields
 
-from sirv_cli.answers import sentences
+from sirv_cli.answers import openings
+from sirv_cli.answers.assumptions import FIXED_LISTS, Assumption
 from sirv_cli.answers.certification import Exploration, Recommendation
 from sirv_cli.answers.rounding import duration, round_up
-from sirv_cli.answers.wording import FIXED_LISTS, Assumption
 from sirv_cli.exploration.folder import LogFolder
-from sirv_cli.exploration.loop import Outlook
-from sirv_cli.logs.seating import SEATING
-from sirv_cli.logs.symmetry import SEATS_DIFFER
+from sirv_cli.exploration.loop import RunProgress
+from sirv_cli.logs.tally.seat_checks import SEATING, SEATS_DIFFER
 
 SEPARATE_CALLS = Assumption(
     "the simulator keeps nothing between calls",
@@ -24,13 +23,13 @@ SAME_SIMULATOR = Assumption(
 
 
 def exploration(found: Recommendation, budget: int, folder: LogFolder, command: str) -> Exploration:
-    """The answer of `recommend` for the folder's log, with what only the run knows."""
+    """Return the answer of `recommend` for the folder's log, with what only the run knows."""
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
     if found.status != "certified":
         spent = f"The budget of {budget:,} calls is spent; a larger --budget continues."
 
         def without_plan(words: str) -> str:
-            return sentences.paragraph(words.partition(sentences.WHERE_TO_SPEND)[0].strip(), spent)
+            return openings.paragraph(words.partition(openings.WHERE_TO_SPEND)[0].strip(), spent)
 
         shared["message"] = without_plan(found.message)
         shared["summary"] = [*found.summary[:-1], without_plan(found.summary[-1])]
@@ -87,11 +86,14 @@ def _about_growth(delta: float, delta_in_all: float) -> Assumption:
     )
 
 
-def progress_line(outlook: Outlook) -> str:
-    parts = [f"{outlook.calls:,} of at most {outlook.budget:,} calls"]
+def progress_line(run_progress: RunProgress) -> str:
+    """Say in one line how a run is going."""
+    parts = [f"{run_progress.calls:,} of at most {run_progress.budget:,} calls"]
     parts.append(
-        "no certificate yet" if outlook.certificate is None else f"certificate {round_up(outlook.certificate)}"
+        "no certificate yet"
+        if run_progress.certificate is None
+        else f"certificate {round_up(run_progress.certificate)}"
     )
-    if (seconds := outlook.seconds_left) is not None:
-        parts.append(f"{'roughly' if outlook.calls_in_all else 'at most some'} {duration(seconds)} left")
-    return ", ".join(parts) + (f"; {outlook.slow_call}" if outlook.slow_call else "")
+    if (seconds := run_progress.seconds_left) is not None:
+        parts.append(f"{'roughly' if run_progress.calls_in_all else 'at most some'} {duration(seconds)} left")
+    return ", ".join(parts) + (f"; {run_progress.slow_call}" if run_progress.slow_call else "")

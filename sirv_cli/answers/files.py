@@ -12,8 +12,8 @@ from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import GRID_OPTIONS, LogOptions, flag_of
-from sirv_cli.logs.distribution import PROBABILITY
-from sirv_cli.logs.joint_tables import ROWS, write_joint
+from sirv_cli.logs.distributions.distribution import PROBABILITY
+from sirv_cli.logs.distributions.joint_tables import ROWS, write_joint
 from sirv_cli.paths import local_path
 from sirv_cli.shell import command_line
 from sirv_cli.tables.opening import STANDARD_INPUT, is_path
@@ -26,6 +26,8 @@ _YAML = (".yaml", ".yml")
 
 @dataclass(frozen=True)
 class Files:
+    """These are the files that a command was asked to write, once their paths are checked."""
+
     out: Path | None
     plan: Path | None
     html: Path | None
@@ -68,13 +70,14 @@ class Files:
 
 
 def planned_profiles(game: LabelledGame, planned: Ints) -> list[dict[str, Any]]:
+    """Return the cells that a plan (C,) gives rows to, largest first, in the user's labels."""
     order = largest_first(planned)
     key, cells = ("counts", game.counts(order)) if game.pooled else ("actions", game.profiles(order))
     return [{key: cell, "rows": rows} for cell, rows in zip(cells, planned[order].tolist(), strict=True)]
 
 
 def next_command(log: Any, options: LogOptions, asked: Mapping[str, Any]) -> str:
-    """The same command with --adaptive, because the planned rows depend on this log's payoffs."""
+    """Return the same command with --adaptive, because the planned rows depend on this log's payoffs."""
     words: list[object] = ["sirv", "recommend", os.fspath(log) if is_path(log) else "LOG"]
     for name, value in {**options.in_use, **asked}.items():
         flag = flag_of(name)

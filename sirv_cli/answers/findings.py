@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.answers import wording
+from sirv_cli.answers import assumptions
+from sirv_cli.answers.assumptions import Assumption
 from sirv_cli.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
 from sirv_cli.answers.plays import listed_plays
 from sirv_cli.answers.read_back import read_back
-from sirv_cli.answers.wording import Assumption
-from sirv_cli.arrays import Floats, without_dust
+from sirv_cli.arrays import Floats, zero_if_negligible
 from sirv_cli.bounds.bootstrap import SlotVisits, bootstrap
 from sirv_cli.bounds.brackets import ROUNDING, Bounds
 from sirv_cli.bounds.interval import Interval
@@ -21,8 +21,8 @@ from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import gains_in, largest_reach
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.scale import ordinary_spread
-from sirv_cli.logs.tallied import TalliedLog
-from sirv_cli.logs.tally import SAME_PAYOFF
+from sirv_cli.logs.tally.counting import SAME_PAYOFF
+from sirv_cli.logs.tally.tallied_log import TalliedLog
 from sirv_cli.notices import Notices
 
 NEGLIGIBLE_MASS = 1e-9  # an unseen cell that is reached less than this is not listed
@@ -34,10 +34,12 @@ SWAMPED = 1e-7  # of the range; ordinary payoffs that differ by less are within 
 
 @dataclass(frozen=True)
 class Findings:
+    """A tallied log with its game, from which any deployment's `Certification` is made."""
+
     tallied: TalliedLog
     game: LabelledGame
     delta: float
-    heard: Notices
+    collected: Notices
     resamples: bool = False  # whether to add the bootstrap
 
     @cached_property
@@ -68,7 +70,7 @@ class Findings:
         return self.game.space.cell_welfare(self.likely_payoffs)
 
     def welfare(self, distribution: Floats, lower: float, upper: float) -> Bracket:
-        """A bracket on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
+        """Return a bracket on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
         options, mass = self.tallied.options, round(float(distribution.sum()))
         if options.constant_sum is not None and options.payoff_total is None:  # the bounds use only that of two players
             return Bracket(*[mass * options.constant_sum / sum(self.game.players)] * 3)
@@ -80,11 +82,14 @@ class Findings:
     def certification(
         self, deployment: Floats, bounds: Bounds, certificate: float, strategies: Floats | None, rows: Assumption
     ) -> Certification:
-        """All but the message. `strategies` (A,) are those of independent play, and `rows` what the bounds assume."""
+        """Return all the fields of the answer but its message.
+
+        `strategies` (A,) are those of independent play, and `rows` what the bounds assume.
+        """
         game, unit, independent = self.game, self.unit, strategies is not None
         brackets = bounds.gains(deployment[None], np.array([certificate]))
         likely = gains_in(self.log.space, self.likely_payoffs, self.likely_payoffs).of(deployment[None])
-        estimates = np.clip(without_dust(likely, np.ones(1)), brackets.lower, brackets.upper)
+        estimates = np.clip(zero_if_negligible(likely, np.ones(1)), brackets.lower, brackets.upper)
         numbers = unit * np.concatenate([brackets.lower, brackets.upper, estimates]).T
         gains = [Gain(*deviation, *own) for deviation, own in zip(game.deviations, numbers.tolist(), strict=True)]
         gains.sort(key=lambda gain: (-gain.upper, -gain.lower))
@@ -93,7 +98,7 @@ class Findings:
         welfare, improvement = map(self.welfare, compared, ends.lower, ends.upper)
         unseen = largest_reach(game.space, deployment) * self.log.unseen
         unseen_plays = listed_plays(game, np.where(unseen < NEGLIGIBLE_MASS, 0, unseen))
-        warnings = list(self.heard.warnings)
+        warnings = list(self.collected.warnings)
         if unseen_plays and unseen.sum() >= NOTABLE_SHARE * certificate:
             warnings.append(_unseen_warning(unseen_plays))
         if self.tallied.options.exact and self._range_swamps_payoffs():
@@ -101,9 +106,9 @@ class Findings:
                 f"The payoff range is so wide that differences under {SAME_PAYOFF * unit:.0e} are lost to rounding. "
                 "sirv solve works in the payoffs' own units."
             )
-        play = wording.UNCOORDINATED if independent else wording.COORDINATED
+        play = assumptions.UNCOORDINATED if independent else assumptions.COORDINATED
         approximate = self._bootstrap(deployment, brackets, gains) if self.resamples else None
-        assumptions = wording.assumptions(self.tallied, game.actions, play, rows)
+        assumed = assumptions.of_log(self.tallied, game.actions, play, rows)
         return Certification(
             certificate=float(unit * certificate),
             gap_estimate=max(0.0, *(gain.estimate for gain in gains)),
@@ -121,11 +126,11 @@ class Findings:
             actions=game.actions,
             delta=self.delta,
             payoff_range=list(self.tallied.options.payoff_range),
-            assumptions=[one.in_full for one in assumptions],
-            brief_assumptions=[one.in_brief for one in assumptions],
+            assumptions=[one.in_full for one in assumed],
+            brief_assumptions=[one.in_brief for one in assumed],
             message="",
             warnings=warnings,
-            notes=[*self.heard.notes, *read_back(self.tallied, game, self.log), *self._never_seen()],
+            notes=[*self.collected.notes, *read_back(self.tallied, game, self.log), *self._never_seen()],
         )
 
     def _bootstrap(self, deployment: Floats, brackets: Interval, order: Sequence[Gain]) -> Bootstrap:

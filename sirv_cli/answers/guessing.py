@@ -27,7 +27,7 @@ TOO_LARGE = (
 
 
 def is_guess(candidate: object) -> bool:
-    """Whether this value of --candidate asks for the best guess."""
+    """Return whether this value of --candidate asks for the best guess."""
     return str(candidate).strip().casefold() == GUESS
 
 

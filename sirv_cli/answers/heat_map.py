@@ -33,7 +33,7 @@ class HeatMap:
         return bool(np.isnan(self.payoffs).any())
 
     def text(self, payoff: float) -> str:
-        """With the decimals that give the largest payoff three digits, so that every number fits its square."""
+        """Write a payoff with the decimals that give the largest three digits, so that every number fits its square."""
         largest = abs(self.middle) + self.reach
         decimals = max(0, 2 - math.floor(math.log10(largest * (1 - 1e-9))))
         return f"{payoff:z.{decimals}f}" if 0.01 <= largest < 1e5 else f"{payoff:z.0e}"
@@ -47,7 +47,7 @@ class HeatMap:
 def heat_maps(
     game: LabelledGame, payoffs: Floats, order: Mapping[str, Sequence[str]], total: float | None
 ) -> list[HeatMap]:
-    """One for each role, from payoffs (S,) that are NaN where unseen. With a constant sum, the first says it all."""
+    """Return a heat map for each role, from payoffs (S,) that are NaN where unseen. With a constant sum, the first says it all."""
     space, maps = game.space, []
     for own in range(len(game.names) if total is None else 1) if sum(space.players) == 2 else ():
         other = (own + 1) % len(game.names)

@@ -11,8 +11,8 @@ import numpy as np
 from sirv_cli.answers.certification import Certification, Exploration, Recommendation
 from sirv_cli.answers.findings import REACHES_UNSEEN, Findings
 from sirv_cli.answers.heat_map import heat_maps
+from sirv_cli.answers.openings import PREFERENCE, about_bootstrap
 from sirv_cli.answers.rounding import bracket, round_up, within
-from sirv_cli.answers.sentences import PREFERENCE, about_bootstrap
 from sirv_cli.answers.solution import Solution
 from sirv_cli.answers.strategy_tables import APPROXIMATE, StrategyTable, approximate_gains, captions, strategy_tables
 from sirv_cli.arrays import Floats
@@ -52,7 +52,7 @@ class Axis:
 
 
 def certification_page(result: Certification, findings: Findings) -> str:
-    """The page of `certify`, or with its candidates that of `recommend`."""
+    """Return the page of `certify`, or with its candidates that of `recommend`."""
     origin, unit = findings.tallied.options.origin_and_unit
     payoffs = np.where(
         findings.log.unseen[findings.log.space.slot_cells], np.nan, origin + unit * findings.likely_payoffs
@@ -81,6 +81,7 @@ def certification_page(result: Certification, findings: Findings) -> str:
 
 
 def solution_page(result: Solution, source: str, game: LabelledGame, payoffs: Floats, total: float | None) -> str:
+    """Return the HTML page of `solve`."""
     maps = heat_maps(game, payoffs, _best_first(result), total)
     return _render("solution.html", result, source, result.distribution, maps=maps, max_gap=0.0)
 

@@ -44,7 +44,7 @@ class RolePlay:
 
 
 def listed_plays(game: LabelledGame, distribution: Floats) -> list[Any]:
-    """What a distribution (C,) can play, likeliest first: each a `RolePlay` if the game has roles, or a `Play`."""
+    """Return what a distribution (C,) can play, likeliest first: each a `RolePlay` if the game has roles, or a `Play`."""
     order = largest_first(distribution)
     if game.pooled:
         return list(map(RolePlay, game.counts(order), distribution[order].tolist()))

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.answers import wording
+from sirv_cli.answers import assumptions
 from sirv_cli.answers.plays import listed_plays
 from sirv_cli.answers.selection import Fault, RankBounds, Selection
 from sirv_cli.arrays import Floats
-from sirv_cli.logs.contradiction import contradiction
-from sirv_cli.logs.distribution import OBSERVED
-from sirv_cli.logs.seat_log import SeatLog
+from sirv_cli.logs.distributions.distribution import OBSERVED
+from sirv_cli.logs.distributions.policy import contradiction
+from sirv_cli.logs.tally.seat_log import SeatLog
 from sirv_cli.method.diagnosis import never_fills, profiles_at_fault, rows_needed, target_mass
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.selectors import (
@@ -40,7 +40,7 @@ class RankFindings:
     selector: Selector
     evidence: Evidence
 
-    def selection(self, heard: Notices) -> Selection:
+    def selection(self, collected: Notices) -> Selection:
         log, evidence, selector = self.log, self.evidence, self.selector
         options, game = log.tallied.options, log.policy.game
         _, unit = options.origin_and_unit
@@ -51,10 +51,10 @@ class RankFindings:
         guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
         is_own = self.name not in SHIPPED_SELECTORS
         actions = game.actions
-        assumed = wording.assumptions(log.tallied, actions, wording.COORDINATED, wording.INDEPENDENT_ROWS)
-        assumptions = [one.in_full for one in assumed]
+        assumed = assumptions.of_log(log.tallied, actions, assumptions.COORDINATED, assumptions.INDEPENDENT_ROWS)
+        in_full = [one.in_full for one in assumed]
         if selector.weights_by_logging:
-            assumptions.append(_WEIGHTED)
+            in_full.append(_WEIGHTED)
         advice, needed = self._advice(status, contradicted=bool(doubt))
         return Selection(
             rows=int(log.train.counts.sum() + log.calibration.counts.sum()),
@@ -65,7 +65,7 @@ class RankFindings:
             risk_budget=_number(decision.risk_budget),
             scores={one.rank: one.score for one in bounds},
             deployment=listed_plays(game, evidence.targets.deployments[0, choice]) if status == RETURNED else [],
-            warnings=[*heard.warnings, *filter(None, [doubt])],
+            warnings=[*collected.warnings, *filter(None, [doubt])],
             regret_budget=_number(decision.regret_budget, scale=unit),
             ranks=bounds,
             at_fault=[] if status == RETURNED else self._faults(status),
@@ -74,10 +74,10 @@ class RankFindings:
             payoff_range=options.payoff_range,
             settings=evidence.settings,
             actions=actions,
-            assumptions=assumptions if guaranteed else [],
+            assumptions=in_full if guaranteed else [],
             guaranteed=guaranteed and not is_own,
             advice=advice,
-            notes=heard.notes,
+            notes=collected.notes,
         )
 
     @property
@@ -85,7 +85,7 @@ class RankFindings:
         return (self.log.train if self.log.tallied.options.exact else self.log.calibration).counts[0]
 
     def _doubt(self) -> str | None:
-        """A warning if the counts contradict what was declared."""
+        """Return a warning if the counts contradict what was declared."""
         log = self.log
         if log.policy.source == OBSERVED or log.tallied.options.exact:
             return None
@@ -118,7 +118,7 @@ class RankFindings:
         ]
 
     def _advice(self, status: int, contradicted: bool) -> tuple[str, int | None]:
-        """What to do next, and the estimate of rows if it is that."""
+        """Return what to do next, and the estimate of rows if it is that."""
         log, counts = self.log, self._calibration_counts
         looks_exact = log.tallied.noise_advice(len(counts))
         if status == UNSUPPORTED and log.policy.from_log:
@@ -146,7 +146,7 @@ class RankFindings:
 
 
 def _number(values: Floats | None, index: int = 0, scale: float = 1) -> float | None:
-    """One entry as a plain number; None if there are no values, or it is NaN."""
+    """Return one entry as a plain number; None if there are no values, or it is NaN."""
     if values is None or math.isnan(np.ravel(values)[index]):
         return None
     return float(np.ravel(values)[index] * scale)

@@ -4,11 +4,14 @@ import numpy as np
 
 from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.logs.tallied import TalliedLog
+from sirv_cli.logs.tally.tallied_log import TalliedLog
 
 
 def read_back(tallied: TalliedLog, game: LabelledGame, log: SplitLog) -> list[str]:
-    """The sentence, or none for other games. It takes the clearest lead, which a swap of the sides would reverse."""
+    """Return a sentence with one result of two players, or none for other games.
+
+    It takes the clearest lead, which a swap of the sides would reverse.
+    """
     space, whole, options = log.space, log.whole, tallied.options
     if sum(space.players) != 2:
         return []
@@ -37,5 +40,5 @@ def _strategy(game: LabelledGame, action: int) -> str:
 
 
 def _score(payoff: float) -> str:
-    """A rate has two or three decimals, as a table would print it."""
+    """Write a rate with two or three decimals, as a table would print it."""
     return f"{payoff:.3f}".removesuffix("0") if 0.01 <= abs(payoff) < 1 else f"{payoff:z.6g}"

@@ -2,12 +2,12 @@
 
 from dataclasses import fields
 
-from sirv_cli.answers import sentences, verdicts, wording
+from sirv_cli.answers import assumptions, openings, verdicts
 from sirv_cli.answers.certification import Candidate, Certification, Recommendation, RowPlan
 from sirv_cli.answers.estimates import BEST_GUESS
 from sirv_cli.answers.findings import Findings
 from sirv_cli.answers.guessing import Guesser
-from sirv_cli.answers.sentences import SEARCH_FAILED
+from sirv_cli.answers.openings import SEARCH_FAILED
 from sirv_cli.deployment.candidates import Scored
 from sirv_cli.deployment.goal import Goal
 from sirv_cli.deployment.plan import Planner
@@ -22,11 +22,11 @@ def recommendation(
     number: int,
     plan: RowPlan | None,
 ) -> Recommendation:
-    """The result that describes the candidate with this number, from 1."""
+    """Return the result that describes the candidate with this number, from 1."""
     goal = planner.goal
     chosen = scored[number - 1]
     strategies = chosen.proposal.strategies
-    rows = wording.ADAPTIVE_ROWS if goal.adaptive else wording.INDEPENDENT_ROWS
+    rows = assumptions.ADAPTIVE_ROWS if goal.adaptive else assumptions.INDEPENDENT_ROWS
     found = findings.certification(chosen.proposal.deployment, chosen.bounds, chosen.certificate, strategies, rows)
     candidates = [_candidate(findings, one, goal) for one in scored]
     status = "certified" if candidates[number - 1].certified else "uncertified"
@@ -34,15 +34,15 @@ def recommendation(
     may_disobey = strategies is None and found.swap_certificate > max_gap
     wants_rows = status != "certified" and number == 1
     rows_needed = planner.rows_needed() if wants_rows and not (goal.exact or findings.noise_advice) else None
-    next_step = sentences.rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
+    next_step = openings.rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
     next_step = findings.noise_advice or ((_next_exact_step(found, goal) if goal.exact else next_step) * wants_rows)
     is_guess = chosen.proposal.method == BEST_GUESS
-    proved = sentences.paragraph(
+    proved = openings.paragraph(
         _opening(found, max_gap, status, "The best guess" if is_guess else f"Candidate {number}" * (number > 1)),
-        "" if is_guess else sentences.gap_estimate(found, sentences.FITTED),
-        sentences.gap_above_zero(found),
-        sentences.welfare_loss(found),
-        sentences.obedience(found, second_analysis=goal.holds_out) if may_disobey else "",
+        "" if is_guess else openings.gap_estimate(found, openings.FITTED),
+        openings.gap_above_zero(found),
+        openings.welfare_loss(found),
+        openings.obedience(found, second_analysis=goal.holds_out) if may_disobey else "",
         next_step,
     )
     guess, summary = guesser.best_guess, [proved]
@@ -50,12 +50,12 @@ def recommendation(
     if guesser.ratings and (shown_guess or found.strategies):
         lead = verdicts.who_is_best_and_what_to_play(guesser.ratings, shown_guess, found.strategies)
         summary = [lead, *([verdicts.is_one_rating_enough(guesser.top_rated)] if guesser.top_rated else []), proved]
-    shared["message"] = sentences.paragraph(*summary)
+    shared["message"] = openings.paragraph(*summary)
     if guess and number == 1:
-        summary[-1] = sentences.paragraph(verdicts.what_is_proved(found, guess, max_gap), next_step)
+        summary[-1] = openings.paragraph(verdicts.what_is_proved(found, guess, max_gap), next_step)
     found.notes.extend(guesser.notes)
     if plan and goal.holds_out:
-        found.notes.append(sentences.plan_spends_delta(goal.delta))
+        found.notes.append(openings.plan_spends_delta(goal.delta))
     if plan and findings.log.clusters:
         found.notes.append("A planned row helps fully only if it comes from a new cluster.")
     return Recommendation(
@@ -86,8 +86,8 @@ def _candidate(findings: Findings, one: Scored, goal: Goal) -> Candidate:
 
 
 def _opening(found: Certification, max_gap: float, status: str, picked: str) -> str:
-    """`picked` names the candidate, unless it is the first."""
-    claim = sentences.claim(found)
+    """Return the answer's first sentence. `picked` names the candidate, unless it is the first."""
+    claim = openings.claim(found)
     if status == "certified":
         return f"Certified at a gap of {max_gap:g} from {found.rows:,} plays: {claim}"
     if picked:

@@ -9,13 +9,13 @@ PLAIN_DIGITS = 6
 
 
 def round_up(bound: float, digits: int = 3) -> str:
-    """An upper bound, to this many significant digits."""
+    """Write an upper bound, rounded up to this many significant digits."""
     rounded = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(f"{bound:.{max(digits + 2, SURE_DIGITS)}g}")
     return f"{float(rounded):z.{max(digits, PLAIN_DIGITS)}g}"
 
 
 def round_down(bound: float, digits: int = 3) -> str:
-    """The same for a lower bound."""
+    """Write a lower bound, rounded down to this many significant digits."""
     return f"{-float(round_up(-bound, digits)):z.{max(digits, PLAIN_DIGITS)}g}"
 
 
@@ -24,7 +24,7 @@ def ends_meet(lower: float, upper: float) -> bool:
 
 
 def digits_for(lower: float, upper: float, fewest: int = 3) -> int:
-    """The significant digits that show two digits of a bracket's width; or three decimals, if its ends meet."""
+    """Return the significant digits that show two digits of a bracket's width; or three decimals, if its ends meet."""
     size = max(abs(lower), abs(upper))
     if not size:
         return fewest
@@ -35,7 +35,7 @@ def digits_for(lower: float, upper: float, fewest: int = 3) -> int:
 
 
 def bracket(lower: float, upper: float, fewest: int = 3) -> str:
-    """Both ends, with enough digits to tell them apart; or one number, if they meet."""
+    """Return both ends, with enough digits to tell them apart; or one number, if they meet."""
     digits = digits_for(lower, upper, fewest)
     if ends_meet(lower, upper):
         return f"{upper:z.{digits}g}"
@@ -43,12 +43,13 @@ def bracket(lower: float, upper: float, fewest: int = 3) -> str:
 
 
 def within(estimate: float, lower: float, upper: float, fewest: int = 4) -> str:
-    """An estimate, with as many digits as its bracket has."""
+    """Return an estimate, with as many digits as its bracket has."""
     digits = digits_for(lower, upper, fewest)
     return f"{float(f'{estimate:.{digits}g}'):z.{max(digits, PLAIN_DIGITS)}g}"
 
 
 def duration(seconds: float) -> str:
+    """Write a length of time in the unit that suits it."""
     for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
         if seconds >= 1.5 * length:
             return f"{seconds / length:,.1f} {unit}"
@@ -56,15 +57,15 @@ def duration(seconds: float) -> str:
 
 
 def decimals_for(width: float) -> int:
-    """The decimals that show two digits of an interval's width."""
+    """Return the decimals that show two digits of an interval's width."""
     return min(max(0, 1 - math.floor(math.log10(width or 1))), 12)
 
 
 def approximately(values: Iterable[float], width: float) -> list[str]:
-    """Estimates, rounded to suit intervals of this width."""
+    """Return estimates, rounded to suit intervals of this width."""
     return [f"{value:z.{decimals_for(width)}f}" for value in values]
 
 
 def percent(share: float) -> str:
-    """An estimated chance, or a share of a mixture. Neither is shown as 0% or 100%."""
+    """Return an estimated chance, or a share of a mixture. Neither is shown as 0% or 100%."""
     return "<1%" if share < 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"

@@ -163,6 +163,6 @@ class Selection:
         return "estimated risk" if self.ranks[0].half_width is None else "upper bound on the worst target risk"
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `sirv select --json` prints it."""
+        """Return plain data, as `sirv select --json` prints it."""
         scores = {str(rank): score for rank, score in self.scores.items()}
         return asdict(self) | {"scores": scores, "message": str(self), "guarantee": self.guarantee}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.answers.plays import Play, RolePlay, listed_plays
-from sirv_cli.arrays import Floats, sum_by_index, without_dust
+from sirv_cli.arrays import Floats, sum_by_index, zero_if_negligible
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.order import interaction_order
 from sirv_cli.notices import Notices
@@ -63,18 +63,25 @@ class Solution:
         return self.message
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `sirv solve --json` prints it."""
+        """Return plain data, as `sirv solve --json` prints it."""
         return asdict(self)
 
 
 def solution(
-    game: LabelledGame, payoffs: Floats, distribution: Floats, nash: Nash | None, has_constant_sum: bool, heard: Notices
+    game: LabelledGame,
+    payoffs: Floats,
+    distribution: Floats,
+    nash: Nash | None,
+    has_constant_sum: bool,
+    collected: Notices,
 ) -> Solution:
-    """`nash` is the search's answer, if independent play was asked for."""
+    """Describe an equilibrium in the user's labels. `nash` is the search's answer, if independent play was asked for."""
     space = game.space
     earned = distribution[space.slot_cells] * space.slot_takers * payoffs
-    by_role = without_dust(sum_by_index(space.slot_owners, earned), sum_by_index(space.slot_owners, np.abs(earned)))
-    welfare = float(without_dust(by_role.sum(), np.abs(by_role).sum()) / sum(space.players))
+    by_role = zero_if_negligible(
+        sum_by_index(space.slot_owners, earned), sum_by_index(space.slot_owners, np.abs(earned))
+    )
+    welfare = float(zero_if_negligible(by_role.sum(), np.abs(by_role).sum()) / sum(space.players))
     gains, order = KnownGame(space, payoffs).gains_under(distribution), interaction_order(space, payoffs)
     shares, gap = nash.strategies if nash else space.marginals(distribution), max(0.0, float(gains.max()))
     listed = [KnownGain(role, name, gain) for (role, name), gain in zip(game.deviations, gains.tolist(), strict=True)]
@@ -82,7 +89,7 @@ def solution(
     found = "The Nash equilibrium found" if nash else "The best coarse correlated equilibrium"
     if nash and not nash.is_equilibrium:
         found = "The search for a Nash equilibrium failed. The nearest play that it found"
-        heard.warnings.append(f"The search failed, so this is no equilibrium: its gap is {gap:.2g}.")
+        collected.warnings.append(f"The search failed, so this is no equilibrium: its gap is {gap:.2g}.")
     worth = "" if has_constant_sum else f"welfare {welfare:.8g} (mean over players) and "
     return Solution(
         welfare=welfare,
@@ -90,8 +97,8 @@ def solution(
         order=order,
         distribution=listed_plays(game, distribution),
         payoffs=dict(zip(game.names, (by_role / space.players).tolist(), strict=True)),
-        warnings=heard.warnings,
-        notes=heard.notes,
+        warnings=collected.warnings,
+        notes=collected.notes,
         strategies=game.by_label(shares),
         gains=[listed[action] for action in np.lexsort((-shares, -gains))],
         independent=nash is not None,

@@ -41,7 +41,7 @@ class StrategyTable:
 
 
 def strategy_tables(result: Certification | Solution, with_ratings: bool = True) -> list[StrategyTable]:
-    """A table for each role; or none, if a certified deployment needs a coordinator.
+    """Return a table for each role; or none, if a certified deployment needs a coordinator.
 
     With ratings, the strategies are in their order, and the shares are the best guess's if the answer leads with that.
     """
@@ -75,14 +75,14 @@ def strategy_tables(result: Certification | Solution, with_ratings: bool = True)
 
 
 def captions(tables: Sequence[StrategyTable]) -> str:
-    """What a reader must know of the tables, once for all of them."""
+    """Return what a reader must know of the tables, once for all of them."""
     has_ratings = any(row.rating for table in tables for row in table.rows)
     said = [RESTS_ON_A_MODEL] * has_ratings + [WIDE_BOUNDS] * any(table.leaves_out_bounds for table in tables)
     return " ".join(said)
 
 
 def approximate_gains(result: Certification) -> Mapping[tuple[str, str], str]:
-    """Each deviation's bootstrap interval, in words; empty if there is no bootstrap."""
+    """Return each deviation's bootstrap interval, in words; empty if there is no bootstrap."""
     gains = result.bootstrap.gains if result.bootstrap else []
     width = statistics.median([one.upper - one.lower for one in gains if one.upper > one.lower] or [1])
 
@@ -93,7 +93,7 @@ def approximate_gains(result: Certification) -> Mapping[tuple[str, str], str]:
 
 
 def _widest_bounds(result: Certification | Solution) -> float:
-    """The width of the bounds on a gain of which nothing is known."""
+    """Return the width of the bounds on a gain of which nothing is known."""
     if isinstance(result, Solution):
         return math.inf
     play = result.deployment[0]
@@ -121,7 +121,7 @@ def _elo_text(rating: Rating) -> str:
 
 
 def _gain_columns(rows: Sequence[StrategyRow], widest: float) -> dict[str, list[str]]:
-    """The shares and the gains. Bounds are rounded outwards, all to one number of decimals so that they line up."""
+    """Return the shares and the gains. Bounds are rounded outwards, all to one number of decimals so that they line up."""
     shares = [f"{row.share:.4f}" if row.share >= 5e-5 else "< 0.0001" if row.share else "0" for row in rows]
     widths = [row.upper - row.lower for row in rows if not ends_meet(row.lower, row.upper)]
     if not widths:

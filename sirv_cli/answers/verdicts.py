@@ -12,7 +12,10 @@ Strategies = Mapping[str, Mapping[str, float]]
 
 
 def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | None, proved: Strategies | None) -> str:
-    """The lead. It describes the best guess if there is one, and otherwise the strategies that the bounds are about."""
+    """Say who is best and what to play, which leads the answer.
+
+    It describes the best guess if there is one, and otherwise the strategies that the bounds are about.
+    """
     leaders = list({one.player: one for one in reversed(ratings)}.values())[::-1]
     strategies = guess.strategies if guess else proved or {}
     if len(leaders) > NAMED_PLAYERS:
@@ -35,13 +38,13 @@ def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | N
 
 
 def is_one_rating_enough(top: TopRated) -> str:
-    """What playing the top-rated strategy alone gives away, and to whom."""
+    """Return what playing the top-rated strategy alone gives away, and to whom."""
     to_whom = f"most of all to {top.beaten_by}" if top.beaten_by else "and probably no strategy beats it"
     return f"Playing {top.action} alone gives away {_estimated(top.gap)}, {to_whom}."
 
 
 def what_is_proved(found: Certification, guess: BestGuess, max_gap: float) -> str:
-    """For an answer that leads with a guess. `found` is the deployment of smallest certificate."""
+    """Say what is proved, in an answer that leads with a guess. `found` is the deployment of smallest certificate."""
     own, smallest = round_up(guess.certificate), round_up(found.certificate)
     other = f" (another deployment's, {smallest})" if found.certificate < guess.certificate and own != smallest else ""
     return (

@@ -29,7 +29,7 @@ def check_bootstrap(bootstrap: bool, exact: bool) -> None:
 
 
 def checked_gap(max_gap: Any, unit: float) -> float:
-    """In the user's units, in which the payoff range is `unit` long."""
+    """Return the largest gap to allow, in the user's units, in which the payoff range is `unit` long."""
     return (
         DEFAULT_GAP_SHARE * unit
         if max_gap is None

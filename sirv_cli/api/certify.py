@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sirv_cli import notices
-from sirv_cli.answers import sentences, wording
+from sirv_cli.answers import assumptions, openings
 from sirv_cli.answers.certification import Certification, Gain
 from sirv_cli.answers.files import File, Files
 from sirv_cli.answers.findings import Findings
@@ -21,7 +21,7 @@ from sirv_cli.bounds.observed import gain_floors_beyond_chance
 from sirv_cli.deployment.prespecified import prespecified_bounds
 from sirv_cli.errors import InputError
 from sirv_cli.log_options import takes_log_options
-from sirv_cli.logs.distribution import OBSERVED, Distribution, keyword
+from sirv_cli.logs.distributions.distribution import OBSERVED, Distribution, keyword
 from sirv_cli.method.evidence import Settings
 from sirv_cli.values import SETTING_READERS
 
@@ -60,12 +60,12 @@ def certify(
         raise InputError("--prespecified needs independent rows, and --cluster says that they are not; give one")
     is_summary, observed = options.is_summary, keyword(deployment) == OBSERVED
     holds_out = prespecified and not options.exact and not is_summary
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         if prespecified and is_summary:
             notices.warn("--prespecified changes nothing here: averages cannot be split, so no rows can be held out.")
         tallied = read_tallied(table, options, split_seed=0 if holds_out else None)
         declared = [] if keyword(deployment) else [distribution_for(tallied, deployment, "deployment")]
-        findings = Findings(tallied, game_of(tallied, logging, declared), delta, heard, bootstrap)
+        findings = Findings(tallied, game_of(tallied, logging, declared), delta, collected, bootstrap)
 
     def bounds_at(chance: float) -> Bounds:
         if holds_out:
@@ -75,28 +75,26 @@ def certify(
     distribution, strategies = _distribution(findings, declared, observed)
     bounds = bounds_at(delta)
     certificate = float(bounds.certificates(distribution[None])[0])
-    rows = wording.ADAPTIVE_ROWS
+    rows = assumptions.ADAPTIVE_ROWS
     if holds_out:
-        rows = wording.PRESPECIFIED_OBSERVED_ROWS if observed else wording.PRESPECIFIED_ROWS
+        rows = assumptions.PRESPECIFIED_OBSERVED_ROWS if observed else assumptions.PRESPECIFIED_ROWS
     found = findings.certification(distribution, bounds, certificate, strategies, rows)
 
-    verdict = sentences.no_equilibrium(found)
+    verdict = openings.no_equilibrium(found)
     if observed:
-        verdict = sentences.about_frequencies(found, _gain_beyond_chance(findings, found, bounds_at))
-    opening = sentences.certify_opening(found, options.exact)
-    estimate = sentences.gap_estimate(
-        found, sentences.MAY_BE_FITTED if declared and not prespecified else sentences.FIXED
-    )
+        verdict = openings.about_frequencies(found, _gain_beyond_chance(findings, found, bounds_at))
+    opening = openings.certify_opening(found, options.exact)
+    estimate = openings.gap_estimate(found, openings.MAY_BE_FITTED if declared and not prespecified else openings.FIXED)
     is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
     if is_wide and not (prespecified or options.exact or options.cluster or is_summary):
-        found.notes.append(sentences.may_prespecify(delta, observed))
-    result = replace(found, message=sentences.paragraph(opening, estimate, verdict, findings.noise_advice))
+        found.notes.append(openings.may_prespecify(delta, observed))
+    result = replace(found, message=openings.paragraph(opening, estimate, verdict, findings.noise_advice))
     outputs.write_page(lambda: certification_page(result, findings))
     return result
 
 
 def _distribution(findings: Findings, declared: list[Distribution], observed: bool) -> tuple[Floats, Floats | None]:
-    """(C,) the deployment; and (A,) its strategies, if it needs no coordinator."""
+    """Return, as (C,), the deployment; and (A,) its strategies, if it needs no coordinator."""
     game, space = findings.game, findings.game.space
     if observed or (declared and declared[0].strategies is None):
         distribution = findings.log.observed if observed else declared[0].over(game)
@@ -106,7 +104,7 @@ def _distribution(findings: Findings, declared: list[Distribution], observed: bo
 
 
 def _gain_beyond_chance(findings: Findings, found: Certification, bounds_at: Callable[[float], Bounds]) -> Gain | None:
-    """A gain of observed play that is positive under the players' own probabilities too, if the log proves one."""
+    """Return a gain of observed play that is positive under the players' own probabilities too, if the log proves one."""
     if found.gap_lower == 0:
         return None
     floors = gain_floors_beyond_chance(findings.log, bounds_at(found.delta / 2), found.delta / 2)

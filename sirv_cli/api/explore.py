@@ -23,7 +23,7 @@ from sirv_cli.deployment.goal import Goal
 from sirv_cli.errors import RESUME, RunError
 from sirv_cli.exploration.caller import Caller
 from sirv_cli.exploration.folder import ACTIONS, LogFolder
-from sirv_cli.exploration.loop import Outlook, stopping_points
+from sirv_cli.exploration.loop import RunProgress, stopping_points
 from sirv_cli.exploration.rounds import MAX_CALLS
 from sirv_cli.exploration.setup import read_setup
 from sirv_cli.method.evidence import Settings
@@ -60,7 +60,8 @@ def explore(
     """Call a simulator until a deployment is certified or the budget is spent (docs/explore.md).
 
     Args:
-        config: A YAML file or a mapping with the five keys from `simulator` on. A keyword replaces its key.
+        config: A YAML file, a shipped example's name, or a mapping with the five keys from `simulator` on. A keyword
+            replaces its key.
         log: The folder for the plays. If it holds a run of the same config and seed, that run continues, also with
             more actions.
         simulator: `play(actions, seed)`, which returns a payoff for each seat; or its name, as "MODULE:FUNCTION".
@@ -104,24 +105,24 @@ def explore(
     asked: dict[str, Any] = {"max_gap": max_gap, "independent": independent, "logging": folder.path / ACTIONS}
 
     def findings_of(path: Path) -> Findings:
-        with notices.collecting() as heard:  # `recommend` gives the same warnings at the end
-            return Findings(read_tallied(path, options, split_seed=None), setup.game, delta, heard)
+        with notices.collecting() as collected:  # `recommend` gives the same warnings at the end
+            return Findings(read_tallied(path, options, split_seed=None), setup.game, delta, collected)
 
     def moments_of(part: Path) -> Sample:
         return findings_of(part).log.whole
 
     def on_progress(calls: int | None, slow_call: str) -> None:
         if calls is not None:
-            outlook.advance(calls)
-        outlook.slow_call = slow_call
-        progress(progress_line(outlook))
+            run_progress.advance(calls)
+        run_progress.slow_call = slow_call
+        progress(progress_line(run_progress))
 
     runs_here = callable(setup.rules.simulator) and workers.is_local and workers.jobs == 1 and timeout is None
     try:
         with folder.opened(), workers.started(warnings.warn, for_simulator=True, timeout=timeout) as dispatch:
-            outlook = Outlook(most_calls, folder.calls)
+            run_progress = RunProgress(most_calls, folder.calls)
             caller = Caller(folder, None if runs_here else dispatch, workers.jobs, timeout, retries, on_progress)
-            for _ in stopping_points(caller, goal, moments_of, outlook):
+            for _ in stopping_points(caller, goal, moments_of, run_progress):
                 # The whole log's sums may round differently from those of its rounds.
                 findings = findings_of(folder.path)
                 if (is_certified := shortlist(findings.log, goal).is_certified(goal)) or folder.calls >= most_calls:

@@ -10,7 +10,7 @@ import numpy as np
 from sirv_cli.api.arguments import checked
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.log_options import GRID_OPTIONS, LOG_OPTIONS, UNBOUNDED, LogOptions
-from sirv_cli.logs.conflicts import refuse_conflicts
+from sirv_cli.logs.shapes.conflicts import refuse_conflicts
 from sirv_cli.tables.columns import from_python
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.frames import aligned, index_of
@@ -27,7 +27,7 @@ _LISTS = ("actions", "payoffs", "roles", "play", "cluster")
 def checked_options(
     log: Any, keywords: Mapping[str, Any], bounded: bool = True, propensity: Any = None, split_column: Any = None
 ) -> tuple[Any, LogOptions]:
-    """The table to read, and what the keywords say of it. A known game's payoffs need not be `bounded`."""
+    """Return the table to read, and what the keywords say of it. A known game's payoffs need not be `bounded`."""
     typed = {name: option.default for name, option in LOG_OPTIONS.items()}
     for name in keywords.keys() - typed.keys():
         raise TypeError(f"unexpected keyword {name!r}. {suggest(name, typed)}")
@@ -62,7 +62,7 @@ def checked_options(
 
 
 def _winner_codes(codes: Any) -> tuple[str, ...]:
-    """The codes as labels, in which a blank is the empty one."""
+    """Return the codes as labels, in which a blank is the empty one."""
     if codes is None:
         return ()
     items = split_at_commas(codes) if isinstance(codes, str) else codes if isinstance(codes, Iterable) else [codes]
@@ -70,12 +70,12 @@ def _winner_codes(codes: Any) -> tuple[str, ...]:
 
 
 def _spelled_as_in(columns: Sequence[str], name: object) -> str:
-    """A column that two options may both name, as a session names both plays and clusters."""
+    """Return a column that two options may both name, as a session names both plays and clusters."""
     return next((column for column in columns if tidy(column).casefold() == tidy(str(name)).casefold()), str(name))
 
 
 def _table_of_arrays(typed: dict[str, Any]) -> dict[str, Any]:
-    """A table made of the arrays among the options, which are replaced by their columns' names in it."""
+    """Return a table made of the arrays among the options, which are replaced by their columns' names in it."""
     if typed["actions"] is None or (typed["payoffs"] is None and typed["winner"] is None):
         raise InputError("give a log, or both actions and payoffs as arrays")
     table: dict[str, Any] = {}
@@ -105,7 +105,7 @@ def _table_of_arrays(typed: dict[str, Any]) -> dict[str, Any]:
 
 
 def _columns(option: str, values: Any) -> list[Any]:
-    """Each column by itself, so that it keeps its own type and its pandas index."""
+    """Return each column by itself, so that it keeps its own type and its pandas index."""
     if hasattr(values, "iloc"):
         return [values] if values.ndim == 1 else [values.iloc[:, index] for index in range(values.shape[1])]
     if hasattr(values, "get_columns"):  # a polars frame
@@ -119,7 +119,7 @@ def _columns(option: str, values: Any) -> list[Any]:
 
 
 def _columns_beside(log: Any, typed: dict[str, Any]) -> dict[str, Any]:
-    """A propensity or a split that is given by its values, in the order of the log's rows."""
+    """Return a propensity or a split that is given by its values, in the order of the log's rows."""
     beside = {}
     for option in ("propensity", "split_column"):
         if typed[option] is None or isinstance(typed[option], str | int):
@@ -136,7 +136,7 @@ def _columns_beside(log: Any, typed: dict[str, Any]) -> dict[str, Any]:
 
 
 def _row_index(log: Any, values: Any) -> Any:
-    """The log's pandas index. Rows that have none are numbered from 0, as pandas would number them."""
+    """Return the log's pandas index. Rows that have none are numbered from 0, as pandas would number them."""
     import pandas as pd
 
     own = [log, *(log.values() if isinstance(log, Mapping) else ())]

@@ -5,29 +5,29 @@ from typing import Any
 
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import LogOptions
-from sirv_cli.logs import splits
-from sirv_cli.logs.distribution import Distribution, keyword
-from sirv_cli.logs.distribution_files import read_distribution
-from sirv_cli.logs.shapes import read_plays
-from sirv_cli.logs.tallied import TalliedLog, tally_log, warn_of_lone_labels
+from sirv_cli.logs.distributions.distribution import Distribution, keyword
+from sirv_cli.logs.distributions.reading import read_distribution
+from sirv_cli.logs.shapes.reading import read_plays
+from sirv_cli.logs.tally import splits
+from sirv_cli.logs.tally.tallied_log import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.tables.opening import open_table
 
 
 def read_tallied(table: Any, options: LogOptions, split_seed: int | None) -> TalliedLog:
-    """`split_seed` is None if no bound will need held-out rows."""
+    """Open a log and tally its plays. `split_seed` is None if no bound will need held-out rows."""
     with open_table(table, "log", options.encoding) as stored:
         split = splits.UNSPLIT if split_seed is None else splits.into_piles(split_seed)
         return tally_log(read_plays(stored, options), options, split)
 
 
 def distribution_for(log: TalliedLog, declared: Any, name: str) -> Distribution:
-    """A distribution over the log's players, with its labels spelled as the log spells them."""
+    """Return a distribution over the log's players, with its labels spelled as the log spells them."""
     found = read_distribution(declared, name, log.plays.roles, log.plays.pooled, log.options.encoding, log.labels[0][0])
     return found.spelled_like(log.labels)
 
 
 def game_of(log: TalliedLog, logging: Any, also: Sequence[Distribution] = ()) -> LabelledGame:
-    """The game whose actions are those of the log, of a declared logging distribution, and of `also`."""
+    """Return the game whose actions are those of the log, of a declared logging distribution, and of `also`."""
     declared = [] if logging is None or keyword(logging) else [distribution_for(log, logging, "logging")]
     game = log.game(*(one.labels for one in [*declared, *also]))
     if not declared and not log.plays.declared:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from sirv_cli import notices
-from sirv_cli.answers import files, sentences
+from sirv_cli.answers import files, openings
 from sirv_cli.answers.certification import Recommendation, RowPlan
 from sirv_cli.answers.files import File
 from sirv_cli.answers.findings import Findings
@@ -78,15 +78,15 @@ def recommend(
     wants_guess = is_guess(candidate)
     outputs = files.Files.checked(out, plan, html, independent or wants_guess, inputs=[log, logging, *options.grids])
 
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         progress("Reading the log")
         any_time = adaptive or bool(options.cluster) or options.is_summary  # nothing can then be held out
         tallied = read_tallied(table, options, None if any_time or options.exact else seed)
         game = game_of(tallied, logging)
-        findings = Findings(tallied, game, delta, heard, bootstrap)
+        findings = Findings(tallied, game, delta, collected, bootstrap)
         goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
         found = shortlist(findings.log, goal, progress)
-    heard.warnings.extend(found.notes)
+    collected.warnings.extend(found.notes)
     guesser, candidates = Guesser(findings, found.anytime, seed, found.is_certified(goal)), found.candidates
     progress("Drawing plausible games")
     if wants_guess:
@@ -95,7 +95,7 @@ def recommend(
         candidates = [*candidates, guesser.candidate]
     number = len(candidates) if wants_guess else _candidate_number(candidate, len(candidates))
     chosen = candidates[number - 1]
-    heard.warnings.extend(guesser.warnings)
+    collected.warnings.extend(guesser.warnings)
 
     progress("Bracketing each deviation's gain")
     planner = Planner(findings.log, goal, found.fits, chosen, found.candidates)
@@ -107,7 +107,7 @@ def recommend(
         row_plan = RowPlan(files.planned_profiles(game, planned), files.next_command(log, options, asked))
     result = recommendation(findings, planner, guesser, gap, candidates, number, row_plan)
     if out is not None and result.leads_with_guess:
-        result.notes.append(sentences.OUT_IS_NOT_THE_GUESS)
+        result.notes.append(openings.OUT_IS_NOT_THE_GUESS)
     outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
     outputs.write_plan(game, planned, options.encoding)
     outputs.write_page(lambda: certification_page(result, findings))

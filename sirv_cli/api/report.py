@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def load_results(path: str | Path = "results") -> dict[str, Results]:
-    """Stored studies, by name. It warns of unfinished studies, and of parts that it leaves out.
+    """Return stored studies, by name. It warns of unfinished studies, and of parts that it leaves out.
 
     Args:
         path: The `out` folder of `run`, or one study's folder.

@@ -35,9 +35,9 @@ def plan_studies(
         raise InputError("give at least one config")
     plans: dict[str, Plan] = {}
     for source in configs:
-        with notices.collecting() as heard:
+        with notices.collecting() as collected:
             config = load_config(source, overrides)
-        for warning in heard.warnings:
+        for warning in collected.warnings:
             observer.warn(warning)
         if config.name.casefold() in plans:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
@@ -56,7 +56,7 @@ def plan_studies(
 
 
 def _among(typed: Sequence[str], selectors: Sequence[str]) -> list[str]:
-    """The selectors that these names mean, with or without their modules."""
+    """Return the selectors that these names mean, with or without their modules."""
     wanted = {name.rpartition(":")[2].strip().casefold() for name in typed}
     return [name for name in selectors if name.casefold() in wanted]
 

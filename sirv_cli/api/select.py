@@ -15,8 +15,8 @@ from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.bounds.moments import without_noise
 from sirv_cli.errors import InputError, match_name
 from sirv_cli.log_options import takes_log_options
-from sirv_cli.logs.distribution import OBSERVED, keyword
-from sirv_cli.logs.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
+from sirv_cli.logs.distributions.distribution import OBSERVED, keyword
+from sirv_cli.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
 from sirv_cli.outside import Reference, is_reference
@@ -83,14 +83,14 @@ def select(
         raise InputError(
             f"{selector} weights each row by the true logging distribution, but {cause}. SIRV-Pooled does not"
         )
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         read = read_seat_log(table, options, logging, checked("seed", read_seed, seed))
     candidates = checked_ranks(ranks, len(read.policy.game.names))
-    return RankFindings(read, selector, rule, _evidence(read, candidates, settings)).selection(heard)
+    return RankFindings(read, selector, rule, _evidence(read, candidates, settings)).selection(collected)
 
 
 def _selector(typed: str) -> tuple[str, Selector]:
-    """The selector's name, and the selector: a shipped one, or the user's own as MODULE:NAME."""
+    """Return the selector's name, and the selector: a shipped one, or the user's own as MODULE:NAME."""
     if not is_reference(str(typed)):
         name = match_name(typed, SELECTORS, "selector")
         return name, SELECTORS[name] if name in SHIPPED_SELECTORS else own_selector(name, SELECTORS[name])

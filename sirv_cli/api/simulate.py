@@ -14,9 +14,9 @@ from sirv_cli.api.solve import GameSource, as_game, usable_names
 from sirv_cli.errors import InputError, match_name, quote, suggest
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
-from sirv_cli.logs.distribution_files import read_distribution
-from sirv_cli.logs.plays import named_seats
-from sirv_cli.logs.policy import Policy
+from sirv_cli.logs.distributions.policy import Policy
+from sirv_cli.logs.distributions.reading import read_distribution
+from sirv_cli.logs.shapes.plays import named_seats
 from sirv_cli.paths import local_path
 from sirv_cli.simulation.families import Family, FixedGame, NormalizedCongestion, Polynomial
 from sirv_cli.simulation.noise import NOISES, Noise, Uniform
@@ -63,14 +63,14 @@ def simulate(  # type: ignore[misc]
     rows, model = checked("n", whole(1, MAX_ROWS), n), _noise_model(noise)
     if symmetric:
         return _symmetric(game, rows, logging, model, players, checked("seed", read_seed, seed))
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         family, labels = _family(game, players)
         check_headroom(family, str(noise), model)
         seeds, space = Seeds(checked("seed", read_seed, seed), family), family.space
         actions, payoffs = (tuple(f"{kind}_{i + 1}" for i in range(space.players)) for kind in ("action", "payoff"))
         policy = _policy(logging, LabelledGame.of_seats(actions, labels), seeds)
     table = family.draw(generator(seeds.game(0))).reshape(space.players, *space.sizes)
-    return Simulation(rows, actions, payoffs, labels, table, tuple(heard.warnings), policy, model, seeds)
+    return Simulation(rows, actions, payoffs, labels, table, tuple(collected.warnings), policy, model, seeds)
 
 
 def _noise_model(noise: str | float) -> Noise:
@@ -120,7 +120,7 @@ def _built_in(name: str, players: int) -> Family:
 
 
 def _policy(logging: Any, game: LabelledGame, seeds: Seeds) -> Policy:
-    """A regime's draw, or a declared distribution. Actions that it leaves out are never played."""
+    """Return a regime's draw, or a declared distribution. Actions that it leaves out are never played."""
     if isinstance(logging, str) and not local_path(logging).is_file() and not Path(logging).suffix:
         regime = match_name(logging, [*REGIMES, "uniform"], "logging regime").replace("uniform", "balanced")
         marginals = REGIMES[regime](game.seats, generator(seeds.logging(0, regime)))

@@ -8,21 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sirv_cli import notices
+from sirv_cli.answers.assumptions import payoff_readings
 from sirv_cli.answers.files import File, Files
 from sirv_cli.answers.page import solution_page
 from sirv_cli.answers.read_back import read_back
 from sirv_cli.answers.solution import Solution, solution
-from sirv_cli.answers.wording import payoff_readings
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.log_options import LogOptions, takes_log_options
-from sirv_cli.logs import nfg, splits
-from sirv_cli.logs.nfg import MAX_PAYOFF, StrategicForm, parse_nfg, read_nfg
-from sirv_cli.logs.shapes import gambit_text, read_plays, refuse_column_options
-from sirv_cli.logs.tallied import TalliedLog, tally_log
+from sirv_cli.logs.shapes import nfg
+from sirv_cli.logs.shapes.nfg import MAX_PAYOFF, StrategicForm, parse_nfg, read_nfg
+from sirv_cli.logs.shapes.reading import gambit_text, read_plays, refuse_column_options
+from sirv_cli.logs.tally import splits
+from sirv_cli.logs.tally.tallied_log import TalliedLog, tally_log
 from sirv_cli.paths import local_path
 from sirv_cli.solvers.equilibrium import best_equilibrium
 from sirv_cli.solvers.nash import nash_equilibrium
@@ -63,7 +64,7 @@ def solve(
     if options.cluster:
         raise InputError("solve takes the payoffs as known, so it cannot allow for --cluster; use sirv recommend")
     outputs = Files.checked(out, None, html, independent, [game, logging, *options.grids])
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         labelled, payoffs = _known_game(table, options, logging)
     source, space = source_name(game, "game"), labelled.space
     try:
@@ -71,7 +72,7 @@ def solve(
         equilibrium = space.product(nash.strategies) if nash else best_equilibrium(space, payoffs)
     except RunError as error:
         raise RunError(f"{source}: {error}") from None
-    result = solution(labelled, payoffs, equilibrium, nash, options.payoff_total is not None, heard)
+    result = solution(labelled, payoffs, equilibrium, nash, options.payoff_total is not None, collected)
     outputs.write_deployment(labelled, equilibrium, result.strategies, options.encoding)
     outputs.write_page(lambda: solution_page(result, source, labelled, payoffs, options.payoff_total))
     return result
@@ -146,6 +147,6 @@ def as_game(game: GameSource) -> StrategicForm:
 
 
 def usable_names(names: Sequence[str], prefix: str = "") -> tuple[str, ...]:
-    """The names if they tell things apart; otherwise their positions, from 1."""
+    """Return the names if they tell things apart; otherwise their positions, from 1."""
     distinct = {label(name) for name in names} - {""}
     return tuple(tidy(name) if len(distinct) == len(names) else f"{prefix}{i + 1}" for i, name in enumerate(names))

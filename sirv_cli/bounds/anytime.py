@@ -19,7 +19,7 @@ _LARGEST_EXPONENT = 700.0  # exp overflows soon after, and the floor is 0 to all
 
 
 def slot_intervals(sample: Sample, delta: float) -> Interval:
-    """(S,) intervals that hold together, at every number of rows, with probability at least 1 - delta."""
+    """Return, as (S,), intervals that hold together, at every number of rows, with probability at least 1 - delta."""
     free = _free_slots(sample.space)
     level = math.log(SIDES * len(BETS) * interval_count(sample.space) / delta)  # L
     seen = free & (sample.rows > 0)
@@ -31,18 +31,18 @@ def slot_intervals(sample: Sample, delta: float) -> Interval:
 
 
 def interval_count(space: RoleSpace) -> int:
-    """S, the number of intervals that share delta."""
+    """Return S, the number of intervals that share delta."""
     return max(int(_free_slots(space).sum()), 1)
 
 
 def exact_intervals(sample: Sample) -> Interval:
-    """(S,) the intervals of payoffs that have no noise: a point where there is a row, and otherwise [0, 1]."""
+    """Return, as (S,), the intervals of payoffs that have no noise: a point where there is a row, and otherwise [0, 1]."""
     seen = sample.rows > 0
     return _with_constant_sum(sample.space, Interval(np.where(seen, sample.mean, 0), np.where(seen, sample.mean, 1)))
 
 
 def _free_slots(space: RoleSpace) -> Bools:
-    """(S,) the slots that need an interval of their own. A constant sum settles the others (section 14)."""
+    """Return, as (S,), the slots that need an interval of their own. A constant sum settles the others (section 14)."""
     slots = np.arange(len(space.slot_cells))
     return slots >= 0 if space.constant_sum is None else slots < space.opposite_slots
 
@@ -59,20 +59,20 @@ def _with_constant_sum(space: RoleSpace, found: Interval) -> Interval:
 
 
 def _in_pieces(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
-    """`mean_floor` on some slots at a time, so that the work stays in the processor's cache."""
+    """Return `mean_floor` on some slots at a time, so that the work stays in the processor's cache."""
     pieces = (slice(start, start + SLOTS_AT_ONCE) for start in range(0, len(n) or 1, SLOTS_AT_ONCE))
     return np.concatenate([mean_floor(n[some], m[some], m2[some], level) for some in pieces])
 
 
 def mean_floor(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
-    """The best floor on a mean over the grid, from n > 0 observations with mean m and sum of squares M2 about it."""
+    """Return the best floor on a mean over the grid, from n > 0 observations with mean m and sum of squares M2 about it."""
     lam = np.array(BETS)[:, None]
     floors = np.maximum(_floor_by_scatter(n, m, m2, lam, level), _floor_by_concavity(n, m, lam, level))
     return np.minimum(floors.max(axis=0), m)
 
 
 def _floor_by_scatter(n: Floats, m: Floats, m2: Floats, lam: Floats, level: float) -> Floats:
-    """The larger root of c mu^2 - b mu + a, or 0 if it has none."""
+    """Return the larger root of c mu^2 - b mu + a, or 0 if it has none."""
     psi = -np.log1p(-lam) - lam
     a, b, c = psi * (m2 + n * m**2), (lam + 2 * psi) * n * m, level + n * (lam + psi)
     discriminant = b**2 - 4 * a * c
@@ -80,7 +80,7 @@ def _floor_by_scatter(n: Floats, m: Floats, m2: Floats, lam: Floats, level: floa
 
 
 def _floor_by_concavity(n: Floats, m: Floats, lam: Floats, level: float) -> Floats:
-    """The mean at which the martingale would reach exp(L) if every observation were 0 or 1."""
+    """Return the mean at which the martingale would reach exp(L) if every observation were 0 or 1."""
     needed = level / n - (1 - m) * np.log1p(-lam)
     exponent = needed / np.maximum(m, needed / _LARGEST_EXPONENT)
     return np.where(exponent < _LARGEST_EXPONENT - 1, lam / (np.expm1(exponent) + lam), 0)

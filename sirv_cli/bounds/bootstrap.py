@@ -39,7 +39,10 @@ class Resampled(NamedTuple):
 def bootstrap(
     sample: Sample, fitted: Floats, deployment: Floats, brackets: Interval, delta: float, visits: SlotVisits | None
 ) -> Resampled:
-    """The deployment (C,) is held fixed. Unseen slots are drawn about `fitted` (S,); results keep within `brackets`."""
+    """Return approximate intervals on a deployment's gains and gap.
+
+    The deployment (C,) is held fixed. Unseen slots are drawn about `fitted` (S,); results keep within `brackets`.
+    """
     space, weights = sample.space, GainSums.of(sample.space, deployment[None])
     used = np.flatnonzero(weights.moved[0] + weights.kept[0])
     places, shape = (np.arange(len(used)), space.slot_actions[used]), (len(used), space.total_actions)
@@ -62,7 +65,7 @@ def bootstrap(
 
 
 def _draws(sample: Sample, fitted: Floats, used: Ints, visits: SlotVisits | None) -> Iterator[Floats]:
-    """(draws, used) the means of these slots, some draws at a time."""
+    """Yield, as (draws, used), the means of these slots, some draws at a time."""
     space, seen, rng = sample.space, sample.rows > 0, np.random.default_rng(SEED)
     # With a constant sum, one slot of each cell is drawn, and the other follows.
     sources = used if space.constant_sum is None else np.minimum(used, space.opposite_slots[used])

@@ -36,14 +36,14 @@ class Bounds:
         return gains_in(self.space, moved=self.slots.lower, kept=self.slots.upper)
 
     def certificates(self, deployments: Floats) -> Floats:
-        """(K,) an upper bound on each deployment's gap."""
+        """Return, as (K,), an upper bound on each deployment's gap."""
         ceilings = self.anytime_ceilings(deployments)
         for part in self.held_out:
             ceilings = np.minimum(ceilings, part.gain_ceilings(deployments, 1, part.levels.certificate))
         return np.maximum(_without_rounding(ceilings).max(axis=1), 0)
 
     def gains(self, deployments: Floats, certificates: Floats) -> Interval:
-        """(K, A) a bracket on each deviation's gain. None exceeds the gap, so none exceeds the certificate."""
+        """Return, as (K, A), a bracket on each deviation's gain. None exceeds the gap, so none exceeds the certificate."""
         lower = self.anytime_floors(deployments)
         upper = np.minimum(self.anytime_ceilings(deployments), certificates[:, None])
         for part in self.held_out:
@@ -52,7 +52,7 @@ class Bounds:
         return Interval(_without_rounding(np.minimum(lower, upper)), _without_rounding(upper))
 
     def swap_certificate(self, deployment: Floats) -> float:
-        """An upper bound on what a player gains who sees its instruction before it acts (section 12)."""
+        """Return an upper bound on what a player gains who sees its instruction before it acts (section 12)."""
         by_role = []
         for role in self.space.roles:
             told = deployment[role.cells] * role.shares  # p(o, j)
@@ -64,16 +64,16 @@ class Bounds:
         return float(max(by_role))
 
     def welfare(self, deployments: Floats) -> Interval:
-        """(K,) a bracket on the mean payoff per player under each distribution, or difference of two."""
-        if self.space.constant_sum is not None:
-            welfare = self.space.constant_sum / 2 * np.round(deployments.sum(axis=1))
+        """Return, as (K,), a bracket on the mean payoff per player under each distribution, or difference of two."""
+        if not self.space.welfare_varies:
+            welfare = self.space.even_share * np.round(deployments.sum(axis=1))
             return Interval(welfare, welfare)
         weights = welfare_weights(self.space, deployments)
         negated_floors, ceilings = np.split(_without_rounding(self._ceiling(np.vstack([-weights, weights]))), 2)
         return Interval(0 - negated_floors, ceilings)
 
     def anytime_ceilings(self, deployments: Floats) -> Floats:
-        """(K, A) upper bounds on the gains, for deployments that were chosen in any way."""
+        """Return, as (K, A), upper bounds on the gains, for deployments that were chosen in any way."""
         ceilings = self.gain_ceilings.of(deployments)
         if self.joint is None:
             return ceilings
@@ -106,7 +106,7 @@ def _without_rounding(sums: Floats) -> Floats:
 
 
 def anytime_bounds(log: SplitLog, delta: float, exact: bool) -> Bounds:
-    """The bounds for a deployment that may have been chosen from this log."""
+    """Return the bounds for a deployment that may have been chosen from this log."""
     if exact:
         return Bounds(log.space, exact_intervals(log.whole))
     if log.clusters or len(log.whole.mean) > MAX_SLOTS:  # a cluster moves many slots at once

@@ -33,7 +33,10 @@ class Levels:
 
     @classmethod
     def spending(cls, delta: float, deployments: int, deviations: int) -> "Levels":
-        """A certificate is one statement. The brackets are two for each gain, the welfare and the improvement."""
+        """Share delta among the statements about the candidates.
+
+        A certificate is one statement. The brackets are two for each gain, the welfare and the improvement.
+        """
         certificate = math.log(EVENTS * MARGINS * deployments / delta)
         return cls(certificate, certificate + math.log(2 * (deviations + 2)))
 
@@ -63,7 +66,7 @@ class HeldOut:
         return np.sqrt(self.sample.scatter_about(self.centres))
 
     def gain_ceilings(self, deployments: Floats, sign: int, level: float) -> Floats:
-        """(K, A) upper bounds on `sign` times each gain."""
+        """Return, as (K, A), upper bounds on `sign` times each gain."""
         space = self.sample.space
         if max(space.players) == 1 and space.cells * max(space.sizes) >= MANY_WEIGHTS:
             by_seat = ([self._seat_ceilings(role, one, sign, level) for role in space.roles] for one in deployments)
@@ -76,7 +79,7 @@ class HeldOut:
         return ceilings
 
     def _seat_ceilings(self, seat: Role, deployment: Floats, sign: int, level: float) -> Floats:
-        """The same bounds for one named seat, in less time.
+        """Return the same bounds for one named seat, in less time.
 
         Its deviations give up nearly the same slots. Those too light to be capped are summed once for them all.
         """
@@ -99,7 +102,7 @@ class HeldOut:
         return np.concatenate(ceilings)
 
     def _terms(self, weights: Floats, slots: Ints) -> Floats:
-        """(4, ...) each slot's mass, reach, shortfall from its worst case, and root scatter."""
+        """Return, as (4, ...), each slot's mass, reach, shortfall from its worst case, and root scatter."""
         worst = weights > 0  # the payoff, 1 or 0, that makes each term largest
         mass, reach, shortfall, root_scatter = terms = np.empty((4, *weights.shape))
         np.copyto(mass, weights)
@@ -110,7 +113,7 @@ class HeldOut:
         return np.abs(terms, out=terms)
 
     def ceiling(self, weights: Floats, slots: Ints, level: float, light: _Light = _NOTHING) -> Floats:
-        """(T,) an upper bound on each sum of `weights` (T, slots) times the mean payoffs of `slots`."""
+        """Return, as (T,), an upper bound on each sum of `weights` (T, slots) times the mean payoffs of `slots`."""
         # A row's slots may be dependent, so their terms are added before the lemma is applied.
         cells, terms = _summed_by_cell(self.sample.space.slot_cells[slots], self._terms(weights, slots))
         rows, (mass, reach, shortfall, root_scatter) = self.sample.counts[cells], terms
@@ -129,7 +132,7 @@ def _share(part: Floats, whole: Floats) -> Floats:
 
 
 def _summed_by_cell(slot_cells: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """The distinct cells of some slots, and the slots' values (..., slots) summed within each (..., cells)."""
+    """Return the distinct cells of some slots, and the slots' values (..., slots) summed within each (..., cells)."""
     slots, is_used = len(slot_cells), np.zeros(slot_cells.max() + 1, dtype=bool)
     is_used[slot_cells] = True
     if np.count_nonzero(is_used) == slots:  # one slot a cell, as for a named seat

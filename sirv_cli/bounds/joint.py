@@ -34,7 +34,7 @@ class JointBound:
 
     @classmethod
     def of(cls, sample: Sample, slots: Interval, delta: float) -> "JointBound":
-        """It holds with probability at least 1 - delta, where the intervals `slots` do."""
+        """Build the joint bound, which holds with probability at least 1 - delta where the intervals `slots` do."""
         space = sample.space
         rows = np.tile(sample.rows * ~space.known_cells[space.slot_cells], SIDES)
         m2 = np.tile(sample.m2, SIDES) * (rows > 0)
@@ -55,7 +55,7 @@ class JointBound:
         return cls(space, nodes[:, 1:].reshape(evidence.shape), evidence - evidence[..., :1], budgets)
 
     def sums(self, for_floors: Floats, for_ceilings: Floats) -> Interval:
-        """(K, A) for each action, a floor on one weighted sum of its slots' means, and a ceiling on another.
+        """Return, as (K, A), a floor on one weighted sum of each action's slots' means, and a ceiling on another.
 
         Both sets of weights (K, S) are nonnegative.
         """
@@ -70,7 +70,7 @@ class JointBound:
 
 
 def log_evidence(n: Floats, m: Floats, m2: Floats, mu: Floats) -> Floats:
-    """A lower bound on log E(mu), from n observations with mean m and sum of squares M2 about it."""
+    """Return a lower bound on log E(mu), from n observations with mean m and sum of squares M2 about it."""
     lam, mu = np.array(BETS)[:, None, None], np.maximum(mu, SMALLEST_MEAN)
     psi = -np.log1p(-lam) - lam
     by_scatter = lam * (n * (m / mu - 1)) - psi * ((m2 + n * (m - mu) ** 2) / mu**2)
@@ -80,7 +80,7 @@ def log_evidence(n: Floats, m: Floats, m2: Floats, mu: Floats) -> Floats:
 
 
 def _least_sums(values: Floats, costs: Floats, sum_of_term: Ints, budgets: Floats) -> Floats:
-    """A floor on each sum, when each of its terms takes one of its `values` (terms, pieces) and pays that one's cost.
+    """Return a floor on each sum, when each of its terms takes one of its `values` (terms, pieces) and pays that one's cost.
 
     Any price for the costs gives a floor. The best is near the one at which the terms spend just their budget.
     """

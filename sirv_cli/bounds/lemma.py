@@ -21,7 +21,7 @@ class Capped(NamedTuple):
 
 
 def margin(cap: Floats, scatter: Floats, level: float) -> Floats:
-    """Section 3: the least (b L + psi V / b) / lambda on the grid, for b = `cap`, V = `scatter` and L = `level`."""
+    """Return section 3's least (b L + psi V / b) / lambda on the grid, for b = `cap`, V = `scatter` and L = `level`."""
     cap = np.maximum(cap, SMALLEST_CAP)
     range_term, variance_term = np.broadcast_arrays(cap * level, scatter / cap)
     range_term = np.ascontiguousarray(range_term)
@@ -36,7 +36,7 @@ def margin(cap: Floats, scatter: Floats, level: float) -> Floats:
 
 
 def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Capped:
-    """Section 4: cap the weights |v| = `mass` (B, T, P), where a row can lie `room` beyond its centre.
+    """Cap the weights |v| = `mass` (B, T, P) as in section 4, where a row can lie `room` beyond its centre.
 
     The margin charges the cap at least L = `level` times over, so the cap is lowered until that many rows reach it.
     The caller charges the mass that this cuts off its worst case.
@@ -57,7 +57,7 @@ def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Cap
 
 
 def _farthest_first(reach: Floats, count: int) -> Ints:
-    """Along the last axis, the `count` profiles that reach farthest, from the farthest down."""
+    """Return the `count` profiles that reach farthest along the last axis, from the farthest down."""
     if reach.shape[-1] <= FEW_PROFILES:
         return np.argsort(-reach)[..., :count]
     farthest = places_of_largest(reach, count)

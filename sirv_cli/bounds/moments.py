@@ -1,4 +1,7 @@
-"""A split of a log, reduced to per-profile moments: all that any selector needs."""
+"""`Moments` reduce a split of a log to all that any selector needs.
+
+They stay apart from `Sample`, which has one log of any roles, because a study handles thousands of logs in one array.
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +27,7 @@ class Moments:
 
 
 def from_power_sums(counts: Floats, origin: Floats | float, sums: Floats) -> Moments:
-    """Moments from `sums` (4, B, N, P) of (payoff - origin)^1..4. An origin near the mean avoids cancellation."""
+    """Return moments from `sums` (4, B, N, P) of (payoff - origin)^1..4. An origin near the mean avoids cancellation."""
     s1, s2, s3, s4 = sums
     shift = s1 * reciprocal(counts)[:, None]
     m2 = s2 - shift * s1
@@ -34,6 +37,6 @@ def from_power_sums(counts: Floats, origin: Floats | float, sums: Floats) -> Mom
 
 
 def without_noise(moments: Moments) -> Moments:
-    """Moments for payoffs that have no noise: each row tells as much as endlessly many copies of it."""
+    """Return moments for payoffs that have no noise: each row tells as much as endlessly many copies of it."""
     zeros = np.zeros(moments.mean.shape)
     return Moments(moments.counts * ENDLESS, moments.mean, zeros, zeros, zeros)

@@ -15,7 +15,7 @@ MIXING_PLAYS = 100  # rho; the margin is at its best for logs of some ten times 
 
 
 def gain_floors_beyond_chance(log: SplitLog, bounds: Bounds, delta: float) -> Floats:
-    """(A,) floors on each deviation's gain under the players' own probabilities, averaged over the log.
+    """Return, as (A,), floors on each deviation's gain under the players' own probabilities, averaged over the log.
 
     They fail with probability at most `delta`, on top of the chance that `bounds` do.
     """

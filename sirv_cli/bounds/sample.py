@@ -22,7 +22,7 @@ class Sample:
 
     @classmethod
     def of_seats(cls, space: RoleSpace, moments: Moments, log: int) -> "Sample":
-        """One log of a batch of the paper's moments."""
+        """Return one log of a batch of the paper's moments."""
         mean, m2 = space.by_slot(moments.mean[log]), space.by_slot(moments.m2[log])
         return cls(space, moments.counts[log], np.clip(mean, 0, 1), m2)
 
@@ -31,7 +31,7 @@ class Sample:
         return cls(space, np.zeros(space.cells), *np.zeros((2, len(space.slot_cells))))
 
     def within(self, cells: Bools) -> "Sample":
-        """Only the rows of some cells (C,)."""
+        """Return only the rows of some cells (C,)."""
         return replace(self, counts=self.counts * cells, m2=self.m2 * cells[self.space.slot_cells])
 
     @cached_property
@@ -54,11 +54,11 @@ class Sample:
         return np.where(self.rows > 0, np.sqrt(variances), np.inf)
 
     def scatter_about(self, centres: Floats) -> Floats:
-        """(S,) the sum of squares about `centres`."""
+        """Return, as (S,), the sum of squares about `centres`."""
         return self.m2 + self.rows * (self.mean - centres) ** 2
 
     def __add__(self, other: "Sample") -> "Sample":
-        """The rows of both."""
+        """Return the rows of both."""
         mean = self.mean + (other.mean - self.mean) * other.rows * reciprocal(self.rows + other.rows)
         m2 = self.scatter_about(mean) + other.scatter_about(mean)
         return Sample(self.space, self.counts + other.counts, mean, m2, np.maximum(self.rounding, other.rounding))

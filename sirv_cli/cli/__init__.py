@@ -7,27 +7,45 @@ result. It imports the numerical stack only when it runs, so that --help is inst
 import gc
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from sirv_cli.cli import certify, explore, recommend, report, run, select, simulate, solve, status
+from sirv_cli.cli.help import with_headings
 from sirv_cli.cli.terminal import guarded
 from sirv_cli.workers.environment import thread_limits
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    certify.certify,
-    recommend.recommend,
-    explore.explore,
-    select.select,
-    solve.solve,
-    simulate.simulate,
-    run.run,
-    report.report,
-    status.status,
-):
-    app.command()(guarded(command))
+_BATTLES = "battles.csv --actions left,right --winner winner --symmetric"
+# Each command, its common options, and the arguments of its example.
+COMMANDS: list[tuple[Callable[..., None], str, str]] = [
+    (run.run, "--out --set --dry-run", "factorial --set games=64"),
+    (report.report, "--baseline --out", "results --baseline SIRV-EB"),
+    (status.status, "--json", "results"),
+    (recommend.recommend, "--actions --payoffs --winner --matrix --symmetric --max-gap --html", _BATTLES),
+    (
+        certify.certify,
+        "--deployment --actions --payoffs --winner --matrix --symmetric",
+        f"{_BATTLES} --deployment uniform",
+    ),
+    (explore.explore, "--log --max-gap --budget --html", "dice --log results/dice --max-gap 0.05"),
+    (
+        select.select,
+        "--actions --payoffs --logging --selector",
+        "log.csv --actions a,b --payoffs x,y --logging uniform",
+    ),
+    (
+        solve.solve,
+        "--independent --matrix --symmetric --constant-sum",
+        "rates.csv --matrix --symmetric --constant-sum 1",
+    ),
+    (simulate.simulate, "--n --out --logging", "order3-h0.12 --n 20000 --out log.csv"),
+]
+for command, common, example in COMMANDS:
+    kind = with_headings(common, f"sirv {command.__name__} {example}")
+    app.command(cls=kind, short_help=command.__doc__)(guarded(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -44,10 +62,11 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """What a log of several agents' actions and payoffs can certify about equilibrium play."""
+    """Reproduce or extend the SIRV paper, or see what a log or a simulator proves about equilibrium play."""
 
 
 def main() -> None:
+    """Run the `sirv` command."""
     # The matrices are small: idle BLAS threads would only spin.
     if thread_limits():
         os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -15,7 +15,7 @@ SHOWN_STRATEGIES = 100  # of each role
 
 
 def say_strategies(result: "Certification | Solution", with_ratings: bool = True) -> None:
-    """A table for each role: each strategy's rating if it has one, its share, and its gain against the mixture."""
+    """Print a table for each role: each strategy's rating if it has one, its share, and its gain against the mixture."""
     from sirv_cli.answers.strategy_tables import BOUNDS, ESTIMATED_GAIN, captions, strategy_tables
 
     tables, is_cut = strategy_tables(result, with_ratings), False
@@ -50,9 +50,9 @@ def _say_gains(result: "Certification") -> None:
 
 
 def say_brackets(result: "Certification", with_ratings: bool = False) -> None:
-    """The gains, with the strategies if play is independent; and then welfare, if it can vary."""
+    """Print the gains, with the strategies if play is independent; and then welfare, if it can vary."""
+    from sirv_cli.answers.openings import about_bootstrap
     from sirv_cli.answers.rounding import bracket, round_up, within
-    from sirv_cli.answers.sentences import about_bootstrap
 
     if result.strategies:
         say_strategies(result, with_ratings)
@@ -81,7 +81,7 @@ def say_brackets(result: "Certification", with_ratings: bool = False) -> None:
 
 
 def say_recommendation(result: "Recommendation", verbose: bool) -> None:
-    """What was asked comes first, and then what is proved. Only `verbose` adds how the answer was chosen."""
+    """Print what was asked, and then what is proved. Only `verbose` adds how the answer was chosen."""
     lead, *after = result.summary
     for paragraph in (lead, *([] if after else result.notes)):
         say_paragraph(paragraph)
@@ -104,7 +104,7 @@ def say_recommendation(result: "Recommendation", verbose: bool) -> None:
 
 
 def say_what_is_assumed(result: "Certification", verbose: bool) -> None:
-    """Every assumption: in a few words each, or with `verbose` in full."""
+    """Print every assumption: in a few words each, or with `verbose` in full."""
     if verbose:
         say_assumptions(result.assumptions)
     else:
@@ -126,8 +126,8 @@ def _say_deployment(result: "Recommendation") -> None:
 
 
 def _say_candidates(result: "Recommendation") -> None:
+    from sirv_cli.answers.openings import PREFERENCE
     from sirv_cli.answers.rounding import bracket, round_up
-    from sirv_cli.answers.sentences import PREFERENCE
 
     columns = 4 if result.constant_sum is None else 3  # the last is welfare
     rows = []
@@ -143,7 +143,7 @@ def _say_candidates(result: "Recommendation") -> None:
 
 
 def say_written(**paths: str | None) -> None:
-    """Each keyword names what was written."""
+    """Say which files were written. Each keyword names what its file holds."""
     for what, path in paths.items():
         if path:
             say(f"Wrote the {what} to {path}.")

@@ -9,7 +9,7 @@ from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, Resamp
 from sirv_cli.cli.terminal import say_result, showing_progress
 
 
-@with_log_options
+@with_log_options()
 def certify(
     log: Log,
     *,
@@ -27,7 +27,7 @@ def certify(
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
-    """How far is a deployment from equilibrium, and who gains by which deviation?"""
+    """Bound how far a deployment is from equilibrium, and who gains by deviating."""
     from sirv_cli.api import certify as api
 
     with showing_progress("Reading the log and bounding the gains"):

@@ -30,7 +30,7 @@ SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # seconds between lines of progress
 
 def explore(
     config: Annotated[
-        str, typer.Argument(metavar="CONFIG", help="A YAML file that names the simulator and its actions.")
+        str, typer.Argument(metavar="CONFIG", help="A YAML file, or a shipped example: dice or roshambo.")
     ],
     *,
     log: Annotated[str, typer.Option(metavar="FOLDER", help="Where the plays go. The same command continues them.")],
@@ -85,7 +85,7 @@ def explore(
 
 
 def _now_and_then() -> Callable[[str], None]:
-    """Prints some of the lines that it is given, less often as the run goes on."""
+    """Return a function that prints some of the lines that it is given, less often as the run goes on."""
     began = due = time.monotonic()
 
     def show(line: str) -> None:

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import inspect
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated
 
@@ -39,16 +40,20 @@ DeclaredActions = Annotated[
 ]
 
 
-def with_log_options(command: Function) -> Function:
-    """For a command with `**log_options`: give it a flag for each."""
-    keywords = []
-    for name, one in LOG_OPTIONS.items():
-        option = typer.Option(
-            flag_of(name), metavar=one.metavar or None, help=one.help.replace("`", ""), show_default=False
-        )
-        annotation = Annotated[one.kind, option]  # type: ignore[name-defined]
-        command.__annotations__[name] = annotation
-        keywords.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=one.default, annotation=annotation)
-        )
-    return with_keywords(command, keywords)
+def with_log_options(refused: Collection[str] = ()) -> Callable[[Function], Function]:
+    """Give a command with `**log_options` a flag for each. Its help hides those that it only refuses, with advice."""
+
+    def decorate(command: Function) -> Function:
+        keywords = []
+        for name, one in LOG_OPTIONS.items():
+            text, hidden = one.help.replace("`", ""), name in refused
+            option = typer.Option(
+                flag_of(name), metavar=one.metavar or None, help=text, show_default=False, hidden=hidden
+            )
+            annotation = Annotated[one.kind, option]  # type: ignore[name-defined]
+            command.__annotations__[name] = annotation
+            kind = inspect.Parameter.KEYWORD_ONLY
+            keywords.append(inspect.Parameter(name, kind, default=one.default, annotation=annotation))
+        return with_keywords(command, keywords)
+
+    return decorate

@@ -1,5 +1,7 @@
 """sirv recommend"""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -21,11 +23,25 @@ from sirv_cli.cli.options import (
     Verbose,
     with_log_options,
 )
-from sirv_cli.cli.terminal import say, say_warnings_or_json, showing_progress
+from sirv_cli.cli.terminal import note, say, say_warnings_or_json, showing_progress
 from sirv_cli.errors import InputError
+from sirv_cli.shell import command_line
 
 
-@with_log_options
+@contextmanager
+def _suggesting_a_command(log: str) -> Iterator[None]:
+    """Turn the options that a refusal suggests into a whole command."""
+    from sirv_cli.logs.shapes.suggestions import UndescribedLog
+
+    try:
+        yield
+    except UndescribedLog as error:
+        note(f"error: {error.looks_like}, try:")
+        note("  " + command_line(["sirv", "recommend", log, *error.options]))
+        raise typer.Exit(2) from None
+
+
+@with_log_options()
 def recommend(
     log: Log,
     *,
@@ -50,12 +66,12 @@ def recommend(
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
-    """Who is best, what should be played, and how much of that does the log prove?"""
+    """Say who is best and what to play, and how much of that a log proves."""
     from sirv_cli.api import recommend as api
 
     if rows is not None and plan is None:
         raise InputError("--rows M is the size of a plan, so it needs --plan FILE")
-    with showing_progress() as progress:
+    with _suggesting_a_command(log), showing_progress() as progress:
         result = api.recommend(
             log,
             max_gap=max_gap,

@@ -12,9 +12,12 @@ if TYPE_CHECKING:
     from sirv_cli.answers.selection import Selection
 
 SHOWN_PROFILES = 8
+_FOR_ROLES = ("symmetric", "roles", "role", "reconcile", "separate_games")
+_FOR_SUMMARIES = ("count", "sd", "rounded_to", "wins", "draws")
+REFUSED = ("cluster", *_FOR_ROLES, *_FOR_SUMMARIES)
 
 
-@with_log_options
+@with_log_options(refused=REFUSED)
 def select(
     log: Log,
     *,

@@ -52,7 +52,7 @@ def _is_importing(frame: FrameType | None) -> bool:
 
 
 def _is_unwinding() -> bool:
-    """Whether the code that was interrupted is cleaning up after a `_Stop`, which must not be cut short."""
+    """Return whether the code that was interrupted is cleaning up after a `_Stop`, which must not be cut short."""
     error = sys.exception()
     while error is not None and not isinstance(error, _Stop):
         error = error.__context__

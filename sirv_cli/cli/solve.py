@@ -12,7 +12,7 @@ from sirv_cli.cli.terminal import say, say_paragraph, say_result
 SHOWN_PROFILES = 40
 
 
-@with_log_options
+@with_log_options(refused=["cluster"])
 def solve(
     game: Annotated[
         str,

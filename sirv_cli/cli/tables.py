@@ -16,13 +16,13 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int 
 
 
 def fits(header: Sequence[str], rows: Iterable[Sequence[str]]) -> bool:
-    """Whether a table with one column of labels can be drawn in one piece."""
+    """Return whether a table with one column of labels can be drawn in one piece."""
     columns = zip(header, *rows, strict=True)
     return _spare_width([_Column(list(column), is_label=not at) for at, column in enumerate(columns)]) >= 0
 
 
 def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int) -> str:
-    """A table whose first `labels` columns are text and the rest numbers.
+    """Return a table whose first `labels` columns are text and the rest numbers.
 
     Titles and text wrap at spaces. If that is not enough, the numbers go on in further tables under the same labels.
     """
@@ -80,7 +80,7 @@ def _drawn(columns: Sequence[_Column]) -> str:
 def say_profiles(
     profiles: Sequence[Mapping[str, str]], titles: Sequence[str], numbers: Sequence[Sequence[str]]
 ) -> None:
-    """Profiles with some numbers each: a column per player if they fit, and otherwise one column that wraps."""
+    """Print profiles with some numbers each: a column per player if they fit, and otherwise one column that wraps."""
     header = [*profiles[0], *titles]
     rows = [[*profile.values(), *own] for profile, own in zip(profiles, numbers, strict=True)]
     if sum(max(map(len, column)) + COLUMN_GAP for column in zip(header, *rows, strict=True)) <= _width():
@@ -91,7 +91,7 @@ def say_profiles(
 
 
 def say_plays(plays: Sequence[Any], most: int) -> None:
-    """The likeliest of a list of `Play` or `RolePlay`."""
+    """Print the likeliest of a list of `Play` or `RolePlay`."""
 
     from sirv_cli.game.labels import describe_takers
 

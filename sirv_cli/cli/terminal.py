@@ -23,7 +23,7 @@ def say(message: str = "") -> None:
 
 
 def say_paragraph(message: str, indent: str = "") -> None:
-    """Wrapped on a terminal; one line when piped."""
+    """Print a paragraph, wrapped on a terminal and as one line when piped."""
     width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else sys.maxsize
     print(textwrap.fill(printable(message), width, break_on_hyphens=False, subsequent_indent=indent))
 
@@ -59,7 +59,7 @@ def say_json(value: Any) -> None:
 
 
 def say_warnings_or_json(result: Any, as_json: bool) -> bool:
-    """A result's warnings, and then its JSON if that was asked for. Returns whether words should follow."""
+    """Print a result's warnings, and then its JSON if that was asked for. Returns whether words should follow."""
     for warning in result.warnings:
         warn(warning)
     if as_json:
@@ -68,7 +68,7 @@ def say_warnings_or_json(result: Any, as_json: bool) -> bool:
 
 
 def say_result(result: Any, as_json: bool) -> bool:
-    """A result's warnings, and then its JSON or its opening words. Returns whether details should follow."""
+    """Print a result's warnings, and then its JSON or its opening words. Returns whether details should follow."""
     if not say_warnings_or_json(result, as_json):
         return False
     for paragraph in (str(result), *result.notes):

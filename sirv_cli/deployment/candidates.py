@@ -16,6 +16,8 @@ SAME_DEPLOYMENT = 1e-4  # two that differ on no more probability than this are l
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
+    """A proposal is a deployment (C,), with the method and the fit that it came from."""
+
     method: str
     deployment: Floats  # q, (C,)
     fit: str = ""  # the fitted game that proposed it, if one did
@@ -26,7 +28,7 @@ class Proposal:
     def of(
         cls, method: str, space: RoleSpace, deployment: Floats, fit: str = "", rank: int | None = None
     ) -> "Proposal":
-        """A program's answer, which may turn out to need no coordinator."""
+        """Make a proposal of a program's answer, which may turn out to need no coordinator."""
         return cls(method, deployment, fit, rank, space.strategies_of(deployment))
 
     @property
@@ -46,6 +48,7 @@ class Scored:
 
 
 def score(proposals: Sequence[Proposal], bounds: Bounds) -> Iterator[Scored]:
+    """Yield each proposal with its bounds."""
     step = max(1, BLOCK_WEIGHTS // (4 * len(bounds.space.slot_cells)))
     for start in range(0, len(proposals), step):
         some = proposals[start : start + step]
@@ -56,7 +59,7 @@ def score(proposals: Sequence[Proposal], bounds: Bounds) -> Iterator[Scored]:
 
 
 def ranked(scored: Sequence[Scored], max_gap: float) -> list[Scored]:
-    """The best candidate of each source, best first, with each distinct deployment once."""
+    """Return the best candidate of each source, best first, with each distinct deployment once."""
     listed: list[Scored] = []
     sources = set()
     for one in _in_order_of_preference(scored, max_gap):
@@ -71,7 +74,7 @@ def ranked(scored: Sequence[Scored], max_gap: float) -> list[Scored]:
 
 
 def _in_order_of_preference(scored: Sequence[Scored], max_gap: float) -> Iterator[Scored]:
-    """The certified candidates by their welfare floors, and then the others by their certificates.
+    """Yield the certified candidates by their welfare floors, and then the others by their certificates.
 
     Of floors that count as equal, one that needs no coordinator comes first, and then the smaller certificate.
     """

@@ -26,11 +26,12 @@ class Shortlist:
     anytime: Bounds  # which hold along with the candidates' bounds, for any further deployment
 
     def is_certified(self, goal: Goal) -> bool:
-        """Whether any candidate's certificate is within the gap allowed."""
+        """Return whether any candidate's certificate is within the gap allowed."""
         return self.candidates[0].certificate <= goal.max_gap
 
 
 def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None) -> Shortlist:
+    """Propose deployments for a log, bound each, and put them in order of preference."""
     space, notes = log.space, []
     if space.is_tournament:
         goal = replace(goal, independent=True)  # which loses nothing there
@@ -41,7 +42,7 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
 
     progress("Learning independent play")
     from_fits = list(proposals.independent_play(log, fits, goal))
-    if goal.independent or space.constant_sum is not None:
+    if goal.independent or not space.welfare_varies:
         from_fits += proposals.fitted_equilibria(space, fits, goal)
 
     progress("Bounding the candidates")
@@ -59,7 +60,7 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
             notes.append("The game is too large for the cone programs, so cheaper candidates stand in for them.")
         fits = Fits.about(fits.by_rank, fits.prior, log.whole, goal.exact)  # nothing is held out from here on
 
-    is_done = space.constant_sum is None and any(one.certificate <= goal.max_gap for one in scored)
+    is_done = space.welfare_varies and any(one.certificate <= goal.max_gap for one in scored)
     if anytime.joint and not is_done and (space.is_tournament or (not goal.independent and cone.is_affordable(space))):
         progress("Solving the hedged programs")
         scored += _joint_candidates(log, goal, fits, anytime)
@@ -67,12 +68,12 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
 
 
 def _joint_candidates(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) -> list[Scored]:
-    """Those that suit the joint bound. They see every payoff, so only the any-time bounds apply."""
+    """Propose the deployments that suit the joint bound. They see every payoff, so only the any-time bounds apply."""
     space = log.space
     hedged = proposals.hedged_programs(space, fits.means, log.whole.standard_errors, JOINT_CAUTIONS)
     scored = list(score(list(hedged), anytime))
     safest = min(scored, key=lambda one: one.certificate, default=None)
-    if safest and safest.certificate <= goal.max_gap and space.constant_sum is None:
+    if safest and safest.certificate <= goal.max_gap and space.welfare_varies:
         scored += score(list(proposals.towards_welfare(safest.proposal, space, fits, goal)), anytime)
     return scored
 
@@ -80,7 +81,7 @@ def _joint_candidates(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) ->
 def _held_out_candidates(
     log: SplitLog, goal: Goal, fits: Fits, from_fits: list[Proposal], anytime: Bounds, is_done: bool, progress: Progress
 ) -> list[Scored]:
-    """Those that see no calibration payoff. `is_done` says that another candidate is certified already."""
+    """Propose the deployments that see no calibration payoff. `is_done` says that another candidate is certified already."""
     space, counts = log.space, log.calibration.counts
     if space.is_tournament:
         errors = np.where(log.calibration.rows > 0, fits.deviations * np.sqrt(reciprocal(log.calibration.rows)), np.inf)

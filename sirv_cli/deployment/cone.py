@@ -25,7 +25,7 @@ from sirv_cli.solvers.conic import minimise_on_cones
 
 RANGE_FACTOR = 1.2  # the lemma charges b L / lambda, and its largest lambda is under 1
 EXCESS_PRICE = 100.0  # of passing the aim, in units of welfare
-MASS_FLOOR = 1e-6  # an interior-point solver leaves dust on every cell
+MASS_FLOOR = 1e-6  # an interior-point solver leaves a tiny mass on every cell
 TOLERANCE = 1e-5  # a rough solution can only loosen a bound
 MAX_CELLS = 2_048
 MAX_ENTRIES = 20_000  # cells times deviations
@@ -57,7 +57,7 @@ def _joined(parts: Sequence[_Entries]) -> _Entries:
 
 
 def _weight_sums(space: RoleSpace, if_positive: Floats, if_negative: Floats) -> _Entries:
-    """(A x C, C) the map from q to each deviation's sum, within each cell, of |w| times a value by slot."""
+    """Return, as (A x C, C), the map from q to each deviation's sum, within each cell, of |w| times a value by slot."""
     parts = []
     for role in space.roles:
         actions = role.cells.shape[1]
@@ -84,7 +84,7 @@ class ConeProgram:
 
     @classmethod
     def expecting(cls, space: RoleSpace, rows: Floats, centres: Floats, sd: Floats, level: float) -> "ConeProgram":
-        """For calibration counts `rows` (C,), and each slot's `centres` and standard deviation `sd` (S,)."""
+        """Build the program for calibration counts `rows` (C,), and each slot's `centres` and standard deviation `sd` (S,)."""
         cells, deviations = space.cells, space.total_actions
         pairs = np.arange(deviations * cells)  # a deviation and a cell
         deviation_of, rows_of = pairs // cells, np.tile(rows, deviations)
@@ -122,7 +122,7 @@ class ConeProgram:
         return cls(space, _joined(blocks), margins, first_cone)
 
     def solve(self, payoffs: Floats, aim: float, caution: float) -> Floats | None:
-        """(C,) the best deployment in the fitted game `payoffs` (S,); None if the solver finds nothing."""
+        """Return, as (C,), the best deployment in the fitted game `payoffs` (S,); None if the solver finds nothing."""
         cells, (deviations, variables) = self.space.cells, self.margins.shape
         own = np.zeros((1 + deviations, variables))
         own[0, :cells] = 1

@@ -1,7 +1,8 @@
-"""Fitted games, which propose deployments. No bound depends on a fit being right.
+"""Fitted games propose deployments. No bound depends on a fit being right.
 
 Rank k is, for each action, a polynomial of degree k - 1 in the other players' counts. With a constant sum, rank 1
-is a difference of two ratings.
+is a difference of two ratings. `method/fit.py` stays apart, since it must give the paper's digits for whole batches of
+logs. `guess/low_rank.py` has a prior that it learns, and draws games where this fits one.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,7 @@ class Fits:
 
     @classmethod
     def about(cls, by_rank: dict[int, Floats], prior: Floats, sample: Sample, exact: bool) -> "Fits":
-        """With `exact` payoffs, a slot that has a row keeps its own mean."""
+        """Pull the cell means towards the prior. With `exact` payoffs, a slot that has a row keeps its own mean."""
         rows, actions = sample.rows, sample.space.slot_actions
         means = (rows * sample.mean + PRIOR_ROWS * prior) / (rows + PRIOR_ROWS)
         if exact:
@@ -48,12 +49,13 @@ class Fits:
 
 
 def fit_games(sample: Sample, ranks: Sequence[int], exact: bool = False) -> Fits:
+    """Fit a game of each rank to the sample, and its cell means."""
     by_rank, prior = _polynomials(sample, ranks) if sample.space.constant_sum is None else _ratings(sample, ranks)
     return Fits.about(by_rank, prior, sample, exact)
 
 
 def _polynomials(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], Floats]:
-    """The fits of the ranks that are small enough, and the one that the cell means are pulled towards."""
+    """Return the fits of the ranks that are small enough, and the one that the cell means are pulled towards."""
     space, rows = sample.space, sample.rows
     overall = rows @ sample.mean / rows.sum() if rows.any() else 0.5
     fitted, by_rank = np.full(len(rows), overall), {}
@@ -72,10 +74,9 @@ def _polynomials(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats
 
 
 def _ratings(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], Floats]:
-    """The same with a constant sum, which each fit keeps. Rank 2 has every pair's own mean."""
+    """Fit the ranks of a game with a constant sum, which each fit keeps. Rank 2 has every pair's own mean."""
     space, rows = sample.space, sample.rows
-    assert space.constant_sum is not None
-    half, actions = space.constant_sum / 2, space.total_actions
+    half, actions = space.even_share, space.total_actions
     own, other = space.slot_actions, space.slot_actions[space.opposite_slots]
     meetings = sum_by_index(own * actions + other, rows, actions**2).reshape(actions, actions)
     gram = meetings_gram(meetings, RATING_ROWS)
@@ -87,12 +88,12 @@ def _ratings(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], F
 
 
 def meetings_gram(meetings: Floats, ridge: float) -> Floats:
-    """(A, A) the Gram matrix of a regression on differences of ratings, from each pair's weight (A, A)."""
+    """Return, as (A, A), the Gram matrix of a regression on differences of ratings, from each pair's weight (A, A)."""
     return np.diag(meetings.sum(axis=1) + ridge) - meetings
 
 
 def others_counts(space: RoleSpace, index: int) -> Ints:
-    """(O, A) in each of one role's contexts, how many of the other players take each action."""
+    """Return, as (O, A), how many of the other players take each action in each of one role's contexts."""
     role = space.roles[index]
     counts: Ints = space.counts[role.cells[:, 0]].toarray()
     counts[:, role.actions.start] -= 1
@@ -100,12 +101,12 @@ def others_counts(space: RoleSpace, index: int) -> Ints:
 
 
 def _other_players(space: RoleSpace, index: int) -> Ints:
-    """Each role's players, without one of this role."""
+    """Return each role's players, without one of this role."""
     return np.array(space.players) - (np.arange(len(space.players)) == index)
 
 
 def _monomials(space: RoleSpace, index: int, degree: int) -> list[Monomial]:
-    """Those in the others' counts, for one role's fit; or none if they are too many."""
+    """Return the monomials in the others' counts for one role's fit, or none if they are too many."""
     others, owners = _other_players(space, index), space.owners.tolist()
     # A role's counts have a fixed sum, so its first action is left out; and its degree cannot pass its players.
     counted = [a for other in space.roles for a in range(other.actions.start + 1, other.actions.stop)]
@@ -121,7 +122,7 @@ def _monomials(space: RoleSpace, index: int, degree: int) -> list[Monomial]:
 
 
 def _design(space: RoleSpace, index: int, monomials: Sequence[Monomial]) -> Floats:
-    """(O, features) their values in one role's contexts."""
+    """Return, as (O, features), their values in one role's contexts."""
     role, owners = space.roles[index], space.owners
     design = np.empty((len(monomials), len(role.cells)))
     design[0] = 1
@@ -136,7 +137,7 @@ def _design(space: RoleSpace, index: int, monomials: Sequence[Monomial]) -> Floa
 
 
 def _ridge_fit(design: Floats, role: Role, rows: Floats, targets: Floats) -> Floats:
-    """The role's slots' fitted values: one weighted ridge regression for each of its actions."""
+    """Return the role's slots' fitted values: one weighted ridge regression for each of its actions."""
     fitted = np.empty(role.cells.shape)
     for action, (weights, values) in enumerate(zip(role.table(rows).T, role.table(targets).T, strict=True)):
         roots = np.sqrt(weights)

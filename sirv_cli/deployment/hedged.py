@@ -18,7 +18,7 @@ from sirv_cli.game.roles import RoleSpace
 from sirv_cli.solvers.conic import minimise_on_cones
 
 TOLERANCE = 1e-5  # a rough solution can only loosen a bound
-MASS_FLOOR = 1e-5  # an interior-point solver leaves dust everywhere
+MASS_FLOOR = 1e-5  # an interior-point solver leaves a tiny mass everywhere
 
 
 class HedgedProgram:
@@ -32,7 +32,9 @@ class HedgedProgram:
         self._moved, self._kept = weights
 
     def solve(self, payoffs: Floats, errors: Floats, caution: float) -> Floats | None:
-        """(C,) for fitted `payoffs` and their standard `errors` (S,), which are infinite where there is no row."""
+        """Return the deployment (C,) for fitted `payoffs` and their standard `errors` (S,), which are infinite where
+        there is no row.
+        """
         space, deviations, variables = self.space, self.space.total_actions, self._variables
         # A slot whose margin would pass the end of the range is charged that end, and has no error left.
         margins = caution * errors
@@ -63,7 +65,7 @@ class HedgedProgram:
         return space.product(mass / mass.sum()) if space.is_tournament else mass / mass.sum()
 
     def _cone_rows(self, weights: Any, scale: Floats, first_margin: int, width: int) -> Any:
-        """For each action in turn: its margin, and then each of its slots' weight times `scale`."""
+        """Return the cones' rows: for each action its margin, and then each of its slots' weight times `scale`."""
         actions = self.space.slot_actions
         order, every = np.argsort(actions, kind="stable"), np.arange(self.space.total_actions)
         row_of_slot = np.argsort(order) + actions + 1

@@ -23,6 +23,8 @@ from sirv_cli.solvers.nash import BRIEF, nash_equilibrium
 
 @dataclass(frozen=True)
 class Planner:
+    """A planner says where a log's next rows should go, and roughly how many it needs."""
+
     log: SplitLog
     goal: Goal
     fits: Fits
@@ -30,11 +32,11 @@ class Planner:
     others: Sequence[Scored] = ()
 
     def next_rows(self, rows: int) -> Ints:
-        """(C,) new rows for each cell."""
+        """Return, as (C,), new rows for each cell."""
         return apportion(self._route.shortfalls(rows), rows)
 
     def rows_needed(self) -> int | None:
-        """A guess at the further rows that would certify a deployment, to two digits; None if none would."""
+        """Return a guess at the further rows that would certify a deployment, to two digits; None if none would."""
         rows = self._route.rows_needed
         return None if np.isinf(rows) else max(1, round(float(f"{rows:.2g}")))
 
@@ -42,7 +44,7 @@ class Planner:
     def _route(self) -> Route:
         """To what is nearest to being certified; and only once something is, to welfare."""
         space, goal = self.log.space, self.goal
-        if space.constant_sum is None and not goal.independent and self._stays_certified():
+        if space.welfare_varies and not goal.independent and self._stays_certified():
             return self._route_to(fitted_optimum(space, self.fits.means, goal.max_gap))
         mixed = self._route_to(self.best.proposal.deployment, self._equilibrium())
         if goal.exact:
@@ -61,7 +63,9 @@ class Planner:
         return Route(self.log, self.goal, self.fits, self.best.bounds, np.array(ends))
 
     def _pure_route(self) -> Route:
-        """To the safest pure profile; or, if it is no further, to the one that the rows so far have served best."""
+        """Return the route to the safest pure profile; or, if it is no further, to the one that the rows so far have
+        served best.
+        """
         safest = self._route_to(self._safest_pure_profile())
         if np.isinf(safest.rows_needed):
             return safest
@@ -70,7 +74,7 @@ class Planner:
         return begun if is_another and begun.would_certify(safest.rows_needed) else safest
 
     def _safest_pure_profile(self) -> Floats:
-        """(C,) by the cell means, the one whose best deviation gains least."""
+        """Return the pure profile (C,) whose best deviation gains least by the cell means."""
         space, gains = self.log.space, np.full(self.log.space.cells, -np.inf)
         for role in space.roles:
             payoffs = role.table(self.fits.means)
@@ -78,15 +82,15 @@ class Planner:
         return np.eye(1, space.cells, space.pure_cells[gains[space.pure_cells].argmin()])[0]
 
     def _equilibrium(self) -> Floats:
-        """(C,) of the cell means: Nash's, or the coordinated one that leaves its deviations the most room."""
+        """Return an equilibrium (C,) of the cell means: Nash's, or the coordinated one that leaves its deviations the most room."""
         space, payoffs = self.log.space, self.fits.means
-        if self.goal.independent or space.constant_sum is not None:
+        if self.goal.independent or not space.welfare_varies:
             return space.product(nash_equilibrium(space, payoffs, BRIEF).strategies)
         return best_within(np.zeros(space.cells), gains_in(space, payoffs, payoffs), -1)
 
 
 def apportion(shares: Floats, total: int) -> Ints:
-    """Whole numbers in proportion to `shares` that sum to `total`, by largest remainders."""
+    """Return whole numbers in proportion to `shares` that sum to `total`, by largest remainders."""
     quotas = shares / shares.sum() * total
     counts = np.floor(quotas).astype(np.int64)
     remainders = np.where(shares > 0, quotas - counts, -1)

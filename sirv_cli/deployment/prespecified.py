@@ -13,7 +13,7 @@ MIDDLE = 0.5  # the centre that needs no training rows
 
 
 def prespecified_bounds(log: SplitLog, delta: float) -> Bounds:
-    """The bounds for one deployment that was fixed without this log's payoffs.
+    """Return the bounds for one deployment that was fixed without this log's payoffs.
 
     Half of delta goes to the any-time bounds, and a quarter to each of two held-out bounds: one on the calibration
     rows with centres from the training rows, which suits quiet payoffs, and one on all rows, which suits noisy ones.

@@ -46,14 +46,14 @@ def robust_program(bounds: Bounds, max_gap: float) -> Proposal:
     if isinstance(ceilings, TournamentGains):  # the gains depend only on the marginals, so no coordinator can help
         strategy = minimax(ceilings.against)
         return Proposal(ROBUST, space.product(strategy), strategies=strategy)
-    if space.constant_sum is not None:
+    if not space.welfare_varies:
         return Proposal.of(ROBUST, space, best_within(np.zeros(space.cells), ceilings, 0))
     floor = space.cell_welfare(bounds.slots.lower)
     return Proposal.of(ROBUST, space, best_within(floor, ceilings, max_gap * (1 - AIM_SHORTFALL)))
 
 
 def best_within(welfare: Floats, gains: RoleGains, aim: float) -> Floats:
-    """(C,) the distribution of best welfare whose gains meet the aim, or pass it least."""
+    """Return, as (C,), the distribution of best welfare whose gains meet the aim, or pass it least."""
     for attempt in range(1, len(ATTEMPTS)):  # the first one's tolerances are too loose for a small aim
         mass = maximise_by_columns(welfare, gains, attempt, aim, EXCESS_PRICE).distribution
         mass[mass < MASS_FLOOR] = 0
@@ -63,12 +63,12 @@ def best_within(welfare: Floats, gains: RoleGains, aim: float) -> Floats:
 
 
 def best_pure_profile(bounds: Bounds, goal: Goal) -> Proposal:
-    """Of the cells in which each role agrees on one action, the best by the any-time bounds."""
+    """Propose the best cell, by the any-time bounds, in which each role agrees on one action."""
     space = bounds.space
     pure = space.pure_cells
     certificates = np.concatenate([block.max(axis=0) for _, block in bounds.gain_ceilings.blocks(pure)])
     floors = space.cell_welfare(bounds.slots.lower)[pure]
-    good_enough = goal.max_gap if space.constant_sum is None else 0
+    good_enough = goal.max_gap if space.welfare_varies else 0
     best = pure[np.lexsort((-floors, np.maximum(certificates, good_enough)))[0]]
     deployment = np.eye(1, space.cells, best)[0]
     return Proposal(PURE, deployment, strategies=space.marginals(deployment))
@@ -98,7 +98,7 @@ def fitted_equilibria(space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Prop
 
 
 def hedged_programs(space: RoleSpace, payoffs: Floats, errors: Floats, cautions: Sequence[float]) -> Iterator[Proposal]:
-    """For fitted cell means, and the standard `errors` (S,) of the rows that will judge."""
+    """Propose hedged deployments for fitted cell means, and the standard `errors` (S,) of the rows that will judge."""
     program = HedgedProgram(space)
     for caution in cautions:
         if (deployment := program.solve(payoffs, errors, caution)) is not None:
@@ -106,7 +106,7 @@ def hedged_programs(space: RoleSpace, payoffs: Floats, errors: Floats, cautions:
 
 
 def towards_welfare(safe: Proposal, space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
-    """Mixtures that spend the room that a certified proposal has left."""
+    """Propose mixtures that spend the room that a certified proposal has left."""
     richest = fitted_optimum(space, fits.means, goal.max_gap)
     for share in WELFARE_SHARES:
         yield Proposal.of(safe.method, space, (1 - share) * safe.deployment + share * richest, safe.fit)
@@ -133,5 +133,5 @@ def fitted_optima(space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal
 
 
 def fitted_optimum(space: RoleSpace, payoffs: Floats, max_gap: float) -> Floats:
-    """(C,) a fitted game's best deployment at half of the gap allowed, which leaves the other half for the margin."""
+    """Return, as (C,), a fitted game's best deployment at half of the gap allowed, which leaves the other half for the margin."""
     return best_within(space.cell_welfare(payoffs), gains_in(space, payoffs, payoffs), max_gap / 2)

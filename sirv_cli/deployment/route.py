@@ -33,7 +33,7 @@ class Route:
         return self.ends.mean(axis=0)
 
     def shortfalls(self, rows: float) -> Floats:
-        """(C,) how far each cell is under its share of the log, once that has `rows` more."""
+        """Return, as (C,), how far each cell is under its share of the log, once that has `rows` more."""
         counts = self.log.whole.counts * self._open_cells
         return np.maximum(self._shares * (counts.sum() + rows) - counts, 0)
 
@@ -46,13 +46,13 @@ class Route:
         return float(sizes[bisect.bisect_left(sizes, True, hi=len(GROWTHS), key=self.would_certify)])
 
     def would_certify(self, rows: float) -> bool:
-        """Whether so many more rows would, with the fitted means and deviations."""
+        """Return whether so many more rows would certify the aim, with the fitted means and deviations."""
         space, shortfalls = self.log.space, self.shortfalls(rows)
         counts = self._reached * (self.log.whole.counts + rows * shortfalls / shortfalls.sum())
         expected = Sample(space, counts, self.fits.means, counts[space.slot_cells] * self.fits.deviations**2)
         bounds = anytime_bounds(SplitLog(expected, Sample.empty(space), self.log.clusters), self.goal.delta, False)
-        hopes = np.vstack([self.ends, self.aim]) if len(self.ends) > 1 else self.ends
-        return bool(bounds.certificates(hopes).min() <= self.goal.max_gap)
+        aims = np.vstack([self.ends, self.aim]) if len(self.ends) > 1 else self.ends
+        return bool(bounds.certificates(aims).min() <= self.goal.max_gap)
 
     @cached_property
     def _reached(self) -> Bools:
@@ -75,7 +75,7 @@ class Route:
         return gains_in(self.log.space, self.fits.means, self.fits.means).of(deployments)
 
     def _wants(self) -> Floats:
-        """(C,) the largest |w| / room^2 of any deviation, where w is the cell's weight in its gain."""
+        """Return, as (C,), the largest |w| / room^2 of any deviation, where w is the cell's weight in its gain."""
         space, aim, gap = self.log.space, self.aim[None], max(self.goal.max_gap, SMALLEST_GAP)
         rooms = np.maximum(gap - self._fitted_gains(aim)[0], LEAST_ROOM * gap)
         passes = self.bounds.anytime_ceilings(aim)[0] <= self.goal.max_gap

@@ -31,6 +31,8 @@ DEATHS_OUTSIDE_CALLS = 3  # in a row, as while the simulator is imported
 
 @dataclass
 class Caller:
+    """A caller hands a round's calls to the workers, and saves what they return."""
+
     folder: LogFolder
     dispatch: Dispatch | None  # None to call the simulator in this process
     jobs: int
@@ -68,7 +70,10 @@ class Caller:
         self.folder.publish(payoffs)
 
     def _call_here(self, batch: CallBatch) -> BatchResult:
-        """A simulator may change its working folder, and finds it so at its next call. The run's own stays."""
+        """Run a batch in this process.
+
+        A simulator may change its working folder, and finds it so at its next call. The run's own stays.
+        """
         with contextlib.chdir(self._simulators_folder):
             try:
                 return make_calls(batch, is_worker=False)
@@ -90,7 +95,7 @@ class Caller:
             ) from None
 
     def _next_batch(self) -> CallBatch | None:
-        """The last batches of a round are short, so that the workers finish together."""
+        """Return the next batch of calls. The last batches of a round are short, so that the workers finish together."""
         if not self._waiting:
             return None
         size = 1.0

@@ -32,6 +32,8 @@ _PART = re.compile(r"part-(\d{10})\.parquet")
 
 
 class LogFolder:
+    """A run's folder holds its log and all that is needed to continue it."""
+
     def __init__(self, path: Path, setup: Setup, seed: int) -> None:
         self.path, self.setup, self.seed = path, setup, seed
         self.calls = 0  # in the parts
@@ -122,7 +124,7 @@ class LogFolder:
         self._save_state()
 
     def begin(self, counts: Ints) -> None:
-        """The plan is stored, so that the round is finished as it was begun, whatever is asked by then."""
+        """Begin a round. The plan is stored, so that the round is finished as it was begun, whatever is asked by then."""
         self.round = Round(self.setup, self.seed, self.calls, counts)
         self._save_state()
 
@@ -141,7 +143,7 @@ class LogFolder:
             file.write(json.dumps(state).encode())
 
     def saved_payoffs(self) -> Floats:
-        """(the round's calls, seats), with NaN for the calls that are still to make."""
+        """Return the saved payoffs as (the round's calls, seats), with NaN for the calls that are still to make."""
         assert self.round is not None
         start, columns = self.round.start, self.setup.payoff_columns
         payoffs = np.full((self.round.stop - start, len(columns)), np.nan)
@@ -166,7 +168,7 @@ class LogFolder:
         self._discard_unfinished()
 
     def _discard_unfinished(self) -> None:
-        """Those that are in a part by now; and any that a power cut has spoilt, whose calls are made again."""
+        """Remove the saved calls that are in a part by now; and any that a power cut has spoilt, which are then made again."""
         for path in self._unfinished:
             if int(path.stem.rpartition("-")[2]) < self.calls or not _is_whole(path):
                 path.unlink()

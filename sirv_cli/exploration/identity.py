@@ -27,7 +27,7 @@ _CONSTANTS = (str, bytes, int, float, complex, type(None), PurePath, Enum, np.ge
 
 
 def name_of(simulator: Any) -> str:
-    """The simulator as MODULE:FUNCTION."""
+    """Return the simulator as MODULE:FUNCTION."""
     if isinstance(simulator, Reference):
         return str(simulator)
     inner = getattr(simulator, "func", simulator)  # of a functools.partial
@@ -36,12 +36,12 @@ def name_of(simulator: Any) -> str:
 
 
 def settings_of(simulator: Any) -> dict[str, str]:
-    """By name, a function's bound arguments, defaults and captured constants; or an object's fixed attributes."""
+    """Return by name a function's bound arguments, defaults and captured constants; or an object's fixed attributes."""
     return {} if isinstance(simulator, Reference) else {name: _text(one) for name, one in _bound_values(simulator)}
 
 
 def version_of(simulator: Any) -> str | None:
-    """A mark of the simulator's code; None if it cannot be found. A function's has the constants that it reads."""
+    """Return a mark of the simulator's code; None if it cannot be found. A function's has the constants that it reads."""
     if isinstance(simulator, Reference):
         return simulator.version
     function = _function_of(simulator)
@@ -56,7 +56,7 @@ def version_of(simulator: Any) -> str | None:
 
 
 def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
-    """In words, the first way in which two described configs differ; empty if only actions were added."""
+    """Say the first way in which two described configs differ; or nothing, if only actions were added."""
     old_actions, new_actions = dict(stored["actions"]), dict(now["actions"])
     if list(old_actions) != list(new_actions):
         return f"whose seats or roles are {_shown(list(old_actions))} and not {_shown(list(new_actions))}"
@@ -79,7 +79,7 @@ def _shown(value: Any) -> str:
 
 
 def _function_of(simulator: Any) -> Any:
-    """The plain function that a call of the simulator runs; None if it is compiled."""
+    """Return the plain function that a call of the simulator runs; None if it is compiled."""
     while isinstance(simulator, partial):
         simulator = simulator.func
     if not inspect.isroutine(simulator):
@@ -110,7 +110,7 @@ def _bound_values(simulator: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _fixed_attributes(owner: Any) -> Iterator[tuple[str, Any]]:
-    """An object's public attributes that are constants, and that no method but its constructor assigns."""
+    """Yield an object's public attributes that are constants, and that no method but its constructor assigns."""
     members = (item for kind in type(owner).__mro__ for item in vars(kind).items())
     methods = [one for name, one in members if inspect.isfunction(one) and name not in ("__init__", "__post_init__")]
     changing = {name for method in methods for name in _assigned(method.__code__, "STORE_ATTR")}
@@ -126,14 +126,14 @@ def _assigned(code: CodeType, operation: str) -> Iterator[str]:
 
 
 def _is_constant(value: Any) -> bool:
-    """A list or a dict is not, since it may be a cache."""
+    """Return whether a value is a constant. A list or a dict is not, since it may be a cache."""
     if isinstance(value, tuple | frozenset):
         return all(map(_is_constant, value))
     return isinstance(value, (*_CONSTANTS, np.ndarray, partial))
 
 
 def _plain(value: Any, depth: int = DEEPEST) -> Any:
-    """Data that is the same in every process, as an object's own repr, with its address, is not."""
+    """Return data that is the same in every process, as an object's own repr, with its address, is not."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, _CONSTANTS) or not depth:
@@ -159,7 +159,7 @@ def _digest(value: Any) -> str:
 
 
 def _code_and_globals(function: Any, seen: set[Any]) -> Iterator[Any]:
-    """A function's instructions and the constants that it reads; and so for its module's functions that it calls."""
+    """Yield a function's instructions and the constants that it reads; and so for its module's functions that it calls."""
     seen.add(function)
     yield _plain([value for value in function.__defaults__ or () if _is_constant(value)])
     waiting = [function.__code__]

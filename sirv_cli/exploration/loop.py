@@ -14,7 +14,7 @@ from sirv_cli.exploration.rounds import first_counts, next_counts
 
 
 @dataclass
-class Outlook:
+class RunProgress:
     """How a run is going."""
 
     budget: int
@@ -49,15 +49,17 @@ class _PartSums:
     _settled_parts: int = 0
 
     def total(self, parts: Sequence[Path], last_is_whole: bool) -> Sample:
-        """A last part that the budget cut short may yet be replaced."""
+        """Add up the moments of the log's parts. A last part that the budget cut short may yet be replaced."""
         for part in parts[self._settled_parts : None if last_is_whole else -1]:
             self._settled += self.read(part)
             self._settled_parts += 1
         return self._settled if last_is_whole else self._settled + self.read(parts[-1])
 
 
-def stopping_points(caller: Caller, goal: Goal, read: Callable[[Path], Sample], outlook: Outlook) -> Iterator[None]:
-    """Pauses whenever the log is certified or has used the budget. `read` gives the moments of one part."""
+def stopping_points(
+    caller: Caller, goal: Goal, read: Callable[[Path], Sample], run_progress: RunProgress
+) -> Iterator[None]:
+    """Run rounds, and pause whenever the log is certified or has used the budget. `read` gives the moments of one part."""
     folder, space = caller.folder, caller.folder.setup.space
     low, high = folder.setup.rules.payoff_range
     by_parts = _PartSums(read, Sample.empty(space))
@@ -67,12 +69,12 @@ def stopping_points(caller: Caller, goal: Goal, read: Callable[[Path], Sample], 
             log = SplitLog(by_parts.total(parts, not folder.last_part_is_cut), Sample.empty(space))
             found = shortlist(log, goal)
             planner = Planner(log, goal, found.fits, found.candidates[0])
-            outlook.certificate = (high - low) * planner.best.certificate
-            folder.record(outlook.certificate)
-            if planner.best.certificate <= goal.max_gap or folder.calls >= outlook.budget:
+            run_progress.certificate = (high - low) * planner.best.certificate
+            folder.record(run_progress.certificate)
+            if planner.best.certificate <= goal.max_gap or folder.calls >= run_progress.budget:
                 yield
             needed = planner.rows_needed()
-            outlook.calls_in_all = None if needed is None else folder.calls + needed
+            run_progress.calls_in_all = None if needed is None else folder.calls + needed
         if folder.round is None or folder.calls == folder.round.stop:
             folder.begin(first_counts(space) if planner is None else next_counts(planner))
-        caller.finish_round(outlook.budget)
+        caller.finish_round(run_progress.budget)

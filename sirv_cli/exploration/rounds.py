@@ -24,13 +24,13 @@ SMALLEST_ROUND, LARGEST_ROUND, MOST_PAYOFFS = 32, 2**16, 2**21  # the last two b
 
 
 def first_counts(space: RoleSpace) -> Ints:
-    """(C,) the calls of each cell in the first round."""
+    """Return, as (C,), the calls of each cell in the first round."""
     cells = (~space.known_cells).astype(np.float64)
     return apportion(cells, _allowed(min(FIRST_PLAYS * cells.sum(), max(FIRST_CALLS, cells.sum())), space))
 
 
 def next_counts(planner: Planner) -> Ints:
-    """(C,) the same for a later round. Rounds get smaller as the end comes near."""
+    """Return, as (C,), the calls of each cell in a later round. Rounds get smaller as the end comes near."""
     calls, guess = planner.log.plays.sum(), planner.rows_needed() or np.inf
     size = np.clip(SHARE_OF_GUESS * guess, LEAST_GROWTH * calls, MOST_GROWTH * calls)
     return planner.next_rows(_allowed(size, planner.log.space))
@@ -41,7 +41,7 @@ def _allowed(size: float, space: RoleSpace) -> int:
 
 
 def call_seeds(seed: int, numbers: Ints) -> Ints:
-    """Each call's own seed. Every step can be undone, so no two calls of a run share one."""
+    """Return each call's own seed. Every step can be undone, so no two calls of a run share one."""
     mixed = numbers.copy()
     for offset, factor in np.random.SeedSequence(seed).generate_state(8).reshape(4, 2).astype(np.int64) % MAX_CALLS:
         mixed = (mixed + offset) % MAX_CALLS * (factor | 1) % MAX_CALLS
@@ -86,7 +86,7 @@ class Round:
         return [Call(number, tuple(given[action] for action in actions), seed) for number, actions, seed in rows]
 
     def table(self, numbers: Iterable[int], payoffs: Floats) -> pa.Table:
-        """The log's rows for these calls."""
+        """Return the log's rows for these calls."""
         calls, setup = np.fromiter(numbers, np.int64), self.setup
         own, labels = calls - self.start, pa.array(list(map(str, self._as_given)))
         columns = dict(zip(setup.action_columns, map(labels.take, self._actions[own].T), strict=True))

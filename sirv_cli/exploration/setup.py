@@ -13,15 +13,16 @@ from sirv_cli.exploration import identity
 from sirv_cli.exploration.simulator_calls import Rules
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS, RoleSpace
-from sirv_cli.logs.coder import sorted_game
+from sirv_cli.logs.action_codes import sorted_game
 from sirv_cli.outside import Reference
-from sirv_cli.paths import local_path
+from sirv_cli.paths import find_config
 from sirv_cli.tables.fields import label, label_order, tidy
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 from sirv_cli.values import real, single, whole
 
 KEYS = ("simulator", "actions", "players", "payoff_range", "constant_sum")
 REQUIRED = ("simulator", "actions", "payoff_range")
+SHIPPED_EXAMPLES = ("examples/dice.yaml", "examples/roshambo.yaml")
 CALL, SEED = "call", "seed"  # the log's other columns
 _read_number = real("a number", math.isfinite)
 
@@ -82,7 +83,7 @@ class Setup:
         return [[role, sorted(map(str, own))] for role, own in self.actions.items()]
 
     def describe(self) -> dict[str, Any]:
-        """The config as plain data."""
+        """Return the config as plain data."""
         return {
             "simulator": identity.name_of(self.rules.simulator),
             "settings": identity.settings_of(self.rules.simulator),
@@ -93,18 +94,19 @@ class Setup:
         }
 
     def with_only(self, labels: Mapping[str, Collection[str]]) -> "Setup":
-        """The config as it was before some actions were added."""
+        """Return the config as it was before some actions were added."""
         return replace(
             self, actions={role: [a for a in own if str(a) in labels[role]] for role, own in self.actions.items()}
         )
 
 
 def read_setup(config: Any, keywords: Mapping[str, Any]) -> Setup:
-    """From a YAML file or a mapping, if there is one. Keywords that are not None replace its keys."""
+    """Read the config of `explore` from a YAML file or a mapping, if there is one. Keywords that are not None replace its keys."""
     document, folders = Document("config", value=config or {}), [Path.cwd()]
     if config is not None and not isinstance(config, Mapping):
-        document = read_yaml(local_path(config))
-        folders.insert(0, local_path(config).resolve().parent)
+        path = find_config(config, "example", SHIPPED_EXAMPLES)
+        document = read_yaml(path)
+        folders.insert(0, path.resolve().parent)
     if not isinstance(document.value, Mapping):
         raise document.error((), "expected keys and values, such as simulator: and actions:")
     values = {}

@@ -58,7 +58,7 @@ class BatchResult:
 
 
 def make_calls(batch: CallBatch, is_worker: bool = True) -> BatchResult:
-    """In the user's own process, which is no worker, Ctrl-C is not the simulator's failure."""
+    """Call the simulator for a batch. In the user's own process, which is no worker, Ctrl-C is not the simulator's failure."""
     result, began = BatchResult([call.number for call in batch.calls]), 0.0
     passed_on = () if is_worker else KeyboardInterrupt
     try:
@@ -92,7 +92,7 @@ def make_calls(batch: CallBatch, is_worker: bool = True) -> BatchResult:
 
 @cache
 def _loaded(simulator: Reference | bytes) -> Simulator:
-    """It is loaded once in a worker's life, so that whatever it caches is kept."""
+    """Load the simulator once in a worker's life, so that whatever it caches is kept."""
     if isinstance(simulator, bytes):
         return pickle.loads(simulator)
     sys.argv[:] = [simulator.file or simulator.module]  # as if its module were run as a script

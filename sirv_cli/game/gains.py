@@ -39,7 +39,7 @@ class RoleGains:
         return self.space.total_actions
 
     def of(self, deployments: Floats) -> Floats:
-        """(K, A) the gains under each deployment (K, C)."""
+        """Return, as (K, A), the gains under each deployment (K, C)."""
         gains = []
         for role in self.space.roles:
             taken = deployments[:, role.cells] * role.shares
@@ -49,7 +49,7 @@ class RoleGains:
         return np.concatenate(gains, axis=1)
 
     def columns(self, cells: Ints) -> Floats:
-        """(A, cells) the gains at each of these distinct cells. Payoffs are subtracted first, which loses least."""
+        """Return, as (A, cells), the gains at each of these distinct cells. Payoffs are subtracted first, which loses least."""
         position = np.full(self.space.cells, -1)
         position[cells] = np.arange(len(cells))
         matrix = np.zeros((len(cells), self.deviations))
@@ -66,13 +66,13 @@ class RoleGains:
         return matrix.T
 
     def blocks(self, cells: Ints) -> Iterator[tuple[Ints, Floats]]:
-        """These cells, some at a time, with their `columns`."""
+        """Yield these cells, some at a time, with their `columns`."""
         step = max(1, BLOCK_WEIGHTS // self.deviations)
         for start in range(0, len(cells), step):
             yield cells[start : start + step], self.columns(cells[start : start + step])
 
     def price(self, duals: Floats) -> Floats:
-        """(C,) the gains at each cell, summed with the weights `duals` (A,)."""
+        """Return, as (C,), the gains at each cell, summed with the weights `duals` (A,)."""
         by_slot = []
         for role in self.space.roles:
             own = duals[role.actions]
@@ -87,8 +87,7 @@ class TournamentGains(RoleGains):
     @cached_property
     def against(self) -> Floats:
         """(A, A) what the column's action gains against the row's."""
-        assert self.space.constant_sum is not None
-        margins = self.space.roles[0].table(self.moved) - self.space.constant_sum / 2
+        margins = self.space.roles[0].table(self.moved) - self.space.even_share
         np.fill_diagonal(margins, 0)
         return margins
 
@@ -103,11 +102,12 @@ class TournamentGains(RoleGains):
 
 
 def gains_in(space: RoleSpace, moved: Floats, kept: Floats) -> RoleGains:
+    """Return the gains of a game in the form that suits it."""
     return (TournamentGains if space.is_tournament else RoleGains)(space, moved, kept)
 
 
 def _all_but_each(values: Floats) -> Floats:
-    """Along the last axis, the sum of all the other entries."""
+    """Return the sum of all the other entries along the last axis."""
     return values.sum(axis=-1, keepdims=True) - values
 
 
@@ -121,18 +121,17 @@ class GainSums(NamedTuple):
 
     @classmethod
     def of(cls, space: RoleSpace, deployments: Floats) -> "GainSums":
-        """Under the deployments (K, C)."""
+        """Return the sums under the deployments (K, C)."""
         if space.is_tournament:
-            assert space.constant_sum is not None
             chances, opponents = space.marginals(deployments), space.slot_actions[space.opposite_slots]
             moved = chances[:, opponents] * (opponents != space.slot_actions)
-            return cls(space, moved, np.zeros_like(moved), -space.constant_sum / 2 * _all_but_each(chances))
+            return cls(space, moved, np.zeros_like(moved), -space.even_share * _all_but_each(chances))
         taken = [deployments[:, role.cells] * role.shares for role in space.roles]
         moved = np.hstack([np.maximum(_all_but_each(own), 0).reshape(len(deployments), -1) for own in taken])
         return cls(space, moved, np.hstack([own.reshape(len(deployments), -1) for own in taken]), 0.0)
 
     def gains(self, moved: Floats, kept: Floats) -> Floats:
-        """(K, A) from each action's two sums (K, A)."""
+        """Return the gains (K, A) from each action's two sums (K, A)."""
         given_up = np.hstack([_all_but_each(kept[:, role.actions]) for role in self.space.roles])
         return moved - given_up + self.offsets
 
@@ -147,7 +146,7 @@ class WeightBlock(NamedTuple):
 
 
 def gain_weights(space: RoleSpace, deployments: Floats) -> Iterator[WeightBlock]:
-    """Every deviation's weights under the deployments (K, C), a few deviations at a time."""
+    """Yield every deviation's weights under the deployments (K, C), a few deviations at a time."""
     if space.is_tournament:
         yield from _tournament_weights(space, deployments)
         return
@@ -156,11 +155,10 @@ def gain_weights(space: RoleSpace, deployments: Floats) -> Iterator[WeightBlock]
 
 
 def _tournament_weights(space: RoleSpace, deployments: Floats) -> Iterator[WeightBlock]:
-    assert space.constant_sum is not None
     chances, actions = space.marginals(deployments), space.total_actions
     for action in range(actions):
         weights = chances * (np.arange(actions) != action)
-        offsets = -space.constant_sum / 2 * weights.sum(axis=1, keepdims=True)
+        offsets = -space.even_share * weights.sum(axis=1, keepdims=True)
         yield WeightBlock(slice(action, action + 1), np.arange(actions) * actions + action, weights[:, None], offsets)
 
 
@@ -181,12 +179,12 @@ def _role_weights(role: Role, deployments: Floats) -> Iterator[WeightBlock]:
 
 
 def welfare_weights(space: RoleSpace, deployments: Floats) -> Floats:
-    """(K, S) the weights of the mean payoff per player, under distributions or their differences (K, C)."""
+    """Return, as (K, S), the weights of the mean payoff per player, under distributions or their differences (K, C)."""
     return deployments[:, space.slot_cells] * space.welfare_shares
 
 
 def largest_reach(space: RoleSpace, deployment: Floats) -> Floats:
-    """(C,) the most probability that a deployment (C,), or any one deviation from it, puts on each cell."""
+    """Return, as (C,), the most probability that a deployment (C,), or any one deviation from it, puts on each cell."""
     reach = deployment.copy()
     for role in space.roles:
         context_probs = (deployment[role.cells] * role.shares).sum(axis=1, keepdims=True)

@@ -46,19 +46,19 @@ class LabelledGame:
         return {name: list(own) for name, own in zip(self.names, self.labels, strict=True)}
 
     def by_label(self, values: Floats) -> dict[str, dict[str, float]]:
-        """A value for each action (A,), as `{role: {label: value}}`."""
+        """Return a value for each action (A,), as `{role: {label: value}}`."""
         found: dict[str, dict[str, float]] = {name: {} for name in self.names}
         for (name, action), value in zip(self.deviations, values.tolist(), strict=True):
             found[name][action] = value
         return found
 
     def positions(self, role: int, labels: Sequence[str]) -> Ints:
-        """Where these labels lie among the role's."""
+        """Return where these labels lie among the role's."""
         position = {name: index for index, name in enumerate(self.labels[role])}
         return np.array([position[name] for name in labels], dtype=np.int64)
 
     def counts(self, cells: Ints) -> Iterator[Counts]:
-        """Who takes what in each of these cells."""
+        """Say who takes what in each of these cells."""
         table = self.space.counts[cells].sorted_indices()
         actions, takers = table.indices.tolist(), table.data.tolist()
         for start, stop in zip(table.indptr[:-1].tolist(), table.indptr[1:].tolist(), strict=True):
@@ -69,28 +69,29 @@ class LabelledGame:
             yield taken
 
     def profiles(self, cells: Ints) -> Iterator[dict[str, str]]:
-        """For named seats: each seat's action in each of these cells."""
+        """Return each named seat's action in each of these cells."""
         by_seat = zip(self.labels, self._digits(cells), strict=True)
         for chosen in zip(*(np.array(own, dtype=object)[taken] for own, taken in by_seat), strict=True):
             yield dict(zip(self.names, chosen, strict=True))
 
     def _digits(self, cells: Ints) -> list[Ints]:
-        """Each seat's action. The last seat's changes fastest."""
+        """Return each seat's action. The last seat's changes fastest."""
         sizes = [len(own) for own in self.labels]
         return [cells // math.prod(sizes[seat + 1 :]) % size for seat, size in enumerate(sizes)]
 
     def describe(self, cell: int) -> str:
-        """The cell as a message names it."""
+        """Return the cell as a message names it."""
         cells = np.array([cell])
         return describe_counts(next(self.counts(cells))) if self.pooled else describe(next(self.profiles(cells)))
 
 
 def describe(actions: dict[str, str]) -> str:
+    """Name a profile of named seats, for a message."""
     return "(" + ", ".join(f"{column}={name}" for column, name in actions.items()) + ")"
 
 
 def describe_counts(counts: Counts) -> str:
-    """A cell of a game with roles, as a message names it. Two players of one role are a pairing."""
+    """Return a cell of a game with roles, as a message names it. Two players of one role are a pairing."""
     (first, *others) = counts.values()
     if not others and sum(first.values()) == 2:
         return "(" + " against ".join(name for name, players in first.items() for _ in range(players)) + ")"
@@ -99,5 +100,5 @@ def describe_counts(counts: Counts) -> str:
 
 
 def describe_takers(takers: dict[str, int]) -> str:
-    """How many players of one role take each action."""
+    """Return how many players of one role take each action."""
     return ", ".join(f"{players:,} play{'s' * (players == 1)} {name}" for name, players in takers.items())

@@ -13,7 +13,7 @@ ROUNDING = 2e-15  # of the payoffs that a term is made from
 
 
 def interaction_order(space: RoleSpace, payoffs: Floats) -> int:
-    """The smallest rank that holds the payoffs (S,) exactly, up to rounding; 0 for a constant game."""
+    """Return the smallest rank that holds the payoffs (S,) exactly, up to rounding; 0 for a constant game."""
     if max(space.players) == 1:  # every seat's payoff is a function of the same players, so all are done at once
         return _highest_degree(space.by_seat(payoffs), [(1, size) for size in space.sizes])
     degrees = []
@@ -24,7 +24,7 @@ def interaction_order(space: RoleSpace, payoffs: Floats) -> int:
 
 
 def _highest_degree(functions: Floats, groups: Sequence[tuple[int, int]]) -> int:
-    """The highest degree of any term in some functions of what `groups` do. A group is its players and its actions.
+    """Return the highest degree of any term in some functions of what `groups` do. A group is its players and its actions.
 
     Each row of `functions` has a value for every choice of one composition per group, the last changing fastest.
     A term's coefficient is a repeated difference of those values, as players move off their first action one at a time.
@@ -43,14 +43,14 @@ def _highest_degree(functions: Floats, groups: Sequence[tuple[int, int]]) -> int
 
 
 def _take_differences(terms: Floats, magnitudes: Floats, counts: Ints) -> None:
-    """Newton's forward differences along the middle axis, whose entries are the compositions `counts`; in place."""
+    """Take Newton's forward differences in place along the middle axis, whose entries are the compositions `counts`."""
     for here, there in _steps(counts):
         terms[:, here] = (terms[:, here] - terms[:, there]) / 2
         magnitudes[:, here] = (magnitudes[:, here] + magnitudes[:, there]) / 2
 
 
 def _steps(counts: Ints) -> Iterator[tuple[Ints | slice, Ints | slice]]:
-    """Compositions, and their neighbours that have one player back on the first action, in the order to subtract."""
+    """Yield compositions, and their neighbours that have one player back on the first action, in the order to subtract."""
     if counts[0, 0] == 1:  # one player, whose every action has the first as its neighbour
         yield slice(1, None), slice(0, 1)
         return

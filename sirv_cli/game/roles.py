@@ -19,7 +19,7 @@ SAME_DISTRIBUTION = 1e-12  # the sum of the differences that rounding can make
 
 
 def compositions(players: int, actions: int) -> Ints:
-    """Every way to spread the players over the actions, as rows of counts. Fuller first actions come first."""
+    """Return every way to spread the players over the actions, as rows of counts. Fuller first actions come first."""
     if players == 1:
         return np.eye(actions, dtype=np.int64)
     dividers = np.array(list(itertools.combinations(range(players + actions - 1), actions - 1)), dtype=np.int64)
@@ -27,14 +27,14 @@ def compositions(players: int, actions: int) -> Ints:
 
 
 def composition_number(counts: Ints) -> Ints:
-    """The row of `compositions` that each row of `counts` (..., actions) is."""
+    """Return the row of `compositions` that each row of `counts` (..., actions) is."""
     actions = counts.shape[-1]
     later_players = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1][..., 1:]
     return _ways_before(int(later_players.max(initial=0)), actions)[np.arange(actions - 1), later_players].sum(axis=-1)
 
 
 def _ways_before(players: int, actions: int) -> Ints:
-    """[j, m] the ways to put fewer than m players on the actions after j, each of which comes earlier."""
+    """Return at [j, m] the ways to put fewer than m players on the actions after j, each of which comes earlier."""
     ways = [[math.comb(m - 1 + later, later) for m in range(players + 1)] for later in range(actions - 1, 0, -1)]
     return np.array(ways, dtype=np.int64).reshape(actions - 1, players + 1)
 
@@ -55,7 +55,7 @@ class Role:
         return self.takers / self.players
 
     def table(self, values: Floats) -> Floats:
-        """The role's part of (..., S), as (..., O, actions)."""
+        """Return the role's part of (..., S), as (..., O, actions)."""
         return values[..., self.slots].reshape(*values.shape[:-1], *self.cells.shape)
 
 
@@ -161,7 +161,7 @@ class RoleSpace:
         return self.counts.T.astype(np.float64).tocsr()
 
     def cell_of_seats(self, seats: Sequence[Ints]) -> Ints:
-        """The cell of each play, given for each role as its players' actions (plays, players) within the role."""
+        """Return the cell of each play, given for each role as its players' actions (plays, players) within the role."""
         cells = np.zeros(len(seats[0]), dtype=np.int64)
         for taken, ways, actions in zip(seats, self.shape, self.sizes, strict=True):
             cells *= ways
@@ -179,6 +179,17 @@ class RoleSpace:
         """Whether two interchangeable players share a constant sum."""
         return self.constant_sum is not None and self.players == (2,)
 
+    @property
+    def welfare_varies(self) -> bool:
+        """Whether one deployment can have more welfare than another, which a constant sum rules out."""
+        return self.constant_sum is None
+
+    @property
+    def even_share(self) -> float:
+        """Half of the constant sum, which is what a draw pays."""
+        assert self.constant_sum is not None
+        return self.constant_sum / 2
+
     @cached_property
     def opposite_slots(self) -> Ints:
         """(S,) with two players, the other one's slot in the same cell. For an action against itself, the same slot."""
@@ -195,17 +206,17 @@ class RoleSpace:
         return known
 
     def by_seat(self, values: Floats) -> Floats:
-        """For named seats: values by slot (..., S) as the paper's table (..., N, P)."""
+        """Return values by slot (..., S) as the paper's table (..., N, P), for named seats."""
         table = np.empty((*values.shape[:-1], len(self.sizes), self.cells))
         table[..., self.slot_owners, self.slot_cells] = values
         return table
 
     def by_slot(self, table: Floats) -> Floats:
-        """The inverse of `by_seat`."""
+        """Return the inverse of `by_seat`."""
         return table[..., self.slot_owners, self.slot_cells]
 
     def slot_of(self, cells: Ints, actions: Ints) -> Ints:
-        """The slot of each cell and action within A, which must be played there."""
+        """Return the slot of each cell and action within A, which must be played there."""
         keys, order = self._slot_keys
         return order[np.searchsorted(keys, cells * self.total_actions + actions)]
 
@@ -216,7 +227,7 @@ class RoleSpace:
         return keys[order], order
 
     def cell_welfare(self, payoffs: Floats) -> Floats:
-        """(C,) each cell's mean payoff per player, from the slots' payoffs (S,)."""
+        """Return, as (C,), each cell's mean payoff per player, from the slots' payoffs (S,)."""
         return sum_by_index(self.slot_cells, self.welfare_shares * payoffs, self.cells)
 
     @cached_property
@@ -230,11 +241,11 @@ class RoleSpace:
         return 1 / np.array(self.sizes)[self.owners]
 
     def marginals(self, distribution: Floats) -> Floats:
-        """(A,) how often a player of each role takes each action under a distribution of cells (C,)."""
+        """Return, as (A,), how often a player of each role takes each action under a distribution of cells (C,)."""
         return (self._counts_by_action @ distribution.T).T / np.array(self.players)[self.owners]
 
     def strategies_of(self, distribution: Floats) -> Floats | None:
-        """(A,) the strategies with which players who draw alone make this distribution (C,); None if there are none."""
+        """Return, as (A,), the strategies with which players who draw alone make this distribution (C,); None if there are none."""
         strategies = self.marginals(distribution)
         return strategies if np.abs(self.product(strategies) - distribution).sum() <= SAME_DISTRIBUTION else None
 
@@ -246,7 +257,7 @@ class RoleSpace:
         return log_factorials[list(self.players)].sum() - repeats
 
     def product(self, strategies: Floats) -> Floats:
-        """(C,) the distribution of cells when every player draws alone from its role's part of `strategies` (A,)."""
+        """Return, as (C,), the distribution of cells when every player draws alone from its role's part of `strategies` (A,)."""
         possible = self.counts @ (strategies == 0).astype(np.float64) == 0
         log_probs = self.log_seatings + self.counts @ np.log(np.where(strategies > 0, strategies, 1))
         probs = np.exp(np.where(possible, log_probs, -np.inf))

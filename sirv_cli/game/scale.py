@@ -9,7 +9,7 @@ FINEST = 1e-4  # of 1, or of the largest value if that is less: no finer scale c
 
 
 def ordinary_scale(distances: Floats) -> float:
-    """The size of the ordinary ones among these nonnegative values, leaving out any that are far larger."""
+    """Return the size of the ordinary ones among these nonnegative values, leaving out any that are far larger."""
     sizes = np.unique(distances[distances > 0])
     if not len(sizes):
         return 1.0
@@ -19,6 +19,6 @@ def ordinary_scale(distances: Floats) -> float:
 
 
 def ordinary_spread(values: Floats) -> float:
-    """The ordinary distance between values, whether the extreme ones are the lowest or the highest."""
+    """Return the ordinary distance between values, whether the extreme ones are the lowest or the highest."""
     distinct = np.unique(values)
     return min(ordinary_scale(np.abs(distinct - centre)) for centre in (distinct[-1], distinct[len(distinct) // 2]))

@@ -64,15 +64,15 @@ class ActionSpace:
         return _actions(self.sizes)
 
     def around(self, player: int) -> tuple[int, int, int]:
-        """The profile axis as (earlier players, this player, later players)."""
+        """Return the profile axis as (earlier players, this player, later players)."""
         return math.prod(self.sizes[:player]), self.sizes[player], math.prod(self.sizes[player + 1 :])
 
     def unfold(self, table: Floats, player: int) -> Floats:
-        """(..., P) as (..., earlier, own, later); a view if `table` is contiguous along P."""
+        """Return (..., P) as (..., earlier, own, later); a view if `table` is contiguous along P."""
         return table.reshape(*table.shape[:-1], *self.around(player))
 
     def product(self, marginals: Sequence[Floats]) -> Floats:
-        """(P,) the joint distribution of independent players."""
+        """Return, as (P,), the joint distribution of independent players."""
         joint = np.ones(1)
         for marginal in marginals:
             joint = (joint[:, None] * marginal).ravel()

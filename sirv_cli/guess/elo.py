@@ -27,26 +27,24 @@ class Elo(NamedTuple):
 
 
 def as_win_rate(sample: Sample, payoffs: Floats) -> Floats:
-    """Payoffs of a tournament on the scale where a loss is 0, a draw 1/2 and a win 1."""
-    assert sample.space.constant_sum is not None
-    return np.clip(0.5 + (payoffs - sample.space.constant_sum / 2) / win_margin(sample), 0, 1)
+    """Return payoffs of a tournament on the scale where a loss is 0, a draw 1/2 and a win 1."""
+    return np.clip(0.5 + (payoffs - sample.space.even_share) / win_margin(sample), 0, 1)
 
 
 def win_margin(sample: Sample) -> float:
-    """The most that a tournament's payoff can be, less the least."""
-    assert sample.space.constant_sum is not None
-    return max(min(sample.space.constant_sum, 2 - sample.space.constant_sum), 1e-12)
+    """Return the most that a tournament's payoff can be, less the least."""
+    return max(2 * min(sample.space.even_share, 1 - sample.space.even_share), 1e-12)
 
 
 def by_pair(sample: Sample, values: Floats) -> Floats:
-    """(A, A) values by slot as a table of the row's strategy against the column's, with 0 for self-play."""
+    """Return, as (A, A), values by slot as a table of the row's strategy against the column's, with 0 for self-play."""
     table = sample.space.roles[0].table(values).T.copy()
     np.fill_diagonal(table, 0)
     return table
 
 
 def bradley_terry(games: Floats, wins: Floats, precision: float, start: Floats | None = None) -> tuple[Floats, Floats]:
-    """The likeliest ratings (A,) under a normal prior of this precision, and their covariance (A, A).
+    """Return the likeliest ratings (A,) under a normal prior of this precision, and their covariance (A, A).
 
     `games` and `wins` (A, A) are the row's against the column. With no prior, each connected group has a mean of 0.
     """
@@ -72,7 +70,7 @@ def bradley_terry(games: Floats, wins: Floats, precision: float, start: Floats |
 
 
 def elo(sample: Sample, visits: SlotVisits | None) -> Elo:
-    """Maximum likelihood over all the games, with a tie as half a win. Its standard errors are the sandwich's."""
+    """Fit Elo by maximum likelihood over all the games, with a tie as half a win. Its standard errors are the sandwich's."""
     space, rows, means = sample.space, sample.rows, sample.mean
     if visits is not None:  # every game counts, and not each cluster's average
         rows = sum_by_index(visits.slots, visits.plays, len(rows))

@@ -35,7 +35,7 @@ class ManyGames:
         self._others = [sparse.csr_array(own) if own.size > 2**16 else own.astype(np.float64) for own in counts]
 
     def _contexts(self, strategies: Floats) -> list[Floats]:
-        """For each role, (O,) the chance of what the others do."""
+        """Return for each role the chance (O,) of what the others do."""
         logarithms = np.log(np.maximum(strategies, 1e-300))
         weights = [seatings + own @ logarithms for seatings, own in zip(self._log_seatings, self._others, strict=True)]
         chances = [np.exp(np.maximum(own - own.max(), -60)) for own in weights]
@@ -47,7 +47,7 @@ class ManyGames:
         return np.hstack(paid).astype(np.float64)
 
     def payoffs(self, strategies: Floats) -> Floats:
-        """(D, A) each action's mean payoff when the others draw from these strategies (A,)."""
+        """Return, as (D, A), each action's mean payoff when the others draw from these strategies (A,)."""
         return self._payoffs(self._contexts(strategies))
 
     def _less_own(self, payoffs: Floats, strategies: Floats) -> Floats:
@@ -56,11 +56,11 @@ class ManyGames:
         return np.hstack([paid - (paid @ played)[:, None] for paid, played in zip(own, shares, strict=True)])
 
     def gains(self, strategies: Floats) -> Floats:
-        """(D, A) each deviation's gain."""
+        """Return, as (D, A), each deviation's gain."""
         return self._less_own(self.payoffs(strategies), strategies)
 
     def gap_and_slopes(self, strategies: Floats) -> tuple[float, Floats]:
-        """The mean gap, and its derivatives (A,) by the shares, up to a constant for each role."""
+        """Return the mean gap, and its derivatives (A,) by the shares, up to a constant for each role."""
         contexts = self._contexts(strategies)
         gains = self._less_own(self._payoffs(contexts), strategies)
         is_best = np.zeros(gains.shape)
@@ -76,7 +76,7 @@ class ManyGames:
 
 
 def least_expected_gap(space: RoleSpace, draws: Draws) -> Floats:
-    """(A,) the strategies. A constant sum makes the problem convex; otherwise this is the best of several descents."""
+    """Return, as (A,), the strategies. A constant sum makes the problem convex; otherwise this is the best of several descents."""
     games, start = ManyGames(space, draws), space.uniform
     if space.constant_sum is None:
         equilibrium = nash_equilibrium(space, draws.mean(axis=0, dtype=np.float64), BRIEF).strategies
@@ -93,7 +93,7 @@ def _normalised(space: RoleSpace, weights: Floats) -> Floats:
 
 
 def _descend(games: ManyGames, start: Floats, steps: int) -> tuple[float, Floats]:
-    """The least mean gap that exponentiated subgradient steps meet, and the strategies that have it."""
+    """Return the least mean gap that exponentiated subgradient steps meet, and the strategies that have it."""
     space = games.space
     strategies = (1 - LEAST_START) * start + LEAST_START * space.uniform
     best, squares = (np.inf, strategies), 1e-30

@@ -37,14 +37,14 @@ class Regression:
 
 
 def is_within_limits(space: RoleSpace) -> bool:
-    """Whether plausible games can be drawn in seconds."""
+    """Return whether plausible games can be drawn in seconds."""
     if space.is_tournament:
         return True
     return len(space.slot_cells) <= MAX_SLOTS and all(_terms(space, role) <= MAX_TERMS for role in _free_roles(space))
 
 
 def regressions(sample: Sample) -> list[Regression]:
-    """One for each role. With a constant sum they cover one slot of each cell, which settles the other."""
+    """Return one regression for each role. With a constant sum they cover one slot of each cell, which settles the other."""
     if sample.space.is_tournament:
         return [_ratings(sample)]
     return [_terms_of_role(sample, role) for role in _free_roles(sample.space)]
@@ -61,7 +61,7 @@ def _terms(space: RoleSpace, role: int) -> int:
 
 
 def _level_and_deviation(sample: Sample, slots: Ints) -> tuple[float, float]:
-    """The mean of these slots' single payoffs, and their standard deviation; or the largest, if they never varied."""
+    """Return the mean of these slots' single payoffs, and their standard deviation; or the largest, if they never varied."""
     rows = sample.rows[slots]
     level = rows @ sample.mean[slots] / rows.sum() if rows.any() else 0.5
     variance = sample.scatter_about(np.full(len(sample.mean), level))[slots].sum() / max(rows.sum(), 1)
@@ -69,7 +69,7 @@ def _level_and_deviation(sample: Sample, slots: Ints) -> tuple[float, float]:
 
 
 def _terms_of_role(sample: Sample, index: int) -> Regression:
-    """A term for the player's own action; for each action of the others, times their count; and for each such pair."""
+    """Return a term for the player's own action; for each action of the others, times their count; and for each such pair."""
     space, role = sample.space, sample.space.roles[index]
     slots, actions = np.arange(role.slots.start, role.slots.stop), space.sizes[index]
     counts = others_counts(space, index)
@@ -91,9 +91,8 @@ def _terms_of_role(sample: Sample, index: int) -> Regression:
 
 
 def _ratings(sample: Sample) -> Regression:
-    """The Bradley-Terry model, linearised at its fit."""
+    """Return the Bradley-Terry model, linearised at its fit."""
     space, margin = sample.space, win_margin(sample)
-    assert space.constant_sum is not None
     _, deviation = _level_and_deviation(sample, np.flatnonzero(space.slot_takers == 1))
     games = np.minimum(by_pair(sample, sample.rows), MOST_GAMES)
     # A quiet payoff tells more than a win or a loss does.
@@ -112,7 +111,7 @@ def _ratings(sample: Sample) -> Regression:
     places = np.tile(np.arange(len(slots)), 2), np.append(own, other)
     return Regression(
         slots=slots,
-        offsets=space.constant_sum / 2 + margin * (expit(leads) - 0.5) - slopes * leads,
+        offsets=space.even_share + margin * (expit(leads) - 0.5) - slopes * leads,
         design=sparse.csr_array((np.append(slopes, -slopes), places), shape=(len(slots), len(ratings))),
         groups=np.full(len(ratings), LEVEL + 1),
         term_spread=usual,

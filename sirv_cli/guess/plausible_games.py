@@ -82,7 +82,7 @@ class _Terms:
         return self._seen @ self._values
 
     def fit(self) -> Floats:
-        """The fit of all the role's slots, less their offsets."""
+        """Return the fit of all the role's slots, less their offsets."""
         return self._design @ self._values
 
 
@@ -111,7 +111,7 @@ class _Chain:
         self._fitted, self._means = self._offsets.copy(), self._offsets.copy()
 
     def advance(self) -> None:
-        """One sweep: the noise, each slot's component, the mixture's weights, the terms, and the slots' means."""
+        """Make one sweep: the noise, each slot's component, the mixture's weights, the terms, and the slots' means."""
         rng, noise = self._rng, self._noise_variances()
         # The odds need no more than single precision, in which this, the largest step, is several times quicker.
         precisions = 1 / (self._effect_variances + noise.astype(np.float32))
@@ -130,7 +130,7 @@ class _Chain:
         self._means = self._fitted + trust * (self._observed - self._fitted) + scatter
 
     def _noise_variances(self) -> Floats:
-        """The variance of each observed mean. A payoff's is p (1 - p) times a share, which is 1 for wins and losses.
+        """Return the variance of each observed mean. A payoff's is p (1 - p) times a share, which is 1 for wins and losses.
 
         The slot's own scatter informs only that share. Used directly, it would make a streak look certain.
         """
@@ -143,7 +143,7 @@ class _Chain:
         return own_shares * shapes / self._rows + self._rounding_variance
 
     def game(self) -> Floats:
-        """The means of all of `slots`. One that was never seen is drawn from the model alone."""
+        """Return the means of all of `slots`. One that was never seen is drawn from the model alone."""
         means = np.empty(len(self.slots))
         if unseen := len(self._unseen_spreads):
             components = np.searchsorted(self._weights.cumsum()[:-1], self._rng.random(unseen))
@@ -156,7 +156,7 @@ class _Chain:
 
 
 def _choose(odds: Any, rng: np.random.Generator) -> Ints:
-    """For each column, a row with a chance in proportion to its odds."""
+    """Choose a row for each column, with a chance in proportion to its odds."""
     left, chosen = odds.sum(axis=0) * rng.random(odds.shape[1], dtype=np.float32), np.zeros(odds.shape[1], np.int64)
     for own in odds[:-1]:
         left -= own

@@ -67,17 +67,17 @@ class Posterior:
         return least_expected_gap(self.sample.space, self._draws[: len(self._draws) // 2])
 
     def gains(self, strategies: Floats) -> Floats:
-        """(draws, A) the gains under independent play, in the games that did not choose the guess."""
+        """Return, as (draws, A), the gains under independent play, in the games that did not choose the guess."""
         return self._games.gains(strategies)[len(self._draws) // 2 :]
 
 
 def gap_of(gains: Floats) -> Spread:
-    """The gap, from each draw's gains."""
+    """Return the gap, from each draw's gains."""
     return Spread.of(np.maximum(gains.max(axis=1), 0))
 
 
 def connected_groups(sample: Sample) -> Ints:
-    """(A,) a number for each action. Two actions share it if a chain of plays connects them."""
+    """Return, as (A,), a number for each action. Two actions share it if a chain of plays connects them."""
     if sum(sample.space.players) == 1:  # then no payoff depends on who else was there
         return np.zeros(sample.space.total_actions, dtype=np.int64)
     played = sparse.csr_array(sample.space.counts[np.flatnonzero(sample.counts)])

@@ -1,6 +1,5 @@
-"""From a table's columns to one tally of the plays; and the other files that describe a game.
+"""This package turns a table's columns into one tally of the plays, in three folders.
 
-Start with `shapes.py`, which turns a log of any shape into `plays.py`'s one form. `tally.py` counts those, and
-`tallied.py` gives their moments. `seat_log.py` adds what `select` needs. `distribution_files.py` reads deployments and
-logging distributions, and `nfg.py` Gambit's games.
+`shapes/` reads a log of any shape as plays, and `tally/` counts those and gives their moments. `distributions/` reads and
+writes deployments and logging distributions. The two modules here number actions and rows for all three.
 """

@@ -18,12 +18,12 @@ DEVIATIONS = 4  # standard deviations of the number of empty profiles
 
 
 def target_mass(evidence: Evidence) -> Floats:
-    """(P,) the most probability that any target puts on each profile."""
+    """Return, as (P,), the most probability that any target puts on each profile."""
     return np.max([block[0].max(axis=(0, 1)) for _, block in evidence.targets.blocks()], axis=0)
 
 
 def profiles_at_fault(evidence: Evidence, mass: Floats, status: int) -> Ints:
-    """The profiles behind an abstention, worst first: those never logged, or those with most `target_mass` per row."""
+    """Return the profiles behind an abstention, worst first: those never logged, or those with most `target_mass` per row."""
     if status == UNSUPPORTED:
         blame, threshold = mass * (evidence.logging_probs[0] == 0), 0.0
     else:
@@ -34,7 +34,7 @@ def profiles_at_fault(evidence: Evidence, mass: Floats, status: int) -> Ints:
 
 
 def never_fills(counts: Floats, logging_probs: Floats) -> bool:
-    """Whether profiles that should have rows are empty beyond chance: one with a high expectation, or too many."""
+    """Return whether profiles that should have rows are empty beyond chance: one with a high expectation, or too many."""
     empty, chance_empty = counts == 0, np.exp(-logging_probs * counts.sum())
     expected = chance_empty.sum()
     one_is_unlikely = (chance_empty[empty] * len(counts) < UNLIKELY).any()
@@ -42,7 +42,7 @@ def never_fills(counts: Floats, logging_probs: Floats) -> bool:
 
 
 def rows_needed(selector: Selector, evidence: Evidence, scope: Scope, shares: Floats) -> int | None:
-    """A log size at which these candidates should pass the precision rule, to two digits. An estimate, not a bound.
+    """Return a log size at which these candidates should pass the precision rule, to two digits. An estimate, not a bound.
 
     It assumes the same split, counts in proportion to `shares` (1, P), and the noise seen so far.
     """
@@ -69,7 +69,7 @@ def rows_needed(selector: Selector, evidence: Evidence, scope: Scope, shares: Fl
 
 
 def _per_row(evidence: Evidence) -> Moments:
-    """Each profile's moments for one row. A thin profile borrows from the lowest rank's fit and its residuals."""
+    """Return each profile's moments for one row. A thin profile borrows from the lowest rank's fit and its residuals."""
     seen, fitted = evidence.calibration, evidence.candidates.predictions[:, 0]
     rows, error = seen.counts[:, None], seen.mean - fitted
     second = seen.m2 + rows * error**2

@@ -60,7 +60,7 @@ def _locked(value: Value) -> Value:
 
 
 def statistic(compute: Callable[["Evidence"], Value]) -> "cached_property[Value]":
-    """A property of the evidence that is computed on first use, and cannot be changed."""
+    """Make a property of the evidence that is computed on first use, and cannot be changed."""
     return cached_property(wraps(compute)(lambda evidence: _locked(compute(evidence))))
 
 

@@ -19,7 +19,7 @@ MAX_DIRECT_FEATURES = 2048  # past this the normal equations give way to an iter
 
 
 def fit_ranks(space: ActionSpace, train: Moments, ranks: Sequence[int], ridge: float = RIDGE) -> Floats:
-    """(B, K, N, P) each rank's predicted payoffs, clipped to [0, 1]."""
+    """Return, as (B, K, N, P), each rank's predicted payoffs, clipped to [0, 1]."""
     counts = train.counts
     count_sums = _feature_sums(space, counts)
     payoff_sums = _feature_sums(space, counts[:, None] * train.mean)
@@ -36,6 +36,7 @@ def fit_ranks(space: ActionSpace, train: Moments, ranks: Sequence[int], ridge: f
 
 
 def feature_count(space: ActionSpace, rank: int) -> int:
+    """Return the number of features in a fit of this rank."""
     return len(_features(space, rank))
 
 
@@ -45,12 +46,12 @@ def _features(space: ActionSpace, rank: int) -> Ints:
 
 
 def _profiles_first(table: Floats) -> Floats:
-    """A copy as (P, everything else), so that each pass runs along long rows."""
+    """Return a copy as (P, everything else), so that each pass runs along long rows."""
     return table.reshape(-1, table.shape[-1]).T.copy()
 
 
 def _feature_sums(space: ActionSpace, table: Floats) -> Floats:
-    """X'table along the last axis: for each feature, the sum over the profiles where it is 1."""
+    """Return X'table along the last axis: for each feature, the sum over the profiles where it is 1."""
     sums = _profiles_first(table)
     for player in range(space.players):
         earlier, own, _ = space.around(player)
@@ -61,7 +62,7 @@ def _feature_sums(space: ActionSpace, table: Floats) -> Floats:
 
 
 def _evaluate(space: ActionSpace, coefficients: Floats) -> Floats:
-    """X coefficients along the last axis."""
+    """Return X coefficients along the last axis."""
     table = _profiles_first(coefficients)
     for player in range(space.players):
         earlier, own, _ = space.around(player)
@@ -72,7 +73,7 @@ def _evaluate(space: ActionSpace, coefficients: Floats) -> Floats:
 
 @lru_cache(maxsize=8)
 def _products(space: ActionSpace, rank: int) -> Ints:
-    """(F, F) the feature that is the product of two features; P where the product is always 0."""
+    """Return, as (F, F), the feature that is the product of two features; P where the product is always 0."""
     actions = space.actions[:, _features(space, rank)]
     index = np.zeros((actions.shape[1],) * 2, dtype=np.int64)
     clash = np.zeros(index.shape, dtype=bool)
@@ -89,7 +90,7 @@ def _gram(space: ActionSpace, rank: int, count_sums: Floats) -> Floats:
 
 
 def _regularised_gram(space: ActionSpace, rank: int, counts: Floats, count_sums: Floats, ridge: float) -> Floats:
-    """X'WX + ridge, made stiff in the directions that the log leaves free.
+    """Return X'WX + ridge, made stiff in the directions that the log leaves free.
 
     The ridge solution is 0 in those directions, so this changes nothing in exact arithmetic. Without it, rounding
     in large counts would swamp a ridge of 1e-8 and decide the predictions at unseen profiles.
@@ -108,14 +109,14 @@ def _regularised_gram(space: ActionSpace, rank: int, counts: Floats, count_sums:
 
 @lru_cache(maxsize=64)
 def _free_directions(space: ActionSpace, rank: int, pattern: bytes) -> Floats:
-    """(F, D) an orthonormal basis of the coefficients that predict 0 at every seen profile."""
+    """Return, as (F, D), an orthonormal basis of the coefficients that predict 0 at every seen profile."""
     seen = np.frombuffer(pattern, dtype=bool)[None].astype(np.float64)
     values, vectors = np.linalg.eigh(_gram(space, rank, _feature_sums(space, seen))[0])
     return vectors[:, values <= 4 * len(values) * np.finfo(float).eps * values[-1]]
 
 
 def _solve_iteratively(space: ActionSpace, features: Ints, train: Moments, ridge: float) -> Floats:
-    """(B, N, F) the same ridge problem by LSMR. Stopping early could cost accuracy, never a guarantee."""
+    """Return, as (B, N, F), the same ridge problem by LSMR. Stopping early could cost accuracy, never a guarantee."""
     from scipy.sparse.linalg import LinearOperator, lsmr
 
     def solve(root_counts: Floats, mean: Floats) -> Floats:

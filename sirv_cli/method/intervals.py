@@ -18,14 +18,14 @@ BERNSTEIN_RANGE_FACTOR = 7 / 3  # Maurer and Pontil (2009), Theorem 4
 
 
 def hoeffding(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:
-    """(B, K, N, K, S) from one Hoeffding interval per model, player and profile."""
+    """Return intervals (B, K, N, K, S) from one Hoeffding interval per model, player and profile."""
     level = math.log(TAILS * losses.mean[0].size / delta)
     radius = np.where(counts > 0, np.sqrt(level / 2 * reciprocal(counts)), 1)
     return _average(targets, losses.mean, radius[:, None, None])
 
 
 def bernstein(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:
-    """(B, K, N, K, S) from one empirical-Bernstein interval (Maurer and Pontil, 2009) per model, player and profile."""
+    """Return intervals (B, K, N, K, S) from an empirical-Bernstein one (Maurer and Pontil, 2009) per model, player and profile."""
     level = math.log(BERNSTEIN_STATEMENTS * losses.mean[0].size / delta)
     per_degree = reciprocal(counts - 1)
     variance_factor = 2 * level * per_degree * reciprocal(counts)
@@ -39,7 +39,7 @@ def _average(targets: Targets, mean: Floats, radius: Floats) -> Interval:
 
 
 def ips_risk(targets: Targets, counts: Floats, losses: Losses, logging_probs: Floats) -> Floats:
-    """(B, K, N, K, S) the inverse-propensity estimate of each target risk."""
+    """Return, as (B, K, N, K, S), the inverse-propensity estimate of each target risk."""
     share = counts * reciprocal(logging_probs * counts.sum(axis=1, keepdims=True))
     return targets.expect(losses.mean * share[:, None, None])
 
@@ -53,7 +53,7 @@ def ips_bernstein(
     off_support: Bools,
     delta: float,
 ) -> Interval:
-    """(B, K, N, K, S) empirical-Bernstein intervals around `estimate`, the result of `ips_risk`; [0, 1] off support."""
+    """Return, as (B, K, N, K, S), empirical-Bernstein intervals around `estimate`, the result of `ips_risk`; [0, 1] off support."""
     level = math.log(BERNSTEIN_STATEMENTS * estimate[0].size / delta)
     rows = counts.sum(axis=1)[:, None, None, None, None]
     inverse = reciprocal(logging_probs)

@@ -17,7 +17,7 @@ class Losses:
 
 
 def mean_loss(moments: Moments, predictions: Floats) -> Floats:
-    """(B, K, N, P) the mean squared loss of `predictions`; 0 where there is no row."""
+    """Return, as (B, K, N, P), the mean squared loss of `predictions`; 0 where there is no row."""
     counts = moments.counts[:, None]
     error = moments.mean[:, None] - predictions
     return ((moments.m2 * reciprocal(counts))[:, None] + error * error) * (counts > 0)[:, None]

@@ -29,7 +29,7 @@ class EndLevels(NamedTuple):
 
 
 def levels(delta: float, candidates: int, terms: int) -> EndLevels:
-    """Section 5: the levels for K = `candidates` brackets, each on a maximum of M = `terms` sums.
+    """Return section 5's levels for K = `candidates` brackets, each on a maximum of M = `terms` sums.
 
     A lower end needs every sum's bound to hold, but an upper end needs only that of the sum that is truly largest.
     """
@@ -40,7 +40,7 @@ def levels(delta: float, candidates: int, terms: int) -> EndLevels:
 def risk_bounds(
     targets: Targets, predictions: Floats, train: Moments, counts: Floats, losses: Losses, delta: float
 ) -> Interval:
-    """(B, K, N, K, S) bounds whose maxima over any fixed set of players and targets bracket that worst risk.
+    """Return, as (B, K, N, K, S), bounds whose maxima over any fixed set of players and targets bracket that worst risk.
 
     Section 4, with Z the squared loss and v a target.
     """
@@ -68,7 +68,7 @@ def risk_bounds(
 
 
 def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibration: Moments, delta: float) -> Interval:
-    """(B, K) a bracket for the true CCE gap of each deployment.
+    """Return, as (B, K), a bracket for the true CCE gap of each deployment.
 
     Section 4, with Z the deviating player's payoff and v = D_{i,b}(q_k) - q_k.
     """
@@ -96,7 +96,7 @@ def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibrati
 def _largest_sum(
     weights: Floats, centre: Floats, mean: Floats, scatter: Floats, counts: Floats, level: float
 ) -> Floats:
-    """(B, T) an upper bound on the sum of v = `weights` (B, T, P) times mean payoffs that lie in [0, 1].
+    """Return, as (B, T), an upper bound on the sum of v = `weights` (B, T, P) times mean payoffs that lie in [0, 1].
 
     It starts from every term's worst case, and takes off what the rows show the kept weights to fall short of it.
     """
@@ -115,7 +115,7 @@ def _loss_centres(train: Moments, predictions: Floats) -> Floats:
 
 
 def _over_models(values: Floats) -> Floats:
-    """(B, K, N, P) to (B, 1, P), the maximum over candidates and players."""
+    """Reduce (B, K, N, P) to (B, 1, P) by the maximum over candidates and players."""
     return profile_max(values.reshape(len(values), -1, values.shape[-1]).swapaxes(1, 2))[:, None]
 
 

@@ -74,7 +74,7 @@ def _from_bounds(bounds: Interval, scope: Scope) -> Assessment:
 
 
 def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
-    """The paper's SIRV with any confidence procedure: its score, half-width and certificate (docs/guarantees.md, 2).
+    """Apply the paper's SIRV with any confidence procedure: its score, half-width and certificate (docs/guarantees.md, 2).
 
     Args:
         evidence: What the selector was given.
@@ -117,12 +117,12 @@ SHIPPED_SELECTORS = tuple(SELECTORS)
 
 
 def smallest_within(scores: Floats, tau: float) -> Ints:
-    """(B,) the first candidate whose score (B, K) is within tau of the best."""
+    """Return, as (B,), the first candidate whose score (B, K) is within tau of the best."""
     return (scores <= tau + profile_min(scores)[:, None]).argmax(axis=1)
 
 
 def pick(values: Floats, choice: Ints) -> Floats:
-    """(B,) the chosen candidate's entry of `values` (B, K)."""
+    """Return, as (B,), the chosen candidate's entry of `values` (B, K)."""
     return values[np.arange(len(choice)), choice]
 
 

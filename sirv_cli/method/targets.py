@@ -25,7 +25,7 @@ class Targets:
         return 1 + self.space.total_actions
 
     def blocks(self) -> Iterator[tuple[range, Floats]]:
-        """Runs of slots with their distributions (B, K, slots, P)."""
+        """Yield runs of slots with their distributions (B, K, slots, P)."""
         step = max(1, BLOCK_ENTRIES // self.deployments[0].size)
         if step >= self.slots:
             yield range(self.slots), self._whole
@@ -44,7 +44,7 @@ class Targets:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
     def expect(self, values: Floats) -> Floats:
-        """Each target's average of `values` (B, ..., P), as (B, ..., K, S)."""
+        """Return each target's average of `values` (B, ..., P), as (B, ..., K, S)."""
         return self.map(lambda targets: weighted_sums(values, targets))
 
     @cached_property
@@ -75,7 +75,7 @@ def weighted_sums(values: Floats, weights: Floats) -> Floats:
 
 
 def own_targets(risks: Floats) -> Floats:
-    """(B, K, N, K, S) to (B, K, N, S): each model on the targets that it induces itself."""
+    """Reduce (B, K, N, K, S) to (B, K, N, S): each model on the targets that it induces itself."""
     return np.einsum("bkiks->bkis", risks)
 
 
@@ -92,7 +92,7 @@ class Scope:
     deviations: bool
 
     def worst(self, risks: Floats) -> Floats:
-        """(B, K) the maximum of (B, K, N, K, S) over the players and the targets in scope."""
+        """Return, as (B, K), the maximum of (B, K, N, K, S) over the players and the targets in scope."""
         chosen = own_targets(risks) if self.local else risks
         chosen = chosen if self.deviations else chosen[..., 0]
         return chosen.reshape(*risks.shape[:2], -1).max(axis=2)

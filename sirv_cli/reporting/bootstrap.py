@@ -25,7 +25,7 @@ class Estimate:
         return np.full(RESAMPLES, self.value) if self.resample is None else self.resample()
 
     def settled(self) -> "Estimate":
-        """The same estimate, resampled now so that it no longer holds on to its rows."""
+        """Return the same estimate, resampled now so that it no longer holds on to its rows."""
         replicates = self.replicates
         return Estimate(self.value, lambda: replicates)
 
@@ -48,7 +48,7 @@ class Estimate:
 
 
 def combine(function: Callable[..., Any], *parts: Estimate) -> Estimate:
-    """A function of estimates on the same games, which therefore share their resamples."""
+    """Return a function of estimates on the same games, which therefore share their resamples."""
     value = float(function(*(np.float64(part.value) for part in parts)))
     return Estimate(value, lambda: function(*(part.replicates for part in parts)))
 
@@ -64,17 +64,17 @@ class Games:
         return np.bincount(self.of_row, values, self.count).astype(np.float64)
 
     def means(self, values: Floats) -> Floats:
-        """Each game's mean of the values that are not NaN."""
+        """Return each game's mean of the values that are not NaN."""
         known = ~np.isnan(values)
         return _divide(self.totals(np.where(known, values, 0)), self.totals(known))
 
     def share(self, hits: Bools, among: Bools | None = None) -> Estimate:
-        """The fraction of rows, or of the rows in `among`, that are hits."""
+        """Return the fraction of rows, or of the rows in `among`, that are hits."""
         among = np.ones(len(hits), dtype=bool) if among is None else among
         return ratio(self.totals(hits & among), self.totals(among))
 
     def quantile(self, values: Floats, level: float) -> Estimate:
-        """A quantile of the values that are not NaN."""
+        """Return a quantile of the values that are not NaN."""
         known = ~np.isnan(values)
         if not known.any():
             return Estimate(np.nan)
@@ -88,7 +88,7 @@ def mean_over_games(per_game: Floats) -> Estimate:
 
 
 def ratio(numerators: Any, denominators: Any) -> Estimate:
-    """The ratio of two sums over games."""
+    """Return the ratio of two sums over games."""
     if not denominators.sum():
         return Estimate(np.nan)
     if not numerators.any():
@@ -105,7 +105,7 @@ def _divide(top: Floats, bottom: Floats) -> Floats:
 
 @lru_cache(maxsize=12)
 def _multiplicities(games: int) -> Any:
-    """(games, RESAMPLES) how often each resample holds each game."""
+    """Return, as (games, RESAMPLES), how often each resample holds each game."""
     rng = np.random.default_rng(SEED)
     table = np.empty((games, RESAMPLES), dtype=np.uint8)
     for start in range(0, RESAMPLES, 50):
@@ -116,14 +116,17 @@ def _multiplicities(games: int) -> Any:
 
 
 def _resampled_total(per_game: Any) -> Floats:
-    """(games,) to (RESAMPLES,). Most statistics share one value in many games, and only the others cost time."""
+    """Turn values (games,) into each resample's total (RESAMPLES,).
+
+    Most statistics share one value in many games, and only the others cost time.
+    """
     values, frequencies = np.unique(per_game, return_counts=True)
     commonest = float(values[frequencies.argmax()])
     return commonest * len(per_game) + _resampled_sums(per_game - commonest, games_at_once=24)
 
 
 def _resampled_sums(per_game: Any, games_at_once: int) -> Any:
-    """(..., games) to (..., RESAMPLES), in the precision of `per_game`."""
+    """Turn values (..., games) into each resample's sums (..., RESAMPLES), in the precision of `per_game`."""
     table = _multiplicities(per_game.shape[-1])
     nonzero = np.flatnonzero(np.atleast_2d(per_game).any(axis=0))
     sums = np.zeros((*per_game.shape[:-1], RESAMPLES), dtype=per_game.dtype)

@@ -25,7 +25,7 @@ _NOT_COMPARED = (
 def build_report(
     studies: Sequence[Results], on_figure: Callable[[Figure], None] = lambda figure: None, baseline: str = BASELINE
 ) -> Report:
-    """`on_figure` hears of each study's figures early, so that they can be rendered while the rest is computed."""
+    """Build the report. `on_figure` gets each study's figures early, so that they are rendered while the rest is computed."""
     with ThreadPoolExecutor(LOADING_THREADS) as threads:
         panels = [panel for own in threads.map(partial(load_panels, baseline=baseline), studies) for panel in own]
     roles = alike(panels)
@@ -85,7 +85,7 @@ def build_report(
 
 
 def _study_chapter(panel: Panel, others: Sequence[Panel], settings: Sequence[Panel]) -> Chapter:
-    """A study's chapter: what its swept settings do, and then its central one in full."""
+    """Return a study's chapter: what its swept settings do, and then its central one in full."""
     chapter = study.chapter(panel, others)
     if len(settings) > 1:
         chapter.name = chapter.title = panel.study.name

@@ -45,12 +45,12 @@ def with_interval(estimate: Estimate, digits: int = 5) -> Cell:
 
 
 def keyed(key: Mapping[str, Any]) -> Row:
-    """A condition as the first cells of a table row."""
+    """Return a condition as the first cells of a table row."""
     return {TITLES.get(name, name.title()): v if isinstance(v, str) else count(v) for name, v in key.items()}
 
 
 def short(n: float) -> str:
-    """20000 as 20k."""
+    """Return 20000 as 20k."""
     for suffix, size in (("t", 1e12), ("b", 1e9), ("m", 1e6), ("k", 1e3)):
         if n >= size:
             return f"{n / size:.4g}{suffix}"
@@ -58,7 +58,7 @@ def short(n: float) -> str:
 
 
 def condition(key: Mapping[str, Any]) -> str:
-    """A condition as a label."""
+    """Return a condition as a label."""
     shown = (f"{v} players" if name == "players" else short(v) if name == "n" else str(v) for name, v in key.items())
     return ", ".join(shown) or "all games"
 
@@ -69,6 +69,8 @@ def slug(text: str) -> str:
 
 @dataclass(eq=False)
 class Table:
+    """A table of the report can be written as HTML, Markdown, LaTeX and CSV."""
+
     name: str
     title: str
     caption: str

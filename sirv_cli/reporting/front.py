@@ -26,7 +26,7 @@ _PAPER: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
 
 
 def paper_exhibits(by_role: Mapping[str, Chapter], overview: Chapter) -> list[Exhibit]:
-    """The paper's figures and tables, each with ours if its study is stored; none if no study is the paper's."""
+    """Return the paper's figures and tables, each with ours if its study is stored; none if no study is the paper's."""
     if not by_role:
         return []
     chapters = {**by_role, "overview": overview}

@@ -24,7 +24,7 @@ _OUTCOMES: dict[str, Any] = {
 
 
 def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
-    """One panel per method setting. Rows are sorted, so that how they were stored makes no difference."""
+    """Return one panel per method setting. Rows are sorted, so that how they were stored makes no difference."""
     config = _whole_config(study)
     if not (study.inventory.parts and config["selectors"]):
         return []
@@ -56,7 +56,7 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
 
 
 def _whole_config(study: Results) -> dict[str, Any]:
-    """The config, with the paper's values for settings that its format lacks, and no selector that is half there."""
+    """Return the config, with the paper's values for settings that its format lacks, and no selector that is half there."""
     config, lacking = study.config, set[tuple[str, str]]()
     for part in study.inventory.parts:
         lacking.update(Contents.described(config).less(part.contents).rules if part.contents else ())
@@ -67,7 +67,7 @@ def _whole_config(study: Results) -> dict[str, Any]:
 
 
 def with_every_setting(table: pd.DataFrame) -> pd.DataFrame:
-    """A stored table, with the paper's value for any setting that its format has no column for."""
+    """Return a stored table, with the paper's value for any setting that its format has no column for."""
     for key in PAPER_SETTING.keys() - set(table.columns):
         table[key] = PAPER_SETTING[key]
     return table
@@ -78,7 +78,7 @@ def _values(column: pd.Series) -> Any:
 
 
 def _configurations(study: Results) -> pd.DataFrame:
-    """The candidates table, sorted by setting and then configuration. Its index keeps the stored order."""
+    """Return the candidates table, sorted by setting and then configuration. Its index keeps the stored order."""
     table, config = with_every_setting(study.read("candidates", categories=_TEXT)), study.config
     bases = {family["label"]: family["base"] for family in study.manifest["families"]}
     table["base"] = table["family"].map(bases).astype("category")
@@ -93,7 +93,7 @@ def _configurations(study: Results) -> pd.DataFrame:
 def _outcomes(
     study: Results, config: dict[str, Any], places: Ints, taus: list[float]
 ) -> dict[tuple[str, str], Columns]:
-    """Each scope and selector's columns, in sorted order. A column of nulls takes no memory."""
+    """Return each scope and selector's columns, in sorted order. A column of nulls takes no memory."""
     nulls = np.broadcast_to(np.nan, len(places))
     outcomes: dict[tuple[str, str], Columns] = {(s, name): {} for s in config["scopes"] for name in config["selectors"]}
     start = 0
@@ -113,7 +113,7 @@ def _outcomes(
 
 
 def _decision_parts(study: Results, taus: list[float]) -> Iterator[tuple[Any, Any, Columns]]:
-    """Runs of whole parts: each row's scope and selector, and the columns that the report uses."""
+    """Yield runs of whole parts: each row's scope and selector, and the columns that the report uses."""
     config, text = study.config, ["scope", "selector", "status"]
     scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
     waiting: list[pa.Table] = []

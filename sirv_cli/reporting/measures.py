@@ -20,17 +20,17 @@ def return_rate(rows: Rows) -> Estimate:
 
 
 def mean(rows: Rows, column: str) -> Estimate:
-    """The equal-game mean."""
+    """Return the equal-game mean."""
     return mean_over_games(rows.games.means(rows[column]))
 
 
 def mean_given_return(rows: Rows, column: str) -> Estimate:
-    """The equal-game mean over the returns alone, in the games that have any."""
+    """Return the equal-game mean over the returns alone, in the games that have any."""
     return mean_over_games(rows.games.means(np.where(rows["returned"], rows[column], np.nan)))
 
 
 def quantile(rows: Rows, column: str, level: float = 0.5) -> Estimate:
-    """Over the rows that have the value, which are the returns."""
+    """Return a quantile over the rows that have the value, which are the returns."""
     return rows.games.quantile(rows[column], level)
 
 
@@ -47,23 +47,23 @@ def excess_ratio(rows: Rows) -> Floats:
 
 
 def use(rows: Rows, **thresholds: float) -> Estimate:
-    """The share of all rows that return and meet every threshold, such as certificate=0.3."""
+    """Return the share of all rows that return and meet every threshold, such as certificate=0.3."""
     return rows.games.share(np.all([rows[column] <= most for column, most in thresholds.items()], axis=0))
 
 
 def broken(rows: Rows) -> Bools:
-    """Which rows return with a certificate or a budget that lies under the truth."""
+    """Return which rows return with a certificate or a budget that lies under the truth."""
     bounds = (("true_gap", "certificate"), ("risk_excess", "risk_budget"), ("cce_regret", "regret_budget"))
     return np.any([rows[value] > rows[bound] + 10 * ROUNDING for value, bound in bounds], axis=0)
 
 
 def violations(rows: Rows) -> int:
-    """Returns whose intervals held the truth, and which still break a bound. The theorems say that there are none."""
+    """Count the returns whose intervals held the truth, and which still break a bound. The theorems say that there are none."""
     return int((broken(rows) & (rows["covered"] == 1)).sum())
 
 
 def game_effects(rows: Rows, outcome: str) -> Floats:
-    """Each game's mean of the baseline's regret minus this selector's, both under ID fallback."""
+    """Return each game's mean of the baseline's regret minus this selector's, both under ID fallback."""
     if (baseline := rows.panel.baseline) == BASELINE:  # whose choice is stored even if it was not run
         return rows.games.means(rows.regret(outcome, "baseline_rank") - rows[f"{outcome}_regret"])
     return rows.games.means(rows.of(baseline)[f"{outcome}_regret"] - rows[f"{outcome}_regret"])
@@ -83,7 +83,7 @@ def effect_shares(rows: Rows, outcome: str) -> dict[str, Estimate]:
 
 
 def repeated(rows: Rows) -> Bools:
-    """Which rows come straight after the previous repetition of the same configuration."""
+    """Return which rows come straight after the previous repetition of the same configuration."""
     follows = np.zeros(len(rows), dtype=bool)
     follows[1:] = np.diff(rows["repetition"]) == 1
     for column in ("unit", "family", "logging", "noise", "n"):
@@ -93,7 +93,7 @@ def repeated(rows: Rows) -> Bools:
 
 
 def agreement(rows: Rows, column: str) -> Estimate:
-    """How often consecutive repetitions agree."""
+    """Return how often consecutive repetitions agree."""
     values = rows[column]
     return rows.games.share(values == np.roll(values, 1), among=repeated(rows))
 
@@ -103,7 +103,7 @@ def common_returns(rows: Rows, selectors: Sequence[str]) -> Bools:
 
 
 def game_accuracy(rows: Rows, tau: float | None = None) -> Floats:
-    """Each game's rate of choosing the exact-risk oracle's rank, on the rows where all the paper's selectors return.
+    """Return each game's rate of choosing the exact-risk oracle's rank, on the rows where all the paper's selectors return.
 
     With `tau`, one of the panel's `taus`, both choices are made again from the stored scores.
     """
@@ -114,7 +114,7 @@ def game_accuracy(rows: Rows, tau: float | None = None) -> Floats:
 
 
 def smallest_adequate_n(rows: Rows) -> int | None:
-    """The paper's scaling criterion: the first n with 90% returned and a median certificate of at most 0.30."""
+    """Return the paper's scaling criterion: the first n with 90% returned and a median certificate of at most 0.30."""
     for key, cell in rows.split("n"):
         if return_rate(cell).value >= CRITERION_RETURN and quantile(cell, "certificate").value <= CRITERION_CERTIFICATE:
             return key["n"]
@@ -122,7 +122,7 @@ def smallest_adequate_n(rows: Rows) -> int | None:
 
 
 def ordering(rows: Rows, first: str, second: str) -> dict[str, Estimate]:
-    """Whether two of risk, bias and gap order the two highest ranks the same way, game by game."""
+    """Return whether two of risk, bias and gap order the two highest ranks the same way, game by game."""
     left, right = (signs(rows.games.means(np.diff(rows.by_rank(name))[:, -1])) for name in (first, second))
     shares = {"concordant": left * right > 0, "discordant": left * right < 0, "tied": left * right == 0}
     found = {name: mean_over_games(hits * 1.0) for name, hits in shares.items()}

@@ -108,7 +108,7 @@ class Rows:
         return len(self.index)
 
     def __getitem__(self, column: str) -> Any:
-        """A column of the candidates table or of the decisions."""
+        """Return a column of the candidates table or of the decisions."""
         if column.endswith("_regret"):
             return self.regret(column.removesuffix("_regret"), "fallback_rank")
         if column == "true_gap":
@@ -118,7 +118,7 @@ class Rows:
         return values.take(self.index) if isinstance(values, pd.Categorical) else values[self.index]
 
     def regret(self, outcome: str, rank_column: str) -> Floats:
-        """As the stored regret columns are defined. Holding those for every selector would double the memory."""
+        """Return a regret as the stored regret columns define it. Holding those for every selector would double the memory."""
         least = self.panel.least_losses[outcome][self.index]
         return self._of_rank(self.panel.losses[outcome], rank_column) - least
 
@@ -145,7 +145,7 @@ class Rows:
         return np.unique(values).tolist()
 
     def split(self, *columns: str) -> Iterator[tuple[dict[str, Any], "Rows"]]:
-        """Each combination of the columns' values that occurs, with its rows."""
+        """Yield each combination of the columns' values that occurs, with its rows."""
         if not columns:
             yield {}, self
             return
@@ -157,7 +157,7 @@ class Rows:
         return [column for column in columns if len(self.levels(column)) > 1]
 
     def by_rank(self, name: str) -> Any:
-        """(rows, K) each candidate's gap, risk or bias."""
+        """Return, as (rows, K), each candidate's gap, risk or bias."""
         if name in ("gap", "risk"):
             return self.panel.losses["cce" if name == "gap" else "risk"][self.index]
         return np.column_stack([self[f"{name}_{rank}"] for rank in self.panel.ranks])

@@ -18,6 +18,7 @@ _FOLDERS = ("tables", "figures")
 
 
 def check_destination(out: Path) -> None:
+    """Refuse a folder in which the report would replace something that is not its own."""
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
         raise InputError(f"{out}: not a folder, so the report cannot go there")
     ours = _listed(out)
@@ -27,7 +28,10 @@ def check_destination(out: Path) -> None:
 
 
 def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> None:
-    """`short` writes the front alone, as Markdown, CSV and PNG: small enough to keep under version control."""
+    """Write the report's files.
+
+    `short` writes the front alone, as Markdown, CSV and PNG: small enough to keep under version control.
+    """
     items = report.featured if short else report.items
     texts = {"published.csv": markup.csv_text(PUBLISHED_COLUMNS, (list(row.values()) for row in report.published))}
     for table in (item for item in items if isinstance(item, Table)):
@@ -68,7 +72,7 @@ def _template(name: str) -> jinja2.Template:
 
 
 def _listed(out: Path) -> set[str]:
-    """The files of the report that is there now."""
+    """Return the files of the report that is there now."""
     path = out / CONTENTS
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.is_file() else []
     return {line for line in lines if line in (*_TOP_FILES, CONTENTS) or str(Path(line).parent) in _FOLDERS}

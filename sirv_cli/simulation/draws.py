@@ -21,20 +21,20 @@ class Draws:
     regime_called: Callable[[str], Regime] = REGIMES.__getitem__
 
     def payoffs(self, family: Family, game: int) -> Floats:
-        """(N, P) the game's mean payoffs."""
+        """Return, as (N, P), the game's mean payoffs."""
         return family.draw(generator(self.seeds.game(game)))
 
     def scales(self, noise: Noise, game: int) -> Floats:
-        """(N, P) the noise model's parameters for the game."""
+        """Return, as (N, P), the noise model's parameters for the game."""
         space = self.seeds.family.space
         return noise.scales(self.seeds.noise(game), (space.players, space.profiles))
 
     def logging(self, game: int, regime: str) -> list[Floats]:
-        """Each player's action probabilities."""
+        """Return each player's action probabilities."""
         return self.regime_called(regime)(self.seeds.family.space, generator(self.seeds.logging(game, regime)))
 
     def has_paper_rows(self, regime: str, n: int) -> bool:
-        """Whether the `draws` sampler gives the paper's own rows for such a log."""
+        """Return whether the `draws` sampler gives the paper's own rows for such a log."""
         return False
 
 
@@ -69,4 +69,5 @@ class PaperDraws(Draws):
 
 
 def paper_order_is_known(seed: int | str, family: Family) -> bool:
+    """Return whether the paper's own order of draws is known for this seed and family."""
     return seed == PAPER and type(family) is Polynomial and family.players == paper_rows.PLAYERS

@@ -39,7 +39,7 @@ class Family(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Floats:
-        """One game's mean payoffs, by player and profile. All chance must come from `rng`."""
+        """Return one game's mean payoffs, by player and profile. All chance must come from `rng`."""
 
     @property
     def base(self) -> str:
@@ -65,7 +65,7 @@ class Family(ABC):
         return ActionSpace((2,) * self.players)
 
     def describe(self) -> dict[str, Any]:
-        """What the manifest records of the family."""
+        """Return what the manifest records of the family."""
         return {"kind": self.kind, **asdict(self)}  # type: ignore[call-overload]
 
 
@@ -111,7 +111,7 @@ class Polynomial(Family):
         return self.table(draw_terms)
 
     def table(self, draw_terms: Callable[[int], tuple[Floats, Floats]]) -> Floats:
-        """(N, P) a game whose terms get their signs and magnitudes from `draw_terms`, by player and then order."""
+        """Return, as (N, P), a game whose terms get their signs and magnitudes from `draw_terms`, by player and then order."""
         lower = self.order - 1
         budgets = [self.LOWER_BUDGET] if self.h is None else [self.LOWER_BUDGET / lower] * lower + [self.h]
         players = self.players
@@ -163,7 +163,7 @@ class Congestion(Family):
         return RoleSpace.of_seats(self.space.sizes)
 
     def _draw_latencies(self, rng: np.random.Generator) -> Floats:
-        """(3, 2) the intercept, slope and curvature of each resource's latency."""
+        """Return, as (3, 2), the intercept, slope and curvature of each resource's latency."""
         intercept, slope, curvature = (rng.uniform(*ends, 2) for ends in (self.INTERCEPT, self.SLOPE, self.CURVATURE))
         return np.array([intercept, slope, curvature if self.latency == "quadratic" else np.zeros(2)])
 
@@ -192,7 +192,7 @@ class NormalizedCongestion(Congestion):
         return weights / weights.sum()
 
     def draw_symmetric(self, rng: np.random.Generator) -> Floats:
-        """(2, N) the game with every weight 1: a player's payoff on each resource, by how many others use it."""
+        """Return, as (2, N), the game with every weight 1: a player's payoff on each resource, by how many others use it."""
         intercept, slope, curvature = self._draw_latencies(rng)[..., None]
         load = np.arange(1, self.players + 1) / self.players
         return 0.9 - 0.8 * (intercept + slope * load + curvature * load**2)

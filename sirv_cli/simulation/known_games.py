@@ -22,7 +22,7 @@ class TrueGame:
 
     @classmethod
     def of(cls, family: Family, table: Floats) -> "TrueGame":
-        """From one of the family's draws (N, P)."""
+        """Build the true game from one of the family's draws (N, P)."""
         sizes = family.space.sizes
         if family.is_tournament:  # a slot is the opponent's action and then one's own
             return cls(RoleSpace((2,), sizes[:1], constant_sum=1.0), table[0].reshape(sizes).T.ravel())
@@ -30,11 +30,11 @@ class TrueGame:
         return cls(space, space.by_slot(table))
 
     def gains(self, deployments: Floats) -> Floats:
-        """(K, A) the true gains under each deployment (K, C)."""
+        """Return, as (K, A), the true gains under each deployment (K, C)."""
         return RoleGains(self.space, self.payoffs, self.payoffs).of(deployments)
 
     def sample_of(self, moments: Moments, log: int) -> Sample:
-        """One log of a batch of the paper's moments. A tournament keeps only what the first seat was paid."""
+        """Return one log of a batch of the paper's moments. A tournament keeps only what the first seat was paid."""
         space = self.space
         if not space.is_tournament:
             return Sample.of_seats(space, moments, log)
@@ -49,7 +49,7 @@ class TrueGame:
         return Sample(space, sum_by_index(space.slot_cells, rows, space.cells), pooled, scatter + scatter[opposite])
 
     def wins_and_losses(self, rng: np.random.Generator, counts: Ints, chances: Floats | None = None) -> Sample:
-        """So many rows of each cell (C,), with payoffs of 0 or 1 whose means are the true ones or `chances` (S,)."""
+        """Return so many rows of each cell (C,), with payoffs of 0 or 1 whose means are the true ones or `chances` (S,)."""
         space = self.space
         counts = counts * ~space.known_cells
         rows = counts[space.slot_cells]
@@ -60,7 +60,7 @@ class TrueGame:
         return Sample(space, counts.astype(np.float64), mean, wins * (1 - mean))
 
     def uniform_noise(self, rng: np.random.Generator, counts: Ints, half_width: float) -> Sample:
-        """So many rows of each cell (C,), with each slot's own noise. It is not for a constant sum."""
+        """Return so many rows of each cell (C,), with each slot's own noise. It is not for a constant sum."""
         rows = counts[self.space.slot_cells]
         slots = np.arange(len(rows)).repeat(rows)
         noise = rng.uniform(-half_width, half_width, len(slots))
@@ -69,7 +69,7 @@ class TrueGame:
         return Sample(self.space, counts.astype(np.float64), self.payoffs + mean, m2)
 
     def in_clusters(self, rng: np.random.Generator, counts: Ints, clusters: int) -> tuple[Sample, SlotVisits]:
-        """Those rows as wins and losses, dealt at random to clusters. Each has its own luck with each action."""
+        """Return those rows as wins and losses, dealt at random to clusters. Each has its own luck with each action."""
         space, whole, seen = self.space, Sample.empty(self.space), []
         room = LUCK * np.minimum(self.payoffs, 1 - self.payoffs)
         for cluster, own in enumerate(rng.multinomial(counts, np.full(clusters, 1 / clusters)).T):

@@ -30,11 +30,11 @@ class Logs:
     training_share: float = HALF
 
     def _training_rows(self, log: int) -> int:
-        """The share of the log's rows, rounded down; but each split has at least one."""
+        """Return the share of the log's rows, rounded down; but each split has at least one."""
         return min(max(math.floor(self.sizes[log] * self.training_share + 1e-6), 1), self.sizes[log] - 1)
 
     def streams(self) -> Iterator[tuple[np.random.Generator, Ints]]:
-        """For each log, its generator, ready to draw the noise, and its counts (2, P), training then calibration."""
+        """Yield for each log its generator, ready to draw the noise, and its counts (2, P), training then calibration."""
         return map(self._stream, range(len(self.seeds)))
 
     def _stream(self, log: int) -> tuple[np.random.Generator, Ints]:

@@ -12,20 +12,22 @@ from sirv_cli.simulation.seeds import generator
 
 
 class Noise(Protocol):
+    """A noise model turns mean payoffs into observations."""
+
     @property
     def headroom(self) -> float:
         """How far mean payoffs must stay from 0 and 1."""
 
     def scales(self, seed: int, shape: tuple[int, int]) -> Floats:
-        """(N, P) the model's parameter at each player and profile, fixed for one game."""
+        """Return, as (N, P), the model's parameter at each player and profile, fixed for one game."""
 
     def variance(self, payoffs: Floats, scales: Floats) -> Floats: ...
 
     def moments(self, logs: Logs, payoffs: Floats, scales: Floats) -> tuple[Moments, Moments]:
-        """The training and calibration moments, for `payoffs` and `scales` of shape (B, N, P)."""
+        """Return the training and calibration moments, for `payoffs` and `scales` of shape (B, N, P)."""
 
     def observe(self, rng: np.random.Generator, payoffs: Floats, scales: Floats) -> Floats:
-        """One observation for each entry of `payoffs`."""
+        """Return one observation for each entry of `payoffs`."""
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class OwnFamily(Family):
 
     @classmethod
     def of(cls, reference: Reference, given: Mapping[str, Any]) -> "OwnFamily":
-        """One member of the class that `reference` names, with these of its fields given."""
+        """Return one member of the class that `reference` names, with these of its fields given."""
         kind = reference.load()
         with _naming(f"the family {reference.name}"):
             made = kind(**given)
@@ -102,7 +102,7 @@ class OwnFamily(Family):
 
 
 def config_fields(kind: Any) -> list[dataclasses.Field[Any]]:
-    """The fields of a family's class, which are its keys in a config."""
+    """Return the fields of a family's class, which are its keys in a config."""
     return [one for one in dataclasses.fields(kind) if one.init] if dataclasses.is_dataclass(kind) else []
 
 

@@ -40,7 +40,7 @@ _LOW_HALF_LAST = int(sys.byteorder == "big")
 
 
 def _digits(number: int) -> Any:
-    """A number modulo 2^128 as four 32-bit digits, lowest first."""
+    """Return a number modulo 2^128 as four 32-bit digits, lowest first."""
     return np.array([(number >> shift) % 2**32 for shift in (0, 32, 64, 96)], dtype=uint64)
 
 
@@ -48,7 +48,7 @@ _STEP, _JUMP = tuple(_digits(_MULTIPLIER)), tuple(_digits(_JUMP_MULTIPLIER))
 
 
 def compiled_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[Floats, Floats]:
-    """Row counts (2, P) and noise power sums (2, P, N, 4) of one log, training split first."""
+    """Return row counts (2, P) and noise power sums (2, P, N, 4) of one log, training split first."""
     random_players = [(player, chance) for player, chance in enumerate(chances.tolist()) if chance > 0]
     generator = np.random.PCG64(seed)
     increment = generator.state["state"]["inc"]
@@ -78,7 +78,7 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @numba.njit(inline="always")
 def _multiply_add(high: Any, low: Any, m: Any, c: Any) -> Any:
-    """(high, low) times m plus c, modulo 2^128, by long multiplication: vector units multiply only 32-bit digits."""
+    """Return (high, low) times m plus c, modulo 2^128, by long multiplication: vector units multiply only 32-bit digits."""
     s0, s1, s2, s3 = low & _LOW_HALF, low >> _HALF, high & _LOW_HALF, high >> _HALF
     digit0 = s0 * m[0] + c[0]
     partial = s0 * m[1] + c[1] + (digit0 >> _HALF)
@@ -90,7 +90,7 @@ def _multiply_add(high: Any, low: Any, m: Any, c: Any) -> Any:
 
 @_compiled
 def _first_block(state: Any, increment: Any) -> Any:
-    """(2, BLOCK) the high and low words of the states that follow `state`."""
+    """Return, as (2, BLOCK), the high and low words of the states that follow `state`."""
     states = np.empty((2, BLOCK), dtype=uint64)
     high, low = state[2] | (state[3] << _HALF), state[0] | (state[1] << _HALF)
     for index in range(BLOCK):
@@ -112,7 +112,7 @@ def _next_words(states: Any, jump: Any, words: Any) -> None:
 
 @_compiled
 def _calibration_rows(n: int, training_rows: int, states: Any, jump: Any) -> Any:
-    """(n,) 1 for the rows that `permutation(n)` puts at position `training_rows` or later."""
+    """Return, as (n,), 1 for the rows that `permutation(n)` puts at position `training_rows` or later."""
     one, first = uint64(1), uint64(max(training_rows, 1))
     words = np.empty(BLOCK, dtype=uint64)
     halves, used = words.view(np.uint32), uint64(2 * BLOCK)
@@ -182,7 +182,7 @@ def _fold_rows(
 
 @numba.njit(inline="always")
 def _join_flips(flips: Any, drawn: int, commonest: int, profiles: Any) -> None:
-    """Each row's profile: the commonest one, with the bits of the players who took their rarer action flipped."""
+    """Write each row's profile: the commonest one, with the bits of the players who took their rarer action flipped."""
     if drawn == 3:
         for row in range(BLOCK // 3):
             profiles[row] = commonest ^ flips[3 * row] ^ flips[3 * row + 1] ^ flips[3 * row + 2]
@@ -196,7 +196,7 @@ def _join_flips(flips: Any, drawn: int, commonest: int, profiles: Any) -> None:
 
 @numba.njit(inline="always")
 def _uniform(word: Any) -> Any:
-    """(word >> 11) / 2^52 - 1, exactly. Built from bit patterns, since few vector units convert 64-bit integers."""
+    """Return (word >> 11) / 2^52 - 1, exactly. Built from bit patterns, since few vector units convert 64-bit integers."""
     two_to_four = uint64((word >> uint64(12)) | uint64(0x4000_0000_0000_0000)).view(np.float64)
     return (two_to_four - 3.0) + (2.0**-52 if word & uint64(2048) else 0.0)
 

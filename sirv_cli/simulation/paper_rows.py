@@ -27,7 +27,7 @@ Sums = Callable[[int, int, Floats, int], tuple[Floats, Floats]]
 
 
 def numpy_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[Floats, Floats]:
-    """Row counts (2, P) and the noise's sums to the powers 1 to 4 (2, P, N, 4), training split first.
+    """Return row counts (2, P) and the noise's sums to the powers 1 to 4 (2, P, N, 4), training split first.
 
     `chances` is each player's chance of action 1. Sums run in row order, so blocks do not change their rounding.
     """
@@ -56,7 +56,7 @@ def numpy_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[
 
 
 def fastest_sums() -> Sums:
-    """The compiled kernel if it works, and otherwise `numpy_sums`. Their results are identical."""
+    """Return the compiled kernel if it works, and otherwise `numpy_sums`. Their results are identical."""
     sums, fault = checked_kernel()
     if fault:
         notices.warn(f"The compiled kernel is not used, as {fault}. NumPy gives the same rows, several times slower.")
@@ -65,7 +65,7 @@ def fastest_sums() -> Sums:
 
 @cache
 def checked_kernel() -> tuple[Sums, str]:
-    """The sums to use, and what is wrong with the kernel if numba is installed but they are not the kernel's.
+    """Return the sums to use, and what is wrong with the kernel if numba is installed but they are not the kernel's.
 
     The kernel copies NumPy's generator, so the check also notices if a new NumPy draws differently.
     """

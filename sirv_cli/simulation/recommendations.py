@@ -51,7 +51,7 @@ class JudgedAnswer(NamedTuple):
 
 
 def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
-    """(S,) one empirical-Bernstein interval per slot (Maurer and Pontil, 2009), on both tails and all rows."""
+    """Return, as (S,), one empirical-Bernstein interval per slot (Maurer and Pontil, 2009), on both tails and all rows."""
     level, rows = math.log(BERNSTEIN_STATEMENTS * len(sample.mean) / delta), sample.rows
     variance = sample.m2 * reciprocal(rows - 1)
     radius = np.sqrt(2 * variance * level * reciprocal(rows)) + BERNSTEIN_RANGE_FACTOR * level * reciprocal(rows - 1)
@@ -62,7 +62,7 @@ def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
 def judged_answers(
     evidence: Evidence, family: Family, payoffs: Floats, seeds: Sequence[int], question: Question
 ) -> Iterator[dict[str, JudgedAnswer]]:
-    """For each log of the batch, with true mean payoffs (B, N, P): each method's answer."""
+    """Judge each method's answer on each log of the batch, whose true mean payoffs are (B, N, P)."""
     delta, max_gap = evidence.settings.delta, question.max_gap
     ranks = tuple(sorted({min(rank, family.players) for rank in evidence.candidates.ranks}))
     for index, table in enumerate(payoffs):
@@ -101,7 +101,7 @@ class _Judge:
         return self.game.space.cell_welfare(self.game.payoffs)
 
     def judge(self, candidates: list[Scored]) -> JudgedAnswer:
-        """The first candidate is the answer."""
+        """Judge a list of candidates. The first candidate is the answer."""
         chosen, deployments = candidates[0], np.array([one.proposal.deployment for one in candidates])
         gains, welfare = self.game.gains(deployments), deployments @ self.welfare
         gaps = np.maximum(gains.max(axis=1), 0)
@@ -136,7 +136,7 @@ class _Judge:
         return answer._replace(bootstrap_lower=found.gap_lower, bootstrap_upper=found.gap_upper, bootstrap_gains=share)
 
     def judge_paper(self, evidence: Evidence, log: int) -> JudgedAnswer:
-        """Of the paper's deployments, the one with the smallest pooled certificate."""
+        """Judge the one of the paper's deployments that has the smallest pooled certificate."""
         deployments, certificates = evidence.targets.deployments[log], evidence.gap_bracket.upper[log]
         gaps, best = np.maximum(self.game.gains(deployments).max(axis=1), 0), int(certificates.argmin())
         return JudgedAnswer(

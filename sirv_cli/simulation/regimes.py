@@ -15,7 +15,7 @@ def balanced(space: ActionSpace, rng: np.random.Generator | None = None) -> list
 
 
 def skewed(low: float, high: float) -> Regime:
-    """Each player has one random minority action. With m actions it gets 2p/m, for p drawn from [low, high]."""
+    """Give each player one random minority action. With m actions it gets 2p/m, for p drawn from [low, high]."""
 
     def draw(space: ActionSpace, rng: np.random.Generator) -> list[Floats]:
         marginals = []
@@ -35,7 +35,7 @@ thin = skewed(*MINORITY_RANGES["thin"])
 
 
 def unsupported(space: ActionSpace, rng: np.random.Generator) -> list[Floats]:
-    """Moderate logging, with one random player who has a choice fixed on one random action."""
+    """Return moderate logging, with one random player who has a choice fixed on one random action."""
     marginals = moderate(space, rng)
     choosers = [marginal for marginal in marginals if len(marginal) > 1] or marginals
     who, which = rng.random(2)

@@ -17,6 +17,7 @@ _REGIME_IDS = {name: index for index, name in enumerate(SHIPPED_REGIMES)}
 
 
 def generator(seed: int) -> np.random.Generator:
+    """Return this project's random generator for a seed."""
     return np.random.Generator(np.random.SFC64(seed))
 
 
@@ -59,14 +60,17 @@ class Seeds:
 
 
 def paper_size_ids(sizes: Sequence[int]) -> dict[int, int]:
-    """Each n's digit in the paper's seeds. The paper's sizes keep theirs, so a sub-grid has the full study's logs."""
+    """Return each n's digit in the paper's seeds. The paper's sizes keep theirs, so a sub-grid has the full study's logs."""
     known = {n: _PAPER_SIZE_IDS[n] for n in sizes if n in _PAPER_SIZE_IDS}
     free = (index for index in range(PAPER_DIGITS) if index not in known.values())
     return known | dict(zip(sorted(set(sizes) - set(known)), free, strict=False))
 
 
 def _regime_id(regime: str) -> int:
-    """A user's regime gets a number from its name alone, far beyond the range of the paper's formula."""
+    """Return the regime's number in the seeds.
+
+    A user's regime gets a number from its name alone, far beyond the range of the paper's formula.
+    """
     return _REGIME_IDS[regime] if regime in _REGIME_IDS else _digest("regime", regime) << 64
 
 

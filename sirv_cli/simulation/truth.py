@@ -26,7 +26,7 @@ class Truth:
 
 
 def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
-    """The truth about the candidates, from the mean payoffs and the noise variance, each (B, N, P)."""
+    """Return the truth about the candidates, from the mean payoffs and the noise variance, each (B, N, P)."""
     targets, union = evidence.targets, SCOPES[PAPER_SCOPE]
     squared_error = (evidence.candidates.predictions - payoffs[:, None]) ** 2
     target_risks = targets.expect(squared_error + variance[:, None])
@@ -40,19 +40,19 @@ def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
 
 
 def regret(losses: Floats, choice: Ints) -> Floats:
-    """(B,) how far the chosen candidate's loss (B, K) lies above the smallest."""
+    """Return, as (B,), how far the chosen candidate's loss (B, K) lies above the smallest."""
     return pick(losses, choice) - profile_min(losses)
 
 
 def risk_excess(decision: Decision, scoped_risk: Floats) -> Floats:
-    """(B,) what the risk budget bounds: the choice's risk in scope, above the best eligible candidate's."""
+    """Return, as (B,), what the risk budget bounds: the choice's risk in scope, above the best eligible candidate's."""
     returned = decision.status == RETURNED
     excess = regret(np.where(decision.eligible | ~returned[:, None], scoped_risk, np.inf), decision.choice)
     return np.where(returned, excess, np.nan)
 
 
 def covered(assessment: Assessment, truth: Truth, scope: Scope, scoped_risk: Floats) -> Bools | None:
-    """(B,) whether all of a selector's intervals hold the truth; None if it has none."""
+    """Return, as (B,), whether all of a selector's intervals hold the truth; None if it has none."""
     misses = []
     if assessment.target_risks is not None:  # these imply the bracket on the worst risk
         misses.append(scope.worst(_misses(assessment.target_risks, truth.target_risks)))

@@ -19,7 +19,7 @@ _STRICT = 1e-9  # an action must win by this much to be strictly best
 
 
 def cce_gap(space: ActionSpace, payoffs: Floats, distribution: Floats) -> Floats:
-    """The most that any player gains by a fixed deviation, or 0. (..., N, P) and (..., P) give (...)."""
+    """Return the most that any player gains by a fixed deviation, or 0. (..., N, P) and (..., P) give (...)."""
     gap = np.zeros(np.broadcast_shapes(payoffs.shape[:-2], distribution.shape[:-1]))
     for player, size in enumerate(space.sizes):
         own = payoffs[..., player, :]
@@ -33,7 +33,7 @@ def cce_gap(space: ActionSpace, payoffs: Floats, distribution: Floats) -> Floats
 
 
 def others_marginal(space: ActionSpace, distribution: Floats, player: int) -> Floats:
-    """(..., P / own actions) the distribution with `player`'s action summed out."""
+    """Return, as (..., P / own actions), the distribution with `player`'s action summed out."""
     unfolded = space.unfold(distribution, player)
     total = unfolded[..., 0, :].copy()
     for action in range(1, space.sizes[player]):
@@ -42,7 +42,7 @@ def others_marginal(space: ActionSpace, distribution: Floats, player: int) -> Fl
 
 
 def best_cce(space: ActionSpace, payoffs: Floats, welfare: Floats | None = None) -> Floats:
-    """(B, P) a welfare-maximising CCE of each game (B, N, P), whose payoffs lie in [0, 1].
+    """Return, as (B, P), a welfare-maximising CCE of each game (B, N, P), whose payoffs lie in [0, 1].
 
     `welfare` (B, P) is the mean payoff unless given.
     """
@@ -58,7 +58,7 @@ def best_cce(space: ActionSpace, payoffs: Floats, welfare: Floats | None = None)
 
 
 def pure_optimum(space: ActionSpace, payoffs: Floats, welfare: Floats) -> tuple[Bools, Ints]:
-    """Which games have a pure best CCE that can be found without a program, and its profile.
+    """Return which games have a pure best CCE that can be found without a program, and its profile.
 
     Every CCE plays a strictly dominant action with certainty. Fix such players, and repeat on what remains. If a
     remaining profile of the highest welfare is an equilibrium, no CCE is better.
@@ -87,7 +87,7 @@ def pure_optimum(space: ActionSpace, payoffs: Floats, welfare: Floats) -> tuple[
 
 
 def solve_programs(space: ActionSpace, payoffs: Floats, welfare: Floats) -> Floats:
-    """(B, P) the CCE programs' solutions. Each passes the gap check, after stricter retries if need be."""
+    """Return, as (B, P), the CCE programs' solutions. Each passes the gap check, after stricter retries if need be."""
     equilibria = np.zeros(welfare.shape)
     pending = np.arange(len(payoffs))
     for attempt in range(len(ATTEMPTS)):
@@ -107,7 +107,7 @@ def solve_programs(space: ActionSpace, payoffs: Floats, welfare: Floats) -> Floa
 
 
 def _gain_rows(space: ActionSpace, payoffs: Floats) -> Floats:
-    """(B, A, P) what each action's owner gains at each profile by switching to it."""
+    """Return, as (B, A, P), what each action's owner gains at each profile by switching to it."""
     rows = np.empty((len(payoffs), space.total_actions, space.profiles))
     row = 0
     for player, size in enumerate(space.sizes):

@@ -30,10 +30,10 @@ class Gains(Protocol):
     def deviations(self) -> int: ...
 
     def columns(self, profiles: Ints) -> Floats:
-        """(deviations, profiles) some of its columns."""
+        """Return, as (deviations, profiles), some of its columns."""
 
     def price(self, duals: Floats) -> Floats:
-        """(P,) the sum of its rows, weighted by `duals`."""
+        """Return, as (P,), the sum of its rows, weighted by `duals`."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Optimum:
 def maximise_by_columns(
     welfare: Floats, gains: Gains, attempt: int = 0, aim: float = 0.0, excess_price: float | None = None
 ) -> Optimum:
-    """The best distribution that meets `aim`; or, with an `excess_price`, that may pay this for each unit over it.
+    """Return the best distribution that meets `aim`; or, with an `excess_price`, that may pay this for each unit over it.
 
     `attempt` indexes `highs.ATTEMPTS`.
     """

@@ -13,7 +13,7 @@ PRECISE = 1e-8  # a finer tolerance than this needs each linear solve to be refi
 
 
 def minimise_on_cones(costs: Floats, matrix: Any, limits: Floats, cones: Sequence[Any], tolerance: float) -> Floats:
-    """The x of least cost for which `limits - matrix @ x` lies in the cones. It may be rough, or 0 on failure."""
+    """Return the x of least cost for which `limits - matrix @ x` lies in the cones. It may be rough, or 0 on failure."""
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance

@@ -18,7 +18,7 @@ MAX_EXACT_ENTRIES = 2**17  # cells times deviations
 
 
 def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
-    """(C,) the equilibrium of best welfare. With roles, seats are assigned at random, which loses no welfare."""
+    """Return, as (C,), the equilibrium of best welfare. With roles, seats are assigned at random, which loses no welfare."""
     game = KnownGame(space, payoffs)
     for attempt in range(1, len(ATTEMPTS)):
         for clip in CLIPS:

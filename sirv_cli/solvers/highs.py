@@ -33,7 +33,7 @@ _per_thread = threading.local()
 
 
 def new_solver(attempt: int, **options: Any) -> Any:
-    """A silent HiGHS object with the options of one of the ATTEMPTS."""
+    """Return a silent HiGHS object with the options of one of the ATTEMPTS."""
     solver = highspy.Highs()
     for option, value in {"output_flag": False, "presolve": "off", **options, **ATTEMPTS[attempt].options}.items():
         if solver.setOptionValue(option, value) != highspy.HighsStatus.kOk:
@@ -49,7 +49,7 @@ def _solver(attempt: int) -> Any:
 
 
 def maximise_on_simplex(objectives: Floats, constraints: Floats, attempt: int) -> Floats:
-    """(B, P) the distributions x that maximise objective . x with constraints (B, A, P) x <= 0; zeros on failure.
+    """Return, as (B, P), the distributions x that maximise objective . x with constraints (B, A, P) x <= 0; zeros on failure.
 
     The inputs must be finite: a NaN makes HiGHS hang.
     """

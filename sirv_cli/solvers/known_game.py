@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, without_dust
+from sirv_cli.arrays import Floats, zero_if_negligible
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.scale import ordinary_scale, ordinary_spread
@@ -52,17 +52,17 @@ class KnownGame:
         return ordinary_spread(self.welfare)
 
     def milder(self, clip: float) -> Floats:
-        """(S,) payoffs with the same best replies, in units of each role's ordinary regret, and none under -clip."""
+        """Return, as (S,), payoffs with the same best replies, in units of each role's ordinary regret, and none under -clip."""
         return -np.concatenate(
             [np.minimum(own / scale, clip) for own, scale in zip(self.regrets, self.scales, strict=True)]
         )
 
     def gains_under(self, distribution: Floats) -> Floats:
-        """(A,) each deviation's gain, with 0 in place of what rounding leaves of terms that cancel."""
-        return without_dust(*self._gains_and_stakes(distribution))
+        """Return, as (A,), each deviation's gain, with 0 in place of what rounding leaves of terms that cancel."""
+        return zero_if_negligible(*self._gains_and_stakes(distribution))
 
     def _gains_and_stakes(self, distribution: Floats) -> tuple[Floats, Floats]:
-        """(A,) each deviation's gain, and the sum of the sizes of its terms."""
+        """Return, as (A,), each deviation's gain, and the sum of the sizes of its terms."""
         gains, at_stake = np.zeros((2, self.space.total_actions))
         for cells, block in self.gains.blocks(np.flatnonzero(distribution)):
             gains += block @ distribution[cells]

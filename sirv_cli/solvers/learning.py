@@ -14,7 +14,7 @@ MAX_DENSE_ENTRIES = 20_000  # up to here a dense product is quicker than a spars
 
 
 def checkpoints(space: RoleSpace, games: Floats, start: Floats, rounds: Sequence[int]) -> Floats:
-    """(games, rounds, A) the strategies after each number of rounds of learning in each game (games, S).
+    """Return, as (games, rounds, A), the strategies after each number of rounds of learning in each game (games, S).
 
     The learning is optimistic multiplicative weights, from the strategies `start` (A,). Early checkpoints are spread
     out, which suits the held-out bounds; late ones are nearer to equilibrium.

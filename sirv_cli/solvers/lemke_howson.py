@@ -15,7 +15,7 @@ PIVOT_FLOOR = 1e-10
 
 
 def equilibria(space: RoleSpace, payoffs: Floats, paths: int, work: float) -> Iterator[Floats]:
-    """(A,) the strategies at the ends of up to `paths` paths, which together touch at most `work` tableau entries."""
+    """Yield, as (A,), the strategies at the ends of up to `paths` paths, which together touch at most `work` tableau entries."""
     tables = [role.table(payoffs).T for role in space.roles]  # own action, then the other's
     tables = [1 + (table - table.min()) / (np.ptp(table) or 1) for table in tables]
     matrix = tables[0]
@@ -30,7 +30,7 @@ def equilibria(space: RoleSpace, payoffs: Floats, paths: int, work: float) -> It
 
 
 def _follow(matrix: Floats, dropped: int, most_pivots: int) -> Floats | None:
-    """The z at the end of the path from 0 on which only one action's condition may fail; None if it is too long."""
+    """Return the z at the end of the path from 0 on which only one action's condition may fail; None if it is too long."""
     size = len(matrix)
     tableau = np.hstack([np.ones((size, 1)), np.eye(size), matrix])  # the right side, the slacks, and then z
     basis, entering = np.arange(size), size + dropped
@@ -50,7 +50,7 @@ def _follow(matrix: Floats, dropped: int, most_pivots: int) -> Floats | None:
 
 
 def _leaving_row(tableau: Floats, column: Floats) -> int | None:
-    """The lexicographic ratio test, which cannot cycle in a game with ties."""
+    """Apply the lexicographic ratio test, which cannot cycle in a game with ties."""
     tied = np.flatnonzero(column > PIVOT_FLOOR)
     for index in range(len(tableau) + 1):
         if len(tied) <= 1:

@@ -31,12 +31,14 @@ THOROUGH, BRIEF = Effort(paths=8, starts=200, work=4e9), Effort(paths=2, starts=
 
 
 class Nash(NamedTuple):
+    """The search for a Nash equilibrium gives strategies (A,), and says whether they are one."""
+
     strategies: Floats  # (A,)
     is_equilibrium: bool  # if not, the search failed, and these have the least regret that it met
 
 
 def nash_equilibrium(space: RoleSpace, payoffs: Floats, effort: Effort = THOROUGH) -> Nash:
-    """The first of the methods below that finds any; and of the equilibria that it finds, the one of best welfare."""
+    """Return the first of the methods below that finds any; and of the equilibria that it finds, the one of best welfare."""
     game = KnownGame(space, payoffs)
     failures: list[tuple[float, Floats]] = []
     for found in _attempts(game, effort):
@@ -67,7 +69,7 @@ def _attempts(game: KnownGame, effort: Effort) -> Iterator[list[Floats]]:
 
 
 def _milder_versions(game: KnownGame) -> list[Floats]:
-    """The game with its extreme regrets clipped, in each way that differs. Each role's typical regret is then 1."""
+    """Return the game with its extreme regrets clipped, in each way that differs. Each role's typical regret is then 1."""
     versions: list[Floats] = []
     for clip in reversed(CLIPS):
         payoffs = game.milder(clip)
@@ -80,7 +82,7 @@ def _milder_versions(game: KnownGame) -> list[Floats]:
 
 
 def _best_pure_profile(game: KnownGame) -> Floats:
-    """Of the cells in which each role agrees on one action: the least regret, and then the best welfare."""
+    """Return the cell of least regret, and then of best welfare, in which each role agrees on one action."""
     space = game.space
     regrets = np.zeros(space.cells)
     np.maximum.at(regrets, space.slot_cells, -game.milder(math.inf))
@@ -89,7 +91,7 @@ def _best_pure_profile(game: KnownGame) -> Floats:
 
 
 def _starts(space: RoleSpace, payoffs: Floats) -> Iterator[Floats]:
-    """Uniform play, the checkpoints of learning from it, and then random points."""
+    """Yield uniform play, the checkpoints of learning from it, and then random points."""
     yield space.uniform
     yield from learning.checkpoints(space, payoffs[None], space.uniform, LEARNING_ROUNDS)[0]
     rng = np.random.default_rng(SEED)

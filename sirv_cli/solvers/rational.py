@@ -11,7 +11,7 @@ MAX_PIVOTS = 3_000
 
 
 def maximise_exactly(welfare: Any, gains: Any) -> Floats | None:
-    """The distribution q that maximises welfare . q with gains q <= 0; None if that takes too many pivots.
+    """Return the distribution q that maximises welfare . q with gains q <= 0; None if that takes too many pivots.
 
     `welfare` (P,) and `gains` (A, P) are arrays of Python integers, and some distribution must meet the constraints.
     With every welfare made positive, `sum q <= 1` can stand for `sum q = 1`, so the method can start from q = 0.
@@ -41,7 +41,7 @@ def maximise_exactly(welfare: Any, gains: Any) -> Floats | None:
 
 
 def _leaving_row(adjugate: Any, direction: Any) -> int:
-    """The lexicographic ratio test, which cannot cycle however degenerate the program is."""
+    """Apply the lexicographic ratio test, which cannot cycle however degenerate the program is."""
     tied = [row for row, step in enumerate(direction) if step > 0]
     for column in range(-1, len(adjugate) - 1):
         ratios = [Fraction(adjugate[row, column], direction[row]) for row in tied]

@@ -27,7 +27,7 @@ class _Multinomial:
         return np.exp(self._log_seatings + xlogy(self.counts, strategy).sum(axis=1))
 
     def slopes(self, strategy: Floats) -> Floats:
-        """(compositions, actions) the derivatives: n times the chance that all but one make up the rest."""
+        """Return, as (compositions, actions), the derivatives: n times the chance that all but one make up the rest."""
         if self.players <= 1:
             return self.counts.astype(np.float64)
         rest, joined = self._all_but_one
@@ -55,7 +55,7 @@ class RegretSearch:
         self._membership = (space.owners == np.arange(len(space.roles))[:, None]).astype(np.float64)
 
     def _values(self, strategies: Floats, with_slopes: bool) -> tuple[Floats, Floats]:
-        """(A,) each action's expected payoff, and (A, A) its derivatives by the strategies."""
+        """Return, as (A,), each action's expected payoff, and (A, A) its derivatives by the strategies."""
         roles = self.space.roles
         values, slopes = np.empty(len(strategies)), np.zeros((len(strategies),) * 2)
         for role, table, others in zip(roles, self._tables, self._others, strict=True):
@@ -75,7 +75,7 @@ class RegretSearch:
         return values, slopes
 
     def gains(self, strategies: Floats) -> Floats:
-        """(A,)"""
+        """Return each deviation's gain (A,)."""
         values, _ = self._values(strategies, with_slopes=False)
         return values - (self._membership @ (strategies * values))[self.space.owners]
 
@@ -85,7 +85,7 @@ class RegretSearch:
         return slopes - earned[self.space.owners]
 
     def from_start(self, start: Floats) -> Floats:
-        """(A,) the strategies at which the search ends. They need not be an equilibrium."""
+        """Return, as (A,), the strategies at which the search ends. They need not be an equilibrium."""
         actions = len(start)
         of_t, sums = np.eye(1, actions + 1, actions)[0], np.pad(self._membership, [(0, 0), (0, 1)])
         constraints = [

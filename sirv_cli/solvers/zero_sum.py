@@ -20,7 +20,7 @@ NEWTON_STEPS = 4
 
 
 def minimax(losses: Floats) -> Floats:
-    """The mixture of rows whose largest expected loss, over the columns, is least; of several, that of most entropy."""
+    """Return the mixture of rows whose largest expected loss, over the columns, is least; of several, that of most entropy."""
     spread = np.ptp(losses)
     if not spread:
         return np.full(len(losses), 1 / len(losses))
@@ -38,7 +38,7 @@ def minimax(losses: Floats) -> Floats:
 
 
 def _by_linear_program(losses: Floats) -> tuple[Floats, Floats]:
-    """An optimal mixture of rows, and one of columns. The variables are the first, and then its largest loss."""
+    """Return an optimal mixture of rows, and one of columns. The variables are the first, and then its largest loss."""
     rows, columns = losses.shape
     matrix = sparse.csr_array(np.block([[losses.T, -np.ones((columns, 1))], [np.ones(rows), 0]]))
     for attempt in range(1, len(ATTEMPTS)):
@@ -60,7 +60,7 @@ def _mixture(weights: Floats) -> Floats:
 
 
 def _greatest_entropy(losses: Floats, value: float) -> Floats:
-    """The mixture x of most entropy that loses at most `value` against every column; zeros if none is found.
+    """Return the mixture x of most entropy that loses at most `value` against every column; zeros if none is found.
 
     The variables are x, and for each row a term h <= -x log x, which is (h, x, 1) in the exponential cone.
     """

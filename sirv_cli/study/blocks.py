@@ -17,28 +17,28 @@ GRID_KEYS = ("seeds", "sampler", "families", "logging", "n", "noise")
 
 
 def fingerprint(settings: Any) -> str:
-    """A short mark of plain data."""
+    """Return a short mark of plain data."""
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def axes_of(config: Mapping[str, Any]) -> Axes:
-    """The axes of a described config. One that an older format had no key for is left out."""
+    """Return the axes of a described config. One that an older format had no key for is left out."""
     axes = {key: list(config[key]) for key in GRID_KEYS} | {"repetitions": list(range(config["repetitions"]))}
     return axes | {key: list(config["method"][key]) for key in SETTINGS if key in config["method"]}
 
 
 def stored_form(axes: Axes, mark: str | None) -> dict[str, Any]:
-    """A block as the manifest has it. Its repetitions are a run of numbers, of which it keeps the first and the end."""
+    """Return a block as the manifest has it. Its repetitions are a run of numbers, of which it keeps the first and the end."""
     return {"fingerprint": mark, **axes, "repetitions": [axes["repetitions"][0], axes["repetitions"][-1] + 1]}
 
 
 def blocks_of(manifest: Manifest) -> list[dict[str, Any]]:
-    """A study's blocks. Before format 4 a grid could not grow, so it is one block."""
+    """Return a study's blocks. Before format 4 a grid could not grow, so it is one block."""
     return manifest.get("blocks") or [stored_form(axes_of(manifest["config"]), manifest.get("fingerprint"))]
 
 
 def added_blocks(old: Axes, new: Axes, last_mark: str) -> Iterator[dict[str, Any]]:
-    """Blocks that hold exactly the configurations of `new` that are not in `old`, whose values it must all have."""
+    """Yield blocks that hold exactly the configurations of `new` that are not in `old`, whose values it must all have."""
     covered = dict(old)
     for key, values in new.items():
         known = set(map(fingerprint, old[key]))
@@ -49,7 +49,7 @@ def added_blocks(old: Axes, new: Axes, last_mark: str) -> Iterator[dict[str, Any
         covered[key] = values
 
 
-def logs_in_a_lane(block: Mapping[str, Any], games: int) -> int:
-    """How many logs each of the block's lanes has."""
+def logs_in_a_subgrid(block: Mapping[str, Any], games: int) -> int:
+    """Return how many logs each of the block's subgrids has."""
     first, end = block["repetitions"]
     return games * len(block["logging"]) * len(block["n"]) * (end - first)

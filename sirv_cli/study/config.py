@@ -7,27 +7,22 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.paths import local_path
+from sirv_cli.errors import InputError, quote
+from sirv_cli.paths import find_config
 from sirv_cli.study.schema import Config, KeyProblem, Places
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 
+SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml")
 ConfigSource = str | Path | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Sequence[str]
 
 
-def shipped_studies() -> dict[str, Path]:
-    package = Path(__file__).parent.parent
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"  # wheel or checkout
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
-
-
 def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
-    """A config from a path, a shipped study's name or a mapping. Overrides are a mapping, or KEY=YAML strings."""
+    """Return a config from a path, a shipped study's name or a mapping. Overrides are a mapping, or KEY=YAML strings."""
     if isinstance(source, Mapping):
         document, folder, default_name = Document("config", value=_as_text(source)), Path(), "study"
     else:
-        path = _find(source)
+        path = find_config(source, "study", SHIPPED_STUDIES)
         document, folder, default_name = read_yaml(path, fold_keys=True), path.parent, path.stem
     if not isinstance(document.value, dict):
         raise document.error((), "expected keys and values, such as families: and n:")
@@ -47,15 +42,6 @@ def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
             if place[: len(key)] == key or (place and key[: len(place)] == place):
                 raise Document(f"{document.source} with --set {quote(override)}").error(place, cause) from None
         raise document.error(place, cause) from None
-
-
-def _find(source: str | Path) -> Path:
-    path, shipped = local_path(source), shipped_studies()
-    if not path.is_file() and str(source).casefold() in shipped:
-        return shipped[str(source).casefold()]
-    if not path.exists():
-        raise InputError(f"{source}: no such file or shipped study. {suggest(path.stem, shipped)}")
-    return path
 
 
 def _as_text(value: Any) -> Any:

@@ -21,7 +21,7 @@ from sirv_cli.simulation.logs import Logs
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.solvers.cce import best_cce
-from sirv_cli.study.grid import Lane, LogKey
+from sirv_cli.study.grid import LogKey, Subgrid
 from sirv_cli.study.schema import Config
 from sirv_cli.study.tables import Block, Columns, Contents
 
@@ -32,8 +32,8 @@ class ConfigurationError(RunError):
     """Evaluation failed. If the batch held one log, the message names the configuration at fault."""
 
 
-def batch_size(lane: Lane) -> int:
-    space, ranks = lane.families[0].space, len(lane.config.method.ranks)
+def batch_size(subgrid: Subgrid) -> int:
+    space, ranks = subgrid.families[0].space, len(subgrid.config.method.ranks)
     return max(1, BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players)))
 
 
@@ -47,19 +47,19 @@ def on_one_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1)
 
 
-def evaluate(lane: Lane, numbers: range, wanted: Contents | None = None) -> Iterator[Block]:
-    """The results of some of a lane's logs: all their rows, unless only some are `wanted`."""
-    config, space, wanted = lane.config, lane.families[0].space, wanted or Contents.of(lane.config)
-    keys = [lane.key(number) for number in numbers]
+def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -> Iterator[Block]:
+    """Yield the results of some of a subgrid's logs: all their rows, unless only some are `wanted`."""
+    config, space, wanted = subgrid.config, subgrid.families[0].space, wanted or Contents.of(subgrid.config)
+    keys = [subgrid.key(number) for number in numbers]
     games = range(keys[0].game, keys[-1].game + 1)
     game_of = np.array([key.game for key in keys]) - games.start
-    draws = lane.draws
-    drawn = _logs(lane, draws, keys)
+    draws = subgrid.draws
+    drawn = _logs(subgrid, draws, keys)
     by_share = {share: replace(drawn, training_share=share) for share in config.method.training_share}
     selectors = {name: config.own_code.selector(name) for _, name in wanted.rules}
-    shared: Columns = {"seed": str(lane.seed), "sampler": lane.sampler, "players": space.players}
+    shared: Columns = {"seed": str(subgrid.seed), "sampler": subgrid.sampler, "players": space.players}
     shared |= {name: np.array(values) for name, values in zip(LogKey._fields, zip(*keys, strict=True), strict=True)}
-    for family, noise_name in itertools.product(lane.families, config.noise):
+    for family, noise_name in itertools.product(subgrid.families, config.noise):
         condition = shared | {"family": family.label, "noise": noise_name}
         try:
             noise = config.own_code.noise(noise_name)
@@ -70,7 +70,7 @@ def evaluate(lane: Lane, numbers: range, wanted: Contents | None = None) -> Iter
                 candidates = fit_candidates(space, train, config.method.ranks, ridge)
                 for settings in config.method.settings:
                     values = asdict(settings) | {"ridge": ridge, "training_share": share}
-                    condition = condition | {key: values[key] for key in lane.settings}
+                    condition = condition | {key: values[key] for key in subgrid.settings}
                     evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
                     truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
                     recommendations = list(_recommend(config, wanted.gaps, family, logs, evidence, payoffs))
@@ -81,21 +81,21 @@ def evaluate(lane: Lane, numbers: range, wanted: Contents | None = None) -> Iter
             raise ConfigurationError(f"{named}: {cause}") from error
 
 
-def _logs(lane: Lane, draws: Draws, keys: list[LogKey]) -> Logs:
-    space = lane.families[0].space
+def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey]) -> Logs:
+    space = subgrid.families[0].space
     marginals = {policy: draws.logging(*policy) for policy in {(key.game, key.logging) for key in keys}}
     joint = {policy: space.product(players) for policy, players in marginals.items()}
     paper_chances = {
         log: np.array(marginals[key.game, key.logging])[:, 1]
         for log, key in enumerate(keys)
-        if lane.sampler == "draws" and draws.has_paper_rows(key.logging, key.n)
+        if subgrid.sampler == "draws" and draws.has_paper_rows(key.logging, key.n)
     }
     return Logs(
         seeds=[draws.seeds.data(*key) for key in keys],
         sizes=[key.n for key in keys],
         logging_probs=np.array([joint[key.game, key.logging] for key in keys]),
         players=space.players,
-        sampler=SAMPLERS[lane.sampler],
+        sampler=SAMPLERS[subgrid.sampler],
         paper_chances=paper_chances,
     )
 

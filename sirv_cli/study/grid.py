@@ -1,7 +1,7 @@
-"""The grid as lanes of numbered logs, cut into tasks of about a second or two.
+"""The grid as subgrids of numbered logs, cut into tasks of about a second or two.
 
-A lane holds the families of one block that share random numbers, for one seed and sampler. Its logs are numbered game
-first, so raising `games` only adds numbers at the end. Each log serves all its lane's families, noises and settings.
+A subgrid holds the families of one block that share random numbers, for one seed and sampler. Its logs are numbered game
+first, so raising `games` only adds numbers at the end. Each log serves all its subgrid's families, noises and settings.
 """
 
 import itertools
@@ -36,11 +36,11 @@ class LogKey(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lane:
+class Subgrid:
     number: int
     seed: int | str
     sampler: str
-    config: Config  # with the values of this lane alone
+    config: Config  # with the values of this subgrid alone
     paper_order: bool  # whether its draws come in the paper's order
     repetitions: range
     sizes: tuple[int, ...]  # the whole study's values of n, which the paper's seeds number
@@ -58,7 +58,7 @@ class Lane:
         return (PaperDraws if self.paper_order else Draws)(seeds, self.config.own_code.regime)
 
     def has_paper_rows(self, n: int) -> bool:
-        """Whether any of its logs of this size are the paper's own, row by row."""
+        """Return whether any of its logs of this size are the paper's own, row by row."""
         config, draws = self.config, self.draws
         uniform_draws = self.sampler == "draws" and config.noise != ("bernoulli",)
         return uniform_draws and any(draws.has_paper_rows(regime, n) for regime in config.logging)
@@ -80,7 +80,7 @@ class Lane:
         return LogKey(game, config.logging[regime], config.n[size], self.repetitions[repetition])
 
     def seconds_by_size(self) -> list[float]:
-        """A rough cost of one log at each n, on one core."""
+        """Return a rough cost of one log at each n, on one core."""
         config, space = self.config, self.families[0].space
         ranks = config.method.ranks
         entries = len(ranks) * (1 + space.total_actions) * space.profiles
@@ -99,22 +99,22 @@ class Lane:
 
 @dataclass(frozen=True)
 class Task:
-    lane: Lane
+    subgrid: Subgrid
     logs: range
     adding: Contents | None = None  # if these logs are a stored part: the rows that it lacks
 
     def __str__(self) -> str:
-        lane, first, last = self.lane, self.lane.key(self.logs[0]), self.lane.key(self.logs[-1])
-        family = f"seed={lane.seed}, family={lane.families[0].base}, players={lane.families[0].players}"
+        subgrid, first, last = self.subgrid, self.subgrid.key(self.logs[0]), self.subgrid.key(self.logs[-1])
+        family = f"seed={subgrid.seed}, family={subgrid.families[0].base}, players={subgrid.families[0].players}"
         return f"{family}, from {first} to {last}" if last != first else f"{family}, {first}"
 
 
-def lanes(config: Config, manifest: Manifest | None = None) -> list[Lane]:
-    """The lanes of the study that has this manifest, or of a new one. `config` has the values of all its blocks."""
+def subgrids(config: Config, manifest: Manifest | None = None) -> list[Subgrid]:
+    """Return the subgrids of the study that has this manifest, or of a new one. `config` has the values of all its blocks."""
     manifest = manifest or {"config": config.describe(), "draw_order": "paper"}
     by_description = {fingerprint(family.describe()): family for family in config.families}
     paper_order, renamed = draws_in_paper_order(manifest), manifest.get("amendments", {}).get("renamed", {})
-    found: list[Lane] = []
+    found: list[Subgrid] = []
     for block in blocks_of(manifest):
         settings = {key: tuple(block[key]) for key in SETTINGS if key in block}
         values: dict[str, Any] = {key: tuple(block[key]) for key in GRID_KEYS}
@@ -125,7 +125,7 @@ def lanes(config: Config, manifest: Manifest | None = None) -> list[Lane]:
         shared = range(*block["repetitions"]), config.n, block["fingerprint"], tuple(settings), renamed
         for seed, sampler, share in itertools.product(block["seeds"], block["sampler"], shares):
             in_order = paper_order and paper_order_is_known(seed, share.families[0])
-            found.append(Lane(len(found), seed, sampler, share, in_order, *shared))
+            found.append(Subgrid(len(found), seed, sampler, share, in_order, *shared))
     return found
 
 
@@ -137,15 +137,15 @@ def missing_logs(total: int, done: Iterable[range]) -> Iterator[range]:
         start = max(start, stored.stop)
 
 
-def tasks(every_lane: Sequence[Lane], done: Mapping[int, list[range]]) -> Iterator[Task]:
-    """The logs that are left, generated as they are needed. `done` holds each lane's stored logs."""
-    for lane in every_lane:
-        config, costs = lane.config, lane.seconds_by_size()
+def tasks(every_subgrid: Sequence[Subgrid], done: Mapping[int, list[range]]) -> Iterator[Task]:
+    """Yield the logs that are left, generated as they are needed. `done` holds each subgrid's stored logs."""
+    for subgrid in every_subgrid:
+        config, costs = subgrid.config, subgrid.seconds_by_size()
         # A run of equal n is as long as `repetitions`; it sets the pace when it is a task's worth by itself.
-        longest_run = max(costs) * len(lane.repetitions)
+        longest_run = max(costs) * len(subgrid.repetitions)
         pace = max(sum(costs) / len(costs), max(costs) * min(1.0, longest_run / TASK_SECONDS))
-        rows = lane.configurations_per_log * len(config.selectors) * len(config.scopes)
+        rows = subgrid.configurations_per_log * len(config.selectors) * len(config.scopes)
         step = 1 if config.isolate else max(1, min(math.floor(TASK_SECONDS / pace), TASK_ROWS // rows))
-        for gap in missing_logs(lane.logs, done.get(lane.number, [])):
+        for gap in missing_logs(subgrid.logs, done.get(subgrid.number, [])):
             for start in range(gap.start, gap.stop, step):
-                yield Task(lane, range(start, min(start + step, gap.stop)))
+                yield Task(subgrid, range(start, min(start + step, gap.stop)))

@@ -45,7 +45,7 @@ def refuse_changes(folder: Path, stored: Manifest, config: Config, redo: Collect
 
 
 def renamed_families(stored: Manifest, described: Manifest) -> dict[str, str]:
-    """Each stored label that changes, and its successor. A user's family has a field in its label if that varies."""
+    """Return each stored label that changes, and its successor. A user's family has a field in its label if that varies."""
 
     def labels(manifest: Manifest) -> dict[str, str]:
         pairs = zip(manifest["config"]["families"], manifest["families"], strict=True)

@@ -25,7 +25,7 @@ def measure(task: Task) -> Outcome:
 
 
 def peak_mib() -> float:
-    """This process's peak resident memory."""
+    """Return this process's peak resident memory."""
     memory = psutil.Process().memory_info()
     if hasattr(memory, "peak_wset"):  # Windows
         return memory.peak_wset / 2**20
@@ -41,12 +41,12 @@ def peak_mib() -> float:
 
 def _measure_here(task: Task) -> Outcome:
     start = time.perf_counter()
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         try:
             with on_one_thread():
-                blocks = list(evaluate(task.lane, task.logs))
+                blocks = list(evaluate(task.subgrid, task.logs))
         except ConfigurationError as error:
             return Outcome(failures=[str(error)])
     usage = {"seconds": time.perf_counter() - start, "peak_mib": peak_mib()}
     tables = encode(blocks) | {"resources": to_parquet([block.keys | usage for block in blocks])}
-    return Outcome([Finished(task.lane.number, task.logs, len(blocks), tables)], warnings=heard.warnings)
+    return Outcome([Finished(task.subgrid.number, task.logs, len(blocks), tables)], warnings=collected.warnings)

@@ -14,7 +14,10 @@ _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}  # as 
 
 @contextmanager
 def holding(folder: Path, what: str) -> Iterator[None]:
-    """The system lets go of the lock however the process ends. Where it has no locks, a file stands in."""
+    """Hold a folder for one run.
+
+    The system lets go of the lock however the process ends. Where it has no locks, a file stands in.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     stand_in, advice = folder / ".held", ""
     try:
@@ -32,7 +35,7 @@ def holding(folder: Path, what: str) -> Iterator[None]:
 
 
 def is_held(folder: Path) -> bool:
-    """Whether a run holds the folder now. One that starts meanwhile waits out this look."""
+    """Return whether a run holds the folder now. One that starts meanwhile waits out this look."""
     try:
         if (folder / ".lock").exists():
             FileLock(folder / ".lock").acquire(timeout=0).lock.release()

@@ -6,32 +6,35 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sirv_cli.study.blocks import Manifest, blocks_of, logs_in_a_lane
+from sirv_cli.study.blocks import Manifest, blocks_of, logs_in_a_subgrid
 
 
 def draws_in_paper_order(manifest: Manifest) -> bool:
-    """Whether a study uses the paper's order of draws wherever that is known. Format 1 never does."""
+    """Return whether a study uses the paper's order of draws wherever that is known. Format 1 never does."""
     return manifest.get("draw_order") == "paper"
 
 
-def belongs(path: Path, lane: int, logs: range, mark: str | None, manifest: Manifest) -> bool:
-    """`mark` is the fingerprint in the part's name. Format 1 has none, so there the rows themselves are checked."""
+def belongs(path: Path, subgrid: int, logs: range, mark: str | None, manifest: Manifest) -> bool:
+    """Return whether a part is one of this study's.
+
+    `mark` is the fingerprint in the part's name. Format 1 has none, so there the rows themselves are checked.
+    """
     block = next((block for block in blocks_of(manifest) if block["fingerprint"] == mark), None)
-    if block is None or logs.stop > logs_in_a_lane(block, manifest["config"]["games"]):
+    if block is None or logs.stop > logs_in_a_subgrid(block, manifest["config"]["games"]):
         return False
     try:
-        return mark is not None or _holds_expected_rows(path, lane, logs, manifest)
+        return mark is not None or _holds_expected_rows(path, subgrid, logs, manifest)
     except (pa.ArrowException, KeyError):
         return False
 
 
-def _holds_expected_rows(path: Path, lane: int, logs: range, manifest: Manifest) -> bool:
+def _holds_expected_rows(path: Path, subgrid: int, logs: range, manifest: Manifest) -> bool:
     config, table = manifest["config"], path.parent.name
     groups = itertools.groupby(manifest["families"], lambda one: (len(one["actions"]), one["base"], one["kind"]))
-    lanes = list(itertools.product(config["seeds"], config["sampler"], [list(group) for _, group in groups]))
-    if lane >= len(lanes):
+    subgrids = list(itertools.product(config["seeds"], config["sampler"], [list(group) for _, group in groups]))
+    if subgrid >= len(subgrids):
         return False
-    seed, sampler, families = lanes[lane]
+    seed, sampler, families = subgrids[subgrid]
     crossed = {  # every log has one row for each combination of these
         "seed": [str(seed)],
         "sampler": [sampler],

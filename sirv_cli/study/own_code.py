@@ -21,7 +21,7 @@ REGISTRIES: dict[str, tuple[Mapping[str, Any], tuple[str, ...]]] = {
 
 
 def imported(reference: Reference) -> Any:
-    """What the reference names, or one message that says why it cannot be had."""
+    """Return what the reference names, or one message that says why it cannot be had."""
     try:
         return reference.load()
     except (Exception, SystemExit) as error:
@@ -39,15 +39,15 @@ class OwnCode:
         return [entry for entry in self.entries.values() if isinstance(entry, Reference)]
 
     def selector(self, name: str) -> Selector:
-        """The selector of this name, shipped or not."""
+        """Return the selector of this name, shipped or not."""
         return self._find("selectors", name, own_selector)
 
     def regime(self, name: str) -> Regime:
-        """The logging regime of this name, shipped or not."""
+        """Return the logging regime of this name, shipped or not."""
         return self._find("logging", name, _own_regime)
 
     def noise(self, name: str) -> Noise:
-        """The noise model of this name, shipped or not."""
+        """Return the noise model of this name, shipped or not."""
         return self._find("noise", name, lambda _, found: found)
 
     def _find(self, key: str, name: str, checked: Callable[[str, Any], Any]) -> Any:

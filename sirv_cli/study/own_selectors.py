@@ -16,7 +16,7 @@ from sirv_cli.outside import described, place_of
 
 
 def own_selector(name: str, found: Any) -> Selector:
-    """From a `Selector`, or from a bare function `assess(evidence, scope)`."""
+    """Make a checked selector from a `Selector`, or from a bare function `assess(evidence, scope)`."""
     selector = found if isinstance(found, Selector) else Selector(found)
     if not callable(selector.assess) or isinstance(selector.assess, type):
         raise InputError(f"{name} is no Selector, and no function assess(evidence, scope)")

@@ -11,7 +11,7 @@ from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.draws import paper_order_is_known
 from sirv_cli.study import provenance
 from sirv_cli.study.blocks import added_blocks, axes_of, fingerprint, stored_form
-from sirv_cli.study.grid import Lane, Task, lanes
+from sirv_cli.study.grid import Subgrid, Task, subgrids
 from sirv_cli.study.growth import KEEP_BOTH, refuse_changes, renamed_families
 from sirv_cli.study.membership import draws_in_paper_order
 from sirv_cli.study.schema import Config
@@ -22,12 +22,14 @@ from sirv_cli.study.versions import library_versions
 
 @dataclass(frozen=True)
 class Plan:
+    """A plan says what a run would do for one study."""
+
     config: Config
     store: Store
     stored: dict[str, Any] | None  # the manifest, if the study is being continued
     manifest: dict[str, Any]  # as it will be
     inventory: Inventory
-    lanes: list[Lane]
+    subgrids: list[Subgrid]
     additions: list[Task]  # for the stored parts that lack some selectors, scopes or gaps
     done: int  # configurations that have all their rows
     seconds: float  # of one core, for what is left
@@ -41,7 +43,10 @@ class Plan:
 
 
 def plan(config: Config, store: Store, overwrite: bool, redo: Collection[str] = ()) -> Plan:
-    """`redo` names selectors whose stored rows are to be replaced."""
+    """Compare a config with what is stored, and say what a run would do.
+
+    `redo` names selectors whose stored rows are to be replaced.
+    """
     stored = _stored_manifest(store, overwrite)
     if stored:
         refuse_changes(store.folder, stored, config, redo)
@@ -56,18 +61,18 @@ def plan(config: Config, store: Store, overwrite: bool, redo: Collection[str] = 
     warnings += [f"{path} is removed, as other parts hold the same rows" for path in inventory.repeats]
     warnings += [f"{path} is not part of the study, but pandas will read it; move it" for path in inventory.foreign]
 
-    every_lane, wanted = lanes(config, manifest), Contents.of(config)
-    additions, whole_logs = [], [0] * len(every_lane)
+    every_subgrid, wanted = subgrids(config, manifest), Contents.of(config)
+    additions, whole_logs = [], [0] * len(every_subgrid)
     for part in inventory.parts:
         if part.contents and (lacking := wanted.less(part.contents.without(redo))) != Contents():
-            additions.append(Task(every_lane[part.lane], part.logs, lacking))
+            additions.append(Task(every_subgrid[part.subgrid], part.logs, lacking))
         else:
-            whole_logs[part.lane] += len(part.logs)
+            whole_logs[part.subgrid] += len(part.logs)
     done, seconds = 0, 0.0
-    for lane, logs in zip(every_lane, whole_logs, strict=True):
-        costs = lane.seconds_by_size()
-        done += logs * lane.configurations_per_log
-        seconds += (lane.logs - logs) * sum(costs) / len(costs)
+    for subgrid, logs in zip(every_subgrid, whole_logs, strict=True):
+        costs = subgrid.seconds_by_size()
+        done += logs * subgrid.configurations_per_log
+        seconds += (subgrid.logs - logs) * sum(costs) / len(costs)
     ranks, left = len(config.method.ranks), config.configurations - done
     row_bytes = 30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes)
     if left and config.recommend and manifest.get("recommend_revision") != _revision(config):
@@ -75,9 +80,9 @@ def plan(config: Config, store: Store, overwrite: bool, redo: Collection[str] = 
             f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
             f"to them. The study still opens. {KEEP_BOTH}"
         )
-    advice, disk = _advice(every_lane, manifest, left), left * row_bytes
+    advice, disk = _advice(every_subgrid, manifest, left), left * row_bytes
     return Plan(
-        config, store, stored, manifest, inventory, every_lane, additions, done, seconds, disk, warnings, advice
+        config, store, stored, manifest, inventory, every_subgrid, additions, done, seconds, disk, warnings, advice
     )
 
 
@@ -89,7 +94,9 @@ def check_code(planned: Plan) -> None:
         return
     ignored = planned.manifest.get("amendments", {}).get("dropped", ())
     is_same_package = before.get("sirv") == now["sirv"]
-    provenance.refuse_other_rows(planned.store.folder, planned.lanes, planned.inventory.parts, ignored, is_same_package)
+    provenance.refuse_other_rows(
+        planned.store.folder, planned.subgrids, planned.inventory.parts, ignored, is_same_package
+    )
 
 
 def _described(config: Config) -> dict[str, Any]:
@@ -105,7 +112,7 @@ def _revision(config: Config) -> int:
 
 
 def _begun(config: Config) -> dict[str, Any]:
-    """The manifest of a new study. Its fingerprint marks all that shapes a row, which the name and `games` do not."""
+    """Return the manifest of a new study. Its fingerprint marks all that shapes a row, which the name and `games` do not."""
     revision = {"recommend_revision": _revision(config)} if config.recommend else {}
     described = config.describe()
     mark = fingerprint({key: value for key, value in described.items() if key not in ("name", "games")} | revision)
@@ -122,7 +129,10 @@ def _begun(config: Config) -> dict[str, Any]:
 
 
 def _continued(stored: dict[str, Any], config: Config, redo: Collection[str]) -> dict[str, Any]:
-    """A study that is continued keeps its format, its order of draws and the versions that it began with."""
+    """Return the manifest of a study that goes on.
+
+    A study that is continued keeps its format, its order of draws and the versions that it began with.
+    """
     if "blocks" not in stored:  # an older format, of which only `games` can grow
         return stored | {"config": stored["config"] | {"games": config.games}, "configurations": config.configurations}
     described, blocks = _described(config), stored["blocks"]
@@ -138,17 +148,17 @@ def _continued(stored: dict[str, Any], config: Config, redo: Collection[str]) ->
     return manifest | ({"amendments": {"dropped": dropped, "renamed": renamed}} if dropped or renamed else {})
 
 
-def _advice(every_lane: Sequence[Lane], manifest: dict[str, Any], left: int) -> list[str]:
+def _advice(every_subgrid: Sequence[Subgrid], manifest: dict[str, Any], left: int) -> list[str]:
     if not draws_in_paper_order(manifest):
-        if any(paper_order_is_known(lane.seed, lane.families[0]) for lane in every_lane):
+        if any(paper_order_is_known(subgrid.seed, subgrid.families[0]) for subgrid in every_subgrid):
             return ["A study stored in format 1 keeps the draws that it began with; --overwrite gives the paper's own."]
         return []
-    needs_kernel = left and any(lane.has_paper_rows(n) for lane in every_lane for n in lane.config.n)
+    needs_kernel = left and any(subgrid.has_paper_rows(n) for subgrid in every_subgrid for n in subgrid.config.n)
     return [paper_rows.ADVICE] if needs_kernel and find_spec("numba") is None else []
 
 
 def _stored_manifest(store: Store, overwrite: bool) -> dict[str, Any] | None:
-    """The stored manifest if this run adds to it; None if it starts afresh."""
+    """Return the stored manifest if this run adds to it; None if it starts afresh."""
     try:
         stored = store.manifest()
     except DamagedManifest:

@@ -94,7 +94,7 @@ class Results:
         return self.read("recommendations")
 
     def read(self, table: str, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pd.DataFrame:
-        """The `table` of this name, or some of its `columns`. Text columns in `categories` take far less memory."""
+        """Return the `table` of this name, or some of its `columns`. Text columns in `categories` take far less memory."""
         tables = [
             self.read_part(part, table, columns, categories) for part in self.inventory.parts if table in part.files
         ]
@@ -106,7 +106,7 @@ class Results:
         return frame
 
     def read_part(self, part: Part, table: str, columns: Sequence[str] | None, categories: Sequence[str]) -> pa.Table:
-        """The same for one `part` of the inventory, as an Arrow table."""
+        """Return one `part` of the inventory's table, as an Arrow table."""
         # pyarrow gets the bytes and not the name, which it would take for a URI if it held a colon.
         file = pq.ParquetFile(pa.BufferReader(part.files[table].read_bytes()), read_dictionary=list(categories))
         if not (waiting := self.manifest.get("amendments")):
@@ -124,7 +124,7 @@ def _count_rows(path: Path) -> int:
 
 
 def find_studies(path: Path) -> list[Results]:
-    """The studies in a results folder, or the one study whose folder this is."""
+    """Return the studies in a results folder, or the one study whose folder this is."""
     if not path.is_dir():
         raise InputError(f"{path}: {'not a folder' if path.exists() else 'no such folder'}")
     folders = [path] if (path / MANIFEST).exists() else sorted(child for child in path.iterdir() if child.is_dir())

@@ -66,7 +66,10 @@ def run_study(
     observer: Observer,
     said: set[str],
 ) -> StudyRun:
-    """`said` holds the workers' warnings that were passed on already: every worker and study repeats them."""
+    """Run what is left of a study.
+
+    `said` holds the workers' warnings that were passed on already: every worker and study repeats them.
+    """
     began = time.perf_counter()
     try:
         with store.locked():
@@ -105,8 +108,8 @@ def _prepared(planned: Plan) -> Plan:
 
 def _compute(planned: Plan, backend: Backend, dispatch: Dispatch, observer: Observer, said: set[str]) -> None:
     config, manifest, has_rows = planned.config, planned.manifest, bool(planned.inventory.parts)
-    stored_parts = {(part.lane, part.logs): part for part in planned.inventory.parts}
-    left = itertools.chain(planned.additions, tasks(planned.lanes, planned.inventory.done()))
+    stored_parts = {(part.subgrid, part.logs): part for part in planned.inventory.parts}
+    left = itertools.chain(planned.additions, tasks(planned.subgrids, planned.inventory.done()))
     waiting = deque(itertools.islice(left, 2))  # and later, the tasks whose workers died
     is_small = len(waiting) < 2 or planned.seconds < SMALL_SECONDS
     if backend.is_local and (is_small or backend.jobs == 1 or config.isolate):  # which starts its own processes
@@ -131,10 +134,10 @@ def _compute(planned: Plan, backend: Backend, dispatch: Dispatch, observer: Obse
                 observer.warn(warning)
                 said.add(warning)
             for part in event.finished:
-                if stored := stored_parts.get((part.lane, part.logs)):
+                if stored := stored_parts.get((part.subgrid, part.logs)):
                     planned.store.add_rows(stored, part.tables)
                 else:
-                    planned.store.write_part(planned.lanes[part.lane].mark, part.lane, part.logs, part.tables)
+                    planned.store.write_part(planned.subgrids[part.subgrid].mark, part.subgrid, part.logs, part.tables)
                 observer.advance(part.configurations)
                 has_rows = True
             for failure in event.failures:

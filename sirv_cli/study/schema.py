@@ -24,7 +24,7 @@ from pydantic import (
 
 from sirv_cli.errors import InputError, printable, quote, suggest
 from sirv_cli.game.seats import MAX_PLAYERS
-from sirv_cli.logs.nfg import read_nfg
+from sirv_cli.logs.shapes.nfg import read_nfg
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.fit import RIDGE
 from sirv_cli.method.selectors import SELECTORS
@@ -75,7 +75,7 @@ class Places:
     own_code: OwnCode = dataclasses.field(default_factory=OwnCode)
 
     def reference(self, text: str, example: str) -> Reference:
-        """Code that is named as MODULE:NAME, once it is known to import."""
+        """Return a reference to code that is named as MODULE:NAME, once it is known to import."""
         reference = Reference.parse(text, self.modules, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
         imported(reference)
         return reference
@@ -110,7 +110,7 @@ def names(registry: Iterable[str], what: str) -> BeforeValidator:
 
 
 def names_or_references(key: str, what: str) -> BeforeValidator:
-    """Reads names from the key's registry, or the user's own as MODULE:NAME. Those follow the shipped ones."""
+    """Return a reader of names from the key's registry, or of the user's own as MODULE:NAME. Those follow the shipped ones."""
     registry, shipped = REGISTRIES[key]
 
     def validate(values: Any, info: ValidationInfo) -> tuple[str, ...]:
@@ -150,7 +150,7 @@ def _field_reader(annotation: Any, key: str) -> Callable[[Any], Any]:
 
 
 def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
-    """One entry of `families`; a list under any of its keys is an axis."""
+    """Return one entry of `families`; a list under any of its keys is an axis."""
     if not isinstance(entry, dict) or "kind" not in entry:
         raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
     key = "kind"
@@ -213,6 +213,8 @@ class _KeyGroup(BaseModel):
 
 
 class Method(_KeyGroup):
+    """These are the keys under `method`, each of which is an axis."""
+
     ranks: Annotated[tuple[int, ...], axis(whole(1, MAX_PLAYERS))] = (1, 2, 3)
     alpha: Annotated[tuple[float, ...], axis(SETTING_READERS["alpha"])] = (_DEFAULT.alpha,)
     tau: Annotated[tuple[float, ...], axis(SETTING_READERS["tau"])] = (_DEFAULT.tau,)
@@ -248,7 +250,7 @@ def _section_or_flag(value: Any) -> Any:
 
 
 def _labelled(families: list[Family]) -> Iterator[Family]:
-    """The families, with each of the user's labelled by the fields that differ among those of its class."""
+    """Yield the families, with each of the user's labelled by the fields that differ among those of its class."""
     varying: dict[str, tuple[str, ...]] = {}
     for family in families:
         if isinstance(family, OwnFamily):
@@ -312,7 +314,7 @@ class Config(_KeyGroup):
         return math.prod(map(len, axes)) * self.games * self.repetitions * self.method.count
 
     def describe(self) -> dict[str, Any]:
-        """The resolved config as plain data: equal for two configs exactly when they ask for the same study."""
+        """Return the resolved config as plain data: equal for two configs exactly when they ask for the same study."""
         plain = self.model_dump(mode="json", exclude={"families"}, exclude_none=True)
         return {**plain, "families": [family.describe() for family in self.families]}
 
@@ -341,6 +343,7 @@ class Config(_KeyGroup):
 
 
 def check_headroom(family: Family, noise: str, model: Noise) -> None:
+    """Refuse noise that could carry a family's payoffs out of [0, 1]."""
     (low, high), headroom = family.payoff_bounds, model.headroom
     usual = "Lower h, or use normalized-congestion"
     if isinstance(family, OwnFamily):

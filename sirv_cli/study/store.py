@@ -25,7 +25,7 @@ FORMAT_VERSION = 4  # that of a new study, and the newest that can be read
 MANIFEST = "manifest.json"
 TABLES = ("resources", "recommendations", "candidates", "decisions")  # in the order of writing
 _PART = re.compile(
-    r"part-(?P<lane>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<mark>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
+    r"part-(?P<subgrid>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<mark>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
 )
 _CONFIG_KEYS = {*("games", "logging", "n", "repetitions", "seeds", "sampler", "noise", "method", "selectors", "scopes")}
 _WINDOWS_REFUSES = re.compile(
@@ -44,7 +44,7 @@ class ForeignManifest(InputError):
 
 @dataclass(frozen=True)
 class Part:
-    lane: int
+    subgrid: int
     logs: range
     files: dict[str, Path]
     contents: Contents | None = None  # from format 4; before it, a part has all that its config asks for
@@ -60,19 +60,21 @@ class Inventory:
     foreign: list[Path] = field(default_factory=list)  # not ours, but pandas would read them with `decisions`
 
     def done(self) -> dict[int, list[range]]:
-        by_lane: dict[int, list[range]] = {}
+        by_subgrid: dict[int, list[range]] = {}
         for part in self.parts:
-            by_lane.setdefault(part.lane, []).append(part.logs)
-        return by_lane
+            by_subgrid.setdefault(part.subgrid, []).append(part.logs)
+        return by_subgrid
 
 
 @dataclass(frozen=True)
 class Store:
+    """A store reads and writes one study's folder."""
+
     folder: Path
 
     @classmethod
     def named(cls, results: Path, name: str) -> "Store":
-        """The study's folder, reusing one that differs only in letter case."""
+        """Return the study's folder, reusing one that differs only in letter case."""
         if results.exists() and not results.is_dir():
             raise InputError(f"{results}: not a folder, so results cannot go there")
         folder = results / name
@@ -121,9 +123,9 @@ class Store:
     def write_manifest(self, manifest: Manifest) -> None:
         self._write(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
 
-    def write_part(self, mark: str | None, lane: int, logs: range, tables: Mapping[str, bytes]) -> None:
+    def write_part(self, mark: str | None, subgrid: int, logs: range, tables: Mapping[str, bytes]) -> None:
         """Store a new part, under the fingerprint `mark` of its block."""
-        stem = f"part-{lane:05d}-{logs.start:09d}-{logs.stop:09d}" + (f"-{mark}" if mark else "")
+        stem = f"part-{subgrid:05d}-{logs.start:09d}-{logs.stop:09d}" + (f"-{mark}" if mark else "")
         for table in TABLES:
             if table in tables:
                 self._write(self.folder / table / f"{stem}-{zlib.crc32(tables[table]):08x}.parquet", tables[table])
@@ -147,14 +149,17 @@ class Store:
                     self._replace(part, table, data)
 
     def _replace(self, part: Part, table: str, data: bytes) -> None:
-        """No row is ever there twice, or missing. A kill between the two steps leaves a part that is computed again."""
+        """Replace a part's file.
+
+        No row is ever there twice, or missing. A kill between the two steps leaves a part that is computed again.
+        """
         path = part.files[table]
         self._write(path, data)
         renamed = path.with_name(f"{path.stem.rpartition('-')[0]}-{zlib.crc32(data):08x}.parquet")
         part.files[table] = path.replace(renamed)
 
     def own_files(self) -> list[Path]:
-        """Every part file, `decisions` first."""
+        """Return every part file, `decisions` first."""
         return [path for table in TABLES[::-1] for path in self._listing(table) if _PART.fullmatch(path.name)]
 
     def inventory(self, manifest: Manifest) -> Inventory:
@@ -165,25 +170,25 @@ class Store:
         for path in self.own_files():
             name = _PART.fullmatch(path.name)
             assert name is not None
-            lane, logs, table = int(name["lane"]), range(int(name["first"]), int(name["end"])), path.parent.name
-            files = parts.setdefault((lane, logs), Part(lane, logs, {})).files
+            subgrid, logs, table = int(name["subgrid"]), range(int(name["first"]), int(name["end"])), path.parent.name
+            files = parts.setdefault((subgrid, logs), Part(subgrid, logs, {})).files
             if _checksum(path) != name["checksum"]:
                 found.damaged.append(path)
-                broken.add((lane, logs))
-            elif not belongs(path, lane, logs, name["mark"], manifest):
+                broken.add((subgrid, logs))
+            elif not belongs(path, subgrid, logs, name["mark"], manifest):
                 found.strays.append(path)
             elif table in files:
                 found.repeats.append(path)
             else:
                 files[table] = path
-        for part in sorted(parts.values(), key=lambda part: (part.lane, part.logs.start, part.logs.stop)):
+        for part in sorted(parts.values(), key=lambda part: (part.subgrid, part.logs.start, part.logs.stop)):
             last = found.parts[-1] if found.parts else None
-            overlaps = last is not None and last.lane == part.lane and part.logs.start < last.logs.stop
+            overlaps = last is not None and last.subgrid == part.subgrid and part.logs.start < last.logs.stop
             if not overlaps and part.files.keys() >= _needed_tables(manifest):
                 with suppress(FileNotFoundError):  # a run replaced it after the listing
                     found.parts.append(_with_contents(part, manifest))
                 continue
-            if "decisions" in part.files and (part.lane, part.logs) not in broken:
+            if "decisions" in part.files and (part.subgrid, part.logs) not in broken:
                 (found.repeats if overlaps else found.damaged).append(part.files.pop("decisions"))
             found.leftovers += part.files.values()
         return found
@@ -218,7 +223,7 @@ def _needed_tables(manifest: Manifest) -> set[str]:
 
 
 def name_some(paths: list[Path], most: int = 3) -> str:
-    """Part files as a message names them."""
+    """Name some part files, for a message."""
     names = ", ".join(f"{path.parent.name}/{path.name}" for path in paths[:most])
     return names + (f" and {len(paths) - most:,} more" if len(paths) > most else "")
 

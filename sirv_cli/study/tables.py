@@ -44,20 +44,20 @@ class Contents:
 
     @classmethod
     def of(cls, config: Config) -> "Contents":
-        """All that a config asks for."""
+        """Return all that a config asks for."""
         return cls.described(
             {"scopes": config.scopes, "selectors": config.selectors, "recommend": dict(config.recommend or {})}
         )
 
     @classmethod
     def described(cls, config: Mapping[str, Any]) -> "Contents":
-        """The same from a manifest's config."""
+        """Return all that a manifest's config asks for."""
         gaps = config.get("recommend", {}).get("max_gap", ())
         return cls(tuple(itertools.product(config["scopes"], config["selectors"])), tuple(gaps))
 
     @classmethod
     def stored_in(cls, files: Mapping[str, Path]) -> "Contents":
-        """What a part's files, by table, hold."""
+        """Return what a part's files, by table, hold."""
         gaps = _distinct(files["recommendations"], ["max_gap"]) if "recommendations" in files else ()
         return cls(_distinct(files["decisions"], ["scope", "selector"]), tuple(gap for (gap,) in gaps))
 
@@ -70,7 +70,7 @@ class Contents:
 
 
 def _distinct(path: Path, names: list[str]) -> tuple[Any, ...]:
-    """The combinations of these columns' values in a file."""
+    """Return the combinations of these columns' values in a file."""
     file = pq.ParquetFile(pa.BufferReader(path.read_bytes()), read_dictionary=[n for n in names if n in _TEXT])
     table, levels = file.read(names, use_threads=False), []
     combined = np.zeros(len(table), dtype=np.int64)
@@ -84,7 +84,7 @@ def _distinct(path: Path, names: list[str]) -> tuple[Any, ...]:
 
 
 def encode(blocks: Sequence[Block]) -> dict[str, bytes]:
-    """The tables of these blocks, by name. One that would have no rows is left out."""
+    """Return the tables of these blocks, by name. One that would have no rows is left out."""
     tables = {
         "recommendations": [block.keys | columns for block in blocks for columns in block.recommendations],
         "candidates": [block.keys | block.candidates for block in blocks],
@@ -94,7 +94,7 @@ def encode(blocks: Sequence[Block]) -> dict[str, bytes]:
 
 
 def to_parquet(pieces: Sequence[Columns]) -> bytes:
-    """The file of a table whose rows come in pieces."""
+    """Return the file of a table whose rows come in pieces."""
     lengths = [len(piece["game"]) for piece in pieces]
     names = [*(name for name in KEYS if name in pieces[0]), *(name for name in pieces[0] if name not in KEYS)]
     columns = [_column(name, [piece[name] for piece in pieces], lengths) for name in names]
@@ -102,7 +102,7 @@ def to_parquet(pieces: Sequence[Columns]) -> bytes:
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
-    """The file of a table."""
+    """Return the file of a table."""
     repetitive = [name for name in table.column_names if name in (*KEYS, *_TEXT, *_WHOLE, "status")]
     sink = pa.BufferOutputStream()
     # With no stored Arrow schema, the dictionary columns read back as plain strings.

@@ -15,11 +15,15 @@ Versions = dict[str, str]
 
 @cache
 def library_versions() -> Versions:
+    """Return the versions of Python and of the libraries that compute rows."""
     return {"python": platform.python_version(), **{name: metadata.version(name) for name in _LIBRARIES}}
 
 
 def change_warning(folder: Path, begun: Versions, found: Versions) -> str:
-    """Empty unless a library differs. A later sirv gives a study the rows that its format had, so it does not count."""
+    """Return a warning if a library differs, and otherwise nothing.
+
+    A later sirv gives a study the rows that its format had, so it does not count.
+    """
     shared = sorted((begun.keys() & found.keys()) - {PACKAGE})
     changed = "; ".join(f"{name}: {begun[name]} -> {found[name]}" for name in shared if begun[name] != found[name])
     if not changed:
@@ -30,7 +34,7 @@ def change_warning(folder: Path, begun: Versions, found: Versions) -> str:
 
 
 def recorded(manifest: dict[str, Any], found: Versions, has_rows: bool) -> dict[str, Any]:
-    """The manifest once it names these versions: as those of the first rows, or among `later_versions`."""
+    """Return the manifest once it names these versions: as those of the first rows, or among `later_versions`."""
     if not has_rows:
         return manifest | {"versions": found}
     later = manifest.get("later_versions", [])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from sirv_cli import notices
 from sirv_cli.study.evaluate import Block, ConfigurationError, batch_size, evaluate, on_one_thread
-from sirv_cli.study.grid import Lane, Task
+from sirv_cli.study.grid import Subgrid, Task
 from sirv_cli.study.tables import encode
 from sirv_cli.study.versions import Versions, library_versions
 
@@ -13,9 +13,9 @@ MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a 
 
 @dataclass(frozen=True)
 class Finished:
-    """The Parquet bytes, by table, of an unbroken run of a lane's logs."""
+    """The Parquet bytes, by table, of an unbroken run of a subgrid's logs."""
 
-    lane: int
+    subgrid: int
     logs: range
     configurations: int
     tables: dict[str, bytes]
@@ -31,35 +31,37 @@ class Outcome:
 
 def work(task: Task) -> Outcome:
     """Evaluate a task. A log that fails is named and left out; the logs around it are kept."""
-    lane, outcome = task.lane, Outcome()
-    for reference in lane.config.references:
+    subgrid, outcome = task.subgrid, Outcome()
+    for reference in subgrid.config.references:
         if reference.was_edited:
             return Outcome(failures=[f"{reference.module} was edited during the run, or a worker has another copy"])
-    step = batch_size(lane)
+    step = batch_size(subgrid)
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
     runs: list[tuple[range, list[Block]]] = []
-    with on_one_thread(), notices.collecting() as heard:
+    with on_one_thread(), notices.collecting() as collected:
         while pending and len(outcome.failures) < MAX_FAILURES:
             logs = pending.pop()
             try:
-                blocks = list(evaluate(lane, logs, task.adding))
+                blocks = list(evaluate(subgrid, logs, task.adding))
             except Exception as error:
                 if len(logs) > 1:
                     pending += [logs[len(logs) // 2 :], logs[: len(logs) // 2]]
                 else:
-                    outcome.failures.append(_describe(lane, logs.start, error))
+                    outcome.failures.append(_describe(subgrid, logs.start, error))
                 continue
             if runs and runs[-1][0].stop == logs.start:
                 earlier, earlier_blocks = runs.pop()
                 logs, blocks = range(earlier.start, logs.stop), earlier_blocks + blocks
             runs.append((logs, blocks))
-    outcome.warnings = heard.warnings
+    outcome.warnings = collected.warnings
     for logs, blocks in [] if task.adding and outcome.failures else runs:  # a stored part gets all its rows or none
-        outcome.finished.append(Finished(lane.number, logs, len(logs) * lane.configurations_per_log, encode(blocks)))
+        outcome.finished.append(
+            Finished(subgrid.number, logs, len(logs) * subgrid.configurations_per_log, encode(blocks))
+        )
     return outcome
 
 
-def _describe(lane: Lane, log: int, error: Exception) -> str:
+def _describe(subgrid: Subgrid, log: int, error: Exception) -> str:
     if isinstance(error, ConfigurationError):
         return str(error)
-    return f"{Task(lane, range(log, log + 1))}: {type(error).__name__}: {error}"
+    return f"{Task(subgrid, range(log, log + 1))}: {type(error).__name__}: {error}"

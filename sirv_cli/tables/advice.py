@@ -29,7 +29,10 @@ def flatten(column: str) -> str:
 
 
 def for_text(column: str, text: str, leads_the_numbers: bool) -> str:
-    """`leads_the_numbers` says that text fills the first few rows of the column, and numbers all the rest."""
+    """Advise on text that stands where a number should.
+
+    `leads_the_numbers` says that text fills the first few rows of the column, and numbers all the rest.
+    """
     if _OUTCOME_WORDS.fullmatch(text.strip()):
         return "Write each outcome as a number, such as 1, 0.5 and 0; or name a column of winners with --winner"
     if re.fullmatch(r"\[.*\]|\{.*\}|\(.*,.*\)", text.strip(), re.DOTALL):
@@ -38,6 +41,7 @@ def for_text(column: str, text: str, leads_the_numbers: bool) -> str:
 
 
 def for_json_object(document: Mapping[str, Any]) -> str:
+    """Say how to make a table of one JSON object."""
     keys = ", ".join(map(quote, list(document)[:5])) + (", ..." if len(document) > 5 else "")
     lists = [key for key, value in document.items() if isinstance(value, list) and value and isinstance(value[0], dict)]
     if not lists and all(isinstance(value, list | dict) for value in document.values()):

@@ -70,6 +70,8 @@ class Request:
 
 @dataclass
 class Batch:
+    """A batch holds some rows of a table, as typed columns."""
+
     source: str
     row_numbers: Sequence[int]  # in the table, from 1
     lines: Sequence[int] | None = None  # each row's line in a text file or a sheet
@@ -109,7 +111,7 @@ class Batcher:
     rows_before: int = 0
 
     def batches(self, stored: Mapping[str, Any], lines: Any = None) -> Iterator[Batch]:
-        """The batch of the next rows, unless the filter keeps none. `stored` has the request's columns."""
+        """Yield the batch of the next rows, unless the filter keeps none. `stored` has the request's columns."""
         request, rows = self.request, len(next(iter(stored.values())))
         arrays = {name: columns.plain(column) for name, column in stored.items()}
         for name, whole in request.beside.items():
@@ -151,7 +153,7 @@ class Batcher:
             return columns.coded(column)
 
     def _lacking(self, arrays: Mapping[str, pa.Array]) -> Bools:
-        """Which rows are incomplete. `NA` is no number, but it is a label like any other."""
+        """Return which rows are incomplete. `NA` is no number, but it is a label like any other."""
         lacking = []
         for name in self.request.may_lack:
             is_numeric = name in self.request.numeric
@@ -212,7 +214,7 @@ class Batcher:
 
 
 def from_arrow(source: str, pieces: Iterable[Any], request: Request, header: Sequence[str] = ()) -> Iterator[Batch]:
-    """Batches from Arrow record batches or tables."""
+    """Yield batches from Arrow record batches or tables."""
     batcher, to_skip = Batcher(source, request, header, request.plain_style), request.skip_rows
     for piece in pieces:
         batcher.header = header or piece.schema.names
@@ -226,7 +228,7 @@ def from_arrow(source: str, pieces: Iterable[Any], request: Request, header: Seq
 def from_records(
     source: str, request: Request, header: Sequence[str], runs: Iterable[tuple[Any, Sequence[Sequence[Any]]]]
 ) -> Iterator[Batch]:
-    """Batches from runs of rows of Python values. A run is its rows' lines, and their requested values."""
+    """Yield batches from runs of rows of Python values. A run is its rows' lines, and their requested values."""
     batcher = Batcher(source, request, header, request.plain_style)
     positions, numeric = {name: at for at, name in enumerate(request.columns)}, set(request.numeric)
     for lines, rows in runs:

@@ -17,7 +17,7 @@ PARQUET_MAGIC = rb"PAR1[^\t\n\r -~]"  # a text file may begin with a column call
 
 
 def read_parquet(source: str, file: IO[bytes], request: Request, constants: Mapping[str, str] = {}) -> Iterator[Batch]:
-    """`constants` are columns that the file lacks, each with one value."""
+    """Yield the batches of a Parquet file. `constants` are columns that the file lacks, each with one value."""
     schema = pq.read_schema(file)
     if any(pa.types.is_struct(field.type) for field in schema):
         import pandas.core.arrays.arrow.extension_types  # noqa: F401  (so that pandas.cut's intervals are known)

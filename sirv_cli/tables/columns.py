@@ -29,7 +29,7 @@ class Coded:
 
     @classmethod
     def of_used(cls, codes: Any, fields: list[str]) -> "Coded":
-        """From indices that may leave some fields unused."""
+        """Build the column from indices that may leave some fields unused."""
         if np.bincount(codes[:_GLANCE], minlength=len(fields)).all():  # the usual case, seen without reading every row
             return cls(codes, fields)
         used = np.bincount(codes, minlength=len(fields)) > 0
@@ -40,7 +40,7 @@ class Coded:
 
 
 def plain(column: Any) -> pa.Array:
-    """One Arrow array, of a type that the compute functions take."""
+    """Return one Arrow array, of a type that the compute functions take."""
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pa.types.is_string_view(column.type):
@@ -76,7 +76,7 @@ def _is_interval(kind: pa.DataType) -> bool:
 
 
 def _texts(values: pa.Array) -> list[str]:
-    """Each value as a text file would hold it; a float with the fewest digits that its own precision needs."""
+    """Return each value as a text file would hold it; a float with the fewest digits that its own precision needs."""
     if _is_interval(values.type):  # the categories of pandas.cut
         closed = json.loads(values.type.__arrow_ext_serialize__())["closed"]
         opening, closing = "[" if closed in ("left", "both") else "(", "]" if closed in ("right", "both") else ")"
@@ -89,7 +89,7 @@ def _texts(values: pa.Array) -> list[str]:
 
 
 def typed_numbers(column: pa.Array) -> Any:
-    """The column as floats of its own precision, NaN where missing; None if it holds text."""
+    """Return the column as floats of its own precision, NaN where missing; None if it holds text."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     if is_text(kind) or pa.types.is_binary(kind):
         return None
@@ -105,7 +105,7 @@ def typed_numbers(column: pa.Array) -> Any:
 
 
 def keys(column: pa.Array) -> pa.Array:
-    """Labels that may be millions, such as the names of plays: int64 if all are whole numbers, and otherwise text.
+    """Return labels that may be millions, such as the names of plays: int64 if all are whole numbers, and otherwise text.
 
     A missing value is null.
     """
@@ -130,7 +130,7 @@ def keys(column: pa.Array) -> pa.Array:
 
 
 def from_python(values: Any, numeric: bool) -> pa.Array:
-    """A Series, an array or a list as an Arrow array. In a mixture of types, each value keeps its own meaning."""
+    """Return a Series, an array or a list as an Arrow array. In a mixture of types, each value keeps its own meaning."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return plain(values)
     kind = str(getattr(values, "dtype", "object"))
@@ -161,6 +161,6 @@ def _text(value: Any) -> str | None:
 
 
 def _number_text(value: Any) -> str | None:
-    """With an exponent, which no decimal mark or thousands separator can change the meaning of."""
+    """Write a number with an exponent, which no decimal mark or thousands separator can change the meaning of."""
     is_number = isinstance(value, numbers.Real | Decimal) and _text(value) is not None
     return f"{float(value):.17e}" if is_number and abs(value) <= sys.float_info.max else _text(value)

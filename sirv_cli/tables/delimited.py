@@ -18,10 +18,10 @@ import pyarrow.csv
 
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch, Batcher, Request
-from sirv_cli.tables.fields import Merit, Numbers, find_columns, header_merit, numbered_titles, tidy
-from sirv_cli.tables.records import Record, Records, has_lost_its_way, may_mislead_pyarrow
+from sirv_cli.tables.decoding import MAX_LINE, line_blocks
+from sirv_cli.tables.fields import HeaderScore, Numbers, find_columns, header_score, numbered_titles, tidy
+from sirv_cli.tables.records import Record, Records, has_misplaced_quote, may_mislead_pyarrow
 from sirv_cli.tables.stacked import HEADER_ROWS, LaterHeaders, named_width, warn_of_rows_above
-from sirv_cli.tables.text import MAX_LINE, line_blocks
 
 BLOCK_CHARACTERS = 2**22
 DELIMITERS = ",;\t|"
@@ -44,7 +44,7 @@ class _Parsed(NamedTuple):
 
 
 def read_delimited(source: str, file: Any, request: Request) -> Iterator[Batch]:
-    """Batches from `file`, an open binary stream that can peek."""
+    """Yield batches from `file`, an open binary stream that can peek."""
     blocks = line_blocks(file, source, BLOCK_CHARACTERS, request.encoding)
     top, after_top = _top_lines(blocks)
     blocks = itertools.chain([after_top], blocks)
@@ -77,7 +77,7 @@ def _slow_batches(batcher: Batcher, records: Records, layout: _Layout, later_hea
 
 
 def _top_lines(blocks: Iterator[bytes]) -> tuple[bytes, bytes]:
-    """Enough whole lines to find the header and the decimal mark in, and what is left of the last block read."""
+    """Return enough whole lines to find the header and the decimal mark in, and what is left of the last block read."""
     wanted, text = HEADER_ROWS + _SAMPLE_ROWS, bytearray()
     for block in blocks:
         lines = block.split(b"\n", wanted)
@@ -91,7 +91,7 @@ def _top_lines(blocks: Iterator[bytes]) -> tuple[bytes, bytes]:
 
 
 def plain_delimiter(top: bytes, decimal: str | None) -> str:
-    """The delimiter of text that has no known titles to find: the likeliest that splits most lines, or else a space."""
+    """Return the delimiter of text that has no known titles to find: the likeliest that splits most lines, or else a space."""
     for delimiter in "\t;|,".replace(decimal or ".", ""):
         records = itertools.islice(Records(top, iter(()), 0, delimiter), HEADER_ROWS)
         widths = [len(record.fields) for record in records if tidy(record.text)]
@@ -101,7 +101,7 @@ def plain_delimiter(top: bytes, decimal: str | None) -> str:
 
 
 def _without_header(source: str, top: bytes, request: Request) -> _Layout:
-    """A header of numbers on line 0, as wide as the first row of data."""
+    """Return a header of numbers on line 0, as wide as the first row of data."""
     delimiter = plain_delimiter(top, request.decimal)
     records = itertools.islice(Records(top, iter(()), 0, delimiter), request.skip_rows, None)
     first = next((record for record in records if tidy("".join(record.fields))), None)
@@ -112,17 +112,17 @@ def _without_header(source: str, top: bytes, request: Request) -> _Layout:
 
 
 def _find_header(source: str, top: bytes, request: Request) -> _Layout:
-    """The first record that names every column, under any delimiter; or else the nearest, to word the refusal."""
+    """Return the first record that names every column, under any delimiter; or else the nearest, to word the refusal."""
     if b"\0" in top[:4096]:
         raise InputError(f"{source}: not a text file, nor a table in a known format")
     names = request.folded_columns
     readings = [itertools.islice(Records(top, iter(()), 0, delimiter), HEADER_ROWS) for delimiter in DELIMITERS]
-    best_merit, best = Merit(0, 0), None
+    best_score, best = HeaderScore(0, 0), None
     for records in itertools.zip_longest(*readings):
         for delimiter, record in zip(DELIMITERS, records, strict=True):
-            if record and (merit := header_merit(record.fields, names)) > best_merit:
-                best_merit, best = merit, (delimiter, record)
-        if best_merit.names_found == len(names):
+            if record and (score := header_score(record.fields, names)) > best_score:
+                best_score, best = score, (delimiter, record)
+        if best_score.names_found == len(names):
             break
     if best is None:
         raise InputError(f"{source}: the file is empty")
@@ -135,7 +135,7 @@ def _find_header(source: str, top: bytes, request: Request) -> _Layout:
 
 
 def _pass_to_data(top: bytes, blocks: Iterator[bytes], layout: _Layout, skip_rows: int) -> tuple[bytes, int]:
-    """The text that follows the header and the rows to skip, up to the end of a block; and the lines before it."""
+    """Return the text that follows the header and the rows to skip, up to the end of a block; and the lines before it."""
     records, to_skip = Records(top, blocks, 0, layout.delimiter), skip_rows
     if not layout.header.line and not skip_rows:
         return top, 0
@@ -213,10 +213,10 @@ def _parse_ahead(
 def _wanted_fields(
     source: str, records: Records, layout: _Layout, later_headers: LaterHeaders
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line and requested fields. Rows with nothing in any field are passed over."""
+    """Yield each row's line and requested fields. Rows with nothing in any field are passed over."""
     for record in records:
         width = later_headers.width
-        if records.unclosed or has_lost_its_way(record, layout.delimiter, width):
+        if records.unclosed or has_misplaced_quote(record, layout.delimiter, width):
             raise InputError(f"{source}, line {record.line}: a quote is misplaced or never closed")
         fields = record.fields
         if later_headers.passes_over(fields, record.line):

@@ -22,12 +22,12 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '\u2019][0-9]{3})+([.,][
 
 
 def tidy(text: str) -> str:
-    """Text without stray or invisible spaces, and with accents in one Unicode form."""
+    """Return text without stray or invisible spaces, and with accents in one Unicode form."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
 def label(text: str) -> str:
-    """An action label's one spelling, whatever held it.
+    """Return an action label's one spelling, whatever held it.
 
     A number is written in full with no spare zero, so `1.0` is `1`, `-0.0` is `0` and `1e-5` is `0.00001`. `TRUE` is
     `True`. Anything else, `010` and `NA` included, is itself.
@@ -40,45 +40,47 @@ def label(text: str) -> str:
 
 
 def comma_label(text: str) -> str:
-    """A label in a file whose decimal mark is a comma."""
+    """Return a label in a file whose decimal mark is a comma."""
     text = label(text)
     return label(text.replace(",", ".")) if re.fullmatch(r"-?(0|[1-9][0-9]*),[0-9]+([eE][+-]?[0-9]+)?", text) else text
 
 
 def is_plain_number(text: str) -> bool:
+    """Return whether a field is a number with a decimal point and no other marks."""
     return _PLAIN_NUMBER.fullmatch(text.strip()) is not None
 
 
 def key_name(text: str) -> str:
-    """The name of a play or a cluster. It is text, so `1.1` and `1.10` are two; only `1.0` is the same as `1`."""
+    """Return the name of a play or a cluster. It is text, so `1.1` and `1.10` are two; only `1.0` is the same as `1`."""
     text = tidy(text)
     return text[:-2] if re.fullmatch(r"-?[0-9]+\.0", text) else text
 
 
 def is_missing(text: str) -> bool:
-    """Whether a field that should hold a number says that there is none."""
+    """Return whether a field that should hold a number says that there is none."""
     return tidy(text).casefold() in MISSING_MARKS
 
 
 def label_order(text: str) -> tuple[bool, float, str]:
-    """Sorts numbers by value, then other labels as text."""
+    """Return a key that sorts numbers by value, and then other labels as text."""
     numeric = _PLAIN_NUMBER.fullmatch(text) is not None
     return not numeric, float(text) if numeric else 0, text
 
 
 def spreadsheet_text(text: str) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Return text that a spreadsheet would run as a formula gets a leading apostrophe."""
     risky = text.lstrip()[:1] in ("=", "+", "-", "@") and not _PLAIN_NUMBER.fullmatch(text.removesuffix("%"))
     return "'" + text if risky else text
 
 
 def escaped(text: str) -> str:
-    """`spreadsheet_text` for a file that is read back: text that already looks escaped gets one more apostrophe."""
+    """Apply `spreadsheet_text` for a file that is read back: text that already looks escaped gets one more apostrophe."""
     bare = text.lstrip("'")
     return text if spreadsheet_text(bare) == bare else "'" + text
 
 
 def unescaped(text: str) -> str:
+    """Take off the apostrophe that `escaped` added."""
     return text[1:] if text.startswith("'") and escaped(text[1:]) == text else text
 
 
@@ -92,13 +94,13 @@ class Header:
             self._by_folded_title.setdefault(title.casefold(), []).append(index)
 
     def matching(self, name: str) -> list[int]:
-        """The columns called `name`: exactly if there are any, otherwise whatever the letter case."""
+        """Return the columns called `name`: exactly if there are any, otherwise whatever the letter case."""
         name = tidy(name)
         alike = self._by_folded_title.get(name.casefold(), [])
         return [index for index in alike if self.titles[index] == name] or alike
 
 
-class Merit(NamedTuple):
+class HeaderScore(NamedTuple):
     """How much a row looks like the header; more is better."""
 
     names_found: int
@@ -106,13 +108,13 @@ class Merit(NamedTuple):
 
 
 def numbered_titles(width: int) -> list[str]:
-    """The columns of a file that has no header."""
+    """Return the columns of a file that has no header."""
     return [str(number) for number in range(1, width + 1)]
 
 
-def header_merit(row: Sequence[str], folded_names: Collection[str]) -> Merit:
+def header_score(row: Sequence[str], folded_names: Collection[str]) -> HeaderScore:
     titles = [title.casefold() for title in map(tidy, row) if title]
-    return Merit(len(set(titles).intersection(folded_names)), len(titles))
+    return HeaderScore(len(set(titles).intersection(folded_names)), len(titles))
 
 
 class NoSuchColumn(InputError):
@@ -120,6 +122,7 @@ class NoSuchColumn(InputError):
 
 
 def find_columns(names: Iterable[str], titles: Iterable[str], source: str) -> dict[str, int]:
+    """Return where each named column lies among the titles, or refuse."""
     header, taken = Header(titles), set()
     found: dict[str, int] = {}
     for name in names:
@@ -146,7 +149,7 @@ class Numbers:
 
     @classmethod
     def sniff(cls, fields: Iterable[str], usual_mark: str, largest: float) -> "Numbers":
-        """The mark that the fields prove to be decimal, or else the one that usually goes with the delimiter."""
+        """Return the mark that the fields prove to be decimal, or else the one that usually goes with the delimiter."""
         proven = set()
         for field in map(tidy, fields):
             last = max(".,", key=field.rfind)
@@ -180,7 +183,7 @@ class Numbers:
         return float(text)
 
     def probability(self, field: str) -> float:
-        """A number, a fraction such as 1/3, or a percentage."""
+        """Return a number, a fraction such as 1/3, or a percentage."""
         top, slash, bottom = tidy(field).partition("/")
         if slash and _PLAIN_NUMBER.fullmatch(bottom.strip()) and float(bottom) > 0:
             return self.read(top) / self.read(bottom)

@@ -27,7 +27,7 @@ class RowFilter:
     _spellings: dict[tuple[str, str], set[str]] = field(default_factory=dict)  # of each column's wanted values
 
     def apply(self, columns: Mapping[str, Coded], rows: int, decimal_comma: bool) -> Ints | None:
-        """The rows to keep, or None for all."""
+        """Return the rows to keep, or None for all."""
         spell = comma_label if decimal_comma else label
         keep = np.ones(rows if self.wanted else 0, dtype=bool)
         for name, wanted in self.wanted.items():

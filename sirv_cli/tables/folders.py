@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.binary import PARQUET_MAGIC
-from sirv_cli.tables.text import open_binary
+from sirv_cli.tables.decoding import open_binary
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 # A kind of table that keeps superseded files, the path that marks it, and the Python that reads its current rows.
@@ -22,7 +22,7 @@ _VERSIONED = (
 
 
 def parquet_parts(folder: Path) -> Iterator[tuple[Path, dict[str, str]]]:
-    """A folder's parts in the order of their names, each with the columns that folders named COLUMN=VALUE give it."""
+    """Yield a folder's parts in the order of their names, each with the columns that folders named COLUMN=VALUE give it."""
     inner = folder.resolve()
     while "=" in inner.name or inner.name == "data":  # it may be one partition of such a table
         inner = inner.parent
@@ -42,7 +42,7 @@ def parquet_parts(folder: Path) -> Iterator[tuple[Path, dict[str, str]]]:
 
 
 def _files(path: Path, visited: dict[str, Path]) -> Iterator[Path]:
-    """The files under a path, through links too. `visited` holds the first way to each real place."""
+    """Yield the files under a path, through links too. `visited` holds the first way to each real place."""
     if (first := visited.setdefault(os.path.realpath(path), path)) != path:
         raise InputError(f"{path} and {first} lead to the same place, so its rows would count twice; remove the link")
     if not path.is_dir():

@@ -44,12 +44,12 @@ def _named_columns(source: str, table: Any, header: list[str], request: Request)
 
 
 def index_of(values: Any) -> Any:
-    """The row index of a pandas object, and otherwise None."""
+    """Return the row index of a pandas object, and otherwise None."""
     return values.index if hasattr(values, "iloc") else None
 
 
 def aligned(columns: Mapping[str, Any], reference: Any = None) -> dict[str, Any]:
-    """The columns with every pandas one in the order of one index: `reference`, or else the first of theirs."""
+    """Return the columns with every pandas one in the order of one index: `reference`, or else the first of theirs."""
     indexed = [name for name, values in columns.items() if index_of(values) is not None]
     index = index_of(columns[indexed[0]]) if reference is None and indexed else reference
     result = dict(columns)

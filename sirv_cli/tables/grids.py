@@ -1,8 +1,11 @@
 """A whole small table as rows of values, for a file whose columns have no meaning of their own, such as a matrix."""
 
+import io
+import itertools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,7 @@ from sirv_cli.tables import json_text
 from sirv_cli.tables.delimited import plain_delimiter
 from sirv_cli.tables.fields import Numbers, numbered_titles, tidy
 from sirv_cli.tables.folders import parquet_parts
-from sirv_cli.tables.opening import OpenTable
+from sirv_cli.tables.opening import HEAD_BYTES, OpenTable
 from sirv_cli.tables.records import Records
 from sirv_cli.tables.stacked import named_width
 from sirv_cli.tables.stata import stata_frame
@@ -37,7 +40,7 @@ class Grid:
 
 
 def read_grid(table: OpenTable, sheet: str | None, decimal: str | None, largest: float) -> Grid | Any:
-    """The table as a `Grid`; or, if it is a bare array of numbers, as a NumPy array of any shape."""
+    """Return the table as a `Grid`; or, if it is a bare array of numbers, as a NumPy array of any shape."""
     source, contents = table.source, table.contents
     style = Numbers(decimal or ".", declared=decimal is not None, largest=largest)
     if table.container == "workbook":
@@ -48,6 +51,33 @@ def read_grid(table: OpenTable, sheet: str | None, decimal: str | None, largest:
         return _from_text(table.text, decimal, style)
     values = _load(table)
     return _from_frame(source, values, style) if hasattr(values, "iloc") else values
+
+
+def first_rows(table: OpenTable, count: int) -> list[list[str]]:
+    """Return a table's header and about `count` rows as text, for a message; or nothing, if they cannot be had cheaply."""
+    text, contents = table.text, table.contents
+    rows: Any = []
+    with suppress(InputError):
+        if text and not text.is_json:
+            whole_lines = text.start.rpartition("\n")[0] if len(text.head) >= HEAD_BYTES else text.start
+            rows = _from_text(
+                replace(text, stream=io.BytesIO(whole_lines.encode()), encoding=None), None, Numbers()
+            ).rows
+        elif text and text.is_json_of_objects:
+            lines = (json_text.parse(line, table.source) for line in text.start.splitlines()[:-1] if line.strip())
+            objects = list(itertools.islice(lines if text.is_json_lines else text.json_items(), count))
+            objects = [one for one in objects if isinstance(one, dict)]
+            rows = [list(objects[0]), *([one.get(key) for key in objects[0]] for one in objects)] if objects else []
+        elif table.container in ("parquet", "folder"):
+            file = contents if table.container == "parquet" else next(iter(parquet_parts(contents)))[0]
+            for batch in itertools.islice(pq.ParquetFile(file).iter_batches(count), 1):
+                rows = [batch.schema.names, *zip(*(column.to_pylist() for column in batch.columns), strict=True)]
+        elif isinstance(contents, Mapping):
+            rows = [list(contents)]
+        else:
+            grid = read_grid(table, None, None, 1)
+            rows = grid.rows if isinstance(grid, Grid) else grid if grid.ndim == 2 else []
+    return [["" if value is None else str(value) for value in row] for row in rows[: count + 1]]
 
 
 def _from_text(text: TextFile, decimal: str | None, style: Numbers) -> Grid:
@@ -70,7 +100,7 @@ def _from_text(text: TextFile, decimal: str | None, style: Numbers) -> Grid:
 
 
 def _load(table: OpenTable) -> Any:
-    """A pandas frame, which has labels; an array, which has none; or a `Grid`, which may."""
+    """Return a pandas frame, which has labels; an array, which has none; or a `Grid`, which may."""
     import pandas as pd
 
     contents = table.contents
@@ -121,7 +151,7 @@ def _equal_rows(source: str, rows: Any) -> list[list[Any]]:
 
 
 def _from_mapping(source: str, mapping: Mapping[Any, Any]) -> Any:
-    """A frame. Each key is a row, unless the keys are columns of which one has the labels, or hold a whole grid."""
+    """Return a frame. Each key is a row, unless the keys are columns of which one has the labels, or hold a whole grid."""
     import pandas as pd
 
     values = list(mapping.values())
@@ -141,7 +171,7 @@ def _from_mapping(source: str, mapping: Mapping[Any, Any]) -> Any:
 
 
 def _from_labels_and_rows(source: str, mapping: Mapping[Any, Any], grids: list[Any]) -> Any:
-    """A frame from one list of rows, beside one list of labels or the `index` and `columns` that pandas writes."""
+    """Return a frame from one list of rows, beside one list of labels or the `index` and `columns` that pandas writes."""
     import pandas as pd
 
     lists = {key: list(own) for key, own in mapping.items() if _is_sequence(own) and key not in grids}
@@ -170,7 +200,7 @@ def _json_value(text: TextFile) -> Any:
 
 
 def _from_frame(source: str, frame: Any, style: Numbers) -> Grid:
-    """The frame as its CSV file would have it. An index that only counts the rows is left out, beside other labels."""
+    """Return the frame as its CSV file would have it. An index that only counts the rows is left out, beside other labels."""
     import pandas as pd
 
     def is_counting(axis: Any) -> bool:

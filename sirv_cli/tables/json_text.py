@@ -10,8 +10,8 @@ from typing import IO, Any
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import Batch, Request, from_records
+from sirv_cli.tables.decoding import MAX_LINE, line_blocks
 from sirv_cli.tables.fields import NoSuchColumn, find_columns, numbered_titles, tidy
-from sirv_cli.tables.text import MAX_LINE, line_blocks
 
 MAX_DOCUMENT_BYTES = 100_000_000  # parsed, a document of short lists takes some 25 times as much
 BLOCK_CHARACTERS = 2**21
@@ -54,7 +54,7 @@ def read_objects(source: str, objects: Iterable[Any], request: Request) -> Itera
 
 
 def read_arrays(source: str, rows: Iterable[Any], request: Request) -> Iterator[Batch]:
-    """Batches from rows that are arrays. As in a CSV file, the first is the header unless there is said to be none."""
+    """Yield batches from rows that are arrays. As in a CSV file, the first is the header unless there is said to be none."""
     rows = iter(rows)
     first = next(rows)
     header = numbered_titles(len(first)) if request.no_header else list(map(str, first))
@@ -100,7 +100,7 @@ class ArrayItems:
         return True
 
     def _next_character(self) -> str:
-        """The next that is no space; empty at the end of the file."""
+        """Return the next character that is no space, or nothing at the end of the file."""
         while (found := _NOT_SPACE.search(self._text, self._at)) is None:
             self._at = len(self._text)
             if not self._read_more():

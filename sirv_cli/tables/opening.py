@@ -25,10 +25,10 @@ from sirv_cli.errors import InputError, quote
 from sirv_cli.paths import local_path
 from sirv_cli.tables import binary
 from sirv_cli.tables.batches import Batch, Request
+from sirv_cli.tables.decoding import MAX_LINE, open_binary
 from sirv_cli.tables.folders import parquet_parts
 from sirv_cli.tables.frames import read_frame
 from sirv_cli.tables.stata import read_stata
-from sirv_cli.tables.text import MAX_LINE, open_binary
 from sirv_cli.tables.text_file import TextFile, decoded_start, first_line_and_more
 from sirv_cli.tables.workbook import read_workbook
 
@@ -78,10 +78,12 @@ class HeldFile(NamedTuple):
 
 
 def is_path(table: Any) -> bool:
+    """Return whether a table is given by its path."""
     return isinstance(table, str | os.PathLike)
 
 
 def source_name(table: Any, otherwise: str) -> str:
+    """Return a table's name in messages: its path, if it has one."""
     if isinstance(table, HeldFile):
         return table.source
     if not is_path(table):
@@ -90,7 +92,7 @@ def source_name(table: Any, otherwise: str) -> str:
 
 
 def rereadable(table: Any) -> Any:
-    """The table in a form that can be opened more than once. A pipe or a stream is read into memory."""
+    """Return the table in a form that can be opened more than once. A pipe or a stream is read into memory."""
     if hasattr(table, "read_all"):
         return table.read_all()
     if not is_path(table):
@@ -123,7 +125,10 @@ def open_table(table: Any, name: str, encoding: str | None) -> Iterator[OpenTabl
             opened = opener.open(file, can_seek=file.seekable())
 
         def read(request: Request) -> Iterator[Batch]:
-            """A reader that is left halfway is closed with the file. Collected later, its threads can deadlock."""
+            """Read the table's batches.
+
+            A reader that is left halfway is closed with the file. Collected later, its threads can deadlock.
+            """
             may_lack_header = opened.container == "workbook" or (opened.text and not opened.text.is_json_of_objects)
             if request.no_header and not may_lack_header:
                 raise InputError(f"{source}: this kind of table names its own columns, so leave out --no-header")

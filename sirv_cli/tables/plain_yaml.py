@@ -14,7 +14,7 @@ import yaml
 
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
-from sirv_cli.tables.text import read_text
+from sirv_cli.tables.decoding import read_text
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 100_000  # after aliases are expanded
@@ -36,7 +36,7 @@ class Document:
     _values: int = 0
 
     def where(self, place: Place) -> str:
-        """The file, line and key of a place, for a message."""
+        """Return the file, line and key of a place, for a message."""
         line = next((self.lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in self.lines), None)
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in place).lstrip(".")
         return self.source + (f", line {line}" if line else "") + (f": {key}" if key else "")
@@ -121,5 +121,6 @@ def _compose(text: str) -> Iterator[Any]:
 
 
 def read_yaml(path: Path, fold_keys: bool = False, code_page: str | None = None) -> Document:
+    """Read a YAML file, in which every scalar stays text."""
     document = Document(str(path), fold_keys)
     return document.parse(read_text(path, MAX_BYTES, code_page))

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sirv_cli.tables.text import MAX_LINE
+from sirv_cli.tables.decoding import MAX_LINE
 
 _QUOTED = r' *+"(?:[^"]++|"")*+"'
 
@@ -50,7 +50,7 @@ class Records:
             yield Record(first_line, fields, "".join(self._taken))
 
     def rest(self) -> bytes:
-        """The lines that no record has used yet."""
+        """Return the lines that no record has used yet."""
         return "".join(self._lines).encode()
 
 
@@ -58,8 +58,8 @@ def _lines(block: bytes) -> deque[str]:
     return deque(io.StringIO(block.decode(), newline="\n"))
 
 
-def has_lost_its_way(record: Record, delimiter: str, width: int) -> bool:
-    """Whether a misplaced quote has swallowed fields or rows, which Python's `csv` does without complaint.
+def has_misplaced_quote(record: Record, delimiter: str, width: int) -> bool:
+    """Return whether a misplaced quote has swallowed fields or rows, which Python's `csv` does without complaint.
 
     Text after a closing quote is harmless in a whole row on one line, and every CSV reader takes it alike.
     """
@@ -71,7 +71,7 @@ def has_lost_its_way(record: Record, delimiter: str, width: int) -> bool:
 
 
 def may_mislead_pyarrow(block: bytes, delimiter: str) -> bool:
-    """Whether pyarrow could find one row on each line and still read the quotes otherwise than `Records` does.
+    """Return whether pyarrow could find one row on each line and still read the quotes otherwise than `Records` does.
 
     That takes a space before a quote, or a quote that is still open at the block's end.
     """

@@ -39,11 +39,11 @@ class LaterHeaders:
         return self._ztree_table is not None or self.positions != self._first_positions
 
     def wanted(self, row: Sequence[Value], blank: Value) -> list[Value]:
-        """The row's values in the requested columns."""
+        """Return the row's values in the requested columns."""
         return [row[at] if at < len(row) else blank for at in self.positions.values()]
 
     def passes_over(self, fields: Sequence[str], line: int) -> bool:
-        """Whether the row is a header, or belongs to another of z-Tree's tables."""
+        """Return whether the row is a header, or belongs to another of z-Tree's tables."""
         if self._ztree_table and len(fields) > _ZTREE_TABLE and fields[_ZTREE_TABLE] != self._ztree_table:
             self._other_rows += 1
             return True
@@ -64,7 +64,10 @@ class LaterHeaders:
         return True
 
     def _is_header(self, fields: Sequence[str]) -> bool:
-        """It has no number where one belongs, and has the requested titles: all, or most with a number's among them."""
+        """Return whether a row is a header.
+
+        It has no number where one belongs, and has the requested titles: all, or most with a number's among them.
+        """
         for name in self._numeric:
             if (at := self.positions[name]) < len(fields) and is_plain_number(fields[at]):
                 return False
@@ -86,12 +89,12 @@ class LaterHeaders:
 
 
 def named_width(header: Sequence[str]) -> int:
-    """The number of fields up to the last named column."""
+    """Return the number of fields up to the last named column."""
     return max(index for index, title in enumerate(header) if tidy(title)) + 1
 
 
 def warn_of_rows_above(source: str, above: Sequence[Sequence[str]], header: Sequence[str], line: int) -> None:
-    """A title is passed over in silence, but not rows that are as full as the table's own."""
+    """Warn of full rows above the header. A title is passed over in silence, but not rows that are as full as the table's own."""
     width = _filled(header)
     if full := sum(_filled(row) >= max(width, 3) for row in above):
         notices.warn(f"{source}: the header is on line {line}, and {_lines(full)} of a table above it did not count.")

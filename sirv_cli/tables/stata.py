@@ -12,8 +12,8 @@ from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch, Request, from_arrow
 from sirv_cli.tables.columns import Coded, coded, from_python, is_text
+from sirv_cli.tables.decoding import decode
 from sirv_cli.tables.fields import find_columns, label
-from sirv_cli.tables.text import decode
 
 FIRST_UNICODE_RELEASE = 118  # earlier files do not say their encoding, and pandas reads them as Latin-1
 
@@ -44,7 +44,7 @@ def read_stata(source: str, file: IO[bytes], request: Request) -> Iterator[Batch
 
 
 def stata_frame(source: str, file: IO[bytes]) -> Any:
-    """The whole of a small file, with value labels in place of their codes."""
+    """Return the whole of a small file, with value labels in place of their codes."""
     frame, value_labels = _load(source, file)
     return frame.assign(
         **{title: frame[title].map(own).fillna(frame[title]) for title, own in value_labels.items() if own}
@@ -52,7 +52,7 @@ def stata_frame(source: str, file: IO[bytes]) -> Any:
 
 
 def _load(source: str, file: IO[bytes], **options: Any) -> tuple[Any, dict[str, dict[Any, str]]]:
-    """Some rows or columns, with codes in place of labels; and each column's value labels."""
+    """Return some rows or columns, with codes in place of labels; and each column's value labels."""
     import pandas as pd
 
     file.seek(0)
@@ -67,7 +67,7 @@ def _load(source: str, file: IO[bytes], **options: Any) -> tuple[Any, dict[str, 
 
 
 def _labelled(codes: Coded, labels: Mapping[str, str], place: str) -> pa.Array:
-    """Each code's label. Codes that would share one stay apart, as `label (code)`."""
+    """Return each code's label. Codes that would share one stay apart, as `label (code)`."""
     names = {code: labels.get(code) or code for code in map(label, codes.fields)}
     uses = Counter(map(label, names.values()))
     if shared := [name for name, count in uses.items() if count > 1]:

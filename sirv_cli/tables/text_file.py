@@ -11,9 +11,9 @@ from typing import Any
 from sirv_cli.errors import InputError
 from sirv_cli.tables import advice, json_text
 from sirv_cli.tables.batches import Batch, Request
+from sirv_cli.tables.decoding import marked_encoding, whole_text
 from sirv_cli.tables.delimited import read_delimited
 from sirv_cli.tables.fields import tidy
-from sirv_cli.tables.text import marked_encoding, whole_text
 
 
 def decoded_start(head: bytes) -> str:
@@ -21,13 +21,15 @@ def decoded_start(head: bytes) -> str:
 
 
 def first_line_and_more(start: str) -> tuple[str, bool]:
-    """The first line, and whether anything follows it."""
+    """Return the first line, and whether anything follows it."""
     first, *rest = re.split(r"[\r\n]", start, maxsplit=1)
     return first, bool(rest and rest[0].strip(" \t\r\n\x1a"))
 
 
 @dataclass(frozen=True)
 class TextFile:
+    """An open text file can tell what kind of text it holds, and read it as a table."""
+
     source: str
     stream: Any  # binary, at its start, and able to peek
     head: bytes  # its first bytes. If they begin a JSON object, they reach past the first line.

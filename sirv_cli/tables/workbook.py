@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from sirv_cli.errors import InputError, match_name, quote
 from sirv_cli.tables.batches import Batch, Request, from_records
-from sirv_cli.tables.fields import find_columns, header_merit, numbered_titles, tidy
+from sirv_cli.tables.fields import find_columns, header_score, numbered_titles, tidy
 from sirv_cli.tables.stacked import HEADER_ROWS, LaterHeaders, warn_of_rows_above
 
 _RUN_ROWS = 20_000
@@ -19,7 +19,7 @@ Row = tuple[int, list[Any]]  # its number on the sheet, from 1, and its values
 
 
 def read_workbook(source: str, file: IO[bytes], request: Request) -> Iterator[Batch]:
-    """The one sheet that has the columns, or the one that the request names."""
+    """Yield the one sheet that has the columns, or the one that the request names."""
     with _opened(source, file) as book:
         sheet, header = _find_header(source, book, request)
         place, titles = f"{source}, sheet {quote(sheet.title)}", _texts(header[1])
@@ -44,7 +44,7 @@ def read_workbook(source: str, file: IO[bytes], request: Request) -> Iterator[Ba
 
 
 def sheet_rows(source: str, file: IO[bytes], named: str | None) -> list[Row]:
-    """All the filled rows of the one sheet, or of the one that is named."""
+    """Return all the filled rows of the one sheet, or of the one that is named."""
     with _opened(source, file) as book:
         sheet = _only_sheet(source, book, named)
         rows = list(_rows(sheet))
@@ -72,7 +72,7 @@ def _opened(source: str, file: IO[bytes]) -> Iterator[Any]:
 
 
 def _rows(sheet: Any, first: int = 1, last: int | None = None) -> Iterator[Row]:
-    """The rows that hold anything. An error value such as #N/A is a blank."""
+    """Yield the rows that hold anything. An error value such as #N/A is a blank."""
     from openpyxl.cell.cell import ERROR_CODES
 
     sheet.reset_dimensions()  # or every row would be padded to the width that the sheet claims
@@ -115,7 +115,7 @@ def _find_header(source: str, book: Any, request: Request) -> tuple[Any, Row]:
     sheets, names = _filled_sheets(source, book, request.sheet), request.folded_columns
 
     def names_found(row: Row) -> int:
-        return header_merit(_texts(row[1]), names).names_found
+        return header_score(_texts(row[1]), names).names_found
 
     tops = {title: list(_rows(sheet, last=HEADER_ROWS)) for title, sheet in sheets.items()}
     headers = {title: max(top, key=names_found) for title, top in tops.items()}
@@ -171,7 +171,7 @@ class _SheetMarks:
                 )
 
     def merged(self, rows: Iterator[Row], header_row: int) -> Iterator[Row]:
-        """The rows, with each merged range's value in all of its cells."""
+        """Yield the rows, with each merged range's value in all of its cells."""
         waiting = sorted((one for one in self._merges if one[1] > header_row), key=lambda one: -one[1])
         open_ranges: list[tuple[range, int, Any]] = []  # columns from 0, last row, value
         for number, values in rows:

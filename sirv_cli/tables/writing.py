@@ -16,6 +16,7 @@ from sirv_cli.errors import InputError
 
 
 def write_log(path: Path, blocks: Iterator[pa.Table]) -> None:
+    """Write a log block by block, in the format that its suffix names."""
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".tsv", ".parquet") or path.is_dir():
         raise InputError(f"{path}: a log is written to a file that ends in .csv, .tsv or .parquet")
@@ -33,16 +34,19 @@ def write_log(path: Path, blocks: Iterator[pa.Table]) -> None:
 
 
 def write_yaml(path: Path, data: Any) -> None:
+    """Write plain data as YAML, in its own order."""
     write_text(path, yaml.safe_dump(data, sort_keys=False, allow_unicode=True))
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write text as UTF-8."""
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode(errors="backslashreplace"))
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch path that takes the place of `path` once the block has ended well."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -19,20 +19,22 @@ Dispatch = Callable[[Callable[[Any], Any], NextTask], Events]
 
 
 def in_this_process(function: Callable[[Any], Any], next_task: NextTask) -> Events:
-    """A `Dispatch` with no workers."""
+    """Return a `Dispatch` with no workers."""
     while (task := next_task()) is not None:
         yield function(task)
 
 
 @dataclass(frozen=True)
 class Backend:
+    """A backend says where tasks run, and on how many workers."""
+
     name: str
     jobs: int
     scheduler: str | None
 
     @classmethod
     def choose(cls, name: str | None, jobs: int | None, scheduler: str | None) -> "Backend":
-        """The backend that a command's options ask for."""
+        """Return the backend that a command's options ask for."""
         name = match_name(name or ("dask" if scheduler else "loky"), BACKENDS, "backend")
         if scheduler and name != "dask":
             raise InputError("--scheduler is the address of a Dask scheduler, so it needs --backend dask")
@@ -51,7 +53,7 @@ class Backend:
     def started(
         self, notify: Callable[[str], None], for_simulator: bool = False, timeout: float | None = None
     ) -> Iterator[Dispatch]:
-        """Workers, which end with the block. A simulator's report their steps, each of which may have a `timeout`."""
+        """Start workers, which end with the block. A simulator's report their steps, each of which may have a `timeout`."""
         if self.is_local:
             with closing(LocalPool(self.jobs, for_simulator, timeout)) as pool:
                 yield pool.results

@@ -40,7 +40,7 @@ class ClusterFailed(RunError):
 def connected(
     scheduler: str | None, jobs: int, notify: Notify, relayed: bool, timeout: float | None
 ) -> Iterator["Cluster"]:
-    """The cluster whose scheduler has this address, or a new local one of `jobs` workers.
+    """Yield the cluster whose scheduler has this address, or a new local one of `jobs` workers.
 
     If tasks are `relayed`, each runs in a process of its own beside a worker, where a step may have a `timeout`.
     """
@@ -119,7 +119,10 @@ def dask_setup(worker: Any) -> None:
 
 @contextmanager
 def _main_module_hidden() -> Iterator[None]:
-    """A new worker would run the user's script again, and with no main guard start a cluster of its own."""
+    """Keep the main script from new workers.
+
+    A new worker would run the user's script again, and with no main guard start a cluster of its own.
+    """
     names = vars(sys.modules["__main__"])
     hidden: dict[str, Any] = {name: names[name] for name in ("__file__", "__spec__") if name in names}
     names.update(dict.fromkeys(hidden))
@@ -158,7 +161,10 @@ class Cluster:
                     self.client.run(relay.end, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
     def results(self, function: Callable[[Any], Any], next_task: NextTask) -> Events:
-        """As `LocalPool.results`. The queue is deep enough for an adaptive cluster to grow, and bounded by its size."""
+        """Run tasks as `LocalPool.results` does.
+
+        The queue is deep enough for an adaptive cluster to grow, and bounded by its size.
+        """
         from distributed import KilledWorker
 
         client, size, numbers = self.client, _ClusterSize(self.client, self.notify), itertools.count()
@@ -201,7 +207,7 @@ class Cluster:
 
 
 def _stamped(function: Callable[[Any], Any], task: Any) -> tuple[str, str, Any]:
-    """On a worker: its address, its version of sirv, and the task's result."""
+    """Return a worker's address, its version of sirv, and the task's result."""
     from distributed import get_worker
 
     return get_worker().address, metadata.version(PACKAGE), function(task)

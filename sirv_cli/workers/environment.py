@@ -14,7 +14,7 @@ def thread_limits() -> dict[str, str]:
 
 
 def worker_environment() -> dict[str, str]:
-    """All the variables of a worker."""
+    """Return all the variables of a worker."""
     return {**os.environ, **thread_limits()}
 
 

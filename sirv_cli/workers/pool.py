@@ -52,7 +52,7 @@ class Waiting:
 
 
 def _start(script: str, **options: Any) -> subprocess.Popen[bytes]:
-    """A script of this package, in a process group of its own, which Ctrl-C does not reach."""
+    """Start a script of this package, in a process group of its own, which Ctrl-C does not reach."""
     apart: dict[str, Any] = {"start_new_session": True}
     if os.name == "nt":
         apart = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
@@ -137,7 +137,7 @@ class LocalPool:
         return [step for worker in list(self._workers) if (step := worker.step)]
 
     def call(self, function: Callable[[Any], Any], task: Any) -> Any:
-        """The result of one task, or a `Lost`."""
+        """Return the result of one task, or a `Lost`."""
         left = iter([task])
         return next(one for one in self.results(function, lambda: next(left, None)) if not isinstance(one, Waiting))
 
@@ -205,7 +205,7 @@ class LocalPool:
 
 
 def _cause_of_death(status: int | None) -> str:
-    """The system's answer to a lack of memory is SIGKILL."""
+    """Say how a worker ended. The system's answer to a lack of memory is SIGKILL."""
     if status is None:
         return ""
     name = {-number: number.name for number in signal.Signals}.get(status, f"exit status {status}")

@@ -27,7 +27,7 @@ class Relay:
     environment: Mapping[str, str] | None  # the user's, if the cluster is local
 
     def call(self, function: Callable[[Any], Any], task: Any) -> Any:
-        """The task's result, or a `Lost`."""
+        """Return the task's result, or a `Lost`."""
         with _lock:
             if self.run not in _pools:
                 _pools[self.run], _last_heard[self.run] = {}, time.monotonic()
@@ -37,7 +37,7 @@ class Relay:
         return pool.call(function, task)
 
     def renew(self) -> list[tuple[int, float]]:
-        """The driver's sign of life. It returns the steps that are under way here."""
+        """Take the driver's sign of life. It returns the steps that are under way here."""
         with _lock:
             if self.run in _pools:
                 _last_heard[self.run] = time.monotonic()

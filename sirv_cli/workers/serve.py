@@ -11,7 +11,10 @@ from contextlib import suppress
 
 
 def serve() -> None:
-    """Each message is a pickle of bytes, so that one which cannot be unpacked does not spoil the stream."""
+    """Run the functions that arrive.
+
+    Each message is a pickle of bytes, so that one which cannot be unpacked does not spoil the stream.
+    """
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what the user's code prints must not spoil --json

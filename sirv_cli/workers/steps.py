@@ -13,13 +13,13 @@ _board: mmap.mmap | None = None  # this process's own, if it is a worker
 
 
 def open_board(path: str) -> mmap.mmap:
-    """The shared bytes, from the file that holds them."""
+    """Return the shared bytes, from the file that holds them."""
     with open(path, "r+b") as file:
         return mmap.mmap(file.fileno(), SIZE)
 
 
 def report_to(path: str) -> None:
-    """In a worker: make `begin_step` write to this file."""
+    """Make this worker's `begin_step` write to this file."""
     global _board
     _board = open_board(path)
 
@@ -31,7 +31,7 @@ def begin_step(number: int | None) -> None:
 
 
 def current_step(board: mmap.mmap) -> tuple[int, float] | None:
-    """In the driver: a worker's step and its seconds so far, if it is on one."""
+    """Return a worker's step and its seconds so far, if it is on one."""
     while (seen := board[:SIZE]) != board[:SIZE]:  # it was being written
         pass
     number, began = _LAYOUT.unpack(seen)

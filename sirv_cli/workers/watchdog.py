@@ -12,7 +12,7 @@ import psutil
 
 
 def descendants(pid: int) -> list[psutil.Process]:
-    """A process's children and theirs, some of which may have left its process group."""
+    """Return a process's children and theirs, some of which may have left its process group."""
     try:
         return list(psutil.Process(pid).children(recursive=True))
     except psutil.Error:

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, certify, notices, select
-from sirv_cli.logs.coder import sorted_game
-from sirv_cli.logs.contradiction import contradiction
-from sirv_cli.logs.distribution_files import read_distribution
-from sirv_cli.logs.plays import named_seats
-from sirv_cli.logs.policy import Policy
+from sirv_cli.logs.action_codes import sorted_game
+from sirv_cli.logs.distributions.policy import Policy, contradiction
+from sirv_cli.logs.distributions.reading import read_distribution
+from sirv_cli.logs.shapes.plays import named_seats
 from tests.helpers import write
 
 
@@ -34,9 +33,9 @@ def test_a_joint_table_leaves_unlisted_profiles_at_zero(tmp_path):
 
 
 def test_rounded_probabilities_are_scaled_with_a_warning():
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         np.testing.assert_allclose(read_policy({"a": dict.fromkeys("xyz", 0.333)}, ["a"]).probs, 1 / 3)
-    assert "sum to 0.999" in heard.warnings[0]
+    assert "sum to 0.999" in collected.warnings[0]
 
 
 @pytest.mark.parametrize(

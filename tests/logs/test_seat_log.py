@@ -9,7 +9,7 @@ import pytest
 
 from sirv_cli import InputError, notices
 from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.seat_log import read_seat_log
+from sirv_cli.logs.tally.seat_log import read_seat_log
 from sirv_cli.tables import delimited
 from sirv_cli.tables.fields import Numbers
 from tests.helpers import moments_of, write
@@ -56,10 +56,10 @@ SAVED = {
 
 def read(table, warnings=None, **changes):
     options = {"actions": ["a", "b"], "payoffs": ["y", "y"], "payoff_range": (-1, 3), "split_column": "part"} | changes
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         log = read_seat_log(table, LogOptions(**options), "uniform", 0)
     if warnings is not None:
-        warnings += heard.warnings
+        warnings += collected.warnings
     return log
 
 

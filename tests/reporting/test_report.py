@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from sirv_cli import load_results, run
 from sirv_cli.cli import app
+from sirv_cli.paths import shipped_configs
 from sirv_cli.reporting import markup, measures
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import Table
@@ -16,7 +17,7 @@ from sirv_cli.reporting.loading import load_panels
 from sirv_cli.reporting.published import compare, designs
 from sirv_cli.reporting.sections import overview
 from sirv_cli.study import grid
-from sirv_cli.study.config import load_config, shipped_studies
+from sirv_cli.study.config import load_config
 from tests.helpers import SMALL, stored, write
 
 PAPER_FIGURES = [
@@ -34,7 +35,7 @@ SMALLER = {
 def shrunk(tmp_path_factory):
     """Every shipped study, shrunk, through run and report."""
     out = tmp_path_factory.mktemp("shrunk")
-    for name in shipped_studies():
+    for name in shipped_configs(["configs/*.yaml"]):
         smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
         run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
     result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)

@@ -9,11 +9,11 @@ import time
 from sirv_cli.study.worker import work
 
 GATE = "gate"  # in the folder that the processes were started in
-OPEN_LANES = 2
+OPEN_SUBGRIDS = 2
 
 
 def gated_work(task):
-    while task.lane.number >= OPEN_LANES and os.path.exists(GATE):
+    while task.subgrid.number >= OPEN_SUBGRIDS and os.path.exists(GATE):
         time.sleep(0.02)
     return work(task)
 

@@ -114,9 +114,9 @@ def test_a_shipped_study_takes_games_from_the_current_folder(sirv):
 
 
 def test_a_comma_that_may_group_digits_draws_a_warning():
-    with notices.collecting() as heard:
+    with notices.collecting() as collected:
         assert load_config("factorial", ["n=[20,500]"]).n == (20, 500)
-    assert "20,500 was read as two values" in heard.warnings[0]
+    assert "20,500 was read as two values" in collected.warnings[0]
 
 
 def test_shipped_studies_have_the_papers_sizes():

@@ -20,7 +20,7 @@ from tests.study import gated
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
 
-SIZE = ["games=6", "n=[20000, 160000]", "seeds=[1, 2, 3]"]  # nine lanes, of one task each
+SIZE = ["games=6", "n=[20000, 160000]", "seeds=[1, 2, 3]"]  # nine subgrids, of one task each
 ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 OPTIONS = [word for override in SIZE for word in ("--set", override)]
 
@@ -146,8 +146,8 @@ def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_clus
     killer = """
 import os
 from sirv_cli.study import worker
-def evaluate(lane, logs, wanted, real=worker.evaluate):
-    return os._exit(9) if lane.number == 1 and 0 in logs else real(lane, logs, wanted)
+def evaluate(subgrid, logs, wanted, real=worker.evaluate):
+    return os._exit(9) if subgrid.number == 1 and 0 in logs else real(subgrid, logs, wanted)
 worker.evaluate = evaluate
 """
     address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pytest
 
 from sirv_cli import InputError, solve
-from sirv_cli.tables import text
+from sirv_cli.tables import decoding
 from tests.bids import AS_WIDE, CSV, WIDE, answer
 from tests.helpers import write
 
@@ -90,7 +90,7 @@ def test_standard_input(data):
     ids=range(6),
 )
 def test_a_container_that_cannot_be_read_says_what_to_do(data, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_LINE", 1_000)
+    monkeypatch.setattr(decoding, "MAX_LINE", 1_000)
     with pytest.raises(InputError, match=message):
         answer(write(tmp_path / "log", data), **AS_WIDE)
 

@@ -27,7 +27,7 @@ def figure(panel: Panel, others: Sequence[Panel]) -> Figure:
 
 
 def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
-    """The same base family in a study that offers its true order, if this study withholds it."""
+    """Return the same base family in a study that offers its true order, if this study withholds it."""
     order = max(family.get("order", 0) for family in panel.config["families"])
     if order <= panel.ranks[-1] or panel.supported.varying("base", "players"):
         return None

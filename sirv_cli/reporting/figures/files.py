@@ -64,7 +64,7 @@ class Renderer:
             self._idle.put(pool)
 
     def files(self, figures: list[Figure]) -> dict[Figure, Files]:
-        """This process joins in, from the far end of the workers' queue."""
+        """Return the files of every figure. This process joins in, from the far end of the workers' queue."""
         for figure in figures:
             self.submit(figure)
         done = {}

@@ -38,7 +38,10 @@ getattr(subset.Options, "_drop_tables_default", []).extend(["GDEF", "GPOS", "GSU
 
 @contextmanager
 def collecting_afterwards() -> Iterator[None]:
-    """A figure is thousands of objects in cycles. Collect them once it is done with, and walk no older object."""
+    """Hold off the garbage collector.
+
+    A figure is thousands of objects in cycles. Collect them once it is done with, and walk no older object.
+    """
     gc.freeze()
     gc.disable()
     try:
@@ -58,12 +61,12 @@ def _pin_axis_labels(canvas: Any) -> None:
 
 
 def short_tick(value: float, _position: int) -> str:
-    """A tick formatter. It lives here because a pickled figure imports its module."""
+    """Return a tick formatter. It lives here because a pickled figure imports its module."""
     return short(value)
 
 
 def render(drawn: bytes) -> dict[str, bytes]:
-    """The files of a figure that this program drew and pickled, by suffix."""
+    """Return the files of a figure that this program drew and pickled, by suffix."""
     png, pdf = io.BytesIO(), io.BytesIO()
     with matplotlib.rc_context(RC), warnings.catch_warnings(), collecting_afterwards():
         canvas = pickle.loads(drawn)

@@ -49,7 +49,7 @@ _own_selectors: ContextVar[Sequence[str]] = ContextVar("own_selectors", default=
 
 @contextmanager
 def colouring(selectors: Iterable[str]) -> Iterator[None]:
-    """Within the block, each of these selectors has a colour of its own, which is the same in every figure."""
+    """Give each of these selectors a colour of its own within the block, which is the same in every figure."""
     token = _own_selectors.set(sorted(set(selectors) - _LOOKS.keys()))
     try:
         yield
@@ -58,7 +58,7 @@ def colouring(selectors: Iterable[str]) -> Iterator[None]:
 
 
 def look(selector: str) -> dict[str, Any]:
-    """The keywords with which a selector's line is drawn."""
+    """Return the keywords with which a selector's line is drawn."""
     place = [*_own_selectors.get(), selector].index(selector)
     own = _OWN_COLOURS[place % len(_OWN_COLOURS)], _OWN_MARKERS[place % len(_OWN_MARKERS)]
     shade, marker = _LOOKS.get(selector, own)
@@ -70,7 +70,7 @@ def colour(selector: str) -> str:
 
 
 def shades(count: int) -> Any:
-    """Colours for conditions, kept apart from the selectors' own."""
+    """Return colours for conditions, kept apart from the selectors' own."""
     return matplotlib.colormaps["copper"](np.linspace(0.05, 0.85, count))
 
 
@@ -84,7 +84,7 @@ def text(label: object) -> str:
 
 
 def facets(panel: Panel) -> list[tuple[str, Rows]]:
-    """The supported rows by family and condition; pooled over families if they are too many to show.
+    """Return the supported rows by family and condition; pooled over families if they are too many to show.
 
     Order-1 games are left out beside higher orders, as in the paper: every candidate ties on them.
     """
@@ -98,7 +98,7 @@ def facets(panel: Panel) -> list[tuple[str, Rows]]:
 
 
 def strips(axes: Axes, rows: Sequence[tuple[str, str, Floats]], points: bool = True) -> None:
-    """One line per (label, colour, values): mean (diamond), median (tick), quartiles and the 10th-90th percentiles."""
+    """Draw one line per (label, colour, values): mean (diamond), median (tick), quartiles and the 10th-90th percentiles."""
     for position, (_, shade, values) in enumerate(rows):
         values = values[~np.isnan(values)]
         if not len(values):
@@ -121,7 +121,7 @@ def strips(axes: Axes, rows: Sequence[tuple[str, str, Floats]], points: bool = T
 def tiles(
     axes: Axes, shade: Floats, labels: Any, row_names: Iterable[str], column_names: Sequence[str], size: float = 8
 ) -> None:
-    """A heat map of `shade` in [0, 1], NaN for no data, with a label on each tile."""
+    """Draw a heat map of `shade` in [0, 1], NaN for no data, with a label on each tile."""
     axes.imshow(shade, cmap="Blues", vmin=-0.05, vmax=1.1, aspect="auto", interpolation="nearest")
     for (row, column), value in np.ndenumerate(shade):
         if not np.isnan(value):
@@ -134,7 +134,7 @@ def tiles(
 
 
 def number_tiles(axes: Axes, values: Any, row_names: Iterable[str], column_names: Sequence[str]) -> None:
-    """Tiles of small numbers, each column shaded by its own largest."""
+    """Draw tiles of small numbers, each column shaded by its own largest."""
     values = np.array(values, dtype=float)
     shade = np.abs(values) / np.maximum(np.abs(values).max(axis=0), 1e-12)
     tiles(axes, shade, [[f"{value:z.4f}" for value in row] for row in values], row_names, column_names)
@@ -147,7 +147,7 @@ def percent_axis(axes: Axes) -> None:
 
 
 def log_axis(axes: Axes, which: str, ticks: Sequence[float] | None = None) -> None:
-    """A logarithmic axis with plain labels."""
+    """Draw a logarithmic axis with plain labels."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     if ticks is not None:
@@ -158,7 +158,7 @@ def log_axis(axes: Axes, which: str, ticks: Sequence[float] | None = None) -> No
 
 
 def threshold_curves(axes: Axes, rows: Rows, selectors: Sequence[str], column: str, marks: Sequence[float]) -> None:
-    """The share of all rows that return with `column` at most each threshold."""
+    """Draw the share of all rows that return with `column` at most each threshold."""
     grid = np.union1d(np.linspace(0, marks[-1], 200), marks)
     for selector in selectors:
         shares = np.searchsorted(np.sort(rows.of(selector)[column]), grid, side="right") / len(rows)

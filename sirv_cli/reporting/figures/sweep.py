@@ -12,7 +12,10 @@ DODGE = 0.3  # of the step between two values, over which the selectors are spre
 
 
 def draw(setting: str, values: Sequence[Any], measured: Mapping[str, Sequence[Mapping[str, Estimate]]]) -> style.Canvas:
-    """`measured` has, for each selector and value, each measure by its title. The values are evenly spaced."""
+    """Draw the measures against a swept setting.
+
+    `measured` has, for each selector and value, each measure by its title. The values are evenly spaced.
+    """
     titles = list(next(iter(measured.values()))[0])
     figure = style.canvas(11.5, 3.5)
     grid = figure.subplots(1, len(titles))

@@ -57,7 +57,7 @@ def published_rows(by_study: ByStudy) -> list[dict[str, Any]]:
 
 
 def verdict(by_study: ByStudy) -> Iterator[str]:
-    """One sentence for the studies with the paper's draws, and one for the rest."""
+    """Yield one sentence for the studies with the paper's draws, and one for the rest."""
     exact = [name for name, facts in by_study.items() if any(fact.rule == DIGITS for fact in facts)]
     sampled = [name for name in by_study if name not in exact]
     if exact:
@@ -77,7 +77,7 @@ def verdict(by_study: ByStudy) -> Iterator[str]:
 
 
 def _tallies(by_study: ByStudy, names: Sequence[str]) -> tuple[str, str]:
-    """How many results agree, and how many design constants."""
+    """Return how many results agree, and how many design constants."""
 
     def agreeing(*rules: str) -> str:
         found = [fact.agrees for name in names for fact in by_study[name] if fact.rule in rules]

@@ -68,12 +68,12 @@ def is_design(config: dict[str, Any], name: str, ignore: Sequence[str] = ()) -> 
 
 
 def comparable(panels: Sequence[Panel]) -> dict[str, Panel]:
-    """The finished studies that were run with the paper's settings, by the paper's name for them."""
+    """Return the finished studies that were run with the paper's settings, by the paper's name for them."""
     return _matching([panel for panel in panels if panel.study.finished], ())
 
 
 def alike(panels: Sequence[Panel]) -> dict[str, Panel]:
-    """The studies that have the shape of the paper's, at any size and seed."""
+    """Return the studies that have the shape of the paper's, at any size and seed."""
     return _matching(panels, ("games", "n", "repetitions", "seeds", "sampler")) | comparable(panels)
 
 

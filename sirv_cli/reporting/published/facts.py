@@ -71,17 +71,17 @@ class Fact:
 
 
 def design(figure: str, printed: str, value: float) -> Fact:
-    """A constant of the study's grid, which no random draw affects."""
+    """Return a constant of the study's grid, which no random draw affects."""
     return Fact(figure, printed, Estimate(float(value)), rule=DESIGN)
 
 
 def exact(figure: str, printed: str, value: float, cause: str = "") -> Fact:
-    """A result that has no standard error."""
+    """Return a result that has no standard error."""
     return Fact(figure, printed, Estimate(float(value)), cause)
 
 
 def tally(figure: str, printed: str, share: Estimate, out_of: int) -> Fact:
-    """A count that varies with the random games."""
+    """Return a count that varies with the random games."""
     return Fact(figure, printed, combine(lambda fraction: fraction * out_of, share))
 
 
@@ -91,7 +91,7 @@ def distinct(rows: Rows, *columns: str) -> int:
 
 
 def interval(figure: str, printed: str, estimate: Estimate, cause: str = "") -> Iterator[Fact]:
-    """A mean, and its interval's ends if `printed` is "mean low high". An end moves with the mean, so has its error."""
+    """Yield a mean, and its interval's ends if `printed` is "mean low high". An end moves with the mean, so has its error."""
     ends = ("", estimate.value), (", lower end", estimate.low), (", upper end", estimate.high)
     for (suffix, value), number in zip(ends, printed.split(), strict=False):
         yield Fact(figure + suffix, number, Estimate(value, lambda: estimate.replicates), cause)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirv_cli.arrays import without_dust
+from sirv_cli.arrays import zero_if_negligible
 from sirv_cli.reporting.bootstrap import Estimate, Games, mean_over_games
 from sirv_cli.reporting.content import Chapter, Item, Row, Section, Table, count, number, percent, with_interval
 from sirv_cli.reporting.figures import deployments
@@ -41,15 +41,17 @@ def chapter(studies: Sequence[Results]) -> Chapter | None:
         items.append(_bootstrap_coverage(resampled))
     if not items:
         return None
-    return Chapter("recommend", "Recommended deployments", [TEXT], [Section("", list(_losses(conditions))).add(items)])
+    return Chapter(
+        "recommend", "Recommended deployments", [TEXT], [Section("", list(_comparisons(conditions))).add(items)]
+    )
 
 
 def _conditions(study: Results) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A study's supported rows, apart for each number of players, noise model, setting and gap."""
+    """Yield a study's supported rows, apart for each number of players, noise model, setting and gap."""
     table = with_every_setting(study.read("recommendations")).query("supported").sort_values(_ORDER, ignore_index=True)
     table["base"] = table["family"].map({family["label"]: family["base"] for family in study.manifest["families"]})
     excess = (table["true_welfare"] - table["best_welfare"]).to_numpy()
-    table["welfare_excess"] = without_dust(excess, np.ones(1))
+    table["welfare_excess"] = zero_if_negligible(excess, np.ones(1))
     varying = [key for key in ("players", "noise", *SETTINGS, "max_gap") if table[key].nunique() > 1]
     for values, rows in table.groupby(varying, sort=False) if varying else [((), table)]:
         named = (value if key == "noise" else f"{key} {value}" for key, value in zip(varying, values, strict=True))
@@ -66,7 +68,7 @@ def _of(rows: pd.DataFrame, method: str) -> pd.DataFrame:
 
 
 def _mean(rows: pd.DataFrame, column: str) -> Estimate:
-    """The equal-game mean, with the base game as the unit."""
+    """Return the equal-game mean, with the base game as the unit."""
     units = rows.groupby(["seed", "players", "base", "game"]).ngroup().to_numpy()
     return mean_over_games(Games(units, int(units.max()) + 1).means(rows[column].to_numpy(np.float64)))
 
@@ -112,7 +114,7 @@ def _sources(conditions: Conditions) -> Table:
 def _bootstrap_coverage(studies: Sequence[Results]) -> Table:
     caption = (
         "How often the approximate intervals of --bootstrap hold the truth, for the deployment that recommend fitted "
-        "to the log, and after the slash for uniform play. Upper and Lower are the two ends for the gap. Wrong counts "
+        "to the log, and for uniform play. Upper and Lower are the two ends for the gap. Wrong counts "
         "the logs on which a guaranteed bound is false."
     )
     table = Table("bootstrap", "Coverage of the bootstrap (%)", caption, [])
@@ -124,13 +126,15 @@ def _bootstrap_coverage(studies: Sequence[Results]) -> Table:
         for (family, players, regime, n), cell in rows.groupby(["family", "players", "logging", "n"]):
             row: Row = {"Study": study.name, "Family": f"{family}, {players} players", "Logging": regime, "n": count(n)}
             row["Logs"] = count(len(cell) // 2)
-            for column in ("Upper", "Lower", "Gains"):
-                row[column] = " / ".join(f"{100 * _of(cell, one)[column].mean():.0f}" for one in (RECOMMEND, UNIFORM))
+            for method, title in ((RECOMMEND, "fitted"), (UNIFORM, "uniform")):
+                for column in ("Upper", "Lower", "Gains"):
+                    row[f"{column}, {title}"] = number(100 * _of(cell, method)[column].mean(), 0)
             table.rows.append(row | {"Wrong": count((~cell["covered"]).sum())})
     return table
 
 
-def _losses(conditions: Conditions) -> Iterator[str]:
+def _comparisons(conditions: Conditions) -> Iterator[str]:
+    """Say how often each method certifies, and where a baseline does better."""
     for name, rows in conditions:
         ours, losses = _of(rows, RECOMMEND), []
         for method in _methods(rows)[1:]:
@@ -143,7 +147,9 @@ def _losses(conditions: Conditions) -> Iterator[str]:
                 losses.append(
                     f"both certify and '{method}' has more welfare on {richer}, by {lead.mean():.4f} on average"
                 )
-        yield f"Where {RECOMMEND} loses in {name} ({len(ours):,} logs): {'; '.join(losses) or 'nowhere'}."
+        shares = ", ".join(f"{one} {100 * _mean(_of(rows, one), 'certified').value:.1f}%" for one in _methods(rows))
+        size = f"{len(ours):,} logs; games of each family: {ours['game'].nunique():,}"
+        yield f"Certified in {name} ({size}): {shares}. Where {RECOMMEND} loses: {'; '.join(losses) or 'nowhere'}."
 
 
 def _logs(hits: Any) -> str:

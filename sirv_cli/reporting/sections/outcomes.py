@@ -10,12 +10,12 @@ from sirv_cli.reporting.panel import Panel, Rows
 
 
 def conditions(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
-    """The supported rows by number of players and noise model, which are never pooled in a table."""
+    """Yield the supported rows by number of players and noise model, which are never pooled in a table."""
     return panel.supported.split(*panel.supported.varying("players", "noise"))
 
 
 def families(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
-    """The conditions by base family, and then all families together."""
+    """Yield the conditions by base family, and then all families together."""
     for key, rows in conditions(panel):
         yield from ((key | family, own) for family, own in rows.split("base"))
         if rows.varying("base"):

@@ -15,7 +15,7 @@ HEADLINE_STUDIES = 2
 
 
 def validity(panels: Sequence[Panel]) -> Iterator[str]:
-    """How many bounds broke, over all returns. Among returns whose intervals held, none can."""
+    """Yield how many bounds broke, over all returns. Among returns whose intervals held, none can."""
     bounded = [p.everything.of(s, scope) for p in panels for s in p.bounded for scope in p.config["scopes"]]
     if not bounded:
         return
@@ -40,7 +40,7 @@ def validity(panels: Sequence[Panel]) -> Iterator[str]:
 
 
 def findings(panels: Sequence[Panel]) -> Iterator[str]:
-    """A few sentences on each of the first studies."""
+    """Yield a few sentences on each of the first studies."""
     if added := list(dict.fromkeys(name for panel in _informative(panels) for name in panel.added_selectors)):
         yield f"Selectors that are not the paper's: {', '.join(added)}."
     for panel in _informative(panels)[:HEADLINE_STUDIES]:
@@ -114,7 +114,7 @@ def _few(values: Sequence[object]) -> str:
 
 
 def joint_tables(panels: Mapping[str, Panel]) -> Iterator[Table]:
-    """The paper's stability and effects tables, from the studies that play its factorial and misspecified parts."""
+    """Yield the paper's stability and effects tables, from the studies that play its factorial and misspecified parts."""
     if not {"factorial", "misspecified"} <= panels.keys():
         return
     factorial = panels["factorial"].supported

@@ -14,7 +14,10 @@ from sirv_cli.reporting.sections import certificates, outcomes
 
 
 def chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:
-    """`others` are all the report's panels: three of the paper's figures borrow a part from a second study."""
+    """Build one panel's chapter.
+
+    `others` are all the report's panels: three of the paper's figures borrow a part from a second study.
+    """
     study, rows = panel.study, panel.everything
     setting = ", ".join(f"{key} {value}" for key, value in panel.setting.items())
     text = [
@@ -87,7 +90,7 @@ def _beyond_the_paper(panel: Panel, several_sizes: bool) -> Section:
 
 
 def _losses(panel: Panel) -> Iterator[str]:
-    """Where an added selector does worse than the best of the paper's, in this study's own numbers."""
+    """Yield where an added selector does worse than the best of the paper's, in this study's own numbers."""
     for name in panel.added_selectors if panel.paper_selectors else []:
         losses = []
         for key, rows in outcomes.conditions(panel):

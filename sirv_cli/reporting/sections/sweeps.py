@@ -18,17 +18,17 @@ CAPTION = (
 
 
 def swept(panels: Sequence[Panel]) -> list[str]:
-    """The settings that differ among one study's panels."""
+    """Return the settings that differ among one study's panels."""
     return [key for key in SETTINGS if len({panel.setting[key] for panel in panels}) > 1]
 
 
 def central(panels: Sequence[Panel]) -> Panel:
-    """The one of a study's panels that has most of the paper's values. It is the one shown in full."""
+    """Return the one of a study's panels that has most of the paper's values. It is the one shown in full."""
     return max(panels, key=lambda panel: sum(panel.setting[key] == value for key, value in PAPER_SETTING.items()))
 
 
 def items(panels: Sequence[Panel]) -> Iterator[Item]:
-    """A figure and a table for each swept setting, with the others at their central values; then all combinations."""
+    """Yield a figure and a table for each swept setting, with the others at their central values; then all combinations."""
     keys, centre = swept(panels), central(panels).setting
     if not all(len(panel.supported) for panel in panels):
         return

@@ -1,0 +1,1 @@
+"""These modules read and write deployments and logging distributions. Start with `reading.py`."""

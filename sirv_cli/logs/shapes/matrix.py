@@ -1,0 +1,138 @@
+"""`--matrix`: a grid of mean payoffs, as one summary row for each cell that was played."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sirv_cli import notices
+from sirv_cli.arrays import Floats
+from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.log_options import LogOptions
+from sirv_cli.logs.shapes.matrix_entries import MatrixEntries
+from sirv_cli.logs.shapes.matrix_labels import LabelledGrid, with_labels
+from sirv_cli.logs.shapes.pairings import Pairings
+from sirv_cli.logs.shapes.plays import SOLE_ROLE, Plays, made_up_roles
+from sirv_cli.logs.shapes.rounded_rates import as_written
+from sirv_cli.logs.shapes.summaries import as_number, held_means, not_counts, with_second_payoff
+from sirv_cli.tables.fields import numbered_titles
+from sirv_cli.tables.grids import Grid, read_grid
+from sirv_cli.tables.opening import OpenTable, open_table
+
+SEAT_NAMES = ("row", "column")
+_SINGULAR = {"count": "count", "sd": "sd", "draws": "number of draws"}
+
+
+def matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
+    grid = _read(table, options, options.sheet)
+    if grid.values.ndim > 2:
+        if options.symmetric or options.payoff_total is not None or len(grid.values) != grid.values.ndim - 1:
+            raise InputError(
+                f"{grid.source}: an array of shape {grid.values.shape}. Give one matrix; or a payoff for each player, "
+                "in the shape (N, actions of player 1, ..., of player N), without --symmetric and --constant-sum"
+            )
+    elif not options.symmetric and options.payoff_total is None:
+        raise InputError(
+            f"{grid.source}: a matrix holds the row player's payoffs. Say what the other player gets, with "
+            "--symmetric, --constant-sum C or both"
+        )
+    if options.symmetric:
+        grid = _squared(grid)
+    payoffs = grid.values if grid.values.ndim > 2 else grid.values[None]
+    labels = grid.labels or [numbered_titles(size) for size in payoffs.shape[1:]]
+    sds, draws = _beside(grid, "sd", options, payoffs.shape), _beside(grid, "draws", options, payoffs.shape[1:])
+    matrix = MatrixEntries(grid.source, labels, payoffs, sds, _counts(grid, options), draws)
+    matrix.check(options)
+    size, how = " by ".join(map(str, payoffs.shape[1:])), "with labels" if grid.labels else "with no labels"
+    notices.note(f"{grid.source} was read as a {size} matrix {how}.")
+    names = SEAT_NAMES if len(labels) == 2 else [f"Player {number}" for number in numbered_titles(len(labels))]
+    roles = made_up_roles({SOLE_ROLE: 2} if options.symmetric else dict.fromkeys(names, 1))
+    actions, columns = [name for role in roles for name in role.actions], [c for role in roles for c in role.payoffs]
+    if options.symmetric:
+        matrix, labels = matrix.as_symmetric(options), labels[:1]
+    batches = [matrix.batch(actions, columns, options)]
+    if not options.wins:
+        batches = held_means(batches, columns[: len(matrix.payoffs)], options)
+    if options.payoff_total is not None:
+        batches = list(with_second_payoff(batches, options, columns))
+    if options.symmetric and not options.separate_games:
+        pairings = Pairings.of(batches, roles[0], options)
+        if options.payoff_total is None:
+            pairings.warn_of_undeclared_sum()
+        batches = [pairings.folded()]
+        notices.note("Entries (i, j) and (j, i) are taken to be the same games, and count once.")
+    return Plays(grid.source, roles, options.symmetric, iter(batches), labels, has_seats=options.separate_games)
+
+
+def _read(
+    table: OpenTable, options: LogOptions, sheet: str | None, like: tuple[int, ...] | None = None
+) -> LabelledGrid:
+    largest = math.inf if like or options.wins else max(1, *map(abs, options.payoff_range))
+    found = read_grid(table, sheet, options.decimal, largest)
+    if isinstance(found, Grid):
+        return with_labels(found, options, like)
+    if found.ndim < 2 or not found.size or found.dtype.kind not in "fiub":
+        raise InputError(
+            f"{table.source}: expected a grid of numbers, not an array of {found.dtype} in the shape {found.shape}"
+        )
+    return LabelledGrid(table.source, as_written(found), None)
+
+
+def _squared(grid: LabelledGrid) -> LabelledGrid:
+    """Return a symmetric matrix with its columns in the order of its rows."""
+    height, width = grid.values.shape
+    if grid.labels is None:
+        if height != width:
+            raise InputError(f"{grid.source}: {height} rows and {width} columns, but --symmetric needs a square matrix")
+        return grid
+    return _in_order(grid, [grid.labels[0]] * 2, "--symmetric needs the same labels on both sides")
+
+
+def _in_order(grid: LabelledGrid, labels: list[list[str]], reason: str) -> LabelledGrid:
+    assert grid.labels is not None
+    positions = []
+    for kind, own, wanted in zip(SEAT_NAMES, grid.labels, labels, strict=True):
+        for name in wanted:
+            if name not in own:
+                raise InputError(f"{grid.source}: no {kind} is called {quote(name)}; {reason}. {suggest(name, own)}")
+        if extra := [name for name in own if name not in wanted]:
+            raise InputError(f"{grid.source}: the {kind} {quote(extra[0])} matches nothing; {reason}")
+        positions.append([own.index(name) for name in wanted])
+    return LabelledGrid(grid.source, grid.values[np.ix_(*positions)], labels, was_reordered=grid.labels != labels)
+
+
+def _beside(matrix: LabelledGrid, option: str, options: LogOptions, shape: tuple[int, ...]) -> Floats:
+    """Return the counts, the deviations or the draws of the matrix's entries, in this shape; NaN where there are none."""
+    value = getattr(options, option)
+    if value is None or (number := as_number(option, value)) is not None:
+        return np.full(shape, math.nan if value is None else number)
+    with open_table(value, option, options.encoding) as table:
+        grid = _read(table, replace(options, skip_rows=0), None, matrix.values.shape[-2:])
+    counting = [list(map(str, range(size))) for size in grid.values.shape]
+    if grid.labels == counting and list(map(set, matrix.labels or [])) != list(map(set, counting)):
+        grid = replace(grid, labels=None)  # as pandas numbers a bare array
+    if grid.labels and matrix.labels:
+        grid = _in_order(grid, matrix.labels, f"it must have the labels of {matrix.source}")
+    elif matrix.labels and matrix.was_reordered:
+        raise InputError(
+            f"{grid.source}: needs labels, since the columns of {matrix.source} are not in its rows' order"
+        )
+    elif grid.labels:
+        grid = _in_order(grid, list(map(numbered_titles, shape[-2:])), f"{matrix.source} has no labels to match")
+    if grid.values.shape not in (shape, shape[1:]):
+        raise InputError(
+            f"{grid.source}: its shape is {grid.values.shape}, and that of {matrix.source} {matrix.values.shape}"
+        )
+    wrong = (grid.values < 0) | np.isinf(grid.values) | (option != "sd" and not_counts(np.nan_to_num(grid.values)))
+    for index in np.argwhere(wrong)[:1]:
+        raise InputError(
+            f"{grid.place(*index[-2:])}: {grid.values[tuple(index)]:g} is an impossible {_SINGULAR[option]}"
+        )
+    return np.broadcast_to(grid.values, shape).copy()
+
+
+def _counts(matrix: LabelledGrid, options: LogOptions) -> Floats:
+    counts = _beside(matrix, "count", options, matrix.values.shape[matrix.values.ndim > 2 :])
+    if options.symmetric and options.payoff_total is not None and as_number("count", options.count) is not None:
+        np.fill_diagonal(counts, 0)  # one count for all is of the games between different strategies
+    return counts

@@ -1,0 +1,132 @@
+"""`--count` and `--sd`: rows that each sum up many plays. Also the second payoff that a constant sum gives any row."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sirv_cli.arrays import Bools, Floats, reciprocal
+from sirv_cli.errors import InputError
+from sirv_cli.log_options import LogOptions
+from sirv_cli.logs.shapes.plays import checked_payoffs
+from sirv_cli.logs.shapes.rounded_rates import (
+    USUAL_ROUNDING,
+    allow_for_rounded_deviations,
+    allow_for_rounding,
+    as_written,
+)
+from sirv_cli.tables.batches import Batch
+from sirv_cli.tables.fields import is_plain_number
+from sirv_cli.values import MAX_ROWS, listed, real, whole
+
+SUBTRACTION_ERROR = 1e-6  # of the range; what subtracting a single-precision payoff from the constant can add
+PERCENT = 100
+
+
+def as_number(option: str, value: Any) -> float | None:
+    """Return the option's value if it is one number, and None if it names a column or a grid."""
+    if not isinstance(value, str | int | float | np.number) or not is_plain_number(str(value)):
+        return None
+    read = real("at least 0", lambda x: x >= 0) if option == "sd" else whole(int(option == "count"), MAX_ROWS)
+    try:
+        return float(read(str(value)))
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def columns_of(option: str, options: LogOptions) -> list[str]:
+    """Return the columns that --count, --sd or --draws names. In a file with no header, a whole number is a column's name."""
+    value = getattr(options, option)
+    if value is None:
+        return []
+    is_position = options.no_header and str(value).isdigit()
+    if not is_position and as_number(option, value) is not None:
+        return []
+    if not isinstance(value, str | int | list | tuple):
+        raise InputError(f"{option}: expected a number or a column's name")
+    columns = listed(option, value)
+    if len(columns) > 1 and (option != "sd" or len(columns) != len(options.payoffs)):
+        raise InputError(f"{option}: expected one column" + ", or one for each payoff column" * (option == "sd"))
+    return columns
+
+
+def given_as(option: str, batch: Batch, options: LogOptions) -> list[Floats]:
+    """Return each row's value of --count, --sd or --draws: one array for each column named, or else one. NaN if not given."""
+    if columns := columns_of(option, options):
+        return [as_written(batch.numbers[column]) for column in columns]
+    value = getattr(options, option)
+    return [np.full(batch.rows, math.nan if value is None else as_number(option, value))]
+
+
+def not_counts(values: Floats) -> Bools:
+    """Return which values cannot be a number of plays. A count of 0 says that a pairing was never seen."""
+    return (values < 0) | (values > MAX_ROWS) | (values % 1 != 0)
+
+
+def with_counts(batches: Iterator[Batch], options: LogOptions, payoffs: Sequence[str]) -> Iterator[Batch]:
+    """Give each batch its counts, and the deviations of its `payoffs` columns."""
+    for batch in batches:
+        batch.counts = counts = given_as("count", batch, options)[0]
+        for row in np.flatnonzero(not_counts(counts))[:1].tolist():
+            cause = f"a count is a whole number from 0, unlike {counts[row]:g}"
+            raise batch.error(row, columns_of("count", options)[0], cause)
+        # The plays of a row with a winner all ended alike.
+        sds = [np.zeros(batch.rows)] if options.winner else given_as("sd", batch, options)
+        batch.sds = dict(zip(payoffs, itertools.cycle(sds)))
+        yield batch
+
+
+def held_means(batches: Iterable[Batch], columns: Sequence[str], options: LogOptions) -> list[Batch]:
+    """Return all the batches of a table of means, checked against the range and with their rounding allowed for."""
+    held, columns = list(batches), list(dict.fromkeys(columns))
+    for batch, column in itertools.product(held, columns):
+        checked_payoffs(batch, column, options.payoff_range)
+    expects_percentages = PERCENT in (options.payoff_range[1], options.constant_sum)
+    largest = max((np.abs(batch.numbers[column]).max() for batch in held for column in columns), default=0)
+    if expects_percentages and 0 < largest <= 1 and (largest < 1 or options.constant_sum == PERCENT):
+        raise InputError(
+            f"{held[0].source}: no payoff passes 1, but they were declared to be out of 100. An entry such as 70% is "
+            "read as 0.7, so leave out --payoff-range, and for a constant sum give --constant-sum 1"
+        )
+    if held and options.is_summary and not options.keeps_units:
+        allow_for_rounding(held, columns, options)
+        is_table_of_deviations = columns_of("sd", options) if not options.matrix else options.sd is not None
+        if is_table_of_deviations and as_number("sd", options.sd) is None and options.rounded_to != 0:
+            allow_for_rounded_deviations(held, options.origin_and_unit[1])
+    return held
+
+
+def with_second_payoff(batches: Iterable[Batch], options: LogOptions, titles: Sequence[str]) -> Iterator[Batch]:
+    """Give each batch the column `titles[1]`, with what the constant sum leaves of `titles[0]`."""
+    (low, high), (_, unit), total = options.payoff_range, options.origin_and_unit, options.payoff_total
+    assert total is not None
+    for batch in batches:
+        second = total - checked_payoffs(batch, titles[0], options.payoff_range)
+        inside = np.clip(second, low, high)
+        batch.numbers[titles[1]] = np.where(np.abs(second - inside) <= SUBTRACTION_ERROR * unit, inside, second)
+        if titles[0] in batch.sds:
+            batch.sds[titles[1]] = batch.sds[titles[0]]
+        yield batch
+
+
+def checked_scatter(batch: Batch, column: str, options: LogOptions) -> Floats:
+    """Return each row's root mean square about its mean, in the payoffs' units; the largest possible where none is given."""
+    if batch.counts is None:
+        return np.zeros(batch.rows)
+    low, high = options.payoff_range
+    means, sds = batch.numbers[column].astype(np.float64), batch.sds[column]
+    rounding = np.zeros(batch.rows) if batch.rounding is None else batch.rounding
+
+    def largest(slack: Floats) -> Floats:
+        """Return the largest scatter of any payoffs whose mean is within `slack` of the row's."""
+        mean = np.clip((low + high) / 2, means - slack, means + slack)
+        return np.sqrt(np.maximum((mean - low) * (high - mean), 0))
+
+    scatter = sds * np.sqrt(np.maximum(1 - reciprocal(batch.counts), 0)) * (batch.counts > 0)
+    slack = np.maximum(rounding, USUAL_ROUNDING * (high - low) / 2)
+    for row in np.flatnonzero((sds < 0) | (scatter > largest(slack) + 2 * slack))[:1].tolist():
+        cause = f"{batch.counts[row]:,.0f} payoffs in [{low:.15g}, {high:.15g}] with mean {means[row]:.6g}"
+        raise batch.error(row, None, f"no {cause} have the standard deviation {sds[row]:.6g}")
+    return np.fmin(scatter, largest(rounding)) * (batch.counts > 1)
