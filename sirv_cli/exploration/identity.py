@@ -47,7 +47,7 @@ def version_of(simulator: Any) -> str | None:
     function = _function_of(simulator)
     if function is None:
         return None
-    if function.__module__ != "__main__":  # a script also has the line that calls `explore`, which may well change
+    if function.__module__ not in ("__main__", None):  # a script also has the call of `explore`, which may change
         with suppress(TypeError, OSError):
             folder = str(PurePath(inspect.getfile(function)).parent)
             if version := code_version(user_sources(function.__module__, [folder]).values()):
