@@ -90,7 +90,7 @@ class LaterHeaders:
 
 def named_width(header: Sequence[str]) -> int:
     """Return the number of fields up to the last named column."""
-    return max(index for index, title in enumerate(header) if tidy(title)) + 1
+    return max((index + 1 for index, title in enumerate(header) if tidy(title)), default=0)
 
 
 def warn_of_rows_above(source: str, above: Sequence[Sequence[str]], header: Sequence[str], line: int) -> None:

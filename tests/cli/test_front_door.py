@@ -70,6 +70,11 @@ def test_other_tables_show_their_columns(refused):
     assert r"'price', '\x1b[31m', 'profit'" in message and "try" not in message
 
 
+@pytest.mark.parametrize("text", ['" "\n" " b', "1e308 1e308\n1e308 1e999", "a,b\n1", ""])
+def test_odd_files_get_a_message(text, sirv):
+    assert sirv("recommend", write("log.csv", text), status=2).stderr.startswith("error: log.csv")
+
+
 def test_python_and_other_containers_get_the_suggestion(tmp_path):
     frame = pd.read_csv(write(tmp_path / "battles.csv", BATTLES))
     frame.to_parquet(tmp_path / "battles.parquet")

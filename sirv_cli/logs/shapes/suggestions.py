@@ -39,7 +39,9 @@ def refusal(table: OpenTable) -> InputError:
     """Return the error for a table whose columns were not named."""
     with notices.collecting():  # the reading that follows says these things again
         rows = [[label(value) for value in row] for row in first_rows(table, SEARCHED_ROWS)]
-    if options := _matrix_options(rows):
+    with np.errstate(all="ignore"):  # a file may hold numbers that overflow when they are added
+        options = _matrix_options(rows)
+    if options:
         return UndescribedLog(f"{table.source}: it looks like a matrix. {_if_so(options)}", options)
     titles = rows[0] if rows else []
     more = f" and {len(titles) - SHOWN_COLUMNS:,} more" if len(titles) > SHOWN_COLUMNS else ""
@@ -64,7 +66,8 @@ def _if_so(options: Sequence[str]) -> str:
 
 def _number(text: str) -> float:
     digits = text.removesuffix("%")
-    return float(digits) / (1 if digits == text else 100) if is_plain_number(digits) else math.nan
+    number = float(digits) / (1 if digits == text else 100) if is_plain_number(digits) else math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 def _matrix_options(rows: list[list[str]]) -> list[str]:
