@@ -48,7 +48,7 @@ docs: install
 
 test: $(VENV)/.developer
 	$(BIN)/python -m compileall -q sirv_cli # tests start many processes, which should not each compile the package
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

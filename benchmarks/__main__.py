@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import approximate, deployments, exploring, games, guesses, logs, nash, plans, studies
 
-LONG_GROUPS = ("long", "bootstrap", "guess", "plan", "explore", "newcomer", "driver")
+LONG_GROUPS = ("long", "bootstrap", "guess", "plan", "explore", "newcomer", "busy", "driver")
 
 
 def main() -> int:

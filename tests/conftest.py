@@ -38,6 +38,12 @@ def refused(sirv):
 
 
 @pytest.fixture
+def without_guess(monkeypatch):
+    """For tests of bounds and files: the best guess would take most of their time, and decides nothing in them."""
+    monkeypatch.setattr("sirv_cli.guess.low_rank.is_within_limits", lambda space: False)
+
+
+@pytest.fixture
 def external():
     if not (folder := os.environ.get("SIRV_EXTERNAL_DATA")):
         pytest.skip("set SIRV_EXTERNAL_DATA to a folder of public games and logs")
