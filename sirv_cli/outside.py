@@ -139,7 +139,12 @@ def _imports(module: str, path: Path) -> Iterator[str]:
 def code_version(paths: Any) -> str | None:
     """Return a mark of these files' code, without its comments and layout; None if there are no files."""
     trees = sorted(ast.dump(tree) if (tree := _syntax(path)) else "" for path in paths)
-    return hashlib.sha256(ascii(trees).encode()).hexdigest()[:12] if trees else None
+    return digest(trees) if trees else None
+
+
+def digest(value: Any) -> str:
+    """Return a short mark of a value whose repr is the same in every process."""
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]
 
 
 def _forget_stale_bytecode(source: Path) -> None:

@@ -5,7 +5,6 @@ Another name or setting is another simulator, and is refused. Another version ma
 """
 
 import dis
-import hashlib
 import inspect
 import json
 from collections.abc import Iterator, Mapping
@@ -19,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.errors import quote
-from sirv_cli.outside import Reference, code_version, user_sources
+from sirv_cli.outside import Reference, code_version, digest, user_sources
 
 LONGEST_SETTING = 80  # characters; a longer one is kept as a digest
 DEEPEST = 6  # levels of a nested value
@@ -52,7 +51,7 @@ def version_of(simulator: Any) -> str | None:
             folder = str(PurePath(inspect.getfile(function)).parent)
             if version := code_version(user_sources(function.__module__, [folder]).values()):
                 return version
-    return _digest(list(_code_and_globals(function, set())))
+    return digest(list(_code_and_globals(function, set())))
 
 
 def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
@@ -151,11 +150,7 @@ def _plain(value: Any, depth: int = DEEPEST) -> Any:
 
 def _text(value: Any) -> str:
     text = repr(_plain(value))
-    return text if len(text) <= LONGEST_SETTING else f"a {type(value).__name__} with the digest {_digest(text)}"
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]
+    return text if len(text) <= LONGEST_SETTING else f"a {type(value).__name__} with the digest {digest(text)}"
 
 
 def _code_and_globals(function: Any, seen: set[Any]) -> Iterator[Any]:

@@ -69,7 +69,7 @@ class TrueGame:
         return Sample(self.space, counts.astype(np.float64), self.payoffs + mean, m2)
 
     def in_clusters(self, rng: np.random.Generator, counts: Ints, clusters: int) -> tuple[Sample, SlotVisits]:
-        """Return those rows as wins and losses, dealt at random to clusters. Each has its own luck with each action."""
+        """Return rows of wins and losses, dealt at random to clusters. Each has its own luck with each action."""
         space, whole, seen = self.space, Sample.empty(self.space), []
         room = LUCK * np.minimum(self.payoffs, 1 - self.payoffs)
         for cluster, own in enumerate(rng.multinomial(counts, np.full(clusters, 1 / clusters)).T):

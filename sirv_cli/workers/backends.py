@@ -19,7 +19,7 @@ Dispatch = Callable[[Callable[[Any], Any], NextTask], Events]
 
 
 def in_this_process(function: Callable[[Any], Any], next_task: NextTask) -> Events:
-    """Return a `Dispatch` with no workers."""
+    """Run the tasks here, as a `Dispatch` with no workers."""
     while (task := next_task()) is not None:
         yield function(task)
 

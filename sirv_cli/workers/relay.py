@@ -32,8 +32,10 @@ class Relay:
             if self.run not in _pools:
                 _pools[self.run], _last_heard[self.run] = {}, time.monotonic()
                 threading.Thread(target=self._end_when_forgotten, daemon=True).start()
-            fresh = LocalPool(1, has_steps=True, timeout=self.timeout, environment=self.environment)
-            pool = _pools[self.run].setdefault(threading.get_ident(), fresh)
+            pools, thread = _pools[self.run], threading.get_ident()
+            if thread not in pools:
+                pools[thread] = LocalPool(1, has_steps=True, timeout=self.timeout, environment=self.environment)
+            pool = pools[thread]
         return pool.call(function, task)
 
     def renew(self) -> list[tuple[int, float]]:

@@ -37,7 +37,7 @@ class UndescribedLog(InputError):
 
 def refusal(table: OpenTable) -> InputError:
     """Return the error for a table whose columns were not named."""
-    with notices.collecting():  # the reading that follows says these things again
+    with notices.collecting():  # this is only a look, so what it notices is dropped
         rows = [[label(value) for value in row] for row in first_rows(table, SEARCHED_ROWS)]
     with np.errstate(all="ignore"):  # a file may hold numbers that overflow when they are added
         options = _matrix_options(rows)
