@@ -101,7 +101,9 @@ def _local_cluster(jobs: int) -> Iterator[Any]:
             n_workers=jobs,
             threads_per_worker=1,
             host="127.0.0.1",
-            dashboard_address=None,
+            # Dask serves a status page even with no dashboard, and would take port 8787 for it.
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
             preload=[__name__],  # each worker then calls `dask_setup`
         ) as cluster,
