@@ -1,8 +1,12 @@
 """The two ways a command can fail, and helpers for wording the message."""
 
 import difflib
+import os
+import sysconfig
+import traceback
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 RESUME = "Finished work is kept, and the same command continues from there."
 
@@ -46,3 +50,28 @@ def match_name(typed: object, valid: Iterable[str], what: str) -> str:
 def printable(text: object) -> str:
     """Return text with control characters spelled out, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def described(error: BaseException) -> str:
+    """Return an exception in one line, with the innermost place in the user's code."""
+    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    text = str(error)
+    if isinstance(error, SyntaxError) and error.filename:
+        places, text = [(error.filename, error.lineno)], error.msg
+    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+    places = [place for place in places if not place[0].startswith(("<frozen", os.path.dirname(__file__)))]
+    places = [place for place in places if "importlib" not in place[0]]
+    places = [place for place in places if not place[0].startswith(libraries)] or places
+    words = " ".join(text.split())[:300]
+    return type(error).__name__ + (f": {words}" if words else "") + (f" ({_place(*places[-1])})" if places else "")
+
+
+def place_of(function: Any) -> str:
+    """Return the file and line at which a function is defined, in brackets; or nothing, if it has no source."""
+    function = getattr(function, "func", function)  # of a functools.partial
+    code = getattr(function, "__code__", None) or getattr(getattr(type(function), "__call__", None), "__code__", None)  # noqa: B004
+    return f" ({_place(code.co_filename, code.co_firstlineno)})" if code else ""
+
+
+def _place(file: str, line: int | None) -> str:
+    return f"{os.path.basename(file)}, line {line}"

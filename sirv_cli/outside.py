@@ -1,6 +1,7 @@
-"""A user's own code, named as MODULE:NAME: finding it, telling whether it has changed, and wording its errors.
+"""Importing a user's code, which a config names as MODULE:NAME (docs/running.md#when-the-code-changes).
 
-A simulator, a selector, a family and a logging regime are all loaded here. Workers import this module, so it is light.
+Each config has `Imports` of its own. They are read from the disk whatever this process has imported before, and every
+source file that is read leaves a mark. Workers import this module, so it is light.
 """
 
 import ast
@@ -10,23 +11,87 @@ import os
 import re
 import sys
 import sysconfig
-import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from importlib.machinery import PathFinder
-from importlib.util import cache_from_source
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import spec_from_file_location
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 from sirv_cli.errors import InputError, quote
 
-_LIBRARY_FOLDERS = (
-    str(Path(__file__).parent),
-    *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
-)
-_imported: dict[str, tuple[str | None, list[str]]] = {}  # by module: its version then, and the user's modules in it
+Marks = dict[str, str]  # by the name of a module, the mark of its source
+
+KEPT_IMPORTS = 4  # a process keeps the modules of so many configs, and imports those of an earlier one again
+ALIAS = "_outside_"  # begins the name of a user's module that is called like one of Python's, such as selectors.py
+_STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"))
+_SHIPPED_EXAMPLES = str(Path(__file__).with_name("examples"))
+_NEVER_THE_USERS = ("__main__", "__mp_main__", __package__)
+
+
+@dataclass(frozen=True)
+class Imports:
+    """The user's modules as one config sees them. They are looked for in `folders`, and then where Python looks."""
+
+    folders: tuple[str, ...] = ()
+    key: str = field(default_factory=lambda: os.urandom(8).hex())  # by which each process knows them again
+
+    @classmethod
+    def beside(cls, *folders: Path) -> "Imports":
+        """Return imports that no config has used yet."""
+        return cls(tuple(dict.fromkeys(str(folder.resolve()) for folder in folders)))
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Let the block see these modules of the user's, and no others. Threads take turns."""
+        with _turn:
+            if any(isinstance(finder, _Importer) for finder in sys.meta_path):  # the block is within another
+                yield
+                return
+            importer, hidden, path = self._importer, users_modules(), sys.path[:]
+            self.activate()
+            try:
+                yield
+            finally:
+                sys.meta_path.remove(importer)
+                importer.modules, importer.path = _take_users_modules(), sys.path[:]
+                sys.modules.update(hidden)
+                sys.path[:] = path
+
+    def activate(self) -> None:
+        """Let this process see these modules of the user's, and no others, from now on."""
+        _take_users_modules()
+        sys.modules.update(self._importer.modules)
+        sys.path[:] = self._importer.path
+        sys.meta_path.insert(0, self._importer)
+
+    @property
+    def marks(self) -> Marks:
+        """The marks of the modules that this process has imported so far."""
+        return dict(self._importer.marks)
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The source files of those modules."""
+        return dict(self._importer.files)
+
+    @property
+    def shadowed(self) -> list[Path]:
+        """The files in the first folder that `import` does not reach, since Python has a module of the same name."""
+        sources = Path(self.folders[0]).glob("*.py") if self.folders else ()
+        return sorted(path for path in sources if path.stem in sys.stdlib_module_names)
+
+    @property
+    def _importer(self) -> "_Importer":
+        with _turn:
+            _importers[self.key] = _importers.pop(self.key) if self.key in _importers else _Importer(self.folders)
+            for key in list(_importers)[:-KEPT_IMPORTS]:
+                del _importers[key]
+            return _importers[self.key]
 
 
 def is_reference(text: str) -> bool:
@@ -36,143 +101,175 @@ def is_reference(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Reference:
-    """Something in a module, which is looked for in `folders` and then among the installed ones."""
+    """Something in a module of the user's."""
 
     module: str
     name: str
-    folders: tuple[str, ...]
+    imports: Imports
 
     @classmethod
-    def parse(cls, text: str, folders: Sequence[Path], example: str) -> "Reference":
+    def parse(cls, text: str, imports: Imports, example: str) -> "Reference":
         """Read a reference from MODULE:NAME. `example` words the form for a message."""
         if not re.fullmatch(r"\w[\w.-]*(?<!\.py):[\w.]+", text):
             raise InputError(f"expected {example}, not {quote(text)}")
         module, _, name = text.partition(":")
-        found = cls(module, name, tuple(dict.fromkeys(str(folder.resolve()) for folder in folders)))
-        _ = found.version  # it is fixed now, and travels to the workers with the reference
-        return found
+        return cls(module, name, imports)
 
     def __str__(self) -> str:
         return f"{self.module}:{self.name}"
 
-    @cached_property
-    def version(self) -> str | None:
-        """A mark of the module's code, and that of the user's modules which it imports; None if it is not found.
-
-        Nothing is run to find it. Comments and layout make no difference.
-        """
-        return code_version(self._sources().values())
-
     @property
     def file(self) -> str | None:
-        """The module's source file, if it has one that can be found without importing it."""
-        path = _file_of(self.module, [*self.folders, *sys.path])
-        return str(path) if path else None
-
-    def _sources(self) -> dict[str, Path]:
-        return user_sources(self.module, self.folders)
+        """The module's file, if it can be found without importing anything."""
+        origin, folders = None, [*self.imports.folders, *sys.path]
+        for part in self.module.split("."):
+            if (spec := PathFinder.find_spec(part, folders)) is None:
+                return None
+            origin, folders = spec.origin, list(spec.submodule_search_locations or ())
+        return origin
 
     def load(self) -> Any:
-        """Import what the reference names. Code that was edited since this process last imported it is imported afresh."""
-        version, modules = _imported.get(self.module, (self.version, []))
-        if version != self.version or self.module not in _imported:
-            sources = self._sources()
-            for name in modules:
-                sys.modules.pop(name, None)
-            for path in sources.values():
-                _forget_stale_bytecode(path)
-            sys.path[:] = [*self.folders, *(folder for folder in sys.path if folder not in self.folders)]
-            importlib.invalidate_caches()
-            fresh = [name for name in sources if name not in sys.modules]
-            importlib.import_module(self.module)
-            _imported[self.module] = self.version, fresh
-        found: Any = importlib.import_module(self.module)
+        """Import what the reference names. It may import more as it runs, so call it while its `imports` are active."""
+        with self.imports.active():
+            found: Any = importlib.import_module(ALIAS + self.module if self._name_is_taken() else self.module)
         for name in self.name.split("."):
             found = getattr(found, name)
         return found
 
-    @property
-    def was_edited(self) -> bool:
-        """Whether this machine's copy of the code is not the one that the reference was made from."""
-        return self.version is not None and code_version(self._sources().values()) not in (None, self.version)
+    def _name_is_taken(self) -> bool:
+        """Return whether the module lies in the user's folders, but a plain import would give a library."""
+        package = self.module.partition(".")[0]
+        spec = PathFinder.find_spec(package, list(self.imports.folders))
+        if spec is None or not isinstance(spec.loader, SourceFileLoader):
+            return False
+        is_another = package in sys.modules and source_of(sys.modules[package]) != spec.origin
+        return is_another or package in sys.stdlib_module_names
 
 
-def user_sources(module: str, folders: Sequence[str]) -> dict[str, Path]:
-    """Return by name the file of a module, and of whatever it imports from these folders or from its own package."""
-    package, found, waiting = module.partition(".")[0], dict[str, Path](), [module]
-    while waiting:
-        name = waiting.pop()
-        places = [*folders, *sys.path] if name.partition(".")[0] == package else folders
-        if name not in found and not name.startswith(f"{__package__}.") and (path := _file_of(name, places)):
-            found[name] = path
-            waiting += _imports(name, path)
-    return found
+class _Importer:
+    """One process's modules for one `Imports`. While those are active, Python asks it first for every module."""
+
+    def __init__(self, folders: Sequence[str]) -> None:
+        standard = [entry for entry in sys.path if entry.startswith(_STANDARD_LIBRARY) and not _is_site(entry)]
+        self.path = list(dict.fromkeys([*standard, *folders, *sys.path]))
+        self.folders = list(folders)
+        self.modules: dict[str, ModuleType] = {}
+        self.marks: Marks = {}
+        self.files: dict[str, str] = {}
+        importlib.invalidate_caches()
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        """Find a module as Python would. One of the user's is then loaded from its source, and marked."""
+        if name.startswith(ALIAS) and path is None:
+            found = PathFinder.find_spec(name.removeprefix(ALIAS), self.folders)
+            spec = spec_from_file_location(name, found.origin) if found else None
+        else:
+            others = (finder for finder in sys.meta_path if finder is not self and hasattr(finder, "find_spec"))
+            spec = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
+        if spec and spec.origin and type(spec.loader) is SourceFileLoader and is_users(name, spec.origin):
+            spec.loader = _MarkingLoader(name, spec.origin, self)
+        return spec
 
 
-def _file_of(module: str, folders: Sequence[str]) -> Path | None:
-    origin = None
-    for part in module.split("."):
-        if (spec := PathFinder.find_spec(part, list(folders))) is None:
-            return None
-        origin, folders = spec.origin, list(spec.submodule_search_locations or ())
-    return Path(origin) if origin and origin.endswith(".py") else None
+class _MarkingLoader(SourceFileLoader):
+    """A loader that marks the very bytes that it runs. It uses no cached bytecode, which a quick edit can leave stale."""
+
+    def __init__(self, name: str, path: str, importer: _Importer) -> None:
+        super().__init__(name, path)
+        self._importer = importer
+
+    def get_code(self, fullname: str) -> CodeType:
+        syntax = ast.parse(self.get_data(self.path), self.path)
+        name = fullname.removeprefix(ALIAS)
+        self._importer.marks[name], self._importer.files[name] = mark_of(syntax), self.path
+        return compile(syntax, self.path, "exec", dont_inherit=True)
 
 
-def _syntax(path: Path) -> ast.Module | None:
-    try:
-        return ast.parse(path.read_bytes())
-    except (OSError, SyntaxError, ValueError):  # importing it says what is wrong
-        return None
+_turn = threading.RLock()
+_importers: dict[str, _Importer] = {}  # by the key of their `Imports`, the latest used last
 
 
-def _imports(module: str, path: Path) -> Iterator[str]:
-    package = module.split(".")[: None if path.name == "__init__.py" else -1]
-    for node in ast.walk(_syntax(path) or ast.Module([], [])):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            parents = package[: len(package) + 1 - node.level] if node.level else []
-            if base := ".".join([*parents, *filter(None, [node.module])]):
-                yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+def source_of(module: Any) -> str:
+    """Return the file of an imported module, or nothing. Unlike `getattr`, this does not wake a lazy module."""
+    file = object.__getattribute__(module, "__dict__").get("__file__") if isinstance(module, ModuleType) else None
+    return file if isinstance(file, str) else ""
 
 
-def code_version(paths: Any) -> str | None:
-    """Return a mark of these files' code, without its comments and layout; None if there are no files."""
-    trees = sorted(ast.dump(tree) if (tree := _syntax(path)) else "" for path in paths)
-    return digest(trees) if trees else None
+@cache
+def is_users(name: str, file: str) -> bool:
+    """Return whether a module is the user's: it is no part of Python or of sirv, and no installer put it there."""
+    package = name.partition(".")[0]
+    if not file or package in _NEVER_THE_USERS:
+        return False
+    if file.startswith(_SHIPPED_EXAMPLES):
+        return True
+    if file.startswith(_STANDARD_LIBRARY) or _is_site(file):
+        return False
+    depth = name.count(".") + (Path(file).stem == "__init__")
+    return package not in _installed_in(os.path.normpath(os.path.join(os.path.dirname(file), *[os.pardir] * depth)))
+
+
+def _is_site(path: str) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
+
+
+@cache
+def _installed_in(folder: str) -> set[str]:
+    """Return the names of the packages that pip has put in a folder, as it does with --target."""
+    records = (path.read_text(encoding="utf-8", errors="replace") for path in Path(folder).glob("*.dist-info/RECORD"))
+    return {name for record in records for name in re.findall(r"^\w+", record, re.MULTILINE)}
+
+
+def users_modules() -> dict[str, ModuleType]:
+    """Return the user's imported modules. A package with compiled modules counts as a library: it cannot be imported twice."""
+    modules = {name: module for name, module in sys.modules.copy().items() if isinstance(module, ModuleType)}
+    files = {name: file for name, module in modules.items() if is_users(name, file := source_of(module))}
+    compiled = {name.partition(".")[0] for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
+    packages = {name.partition(".")[0] for name in files} - compiled
+    return {name: module for name, module in modules.items() if name.partition(".")[0] in packages}
+
+
+def _take_users_modules() -> dict[str, ModuleType]:
+    return {name: sys.modules.pop(name) for name in users_modules()}
+
+
+def pickled_whole(value: Any) -> bytes:
+    """Return a pickle that holds the user's functions and classes themselves, where an ordinary one holds their names.
+
+    A worker then runs the code that this process has, even if the files have been edited since it imported them.
+    """
+    import cloudpickle
+
+    with _turn, ExitStack() as stack:
+        for name in users_modules().keys() - cloudpickle.list_registry_pickle_by_value():
+            if (module := sys.modules[name]).__name__ == name:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(value)
+
+
+def edited(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Return the modules that both records have, with different marks."""
+    return sorted(name for name in before.keys() & now.keys() if before[name] != now[name])
+
+
+def mark_of(syntax: ast.AST) -> str:
+    """Return a mark of some source code. Its comments, its layout and the version of Python make no difference."""
+    return digest(_plain_syntax(syntax))
+
+
+def _plain_syntax(node: Any) -> Any:
+    """Return a syntax tree as lists. Empty fields and empty pieces of f-strings are left out: Pythons differ in those."""
+    if isinstance(node, ast.Constant):
+        return [node.value]
+    if isinstance(node, ast.JoinedStr):
+        return [_plain_syntax(piece) for piece in node.values if not isinstance(piece, ast.Constant) or piece.value]
+    if isinstance(node, ast.AST):
+        fields = [(name, _plain_syntax(value)) for name, value in ast.iter_fields(node) if value not in (None, [])]
+        return [type(node).__name__, *fields]
+    return list(map(_plain_syntax, node)) if isinstance(node, list) else node
 
 
 def digest(value: Any) -> str:
     """Return a short mark of a value whose repr is the same in every process."""
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]
-
-
-def _forget_stale_bytecode(source: Path) -> None:
-    """Python trusts its cache if the size and the second of the last edit agree, which a quick edit may leave so."""
-    with suppress(OSError):
-        if source.stat().st_mtime_ns >= (cached := Path(cache_from_source(str(source)))).stat().st_mtime_ns:
-            cached.unlink()
-
-
-def described(error: BaseException) -> str:
-    """Return an exception in one line, with the innermost place in the user's own code."""
-    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
-    text = str(error)
-    if isinstance(error, SyntaxError) and error.filename:
-        places, text = [(error.filename, error.lineno)], error.msg
-    places = [place for place in places if not place[0].startswith(("<frozen", _LIBRARY_FOLDERS[0]))]
-    places = [place for place in places if "importlib" not in place[0]]
-    own = [place for place in places if not place[0].startswith(_LIBRARY_FOLDERS)] or places
-    words = " ".join(text.split())[:300]
-    return type(error).__name__ + (f": {words}" if words else "") + (f" ({_place(*own[-1])})" if own else "")
-
-
-def place_of(function: Any) -> str:
-    """Return the file and line at which a function is defined, in brackets; or nothing, if it has no source."""
-    function = getattr(function, "func", function)  # of a functools.partial
-    code = getattr(function, "__code__", None) or getattr(getattr(type(function), "__call__", None), "__code__", None)  # noqa: B004
-    return f" ({_place(code.co_filename, code.co_firstlineno)})" if code else ""
-
-
-def _place(file: str, line: int | None) -> str:
-    return f"{os.path.basename(file)}, line {line}"

@@ -223,9 +223,9 @@ class Exploration(Recommendation):
         command: The `recommend` command that gives the same answer from the log.
         reused: How many of the calls were made by earlier runs.
         calls_of_earlier_versions: How many were made before the simulator's source last changed.
-        retries: How often a call was made again, after it had failed, timed out or lost its worker.
-        delta_in_all: The chance allowed for any of this folder's answers so far to be wrong. It is `delta`, unless
-            actions were added.
+        retries: How often a call was made again, after it had failed, timed out or lost its worker; by any run.
+        delta_in_all: The largest delta of the folder's runs, times the growth factor of any added actions. If both stay
+            within limits that were fixed beforehand, the limits' product bounds the chance that any answer is wrong.
     """
 
     budget: int

@@ -8,6 +8,7 @@ from sirv_cli.answers.certification import Exploration, Recommendation
 from sirv_cli.answers.rounding import duration, round_up
 from sirv_cli.exploration.folder import LogFolder
 from sirv_cli.exploration.loop import RunProgress
+from sirv_cli.exploration.past import Past
 from sirv_cli.logs.tally.seat_checks import SEATING, SEATS_DIFFER
 
 SEPARATE_CALLS = Assumption(
@@ -36,7 +37,7 @@ def exploration(found: Recommendation, budget: int, folder: LogFolder, command: 
     # A role's seats were dealt at random, so the bounds hold even if the seats differ.
     shared["warnings"] = [warning for warning in found.warnings if not warning.startswith((SEATS_DIFFER, SEATING))]
     past, assumed = folder.past, [SEPARATE_CALLS]
-    reused, delta_in_all = min(folder.calls_at_start, found.rows), min(past.delta_factor * found.delta, 1)
+    reused, delta_in_all = min(folder.calls_at_start, found.rows), min(past.delta_factor * past.largest_delta, 1)
     of_earlier_versions = min(past.calls_of_earlier_versions, found.rows)
     if reused:
         shared["notes"] = [*found.notes, f"It reused {reused:,} calls from earlier runs."]
@@ -50,7 +51,7 @@ def exploration(found: Recommendation, budget: int, folder: LogFolder, command: 
         assumed.append(_about_retries(past.retries))
     if past.delta_factor > 1:
         shared["assumptions"] = [one.replace(FIXED_LISTS, "") for one in found.assumptions]
-        assumed.append(_about_growth(found.delta, delta_in_all))
+        assumed.append(_about_growth(found.delta, past))
     shared["assumptions"] = [*shared["assumptions"], *(one.in_full for one in assumed)]
     shared["brief_assumptions"] = [*found.brief_assumptions, *(one.in_brief for one in assumed)]
     by_calls = folder.certificates | {found.rows: found.certificate}
@@ -77,12 +78,16 @@ def _about_retries(retries: int) -> Assumption:
     )
 
 
-def _about_growth(delta: float, delta_in_all: float) -> Assumption:
+def _about_growth(delta: float, past: Past) -> Assumption:
+    factor, largest = round_up(past.delta_factor), f"{past.largest_delta:g}"
+    unrecorded = "" if past.has_every_delta else " The folder's first runs did not record their delta."
     return Assumption(
-        f"how many actions were added did not depend on the results (else delta is {round_up(delta_in_all)})",
+        "how many actions were added was fixed beforehand",
         f"Actions were added after earlier calls, and may have been chosen from their results. This answer is wrong "
-        f"with a chance of at most {delta:g} if their number was fixed beforehand. Any of the folder's answers so far "
-        f"is, with a chance of at most {round_up(delta_in_all)}, which is the figure to quote otherwise.",
+        f"with a chance of at most {delta:g} if their number was fixed beforehand. Otherwise the bound is the product of "
+        f"two limits that you fixed beforehand: on the growth factor, which has reached {factor}, and on delta, which "
+        f"has reached {largest}. It covers all of the folder's answers at once, and is no less than "
+        f"{round_up(min(past.delta_factor * past.largest_delta, 1))}.{unrecorded}",
     )
 
 

@@ -79,7 +79,7 @@ def explore(
             bias the log.
         jobs: The number of worker processes. By default one per core. With 1 and no `timeout`, a function runs in
             this process.
-        backend: "loky" for local processes, which is the default, or "dask".
+        backend: "local", which is the default, or "dask". "loky" is another name for "local".
         scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
         candidate: Which of the listed candidates to report and write, from 1. With "guess" it is the best guess, if
             the budget is spent before a deployment is certified.
@@ -119,7 +119,7 @@ def explore(
 
     runs_here = callable(setup.rules.simulator) and workers.is_local and workers.jobs == 1 and timeout is None
     try:
-        with folder.opened(), workers.started(warnings.warn, for_simulator=True, timeout=timeout) as dispatch:
+        with folder.opened(delta), workers.for_simulator(warnings.warn, timeout) as dispatch:
             run_progress = RunProgress(most_calls, folder.calls)
             caller = Caller(folder, None if runs_here else dispatch, workers.jobs, timeout, retries, on_progress)
             for _ in stopping_points(caller, goal, moments_of, run_progress):
@@ -127,6 +127,7 @@ def explore(
                 findings = findings_of(folder.path)
                 if (is_certified := shortlist(findings.log, goal).is_certified(goal)) or folder.calls >= most_calls:
                     break
+            caller.learn_version()
             if str(candidate) != "1" and not (is_certified and is_guess(candidate)):
                 asked["candidate"] = candidate
             found = recommend(folder.path, adaptive=True, delta=delta, out=out, **asked, **setup.log_options)

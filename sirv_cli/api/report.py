@@ -66,19 +66,19 @@ def report(
         progress: Called with a line as the work begins.
     """
     from sirv_cli.reporting.build import build_report  # these bring in matplotlib, which `load_results` does not need
-    from sirv_cli.reporting.figures.files import Renderer
+    from sirv_cli.reporting.figures.files import rendering
     from sirv_cli.reporting.figures.style import colouring
     from sirv_cli.reporting.write import check_destination, write_report
 
     results = local_path(results)
     out = results / "report" if out is None else local_path(out)
-    studies = find_studies(results)
+    studies = [study.within_config for study in find_studies(results)]
     selectors = dict.fromkeys([BASELINE, *(name for study in studies for name in study.config["selectors"])])
     baseline = match_name(str(baseline).rpartition(":")[2], selectors, "baseline")
     check_destination(out)
     configurations = sum(study.done for study in studies)
     progress(f"Reporting on {configurations:,} configurations")
-    with Renderer(configurations) as renderer, colouring(selectors):
+    with rendering(configurations) as renderer, colouring(selectors):
         content = build_report(studies, (lambda figure: None) if short else renderer.submit, baseline)
         write_report(content, out, renderer, short)
     page = out / ("README.md" if short else "index.html")

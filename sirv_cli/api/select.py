@@ -1,6 +1,7 @@
 """`select`: the paper's method on a user's own log."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from sirv_cli.logs.distributions.distribution import OBSERVED, keyword
 from sirv_cli.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
-from sirv_cli.outside import Reference, is_reference
+from sirv_cli.outside import Imports, Reference, is_reference
 from sirv_cli.study.own_code import imported
 from sirv_cli.study.own_selectors import own_selector
 from sirv_cli.values import SETTING_READERS, read_seed
@@ -57,7 +58,9 @@ def select(
         delta: The chance allowed for returning a wrong bound.
         seed: Of the coin. Trying seeds until one suits voids the guarantee.
     """
-    selector, rule = _selector(selector)
+    imports = Imports.beside(Path())
+    with_own_code = imports.active() if is_reference(str(selector)) else nullcontext()
+    selector, rule = _selector(selector, imports)
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
     table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
@@ -86,15 +89,16 @@ def select(
     with notices.collecting() as collected:
         read = read_seat_log(table, options, logging, checked("seed", read_seed, seed))
     candidates = checked_ranks(ranks, len(read.policy.game.names))
-    return RankFindings(read, selector, rule, _evidence(read, candidates, settings)).selection(collected)
+    with with_own_code:
+        return RankFindings(read, selector, rule, _evidence(read, candidates, settings)).selection(collected)
 
 
-def _selector(typed: str) -> tuple[str, Selector]:
+def _selector(typed: str, imports: Imports) -> tuple[str, Selector]:
     """Return the selector's name, and the selector: a shipped one, or the user's own as MODULE:NAME."""
     if not is_reference(str(typed)):
         name = match_name(typed, SELECTORS, "selector")
         return name, SELECTORS[name] if name in SHIPPED_SELECTORS else own_selector(name, SELECTORS[name])
-    reference = Reference.parse(typed.strip(), [Path()], "a selector's name or MODULE:NAME, such as mine:median_risk")
+    reference = Reference.parse(typed.strip(), imports, "a selector's name or MODULE:NAME, such as mine:median_risk")
     return reference.name, own_selector(reference.name, imported(reference))
 
 

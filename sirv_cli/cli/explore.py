@@ -53,7 +53,7 @@ def explore(
     as_json: Json = False,
 ) -> None:
     """Call a simulator until an equilibrium is certified or the budget is spent."""
-    with interruptible(RESUME), warnings.catch_warnings():
+    with interruptible(lambda: RESUME), warnings.catch_warnings():
         from sirv_cli.api import explore as api
 
         warnings.showwarning = lambda message, *place, **file: warn(str(message))

@@ -29,7 +29,7 @@ MaxGap = Annotated[
     float | None, typer.Option(metavar="G", help="The largest gap to allow. [default: 1% of the payoff range]")
 ]
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. [default: every core]")]
-BackendName = Annotated[str | None, typer.Option(metavar="loky|dask", help="Local processes or Dask.")]
+BackendName = Annotated[str | None, typer.Option(metavar="local|dask", help="Local processes or Dask.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. [default: a local cluster]")]
 Delta = Annotated[float, typer.Option(help="The chance allowed for a wrong bound.")]
 Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]

@@ -23,7 +23,7 @@ def show_plan(plan: Plan, cores: int) -> None:
     grid |= {f"recommend.{key}": value for key, value in grid.pop("recommend", {}).items()}
     say(f"{grid.pop('name')} -> {plan.store.folder}")
     for key, value in grid.items():
-        say(f"  {key:<19}{', '.join(map(str, value)) if isinstance(value, list) else value}")
+        say(f"  {key:<23}{', '.join(map(str, value)) if isinstance(value, list) else value}")
     rows = config.configurations * len(config.selectors) * len(config.scopes)
     say(f"  {config.configurations:,} configurations ({rows:,} decisions): {plan.done:,} done, {plan.left:,} to run")
     cores = 1 if config.isolate else cores
@@ -41,6 +41,7 @@ class TerminalObserver(Observer):
     def __init__(self) -> None:
         self._console = Console(stderr=True)
         self._bar: Progress | None = None
+        self.is_prepared = False
 
     def __enter__(self) -> Self:
         return self
@@ -55,6 +56,9 @@ class TerminalObserver(Observer):
 
     def advise(self, message: str) -> None:
         note(f"note: {message}")
+
+    def prepared(self) -> None:
+        self.is_prepared = True
 
     def start(self, plan: Plan) -> None:
         self._plan, self._computed = plan, 0

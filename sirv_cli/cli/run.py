@@ -31,16 +31,23 @@ def run(
 ) -> None:
     """Run simulation studies, continuing any that are partly stored."""
     flag = "--overwrite" if overwrite else "--redo" if redo else ""
-    advice = f" Leave out {flag}, which would start again." if flag else ""
-    with interruptible(RESUME + advice), ExitStack() as stack:
+    observer = None
+
+    def advice() -> str:
+        has_taken_effect = flag and observer and observer.is_prepared
+        return f"{RESUME} Leave out {flag}, which would start again." if has_taken_effect else RESUME
+
+    with interruptible(advice), ExitStack() as stack:
         from sirv_cli.api import run as api
         from sirv_cli.cli.progress import TerminalObserver, show_plan
+        from sirv_cli.paths import local_path
+        from sirv_cli.study.runner import plan_studies
         from sirv_cli.workers.backends import Backend
 
         observer = stack.enter_context(TerminalObserver())
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
-            for plan in api.plan_studies(configs, out, overrides or (), overwrite, redo or (), observer):
+            for plan in plan_studies(configs, local_path(out), overrides or (), overwrite, redo or (), observer):
                 show_plan(plan, cores)
             return
         api.run(

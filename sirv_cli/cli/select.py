@@ -6,7 +6,7 @@ import typer
 
 from sirv_cli.cli.options import Delta, Json, Log, Ranks, Seed, with_log_options
 from sirv_cli.cli.tables import say_plays, say_profiles, say_table
-from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph, say_result
+from sirv_cli.cli.terminal import prints_to_stderr, say, say_assumptions, say_paragraph, say_result
 
 if TYPE_CHECKING:
     from sirv_cli.answers.selection import Selection
@@ -46,20 +46,21 @@ def select(
     """The paper's method: choose a rank for a log and certify its deployment, or abstain."""
     from sirv_cli.api import select as api
 
-    result = api.select(
-        log,
-        logging=logging,
-        propensity=propensity,
-        split_column=split_column,
-        selector=selector,
-        ranks=ranks,
-        alpha=alpha,
-        tau=tau,
-        epsilon=epsilon,
-        delta=delta,
-        seed=seed,
-        **log_options,
-    )
+    with prints_to_stderr():
+        result = api.select(
+            log,
+            logging=logging,
+            propensity=propensity,
+            split_column=split_column,
+            selector=selector,
+            ranks=ranks,
+            alpha=alpha,
+            tau=tau,
+            epsilon=epsilon,
+            delta=delta,
+            seed=seed,
+            **log_options,
+        )
     if say_result(result, as_json):
         _show(result)
 

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
@@ -60,8 +60,8 @@ def _is_unwinding() -> bool:
 
 
 @contextmanager
-def interruptible(advice: str) -> Iterator[None]:
-    """Either signal unwinds the block, and then ends the command with this advice."""
+def interruptible(advice: Callable[[], str]) -> Iterator[None]:
+    """Either signal unwinds the block, and then ends the command with the advice that holds by then."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -90,5 +90,5 @@ def interruptible(advice: str) -> Iterator[None]:
         for number, handler in before.items():
             signal.signal(number, handler)
     if signals.first is not None:
-        note(f"Interrupted. {advice}")
+        note(f"Interrupted. {advice()}")
         raise typer.Exit(128 + signals.first)  # as a shell reports a signal

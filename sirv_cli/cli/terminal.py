@@ -2,13 +2,14 @@
 
 import functools
 import json
+import os
 import shutil
 import sys
 import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import typer
@@ -52,6 +53,25 @@ def showing_progress(first_step: str = "Starting") -> Iterator[Callable[[str], N
     finally:
         over.set()
         teller.join()
+
+
+@contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Keep out of the answer whatever a user's code prints within the block, from Python, from C or from a child."""
+    import ctypes
+
+    sys.stdout.flush()
+    usual = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(usual, 1)
+        os.close(usual)
 
 
 def say_json(value: Any) -> None:

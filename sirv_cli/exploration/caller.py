@@ -15,11 +15,12 @@ import numpy as np
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RESUME, InputError, RunError, quote
 from sirv_cli.exploration.folder import LogFolder
+from sirv_cli.exploration.identity import Version, version_of_function
 from sirv_cli.exploration.rounds import Round
-from sirv_cli.exploration.simulator_calls import BatchResult, Call, CallBatch, Rules, make_calls
-from sirv_cli.outside import Reference
-from sirv_cli.workers.backends import Dispatch, in_this_process
-from sirv_cli.workers.pool import Lost, Waiting
+from sirv_cli.exploration.simulator_calls import BatchResult, Call, CallBatch, Rules, make_calls, make_calls_in_worker
+from sirv_cli.outside import Reference, edited
+from sirv_cli.workers.events import Dispatch, Events, Lost, NextTask, Repeated, Waiting
+from sirv_cli.workers.steps import IMPORTING, allowed_seconds
 
 BATCH_SECONDS, SHORTEST_BATCH_SECONDS = 0.3, 0.02  # quick calls are sent in batches of about this long
 LONGEST_BATCH = 2_000  # calls
@@ -44,6 +45,8 @@ class Caller:
     _waiting: deque[int] = field(default_factory=deque)  # the round's calls that are neither made nor under way
     _failures: Counter[int] = field(default_factory=Counter)  # by call
     _replayed: set[int] = field(default_factory=set)  # the calls whose workers have died once
+    _alone: set[int] = field(default_factory=set)  # the calls of those workers' batches, which are made one at a time
+    _version: Version | None = None  # of the simulator, as far as this run has seen it
     _deaths_outside_calls: int = 0
     _slow_call: str = ""
     _warned: set[int] = field(default_factory=set)
@@ -58,25 +61,58 @@ class Caller:
         """Make the calls that the latest round lacks, as far as the budget goes, and add them to the log."""
         payoffs = self.folder.saved_payoffs()[: budget - self._round.start]
         self._waiting = deque((self._round.start + np.flatnonzero(np.isnan(payoffs[:, 0]))).tolist())
-        dispatch, function = (self.dispatch, make_calls) if self.dispatch else (in_this_process, self._call_here)
-        with closing(dispatch(function, self._next_batch)) as events:
+        with closing(self._events(self._next_batch)) as events:
             for event in events:
                 if isinstance(event, Waiting):
                     self._watch(event)
                 elif isinstance(event, Lost):
                     self._recover(event)
+                elif isinstance(event, Repeated):
+                    for _ in set(event.steps) - {IMPORTING}:
+                        self.folder.count_retry()
                 else:
                     self._keep(event, payoffs)
         self.folder.publish(payoffs)
+
+    def learn_version(self) -> None:
+        """Load the simulator if this run has made no call, so that the answer can say whether it has changed."""
+        batches = iter([CallBatch(self._rules, [])] if self._version is None else [])
+        with closing(self._events(lambda: next(batches, None))) as events:
+            for event in events:
+                if isinstance(event, Waiting):
+                    self._watch(event)
+                elif isinstance(event, BatchResult):
+                    self._note_version(event.version)
+
+    def _events(self, next_batch: NextTask) -> Events:
+        if self.dispatch:
+            return self.dispatch(make_calls_in_worker, next_batch)
+        return (self._call_here(batch) for batch in iter(next_batch, None))
+
+    def _note_version(self, version: Version | None) -> None:
+        """Record the code that has made some calls. A worker that started later may have imported an edited file."""
+        if version is None:
+            return
+        if self._version and (modules := edited(self._version.marks, version.marks)):
+            raise self._stopped(
+                f"the module {modules[0]} was edited during the run, or a worker has another copy. No call of the other "
+                "version is kept"
+            )
+        if (seen := self._version | version if self._version else version) != self._version:
+            self._version = seen
+            self.folder.note_version(seen)
 
     def _call_here(self, batch: CallBatch) -> BatchResult:
         """Run a batch in this process.
 
         A simulator may change its working folder, and finds it so at its next call. The run's own stays.
         """
+        simulator = batch.rules.simulator
+        assert callable(simulator)
+        version = self._version or version_of_function(simulator)
         with contextlib.chdir(self._simulators_folder):
             try:
-                return make_calls(batch, is_worker=False)
+                return replace(make_calls(batch, simulator, passed_on=(KeyboardInterrupt,)), version=version)
             finally:
                 with contextlib.suppress(OSError):  # it has removed the folder that it was in
                     self._simulators_folder = os.getcwd()
@@ -99,16 +135,20 @@ class Caller:
         if not self._waiting:
             return None
         size = 1.0
-        if self._seconds:
+        if self._seconds and self._waiting[0] not in self._alone:
             pace = self._made / self._seconds
             size = np.clip(len(self._waiting) / (4 * self.jobs), SHORTEST_BATCH_SECONDS * pace, BATCH_SECONDS * pace)
         count = max(1, min(int(size), LONGEST_BATCH, 4 * self._made, len(self._waiting)))
-        return CallBatch(self._rules, self._round.calls(np.array([self._waiting.popleft() for _ in range(count)])))
+        numbers = [self._waiting.popleft()]
+        while len(numbers) < count and self._waiting[0] not in self._alone:
+            numbers.append(self._waiting.popleft())
+        return CallBatch(self._rules, self._round.calls(np.array(numbers)))
 
     def _call(self, number: int) -> Call:
         return self._round.calls(np.array([number]))[0]
 
     def _keep(self, result: BatchResult, payoffs: Floats) -> None:
+        self._note_version(result.version)
         made, left = result.numbers[: len(result.payoffs)], result.numbers[len(result.payoffs) :]
         self._waiting.extendleft(reversed(left))
         if made:
@@ -125,11 +165,18 @@ class Caller:
             self._fail(left[0], result.failure, result.may_be_retried)
 
     def _recover(self, lost: Lost) -> None:
-        """Make the batch again. A worker may die for no fault of its call, so one death costs no retry."""
+        """Make the batch again. A worker may die for no fault of its call, so one death does not use up --retries."""
         self._waiting.extendleft(call.number for call in reversed(lost.task.calls))
+        self._alone.update(call.number for call in lost.task.calls)
         if lost.is_final:
+            self.folder.count_retry()
             raise self._stopped(f"the calls from that with {lost.task.calls[0]} killed every worker that ran them")
-        if lost.step is None:
+        if lost.step == IMPORTING and lost.timed_out:
+            seconds = allowed_seconds(IMPORTING, self.timeout)
+            raise self._stopped(
+                f"importing the simulator timed out after {seconds:g} s; a larger --timeout allows more"
+            )
+        if lost.step is None or lost.step == IMPORTING:
             self._deaths_outside_calls += 1
             if self._deaths_outside_calls >= DEATHS_OUTSIDE_CALLS * self.jobs:
                 raise self._stopped(f"workers keep dying{lost.cause} outside any call, as when importing the simulator")
@@ -144,10 +191,10 @@ class Caller:
 
     def _fail(self, number: int, cause: str, may_be_retried: bool) -> None:
         self._failures[number] += 1
+        self.folder.count_retry()
         if not may_be_retried or self._failures[number] > self.retries:
             tries = f", on each of {self._failures[number]:,} tries" if self._failures[number] > 1 else ""
             raise self._stopped(cause + tries)
-        self.folder.count_retry()
 
     def _stopped(self, cause: str) -> RunError:
         return RunError(f"{self.folder.setup.source}: {cause}. {RESUME}")
@@ -164,4 +211,6 @@ class Caller:
             if number not in self._warned and len(self._warned) < WARNED_CALLS and self.timeout is None:
                 self._warned.add(number)
                 warnings.warn(f"{self._slow_call}. --timeout SECONDS would end it", stacklevel=2)
+        elif (seconds := dict(waiting.steps).get(IMPORTING, 0)) > SLOW_SECONDS:
+            self._slow_call = f"importing the simulator has taken {seconds:,.0f} s"
         self.on_progress(None, self._slow_call)

@@ -26,7 +26,9 @@ from sirv_cli.exploration.setup import CALL, Setup
 from sirv_cli.study.lock import holding
 from sirv_cli.tables.writing import replacing, write_yaml
 
-FORMAT = 2  # format 1 has no `past`, no settings of the simulator, and no actions in its round
+# Format 2 has one mark for each version of the simulator, and no deltas. Format 1 has no `past` at all, no settings of
+# the simulator, and no actions in its round.
+FORMAT = 3
 STATE, ACTIONS, UNFINISHED = "_explore.json", "_actions.yaml", "_unfinished"  # a log's reader skips such names
 _PART = re.compile(r"part-(\d{10})\.parquet")
 
@@ -56,8 +58,8 @@ class LogFolder:
         return sorted((self.path / UNFINISHED).glob("*.parquet"))
 
     @contextmanager
-    def opened(self) -> Iterator[None]:
-        """Hold the folder, and take up the run that it has, if any."""
+    def opened(self, delta: float) -> Iterator[None]:
+        """Hold the folder for a run at this `delta`, and take up the run that it has, if any."""
         is_free = self.path.is_dir() and all(path.name[0] == "." for path in self.path.iterdir())
         if self.path.exists() and not is_free and not (self.path / STATE).exists():
             raise InputError(f"{self.path}: not a folder that sirv explore made; give --log a new or empty folder")
@@ -66,7 +68,10 @@ class LogFolder:
                 scratch.unlink()
             if self.parts or self._unfinished:
                 self._take_up()
-            self.past.begin_run(identity.version_of(self.setup.rules.simulator), self.calls_at_start, self.setup.space)
+            else:
+                self.past.retries = self._failures_before_any_call()
+            self.past.note_size(self.setup.space)
+            self.past.largest_delta = max(self.past.largest_delta, delta)
             self._save_state()
             uniform = {role: dict.fromkeys(map(str, own), 1 / len(own)) for role, own in self.setup.actions.items()}
             write_yaml(self.path / ACTIONS, uniform)
@@ -79,7 +84,7 @@ class LogFolder:
                 raise InputError(f"{self.path}: written by a later version of sirv; upgrade to continue it")
             self._refuse_another_config(state["config"])
             before = self.setup.with_only(dict(state["config"]["actions"]))
-            self.past = Past(**state["past"]) if "past" in state else Past()
+            self.past = Past(**({"has_every_delta": False} | state.get("past", {})))
             self.past.note_size(before.space)
             # A round is finished as it was begun, among the actions that there were then.
             planned_for = before.with_only(dict(state["round"].get("actions", state["config"]["actions"])))
@@ -105,6 +110,14 @@ class LogFolder:
         unfinished = self.saved_payoffs()[self.calls - self.round.start :, 0]
         self.calls_at_start = self.calls + int(np.count_nonzero(~np.isnan(unfinished)))
 
+    def _failures_before_any_call(self) -> int:
+        """Return the failures of earlier runs of this config that saved no call. Their calls are about to be made again."""
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            state = json.loads((self.path / STATE).read_bytes())
+            if not identity.difference(state["config"], self._identity):
+                return int(state["past"]["retries"])
+        return 0
+
     def _refuse_another_config(self, stored: dict[str, Any]) -> None:
         if difference := identity.difference(stored, self._identity):
             raise InputError(f"{self.path}: holds the calls of another config, {difference}; give --log a new folder")
@@ -115,8 +128,13 @@ class LogFolder:
             )
 
     def count_retry(self) -> None:
-        """Record that a call is to be made again."""
+        """Record that a call has failed, and so is to be made again: by this run, or by the next."""
         self.past.retries += 1
+        self._save_state()
+
+    def note_version(self, version: identity.Version) -> None:
+        """Record the version of the simulator that makes this run's calls."""
+        self.past.note_version(version, self.calls_at_start)
         self._save_state()
 
     def record(self, certificate: float) -> None:

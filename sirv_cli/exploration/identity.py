@@ -4,25 +4,26 @@ A simulator has a name; *settings*, which are the values bound into it that it n
 Another name or setting is another simulator, and is refused. Another version may be the mending of a bug.
 """
 
+import ast
 import dis
 import inspect
 import json
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum
 from functools import partial
-from pathlib import PurePath
-from types import CodeType
+from pathlib import Path, PurePath
+from types import CodeType, ModuleType
 from typing import Any
 
-import numpy as np
-
 from sirv_cli.errors import quote
-from sirv_cli.outside import Reference, code_version, digest, user_sources
+from sirv_cli.outside import Marks, Reference, digest, mark_of, source_of, users_modules
 
 LONGEST_SETTING = 80  # characters; a longer one is kept as a digest
 DEEPEST = 6  # levels of a nested value
-_CONSTANTS = (str, bytes, int, float, complex, type(None), PurePath, Enum, np.generic, range)
+_CONSTANTS = (str, bytes, int, float, complex, type(None), PurePath, Enum, range)
 
 
 def name_of(simulator: Any) -> str:
@@ -39,19 +40,66 @@ def settings_of(simulator: Any) -> dict[str, str]:
     return {} if isinstance(simulator, Reference) else {name: _text(one) for name, one in _bound_values(simulator)}
 
 
-def version_of(simulator: Any) -> str | None:
-    """Return a mark of the simulator's code; None if it cannot be found. A function's has the constants that it reads."""
-    if isinstance(simulator, Reference):
-        return simulator.version
-    function = _function_of(simulator)
-    if function is None:
-        return None
-    if function.__module__ not in ("__main__", None):  # a script also has the call of `explore`, which may change
-        with suppress(TypeError, OSError):
-            folder = str(PurePath(inspect.getfile(function)).parent)
-            if version := code_version(user_sources(function.__module__, [folder]).values()):
-                return version
-    return digest(list(_code_and_globals(function, set())))
+@dataclass(frozen=True)
+class Version:
+    """The code that a process has loaded for a simulator."""
+
+    marks: Marks
+    files: Mapping[str, str]  # of the modules among them
+
+    def __or__(self, other: "Version") -> "Version":
+        return Version(self.marks | other.marks, {**self.files, **other.files})
+
+    def is_of_format_2(self, mark: str) -> bool:
+        """Return whether this is the version that a folder of format 2 has under this mark.
+
+        That was a function's own mark, or one digest of its modules' syntax as Python 3.11, 3.12 or a later one prints it.
+        """
+        options = {"show_empty": True} if sys.version_info >= (3, 13) else {}
+        try:
+            trees = {Path(file): ast.parse(Path(file).read_bytes()) for file in self.files.values()}
+        except (OSError, SyntaxError):
+            return False
+        candidates = set(self.marks.values())
+        for chosen in (trees.values(), [tree for path, tree in trees.items() if path.stem != "__init__"]):
+            in_full = [ast.dump(tree, **options) for tree in chosen]
+            as_in_3_11 = [text.replace(", type_params=[]", "") for text in in_full]
+            candidates.update(digest(sorted(texts)) for texts in (as_in_3_11, in_full, map(ast.dump, chosen)))
+        return mark in candidates
+
+
+def version_of_function(simulator: Any) -> Version:
+    """Return the version of a simulator that was given as a function, and not by its name.
+
+    It has a mark of the instructions and constants in memory, which only the same Python can compare; and the marks of
+    the user's modules that the function can reach.
+    """
+    if (function := _function_of(simulator)) is None:
+        return Version({}, {})
+    name = f"(the function, under Python {sys.version_info.major}.{sys.version_info.minor})"
+    marks, files = {name: digest(list(_code_and_globals(function, set())))}, {}
+    for name, module in _modules_behind(function).items():
+        with suppress(OSError, SyntaxError, AttributeError):
+            # An edit after this does not reach the module, so the first mark stays with it until it is imported again.
+            marks[name] = vars(module.__spec__).setdefault(
+                "mark", mark_of(ast.parse(Path(source_of(module)).read_bytes()))
+            )
+            files[name] = source_of(module)
+    return Version(marks, files)
+
+
+def _modules_behind(function: Any) -> dict[str, ModuleType]:
+    """Return the user's modules that hold a function or what it names, and those that they have imported in turn."""
+    modules, found = users_modules(), dict[str, ModuleType]()
+    waiting = [function, *map(function.__globals__.get, function.__code__.co_names)]
+    while waiting:
+        value = waiting.pop()
+        is_defined = inspect.isfunction(value) or inspect.isclass(value)
+        name = value.__name__ if inspect.ismodule(value) else value.__module__ if is_defined else None
+        if name in modules and name not in found:
+            found[name] = modules[name]
+            waiting += vars(modules[name]).values()
+    return found
 
 
 def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
@@ -128,12 +176,17 @@ def _is_constant(value: Any) -> bool:
     """Return whether a value is a constant. A list or a dict is not, since it may be a cache."""
     if isinstance(value, tuple | frozenset):
         return all(map(_is_constant, value))
-    return isinstance(value, (*_CONSTANTS, np.ndarray, partial))
+    return isinstance(value, (*_CONSTANTS, partial)) or _is_numpy(value)
+
+
+def _is_numpy(value: Any) -> bool:
+    """Return whether a value is one of NumPy's, without importing that before the simulator does."""
+    return (numpy := sys.modules.get("numpy")) is not None and isinstance(value, numpy.ndarray | numpy.generic)
 
 
 def _plain(value: Any, depth: int = DEEPEST) -> Any:
     """Return data that is the same in every process, as an object's own repr, with its address, is not."""
-    if isinstance(value, np.ndarray | np.generic):
+    if _is_numpy(value):
         value = value.tolist()
     if isinstance(value, _CONSTANTS) or not depth:
         return value if isinstance(value, _CONSTANTS) else type(value).__name__
@@ -158,7 +211,8 @@ def _code_and_globals(function: Any, seen: set[Any]) -> Iterator[Any]:
     seen.add(function)
     yield _plain([value for value in function.__defaults__ or () if _is_constant(value)])
     waiting = [function.__code__]
-    changing = set(_assigned(function.__code__, "STORE_GLOBAL"))
+    neighbours = [function, *filter(inspect.isfunction, function.__globals__.values())]
+    changing = {name for neighbour in neighbours for name in _assigned(neighbour.__code__, "STORE_GLOBAL")}
     while waiting:
         code = waiting.pop()
         waiting += [inner for inner in code.co_consts if isinstance(inner, CodeType)]

@@ -14,7 +14,7 @@ from sirv_cli.exploration.simulator_calls import Rules
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS, RoleSpace
 from sirv_cli.logs.action_codes import sorted_game
-from sirv_cli.outside import Reference
+from sirv_cli.outside import Imports, Reference
 from sirv_cli.paths import find_config
 from sirv_cli.tables.fields import label, label_order, tidy
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
@@ -150,7 +150,7 @@ def _at(document: Document, place: Place, reader: Callable[[Any], Any], value: A
 
 def _simulator(value: Any, folders: list[Path]) -> Any:
     example = "MODULE:FUNCTION, such as bots:play for play() in bots.py"
-    return value if callable(value) else Reference.parse(single(value), folders, example)
+    return value if callable(value) else Reference.parse(single(value), Imports.beside(*folders), example)
 
 
 def _actions(value: Any) -> dict[str, list[Any]]:

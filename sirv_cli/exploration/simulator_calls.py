@@ -4,14 +4,16 @@ import math
 import pickle
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
-from sirv_cli.errors import InputError, quote
-from sirv_cli.outside import Reference, described
-from sirv_cli.workers.steps import begin_step
+from sirv_cli.errors import InputError, described, quote
+from sirv_cli.exploration.identity import Version, version_of_function
+from sirv_cli.outside import Imports, Reference
+from sirv_cli.workers.steps import IMPORTING, begin_step
 
 RETURN_SECONDS = 1.0  # a worker hands in what it has after this long, so that it is saved
 SUM_ROUNDING = 1e-6  # of the payoff range
@@ -55,23 +57,33 @@ class BatchResult:
     failure: str = ""  # of the call after those that have payoffs
     may_be_retried: bool = False  # it raised an exception. A payoff that breaks the rules is never retried.
     not_found: str = ""  # why the simulator could not be imported
+    version: Version | None = None  # of the simulator that made the calls
 
 
-def make_calls(batch: CallBatch, is_worker: bool = True) -> BatchResult:
-    """Call the simulator for a batch. In the user's own process, which is no worker, Ctrl-C is not the simulator's failure."""
-    result, began = BatchResult([call.number for call in batch.calls]), 0.0
-    passed_on = () if is_worker else KeyboardInterrupt
+def make_calls_in_worker(batch: CallBatch) -> BatchResult:
+    """Load the simulator, unless this worker has it, and call it for a batch."""
+    begin_step(IMPORTING)
     try:
-        given = batch.rules.simulator
-        simulator = _loaded(given) if isinstance(given, Reference | bytes) else given
+        simulator, imports, version = _loaded(batch.rules.simulator)
     except BaseException as error:
-        result.not_found = described(error)
-        return result
+        return BatchResult([call.number for call in batch.calls], not_found=described(error))
+    finally:
+        begin_step(None)
+    result = make_calls(batch, simulator, passed_on=())
+    result.version = version | Version(imports.marks, imports.files)  # a call may have imported more
+    return result
+
+
+def make_calls(batch: CallBatch, simulator: Simulator, passed_on: tuple[type[BaseException], ...]) -> BatchResult:
+    """Call the simulator for a batch. Any exception but those that are `passed_on` is the simulator's failure."""
+    result, began = BatchResult([call.number for call in batch.calls]), 0.0
     for call in batch.calls:
         began = began or time.perf_counter()
         begin_step(call.number)
         try:
             paid = simulator(call.actions, call.seed)
+            if isinstance(paid, Iterable) and not isinstance(paid, Sized):  # a generator plays only as it is read
+                paid = list(islice(paid, len(call.actions) + 1))
         except passed_on:
             raise
         except BaseException as error:
@@ -91,15 +103,18 @@ def make_calls(batch: CallBatch, is_worker: bool = True) -> BatchResult:
 
 
 @cache
-def _loaded(simulator: Reference | bytes) -> Simulator:
+def _loaded(simulator: Reference | bytes) -> tuple[Simulator, Imports, Version]:
     """Load the simulator once in a worker's life, so that whatever it caches is kept."""
+    imports = simulator.imports if isinstance(simulator, Reference) else Imports()
+    imports.activate()
     if isinstance(simulator, bytes):
-        return pickle.loads(simulator)
+        function = pickle.loads(simulator)
+        return function, imports, version_of_function(function)
     sys.argv[:] = [simulator.file or simulator.module]  # as if its module were run as a script
     found = simulator.load()
     if not callable(found):
         raise TypeError(f"{simulator.name} is not a function")
-    return found
+    return found, imports, Version({}, {})
 
 
 def _checked(paid: Any, seats: int, rules: Rules) -> list[float]:

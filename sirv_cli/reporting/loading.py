@@ -11,7 +11,6 @@ from sirv_cli.arrays import Floats, Ints
 from sirv_cli.method.selectors import BASELINE, smallest_within
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, TAUS, Columns, Panel
 from sirv_cli.study.results import Results
-from sirv_cli.study.tables import Contents
 
 _ORDER = ["seed", "players", "family", "game", "logging", "noise", "n", "repetition"]
 _ROWS_AT_ONCE = 50_000
@@ -26,7 +25,7 @@ _OUTCOMES: dict[str, Any] = {
 def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
     """Return one panel per method setting. Rows are sorted, so that how they were stored makes no difference."""
     config = _whole_config(study)
-    if not (study.inventory.parts and config["selectors"]):
+    if not (study.has_rows and config["selectors"]):
         return []
     taus = sorted({*TAUS, *config["method"]["tau"]})
     table = _configurations(study)
@@ -57,9 +56,7 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
 
 def _whole_config(study: Results) -> dict[str, Any]:
     """Return the config, with the paper's values for settings that its format lacks, and no selector that is half there."""
-    config, lacking = study.config, set[tuple[str, str]]()
-    for part in study.inventory.parts:
-        lacking.update(Contents.described(config).less(part.contents).rules if part.contents else ())
+    config, lacking = study.config, study.half_stored
     scopes = [scope for scope in config["scopes"] if any((scope, name) not in lacking for name in config["selectors"])]
     selectors = [name for name in config["selectors"] if scopes and all((one, name) not in lacking for one in scopes)]
     method = {key: [value] for key, value in PAPER_SETTING.items() if key != "sampler"} | config["method"]
@@ -116,15 +113,22 @@ def _decision_parts(study: Results, taus: list[float]) -> Iterator[tuple[Any, An
     """Yield runs of whole parts: each row's scope and selector, and the columns that the report uses."""
     config, text = study.config, ["scope", "selector", "status"]
     scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
-    waiting: list[pa.Table] = []
-    for part in study.inventory.parts:
-        waiting.append(study.read_part(part, "decisions", [*text, *_OUTCOMES, *scores], categories=text))
-        if sum(map(len, waiting)) < _ROWS_AT_ONCE and part is not study.inventory.parts[-1]:
-            continue
-        table, waiting = pa.concat_tables(waiting), []
+    for table in _joined(study.read_parts("decisions", [*text, *_OUTCOMES, *scores], categories=text)):
         labels = table.select(text).to_pandas()
         columns = {name: table[name].cast(pa.float64()).to_numpy().astype(kind) for name, kind in _OUTCOMES.items()}
         columns["returned"] = (labels["status"] == "returned").to_numpy()
         by_rank = np.column_stack([table[name].to_numpy() for name in scores])
         columns |= {f"choice_at_{tau}": smallest_within(by_rank, tau).astype(np.int8) for tau in taus}
         yield labels["scope"].array, labels["selector"].array, columns
+
+
+def _joined(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    """Yield the tables, with small ones joined to their neighbours."""
+    waiting: list[pa.Table] = []
+    for table in tables:
+        waiting.append(table)
+        if sum(map(len, waiting)) >= _ROWS_AT_ONCE:
+            yield pa.concat_tables(waiting)
+            waiting = []
+    if waiting:
+        yield pa.concat_tables(waiting)

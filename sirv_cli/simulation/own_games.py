@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.arrays import Floats
-from sirv_cli.errors import InputError, OwnCodeError
+from sirv_cli.errors import InputError, OwnCodeError, described, place_of
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.outside import Reference, described, place_of
+from sirv_cli.outside import Reference
 from sirv_cli.simulation.families import Family
 
 ROUNDING = 1e-9  # by which probabilities may miss a sum of 1, and payoffs their bounds
@@ -38,7 +38,7 @@ class OwnFamily(Family):
     def of(cls, reference: Reference, given: Mapping[str, Any]) -> "OwnFamily":
         """Return one member of the class that `reference` names, with these of its fields given."""
         kind = reference.load()
-        with _naming(f"the family {reference.name}"):
+        with reference.imports.active(), _naming(f"the family {reference.name}"):
             made = kind(**given)
             space, (low, high) = made.space, map(float, made.payoff_bounds)
             facts = {"space": ActionSpace(tuple(space.sizes)), "bounds": (low, high), "order": int(made.order)}

@@ -7,7 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
+from sirv_cli.outside import Imports
 from sirv_cli.paths import find_config
 from sirv_cli.study.schema import Config, KeyProblem, Places
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
@@ -30,18 +32,22 @@ def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
         overrides = [f"{key}={json.dumps(_as_text(value), ensure_ascii=False)}" for key, value in overrides.items()]
     overridden = {_override(document, override): override for override in overrides}
     # Game files are relative to the config. One typed in an override may also be relative to the current folder.
-    modules = [folder, Path()]
+    imports = Imports.beside(folder, Path())
     folders = [folder]
     if any(place[0] == "families" for place in overridden):
         folders.append(Path())
     try:
-        return Config.model_validate({"name": default_name, **document.value}, context=Places(folders, modules))
+        config = Config.model_validate({"name": default_name, **document.value}, context=Places(folders, imports))
     except ValidationError as error:
         place, cause = _first_fault(error)
         for key, override in overridden.items():
             if place[: len(key)] == key or (place and key[: len(place)] == place):
                 raise Document(f"{document.source} with --set {quote(override)}").error(place, cause) from None
         raise document.error(place, cause) from None
+    for path in imports.shadowed if config.references else ():
+        if path.stem not in (reference.module for reference in config.references):
+            notices.warn(f"{path} has the name of one of Python's own modules, so `import {path.stem}` gives Python's")
+    return config
 
 
 def _as_text(value: Any) -> Any:

@@ -21,9 +21,10 @@ from sirv_cli.simulation.logs import Logs
 from sirv_cli.simulation.samplers import SAMPLERS
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.solvers.cce import best_cce
-from sirv_cli.study.grid import LogKey, Subgrid
+from sirv_cli.study.blocks import LogKey
+from sirv_cli.study.grid import Subgrid
 from sirv_cli.study.schema import Config
-from sirv_cli.study.tables import Block, Columns, Contents
+from sirv_cli.study.tables import BatchRows, Columns, Contents
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
 
@@ -47,10 +48,11 @@ def on_one_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1)
 
 
-def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -> Iterator[Block]:
+def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -> Iterator[BatchRows]:
     """Yield the results of some of a subgrid's logs: all their rows, unless only some are `wanted`."""
-    config, space, wanted = subgrid.config, subgrid.families[0].space, wanted or Contents.of(subgrid.config)
-    keys = [subgrid.key(number) for number in numbers]
+    config, space = subgrid.config, subgrid.families[0].space
+    wanted = Contents.of(config) if wanted is None else wanted
+    keys = [subgrid.region.key(number) for number in numbers]
     games = range(keys[0].game, keys[-1].game + 1)
     game_of = np.array([key.game for key in keys]) - games.start
     draws = subgrid.draws
@@ -70,11 +72,11 @@ def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -
                 candidates = fit_candidates(space, train, config.method.ranks, ridge)
                 for settings in config.method.settings:
                     values = asdict(settings) | {"ridge": ridge, "training_share": share}
-                    condition = condition | {key: values[key] for key in subgrid.settings}
+                    condition = condition | {key: values[key] for key in subgrid.region.settings}
                     evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
                     truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
                     recommendations = list(_recommend(config, wanted.gaps, family, logs, evidence, payoffs))
-                    yield Block(condition, *_score(wanted, selectors, evidence, truth), recommendations)
+                    yield BatchRows(condition, *_score(wanted, selectors, evidence, truth), recommendations)
         except Exception as error:
             named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
             cause = error if isinstance(error, OwnCodeError) else f"{type(error).__name__}: {error}"

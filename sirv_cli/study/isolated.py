@@ -14,12 +14,13 @@ from sirv_cli.study.evaluate import ConfigurationError, evaluate, on_one_thread
 from sirv_cli.study.grid import Task
 from sirv_cli.study.tables import encode, to_parquet
 from sirv_cli.study.worker import Finished, Outcome
-from sirv_cli.workers.pool import LocalPool, Lost
+from sirv_cli.workers.events import Lost
+from sirv_cli.workers.pool import ProcessPool
 
 
 def measure(task: Task) -> Outcome:
     """Evaluate a task of one log in a process of its own."""
-    with closing(LocalPool(1)) as pool:
+    with closing(ProcessPool(1)) as pool:
         found = pool.call(_measure_here, task)
     return Outcome(failures=[f"{task}: its process died{found.cause}"]) if isinstance(found, Lost) else found
 
@@ -43,10 +44,11 @@ def _measure_here(task: Task) -> Outcome:
     start = time.perf_counter()
     with notices.collecting() as collected:
         try:
-            with on_one_thread():
+            with task.subgrid.config.running_outside_code(), on_one_thread():
                 blocks = list(evaluate(task.subgrid, task.logs))
         except ConfigurationError as error:
             return Outcome(failures=[str(error)])
     usage = {"seconds": time.perf_counter() - start, "peak_mib": peak_mib()}
     tables = encode(blocks) | {"resources": to_parquet([block.keys | usage for block in blocks])}
-    return Outcome([Finished(task.subgrid.number, task.logs, len(blocks), tables)], warnings=collected.warnings)
+    finished = Finished(task.subgrid.region.number, task.logs, len(blocks), tables)
+    return Outcome([finished], warnings=collected.warnings, marks=task.subgrid.config.marks)

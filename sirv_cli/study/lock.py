@@ -1,6 +1,8 @@
 """Holding a folder for one run."""
 
 import errno
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,28 +21,39 @@ def holding(folder: Path, what: str) -> Iterator[None]:
     The system lets go of the lock however the process ends. Where it has no locks, a file stands in.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    stand_in, advice = folder / ".held", ""
+    stand_in, has_locks = folder / ".held", _has_locks(folder)
+    advice = "" if has_locks else f". If there is none, remove {stand_in}"
     try:
-        try:
-            lock = FileLock(folder / ".lock").acquire(timeout=1)
-        except OSError as error:
-            if isinstance(error, Timeout) or error.errno not in _NO_LOCKS:
-                raise
-            advice = f". If there is none, remove {stand_in}"
-            lock = SoftFileLock(stand_in).acquire(timeout=1)
+        lock = (FileLock(folder / ".lock") if has_locks else SoftFileLock(stand_in)).acquire(timeout=1)
     except Timeout:
         raise InputError(f"{folder}: another run is writing this {what}; wait for it or stop it{advice}") from None
     with lock:
         yield
 
 
+def _has_locks(folder: Path) -> bool:
+    """Return whether the folder's file system has locks. If not, filelock may put a file in their place without a word."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(prefix=".", dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            return False
+    return True
+
+
 def is_held(folder: Path) -> bool:
     """Return whether a run holds the folder now. One that starts meanwhile waits out this look."""
     try:
-        if (folder / ".lock").exists():
+        if (folder / ".lock").exists() and _has_locks(folder):
             FileLock(folder / ".lock").acquire(timeout=0).lock.release()
     except Timeout:
         return True
-    except OSError:  # no locks here, or no right to write
+    except OSError:  # no right to write
         pass
     return (folder / ".held").exists()

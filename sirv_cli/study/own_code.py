@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sirv_cli.errors import InputError, OwnCodeError, quote
+from sirv_cli.errors import InputError, OwnCodeError, described, quote
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
-from sirv_cli.outside import Reference, described
+from sirv_cli.outside import Reference
 from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES, Noise
 from sirv_cli.simulation.own_games import OwnRegime
 from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES, Regime

@@ -8,11 +8,10 @@ import numpy as np
 
 from sirv_cli.arrays import Floats
 from sirv_cli.bounds.interval import Interval
-from sirv_cli.errors import InputError, OwnCodeError
+from sirv_cli.errors import InputError, OwnCodeError, described, place_of
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.selectors import Assessment, Selector
 from sirv_cli.method.targets import Scope
-from sirv_cli.outside import described, place_of
 
 
 def own_selector(name: str, found: Any) -> Selector:

@@ -1,23 +1,32 @@
 """What a run would do: compare a config with what is stored, and count and cost what is left. It writes nothing."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from importlib.util import find_spec
+from itertools import chain
 from typing import Any
 
-from sirv_cli.deployment import BOOTSTRAP_REVISION, REVISION
 from sirv_cli.errors import InputError
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.draws import paper_order_is_known
-from sirv_cli.study import provenance
-from sirv_cli.study.blocks import added_blocks, axes_of, fingerprint, stored_form
-from sirv_cli.study.grid import Subgrid, Task, subgrids
-from sirv_cli.study.growth import KEEP_BOTH, refuse_changes, renamed_families
-from sirv_cli.study.membership import draws_in_paper_order
+from sirv_cli.simulation.seeds import PAPER, paper_size_ids
+from sirv_cli.study.blocks import draws_in_paper_order
+from sirv_cli.study.grid import Subgrid, Task, subgrids, tasks
+from sirv_cli.study.inventory import Holdings, Inventory, take_inventory
+from sirv_cli.study.manifest import (
+    KEEP_BOTH,
+    begun,
+    continued,
+    recommend_revision,
+    why_rows_are_fixed,
+    with_amendments,
+)
+from sirv_cli.study.provenance import code_record
 from sirv_cli.study.schema import Config
-from sirv_cli.study.store import FORMAT_VERSION, DamagedManifest, Inventory, Store, name_some
+from sirv_cli.study.store import TABLES, DamagedManifest, Store, name_some
 from sirv_cli.study.tables import Contents
-from sirv_cli.study.versions import library_versions
 
 
 @dataclass(frozen=True)
@@ -29,132 +38,125 @@ class Plan:
     stored: dict[str, Any] | None  # the manifest, if the study is being continued
     manifest: dict[str, Any]  # as it will be
     inventory: Inventory
-    subgrids: list[Subgrid]
-    additions: list[Task]  # for the stored parts that lack some selectors, scopes or gaps
-    done: int  # configurations that have all their rows
-    seconds: float  # of one core, for what is left
-    disk_bytes: int  # for what is left
-    warnings: list[str] = field(default_factory=list)
-    advice: list[str] = field(default_factory=list)  # said once in a run, however many studies it applies to
+    overwrite: bool
+    redo: Collection[str]
+
+    def again(self) -> "Plan":
+        """Return the plan for the folder as it is now: another run may have written to it."""
+        return plan(self.config, self.store, self.overwrite, self.redo)
+
+    @cached_property
+    def subgrids(self) -> dict[int, Subgrid]:
+        return subgrids(self.config, self.manifest)
+
+    @cached_property
+    def holdings(self) -> Holdings:
+        return Holdings.of(self.inventory.parts, self.manifest)
+
+    @property
+    def done(self) -> int:
+        """The configurations that have all their rows."""
+        return self.holdings.done
 
     @property
     def left(self) -> int:
         return self.config.configurations - self.done
 
+    def tasks(self) -> Iterator[Task]:
+        """Yield the work that is left: first the rows that stored logs lack, and then the logs that are not stored."""
+        wanted, pieces = Contents.of(self.config), self.holdings.pieces
+        stored_logs: dict[int, list[range]] = {}
+        for piece in pieces:
+            stored_logs.setdefault(piece.region.number, []).append(piece.logs)
+        additions = (
+            Task(self.subgrids[piece.region.number], piece.logs, lacking)
+            for piece in pieces
+            if (lacking := wanted.less(piece.contents))
+        )
+        return chain(additions, tasks(self.subgrids.values(), stored_logs))
 
-def plan(config: Config, store: Store, overwrite: bool, redo: Collection[str] = ()) -> Plan:
-    """Compare a config with what is stored, and say what a run would do.
+    @cached_property
+    def seconds(self) -> float:
+        """A rough time for what is left, on one core."""
+        wanted, finished = Contents.of(self.config), Counter[int]()
+        for piece in self.holdings.pieces:
+            finished[piece.region.number] += 0 if wanted.less(piece.contents) else len(piece.logs)
+        costs = (
+            (subgrid.logs - finished[number], subgrid.seconds_by_size()) for number, subgrid in self.subgrids.items()
+        )
+        return sum(logs * sum(by_size) / len(by_size) for logs, by_size in costs)
 
-    `redo` names selectors whose stored rows are to be replaced.
-    """
+    @property
+    def disk_bytes(self) -> int:
+        """A rough size for what is left."""
+        config, ranks = self.config, len(self.config.method.ranks)
+        return self.left * (30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong with the stored files."""
+        found = self.inventory
+        return [
+            *(f"{path} is damaged, so its configurations are computed again" for path in found.damaged),
+            *(f"{path} is removed, as other parts hold the same rows" for path in found.repeats),
+            *(f"{path} is not part of the study, but pandas will read it; move it" for path in found.foreign),
+        ]
+
+    def advice(self) -> Iterator[str]:
+        """Yield notes for the user. Each is said once in a run, however many studies it applies to."""
+        config, every_subgrid = self.config, self.subgrids.values()
+        if self.holdings.outside:
+            yield f"{config.name}: {self.holdings.outside}. They are kept, and the report leaves them out."
+        digits = paper_size_ids(self.manifest.get("sizes", config.n))
+        if PAPER in config.seeds and not paper_size_ids(config.n).items() <= digits.items():
+            yield f"{config.name}: its values of n keep the seeds that they are stored with; a fresh run would draw others."
+        if not draws_in_paper_order(self.manifest):
+            if any(paper_order_is_known(subgrid.seed, subgrid.families[0]) for subgrid in every_subgrid):
+                yield "A study stored in format 1 keeps the draws that it began with; --overwrite gives the paper's own."
+        elif self.left and find_spec("numba") is None and _has_paper_rows(every_subgrid):
+            yield paper_rows.ADVICE
+
+
+def _has_paper_rows(every_subgrid: Iterable[Subgrid]) -> bool:
+    return any(subgrid.has_paper_rows(n) for subgrid in every_subgrid for n in subgrid.config.n)
+
+
+def plan(config: Config, store: Store, overwrite: bool = False, redo: Collection[str] = ()) -> Plan:
+    """Compare a config with what is stored. `redo` names selectors whose stored rows are to be removed."""
     stored = _stored_manifest(store, overwrite)
-    if stored:
-        refuse_changes(store.folder, stored, config, redo)
-    manifest = _continued(stored, config, redo) if stored else _begun(config)
-    inventory = store.inventory(stored) if stored else Inventory()
+    if stored is None:
+        return Plan(config, store, None, begun(config, code_record(config)), Inventory(), overwrite, redo)
+    if redo and (reason := why_rows_are_fixed(stored)):
+        raise InputError(f"{store.folder}: --redo cannot replace a selector's rows in this study.{reason} {KEEP_BOTH}")
+    amended = with_amendments(stored, dropped=redo)
+    inventory = take_inventory(store, amended)
+    config, manifest = continued(store.folder, amended, config, inventory.parts, code_record(config))
+    _refuse_a_mixture(store, inventory)
+    planned = Plan(config, store, stored, manifest, inventory, overwrite, redo)
+    if planned.left and config.recommend and manifest.get("recommend_revision") != recommend_revision(config):
+        raise InputError(
+            f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
+            f"to them. The study still opens. {KEEP_BOTH}"
+        )
+    return planned
+
+
+def _refuse_a_mixture(store: Store, inventory: Inventory) -> None:
     if inventory.strays:
         raise InputError(
             f"{store.folder}: holds parts that are not from the study in its manifest: {name_some(inventory.strays)}. "
             "Was another folder copied over it? Move them out, or use --overwrite to start again"
         )
-    warnings = [f"{path} is damaged, so its configurations are computed again" for path in inventory.damaged]
-    warnings += [f"{path} is removed, as other parts hold the same rows" for path in inventory.repeats]
-    warnings += [f"{path} is not part of the study, but pandas will read it; move it" for path in inventory.foreign]
-
-    every_subgrid, wanted = subgrids(config, manifest), Contents.of(config)
-    additions, whole_logs = [], [0] * len(every_subgrid)
-    for part in inventory.parts:
-        if part.contents and (lacking := wanted.less(part.contents.without(redo))) != Contents():
-            additions.append(Task(every_subgrid[part.subgrid], part.logs, lacking))
-        else:
-            whole_logs[part.subgrid] += len(part.logs)
-    done, seconds = 0, 0.0
-    for subgrid, logs in zip(every_subgrid, whole_logs, strict=True):
-        costs = subgrid.seconds_by_size()
-        done += logs * subgrid.configurations_per_log
-        seconds += (subgrid.logs - logs) * sum(costs) / len(costs)
-    ranks, left = len(config.method.ranks), config.configurations - done
-    row_bytes = 30 * ranks + (12 + 8 * ranks) * len(config.selectors) * len(config.scopes)
-    if left and config.recommend and manifest.get("recommend_revision") != _revision(config):
+    if inventory.rivals:
+        remedy = "use --overwrite to start again"
+        if inventory.disputed.isdisjoint(TABLES):
+            remedy = (
+                f"compute those rows again with {' '.join(f'--redo {name}' for name in sorted(inventory.disputed))}"
+            )
         raise InputError(
-            f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
-            f"to them. The study still opens. {KEEP_BOTH}"
+            f"{store.folder}: holds parts that have different rows for the same logs: {name_some(inventory.rivals)}. "
+            f"Was another folder copied over it? Nothing was removed. Move the older ones out, or {remedy}"
         )
-    advice, disk = _advice(every_subgrid, manifest, left), left * row_bytes
-    return Plan(
-        config, store, stored, manifest, inventory, every_subgrid, additions, done, seconds, disk, warnings, advice
-    )
-
-
-def check_code(planned: Plan) -> None:
-    """Try the user's code. If any code has changed since the stored rows were made, see that it still makes them."""
-    provenance.try_own_code(planned.config)
-    before, now = (planned.stored or {}).get("code"), planned.manifest.get("code", {})
-    if before is None or all(version is not None and version == now.get(name) for name, version in before.items()):
-        return
-    ignored = planned.manifest.get("amendments", {}).get("dropped", ())
-    is_same_package = before.get("sirv") == now["sirv"]
-    provenance.refuse_other_rows(
-        planned.store.folder, planned.subgrids, planned.inventory.parts, ignored, is_same_package
-    )
-
-
-def _described(config: Config) -> dict[str, Any]:
-    families = [
-        {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
-        for family in config.families
-    ]
-    return {"config": config.describe(), "configurations": config.configurations, "families": families}
-
-
-def _revision(config: Config) -> int:
-    return BOOTSTRAP_REVISION if config.recommend and config.recommend.bootstrap else REVISION
-
-
-def _begun(config: Config) -> dict[str, Any]:
-    """Return the manifest of a new study. Its fingerprint marks all that shapes a row, which the name and `games` do not."""
-    revision = {"recommend_revision": _revision(config)} if config.recommend else {}
-    described = config.describe()
-    mark = fingerprint({key: value for key, value in described.items() if key not in ("name", "games")} | revision)
-    return {
-        "format_version": FORMAT_VERSION,
-        "fingerprint": mark,
-        "draw_order": "paper",
-        **revision,
-        "versions": library_versions(),
-        "code": provenance.code_record(config),
-        **_described(config),
-        "blocks": [stored_form(axes_of(described), mark)],
-    }
-
-
-def _continued(stored: dict[str, Any], config: Config, redo: Collection[str]) -> dict[str, Any]:
-    """Return the manifest of a study that goes on.
-
-    A study that is continued keeps its format, its order of draws and the versions that it began with.
-    """
-    if "blocks" not in stored:  # an older format, of which only `games` can grow
-        return stored | {"config": stored["config"] | {"games": config.games}, "configurations": config.configurations}
-    described, blocks = _described(config), stored["blocks"]
-    described["config"]["name"] = stored["config"]["name"]
-    added = added_blocks(axes_of(stored["config"]), axes_of(described["config"]), blocks[-1]["fingerprint"])
-    manifest = stored | described | {"blocks": [*blocks, *added], "code": provenance.code_record(config)}
-    if manifest["code"] != stored["code"]:
-        manifest["earlier_code"] = [*stored.get("earlier_code", []), stored["code"]]
-    waiting = stored.get("amendments", {})
-    dropped = sorted({*waiting.get("dropped", ()), *redo})
-    renamed = renamed_families(stored, described)
-    renamed |= {old: renamed.get(new, new) for old, new in waiting.get("renamed", {}).items()}
-    return manifest | ({"amendments": {"dropped": dropped, "renamed": renamed}} if dropped or renamed else {})
-
-
-def _advice(every_subgrid: Sequence[Subgrid], manifest: dict[str, Any], left: int) -> list[str]:
-    if not draws_in_paper_order(manifest):
-        if any(paper_order_is_known(subgrid.seed, subgrid.families[0]) for subgrid in every_subgrid):
-            return ["A study stored in format 1 keeps the draws that it began with; --overwrite gives the paper's own."]
-        return []
-    needs_kernel = left and any(subgrid.has_paper_rows(n) for subgrid in every_subgrid for n in subgrid.config.n)
-    return [paper_rows.ADVICE] if needs_kernel and find_spec("numba") is None else []
 
 
 def _stored_manifest(store: Store, overwrite: bool) -> dict[str, Any] | None:

@@ -1,27 +1,26 @@
 """Which code made a study's rows, and whether today's code still makes them (docs/running.md#when-the-code-changes)."""
 
 import hashlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from sirv_cli.errors import InputError, OwnCodeError
-from sirv_cli.outside import Reference
 from sirv_cli.simulation.own_games import OwnFamily
+from sirv_cli.study.blocks import Manifest
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
-from sirv_cli.study.grid import LogKey, Subgrid, subgrids
+from sirv_cli.study.grid import Subgrid, subgrids
+from sirv_cli.study.inventory import Piece
+from sirv_cli.study.manifest import begun
 from sirv_cli.study.schema import Config
-from sirv_cli.study.store import Part
-from sirv_cli.study.tables import KEYS, Contents, encode
+from sirv_cli.study.tables import Contents, encode, from_bytes
 
 PACKAGE_FOLDERS = ("game", "solvers", "bounds", "method", "simulation", "study")  # whose code can change a decision
 TRIAL_LOGS, TRIAL_ROWS = 7, 2_000  # seven, which is seldom the length of another axis
-CHECKING_SECONDS, MOST_CHECKED_LOGS = 1.5, 48  # beyond one log of each subgrid and regime
-RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-5, 1e-9  # another processor rounds the single-precision sums otherwise
+CHECKING_SECONDS, MOST_CHECKED_LOGS = 1.5, 48  # beyond one log of each subgrid, regime and set of selectors
 
 
 @cache
@@ -32,11 +31,8 @@ def _package_version() -> str:
 
 
 def code_record(config: Config) -> dict[str, Any]:
-    """Return a version for the package, and for each piece of the user's code. It is None where there is no source."""
-    record: dict[str, Any] = {"sirv": _package_version()}
-    record |= {str(reference): reference.version for reference in config.references}
-    record |= {name: None for (_, name), one in config.own_code.entries.items() if not isinstance(one, Reference)}
-    return record | {one.kind: None for one in config.families if not type(one).__module__.startswith("sirv_cli.")}
+    """Return the marks of the package and of the user's modules. Code that a script gave has None."""
+    return {**config.marks, **dict.fromkeys(config.given_code), "sirv": _package_version()}
 
 
 def try_own_code(config: Config) -> None:
@@ -46,7 +42,8 @@ def try_own_code(config: Config) -> None:
     small = {"n": (min(config.n[0], TRIAL_ROWS),), "repetitions": 1, "games": TRIAL_LOGS, "recommend": None}
     small |= {"seeds": config.seeds[:1], "sampler": ("moments",), "method": config.method.first_setting}
     tried = set()
-    for subgrid in subgrids(config.model_copy(update=small)):
+    trial = config.model_copy(update=small)
+    for subgrid in subgrids(trial, begun(trial, {})).values():
         family = subgrid.families[0]
         if (sort := family.label if isinstance(family, OwnFamily) else family.space) in tried:
             continue
@@ -54,7 +51,7 @@ def try_own_code(config: Config) -> None:
         logs, step = max(TRIAL_LOGS, len(config.logging)), batch_size(subgrid)
         for start in range(0, logs if step > 1 else len(config.logging), step):
             try:
-                with on_one_thread():
+                with config.running_outside_code(), on_one_thread():
                     list(evaluate(subgrid, range(start, min(start + step, logs))))
             except (ConfigurationError, OwnCodeError) as error:
                 cause = error.__cause__ or error
@@ -62,33 +59,42 @@ def try_own_code(config: Config) -> None:
 
 
 def refuse_other_rows(
-    folder: Path,
-    every_subgrid: Sequence[Subgrid],
-    parts: Sequence[Part],
-    ignored: Collection[str],
-    is_same_package: bool,
+    folder: Path, config: Config, stored: Manifest, manifest: Manifest, pieces: Sequence[Piece]
 ) -> None:
-    """Compute some stored logs again. If their rows differ, refuse, and name the selector, family or regime."""
+    """Compute some stored logs again. If their rows differ, refuse, and name the selector, family or regime.
+
+    No mark covers all that a user's code may read, so a study with any is always checked.
+    """
+    is_same_package = stored.get("code", {}).get("sirv", _package_version()) == _package_version()
+    if not pieces or (is_same_package and not config.references and not config.has_given_code):
+        return
+    from sirv_cli.study.amending import amended, compared  # pyarrow.compute is slow to import
+
     agrees: dict[tuple[str, str], bool] = {}  # by family and regime, whether the games and logs came out the same
     selectors: dict[str, None] = {}
-    for subgrid, part, log in _some_stored_logs(every_subgrid, parts):
-        stored = part.contents or Contents.of(subgrid.config)
-        rules = tuple(rule for rule in stored.rules if rule[1] not in ignored)
+    asked = Contents.of(config).rules
+    for subgrid, piece, log in _some_stored_logs(subgrids(config, manifest), pieces):
+        rules = tuple(rule for rule in asked if rule in piece.contents.rules)
         try:
-            with on_one_thread():
+            with config.running_outside_code(), on_one_thread():
                 tables = encode(list(evaluate(subgrid, range(log, log + 1), Contents(rules, ()))))
         except (ConfigurationError, OwnCodeError) as error:
             raise InputError(f"{folder}: a stored configuration can no longer be computed: {error}") from None
-        key = subgrid.key(log)
-        for family, same in _comparisons(part.files["candidates"], tables["candidates"], key, subgrid, "family"):
-            agrees[family, key.logging] = same and agrees.get((family, key.logging), True)
-        if rules:
-            compared = _comparisons(part.files["decisions"], tables["decisions"], key, subgrid, "selector")
-            selectors |= {name: None for name, same in compared if not same}
+        key = subgrid.region.key(log)
+        for table, data in tables.items():
+            before = from_bytes(piece.part.read(table))
+            before = amended(before.filter(np.asarray(before["game"]) == key.game), **manifest.get("amendments", {}))
+            if table == "decisions":
+                selectors |= {
+                    name: None for name, same in compared(before, from_bytes(data), "selector").items() if not same
+                }
+                continue
+            for family, same in compared(before, from_bytes(data), "family").items():
+                agrees[family, key.logging] = same and agrees.get((family, key.logging), True)
     keep_both = "change the name or --out to keep both"
     if not all(agrees.values()):
         raise InputError(
-            f"{folder}: {_suspects(agrees, every_subgrid[0].config, is_same_package)} no longer gives the stored rows, "
+            f"{folder}: {_suspects(agrees, config, is_same_package)} no longer gives the stored rows, "
             f"so new ones cannot join them. Use --overwrite to start again, or {keep_both}"
         )
     if selectors:
@@ -99,43 +105,26 @@ def refuse_other_rows(
         )
 
 
-def _some_stored_logs(every_subgrid: Sequence[Subgrid], parts: Sequence[Part]) -> Iterator[tuple[Subgrid, Part, int]]:
-    """Yield the first log of each subgrid and regime; and as many more as are quick, spread over all that is stored."""
-    for subgrid in every_subgrid:
-        own = [part for part in parts if part.subgrid == subgrid.number]
-        chosen: dict[Any, tuple[Part, int]] = {}
-        for part in own:
-            for log in (
-                part.logs[: subgrid.logs // subgrid.config.games] if len(chosen) < len(subgrid.config.logging) else ()
-            ):
-                chosen.setdefault(subgrid.key(log).logging, (part, log))
-        more = min(int(CHECKING_SECONDS / max(subgrid.seconds_by_size())), MOST_CHECKED_LOGS) // len(every_subgrid)
-        rng = np.random.default_rng(subgrid.number)
-        for part in (own[at] for at in rng.integers(len(own), size=more)) if own else ():
-            log = part.logs[rng.integers(len(part.logs))]
-            chosen[log] = part, log
-        yield from ((subgrid, part, log) for part, log in chosen.values())
-
-
-def _comparisons(stored: Path, fresh: bytes, key: LogKey, subgrid: Subgrid, by: str) -> Iterator[tuple[str, bool]]:
-    """Yield for each fresh row its value in the column `by`, and whether the stored row is the same."""
-    from sirv_cli.study.amending import amended, from_bytes  # pyarrow.compute is slow to import
-
-    def rows(table: pa.Table) -> dict[Any, dict[str, Any]]:
-        is_own = np.all([np.asarray(table[name]) == value for name, value in key._asdict().items()], axis=0)
-        names = [name for name in (*KEYS, "scope", "selector") if name in table.column_names]
-        return {tuple(row[name] for name in names): row for row in table.filter(is_own).to_pylist()}
-
-    old = rows(amended(from_bytes(stored.read_bytes()), (), subgrid.renamed))
-    for configuration, row in rows(from_bytes(fresh)).items():
-        before = old.get(configuration, {})
-        yield row[by], all(_is_same(before.get(name), value) for name, value in row.items())
-
-
-def _is_same(stored: Any, fresh: Any) -> bool:
-    if isinstance(stored, float) and isinstance(fresh, float):
-        return stored == fresh or abs(stored - fresh) <= ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * abs(stored)
-    return bool(stored == fresh)
+def _some_stored_logs(
+    every_subgrid: Mapping[int, Subgrid], pieces: Sequence[Piece]
+) -> Iterator[tuple[Subgrid, Piece, int]]:
+    """Yield the first log of each subgrid, regime and set of selectors; and as many more as are quick, spread over all."""
+    by_region: dict[int, list[Piece]] = {}
+    for piece in pieces:
+        by_region.setdefault(piece.region.number, []).append(piece)
+    for number, stored in by_region.items():
+        subgrid, region = every_subgrid[number], stored[0].region
+        logs_per_regime = region.logs_per_game // len(subgrid.config.logging)
+        chosen: dict[Any, tuple[Piece, int]] = {}
+        for piece in stored:
+            for log in piece.logs[: region.logs_per_game : logs_per_regime]:
+                chosen.setdefault((region.key(log).logging, frozenset(piece.contents.rules)), (piece, log))
+        more = min(int(CHECKING_SECONDS / max(subgrid.seconds_by_size())), MOST_CHECKED_LOGS) // len(by_region)
+        rng = np.random.default_rng(number)
+        for piece in (stored[at] for at in rng.integers(len(stored), size=more)):
+            log = piece.logs[rng.integers(len(piece.logs))]
+            chosen[log] = piece, log
+        yield from ((subgrid, piece, log) for piece, log in chosen.values())
 
 
 def _suspects(agrees: dict[tuple[str, str], bool], config: Config, is_same_package: bool) -> str:

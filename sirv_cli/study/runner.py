@@ -2,24 +2,26 @@
 
 import itertools
 import time
-from collections import Counter, deque
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from sirv_cli.errors import RESUME, RunError
-from sirv_cli.study.grid import tasks
+from sirv_cli import notices
+from sirv_cli.errors import RESUME, InputError, RunError, match_name, quote
+from sirv_cli.outside import edited
+from sirv_cli.study.config import ConfigSource, Overrides, load_config
+from sirv_cli.study.evaluate import on_one_thread
+from sirv_cli.study.inventory import stored_selectors
 from sirv_cli.study.isolated import measure
 from sirv_cli.study.plan import Plan, plan
-from sirv_cli.study.schema import Config
+from sirv_cli.study.provenance import refuse_other_rows, try_own_code
 from sirv_cli.study.store import Store
 from sirv_cli.study.versions import change_warning, recorded
 from sirv_cli.study.worker import MAX_FAILURES, Outcome, work
-from sirv_cli.workers.backends import Backend, Dispatch, in_this_process
-from sirv_cli.workers.pool import Lost
+from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
+from sirv_cli.workers.events import Lost
 
-REPLAYS = 2  # how often a task is run again after its worker has died
 SMALL_SECONDS = 0.3  # less work than this is over before a worker could start
 
 
@@ -49,6 +51,9 @@ class Observer:
 
     def advise(self, message: str) -> None: ...
 
+    def prepared(self) -> None:
+        """Hear that --overwrite or --redo has taken effect on every study."""
+
     def start(self, plan: Plan) -> None: ...
 
     def advance(self, configurations: int) -> None: ...
@@ -56,95 +61,169 @@ class Observer:
     def finish(self, run: StudyRun) -> None: ...
 
 
-def run_study(
-    config: Config,
-    store: Store,
+def plan_studies(
+    configs: Sequence[ConfigSource],
+    out: Path,
+    overrides: Overrides,
     overwrite: bool,
     redo: Sequence[str],
-    backend: Backend,
-    dispatch: Dispatch,
     observer: Observer,
-    said: set[str],
-) -> StudyRun:
-    """Run what is left of a study.
+) -> list[Plan]:
+    """Read every config and compare it with what is stored, without writing anything."""
+    if not configs:
+        raise InputError("give at least one config")
+    plans: dict[str, Plan] = {}
+    known: dict[str, None] = {}  # the selectors that --redo may name
+    for source in configs:
+        with notices.collecting() as collected:
+            config = load_config(source, overrides)
+        for warning in collected.warnings:
+            observer.warn(warning)
+        if config.name.casefold() in plans:
+            raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
+        store = Store.named(out, config.name)
+        selectors = [*config.selectors, *(stored_selectors(store) if redo and not overwrite else ())]
+        known |= dict.fromkeys(selectors)
+        with notices.collecting():  # the run itself gives any warning
+            try_own_code(config)
+            planned = plan(config, store, overwrite, _among(redo, selectors))
+            if planned.stored:
+                refuse_other_rows(
+                    store.folder, planned.config, planned.stored, planned.manifest, planned.holdings.pieces
+                )
+        plans[config.name.casefold()] = planned
+    for name in redo:
+        match_name(_without_module(name), known, "selector")
+    for advice in dict.fromkeys(advice for planned in plans.values() for advice in planned.advice()):
+        observer.advise(advice)
+    return list(plans.values())
 
-    `said` holds the workers' warnings that were passed on already: every worker and study repeats them.
-    """
-    began = time.perf_counter()
+
+def _without_module(typed: str) -> str:
+    return typed.rpartition(":")[2].strip()
+
+
+def _among(typed: Sequence[str], selectors: Sequence[str]) -> list[str]:
+    """Return the selectors that these names mean, with or without their modules."""
+    wanted = {_without_module(name).casefold() for name in typed}
+    return [name for name in selectors if name.casefold() in wanted]
+
+
+def run_studies(plans: Sequence[Plan], backend: Backend, observer: Observer) -> list[StudyRun]:
+    """Compute and store what the studies lack."""
+    with ExitStack() as stack:
+        if not any(planned.left for planned in plans):
+            backend = Backend.choose(LOCAL, 1, None)  # no need to reach a cluster
+        workers = stack.enter_context(backend.for_studies(observer.warn))
+        stack.enter_context(on_one_thread())  # joblib's threads would each undo the limit that another has set
+        for planned in plans:
+            with _naming_faults(planned):
+                stack.enter_context(planned.store.locked())
+        plans = [planned.again() for planned in plans]
+        # Every study is prepared before any is computed, so a stopped run goes on without --overwrite or --redo.
+        for planned in plans:
+            with _naming_faults(planned):
+                _prepare(planned, observer)
+        observer.prepared()
+        said: set[str] = set()  # every worker and study repeats some warnings
+        return [_run_study(planned, workers, observer, said) for planned in plans]
+
+
+@contextmanager
+def _naming_faults(planned: Plan) -> Iterator[None]:
     try:
-        with store.locked():
-            planned = plan(config, store, overwrite, redo)
-            for warning in planned.warnings:
-                observer.warn(warning)
-            planned = _prepared(planned)
-            if planned.left:
-                observer.start(planned)
-                _compute(planned, backend, dispatch, observer, said)
+        yield
     except RunError as error:
-        raise RunError(f"{config.name}: {error}. {RESUME}") from None
+        raise RunError(f"{planned.config.name}: {error}. {RESUME}") from None
     except OSError as error:
-        raise RunError(f"{error.filename or store.folder}: {error.strerror or error}. {RESUME}") from None
+        raise RunError(f"{error.filename or planned.store.folder}: {error.strerror or error}. {RESUME}") from None
+
+
+def _prepare(planned: Plan, observer: Observer) -> None:
+    """Remove what cannot be kept before the manifest changes, so that old parts never sit under a new manifest."""
+    store, found = planned.store, planned.inventory
+    for warning in planned.warnings:
+        observer.warn(warning)
+    for path in found.damaged + found.repeats + found.leftovers if planned.stored else store.own_files():
+        path.unlink(missing_ok=True)
+    if planned.stored != planned.manifest:
+        store.write_manifest(planned.manifest)
+
+
+def _run_study(planned: Plan, workers: StudyWorkers, observer: Observer, said: set[str]) -> StudyRun:
+    began, config, store = time.perf_counter(), planned.config, planned.store
+    with _naming_faults(planned):
+        if "amendments" in planned.manifest:
+            # They are all made before any new row, so that two versions' rows are never stored under one name.
+            store.amend(planned.inventory.parts, planned.manifest["amendments"])
+            store.write_manifest({key: value for key, value in planned.manifest.items() if key != "amendments"})
+            planned = plan(config, store)
+        if planned.left:
+            observer.start(planned)
+            _compute(planned, workers, _Storer(planned, observer, said))
     run = StudyRun(config.name, store.folder, config.configurations, planned.left, time.perf_counter() - began)
     observer.finish(run)
     return run
 
 
-def _prepared(planned: Plan) -> Plan:
-    """Remove what cannot be kept before the manifest changes, so that old parts never sit under a new manifest."""
-    store, stored = planned.store, planned.stored
-    found = planned.inventory
-    unwanted = found.damaged + found.repeats + found.leftovers if stored else store.own_files()
-    for path in unwanted:
-        path.unlink(missing_ok=True)
-    if stored != planned.manifest:
-        store.write_manifest(planned.manifest)
-    if "amendments" not in planned.manifest:
-        return planned
-    # They are all made before any new row, so that two versions' rows are never stored under one name.
-    store.amend(found.parts, **planned.manifest["amendments"])
-    store.write_manifest({key: value for key, value in planned.manifest.items() if key != "amendments"})
-    return plan(planned.config, store, overwrite=False)
-
-
-def _compute(planned: Plan, backend: Backend, dispatch: Dispatch, observer: Observer, said: set[str]) -> None:
-    config, manifest, has_rows = planned.config, planned.manifest, bool(planned.inventory.parts)
-    stored_parts = {(part.subgrid, part.logs): part for part in planned.inventory.parts}
-    left = itertools.chain(planned.additions, tasks(planned.subgrids, planned.inventory.done()))
-    waiting = deque(itertools.islice(left, 2))  # and later, the tasks whose workers died
-    is_small = len(waiting) < 2 or planned.seconds < SMALL_SECONDS
-    if backend.is_local and (is_small or backend.jobs == 1 or config.isolate):  # which starts its own processes
-        dispatch = in_this_process
-    failures: dict[str, None] = {}
-    deaths: Counter[str] = Counter()
-    function = measure if config.isolate else work
-    with closing(dispatch(function, lambda: waiting.popleft() if waiting else next(left, None))) as events:
+def _compute(planned: Plan, workers: StudyWorkers, storer: "_Storer") -> None:
+    """Send the missing work to the workers, and store each outcome as it arrives."""
+    tasks = planned.tasks()
+    first = list(itertools.islice(tasks, 2))
+    tasks, is_small = itertools.chain(first, tasks), len(first) < 2 or planned.seconds < SMALL_SECONDS
+    dispatch = workers.dispatch_here if is_small or planned.config.isolate else workers.dispatch
+    with closing(dispatch(measure if planned.config.isolate else work, lambda: next(tasks, None))) as events:
         for event in events:
             if isinstance(event, Lost):
-                deaths[str(event.task)] += 1
-                if event.is_final or deaths[str(event.task)] > REPLAYS:
-                    raise RunError(f"the task of {event.task} killed every worker that ran it{event.cause}")
-                observer.warn(f"{config.name}: a worker died{event.cause}; its task is run again")
-                waiting.append(event.task)
-            if not isinstance(event, Outcome):
-                continue
-            if event.finished and (named := recorded(manifest, event.versions, has_rows)) != manifest:
-                planned.store.write_manifest(manifest := named)
-            changed = change_warning(planned.store.folder, manifest["versions"], event.versions)
-            for warning in filter(None, {*event.warnings, changed} - said):
-                observer.warn(warning)
-                said.add(warning)
-            for part in event.finished:
-                if stored := stored_parts.get((part.subgrid, part.logs)):
-                    planned.store.add_rows(stored, part.tables)
-                else:
-                    planned.store.write_part(planned.subgrids[part.subgrid].mark, part.subgrid, part.logs, part.tables)
-                observer.advance(part.configurations)
-                has_rows = True
-            for failure in event.failures:
-                observer.warn(f"{config.name}: failed and not stored: {failure}")
-                failures[failure] = None
-            if len(failures) >= MAX_FAILURES:
+                raise RunError(f"the task of {event.task} killed every worker that ran it{event.cause}")
+            if isinstance(event, Outcome):
+                storer.store(event)
+            if len(storer.failures) >= MAX_FAILURES:
                 break
-    if failures:
+    if failures := storer.failures:
         stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
         raise RunError(f"{len(failures)} failed{stopped}; the first was {next(iter(failures))}")
+
+
+class _Storer:
+    """It stores the workers' outcomes, and keeps the manifest true to them."""
+
+    def __init__(self, planned: Plan, observer: Observer, said: set[str]) -> None:
+        self.failures: dict[str, None] = {}
+        self._plan, self._observer, self._said = planned, observer, said
+        self._manifest, self._has_rows = planned.manifest, bool(planned.inventory.parts)
+        self._marks = planned.config.marks  # of the user's modules, as this run has seen them
+        self._parts = {(piece.region.number, piece.logs): piece.part for piece in planned.holdings.pieces}
+
+    def store(self, outcome: Outcome) -> None:
+        """Store an outcome's rows, and pass on its warnings and failures."""
+        store = self._plan.store
+        if modules := edited(self._marks, outcome.marks):
+            raise RunError(f"the module {modules[0]} was edited during the run, or a worker has another copy")
+        self._marks |= outcome.marks
+        if outcome.finished:
+            self._record(outcome)
+        changed = change_warning(store.folder, self._manifest["versions"], outcome.versions)
+        for warning in filter(None, {*outcome.warnings, changed} - self._said):
+            self._observer.warn(warning)
+            self._said.add(warning)
+        for finished in outcome.finished:
+            if part := self._parts.get((finished.region, finished.logs)):
+                store.add_rows(part, finished.tables)
+            else:
+                mark = self._plan.subgrids[finished.region].region.mark
+                store.write_part(mark, finished.region, finished.logs, finished.tables)
+            self._observer.advance(finished.configurations)
+            self._has_rows = True
+        for failure in outcome.failures:
+            self._observer.warn(f"{self._plan.config.name}: failed and not stored: {failure}")
+            self.failures[failure] = None
+
+    def _record(self, outcome: Outcome) -> None:
+        """Have the manifest name the libraries and the modules that made these rows."""
+        manifest = recorded(self._manifest, outcome.versions, self._has_rows)
+        if "code" in manifest:
+            manifest = manifest | {"code": outcome.marks | manifest["code"]}
+        if manifest != self._manifest:
+            self._plan.store.write_manifest(manifest)
+            self._manifest = manifest

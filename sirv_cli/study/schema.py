@@ -7,7 +7,8 @@ import math
 import os
 import re
 import typing
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -29,7 +30,7 @@ from sirv_cli.method.evidence import Settings
 from sirv_cli.method.fit import RIDGE
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
-from sirv_cli.outside import Reference, is_reference
+from sirv_cli.outside import Imports, Marks, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.logs import HALF
 from sirv_cli.simulation.noise import NOISES, Noise
@@ -71,12 +72,12 @@ class Places:
     """Where a config's files and modules are looked for; and the user's code that it has named so far."""
 
     games: list[Path]
-    modules: list[Path]
+    imports: Imports
     own_code: OwnCode = dataclasses.field(default_factory=OwnCode)
 
     def reference(self, text: str, example: str) -> Reference:
         """Return a reference to code that is named as MODULE:NAME, once it is known to import."""
-        reference = Reference.parse(text, self.modules, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
+        reference = Reference.parse(text, self.imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
         imported(reference)
         return reference
 
@@ -163,7 +164,8 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
         if family is FixedGame:
             key = "path"
             return _read_games(_check_keys(entry, ("kind", "path")).get(key), places.games)
-        hints = typing.get_type_hints(family)
+        with reference.imports.active() if reference else nullcontext():
+            hints = typing.get_type_hints(family)
         fields = {field.name.casefold(): field.name for field in config_fields(family)}
         axes = {}
         for key in _check_keys(entry, ["kind", *fields]):
@@ -249,22 +251,27 @@ def _section_or_flag(value: Any) -> Any:
     return value if isinstance(value, dict) else {} if flag(value) else None
 
 
-def _labelled(families: list[Family]) -> Iterator[Family]:
+def _labelled(families: list[Family], others: Sequence[Mapping[str, Any]] = ()) -> Iterator[Family]:
     """Yield the families, with each of the user's labelled by the fields that differ among those of its class."""
     varying: dict[str, tuple[str, ...]] = {}
     for family in families:
         if isinstance(family, OwnFamily):
             if family.kind not in varying:
-                alike = [one.values for one in families if isinstance(one, OwnFamily) and one.kind == family.kind]
-                varying[family.kind] = tuple(key for key in alike[0] if len({repr(own[key]) for own in alike}) > 1)
+                alike = [one.describe() for one in families if one.kind == family.kind]
+                alike += [dict(one) for one in others if one["kind"] == family.kind]
+                varying[family.kind] = tuple(
+                    key for key in family.values if len({repr(one.get(key)) for one in alike}) > 1
+                )
             family = dataclasses.replace(family, varying=varying[family.kind])
         yield family
 
 
+def _in_order(families: Iterable[Family]) -> tuple[Family, ...]:
+    return tuple(sorted(families, key=lambda family: (family.players, family.base, family.label)))
+
+
 def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
-    families = sorted(
-        _labelled(list(itertools.chain(*entries))), key=lambda family: (family.players, family.base, family.label)
-    )
+    families = _in_order(_labelled(list(itertools.chain(*entries))))
     if len(families) > MAX_FAMILIES:
         raise InputError(f"more than the limit of {MAX_FAMILIES:,} families")
     seen = set()
@@ -272,7 +279,7 @@ def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
         if (family.label, family.players) in seen:
             raise InputError(f"two families are both named {quote(family.label)} with {family.players} players")
         seen.add((family.label, family.players))
-    return tuple(families)
+    return families
 
 
 class Config(_KeyGroup):
@@ -307,6 +314,29 @@ class Config(_KeyGroup):
         """All the code that the config names as MODULE:NAME."""
         of_families = (family.reference for family in self.families if isinstance(family, OwnFamily))
         return list(dict.fromkeys([*self.own_code.references, *of_families]))
+
+    @property
+    def given_code(self) -> list[str]:
+        """The names of the code that a script has added to the registries. It has no file that could be marked."""
+        entries = [name for (_, name), one in self.own_code.entries.items() if not isinstance(one, Reference)]
+        return entries + [one.kind for one in self.families if not type(one).__module__.startswith("sirv_cli.")]
+
+    @property
+    def has_given_code(self) -> bool:
+        return bool(self.given_code)
+
+    @property
+    def marks(self) -> Marks:
+        """The marks of the user's modules that this process has imported for the config."""
+        return references[0].imports.marks if (references := self.references) else {}
+
+    def running_outside_code(self) -> AbstractContextManager[None]:
+        """Let the block see the user's modules as this config does."""
+        return references[0].imports.active() if (references := self.references) else nullcontext()
+
+    def labelled_beside(self, others: Sequence[Mapping[str, Any]]) -> "Config":
+        """Return the config with labels that also tell its families from those with these descriptions."""
+        return self.model_copy(update={"families": _in_order(_labelled(list(self.families), others))})
 
     @property
     def configurations(self) -> int:

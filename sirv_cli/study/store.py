@@ -1,37 +1,39 @@
 """A study's folder: its manifest, and parts that are either whole or absent.
 
-A part is one Parquet file per table, named `part-LANE-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it
-holds and the block that it belongs to; format 1 has no fingerprint. Each file appears by a rename, `decisions` last, so
-the folder listing is the only record of progress that is needed.
+A part is one Parquet file per table, named `part-REGION-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it
+holds and the block that it belongs to (blocks.py); format 1 has no fingerprint. Each file appears by a rename,
+`decisions` last, so the folder listing is the only record of progress that is needed.
 """
 
 import json
 import os
 import re
+import time
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sirv_cli.errors import InputError, quote
+from sirv_cli.errors import InputError, RunError, quote
 from sirv_cli.study.blocks import Manifest
 from sirv_cli.study.lock import holding
-from sirv_cli.study.membership import belongs
-from sirv_cli.study.tables import Contents, parquet_bytes
+from sirv_cli.study.tables import Contents, RowCounts, from_bytes, parquet_bytes
 
-FORMAT_VERSION = 4  # that of a new study, and the newest that can be read
+FORMAT_VERSION = 5  # that of a new study, and the newest that can be read
 MANIFEST = "manifest.json"
 TABLES = ("resources", "recommendations", "candidates", "decisions")  # in the order of writing
 _PART = re.compile(
-    r"part-(?P<subgrid>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<mark>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
+    r"part-(?P<region>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<mark>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
 )
 _CONFIG_KEYS = {*("games", "logging", "n", "repetitions", "seeds", "sampler", "noise", "method", "selectors", "scopes")}
 _WINDOWS_REFUSES = re.compile(
     r'[<>:"|?*]|[. ]$|^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\.|$)', re.IGNORECASE
 )
 _SCRATCH = ".writing"
+RENAME_SECONDS = (0.0, 0.01, 0.05, 0.25)  # pauses before the looks at a file that a run may be about to rename
+FRESH_SECONDS = 5.0  # a file that was written longer ago is not about to be renamed
 
 
 class DamagedManifest(InputError):
@@ -42,28 +44,66 @@ class ForeignManifest(InputError):
     """The manifest belongs to another program."""
 
 
-@dataclass(frozen=True)
+class StudyChanged(RunError):
+    """A run has removed rows that a reader had counted on."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(f"{folder}: a run has removed or replaced some of its rows since it was opened; open it again")
+
+
+class PartName(NamedTuple):
+    """What the name of a part's file says."""
+
+    region: int
+    logs: range
+    mark: str | None
+    checksum: str
+
+    @classmethod
+    def of(cls, path: Path) -> "PartName":
+        """Read the name of one of a store's own files."""
+        name = _PART.fullmatch(path.name)
+        assert name is not None
+        return cls(int(name["region"]), range(int(name["first"]), int(name["end"])), name["mark"], name["checksum"])
+
+
+@dataclass(frozen=True, eq=False)
 class Part:
-    subgrid: int
+    """A run of one region's logs, with a file for each table."""
+
+    region: int
     logs: range
     files: dict[str, Path]
-    contents: Contents | None = None  # from format 4; before it, a part has all that its config asks for
+    rows: RowCounts
+
+    @property
+    def contents(self) -> Contents:
+        """All that had a row when the part was listed."""
+        return self.rows.contents
+
+    def read(self, table: str) -> bytes:
+        """Return one of its files as that is now."""
+        if (data := intact(self.files[table])[1]) is None:
+            raise StudyChanged(self.files[table].parent.parent)
+        return data
 
 
-@dataclass
-class Inventory:
-    parts: list[Part] = field(default_factory=list)  # whole, in the grid's order
-    damaged: list[Path] = field(default_factory=list)  # files that fail their checksum or lack a companion
-    repeats: list[Path] = field(default_factory=list)  # intact parts whose rows an earlier part holds too
-    strays: list[Path] = field(default_factory=list)  # intact files of another study, or of more games
-    leftovers: list[Path] = field(default_factory=list)  # the other files of damaged, repeated or half-stored parts
-    foreign: list[Path] = field(default_factory=list)  # not ours, but pandas would read them with `decisions`
+def intact(path: Path) -> tuple[Path, bytes | None]:
+    """Return where a part's file is now, and its bytes; or None for those, if it is gone or fails its checksum.
 
-    def done(self) -> dict[int, list[range]]:
-        by_subgrid: dict[int, list[range]] = {}
-        for part in self.parts:
-            by_subgrid.setdefault(part.subgrid, []).append(part.logs)
-        return by_subgrid
+    A run that adds rows to a part replaces the file, and then renames it for its new checksum.
+    """
+    for pause in RENAME_SECONDS:
+        time.sleep(pause)
+        if not path.exists():
+            successors = path.parent.glob(f"{path.stem.rpartition('-')[0]}-{'[0-9a-f]' * 8}.parquet")
+            path = next(successors, path)
+        with suppress(FileNotFoundError):
+            if _checksum(data := path.read_bytes()) == PartName.of(path).checksum:
+                return path, data
+            if time.time() - path.stat().st_mtime > FRESH_SECONDS:
+                break
+    return path, None
 
 
 @dataclass(frozen=True)
@@ -123,29 +163,29 @@ class Store:
     def write_manifest(self, manifest: Manifest) -> None:
         self._write(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
 
-    def write_part(self, mark: str | None, subgrid: int, logs: range, tables: Mapping[str, bytes]) -> None:
+    def write_part(self, mark: str | None, region: int, logs: range, tables: Mapping[str, bytes]) -> None:
         """Store a new part, under the fingerprint `mark` of its block."""
-        stem = f"part-{subgrid:05d}-{logs.start:09d}-{logs.stop:09d}" + (f"-{mark}" if mark else "")
+        stem = f"part-{region:05d}-{logs.start:09d}-{logs.stop:09d}" + (f"-{mark}" if mark else "")
         for table in TABLES:
             if table in tables:
-                self._write(self.folder / table / f"{stem}-{zlib.crc32(tables[table]):08x}.parquet", tables[table])
+                self._write(self.folder / table / f"{stem}-{_checksum(tables[table])}.parquet", tables[table])
 
     def add_rows(self, part: Part, tables: Mapping[str, bytes]) -> None:
         """Add the rows of further selectors, scopes or gaps to a stored part."""
         from sirv_cli.study.amending import with_rows  # pyarrow.compute is slow to import
 
-        candidates = part.files["candidates"].read_bytes()
+        candidates = from_bytes(part.read("candidates"))
         for table in (table for table in ("recommendations", "decisions") if table in tables):
-            joined = with_rows(part.files[table].read_bytes(), tables[table], candidates)
+            joined = with_rows(from_bytes(part.read(table)), from_bytes(tables[table]), candidates)
             self._replace(part, table, parquet_bytes(joined))
 
-    def amend(self, parts: Sequence[Part], dropped: Collection[str], renamed: Mapping[str, str]) -> None:
+    def amend(self, parts: Sequence[Part], amendments: Mapping[str, Any]) -> None:
         """Remove some selectors' rows from every part, and rename some families. Doing it twice does no harm."""
         from sirv_cli.study.amending import amended_bytes
 
         for part in parts:
-            for table in list(part.files) if renamed else ["decisions"]:
-                if (data := amended_bytes(part.files[table].read_bytes(), dropped, renamed)) is not None:
+            for table in list(part.files) if amendments["renamed"] else ["decisions"]:
+                if (data := amended_bytes(part.read(table), amendments)) is not None:
                     self._replace(part, table, data)
 
     def _replace(self, part: Part, table: str, data: bytes) -> None:
@@ -155,43 +195,16 @@ class Store:
         """
         path = part.files[table]
         self._write(path, data)
-        renamed = path.with_name(f"{path.stem.rpartition('-')[0]}-{zlib.crc32(data):08x}.parquet")
+        renamed = path.with_name(f"{path.stem.rpartition('-')[0]}-{_checksum(data)}.parquet")
         part.files[table] = path.replace(renamed)
 
     def own_files(self) -> list[Path]:
         """Return every part file, `decisions` first."""
         return [path for table in TABLES[::-1] for path in self._listing(table) if _PART.fullmatch(path.name)]
 
-    def inventory(self, manifest: Manifest) -> Inventory:
-        """Check every file against the checksum in its name, and against the manifest."""
-        found = Inventory(foreign=[path for path in self._listing("decisions") if not _PART.fullmatch(path.name)])
-        parts: dict[tuple[int, range], Part] = {}
-        broken = set()
-        for path in self.own_files():
-            name = _PART.fullmatch(path.name)
-            assert name is not None
-            subgrid, logs, table = int(name["subgrid"]), range(int(name["first"]), int(name["end"])), path.parent.name
-            files = parts.setdefault((subgrid, logs), Part(subgrid, logs, {})).files
-            if _checksum(path) != name["checksum"]:
-                found.damaged.append(path)
-                broken.add((subgrid, logs))
-            elif not belongs(path, subgrid, logs, name["mark"], manifest):
-                found.strays.append(path)
-            elif table in files:
-                found.repeats.append(path)
-            else:
-                files[table] = path
-        for part in sorted(parts.values(), key=lambda part: (part.subgrid, part.logs.start, part.logs.stop)):
-            last = found.parts[-1] if found.parts else None
-            overlaps = last is not None and last.subgrid == part.subgrid and part.logs.start < last.logs.stop
-            if not overlaps and part.files.keys() >= _needed_tables(manifest):
-                with suppress(FileNotFoundError):  # a run replaced it after the listing
-                    found.parts.append(_with_contents(part, manifest))
-                continue
-            if "decisions" in part.files and (part.subgrid, part.logs) not in broken:
-                (found.repeats if overlaps else found.damaged).append(part.files.pop("decisions"))
-            found.leftovers += part.files.values()
-        return found
+    def foreign_files(self) -> list[Path]:
+        """Return the files that are no parts, but that pandas would read with `decisions`."""
+        return [path for path in self._listing("decisions") if not _PART.fullmatch(path.name)]
 
     def _listing(self, table: str) -> list[Path]:
         folder = self.folder / table
@@ -210,26 +223,11 @@ class Store:
             scratch.unlink(missing_ok=True)
 
 
-def _with_contents(part: Part, manifest: Manifest) -> Part:
-    if "blocks" not in manifest:
-        return part
-    dropped = manifest.get("amendments", {}).get("dropped", ())
-    return replace(part, contents=Contents.stored_in(part.files).without(dropped))
-
-
-def _needed_tables(manifest: Manifest) -> set[str]:
-    optional = {"resources": "isolate", "recommendations": "recommend"}  # a table, and the config key that adds it
-    return {table for table in TABLES if table not in optional or manifest["config"].get(optional[table])}
-
-
 def name_some(paths: list[Path], most: int = 3) -> str:
     """Name some part files, for a message."""
     names = ", ".join(f"{path.parent.name}/{path.name}" for path in paths[:most])
     return names + (f" and {len(paths) - most:,} more" if len(paths) > most else "")
 
 
-def _checksum(path: Path) -> str | None:
-    try:
-        return f"{zlib.crc32(path.read_bytes()):08x}"
-    except FileNotFoundError:  # a run removed it after the listing
-        return None
+def _checksum(data: bytes) -> str:
+    return f"{zlib.crc32(data):08x}"

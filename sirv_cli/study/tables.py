@@ -1,10 +1,10 @@
-"""Blocks of results as Parquet bytes. docs/results.md describes the columns."""
+"""Results as Parquet bytes. docs/results.md describes the columns."""
 
 import itertools
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -20,13 +20,14 @@ KEYS = (
     *("seed", "family", "players", "game", "logging", "noise", "n", "repetition"),
     *("sampler", *SETTINGS),
 )
+WITHIN_A_CONFIGURATION = ("scope", "selector", "max_gap", "method")  # the further keys of decisions and recommendations
 _TEXT = ("seed", "family", "logging", "noise", "sampler", "scope", "selector", "method", "source")
 _WHOLE = ("players", "game", "n", "repetition", "rank", "fallback_rank", "oracle_rank", "baseline_rank")
 _FLAGS = ("covered", "supported", "certified")
 
 
 @dataclass(frozen=True)
-class Block:
+class BatchRows:
     """The results of a batch of logs under one family, noise model and setting. NaN stands for null."""
 
     keys: Columns
@@ -56,34 +57,91 @@ class Contents:
         return cls(tuple(itertools.product(config["scopes"], config["selectors"])), tuple(gaps))
 
     @classmethod
-    def stored_in(cls, files: Mapping[str, Path]) -> "Contents":
-        """Return what a part's files, by table, hold."""
-        gaps = _distinct(files["recommendations"], ["max_gap"]) if "recommendations" in files else ()
-        return cls(_distinct(files["decisions"], ["scope", "selector"]), tuple(gap for (gap,) in gaps))
+    def in_table(cls, table: pa.Table) -> "Contents":
+        """Return all that has a row in a table of decisions or recommendations."""
+        return RowCounts.in_tables(
+            {"decisions" if "selector" in table.column_names else "recommendations": table}
+        ).contents
+
+    def __bool__(self) -> bool:
+        return bool(self.rules or self.gaps)
 
     def less(self, other: "Contents") -> "Contents":
+        """Return what the other lacks of these contents."""
         rules = tuple(rule for rule in self.rules if rule not in other.rules)
         return Contents(rules, tuple(gap for gap in self.gaps if gap not in other.gaps))
 
-    def without(self, selectors: Collection[str]) -> "Contents":
-        return Contents(tuple(rule for rule in self.rules if rule[1] not in selectors), self.gaps)
+
+@dataclass(frozen=True)
+class RowCounts:
+    """How many rows some configurations have together."""
+
+    TABLES: ClassVar[dict[str, list[str]]] = {
+        "decisions": ["scope", "selector"],
+        "recommendations": ["max_gap", "method"],
+    }
+
+    decisions: Counter[tuple[str, str]]  # by scope and selector
+    recommendations: Counter[tuple[float, str]]  # by gap and method
+
+    @classmethod
+    def in_files(cls, files: Mapping[str, bytes]) -> "RowCounts":
+        """Count the rows of a part's files, which are given by table."""
+        return cls.in_tables(
+            {
+                name: from_bytes(files[name], keys, categories=[key for key in keys if key in _TEXT])
+                for name, keys in cls.TABLES.items()
+                if name in files
+            }
+        )
+
+    @classmethod
+    def in_tables(cls, tables: Mapping[str, pa.Table]) -> "RowCounts":
+        """Count the rows of tables, which are given by name."""
+        return cls(*(_counts(tables[name], keys) if name in tables else Counter() for name, keys in cls.TABLES.items()))
+
+    @property
+    def contents(self) -> Contents:
+        """All that has a row."""
+        return self.held_by(1)
+
+    def held_by(self, configurations: int) -> Contents:
+        """Return what has a row for each of so many configurations."""
+        gaps = {gap: None for (gap, _), rows in self.recommendations.items() if rows >= configurations}
+        return Contents(tuple(rule for rule, rows in self.decisions.items() if rows >= configurations), tuple(gaps))
+
+    def total(self, contents: Contents | None = None) -> int:
+        """Return the number of all rows, or of those with these contents."""
+        contents = self.contents if contents is None else contents
+        recommended = sum(rows for (gap, _), rows in self.recommendations.items() if gap in contents.gaps)
+        return sum(self.decisions[rule] for rule in contents.rules) + recommended
+
+    def without(self, selectors: Collection[str]) -> "RowCounts":
+        """Return the counts once these selectors' rows are gone."""
+        kept = {rule: rows for rule, rows in self.decisions.items() if rule[1] not in selectors}
+        return RowCounts(Counter(kept), self.recommendations)
 
 
-def _distinct(path: Path, names: list[str]) -> tuple[Any, ...]:
-    """Return the combinations of these columns' values in a file."""
-    file = pq.ParquetFile(pa.BufferReader(path.read_bytes()), read_dictionary=[n for n in names if n in _TEXT])
-    table, levels = file.read(names, use_threads=False), []
-    combined = np.zeros(len(table), dtype=np.int64)
-    for name in names if len(table) else ():
+def _counts(table: pa.Table, names: list[str]) -> Counter[Any]:
+    """Return the number of rows with each combination of these columns' values."""
+    if not len(table):
+        return Counter()
+    levels, combined = [], np.zeros(len(table), dtype=np.int64)
+    for name in names:
         column = table[name].combine_chunks()
-        column = column if name in _TEXT else column.dictionary_encode()
+        column = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
         levels.append(column.dictionary.to_pylist())
         combined = combined * len(levels[-1]) + np.frombuffer(column.indices.buffers()[1], np.int32, len(column))
-    combinations = list(itertools.product(*levels))
-    return tuple(combinations[code] for code in np.flatnonzero(np.bincount(combined))) if levels else ()
+    return +Counter(dict(zip(itertools.product(*levels), np.bincount(combined).tolist(), strict=False)))
 
 
-def encode(blocks: Sequence[Block]) -> dict[str, bytes]:
+def from_bytes(data: bytes, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pa.Table:
+    """Return a file's table, or some of its `columns`. Text columns in `categories` take far less memory."""
+    # pyarrow gets the bytes and not the name, which it would take for a URI if it held a colon.
+    return pq.ParquetFile(pa.BufferReader(data), read_dictionary=list(categories)).read(columns, use_threads=False)
+
+
+def encode(blocks: Sequence[BatchRows]) -> dict[str, bytes]:
     """Return the tables of these blocks, by name. One that would have no rows is left out."""
     tables = {
         "recommendations": [block.keys | columns for block in blocks for columns in block.recommendations],

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from sirv_cli import notices
-from sirv_cli.study.evaluate import Block, ConfigurationError, batch_size, evaluate, on_one_thread
+from sirv_cli.outside import Marks
+from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
 from sirv_cli.study.grid import Subgrid, Task
-from sirv_cli.study.tables import encode
+from sirv_cli.study.tables import BatchRows, encode
 from sirv_cli.study.versions import Versions, library_versions
 
 MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a few configurations
@@ -15,7 +16,7 @@ MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a 
 class Finished:
     """The Parquet bytes, by table, of an unbroken run of a subgrid's logs."""
 
-    subgrid: int
+    region: int
     logs: range
     configurations: int
     tables: dict[str, bytes]
@@ -27,18 +28,16 @@ class Outcome:
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     versions: Versions = field(default_factory=library_versions)  # of the process that made it
+    marks: Marks = field(default_factory=dict)  # of the user's modules, as that process imported them
 
 
 def work(task: Task) -> Outcome:
     """Evaluate a task. A log that fails is named and left out; the logs around it are kept."""
     subgrid, outcome = task.subgrid, Outcome()
-    for reference in subgrid.config.references:
-        if reference.was_edited:
-            return Outcome(failures=[f"{reference.module} was edited during the run, or a worker has another copy"])
     step = batch_size(subgrid)
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
-    runs: list[tuple[range, list[Block]]] = []
-    with on_one_thread(), notices.collecting() as collected:
+    runs: list[tuple[range, list[BatchRows]]] = []
+    with subgrid.config.running_outside_code(), on_one_thread(), notices.collecting() as collected:
         while pending and len(outcome.failures) < MAX_FAILURES:
             logs = pending.pop()
             try:
@@ -53,10 +52,11 @@ def work(task: Task) -> Outcome:
                 earlier, earlier_blocks = runs.pop()
                 logs, blocks = range(earlier.start, logs.stop), earlier_blocks + blocks
             runs.append((logs, blocks))
+        outcome.marks = subgrid.config.marks
     outcome.warnings = collected.warnings
     for logs, blocks in [] if task.adding and outcome.failures else runs:  # a stored part gets all its rows or none
         outcome.finished.append(
-            Finished(subgrid.number, logs, len(logs) * subgrid.configurations_per_log, encode(blocks))
+            Finished(subgrid.region.number, logs, len(logs) * subgrid.region.configurations_per_log, encode(blocks))
         )
     return outcome
 

@@ -1,5 +1,5 @@
-"""Where tasks run: local processes, or a Dask cluster. It knows nothing of games.
+"""Where tasks run. Nothing here knows of games.
 
-Start with `backends.py`. `pool.py` is the one local pool, whose processes run `serve.py` and are ended by `watchdog.py`
-if their driver is killed. `cluster.py` uses Dask, on which `relay.py` gives a user's code a pool of its own.
+Start with `backends.py`, which chooses. A study's tasks go through joblib (`local.py`) or to Dask (`cluster.py`).
+A simulator's calls go to the processes of `pool.py`, which on Dask are reached through `relay.py`.
 """

@@ -1,27 +1,30 @@
 """Choosing where tasks run, and starting the workers there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
-from typing import Any
 
 import joblib
 
 from sirv_cli.errors import InputError, match_name
 from sirv_cli.workers import cluster
-from sirv_cli.workers.pool import Events, LocalPool, NextTask
+from sirv_cli.workers.events import Dispatch, Notify
+from sirv_cli.workers.local import joblib_workers, usual_jobs
+from sirv_cli.workers.pool import ProcessPool
 
-BACKENDS = ("loky", "dask")  # the first is the released name of the local pool
+LOCAL, DASK = BACKENDS = ("local", "dask")
+RELEASED_NAME = "loky"  # of the local backend
 MAX_JOBS = 1024
 
-Dispatch = Callable[[Callable[[Any], Any], NextTask], Events]
 
+@dataclass(frozen=True)
+class StudyWorkers:
+    """Two ways to run a study's tasks."""
 
-def in_this_process(function: Callable[[Any], Any], next_task: NextTask) -> Events:
-    """Run the tasks here, as a `Dispatch` with no workers."""
-    while (task := next_task()) is not None:
-        yield function(task)
+    dispatch: Dispatch
+    dispatch_here: Dispatch  # in this process, for work that is not worth a worker; unless the user has chosen a place
 
 
 @dataclass(frozen=True)
@@ -35,28 +38,37 @@ class Backend:
     @classmethod
     def choose(cls, name: str | None, jobs: int | None, scheduler: str | None) -> "Backend":
         """Return the backend that a command's options ask for."""
-        name = match_name(name or ("dask" if scheduler else "loky"), BACKENDS, "backend")
-        if scheduler and name != "dask":
+        name = name or (DASK if scheduler else LOCAL)
+        name = LOCAL if str(name).strip().casefold() == RELEASED_NAME else match_name(name, BACKENDS, "backend")
+        if scheduler and name != DASK:
             raise InputError("--scheduler is the address of a Dask scheduler, so it needs --backend dask")
         if jobs is not None and jobs != -1 and not 1 <= jobs <= MAX_JOBS:
             raise InputError(f"--jobs must be from 1 to {MAX_JOBS:,}, or -1 for every core, not {jobs}")
-        if name == "dask" and find_spec("distributed") is None:
+        if name == DASK and find_spec("distributed") is None:
             raise InputError('--backend dask needs the dask extra. In the project\'s folder: pip install ".[dask]"')
-        return cls(name, joblib.cpu_count() if jobs in (None, -1) else jobs, scheduler)
+        return cls(name, usual_jobs() if jobs is None else joblib.cpu_count() if jobs == -1 else jobs, scheduler)
 
     @property
     def is_local(self) -> bool:
-        """Whether its workers are the local pool's."""
-        return self.name != "dask"
+        """Whether its workers are joblib's or the pool's, and not Dask's."""
+        return self.name == LOCAL
 
     @contextmanager
-    def started(
-        self, notify: Callable[[str], None], for_simulator: bool = False, timeout: float | None = None
-    ) -> Iterator[Dispatch]:
-        """Start workers, which end with the block. A simulator's report their steps, each of which may have a `timeout`."""
+    def for_studies(self, notify: Notify) -> Iterator[StudyWorkers]:
+        """Start workers for a study's tasks, which end with the block."""
         if self.is_local:
-            with closing(LocalPool(self.jobs, for_simulator, timeout)) as pool:
+            with joblib_workers(self.jobs, notify) as local:
+                yield StudyWorkers(local.results, partial(local.results, jobs=1) if local.is_default else local.results)
+        else:
+            with cluster.connected(self.scheduler, self.jobs, notify) as remote:
+                yield StudyWorkers(remote.results, remote.results)
+
+    @contextmanager
+    def for_simulator(self, notify: Notify, timeout: float | None) -> Iterator[Dispatch]:
+        """Start workers that report their steps, each of which may have a `timeout`. They end with the block."""
+        if self.is_local:
+            with closing(ProcessPool(self.jobs, has_steps=True, timeout=timeout)) as pool:
                 yield pool.results
         else:
-            with cluster.connected(self.scheduler, self.jobs, notify, for_simulator, timeout) as workers:
-                yield workers.results
+            with cluster.connected(self.scheduler, self.jobs, notify, relayed=True, timeout=timeout) as remote:
+                yield remote.results

@@ -2,14 +2,11 @@
 
 import itertools
 import logging
-import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, partial
 from importlib import metadata
 from queue import Empty, SimpleQueue
@@ -17,19 +14,16 @@ from typing import Any
 from uuid import uuid4
 
 from sirv_cli.errors import InputError, RunError
-from sirv_cli.workers.environment import environment, thread_limits, worker_environment
-from sirv_cli.workers.pool import Events, Lost, NextTask, Waiting
+from sirv_cli.workers.environment import environment, leave_process_group, starting_variables, worker_environment
+from sirv_cli.workers.events import Events, Lost, NextTask, Notify, Repeated, Waiting
 from sirv_cli.workers.relay import Relay
+from sirv_cli.workers.roll_call import POLL_SECONDS, RollCall
 
 PACKAGE = "sirv-cli"
 CONNECT_SECONDS = 10
-POLL_SECONDS = 1.0  # between looks at the cluster's size
-PATIENCE_SECONDS = 5.0  # without any worker, before the user is told
+ANSWER_SECONDS = 3  # for all workers to answer a question; a frozen one never does
 # An adaptive cluster asks for a thread for every 5 s of waiting work, and a task is about 1.5 s.
 QUEUED_PER_THREAD, QUEUED_BESIDES = 8, 64
-NO_WORKERS = "The scheduler has no workers; waiting for one."
-
-Notify = Callable[[str], None]
 
 
 class ClusterFailed(RunError):
@@ -38,7 +32,7 @@ class ClusterFailed(RunError):
 
 @contextmanager
 def connected(
-    scheduler: str | None, jobs: int, notify: Notify, relayed: bool, timeout: float | None
+    scheduler: str | None, jobs: int, notify: Notify, relayed: bool = False, timeout: float | None = None
 ) -> Iterator["Cluster"]:
     """Yield the cluster whose scheduler has this address, or a new local one of `jobs` workers.
 
@@ -61,10 +55,17 @@ def connected(
                 f"cannot reach a Dask scheduler at {scheduler} ({cause}); check the address and that it is running"
             ) from None
         _check_workers(client)
-        workers = Cluster(client, notify, relay)
+        roll_call = RollCall(client, notify)
         if relay:
-            stack.enter_context(workers.keeping_in_touch(relay))
-        yield workers
+            stack.callback(_end_relay, client, relay)
+            stack.enter_context(roll_call.renewing(relay))
+        yield Cluster(client, roll_call, relay)
+
+
+def _end_relay(client: Any, relay: Relay) -> None:
+    with suppress(Exception):  # a worker that is not reached ends its processes when their lease runs out
+        if client.status == "running":
+            client.run(relay.end, on_error="ignore", callback_timeout=ANSWER_SECONDS)
 
 
 @cache
@@ -79,9 +80,10 @@ def _check_workers(client: Any) -> None:
         except metadata.PackageNotFoundError:
             return None
 
-    for worker, found in client.run(installed, PACKAGE).items():
-        if found != _own_version():
-            raise _wrong_version(worker, found)
+    with suppress(TimeoutError):  # each result is checked too
+        for worker, found in client.run(installed, PACKAGE, callback_timeout=ANSWER_SECONDS).items():
+            if found != _own_version():
+                raise _wrong_version(worker, found)
 
 
 def _wrong_version(worker: str, found: str | None) -> ClusterFailed:
@@ -94,8 +96,7 @@ def _local_cluster(jobs: int) -> Iterator[Any]:
     from distributed import LocalCluster
 
     with (
-        # A new Python looks for modules in the current folder first, where a user's signal.py would replace its own.
-        environment(thread_limits() | {"PYTHONSAFEPATH": "1"}),
+        environment(starting_variables()),
         _main_module_hidden(),
         LocalCluster(
             n_workers=jobs,
@@ -112,11 +113,8 @@ def _local_cluster(jobs: int) -> Iterator[Any]:
 
 
 def dask_setup(worker: Any) -> None:
-    """Leave the driver's process group, so that Ctrl-C reaches the driver alone, which then closes its cluster."""
-    if hasattr(os, "setpgrp"):
-        os.setpgrp()
-    else:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Prepare a worker of a local cluster."""
+    leave_process_group()
 
 
 @contextmanager
@@ -139,73 +137,100 @@ class Cluster:
     """A connected cluster."""
 
     client: Any
-    notify: Notify
+    roll_call: RollCall
     relay: Relay | None
-    _steps: list[tuple[int, float]] = field(default_factory=list)  # under way at the last look
-
-    @contextmanager
-    def keeping_in_touch(self, relay: Relay) -> Iterator[None]:
-        """Tell the workers that the run goes on, and hear what they are doing. At the end, end their processes."""
-        over = threading.Event()
-
-        def renew() -> None:
-            while not over.wait(POLL_SECONDS):
-                with suppress(Exception):  # a fault of the cluster is reported where the results are awaited
-                    self._steps = list(itertools.chain(*self.client.run(relay.renew, on_error="ignore").values()))
-
-        threading.Thread(target=renew, daemon=True).start()
-        try:
-            yield
-        finally:
-            over.set()
-            with suppress(Exception):
-                if self.client.status == "running":
-                    self.client.run(relay.end, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
     def results(self, function: Callable[[Any], Any], next_task: NextTask) -> Events:
-        """Run tasks as `LocalPool.results` does.
+        """Run tasks until none is under way and `next_task` has none.
 
         The queue is deep enough for an adaptive cluster to grow, and bounded by its size.
         """
         from distributed import KilledWorker
 
-        client, size, numbers = self.client, _ClusterSize(self.client, self.notify), itertools.count()
-        function = partial(self.relay.call, function) if self.relay else function
-        running: dict[Any, Any] = {}  # in the order of submission
-        finished: SimpleQueue[Any] = SimpleQueue()
-        last_sign = time.monotonic()
+        roll_call = self.roll_call
+        queue = _Submitted(self.client, partial(self.relay.call, function) if self.relay else function)
+        last_look = -POLL_SECONDS
         try:
             while True:
-                room = QUEUED_BESIDES + QUEUED_PER_THREAD * size.threads()
-                while len(running) < room and (task := next_task()) is not None:
-                    future = client.submit(_stamped, function, task, key=f"sirv-{uuid4().hex}", priority=-next(numbers))
-                    running[future] = task
-                    future.add_done_callback(finished.put)
-                if not running:
+                if is_due := time.monotonic() - last_look >= POLL_SECONDS:
+                    last_look, cut_off = time.monotonic(), roll_call.look()
+                    if cut_off:
+                        yield Repeated(cut_off)
+                    if roll_call.stalled and roll_call.healthy:
+                        queue.copy_from(roll_call.stalled, roll_call.healthy)
+                room = QUEUED_BESIDES + QUEUED_PER_THREAD * roll_call.threads
+                while len(queue.tasks) < room and (task := next_task()) is not None:
+                    queue.submit(task, roll_call.healthy if roll_call.stalled else [])
+                if not queue.tasks:
                     return
-                if time.monotonic() - last_sign >= POLL_SECONDS:
-                    last_sign = time.monotonic()
-                    yield Waiting(self._steps)
-                try:
-                    future = finished.get(timeout=POLL_SECONDS)
-                except Empty:
-                    continue
-                worker, found, result = future.result()
-                if found != _own_version():  # a worker that joined after the start has not been checked
-                    raise _wrong_version(worker, found)
-                del running[future]
-                yield result
+                if is_due:
+                    yield Waiting(roll_call.steps)
+                for worker, found, result in queue.finished():
+                    if found != _own_version():  # a worker that joined after the start has not been checked
+                        raise _wrong_version(worker, found)
+                    yield result
         except KilledWorker:
             # Tasks that waited behind the guilty one are given up at the same moment. Earlier tasks run first.
             time.sleep(POLL_SECONDS)
-            yield Lost(next(task for future, task in running.items() if future.status == "error"), is_final=True)
+            yield Lost(next(task for future, task in queue.tasks.items() if future.status == "error"), is_final=True)
         except RunError:
             raise
         except Exception as error:  # Dask raises many kinds for a lost scheduler, or a task that cannot be unpacked
-            raise _failure(client, error) from None
+            raise _failure(self.client, error) from None
         finally:
-            for future in running:
+            for future in queue.tasks:
                 future.release()
+
+
+class _Submitted:
+    """The tasks that the scheduler has been given, and whose results have not been taken."""
+
+    def __init__(self, client: Any, function: Callable[[Any], Any]) -> None:
+        self.tasks: dict[Any, Any] = {}  # by future, in the order of submission. A task that was copied has several.
+        self._client, self._function, self._numbers = client, function, itertools.count()
+        self._copied: set[str] = set()
+        self._done: SimpleQueue[Any] = SimpleQueue()
+
+    def submit(self, task: Any, workers: list[str]) -> None:
+        """Submit a task, preferably to these workers if any are named."""
+        options = {"workers": workers, "allow_other_workers": True} if workers else {}
+        key, priority = f"sirv-{uuid4().hex}", -next(self._numbers)
+        future = self._client.submit(_stamped, self._function, task, key=key, priority=priority, **options)
+        self.tasks[future] = task
+        self._client.loop.add_callback(self._fetch, future)
+
+    async def _fetch(self, future: Any) -> None:
+        """Await one result on the client's loop, so that a worker which freezes with it holds up no other."""
+        try:
+            self._done.put((future, await future))
+        except BaseException as error:  # it is raised where the results are taken
+            self._done.put((future, error))
+
+    def copy_from(self, stalled: list[str], healthy: list[str]) -> None:
+        """Give the tasks that stalled workers hold to the healthy ones as well. The first result counts."""
+        held = {key for worker, keys in self._client.processing().items() if worker in stalled for key in keys}
+        held |= {key for worker, keys in self._client.has_what().items() if worker in stalled for key in keys}
+        for future, task in list(self.tasks.items()):
+            if future.key in held - self._copied:
+                self._copied.add(future.key)
+                self.submit(task, healthy)
+
+    def finished(self) -> Iterator[Any]:
+        """Yield the next result, if one comes soon."""
+        try:
+            future, result = self._done.get(timeout=POLL_SECONDS)
+        except Empty:
+            return
+        if future not in self.tasks:  # a copy of it has finished
+            return
+        if isinstance(result, BaseException):
+            raise result
+        task = self.tasks[future]
+        for copy in [copy for copy, its_task in self.tasks.items() if its_task is task]:
+            del self.tasks[copy]
+            self._copied.discard(copy.key)
+            copy.release()
+        yield result
 
 
 def _stamped(function: Callable[[Any], Any], task: Any) -> tuple[str, str, Any]:
@@ -226,21 +251,3 @@ def _failure(client: Any, error: Exception) -> ClusterFailed:
     cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
     hint = f". The scheduler needs {PACKAGE} too" if "deserializ" in cause or isinstance(error, ImportError) else ""
     return ClusterFailed(f"the cluster failed ({cause}){hint}")
-
-
-class _ClusterSize:
-    """The cluster's number of threads, asked for now and then, since workers come and go."""
-
-    def __init__(self, client: Any, notify: Notify) -> None:
-        self._client, self._notify = client, notify
-        self._threads, self._asked, self._last_worker, self._told = 0, -POLL_SECONDS, time.monotonic(), False
-
-    def threads(self) -> int:
-        if (now := time.monotonic()) - self._asked >= POLL_SECONDS:
-            self._threads, self._asked = sum(self._client.nthreads().values()), now
-            if self._threads:
-                self._last_worker, self._told = now, False
-            elif now - self._last_worker >= PATIENCE_SECONDS and not self._told:
-                self._notify(NO_WORKERS)
-                self._told = True
-        return self._threads

@@ -1,6 +1,7 @@
-"""The environment variables of worker processes. They are the user's, but for a limit on threads."""
+"""The surroundings of worker processes: the user's variables but for a limit on threads, and no Ctrl-C."""
 
 import os
+import signal
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -16,6 +17,22 @@ def thread_limits() -> dict[str, str]:
 def worker_environment() -> dict[str, str]:
     """Return all the variables of a worker."""
     return {**os.environ, **thread_limits()}
+
+
+def starting_variables() -> dict[str, str]:
+    """Return the variables to set while joblib or Dask starts workers.
+
+    Without the last, a new Python looks in the current folder first, where a user's signal.py would replace its own.
+    """
+    return thread_limits() | {"PYTHONSAFEPATH": "1"}
+
+
+def leave_process_group() -> None:
+    """Let Ctrl-C reach the driver alone, which then ends its workers."""
+    if hasattr(os, "setpgrp"):
+        os.setpgrp()
+    else:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""A worker's main program: run the functions that arrive on standard input, until that is closed.
+"""The main program of a worker of the pool: run the functions that arrive on its channel, until that is closed.
 
 It is run as a plain script, with no thread, signal handler or start method of its own. So a user's code finds here what
 it would find in a script of the user's.
@@ -8,20 +8,17 @@ import os
 import pickle
 import sys
 from contextlib import suppress
+from multiprocessing import connection
 
 
-def serve() -> None:
-    """Run the functions that arrive.
-
-    Each message is a pickle of bytes, so that one which cannot be unpacked does not spoil the stream.
-    """
-    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # what the user's code prints must not spoil --json
+def serve(handle: int) -> None:
+    """Run the functions that arrive on the channel with this handle."""
+    channel = getattr(connection, "PipeConnection", connection.Connection)(handle)  # the first is that of Windows
+    getattr(os, "set_handle_inheritable", os.set_inheritable)(handle, False)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    sys.path[:], sys.argv[:], board = pickle.load(inbox)
+    sys.path[:], sys.argv[:], board = channel.recv()
 
-    from sirv_cli.outside import described
+    from sirv_cli.errors import described
     from sirv_cli.workers.steps import report_to
 
     if board:
@@ -29,16 +26,15 @@ def serve() -> None:
         with suppress(OSError):
             os.unlink(board)  # nothing is then left behind, however the driver ends
     while True:
-        message = pickle.load(inbox)
+        message = channel.recv_bytes()
         try:
             function, task = pickle.loads(message)
             reply = pickle.dumps((function(task), ""))
         except Exception as error:
             reply = pickle.dumps((None, described(error)))
-        pickle.dump(reply, outbox)
-        outbox.flush()
+        channel.send_bytes(reply)
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, BrokenPipeError):  # the driver has finished, or is gone
-        serve()
+    with suppress(EOFError, ConnectionError):  # the driver has finished, or is gone
+        serve(int(sys.argv[1]))

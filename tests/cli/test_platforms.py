@@ -67,7 +67,6 @@ def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path):
     assert (Path(folder).expanduser() / "page/index.html").exists() and not Path("~").exists()
 
 
-@pytest.mark.filterwarnings("ignore:flock not supported")
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_the_lock_works_on_a_file_system_without_flock(code, sirv, refused, monkeypatch):
     fcntl = pytest.importorskip("fcntl")
@@ -78,7 +77,8 @@ def test_the_lock_works_on_a_file_system_without_flock(code, sirv, refused, monk
     monkeypatch.setattr(fcntl, "flock", unsupported)
     command = "run", write("small.yaml", SMALL), "--jobs", 1
     with Store(Path("results/small")).locked():
-        assert "another run is writing" in refused(*command)
+        message = refused(*command)
+        assert "another run is writing" in message and message.endswith(str(Path("results/small/.held")))
     assert "computed 108" in sirv(*command).stdout
 
 

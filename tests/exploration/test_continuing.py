@@ -1,19 +1,26 @@
 """A folder that is taken up again: with more actions, another simulator, or by a later release."""
 
+import ast
+import importlib
+import json
 import random
 import shutil
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from sirv_cli import InputError, certify, explore
+from sirv_cli import InputError, RunError, certify, explore
 from sirv_cli.bounds.anytime import slot_intervals
 from sirv_cli.bounds.sample import Sample
 from sirv_cli.exploration.past import Past
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.outside import mark_of
 from tests.exploration import simulators
 from tests.exploration.test_explore import CONFIG, explored, rows_of
 from tests.helpers import ROOT, write
@@ -125,3 +132,69 @@ def test_three_payoffs_that_miss_the_declared_sum_are_refused():
     log = {"actions": [[1, 1, 2], [1, 2, 2]], "payoffs": [[0, 0, 1], [0, 0.5, 0.4]]}
     with pytest.raises(InputError, match="row 2"):
         certify(**log, constant_sum=1, deployment="uniform")
+
+
+def test_an_edit_is_told_even_if_no_call_is_needed_and_wherever_the_module_lies(sirv):
+    write("duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    Path("src").mkdir()
+    code = "import importlib, sys\nsys.path.insert(0, 'src')\nrules = importlib.import_module('rules')\n"
+    write("sim.py", code + "def play(actions, seed): return rules.WON, 1 - rules.WON")
+    for won, earlier in ((1, 0), (0, 10)):
+        write("src/rules.py", f"WON = {won}")
+        shown = sirv("explore", "duel.yaml", "--log", "log", "--budget", 10, "--jobs", 1, "--json")
+        assert json.loads(shown.stdout)["calls_of_earlier_versions"] == earlier
+
+
+def test_a_function_that_was_imported_before_an_edit_is_still_the_earlier_version(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    source = write(tmp_path / "held_sim.py", "WON = 1\ndef play(actions, seed): return WON, 1 - WON")
+    module = importlib.import_module("held_sim")
+    explored(tmp_path / "log", module.play, budget=10)
+    write(source, source.read_text().replace("= 1", "= 0"))
+    assert explored(tmp_path / "log", module.play, budget=20).calls_of_earlier_versions == 0
+    assert explored(tmp_path / "log", importlib.reload(module).play, budget=30).calls_of_earlier_versions == 20
+    del sys.modules["held_sim"]
+
+
+def test_a_mark_is_of_the_code_alone_under_any_python():
+    """Python 3.11 and 3.13 both give this digest."""
+    code = "def f(x, *, y=None):\n    return f'{x:{y}}' + str([])\nclass A: z = 0"
+    assert mark_of(ast.parse(code)) == mark_of(ast.parse(code.replace(" + ", "+") + " # why")) == "7f417a366196"
+    assert len({mark_of(ast.parse(code.replace("z = 0", f"z = {z}"))) for z in ("0", "None", "''", "[]", "0.0")}) == 5
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_a_folder_of_format_2_goes_on_and_still_knows_its_simulator(is_edited, sirv):
+    """The fixture has a config, its simulator, and the 60 calls that the release of format 2 made. Never regenerate it."""
+    shutil.unpack_archive(ROOT / "tests/exploration/format-2.zip")
+    write("rules.py", Path("rules.py").read_text() + ("UNUSED = 1" if is_edited else "# a comment"))
+    command = "explore", "duel.yaml", "--jobs", 1, "--budget", 100, "--json", "--log"
+    found = json.loads(sirv(*command, "log").stdout)
+    assert (found["reused"], found["calls_of_earlier_versions"]) == (60, 60 * is_edited)
+    if not is_edited:
+        sirv(*command, "unbroken")
+        pd.testing.assert_frame_equal(rows_of("log"), rows_of("unbroken"))
+
+
+def test_a_failed_call_that_a_later_run_makes_again_is_a_retry(tmp_path):
+    failed = []
+
+    def flaky(actions, seed):
+        if (not failed or seed % 10 == 0) and seed not in failed:  # the very first call too
+            failed.append(seed)
+            raise ConnectionError
+        return simulators.duel(actions, seed)
+
+    found = None
+    while found is None:
+        with suppress(RunError):
+            found = explored(tmp_path, flaky, budget=60)
+    assert found.retries == len(failed) > 2 and f"{len(failed)} retries" in found.assumptions[-1]
+
+
+def test_the_chance_for_all_answers_has_the_largest_delta(tmp_path):
+    explored(tmp_path, actions={"bot": ["c", "a"]}, budget=40, delta=0.3)
+    found = explored(tmp_path, budget=80, delta=0.01)
+    assert found.delta_in_all == pytest.approx(0.3 * (1 + 2 / 3))
+    assert "two limits that you fixed beforehand" in found.assumptions[-1]

@@ -7,10 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 from sirv_cli import RunError, explore
+from sirv_cli.exploration.rounds import call_seeds
+from sirv_cli.workers import pool, steps
 from tests.exploration.simulators import duel
 from tests.exploration.test_explore import CONFIG, DUEL, explored, rows_of
 from tests.helpers import ROOT, write
@@ -154,7 +157,7 @@ from sirv_cli.cli.signals import interruptible
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
-    with interruptible("Go on."):
+    with interruptible(lambda: "Go on."):
         try:
             os.kill(os.getpid(), {int(number)})
             time.sleep(1)
@@ -172,3 +175,69 @@ except typer.Exit as end:
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT)
     assert done.stdout.decode() == f"cleaned up\n{128 + number}\n" and done.stderr.decode() == "Interrupted. Go on.\n"
+
+
+def test_a_worker_that_is_replaced_cannot_bring_in_an_edited_simulator(tmp_path):
+    code = """
+import os
+WON = 1
+def play(actions, seed):
+    if len(os.listdir("calls")) == 15:
+        source = open(__file__).read()
+        open(__file__, "w").write(source.replace("WON = " + "1", "WON = 0"))
+        open("calls/edited", "w").close()
+        os._exit(1)
+    open(f"calls/{seed}", "w").close()
+    return WON, 1 - WON
+"""
+    driver = launch(tmp_path, code)
+    assert "the module sim was edited during the run" in driver.communicate()[1] and driver.returncode == 1
+    kept = rows_of(tmp_path / "log/_unfinished")
+    assert set(kept["payoff_bot_1"]) == {1}
+    found = json.loads(launch(tmp_path, (tmp_path / "sim.py").read_text(), "--budget", "40", "--json").communicate()[0])
+    assert found["calls_of_earlier_versions"] == len(kept) == rows_of(tmp_path / "log")["payoff_bot_1"].sum()
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("import time\ntime.sleep(300)", "importing the simulator timed out after 2 s"),
+        ("import time\ndef play(actions, seed):\n    time.sleep(300)\n    yield 1", "timed out after 0.2 s"),
+        ("def play(actions, seed):\n    while True:\n        yield 1", "expected a list of 2 numbers"),
+    ],
+)
+def test_a_timeout_covers_the_import_and_a_generator(code, words, sirv, monkeypatch):
+    monkeypatch.setattr(steps, "IMPORT_SECONDS", 1)
+    write("sim.py", code)
+    write("duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    assert words in sirv("explore", "duel.yaml", "--log", "log", "--jobs", 1, "--timeout", 0.2, status=1).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the keeper")
+def test_a_child_in_a_session_of_its_own_ends_with_its_killed_worker(tmp_path):
+    driver = launch(tmp_path, HANGING, "--budget", "60")
+    (worker, engine), _ = hung(tmp_path)
+    os.kill(worker, signal.SIGKILL)
+    assert are_gone([engine])
+    driver.communicate()
+    assert driver.returncode == 0
+
+
+def test_the_calls_of_a_dead_worker_are_made_again_one_at_a_time(tmp_path, monkeypatch):
+    batches, real = [], pool._Process.send
+
+    def send(worker, message):
+        if callable(message[0]):
+            batches.append([call.number for call in message[1].calls])
+        real(worker, message)
+
+    def play(actions, seed):
+        if seed == call_seeds(0, np.array([20]))[0] and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(3)
+        return 1, 0
+
+    monkeypatch.setattr(pool._Process, "send", send)
+    explore(simulator=play, log=tmp_path / "log", budget=32, timeout=60, jobs=1, **DUEL)
+    at, lost = next((at, batch) for at, batch in enumerate(batches) if 20 in batch)
+    assert len(lost) > 1 and batches[at + 1 : at + 1 + len(lost)] == [[number] for number in lost]

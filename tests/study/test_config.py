@@ -91,7 +91,7 @@ def test_a_fault_is_refused_with_its_file_and_key_before_any_work(old, new, expe
         (["factorial", "--set", "games.x=1"], "holds one value"),
         (["factorial", "--set", "families.5.h=1"], "not a position"),
         (["factorial", "--jobs", "0"], "--jobs must be"),
-        (["factorial", "--backend", "ray"], "loky, dask"),
+        (["factorial", "--backend", "ray"], "local, dask"),
         (["factorial", "--backend", "loky", "--scheduler", "x"], "needs --backend dask"),
     ],
 )

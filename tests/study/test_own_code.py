@@ -38,7 +38,7 @@ def edit(old, new):
     write("mine.py", Path("mine.py").read_text().replace(old, new))
 
 
-@pytest.mark.parametrize("backend", ["loky", "dask"])
+@pytest.mark.parametrize("backend", ["local", "dask"])
 def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, run, sirv):
     size = "--set", "games=200", "--set", "sampler=moments"
     run(*size, "--out", "alone")

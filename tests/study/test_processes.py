@@ -9,14 +9,16 @@ import subprocess
 import sys
 import time
 
+import joblib
 import psutil
 import pytest
 
-from sirv_cli import run
-from sirv_cli.workers import backends
+from sirv_cli import explore, run
+from sirv_cli.workers import backends, local, roll_call
 from sirv_cli.workers import cluster as dask_cluster
 from tests.helpers import ROOT, assert_same_rows, stored, write
 from tests.study import gated
+from tests.study.test_changed_code import PICKS, STUDY
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
 
@@ -147,7 +149,7 @@ def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_clus
 import os
 from sirv_cli.study import worker
 def evaluate(subgrid, logs, wanted, real=worker.evaluate):
-    return os._exit(9) if subgrid.number == 1 and 0 in logs else real(subgrid, logs, wanted)
+    return os._exit(9) if subgrid.region.number == 1 and 0 in logs else real(subgrid, logs, wanted)
 worker.evaluate = evaluate
 """
     address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
@@ -158,7 +160,7 @@ worker.evaluate = evaluate
     assert "family=order2, players=3, from game=0, logging=balanced" in errors and "killed every worker" in errors
 
 
-@pytest.mark.parametrize("backend", ["loky", "dask"])
+@pytest.mark.parametrize("backend", ["local", "dask"])
 def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers(backend, tmp_path):
     (tmp_path / "scripts").mkdir()
     for name in ("signal.py", "queue.py"):
@@ -215,8 +217,8 @@ def test_a_missing_extra_gets_a_message(refused, monkeypatch):
 def test_an_adaptive_cluster_starts_from_no_workers_and_grows(unbroken, tmp_path):
     from distributed import LocalCluster
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as adaptive:
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **options) as adaptive:
         # The scheduler takes an unknown task for half a second's work, so one task a thread asks for one worker.
         scaling = adaptive.adapt(minimum=0, maximum=2, interval="50ms", target_duration="1s")
         (done,) = run("factorial", out=tmp_path, overrides=SIZE, scheduler=adaptive.scheduler_address)
@@ -256,3 +258,113 @@ def test_a_worker_loads_no_library_that_only_users_logs_need():
     code = "import sys, sirv_cli.study.worker; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "numpy" in loaded and not {"pandas", "scipy", "pyarrow.compute", "pyarrow.csv"} & set(loaded)
+
+
+class Counting(joblib.parallel.ThreadingBackend):
+    submitted = 0
+
+    def submit(self, *task, **options):
+        Counting.submitted += 1
+        return super().submit(*task, **options)
+
+
+@pytest.mark.parametrize("backend", [Counting(), "multiprocessing"], ids=["threads", "multiprocessing"])
+def test_a_back_end_that_the_caller_has_chosen_is_used(backend, unbroken, tmp_path):
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        (done,) = run("factorial", out=tmp_path, overrides=SIZE)
+    assert_same_rows(stored(done.folder), unbroken)
+    assert backend == "multiprocessing" or Counting.submitted == 9
+
+
+def test_joblib_runs_only_a_few_tasks_ahead_of_a_slow_driver():
+    numbers = iter(range(100))
+    with joblib.parallel_config(backend="threading"), local.joblib_workers(2, print) as workers:
+        results = workers.results(abs, lambda: next(numbers, None))
+        first = next(results)
+        time.sleep(0.2)
+        begun = next(numbers)
+        assert begun <= 2 * local.UNSTORED_PER_WORKER + 1
+        assert sorted([first, begun, *results]) == list(range(100))
+
+
+KILLER = """
+import os
+from sirv_cli import Assessment
+
+def pick(evidence, scope):
+    if evidence.candidates.space.players == 4 and evidence.calibration.counts.sum(axis=1).min() > 5000:
+        os._exit(7)
+    return Assessment(score=scope.worst(evidence.point_risk))
+"""
+
+
+def test_joblib_names_the_task_that_kills_its_workers_and_the_others_are_kept(sirv):
+    write("killer.py", KILLER)
+    config = "families: {kind: polynomial, order: 1, players: [2, 3, 4]}\nn: 1e6\ngames: 20\nselectors: killer:pick"
+    errors = sirv("run", write("s.yaml", config), "--jobs", 2, status=1).stderr
+    assert "players=4, from game=0" in errors and "killed every worker that ran it (exit status 7)" in errors
+    assert stored("results/s").groupby("players").size().to_dict() == {2: 60, 3: 60}
+
+
+def test_prints_at_start_up_and_a_random_py_beside_the_config_disturb_no_worker(tmp_path):
+    (tmp_path / "site").mkdir()
+    write(tmp_path / "site/sitecustomize.py", "print('hello')")
+    write(tmp_path / "random.py", "raise SystemExit('not the standard library')")
+    write(tmp_path / "mine.py", "import statistics\n" + KILLER)
+    write(tmp_path / "s.yaml", "families: {kind: polynomial, players: [2, 3]}\nn: 1e6\ngames: 20\nselectors: mine:pick")
+    code = """
+import sirv_cli
+sirv_cli.run("s.yaml", jobs=2)
+sirv_cli.run("s.yaml", out="alone", overrides={"isolate": True, "games": 1, "logging": "thin", "n": 100})
+print(sirv_cli.explore("dice", log="log", budget=20, jobs=1).rows)
+"""
+    noisy = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "PYTHONUNBUFFERED": "1"}
+    done = subprocess.run([sys.executable, "-P", "-c", code], cwd=tmp_path, env=noisy, capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.split()[-1] == "20", done.stderr
+    assert "random.py has the name of one of Python's own modules" in done.stderr
+    assert (len(stored(tmp_path / "results/s")), len(stored(tmp_path / "alone/s"))) == (120, 2)
+
+
+def test_long_lived_workers_run_the_code_that_is_on_disk(start_cluster, tmp_path):
+    address, _, _ = start_cluster(1, "--no-nanny")
+    write(tmp_path / "mine.py", PICKS + "\nother = pick")
+    config = write(tmp_path / "s.yaml", STUDY.replace("ID-Mean", '"mine:other"'))
+    for rank, redo in ((1, []), (3, ["pick", "other"])):
+        write(tmp_path / "util.py", f"RANK = {rank}")
+        (done,) = run(config, out=tmp_path / "results", scheduler=address, redo=redo)
+        assert set(stored(done.folder)["rank"]) == {rank}
+
+
+def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks(cluster, unbroken, tmp_path, monkeypatch):
+    address, _, workers = cluster
+    monkeypatch.setattr(roll_call, "SILENT_SECONDS", 2)
+    monkeypatch.setattr(dask_cluster, "ANSWER_SECONDS", 0.5)
+    workers[0].suspend()
+    with pytest.warns(UserWarning, match="The Dask worker tcp://127.0.0.1:.* has stopped answering"):
+        (done,) = run("factorial", out=tmp_path / "results", overrides=SIZE, scheduler=address)
+    assert_same_rows(stored(done.folder), unbroken)
+
+
+def test_a_frozen_worker_does_not_cost_the_other_its_lease(start_cluster, tmp_path, monkeypatch):
+    brief = write(tmp_path / "brief.py", "from sirv_cli.workers import relay\nrelay.LEASE_SECONDS = 3")
+    address, _, workers = start_cluster(2, "--no-nanny", "--preload", brief)
+    monkeypatch.setattr(roll_call, "SILENT_SECONDS", 5)
+    monkeypatch.setattr(dask_cluster, "ANSWER_SECONDS", 0.5)
+
+    def play(actions, seed):
+        (tmp_path / f"process-{os.getpid()}").touch()
+        return 1, 0
+
+    workers[0].suspend()
+    game = {"actions": {"bot": ["a", "b"]}, "players": {"bot": 2}, "payoff_range": (0, 1)}
+    with pytest.warns(UserWarning, match="has stopped answering"):
+        found = explore(simulator=play, log=tmp_path / "log", budget=32, scheduler=address, **game)
+    assert found.rows == 32 and len(list(tmp_path.glob("process-*"))) == 1
+
+
+def test_a_worker_that_dask_has_paused_is_named(start_cluster, launch, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "0.01")
+    address, _, _ = start_cluster(1, "--no-nanny", "--memory-limit", "1GiB")
+    driver = launch("sirv_cli", "run", "scope", "--scheduler", address, stderr=subprocess.PIPE)
+    line = next(line for line in driver.stderr if "warning" in line)
+    assert "Dask has paused the worker tcp://127.0.0.1:" in line and "1,024 MiB" in line

@@ -76,7 +76,7 @@ def test_another_change_is_refused_and_overwrite_spares_other_files(run):
     run()
     notes = write(STUDY / "notes.txt", "mine"), write(STUDY / "decisions/_notes.txt", "mine")
     before, changes = files(), ("--set", "games=2", "--set", "method.tau=0")
-    assert "games: 3 -> 2; method.tau: [0.001] -> [0.0]" in run(*changes, status=2).stderr
+    assert "(method.tau: [0.001] -> [0.0])" in run(*changes, status=2).stderr
     run(*changes, "--overwrite", "--dry-run")
     assert files() == before
     run(*changes, "--overwrite")
@@ -272,6 +272,6 @@ def test_old_recommendations_open_whole_and_are_never_mixed_with_new_ones(sirv, 
     assert_same_rows(load_results("results")[name].recommendations, old.recommendations)
 
     sirv(*command, "games=2", "--out", "new")
-    assert load_results("new")[name].manifest["format_version"] == 4
+    assert load_results("new")[name].manifest["format_version"] == 5
     shutil.copytree("new", "results", dirs_exist_ok=True)
     assert "not from the study in its manifest" in refused(*command, "games=2")

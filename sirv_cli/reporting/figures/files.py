@@ -1,19 +1,16 @@
-"""Rendering is most of a report's time, so workers render figures while this process computes the tables."""
+"""Rendering is most of a report's time, so joblib's workers render figures while this process computes the tables."""
 
 import pickle
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
-from queue import SimpleQueue
-from typing import Any, Self
 
-import joblib
 import matplotlib
 
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures.render import RC, collecting_afterwards, render, short_tick
-from sirv_cli.workers.pool import LocalPool, Lost
+from sirv_cli.workers.events import Events
+from sirv_cli.workers.local import JoblibWorkers, joblib_workers, usual_jobs
 
 MAX_WORKERS = 3
 ROWS_FOR_WORKERS = 10_000  # configurations; the report of fewer is over before a worker could help much
@@ -22,54 +19,45 @@ Files = dict[str, bytes]
 
 
 class Renderer:
-    """Takes figures as they are defined, and gives their files at the end."""
+    """A renderer takes figures as they are defined, and gives their files at the end."""
 
-    def __init__(self, configurations: int) -> None:
-        self._stack = ExitStack()
-        self._workers = min(joblib.cpu_count() - 1, MAX_WORKERS) if configurations >= ROWS_FOR_WORKERS else 0
-        self._pending: dict[Figure, bytes] = {}  # pickled, a drawn figure takes a tenth of the memory
-        self._futures: dict[Figure, Future[Files | Lost]] = {}
-        self._idle: SimpleQueue[LocalPool] = SimpleQueue()
-
-    def __enter__(self) -> Self:
-        if self._workers:
-            # Each thread serves one worker. A figure can be taken back from their queue until one starts on it.
-            self._queue = self._stack.enter_context(ThreadPoolExecutor(self._workers))
-            for _ in range(self._workers):
-                self._idle.put(self._stack.enter_context(closing(LocalPool(1))))
-                self._queue.submit(
-                    self._in_a_worker, partial(short_tick, 0), 0
-                )  # it imports matplotlib while the results are read
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for future in self._futures.values():
-            future.cancel()
-        self._stack.close()
+    def __init__(self, workers: JoblibWorkers | None) -> None:
+        self._workers = workers
+        self._drawn: dict[Figure, bytes] = {}  # pickled, a drawn figure takes a tenth of the memory
+        self._begun: dict[Figure, Events] = {}
 
     def submit(self, figure: Figure) -> None:
+        """Draw a figure, and begin to render it."""
         if figure.draw is None:
             return
         with matplotlib.rc_context(RC), collecting_afterwards():
-            self._pending[figure] = pickle.dumps(figure.draw())
+            self._drawn[figure] = pickle.dumps(figure.draw())
         figure.draw = None
         if self._workers:
-            self._futures[figure] = self._queue.submit(self._in_a_worker, render, self._pending[figure])
-
-    def _in_a_worker(self, function: Callable[[Any], Any], argument: Any) -> Any:
-        pool = self._idle.get()
-        try:
-            return pool.call(function, argument)
-        finally:
-            self._idle.put(pool)
+            with suppress(Exception):  # a worker has died, so `files` renders it here
+                self._begun[figure] = self._workers.begin(render, [self._drawn[figure]], self._workers.jobs)
 
     def files(self, figures: list[Figure]) -> dict[Figure, Files]:
-        """Return the files of every figure. This process joins in, from the far end of the workers' queue."""
+        """Return the files of every figure. One that no worker has rendered is rendered here."""
         for figure in figures:
             self.submit(figure)
         done = {}
-        for figure, drawn in reversed(self._pending.items()):
-            future = self._futures.get(figure)
-            files = None if future is None or future.cancel() else future.result()
-            done[figure] = files if isinstance(files, dict) else render(drawn)  # also if its worker died
-        return done
+        for figure, results in self._begun.items():
+            with suppress(Exception):
+                (done[figure],) = results
+        return {figure: done.get(figure) or render(drawn) for figure, drawn in self._drawn.items()}
+
+
+@contextmanager
+def rendering(configurations: int) -> Iterator[Renderer]:
+    """Yield a renderer for the report on so many configurations."""
+    with joblib_workers(min(usual_jobs(), MAX_WORKERS), notify=lambda message: None) as workers:
+        has_threads = getattr(workers.backend, "uses_threads", False)  # which would share matplotlib's settings
+        if configurations < ROWS_FOR_WORKERS or workers.jobs == 1 or has_threads:
+            yield Renderer(None)
+            return
+        # The workers import matplotlib while the results are read.
+        warming_up = workers.begin(partial(short_tick, 0), range(workers.jobs), workers.jobs)
+        yield Renderer(workers)
+        with suppress(Exception):
+            list(warming_up)

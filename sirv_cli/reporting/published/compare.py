@@ -11,7 +11,7 @@ from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import congestion, polynomial
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
-from sirv_cli.study.membership import draws_in_paper_order
+from sirv_cli.study.blocks import draws_in_paper_order
 
 PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees", "rule")
 _STUDIES = {
