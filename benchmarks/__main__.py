@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import approximate, deployments, exploring, games, guesses, logs, nash, plans, studies
 
-LONG_GROUPS = ("long", "bootstrap", "guess", "plan", "explore", "newcomer", "busy", "driver")
+LONG_GROUPS = ("release", "long", "bootstrap", "guess", "plan", "explore", "newcomer", "busy", "driver")
 
 
 def main() -> int:
@@ -22,6 +22,7 @@ def main() -> int:
             "draws": studies.paper_draws(),
             "studies": studies.study_speed(),
             "memory": studies.study_memory(folder, full),
+            "release": studies.beside_release(folder),
             "wide": logs.log_speed(folder),
             "long": logs.long_logs(folder),
             "solve": games.solving(folder),

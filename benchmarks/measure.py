@@ -1,15 +1,21 @@
 """Timing in this process, and the peak memory of a command's processes."""
 
 import contextlib
+import io
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
+from sirv_cli.workers.environment import environment
+
+RELEASE = "a5fdfdc"  # the commit of version 0.4.0
 Line = tuple[str, float, str, float | None]  # what, measured, "<=" or ">=", target
 
 
@@ -33,6 +39,26 @@ class Peaks:
     driver_mib: float
     largest_mib: float
     seconds: float
+
+
+@contextlib.contextmanager
+def release(folder: Path) -> Iterator[None]:
+    """Let the commands of the block run the package as it was at the last release, on today's libraries."""
+    if not (folder / RELEASE).exists():
+        archive = subprocess.run(["git", "archive", "--format=zip", RELEASE], capture_output=True, check=True).stdout
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder / RELEASE)
+    with environment({"PYTHONPATH": str(folder / RELEASE)}), contextlib.chdir(folder / RELEASE):
+        yield
+
+
+def beside_release(folder: Path, rounds: int, *arguments: object) -> float:
+    """Return a command's time on the clock over that of the last release: the median of rounds that take turns."""
+    ratios = []
+    for _ in range(rounds):
+        with release(folder):
+            before = sirv(*arguments).seconds
+        ratios.append(sirv(*arguments).seconds / before)
+    return statistics.median(ratios)
 
 
 def sirv(*arguments: object) -> Peaks:

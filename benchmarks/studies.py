@@ -11,6 +11,7 @@ from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.study.config import load_config
 from sirv_cli.study.grid import subgrids, tasks
+from sirv_cli.study.manifest import begun
 from sirv_cli.study.worker import work
 
 GAMES = 64
@@ -41,7 +42,7 @@ def study(*overrides: str) -> tuple[Callable[[], None], int]:
     config = load_config("factorial", [f"games={GAMES}", "seeds=0", *overrides])
 
     def run() -> None:
-        for task in tasks(subgrids(config), {}):
+        for task in tasks(subgrids(config, begun(config, {})).values(), {}):
             if failures := work(task).failures:
                 raise SystemExit(failures[0])
 
@@ -104,3 +105,9 @@ def study_memory(folder: Path, full: bool) -> Iterator[Line]:
         usual, tenfold = run("sampler=moments"), run("sampler=moments", "games=20480")
         yield "Driver, factorial study (MiB)", usual.driver_mib, "", None
         yield "Driver, ten times the factorial study (MiB)", tenfold.driver_mib, "<=", 1.1 * usual.driver_mib
+
+
+def beside_release(folder: Path) -> Iterator[Line]:
+    """A quarter of the factorial study, on every core. It needs the project's git history."""
+    command = "run", "factorial", "--out", folder / "timed", "--overwrite", "--set", "games=512"
+    yield "Factorial study, time over that of version 0.4.0", measure.beside_release(folder, 3, *command), "<=", 1.05
