@@ -1,1 +1,0 @@
-"""These modules read and write deployments and logging distributions. Start with `reading.py`."""
