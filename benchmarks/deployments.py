@@ -12,12 +12,12 @@ from benchmarks import measure
 from benchmarks.measure import Line
 from benchmarks.tournaments import public_file
 from sirv_cli import recommend, simulate
+from sirv_cli.analysis.bounds.anytime import slot_intervals
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.known_games import TrueGame
 from sirv_cli.arrays import Ints
-from sirv_cli.bounds.anytime import slot_intervals
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.bounds.sample import Sample, SplitLog
 from sirv_cli.simulation.families import RandomGame
-from sirv_cli.simulation.known_games import TrueGame
 
 GAMES = 30
 DELTA = 0.05

@@ -10,8 +10,8 @@ from benchmarks import measure, reference
 from benchmarks.measure import Line
 from sirv_cli import solve
 from sirv_cli.arrays import Floats
+from sirv_cli.game.cce import best_cce
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.solvers.cce import best_cce
 
 
 def near_zero_sum(size: int, noise: float) -> Floats:

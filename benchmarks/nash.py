@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks.measure import Line
 from sirv_cli import solve
+from sirv_cli.analysis.solvers.nash import nash_equilibrium
 from sirv_cli.arrays import Floats
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.solvers.nash import nash_equilibrium
 
 GAMES = 50
 SOLVED = 1e-6  # a regret under this

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.measure import Line
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.plan import Planner, apportion
+from sirv_cli.analysis.known_games import TrueGame
 from sirv_cli.arrays import Ints
-from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.plan import Planner, apportion
 from sirv_cli.simulation.families import Family, NormalizedCongestion, RandomGame, Tournament
-from sirv_cli.simulation.known_games import TrueGame
 
 GAMES = 30
 FIRST_PLAYS = 10  # of each cell

@@ -9,10 +9,10 @@ from benchmarks import measure, reference
 from benchmarks.measure import Line
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.regimes import REGIMES
+from sirv_cli.study.compute import work
 from sirv_cli.study.config import load_config
 from sirv_cli.study.grid import subgrids, tasks
 from sirv_cli.study.manifest import begun
-from sirv_cli.study.worker import work
 
 GAMES = 64
 

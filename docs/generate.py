@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import sirv_cli
-from sirv_cli.log_options import LOG_OPTIONS, flag_of
+from sirv_cli.analysis.log_options import LOG_OPTIONS, flag_of
 
 FUNCTIONS = (
     "certify",

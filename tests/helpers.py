@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sirv_cli.bounds.moments import Moments
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
-from sirv_cli.study.tables import KEYS
+from sirv_cli.method.moments import Moments
+from sirv_cli.study.rows import KEYS
 
 ROOT = Path(__file__).parent.parent
 SMALL = """\

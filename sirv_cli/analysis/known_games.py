@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.bootstrap import SlotVisits
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
-from sirv_cli.bounds.bootstrap import SlotVisits
-from sirv_cli.bounds.moments import Moments
-from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method.moments import Moments
 from sirv_cli.simulation.families import Family
 
 LUCK = 0.5  # of the room that a mean has before it would leave [0, 1]

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.bootstrap import SlotVisits, bootstrap
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
+from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
+from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.analysis.deployment.fits import fit_games
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.proposals import robust_program
+from sirv_cli.analysis.known_games import TrueGame
 from sirv_cli.arrays import Floats, reciprocal
-from sirv_cli.bounds.bootstrap import SlotVisits, bootstrap
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.sample import Clusters, Sample, SplitLog
-from sirv_cli.deployment.candidates import Proposal, Scored, score
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.fits import fit_games
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.proposals import robust_program
 from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.interval import Interval
 from sirv_cli.method.intervals import BERNSTEIN_RANGE_FACTOR, BERNSTEIN_STATEMENTS
 from sirv_cli.simulation.families import Family
-from sirv_cli.simulation.known_games import TrueGame
 from sirv_cli.simulation.truth import ROUNDING
 
 RECOMMEND, PER_SLOT, PAPER = METHODS = ("recommend", "per-slot", "paper")

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sirv_cli.analysis.logs.policy import Policy, policy_data, write_policy
 from sirv_cli.arrays import Floats
-from sirv_cli.logs.distributions.policy import Policy, policy_data, write_policy
 from sirv_cli.paths import local_path
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.seeds import Seeds, generator

@@ -7,25 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from sirv_cli import notices
-from sirv_cli.answers.certification import Exploration
-from sirv_cli.answers.exploration import exploration, progress_line
-from sirv_cli.answers.files import File, Files, next_command
-from sirv_cli.answers.findings import Findings
-from sirv_cli.answers.guessing import is_guess
-from sirv_cli.answers.page import certification_page
+from sirv_cli.analysis.answers.certification import Exploration
+from sirv_cli.analysis.answers.files import File, Files, next_command
+from sirv_cli.analysis.answers.findings import Findings
+from sirv_cli.analysis.answers.guessing import is_guess
+from sirv_cli.analysis.answers.page import certification_page
+from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.explore.answer import exploration, progress_line
+from sirv_cli.analysis.explore.caller import Caller
+from sirv_cli.analysis.explore.folder import ACTIONS, LogFolder
+from sirv_cli.analysis.explore.loop import RunProgress, stopping_points
+from sirv_cli.analysis.explore.rounds import MAX_CALLS
+from sirv_cli.analysis.explore.setup import read_setup
 from sirv_cli.api.arguments import checked, checked_gap, checked_ranks
 from sirv_cli.api.log_arguments import checked_options
 from sirv_cli.api.reading import read_tallied
 from sirv_cli.api.recommend import recommend
-from sirv_cli.bounds.sample import Sample
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.goal import Goal
 from sirv_cli.errors import RESUME, RunError
-from sirv_cli.exploration.caller import Caller
-from sirv_cli.exploration.folder import ACTIONS, LogFolder
-from sirv_cli.exploration.loop import RunProgress, stopping_points
-from sirv_cli.exploration.rounds import MAX_CALLS
-from sirv_cli.exploration.setup import read_setup
 from sirv_cli.method.evidence import Settings
 from sirv_cli.paths import local_path
 from sirv_cli.values import SETTING_READERS, read_seed, real, whole

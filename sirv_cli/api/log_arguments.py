@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from sirv_cli.analysis.log_options import GRID_OPTIONS, LOG_OPTIONS, UNBOUNDED, LogOptions
+from sirv_cli.analysis.logs.shapes.conflicts import refuse_conflicts
 from sirv_cli.api.arguments import checked
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.log_options import GRID_OPTIONS, LOG_OPTIONS, UNBOUNDED, LogOptions
-from sirv_cli.logs.shapes.conflicts import refuse_conflicts
 from sirv_cli.tables.columns import from_python
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.frames import aligned, index_of

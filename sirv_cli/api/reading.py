@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.distribution import Distribution, keyword
+from sirv_cli.analysis.logs.distribution_files import read_distribution
+from sirv_cli.analysis.logs.shapes.reading import read_plays
+from sirv_cli.analysis.logs.tally import splits
+from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.distributions.distribution import Distribution, keyword
-from sirv_cli.logs.distributions.reading import read_distribution
-from sirv_cli.logs.shapes.reading import read_plays
-from sirv_cli.logs.tally import splits
-from sirv_cli.logs.tally.tallied_log import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.tables.opening import open_table
 
 

@@ -4,21 +4,21 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from sirv_cli import notices
-from sirv_cli.answers import files, openings
-from sirv_cli.answers.certification import Recommendation, RowPlan
-from sirv_cli.answers.files import File
-from sirv_cli.answers.findings import Findings
-from sirv_cli.answers.guessing import GUESS, Guesser, is_guess
-from sirv_cli.answers.page import certification_page
-from sirv_cli.answers.recommendation import recommendation
+from sirv_cli.analysis.answers import files, openings
+from sirv_cli.analysis.answers.certification import Recommendation, RowPlan
+from sirv_cli.analysis.answers.files import File
+from sirv_cli.analysis.answers.findings import Findings
+from sirv_cli.analysis.answers.guessing import GUESS, Guesser, is_guess
+from sirv_cli.analysis.answers.page import certification_page
+from sirv_cli.analysis.answers.recommendation import recommendation
+from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.plan import Planner
+from sirv_cli.analysis.log_options import takes_log_options
 from sirv_cli.api.arguments import check_bootstrap, checked, checked_gap, checked_ranks
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of, read_tallied
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.plan import Planner
 from sirv_cli.errors import InputError, quote
-from sirv_cli.log_options import takes_log_options
 from sirv_cli.method.evidence import Settings
 from sirv_cli.values import MAX_ROWS, SETTING_READERS, read_seed, whole
 

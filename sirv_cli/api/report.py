@@ -66,7 +66,7 @@ def report(
         progress: Called with a line as the work begins.
     """
     from sirv_cli.reporting.build import build_report  # these bring in matplotlib, which `load_results` does not need
-    from sirv_cli.reporting.figures.files import rendering
+    from sirv_cli.reporting.figures.renderer import rendering
     from sirv_cli.reporting.figures.style import colouring
     from sirv_cli.reporting.write import check_destination, write_report
 

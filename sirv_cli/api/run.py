@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sirv_cli.paths import local_path
 from sirv_cli.study.config import ConfigSource, Overrides
-from sirv_cli.study.runner import Observer, StudyRun, plan_studies, run_studies
+from sirv_cli.study.run import Observer, StudyRun, plan_studies, run_studies
 from sirv_cli.workers.backends import Backend
 
 

@@ -9,16 +9,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sirv_cli import notices
-from sirv_cli.answers.rank_findings import RankFindings
-from sirv_cli.answers.selection import Selection
+from sirv_cli.analysis.answers.rank_findings import RankFindings
+from sirv_cli.analysis.answers.selection import Selection
+from sirv_cli.analysis.log_options import takes_log_options
+from sirv_cli.analysis.logs.distribution import OBSERVED, keyword
+from sirv_cli.analysis.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.api.arguments import checked, checked_ranks
 from sirv_cli.api.log_arguments import TableSource, checked_options
-from sirv_cli.bounds.moments import without_noise
 from sirv_cli.errors import InputError, match_name
-from sirv_cli.log_options import takes_log_options
-from sirv_cli.logs.distributions.distribution import OBSERVED, keyword
-from sirv_cli.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
+from sirv_cli.method.moments import without_noise
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
 from sirv_cli.outside import Imports, Reference, is_reference
 from sirv_cli.study.own_code import imported

@@ -9,20 +9,20 @@ from typing import Any, Literal, overload
 import pandas as pd
 
 from sirv_cli import notices
+from sirv_cli.analysis.logs.distribution_files import read_distribution
+from sirv_cli.analysis.logs.policy import Policy
+from sirv_cli.analysis.logs.shapes.plays import named_seats
+from sirv_cli.analysis.roads import SymmetricSimulation
+from sirv_cli.analysis.simulated_logs import Simulation
 from sirv_cli.api.arguments import checked
 from sirv_cli.api.solve import GameSource, as_game, usable_names
 from sirv_cli.errors import InputError, match_name, quote, suggest
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
-from sirv_cli.logs.distributions.policy import Policy
-from sirv_cli.logs.distributions.reading import read_distribution
-from sirv_cli.logs.shapes.plays import named_seats
 from sirv_cli.paths import local_path
 from sirv_cli.simulation.families import Family, FixedGame, NormalizedCongestion, Polynomial
 from sirv_cli.simulation.noise import NOISES, Noise, Uniform
 from sirv_cli.simulation.regimes import REGIMES
-from sirv_cli.simulation.roads import SymmetricSimulation
-from sirv_cli.simulation.row_logs import Simulation
 from sirv_cli.simulation.seeds import Seeds, generator
 from sirv_cli.study.schema import check_headroom
 from sirv_cli.tables.fields import label, label_order, spreadsheet_text

@@ -8,26 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sirv_cli import notices
-from sirv_cli.answers.assumptions import payoff_readings
-from sirv_cli.answers.files import File, Files
-from sirv_cli.answers.page import solution_page
-from sirv_cli.answers.read_back import read_back
-from sirv_cli.answers.solution import Solution, solution
+from sirv_cli.analysis.answers.assumptions import payoff_readings
+from sirv_cli.analysis.answers.files import File, Files
+from sirv_cli.analysis.answers.page import solution_page
+from sirv_cli.analysis.answers.read_back import read_back
+from sirv_cli.analysis.answers.solution import Solution, solution
+from sirv_cli.analysis.log_options import LogOptions, takes_log_options
+from sirv_cli.analysis.logs.shapes.reading import gambit_text, read_plays, refuse_column_options
+from sirv_cli.analysis.logs.tally import splits
+from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log
+from sirv_cli.analysis.solvers.equilibrium import best_equilibrium
+from sirv_cli.analysis.solvers.nash import nash_equilibrium
 from sirv_cli.api.log_arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.log_options import LogOptions, takes_log_options
-from sirv_cli.logs.shapes import nfg
-from sirv_cli.logs.shapes.nfg import MAX_PAYOFF, StrategicForm, parse_nfg, read_nfg
-from sirv_cli.logs.shapes.reading import gambit_text, read_plays, refuse_column_options
-from sirv_cli.logs.tally import splits
-from sirv_cli.logs.tally.tallied_log import TalliedLog, tally_log
 from sirv_cli.paths import local_path
-from sirv_cli.solvers.equilibrium import best_equilibrium
-from sirv_cli.solvers.nash import nash_equilibrium
+from sirv_cli.tables import nfg
 from sirv_cli.tables.fields import label, tidy
+from sirv_cli.tables.nfg import MAX_PAYOFF, StrategicForm, parse_nfg, read_nfg
 from sirv_cli.tables.opening import is_path, open_table, source_name
 
 GameSource = str | os.PathLike[str] | StrategicForm | ArrayLike

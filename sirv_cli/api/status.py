@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sirv_cli.lock import is_held
 from sirv_cli.paths import local_path
-from sirv_cli.study.lock import is_held
 from sirv_cli.study.results import find_studies
 
 

@@ -6,8 +6,8 @@ from sirv_cli.cli.tables import fits, say_plays, say_table
 from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph
 
 if TYPE_CHECKING:
-    from sirv_cli.answers.certification import Certification, Recommendation
-    from sirv_cli.answers.solution import Solution
+    from sirv_cli.analysis.answers.certification import Certification, Recommendation
+    from sirv_cli.analysis.answers.solution import Solution
 
 SHOWN_GAINS = 8
 SHOWN_PROFILES = 8
@@ -16,7 +16,7 @@ SHOWN_STRATEGIES = 100  # of each role
 
 def say_strategies(result: "Certification | Solution", with_ratings: bool = True) -> None:
     """Print a table for each role: each strategy's rating if it has one, its share, and its gain against the mixture."""
-    from sirv_cli.answers.strategy_tables import BOUNDS, ESTIMATED_GAIN, captions, strategy_tables
+    from sirv_cli.analysis.answers.strategy_tables import BOUNDS, ESTIMATED_GAIN, captions, strategy_tables
 
     tables, is_cut = strategy_tables(result, with_ratings), False
     for table in tables:
@@ -35,8 +35,8 @@ def say_strategies(result: "Certification | Solution", with_ratings: bool = True
 
 
 def _say_gains(result: "Certification") -> None:
-    from sirv_cli.answers.rounding import bracket, within
-    from sirv_cli.answers.strategy_tables import APPROXIMATE, approximate_gains
+    from sirv_cli.analysis.answers.rounding import bracket, within
+    from sirv_cli.analysis.answers.strategy_tables import APPROXIMATE, approximate_gains
 
     approximate, rows = approximate_gains(result), []
     for one in result.gains[:SHOWN_GAINS]:
@@ -51,8 +51,8 @@ def _say_gains(result: "Certification") -> None:
 
 def say_brackets(result: "Certification", with_ratings: bool = False) -> None:
     """Print the gains, with the strategies if play is independent; and then welfare, if it can vary."""
-    from sirv_cli.answers.openings import about_bootstrap
-    from sirv_cli.answers.rounding import bracket, round_up, within
+    from sirv_cli.analysis.answers.openings import about_bootstrap
+    from sirv_cli.analysis.answers.rounding import bracket, round_up, within
 
     if result.strategies:
         say_strategies(result, with_ratings)
@@ -126,8 +126,8 @@ def _say_deployment(result: "Recommendation") -> None:
 
 
 def _say_candidates(result: "Recommendation") -> None:
-    from sirv_cli.answers.openings import PREFERENCE
-    from sirv_cli.answers.rounding import bracket, round_up
+    from sirv_cli.analysis.answers.openings import PREFERENCE
+    from sirv_cli.analysis.answers.rounding import bracket, round_up
 
     columns = 4 if result.constant_sum is None else 3  # the last is welfare
     rows = []

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sirv_cli.log_options import LOG_OPTIONS, Function, flag_of, with_keywords
+from sirv_cli.analysis.log_options import LOG_OPTIONS, Function, flag_of, with_keywords
 
 Log = Annotated[
     str,

@@ -6,10 +6,10 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from sirv_cli.answers.rounding import duration
+from sirv_cli.analysis.answers.rounding import duration
 from sirv_cli.cli.terminal import note, say, warn
-from sirv_cli.study.plan import Plan
-from sirv_cli.study.runner import Observer, StudyRun
+from sirv_cli.study.compare import Plan
+from sirv_cli.study.run import Observer, StudyRun
 from sirv_cli.study.versions import change_warning, library_versions
 
 LINE_SECONDS = 10  # between progress lines when stderr is a file

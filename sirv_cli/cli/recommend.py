@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sirv_cli.analysis.shell import command_line
 from sirv_cli.cli.answers import say_recommendation, say_written
 from sirv_cli.cli.options import (
     CandidateName,
@@ -25,13 +26,12 @@ from sirv_cli.cli.options import (
 )
 from sirv_cli.cli.terminal import note, say, say_warnings_or_json, showing_progress
 from sirv_cli.errors import InputError
-from sirv_cli.shell import command_line
 
 
 @contextmanager
 def _suggesting_a_command(log: str) -> Iterator[None]:
     """Turn the options that a refusal suggests into a whole command."""
-    from sirv_cli.logs.shapes.suggestions import UndescribedLog
+    from sirv_cli.analysis.logs.shapes.suggestions import UndescribedLog
 
     try:
         yield

@@ -41,7 +41,7 @@ def run(
         from sirv_cli.api import run as api
         from sirv_cli.cli.progress import TerminalObserver, show_plan
         from sirv_cli.paths import local_path
-        from sirv_cli.study.runner import plan_studies
+        from sirv_cli.study.run import plan_studies
         from sirv_cli.workers.backends import Backend
 
         observer = stack.enter_context(TerminalObserver())

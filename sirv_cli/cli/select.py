@@ -9,7 +9,7 @@ from sirv_cli.cli.tables import say_plays, say_profiles, say_table
 from sirv_cli.cli.terminal import prints_to_stderr, say, say_assumptions, say_paragraph, say_result
 
 if TYPE_CHECKING:
-    from sirv_cli.answers.selection import Selection
+    from sirv_cli.analysis.answers.selection import Selection
 
 SHOWN_PROFILES = 8
 _FOR_ROLES = ("symmetric", "roles", "role", "reconcile", "separate_games")
@@ -66,7 +66,7 @@ def select(
 
 
 def _show(result: "Selection") -> None:
-    from sirv_cli.answers import rounding
+    from sirv_cli.analysis.answers import rounding
 
     def bracket(lower: float | None, upper: float | None) -> str:
         if upper is None:

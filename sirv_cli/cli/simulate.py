@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from sirv_cli.analysis.shell import command_line
 from sirv_cli.cli.terminal import say, warn
 from sirv_cli.paths import local_path
-from sirv_cli.shell import command_line
 
 
 def simulate(

@@ -6,9 +6,9 @@ import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.errors import RunError
+from sirv_cli.game.highs import ATTEMPTS, maximise_on_simplex
+from sirv_cli.game.linear_programs import maximise_by_columns
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.solvers.column_generation import maximise_by_columns
-from sirv_cli.solvers.highs import ATTEMPTS, maximise_on_simplex
 
 GAP_TOLERANCE = 1e-8
 MASS_FLOOR = 1e-12

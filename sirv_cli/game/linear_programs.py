@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from sirv_cli.arrays import Floats, Ints, places_of_largest, sum_by_index
-from sirv_cli.solvers.highs import ATTEMPTS, PRIMAL_SIMPLEX, new_solver
+from sirv_cli.game.highs import ATTEMPTS, PRIMAL_SIMPLEX, new_solver
 
 # The aim may be passed at a price, so that the program is feasible from its first profiles on. This one nearly always
 # ends with no excess.

@@ -8,14 +8,14 @@ from typing import TypeVar
 import numpy as np
 
 from sirv_cli.arrays import Bools, Floats
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.moments import Moments
+from sirv_cli.game.cce import best_cce, cce_gap
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import intervals, pooled
 from sirv_cli.method.fit import RIDGE, fit_ranks
+from sirv_cli.method.interval import Interval
 from sirv_cli.method.losses import Losses, squared_losses
+from sirv_cli.method.moments import Moments
 from sirv_cli.method.targets import Targets
-from sirv_cli.solvers.cce import best_cce, cce_gap
 
 Value = TypeVar("Value")
 

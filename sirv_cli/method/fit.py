@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.bounds.moments import Moments
 from sirv_cli.game.seats import ActionSpace
+from sirv_cli.method.moments import Moments
 
 RIDGE = 1e-8  # the paper's
 MAX_DIRECT_FEATURES = 2048  # past this the normal equations give way to an iterative solver

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, profile_max, reciprocal
-from sirv_cli.bounds.interval import Interval
+from sirv_cli.method.interval import Interval
 from sirv_cli.method.losses import Losses
 from sirv_cli.method.targets import Targets, weighted_sums
 

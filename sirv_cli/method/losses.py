@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirv_cli.arrays import Floats, reciprocal
-from sirv_cli.bounds.moments import Moments
+from sirv_cli.method.moments import Moments
 
 
 @dataclass(frozen=True)

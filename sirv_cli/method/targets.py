@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from sirv_cli.arrays import Floats
+from sirv_cli.game.cce import others_marginal
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.solvers.cce import others_marginal
 
 BLOCK_ENTRIES = 2**21  # the most target probabilities held at once
 

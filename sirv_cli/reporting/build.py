@@ -10,9 +10,9 @@ from sirv_cli.reporting import front
 from sirv_cli.reporting.content import Chapter, Figure, Report, Section, Table, slug
 from sirv_cli.reporting.loading import load_panels
 from sirv_cli.reporting.panel import Panel
-from sirv_cli.reporting.published import compare
+from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.designs import alike
-from sirv_cli.reporting.sections import deployments, overview, study, sweeps
+from sirv_cli.reporting.sections import chapter, deployments, overview, sweeps
 from sirv_cli.study.results import Results
 
 LOADING_THREADS = 2
@@ -47,8 +47,8 @@ def build_report(
     glance = overview.at_a_glance(central)
     spanning = Section("").add([glance, overview.designs(studies), *joint_tables])
     first = Chapter("overview", "Overview", [], [spanning])
-    by_study = compare.published_facts(list(as_published.values()))
-    comparison = compare.chapter(by_study)
+    by_study = comparison.published_facts(list(as_published.values()))
+    comparison = comparison.chapter(by_study)
 
     recommended = list(filter(None, [deployments.chapter(studies)]))
     own = [by_panel[panel] for panel in central]
@@ -68,7 +68,7 @@ def build_report(
         headlines += [item for item in by_panel[panel].items if item.name.startswith(wanted) and item not in exhibited]
     additions.add(item for item in [*headlines, *headline_figures, glance] if item not in lead[:1])
     additions.text += [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
-    verdict = list(compare.verdict(by_study))
+    verdict = list(comparison.verdict(by_study))
     if roles and not verdict:
         verdict.append(_NOT_COMPARED)
     report = Report(
@@ -78,7 +78,7 @@ def build_report(
         exhibits=exhibits,
         additions=additions,
         chapters=[comparison, *recommended, first, *own] if roles else [*recommended, first, *own],
-        published=compare.published_rows(by_study),
+        published=comparison.published_rows(by_study),
     )
     _name_files(report.chapters)
     return report
@@ -86,7 +86,7 @@ def build_report(
 
 def _study_chapter(panel: Panel, others: Sequence[Panel], settings: Sequence[Panel]) -> Chapter:
     """Return a study's chapter: what its swept settings do, and then its central one in full."""
-    chapter = study.chapter(panel, others)
+    chapter = chapter.chapter(panel, others)
     if len(settings) > 1:
         chapter.name = chapter.title = panel.study.name
         chapter.text.append(f"The study has {len(settings):,} settings. After the sweeps, all is of this one.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sirv_cli.reporting.bootstrap import Estimate
+from sirv_cli.reporting.resampling import Estimate
 
 if TYPE_CHECKING:
     import matplotlib.figure

@@ -6,8 +6,8 @@ import numpy as np
 
 from sirv_cli.arrays import Bools, Floats
 from sirv_cli.method.selectors import BASELINE
-from sirv_cli.reporting.bootstrap import Estimate, mean_over_games, ratio
 from sirv_cli.reporting.panel import Rows
+from sirv_cli.reporting.resampling import Estimate, mean_over_games, ratio
 from sirv_cli.simulation.truth import ROUNDING
 
 TIE = 1e-12

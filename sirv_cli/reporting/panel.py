@@ -10,7 +10,7 @@ import pandas as pd
 
 from sirv_cli.arrays import Bools, Floats, Ints, profile_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS
-from sirv_cli.reporting.bootstrap import Games
+from sirv_cli.reporting.resampling import Games
 from sirv_cli.study.results import Results
 from sirv_cli.study.schema import Method
 

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from sirv_cli.arrays import Floats, reciprocal
-from sirv_cli.bounds.moments import Moments
-from sirv_cli.simulation.logs import Logs
+from sirv_cli.method.moments import Moments
+from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.seeds import generator
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.bounds.moments import Moments, from_power_sums
+from sirv_cli.method.moments import Moments, from_power_sums
 from sirv_cli.simulation.paper_rows import fastest_sums
 from sirv_cli.simulation.samplers import Sampler
 from sirv_cli.simulation.seeds import generator

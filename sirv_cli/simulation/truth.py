@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, Ints, profile_max, profile_min
-from sirv_cli.bounds.interval import Interval
+from sirv_cli.game.cce import cce_gap
 from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.interval import Interval
 from sirv_cli.method.selectors import RETURNED, Assessment, Decision, pick
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES, Scope
-from sirv_cli.solvers.cce import cce_gap
 
 ROUNDING = 1e-12  # a bound that is missed by less than this is met
 

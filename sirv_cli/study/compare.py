@@ -24,9 +24,9 @@ from sirv_cli.study.manifest import (
     with_amendments,
 )
 from sirv_cli.study.provenance import code_record
+from sirv_cli.study.rows import Contents
 from sirv_cli.study.schema import Config
 from sirv_cli.study.store import TABLES, DamagedManifest, Store, name_some
-from sirv_cli.study.tables import Contents
 
 
 @dataclass(frozen=True)

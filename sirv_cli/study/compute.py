@@ -6,7 +6,7 @@ from sirv_cli import notices
 from sirv_cli.outside import Marks
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
 from sirv_cli.study.grid import Subgrid, Task
-from sirv_cli.study.tables import BatchRows, encode
+from sirv_cli.study.rows import BatchRows, encode
 from sirv_cli.study.versions import Versions, library_versions
 
 MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a few configurations

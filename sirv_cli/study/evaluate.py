@@ -12,19 +12,19 @@ from threadpoolctl import ThreadpoolController
 
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import OwnCodeError, RunError
+from sirv_cli.game.cce import best_cce
 from sirv_cli.method.evidence import Evidence, fit_candidates
 from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, Selector, decide, pick, smallest_within
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.families import Family
-from sirv_cli.simulation.logs import Logs
 from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
-from sirv_cli.solvers.cce import best_cce
 from sirv_cli.study.blocks import LogKey
 from sirv_cli.study.grid import Subgrid
+from sirv_cli.study.rows import BatchRows, Columns, Contents
 from sirv_cli.study.schema import Config
-from sirv_cli.study.tables import BatchRows, Columns, Contents
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
 
@@ -152,14 +152,14 @@ def _recommend(
 ) -> Iterator[Columns]:
     if config.recommend is None or not gaps:
         return
-    from sirv_cli.simulation import recommendations  # brings in SciPy and Clarabel, which other studies do not need
+    from sirv_cli.analysis import scoring
 
     best_welfare = np.einsum("bp,bp->b", best_cce(evidence.candidates.space, payoffs), payoffs.mean(axis=1))
     shared = {"supported": ~evidence.off_support.any(axis=(1, 2)), "best_welfare": best_welfare}
     for max_gap in gaps:
-        question = recommendations.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
-        by_log = list(recommendations.judged_answers(evidence, family, payoffs, logs.seeds, question))
+        question = scoring.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
+        by_log = list(scoring.judged_answers(evidence, family, payoffs, logs.seeds, question))
         for method in by_log[0]:
             by_field = zip(*(answers[method] for answers in by_log), strict=True)
-            columns = dict(zip(recommendations.JudgedAnswer._fields, map(np.array, by_field), strict=True))
+            columns = dict(zip(scoring.JudgedAnswer._fields, map(np.array, by_field), strict=True))
             yield {"max_gap": max_gap, "method": method, **columns, **shared}

@@ -12,8 +12,8 @@ from typing import Any
 import pyarrow as pa
 
 from sirv_cli.study.blocks import Manifest, Region, StudyLayout
+from sirv_cli.study.rows import Contents, RowCounts, from_bytes
 from sirv_cli.study.store import TABLES, Part, PartName, Store, intact
-from sirv_cli.study.tables import Contents, RowCounts, from_bytes
 
 
 @dataclass

@@ -10,10 +10,10 @@ from pathlib import Path
 import psutil
 
 from sirv_cli import notices
+from sirv_cli.study.compute import Finished, Outcome
 from sirv_cli.study.evaluate import ConfigurationError, evaluate, on_one_thread
 from sirv_cli.study.grid import Task
-from sirv_cli.study.tables import encode, to_parquet
-from sirv_cli.study.worker import Finished, Outcome
+from sirv_cli.study.rows import encode, to_parquet
 from sirv_cli.workers.events import Lost
 from sirv_cli.workers.pool import ProcessPool
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sirv_cli.deployment import BOOTSTRAP_REVISION, REVISION
+from sirv_cli.analysis.deployment import BOOTSTRAP_REVISION, REVISION
 from sirv_cli.errors import InputError, quote
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.blocks import GRID_KEYS, SETTINGS, Block, Box, Manifest, StudyLayout, families_of, fingerprint

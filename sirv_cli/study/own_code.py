@@ -8,8 +8,8 @@ from sirv_cli.errors import InputError, OwnCodeError, described, quote
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
 from sirv_cli.outside import Reference
 from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES, Noise
-from sirv_cli.simulation.own_games import OwnRegime
 from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES, Regime
+from sirv_cli.study.own_games import OwnRegime
 from sirv_cli.study.own_selectors import own_selector
 
 # By config key: the names that there are, with any that a script has added; and those that the package ships.

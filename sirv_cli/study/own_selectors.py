@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.arrays import Floats
-from sirv_cli.bounds.interval import Interval
 from sirv_cli.errors import InputError, OwnCodeError, described, place_of
 from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.interval import Interval
 from sirv_cli.method.selectors import Assessment, Selector
 from sirv_cli.method.targets import Scope
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.errors import InputError, OwnCodeError
-from sirv_cli.simulation.own_games import OwnFamily
 from sirv_cli.study.blocks import Manifest
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
 from sirv_cli.study.grid import Subgrid, subgrids
 from sirv_cli.study.inventory import Piece
 from sirv_cli.study.manifest import begun
+from sirv_cli.study.own_games import OwnFamily
+from sirv_cli.study.rows import Contents, encode, from_bytes
 from sirv_cli.study.schema import Config
-from sirv_cli.study.tables import Contents, encode, from_bytes
 
 PACKAGE_FOLDERS = ("game", "solvers", "bounds", "method", "simulation", "study")  # whose code can change a decision
 TRIAL_LOGS, TRIAL_ROWS = 7, 2_000  # seven, which is seldom the length of another axis

@@ -14,8 +14,8 @@ from sirv_cli.study.amending import amended, only_box, only_contents
 from sirv_cli.study.blocks import StudyLayout
 from sirv_cli.study.inventory import Holdings, Inventory, take_inventory
 from sirv_cli.study.manifest import renamed_families
+from sirv_cli.study.rows import Contents, RowCounts, from_bytes
 from sirv_cli.study.store import MANIFEST, ForeignManifest, Part, Store, StudyChanged, intact, name_some
-from sirv_cli.study.tables import Contents, RowCounts, from_bytes
 
 LOOKS = 5  # at a study whose manifest a run keeps changing
 

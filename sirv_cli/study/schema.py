@@ -25,20 +25,20 @@ from pydantic import (
 
 from sirv_cli.errors import InputError, printable, quote, suggest
 from sirv_cli.game.seats import MAX_PLAYERS
-from sirv_cli.logs.shapes.nfg import read_nfg
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.fit import RIDGE
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Imports, Marks, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
-from sirv_cli.simulation.logs import HALF
 from sirv_cli.simulation.noise import NOISES, Noise
-from sirv_cli.simulation.own_games import OwnFamily, config_fields
 from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.simulation.sampling import HALF
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
 from sirv_cli.study.blocks import SETTINGS
 from sirv_cli.study.own_code import REGISTRIES, OwnCode, imported
+from sirv_cli.study.own_games import OwnFamily, config_fields
+from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.values import (
     MAX_ROWS,
     SETTING_READERS,

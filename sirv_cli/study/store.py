@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sirv_cli.errors import InputError, RunError, quote
+from sirv_cli.lock import holding
 from sirv_cli.study.blocks import Manifest
-from sirv_cli.study.lock import holding
-from sirv_cli.study.tables import Contents, RowCounts, from_bytes, parquet_bytes
+from sirv_cli.study.rows import Contents, RowCounts, from_bytes, parquet_bytes
 
 FORMAT_VERSION = 5  # that of a new study, and the newest that can be read
 MANIFEST = "manifest.json"

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
-from sirv_cli.tables.binary import PARQUET_MAGIC
 from sirv_cli.tables.decoding import open_binary
+from sirv_cli.tables.typed import PARQUET_MAGIC
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 # A kind of table that keeps superseded files, the path that marks it, and the Python that reads its current rows.

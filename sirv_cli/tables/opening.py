@@ -23,7 +23,7 @@ import pyarrow as pa
 
 from sirv_cli.errors import InputError, quote
 from sirv_cli.paths import local_path
-from sirv_cli.tables import binary
+from sirv_cli.tables import typed
 from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.decoding import MAX_LINE, open_binary
 from sirv_cli.tables.folders import parquet_parts
@@ -43,11 +43,11 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {  # by a pattern of the fir
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _TYPED_READERS: dict[str, tuple[bytes, Callable[..., Iterator[Batch]]]] = {
-    "parquet": (binary.PARQUET_MAGIC, binary.read_parquet),
-    "feather": (rb"ARROW1\x00|FEA1[^\t\n\r -~]", binary.read_feather),
-    "arrow stream": (rb"\xff\xff\xff\xff", binary.read_arrow_stream),
+    "parquet": (typed.PARQUET_MAGIC, typed.read_parquet),
+    "feather": (rb"ARROW1\x00|FEA1[^\t\n\r -~]", typed.read_feather),
+    "arrow stream": (rb"\xff\xff\xff\xff", typed.read_arrow_stream),
     "stata": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", read_stata),
-    "npy": (rb"\x93NUMPY", binary.refuse_array),
+    "npy": (rb"\x93NUMPY", typed.refuse_array),
 }
 
 
@@ -149,7 +149,7 @@ def _damage_named(source: str) -> Iterator[None]:
 def _read_folder(folder: Path, request: Request) -> Iterator[Batch]:
     for path, constants in parquet_parts(folder):
         with open_binary(path) as file, _damage_named(str(path)):
-            yield from binary.read_parquet(str(path), file, request, constants)
+            yield from typed.read_parquet(str(path), file, request, constants)
         request = replace(request, skip_rows=0)
 
 

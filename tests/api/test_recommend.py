@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import reference
 from sirv_cli import InputError, certify, recommend, simulate, solve
-from sirv_cli.deployment import cone
+from sirv_cli.analysis.deployment import cone
 from tests.api.truth import SIZES, as_array, assert_holds_the_truth, keywords
 from tests.helpers import write
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, recommend
+from sirv_cli.analysis.log_options import flag_of
 from sirv_cli.cli import COMMANDS
 from sirv_cli.cli.select import REFUSED
-from sirv_cli.log_options import flag_of
 from tests.helpers import write
 
 BATTLES = "id,the winner,left,right\n1,ada,ada,bob\n2,right,bob,ada\n3,tie,ada,cy\n4,left,cy,bob\n"

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from sirv_cli.shell import command_line
+from sirv_cli.analysis.shell import command_line
 from sirv_cli.study import isolated
 from sirv_cli.study.store import Store
 from tests.helpers import ROOT, SMALL, write

@@ -6,11 +6,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from benchmarks import reference
-from sirv_cli.bounds.moments import from_power_sums
 from sirv_cli.errors import RunError
+from sirv_cli.game import cce, linear_programs
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.fit import fit_ranks
-from sirv_cli.solvers import cce, column_generation
+from sirv_cli.method.moments import from_power_sums
 
 SIZES = [(2, 2), (2, 2, 2), (3, 2, 4), (1, 3), (4,), (2, 2, 2, 2), (9, 8)]
 
@@ -44,7 +44,7 @@ def welfare_by_linprog(sizes, kind):
 def either_solver(request, monkeypatch):
     if request.param == "by columns":
         monkeypatch.setattr(cce, "MAX_WHOLE_PROGRAM", 0)
-        monkeypatch.setattr(column_generation, "FIRST_PROFILES", 4)
+        monkeypatch.setattr(linear_programs, "FIRST_PROFILES", 4)
 
 
 @pytest.mark.usefixtures("either_solver")

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks import reference
-from sirv_cli.deployment.plan import apportion
+from sirv_cli.analysis.deployment.plan import apportion
+from sirv_cli.analysis.solvers.equilibrium import best_equilibrium
+from sirv_cli.analysis.solvers.learning import checkpoints
 from sirv_cli.game.gains import RoleGains, gain_weights, largest_reach
 from sirv_cli.game.order import interaction_order
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.solvers.equilibrium import best_equilibrium
-from sirv_cli.solvers.learning import checkpoints
 from tests.game.seated import written_out
 
 SPACES = [((3,), (3,)), ((2, 2), (2, 3)), ((1, 1, 1), (2, 3, 2)), ((1, 4), (3, 2)), ((2, 1), (1, 2))]

@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks import reference
-from sirv_cli.bounds import lemma
-from sirv_cli.bounds.moments import from_power_sums
 from sirv_cli.game.seats import ActionSpace
+from sirv_cli.method import lemma
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
+from sirv_cli.method.moments import from_power_sums
 from sirv_cli.method.selectors import RETURNED, SELECTORS, decide, pick
 from sirv_cli.method.targets import SCOPES
 from sirv_cli.simulation.truth import covered, exact, regret, risk_excess

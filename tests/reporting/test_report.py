@@ -10,14 +10,15 @@ from typer.testing import CliRunner
 from sirv_cli import load_results, run
 from sirv_cli.cli import app
 from sirv_cli.paths import shipped_configs
-from sirv_cli.reporting import markup, measures
+from sirv_cli.reporting import measures
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import Table
 from sirv_cli.reporting.loading import load_panels
-from sirv_cli.reporting.published import compare, designs
+from sirv_cli.reporting.published import comparison, designs
 from sirv_cli.reporting.sections import overview
 from sirv_cli.study import grid
 from sirv_cli.study.config import load_config
+from sirv_cli.tables import markup
 from tests.helpers import SMALL, stored, write
 
 PAPER_FIGURES = [
@@ -115,7 +116,7 @@ def test_only_the_papers_settings_are_compared(shrunk):
 
 
 def test_the_comparison_runs_and_can_disagree(shrunk, monkeypatch):
-    monkeypatch.setattr(compare, "comparable", designs.alike)  # let the shrunk studies stand in
+    monkeypatch.setattr(comparison, "comparable", designs.alike)  # let the shrunk studies stand in
     published = pd.DataFrame(build_report(list(load_results(shrunk).values())).published).set_index("figure")
     assert len(published) >= 150 and published.index.is_unique and published["ours"].notna().all()
     assert not published.loc["factorial: configurations", "agrees"]
@@ -128,7 +129,7 @@ def test_the_comparison_runs_and_can_disagree(shrunk, monkeypatch):
 
 
 def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
-    monkeypatch.setattr(compare, "comparable", designs.alike)
+    monkeypatch.setattr(comparison, "comparable", designs.alike)
     study = load_results(shrunk)["misspecified"]
     old = replace(study, manifest={key: value for key, value in study.manifest.items() if key != "draw_order"})
     report = build_report([old])

@@ -14,7 +14,6 @@ from sirv_cli.simulation.draws import PaperDraws
 from sirv_cli.simulation.families import Polynomial
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.seeds import Seeds
-from sirv_cli.study import plan
 from tests.helpers import assert_same_rows, stored, write
 
 CHANCES = [(0.3, 0.5, 0.9), (0, 1, 0.5), (0, 0, 0.2), (0, 0, 0), (1, 1, 1), (0.5, 0.5, 0.5)]
@@ -89,7 +88,7 @@ def test_a_log_past_the_limit_is_drawn_in_blocks(tmp_path, monkeypatch):
     sizes = []
     monkeypatch.setattr(paper_rows, "MAX_ROWS", 1_000)
     monkeypatch.setattr(
-        "sirv_cli.simulation.logs.fastest_sums",
+        "sirv_cli.simulation.sampling.fastest_sums",
         lambda: lambda seed, n, *rest: sizes.append(n) or paper_rows.numpy_sums(seed, n, *rest),
     )
     run("misspecified", out=tmp_path, jobs=1, overrides={"games": 1, "n": [1_000, 1_001]})

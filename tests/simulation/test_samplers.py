@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import ks_2samp, kstest
 
 from sirv_cli.simulation import samplers
-from sirv_cli.simulation.logs import Logs
 from sirv_cli.simulation.noise import NOISES
+from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.seeds import generator
 from tests.helpers import moments_of
 

@@ -12,7 +12,7 @@ import pytest
 import sirv_cli
 from sirv_cli import InputError, RunError, load_results, simulate
 from sirv_cli.method.selectors import SELECTORS, Selector
-from sirv_cli.study import grid, runner
+from sirv_cli.study import grid, run
 from tests.helpers import stored, write
 
 PICKS = """
@@ -89,7 +89,7 @@ def test_workers_run_the_very_function_that_a_script_registered(notebook, monkey
 
 
 def test_a_worker_that_imports_an_edited_module_stores_nothing(sirv):
-    class Editor(runner.Observer):
+    class Editor(run.Observer):
         def start(self, plan):
             project(rank=3)
 
@@ -132,7 +132,7 @@ def test_of_two_copies_that_agree_the_fuller_is_kept(sirv):
 
 @pytest.mark.parametrize("flag", [{"redo": "pick"}, {"overwrite": True}])
 def test_a_run_that_is_stopped_in_its_first_study_has_begun_the_second_again_too(flag, sirv, monkeypatch):
-    class Stopper(runner.Observer):
+    class Stopper(run.Observer):
         def advance(self, configurations):
             raise KeyboardInterrupt
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sirv_cli.errors import InputError
-from sirv_cli.logs.shapes.nfg import parse_nfg, read_nfg
+from sirv_cli.tables.nfg import parse_nfg, read_nfg
 from tests.helpers import write
 
 names = st.text('ab "\\{},\né', max_size=5)

@@ -6,7 +6,7 @@ A test can then stop a run halfway, however small the study is and however busy 
 import os
 import time
 
-from sirv_cli.study.worker import work
+from sirv_cli.study.compute import work
 
 GATE = "gate"  # in the folder that the processes were started in
 OPEN_SUBGRIDS = 2
@@ -20,8 +20,8 @@ def gated_work(task):
 
 if __name__ == "__main__":
     from sirv_cli.cli import main
-    from sirv_cli.study import runner
-    from tests.study import gated  # under its own name, by which workers can import it
+    from sirv_cli.study import run
+    from tests.workers import gated  # under its own name, by which workers can import it
 
-    runner.work = gated.gated_work
+    run.work = gated.gated_work
     main()

@@ -17,8 +17,8 @@ from sirv_cli import explore, run
 from sirv_cli.workers import backends, local, roll_call
 from sirv_cli.workers import cluster as dask_cluster
 from tests.helpers import ROOT, assert_same_rows, stored, write
-from tests.study import gated
 from tests.study.test_changed_code import PICKS, STUDY
+from tests.workers import gated
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
 
@@ -139,7 +139,7 @@ def cluster(start_cluster):
 
 def test_a_cluster_of_one_thread_gets_every_task(start_cluster, monkeypatch, tmp_path):
     address, _, _ = start_cluster(1, "--no-nanny")
-    monkeypatch.setattr("sirv_cli.study.worker.evaluate", lambda *_: pytest.fail("a task ran on the driver"))
+    monkeypatch.setattr("sirv_cli.study.compute.evaluate", lambda *_: pytest.fail("a task ran on the driver"))
     (done,) = run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000}, scheduler=address)
     assert done.computed == len(stored(done.folder, "candidates")) == 12
 
@@ -255,7 +255,7 @@ def test_a_worker_without_sirv_is_named(start_cluster, sirv, tmp_path):
 
 def test_a_worker_loads_no_library_that_only_users_logs_need():
     """Each would cost every worker of a large sweep its memory."""
-    code = "import sys, sirv_cli.study.worker; print(*sys.modules)"
+    code = "import sys, sirv_cli.study.compute; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "numpy" in loaded and not {"pandas", "scipy", "pyarrow.compute", "pyarrow.csv"} & set(loaded)
 

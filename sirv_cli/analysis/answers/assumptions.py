@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from sirv_cli.logs.tally.tallied_log import TalliedLog
+from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog
 
 LISTED_CHARACTERS = 200
 FIXED_LISTS = ", but the lists of actions never change"

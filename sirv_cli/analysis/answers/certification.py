@@ -4,8 +4,8 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sirv_cli.answers.estimates import BEST_GUESS, BestGuess, Rating, TopRated
-from sirv_cli.answers.plays import Play, RolePlay
+from sirv_cli.analysis.answers.estimates import BEST_GUESS, BestGuess, Rating, TopRated
+from sirv_cli.analysis.answers.listed_plays import Play, RolePlay
 
 
 @dataclass(frozen=True)

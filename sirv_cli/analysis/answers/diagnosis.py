@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.bounds.moments import Moments
 from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.moments import Moments
 from sirv_cli.method.pooled import PRIOR_ROWS
 from sirv_cli.method.selectors import RETURNED, UNSUPPORTED, Selector, decide
 from sirv_cli.method.targets import Scope

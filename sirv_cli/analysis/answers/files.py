@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sirv_cli.analysis.log_options import GRID_OPTIONS, LogOptions, flag_of
+from sirv_cli.analysis.logs.distribution import PROBABILITY
+from sirv_cli.analysis.logs.joint_tables import ROWS, write_joint
+from sirv_cli.analysis.shell import command_line
 from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.log_options import GRID_OPTIONS, LogOptions, flag_of
-from sirv_cli.logs.distributions.distribution import PROBABILITY
-from sirv_cli.logs.distributions.joint_tables import ROWS, write_joint
 from sirv_cli.paths import local_path
-from sirv_cli.shell import command_line
 from sirv_cli.tables.opening import STANDARD_INPUT, is_path
 from sirv_cli.tables.writing import write_text, write_yaml
 from sirv_cli.values import comma_separated

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.answers import assumptions
-from sirv_cli.answers.assumptions import Assumption
-from sirv_cli.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
-from sirv_cli.answers.plays import listed_plays
-from sirv_cli.answers.read_back import read_back
+from sirv_cli.analysis.answers import assumptions
+from sirv_cli.analysis.answers.assumptions import Assumption
+from sirv_cli.analysis.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
+from sirv_cli.analysis.answers.listed_plays import listed_plays
+from sirv_cli.analysis.answers.read_back import read_back
+from sirv_cli.analysis.bounds.bootstrap import SlotVisits, bootstrap
+from sirv_cli.analysis.bounds.brackets import ROUNDING, Bounds
+from sirv_cli.analysis.bounds.sample import SplitLog
+from sirv_cli.analysis.deployment.fits import fit_games
+from sirv_cli.analysis.logs.tally.counting import SAME_PAYOFF
+from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog
 from sirv_cli.arrays import Floats, zero_if_negligible
-from sirv_cli.bounds.bootstrap import SlotVisits, bootstrap
-from sirv_cli.bounds.brackets import ROUNDING, Bounds
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.deployment.fits import fit_games
 from sirv_cli.game.gains import gains_in, largest_reach
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.scale import ordinary_spread
-from sirv_cli.logs.tally.counting import SAME_PAYOFF
-from sirv_cli.logs.tally.tallied_log import TalliedLog
+from sirv_cli.method.interval import Interval
 from sirv_cli.notices import Notices
 
 NEGLIGIBLE_MASS = 1e-9  # an unseen cell that is reached less than this is not listed

@@ -7,15 +7,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sirv_cli.answers.estimates import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
-from sirv_cli.answers.findings import Findings
+from sirv_cli.analysis.answers.estimates import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
+from sirv_cli.analysis.answers.findings import Findings
+from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
+from sirv_cli.analysis.guess import low_rank
+from sirv_cli.analysis.guess.best_guess import COVERAGE, Posterior, Spread, connected_groups, gap_of
+from sirv_cli.analysis.guess.elo import Elo, elo
 from sirv_cli.arrays import Floats
-from sirv_cli.bounds.brackets import Bounds
-from sirv_cli.deployment.candidates import Proposal, Scored, score
 from sirv_cli.errors import quote
-from sirv_cli.guess import low_rank
-from sirv_cli.guess.elo import Elo, elo
-from sirv_cli.guess.summaries import COVERAGE, Posterior, Spread, connected_groups, gap_of
 
 GUESS = "guess"  # the value of --candidate
 SHOWN_GROUPS = 3

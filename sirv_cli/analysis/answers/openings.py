@@ -1,8 +1,8 @@
 """The opening words of `certify` and `recommend`. None may say more than the brackets prove."""
 
-from sirv_cli.answers.certification import Certification, Gain
-from sirv_cli.answers.rounding import bracket, digits_for, ends_meet, round_down, round_up, within
-from sirv_cli.deployment.candidates import NEGLIGIBLE_WELFARE
+from sirv_cli.analysis.answers.certification import Certification, Gain
+from sirv_cli.analysis.answers.rounding import bracket, digits_for, ends_meet, round_down, round_up, within
+from sirv_cli.analysis.deployment.candidates import NEGLIGIBLE_WELFARE
 
 PREFERENCE = (
     f"Welfare floors within {NEGLIGIBLE_WELFARE:.2%} of the payoff range count as equal. Of those, play that needs no "

@@ -8,13 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sirv_cli.answers.certification import Certification, Exploration, Recommendation
-from sirv_cli.answers.findings import REACHES_UNSEEN, Findings
-from sirv_cli.answers.heat_map import heat_maps
-from sirv_cli.answers.openings import PREFERENCE, about_bootstrap
-from sirv_cli.answers.rounding import bracket, round_up, within
-from sirv_cli.answers.solution import Solution
-from sirv_cli.answers.strategy_tables import APPROXIMATE, StrategyTable, approximate_gains, captions, strategy_tables
+from sirv_cli.analysis.answers.certification import Certification, Exploration, Recommendation
+from sirv_cli.analysis.answers.findings import REACHES_UNSEEN, Findings
+from sirv_cli.analysis.answers.heat_map import heat_maps
+from sirv_cli.analysis.answers.openings import PREFERENCE, about_bootstrap
+from sirv_cli.analysis.answers.rounding import bracket, round_up, within
+from sirv_cli.analysis.answers.solution import Solution
+from sirv_cli.analysis.answers.strategy_tables import (
+    APPROXIMATE,
+    StrategyTable,
+    approximate_gains,
+    captions,
+    strategy_tables,
+)
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import printable
 from sirv_cli.game.labels import LabelledGame
@@ -114,7 +120,7 @@ def _render(template: str, result: Certification | Solution, source: str, plays:
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("sirv_cli.answers"),
+        loader=jinja2.PackageLoader("sirv_cli.analysis.answers"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.answers import assumptions
-from sirv_cli.answers.plays import listed_plays
-from sirv_cli.answers.selection import Fault, RankBounds, Selection
+from sirv_cli.analysis.answers import assumptions
+from sirv_cli.analysis.answers.diagnosis import never_fills, profiles_at_fault, rows_needed, target_mass
+from sirv_cli.analysis.answers.listed_plays import listed_plays
+from sirv_cli.analysis.answers.selection import Fault, RankBounds, Selection
+from sirv_cli.analysis.logs.distribution import OBSERVED
+from sirv_cli.analysis.logs.policy import contradiction
+from sirv_cli.analysis.logs.tally.seat_log import SeatLog
 from sirv_cli.arrays import Floats
-from sirv_cli.logs.distributions.distribution import OBSERVED
-from sirv_cli.logs.distributions.policy import contradiction
-from sirv_cli.logs.tally.seat_log import SeatLog
-from sirv_cli.method.diagnosis import never_fills, profiles_at_fault, rows_needed, target_mass
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.selectors import (
     IMPRECISE,

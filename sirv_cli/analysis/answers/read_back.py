@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sirv_cli.bounds.sample import SplitLog
+from sirv_cli.analysis.bounds.sample import SplitLog
+from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.logs.tally.tallied_log import TalliedLog
 
 
 def read_back(tallied: TalliedLog, game: LabelledGame, log: SplitLog) -> list[str]:

@@ -2,15 +2,15 @@
 
 from dataclasses import fields
 
-from sirv_cli.answers import assumptions, openings, verdicts
-from sirv_cli.answers.certification import Candidate, Certification, Recommendation, RowPlan
-from sirv_cli.answers.estimates import BEST_GUESS
-from sirv_cli.answers.findings import Findings
-from sirv_cli.answers.guessing import Guesser
-from sirv_cli.answers.openings import SEARCH_FAILED
-from sirv_cli.deployment.candidates import Scored
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.plan import Planner
+from sirv_cli.analysis.answers import assumptions, openings, verdicts
+from sirv_cli.analysis.answers.certification import Candidate, Certification, Recommendation, RowPlan
+from sirv_cli.analysis.answers.estimates import BEST_GUESS
+from sirv_cli.analysis.answers.findings import Findings
+from sirv_cli.analysis.answers.guessing import Guesser
+from sirv_cli.analysis.answers.openings import SEARCH_FAILED
+from sirv_cli.analysis.deployment.candidates import Scored
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.plan import Planner
 
 
 def recommendation(

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sirv_cli.answers.plays import Play
-from sirv_cli.answers.rounding import round_up
+from sirv_cli.analysis.answers.listed_plays import Play
+from sirv_cli.analysis.answers.rounding import round_up
 from sirv_cli.game.labels import describe
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.answers.plays import Play, RolePlay, listed_plays
+from sirv_cli.analysis.answers.listed_plays import Play, RolePlay, listed_plays
+from sirv_cli.analysis.solvers.known_game import KnownGame
+from sirv_cli.analysis.solvers.nash import Nash
 from sirv_cli.arrays import Floats, sum_by_index, zero_if_negligible
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.order import interaction_order
 from sirv_cli.notices import Notices
-from sirv_cli.solvers.known_game import KnownGame
-from sirv_cli.solvers.nash import Nash
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sirv_cli.answers.certification import Certification, Recommendation
-from sirv_cli.answers.estimates import Rating
-from sirv_cli.answers.plays import RolePlay
-from sirv_cli.answers.rounding import approximately, decimals_for, ends_meet, percent
-from sirv_cli.answers.solution import KnownGain, Solution
+from sirv_cli.analysis.answers.certification import Certification, Recommendation
+from sirv_cli.analysis.answers.estimates import Rating
+from sirv_cli.analysis.answers.listed_plays import RolePlay
+from sirv_cli.analysis.answers.rounding import approximately, decimals_for, ends_meet, percent
+from sirv_cli.analysis.answers.solution import KnownGain, Solution
 
 APPROXIMATE = "Bootstrap (approximate)"
 ESTIMATED_GAIN, BOUNDS = "Gain (estimate)", "Bounds"

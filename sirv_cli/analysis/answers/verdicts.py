@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from sirv_cli.answers.certification import Certification
-from sirv_cli.answers.estimates import Approximation, BestGuess, Rating, TopRated
-from sirv_cli.answers.rounding import approximately, percent, round_up
+from sirv_cli.analysis.answers.certification import Certification
+from sirv_cli.analysis.answers.estimates import Approximation, BestGuess, Rating, TopRated
+from sirv_cli.analysis.answers.rounding import approximately, percent, round_up
 
 NAMED_STRATEGIES = 3  # of a mixture
 NAMED_PLAYERS = 3

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.arrays import Bools, Floats
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method.interval import Interval
 
 BETS = (0.98, 0.9, 0.7, 0.4, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001)  # the grid of lambda
 SIDES = 2

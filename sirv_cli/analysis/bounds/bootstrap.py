@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.arrays import Floats, Ints, reciprocal
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.gains import BLOCK_WEIGHTS, GainSums
+from sirv_cli.method.interval import Interval
 
 DRAWS = 1_000
 SEED = 0  # so that one log always gets one answer

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.anytime import exact_intervals, slot_intervals
+from sirv_cli.analysis.bounds.held_out import HeldOut
+from sirv_cli.analysis.bounds.joint import MAX_SLOTS, JointBound
+from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.arrays import Floats
-from sirv_cli.bounds.anytime import exact_intervals, slot_intervals
-from sirv_cli.bounds.held_out import HeldOut
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.joint import MAX_SLOTS, JointBound
-from sirv_cli.bounds.sample import SplitLog
 from sirv_cli.game.gains import GainSums, RoleGains, gains_in, welfare_weights
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method.interval import Interval
 
 JOINT_SHARE = 0.2  # of the any-time bounds' delta
 ROUNDING = 1e-14  # a value under this is the rounding of a sum that is 0

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
-from sirv_cli.bounds import lemma
-from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.gains import gain_weights
 from sirv_cli.game.roles import Role
+from sirv_cli.method import lemma
 
 MARGINS = len(lemma.BETS) + 1  # the lemma's grid of lambda, and Hoeffding's margin
 MANY_WEIGHTS = 2**18  # cells times a seat's actions

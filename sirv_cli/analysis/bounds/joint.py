@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.anytime import BETS, SIDES
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.arrays import Floats, Ints, sum_by_index
-from sirv_cli.bounds.anytime import BETS, SIDES
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method.interval import Interval
 
 MAX_SLOTS = 2**15  # past this it takes too long, and the slots' own intervals keep all of delta
 PIECES_ABOVE, PIECES_BELOW = 4, 28  # of a slot's interval: above its mean, and below

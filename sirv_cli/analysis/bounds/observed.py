@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.arrays import Floats
-from sirv_cli.bounds.brackets import Bounds
-from sirv_cli.bounds.sample import SplitLog
 
 MIXING_PLAYS = 100  # rho; the margin is at its best for logs of some ten times this
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, reciprocal
-from sirv_cli.bounds.moments import Moments
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method.moments import Moments
 
 
 @dataclass(frozen=True)

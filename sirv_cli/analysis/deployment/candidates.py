@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.brackets import Bounds
 from sirv_cli.arrays import Floats
-from sirv_cli.bounds.brackets import Bounds
 from sirv_cli.game.gains import BLOCK_WEIGHTS
 from sirv_cli.game.roles import RoleSpace
 

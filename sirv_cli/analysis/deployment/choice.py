@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
+from sirv_cli.analysis.bounds.sample import SplitLog
+from sirv_cli.analysis.deployment import cone, proposals
+from sirv_cli.analysis.deployment.candidates import Proposal, Scored, ranked, score
+from sirv_cli.analysis.deployment.fits import Fits, fit_games
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.proposals import Progress
 from sirv_cli.arrays import reciprocal
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.bounds.held_out import HeldOut, Levels
-from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.deployment import cone, proposals
-from sirv_cli.deployment.candidates import Proposal, Scored, ranked, score
-from sirv_cli.deployment.fits import Fits, fit_games
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.proposals import Progress
 
 HELD_OUT_CAUTIONS = (2.0, 4.0)
 JOINT_CAUTIONS = (1.5, 3.0, 5.0, 9.0)

@@ -18,10 +18,10 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.analysis.solvers.conic import minimise_on_cones
 from sirv_cli.arrays import Floats, Ints, reciprocal
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.solvers.conic import minimise_on_cones
 
 RANGE_FACTOR = 1.2  # the lemma charges b L / lambda, and its largest lambda is under 1
 EXCESS_PRICE = 100.0  # of passing the aim, in units of welfare

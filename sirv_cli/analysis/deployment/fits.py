@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
-from sirv_cli.bounds.sample import Sample
 from sirv_cli.game.roles import Role, RoleSpace
 from sirv_cli.method.pooled import PRIOR_ROWS
 

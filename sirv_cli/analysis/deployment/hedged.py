@@ -12,10 +12,10 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.analysis.solvers.conic import minimise_on_cones
 from sirv_cli.arrays import Floats
 from sirv_cli.game.gains import TournamentGains, gains_in
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.solvers.conic import minimise_on_cones
 
 TOLERANCE = 1e-5  # a rough solution can only loosen a bound
 MASS_FLOOR = 1e-5  # an interior-point solver leaves a tiny mass everywhere

@@ -9,16 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.brackets import ROUNDING
+from sirv_cli.analysis.bounds.sample import SplitLog
+from sirv_cli.analysis.deployment.candidates import Scored
+from sirv_cli.analysis.deployment.fits import Fits
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.proposals import best_pure_profile, best_within, fitted_optimum
+from sirv_cli.analysis.deployment.route import Route
+from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
 from sirv_cli.arrays import Floats, Ints, largest_of_others
-from sirv_cli.bounds.brackets import ROUNDING
-from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.deployment.candidates import Scored
-from sirv_cli.deployment.fits import Fits
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.proposals import best_pure_profile, best_within, fitted_optimum
-from sirv_cli.deployment.route import Route
 from sirv_cli.game.gains import gains_in
-from sirv_cli.solvers.nash import BRIEF, nash_equilibrium
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.bounds.held_out import HeldOut, Levels
-from sirv_cli.bounds.sample import SplitLog
-from sirv_cli.deployment.fits import fit_games
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
+from sirv_cli.analysis.bounds.sample import SplitLog
+from sirv_cli.analysis.deployment.fits import fit_games
 
 MIDDLE = 0.5  # the centre that needs no training rows
 

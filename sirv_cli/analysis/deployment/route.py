@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.fits import Fits
+from sirv_cli.analysis.deployment.goal import Goal
 from sirv_cli.arrays import Bools, Floats, largest_of_others
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment.fits import Fits
-from sirv_cli.deployment.goal import Goal
 from sirv_cli.game.gains import GainSums, gains_in, largest_reach
 
 LEAST_ROOM = 0.4  # of the gap allowed

@@ -2,14 +2,14 @@
 
 from dataclasses import fields
 
-from sirv_cli.answers import openings
-from sirv_cli.answers.assumptions import FIXED_LISTS, Assumption
-from sirv_cli.answers.certification import Exploration, Recommendation
-from sirv_cli.answers.rounding import duration, round_up
-from sirv_cli.exploration.folder import LogFolder
-from sirv_cli.exploration.loop import RunProgress
-from sirv_cli.exploration.past import Past
-from sirv_cli.logs.tally.seat_checks import SEATING, SEATS_DIFFER
+from sirv_cli.analysis.answers import openings
+from sirv_cli.analysis.answers.assumptions import FIXED_LISTS, Assumption
+from sirv_cli.analysis.answers.certification import Exploration, Recommendation
+from sirv_cli.analysis.answers.rounding import duration, round_up
+from sirv_cli.analysis.explore.folder import LogFolder
+from sirv_cli.analysis.explore.loop import RunProgress
+from sirv_cli.analysis.explore.past import Past
+from sirv_cli.analysis.logs.tally.seat_checks import SEATING, SEATS_DIFFER
 
 SEPARATE_CALLS = Assumption(
     "the simulator keeps nothing between calls",

@@ -12,12 +12,19 @@ from functools import cached_property
 import cloudpickle
 import numpy as np
 
+from sirv_cli.analysis.explore.folder import LogFolder
+from sirv_cli.analysis.explore.identity import Version, version_of_function
+from sirv_cli.analysis.explore.rounds import Round
+from sirv_cli.analysis.explore.simulator_calls import (
+    BatchResult,
+    Call,
+    CallBatch,
+    Rules,
+    make_calls,
+    make_calls_in_worker,
+)
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RESUME, InputError, RunError, quote
-from sirv_cli.exploration.folder import LogFolder
-from sirv_cli.exploration.identity import Version, version_of_function
-from sirv_cli.exploration.rounds import Round
-from sirv_cli.exploration.simulator_calls import BatchResult, Call, CallBatch, Rules, make_calls, make_calls_in_worker
 from sirv_cli.outside import Reference, edited
 from sirv_cli.workers.events import Dispatch, Events, Lost, NextTask, Repeated, Waiting
 from sirv_cli.workers.steps import IMPORTING, allowed_seconds

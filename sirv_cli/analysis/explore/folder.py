@@ -17,13 +17,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sirv_cli import notices
+from sirv_cli.analysis.explore import identity
+from sirv_cli.analysis.explore.past import Past
+from sirv_cli.analysis.explore.rounds import Round
+from sirv_cli.analysis.explore.setup import CALL, Setup
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError
-from sirv_cli.exploration import identity
-from sirv_cli.exploration.past import Past
-from sirv_cli.exploration.rounds import Round
-from sirv_cli.exploration.setup import CALL, Setup
-from sirv_cli.study.lock import holding
+from sirv_cli.lock import holding
 from sirv_cli.tables.writing import replacing, write_yaml
 
 # Format 2 has one mark for each version of the simulator, and no deltas. Format 1 has no `past` at all, no settings of

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.plan import Planner
-from sirv_cli.exploration.caller import Caller
-from sirv_cli.exploration.rounds import first_counts, next_counts
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.plan import Planner
+from sirv_cli.analysis.explore.caller import Caller
+from sirv_cli.analysis.explore.rounds import first_counts, next_counts
 
 
 @dataclass

@@ -4,10 +4,10 @@ import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
-from sirv_cli.bounds.anytime import interval_count
-from sirv_cli.bounds.brackets import JOINT_SHARE
-from sirv_cli.bounds.joint import MAX_SLOTS
-from sirv_cli.exploration.identity import Version
+from sirv_cli.analysis.bounds.anytime import interval_count
+from sirv_cli.analysis.bounds.brackets import JOINT_SHARE
+from sirv_cli.analysis.bounds.joint import MAX_SLOTS
+from sirv_cli.analysis.explore.identity import Version
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.outside import Marks, edited
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sirv_cli.analysis.deployment.plan import Planner, apportion
+from sirv_cli.analysis.explore.setup import CALL, SEED, Setup
+from sirv_cli.analysis.explore.simulator_calls import Call
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.deployment.plan import Planner, apportion
-from sirv_cli.exploration.setup import CALL, SEED, Setup
-from sirv_cli.exploration.simulator_calls import Call
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.tables.fields import label
 

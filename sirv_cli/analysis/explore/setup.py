@@ -8,12 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from sirv_cli.analysis.explore import identity
+from sirv_cli.analysis.explore.simulator_calls import Rules
+from sirv_cli.analysis.logs.action_codes import sorted_game
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.exploration import identity
-from sirv_cli.exploration.simulator_calls import Rules
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS, RoleSpace
-from sirv_cli.logs.action_codes import sorted_game
 from sirv_cli.outside import Imports, Reference
 from sirv_cli.paths import find_config
 from sirv_cli.tables.fields import label, label_order, tidy

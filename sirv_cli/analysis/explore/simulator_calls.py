@@ -10,8 +10,8 @@ from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
+from sirv_cli.analysis.explore.identity import Version, version_of_function
 from sirv_cli.errors import InputError, described, quote
-from sirv_cli.exploration.identity import Version, version_of_function
 from sirv_cli.outside import Imports, Reference
 from sirv_cli.workers.steps import IMPORTING, begin_step
 

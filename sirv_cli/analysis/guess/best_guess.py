@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sirv_cli.analysis.bounds.bootstrap import SlotVisits
+from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.guess.least_gap import ManyGames, least_expected_gap
+from sirv_cli.analysis.guess.plausible_games import Draws, plausible_games
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.bounds.bootstrap import SlotVisits
-from sirv_cli.bounds.sample import Sample
-from sirv_cli.guess.least_gap import ManyGames, least_expected_gap
-from sirv_cli.guess.plausible_games import Draws, plausible_games
 
 COVERAGE = 0.95  # at which every interval here aims
 _SALT = int.from_bytes(b"sirv guess", "little")  # so that the draws owe nothing to a log made with the same seed

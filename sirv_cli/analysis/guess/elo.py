@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, log_expit
 
+from sirv_cli.analysis.bounds.bootstrap import SlotVisits
+from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.deployment.fits import meetings_gram
 from sirv_cli.arrays import Floats, reciprocal, sum_by_index
-from sirv_cli.bounds.bootstrap import SlotVisits
-from sirv_cli.bounds.sample import Sample
-from sirv_cli.deployment.fits import meetings_gram
 
 POINTS_PER_LOG_ODDS = 400 / math.log(10)
 NEWTON_STEPS = 100

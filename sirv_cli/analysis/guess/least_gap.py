@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
+from sirv_cli.analysis.deployment.fits import others_counts
+from sirv_cli.analysis.guess.plausible_games import Draws
+from sirv_cli.analysis.solvers import learning
+from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
 from sirv_cli.arrays import Floats
-from sirv_cli.deployment.fits import others_counts
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.guess.plausible_games import Draws
-from sirv_cli.solvers import learning
-from sirv_cli.solvers.nash import BRIEF, nash_equilibrium
 
 SCOUTING_STEPS, FINAL_STEPS = 25, 120
 STARTING_GAMES = 6  # in which play is learnt, to start the descent from

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
+from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.deployment.fits import others_counts
+from sirv_cli.analysis.guess.elo import as_win_rate, bradley_terry, by_pair, win_margin
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.bounds.sample import Sample
-from sirv_cli.deployment.fits import others_counts
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.guess.elo import as_win_rate, bradley_terry, by_pair, win_margin
 
 MAX_SLOTS = 2**16  # outside tournaments, which have no limit of their own
 MAX_TERMS = 1_200  # of one role

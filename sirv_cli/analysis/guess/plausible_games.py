@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 
+from sirv_cli.analysis.bounds.bootstrap import SlotVisits
+from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.guess.low_rank import LEVEL, Regression, regressions
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
-from sirv_cli.bounds.bootstrap import SlotVisits
-from sirv_cli.bounds.sample import Sample
-from sirv_cli.guess.low_rank import LEVEL, Regression, regressions
 
 Draws = NDArray[np.float32]  # (D, S) payoffs in [0, 1]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.logs.distribution import PROBABILITY, Distribution, normalised
+from sirv_cli.analysis.logs.joint_tables import count_title, read_joint, seat_title
+from sirv_cli.analysis.logs.shapes.plays import RoleColumns
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.seats import MAX_PROFILES
-from sirv_cli.logs.distributions.distribution import PROBABILITY, Distribution, normalised
-from sirv_cli.logs.distributions.joint_tables import count_title, read_joint, seat_title
-from sirv_cli.logs.shapes.plays import RoleColumns
 from sirv_cli.tables import plain_yaml
 from sirv_cli.tables.delimited import DELIMITERS
 from sirv_cli.tables.fields import Numbers, escaped, find_columns, label

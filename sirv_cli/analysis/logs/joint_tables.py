@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.analysis.logs.action_codes import ActionCoder
+from sirv_cli.analysis.logs.distribution import PROBABILITY, Distribution, normalised
+from sirv_cli.analysis.logs.shapes.plays import RoleColumns
 from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.seats import MAX_PROFILES
-from sirv_cli.logs.action_codes import ActionCoder
-from sirv_cli.logs.distributions.distribution import PROBABILITY, Distribution, normalised
-from sirv_cli.logs.shapes.plays import RoleColumns
 from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.fields import Header, escaped, label, tidy, unescaped
 from sirv_cli.tables.opening import open_table

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, chdtrc
 
+from sirv_cli.analysis.logs.distribution import Distribution
 from sirv_cli.arrays import Floats
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.logs.distributions.distribution import Distribution
 from sirv_cli.notices import FALSE_ALARM
 from sirv_cli.tables.writing import write_text, write_yaml
 

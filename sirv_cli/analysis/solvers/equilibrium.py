@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.analysis.solvers.known_game import CLIPS, KnownGame
+from sirv_cli.analysis.solvers.rational import maximise_exactly
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
+from sirv_cli.game.cce import MASS_FLOOR
 from sirv_cli.game.gains import RoleGains
+from sirv_cli.game.highs import ATTEMPTS
+from sirv_cli.game.linear_programs import maximise_by_columns
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.solvers.cce import MASS_FLOOR
-from sirv_cli.solvers.column_generation import maximise_by_columns
-from sirv_cli.solvers.highs import ATTEMPTS
-from sirv_cli.solvers.known_game import CLIPS, KnownGame
-from sirv_cli.solvers.rational import maximise_exactly
 
 MAX_EXACT_ENTRIES = 2**17  # cells times deviations
 

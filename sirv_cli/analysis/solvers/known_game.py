@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from sirv_cli.arrays import Floats, zero_if_negligible
+from sirv_cli.game.cce import GAP_TOLERANCE
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.scale import ordinary_scale, ordinary_spread
-from sirv_cli.solvers.cce import GAP_TOLERANCE
 
 WELFARE_TOLERANCE = 1e-7  # of the ordinary scale, as GAP_TOLERANCE is
 ROUNDING = 4e-15  # relative, of a sum of floats

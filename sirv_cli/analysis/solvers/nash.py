@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sirv_cli.analysis.solvers import learning, lemke_howson
+from sirv_cli.analysis.solvers.known_game import CLIPS, KnownGame
+from sirv_cli.analysis.solvers.regret_search import ITERATIONS, RegretSearch
+from sirv_cli.analysis.solvers.zero_sum import minimax
 from sirv_cli.arrays import Floats
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.solvers import learning, lemke_howson
-from sirv_cli.solvers.known_game import CLIPS, KnownGame
-from sirv_cli.solvers.regret_search import ITERATIONS, RegretSearch
-from sirv_cli.solvers.zero_sum import minimax
 
 SAME_SUM = 1e-12  # of the largest payoff
 LEARNING_ROUNDS = (8, 64)

@@ -9,11 +9,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from sirv_cli.analysis.solvers.conic import minimise_on_cones
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
-from sirv_cli.solvers.cce import MASS_FLOOR
-from sirv_cli.solvers.conic import minimise_on_cones
-from sirv_cli.solvers.highs import ATTEMPTS, new_solver
+from sirv_cli.game.cce import MASS_FLOOR
+from sirv_cli.game.highs import ATTEMPTS, new_solver
 
 TIE = 1e-9  # of the largest entry
 NEWTON_STEPS = 4

@@ -6,7 +6,7 @@ from sirv_cli.method.selectors import pick
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures import style
-from sirv_cli.reporting.figures.certificate import CERTIFICATE_MARKS
+from sirv_cli.reporting.figures.certificates import CERTIFICATE_MARKS
 from sirv_cli.reporting.panel import Panel
 
 

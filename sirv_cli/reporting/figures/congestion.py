@@ -4,7 +4,7 @@ import numpy as np
 
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure
-from sirv_cli.reporting.figures.certificate import CERTIFICATE_MARKS
+from sirv_cli.reporting.figures.certificates import CERTIFICATE_MARKS
 from sirv_cli.reporting.figures.effects import MARKS
 from sirv_cli.reporting.figures.style import Canvas, canvas, colour, facets, labelled, strips, threshold_curves, tiles
 from sirv_cli.reporting.panel import Panel

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from sirv_cli.analysis.scoring import METHODS
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures import style
-from sirv_cli.simulation.recommendations import METHODS
 
 MAX_COLUMNS, MAX_CONDITIONS = 4, 8
 _LOOKS: tuple[dict[str, Any], ...] = (  # for each of METHODS

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.bootstrap import mean_over_games
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures.style import Canvas, canvas, colour, facets, strips
 from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.resampling import mean_over_games
 
 MARKS = (
     "Each dot is a base game. Diamonds are means, ticks medians, thick bars quartiles and thin bars the 10th to 90th "

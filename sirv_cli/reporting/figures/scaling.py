@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.bootstrap import Estimate
 from sirv_cli.reporting.content import Figure, short
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.resampling import Estimate
 
 _COMPARED: tuple[str, ...] = ("Target-Point", "SIRV-EB", "IPS-EB")
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.reporting.bootstrap import Estimate
 from sirv_cli.reporting.figures import style
+from sirv_cli.reporting.resampling import Estimate
 
 DODGE = 0.3  # of the step between two values, over which the selectors are spread so that none hides another
 

@@ -8,15 +8,15 @@ from typing import Any
 from sirv_cli.reporting.content import Cell, Chapter, Row, Section, Table, count
 from sirv_cli.reporting.figures import replication
 from sirv_cli.reporting.panel import Panel
-from sirv_cli.reporting.published import congestion, polynomial
+from sirv_cli.reporting.published import congestion, numbers
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
 from sirv_cli.study.blocks import draws_in_paper_order
 
 PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees", "rule")
 _STUDIES = {
-    "factorial": polynomial.factorial,
-    "misspecified": polynomial.misspecified,
+    "factorial": numbers.factorial,
+    "misspecified": numbers.misspecified,
     "congestion": congestion.congestion,
     "scaling": congestion.scaling,
     "scope": congestion.scope,

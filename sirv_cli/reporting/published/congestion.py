@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.bootstrap import Estimate
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.published import facts
 from sirv_cli.reporting.published.facts import MACHINE, Fact, design, distinct, exact
+from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.reporting.sections.certificates import structure
 
 # Return, CCE regret, welfare regret, and where given the median certificate and its share at most .30.

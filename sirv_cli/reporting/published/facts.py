@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.bootstrap import Estimate, combine
 from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.resampling import Estimate, combine
 
 STANDARD_ERRORS = 3 * math.sqrt(2)  # three standard errors of the difference of two independent replicates
 # The rules by which a figure is compared; `compare.RULES` words them.

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.bootstrap import combine, mean_over_games
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.published import facts
 from sirv_cli.reporting.published.facts import Fact, design, distinct, exact, tally
+from sirv_cli.reporting.resampling import combine, mean_over_games
 
 _ORDER3_EFFECTS = {
     "ID-Max": (".00042 .00026 .00058", ".00042 .00029 .00055"),

@@ -8,7 +8,7 @@ import numpy as np
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Chapter, Figure, Section, Table, condition
-from sirv_cli.reporting.figures import accuracy, added, certificate, congestion, effects, returns, scaling, scope
+from sirv_cli.reporting.figures import added, certificates, congestion, effects, outcomes, returns, scaling, scope
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections import certificates, outcomes
 
@@ -50,7 +50,7 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
         shown = [effects.figure(panel, others)] if detailed or is_asked_for else []
         yield Section("Strategic outcomes").add([*shown, outcomes.effects(panel)])
     if panel.paper_bounded:
-        section = Section("Certificates").add([certificate.figure(panel)] if detailed else [])
+        section = Section("Certificates").add([certificates.figure(panel)] if detailed else [])
         section.add([certificates.tightness(panel), certificates.thresholds(panel, panel.paper_bounded)])
         criterion_for = [panel.lead] if panel.lead in panel.paper_bounded else panel.paper_bounded
         yield section.add([certificates.criterion(panel, criterion_for)] if several_sizes else [])
@@ -59,7 +59,7 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
     if len(panel.ranks) > 1:
         section = Section("Stability and alignment").add([outcomes.stability(panel)])
         if panel.paper_selectors and panel.everything.scope.startswith("common"):
-            section.add([*(accuracy.figures(panel) if detailed else []), outcomes.accuracy(panel)])
+            section.add([*(outcomes.figures(panel) if detailed else []), outcomes.accuracy(panel)])
         yield section.add([outcomes.noise_ordering(panel)] if scope.compares_noise(panel) else [])
     if panel.added_selectors:
         yield _beyond_the_paper(panel, several_sizes)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirv_cli.analysis.scoring import METHODS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
 from sirv_cli.arrays import zero_if_negligible
-from sirv_cli.reporting.bootstrap import Estimate, Games, mean_over_games
 from sirv_cli.reporting.content import Chapter, Item, Row, Section, Table, count, number, percent, with_interval
 from sirv_cli.reporting.figures import deployments
 from sirv_cli.reporting.loading import with_every_setting
 from sirv_cli.reporting.panel import SETTINGS
-from sirv_cli.simulation.recommendations import METHODS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
+from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.results import Results
-from sirv_cli.study.tables import KEYS
+from sirv_cli.study.rows import KEYS
 
 _ORDER = [*KEYS, "max_gap"]
 WELFARE_TIE = 1e-4

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.bootstrap import mean_over_games
 from sirv_cli.reporting.content import Row, Table, count, keyed, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.resampling import mean_over_games
 
 
 def conditions(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.bootstrap import Estimate, combine
 from sirv_cli.reporting.content import Figure, Item, Row, Table, keyed, with_interval
 from sirv_cli.reporting.figures import sweep
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
+from sirv_cli.reporting.resampling import Estimate, combine
 from sirv_cli.reporting.sections.outcomes import conditions
 
 CAPTION = (

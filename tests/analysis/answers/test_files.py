@@ -11,9 +11,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from sirv_cli.analysis.deployment import proposals
 from sirv_cli.api.certify import certify
 from sirv_cli.api.recommend import recommend
-from sirv_cli.deployment import proposals
 from sirv_cli.tables.fields import label
 from tests.helpers import write
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sirv_cli.answers.rounding import bracket, round_down, round_up
+from sirv_cli.analysis.answers.rounding import bracket, round_down, round_up
 
 
 def test_printed_bounds_are_rounded_outwards():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sirv_cli.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 

@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from sirv_cli.bounds import anytime, lemma
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.bounds.held_out import HeldOut, Levels
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.joint import JointBound
-from sirv_cli.deployment.fits import fit_games
-from sirv_cli.deployment.prespecified import prespecified_bounds
+from sirv_cli.analysis.bounds import anytime
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
+from sirv_cli.analysis.bounds.joint import JointBound
+from sirv_cli.analysis.deployment.fits import fit_games
+from sirv_cli.analysis.deployment.prespecified import prespecified_bounds
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method import lemma
+from sirv_cli.method.interval import Interval
 from tests import second_reading
-from tests.bounds.drawn import ROLES, SEATS, is_wrong, log_of, sample_of
+from tests.analysis.bounds.drawn import ROLES, SEATS, is_wrong, log_of, sample_of
 
 
 def sums_by_definition(space, q):
@@ -140,7 +141,7 @@ def test_the_quick_way_for_a_large_seat_gives_the_same_bounds(concentration, row
     part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 45))
     q = np.random.default_rng(0).dirichlet(np.full(space.cells, concentration), 2)
     usual = [part.gain_ceilings(q, sign, part.levels.bracket) for sign in (1, -1)]
-    monkeypatch.setattr("sirv_cli.bounds.held_out.MANY_WEIGHTS", 0)
+    monkeypatch.setattr("sirv_cli.analysis.bounds.held_out.MANY_WEIGHTS", 0)
     np.testing.assert_allclose([part.gain_ceilings(q, s, part.levels.bracket) for s in (1, -1)], usual, atol=1e-9)
 
 
@@ -151,6 +152,6 @@ def test_the_ways_for_small_and_large_games_give_the_same_bounds(shortcut, monke
     part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 6))
     q, found = np.random.default_rng(0).dirichlet(np.full(space.cells, 0.5), 2), []
     for threshold in (0, 10**6):
-        monkeypatch.setattr(f"sirv_cli.bounds.{shortcut}", threshold)
+        monkeypatch.setattr(f"sirv_cli.analysis.bounds.{shortcut}", threshold)
         found.append(part.gain_ceilings(q, 1, part.levels.bracket))
     np.testing.assert_allclose(*found, atol=1e-12)

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks import reference
 from sirv_cli import recommend
-from sirv_cli.bounds.anytime import slot_intervals
-from sirv_cli.bounds.sample import Sample
+from sirv_cli.analysis.bounds.anytime import slot_intervals
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.game.gains import gain_weights, gains_in
 from sirv_cli.game.roles import RoleSpace
 from tests import second_reading
@@ -46,7 +46,7 @@ def test_each_pair_pays_for_one_interval_and_self_play_for_none():
 
 @pytest.mark.parametrize("options", [{"symmetric": True}, {"symmetric": True, "adaptive": True}, {"independent": True}])
 def test_recommendations_hold_the_truth(options, monkeypatch, without_guess):
-    monkeypatch.setattr("sirv_cli.deployment.proposals.MANY_ROUNDS", (0, 8))
+    monkeypatch.setattr("sirv_cli.analysis.deployment.proposals.MANY_ROUNDS", (0, 8))
     wrong = 0
     for seed in range(15):
         rng = np.random.default_rng(seed)

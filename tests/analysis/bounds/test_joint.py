@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from sirv_cli import certify
-from sirv_cli.bounds import joint
-from sirv_cli.bounds.anytime import slot_intervals
-from sirv_cli.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.bounds.interval import Interval
-from sirv_cli.bounds.sample import Clusters, Sample, SplitLog
+from sirv_cli.analysis.bounds import joint
+from sirv_cli.analysis.bounds.anytime import slot_intervals
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
+from sirv_cli.analysis.known_games import TrueGame
 from sirv_cli.game.gains import GainSums, RoleGains
 from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method.interval import Interval
 from sirv_cli.simulation.families import RandomGame, Tournament
-from sirv_cli.simulation.known_games import TrueGame
-from tests.bounds.drawn import ROLES, SEATS, log_of
+from tests.analysis.bounds.drawn import ROLES, SEATS, log_of
 from tests.second_reading import JointReading, true_log_evidence
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from sirv_cli.bounds.brackets import anytime_bounds
-from sirv_cli.bounds.observed import gain_floors_beyond_chance
-from sirv_cli.bounds.sample import Clusters, Sample, SplitLog
+from sirv_cli.analysis.bounds.brackets import anytime_bounds
+from sirv_cli.analysis.bounds.observed import gain_floors_beyond_chance
+from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.game.roles import RoleSpace
 
 

@@ -4,13 +4,13 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from sirv_cli.bounds import anytime
-from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment import choice, cone, proposals
-from sirv_cli.deployment.candidates import Proposal, Scored, ranked
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.goal import Goal
-from tests.bounds.drawn import ROLES, is_wrong, log_of
+from sirv_cli.analysis.bounds import anytime
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment import choice, cone, proposals
+from sirv_cli.analysis.deployment.candidates import Proposal, Scored, ranked
+from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.analysis.deployment.goal import Goal
+from tests.analysis.bounds.drawn import ROLES, is_wrong, log_of
 
 
 def scored_proposals(log, independent):

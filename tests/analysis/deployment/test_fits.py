@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sirv_cli.bounds.sample import Sample
-from sirv_cli.deployment.fits import fit_games
+from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.game.roles import RoleSpace
 
 

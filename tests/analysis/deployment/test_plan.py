@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from sirv_cli.bounds.sample import Sample, SplitLog
-from sirv_cli.deployment.choice import shortlist
-from sirv_cli.deployment.goal import Goal
-from sirv_cli.deployment.plan import Planner
-from sirv_cli.deployment.route import Route
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.deployment.plan import Planner
+from sirv_cli.analysis.deployment.route import Route
+from sirv_cli.analysis.known_games import TrueGame
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.simulation.families import Tournament
-from sirv_cli.simulation.known_games import TrueGame
 
 GOAL = Goal(0.05, 0.05, (1,), adaptive=True)
 

@@ -16,13 +16,13 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, RunError, certify, explore
-from sirv_cli.bounds.anytime import slot_intervals
-from sirv_cli.bounds.sample import Sample
-from sirv_cli.exploration.past import Past
+from sirv_cli.analysis.bounds.anytime import slot_intervals
+from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.explore.past import Past
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.outside import mark_of
-from tests.exploration import simulators
-from tests.exploration.test_explore import CONFIG, explored, rows_of
+from tests.analysis.explore import simulators
+from tests.analysis.explore.test_explore import CONFIG, explored, rows_of
 from tests.helpers import ROOT, write
 
 
@@ -100,7 +100,7 @@ def test_another_setting_of_the_simulator_is_refused_but_its_own_state_is_no_set
 
 
 def test_an_edited_simulator_continues_and_says_what_its_earlier_version_made(sirv):
-    write("duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    write("duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     write("sim.py", "from rules import WON\ndef play(actions, seed): return WON, 1 - WON")
     for rules, budget, warned in (("WON = 1", 10, False), ("WON = 1  # a comment", 20, False), ("WON = 0", 30, True)):
         write("rules.py", rules)
@@ -112,7 +112,7 @@ def test_an_edited_simulator_continues_and_says_what_its_earlier_version_made(si
 
 def test_a_folder_of_format_1_goes_on_as_if_unbroken(tmp_path):
     """The fixture was written by the release of format 1, with a budget of 101. Never regenerate it."""
-    shutil.unpack_archive(ROOT / "tests/exploration/format-1.zip", tmp_path)
+    shutil.unpack_archive(ROOT / "tests/analysis/explore/format-1.zip", tmp_path)
     found = explored(tmp_path / "log")
     assert found.reused == 101 and found.history[-1] == explored(tmp_path / "unbroken").history[-1]
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
@@ -135,7 +135,7 @@ def test_three_payoffs_that_miss_the_declared_sum_are_refused():
 
 
 def test_an_edit_is_told_even_if_no_call_is_needed_and_wherever_the_module_lies(sirv):
-    write("duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    write("duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     Path("src").mkdir()
     code = "import importlib, sys\nsys.path.insert(0, 'src')\nrules = importlib.import_module('rules')\n"
     write("sim.py", code + "def play(actions, seed): return rules.WON, 1 - rules.WON")
@@ -167,7 +167,7 @@ def test_a_mark_is_of_the_code_alone_under_any_python():
 @pytest.mark.parametrize("is_edited", [False, True])
 def test_a_folder_of_format_2_goes_on_and_still_knows_its_simulator(is_edited, sirv):
     """The fixture has a config, its simulator, and the 60 calls that the release of format 2 made. Never regenerate it."""
-    shutil.unpack_archive(ROOT / "tests/exploration/format-2.zip")
+    shutil.unpack_archive(ROOT / "tests/analysis/explore/format-2.zip")
     write("rules.py", Path("rules.py").read_text() + ("UNUSED = 1" if is_edited else "# a comment"))
     command = "explore", "duel.yaml", "--jobs", 1, "--budget", 100, "--json", "--log"
     found = json.loads(sirv(*command, "log").stdout)

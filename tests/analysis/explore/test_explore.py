@@ -12,12 +12,12 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, RunError, certify, explore
-from sirv_cli.exploration.rounds import call_seeds
-from tests.exploration import simulators
+from sirv_cli.analysis.explore.rounds import call_seeds
+from tests.analysis.explore import simulators
 from tests.helpers import ROOT, write
 
 DUEL = {"actions": {"bot": ["c", "a", "b"]}, "players": {"bot": 2}, "payoff_range": (0, 1), "constant_sum": 1}
-CONFIG = """simulator: tests.exploration.simulators:duel
+CONFIG = """simulator: tests.analysis.explore.simulators:duel
 actions: {bot: [c, a, b]}
 players: {bot: 2}
 payoff_range: [0, 1]
@@ -203,7 +203,7 @@ def test_named_seats_with_a_constant_sum(tmp_path):
         ("simulator:", "simulater:", "line 1: simulater: unknown key. Did you mean 'simulator'?"),
         ("payoff_range: [0, 1]", "", "payoff_range: this key is required"),
         ("simulators:duel", "simulators.py:duel", "expected MODULE:FUNCTION"),
-        ("tests.exploration.simulators", "absent", "cannot import 'absent:duel': ModuleNotFoundError"),
+        ("tests.analysis.explore.simulators", "absent", "cannot import 'absent:duel': ModuleNotFoundError"),
         ("[c, a, b]", "[1, 1.0]", "line 2: actions: 'bot': the label '1' is listed twice"),
         ("[c, a, b]", "a", "needs a list of labels"),
         ("{bot: 2}", "{bots: 2}", "line 3: players: 'bots' is not among the actions"),

@@ -11,7 +11,7 @@ import time
 import pandas as pd
 import pytest
 
-from tests.exploration.test_explore import CONFIG, explored, rows_of
+from tests.analysis.explore.test_explore import CONFIG, explored, rows_of
 from tests.helpers import ROOT, write
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")

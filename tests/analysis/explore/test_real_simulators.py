@@ -12,12 +12,12 @@ import psutil
 import pytest
 
 from sirv_cli import RunError, explore
-from sirv_cli.exploration.rounds import call_seeds
+from sirv_cli.analysis.explore.rounds import call_seeds
 from sirv_cli.workers import pool, steps
-from tests.exploration.simulators import duel
-from tests.exploration.test_explore import CONFIG, DUEL, explored, rows_of
+from tests.analysis.explore.simulators import duel
+from tests.analysis.explore.test_explore import CONFIG, DUEL, explored, rows_of
 from tests.helpers import ROOT, write
-from tests.study.test_processes import alive, wait_for
+from tests.workers.test_processes import alive, wait_for
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
 
@@ -59,7 +59,7 @@ def play(actions, seed):
 
 def launch(folder, code, *options, **settings):
     write(folder / "sim.py", code)
-    write(folder / "duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    write(folder / "duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     (folder / "calls").mkdir(exist_ok=True)
     command = [sys.executable, "-m", "sirv_cli", "explore", "duel.yaml", "--log", "log", "--jobs", "1", *options]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -209,7 +209,7 @@ def play(actions, seed):
 def test_a_timeout_covers_the_import_and_a_generator(code, words, sirv, monkeypatch):
     monkeypatch.setattr(steps, "IMPORT_SECONDS", 1)
     write("sim.py", code)
-    write("duel.yaml", CONFIG.replace("tests.exploration.simulators:duel", "sim:play"))
+    write("duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     assert words in sirv("explore", "duel.yaml", "--log", "log", "--jobs", 1, "--timeout", 0.2, status=1).stderr
 
 

@@ -11,7 +11,7 @@ import pytest
 from benchmarks import guesses
 from benchmarks.tournaments import played, rated
 from sirv_cli import certify, recommend
-from sirv_cli.guess import low_rank
+from sirv_cli.analysis.guess import low_rank
 
 WINS = "wins.csv", "--matrix", "--symmetric", "--wins"
 NAMES = ["<b>rock</b>", "paper", "scissors", "sponge"]

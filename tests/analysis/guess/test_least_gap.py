@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from sirv_cli.analysis.guess.least_gap import ManyGames, least_expected_gap
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.guess.least_gap import ManyGames, least_expected_gap
 
 
 def random_strategies(space, rng):

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, certify
-from sirv_cli.logs.shapes import long
+from sirv_cli.analysis.logs.shapes import long
 from sirv_cli.tables import batches
 from tests.bids import AS_LONG, AS_WIDE, LONG, ROLE_OF, WIDE
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, notices
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.tally.seat_log import read_seat_log
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.tally.seat_log import read_seat_log
 from sirv_cli.tables import delimited
 from sirv_cli.tables.fields import Numbers
 from tests.helpers import moments_of, write

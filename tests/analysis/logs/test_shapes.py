@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, certify, recommend, select, solve
-from sirv_cli.logs.shapes import long
+from sirv_cli.analysis.logs.shapes import long
 from sirv_cli.tables import batches
 from tests.bids import AS_LONG, AS_WIDE, CSV, LONG, PAID, ROLE_OF, TAKEN, WIDE, answer
 from tests.helpers import write

@@ -6,8 +6,8 @@ import pytest
 from benchmarks import reference
 from benchmarks.nash import KINDS, random_payoffs
 from sirv_cli import recommend, solve
+from sirv_cli.analysis.solvers import nash, regret_search
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.solvers import nash, regret_search
 from tests.game.seated import written_out
 
 

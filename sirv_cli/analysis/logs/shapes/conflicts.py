@@ -1,8 +1,8 @@
 """Log options that cannot be given together."""
 
+from sirv_cli.analysis.log_options import UNBOUNDED, LogOptions, flag_of
+from sirv_cli.analysis.logs.shapes.wins import BY_LABEL
 from sirv_cli.errors import InputError, quote
-from sirv_cli.log_options import UNBOUNDED, LogOptions, flag_of
-from sirv_cli.logs.shapes.wins import BY_LABEL
 
 _NOT_WITH_MATRIX = (
     "actions",

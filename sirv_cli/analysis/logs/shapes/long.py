@@ -11,11 +11,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.row_keys import MAX_GROUPS, KeyColumns
+from sirv_cli.analysis.logs.shapes.plays import (
+    SOLE_ROLE,
+    Plays,
+    RoleColumns,
+    checked_payoffs,
+    made_up_roles,
+    note_incomplete,
+)
 from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.row_keys import MAX_GROUPS, KeyColumns
-from sirv_cli.logs.shapes.plays import SOLE_ROLE, Plays, RoleColumns, checked_payoffs, made_up_roles, note_incomplete
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded

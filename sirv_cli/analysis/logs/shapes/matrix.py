@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.shapes.matrix_entries import MatrixEntries
+from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, with_labels
+from sirv_cli.analysis.logs.shapes.pairings import Pairings
+from sirv_cli.analysis.logs.shapes.plays import SOLE_ROLE, Plays, made_up_roles
+from sirv_cli.analysis.logs.shapes.rounded_rates import as_written
+from sirv_cli.analysis.logs.shapes.summaries import as_number, held_means, not_counts, with_second_payoff
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote, suggest
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.shapes.matrix_entries import MatrixEntries
-from sirv_cli.logs.shapes.matrix_labels import LabelledGrid, with_labels
-from sirv_cli.logs.shapes.pairings import Pairings
-from sirv_cli.logs.shapes.plays import SOLE_ROLE, Plays, made_up_roles
-from sirv_cli.logs.shapes.rounded_rates import as_written
-from sirv_cli.logs.shapes.summaries import as_number, held_means, not_counts, with_second_payoff
 from sirv_cli.tables.fields import numbered_titles
 from sirv_cli.tables.grids import Grid, read_grid
 from sirv_cli.tables.opening import OpenTable, open_table

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.shapes.plays import WINS_ADVICE, could_be_wins, range_advice
+from sirv_cli.analysis.logs.shapes.wins import score_wins
 from sirv_cli.arrays import Floats, reciprocal
 from sirv_cli.errors import InputError, quote
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.shapes.plays import WINS_ADVICE, could_be_wins, range_advice
-from sirv_cli.logs.shapes.wins import score_wins
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.columns import Coded
 

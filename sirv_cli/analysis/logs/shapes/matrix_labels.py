@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
-from sirv_cli.log_options import LogOptions
 from sirv_cli.tables import advice
 from sirv_cli.tables.fields import Numbers, is_missing, is_plain_number, label, numbered_titles, tidy
 from sirv_cli.tables.grids import Grid

@@ -5,15 +5,15 @@ import re
 import statistics
 from collections.abc import Iterator
 
+from sirv_cli.analysis.log_options import LOG_OPTIONS, LogOptions, flag_of
+from sirv_cli.analysis.logs.shapes.long import long_plays
+from sirv_cli.analysis.logs.shapes.matrix import matrix_plays
+from sirv_cli.analysis.logs.shapes.plays import Plays
+from sirv_cli.analysis.logs.shapes.role_counts import role_count_game, role_count_plays
+from sirv_cli.analysis.logs.shapes.suggestions import MATRIX_HINT, refusal
+from sirv_cli.analysis.logs.shapes.summaries import columns_of
+from sirv_cli.analysis.logs.shapes.wide import wide_plays
 from sirv_cli.errors import InputError
-from sirv_cli.log_options import LOG_OPTIONS, LogOptions, flag_of
-from sirv_cli.logs.shapes.long import long_plays
-from sirv_cli.logs.shapes.matrix import matrix_plays
-from sirv_cli.logs.shapes.plays import Plays
-from sirv_cli.logs.shapes.role_counts import role_count_game, role_count_plays
-from sirv_cli.logs.shapes.suggestions import MATRIX_HINT, refusal
-from sirv_cli.logs.shapes.summaries import columns_of
-from sirv_cli.logs.shapes.wide import wide_plays
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.fields import NoSuchColumn, is_plain_number

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sirv_cli.analysis.logs.shapes.plays import Plays, RoleColumns, made_up_roles
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
-from sirv_cli.logs.shapes.plays import Plays, RoleColumns, made_up_roles
 from sirv_cli.tables.batches import BATCH_ROWS, BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
 from sirv_cli.tables.fields import label, label_order, tidy

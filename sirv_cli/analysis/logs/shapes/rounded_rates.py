@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.arrays import Floats, reciprocal
-from sirv_cli.log_options import LogOptions
 from sirv_cli.tables.batches import Batch
 
 USUAL_ROUNDING = 0.01  # of the payoff range. A few entries that are shorter than this have probably lost their zeros.

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.logs.shapes.wins import is_result
+from sirv_cli.analysis.shell import command_line
 from sirv_cli.errors import InputError, quote
-from sirv_cli.logs.shapes.wins import is_result
-from sirv_cli.shell import command_line
 from sirv_cli.tables.fields import is_plain_number, label
 from sirv_cli.tables.grids import first_rows
 from sirv_cli.tables.opening import OpenTable

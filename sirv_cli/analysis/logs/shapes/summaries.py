@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.arrays import Bools, Floats, reciprocal
-from sirv_cli.errors import InputError
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.shapes.plays import checked_payoffs
-from sirv_cli.logs.shapes.rounded_rates import (
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.shapes.plays import checked_payoffs
+from sirv_cli.analysis.logs.shapes.rounded_rates import (
     USUAL_ROUNDING,
     allow_for_rounded_deviations,
     allow_for_rounding,
     as_written,
 )
+from sirv_cli.arrays import Bools, Floats, reciprocal
+from sirv_cli.errors import InputError
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import is_plain_number
 from sirv_cli.values import MAX_ROWS, listed, real, whole

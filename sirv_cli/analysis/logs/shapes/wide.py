@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sirv_cli import notices
-from sirv_cli.errors import InputError, quote
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.shapes.pairings import Pairings
-from sirv_cli.logs.shapes.plays import (
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.shapes.pairings import Pairings
+from sirv_cli.analysis.logs.shapes.plays import (
     SOLE_ROLE,
     WINS_ADVICE,
     Plays,
@@ -19,8 +18,15 @@ from sirv_cli.logs.shapes.plays import (
     note_incomplete,
     roles_by_name,
 )
-from sirv_cli.logs.shapes.summaries import SUBTRACTION_ERROR, given_as, held_means, with_counts, with_second_payoff
-from sirv_cli.logs.shapes.wins import WinnerColumn, score_wins
+from sirv_cli.analysis.logs.shapes.summaries import (
+    SUBTRACTION_ERROR,
+    given_as,
+    held_means,
+    with_counts,
+    with_second_payoff,
+)
+from sirv_cli.analysis.logs.shapes.wins import WinnerColumn, score_wins
+from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch
 
 

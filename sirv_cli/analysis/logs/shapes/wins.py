@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.arrays import Floats, Ints, reciprocal
 from sirv_cli.errors import InputError, quote
-from sirv_cli.log_options import LogOptions
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import Header, label
 from sirv_cli.values import MAX_ROWS

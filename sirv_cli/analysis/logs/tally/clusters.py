@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.logs.row_keys import KeyColumns
 from sirv_cli.arrays import Floats, Ints, sum_by_index, zero_if_negligible
 from sirv_cli.errors import quote
 from sirv_cli.game.seats import MAX_PROFILES
-from sirv_cli.logs.row_keys import KeyColumns
 from sirv_cli.notices import CLEAR_SCORE
 from sirv_cli.tables.batches import Batch
 

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.action_codes import ActionCoder
+from sirv_cli.analysis.logs.shapes.plays import RoleColumns, checked_payoffs
+from sirv_cli.analysis.logs.shapes.summaries import checked_scatter
+from sirv_cli.analysis.logs.tally.clusters import ClusterRows
 from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index
-from sirv_cli.bounds.moments import Moments, from_power_sums
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.action_codes import ActionCoder
-from sirv_cli.logs.shapes.plays import RoleColumns, checked_payoffs
-from sirv_cli.logs.shapes.summaries import checked_scatter
-from sirv_cli.logs.tally.clusters import ClusterRows
+from sirv_cli.method.moments import Moments, from_power_sums
 from sirv_cli.tables.batches import Batch
 
 SAME_PAYOFF = 1e-12  # of the range, or of the payoff if that is larger

@@ -17,10 +17,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import betaln, logsumexp
 
+from sirv_cli.analysis.logs.shapes.plays import RoleColumns
+from sirv_cli.analysis.logs.tally.counting import SAME_PAYOFF, Tally
 from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import quote
-from sirv_cli.logs.shapes.plays import RoleColumns
-from sirv_cli.logs.tally.counting import SAME_PAYOFF, Tally
 from sirv_cli.notices import CLEAR_SCORE, FALSE_ALARM
 from sirv_cli.tables.batches import Batch
 

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.action_codes import Permitted, sorted_game
+from sirv_cli.analysis.logs.distribution import OBSERVED, UNIFORM, Distribution, keyword, normalised
+from sirv_cli.analysis.logs.distribution_files import read_distribution
+from sirv_cli.analysis.logs.policy import Policy
+from sirv_cli.analysis.logs.shapes.reading import read_plays
+from sirv_cli.analysis.logs.shapes.role_counts import role_count_game
+from sirv_cli.analysis.logs.tally import splits
+from sirv_cli.analysis.logs.tally.counting import Tally, first_rows
+from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.arrays import Floats, Ints, sum_by_index
-from sirv_cli.bounds.moments import Moments
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.labels import LabelledGame, describe
 from sirv_cli.game.seats import MAX_PLAYERS
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.action_codes import Permitted, sorted_game
-from sirv_cli.logs.distributions.distribution import OBSERVED, UNIFORM, Distribution, keyword, normalised
-from sirv_cli.logs.distributions.policy import Policy
-from sirv_cli.logs.distributions.reading import read_distribution
-from sirv_cli.logs.shapes.reading import read_plays
-from sirv_cli.logs.shapes.role_counts import role_count_game
-from sirv_cli.logs.tally import splits
-from sirv_cli.logs.tally.counting import Tally, first_rows
-from sirv_cli.logs.tally.tallied_log import TalliedLog, tally_log, warn_of_lone_labels
+from sirv_cli.method.moments import Moments
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.opening import open_table
 

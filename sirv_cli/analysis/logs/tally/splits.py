@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.analysis.logs.tally.counting import Split, Tally, hash64
 from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.errors import quote
-from sirv_cli.logs.tally.counting import Split, Tally, hash64
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import tidy
 

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.bounds.bootstrap import SlotVisits
+from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.action_codes import ActionCoder, Permitted, sorted_game
+from sirv_cli.analysis.logs.shapes.plays import Plays
+from sirv_cli.analysis.logs.tally import splits
+from sirv_cli.analysis.logs.tally.clusters import warn_of_series
+from sirv_cli.analysis.logs.tally.counting import Split, Stream, Tally
+from sirv_cli.analysis.logs.tally.seat_checks import SeatComparison, Seating
 from sirv_cli.arrays import Floats, Ints, sum_by_index
-from sirv_cli.bounds.bootstrap import SlotVisits
-from sirv_cli.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.log_options import LogOptions
-from sirv_cli.logs.action_codes import ActionCoder, Permitted, sorted_game
-from sirv_cli.logs.shapes.plays import Plays
-from sirv_cli.logs.tally import splits
-from sirv_cli.logs.tally.clusters import warn_of_series
-from sirv_cli.logs.tally.counting import Split, Stream, Tally
-from sirv_cli.logs.tally.seat_checks import SeatComparison, Seating
 from sirv_cli.tables.batches import Batch
 
 EXACT_ADVICE = (
