@@ -15,7 +15,7 @@ from sirv_cli import recommend, simulate
 from sirv_cli.analysis.bounds.anytime import slot_intervals
 from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
-from sirv_cli.analysis.known_games import TrueGame
+from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.arrays import Ints
 from sirv_cli.simulation.families import RandomGame
 

@@ -22,7 +22,7 @@ AGENTS, RUNS, COMPARED = 10, 200, 30
 MAX_GAP, DELTA, CALL_SECONDS = 0.05, 0.05, 0.01
 QUICK_RUN = """
 import sys, sirv_cli
-from sirv_cli.study.isolated import peak_mib
+from sirv_cli.study.compute import peak_mib
 sirv_cli.explore(simulator="examples.dice:play", actions={"die": ["red", "green", "blue", "white"]}, players={"die": 2},
                  payoff_range=(0, 1), constant_sum=1, max_gap=0, log=sys.argv[1], budget=sys.argv[2], jobs=2)
 print(peak_mib())

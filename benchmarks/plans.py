@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.measure import Line
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.deployment.goal import Goal
 from sirv_cli.analysis.deployment.plan import Planner, apportion
-from sirv_cli.analysis.known_games import TrueGame
+from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.arrays import Ints
 from sirv_cli.simulation.families import Family, NormalizedCongestion, RandomGame, Tournament
 

@@ -1,3 +1,5 @@
+from .analysis.answers.certification import Approximation as Approximation
+from .analysis.answers.certification import BestGuess as BestGuess
 from .analysis.answers.certification import Bootstrap as Bootstrap
 from .analysis.answers.certification import BootstrapGain as BootstrapGain
 from .analysis.answers.certification import Bracket as Bracket
@@ -5,13 +7,11 @@ from .analysis.answers.certification import Candidate as Candidate
 from .analysis.answers.certification import Certification as Certification
 from .analysis.answers.certification import Exploration as Exploration
 from .analysis.answers.certification import Gain as Gain
+from .analysis.answers.certification import GuessedGain as GuessedGain
+from .analysis.answers.certification import Rating as Rating
 from .analysis.answers.certification import Recommendation as Recommendation
 from .analysis.answers.certification import RowPlan as RowPlan
-from .analysis.answers.estimates import Approximation as Approximation
-from .analysis.answers.estimates import BestGuess as BestGuess
-from .analysis.answers.estimates import GuessedGain as GuessedGain
-from .analysis.answers.estimates import Rating as Rating
-from .analysis.answers.estimates import TopRated as TopRated
+from .analysis.answers.certification import TopRated as TopRated
 from .analysis.answers.listed_plays import Play as Play
 from .analysis.answers.listed_plays import RolePlay as RolePlay
 from .analysis.answers.selection import Fault as Fault
@@ -19,8 +19,8 @@ from .analysis.answers.selection import RankBounds as RankBounds
 from .analysis.answers.selection import Selection as Selection
 from .analysis.answers.solution import KnownGain as KnownGain
 from .analysis.answers.solution import Solution as Solution
-from .analysis.roads import SymmetricSimulation as SymmetricSimulation
 from .analysis.simulated_logs import Simulation as Simulation
+from .analysis.simulated_logs import SymmetricSimulation as SymmetricSimulation
 from .api.certify import certify as certify
 from .api.explore import explore as explore
 from .api.recommend import recommend as recommend
@@ -37,7 +37,7 @@ from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .game.seats import ActionSpace as ActionSpace
 from .method.evidence import Evidence as Evidence
-from .method.interval import Interval as Interval
+from .method.intervals import Interval as Interval
 from .method.selectors import Assessment as Assessment
 from .method.selectors import Selector as Selector
 from .method.selectors import assess_by_intervals as assess_by_intervals

@@ -1,4 +1,4 @@
-"""A simulated log of named seats, with a row per play."""
+"""The logs that `sirv simulate` writes: a row per play for named seats, or a row per player for a symmetric congestion game."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sirv_cli.analysis.logs.policy import Policy, policy_data, write_policy
+from sirv_cli.analysis.logs.distribution import Policy, policy_data, write_policy
 from sirv_cli.arrays import Floats
 from sirv_cli.paths import local_path
 from sirv_cli.simulation.noise import Noise
@@ -19,6 +19,9 @@ from sirv_cli.simulation.seeds import Seeds, generator
 from sirv_cli.tables.writing import write_log
 
 BLOCK_ROWS = 65_536
+
+ROADS = ("north", "south")
+LONG_BLOCK_ROWS = 2**18
 
 
 @dataclass(frozen=True)
@@ -69,3 +72,55 @@ class Simulation:
             chosen = [pa.array(own).take(a) for own, a in zip(self.labels, space.actions[:, played], strict=True)]
             observed = np.clip(noise.observe(rng, means[:, played], scales[:, played]), 0, 1)
             yield pa.table([*chosen, *np.ascontiguousarray(observed)], names=[*self.actions, *self.payoffs])
+
+
+@dataclass(frozen=True)
+class SymmetricSimulation:
+    """A simulated log of interchangeable players on two roads, with one row per player.
+
+    Each play draws a chance uniformly from 0 to 1, and every player takes the south road with that chance. So every
+    number of players on it is logged equally often.
+
+    Attributes:
+        rows: The number of plays.
+        game: The true mean payoffs: `game[road, k]` is that of a player on a road that `k` others take too.
+    """
+
+    rows: int
+    game: Floats = field(repr=False)
+    _noise: Noise = field(repr=False)
+    _seeds: Seeds = field(repr=False)
+
+    @cached_property
+    def log(self) -> pd.DataFrame:
+        """The columns `play`, `player`, `road` and `payoff`."""
+        return pa.concat_tables(self._blocks()).to_pandas()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The log options that read it."""
+        return {"play": "play", "symmetric": True, "actions": "road", "payoffs": "payoff"}
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Stream the log to `path`, a .csv, .tsv or .parquet file."""
+        write_log(local_path(path), self._blocks())
+
+    def _blocks(self) -> Iterator[pa.Table]:
+        players, rng = self.game.shape[1], generator(self._seeds.data(0, "balanced", 0, 0))
+        scales, step = (
+            self._noise.scales(self._seeds.noise(0), (len(ROADS), players)),
+            max(1, LONG_BLOCK_ROWS // players),
+        )
+        for start in range(0, self.rows, step):
+            plays = min(step, self.rows - start)
+            road = (rng.random((plays, players)) < rng.random((plays, 1))).astype(np.int64)
+            on_south = road.sum(axis=1, keepdims=True)
+            others = np.where(road, on_south, players - on_south) - 1
+            payoffs = np.clip(self._noise.observe(rng, self.game[road, others], scales[road, others]), 0, 1)
+            columns = {
+                "play": np.arange(start + 1, start + plays + 1).repeat(players),
+                "player": np.tile(np.arange(1, players + 1), plays),
+                "road": pa.array(ROADS).take(road.ravel()),
+                "payoff": payoffs.ravel(),
+            }
+            yield pa.table(columns)

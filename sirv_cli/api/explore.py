@@ -13,16 +13,15 @@ from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.guessing import is_guess
 from sirv_cli.analysis.answers.page import certification_page
 from sirv_cli.analysis.bounds.sample import Sample
+from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.deployment.goal import Goal
 from sirv_cli.analysis.explore.answer import exploration, progress_line
 from sirv_cli.analysis.explore.caller import Caller
 from sirv_cli.analysis.explore.folder import ACTIONS, LogFolder
 from sirv_cli.analysis.explore.loop import RunProgress, stopping_points
 from sirv_cli.analysis.explore.rounds import MAX_CALLS
 from sirv_cli.analysis.explore.setup import read_setup
-from sirv_cli.api.arguments import checked, checked_gap, checked_ranks
-from sirv_cli.api.log_arguments import checked_options
+from sirv_cli.api.arguments import checked, checked_gap, checked_options, checked_ranks
 from sirv_cli.api.reading import read_tallied
 from sirv_cli.api.recommend import recommend
 from sirv_cli.errors import RESUME, RunError

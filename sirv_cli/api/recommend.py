@@ -11,12 +11,11 @@ from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.guessing import GUESS, Guesser, is_guess
 from sirv_cli.analysis.answers.page import certification_page
 from sirv_cli.analysis.answers.recommendation import recommendation
+from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.deployment.goal import Goal
 from sirv_cli.analysis.deployment.plan import Planner
 from sirv_cli.analysis.log_options import takes_log_options
-from sirv_cli.api.arguments import check_bootstrap, checked, checked_gap, checked_ranks
-from sirv_cli.api.log_arguments import TableSource, checked_options
+from sirv_cli.api.arguments import TableSource, check_bootstrap, checked, checked_gap, checked_options, checked_ranks
 from sirv_cli.api.reading import game_of, read_tallied
 from sirv_cli.errors import InputError, quote
 from sirv_cli.method.evidence import Settings

@@ -14,15 +14,13 @@ from sirv_cli.analysis.answers.selection import Selection
 from sirv_cli.analysis.log_options import takes_log_options
 from sirv_cli.analysis.logs.distribution import OBSERVED, keyword
 from sirv_cli.analysis.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
-from sirv_cli.api.arguments import checked, checked_ranks
-from sirv_cli.api.log_arguments import TableSource, checked_options
+from sirv_cli.api.arguments import TableSource, checked, checked_options, checked_ranks
 from sirv_cli.errors import InputError, match_name
 from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
 from sirv_cli.method.moments import without_noise
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
 from sirv_cli.outside import Imports, Reference, is_reference
-from sirv_cli.study.own_code import imported
-from sirv_cli.study.own_selectors import own_selector
+from sirv_cli.study.own_code import imported, own_selector
 from sirv_cli.values import SETTING_READERS, read_seed
 
 

@@ -9,11 +9,10 @@ from typing import Any, Literal, overload
 import pandas as pd
 
 from sirv_cli import notices
+from sirv_cli.analysis.logs.distribution import Policy
 from sirv_cli.analysis.logs.distribution_files import read_distribution
-from sirv_cli.analysis.logs.policy import Policy
 from sirv_cli.analysis.logs.shapes.plays import named_seats
-from sirv_cli.analysis.roads import SymmetricSimulation
-from sirv_cli.analysis.simulated_logs import Simulation
+from sirv_cli.analysis.simulated_logs import Simulation, SymmetricSimulation
 from sirv_cli.api.arguments import checked
 from sirv_cli.api.solve import GameSource, as_game, usable_names
 from sirv_cli.errors import InputError, match_name, quote, suggest

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from sirv_cli import notices
 from sirv_cli.analysis.answers.assumptions import payoff_readings
 from sirv_cli.analysis.answers.files import File, Files
+from sirv_cli.analysis.answers.findings import read_back
 from sirv_cli.analysis.answers.page import solution_page
-from sirv_cli.analysis.answers.read_back import read_back
 from sirv_cli.analysis.answers.solution import Solution, solution
 from sirv_cli.analysis.log_options import LogOptions, takes_log_options
 from sirv_cli.analysis.logs.shapes.reading import gambit_text, read_plays, refuse_column_options
@@ -19,7 +19,7 @@ from sirv_cli.analysis.logs.tally import splits
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log
 from sirv_cli.analysis.solvers.equilibrium import best_equilibrium
 from sirv_cli.analysis.solvers.nash import nash_equilibrium
-from sirv_cli.api.log_arguments import TableSource, checked_options
+from sirv_cli.api.arguments import TableSource, checked_options
 from sirv_cli.api.reading import game_of
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError

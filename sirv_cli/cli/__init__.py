@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from sirv_cli.cli import certify, explore, recommend, report, run, select, simulate, solve, status
-from sirv_cli.cli.help import with_headings
+from sirv_cli.cli.options import with_headings
 from sirv_cli.cli.terminal import guarded
 from sirv_cli.workers.environment import thread_limits
 

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sirv_cli.cli.tables import fits, say_plays, say_table
-from sirv_cli.cli.terminal import say, say_assumptions, say_paragraph
+from sirv_cli.cli.terminal import fits, say, say_assumptions, say_paragraph, say_plays, say_table
 
 if TYPE_CHECKING:
     from sirv_cli.analysis.answers.certification import Certification, Recommendation

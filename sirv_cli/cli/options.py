@@ -1,11 +1,12 @@
-"""The options that several commands share."""
+"""The options that several commands share, and how --help arranges them: the common ones first, and an example last."""
 
 import inspect
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from sirv_cli.analysis.log_options import LOG_OPTIONS, Function, flag_of, with_keywords
 
@@ -39,6 +40,17 @@ DeclaredActions = Annotated[
     typer.Option("--logging", metavar="FILE", help="Not needed; a file declares actions that the log lacks."),
 ]
 
+HEADINGS = {
+    "Columns and payoffs": "--actions --payoffs --payoff-range --constant-sum --exact --where --cluster --drop-incomplete",
+    "Tournaments and summaries": "--matrix --winner --winner-codes --wins --draws --count --sd --rounded-to --reconcile "
+    "--separate-games",
+    "Roles, and a row per player": "--symmetric --roles --play --seat --role",
+    "Reading the file": "--skip-rows --no-header --sheet --decimal --encoding",
+    "Workers": "--jobs --timeout --retries --backend --scheduler",
+    "Output": "--out --html --json --verbose --candidate --plan --rows --brief --all --short",
+}
+COMMON, OTHER = "Common options", "Other options"
+
 
 def with_log_options(refused: Collection[str] = ()) -> Callable[[Function], Function]:
     """Give a command with `**log_options` a flag for each. Its help hides those that it only refuses, with advice."""
@@ -57,3 +69,22 @@ def with_log_options(refused: Collection[str] = ()) -> Callable[[Function], Func
         return with_keywords(command, keywords)
 
     return decorate
+
+
+def with_headings(common: str, example: str) -> type[TyperCommand]:
+    """Return a kind of command whose help begins with the `common` flags, and ends with the `example`."""
+    flags_by_heading = {heading: flags.split() for heading, flags in {COMMON: common, **HEADINGS}.items()}
+
+    class Command(TyperCommand):
+        def format_options(self, ctx: Any, formatter: Any) -> None:
+            records = ((one.opts[0], one.get_help_record(ctx)) for one in self.get_params(ctx))
+            left = {name: record for name, record in records if record}
+            arguments = [name for name in left if not name.startswith("-")]
+            for heading, names in {"Arguments": arguments, **flags_by_heading, OTHER: list(left)}.items():
+                if rows := [left.pop(name) for name in names if name in left]:
+                    with formatter.section(heading):
+                        formatter.write_dl(rows)
+            with formatter.section("Example"):
+                formatter.write(f"  {example}\n")
+
+    return Command

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sirv_cli.cli.options import ResultsFolder
-from sirv_cli.cli.tables import table_text
-from sirv_cli.cli.terminal import note, say, say_paragraph, warn
+from sirv_cli.cli.terminal import note, say, say_paragraph, table_text, warn
 
 if TYPE_CHECKING:
     from sirv_cli.reporting.content import Report

@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sirv_cli.cli.options import Delta, Json, Log, Ranks, Seed, with_log_options
-from sirv_cli.cli.tables import say_plays, say_profiles, say_table
-from sirv_cli.cli.terminal import prints_to_stderr, say, say_assumptions, say_paragraph, say_result
+from sirv_cli.cli.terminal import (
+    prints_to_stderr,
+    say,
+    say_assumptions,
+    say_paragraph,
+    say_plays,
+    say_profiles,
+    say_result,
+    say_table,
+)
 
 if TYPE_CHECKING:
     from sirv_cli.analysis.answers.selection import Selection

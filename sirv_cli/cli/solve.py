@@ -6,8 +6,7 @@ import typer
 
 from sirv_cli.cli.answers import say_strategies, say_written
 from sirv_cli.cli.options import DeclaredActions, Html, Independent, Json, Out, with_log_options
-from sirv_cli.cli.tables import say_plays
-from sirv_cli.cli.terminal import say, say_paragraph, say_result
+from sirv_cli.cli.terminal import say, say_paragraph, say_plays, say_result
 
 SHOWN_PROFILES = 40
 

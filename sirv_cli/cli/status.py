@@ -3,8 +3,7 @@
 from dataclasses import asdict
 
 from sirv_cli.cli.options import Json, ResultsFolder
-from sirv_cli.cli.tables import say_table
-from sirv_cli.cli.terminal import say_json, warn
+from sirv_cli.cli.terminal import say_json, say_table, warn
 
 
 def status(results: ResultsFolder, as_json: Json = False) -> None:

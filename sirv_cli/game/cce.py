@@ -6,8 +6,7 @@ import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.errors import RunError
-from sirv_cli.game.highs import ATTEMPTS, maximise_on_simplex
-from sirv_cli.game.linear_programs import maximise_by_columns
+from sirv_cli.game.linear_programs import ATTEMPTS, maximise_by_columns, maximise_on_simplex
 from sirv_cli.game.seats import ActionSpace
 
 GAP_TOLERANCE = 1e-8

@@ -12,9 +12,8 @@ from sirv_cli.game.cce import best_cce, cce_gap
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import intervals, pooled
 from sirv_cli.method.fit import RIDGE, fit_ranks
-from sirv_cli.method.interval import Interval
-from sirv_cli.method.losses import Losses, squared_losses
-from sirv_cli.method.moments import Moments
+from sirv_cli.method.intervals import Interval
+from sirv_cli.method.moments import Losses, Moments, squared_losses
 from sirv_cli.method.targets import Targets
 
 Value = TypeVar("Value")

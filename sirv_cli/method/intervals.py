@@ -1,20 +1,38 @@
-"""The paper's simultaneous intervals for target risk: Hoeffding, empirical Bernstein and IPS-EB.
+"""The paper's simultaneous intervals for target risk, Eq. (7): Hoeffding, empirical Bernstein and IPS-EB.
 
 Section 1 of docs/guarantees.md. Each `level` is the logarithm of the number of statements over delta.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, profile_max, reciprocal
-from sirv_cli.method.interval import Interval
-from sirv_cli.method.losses import Losses
+from sirv_cli.method.moments import Losses
 from sirv_cli.method.targets import Targets, weighted_sums
 
 TAILS = 2
 BERNSTEIN_STATEMENTS = 2 * TAILS  # on each tail, one for the mean and one for the variance
 BERNSTEIN_RANGE_FACTOR = 7 / 3  # Maurer and Pontil (2009), Theorem 4
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A lower and an upper bound on each of an array of quantities.
+
+    Attributes:
+        lower: The lower bounds.
+        upper: The upper bounds, in the same shape.
+    """
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def width(self) -> Floats:
+        """The upper bounds less the lower."""
+        return self.upper - self.lower
 
 
 def hoeffding(targets: Targets, counts: Floats, losses: Losses, delta: float) -> Interval:

@@ -1,6 +1,7 @@
-"""`Moments` reduce a split of a log to all that any selector needs.
+"""`Moments` reduce a split of a log to all that any selector needs, and give each model's squared `Losses`.
 
-They stay apart from `Sample`, which has one log of any roles, because a study handles thousands of logs in one array.
+They stay apart from the `Sample` of our additions, which has one log of any roles, because a study handles thousands of
+logs in one array.
 """
 
 from dataclasses import dataclass
@@ -40,3 +41,25 @@ def without_noise(moments: Moments) -> Moments:
     """Return moments for payoffs that have no noise: each row tells as much as endlessly many copies of it."""
     zeros = np.zeros(moments.mean.shape)
     return Moments(moments.counts * ENDLESS, moments.mean, zeros, zeros, zeros)
+
+
+@dataclass(frozen=True)
+class Losses:
+    """The squared loss Z of each model at each profile, (B, K, N, P). Both are 0 where there is no row."""
+
+    mean: Floats
+    scatter: Floats  # sum of (Z - mean Z)^2
+
+
+def mean_loss(moments: Moments, predictions: Floats) -> Floats:
+    """Return, as (B, K, N, P), the mean squared loss of `predictions`; 0 where there is no row."""
+    counts = moments.counts[:, None]
+    error = moments.mean[:, None] - predictions
+    return ((moments.m2 * reciprocal(counts))[:, None] + error * error) * (counts > 0)[:, None]
+
+
+def squared_losses(moments: Moments, predictions: Floats) -> Losses:
+    error = moments.mean[:, None] - predictions
+    noise = moments.m4 - moments.m2**2 * reciprocal(moments.counts)[:, None]
+    scatter = noise[:, None] + 4 * error * (moments.m3[:, None] + error * moments.m2[:, None])
+    return Losses(mean_loss(moments, predictions), np.maximum(scatter, 0))

@@ -12,9 +12,8 @@ import numpy as np
 
 from sirv_cli.arrays import Floats, profile_max, reciprocal
 from sirv_cli.method import lemma
-from sirv_cli.method.interval import Interval
-from sirv_cli.method.losses import Losses, mean_loss
-from sirv_cli.method.moments import Moments
+from sirv_cli.method.intervals import Interval
+from sirv_cli.method.moments import Losses, Moments, mean_loss
 from sirv_cli.method.targets import Targets, weighted_sums
 
 EVENTS = 4  # that share delta: the lower and the upper ends, of the risks and of the gaps

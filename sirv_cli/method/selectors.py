@@ -7,7 +7,7 @@ import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, Ints, profile_max, profile_min
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.interval import Interval
+from sirv_cli.method.intervals import Interval
 from sirv_cli.method.targets import Scope, own_targets
 
 STATUSES = ("returned", "unsupported", "imprecise")

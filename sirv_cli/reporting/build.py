@@ -1,24 +1,43 @@
-"""From stored studies to the report's content."""
+"""From stored studies to the report's content, and to the tables and figures that its reader meets first."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
 from sirv_cli.method.selectors import BASELINE
-from sirv_cli.reporting import front
-from sirv_cli.reporting.content import Chapter, Figure, Report, Section, Table, slug
-from sirv_cli.reporting.loading import load_panels
-from sirv_cli.reporting.panel import Panel
+from sirv_cli.reporting.content import Chapter, Exhibit, Figure, Item, Report, Section, Table, slug
+from sirv_cli.reporting.panel import Panel, load_panels
 from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.designs import alike
-from sirv_cli.reporting.sections import chapter, deployments, overview, sweeps
+from sirv_cli.reporting.sections import deployments, overview, sweeps
+from sirv_cli.reporting.sections.chapter import panel_chapter
 from sirv_cli.study.results import Results
 
 LOADING_THREADS = 2
 _NOT_COMPARED = (
     "There is no verdict on the replication: that needs a finished study with the paper's size, seeds and sampler, "
     "as `make paper` runs them."
+)
+
+# The paper's label and subject, the study that plays the part (or "overview"), and our items' names in its chapter.
+_PAPER: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
+    ("Figure 1", "Selective return", "factorial", ("returns",)),
+    ("Figure 2", "Strategic effects, well specified", "factorial", ("effects",)),
+    ("Figure 3", "Strategic effects, misspecified", "misspecified", ("effects",)),
+    ("Figure 4", "Certificate tightness", "factorial", ("certificates",)),
+    ("Figure 5", "Congestion games", "congestion", ("overview",)),
+    ("Figure 6", "Scaling", "scaling", ("overview",)),
+    ("Figure 7", "Target scope and noise", "scope", ("overview",)),
+    ("Figure 8", "Oracle accuracy", "factorial", ("accuracy",)),
+    ("Figure 9", "Oracle accuracy across tau", "factorial", ("tau",)),
+    ("Table 2", "Rank agreement", "overview", ("stability",)),
+    ("Table 4", "Experimental designs", "overview", ("designs",)),
+    ("Table 5", "Selectors on congestion games", "congestion", ("selectors",)),
+    ("Table 6", "Structure and resources", "resources", ("resources",)),
+    ("Table 7", "Selectors by number of players", "scaling", ("selectors",)),
+    ("Table 8", "Sample size that meets the criterion", "scaling", ("criterion",)),
+    ("Table 9", "Effects against ID-Mean", "overview", ("effects-cce", "effects-welfare")),
 )
 
 
@@ -48,20 +67,18 @@ def build_report(
     spanning = Section("").add([glance, overview.designs(studies), *joint_tables])
     first = Chapter("overview", "Overview", [], [spanning])
     by_study = comparison.published_facts(list(as_published.values()))
-    comparison = comparison.chapter(by_study)
+    replication = comparison.chapter(by_study)
 
     recommended = list(filter(None, [deployments.chapter(studies)]))
     own = [by_panel[panel] for panel in central]
-    headline_figures = front.named(own, Figure, "added")[:1]
-    exhibits = front.paper_exhibits(
-        {role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}, first
-    )
+    headline_figures = named(own, Figure, "added")[:1]
+    exhibits = paper_exhibits({role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}, first)
     exhibited = [item for exhibit in exhibits for item in exhibit.items]
     others = [figure for chapter in own for figure in chapter.figures if figure not in exhibited]
-    lead = [*comparison.figures, *front.named(recommended, Figure, "overview"), *headline_figures, *others]
+    lead = [*replication.figures, *named(recommended, Figure, "overview"), *headline_figures, *others]
     additions = Section("Our additions" if roles else "Findings", list(overview.findings(central)))
-    headlines = [*front.named(recommended, Figure, "overview"), *front.named(recommended, Table, "summary")]
-    headlines += front.named(recommended, Table, "bootstrap")
+    headlines = [*named(recommended, Figure, "overview"), *named(recommended, Table, "summary")]
+    headlines += named(recommended, Table, "bootstrap")
     for panel in central:  # what a follow-up study was run for
         is_compared = panel.own_selectors or panel.baseline != BASELINE
         wanted = ("sweep-", "effects") if is_compared else ("sweep-",)
@@ -74,10 +91,10 @@ def build_report(
     report = Report(
         verdict=[*verdict, *overview.validity(panels)],
         problems=[*(problem for one in studies for problem in one.problems), *_left_out(central, baseline)],
-        lead=[*lead[:1], *front.named([comparison], Table, "disagreements")],
+        lead=[*lead[:1], *named([replication], Table, "disagreements")],
         exhibits=exhibits,
         additions=additions,
-        chapters=[comparison, *recommended, first, *own] if roles else [*recommended, first, *own],
+        chapters=[replication, *recommended, first, *own] if roles else [*recommended, first, *own],
         published=comparison.published_rows(by_study),
     )
     _name_files(report.chapters)
@@ -86,7 +103,7 @@ def build_report(
 
 def _study_chapter(panel: Panel, others: Sequence[Panel], settings: Sequence[Panel]) -> Chapter:
     """Return a study's chapter: what its swept settings do, and then its central one in full."""
-    chapter = chapter.chapter(panel, others)
+    chapter = panel_chapter(panel, others)
     if len(settings) > 1:
         chapter.name = chapter.title = panel.study.name
         chapter.text.append(f"The study has {len(settings):,} settings. After the sweeps, all is of this one.")
@@ -118,3 +135,20 @@ def _name_files(chapters: Sequence[Chapter]) -> None:
         chapter.name = unique(Chapter, slug(chapter.name))
         for item in chapter.items:
             item.name = unique(type(item), f"{chapter.name}-{item.name}")
+
+
+def paper_exhibits(by_role: Mapping[str, Chapter], overview: Chapter) -> list[Exhibit]:
+    """Return the paper's figures and tables, each with ours if its study is stored; none if no study is the paper's."""
+    if not by_role:
+        return []
+    chapters = {**by_role, "overview": overview}
+    exhibits = []
+    for label, subject, role, names in _PAPER:
+        kind = Figure if label.startswith("Figure") else Table
+        items = named([chapters[role]] if role in chapters else [], kind, *names)
+        exhibits.append(Exhibit(label, subject, items))
+    return exhibits
+
+
+def named(chapters: Sequence[Chapter], kind: type, *names: str) -> list[Item]:
+    return [item for chapter in chapters for item in chapter.items if isinstance(item, kind) and item.name in names]

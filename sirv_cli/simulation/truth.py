@@ -7,7 +7,7 @@ import numpy as np
 from sirv_cli.arrays import Bools, Floats, Ints, profile_max, profile_min
 from sirv_cli.game.cce import cce_gap
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.interval import Interval
+from sirv_cli.method.intervals import Interval
 from sirv_cli.method.selectors import RETURNED, Assessment, Decision, pick
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES, Scope
 

@@ -18,8 +18,7 @@ from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, Selector, d
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.families import Family
-from sirv_cli.simulation.samplers import SAMPLERS
-from sirv_cli.simulation.sampling import Logs
+from sirv_cli.simulation.sampling import SAMPLERS, Logs
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.study.blocks import LogKey
 from sirv_cli.study.grid import Subgrid

@@ -10,7 +10,7 @@ from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
 from sirv_cli.outside import pickled_whole
 from sirv_cli.simulation.draws import Draws, PaperDraws, paper_order_is_known
 from sirv_cli.simulation.families import Family
-from sirv_cli.simulation.samplers import SAMPLERS
+from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study.blocks import GRID_KEYS, Manifest, Region, StudyLayout, draws_in_paper_order, fingerprint
 from sirv_cli.study.rows import Contents

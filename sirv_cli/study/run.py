@@ -11,11 +11,10 @@ from sirv_cli import notices
 from sirv_cli.errors import RESUME, InputError, RunError, match_name, quote
 from sirv_cli.outside import edited
 from sirv_cli.study.compare import Plan, plan
-from sirv_cli.study.compute import MAX_FAILURES, Outcome, work
+from sirv_cli.study.compute import MAX_FAILURES, Outcome, measure, work
 from sirv_cli.study.config import ConfigSource, Overrides, load_config
 from sirv_cli.study.evaluate import on_one_thread
 from sirv_cli.study.inventory import stored_selectors
-from sirv_cli.study.isolated import measure
 from sirv_cli.study.provenance import refuse_other_rows, try_own_code
 from sirv_cli.study.store import Store
 from sirv_cli.study.versions import change_warning, recorded

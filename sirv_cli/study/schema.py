@@ -32,8 +32,7 @@ from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Imports, Marks, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import NOISES, Noise
-from sirv_cli.simulation.samplers import SAMPLERS
-from sirv_cli.simulation.sampling import HALF
+from sirv_cli.simulation.sampling import HALF, SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
 from sirv_cli.study.blocks import SETTINGS
 from sirv_cli.study.own_code import REGISTRIES, OwnCode, imported

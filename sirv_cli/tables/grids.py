@@ -16,14 +16,12 @@ import pyarrow.parquet as pq
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import json_text
-from sirv_cli.tables.delimited import plain_delimiter
+from sirv_cli.tables.delimited import Records, plain_delimiter
 from sirv_cli.tables.fields import Numbers, numbered_titles, tidy
-from sirv_cli.tables.folders import parquet_parts
 from sirv_cli.tables.opening import HEAD_BYTES, OpenTable
-from sirv_cli.tables.records import Records
 from sirv_cli.tables.stacked import named_width
-from sirv_cli.tables.stata import stata_frame
 from sirv_cli.tables.text_file import TextFile
+from sirv_cli.tables.typed import parquet_parts, stata_frame
 from sirv_cli.tables.workbook import sheet_rows
 
 MAX_BYTES = 64_000_000

@@ -26,10 +26,8 @@ from sirv_cli.paths import local_path
 from sirv_cli.tables import typed
 from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.decoding import MAX_LINE, open_binary
-from sirv_cli.tables.folders import parquet_parts
-from sirv_cli.tables.frames import read_frame
-from sirv_cli.tables.stata import read_stata
 from sirv_cli.tables.text_file import TextFile, decoded_start, first_line_and_more
+from sirv_cli.tables.typed import parquet_parts, read_frame, read_stata
 from sirv_cli.tables.workbook import read_workbook
 
 STANDARD_INPUT = "-"

@@ -24,9 +24,19 @@ from typing import Any
 import cloudpickle
 
 from sirv_cli.errors import RunError
-from sirv_cli.workers import keeper, steps
+from sirv_cli.workers import keeper
 from sirv_cli.workers.environment import worker_environment
-from sirv_cli.workers.events import Events, Lost, NextTask, Waiting, cause_of_death
+from sirv_cli.workers.events import (
+    BOARD_BYTES,
+    Events,
+    Lost,
+    NextTask,
+    Waiting,
+    allowed_seconds,
+    cause_of_death,
+    current_step,
+    open_board,
+)
 
 POLL_SECONDS, WAITING_SECONDS = 0.05, 0.5
 GRACE_SECONDS = 2.0  # for an idle worker to run its exit handlers, and for a keeper to end what is left
@@ -42,8 +52,8 @@ class _Process:
         if has_steps:
             descriptor, self._board_file = tempfile.mkstemp(prefix="sirv-")
             with os.fdopen(descriptor, "wb") as file:
-                file.write(bytes(steps.SIZE))
-        self._board = steps.open_board(self._board_file) if has_steps else None
+                file.write(bytes(BOARD_BYTES))
+        self._board = open_board(self._board_file) if has_steps else None
         self.channel, far_end = multiprocessing.Pipe()
         with far_end:
             command = [
@@ -62,7 +72,7 @@ class _Process:
 
     @property
     def step(self) -> tuple[int, float] | None:
-        return steps.current_step(self._board) if self._board is not None else None
+        return current_step(self._board) if self._board is not None else None
 
     def kill(self) -> None:
         """Ask the keeper to kill the worker and its children."""
@@ -167,7 +177,7 @@ class ProcessPool:
         lost = []
         for worker in [worker for worker in self._workers if worker.task is not None]:
             status, (step, seconds) = worker.process.poll(), worker.step or (None, 0.0)
-            if status is not None or seconds > steps.allowed_seconds(step, self._timeout):
+            if status is not None or seconds > allowed_seconds(step, self._timeout):
                 self._remove(worker)
                 lost.append(Lost(worker.task, _cause(status), step, timed_out=status is None))
         return lost

@@ -19,7 +19,7 @@ def serve(handle: int) -> None:
     sys.path[:], sys.argv[:], board = channel.recv()
 
     from sirv_cli.errors import described
-    from sirv_cli.workers.steps import report_to
+    from sirv_cli.workers.events import report_to
 
     if board:
         report_to(board)

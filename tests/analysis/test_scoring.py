@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from sirv_cli import load_results
-from sirv_cli.analysis.known_games import TrueGame
-from sirv_cli.analysis.scoring import maurer_pontil_intervals
+from sirv_cli.analysis.scoring import TrueGame, maurer_pontil_intervals
 from sirv_cli.method.moments import Moments
 from sirv_cli.simulation.families import RandomGame, Tournament
 from tests.analysis.bounds.drawn import SEATS, log_of

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from sirv_cli.analysis.shell import command_line
-from sirv_cli.study import isolated
+from sirv_cli.study import compute
 from sirv_cli.study.store import Store
 from tests.helpers import ROOT, SMALL, write
 
@@ -39,7 +39,7 @@ def test_no_file_is_renamed_while_it_is_open(log, sirv, monkeypatch):
 def test_peak_memory_needs_no_resource_module(monkeypatch):
     monkeypatch.setitem(sys.modules, "resource", None)
     monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(peak_wset=3 * 2**20))
-    assert isolated.peak_mib() == 3
+    assert compute.peak_mib() == 3
 
 
 def test_commands_are_quoted_for_the_systems_shell(monkeypatch):

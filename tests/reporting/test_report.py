@@ -13,7 +13,7 @@ from sirv_cli.paths import shipped_configs
 from sirv_cli.reporting import measures
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import Table
-from sirv_cli.reporting.loading import load_panels
+from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.published import comparison, designs
 from sirv_cli.reporting.sections import overview
 from sirv_cli.study import grid

@@ -14,6 +14,7 @@ from sirv_cli.simulation.draws import PaperDraws
 from sirv_cli.simulation.families import Polynomial
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.seeds import Seeds
+from sirv_cli.study import compare
 from tests.helpers import assert_same_rows, stored, write
 
 CHANCES = [(0.3, 0.5, 0.9), (0, 1, 0.5), (0, 0, 0.2), (0, 0, 0), (1, 1, 1), (0.5, 0.5, 0.5)]
@@ -73,7 +74,7 @@ def test_one_real_cell_of_the_paper(tmp_path):
 def test_without_numba_the_rows_are_the_same_and_one_line_says_how_to_go_faster(sirv, monkeypatch):
     command = "run", "factorial", "misspecified", "--jobs", 1, "--set", "games=1", "--set", "n=5001", "--out"
     assert "[fast]" not in sirv(*command, "fast").stderr
-    for module in (plan, paper_rows):
+    for module in (compare, paper_rows):
         monkeypatch.setattr(module, "find_spec", lambda name: None)
     paper_rows.checked_kernel.cache_clear()
     try:

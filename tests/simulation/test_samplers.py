@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp, kstest
 
-from sirv_cli.simulation import samplers
+from sirv_cli.simulation import sampling
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.seeds import generator
@@ -11,12 +11,12 @@ from tests.helpers import moments_of
 
 def logs(sampler, n, first_seed=0, count=8_000):
     probs = np.tile([0.1, 0.9, 0.0], (count, 1))
-    return Logs(range(first_seed, first_seed + count), [n] * count, probs, 2, samplers.SAMPLERS[sampler])
+    return Logs(range(first_seed, first_seed + count), [n] * count, probs, 2, sampling.SAMPLERS[sampler])
 
 
 def test_draws_sums_the_powers_of_every_draw():
-    counts, sums = np.array([[5, 0, 60_000], [1, samplers.BLOCK_DRAWS // 2, 2]]), np.zeros((2, 3, 2, 4))
-    samplers.draws(generator(1), counts, sums)
+    counts, sums = np.array([[5, 0, 60_000], [1, sampling.BLOCK_DRAWS // 2, 2]]), np.zeros((2, 3, 2, 4))
+    sampling.draws(generator(1), counts, sums)
     noise = generator(1).bit_generator.random_raw(counts.sum()).view(np.int32) / 2**31
     assert kstest(noise, "uniform", (-1, 2)).pvalue > 0.001
     for own, total in zip(np.split(noise, 2 * counts.cumsum()[:-1]), sums.sum(axis=2).reshape(-1, 4), strict=True):
@@ -34,7 +34,7 @@ def test_the_two_samplers_agree_in_distribution(n):
 
 
 def test_the_nine_point_law_shares_the_first_17_moments():
-    moments = [samplers._NODE_PROBS @ samplers._NODES**power for power in range(19)]
+    moments = [sampling._NODE_PROBS @ sampling._NODES**power for power in range(19)]
     uniform = [(power + 1) % 2 / (power + 1) for power in range(19)]
     np.testing.assert_allclose(moments[:18], uniform[:18], atol=1e-14)
     assert abs(moments[18] - uniform[18]) > 1e-6

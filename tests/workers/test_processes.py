@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from sirv_cli import explore, run
-from sirv_cli.workers import backends, local, roll_call
+from sirv_cli.workers import backends, local
 from sirv_cli.workers import cluster as dask_cluster
 from tests.helpers import ROOT, assert_same_rows, stored, write
 from tests.study.test_changed_code import PICKS, STUDY
@@ -337,7 +337,7 @@ def test_long_lived_workers_run_the_code_that_is_on_disk(start_cluster, tmp_path
 
 def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks(cluster, unbroken, tmp_path, monkeypatch):
     address, _, workers = cluster
-    monkeypatch.setattr(roll_call, "SILENT_SECONDS", 2)
+    monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 2)
     monkeypatch.setattr(dask_cluster, "ANSWER_SECONDS", 0.5)
     workers[0].suspend()
     with pytest.warns(UserWarning, match="The Dask worker tcp://127.0.0.1:.* has stopped answering"):
@@ -348,7 +348,7 @@ def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks(cluster, unbroke
 def test_a_frozen_worker_does_not_cost_the_other_its_lease(start_cluster, tmp_path, monkeypatch):
     brief = write(tmp_path / "brief.py", "from sirv_cli.workers import relay\nrelay.LEASE_SECONDS = 3")
     address, _, workers = start_cluster(2, "--no-nanny", "--preload", brief)
-    monkeypatch.setattr(roll_call, "SILENT_SECONDS", 5)
+    monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 5)
     monkeypatch.setattr(dask_cluster, "ANSWER_SECONDS", 0.5)
 
     def play(actions, seed):

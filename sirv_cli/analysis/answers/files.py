@@ -10,7 +10,7 @@ from typing import Any
 
 from sirv_cli.analysis.log_options import GRID_OPTIONS, LogOptions, flag_of
 from sirv_cli.analysis.logs.distribution import PROBABILITY
-from sirv_cli.analysis.logs.joint_tables import ROWS, write_joint
+from sirv_cli.analysis.logs.distribution_files import ROWS, write_joint
 from sirv_cli.analysis.shell import command_line
 from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError

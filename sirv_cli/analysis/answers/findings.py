@@ -11,7 +11,6 @@ from sirv_cli.analysis.answers import assumptions
 from sirv_cli.analysis.answers.assumptions import Assumption
 from sirv_cli.analysis.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
 from sirv_cli.analysis.answers.listed_plays import listed_plays
-from sirv_cli.analysis.answers.read_back import read_back
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits, bootstrap
 from sirv_cli.analysis.bounds.brackets import ROUNDING, Bounds
 from sirv_cli.analysis.bounds.sample import SplitLog
@@ -22,7 +21,7 @@ from sirv_cli.arrays import Floats, zero_if_negligible
 from sirv_cli.game.gains import gains_in, largest_reach
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.scale import ordinary_spread
-from sirv_cli.method.interval import Interval
+from sirv_cli.method.intervals import Interval
 from sirv_cli.notices import Notices
 
 NEGLIGIBLE_MASS = 1e-9  # an unseen cell that is reached less than this is not listed
@@ -160,3 +159,40 @@ def _unseen_warning(unseen: Sequence[Any]) -> str:
     names = ", ".join(play.description for play in unseen[: NAMED_CELLS if len(unseen) <= NAMED_CELLS else 1])
     more = f" and {len(unseen) - 1:,} more" if len(unseen) > NAMED_CELLS else ""
     return f"{REACHES_UNSEEN}, which the bounds count as their worst case: {names}{more}."
+
+
+def read_back(tallied: TalliedLog, game: LabelledGame, log: SplitLog) -> list[str]:
+    """Return a sentence with one result of two players, or none for other games.
+
+    It takes the clearest lead, which a swap of the sides would reverse.
+    """
+    space, whole, options = log.space, log.whole, tallied.options
+    if sum(space.players) != 2:
+        return []
+    opposite = space.opposite_slots
+    slots = np.flatnonzero((whole.rows > 0) & (opposite != np.arange(len(opposite))))
+    if not len(slots):
+        return []
+    slot = slots[((whole.mean - whole.mean[opposite]) * np.sqrt(whole.rows))[slots].argmax()]
+    origin, unit = options.origin_and_unit
+    score, other_score = (_score(origin + unit * whole.mean[one]) for one in (slot, opposite[slot]))
+    leader, other = (_strategy(game, space.slot_actions[one]) for one in (slot, opposite[slot]))
+    sentence = f"As read, {leader} scored {score} against {other}"
+    if options.payoff_total is None:
+        sentence += f", which scored {other_score}"
+    plays = round(log.plays[space.slot_cells[slot]])
+    if options.is_summary or not (options.matrix or options.keeps_units) or plays > 1:
+        sentence += f", in {plays:,} game{'s' * (plays != 1)}"
+    if log.clusters:
+        sentence += f" (a mean over {whole.rows[slot]:,.0f} cluster{'s' * (int(whole.rows[slot]) != 1)})"
+    return [f"{sentence}."]
+
+
+def _strategy(game: LabelledGame, action: int) -> str:
+    role, label = game.deviations[action]
+    return label if len(game.names) == 1 else f"{label} (as {role})"
+
+
+def _score(payoff: float) -> str:
+    """Write a rate with two or three decimals, as a table would print it."""
+    return f"{payoff:.3f}".removesuffix("0") if 0.01 <= abs(payoff) < 1 else f"{payoff:z.6g}"

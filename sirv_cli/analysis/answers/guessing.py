@@ -7,11 +7,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sirv_cli.analysis.answers.estimates import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
+from sirv_cli.analysis.answers.certification import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.bounds.brackets import Bounds
 from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
-from sirv_cli.analysis.guess import low_rank
+from sirv_cli.analysis.guess import plausible_games
 from sirv_cli.analysis.guess.best_guess import COVERAGE, Posterior, Spread, connected_groups, gap_of
 from sirv_cli.analysis.guess.elo import Elo, elo
 from sirv_cli.arrays import Floats
@@ -21,8 +21,8 @@ GUESS = "guess"  # the value of --candidate
 SHOWN_GROUPS = 3
 SINGLE_PRECISION = 1e-6  # of the range; the plausible games cannot tell a smaller gain from 0
 TOO_LARGE = (
-    f"There is no best guess for a game of over {low_rank.MAX_SLOTS:,} slots, or over {low_rank.MAX_TERMS:,} terms for "
-    "one player."
+    f"There is no best guess for a game of over {plausible_games.MAX_SLOTS:,} slots, or over "
+    f"{plausible_games.MAX_TERMS:,} terms for one player."
 )
 
 
@@ -47,7 +47,7 @@ class Guesser:
             return "With --exact the payoffs are known, so there is nothing to guess."
         if self.is_certified:
             return "A deployment is certified, so no guess is needed."
-        return "" if low_rank.is_within_limits(self.findings.log.space) else TOO_LARGE
+        return "" if plausible_games.is_within_limits(self.findings.log.space) else TOO_LARGE
 
     @cached_property
     def _posterior(self) -> Posterior:

@@ -1,16 +1,30 @@
-"""From the scored candidates to a `Recommendation`, and its opening words."""
+"""From the scored candidates to a `Recommendation`, and its opening words: who is best, what to play, and how much is proved."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 
-from sirv_cli.analysis.answers import assumptions, openings, verdicts
-from sirv_cli.analysis.answers.certification import Candidate, Certification, Recommendation, RowPlan
-from sirv_cli.analysis.answers.estimates import BEST_GUESS
+from sirv_cli.analysis.answers import assumptions, openings
+from sirv_cli.analysis.answers.certification import (
+    BEST_GUESS,
+    Approximation,
+    BestGuess,
+    Candidate,
+    Certification,
+    Rating,
+    Recommendation,
+    RowPlan,
+    TopRated,
+)
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.guessing import Guesser
 from sirv_cli.analysis.answers.openings import SEARCH_FAILED
-from sirv_cli.analysis.deployment.candidates import Scored
-from sirv_cli.analysis.deployment.goal import Goal
+from sirv_cli.analysis.answers.rounding import approximately, percent, round_up
+from sirv_cli.analysis.deployment.candidates import Goal, Scored
 from sirv_cli.analysis.deployment.plan import Planner
+
+NAMED_STRATEGIES = 3  # of a mixture
+NAMED_PLAYERS = 3
+Strategies = Mapping[str, Mapping[str, float]]
 
 
 def recommendation(
@@ -48,11 +62,11 @@ def recommendation(
     guess, summary = guesser.best_guess, [proved]
     shown_guess = guess if number == 1 or is_guess else None
     if guesser.ratings and (shown_guess or found.strategies):
-        lead = verdicts.who_is_best_and_what_to_play(guesser.ratings, shown_guess, found.strategies)
-        summary = [lead, *([verdicts.is_one_rating_enough(guesser.top_rated)] if guesser.top_rated else []), proved]
+        lead = who_is_best_and_what_to_play(guesser.ratings, shown_guess, found.strategies)
+        summary = [lead, *([is_one_rating_enough(guesser.top_rated)] if guesser.top_rated else []), proved]
     shared["message"] = openings.paragraph(*summary)
     if guess and number == 1:
-        summary[-1] = openings.paragraph(verdicts.what_is_proved(found, guess, max_gap), next_step)
+        summary[-1] = openings.paragraph(what_is_proved(found, guess, max_gap), next_step)
     found.notes.extend(guesser.notes)
     if plan and goal.holds_out:
         found.notes.append(openings.plan_spends_delta(goal.delta))
@@ -102,3 +116,60 @@ def _next_exact_step(found: Certification, goal: Goal) -> str:
     if found.unseen:
         return "One row of each unseen cell would settle it."
     return SEARCH_FAILED if goal.independent else ""
+
+
+def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | None, proved: Strategies | None) -> str:
+    """Say who is best and what to play, which leads the answer.
+
+    It describes the best guess if there is one, and otherwise the strategies that the bounds are about.
+    """
+    leaders = list({one.player: one for one in reversed(ratings)}.values())[::-1]
+    strategies = guess.strategies if guess else proved or {}
+    if len(leaders) > NAMED_PLAYERS:
+        best, play = "The table rates each player's strategies.", "the table's mixture"
+    elif len(leaders) > 1:
+        best = "Rated highest: " + "; ".join(f"{one.action} for {one.player}" for one in leaders) + "."
+        play = "; ".join(f"for {player}, {_mixture(shares)}" for player, shares in strategies.items())
+    else:
+        (top,), (shares,) = leaders, strategies.values()
+        best = (
+            f"{top.action} is rated highest, and its estimated chance of being the best is {percent(top.chance_best)}."
+        )
+        play = _mixture(shares)
+    if any(one.group != leaders[0].group for one in ratings if one.player == leaders[0].player):
+        best = f"{best[:-1]}, if the groups that never met are alike."
+    if guess is None:
+        return f"{best} Play {play}."
+    colon = ":" if 1 < len(leaders) <= NAMED_PLAYERS else ""
+    return f"{best} The best guess at what to play is{colon} {play}. Its gap is {_estimated(guess.gap)}."
+
+
+def is_one_rating_enough(top: TopRated) -> str:
+    """Return what playing the top-rated strategy alone gives away, and to whom."""
+    to_whom = f"most of all to {top.beaten_by}" if top.beaten_by else "and probably no strategy beats it"
+    return f"Playing {top.action} alone gives away {_estimated(top.gap)}, {to_whom}."
+
+
+def what_is_proved(found: Certification, guess: BestGuess, max_gap: float) -> str:
+    """Say what is proved, in an answer that leads with a guess. `found` is the deployment of smallest certificate."""
+    own, smallest = round_up(guess.certificate), round_up(found.certificate)
+    other = f" (another deployment's, {smallest})" if found.certificate < guess.certificate and own != smallest else ""
+    return (
+        f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. It is proved only that the "
+        f"guess's gap is at most {own}{other}, with probability {1 - found.delta:.12g}."
+    )
+
+
+def _estimated(gap: Approximation) -> str:
+    estimate, lower, upper = approximately([gap.estimate, gap.lower, gap.upper], gap.upper - gap.lower)
+    return f"an estimated {estimate} (about {lower} to {upper})" if gap.upper else "an estimated 0"
+
+
+def _mixture(shares: Mapping[str, float]) -> str:
+    played = sorted((name for name in shares if shares[name] > 0), key=lambda name: -shares[name])
+    if len(played) == 1:
+        return f"{played[0]} alone"
+    named = played if len(played) <= NAMED_STRATEGIES + 1 else played[:NAMED_STRATEGIES]
+    parts = [f"{percent(shares[name])} {name}" for name in named]
+    parts += [f"{len(played) - len(named):,} others"] * (len(played) > len(named))
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sirv_cli.analysis.answers.certification import Certification, Recommendation
-from sirv_cli.analysis.answers.estimates import Rating
+from sirv_cli.analysis.answers.certification import Certification, Rating, Recommendation
 from sirv_cli.analysis.answers.listed_plays import RolePlay
 from sirv_cli.analysis.answers.rounding import approximately, decimals_for, ends_meet, percent
 from sirv_cli.analysis.answers.solution import KnownGain, Solution

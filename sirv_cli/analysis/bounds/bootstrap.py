@@ -13,7 +13,7 @@ from scipy import sparse
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.arrays import Floats, Ints, reciprocal
 from sirv_cli.game.gains import BLOCK_WEIGHTS, GainSums
-from sirv_cli.method.interval import Interval
+from sirv_cli.method.intervals import Interval
 
 DRAWS = 1_000
 SEED = 0  # so that one log always gets one answer

@@ -1,4 +1,4 @@
-"""Proposed deployments, their bounds, and the order of preference among them."""
+"""What the user asks of a recommendation; the proposed deployments, their bounds, and the order of preference among them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +12,22 @@ from sirv_cli.game.roles import RoleSpace
 
 NEGLIGIBLE_WELFARE = 1e-4  # of the payoff range; floors this close count as equal
 SAME_DEPLOYMENT = 1e-4  # two that differ on no more probability than this are listed as one
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the user asks for, and what may be assumed of the log."""
+
+    max_gap: float
+    delta: float
+    ranks: tuple[int, ...]
+    independent: bool = False  # only deployments that need no coordinator
+    adaptive: bool = False  # only the any-time bounds
+    exact: bool = False  # payoffs have no noise
+
+    @property
+    def holds_out(self) -> bool:
+        return not (self.adaptive or self.exact)
 
 
 @dataclass(frozen=True, eq=False)

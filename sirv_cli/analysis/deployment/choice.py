@@ -8,9 +8,8 @@ from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
 from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.analysis.deployment import cone, proposals
-from sirv_cli.analysis.deployment.candidates import Proposal, Scored, ranked, score
+from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, ranked, score
 from sirv_cli.analysis.deployment.fits import Fits, fit_games
-from sirv_cli.analysis.deployment.goal import Goal
 from sirv_cli.analysis.deployment.proposals import Progress
 from sirv_cli.arrays import reciprocal
 

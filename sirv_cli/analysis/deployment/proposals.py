@@ -9,9 +9,8 @@ import numpy as np
 from sirv_cli.analysis.bounds.brackets import Bounds
 from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.analysis.deployment import cone
-from sirv_cli.analysis.deployment.candidates import Proposal
+from sirv_cli.analysis.deployment.candidates import Goal, Proposal
 from sirv_cli.analysis.deployment.fits import Fits
-from sirv_cli.analysis.deployment.goal import Goal
 from sirv_cli.analysis.deployment.hedged import HedgedProgram
 from sirv_cli.analysis.solvers import learning
 from sirv_cli.analysis.solvers.nash import BRIEF, THOROUGH, nash_equilibrium
@@ -19,8 +18,7 @@ from sirv_cli.analysis.solvers.zero_sum import minimax
 from sirv_cli.arrays import Floats
 from sirv_cli.game.cce import MASS_FLOOR
 from sirv_cli.game.gains import RoleGains, TournamentGains, gains_in
-from sirv_cli.game.highs import ATTEMPTS
-from sirv_cli.game.linear_programs import maximise_by_columns
+from sirv_cli.game.linear_programs import ATTEMPTS, maximise_by_columns
 from sirv_cli.game.roles import RoleSpace
 
 ROBUST, PURE, CONE, HEDGED = "robust program", "pure profile", "cone program", "hedged program"

@@ -6,9 +6,8 @@ from sirv_cli.analysis.answers import openings
 from sirv_cli.analysis.answers.assumptions import FIXED_LISTS, Assumption
 from sirv_cli.analysis.answers.certification import Exploration, Recommendation
 from sirv_cli.analysis.answers.rounding import duration, round_up
-from sirv_cli.analysis.explore.folder import LogFolder
+from sirv_cli.analysis.explore.folder import LogFolder, Past
 from sirv_cli.analysis.explore.loop import RunProgress
-from sirv_cli.analysis.explore.past import Past
 from sirv_cli.analysis.logs.tally.seat_checks import SEATING, SEATS_DIFFER
 
 SEPARATE_CALLS = Assumption(

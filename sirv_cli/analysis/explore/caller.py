@@ -26,8 +26,7 @@ from sirv_cli.analysis.explore.simulator_calls import (
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RESUME, InputError, RunError, quote
 from sirv_cli.outside import Reference, edited
-from sirv_cli.workers.events import Dispatch, Events, Lost, NextTask, Repeated, Waiting
-from sirv_cli.workers.steps import IMPORTING, allowed_seconds
+from sirv_cli.workers.events import IMPORTING, Dispatch, Events, Lost, NextTask, Repeated, Waiting, allowed_seconds
 
 BATCH_SECONDS, SHORTEST_BATCH_SECONDS = 0.3, 0.02  # quick calls are sent in batches of about this long
 LONGEST_BATCH = 2_000  # calls

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.deployment.goal import Goal
 from sirv_cli.analysis.deployment.plan import Planner
 from sirv_cli.analysis.explore.caller import Caller
 from sirv_cli.analysis.explore.rounds import first_counts, next_counts

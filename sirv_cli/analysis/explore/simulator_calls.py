@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from sirv_cli.analysis.explore.identity import Version, version_of_function
 from sirv_cli.errors import InputError, described, quote
 from sirv_cli.outside import Imports, Reference
-from sirv_cli.workers.steps import IMPORTING, begin_step
+from sirv_cli.workers.events import IMPORTING, begin_step
 
 RETURN_SECONDS = 1.0  # a worker hands in what it has after this long, so that it is saved
 SUM_ROUNDING = 1e-6  # of the payoff range

@@ -1,4 +1,7 @@
-"""Every estimate that is read off the plausible games, on the [0, 1] scale: ratings, the best guess, and their gaps."""
+"""Every estimate that is read off the plausible games, on the [0, 1] scale: ratings, the best guess, and their gaps.
+
+The best guess is the independent play whose gap, averaged over the plausible games, is least.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +10,114 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.special import gammaln
 
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
-from sirv_cli.analysis.guess.least_gap import ManyGames, least_expected_gap
+from sirv_cli.analysis.deployment.fits import others_counts
 from sirv_cli.analysis.guess.plausible_games import Draws, plausible_games
+from sirv_cli.analysis.solvers import learning
+from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
 from sirv_cli.arrays import Floats, Ints
+from sirv_cli.game.roles import RoleSpace
+
+SCOUTING_STEPS, FINAL_STEPS = 25, 120
+STARTING_GAMES = 6  # in which play is learnt, to start the descent from
+LEARNING_ROUNDS = 64
+STEP = 1.5  # the first change of a logarithm of a share, for a typical slope
+LEAST_START = 0.05  # of a start is spread evenly, so that every action can come in
+SMALLEST_SHARE = 1e-9
+NEVER_PLAYED = 1e-3  # the guess drops a smaller share
 
 COVERAGE = 0.95  # at which every interval here aims
 _SALT = int.from_bytes(b"sirv guess", "little")  # so that the draws owe nothing to a log made with the same seed
+
+
+class ManyGames:
+    """Games that share their players and actions, laid out so that independent play is quick to judge in all."""
+
+    def __init__(self, space: RoleSpace, draws: Draws) -> None:
+        self.space, self._draws = space, len(draws)
+        # For each role, (O, D x actions): what one of its players is paid in each context.
+        self._tables = [
+            draws[:, role.slots].reshape(len(draws), *role.cells.shape).swapaxes(0, 1).reshape(len(role.cells), -1)
+            for role in space.roles
+        ]
+        counts = [others_counts(space, role) for role in range(len(space.roles))]
+        self._log_seatings = [-gammaln(own + 1).sum(axis=1) for own in counts]
+        self._others = [sparse.csr_array(own) if own.size > 2**16 else own.astype(np.float64) for own in counts]
+
+    def _contexts(self, strategies: Floats) -> list[Floats]:
+        """Return for each role the chance (O,) of what the others do."""
+        logarithms = np.log(np.maximum(strategies, 1e-300))
+        weights = [seatings + own @ logarithms for seatings, own in zip(self._log_seatings, self._others, strict=True)]
+        chances = [np.exp(np.maximum(own - own.max(), -60)) for own in weights]
+        return [own / own.sum() for own in chances]
+
+    def _payoffs(self, contexts: list[Floats]) -> Floats:
+        by_role = zip(contexts, self._tables, strict=True)
+        paid = [(chances.astype(np.float32) @ table).reshape(self._draws, -1) for chances, table in by_role]
+        return np.hstack(paid).astype(np.float64)
+
+    def payoffs(self, strategies: Floats) -> Floats:
+        """Return, as (D, A), each action's mean payoff when the others draw from these strategies (A,)."""
+        return self._payoffs(self._contexts(strategies))
+
+    def _less_own(self, payoffs: Floats, strategies: Floats) -> Floats:
+        own = (payoffs[:, role.actions] for role in self.space.roles)
+        shares = (strategies[role.actions] for role in self.space.roles)
+        return np.hstack([paid - (paid @ played)[:, None] for paid, played in zip(own, shares, strict=True)])
+
+    def gains(self, strategies: Floats) -> Floats:
+        """Return, as (D, A), each deviation's gain."""
+        return self._less_own(self.payoffs(strategies), strategies)
+
+    def gap_and_slopes(self, strategies: Floats) -> tuple[float, Floats]:
+        """Return the mean gap, and its derivatives (A,) by the shares, up to a constant for each role."""
+        contexts = self._contexts(strategies)
+        gains = self._less_own(self._payoffs(contexts), strategies)
+        is_best = np.zeros(gains.shape)
+        is_best[np.arange(self._draws), gains.argmax(axis=1)] = 1 / self._draws
+        slopes = np.zeros(len(strategies))
+        for role, table, chances, others in zip(self.space.roles, self._tables, contexts, self._others, strict=True):
+            deviates = is_best[:, role.actions].sum(axis=1)
+            weights = is_best[:, role.actions] - deviates[:, None] * strategies[role.actions]
+            by_context = table @ weights.ravel().astype(np.float32)
+            slopes += (chances * (by_context - chances @ by_context)) @ others / strategies
+            slopes[role.actions] -= deviates @ gains[:, role.actions]
+        return float(gains.max(axis=1).mean()), slopes
+
+
+def least_expected_gap(space: RoleSpace, draws: Draws) -> Floats:
+    """Return, as (A,), the strategies. A constant sum makes the problem convex; otherwise this is the best of several descents."""
+    games, start = ManyGames(space, draws), space.uniform
+    if space.constant_sum is None:
+        equilibrium = nash_equilibrium(space, draws.mean(axis=0, dtype=np.float64), BRIEF).strategies
+        some = draws[:: len(draws) // STARTING_GAMES].astype(np.float64)
+        learnt = learning.checkpoints(space, some, space.uniform, [LEARNING_ROUNDS])[:, 0]
+        scouted = (_descend(games, one, SCOUTING_STEPS) for one in (equilibrium, space.uniform, *learnt))
+        _, start = min(scouted, key=lambda pair: pair[0])
+    _, strategies = _descend(games, start, FINAL_STEPS)
+    return _normalised(space, np.where(strategies < NEVER_PLAYED, 0, strategies))
+
+
+def _normalised(space: RoleSpace, weights: Floats) -> Floats:
+    return weights / np.bincount(space.owners, weights)[space.owners]
+
+
+def _descend(games: ManyGames, start: Floats, steps: int) -> tuple[float, Floats]:
+    """Return the least mean gap that exponentiated subgradient steps meet, and the strategies that have it."""
+    space = games.space
+    strategies = (1 - LEAST_START) * start + LEAST_START * space.uniform
+    best, squares = (np.inf, strategies), 1e-30
+    for _ in range(steps):
+        gap, slopes = games.gap_and_slopes(strategies)
+        best = min(best, (gap, strategies), key=lambda pair: pair[0])
+        slopes -= np.bincount(space.owners, strategies * slopes)[space.owners]
+        squares += float(strategies @ slopes**2) / len(space.roles)
+        changes = np.clip(-STEP * slopes / np.sqrt(squares), -STEP, STEP)
+        strategies = _normalised(space, np.maximum(strategies * np.exp(changes), SMALLEST_SHARE))
+    return best
 
 
 class Spread(NamedTuple):

@@ -13,7 +13,7 @@ from sirv_cli.analysis.solvers.conic import minimise_on_cones
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
 from sirv_cli.game.cce import MASS_FLOOR
-from sirv_cli.game.highs import ATTEMPTS, new_solver
+from sirv_cli.game.linear_programs import ATTEMPTS, new_solver
 
 TIE = 1e-9  # of the largest entry
 NEWTON_STEPS = 4

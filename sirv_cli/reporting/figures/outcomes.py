@@ -1,16 +1,108 @@
-"""Agreement with the exact-risk oracle: game by game, and across tau."""
+"""Figures of who returns, of game-level effects against the baseline selector, and of agreement with the exact-risk oracle."""
+
+import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure
-from sirv_cli.reporting.figures.style import Canvas, canvas, colour, facets, look, percent_axis, strips
-from sirv_cli.reporting.panel import Panel
+from sirv_cli.reporting.content import Figure, short
+from sirv_cli.reporting.figures.style import Canvas, canvas, colour, facets, labelled, look, percent_axis, strips, tiles
+from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.resampling import mean_over_games
+
+MAX_MATRICES = 20
+
+MARKS = (
+    "Each dot is a base game. Diamonds are means, ticks medians, thick bars quartiles and thin bars the 10th to 90th "
+    "percentiles."
+)
 
 _SWEPT = ("ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB")
 
 
-def figures(panel: Panel) -> list[Figure]:
+def returns_figure(panel: Panel) -> Figure:
+    caption = (
+        f"Runs on which {panel.lead} returned, by logging regime and sample size. "
+        "The shade is the share of the cell's runs."
+    )
+    return Figure("returns", f"{panel.lead}: selective return", caption, lambda: _draw_returns(panel))
+
+
+def _draw_returns(panel: Panel) -> Canvas:
+    rows = panel.everything
+    groups = labelled(rows.split("family", *rows.varying("players", "noise")))
+    if len(groups) > MAX_MATRICES:
+        groups = labelled(rows.split(*rows.varying("noise")))
+    regimes, sizes = rows.levels("logging"), rows.levels("n")
+    each = min(max(2.1, 0.5 * len(sizes)), 10.5)
+    across = max(1, min(len(groups), int(10.6 / each)))
+    down = -(-len(groups) // across)
+    across = -(-len(groups) // down)  # rows of even length
+    figure = canvas(max(4.5, 0.9 + each * across), down * (0.42 * len(regimes) + 1.05))
+    grid = figure.subplots(down, across, squeeze=False, sharey=True).ravel()
+    for axes, (title, group) in zip(grid, groups, strict=False):
+        cells = [[group.where(logging=regime, n=n)["returned"] for n in sizes] for regime in regimes]
+        shares = np.array([[cell.mean() if len(cell) else np.nan for cell in row] for row in cells])
+        tiles(axes, shares, [[f"{cell.sum():,}" for cell in row] for row in cells], regimes, list(map(short, sizes)))
+        runs = max(len(cell) for row in cells for cell in row)
+        axes.set_title(f"{textwrap.fill(title, int(11 * each))}\n{runs:,} runs a cell", size=9)
+    for axes in grid[len(groups) :]:
+        axes.set_axis_off()
+    figure.supxlabel("Logged rows, n", size=9)
+    return figure
+
+
+def effects_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
+    groups, reference = facets(panel), _well_specified(panel, others)
+    caption = (
+        f"{panel.baseline}'s regret minus each selector's, under ID fallback; positive favours the selector. {MARKS} "
+        "The numbers are means with 95% intervals."
+    )
+    if reference is not None:
+        groups = [("well specified", reference), *((f"misspecified: {title}", rows) for title, rows in groups)]
+        caption += f" The first column is the same family in the study {reference.panel.name}, with every rank."
+    return Figure(
+        "effects", "Strategic effects", caption, lambda: _draw_effects(groups, panel.alternatives, reference is None)
+    )
+
+
+def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
+    """Return the same base family in a study that offers its true order, if this study withholds it."""
+    order = max(family.get("order", 0) for family in panel.config["families"])
+    if order <= panel.ranks[-1] or panel.supported.varying("base", "players"):
+        return None
+    same = {column: panel.supported.levels(column)[0] for column in ("base", "players")}
+    for other in others:
+        if (
+            other.ranks[-1] >= order
+            and set(panel.alternatives) <= set(other.selectors)
+            and other.baseline == panel.baseline
+        ):
+            rows = other.supported.where(**same, noise=panel.supported.levels("noise")[0])
+            if len(rows):
+                return rows
+    return None
+
+
+def _draw_effects(groups: Sequence[tuple[str, Rows]], selectors: Sequence[str], groups_down: bool) -> Canvas:
+    down, across = (len(groups), 2) if groups_down else (2, len(groups))
+    figure = canvas(max(10, 4 * across), down * (0.4 * len(selectors) + 0.9))
+    grid = figure.subplots(down, across, squeeze=False, sharey=True, sharex="col" if groups_down else "row")
+    for line, (title, rows) in zip(grid if groups_down else grid.T, groups, strict=True):
+        for axes, (outcome, name) in zip(line, m.OUTCOMES.items(), strict=True):
+            values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
+            axes.axvline(0, color="#999999", lw=0.8)
+            strips(axes, [(s, colour(s), own) for s, own in zip(selectors, values, strict=True)])
+            for position, mean in enumerate(map(mean_over_games, values)):
+                summary = f"{mean.value:z.4f}\n[{mean.low:z.4f}, {mean.high:z.4f}]"
+                axes.text(1.01, position, summary, transform=axes.get_yaxis_transform(), va="center", size=6.5)
+            axes.set(title=title, xlabel=f"{name} effect against {rows.panel.baseline}")
+            axes.tick_params(labelbottom=True)
+    return figure
+
+
+def accuracy_figures(panel: Panel) -> list[Figure]:
     if not m.common_returns(panel.supported, panel.paper_selectors).any():
         return []
     by_game = (

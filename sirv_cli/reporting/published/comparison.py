@@ -1,14 +1,16 @@
-"""The comparison with the paper: its verdict, its chapter and the rows of published.csv."""
+"""The comparison with the paper: its verdict, its figure, its chapter and the rows of published.csv."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sirv_cli.reporting.content import Cell, Chapter, Row, Section, Table, count
-from sirv_cli.reporting.figures import replication
+import numpy as np
+
+from sirv_cli.reporting.content import Cell, Chapter, Figure, Row, Section, Table, count
+from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import Panel
-from sirv_cli.reporting.published import congestion, numbers
+from sirv_cli.reporting.published import numbers
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
 from sirv_cli.study.blocks import draws_in_paper_order
@@ -17,10 +19,10 @@ PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees", "rule")
 _STUDIES = {
     "factorial": numbers.factorial,
     "misspecified": numbers.misspecified,
-    "congestion": congestion.congestion,
-    "scaling": congestion.scaling,
-    "scope": congestion.scope,
-    "resources": congestion.resources,
+    "congestion": numbers.congestion,
+    "scaling": numbers.scaling,
+    "scope": numbers.scope,
+    "resources": numbers.resources,
 }
 _WITH_KNOWN_DRAWS = ("factorial", "misspecified")
 RULES = (
@@ -33,6 +35,8 @@ RULES = (
 )
 
 ByStudy = dict[str, list[Fact]]
+
+_LOOKS = (("#117733", "o"), ("#88CCEE", "D"), ("#BBBBBB", "s"), ("#CC3311", "X"))  # for each of OUTCOMES
 
 
 def published_facts(panels: Sequence[Panel]) -> ByStudy:
@@ -108,7 +112,7 @@ def chapter(by_study: ByStudy) -> Chapter:
     listing = [_row(fact) | {"Agrees": words[fact.agrees], "Rule": fact.rule} for fact in everything]
     section = Section("").add(
         [
-            replication.figure(by_study),
+            _figure(by_study),
             Table("agreement", "Agreement by study", "", counts),
             Table("disagreements", "Disagreements", "", disagreements),
             Table("figures", "Every published figure", "The same rows are in published.csv.", listing),
@@ -124,3 +128,38 @@ def _row(fact: Fact) -> Row:
         "Ours": Cell(fact.ours, f"{fact.ours:,.0f}" if abs(fact.ours) >= 1000 else f"{fact.ours:z.5g}"),
         "SE": Cell(fact.se, f"{fact.se:.0f}" if fact.se >= 10 else f"{fact.se:.2g}"),
     }
+
+
+def _figure(by_study: Mapping[str, Sequence[Fact]]) -> Figure:
+    caption = (
+        "(a) Every published figure, by study and by how it compares. (b) The sizes of the same figures, the paper's "
+        "against ours; zeros and upper limits are left out. Time and memory are not compared."
+    )
+    return Figure("replication", "This run against the paper", caption, lambda: _draw(by_study))
+
+
+def _draw(by_study: Mapping[str, Sequence[Fact]]) -> style.Canvas:
+    figure = style.canvas(10, 3.3)
+    bars, cloud = figure.subplots(1, 2, width_ratios=[1.7, 1])
+    left = np.zeros(len(by_study))
+    for outcome, (shade, marker) in zip(OUTCOMES, _LOOKS, strict=True):
+        found = [[fact for fact in facts if fact.outcome == outcome] for facts in by_study.values()]
+        counts = np.array([len(facts) for facts in found])
+        if not counts.any():
+            continue
+        bars.barh(list(by_study), counts, 0.7, left, color=shade, label=f"{outcome}: {counts.sum()}")
+        ink = "white" if outcome == OUTCOMES[0] else "#222222"
+        for row in np.flatnonzero(counts > 2).tolist():
+            bars.text(left[row] + counts[row] / 2, row, counts[row], ha="center", va="center", color=ink, size=8)
+        left += counts
+        valued = [fact for facts in found for fact in facts if not fact.printed.startswith("<")]
+        sizes = np.abs([(fact.paper, fact.ours) for fact in valued]).reshape(-1, 2)
+        cloud.plot(*sizes[sizes.all(axis=1)].T, marker, color=shade, ms=3.5, mew=0, alpha=0.8)
+    bars.invert_yaxis()
+    bars.legend(loc="lower right")
+    bars.set(title="(a) Published figures", xlabel="Figures")
+    cloud.axline((1, 1), (10, 10), color="#222222", lw=0.6, zorder=0)
+    for axis in "xy":
+        style.log_axis(cloud, axis, [1e-4, 1e-2, 1, 1e2, 1e4])
+    cloud.set(title="(b) Their values", xlabel="Paper", ylabel="This run")
+    return figure

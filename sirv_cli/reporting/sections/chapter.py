@@ -8,12 +8,20 @@ import numpy as np
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Chapter, Figure, Section, Table, condition
-from sirv_cli.reporting.figures import added, certificates, congestion, effects, outcomes, returns, scaling, scope
+from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
+from sirv_cli.reporting.figures.congestion import (
+    compares_noise,
+    congestion_figure,
+    is_of_congestion_games,
+    scaling_figure,
+    scope_figure,
+)
+from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, returns_figure
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections import certificates, outcomes
 
 
-def chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:
+def panel_chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:
     """Build one panel's chapter.
 
     `others` are all the report's panels: three of the paper's figures borrow a part from a second study.
@@ -40,17 +48,17 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
         return
     overview = _overview_figures(panel, others) if supported else []
     yield Section("Summary").add([outcomes.summary(panel), *overview] if supported else [])
-    yield Section("Selective return").add([returns.figure(panel), outcomes.returns_by_cell(panel, refusing)])
+    yield Section("Selective return").add([returns_figure(panel), outcomes.returns_by_cell(panel, refusing)])
     if not supported:
         return
     detailed = not overview  # the overview figures stand in for the detailed ones
     several_sizes = bool(panel.supported.varying("n"))
     if len(panel.ranks) > 1 and panel.alternatives:
         is_asked_for = panel.own_selectors or panel.baseline != BASELINE
-        shown = [effects.figure(panel, others)] if detailed or is_asked_for else []
+        shown = [effects_figure(panel, others)] if detailed or is_asked_for else []
         yield Section("Strategic outcomes").add([*shown, outcomes.effects(panel)])
     if panel.paper_bounded:
-        section = Section("Certificates").add([certificates.figure(panel)] if detailed else [])
+        section = Section("Certificates").add([certificates_figure(panel)] if detailed else [])
         section.add([certificates.tightness(panel), certificates.thresholds(panel, panel.paper_bounded)])
         criterion_for = [panel.lead] if panel.lead in panel.paper_bounded else panel.paper_bounded
         yield section.add([certificates.criterion(panel, criterion_for)] if several_sizes else [])
@@ -59,8 +67,8 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
     if len(panel.ranks) > 1:
         section = Section("Stability and alignment").add([outcomes.stability(panel)])
         if panel.paper_selectors and panel.everything.scope.startswith("common"):
-            section.add([*(outcomes.figures(panel) if detailed else []), outcomes.accuracy(panel)])
-        yield section.add([outcomes.noise_ordering(panel)] if scope.compares_noise(panel) else [])
+            section.add([*(accuracy_figures(panel) if detailed else []), outcomes.accuracy(panel)])
+        yield section.add([outcomes.noise_ordering(panel)] if compares_noise(panel) else [])
     if panel.added_selectors:
         yield _beyond_the_paper(panel, several_sizes)
 
@@ -68,12 +76,12 @@ def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
 def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:
     found: list[Figure] = []
     if len(panel.config["scopes"]) > 1:
-        found.append(scope.figure(panel, others))
+        found.append(scope_figure(panel, others))
     if panel.bounded and panel.supported.varying("players") and not panel.supported.varying("noise"):
         kinds = {family["kind"] for family in panel.study.manifest["families"]}
-        found += [scaling.figure(panel, others)] if "file" not in kinds else []
-    elif panel.paper_bounded and not found and congestion.applies(panel):
-        found.append(congestion.figure(panel))
+        found += [scaling_figure(panel, others)] if "file" not in kinds else []
+    elif panel.paper_bounded and not found and is_of_congestion_games(panel):
+        found.append(congestion_figure(panel))
     return found
 
 
@@ -86,7 +94,7 @@ def _beyond_the_paper(panel: Panel, several_sizes: bool) -> Section:
     tables += [certificates.criterion(panel, panel.bounded)] if several_sizes else []
     tables.append(outcomes.returns_by_cell(panel, names))
     renamed = [replace(table, name=f"added-{table.name}") for table in tables]
-    return Section("Beyond the paper", [*text, *_losses(panel)]).add([added.figure(panel), *renamed])
+    return Section("Beyond the paper", [*text, *_losses(panel)]).add([added_figure(panel), *renamed])
 
 
 def _losses(panel: Panel) -> Iterator[str]:

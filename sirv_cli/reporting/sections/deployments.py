@@ -1,5 +1,6 @@
-"""The chapter on `recommend`, for the studies that store recommendations."""
+"""The chapter on `recommend`, for the studies that store recommendations: how often each method certifies, and at what welfare."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,10 +9,9 @@ import pandas as pd
 
 from sirv_cli.analysis.scoring import METHODS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
 from sirv_cli.arrays import zero_if_negligible
-from sirv_cli.reporting.content import Chapter, Item, Row, Section, Table, count, number, percent, with_interval
-from sirv_cli.reporting.figures import deployments
-from sirv_cli.reporting.loading import with_every_setting
-from sirv_cli.reporting.panel import SETTINGS
+from sirv_cli.reporting.content import Chapter, Figure, Item, Row, Section, Table, count, number, percent, with_interval
+from sirv_cli.reporting.figures import style
+from sirv_cli.reporting.panel import SETTINGS, with_every_setting
 from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.results import Results
@@ -27,6 +27,13 @@ TEXT = (
 
 Conditions = list[tuple[str, pd.DataFrame]]
 
+MAX_COLUMNS, MAX_CONDITIONS = 4, 8
+_LOOKS: tuple[dict[str, Any], ...] = (  # for each of METHODS
+    {"color": "#117733", "marker": "o", "zorder": 3},
+    {"color": "#CC6677", "marker": "s"},
+    {"color": "#332288", "marker": "^"},
+)
+
 
 def chapter(studies: Sequence[Results]) -> Chapter | None:
     studies = [study for study in studies if study.config.get("recommend") and study.done]
@@ -36,7 +43,7 @@ def chapter(studies: Sequence[Results]) -> Chapter | None:
     conditions = [one for study in compared for one in _conditions(study)]
     items: list[Item] = []
     if conditions:
-        items += [deployments.figure(conditions), _summary(conditions), _by_cell(conditions), _sources(conditions)]
+        items += [_figure(conditions), _summary(conditions), _by_cell(conditions), _sources(conditions)]
     if resampled:
         items.append(_bootstrap_coverage(resampled))
     if not items:
@@ -154,3 +161,41 @@ def _comparisons(conditions: Conditions) -> Iterator[str]:
 
 def _logs(hits: Any) -> str:
     return f"{hits.sum():,} log{'s' if hits.sum() > 1 else ''}" if hits.any() else ""
+
+
+def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
+    caption = (
+        "Means over games and logging regimes. Above: the share of logs that are certified at the gap asked for. "
+        "Below: true welfare minus that of the best exact CCE, certified or not."
+    )
+    if len(conditions) > MAX_CONDITIONS:
+        caption += f" The first {MAX_CONDITIONS} conditions are shown."
+    return Figure("overview", "Certified deployments", caption, lambda: _draw(conditions[:MAX_CONDITIONS]))
+
+
+def _draw(conditions: Sequence[tuple[str, pd.DataFrame]]) -> style.Canvas:
+    columns = min(len(conditions), MAX_COLUMNS)
+    bands = math.ceil(len(conditions) / columns)
+    figure = style.canvas(max(5, 2.7 * columns), 5 * bands)
+    grid = figure.subplots(2 * bands, columns, squeeze=False, sharey="row")
+    pairs = [pair for band in range(bands) for pair in grid[2 * band : 2 * band + 2].T]
+    for unused in pairs[len(conditions) :]:
+        for axes in unused:
+            axes.remove()
+    for (above, below), (name, rows) in zip(pairs, conditions, strict=False):
+        below.axhline(0, color="#999999", lw=0.8)
+        for method, look in zip(METHODS, _LOOKS, strict=True):
+            means = rows[rows["method"] == method].groupby("n")[["certified", "welfare_excess"]].mean()
+            sizes = means.index.tolist()
+            above.plot(sizes, means["certified"].to_numpy(), label=method, **look)
+            below.plot(sizes, means["welfare_excess"].to_numpy(), **look)
+        style.percent_axis(above)
+        for axes in (above, below):
+            style.log_axis(axes, "x", sorted(set(rows["n"])))
+        above.set_title(style.text(name).replace(", ", "\n", 1))
+        below.set_xlabel("Logged rows, n")
+    for above, below in pairs[::columns]:
+        above.set_ylabel("Certified")
+        below.set_ylabel("Welfare over the best CCE's")
+    figure.legend(handles=grid[0, 0].lines, loc="outside upper center", ncols=len(METHODS))
+    return figure

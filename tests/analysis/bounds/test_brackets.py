@@ -8,14 +8,13 @@ import pytest
 from scipy.stats import binom
 
 from sirv_cli.analysis.bounds import anytime
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.anytime import JointBound
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds, prespecified_bounds
 from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
-from sirv_cli.analysis.bounds.joint import JointBound
 from sirv_cli.analysis.deployment.fits import fit_games
-from sirv_cli.analysis.deployment.prespecified import prespecified_bounds
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.method import lemma
-from sirv_cli.method.interval import Interval
+from sirv_cli.method.intervals import Interval
 from tests import second_reading
 from tests.analysis.bounds.drawn import ROLES, SEATS, is_wrong, log_of, sample_of
 
@@ -145,13 +144,13 @@ def test_the_quick_way_for_a_large_seat_gives_the_same_bounds(concentration, row
     np.testing.assert_allclose([part.gain_ceilings(q, s, part.levels.bracket) for s in (1, -1)], usual, atol=1e-9)
 
 
-@pytest.mark.parametrize("shortcut", ["held_out.FEW_SUMS", "lemma.FEW_PROFILES"])
+@pytest.mark.parametrize("shortcut", ["analysis.bounds.held_out.FEW_SUMS", "method.lemma.FEW_PROFILES"])
 def test_the_ways_for_small_and_large_games_give_the_same_bounds(shortcut, monkeypatch):
     space = RoleSpace((5, 2), (3, 3))
     log = log_of("smooth", 0, space, 1_500)[0]
     part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 6))
     q, found = np.random.default_rng(0).dirichlet(np.full(space.cells, 0.5), 2), []
     for threshold in (0, 10**6):
-        monkeypatch.setattr(f"sirv_cli.analysis.bounds.{shortcut}", threshold)
+        monkeypatch.setattr(f"sirv_cli.{shortcut}", threshold)
         found.append(part.gain_ceilings(q, 1, part.levels.bracket))
     np.testing.assert_allclose(*found, atol=1e-12)

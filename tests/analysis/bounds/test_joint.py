@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from sirv_cli import certify
-from sirv_cli.analysis.bounds import joint
+from sirv_cli.analysis.bounds import anytime
 from sirv_cli.analysis.bounds.anytime import slot_intervals
 from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
-from sirv_cli.analysis.known_games import TrueGame
+from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.game.gains import GainSums, RoleGains
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.method.interval import Interval
+from sirv_cli.method.intervals import Interval
 from sirv_cli.simulation.families import RandomGame, Tournament
 from tests.analysis.bounds.drawn import ROLES, SEATS, log_of
 from tests.second_reading import JointReading, true_log_evidence
@@ -26,7 +26,7 @@ def test_it_never_says_more_than_the_martingales_and_not_much_less(noise):
     intervals = dict(zip(names, zip(slots.lower, slots.upper, strict=True), strict=True))
     finer = JointReading(by_name, intervals, 0.05, true_log_evidence, pieces=(16, 112))
     weights = np.random.default_rng(0).random(len(names))
-    found = joint.JointBound.of(log.train, slots, 0.05).sums(weights[None], weights[None])
+    found = anytime.JointBound.of(log.train, slots, 0.05).sums(weights[None], weights[None])
     for action in range(ROLES.total_actions):
         low, high = finer.ends({name: w for name, w in zip(names, weights, strict=True) if name[1] == action})
         assert found.lower[0, action] <= low and high <= found.upper[0, action]
@@ -55,8 +55,8 @@ def misses_of_a_peeking_sampler(delta, level_shift=0.0):
         for _ in range(4):
             errors = (sample.mean - game.payoffs) * sample.rows
             too_high, too_low = np.maximum(errors, 0)[None], np.maximum(-errors, 0)[None]
-            bound = joint.JointBound.of(sample, slot_intervals(sample, 1e-6), delta)
-            bound = joint.JointBound(space, bound.values, bound.costs, bound.budgets + level_shift)
+            bound = anytime.JointBound.of(sample, slot_intervals(sample, 1e-6), delta)
+            bound = anytime.JointBound(space, bound.values, bound.costs, bound.budgets + level_shift)
             ends = bound.sums(too_high, too_low)
             truths = too_high * game.payoffs @ by_action, too_low * game.payoffs @ by_action
             if (ends.lower > truths[0] + 1e-12).any() or (ends.upper < truths[1] - 1e-12).any():
@@ -103,7 +103,7 @@ def test_slots_that_are_unseen_or_always_pay_an_end_are_sound():
     space = RoleSpace((1, 1), (2, 2))
     sample = Sample(space, np.array([50.0, 0, 50, 50]), np.array([0.0, 1, 0, 1, 1, 0, 0, 1]), np.zeros(8))
     slots = slot_intervals(sample, 0.1)
-    found = joint.JointBound.of(sample, slots, 0.1).sums(np.ones((1, 8)), np.ones((1, 8)))
+    found = anytime.JointBound.of(sample, slots, 0.1).sums(np.ones((1, 8)), np.ones((1, 8)))
     loosest = Interval(*(np.bincount(space.slot_actions, end) for end in (slots.lower, slots.upper)))
     for unseen in (0.0, 1.0):
         possible = np.bincount(space.slot_actions, np.where(sample.rows > 0, sample.mean, unseen))

@@ -7,9 +7,8 @@ import pytest
 from sirv_cli.analysis.bounds import anytime
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment import choice, cone, proposals
-from sirv_cli.analysis.deployment.candidates import Proposal, Scored, ranked
+from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, ranked
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.deployment.goal import Goal
 from tests.analysis.bounds.drawn import ROLES, is_wrong, log_of
 
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.deployment.goal import Goal
-from sirv_cli.analysis.deployment.plan import Planner
-from sirv_cli.analysis.deployment.route import Route
-from sirv_cli.analysis.known_games import TrueGame
+from sirv_cli.analysis.deployment.plan import Planner, Route
+from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.simulation.families import Tournament
 

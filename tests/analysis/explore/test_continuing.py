@@ -4,6 +4,7 @@ import ast
 import importlib
 import json
 import random
+import re
 import shutil
 import sys
 from contextlib import suppress
@@ -18,7 +19,7 @@ import pytest
 from sirv_cli import InputError, RunError, certify, explore
 from sirv_cli.analysis.bounds.anytime import slot_intervals
 from sirv_cli.analysis.bounds.sample import Sample
-from sirv_cli.analysis.explore.past import Past
+from sirv_cli.analysis.explore.folder import Past
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.outside import mark_of
 from tests.analysis.explore import simulators
@@ -113,6 +114,8 @@ def test_an_edited_simulator_continues_and_says_what_its_earlier_version_made(si
 def test_a_folder_of_format_1_goes_on_as_if_unbroken(tmp_path):
     """The fixture was written by the release of format 1, with a budget of 101. Never regenerate it."""
     shutil.unpack_archive(ROOT / "tests/analysis/explore/format-1.zip", tmp_path)
+    state = tmp_path / "log/_explore.json"  # it names the simulator by the module that had it then
+    write(state, re.sub(r"[\w.]+:duel", f"{simulators.__name__}:duel", state.read_text()))
     found = explored(tmp_path / "log")
     assert found.reused == 101 and found.history[-1] == explored(tmp_path / "unbroken").history[-1]
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))

@@ -13,7 +13,7 @@ import pytest
 
 from sirv_cli import RunError, explore
 from sirv_cli.analysis.explore.rounds import call_seeds
-from sirv_cli.workers import pool, steps
+from sirv_cli.workers import events, pool
 from tests.analysis.explore.simulators import duel
 from tests.analysis.explore.test_explore import CONFIG, DUEL, explored, rows_of
 from tests.helpers import ROOT, write
@@ -207,7 +207,7 @@ def play(actions, seed):
     ],
 )
 def test_a_timeout_covers_the_import_and_a_generator(code, words, sirv, monkeypatch):
-    monkeypatch.setattr(steps, "IMPORT_SECONDS", 1)
+    monkeypatch.setattr(events, "IMPORT_SECONDS", 1)
     write("sim.py", code)
     write("duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     assert words in sirv("explore", "duel.yaml", "--log", "log", "--jobs", 1, "--timeout", 0.2, status=1).stderr

@@ -11,7 +11,7 @@ import pytest
 from benchmarks import guesses
 from benchmarks.tournaments import played, rated
 from sirv_cli import certify, recommend
-from sirv_cli.analysis.guess import low_rank
+from sirv_cli.analysis.guess import plausible_games
 
 WINS = "wins.csv", "--matrix", "--symmetric", "--wins"
 NAMES = ["<b>rock</b>", "paper", "scissors", "sponge"]
@@ -105,7 +105,7 @@ def test_a_certified_tournament_has_ratings_but_no_guess(sirv, refused):
 def test_there_is_no_guess_for_exact_payoffs_or_too_large_a_game(monkeypatch):
     log = {"actions": [[0, 0], [0, 1], [1, 0]], "payoffs": [0.2, 0.5, 0.4]}
     assert recommend(**log).best_guess and recommend(**log, exact=True).ratings is None
-    monkeypatch.setattr(low_rank, "MAX_SLOTS", 7)
+    monkeypatch.setattr(plausible_games, "MAX_SLOTS", 7)
     found = recommend(**log)
     assert found.best_guess is found.ratings is None and "There is no best guess" in found.notes[-1]
 

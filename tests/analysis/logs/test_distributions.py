@@ -8,8 +8,8 @@ import pytest
 
 from sirv_cli import InputError, certify, notices, select
 from sirv_cli.analysis.logs.action_codes import sorted_game
+from sirv_cli.analysis.logs.distribution import Policy, contradiction
 from sirv_cli.analysis.logs.distribution_files import read_distribution
-from sirv_cli.analysis.logs.policy import Policy, contradiction
 from sirv_cli.analysis.logs.shapes.plays import named_seats
 from tests.helpers import write
 

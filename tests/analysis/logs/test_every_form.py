@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError
-from sirv_cli.api.log_arguments import checked_options
+from sirv_cli.api.arguments import checked_options
 from sirv_cli.api.reading import read_tallied
 
 LABELS = [

@@ -1,6 +1,6 @@
 import numpy as np
 
-from sirv_cli.api.log_arguments import checked_options
+from sirv_cli.api.arguments import checked_options
 from sirv_cli.api.reading import read_tallied
 
 

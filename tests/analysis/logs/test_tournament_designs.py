@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sirv_cli import certify
-from sirv_cli.analysis.logs.shapes.rounded_rates import last_digits
+from sirv_cli.analysis.logs.shapes.summaries import last_digits
 from tests.second_reading import anytime_floor
 
 TOURNAMENT = {"symmetric": True, "constant_sum": 1, "deployment": "uniform"}

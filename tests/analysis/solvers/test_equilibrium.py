@@ -8,7 +8,7 @@ import pytest
 from benchmarks import reference
 from sirv_cli import RunError, solve
 from sirv_cli.analysis.solvers import equilibrium
-from sirv_cli.analysis.solvers.rational import maximise_exactly
+from sirv_cli.analysis.solvers.equilibrium import maximise_exactly
 
 
 def test_players_may_have_very_different_units():

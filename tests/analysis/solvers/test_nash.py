@@ -6,7 +6,7 @@ import pytest
 from benchmarks import reference
 from benchmarks.nash import KINDS, random_payoffs
 from sirv_cli import recommend, solve
-from sirv_cli.analysis.solvers import nash, regret_search
+from sirv_cli.analysis.solvers import nash
 from sirv_cli.game.roles import RoleSpace
 from tests.game.seated import written_out
 
@@ -30,7 +30,7 @@ def test_the_answer_is_an_equilibrium_by_the_definition(kind):
 
 def test_the_searchs_slopes_are_the_gains_derivatives():
     space, rng = RoleSpace((3, 1, 2), (3, 2, 2)), np.random.default_rng(0)
-    search = regret_search.RegretSearch(space, rng.random(len(space.slot_cells)))
+    search = nash.RegretSearch(space, rng.random(len(space.slot_cells)))
     point = np.concatenate([rng.dirichlet(np.ones(size)) for size in space.sizes])
     steps = [(search.gains(point + step) - search.gains(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
     np.testing.assert_allclose(search._gain_slopes(point), np.transpose(steps), atol=1e-7)

@@ -12,8 +12,7 @@ import numpy as np
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.shapes.plays import RoleColumns, checked_payoffs
-from sirv_cli.analysis.logs.shapes.rounded_rates import USUAL_ROUNDING, own_last_digits
-from sirv_cli.analysis.logs.shapes.summaries import checked_scatter
+from sirv_cli.analysis.logs.shapes.summaries import USUAL_ROUNDING, checked_scatter, own_last_digits
 from sirv_cli.arrays import Bools, Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch

@@ -15,9 +15,8 @@ from sirv_cli.analysis.logs.shapes.summaries import columns_of
 from sirv_cli.analysis.logs.shapes.wide import wide_plays
 from sirv_cli.errors import InputError
 from sirv_cli.tables import advice
-from sirv_cli.tables.batches import Batch, Request
+from sirv_cli.tables.batches import Batch, Request, RowFilter
 from sirv_cli.tables.fields import NoSuchColumn, is_plain_number
-from sirv_cli.tables.filters import RowFilter
 from sirv_cli.tables.opening import OpenTable
 from sirv_cli.tables.text_file import TextFile
 

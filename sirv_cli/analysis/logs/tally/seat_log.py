@@ -11,9 +11,8 @@ import numpy as np
 
 from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.action_codes import Permitted, sorted_game
-from sirv_cli.analysis.logs.distribution import OBSERVED, UNIFORM, Distribution, keyword, normalised
+from sirv_cli.analysis.logs.distribution import OBSERVED, UNIFORM, Distribution, Policy, keyword, normalised
 from sirv_cli.analysis.logs.distribution_files import read_distribution
-from sirv_cli.analysis.logs.policy import Policy
 from sirv_cli.analysis.logs.shapes.reading import read_plays
 from sirv_cli.analysis.logs.shapes.role_counts import role_count_game
 from sirv_cli.analysis.logs.tally import splits

@@ -13,8 +13,7 @@ from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.action_codes import ActionCoder, Permitted, sorted_game
 from sirv_cli.analysis.logs.shapes.plays import Plays
 from sirv_cli.analysis.logs.tally import splits
-from sirv_cli.analysis.logs.tally.clusters import warn_of_series
-from sirv_cli.analysis.logs.tally.counting import Split, Stream, Tally
+from sirv_cli.analysis.logs.tally.counting import Split, Stream, Tally, warn_of_series
 from sirv_cli.analysis.logs.tally.seat_checks import SeatComparison, Seating
 from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError, quote
