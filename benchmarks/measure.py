@@ -5,6 +5,7 @@ import io
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -16,6 +17,7 @@ import psutil
 from sirv_cli.workers.environment import environment
 
 RELEASE = "a5fdfdc"  # the commit of version 0.4.0
+OUT = object()  # among the arguments of `beside_release`, it stands for an empty folder
 Line = tuple[str, float, str, float | None]  # what, measured, "<=" or ">=", target
 
 
@@ -55,9 +57,10 @@ def beside_release(folder: Path, rounds: int, *arguments: object) -> float:
     """Return a command's time on the clock over that of the last release: the median of rounds that take turns."""
     ratios = []
     for _ in range(rounds):
-        with release(folder):
-            before = sirv(*arguments).seconds
-        ratios.append(sirv(*arguments).seconds / before)
+        with release(folder), tempfile.TemporaryDirectory() as out:
+            before = sirv(*(out if word is OUT else word for word in arguments)).seconds
+        with tempfile.TemporaryDirectory() as out:
+            ratios.append(sirv(*(out if word is OUT else word for word in arguments)).seconds / before)
     return statistics.median(ratios)
 
 

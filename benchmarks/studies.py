@@ -109,5 +109,5 @@ def study_memory(folder: Path, full: bool) -> Iterator[Line]:
 
 def beside_release(folder: Path) -> Iterator[Line]:
     """A quarter of the factorial study, on every core. It needs the project's git history."""
-    command = "run", "factorial", "--out", folder / "timed", "--overwrite", "--set", "games=512"
+    command = "run", "factorial", "--out", measure.OUT, "--set", "games=512"
     yield "Factorial study, time over that of version 0.4.0", measure.beside_release(folder, 3, *command), "<=", 1.05

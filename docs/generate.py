@@ -24,7 +24,7 @@ FUNCTIONS = (
     "assess_by_intervals",
 )
 FOLDER = Path(__file__).parent
-OPTIONS_MARKER = "<!-- Made from sirv_cli/log_options.py by `make docs`. Edit that, not this table. -->\n\n"
+OPTIONS_MARKER = "<!-- Made from sirv_cli/analysis/log_options.py by `make docs`. Edit that, not this table. -->\n\n"
 INTRODUCTION = """\
 # Python API
 

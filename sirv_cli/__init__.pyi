@@ -36,11 +36,11 @@ from .api.status import status as status
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .game.seats import ActionSpace as ActionSpace
+from .method.decision import Assessment as Assessment
+from .method.decision import Selector as Selector
 from .method.evidence import Evidence as Evidence
 from .method.intervals import Interval as Interval
-from .method.selectors import Assessment as Assessment
-from .method.selectors import Selector as Selector
-from .method.selectors import assess_by_intervals as assess_by_intervals
+from .method.sirv import assess_by_intervals as assess_by_intervals
 from .method.targets import Scope as Scope
 from .simulation.families import Family as Family
 from .study.results import Results as Results

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
+from sirv_cli.method.evidence import Settings
 from sirv_cli.method.moments import Moments
+from sirv_cli.method.sirv import sirv
 from sirv_cli.study.rows import KEYS
 
 ROOT = Path(__file__).parent.parent
@@ -41,7 +42,7 @@ def moments_of(profile, payoffs, profiles):
 def evidence_of(sizes, profile, payoffs, is_training, nu, ranks, **settings):
     space = ActionSpace(sizes)
     train, calibration = (moments_of(profile[m], payoffs[m], space.profiles) for m in (is_training, ~is_training))
-    return Evidence(fit_candidates(space, train, ranks), calibration, nu[None], Settings(**settings))
+    return next(sirv(space, train, calibration, nu[None], ranks, [Settings(**settings)], []))[0]
 
 
 def stored(folder, table="decisions"):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import pkgutil
 import re
 import shlex
 from importlib import import_module
@@ -106,3 +107,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
+def test_the_map_from_the_paper_names_code_that_exists():
+    page = (ROOT / "docs/method.md").read_text(encoding="utf-8")
+    names = re.findall(r"\| `(\w+\.\w+\.[\w.]+)` \|$", page, re.MULTILINE)
+    assert len(names) >= 15
+    for name in names:
+        pkgutil.resolve_name(f"sirv_cli.{name}")

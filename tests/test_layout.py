@@ -21,3 +21,11 @@ def test_each_command_has_a_module_of_its_name_in_api_and_cli():
     commands = [command.callback.__name__ for command in app.registered_commands]
     assert "certify" in commands
     assert all((PACKAGE / package / f"{name}.py").exists() for name in commands for package in ("api", "cli"))
+
+
+def test_the_tests_have_the_packages_folders():
+    def folders(root):
+        return {path.parent.relative_to(root) for path in root.rglob("*.py")}
+
+    assert folders(ROOT / "tests") <= folders(PACKAGE)
+    assert {folder for folder in folders(PACKAGE) if len(folder.parts) == 1} <= folders(ROOT / "tests")

@@ -25,9 +25,6 @@ from sirv_cli.simulation.truth import ROUNDING
 
 LUCK = 0.5  # of the room that a mean has before it would leave [0, 1]
 
-RECOMMEND, PER_SLOT, PAPER = METHODS = ("recommend", "per-slot", "paper")
-UNIFORM = "uniform"  # `certify` of uniform play: a deployment that was not fitted to the log
-
 
 @dataclass(frozen=True)
 class TrueGame:
@@ -118,6 +115,15 @@ class JudgedAnswer(NamedTuple):
     bootstrap_gains: float = math.nan  # the share of the gains that their intervals hold
 
 
+class MethodAnswers(NamedTuple):
+    """Each method's answer on one log, or None if it was not run."""
+
+    recommend: JudgedAnswer
+    per_slot: JudgedAnswer
+    uniform: JudgedAnswer | None  # `certify` of uniform play: a deployment that was not fitted to the log
+    paper: JudgedAnswer | None
+
+
 def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
     """Return, as (S,), one empirical-Bernstein interval per slot (Maurer and Pontil, 2009), on both tails and all rows."""
     level, rows = math.log(BERNSTEIN_STATEMENTS * len(sample.mean) / delta), sample.rows
@@ -129,7 +135,7 @@ def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
 
 def judged_answers(
     evidence: Evidence, family: Family, payoffs: Floats, seeds: Sequence[int], question: Question
-) -> Iterator[dict[str, JudgedAnswer]]:
+) -> Iterator[MethodAnswers]:
     """Judge each method's answer on each log of the batch, whose true mean payoffs are (B, N, P)."""
     delta, max_gap = evidence.settings.delta, question.max_gap
     ranks = tuple(sorted({min(rank, family.players) for rank in evidence.candidates.ranks}))
@@ -143,19 +149,20 @@ def judged_answers(
             sizes = np.full(question.clusters, log.plays.sum() / question.clusters)
             log = SplitLog(sample, Sample.empty(space), Clusters(sizes, log.plays))
         judge, per_slot = _Judge(game, log, max_gap), Bounds(space, maurer_pontil_intervals(log.whole, delta))
-        found = {
-            RECOMMEND: shortlist(log, Goal(max_gap, delta, ranks, adaptive=bool(question.clusters))).candidates,
-            PER_SLOT: list(score([robust_program(per_slot, max_gap)], per_slot)),
-        }
+        found = shortlist(log, Goal(max_gap, delta, ranks, adaptive=bool(question.clusters))).candidates
+        recommended, uniform = judge.judge(found), None
         if question.bootstrap:
-            uniform = Proposal(UNIFORM, space.product(space.uniform))
-            found[UNIFORM] = list(score([uniform], anytime_bounds(log, delta, exact=False)))
-        answers = {method: judge.judge(candidates) for method, candidates in found.items()}
-        for method in (RECOMMEND, UNIFORM) if question.bootstrap else ():
-            answers[method] = judge.with_bootstrap(answers[method], found[method][0], delta, visits)
-        if not (question.clusters or family.is_tournament):  # the paper's method knows neither
-            answers[PAPER] = judge.judge_paper(evidence, index)
-        yield answers
+            proposal = Proposal("uniform", space.product(space.uniform))
+            (scored,) = score([proposal], anytime_bounds(log, delta, exact=False))
+            recommended = judge.with_bootstrap(recommended, found[0], delta, visits)
+            uniform = judge.with_bootstrap(judge.judge([scored]), scored, delta, visits)
+        is_known_to_paper = not (question.clusters or family.is_tournament)
+        yield MethodAnswers(
+            recommended,
+            judge.judge(list(score([robust_program(per_slot, max_gap)], per_slot))),
+            uniform,
+            judge.judge_paper(evidence, index) if is_known_to_paper else None,
+        )
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,13 @@ from sirv_cli.analysis.answers.certification import Certification, Gain
 from sirv_cli.analysis.answers.files import File, Files
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.page import certification_page
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds, prespecified_bounds
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.observed import gain_floors_beyond_chance
+from sirv_cli.analysis.deployment.choice import prespecified_bounds
 from sirv_cli.analysis.log_options import takes_log_options
 from sirv_cli.analysis.logs.distribution import OBSERVED, Distribution, keyword
 from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, TableSource, check_bootstrap, checked, checked_options
-from sirv_cli.api.reading import distribution_for, game_of, read_tallied
+from sirv_cli.api.first_steps import distribution_for, game_of, read_tallied
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError
 from sirv_cli.method.evidence import Settings

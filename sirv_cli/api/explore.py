@@ -22,7 +22,7 @@ from sirv_cli.analysis.explore.loop import RunProgress, stopping_points
 from sirv_cli.analysis.explore.rounds import MAX_CALLS
 from sirv_cli.analysis.explore.setup import read_setup
 from sirv_cli.api.arguments import checked, checked_gap, checked_options, checked_ranks
-from sirv_cli.api.reading import read_tallied
+from sirv_cli.api.first_steps import read_tallied
 from sirv_cli.api.recommend import recommend
 from sirv_cli.errors import RESUME, RunError
 from sirv_cli.method.evidence import Settings

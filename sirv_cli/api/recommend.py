@@ -16,7 +16,7 @@ from sirv_cli.analysis.deployment.choice import shortlist
 from sirv_cli.analysis.deployment.plan import Planner
 from sirv_cli.analysis.log_options import takes_log_options
 from sirv_cli.api.arguments import TableSource, check_bootstrap, checked, checked_gap, checked_options, checked_ranks
-from sirv_cli.api.reading import game_of, read_tallied
+from sirv_cli.api.first_steps import game_of, read_tallied
 from sirv_cli.errors import InputError, quote
 from sirv_cli.method.evidence import Settings
 from sirv_cli.values import MAX_ROWS, SETTING_READERS, read_seed, whole

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,16 @@ from sirv_cli.analysis.log_options import takes_log_options
 from sirv_cli.analysis.logs.distribution import OBSERVED, keyword
 from sirv_cli.analysis.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.api.arguments import TableSource, checked, checked_options, checked_ranks
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, match_name
-from sirv_cli.method.evidence import Evidence, Settings, fit_candidates
-from sirv_cli.method.moments import without_noise
+from sirv_cli.game.seats import ActionSpace
+from sirv_cli.method.decision import Decision
+from sirv_cli.method.evidence import Evidence, Settings
+from sirv_cli.method.fit import fit_ranks
+from sirv_cli.method.moments import Moments, without_noise
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
+from sirv_cli.method.sirv import sirv
+from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Imports, Reference, is_reference
 from sirv_cli.study.own_code import imported, own_selector
 from sirv_cli.values import SETTING_READERS, read_seed
@@ -88,7 +93,7 @@ def select(
         read = read_seat_log(table, options, logging, checked("seed", read_seed, seed))
     candidates = checked_ranks(ranks, len(read.policy.game.names))
     with with_own_code:
-        return RankFindings(read, selector, rule, _evidence(read, candidates, settings)).selection(collected)
+        return RankFindings(read, selector, rule, *_decided(read, candidates, settings, rule)).selection(collected)
 
 
 def _selector(typed: str, imports: Imports) -> tuple[str, Selector]:
@@ -100,9 +105,15 @@ def _selector(typed: str, imports: Imports) -> tuple[str, Selector]:
     return reference.name, own_selector(reference.name, imported(reference))
 
 
-def _evidence(log: SeatLog, ranks: Sequence[int], settings: Settings) -> Evidence:
-    candidates, calibration = fit_candidates(log.policy.game.seats, log.train, ranks), log.calibration
-    if log.tallied.options.exact:
-        calibration = without_noise(log.train)
-        candidates = replace(candidates, train=calibration)
-    return Evidence(candidates, calibration, log.policy.probs[None], settings)
+def _decided(log: SeatLog, ranks: Sequence[int], settings: Settings, rule: Selector) -> tuple[Evidence, Decision]:
+    """Run the paper's Algorithm 1 on a batch of one log."""
+    train, calibration = log.train, log.calibration
+    if log.tallied.options.exact:  # both splits are the whole table, though the fit weighs its rows as they are
+        train = calibration = without_noise(log.train)
+
+    def fit(space: ActionSpace, _: Moments, ranks: Sequence[int]) -> Floats:
+        return fit_ranks(space, log.train, ranks)
+
+    space, nu, rules = log.policy.game.seats, log.policy.probs[None], [(rule, SCOPES[PAPER_SCOPE])]
+    ((evidence, (decision,)),) = sirv(space, train, calibration, nu, ranks, [settings], rules, fit)
+    return evidence, decision

@@ -20,7 +20,7 @@ from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log
 from sirv_cli.analysis.solvers.equilibrium import best_equilibrium
 from sirv_cli.analysis.solvers.nash import nash_equilibrium
 from sirv_cli.api.arguments import TableSource, checked_options
-from sirv_cli.api.reading import game_of
+from sirv_cli.api.first_steps import game_of
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError
 from sirv_cli.game.labels import LabelledGame

@@ -1,7 +1,7 @@
 """The `sirv` command.
 
 Each command has a module of its own name, which declares its options, calls its namesake in `api` and prints the
-result. It imports the numerical stack only when it runs, so that --help is instant. Start with `solve.py`.
+result. It imports the numerical stack only when it runs, so that --help is instant. Start with `run.py`.
 """
 
 import gc

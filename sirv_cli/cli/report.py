@@ -46,7 +46,7 @@ def report(
 
 def _show_tables(content: "Report", everything: bool) -> None:
     """Print the first tables, for as long as they fit; the first of all is always shown."""
-    from sirv_cli.reporting.content import Table
+    from sirv_cli.tables.markup import Table
 
     lines = 0
     for chapter in content.chapters:

@@ -1,10 +1,10 @@
-"""What a game is: its players, actions and cells, and what a deviation gains.
+"""What a game is: its players, actions and cells, what a deviation gains, and its best CCE.
 
-Start with `roles.py`, which numbers the cells and slots of any game. `seats.py` is the same for named seats, in the
-layout of the paper's batched arrays. `labels.py` adds the user's names, `gains.py` the gains from deviating, and
-`order.py` a game's interaction order.
+For the paper, start with `seats.py`, which lays out the joint profiles; `cce.py` solves batches of games through
+`linear_programs.py`. Our additions use `roles.py`, which numbers the cells and slots of any game. `labels.py` adds the
+user's names, `gains.py` the gains from deviating, and `order.py` a game's interaction order.
 
-Axes, here and in `solvers`, `bounds` and `deployment`:
+Axes of games with roles, here and in `analysis`:
 
     K  deployments
     A  deviations: the actions of all roles, the first role's first

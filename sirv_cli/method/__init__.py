@@ -1,7 +1,8 @@
 """The paper's choice of a rank, for whole batches of logs, with no randomness and no sight of the true game.
 
-Start with `selectors.py`. Each selector reads `evidence.py`, which fits the ranks (`fit.py`), builds their targets
-(`targets.py`) and bounds their risks (`intervals.py`, and `pooled.py` for our two added selectors).
+Start with `sirv.py`, which is the paper's Algorithm 1. It fits the ranks (`fit.py`) and gathers the `evidence.py`: their
+targets (`targets.py`) and bounds on their risks (`intervals.py`). Each of the `selectors.py` reads that, and the result is a
+`decision.py`. A log comes as its `moments.py`. `pooled.py` and `lemma.py` are ours, for our two selectors.
 
 Axes, in the order in which they appear:
 

@@ -1,6 +1,6 @@
 """What the selectors share: the candidates from the training split, and their calibration statistics."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from typing import TypeVar
@@ -8,10 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from sirv_cli.arrays import Bools, Floats
-from sirv_cli.game.cce import best_cce, cce_gap
+from sirv_cli.game.cce import cce_gap
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import intervals, pooled
-from sirv_cli.method.fit import RIDGE, fit_ranks
 from sirv_cli.method.intervals import Interval
 from sirv_cli.method.moments import Losses, Moments, squared_losses
 from sirv_cli.method.targets import Targets
@@ -38,14 +37,6 @@ class Candidates:
     train: Moments
     predictions: Floats
     equilibria: Floats
-
-
-def fit_candidates(space: ActionSpace, train: Moments, ranks: Sequence[int], ridge: float = RIDGE) -> Candidates:
-    """Fit each rank to the training split, and find each fitted game's best CCE."""
-    ascending = tuple(sorted(ranks))
-    predictions = fit_ranks(space, train, ascending, ridge)
-    equilibria = best_cce(space, predictions.reshape(-1, space.players, space.profiles))
-    return Candidates(space, ascending, train, predictions, equilibria.reshape(-1, len(ascending), space.profiles))
 
 
 def _locked(value: Value) -> Value:

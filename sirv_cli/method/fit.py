@@ -1,11 +1,11 @@
-"""Nested ridge fits: rank k spans the functions of at most k players' actions.
+"""Nested ridge fits: rank k spans the functions of at most k players' actions, Eq. (1).
 
 The features are products of indicators, with each player's first action as the baseline. A feature is therefore
 named by a profile: the one in which the players that it leaves out play their first action. Multiplying by the
 design matrix is one pass per player over the profile axis, so the matrix is never built.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +16,8 @@ from sirv_cli.method.moments import Moments
 
 RIDGE = 1e-8  # the paper's
 MAX_DIRECT_FEATURES = 2048  # past this the normal equations give way to an iterative solver
+
+Fit = Callable[[ActionSpace, Moments, Sequence[int]], Floats]  # from the training split to predictions (B, K, N, P)
 
 
 def fit_ranks(space: ActionSpace, train: Moments, ranks: Sequence[int], ridge: float = RIDGE) -> Floats:

@@ -1,4 +1,4 @@
-"""The target union: every candidate's deployment and its unilateral replacements, and the scopes that cut it."""
+"""The target union, Eq. (5): every candidate's deployment and its unilateral replacements, and the scopes that cut it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

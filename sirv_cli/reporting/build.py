@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import partial
 
 from sirv_cli.method.selectors import BASELINE
-from sirv_cli.reporting.content import Chapter, Exhibit, Figure, Item, Report, Section, Table, slug
+from sirv_cli.reporting.content import Chapter, Exhibit, Figure, Item, Report, Section, slug
 from sirv_cli.reporting.panel import Panel, load_panels
 from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.designs import alike
 from sirv_cli.reporting.sections import deployments, overview, sweeps
 from sirv_cli.reporting.sections.chapter import panel_chapter
 from sirv_cli.study.results import Results
+from sirv_cli.tables.markup import Table
 
 LOADING_THREADS = 2
 _NOT_COMPARED = (

@@ -7,21 +7,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from sirv_cli.reporting.resampling import Estimate
+from sirv_cli.tables.markup import Cell, Row, Table
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
-Row = dict[str, Any]  # a column's title -> text or a Cell
 TITLES = {"base": "Family", "n": "n"}
-
-
-@dataclass(frozen=True)
-class Cell:
-    """A number with its printed form. CSV keeps the number, and gives an interval's ends columns of their own."""
-
-    value: float
-    text: str
-    interval: tuple[float, float] | None = None
 
 
 def number(value: float | Estimate | None, digits: int = 4, missing: str = "-") -> Cell:
@@ -65,30 +56,6 @@ def condition(key: Mapping[str, Any]) -> str:
 
 def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.casefold()).strip("-")[:80] or "study"
-
-
-@dataclass(eq=False)
-class Table:
-    """A table of the report can be written as HTML, Markdown, LaTeX and CSV."""
-
-    name: str
-    title: str
-    caption: str
-    rows: list[Row]
-
-    @property
-    def header(self) -> list[str]:
-        return list(dict.fromkeys(column for row in self.rows for column in row))
-
-    @property
-    def numeric(self) -> list[bool]:
-        return [any(isinstance(row.get(column), Cell) for row in self.rows) for column in self.header]
-
-    @property
-    def body(self) -> list[list[str]]:
-        header = self.header
-        cells = ([row.get(column, "") for column in header] for row in self.rows)
-        return [[cell.text if isinstance(cell, Cell) else cell for cell in row] for row in cells]
 
 
 @dataclass(eq=False)

@@ -6,10 +6,11 @@ from pathlib import Path
 import jinja2
 
 from sirv_cli.errors import InputError, printable
-from sirv_cli.reporting.content import Figure, Report, Table
+from sirv_cli.reporting.content import Figure, Report
 from sirv_cli.reporting.figures.renderer import Renderer
 from sirv_cli.reporting.published.comparison import PUBLISHED_COLUMNS
 from sirv_cli.tables import markup
+from sirv_cli.tables.markup import Table
 
 CONTENTS = "contents.txt"
 OPEN_ROWS = 30  # a longer table starts folded even in the front

@@ -71,7 +71,7 @@ class Family(ABC):
 
 @dataclass(frozen=True)
 class Polynomial(Family):
-    """The paper's Eq. (generator): signed products of +-1 actions, with a fixed l1 budget per order."""
+    """The paper's Eq. (15): signed products of +-1 actions, with a fixed l1 budget per order."""
 
     kind: ClassVar[str] = "polynomial"
     LOWER_BUDGET: ClassVar[float] = 0.16  # shared equally by the orders below the top one

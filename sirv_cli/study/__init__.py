@@ -1,5 +1,10 @@
-"""Studies: a config becomes a grid, the grid becomes tasks, and each task becomes a stored part.
+"""Studies: from a config to stored rows. Start with `run.py`, which takes these four steps in turn.
 
-Start with `runner.py`. `schema.py` and `grid.py` say what there is to do, `evaluate.py` does it, and
- `store.py` keeps the results, which `results.py` reads back.
+1. Read the config: `config.py`, by the `schema.py`. `own_code.py` and `own_games.py` check a user's code.
+2. Compare it with the store: `compare.py`. `inventory.py` says what is stored, `manifest.py` and `blocks.py` where each row
+   belongs, and `provenance.py` whether the code still gives those rows.
+3. Compute what is missing: `compute.py` has `evaluate.py` simulate, select and score each task of the `grid.py`.
+4. Store it: `store.py` writes the `rows.py` as parts, which `amending.py` can change.
+
+`results.py` reads a study back.
 """

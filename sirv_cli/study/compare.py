@@ -1,4 +1,4 @@
-"""What a run would do: compare a config with what is stored, and count and cost what is left. It writes nothing."""
+"""Step 2 of a run: compare a config with what is stored, and count and cost what is left. It writes nothing."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator

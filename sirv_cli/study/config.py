@@ -1,4 +1,4 @@
-"""Finding a config, applying --set, and turning a schema fault into one message with its file and key."""
+"""Step 1 of a run: find a config, apply --set, and word any fault with its file and key."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -4,17 +4,19 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sirv_cli.arrays import Floats
+from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import OwnCodeError, RunError
 from sirv_cli.game.cce import best_cce
-from sirv_cli.method.evidence import Evidence, fit_candidates
-from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, Selector, decide, pick, smallest_within
+from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.fit import fit_ranks
+from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, Decision, pick, smallest_within
+from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.families import Family
@@ -22,7 +24,7 @@ from sirv_cli.simulation.sampling import SAMPLERS, Logs
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.study.blocks import LogKey
 from sirv_cli.study.grid import Subgrid
-from sirv_cli.study.rows import BatchRows, Columns, Contents
+from sirv_cli.study.rows import RECOMMENDING_METHODS, BatchRows, Columns, Contents
 from sirv_cli.study.schema import Config
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
@@ -57,7 +59,8 @@ def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -
     draws = subgrid.draws
     drawn = _logs(subgrid, draws, keys)
     by_share = {share: replace(drawn, training_share=share) for share in config.method.training_share}
-    selectors = {name: config.own_code.selector(name) for _, name in wanted.rules}
+    rules = [(SELECTORS[BASELINE], SCOPES[PAPER_SCOPE])]  # whose choice an abstention falls back on
+    rules += [(config.own_code.selector(name), SCOPES[scope]) for scope, name in wanted.rules]
     shared: Columns = {"seed": str(subgrid.seed), "sampler": subgrid.sampler, "players": space.players}
     shared |= {name: np.array(values) for name, values in zip(LogKey._fields, zip(*keys, strict=True), strict=True)}
     for family, noise_name in itertools.product(subgrid.families, config.noise):
@@ -68,14 +71,21 @@ def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -
             scales = np.array([draws.scales(noise, game) for game in games])[game_of]
             for (share, logs), ridge in itertools.product(by_share.items(), config.method.ridge):
                 train, calibration = noise.moments(logs, payoffs, scales)
-                candidates = fit_candidates(space, train, config.method.ranks, ridge)
-                for settings in config.method.settings:
+                fit, every_settings = partial(fit_ranks, ridge=ridge), config.method.settings
+                runs = sirv(
+                    space, train, calibration, logs.logging_probs, config.method.ranks, every_settings, rules, fit
+                )
+                for settings in every_settings:
                     values = asdict(settings) | {"ridge": ridge, "training_share": share}
                     condition = condition | {key: values[key] for key in subgrid.region.settings}
-                    evidence = Evidence(candidates, calibration, logs.logging_probs, settings)
+                    evidence, (baseline, *decisions) = next(runs)
                     truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
                     recommendations = list(_recommend(config, wanted.gaps, family, logs, evidence, payoffs))
-                    yield BatchRows(condition, *_score(wanted, selectors, evidence, truth), recommendations)
+                    yield BatchRows(
+                        condition,
+                        *_score(dict(zip(wanted.rules, decisions, strict=True)), baseline.choice, evidence, truth),
+                        recommendations,
+                    )
         except Exception as error:
             named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
             cause = error if isinstance(error, OwnCodeError) else f"{type(error).__name__}: {error}"
@@ -102,24 +112,23 @@ def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey]) -> Logs:
 
 
 def _score(
-    wanted: Contents, selectors: Mapping[str, Selector], evidence: Evidence, truth: Truth
+    decided: Mapping[tuple[str, str], Decision], baseline: Ints, evidence: Evidence, truth: Truth
 ) -> tuple[Columns, list[Columns]]:
     ranks = np.array(evidence.candidates.ranks, dtype=np.float64)
 
     def by_rank(name: str, values: Floats) -> Columns:
         return {f"{name}_{rank}": values[:, k] for k, rank in enumerate(evidence.candidates.ranks)}
 
-    baseline = decide(SELECTORS[BASELINE], evidence, SCOPES[PAPER_SCOPE]).choice
     oracle_rank = ranks[smallest_within(truth.risk, evidence.settings.tau)]
     candidates = {"supported": ~evidence.off_support.any(axis=(1, 2)), "baseline_rank": ranks[baseline]}
     for name in ("risk", "bias", "gap", "welfare"):
         candidates |= by_rank(name, getattr(truth, name))
     decisions = []
-    for scope_name, rules in itertools.groupby(wanted.rules, key=lambda rule: rule[0]):
+    for scope_name, rules in itertools.groupby(decided, key=lambda rule: rule[0]):
         scope = SCOPES[scope_name]
         scoped_risk = scope.worst(truth.target_risks)
         for _, selector in rules:
-            decision = decide(selectors[selector], evidence, scope)
+            decision = decided[scope_name, selector]
             assessment, returned = decision.assessment, decision.status == RETURNED
             if not np.isfinite(assessment.score).all():
                 raise RunError(f"{selector} gave a score that is not a finite number")
@@ -151,14 +160,16 @@ def _recommend(
 ) -> Iterator[Columns]:
     if config.recommend is None or not gaps:
         return
-    from sirv_cli.analysis import scoring
+    from sirv_cli.analysis import scoring  # the one use of our additions; it brings in SciPy and Clarabel
 
     best_welfare = np.einsum("bp,bp->b", best_cce(evidence.candidates.space, payoffs), payoffs.mean(axis=1))
     shared = {"supported": ~evidence.off_support.any(axis=(1, 2)), "best_welfare": best_welfare}
     for max_gap in gaps:
         question = scoring.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
         by_log = list(scoring.judged_answers(evidence, family, payoffs, logs.seeds, question))
-        for method in by_log[0]:
-            by_field = zip(*(answers[method] for answers in by_log), strict=True)
+        for method, answers in zip(RECOMMENDING_METHODS, zip(*by_log, strict=True), strict=True):
+            if answers[0] is None:
+                continue
+            by_field = zip(*answers, strict=True)
             columns = dict(zip(scoring.JudgedAnswer._fields, map(np.array, by_field), strict=True))
             yield {"max_gap": max_gap, "method": method, **columns, **shared}

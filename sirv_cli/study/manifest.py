@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sirv_cli.analysis.deployment import BOOTSTRAP_REVISION, REVISION
 from sirv_cli.errors import InputError, quote
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.blocks import GRID_KEYS, SETTINGS, Block, Box, Manifest, StudyLayout, families_of, fingerprint
@@ -13,6 +12,9 @@ from sirv_cli.study.schema import Config, Method
 from sirv_cli.study.store import FORMAT_VERSION, Part
 from sirv_cli.study.versions import library_versions
 
+# A study with `recommend` records this. Raise it when a release gives another recommendation from the same log.
+REVISION = 2
+BOOTSTRAP_REVISION = 3  # the same for a study that also scores the bootstrap's intervals
 KEEP_BOTH = "Change the name or --out to keep both, or use --overwrite to replace it"
 _ROWS_OF_A_CONFIGURATION = ("selectors", "scopes", "recommend.max_gap")
 _COUNTS = ("games", "repetitions")

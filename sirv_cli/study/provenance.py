@@ -18,7 +18,7 @@ from sirv_cli.study.own_games import OwnFamily
 from sirv_cli.study.rows import Contents, encode, from_bytes
 from sirv_cli.study.schema import Config
 
-PACKAGE_FOLDERS = ("game", "solvers", "bounds", "method", "simulation", "study")  # whose code can change a decision
+PACKAGE_FOLDERS = ("game", "method", "simulation", "study")  # whose code can change a decision
 TRIAL_LOGS, TRIAL_ROWS = 7, 2_000  # seven, which is seldom the length of another axis
 CHECKING_SECONDS, MOST_CHECKED_LOGS = 1.5, 48  # beyond one log of each subgrid, regime and set of selectors
 

@@ -20,6 +20,8 @@ KEYS = (
     *("seed", "family", "players", "game", "logging", "noise", "n", "repetition"),
     *("sampler", *SETTINGS),
 )
+# The `method` column of recommendations, in the order of `scoring.MethodAnswers`. "uniform" is `certify` of uniform play.
+RECOMMEND, PER_SLOT, UNIFORM, PAPER = RECOMMENDING_METHODS = ("recommend", "per-slot", "uniform", "paper")
 WITHIN_A_CONFIGURATION = ("scope", "selector", "max_gap", "method")  # the further keys of decisions and recommendations
 _TEXT = ("seed", "family", "logging", "noise", "sampler", "scope", "selector", "method", "source")
 _WHOLE = ("players", "game", "n", "repetition", "rank", "fallback_rank", "oracle_rank", "baseline_rank")

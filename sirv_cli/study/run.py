@@ -1,4 +1,7 @@
-"""Running a study: only the driver writes, one whole part at a time, so a run can stop anywhere and go on later."""
+"""A run, in four steps: read the configs, compare them with the store, compute what is missing, and store it.
+
+Only the driver writes, one whole part at a time, so a run can stop anywhere and go on later.
+"""
 
 import itertools
 import time
@@ -68,7 +71,7 @@ def plan_studies(
     redo: Sequence[str],
     observer: Observer,
 ) -> list[Plan]:
-    """Read every config and compare it with what is stored, without writing anything."""
+    """Steps 1 and 2: read every config and compare it with what is stored, without writing anything."""
     if not configs:
         raise InputError("give at least one config")
     plans: dict[str, Plan] = {}
@@ -109,7 +112,7 @@ def _among(typed: Sequence[str], selectors: Sequence[str]) -> list[str]:
 
 
 def run_studies(plans: Sequence[Plan], backend: Backend, observer: Observer) -> list[StudyRun]:
-    """Compute and store what the studies lack."""
+    """Steps 3 and 4: compute and store what the studies lack."""
     with ExitStack() as stack:
         if not any(planned.left for planned in plans):
             backend = Backend.choose(LOCAL, 1, None)  # no need to reach a cluster

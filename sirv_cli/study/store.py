@@ -1,4 +1,4 @@
-"""A study's folder: its manifest, and parts that are either whole or absent.
+"""Step 4 of a run: a study's folder, with its manifest and parts that are either whole or absent.
 
 A part is one Parquet file per table, named `part-REGION-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it
 holds and the block that it belongs to (blocks.py); format 1 has no fingerprint. Each file appears by a rename,

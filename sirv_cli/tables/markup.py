@@ -1,16 +1,17 @@
-"""Tables as CSV, LaTeX and Markdown. In each of them, users' text stays text."""
+"""Tables for people to read, as CSV, LaTeX and Markdown. In each of them, users' text stays text."""
 
 import csv
 import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from sirv_cli.errors import printable
-from sirv_cli.reporting.content import Cell, Table
 from sirv_cli.tables.fields import spreadsheet_text
 
+Row = dict[str, Any]  # a column's title -> text or a Cell
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: "{" + character + "}" for character in "[]*"},  # these would be arguments of the \\ before them
@@ -21,6 +22,39 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A number with its printed form. CSV keeps the number, and gives an interval's ends columns of their own."""
+
+    value: float
+    text: str
+    interval: tuple[float, float] | None = None
+
+
+@dataclass(eq=False)
+class Table:
+    """A table that can be written as HTML, Markdown, LaTeX and CSV."""
+
+    name: str
+    title: str
+    caption: str
+    rows: list[Row]
+
+    @property
+    def header(self) -> list[str]:
+        return list(dict.fromkeys(column for row in self.rows for column in row))
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [any(isinstance(row.get(column), Cell) for row in self.rows) for column in self.header]
+
+    @property
+    def body(self) -> list[list[str]]:
+        header = self.header
+        cells = ([row.get(column, "") for column in header] for row in self.rows)
+        return [[cell.text if isinstance(cell, Cell) else cell for cell in row] for row in cells]
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

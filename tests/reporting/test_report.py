@@ -12,13 +12,13 @@ from sirv_cli.cli import app
 from sirv_cli.paths import shipped_configs
 from sirv_cli.reporting import measures
 from sirv_cli.reporting.build import build_report
-from sirv_cli.reporting.content import Table
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.published import comparison, designs
 from sirv_cli.reporting.sections import overview
 from sirv_cli.study import grid
 from sirv_cli.study.config import load_config
 from sirv_cli.tables import markup
+from sirv_cli.tables.markup import Table
 from tests.helpers import SMALL, stored, write
 
 PAPER_FIGURES = [

@@ -147,10 +147,10 @@ def test_a_cluster_of_one_thread_gets_every_task(start_cluster, monkeypatch, tmp
 def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_cluster, study, tmp_path):
     killer = """
 import os
-from sirv_cli.study import worker
-def evaluate(subgrid, logs, wanted, real=worker.evaluate):
+from sirv_cli.study import compute
+def evaluate(subgrid, logs, wanted, real=compute.evaluate):
     return os._exit(9) if subgrid.region.number == 1 and 0 in logs else real(subgrid, logs, wanted)
-worker.evaluate = evaluate
+compute.evaluate = evaluate
 """
     address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
     (tmp_path / gated.GATE).unlink()

@@ -24,6 +24,7 @@ from sirv_cli.method.selectors import (
     STATUSES,
     UNSUPPORTED,
     Assessment,
+    Decision,
     Selector,
     decide,
 )
@@ -46,12 +47,12 @@ class RankFindings:
     name: str
     selector: Selector
     evidence: Evidence
+    decision: Decision
 
     def selection(self, collected: Notices) -> Selection:
-        log, evidence, selector = self.log, self.evidence, self.selector
+        log, evidence, selector, decision = self.log, self.evidence, self.selector, self.decision
         options, game = log.tallied.options, log.policy.game
         _, unit = options.origin_and_unit
-        decision = decide(selector, evidence, _SCOPE)
         status, choice = int(decision.status[0]), int(decision.choice[0])
         bounds = self._rank_bounds(decision.assessment, unit)
         doubt = self._doubt()

@@ -1,14 +1,13 @@
 """The brackets of a deployment: the best of the bounds that apply to it (docs/guarantees.md section 10)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sirv_cli.analysis.bounds.anytime import MAX_SLOTS, JointBound, exact_intervals, slot_intervals
-from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
+from sirv_cli.analysis.bounds.held_out import HeldOut
 from sirv_cli.analysis.bounds.sample import SplitLog
-from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.arrays import Floats
 from sirv_cli.game.gains import GainSums, RoleGains, gains_in, welfare_weights
 from sirv_cli.game.roles import RoleSpace
@@ -16,8 +15,6 @@ from sirv_cli.method.intervals import Interval
 
 JOINT_SHARE = 0.2  # of the any-time bounds' delta
 ROUNDING = 1e-14  # a value under this is the rounding of a sum that is 0
-
-MIDDLE = 0.5  # the centre that needs no training rows
 
 
 @dataclass(frozen=True)
@@ -115,15 +112,3 @@ def anytime_bounds(log: SplitLog, delta: float, exact: bool) -> Bounds:
         return Bounds(log.space, slot_intervals(log.whole, delta))
     slots = slot_intervals(log.whole, (1 - JOINT_SHARE) * delta)
     return Bounds(log.space, slots, joint=JointBound.of(log.whole, slots, JOINT_SHARE * delta))
-
-
-def prespecified_bounds(log: SplitLog, delta: float) -> Bounds:
-    """Return the bounds for one deployment that was fixed without this log's payoffs.
-
-    Half of delta goes to the any-time bounds, and a quarter to each of two held-out bounds: one on the calibration
-    rows with centres from the training rows, which suits quiet payoffs, and one on all rows, which suits noisy ones.
-    """
-    levels = Levels.spending(delta / 4, 1, log.space.total_actions)
-    centres = fit_games(log.train, ranks=(1, 2)).means
-    held_out = HeldOut(log.calibration, centres, levels), HeldOut(log.whole, np.full(len(centres), MIDDLE), levels)
-    return replace(anytime_bounds(log, delta / 2, exact=False), held_out=held_out)

@@ -2,8 +2,5 @@
 
 Start with `choice.py`, which proposes candidates; `candidates.py` ranks them. The proposals come from the games that
 `fits.py` fits, some by way of `cone.py`. `plan.py` spends new rows. docs/deployments.md describes the steps.
+A change that gives another recommendation from the same log raises `REVISION` in study/manifest.py.
 """
-
-# Stored studies record this. Raise it when a release gives another recommendation from the same log.
-REVISION = 2
-BOOTSTRAP_REVISION = 3  # the same for a study that also scores the bootstrap's intervals

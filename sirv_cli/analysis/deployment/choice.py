@@ -15,6 +15,7 @@ from sirv_cli.arrays import reciprocal
 
 HELD_OUT_CAUTIONS = (2.0, 4.0)
 JOINT_CAUTIONS = (1.5, 3.0, 5.0, 9.0)
+MIDDLE = 0.5  # the centre that needs no training rows
 
 
 @dataclass(frozen=True)
@@ -102,3 +103,15 @@ def _held_out_candidates(
             break  # a more cautious aim is for when nothing is certified
         from_fits = []
     return scored
+
+
+def prespecified_bounds(log: SplitLog, delta: float) -> Bounds:
+    """Return the bounds for one deployment that was fixed without this log's payoffs.
+
+    Half of delta goes to the any-time bounds, and a quarter to each of two held-out bounds: one on the calibration
+    rows with centres from the training rows, which suits quiet payoffs, and one on all rows, which suits noisy ones.
+    """
+    levels = Levels.spending(delta / 4, 1, log.space.total_actions)
+    centres = fit_games(log.train, ranks=(1, 2)).means
+    held_out = HeldOut(log.calibration, centres, levels), HeldOut(log.whole, np.full(len(centres), MIDDLE), levels)
+    return replace(anytime_bounds(log, delta / 2, exact=False), held_out=held_out)

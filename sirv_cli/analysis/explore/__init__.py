@@ -2,5 +2,5 @@
 
 Start with `loop.py`. `setup.py` reads the config, `rounds.py` lays out each round's calls, and `caller.py` shares them
 out to workers, which run `simulator_calls.py`. `folder.py` keeps what they return. It knows its simulator by
-`identity.py`, and what earlier runs did by `past.py`.
+`identity.py`. `answer.py` adds to the result what only the run knows.
 """

@@ -1,5 +1,5 @@
-"""This package turns a table's columns into one tally of the plays, in three folders.
+"""From a table's columns to one tally of the plays.
 
-`shapes/` reads a log of any shape as plays, and `tally/` counts those and gives their moments. `distributions/` reads and
-writes deployments and logging distributions. The two modules here number actions and rows for all three.
+`shapes/` reads a log of any shape as plays, and `tally/` counts those and gives their moments. `distribution_files.py` reads
+and writes a `distribution.py`: a deployment, or how a log's actions were chosen.
 """

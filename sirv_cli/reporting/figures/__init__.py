@@ -1,1 +1,1 @@
-"""One module for each figure. Start with `style.py`; `files.py` and `render.py` turn figures into files."""
+"""The figures of a study. Start with `style.py`; `renderer.py` and `render.py` turn figures into files."""

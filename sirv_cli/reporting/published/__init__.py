@@ -1,1 +1,1 @@
-"""The paper's printed numbers, and ours beside them. Start with `compare.py`; `facts.py` says what agreeing means."""
+"""The paper's printed numbers, and ours beside them. Start with `comparison.py`; `facts.py` says what agreeing means."""

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.reporting.content import Cell, Chapter, Figure, Row, Section, Table, count
+from sirv_cli.reporting.content import Chapter, Figure, Section, count
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import numbers
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
 from sirv_cli.study.blocks import draws_in_paper_order
+from sirv_cli.tables.markup import Cell, Row, Table
 
 PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees", "rule")
 _STUDIES = {

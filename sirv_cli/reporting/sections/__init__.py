@@ -1,1 +1,1 @@
-"""The report's chapters. Start with `study.py`, which makes the chapter of one study from the others' tables."""
+"""The report's chapters. Start with `chapter.py`, which makes the chapter of one study from the others' tables."""

@@ -7,9 +7,10 @@ import numpy as np
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.fit import feature_count
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Cell, Table, count, keyed, number, percent
+from sirv_cli.reporting.content import count, keyed, number, percent
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.sections.outcomes import conditions, return_and_regrets
+from sirv_cli.tables.markup import Cell, Table
 
 CERTIFICATE_THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.5)
 BUDGET_THRESHOLDS = (0.01, 0.05)

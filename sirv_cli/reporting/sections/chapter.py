@@ -7,7 +7,7 @@ import numpy as np
 
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Chapter, Figure, Section, Table, condition
+from sirv_cli.reporting.content import Chapter, Figure, Section, condition
 from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
 from sirv_cli.reporting.figures.congestion import (
     compares_noise,
@@ -19,6 +19,7 @@ from sirv_cli.reporting.figures.congestion import (
 from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, returns_figure
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections import certificates, outcomes
+from sirv_cli.tables.markup import Table
 
 
 def panel_chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirv_cli.analysis.scoring import METHODS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
 from sirv_cli.arrays import zero_if_negligible
-from sirv_cli.reporting.content import Chapter, Figure, Item, Row, Section, Table, count, number, percent, with_interval
+from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import SETTINGS, with_every_setting
 from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.results import Results
-from sirv_cli.study.rows import KEYS
+from sirv_cli.study.rows import KEYS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
+from sirv_cli.tables.markup import Row, Table
 
+METHODS = (RECOMMEND, PER_SLOT, PAPER)  # those that are compared
 _ORDER = [*KEYS, "max_gap"]
 WELFARE_TIE = 1e-4
 TEXT = (

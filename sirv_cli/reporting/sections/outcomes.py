@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Row, Table, count, keyed, number, percent, with_interval
+from sirv_cli.reporting.content import count, keyed, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.resampling import mean_over_games
+from sirv_cli.tables.markup import Row, Table
 
 
 def conditions(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:

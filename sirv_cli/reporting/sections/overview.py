@@ -6,10 +6,11 @@ import numpy as np
 
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Table, count, number, with_interval
+from sirv_cli.reporting.content import count, number, with_interval
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections.outcomes import return_and_regrets
 from sirv_cli.study.results import Results
+from sirv_cli.tables.markup import Table
 
 HEADLINE_STUDIES = 2
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, Item, Row, Table, keyed, with_interval
+from sirv_cli.reporting.content import Figure, Item, keyed, with_interval
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
 from sirv_cli.reporting.resampling import Estimate, combine
 from sirv_cli.reporting.sections.outcomes import conditions
+from sirv_cli.tables.markup import Row, Table
 
 CAPTION = (
     "Supported rows, with 95% game-bootstrap intervals. Regret is under ID fallback, or over the returns alone. The "

@@ -9,8 +9,9 @@ from scipy.stats import binom
 
 from sirv_cli.analysis.bounds import anytime
 from sirv_cli.analysis.bounds.anytime import JointBound
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds, prespecified_bounds
+from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
+from sirv_cli.analysis.deployment.choice import prespecified_bounds
 from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.method import lemma

@@ -8,7 +8,7 @@ import pytest
 
 from sirv_cli import InputError
 from sirv_cli.api.arguments import checked_options
-from sirv_cli.api.reading import read_tallied
+from sirv_cli.api.first_steps import read_tallied
 
 LABELS = [
     ["ada", "bob", "cy", "dee"],

@@ -1,7 +1,7 @@
 import numpy as np
 
 from sirv_cli.api.arguments import checked_options
-from sirv_cli.api.reading import read_tallied
+from sirv_cli.api.first_steps import read_tallied
 
 
 def split_of(actions, payoffs, seed=0):

@@ -1,4 +1,4 @@
 """These modules read a log of any shape as plays. Start with `reading.py`, which picks the reader.
 
-`plays.py` has the one form that every reader returns. `nfg.py` reads Gambit's games, which are no logs.
+`plays.py` has the one form that every reader returns.
 """

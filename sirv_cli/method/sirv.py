@@ -1,0 +1,111 @@
+"""Algorithm 1 of Wang, Cao and Tang, "Rank Without an Oracle": Selective Interaction-Rank Validation.
+
+The numbers of lines and equations are the paper's. Every array holds a batch of logs; `__init__.py` names the axes.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sirv_cli.arrays import Bools, Floats, Ints, profile_max, profile_min
+from sirv_cli.game.cce import best_cce
+from sirv_cli.game.seats import ActionSpace
+from sirv_cli.method.decision import IMPRECISE, RETURNED, UNSUPPORTED, Assessment, Decision, Selector, pick
+from sirv_cli.method.evidence import Candidates, Evidence, Settings
+from sirv_cli.method.fit import Fit, fit_ranks
+from sirv_cli.method.intervals import Interval
+from sirv_cli.method.moments import Moments
+from sirv_cli.method.targets import Scope, own_targets
+
+
+def sirv(
+    space: ActionSpace,
+    train: Moments,
+    calibration: Moments,
+    logging_probs: Floats,
+    ranks: Sequence[int],
+    every_settings: Iterable[Settings],
+    rules: Sequence[tuple[Selector, Scope]],
+    fit: Fit = fit_ranks,
+) -> Iterator[tuple[Evidence, list[Decision]]]:
+    """Run Algorithm 1, and yield for each of the settings the evidence and every rule's decision.
+
+    The paper has one setting and one rule. Here all settings share the fits, and all rules share the evidence.
+    """
+    # Lines 1 and 2: fit each rank k to the training split, Eq. (1), and solve the fitted game for its CCE, sigma_k.
+    ranks = tuple(sorted(ranks))
+    predictions = fit(space, train, ranks)
+    equilibria = best_cce(space, predictions.reshape(-1, space.players, space.profiles))
+    candidates = Candidates(space, ranks, train, predictions, equilibria.reshape(-1, len(ranks), space.profiles))
+
+    for settings in every_settings:
+        # Lines 3 and 5: `evidence.targets` mixes each deployment q_k = (1 - alpha) nu + alpha sigma_k, Eq. (4), and
+        # adds its replacements, Eq. (2), to make the target set T, Eq. (5).
+        evidence = Evidence(candidates, calibration, logging_probs, settings)
+        # Lines 6 to 10.
+        yield evidence, [decide(selector, evidence, scope) for selector, scope in rules]
+
+
+def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
+    """Bound the targets' risks, and then abstain or choose a rank: lines 6 to 10.
+
+    Sections 2 and 6 of docs/guarantees.md prove the certificate and the budgets.
+    """
+    settings = evidence.settings
+    # Line 6: bound each model's risk on each target, Eqs. (6) and (7). SIRV's selectors pass their intervals to
+    # `assess_by_intervals`, below.
+    assessment = selector.assess(evidence, scope)
+
+    # Lines 7 and 8: abstain if a target is unsupported, or if a half-width is above epsilon.
+    supported: Bools = np.ones(assessment.score.shape, dtype=bool)
+    if selector.needs_support:
+        needs_replacements = scope.deviations or selector.scores_gap
+        needed = evidence.off_support if needs_replacements else evidence.off_support[..., :1]
+        supported = ~np.any(needed, axis=2)
+    eligible = supported if assessment.half_width is None else supported & (assessment.half_width <= settings.epsilon)
+    if not scope.local:  # one candidate's fault then rules out all; under a local scope, only itself
+        supported, eligible = (ok & ok.all(axis=1, keepdims=True) for ok in (supported, eligible))
+    returned = eligible.any(axis=1)
+    status = np.where(returned, RETURNED, np.where(supported.any(axis=1), IMPRECISE, UNSUPPORTED))
+
+    # Line 10: the smallest rank whose score is within tau of the best, Eq. (10).
+    choice = smallest_within(np.where(eligible, assessment.score, np.inf), settings.tau)
+
+    certificate = risk_budget = regret_budget = np.full(len(choice), np.nan)
+    if assessment.certificate is not None and scope.deviations:
+        certificate = pick(assessment.certificate, choice)
+    if assessment.worst_risk is not None:  # tau + omega, Eqs. (9) and (11)
+        risk_budget = settings.tau + profile_max(np.where(eligible, assessment.worst_risk.width, 0))
+    if assessment.gap is not None and selector.scores_gap:  # ours, for SIRV-Gap
+        regret_budget = pick(assessment.gap.upper, choice) - profile_min(assessment.gap.lower)
+    bounds = (np.where(returned, bound, np.nan) for bound in (certificate, risk_budget, regret_budget))
+    return Decision(assessment, eligible, status, choice, *bounds)
+
+
+def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
+    """Apply the paper's SIRV with any confidence procedure: its score, half-width and certificate (docs/guarantees.md, 2).
+
+    Args:
+        evidence: What the selector was given.
+        bounds: Risk arrays (B, K, N, K, S) that hold every target's risk at once, with probability at least
+            1 - delta. The certificate is a theorem only if they do.
+        scope: What the selector was given.
+    """
+    # The certificate C_k, Eq. (13), reads each model's upper bounds on the targets that it induces itself.
+    upper, space = own_targets(bounds.upper), evidence.candidates.space
+    replaced = upper[:, :, space.owners, 1 + np.arange(space.total_actions)]
+    error_if_followed, error_if_replaced = np.sqrt(profile_max(upper[..., 0])), np.sqrt(profile_max(replaced))
+    certificate = evidence.predicted_gap + error_if_followed + error_if_replaced
+    return replace(rank_scores(bounds, scope), certificate=certificate, target_risks=bounds)
+
+
+def rank_scores(bounds: Interval, scope: Scope) -> Assessment:
+    """Return L_k and U_k of Eq. (9), with U_k as the score; and each rank's largest half-width."""
+    worst = Interval(scope.worst(bounds.lower), scope.worst(bounds.upper))
+    return Assessment(worst.upper, half_width=scope.worst(bounds.width) / 2, worst_risk=worst)
+
+
+def smallest_within(scores: Floats, tau: float) -> Ints:
+    """Return, as (B,), the first candidate whose score (B, K) is within tau of the best: Eq. (10)."""
+    return (scores <= tau + profile_min(scores)[:, None]).argmax(axis=1)
