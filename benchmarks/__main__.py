@@ -21,6 +21,7 @@ def main() -> int:
         groups = {
             "draws": studies.paper_draws(),
             "studies": studies.study_speed(),
+            "sweep": studies.swept_parameter(),
             "memory": studies.study_memory(folder, full),
             "release": studies.beside_release(folder),
             "wide": logs.log_speed(folder),

@@ -13,6 +13,7 @@ from sirv_cli.study.compute import work
 from sirv_cli.study.config import load_config
 from sirv_cli.study.grid import subgrids, tasks
 from sirv_cli.study.manifest import begun
+from sirv_cli.study.schema import Config
 
 GAMES = 64
 
@@ -40,13 +41,18 @@ def paper_draws() -> Iterator[Line]:
 def study(*overrides: str) -> tuple[Callable[[], None], int]:
     """A slice of the factorial grid, in our own order of draws, with all nine selectors, from seeds to Parquet."""
     config = load_config("factorial", [f"games={GAMES}", "seeds=0", *overrides])
+    return computing(config), config.configurations
+
+
+def computing(config: Config) -> Callable[[], None]:
+    """A function that computes all of a study's rows in this process, and stores none."""
 
     def run() -> None:
         for task in tasks(subgrids(config, begun(config, {})).values(), {}):
             if failures := work(task).failures:
                 raise SystemExit(failures[0])
 
-    return run, config.configurations
+    return run
 
 
 def row_by_row() -> None:
@@ -85,6 +91,17 @@ def study_speed() -> Iterator[Line]:
     yield "  times faster than row by row", measure.median(rounds, "rows", "draws") * count / 12, ">=", 50
     yield "Factorial study, times faster with moments", measure.median(rounds, "draws", "moments"), ">=", 4
     yield "A billion rows over 20,000, with moments", measure.median(rounds, "large", "small"), "<=", 1.5
+
+
+def swept_parameter() -> Iterator[Line]:
+    """The shipped follow-up's games and logs, with one selector that takes a parameter."""
+
+    def sweep(weights: list[float]) -> Callable[[], None]:
+        selectors = [{"kind": "mine:cautious", "weight": weights}]
+        return computing(load_config("followup", {"games": GAMES, "selectors": selectors, "method": {}}))
+
+    rounds = measure.interleaved({"one": sweep([0.5]), "ten": sweep([step / 10 for step in range(10)])}, 5)
+    yield "Ten values of a selector's parameter, time over one", measure.median(rounds, "ten", "one"), "<=", 2
 
 
 def study_memory(folder: Path, full: bool) -> Iterator[Line]:

@@ -4,5 +4,12 @@ families:
 games: 1024
 logging: [thin, "mine:greedy"]
 n: [20000, 80000]
-selectors: [ID-Mean, SIRV-EB, "mine:median_risk", "mine:tighter_of_two"]
-method: {training_share: [0.2, 0.5, 0.8]}
+selectors:
+  - ID-Mean
+  - SIRV-EB
+  - "mine:median_risk"
+  - "mine:tighter_of_two"
+  - {kind: "mine:cautious", weight: [0, 0.5]}
+method:
+  fit: [ridge, "mine:shrunk"]
+  training_share: [0.2, 0.5, 0.8]

@@ -1,23 +1,44 @@
-"""A follow-up to the paper: two selectors, a family of games and a logging regime."""
+"""A follow-up to the paper: three selectors, a fit, a family of games and a logging regime."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sirv_cli import ActionSpace, Assessment, Evidence, Family, Interval, Scope, assess_by_intervals
+from sirv_cli import ActionSpace, Assessment, Evidence, Family, Interval, Moments, Scope, assess_by_intervals
 
 
 def median_risk(evidence: Evidence, scope: Scope) -> Assessment:
-    """Score each rank by its median risk over the players and targets, where SIRV takes the worst."""
+    """Score each rank by its median risk over the players and targets, where SIRV takes the worst. It states no bound."""
     return Assessment(score=np.median(evidence.point_risk, axis=(2, 3, 4)))  # (logs, ranks)
 
 
 def tighter_of_two(evidence: Evidence, scope: Scope) -> Assessment:
-    """SIRV with another confidence procedure: where two intervals overlap. It may fail with a chance of 2 delta."""
-    first, second = evidence.bernstein, evidence.ips_bernstein
+    """SIRV with the overlap of two intervals. Each spends half of delta, so together they fail no more often than SIRV-EB's."""
+    halved = replace(evidence, settings=replace(evidence.settings, delta=evidence.settings.delta / 2))
+    first, second = halved.bernstein, halved.ips_bernstein
     overlap = Interval(np.maximum(first.lower, second.lower), np.minimum(first.upper, second.upper))
     return assess_by_intervals(evidence, overlap, scope)
+
+
+def cautious(evidence: Evidence, scope: Scope, weight: float = 1.0) -> Assessment:
+    """SIRV-EB, but scored `weight` of the way from the worst risk's lower bound to its upper. At 1 it is SIRV-EB."""
+    bounds = evidence.bernstein
+    score = (1 - weight) * scope.worst(bounds.lower) + weight * scope.worst(bounds.upper)
+    return replace(assess_by_intervals(evidence, bounds, scope), score=score)
+
+
+def shrunk(space: ActionSpace, train: Moments, ranks: tuple[int, ...], penalty: float = 1000.0) -> NDArray[np.float64]:
+    """Fit products of actions coded as -1 and 1, and pull the interactions towards 0. Each player has two actions."""
+    subsets = space.actions.T == 1  # (terms, players): a profile also names a set of players
+    features = np.where(subsets[:, :, None], 2 * space.actions - 1, 1).prod(axis=1)  # (terms, profiles)
+    orders, predictions = subsets.sum(axis=1), []
+    for rank in ranks:
+        design = features[orders <= rank]
+        weighted = design * train.counts[:, None]  # (logs, terms, profiles)
+        gram = weighted @ design.T + np.diag(np.where(orders[orders <= rank] > 1, penalty, 1e-6))
+        predictions.append(np.linalg.solve(gram, weighted @ train.mean.swapaxes(1, 2)).swapaxes(1, 2) @ design)
+    return np.clip(np.stack(predictions, axis=1), 0, 1)  # (logs, ranks, players, profiles)
 
 
 @dataclass(frozen=True)

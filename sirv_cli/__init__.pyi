@@ -40,6 +40,7 @@ from .method.decision import Assessment as Assessment
 from .method.decision import Selector as Selector
 from .method.evidence import Evidence as Evidence
 from .method.intervals import Interval as Interval
+from .method.moments import Moments as Moments
 from .method.sirv import assess_by_intervals as assess_by_intervals
 from .method.targets import Scope as Scope
 from .simulation.families import Family as Family

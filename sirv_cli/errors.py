@@ -16,7 +16,7 @@ class InputError(ValueError):
 
 
 class OwnCodeError(InputError):
-    """A user's selector, family or logging regime failed, or returned something unusable."""
+    """A user's selector, family, logging regime or fit failed, or returned something unusable."""
 
 
 class RunError(RuntimeError):
@@ -69,6 +69,7 @@ def described(error: BaseException) -> str:
 def place_of(function: Any) -> str:
     """Return the file and line at which a function is defined, in brackets; or nothing, if it has no source."""
     function = getattr(function, "func", function)  # of a functools.partial
+    function = getattr(function, "assess", function)  # of a Selector
     code = getattr(function, "__code__", None) or getattr(getattr(type(function), "__call__", None), "__code__", None)  # noqa: B004
     return f" ({_place(code.co_filename, code.co_firstlineno)})" if code else ""
 

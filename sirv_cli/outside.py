@@ -13,7 +13,7 @@ import sys
 import sysconfig
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, SourceFileLoader
@@ -245,7 +245,9 @@ def pickled_whole(value: Any) -> bytes:
             if (module := sys.modules[name]).__name__ == name:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps(value)
+        with suppress(Exception):  # a module holds what cannot be pickled, such as a lock, so workers must import it
+            return cloudpickle.dumps(value)
+    return cloudpickle.dumps(value)
 
 
 def edited(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

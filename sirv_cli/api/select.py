@@ -1,7 +1,7 @@
 """`select`: the paper's method on a user's own log."""
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,21 @@ from sirv_cli.analysis.logs.distribution import OBSERVED, keyword
 from sirv_cli.analysis.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
 from sirv_cli.api.arguments import TableSource, checked, checked_options, checked_ranks
 from sirv_cli.arrays import Floats
-from sirv_cli.errors import InputError, match_name
+from sirv_cli.errors import InputError
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.decision import Decision
 from sirv_cli.method.evidence import Evidence, Settings
-from sirv_cli.method.fit import fit_ranks
+from sirv_cli.method.fit import RIDGE, Fit
 from sirv_cli.method.moments import Moments, without_noise
-from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
+from sirv_cli.method.selectors import Selector
 from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
-from sirv_cli.outside import Imports, Reference, is_reference
-from sirv_cli.study.own_code import imported, own_selector
+from sirv_cli.outside import Imports
+from sirv_cli.study.checked import fit_called, selector_called
+from sirv_cli.study.config import as_text
+from sirv_cli.study.own_code import FIT, SELECTOR, OwnCode, Sort
+from sirv_cli.study.parameters import KeyProblem
+from sirv_cli.tables.plain_yaml import Document
 from sirv_cli.values import SETTING_READERS, read_seed
 
 
@@ -36,7 +40,8 @@ def select(
     logging: "TableSource | None" = None,
     propensity: str | ArrayLike | None = None,
     split_column: str | ArrayLike | None = None,
-    selector: str = "SIRV-Pooled",
+    selector: str | Callable[..., Any] | Selector | Mapping[str, Any] = "SIRV-Pooled",
+    fit: str | Callable[..., Any] | Mapping[str, Any] = "ridge",
     ranks: str | Sequence[int] | None = None,
     alpha: float = Settings.alpha,
     tau: float = Settings.tau,
@@ -53,17 +58,19 @@ def select(
             `{column: {label: probability}}`, or a frame of profiles with a `probability` column.
         propensity: In place of `logging`, each row's joint probability: a column's name, or the values.
         split_column: "train" or "calibration" for each row: a column's name, or the values. By default a fair coin.
-        selector: The rule that scores the ranks; docs/method.md lists them. Your own is "MODULE:NAME".
+        selector: The rule that scores the ranks; docs/method.md lists them. Your own is "MODULE:NAME" or a function,
+            or with parameters `{"kind": "MODULE:NAME", "weight": 0.5}`.
+        fit: What fits each rank to the training rows: the paper's "ridge", or your own, given as a selector is.
         ranks: The candidates. By default 1 up to 3, or to the number of players.
         alpha: The deployment plays the fitted equilibrium with this probability, and otherwise as logged.
         tau: The smallest rank whose score is within `tau` of the best is chosen. On the [0, 1] payoff scale.
         epsilon: It abstains if an interval's half-width is above this. On the [0, 1] payoff scale.
         delta: The chance allowed for returning a wrong bound.
-        seed: Of the coin. Trying seeds until one suits voids the guarantee.
+        seed: Of the coin, and of a selector's `rngs`. Trying seeds until one suits voids the guarantee.
     """
-    imports = Imports.beside(Path())
-    with_own_code = imports.active() if is_reference(str(selector)) else nullcontext()
-    selector, rule = _selector(selector, imports)
+    own_code, seed = OwnCode(Imports.beside(Path())), checked("seed", read_seed, seed)
+    selector, fit = _one(own_code, SELECTOR, selector), _one(own_code, FIT, fit)
+    rule = selector_called(own_code, selector, [seed])
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
     table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
@@ -90,30 +97,41 @@ def select(
             f"{selector} weights each row by the true logging distribution, but {cause}. SIRV-Pooled does not"
         )
     with notices.collecting() as collected:
-        read = read_seat_log(table, options, logging, checked("seed", read_seed, seed))
+        read = read_seat_log(table, options, logging, seed)
     candidates = checked_ranks(ranks, len(read.policy.game.names))
-    with with_own_code:
-        return RankFindings(read, selector, rule, *_decided(read, candidates, settings, rule)).selection(collected)
+    with own_code.seeing(*(entry.source for entries in own_code.entries.values() for entry in entries.values())):
+        evidence, decision = _decided(read, candidates, settings, rule, fit_called(own_code, fit, RIDGE))
+        selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
+    if own_code.entry(FIT, fit) is None:
+        return selection
+    assumed = [f"The fit {fit} knows nothing of the calibration rows."] if selection.assumptions else []
+    return replace(selection, fit=fit, assumptions=[*selection.assumptions, *assumed])
 
 
-def _selector(typed: str, imports: Imports) -> tuple[str, Selector]:
-    """Return the selector's name, and the selector: a shipped one, or the user's own as MODULE:NAME."""
-    if not is_reference(str(typed)):
-        name = match_name(typed, SELECTORS, "selector")
-        return name, SELECTORS[name] if name in SHIPPED_SELECTORS else own_selector(name, SELECTORS[name])
-    reference = Reference.parse(typed.strip(), imports, "a selector's name or MODULE:NAME, such as mine:median_risk")
-    return reference.name, own_selector(reference.name, imported(reference))
+def _one(own_code: OwnCode, sort: Sort, value: Any) -> str:
+    """Return the label of the one selector or fit that is asked for. As in a config, it may have parameters."""
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        value = Document(sort.noun, fold_keys=True).parse(value).value
+    try:
+        labels = own_code.read(sort, as_text(value))
+    except KeyProblem as error:
+        raise Document(sort.noun).error(error.place, str(error)) from None
+    if len(labels) > 1:
+        raise InputError(f"{sort.noun}: select takes one, and not {', '.join(labels[:3])}")
+    return labels[0]
 
 
-def _decided(log: SeatLog, ranks: Sequence[int], settings: Settings, rule: Selector) -> tuple[Evidence, Decision]:
+def _decided(
+    log: SeatLog, ranks: Sequence[int], settings: Settings, rule: Selector, fit: Fit
+) -> tuple[Evidence, Decision]:
     """Run the paper's Algorithm 1 on a batch of one log."""
     train, calibration = log.train, log.calibration
     if log.tallied.options.exact:  # both splits are the whole table, though the fit weighs its rows as they are
         train = calibration = without_noise(log.train)
 
-    def fit(space: ActionSpace, _: Moments, ranks: Sequence[int]) -> Floats:
-        return fit_ranks(space, log.train, ranks)
+    def fit_as_logged(space: ActionSpace, _: Moments, ranks: Sequence[int]) -> Floats:
+        return fit(space, log.train, ranks)
 
     space, nu, rules = log.policy.game.seats, log.policy.probs[None], [(rule, SCOPES[PAPER_SCOPE])]
-    ((evidence, (decision,)),) = sirv(space, train, calibration, nu, ranks, [settings], rules, fit)
+    ((evidence, (decision,)),) = sirv(space, train, calibration, nu, ranks, [settings], rules, fit_as_logged)
     return evidence, decision

@@ -42,6 +42,7 @@ def select(
     selector: Annotated[
         str, typer.Option(metavar="NAME", help="SIRV-Gap, SIRV-EB, ID-Mean, ... or MODULE:NAME.")
     ] = "SIRV-Pooled",
+    fit: Annotated[str, typer.Option(metavar="NAME", help="What fits each rank: ridge, or MODULE:NAME.")] = "ridge",
     ranks: Ranks = None,
     alpha: Annotated[float, typer.Option(help="Weight of the equilibrium in the deployment.")] = 0.5,
     tau: Annotated[float, typer.Option(help="Scores this close to the best are good enough.")] = 0.002,
@@ -61,6 +62,7 @@ def select(
             propensity=propensity,
             split_column=split_column,
             selector=selector,
+            fit=fit,
             ranks=ranks,
             alpha=alpha,
             tau=tau,

@@ -39,19 +39,19 @@ class Candidates:
     equilibria: Floats
 
 
-def _locked(value: Value) -> Value:
+def read_only(value: Value) -> Value:
     """Make every array in the value read-only. All selectors share them, so none may change one."""
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
     elif isinstance(value, Candidates | Moments | Losses | Interval | Targets):
         for own in vars(value).values():
-            _locked(own)
+            read_only(own)
     return value
 
 
 def statistic(compute: Callable[["Evidence"], Value]) -> "cached_property[Value]":
     """Make a property of the evidence that is computed on first use, and cannot be changed."""
-    return cached_property(wraps(compute)(lambda evidence: _locked(compute(evidence))))
+    return cached_property(wraps(compute)(lambda evidence: read_only(compute(evidence))))
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Evidence:
 
     def __post_init__(self) -> None:
         for own in (self.candidates, self.calibration, self.logging_probs):
-            _locked(own)
+            read_only(own)
 
     @statistic
     def targets(self) -> Targets:

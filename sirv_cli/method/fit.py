@@ -134,3 +134,6 @@ def _solve_iteratively(space: ActionSpace, features: Ints, train: Moments, ridge
         return lsmr(design, root_counts * mean, damp=ridge**0.5, atol=1e-12, btol=1e-12, conlim=0, maxiter=2000)[0]
 
     return np.array([[solve(np.sqrt(n), m) for m in means] for n, means in zip(train.counts, train.mean, strict=True)])
+
+
+FITS = {"ridge": fit_ranks}

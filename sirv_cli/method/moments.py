@@ -15,9 +15,16 @@ ENDLESS = 1e30  # rows for each real one; enough to shrink every margin under th
 
 @dataclass(frozen=True)
 class Moments:
-    """Row counts (B, P), and each player's payoff mean and central sums of powers 2 to 4, each (B, N, P).
+    """One split of each log in a batch, reduced to sums by profile. The axes are those of `Evidence`.
 
-    At a profile with no row the central sums are 0 and the mean is any finite number.
+    At a profile with no row the central sums are 0, and the mean is any finite number.
+
+    Attributes:
+        counts: (B, P) the rows at each profile.
+        mean: (B, N, P) each player's mean payoff there.
+        m2: (B, N, P) the sum of the squares of the payoffs' distances from that mean.
+        m3: The same for their third powers.
+        m4: The same for their fourth powers.
     """
 
     counts: Floats

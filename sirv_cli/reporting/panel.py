@@ -237,6 +237,7 @@ def _values(column: pd.Series) -> Any:
 def _configurations(study: Results) -> pd.DataFrame:
     """Return the candidates table, sorted by setting and then configuration. Its index keeps the stored order."""
     table, config = with_every_setting(study.read("candidates", categories=_TEXT)), study.config
+    table["fit"] = pd.Categorical(table["fit"], config["method"].get("fit", [PAPER_SETTING["fit"]]))
     bases = {family["label"]: family["base"] for family in study.manifest["families"]}
     table["base"] = table["family"].map(bases).astype("category")
     orders = {"family": bases, "base": bases.values(), "seed": map(str, config["seeds"])}

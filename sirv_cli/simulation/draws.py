@@ -1,6 +1,5 @@
 """The order in which games, logging distributions and noise are drawn from their seeds: ours, or the paper's."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ from sirv_cli.arrays import Floats
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.families import Family, Polynomial
 from sirv_cli.simulation.noise import Noise, Uniform
-from sirv_cli.simulation.regimes import MINORITY_RANGES, REGIMES, Regime
+from sirv_cli.simulation.regimes import MINORITY_RANGES, REGIMES
 from sirv_cli.simulation.seeds import PAPER, Seeds, generator
 
 
@@ -18,7 +17,6 @@ class Draws:
     """This project's order of draws, on SFC64 streams. It serves any family."""
 
     seeds: Seeds
-    regime_called: Callable[[str], Regime] = REGIMES.__getitem__
 
     def payoffs(self, family: Family, game: int) -> Floats:
         """Return, as (N, P), the game's mean payoffs."""
@@ -30,8 +28,8 @@ class Draws:
         return noise.scales(self.seeds.noise(game), (space.players, space.profiles))
 
     def logging(self, game: int, regime: str) -> list[Floats]:
-        """Return each player's action probabilities."""
-        return self.regime_called(regime)(self.seeds.family.space, generator(self.seeds.logging(game, regime)))
+        """Return each player's action probabilities under a shipped regime."""
+        return REGIMES[regime](self.seeds.family.space, generator(self.seeds.logging(game, regime)))
 
     def has_paper_rows(self, regime: str, n: int) -> bool:
         """Return whether the `draws` sampler gives the paper's own rows for such a log."""

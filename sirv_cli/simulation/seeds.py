@@ -21,6 +21,11 @@ def generator(seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
+def selector_generator(log_seed: int, name: str) -> np.random.Generator:
+    """Return the generator of a selector that draws chance, for the log with this seed. It shares nothing with the log's."""
+    return generator(_digest("selector", name, log_seed))
+
+
 @dataclass(frozen=True)
 class Seeds:
     """The seeds of one base family. An integer `root` hashes the configuration's values; "paper" uses its formula."""

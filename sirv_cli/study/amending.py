@@ -79,14 +79,21 @@ def only_box(table: pa.Table, box: Box, layout: StudyLayout) -> pa.Table:
     return table.filter(reduce(pc.and_, tests, reduce(pc.or_, families)))
 
 
-def amended(table: pa.Table, dropped: Collection[str] = (), renamed: Mapping[str, str] = {}) -> pa.Table:
-    """Return the table without the rows of the `dropped` selectors, and with new labels for the `renamed` families."""
+def amended(
+    table: pa.Table,
+    dropped: Collection[str] = (),
+    renamed: Mapping[str, Mapping[str, str]] = {},
+    added: Mapping[str, str] = {},
+) -> pa.Table:
+    """Return the table with the `added` settings' columns, with labels `renamed`, and without the `dropped` selectors."""
+    for column in added.keys() - set(table.column_names):
+        table = table.add_column(KEYS.index(column), column, pa.array([added[column]] * len(table), pa.string()))
+    for column in renamed.keys() & set(table.column_names):
+        labels = pa.array([renamed[column].get(label, label) for label in table[column].to_pylist()], pa.string())
+        labels = labels.dictionary_encode() if pa.types.is_dictionary(table[column].type) else labels
+        table = table.set_column(table.column_names.index(column), column, labels)
     if dropped and "selector" in table.column_names:
         table = table.filter(pc.invert(_is_among(table, "selector", dropped)))
-    if renamed and "family" in table.column_names:
-        labels = pa.array([renamed.get(label, label) for label in table["family"].to_pylist()], pa.string())
-        labels = labels.dictionary_encode() if pa.types.is_dictionary(table["family"].type) else labels
-        table = table.set_column(table.column_names.index("family"), "family", labels)
     return table
 
 

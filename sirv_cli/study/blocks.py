@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 Manifest = Mapping[str, Any]
 
-SETTINGS = ("alpha", "tau", "epsilon", "delta", "ridge", "training_share")
+SETTINGS = ("alpha", "tau", "epsilon", "delta", "ridge", "training_share", "fit")
 GRID_KEYS = ("seeds", "sampler", "families", "logging", "n", "noise")
 _WITHIN_A_GAME = ("logging", "n", "repetitions")  # the axes that number a game's logs, the last changing fastest
 
@@ -190,9 +190,9 @@ class StudyLayout:
     def regions_of(self, block: Block) -> Iterator[Region]:
         """Yield a block's regions."""
 
-        def sharing(family: str) -> tuple[int, str, str]:
+        def sharing(family: str) -> tuple[Any, ...]:
             facts = self.families[family]
-            return len(facts["actions"]), facts["base"], facts["kind"]
+            return facts["actions"], facts["base"], facts["kind"], facts.get("pairing")
 
         groups = [list(group) for _, group in itertools.groupby(block.box["families"], sharing)]
         combinations = itertools.product(block.box["seeds"], block.box["sampler"], groups)

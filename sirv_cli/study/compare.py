@@ -15,13 +15,14 @@ from sirv_cli.simulation.seeds import PAPER, paper_size_ids
 from sirv_cli.study.blocks import draws_in_paper_order
 from sirv_cli.study.grid import Subgrid, Task, subgrids, tasks
 from sirv_cli.study.inventory import Holdings, Inventory, take_inventory
+from sirv_cli.study.labels import relabelled, selectors_named, with_amendments
 from sirv_cli.study.manifest import (
     KEEP_BOTH,
     begun,
     continued,
     recommend_revision,
     why_rows_are_fixed,
-    with_amendments,
+    with_column_of_fits,
 )
 from sirv_cli.study.provenance import code_record
 from sirv_cli.study.rows import Contents
@@ -126,11 +127,19 @@ def plan(config: Config, store: Store, overwrite: bool = False, redo: Collection
     stored = _stored_manifest(store, overwrite)
     if stored is None:
         return Plan(config, store, None, begun(config, code_record(config)), Inventory(), overwrite, redo)
-    if redo and (reason := why_rows_are_fixed(stored)):
+    if not stored.get("pairs_own_families"):
+        config = config.as_in_format_4()
+    inventory = take_inventory(store, stored)
+    amended = with_column_of_fits(stored, config)
+    if "blocks" in stored:
+        config, amended = relabelled(amended, config, None if inventory.rivals else inventory.parts)
+    dropped = [label for name in redo for label in selectors_named(name, amended)]
+    if dropped and (reason := why_rows_are_fixed(stored)):
         raise InputError(f"{store.folder}: --redo cannot replace a selector's rows in this study.{reason} {KEEP_BOTH}")
-    amended = with_amendments(stored, dropped=redo)
-    inventory = take_inventory(store, amended)
-    config, manifest = continued(store.folder, amended, config, inventory.parts, code_record(config))
+    amended = with_amendments(amended, dropped)
+    if amended.get("amendments") != stored.get("amendments"):
+        inventory = take_inventory(store, amended)
+    manifest = continued(store.folder, amended, config, inventory.parts, code_record(config))
     _refuse_a_mixture(store, inventory)
     planned = Plan(config, store, stored, manifest, inventory, overwrite, redo)
     if planned.left and config.recommend and manifest.get("recommend_revision") != recommend_revision(config):

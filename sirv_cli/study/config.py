@@ -1,7 +1,7 @@
 """Step 1 of a run: find a config, apply --set, and word any fault with its file and key."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.outside import Imports
 from sirv_cli.paths import find_config
-from sirv_cli.study.schema import Config, KeyProblem, Places
+from sirv_cli.study.own_code import OwnCode, is_code
+from sirv_cli.study.parameters import KeyProblem
+from sirv_cli.study.schema import Config, Places
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 
 SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml")
@@ -22,22 +24,22 @@ Overrides = Mapping[str, Any] | Sequence[str]
 def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
     """Return a config from a path, a shipped study's name or a mapping. Overrides are a mapping, or KEY=YAML strings."""
     if isinstance(source, Mapping):
-        document, folder, default_name = Document("config", value=_as_text(source)), Path(), "study"
+        document, folder, default_name = Document("config", value=as_text(source)), Path(), "study"
     else:
         path = find_config(source, "study", SHIPPED_STUDIES)
         document, folder, default_name = read_yaml(path, fold_keys=True), path.parent, path.stem
     if not isinstance(document.value, dict):
         raise document.error((), "expected keys and values, such as families: and n:")
-    if isinstance(overrides, Mapping):
-        overrides = [f"{key}={json.dumps(_as_text(value), ensure_ascii=False)}" for key, value in overrides.items()]
-    overridden = {_override(document, override): override for override in overrides}
+    overridden = {_override(document, key, value, typed): typed for key, value, typed in _overrides(overrides)}
     # Game files are relative to the config. One typed in an override may also be relative to the current folder.
     imports = Imports.beside(folder, Path())
     folders = [folder]
     if any(place[0] == "families" for place in overridden):
         folders.append(Path())
     try:
-        config = Config.model_validate({"name": default_name, **document.value}, context=Places(folders, imports))
+        config = Config.model_validate(
+            {"name": default_name, **document.value}, context=Places(folders, OwnCode(imports))
+        )
     except ValidationError as error:
         place, cause = _first_fault(error)
         for key, override in overridden.items():
@@ -50,27 +52,40 @@ def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
     return config
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
+    """Return a value from Python as YAML would give it, with text for every number. Code stays as it is."""
+    if is_code(value):
+        return value
     if isinstance(value, Mapping):
-        return {str(key).casefold(): _as_text(item) for key, item in value.items()}
+        return {str(key).casefold(): as_text(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
-    return [_as_text(item) for item in value] if isinstance(value, list | tuple | range | set) else str(value)
+    return [as_text(item) for item in value] if isinstance(value, list | tuple | range | set) else str(value)
 
 
-def _override(document: Document, override: str) -> Place:
-    key, equals, text = override.partition("=")
-    source = f"--set {quote(override)}"
-    if not equals or not key.strip():
-        raise InputError(f"{source}: expected KEY=VALUE, such as games=64 or method.tau=0")
-    parsed = Document(source, fold_keys=True).parse(text)
+def _overrides(overrides: Overrides) -> Iterator[tuple[str, Any, str]]:
+    """Yield each override's key, its value, and its spelling for a message."""
+    for override in overrides:
+        if isinstance(overrides, Mapping):
+            value = as_text(overrides[override])
+            yield str(override), value, f"{override}={json.dumps(value, ensure_ascii=False, default=repr)}"
+            continue
+        key, equals, text = override.partition("=")
+        source = f"--set {quote(override)}"
+        if not equals or not key.strip():
+            raise InputError(f"{source}: expected KEY=VALUE, such as games=64 or method.tau=0")
+        yield key, Document(source, fold_keys=True).parse(text).value, override
+
+
+def _override(document: Document, key: str, value: Any, typed: str) -> Place:
+    source = f"--set {quote(typed)}"
     *parents, last = key.strip().casefold().split(".")
     node, place = document.value, []
     for part in parents:
         place.append(_slot(node, part, source))
         node = node[place[-1]] if isinstance(node, list) else _section(node, part)
     place.append(_slot(node, last, source))
-    node[place[-1]] = "" if parsed.value is None else parsed.value
+    node[place[-1]] = "" if value is None else value
     return tuple(place)
 
 
@@ -94,5 +109,5 @@ def _first_fault(error: ValidationError) -> tuple[Place, str]:
     fault = error.errors()[0]
     place, cause = tuple(fault["loc"]), fault.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
-        place = (*place, cause.key)
+        place = (*place, *cause.place)
     return place, "this key is required" if fault["type"] == "missing" else str(cause or fault["msg"])

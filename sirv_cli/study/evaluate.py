@@ -1,29 +1,32 @@
 """From a run of logs to columns of results: simulate, select, and score against the truth."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.errors import OwnCodeError, RunError
+from sirv_cli.errors import OwnCodeError, RunError, described
 from sirv_cli.game.cce import best_cce
 from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.fit import fit_ranks
+from sirv_cli.method.moments import Moments
 from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, Decision, pick, smallest_within
 from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import SAMPLERS, Logs
+from sirv_cli.simulation.seeds import generator
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.study.blocks import LogKey
+from sirv_cli.study.checked import fit_called, logging_probs, noise_called, selector_called
 from sirv_cli.study.grid import Subgrid
+from sirv_cli.study.own_code import REGIME
 from sirv_cli.study.rows import RECOMMENDING_METHODS, BatchRows, Columns, Contents
 from sirv_cli.study.schema import Config
 
@@ -51,58 +54,99 @@ def on_one_thread() -> AbstractContextManager[Any]:
 
 def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -> Iterator[BatchRows]:
     """Yield the results of some of a subgrid's logs: all their rows, unless only some are `wanted`."""
-    config, space = subgrid.config, subgrid.families[0].space
-    wanted = Contents.of(config) if wanted is None else wanted
+    wanted = Contents.of(subgrid.config) if wanted is None else wanted
+    regimes = subgrid.config.own_entries.get(REGIME.column, ())
+    reading_payoffs = {regime.label for regime in regimes if regime.takes}
     keys = [subgrid.region.key(number) for number in numbers]
+    for reads_payoffs in (False, True):
+        if some := [key for key in keys if (key.logging in reading_payoffs) == reads_payoffs]:
+            yield from _evaluate(subgrid, some, wanted, families_share_logs=not reads_payoffs)
+
+
+def _evaluate(subgrid: Subgrid, keys: list[LogKey], wanted: Contents, families_share_logs: bool) -> Iterator[BatchRows]:
+    config, space, draws = subgrid.config, subgrid.families[0].space, subgrid.draws
     games = range(keys[0].game, keys[-1].game + 1)
     game_of = np.array([key.game for key in keys]) - games.start
-    draws = subgrid.draws
-    drawn = _logs(subgrid, draws, keys)
-    by_share = {share: replace(drawn, training_share=share) for share in config.method.training_share}
-    rules = [(SELECTORS[BASELINE], SCOPES[PAPER_SCOPE])]  # whose choice an abstention falls back on
-    rules += [(config.own_code.selector(name), SCOPES[scope]) for scope, name in wanted.rules]
     shared: Columns = {"seed": str(subgrid.seed), "sampler": subgrid.sampler, "players": space.players}
     shared |= {name: np.array(values) for name, values in zip(LogKey._fields, zip(*keys, strict=True), strict=True)}
-    for family, noise_name in itertools.product(subgrid.families, config.noise):
-        condition = shared | {"family": family.label, "noise": noise_name}
-        try:
-            noise = config.own_code.noise(noise_name)
+    by_share: list[Logs] = []
+    condition = shared
+    try:
+        for family in subgrid.families:
+            condition = shared | {"family": family.label}
             payoffs = np.array([draws.payoffs(family, game) for game in games])[game_of]
-            scales = np.array([draws.scales(noise, game) for game in games])[game_of]
-            for (share, logs), ridge in itertools.product(by_share.items(), config.method.ridge):
-                train, calibration = noise.moments(logs, payoffs, scales)
-                fit, every_settings = partial(fit_ranks, ridge=ridge), config.method.settings
-                runs = sirv(
-                    space, train, calibration, logs.logging_probs, config.method.ranks, every_settings, rules, fit
-                )
-                for settings in every_settings:
-                    values = asdict(settings) | {"ridge": ridge, "training_share": share}
-                    condition = condition | {key: values[key] for key in subgrid.region.settings}
-                    evidence, (baseline, *decisions) = next(runs)
-                    truth = exact(evidence, payoffs, noise.variance(payoffs, scales))
-                    recommendations = list(_recommend(config, wanted.gaps, family, logs, evidence, payoffs))
-                    yield BatchRows(
-                        condition,
-                        *_score(dict(zip(wanted.rules, decisions, strict=True)), baseline.choice, evidence, truth),
-                        recommendations,
-                    )
-        except Exception as error:
-            named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
-            cause = error if isinstance(error, OwnCodeError) else f"{type(error).__name__}: {error}"
-            raise ConfigurationError(f"{named}: {cause}") from error
+            if not (by_share and families_share_logs):
+                drawn = _logs(subgrid, draws, keys, payoffs)
+                by_share = [replace(drawn, training_share=share) for share in config.method.training_share]
+            for noise_name in config.noise:
+                condition = shared | {"family": family.label, "noise": noise_name}
+                noise = noise_called(config.own_code, noise_name)
+                scales = np.array([draws.scales(noise, game) for game in games])[game_of]
+                world = _World(family, payoffs, noise.variance(payoffs, scales))
+                for logs in by_share:
+                    splits = noise.moments(logs, payoffs, scales)
+                    for setting, results in _under_each_setting(config, wanted, world, logs, splits):
+                        condition = condition | {key: setting[key] for key in subgrid.region.settings}
+                        yield BatchRows(condition, *results())
+    except Exception as error:
+        named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
+        raise ConfigurationError(
+            f"{named}: {error if isinstance(error, OwnCodeError) else described(error)}"
+        ) from error
 
 
-def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey]) -> Logs:
-    space = subgrid.families[0].space
-    marginals = {policy: draws.logging(*policy) for policy in {(key.game, key.logging) for key in keys}}
-    joint = {policy: space.product(players) for policy, players in marginals.items()}
+class _World(NamedTuple):
+    """What is true of a batch of logs, and hidden from the method. The arrays are (B, N, P)."""
+
+    family: Family
+    payoffs: Floats
+    variance: Floats
+
+
+def _under_each_setting(
+    config: Config, wanted: Contents, world: _World, logs: Logs, splits: tuple[Moments, Moments]
+) -> Iterator[tuple[Columns, Callable[[], tuple[Columns, list[Columns], list[Columns]]]]]:
+    """Yield each of the method's settings, and a function that computes its rows, so that a fault can name its setting."""
+    method, space = config.method, world.family.space
+    rules = [(SELECTORS[BASELINE], SCOPES[PAPER_SCOPE])]  # whose choice an abstention falls back on
+    rules += [(selector_called(config.own_code, name, logs.seeds), SCOPES[scope]) for scope, name in wanted.rules]
+
+    def results(runs: Iterator[tuple[Evidence, list[Decision]]]) -> tuple[Columns, list[Columns], list[Columns]]:
+        evidence, (baseline, *decisions) = next(runs)
+        truth = exact(evidence, world.payoffs, world.variance)
+        scored = _score(dict(zip(wanted.rules, decisions, strict=True)), baseline.choice, evidence, truth)
+        return *scored, list(_recommend(config, wanted.gaps, world.family, logs, evidence, world.payoffs))
+
+    for ridge, fit_name in itertools.product(method.ridge, method.fit):
+        fit = fit_called(config.own_code, fit_name, ridge)
+        runs = sirv(space, *splits, logs.logging_probs, method.ranks, method.settings, rules, fit)
+        for settings in method.settings:
+            values = asdict(settings) | {"ridge": ridge, "training_share": logs.training_share, "fit": fit_name}
+            yield values, partial(results, runs)
+
+
+def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey], payoffs: Floats) -> Logs:
+    """Return the logs with these keys. A regime may read their games' mean `payoffs`, which are (B, N, P)."""
+    space, own_code = subgrid.families[0].space, subgrid.config.own_code
+    marginals, joint, seeds = {}, {}, []
+    for key, game_payoffs in zip(keys, payoffs, strict=True):
+        policy, regime = (key.game, key.logging), own_code.entry(REGIME, key.logging)
+        stream = regime.name if regime else key.logging  # so a regime's random numbers do not depend on its parameters
+        seeds.append(draws.seeds.data(key.game, stream, key.n, key.repetition))
+        if policy in joint:
+            continue
+        if regime:
+            joint[policy] = logging_probs(regime, space, generator(draws.seeds.logging(key.game, stream)), game_payoffs)
+        else:
+            marginals[policy] = draws.logging(*policy)
+            joint[policy] = space.product(marginals[policy])
     paper_chances = {
         log: np.array(marginals[key.game, key.logging])[:, 1]
         for log, key in enumerate(keys)
         if subgrid.sampler == "draws" and draws.has_paper_rows(key.logging, key.n)
     }
     return Logs(
-        seeds=[draws.seeds.data(*key) for key in keys],
+        seeds=seeds,
         sizes=[key.n for key in keys],
         logging_probs=np.array([joint[key.game, key.logging] for key in keys]),
         players=space.players,

@@ -31,7 +31,7 @@ class Subgrid:
     sizes: Sequence[int]  # the whole study's values of n, which the paper's seeds number
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.config.has_given_code:
+        if self.config.given_code:
             return _unpickled, (pickled_whole(vars(self)),)
         return Subgrid, tuple(vars(self).values())
 
@@ -50,7 +50,7 @@ class Subgrid:
     @property
     def draws(self) -> Draws:
         seeds = Seeds(self.seed, self.families[0], self.sizes)
-        return (PaperDraws if self.paper_order else Draws)(seeds, self.config.own_code.regime)
+        return (PaperDraws if self.paper_order else Draws)(seeds)
 
     def has_paper_rows(self, n: int) -> bool:
         """Return whether any of its logs of this size are the paper's own, row by row."""

@@ -12,6 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from sirv_cli.study.blocks import Manifest, Region, StudyLayout
+from sirv_cli.study.labels import descriptions
 from sirv_cli.study.rows import Contents, RowCounts, from_bytes
 from sirv_cli.study.store import TABLES, Part, PartName, Store, intact
 
@@ -42,12 +43,6 @@ def take_inventory(store: Store, manifest: Manifest) -> Inventory:
     return found
 
 
-def stored_selectors(store: Store) -> list[str]:
-    """Return the selectors that have a row in the folder."""
-    files = (intact(path)[1] for path in store.own_files() if path.parent.name == "decisions")
-    return sorted({name for data in files if data for _, name in RowCounts.in_files({"decisions": data}).decisions})
-
-
 def _part_of(paths: list[Path], manifest: Manifest, layout: StudyLayout, found: Inventory) -> Part | None:
     """Return the part that the files of some logs make, if they make one. The files that it does not take go in `found`."""
     name, is_broken = PartName.of(paths[0]), False
@@ -71,7 +66,7 @@ def _part_of(paths: list[Path], manifest: Manifest, layout: StudyLayout, found: 
     if len(files) < len(chosen):
         return None
     rows = RowCounts.in_files({table: copies[table][path] for table, path in files.items()})
-    return Part(name.region, name.logs, files, rows.without(manifest.get("amendments", {}).get("dropped", ())))
+    return Part(name.region, name.logs, files, rows.amended(manifest.get("amendments", {})))
 
 
 def _needed_tables(manifest: Manifest) -> set[str]:
@@ -119,10 +114,12 @@ def _best_copy(copies: dict[Path, bytes], manifest: Manifest, layout: StudyLayou
     if len(copies) == 1:
         return next(iter(copies))
     tables = {path: _as_amended(data, manifest) for path, data in copies.items()}
-    labels = {facts["label"] for facts in layout.families.values()}
+    labels = descriptions(manifest) | {"family": {facts["label"]: facts for facts in layout.families.values()}}
 
     def merit(path: Path) -> tuple[bool, int]:
-        return labels.issuperset(tables[path]["family"].unique().to_pylist()), len(tables[path])
+        table = tables[path]
+        columns = (column for column in labels if column in table.column_names)
+        return all(labels[column].keys() >= set(table[column].unique().to_pylist()) for column in columns), len(table)
 
     best = max(tables, key=merit)
     others = [path for path in tables if path != best]

@@ -1,6 +1,6 @@
 """The manifest that a config gives a study, whether it is new or stored; or the reason why it cannot be continued."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 from sirv_cli.errors import InputError, quote
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.blocks import GRID_KEYS, SETTINGS, Block, Box, Manifest, StudyLayout, families_of, fingerprint
+from sirv_cli.study.checked import OwnFamily
+from sirv_cli.study.labels import with_amendments, with_labels
 from sirv_cli.study.schema import Config, Method
 from sirv_cli.study.store import FORMAT_VERSION, Part
 from sirv_cli.study.versions import library_versions
@@ -29,6 +31,7 @@ def recommend_revision(config: Config) -> int:
 def _described(config: Config) -> dict[str, Any]:
     families = [
         {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
+        | ({"pairing": family.pairing} if isinstance(family, OwnFamily) and family.is_paired else {})
         for family in config.families
     ]
     return {"config": config.describe(), "configurations": config.configurations, "families": families}
@@ -42,14 +45,27 @@ def begun(config: Config, code: Mapping[str, Any]) -> dict[str, Any]:
         {key: one for key, one in described["config"].items() if key not in ("name", "games")} | revision
     )
     manifest = {"format_version": FORMAT_VERSION, "fingerprint": mark, "draw_order": "paper", **revision}
-    manifest |= {"versions": library_versions(), "code": dict(code), **described}
-    return manifest | {"blocks": StudyLayout.of(manifest).stored_form()}
+    manifest |= {"pairs_own_families": True, "versions": library_versions(), "code": dict(code), **described}
+    labels = {column: {one.label: one.description for one in entries} for column, entries in config.own_entries.items()}
+    return with_labels(manifest, labels, config) | {"blocks": StudyLayout.of(manifest).stored_form()}
+
+
+def with_column_of_fits(stored: dict[str, Any], config: Config) -> dict[str, Any]:
+    """Return the manifest of a study of format 4 as one whose rows get a column `fit`, if the config needs that."""
+    if "blocks" not in stored or "fit" in stored["config"]["method"] or config.method.fit == Method().fit:
+        return stored
+    (ridge,) = Method().fit
+    changes = {
+        "config": stored["config"] | {"method": stored["config"]["method"] | {"fit": [ridge]}},
+        "blocks": [block | {"fit": [ridge]} for block in stored["blocks"]],
+    }
+    return with_amendments(stored | changes, added={"fit": ridge})
 
 
 def continued(
     folder: Path, stored: dict[str, Any], config: Config, parts: Sequence[Part], code: Mapping[str, Any]
-) -> tuple[Config, dict[str, Any]]:
-    """Return the config with its families labelled as the study needs, and the manifest of the study that goes on.
+) -> dict[str, Any]:
+    """Return the manifest of a study that goes on. The stored one must have the config's labels already.
 
     The study keeps its columns, its order of draws and the versions that it began with.
     """
@@ -61,19 +77,25 @@ def continued(
     if games > config.games:
         manifest["stored_games"] = games
     if "blocks" not in stored:  # an older format, of which only `games` can change
-        return config, manifest | {
+        return manifest | {
             "config": stored["config"] | {"games": config.games},
             "configurations": config.configurations,
         }
 
-    asked = Box.of_config(config.describe())
-    families = {**before.families, **families_of(_described(config))}
+    described = _described(config)
+    described["config"]["name"] = stored["config"]["name"]
+    if "fit" not in stored["config"]["method"]:
+        del described["config"]["method"]["fit"]
+    asked, families = Box.of_config(described["config"]), {**before.families, **families_of(described)}
+    for family, facts in before.families.items() if parts else ():
+        if facts.get("pairing") != families[family].get("pairing"):
+            raise InputError(
+                f"{folder}: the base or the stream of the family {facts['label']} has changed. {KEEP_BOTH}"
+            )
     layout = replace(before, families=families, asked=asked).fitted_to_config(runs)
     with_rows = [block for block in layout.blocks_with_rows(runs) if not block.is_split]
     kept = {family: families[family] for block in with_rows for family in block.box["families"]}
-    config = config.labelled_beside([facts["description"] for facts in kept.values()])
-    manifest |= _described(config)
-    manifest["config"]["name"] = stored["config"]["name"]
+    manifest |= described
     _refuse_shared_labels(folder, kept | families_of(manifest))
 
     others = {family for block in layout.blocks for family in block.box["families"]} - set(asked["families"])
@@ -81,31 +103,11 @@ def continued(
         manifest["other_families"] = [families[family] for family in sorted(others)]
     if (sizes := _numbered_sizes(folder, stored, config, with_rows)) != list(config.n):
         manifest["sizes"] = sizes
-    if layout.blocks != before.blocks or "stored_games" in manifest:
+    if layout.blocks != before.blocks or {"stored_games", "labels", "amendments"} & manifest.keys():
         manifest |= {"blocks": layout.stored_form(), "format_version": FORMAT_VERSION}
     if any(stored["code"].get(name, "") != mark for name, mark in code.items()):
         manifest |= {"code": dict(code), "earlier_code": [*stored.get("earlier_code", []), stored["code"]]}
-    return config, with_amendments(manifest, renamed=renamed_families(stored, manifest))
-
-
-def with_amendments(
-    manifest: Manifest, dropped: Collection[str] = (), renamed: Mapping[str, str] = {}
-) -> dict[str, Any]:
-    """Return the manifest once it says that these selectors' rows are to go, and these families to be relabelled.
-
-    Readers act as if that were done, so a run may stop before it is.
-    """
-    waiting = manifest.get("amendments", {})
-    dropped = sorted({*waiting.get("dropped", ()), *dropped})
-    renamed = {**renamed, **{old: renamed.get(new, new) for old, new in waiting.get("renamed", {}).items()}}
-    return {**manifest, **({"amendments": {"dropped": dropped, "renamed": renamed}} if dropped or renamed else {})}
-
-
-def renamed_families(before: Manifest, after: Manifest) -> dict[str, str]:
-    """Return each label that changes, and its successor. A user's family has a field in its label if that varies."""
-    old, new = families_of(before), families_of(after)
-    pairs = ((old[family]["label"], new[family]["label"]) for family in old.keys() & new.keys())
-    return {label: successor for label, successor in pairs if label != successor}
+    return manifest
 
 
 def why_rows_are_fixed(stored: Manifest) -> str:

@@ -1,129 +1,236 @@
-"""The selectors, logging regimes and noise models of a study that are not shipped, and how a worker gets them.
+"""A user's families, selectors, logging regimes, noise models and fits: one way to name them and give them parameters.
 
-A user's selector sees the evidence but cannot change it, and all that it returns is checked.
+An entry of the config is `MODULE:NAME`, or `{kind: MODULE:NAME, PARAMETER: VALUE}` in which a list is an axis. In Python
+the function or class itself may stand for `MODULE:NAME`. `checked.py` runs the code.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+import inspect
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-import numpy as np
+from sirv_cli.errors import InputError, OwnCodeError, described, match_name, place_of, quote
+from sirv_cli.method.fit import FITS
+from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
+from sirv_cli.outside import Imports, Reference, is_reference
+from sirv_cli.simulation.families import FAMILIES
+from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES
+from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES
+from sirv_cli.study.parameters import MAX_MEMBERS, KeyProblem, in_order, members
+from sirv_cli.values import as_list, single
 
-from sirv_cli.arrays import Floats
-from sirv_cli.errors import InputError, OwnCodeError, described, place_of, quote
-from sirv_cli.method.evidence import Evidence
-from sirv_cli.method.intervals import Interval
-from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Assessment, Selector
-from sirv_cli.method.targets import Scope
-from sirv_cli.outside import Reference
-from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES, Noise
-from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES, Regime
-from sirv_cli.study.own_games import OwnRegime
-
-# By config key: the names that there are, with any that a script has added; and those that the package ships.
-REGISTRIES: dict[str, tuple[Mapping[str, Any], tuple[str, ...]]] = {
-    "selectors": (SELECTORS, SHIPPED_SELECTORS),
-    "logging": (REGIMES, SHIPPED_REGIMES),
-    "noise": (NOISES, SHIPPED_NOISES),
-}
+Description = Mapping[str, Any]  # {"name": NAME, "parameters": those that differ from their defaults}, as plain data
 
 
-def own_selector(name: str, found: Any) -> Selector:
-    """Make a checked selector from a `Selector`, or from a bare function `assess(evidence, scope)`."""
-    selector = found if isinstance(found, Selector) else Selector(found)
-    if not callable(selector.assess) or isinstance(selector.assess, type):
-        raise InputError(f"{name} is no Selector, and no function assess(evidence, scope)")
-    return replace(selector, assess=_CheckedAssess(name, selector.assess), in_paper=False)
+class Sort(NamedTuple):
+    """A sort of code that a user may add to a study."""
+
+    column: str  # which has its label
+    noun: str
+    registry: Mapping[str, Any]  # the shipped ones, and any that a script has added
+    shipped: tuple[str, ...]
+    arguments: tuple[str, ...] = ()  # which the package passes first
+    offers: tuple[str, ...] = ()  # keywords that it passes if the code has them
+
+
+FAMILY = Sort("family", "family", FAMILIES, tuple(FAMILIES))
+SELECTOR = Sort("selector", "selector", SELECTORS, SHIPPED_SELECTORS, ("evidence", "scope"), ("rngs",))
+REGIME = Sort("logging", "logging regime", REGIMES, SHIPPED_REGIMES, ("space", "rng"), ("payoffs",))
+NOISE = Sort("noise", "noise model", NOISES, SHIPPED_NOISES)
+FIT = Sort("fit", "fit", FITS, tuple(FITS), ("space", "train", "ranks"))
 
 
 @dataclass(frozen=True)
-class _CheckedAssess:
+class Given:
+    """Code that was given in Python, where a `Reference` names it. Workers are sent it whole."""
+
+    code: Any
     name: str
-    assess: Callable[[Evidence, Scope], Any]
 
-    def __call__(self, evidence: Evidence, scope: Scope) -> Assessment:
-        try:
-            found = self.assess(evidence, scope)
-        except (Exception, SystemExit) as error:
-            raise OwnCodeError(f"the selector {self.name} failed: {described(error)}") from None
-        try:
-            return _checked(found, evidence)
-        except InputError as error:
-            raise OwnCodeError(f"the selector {self.name}{place_of(self.assess)} {error}") from None
+    @classmethod
+    def of(cls, code: Any) -> "Given":
+        """Return the code under the name of its function or class."""
+        inner = getattr(code, "assess", code)
+        inner = getattr(inner, "func", inner)  # of a functools.partial
+        return cls(code, getattr(inner, "__name__", type(inner).__name__).strip("<>"))
 
+    def __str__(self) -> str:
+        return f"{getattr(self.code, '__module__', '')}:{self.name}"
 
-def _checked(found: Any, evidence: Evidence) -> Assessment:
-    if not isinstance(found, Assessment):
-        raise InputError(f"returned a {type(found).__name__}; wrap its scores as Assessment(score=...)")
-    logs, ranks, players, _ = evidence.candidates.predictions.shape
-    parts: dict[str, Any] = {}
-    for name in (part.name for part in fields(found)):
-        value, shape, axes = getattr(found, name), (logs, ranks), "logs, ranks"
-        if value is None and name != "score":
-            continue
-        if name not in ("target_risks", "worst_risk", "gap"):
-            parts[name] = _numbers(value, name, shape, axes)
-            continue
-        if not isinstance(value, Interval):
-            raise InputError(f"gave a {type(value).__name__} as {name}, which must be an Interval(lower, upper)")
-        if name == "target_risks":
-            axes = "logs, ranks, players, ranks, targets"
-        wanted = (*shape, players, ranks, evidence.targets.slots) if name == "target_risks" else shape
-        parts[name] = Interval(*(_numbers(end, name, wanted, axes) for end in (value.lower, value.upper)))
-    if not np.isfinite(parts["score"]).all():
-        raise InputError("gave an infinite score; to abstain, give a half_width above epsilon")
-    return Assessment(**parts)
+    def load(self) -> Any:
+        return self.code
 
 
-def _numbers(value: Any, name: str, shape: tuple[int, ...], axes: str) -> Floats:
-    try:
-        array = np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"gave a {name} that is no array of numbers") from None
-    if array.shape != shape:
-        raise InputError(f"gave a {name} of shape {array.shape}, where ({axes}) is {shape}")
-    if np.isnan(array).any():
-        raise InputError(f"gave a {name} that has NaN")
-    return array
+@dataclass(frozen=True, eq=False)
+class OwnEntry:
+    """A user's code, with one value for each of its parameters. A worker can receive it before importing that code."""
 
-
-def imported(reference: Reference) -> Any:
-    """Return what the reference names, or one message that says why it cannot be had."""
-    try:
-        return reference.load()
-    except (Exception, SystemExit) as error:
-        raise OwnCodeError(f"cannot import {quote(reference)}: {described(error)}") from None
-
-
-@dataclass(frozen=True)
-class OwnCode:
-    """By config key and name: a `Reference`, or the object that a script added to a registry, which is sent whole."""
-
-    entries: dict[tuple[str, str], Any] = field(default_factory=dict)
+    noun: str
+    source: Reference | Given
+    given: Mapping[str, Any]  # by the config
+    defaults: Mapping[str, Any]  # of every parameter, as plain data
+    takes: frozenset[str]  # those of its sort's `offers` that it has
+    varying: tuple[str, ...] = ()  # the parameters that tell it from the study's others of its name
 
     @property
-    def references(self) -> list[Reference]:
-        return [entry for entry in self.entries.values() if isinstance(entry, Reference)]
+    def name(self) -> str:
+        return self.source.name
 
-    def selector(self, name: str) -> Selector:
-        """Return the selector of this name, shipped or not."""
-        return self._find("selectors", name, own_selector)
+    @property
+    def changed(self) -> dict[str, Any]:
+        """The parameters that differ from their defaults. A new parameter with a default leaves these as they were."""
+        return {key: _plain(value) for key, value in sorted(self.given.items()) if _plain(value) != self.defaults[key]}
 
-    def regime(self, name: str) -> Regime:
-        """Return the logging regime of this name, shipped or not."""
-        return self._find("logging", name, _own_regime)
+    @property
+    def description(self) -> Description:
+        return {"name": self.name, "parameters": self.changed}
 
-    def noise(self, name: str) -> Noise:
-        """Return the noise model of this name, shipped or not."""
-        return self._find("noise", name, lambda _, found: found)
+    @property
+    def label(self) -> str:
+        """Its name in the results."""
+        return self.label_with(self.given)
 
-    def _find(self, key: str, name: str, checked: Callable[[str, Any], Any]) -> Any:
-        if (entry := self.entries.get((key, name))) is None:
-            return REGISTRIES[key][0][name]
-        return checked(name, imported(entry) if isinstance(entry, Reference) else entry)
+    def label_with(self, parameters: Mapping[str, Any]) -> str:
+        """Return the label that the same code has with these parameters."""
+        values = {**self.defaults, **parameters}
+        return "-".join([self.name, *(f"{key}{_shown(values[key])}" for key in self.varying)])
+
+    def __str__(self) -> str:
+        return f"the {self.noun} {self.label}"
+
+    def load(self) -> Any:
+        """Return the user's function, class or object."""
+        return loaded(self.source)
 
 
-def _own_regime(name: str, found: Any) -> Regime:
-    if not callable(found):
-        raise InputError(f"{name} is no function regime(space, rng)")
-    return OwnRegime(name, found)
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        return list(map(_plain, value))
+    return value if isinstance(value, str | int | float | None) else f"({type(value).__name__})"
+
+
+def _shown(value: Any) -> str:
+    return "_".join(map(_shown, value)) if isinstance(value, tuple | list) else str(value)
+
+
+def loaded(source: Reference | Given) -> Any:
+    """Return the code, or one message that says why it cannot be imported."""
+    try:
+        return source.load()
+    except (Exception, SystemExit) as error:
+        raise OwnCodeError(f"cannot import {quote(source)}: {described(error)}") from None
+
+
+def is_code(value: Any) -> bool:
+    """Return whether a value in a config from Python is a function, a class, a `Selector` or a noise model."""
+    return callable(value) or isinstance(value, Selector) or hasattr(value, "headroom")
+
+
+def code_named(sort: Sort, kind: Any, imports: Imports) -> Reference | Given | str:
+    """Return the user's code that a `kind` stands for; or else its name in the sort's registry."""
+    if is_code(kind):
+        return next((name for name in sort.shipped if sort.registry[name] is kind), None) or Given.of(kind)
+    if not is_reference(single(kind)):
+        return match_name(single(kind), sort.registry, "kind" if sort is FAMILY else sort.noun)
+    example = "Games" if sort is FAMILY else sort.noun.split()[-1]
+    return Reference.parse(single(kind), imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
+
+
+def own_entries(sort: Sort, source: Reference | Given, entry: Mapping[str, Any]) -> list[OwnEntry]:
+    """Return the members of one entry of the config."""
+    code = loaded(source)
+    function = code.assess if sort is SELECTOR and isinstance(code, Selector) else code
+    parameters = _parameters(sort, source.name, function)
+    takes = frozenset(name for name in sort.offers if parameters.pop(name, None))
+    defaults = {name: _plain(parameter.default) for name, parameter in parameters.items()}
+    try:
+        return [OwnEntry(sort.noun, source, given, defaults, takes) for given in members(entry, function, parameters)]
+    except KeyProblem:
+        raise
+    except InputError as error:
+        raise InputError(f"the {sort.noun} {source.name}{place_of(function)}: {error}") from None
+
+
+def _parameters(sort: Sort, name: str, function: Any) -> dict[str, inspect.Parameter]:
+    """Return the parameters that follow those which the package passes first."""
+    if sort is NOISE and not inspect.isclass(function):
+        return {}
+    try:
+        if sort.arguments and inspect.isclass(function):
+            raise TypeError
+        signature = inspect.signature(function)
+        passed = signature.bind_partial(*sort.arguments).arguments
+    except ValueError:  # compiled code, which has no signature
+        return {}
+    except TypeError:
+        form = f"function {name}({', '.join(sort.arguments)})"
+        raise InputError(f"the {sort.noun} {name}{place_of(function)} must be a {form}") from None
+    named = (one for one in signature.parameters.values() if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY))
+    return {parameter.name: parameter for parameter in named if parameter.name not in passed}
+
+
+def labelled(entries: Sequence[OwnEntry], stored: Iterable[Description] = ()) -> list[OwnEntry]:
+    """Return the entries, each labelled by the parameters that differ among those of its name, here or in `stored` rows."""
+    alike: dict[str, list[Mapping[str, Any]]] = {}
+    for description in (*(entry.description for entry in entries), *stored):
+        alike.setdefault(description["name"], []).append(description["parameters"])
+
+    def varies(name: str, key: str) -> bool:
+        return any(parameters.get(key, ...) != alike[name][0].get(key, ...) for parameters in alike[name])
+
+    parameters = {entry.name: entry.defaults for entry in entries}
+    varying = {name: tuple(key for key in keys if varies(name, key)) for name, keys in parameters.items()}
+    return [replace(entry, varying=varying[entry.name]) for entry in entries]
+
+
+@dataclass
+class OwnCode:
+    """The user's code that a config names, but for its families, which hold their own entries."""
+
+    imports: Imports = field(default_factory=Imports, compare=False)
+    entries: dict[str, dict[str, OwnEntry]] = field(default_factory=dict, compare=False)  # by column and label
+
+    def read(self, sort: Sort, values: Any) -> tuple[str, ...]:
+        """Read a list of the config, keep its entries, and return its labels. The user's follow the shipped ones."""
+        names, entries = [], []
+        for at, value in enumerate(as_list(values)):
+            try:
+                found = self._read_one(sort, value)
+            except KeyProblem as error:
+                raise KeyProblem((at, *error.place) if isinstance(values, list) else error.place, str(error)) from None
+            names += [found] if isinstance(found, str) else []
+            entries += [] if isinstance(found, str) else found
+        if len(entries) > MAX_MEMBERS:
+            raise InputError(f"more than the limit of {MAX_MEMBERS:,} values")
+        entries = labelled(entries)
+        entries.sort(key=lambda one: (one.name, [in_order({**one.defaults, **one.given}[key]) for key in one.varying]))
+        labels = [*sorted(names, key=sort.shipped.index), *(entry.label for entry in entries)]
+        if len(set(labels)) < len(labels):
+            raise InputError(f"{next(label for label in labels if labels.count(label) > 1)} is listed twice")
+        self.entries[sort.column] = {entry.label: entry for entry in entries}
+        return tuple(labels)
+
+    def _read_one(self, sort: Sort, value: Any) -> str | list[OwnEntry]:
+        entry = value if isinstance(value, dict) else {"kind": value}
+        if "kind" not in entry:
+            raise InputError(f'a {sort.noun} with parameters needs a kind, as in {{kind: "mine:NAME", weight: 0.5}}')
+        source = code_named(sort, entry["kind"], self.imports)
+        if isinstance(source, str) and source in sort.shipped:
+            if len(entry) > 1:
+                raise InputError(f"the shipped {sort.noun} {source} has no parameters")
+            return source
+        if isinstance(source, str):
+            source = Given(sort.registry[source], source)
+        elif source.name.casefold() in map(str.casefold, sort.shipped):
+            raise InputError(f"a shipped {sort.noun} is called {quote(source.name)} too; give yours another name")
+        with self.seeing(source):
+            return own_entries(sort, source, entry)
+
+    def seeing(self, *sources: Reference | Given | str) -> AbstractContextManager[None]:
+        """Let the block see the user's modules as this config does, if any of these sources is in one."""
+        return self.imports.active() if any(isinstance(source, Reference) for source in sources) else nullcontext()
+
+    def entry(self, sort: Sort, label: str) -> OwnEntry | None:
+        """Return the entry with this label; None for one that is shipped."""
+        return self.entries.get(sort.column, {}).get(label)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.errors import InputError, OwnCodeError
+from sirv_cli.errors import InputError, OwnCodeError, place_of
 from sirv_cli.study.blocks import Manifest
+from sirv_cli.study.checked import OwnFamily
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
 from sirv_cli.study.grid import Subgrid, subgrids
 from sirv_cli.study.inventory import Piece
 from sirv_cli.study.manifest import begun
-from sirv_cli.study.own_games import OwnFamily
 from sirv_cli.study.rows import Contents, encode, from_bytes
 from sirv_cli.study.schema import Config
 
@@ -37,25 +37,55 @@ def code_record(config: Config) -> dict[str, Any]:
 
 def try_own_code(config: Config) -> None:
     """Run the user's code on a few small logs, so that a fault gets one message before any work is stored."""
-    if not config.own_code.entries and not any(isinstance(family, OwnFamily) for family in config.families):
+    if not any(config.own_entries.values()):
         return
     small = {"n": (min(config.n[0], TRIAL_ROWS),), "repetitions": 1, "games": TRIAL_LOGS, "recommend": None}
     small |= {"seeds": config.seeds[:1], "sampler": ("moments",), "method": config.method.first_setting}
-    tried = set()
-    trial = config.model_copy(update=small)
+    trial, tried = config.model_copy(update=small), set()
     for subgrid in subgrids(trial, begun(trial, {})).values():
         family = subgrid.families[0]
-        if (sort := family.label if isinstance(family, OwnFamily) else family.space) in tried:
+        if (sort := (family.label if isinstance(family, OwnFamily) else None, family.space)) in tried:
             continue
         tried.add(sort)
-        logs, step = max(TRIAL_LOGS, len(config.logging)), batch_size(subgrid)
-        for start in range(0, logs if step > 1 else len(config.logging), step):
-            try:
-                with config.running_outside_code(), on_one_thread():
-                    list(evaluate(subgrid, range(start, min(start + step, logs))))
-            except (ConfigurationError, OwnCodeError) as error:
-                cause = error.__cause__ or error
-                raise InputError(f"{config.name}: {cause if isinstance(cause, OwnCodeError) else error}") from None
+        try:
+            with config.running_outside_code(), on_one_thread():
+                _try_subgrid(subgrid)
+        except (ConfigurationError, OwnCodeError) as error:
+            cause = error.__cause__ or error
+            raise InputError(f"{config.name}: {cause if isinstance(cause, OwnCodeError) else error}") from None
+
+
+def _try_subgrid(subgrid: Subgrid) -> None:
+    """Compute the first logs in batches, and then one of each regime alone. Its rows must come out the same."""
+    from sirv_cli.study.amending import compared  # pyarrow.compute is slow to import
+
+    config, step = subgrid.config, batch_size(subgrid)
+    regimes = len(config.logging)
+    logs = range(max(TRIAL_LOGS, 2 * regimes) if step > 1 else regimes)
+    together = encode([rows for start in logs[::step] for rows in evaluate(subgrid, logs[start : start + step])])
+    alone = encode([rows for log in logs[-max(regimes, 3) :] for rows in evaluate(subgrid, range(log, log + 1))])
+
+    def unsteady(table: str, column: str) -> list[str]:
+        agreement = compared(from_bytes(together[table]), from_bytes(alone[table]), column)
+        return [label for label, agrees in agreement.items() if not agrees]
+
+    def named(columns: Sequence[str], table: str) -> str:
+        entries = [
+            one for key in columns for one in config.own_entries.get(key, ()) if one.label in unsteady(table, key)
+        ]
+        return " or ".join(f"{entry}{place_of(entry.load())}" for entry in entries[:3])
+
+    differs = "gives a log another result when it is computed again, alone"
+    if unsteady("candidates", "family"):
+        raise OwnCodeError(
+            f"{named(('fit', 'family', 'logging', 'noise'), 'candidates') or 'a family'} {differs}. A fit must treat each "
+            "log by itself, and a family or a regime must draw all chance from its rng"
+        )
+    if selectors := named(("selector",), "decisions"):
+        raise OwnCodeError(
+            f"{selectors} {differs}, so its rows would depend on the batch. Treat each log by itself; for chance, add a "
+            "parameter rngs, which has a generator for each log"
+        )
 
 
 def refuse_other_rows(
@@ -66,11 +96,12 @@ def refuse_other_rows(
     No mark covers all that a user's code may read, so a study with any is always checked.
     """
     is_same_package = stored.get("code", {}).get("sirv", _package_version()) == _package_version()
-    if not pieces or (is_same_package and not config.references and not config.has_given_code):
+    if not pieces or (is_same_package and not config.references and not config.given_code):
         return
     from sirv_cli.study.amending import amended, compared  # pyarrow.compute is slow to import
 
     agrees: dict[tuple[str, str], bool] = {}  # by family and regime, whether the games and logs came out the same
+    fits: dict[str, bool] = {}
     selectors: dict[str, None] = {}
     asked = Contents.of(config).rules
     for subgrid, piece, log in _some_stored_logs(subgrids(config, manifest), pieces):
@@ -89,12 +120,15 @@ def refuse_other_rows(
                     name: None for name, same in compared(before, from_bytes(data), "selector").items() if not same
                 }
                 continue
+            if "fit" in before.column_names:
+                for fit, same in compared(before, from_bytes(data), "fit").items():
+                    fits[fit] = same and fits.get(fit, True)
             for family, same in compared(before, from_bytes(data), "family").items():
                 agrees[family, key.logging] = same and agrees.get((family, key.logging), True)
     keep_both = "change the name or --out to keep both"
     if not all(agrees.values()):
         raise InputError(
-            f"{folder}: {_suspects(agrees, config, is_same_package)} no longer gives the stored rows, "
+            f"{folder}: {_suspects(agrees, fits, config, is_same_package)} no longer gives the stored rows, "
             f"so new ones cannot join them. Use --overwrite to start again, or {keep_both}"
         )
     if selectors:
@@ -127,16 +161,19 @@ def _some_stored_logs(
         yield from ((subgrid, piece, log) for piece, log in chosen.values())
 
 
-def _suspects(agrees: dict[tuple[str, str], bool], config: Config, is_same_package: bool) -> str:
-    """Return the families or the regimes that would explain the pairs that differ."""
+def _suspects(agrees: dict[tuple[str, str], bool], fits: dict[str, bool], config: Config, is_same_package: bool) -> str:
+    """Return the fits, families or regimes that would explain the pairs that differ."""
+    odd_fits = {fit.label for fit in config.own_entries.get("fit", ()) if not fits.get(fit.label, True)}
+    if odd_fits and any(fits.values()):
+        return f"the fit {', '.join(sorted(odd_fits))}"
     families, regimes = ({pair[side] for pair in agrees} for side in (0, 1))
     odd_families, odd_regimes = ({pair[side] for pair, same in agrees.items() if not same} for side in (0, 1))
-    own_regimes = {name for key, name in config.own_code.entries if key == "logging"}
+    own_regimes = {regime.label for regime in config.own_entries.get("logging", ())}
     may_be_regime = odd_regimes <= own_regimes or not is_same_package
     if odd_regimes < regimes and may_be_regime:
         odd_families = set()
     elif odd_families < families or not may_be_regime:
         odd_regimes = set()
-    kinds = (("the family", odd_families), ("the logging regime", odd_regimes))
+    kinds = (("the fit", odd_fits), ("the family", odd_families), ("the logging regime", odd_regimes))
     named = [f"{kind} {', '.join(sorted(names)[:5])}" for kind, names in kinds if names]
     return " or ".join(named + ["the package's own code"] * (not is_same_package))

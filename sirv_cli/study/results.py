@@ -13,7 +13,7 @@ from sirv_cli.errors import InputError
 from sirv_cli.study.amending import amended, only_box, only_contents
 from sirv_cli.study.blocks import StudyLayout
 from sirv_cli.study.inventory import Holdings, Inventory, take_inventory
-from sirv_cli.study.manifest import renamed_families
+from sirv_cli.study.labels import label_changes
 from sirv_cli.study.rows import Contents, RowCounts, from_bytes
 from sirv_cli.study.store import MANIFEST, ForeignManifest, Part, Store, StudyChanged, intact, name_some
 
@@ -159,7 +159,7 @@ class Results:
 
     def _as_when_loaded(self, rows: pa.Table, part: Part, table: str) -> pa.Table:
         """Return the rows of a part that a run has rewritten, without what it has added and under their earlier labels."""
-        labels = renamed_families(Store(self.folder).manifest() or self.manifest, self.manifest)
+        labels = label_changes(Store(self.folder).manifest() or self.manifest, self.manifest)
         rows = only_contents(amended(rows, renamed=labels), part.contents)
         if table == "decisions" and part.rows.decisions - RowCounts.in_tables({table: rows}).decisions:
             raise StudyChanged(self.folder)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -23,7 +23,7 @@ KEYS = (
 # The `method` column of recommendations, in the order of `scoring.MethodAnswers`. "uniform" is `certify` of uniform play.
 RECOMMEND, PER_SLOT, UNIFORM, PAPER = RECOMMENDING_METHODS = ("recommend", "per-slot", "uniform", "paper")
 WITHIN_A_CONFIGURATION = ("scope", "selector", "max_gap", "method")  # the further keys of decisions and recommendations
-_TEXT = ("seed", "family", "logging", "noise", "sampler", "scope", "selector", "method", "source")
+_TEXT = ("seed", "family", "logging", "noise", "sampler", "fit", "scope", "selector", "method", "source")
 _WHOLE = ("players", "game", "n", "repetition", "rank", "fallback_rank", "oracle_rank", "baseline_rank")
 _FLAGS = ("covered", "supported", "certified")
 
@@ -118,10 +118,13 @@ class RowCounts:
         recommended = sum(rows for (gap, _), rows in self.recommendations.items() if gap in contents.gaps)
         return sum(self.decisions[rule] for rule in contents.rules) + recommended
 
-    def without(self, selectors: Collection[str]) -> "RowCounts":
-        """Return the counts once these selectors' rows are gone."""
-        kept = {rule: rows for rule, rows in self.decisions.items() if rule[1] not in selectors}
-        return RowCounts(Counter(kept), self.recommendations)
+    def amended(self, amendments: Mapping[str, Any]) -> "RowCounts":
+        """Return the counts once a manifest's amendments are made."""
+        labels, dropped = amendments.get("renamed", {}).get("selector", {}), amendments.get("dropped", ())
+        renamed = {(scope, labels.get(name, name)): rows for (scope, name), rows in self.decisions.items()}
+        return RowCounts(
+            Counter({rule: rows for rule, rows in renamed.items() if rule[1] not in dropped}), self.recommendations
+        )
 
 
 def _counts(table: pa.Table, names: list[str]) -> Counter[Any]:

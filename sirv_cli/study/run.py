@@ -17,7 +17,7 @@ from sirv_cli.study.compare import Plan, plan
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, measure, work
 from sirv_cli.study.config import ConfigSource, Overrides, load_config
 from sirv_cli.study.evaluate import on_one_thread
-from sirv_cli.study.inventory import stored_selectors
+from sirv_cli.study.labels import descriptions, selectors_named
 from sirv_cli.study.provenance import refuse_other_rows, try_own_code
 from sirv_cli.study.store import Store
 from sirv_cli.study.versions import change_warning, recorded
@@ -75,7 +75,6 @@ def plan_studies(
     if not configs:
         raise InputError("give at least one config")
     plans: dict[str, Plan] = {}
-    known: dict[str, None] = {}  # the selectors that --redo may name
     for source in configs:
         with notices.collecting() as collected:
             config = load_config(source, overrides)
@@ -84,31 +83,21 @@ def plan_studies(
         if config.name.casefold() in plans:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
         store = Store.named(out, config.name)
-        selectors = [*config.selectors, *(stored_selectors(store) if redo and not overwrite else ())]
-        known |= dict.fromkeys(selectors)
         with notices.collecting():  # the run itself gives any warning
             try_own_code(config)
-            planned = plan(config, store, overwrite, _among(redo, selectors))
+            planned = plan(config, store, overwrite, redo)
             if planned.stored:
                 refuse_other_rows(
                     store.folder, planned.config, planned.stored, planned.manifest, planned.holdings.pieces
                 )
         plans[config.name.casefold()] = planned
+    manifests = [manifest for planned in plans.values() for manifest in (planned.manifest, planned.stored) if manifest]
     for name in redo:
-        match_name(_without_module(name), known, "selector")
+        if not any(selectors_named(name, manifest) for manifest in manifests):
+            match_name(name, {label: None for one in manifests for label in descriptions(one)["selector"]}, "selector")
     for advice in dict.fromkeys(advice for planned in plans.values() for advice in planned.advice()):
         observer.advise(advice)
     return list(plans.values())
-
-
-def _without_module(typed: str) -> str:
-    return typed.rpartition(":")[2].strip()
-
-
-def _among(typed: Sequence[str], selectors: Sequence[str]) -> list[str]:
-    """Return the selectors that these names mean, with or without their modules."""
-    wanted = {_without_module(name).casefold() for name in typed}
-    return [name for name in selectors if name.casefold() in wanted]
 
 
 def run_studies(plans: Sequence[Plan], backend: Backend, observer: Observer) -> list[StudyRun]:
@@ -155,11 +144,14 @@ def _prepare(planned: Plan, observer: Observer) -> None:
 def _run_study(planned: Plan, workers: StudyWorkers, observer: Observer, said: set[str]) -> StudyRun:
     began, config, store = time.perf_counter(), planned.config, planned.store
     with _naming_faults(planned):
-        if "amendments" in planned.manifest:
-            # They are all made before any new row, so that two versions' rows are never stored under one name.
-            store.amend(planned.inventory.parts, planned.manifest["amendments"])
-            store.write_manifest({key: value for key, value in planned.manifest.items() if key != "amendments"})
-            planned = plan(config, store)
+        # Amendments are all made before any new row, so that two versions' rows are never stored under one name.
+        for _ in range(2):  # with a selector gone, the labels of its fellows may be shorter in turn
+            if "amendments" in planned.manifest:
+                store.amend(planned.inventory.parts, planned.manifest["amendments"])
+                store.write_manifest({key: value for key, value in planned.manifest.items() if key != "amendments"})
+                planned = plan(config, store)
+                _prepare(planned, observer)
+        assert "amendments" not in planned.manifest
         if planned.left:
             observer.start(planned)
             _compute(planned, workers, _Storer(planned, observer, said))

@@ -2,15 +2,16 @@
 
 import dataclasses
 import glob
+import inspect
 import itertools
 import math
 import os
 import re
 import typing
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -29,14 +30,31 @@ from sirv_cli.method.evidence import Settings
 from sirv_cli.method.fit import RIDGE
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
-from sirv_cli.outside import Imports, Marks, Reference, is_reference
+from sirv_cli.outside import Marks, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
-from sirv_cli.simulation.noise import NOISES, Noise
+from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import HALF, SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
 from sirv_cli.study.blocks import SETTINGS
-from sirv_cli.study.own_code import REGISTRIES, OwnCode, imported
-from sirv_cli.study.own_games import OwnFamily, config_fields
+from sirv_cli.study.checked import OwnFamily, noise_called
+from sirv_cli.study.own_code import (
+    FAMILY,
+    FIT,
+    NOISE,
+    REGIME,
+    SELECTOR,
+    Description,
+    Given,
+    OwnCode,
+    OwnEntry,
+    Sort,
+    code_named,
+    is_code,
+    labelled,
+    loaded,
+    own_entries,
+)
+from sirv_cli.study.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
 from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.values import (
     MAX_ROWS,
@@ -52,33 +70,17 @@ from sirv_cli.values import (
 )
 
 MAX_CONFIGURATIONS = 10**8
-MAX_FAMILIES = 10_000
 MAX_CLUSTERS = 10_000
 HEADROOM_ADVICE = {"random": "Narrow low and high, or use bernoulli noise", "tournament": "Use bernoulli noise"}
 _DEFAULT = Settings()
 
 
-class KeyProblem(InputError):
-    """A fault found while looking at a whole mapping, which belongs to one of its keys."""
-
-    def __init__(self, key: str, cause: str) -> None:
-        super().__init__(cause)
-        self.key = key
-
-
 @dataclasses.dataclass
 class Places:
-    """Where a config's files and modules are looked for; and the user's code that it has named so far."""
+    """Where a config's game files are looked for; and the user's code that it has named so far."""
 
     games: list[Path]
-    imports: Imports
-    own_code: OwnCode = dataclasses.field(default_factory=OwnCode)
-
-    def reference(self, text: str, example: str) -> Reference:
-        """Return a reference to code that is named as MODULE:NAME, once it is known to import."""
-        reference = Reference.parse(text, self.imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
-        imported(reference)
-        return reference
+    own_code: OwnCode
 
 
 def _seed(value: Any) -> int | str:
@@ -109,81 +111,44 @@ def names(registry: Iterable[str], what: str) -> BeforeValidator:
     return axis(named(registry, what), lambda name: list(registry).index(name))
 
 
-def names_or_references(key: str, what: str) -> BeforeValidator:
-    """Return a reader of names from the key's registry, or of the user's own as MODULE:NAME. Those follow the shipped ones."""
-    registry, shipped = REGISTRIES[key]
+def names_or_code(sort: Sort) -> BeforeValidator:
+    """Return a reader of a list whose values are shipped, or are the user's code."""
 
     def validate(values: Any, info: ValidationInfo) -> tuple[str, ...]:
-        places = typing.cast(Places, info.context)
-
-        def read(value: Any) -> str:
-            if key == "noise" or not is_reference(single(value)):
-                if (name := named(registry, what)(value)) not in shipped:
-                    places.own_code.entries[key, name] = registry[name]
-                return name
-            reference = places.reference(single(value), what.split()[-1])
-            if reference.name.casefold() in map(str.casefold, registry):
-                raise InputError(f"a shipped {what} is called {quote(reference.name)} too; give yours another name")
-            places.own_code.entries[key, reference.name] = reference
-            (places.own_code.selector if key == "selectors" else places.own_code.regime)(reference.name)
-            return reference.name
-
-        return distinct(read, lambda name: (shipped.index(name) if name in shipped else len(shipped), name))(values)
+        return typing.cast(Places, info.context).own_code.read(sort, values)
 
     return BeforeValidator(validate)
 
 
-def _check_keys(section: Any, valid: Iterable[str]) -> Any:
-    if not isinstance(section, dict):
-        raise InputError(f"expected keys and values, such as {next(iter(valid))}: ...")
-    for key in section:
-        if key not in valid:
-            raise KeyProblem(key, f"unknown key. {suggest(key, valid)}")
-    return section
-
-
-def _field_reader(annotation: Any, key: str) -> Callable[[Any], Any]:
-    if typing.get_origin(annotation) is Literal:
-        return named(typing.get_args(annotation), key)
-    readers: dict[Any, Callable[[Any], Any]] = {int: whole(0, 10**9), bool: flag, str: single}
-    return readers.get(annotation, real("a number", math.isfinite))
-
-
 def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     """Return one entry of `families`; a list under any of its keys is an axis."""
+    places = typing.cast(Places, info.context)
+    if is_code(entry) or (isinstance(entry, str) and is_reference(entry)):
+        entry = {"kind": entry}
     if not isinstance(entry, dict) or "kind" not in entry:
         raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
-    key = "kind"
     try:
-        places = typing.cast(Places, info.context)
-        reference = places.reference(single(entry[key]), "Games") if is_reference(single(entry[key])) else None
-        family = imported(reference) if reference else FAMILIES[named(FAMILIES, "kind")(entry[key])]
-        if not (isinstance(family, type) and issubclass(family, Family)):
-            raise InputError(f"{reference} is no subclass of sirv_cli.Family")
-        if family is FixedGame:
-            key = "path"
-            return _read_games(_check_keys(entry, ("kind", "path")).get(key), places.games)
-        with reference.imports.active() if reference else nullcontext():
-            hints = typing.get_type_hints(family)
-        fields = {field.name.casefold(): field.name for field in config_fields(family)}
-        axes = {}
-        for key in _check_keys(entry, ["kind", *fields]):
-            if key != "kind":
-                axes[fields[key]] = distinct(_field_reader(hints[fields[key]], key))(entry[key])
-    except KeyProblem:
-        raise
+        source = code_named(FAMILY, entry["kind"], places.own_code.imports)
+        kind = FAMILIES[source] if isinstance(source, str) else loaded(source)
+        if not (isinstance(kind, type) and issubclass(kind, Family)):
+            raise InputError(f"{source} is no subclass of sirv_cli.Family")
     except InputError as error:
-        raise KeyProblem(key, str(error)) from None
-    if math.prod(map(len, axes.values())) > MAX_FAMILIES:
-        raise InputError(f"more than the limit of {MAX_FAMILIES:,} families")
-    members = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    if reference:
-        return tuple(OwnFamily.of(reference, given) for given in members)
-    made = [family(**given) for given in members]
-    for key in axes:
-        if all(getattr(one, key) is None for one in made):
+        raise KeyProblem("kind", str(error)) from None
+    if not isinstance(source, str):
+        with places.own_code.seeing(source):
+            return tuple(map(OwnFamily.of, own_entries(FAMILY, source, entry)))
+    if kind is FixedGame:
+        patterns = check_keys(entry, ("kind", "path")).get("path")
+        try:
+            return _read_games(patterns, places.games)
+        except InputError as error:
+            raise KeyProblem("path", str(error)) from None
+    every_given = members(entry, kind, inspect.signature(kind).parameters)
+    made = [kind(**given) for given in every_given]
+    for key in every_given[0]:
+        if all(getattr(family, key) is None for family in made):
             raise KeyProblem(key, "has no effect on this family; remove it")
-    return tuple(dict.fromkeys(one for one in made if one.space))
+    return tuple(dict.fromkeys(family for family in made if family.space))
 
 
 def _read_games(patterns: Any, folders: list[Path]) -> tuple[Family, ...]:
@@ -210,7 +175,7 @@ class _KeyGroup(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, section: Any) -> Any:
-        return _check_keys(section, [name for name, field in cls.model_fields.items() if not field.exclude])
+        return check_keys(section, [name for name, field in cls.model_fields.items() if not field.exclude])
 
 
 class Method(_KeyGroup):
@@ -224,6 +189,7 @@ class Method(_KeyGroup):
 
     ridge: Annotated[tuple[float, ...], axis(real("from 1e-12 to 1e12", lambda x: 1e-12 <= x <= 1e12))] = (RIDGE,)
     training_share: Annotated[tuple[float, ...], axis(real("above 0 and below 1", lambda x: 0 < x < 1))] = (HALF,)
+    fit: Annotated[tuple[str, ...], names_or_code(FIT)] = ("ridge",)
 
     @property
     def count(self) -> int:
@@ -231,8 +197,8 @@ class Method(_KeyGroup):
 
     @property
     def first_setting(self) -> "Method":
-        """The method with the first value of each setting alone."""
-        return self.model_copy(update={key: getattr(self, key)[:1] for key in SETTINGS})
+        """The method with every fit, and the first value of each other setting."""
+        return self.model_copy(update={key: getattr(self, key)[:1] for key in SETTINGS if key != "fit"})
 
     @property
     def settings(self) -> list[Settings]:
@@ -250,29 +216,25 @@ def _section_or_flag(value: Any) -> Any:
     return value if isinstance(value, dict) else {} if flag(value) else None
 
 
-def _labelled(families: list[Family], others: Sequence[Mapping[str, Any]] = ()) -> Iterator[Family]:
-    """Yield the families, with each of the user's labelled by the fields that differ among those of its class."""
-    varying: dict[str, tuple[str, ...]] = {}
-    for family in families:
-        if isinstance(family, OwnFamily):
-            if family.kind not in varying:
-                alike = [one.describe() for one in families if one.kind == family.kind]
-                alike += [dict(one) for one in others if one["kind"] == family.kind]
-                varying[family.kind] = tuple(
-                    key for key in family.values if len({repr(one.get(key)) for one in alike}) > 1
-                )
-            family = dataclasses.replace(family, varying=varying[family.kind])
-        yield family
+def _labelled(families: Iterable[Family], stored: Iterable[Description] = ()) -> tuple[Family, ...]:
+    """Return the families with the user's labelled, in an order in which those that share their logs are neighbours."""
+    families = list(families)
+    entries = iter(labelled([family.entry for family in families if isinstance(family, OwnFamily)], stored))
+    families = [
+        dataclasses.replace(one, entry=next(entries)) if isinstance(one, OwnFamily) else one for one in families
+    ]
 
+    def place(family: Family) -> tuple[Any, ...]:
+        pairing = family.pairing if isinstance(family, OwnFamily) else ""
+        return family.players, family.base, family.kind, family.space.sizes, pairing, family.label
 
-def _in_order(families: Iterable[Family]) -> tuple[Family, ...]:
-    return tuple(sorted(families, key=lambda family: (family.players, family.base, family.label)))
+    return tuple(sorted(families, key=place))
 
 
 def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
-    families = _in_order(_labelled(list(itertools.chain(*entries))))
-    if len(families) > MAX_FAMILIES:
-        raise InputError(f"more than the limit of {MAX_FAMILIES:,} families")
+    families = _labelled(itertools.chain(*entries))
+    if len(families) > MAX_MEMBERS:
+        raise InputError(f"more than the limit of {MAX_MEMBERS:,} families")
     seen = set()
     for family in families:
         if (family.label, family.players) in seen:
@@ -290,17 +252,17 @@ class Config(_KeyGroup):
     ]
     n: Annotated[tuple[int, ...], axis(whole(2, MAX_ROWS))]
     games: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
-    logging: Annotated[tuple[str, ...], names_or_references("logging", "logging regime")] = (
+    logging: Annotated[tuple[str, ...], names_or_code(REGIME)] = (
         "balanced",
         "moderate",
         "thin",
     )
-    noise: Annotated[tuple[str, ...], names_or_references("noise", "noise model")] = ("homoscedastic",)
+    noise: Annotated[tuple[str, ...], names_or_code(NOISE)] = ("homoscedastic",)
     repetitions: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
     seeds: Annotated[tuple[int | str, ...], axis(_seed, lambda seed: -1 if seed == PAPER else seed)] = (0,)
     sampler: Annotated[tuple[str, ...], names(SAMPLERS, "sampler")] = ("draws",)
     method: Method = Method()
-    selectors: Annotated[tuple[str, ...], names_or_references("selectors", "selector")] = Field(
+    selectors: Annotated[tuple[str, ...], names_or_code(SELECTOR)] = Field(
         default_factory=lambda: list(SELECTORS), validate_default=True
     )
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
@@ -309,33 +271,61 @@ class Config(_KeyGroup):
     own_code: InstanceOf[OwnCode] = Field(default_factory=OwnCode, exclude=True)  # it is no key of the config
 
     @property
+    def own_entries(self) -> dict[str, list[OwnEntry]]:
+        """All the user's code that the config names, by the column that has its labels."""
+        entries = {column: list(by_label.values()) for column, by_label in self.own_code.entries.items()}
+        return entries | {"family": [family.entry for family in self.families if isinstance(family, OwnFamily)]}
+
+    @property
     def references(self) -> list[Reference]:
-        """All the code that the config names as MODULE:NAME."""
-        of_families = (family.reference for family in self.families if isinstance(family, OwnFamily))
-        return list(dict.fromkeys([*self.own_code.references, *of_families]))
+        """The code that is named as MODULE:NAME."""
+        sources = (entry.source for entries in self.own_entries.values() for entry in entries)
+        return list(dict.fromkeys(source for source in sources if isinstance(source, Reference)))
 
     @property
     def given_code(self) -> list[str]:
-        """The names of the code that a script has added to the registries. It has no file that could be marked."""
-        entries = [name for (_, name), one in self.own_code.entries.items() if not isinstance(one, Reference)]
-        return entries + [one.kind for one in self.families if not type(one).__module__.startswith("sirv_cli.")]
-
-    @property
-    def has_given_code(self) -> bool:
-        return bool(self.given_code)
+        """The names of the code that was given in Python. It has no file that could be marked."""
+        sources = (entry.source for entries in self.own_entries.values() for entry in entries)
+        registered = [family.kind for family in self.families if not type(family).__module__.startswith("sirv_cli.")]
+        return [source.name for source in sources if isinstance(source, Given)] + registered
 
     @property
     def marks(self) -> Marks:
         """The marks of the user's modules that this process has imported for the config."""
-        return references[0].imports.marks if (references := self.references) else {}
+        return self.own_code.imports.marks if self.references else {}
 
     def running_outside_code(self) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does."""
-        return references[0].imports.active() if (references := self.references) else nullcontext()
+        return self.own_code.seeing(*self.references)
 
-    def labelled_beside(self, others: Sequence[Mapping[str, Any]]) -> "Config":
-        """Return the config with labels that also tell its families from those with these descriptions."""
-        return self.model_copy(update={"families": _in_order(_labelled(list(self.families), others))})
+    def labelled_beside(self, stored: Mapping[str, Sequence[Description]]) -> "Config":
+        """Return the config with labels that also tell its code from what is stored, which is given by column."""
+        entries, renamed = {}, {}
+        for column, by_label in self.own_code.entries.items():
+            entries[column] = {entry.label: entry for entry in labelled(list(by_label.values()), stored[column])}
+            renamed[column] = dict(zip(by_label, entries[column], strict=True))
+
+        def spelt(column: str, labels: Iterable[str]) -> tuple[str, ...]:
+            return tuple(renamed.get(column, {}).get(label, label) for label in labels)
+
+        return self.model_copy(
+            update={
+                "own_code": OwnCode(self.own_code.imports, entries),
+                "families": _labelled(self.families, stored["family"]),
+                "selectors": spelt("selector", self.selectors),
+                "logging": spelt("logging", self.logging),
+                "noise": spelt("noise", self.noise),
+                "method": self.method.model_copy(update={"fit": spelt("fit", self.method.fit)}),
+            }
+        )
+
+    def as_in_format_4(self) -> "Config":
+        """Return the config with the draws that a study of format 4 gave the user's families."""
+        families = (
+            dataclasses.replace(one, is_of_format_4=True) if isinstance(one, OwnFamily) else one
+            for one in self.families
+        )
+        return self.model_copy(update={"families": _labelled(families)})
 
     @property
     def configurations(self) -> int:
@@ -349,7 +339,8 @@ class Config(_KeyGroup):
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
-        self.own_code.entries.update(typing.cast(Places, info.context).own_code.entries)
+        named_code = typing.cast(Places, info.context).own_code
+        self.own_code.imports, self.own_code.entries = named_code.imports, named_code.entries
         if self.configurations > MAX_CONFIGURATIONS:
             raise KeyProblem(
                 "games", f"the grid has {self.configurations:,} configurations; the limit is {MAX_CONFIGURATIONS:,}"
@@ -366,8 +357,11 @@ class Config(_KeyGroup):
             raise KeyProblem("method", f"ranks: {self.method.ranks[-1]} is above the number of players, {players}")
         if self.recommend and self.recommend.clusters and self.noise != ("bernoulli",):
             raise KeyProblem("recommend", "clusters are drawn with payoffs of 0 or 1, so they need noise: bernoulli")
-        for family, noise in itertools.product(self.families, self.noise):
-            check_headroom(family, noise, NOISES[noise])
+        with self.running_outside_code():
+            for noise in self.noise:
+                model = noise_called(self.own_code, noise)
+                for family in self.families:
+                    check_headroom(family, noise, model)
         return self
 
 

@@ -158,6 +158,8 @@ class Store:
                 raise DamagedManifest(f"{path}: damaged, {key} is missing. {advice}")
         if missing := _CONFIG_KEYS - manifest["config"].keys():
             raise DamagedManifest(f"{path}: damaged, config.{min(missing)} is missing. {advice}")
+        if manifest["format_version"] == 4 and (renamed := manifest.get("amendments", {}).get("renamed")):
+            manifest["amendments"]["renamed"] = {"family": renamed}  # that format relabelled nothing else
         return manifest
 
     def write_manifest(self, manifest: Manifest) -> None:
@@ -180,11 +182,12 @@ class Store:
             self._replace(part, table, parquet_bytes(joined))
 
     def amend(self, parts: Sequence[Part], amendments: Mapping[str, Any]) -> None:
-        """Remove some selectors' rows from every part, and rename some families. Doing it twice does no harm."""
+        """Make a manifest's amendments to every part. Doing it twice does no harm."""
         from sirv_cli.study.amending import amended_bytes
 
+        is_of_every_table = amendments.get("added") or amendments["renamed"].keys() - {"selector"}
         for part in parts:
-            for table in list(part.files) if amendments["renamed"] else ["decisions"]:
+            for table in list(part.files) if is_of_every_table else ["decisions"]:
                 if (data := amended_bytes(part.read(table), amendments)) is not None:
                     self._replace(part, table, data)
 

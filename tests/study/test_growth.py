@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -130,10 +131,32 @@ def test_status_says_what_is_done_and_who_holds_it(sirv):
     assert (found["done"], found["left"], found["running"]) == (0, 4, True) and not status("results")[0].running
 
 
-def test_a_grown_study_of_format_4_opens_whole_without_its_code_and_continues_with_it(sirv):
-    """The fixture is examples/followup.yaml with one game and one share, grown by an n and three selectors."""
+def test_a_grown_study_of_format_4_opens_whole_without_its_code_and_continues_with_it(sirv, refused):
+    """The fixture is that release's followup with one game and one share, grown by an n and three selectors."""
     shutil.unpack_archive(ROOT / "tests/study/format-4.zip", "results")
     study = load_results("results")["followup"]
     assert study.finished and (len(study.candidates), len(study.decisions)) == (12, 48)
-    more = "--set", "games=2", "--set", "method.training_share=0.5"
-    assert "computed 12 " in sirv("run", ROOT / "examples/followup.yaml", *more).stdout
+    before = stored("results/followup").query("selector != 'tighter_of_two'")
+    as_then = (
+        "selectors=[ID-Mean, SIRV-EB, mine:median_risk, mine:tighter_of_two]",
+        "method.training_share=0.5",
+        "games=2",
+    )
+    command = "run", "followup", *(word for override in as_then for word in ("--set", override))
+    assert "--redo tighter_of_two" in refused(*command, "--set", "method.fit=ridge")  # it spent delta twice then
+    assert "computed 24 " in sirv(*command, "--set", "method.fit=ridge", "--redo", "tighter_of_two").stdout
+    assert "fit" not in stored("results/followup")
+
+    assert "computed 24 " in sirv(*command).stdout  # of a second fit, which brings the column
+    rows = stored("results/followup")
+    assert rows["fit"].value_counts().to_dict() == {"ridge": 96, "shrunk": 96}
+    kept = rows.query("fit == 'ridge' and game == 0 and selector != 'tighter_of_two'").drop(columns="fit")
+    assert_same_rows(kept, before)
+
+
+def test_a_study_of_format_5_opens_whole():
+    """The fixture is `followup` with two games and then one, without its first selector and its second n."""
+    with tempfile.TemporaryDirectory() as folder, pytest.warns(UserWarning, match="lie outside the config"):
+        shutil.unpack_archive(ROOT / "tests/study/format-5.zip", folder)
+        study = load_results(folder)["followup"]
+        assert study.finished and (len(study.decisions), len(study.within_config.decisions)) == (288, 60)

@@ -76,6 +76,7 @@ class Selection:
         guaranteed: False for a selector without intervals, and for IPS-EB when the counts contradict its assumptions.
         advice: What the log suggests doing next, as it ends the message.
         notes: What was done to the input, such as how many rows a filter kept.
+        fit: The name of the fit.
     """
 
     rows: int
@@ -99,6 +100,7 @@ class Selection:
     guaranteed: bool = field(repr=False, default=True)
     advice: str = field(repr=False, default="")
     notes: list[str] = field(repr=False, default_factory=list)
+    fit: str = field(repr=False, default="ridge")
 
     def __str__(self) -> str:
         return f"{self._decision()} {self.advice}".strip()

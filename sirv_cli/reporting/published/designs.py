@@ -8,7 +8,7 @@ from sirv_cli.reporting.panel import Panel
 
 SEVEN = [name for name, selector in SELECTORS.items() if selector.in_paper]
 _METHOD = {"ranks": [1, 2, 3], "alpha": [0.5], "tau": [0.002], "epsilon": [0.12], "delta": [0.05]}
-_METHOD |= {"ridge": [1e-8], "training_share": [0.5]}
+_METHOD |= {"ridge": [1e-8], "training_share": [0.5], "fit": ["ridge"]}
 _SHARED = {
     "logging": ["balanced", "moderate", "thin"],
     "noise": ["homoscedastic"],
