@@ -82,4 +82,4 @@ def report(
         content = build_report(studies, (lambda figure: None) if short else renderer.submit, baseline)
         write_report(content, out, renderer, short)
     page = out / ("README.md" if short else "index.html")
-    return WrittenReport(out, page, content.verdict, content.additions.text, content.problems, content)
+    return WrittenReport(out, page, content.verdict, content.findings, content.problems, content)

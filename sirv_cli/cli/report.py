@@ -8,6 +8,7 @@ import typer
 
 from sirv_cli.cli.options import ResultsFolder
 from sirv_cli.cli.terminal import note, say, say_paragraph, table_text, warn
+from sirv_cli.errors import printable
 
 if TYPE_CHECKING:
     from sirv_cli.reporting.content import Report
@@ -30,7 +31,7 @@ def report(
 
     written = api.report(results, out=out, baseline=baseline, short=short, progress=note)
     content, out = written._content, written.folder
-    for sentence in content.verdict:
+    for sentence in (*content.opening, *content.verdict):
         say_paragraph(sentence)
     say()
     if not brief:
@@ -53,7 +54,8 @@ def _show_tables(content: "Report", everything: bool) -> None:
         for table in (item for item in chapter.items if isinstance(item, Table)):
             if not everything and (len(table.rows) > SCREEN_LINES or table.name.endswith("-designs")):
                 continue
-            text = table_text(table.header, table.body, labels=table.numeric.index(True))
+            text = table_text(table.shown_header, table.body, labels=table.labels or table.numeric.index(True))
+            text += "".join(f"{printable(note)}\n" for note in table.notes)
             length = text.count("\n") + 2  # with its title and a gap
             if lines and lines + length > SCREEN_LINES and not everything:
                 return

@@ -1,17 +1,29 @@
 """From stored studies to the report's content, and to the tables and figures that its reader meets first."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
 from sirv_cli.method.selectors import BASELINE
-from sirv_cli.reporting.content import Chapter, Exhibit, Figure, Item, Report, Section, slug
+from sirv_cli.reporting.content import (
+    MARK,
+    MARK_NOTE,
+    Chapter,
+    Exhibit,
+    Figure,
+    Item,
+    Report,
+    Section,
+    annotate,
+    marked,
+    slug,
+)
 from sirv_cli.reporting.panel import Panel, load_panels
 from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.designs import alike
-from sirv_cli.reporting.sections import deployments, overview, sweeps
-from sirv_cli.reporting.sections.chapter import panel_chapter
+from sirv_cli.reporting.sections import bounds, deployments, overview, sweeps
+from sirv_cli.reporting.sections.chapter import study_chapter
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Table
 
@@ -55,65 +67,104 @@ def build_report(
 
     by_setting = ([panel for panel in panels if panel.study is one] for one in studies)
     settings_of = {sweeps.central(own): own for own in by_setting if own}
-    central = list(settings_of)
+    central, counts = list(settings_of), bounds.bound_counts(panels)
     by_panel: dict[Panel, Chapter] = {}
     for panel in sorted(central, key=lambda panel: panel.study.done):  # small studies have figures ready soonest
-        by_panel[panel] = _study_chapter(panel, central, settings_of[panel])
-        for figure in by_panel[panel].figures:
+        chapter = study_chapter(settings_of[panel], central, counts, is_the_papers=panel in roles.values())
+        by_panel[panel] = _annotated(chapter, [panel.study])
+        for figure in chapter.figures:
             on_figure(figure)
-    # The paper's figures are against ID-Mean, whichever baseline the rest has.
-    as_published = {one: one if one.baseline == BASELINE else replace(one, baseline=BASELINE) for one in panels}
-    joint_tables = overview.joint_tables({role: as_published[panel] for role, panel in roles.items()})
-    glance = overview.at_a_glance(central)
-    spanning = Section("").add([glance, overview.designs(studies), *joint_tables])
-    first = Chapter("overview", "Overview", [], [spanning])
-    by_study = comparison.published_facts(list(as_published.values()))
-    replication = comparison.chapter(by_study)
 
-    recommended = list(filter(None, [deployments.chapter(studies)]))
+    # The paper's numbers are against ID-Mean, whichever baseline the rest has.
+    as_published = {one: one if one.baseline == BASELINE else replace(one, baseline=BASELINE) for one in panels}
+    by_study = comparison.published_facts(list(as_published.values()))
+    replication = _annotated(comparison.chapter(by_study), [])
+    first = _overview(studies, central, {role: as_published[panel] for role, panel in roles.items()})
+    recommending = [study for study in studies if study.config.get("recommend")]
+    recommended = [_annotated(chapter, recommending) for chapter in [deployments.chapter(studies)] if chapter]
     own = [by_panel[panel] for panel in central]
-    headline_figures = named(own, Figure, "added")[:1]
     exhibits = paper_exhibits({role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}, first)
+
+    headlines = named(recommended, Figure, "overview") + named(recommended, Table, "summary", "bootstrap")
+    for panel in central:
+        headlines += _headlines(by_panel[panel], is_asked_for=panel.is_a_follow_up or not roles)
+    headlines += [*named(own, Figure, "added")[:1], *named([first], Table, "glance")]
     exhibited = [item for exhibit in exhibits for item in exhibit.items]
-    others = [figure for chapter in own for figure in chapter.figures if figure not in exhibited]
-    lead = [*replication.figures, *named(recommended, Figure, "overview"), *headline_figures, *others]
-    additions = Section("Our additions" if roles else "Findings", list(overview.findings(central)))
-    headlines = [*named(recommended, Figure, "overview"), *named(recommended, Table, "summary")]
-    headlines += named(recommended, Table, "bootstrap")
-    for panel in central:  # what a follow-up study was run for
-        is_compared = panel.own_selectors or panel.baseline != BASELINE
-        wanted = ("sweep-", "effects") if is_compared else ("sweep-",)
-        headlines += [item for item in by_panel[panel].items if item.name.startswith(wanted) and item not in exhibited]
-    additions.add(item for item in [*headlines, *headline_figures, glance] if item not in lead[:1])
+    figures: list[Item] = [*replication.figures, *headlines, *(figure for chapter in own for figure in chapter.figures)]
+    lead = [item for item in figures if isinstance(item, Figure) and item not in exhibited][:1]
+    findings = list(map(marked, overview.findings(central, in_full=not roles)))
+    if any(MARK in finding for finding in findings):
+        findings.append(MARK_NOTE)
+    additions = Section("Our additions" if roles else "Results", findings if roles else [])
+    additions.add(item for item in headlines if item not in (*lead, *exhibited))
     additions.text += [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
-    verdict = list(comparison.verdict(by_study))
-    if roles and not verdict:
-        verdict.append(_NOT_COMPARED)
+    verdict = list(comparison.verdict(by_study)) or ([_NOT_COMPARED] if roles else [])
     report = Report(
-        verdict=[*verdict, *overview.validity(panels)],
-        problems=[*(problem for one in studies for problem in one.problems), *_left_out(central, baseline)],
-        lead=[*lead[:1], *named([replication], Table, "disagreements")],
+        opening=[] if roles else findings,
+        verdict=[*verdict, *map(marked, bounds.verdict(panels, counts))],
+        problems=[
+            *(problem for one in studies for problem in one.problems),
+            *_left_out(settings_of.values(), baseline),
+        ],
+        lead=[*lead, *named([replication], Table, "disagreements")],
         exhibits=exhibits,
         additions=additions,
-        chapters=[replication, *recommended, first, *own] if roles else [*recommended, first, *own],
+        chapters=[replication, *recommended, first, *own] if roles else [*own, *recommended, first],
         published=comparison.published_rows(by_study),
     )
     _name_files(report.chapters)
     return report
 
 
-def _study_chapter(panel: Panel, others: Sequence[Panel], settings: Sequence[Panel]) -> Chapter:
-    """Return a study's chapter: what its swept settings do, and then its central one in full."""
-    chapter = panel_chapter(panel, others)
-    if len(settings) > 1:
-        chapter.name = chapter.title = panel.study.name
-        chapter.text.append(f"The study has {len(settings):,} settings. After the sweeps, all is of this one.")
-        chapter.sections.insert(0, Section("Sweeps").add(sweeps.items(settings)))
+def _annotated(chapter: Chapter, studies: Iterable[Results]) -> Chapter:
+    """Return a chapter whose items say which of these studies, from which they are made, are unfinished."""
+    for item in chapter.items:
+        annotate(item, _unfinished(studies))
+    for section in chapter.sections:
+        section.text = list(map(marked, section.text))
     return chapter
 
 
-def _left_out(panels: Sequence[Panel], baseline: str) -> Iterator[str]:
-    for panel in panels:
+def _unfinished(studies: Iterable[Results]) -> list[str]:
+    return [
+        f"Unfinished: {study.name} has {study.done:,} of {study.configurations:,} configurations."
+        for study in studies
+        if not study.finished
+    ]
+
+
+def _overview(studies: Sequence[Results], central: Sequence[Panel], roles: Mapping[str, Panel]) -> Chapter:
+    """Return the chapter of the tables that span studies. The paper's tables have only the studies that play its parts."""
+    papers = [study for study in studies if any(panel.study is study for panel in roles.values())]
+    others = [study for study in studies if not any(study is one for one in papers)]
+    tables = [(overview.at_a_glance(central), studies)]
+    tables.append((overview.designs(papers or others, "designs", "Experimental designs"), papers or others))
+    if papers:
+        tables.append((overview.designs(others, "other-designs", "Designs of the other studies"), others))
+    tables += [(table, papers) for table in overview.joint_tables(roles)]
+    for table, sources in tables:
+        annotate(table, _unfinished(sources))
+    return Chapter("overview", "Overview", [], [Section("").add(table for table, _ in tables)])
+
+
+def _headlines(chapter: Chapter, is_asked_for: bool) -> list[Item]:
+    """Return what a study was run for: its swept settings; and if it `is_asked_for`, its selectors and their effects."""
+    swept = [item for section in chapter.sections if section.title == "Sweeps" for item in section.items]
+    found = [item for item in swept if item.name != "settings"]
+    if is_asked_for:
+        found[:0] = [*named([chapter], Figure, "effects"), *named([chapter], Table, "selectors", "effects", "bounds")]
+    return found
+
+
+def _left_out(studies: Iterable[Sequence[Panel]], baseline: str) -> Iterator[str]:
+    """Yield what is missing from the tables of these studies, each of which is given by its panels."""
+    for settings in studies:
+        panel = settings[0]
+        if uneven := sum(len(one.stored) - len(one.everything) for one in settings):
+            yield (
+                f"{panel.study.name}: {uneven:,} stored configurations are of games that some setting or condition has "
+                "not finished, so only the count of false bounds has them"
+            )
         if unfinished := [name for name in panel.study.config["selectors"] if name not in panel.selectors]:
             yield f"{panel.study.name}: left out until all their rows are stored: {', '.join(unfinished)}"
         if panel.baseline != baseline and panel.is_about_selectors:
@@ -146,7 +197,8 @@ def paper_exhibits(by_role: Mapping[str, Chapter], overview: Chapter) -> list[Ex
     exhibits = []
     for label, subject, role, names in _PAPER:
         kind = Figure if label.startswith("Figure") else Table
-        items = named([chapters[role]] if role in chapters else [], kind, *names)
+        found = [chapters[role]] if role in chapters else []
+        items = named(found, kind, *(f"published-{name}" for name in names)) or named(found, kind, *names)
         exhibits.append(Exhibit(label, subject, items))
     return exhibits
 

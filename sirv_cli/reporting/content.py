@@ -2,22 +2,42 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.tables.markup import Cell, Row, Table
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
+TIE = 1e-12  # a smaller difference is rounding
+TINY = 1e-7  # a smaller number is printed with an exponent
+FEW_GAMES = 30
+OUR_SELECTORS = [name for name in SHIPPED_SELECTORS if not SELECTORS[name].in_paper]
+MARK = "\u2020"
+MARK_NOTE = f"{MARK} This project's selector, not the paper's."
+_OURS = re.compile(rf"(?<![\w-])(?:{'|'.join(OUR_SELECTORS)})(?![\w{MARK}-])")
 TITLES = {"base": "Family", "n": "n"}
 
 
+def _digits_for(values: Iterable[float], least: int) -> int:
+    """Return `least` decimals, or as many more as it takes for no value to look like 0 unless it is."""
+    hidden = [abs(value) for value in values if abs(value) >= TIE and not round(value, least)]
+    return max((math.ceil(-math.log10(value)) for value in hidden if value >= TINY), default=least)
+
+
+def _decimal(value: float, digits: int) -> str:
+    return f"{value:.0e}" if abs(value) >= TIE and not round(value, digits) else f"{value:z,.{digits}f}"
+
+
 def number(value: float | Estimate | None, digits: int = 4, missing: str = "-") -> Cell:
+    """Return a number with so many decimals, or with more if those would hide its sign."""
     plain = math.nan if value is None else value.value if isinstance(value, Estimate) else float(value)
-    return Cell(plain, missing if math.isnan(plain) else f"{plain:z,.{digits}f}")
+    return Cell(plain, missing if math.isnan(plain) else _decimal(plain, _digits_for([plain], digits)))
 
 
 def count(value: float | None, missing: str = "-") -> Cell:
@@ -29,10 +49,30 @@ def percent(share: Estimate) -> Cell:
 
 
 def with_interval(estimate: Estimate, digits: int = 5) -> Cell:
-    if math.isnan(estimate.value):
-        return Cell(math.nan, "-", (math.nan, math.nan))
-    value, low, high = (number(x, digits) for x in (estimate.value, estimate.low, estimate.high))
-    return Cell(value.value, f"{value.text} [{low.text}, {high.text}]", (low.value, high.value))
+    """Return an estimate and its interval, with enough decimals to show whether that holds 0."""
+    value, ends = estimate.value, (estimate.low, estimate.high)
+    if math.isnan(value) or math.isnan(ends[0]):
+        return Cell(value, number(value, digits).text, (math.nan, math.nan), estimate.games)
+    middle, low, high = (_decimal(one, _digits_for((value, *ends), digits)) for one in (value, *ends))
+    return Cell(value, f"{middle} [{low}, {high}]", ends, estimate.games)
+
+
+def few(values: Iterable[object], most: int = 6) -> str:
+    """Return the first distinct values, and how many more there are."""
+    distinct = list(dict.fromkeys(map(str, values)))
+    return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")
+
+
+def marked(text: str) -> str:
+    """Return text with a mark after each selector that this project has added to the paper's."""
+    return _OURS.sub(rf"\g<0>{MARK}", text) if "SIRV-" in text else text
+
+
+def about_few_games(games: int | None) -> list[str]:
+    """Return what a reader must know of intervals that rest on so many games."""
+    if games == 1:
+        return ["One game gives no interval, because the bootstrap resamples whole games."]
+    return [f"An interval from as few as {games} games is rough."] if games and games < FEW_GAMES else []
 
 
 def keyed(key: Mapping[str, Any]) -> Row:
@@ -64,9 +104,39 @@ class Figure:
     title: str
     caption: str
     draw: Callable[[], "matplotlib.figure.Figure"] | None  # None once drawn
+    fewest_games: int | None = None  # that any of its intervals rests on
+    notes: list[str] = field(default_factory=list)  # drawn under it
 
 
 Item = Table | Figure
+
+
+def annotate(item: Item, unfinished: Sequence[str]) -> None:
+    """Put in an item's own files what must travel with it: that a study is unfinished, few games, and whose selectors it has."""
+    if isinstance(item, Figure):
+        item.title, item.notes = marked(item.title), [*unfinished, *about_few_games(item.fewest_games)]
+    else:
+        cells = [cell for row in item.rows for cell in row.values()]
+        games = {cell.games for cell in cells if isinstance(cell, Cell) and cell.games}
+        texts = {item.title, *item.header, *(cell for cell in cells if isinstance(cell, str))}
+        item.notes = [
+            *unfinished,
+            *about_few_games(1 if 1 in games else None),
+            *about_few_games(min(games - {1}, default=0)),
+        ]
+        item.notes += [MARK_NOTE] if any(map(_OURS.search, texts)) else []
+        item.title, item.in_print = marked(item.title), marked
+        item.csv_columns = partial(_csv_columns, " ".join(unfinished), MARK_NOTE in item.notes)
+    item.caption = marked(item.caption)
+
+
+def _csv_columns(unfinished: str, has_ours: bool, row: Row) -> Row:
+    columns = {"Note": unfinished} if unfinished else {}
+    if has_ours and (name := row.get("Selector")):
+        columns["Origin"] = (
+            "this project" if name in OUR_SELECTORS else "paper" if name in SHIPPED_SELECTORS else "study"
+        )
+    return columns
 
 
 @dataclass
@@ -115,6 +185,7 @@ class Exhibit:
 class Report:
     """A front (verdict, lead, exhibits, additions) that features some items, and chapters that hold them all."""
 
+    opening: list[str]  # the findings, if no study is the paper's; otherwise they are among the additions
     verdict: list[str]
     problems: list[str]
     lead: list[Item]
@@ -126,6 +197,10 @@ class Report:
     @property
     def items(self) -> list[Item]:
         return [item for chapter in self.chapters for item in chapter.items]
+
+    @property
+    def findings(self) -> list[str]:
+        return [*self.opening, *self.additions.text]
 
     @property
     def featured(self) -> list[Item]:

@@ -6,17 +6,23 @@ import numpy as np
 
 from sirv_cli.arrays import Bools, Floats
 from sirv_cli.method.selectors import BASELINE
+from sirv_cli.reporting.content import TIE
 from sirv_cli.reporting.panel import Rows
 from sirv_cli.reporting.resampling import Estimate, mean_over_games, ratio
 from sirv_cli.simulation.truth import ROUNDING
 
-TIE = 1e-12
 CRITERION_RETURN, CRITERION_CERTIFICATE = 0.90, 0.30
 OUTCOMES = {"cce": "CCE regret", "welfare": "Welfare regret"}
+# Each kind of bound, its column, and the column of what it bounds.
+BOUNDS = {
+    "certificate": ("certificate", "true_gap"),
+    "risk budget": ("risk_budget", "risk_excess"),
+    "regret budget": ("regret_budget", "cce_regret"),
+}
 
 
-def return_rate(rows: Rows) -> Estimate:
-    return rows.games.share(rows["returned"])
+def return_rate(rows: Rows, scale: int = 1) -> Estimate:
+    return ratio(scale * rows.games.totals(rows["returned"]), rows.games.rows)
 
 
 def mean(rows: Rows, column: str) -> Estimate:
@@ -51,10 +57,16 @@ def use(rows: Rows, **thresholds: float) -> Estimate:
     return rows.games.share(np.all([rows[column] <= most for column, most in thresholds.items()], axis=0))
 
 
+def checked_bound(rows: Rows, kind: str) -> tuple[Bools, Bools]:
+    """Return which rows state a bound of this kind, and in which that lies under the truth."""
+    bound = rows[BOUNDS[kind][0]]
+    is_stated = ~np.isnan(bound)
+    return is_stated, (rows[BOUNDS[kind][1]] > bound + 10 * ROUNDING) if is_stated.any() else is_stated
+
+
 def broken(rows: Rows) -> Bools:
     """Return which rows return with a certificate or a budget that lies under the truth."""
-    bounds = (("true_gap", "certificate"), ("risk_excess", "risk_budget"), ("cce_regret", "regret_budget"))
-    return np.any([rows[value] > rows[bound] + 10 * ROUNDING for value, bound in bounds], axis=0)
+    return np.any([checked_bound(rows, kind)[1] for kind in BOUNDS], axis=0)
 
 
 def violations(rows: Rows) -> int:
@@ -62,15 +74,48 @@ def violations(rows: Rows) -> int:
     return int((broken(rows) & (rows["covered"] == 1)).sum())
 
 
+def _row_effects(rows: Rows, outcome: str) -> Floats:
+    if (baseline := rows.panel.baseline) == BASELINE:  # whose choice is stored even if it was not run
+        return rows.regret(outcome, "baseline_rank") - rows[f"{outcome}_regret"]
+    return rows.of(baseline)[f"{outcome}_regret"] - rows[f"{outcome}_regret"]
+
+
 def game_effects(rows: Rows, outcome: str) -> Floats:
     """Return each game's mean of the baseline's regret minus this selector's, both under ID fallback."""
-    if (baseline := rows.panel.baseline) == BASELINE:  # whose choice is stored even if it was not run
-        return rows.games.means(rows.regret(outcome, "baseline_rank") - rows[f"{outcome}_regret"])
-    return rows.games.means(rows.of(baseline)[f"{outcome}_regret"] - rows[f"{outcome}_regret"])
+    return rows.games.means(_row_effects(rows, outcome))
 
 
 def effect(rows: Rows, outcome: str) -> Estimate:
     return mean_over_games(game_effects(rows, outcome))
+
+
+def effect_against(rows: Rows, others: Rows) -> Estimate:
+    """Return the other rows' CCE regret minus that of these, in the games that both have."""
+    _, here, there = np.intersect1d(rows.units, others.units, assume_unique=True, return_indices=True)
+    return mean_over_games(others.games.means(others["cce_regret"])[there] - rows.games.means(rows["cce_regret"])[here])
+
+
+def reversed_families(rows: Rows, outcome: str) -> list[str]:
+    """Return the families in which the effect has the opposite sign to that of all the rows together."""
+    if len(rows.by_family) < 2:
+        return []
+    effects = _row_effects(rows, outcome)
+    pooled = signs(rows.games.means(effects).mean())
+    families = rows.by_family.items()
+    return [name for name, (places, games) in families if signs(games.means(effects[places]).mean()) * pooled < 0]
+
+
+def reversed_against(rows: Rows, others: Rows, pooled: Estimate) -> list[str]:
+    """Return the families in which `effect_against` has the opposite sign to the `pooled` one."""
+
+    def by_family(some: Rows) -> dict[str, Floats]:
+        regrets = some["cce_regret"]
+        return {name: games.means(regrets[places]).mean() for name, (places, games) in some.by_family.items()}
+
+    here, there = by_family(rows), by_family(others)
+    return [
+        name for name in here if name in there and signs(there[name] - here[name]) * signs(np.asarray(pooled.value)) < 0
+    ]
 
 
 def signs(values: Floats) -> Floats:
@@ -103,14 +148,16 @@ def common_returns(rows: Rows, selectors: Sequence[str]) -> Bools:
 
 
 def game_accuracy(rows: Rows, tau: float | None = None) -> Floats:
-    """Return each game's rate of choosing the exact-risk oracle's rank, on the rows where all the paper's selectors return.
+    """Return each game's rate of choosing the exact-risk oracle's rank, on the rows where it and the paper's selectors return.
 
     With `tau`, one of the panel's `taus`, both choices are made again from the stored scores.
     """
     chosen, oracle = rows["fallback_rank"], rows["oracle_rank"]
     if tau is not None:
         chosen, oracle = rows[f"choice_at_{tau}"], rows[f"oracle_at_{tau}"]
-    return rows.games.means(np.where(common_returns(rows, rows.panel.paper_selectors), chosen == oracle, np.nan))
+    return rows.games.means(
+        np.where(common_returns(rows, [*rows.panel.paper_selectors, rows.selector]), chosen == oracle, np.nan)
+    )
 
 
 def smallest_adequate_n(rows: Rows) -> int | None:

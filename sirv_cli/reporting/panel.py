@@ -3,8 +3,9 @@
 They are read a part at a time and held in the fewest bytes, since the full run has millions of rows.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ import pyarrow as pa
 
 from sirv_cli.arrays import Bools, Floats, Ints, profile_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, smallest_within
+from sirv_cli.reporting.content import condition
 from sirv_cli.reporting.resampling import Games
 from sirv_cli.study.results import Results
 from sirv_cli.study.schema import Method
@@ -54,13 +56,19 @@ class Panel:
         return self.config["selectors"]
 
     @cached_property
-    def least_losses(self) -> dict[str, Floats]:
-        return {outcome: profile_min(by_rank) for outcome, by_rank in self.losses.items()}
+    def regrets(self) -> dict[str, Floats]:
+        """(configurations, K) by outcome: how far each candidate's loss lies above the least."""
+        return {outcome: by_rank - profile_min(by_rank)[:, None] for outcome, by_rank in self.losses.items()}
 
     @property
     def is_about_selectors(self) -> bool:
         """False for a study that is run only to measure resources, or `recommend`."""
         return not self.config["isolate"] and not (self.config.get("recommend") and len(self.selectors) == 1)
+
+    @property
+    def is_a_follow_up(self) -> bool:
+        """Whether it has a user's selectors, or was asked for against another baseline."""
+        return bool(self.own_selectors) or self.baseline != BASELINE
 
     @property
     def taus(self) -> list[float]:
@@ -81,9 +89,22 @@ class Panel:
 
     @cached_property
     def bounded(self) -> list[str]:
-        """The selectors that have intervals."""
-        scope = self.config["scopes"][0]
-        return [name for name in self.selectors if not np.isnan(self.outcomes[scope, name]["covered"]).all()]
+        """The selectors that have intervals, or that state any bound without them."""
+        return [
+            name
+            for name in self.selectors
+            if self.states(name, "covered", "certificate", "risk_budget", "regret_budget")
+        ]
+
+    def states(self, selector: str, *columns: str) -> bool:
+        """Return whether a selector has a value in any of these columns, under any scope."""
+        found = (self.outcomes[scope, selector][column] for scope in self.config["scopes"] for column in columns)
+        return any(not np.isnan(values).all() for values in found)
+
+    @cached_property
+    def as_published(self) -> "Panel":
+        """The panel as the paper would show it: with its selectors alone, against ID-Mean."""
+        return replace(self, config=self.config | {"selectors": self.paper_selectors}, baseline=BASELINE)
 
     @property
     def paper_bounded(self) -> list[str]:
@@ -100,8 +121,15 @@ class Panel:
         return "SIRV-EB" if "SIRV-EB" in self.selectors else (self.bounded or self.selectors)[-1]
 
     @cached_property
-    def everything(self) -> "Rows":
+    def stored(self) -> "Rows":
+        """All its rows."""
         return Rows(self, np.arange(len(self.configurations["unit"])), self.lead, self.config["scopes"][0])
+
+    @cached_property
+    def everything(self) -> "Rows":
+        """The rows of the games that are finished under every setting and condition, which alone can be compared."""
+        is_finished = self.configurations.get("is_finished")
+        return self.stored if is_finished is None else self.stored.keep(is_finished)
 
     @cached_property
     def supported(self) -> "Rows":
@@ -116,6 +144,7 @@ class Rows:
     index: Ints
     selector: str
     scope: str
+    _known: dict[Any, Any] = field(default_factory=dict)  # what has been worked out of these configurations
 
     def __len__(self) -> int:
         return len(self.index)
@@ -132,8 +161,7 @@ class Rows:
 
     def regret(self, outcome: str, rank_column: str) -> Floats:
         """Return a regret as the stored regret columns define it. Holding those for every selector would double the memory."""
-        least = self.panel.least_losses[outcome][self.index]
-        return self._of_rank(self.panel.losses[outcome], rank_column) - least
+        return self._of_rank(self.panel.regrets[outcome], rank_column)
 
     def _of_rank(self, by_rank: Floats, rank_column: str) -> Floats:
         position = np.searchsorted(self.panel.ranks, np.arange(self.panel.ranks[-1] + 1))
@@ -143,7 +171,7 @@ class Rows:
         return replace(self, selector=selector or self.selector, scope=scope or self.scope)
 
     def keep(self, mask: Bools) -> "Rows":
-        return replace(self, index=self.index[np.asarray(mask)])
+        return replace(self, index=self.index[np.asarray(mask)], _known={})
 
     def where(self, **values: Any) -> "Rows":
         rows = self
@@ -175,11 +203,30 @@ class Rows:
             return self.panel.losses["cce" if name == "gap" else "risk"][self.index]
         return np.column_stack([self[f"{name}_{rank}"] for rank in self.panel.ranks])
 
-    @cached_property
+    def _once(self, name: str, compute: Callable[[], Any]) -> Any:
+        """Return what is the same for every selector and scope, and is worked out once for them all."""
+        if name not in self._known:
+            self._known[name] = compute()
+        return self._known[name]
+
+    @property
+    def units(self) -> Ints:
+        """The study's numbers of the base games that the rows have, in order."""
+        return self._once("units", lambda: np.flatnonzero(np.bincount(self["unit"])))
+
+    @property
     def games(self) -> Games:
-        units = self["unit"]
-        present = np.bincount(units) > 0
-        return Games((present.cumsum() - 1)[units], int(present.sum()))
+        return self._once("games", lambda: Games.of_units(self["unit"]))
+
+    @property
+    def by_family(self) -> dict[str, tuple[Ints, Games]]:
+        """By the name of each family, the places of its rows among these, and their games."""
+
+        def find() -> dict[str, tuple[Ints, Games]]:
+            groups = self.split("family", *self.varying("players"))
+            return {condition(key): (np.searchsorted(self.index, rows.index), rows.games) for key, rows in groups}
+
+        return self._once("by_family", find)
 
 
 def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
@@ -230,6 +277,14 @@ def with_every_setting(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def in_finished_games(table: pd.DataFrame, *further_axes: str) -> Bools:
+    """Return which rows are of a base game that has every combination of the values which the table has begun."""
+    axes = ("logging", "noise", "n", "repetition", *SETTINGS, *further_axes)
+    families = table.groupby(["players", "base"], observed=True)["family"].transform("nunique")
+    rows = table.groupby(["seed", "players", "base", "game"], observed=True)["game"].transform("size")
+    return (rows == families.astype(np.int64) * math.prod(table[axis].nunique() for axis in axes)).to_numpy()
+
+
 def _values(column: pd.Series) -> Any:
     return column.array.copy() if column.dtype == "category" else column.to_numpy(copy=True)
 
@@ -244,6 +299,8 @@ def _configurations(study: Results) -> pd.DataFrame:
     for column, order in (orders | {key: config[key] for key in ("logging", "noise", "sampler")}).items():
         table[column] = table[column].cat.set_categories(list(dict.fromkeys(order)))
     table["unit"] = table.groupby(["seed", "players", "base", "game"], observed=True).ngroup()
+    if not study.finished:
+        table["is_finished"] = in_finished_games(table)
     small = dict.fromkeys(("unit", "game", "repetition"), np.int32) | dict.fromkeys(("players", "baseline_rank"), "i1")
     return table.astype(small).sort_values([*SETTINGS, *_ORDER])
 
@@ -277,6 +334,8 @@ def _decision_parts(study: Results, taus: list[float]) -> Iterator[tuple[Any, An
     for table in _joined(study.read_parts("decisions", [*text, *_OUTCOMES, *scores], categories=text)):
         labels = table.select(text).to_pandas()
         columns = {name: table[name].cast(pa.float64()).to_numpy().astype(kind) for name, kind in _OUTCOMES.items()}
+        for name in ("certificate", "risk_budget", "regret_budget"):  # an infinite bound states nothing
+            columns[name] = np.where(columns[name] == np.inf, np.nan, np.maximum(columns[name], -1e9))
         columns["returned"] = (labels["status"] == "returned").to_numpy()
         by_rank = np.column_stack([table[name].to_numpy() for name in scores])
         columns |= {f"choice_at_{tau}": smallest_within(by_rank, tau).astype(np.int8) for tau in taus}

@@ -1,8 +1,8 @@
 """The paper's bootstrap: the base game is the unit, with 5,000 resamples from seed 202,703."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ class Estimate:
 
     value: float
     resample: Callable[[], Floats] | None = None  # None for an exact count
+    games: int | None = None  # that it rests on. One game gives no interval, since games are what is resampled.
+    sums: tuple[Any, Any] | None = None  # if it is a ratio of two sums over games: their terms
 
     @cached_property
     def replicates(self) -> Floats:
@@ -27,12 +29,17 @@ class Estimate:
     def settled(self) -> "Estimate":
         """Return the same estimate, resampled now so that it no longer holds on to its rows."""
         replicates = self.replicates
-        return Estimate(self.value, lambda: replicates)
+        return Estimate(self.value, lambda: replicates, self.games)
 
     @cached_property
     def _finite(self) -> Floats:
         finite = self.replicates[np.isfinite(self.replicates)]
-        return finite if len(finite) else np.array([np.nan])
+        return finite if len(finite) and self.games != 1 else np.array([np.nan])
+
+    @cached_property
+    def _ends(self) -> list[float]:
+        ordered = np.sort(self._finite)
+        return np.interp(np.array([0.025, 0.975]) * (len(ordered) - 1), np.arange(len(ordered)), ordered).tolist()
 
     @property
     def se(self) -> float:
@@ -40,17 +47,18 @@ class Estimate:
 
     @property
     def low(self) -> float:
-        return float(np.quantile(self._finite, 0.025))
+        return self._ends[0]
 
     @property
     def high(self) -> float:
-        return float(np.quantile(self._finite, 0.975))
+        return self._ends[1]
 
 
 def combine(function: Callable[..., Any], *parts: Estimate) -> Estimate:
     """Return a function of estimates on the same games, which therefore share their resamples."""
     value = float(function(*(np.float64(part.value) for part in parts)))
-    return Estimate(value, lambda: function(*(part.replicates for part in parts)))
+    games = min((part.games for part in parts if part.games), default=None)
+    return Estimate(value, lambda: function(*(part.replicates for part in parts)), games)
 
 
 @dataclass(frozen=True)
@@ -60,18 +68,33 @@ class Games:
     of_row: Ints
     count: int
 
+    @classmethod
+    def of_units(cls, units: Ints) -> "Games":
+        """Return the games of rows whose base games have these numbers."""
+        present = np.bincount(units) > 0
+        return cls((present.cumsum() - 1)[units], int(present.sum()))
+
+    @cached_property
+    def rows(self) -> Floats:
+        """How many rows each game has."""
+        return np.bincount(self.of_row, minlength=self.count).astype(np.float64)
+
     def totals(self, values: Any) -> Floats:
         return np.bincount(self.of_row, values, self.count).astype(np.float64)
 
     def means(self, values: Floats) -> Floats:
         """Return each game's mean of the values that are not NaN."""
-        known = ~np.isnan(values)
+        if (known := ~np.isnan(values)).all():
+            return self.totals(values) / self.rows
         return _divide(self.totals(np.where(known, values, 0)), self.totals(known))
 
     def share(self, hits: Bools, among: Bools | None = None) -> Estimate:
         """Return the fraction of rows, or of the rows in `among`, that are hits."""
-        among = np.ones(len(hits), dtype=bool) if among is None else among
-        return ratio(self.totals(hits & among), self.totals(among))
+        return (
+            ratio(self.totals(hits), self.rows)
+            if among is None
+            else ratio(self.totals(hits & among), self.totals(among))
+        )
 
     def quantile(self, values: Floats, level: float) -> Estimate:
         """Return a quantile of the values that are not NaN."""
@@ -79,7 +102,8 @@ class Games:
         if not known.any():
             return Estimate(np.nan)
         kept, games = values[known], self.of_row[known]
-        return Estimate(float(np.quantile(kept, level)), lambda: _quantile_replicates(kept, games, self.count, level))
+        replicates = partial(_quantile_replicates, kept, games, self.count, level)
+        return Estimate(float(np.quantile(kept, level)), replicates, int(np.count_nonzero(np.bincount(games))))
 
 
 def mean_over_games(per_game: Floats) -> Estimate:
@@ -91,12 +115,31 @@ def ratio(numerators: Any, denominators: Any) -> Estimate:
     """Return the ratio of two sums over games."""
     if not denominators.sum():
         return Estimate(np.nan)
+    games = int(np.count_nonzero(denominators))
     if not numerators.any():
-        return Estimate(0.0)
+        return Estimate(0.0, games=games)
     return Estimate(
         float(numerators.sum() / denominators.sum()),
         lambda: _divide(_resampled_total(numerators), _resampled_total(denominators)),
+        games,
+        (numerators, denominators),
     )
+
+
+def resample_together(estimates: Iterable[Estimate]) -> None:
+    """Resample many ratios now, with one product of matrices for each number of games. One by one is many times slower."""
+    by_games: dict[int, dict[int, Estimate]] = {}
+    for estimate in estimates:
+        if estimate.sums is not None:
+            by_games.setdefault(len(estimate.sums[0]), {})[id(estimate)] = estimate
+    for games, alike in by_games.items():
+        distinct: dict[bytes, int] = {}  # many have the same denominator
+        terms = (np.asarray(one, dtype=np.float64) for estimate in alike.values() for one in estimate.sums or ())
+        places = iter([distinct.setdefault(one.tobytes(), len(distinct)) for one in terms])
+        totals = _resampled_sums(np.frombuffer(b"".join(distinct)).reshape(-1, games).astype(np.float32), 512)
+        totals = totals.astype(np.float64)  # single precision is far finer than the error of resampling
+        for estimate in alike.values():
+            vars(estimate)["replicates"] = _divide(totals[next(places)], totals[next(places)])
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:

@@ -10,6 +10,7 @@ from sirv_cli.reporting.content import Figure, Report
 from sirv_cli.reporting.figures.renderer import Renderer
 from sirv_cli.reporting.published.comparison import PUBLISHED_COLUMNS
 from sirv_cli.tables import markup
+from sirv_cli.tables.latex import table_latex
 from sirv_cli.tables.markup import Table
 
 CONTENTS = "contents.txt"
@@ -38,7 +39,7 @@ def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> 
     for table in (item for item in items if isinstance(item, Table)):
         texts[f"tables/{table.name}.csv"] = markup.table_csv(table)
         if not short:
-            texts[f"tables/{table.name}.tex"] = markup.table_latex(table)
+            texts[f"tables/{table.name}.tex"] = table_latex(table)
     rendered = renderer.files([item for item in items if isinstance(item, Figure)])
     images = {figure.name: base64.b64encode(own["png"]).decode() for figure, own in rendered.items()}
     for name in ["README.md"] if short else ["README.md", "index.html"]:

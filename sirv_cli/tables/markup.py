@@ -1,27 +1,17 @@
-"""Tables for people to read, as CSV, LaTeX and Markdown. In each of them, users' text stays text."""
+"""Tables for people to read, as CSV and Markdown; `latex.py` has LaTeX. In each of them, users' text stays text."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from sirv_cli.errors import printable
 from sirv_cli.tables.fields import spreadsheet_text
 
 Row = dict[str, Any]  # a column's title -> text or a Cell
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*"},  # these would be arguments of the \\ before them
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
 
 
 @dataclass(frozen=True)
@@ -31,6 +21,7 @@ class Cell:
     value: float
     text: str
     interval: tuple[float, float] | None = None
+    games: int | None = None  # that its interval rests on
 
 
 @dataclass(eq=False)
@@ -41,10 +32,18 @@ class Table:
     title: str
     caption: str
     rows: list[Row]
+    labels: int = 0  # how many of the first columns tell the rows apart; 0 for all the text before the first number
+    notes: list[str] = field(default_factory=list)  # printed under it
+    in_print: Callable[[str], str] = str  # how its text is printed. The CSV has it as it is.
+    csv_columns: Callable[[Row], Row] = lambda row: {}  # what the CSV adds to a row, in place of notes and marks
 
     @property
     def header(self) -> list[str]:
         return list(dict.fromkeys(column for row in self.rows for column in row))
+
+    @property
+    def shown_header(self) -> list[str]:
+        return list(map(self.in_print, self.header))
 
     @property
     def numeric(self) -> list[bool]:
@@ -54,7 +53,7 @@ class Table:
     def body(self) -> list[list[str]]:
         header = self.header
         cells = ([row.get(column, "") for column in header] for row in self.rows)
-        return [[cell.text if isinstance(cell, Cell) else cell for cell in row] for row in cells]
+        return [[cell.text if isinstance(cell, Cell) else self.in_print(cell) for cell in row] for row in cells]
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -81,24 +80,10 @@ def table_csv(table: Table) -> str:
             if isinstance(cell, Cell) and cell.interval:
                 flat[f"{column} low"], flat[f"{column} high"] = cell.interval
         rows.append(flat)
-    header = list(dict.fromkeys(column for row in rows for column in row))
+    extras = list(map(table.csv_columns, table.rows))
+    header = list(dict.fromkeys(column for row in (*rows, *extras) for column in row))
+    rows = [row | extra for row, extra in zip(rows, extras, strict=True)]
     return csv_text(header, ([row.get(column, "") for column in header] for row in rows))
-
-
-def latex(text: str) -> str:
-    return r"$\leq$".join("".join(_LATEX.get(c, c) for c in part) for part in printable(text).split("<="))
-
-
-def table_latex(table: Table) -> str:
-    """A booktabs tabular, to \\input into a table environment."""
-    header, *body = (" & ".join(map(latex, row)) + r" \\" for row in (table.header, *table.body))
-    columns = "".join("r" if numeric else "l" for numeric in table.numeric)
-    lines = [
-        f"% {latex(table.title)}. {latex(table.caption)}".rstrip(),
-        rf"\begin{{tabular}}{{{columns}}}",
-        r"\toprule",
-    ]
-    return "\n".join([*lines, header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
 
 
 def markdown(text: str) -> str:
@@ -107,5 +92,6 @@ def markdown(text: str) -> str:
 
 
 def table_markdown(table: Table) -> str:
-    header, *body = ("| " + " | ".join(map(markdown, row)) + " |" for row in (table.header, *table.body))
-    return "\n".join([header, "|" + "|".join("--:" if numeric else "---" for numeric in table.numeric) + "|", *body])
+    header, *body = ("| " + " | ".join(map(markdown, row)) + " |" for row in (table.shown_header, *table.body))
+    rule = "|" + "|".join("--:" if numeric else "---" for numeric in table.numeric) + "|"
+    return "\n".join([header, rule, *body, *(f"\n{markdown(note)}" for note in table.notes)])

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from typer.testing import CliRunner
 
 from sirv_cli import load_results, run
@@ -14,12 +15,13 @@ from sirv_cli.reporting import measures
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.published import comparison, designs
-from sirv_cli.reporting.sections import overview
+from sirv_cli.reporting.sections import bounds
 from sirv_cli.study import grid
 from sirv_cli.study.config import load_config
 from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
 from tests.helpers import SMALL, stored, write
+from tests.reporting.typesetting import assert_compiles, needs_pdflatex
 
 PAPER_FIGURES = [
     *(f"factorial-{name}" for name in ("returns", "effects", "certificates", "accuracy", "tau")),
@@ -65,7 +67,7 @@ def test_tables_equal_a_plain_pandas_reading(shrunk):
 
     def table(name, query="Selector == 'SIRV-EB'"):
         found = pd.read_csv(shrunk / f"report/tables/factorial-{name}.csv")
-        assert set(found["Selector"]) <= set(designs.SEVEN) or name == "effects"
+        assert set(found.query("Origin == 'this project'")["Selector"]) == {"SIRV-Pooled", "SIRV-Gap"}
         return found.query(query).iloc[0]
 
     assert table("selectors")["Return (%)"] == pytest.approx(100 * (eb["status"] == "returned").mean())
@@ -96,8 +98,8 @@ def test_a_broken_bound_would_be_counted(shrunk):
     rows.panel.outcomes[rows.scope, rows.selector]["certificate"] *= 0
     assert measures.violations(rows) == (broken := (rows["true_gap"] > 1e-9).sum()) > 0
     rows.panel.outcomes[rows.scope, rows.selector]["covered"] *= 0  # the headline counts these too
-    (headline,) = overview.validity([rows.panel])
-    assert measures.violations(rows) == 0 and f", {broken} had a certificate" in headline
+    headline, *_ = bounds.verdict([rows.panel], bounds.bound_counts([rows.panel]))
+    assert measures.violations(rows) == 0 and f"under the true value: {broken} of " in headline
 
 
 def test_the_columns_that_the_report_derives_equal_the_stored_ones(shrunk):
@@ -145,6 +147,21 @@ def test_the_front_indexes_the_paper_and_folds_the_rest(shrunk):
     assert set(re.findall(r'href="#([^"]*)', page)) <= set(ids) and len(set(ids)) == len(ids)
     assert page.index("<img") < page.index("<li>") < page.index('<h2 id="front_additions') < page.index("<details>")
     assert page.count(" open>") < page.count("<details>") / 4 and len(readme.splitlines()) < 500
+
+
+def test_the_papers_exhibits_are_of_the_papers_studies_and_selectors(shrunk):
+    exhibits = {exhibit.label: exhibit.items for exhibit in build_report(list(load_results(shrunk).values())).exhibits}
+    assert [row["Study"] for row in exhibits["Table 4"][0].rows] == list(designs.DESIGNS)
+    assert exhibits["Table 5"][0].title != exhibits["Table 7"][0].title
+    for label in ("Figure 2", "Figure 3", "Figure 8"):
+        shown = {text.get_text() for text in exhibits[label][0].draw().findobj(Text)}
+        assert "SIRV-EB" in shown and not any("SIRV-Pooled" in text for text in shown)
+    assert "SIRV-Gap\u2020" in (shrunk / "report/index.html").read_text()
+
+
+@needs_pdflatex
+def test_every_table_compiles_within_the_page(shrunk, tmp_path):
+    assert_compiles(shrunk / "report/tables", tmp_path)
 
 
 def test_the_short_report_is_the_front_alone(shrunk, sirv):

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, condition, short
+from sirv_cli.reporting.content import Figure, condition, number, short
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.figures.certificates import CERTIFICATE_MARKS
 from sirv_cli.reporting.figures.outcomes import MARKS
@@ -47,12 +47,13 @@ def _draw_congestion(panel: Panel) -> Canvas:
     for axes, letter, (outcome, name) in zip((a, b), "ab", m.OUTCOMES.items(), strict=True):
         axes.axvline(0, color="#999999", lw=0.8)
         strips(axes, [(title, colour(panel.lead), m.game_effects(own, outcome)) for title, own in facets(panel)])
-        axes.set(title=f"({letter}) {name}", xlabel=f"{panel.baseline} minus {panel.lead}")
+        axes.set(title=f"({letter}) {name}", xlabel=f"{style.name(panel.baseline)} minus {style.name(panel.lead)}")
     rates = np.array([[m.return_rate(cell.of(name)).value for name in selectors] for _, cell in cells])
     tiles(c, rates, [[f"{rate:.1%}" for rate in row] for row in rates], [title for title, _ in cells], selectors)
     c.set_title("(c) Return")
     threshold_curves(d, rows, selectors, "certificate", CERTIFICATE_MARKS)
     d.set(title="(d) Certificate use", xlabel="Threshold on the certificate")
+    style.legend(figure, selectors)
     return figure
 
 
@@ -76,20 +77,20 @@ def _draw_scaling(panel: Panel, measured: Panel | None) -> style.Canvas:
     figure, rows = style.canvas(10, 6.8), panel.supported
     grid = figure.subplot_mosaic("ab\ncd" if measured else "ab\ncc")
     _by_size(grid["a"], rows, m.return_rate, ("base", "logging"))
-    grid["a"].set_title(f"(a) {panel.lead}: return")
+    grid["a"].set_title(f"(a) {style.name(panel.lead)}: return")
     _by_size(grid["b"], rows, lambda cell: m.use(cell, certificate=m.CRITERION_CERTIFICATE), ("logging",))
-    grid["b"].set_title(f"(b) {panel.lead}: returned with a certificate of at most 0.30")
+    grid["b"].set_title(f"(b) {style.name(panel.lead)}: returned with a certificate of at most 0.30")
     selectors = [name for name in _COMPARED if name in panel.selectors] or [panel.lead]
     groups = list(rows.split("players"))
     values = np.array([[m.effect(g.of(s), o).value for _, g in groups] for o in m.OUTCOMES for s in selectors])
     style.tiles(
         grid["c"],
         np.abs(values) / max(np.abs(values).max(), 1e-12),
-        [[f"{value:z.4f}" for value in row] for row in values],
-        [f"{s}: {name.split()[0]}" for name in m.OUTCOMES.values() for s in selectors],
+        [[number(value).text for value in row] for row in values],
+        [f"{style.name(s)}: {name.split()[0]}" for name in m.OUTCOMES.values() for s in selectors],
         [f"{key['players']} players" for key, _ in groups],
     )
-    grid["c"].set_title(f"(c) Regret effects against {panel.baseline}")
+    grid["c"].set_title(f"(c) Regret effects against {style.name(panel.baseline)}")
     if measured:
         _resources(grid["d"], measured)
     return figure

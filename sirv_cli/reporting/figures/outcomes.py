@@ -2,14 +2,28 @@
 
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, short
-from sirv_cli.reporting.figures.style import Canvas, canvas, colour, facets, labelled, look, percent_axis, strips, tiles
+from sirv_cli.reporting.content import Figure, short, with_interval
+from sirv_cli.reporting.figures.style import (
+    Canvas,
+    canvas,
+    colour,
+    facets,
+    labelled,
+    legend,
+    look,
+    name,
+    percent_axis,
+    strips,
+    text,
+    tiles,
+)
 from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.resampling import mean_over_games
+from sirv_cli.reporting.resampling import mean_over_games, resample_together
 
 MAX_MATRICES = 20
 
@@ -39,17 +53,26 @@ def _draw_returns(panel: Panel) -> Canvas:
     across = max(1, min(len(groups), int(10.6 / each)))
     down = -(-len(groups) // across)
     across = -(-len(groups) // down)  # rows of even length
-    figure = canvas(max(4.5, 0.9 + each * across), down * (0.42 * len(regimes) + 1.05))
+    figure = canvas(
+        max(4.5, 0.2 + 0.07 * max(10, *(len(text(one)) for one in regimes)) + each * across),
+        down * (0.42 * len(regimes) + 1.05),
+    )
     grid = figure.subplots(down, across, squeeze=False, sharey=True).ravel()
     for axes, (title, group) in zip(grid, groups, strict=False):
         cells = [[group.where(logging=regime, n=n)["returned"] for n in sizes] for regime in regimes]
         shares = np.array([[cell.mean() if len(cell) else np.nan for cell in row] for row in cells])
-        tiles(axes, shares, [[f"{cell.sum():,}" for cell in row] for row in cells], regimes, list(map(short, sizes)))
+        tiles(
+            axes,
+            shares,
+            [[f"{cell.sum():,}" for cell in row] for row in cells],
+            map(text, regimes),
+            list(map(short, sizes)),
+        )
         runs = max(len(cell) for row in cells for cell in row)
         axes.set_title(f"{textwrap.fill(title, int(11 * each))}\n{runs:,} runs a cell", size=9)
     for axes in grid[len(groups) :]:
         axes.set_axis_off()
-    figure.supxlabel("Logged rows, n", size=9)
+    figure.supxlabel(f"Logged rows, n. The counts are the returns of {name(panel.lead)}.", size=9)
     return figure
 
 
@@ -62,9 +85,8 @@ def effects_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     if reference is not None:
         groups = [("well specified", reference), *((f"misspecified: {title}", rows) for title, rows in groups)]
         caption += f" The first column is the same family in the study {reference.panel.name}, with every rank."
-    return Figure(
-        "effects", "Strategic effects", caption, lambda: _draw_effects(groups, panel.alternatives, reference is None)
-    )
+    draw = partial(_draw_effects, groups, panel.alternatives, reference is None)
+    return Figure("effects", "Strategic effects", caption, draw, min(rows.games.count for _, rows in groups))
 
 
 def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
@@ -87,28 +109,35 @@ def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
 
 def _draw_effects(groups: Sequence[tuple[str, Rows]], selectors: Sequence[str], groups_down: bool) -> Canvas:
     down, across = (len(groups), 2) if groups_down else (2, len(groups))
-    figure = canvas(max(10, 4 * across), down * (0.4 * len(selectors) + 0.9))
+    figure = canvas(max(10, 4 * across) + _room_for(selectors), down * (0.36 * len(selectors) + 0.9))
     grid = figure.subplots(down, across, squeeze=False, sharey=True, sharex="col" if groups_down else "row")
     for line, (title, rows) in zip(grid if groups_down else grid.T, groups, strict=True):
-        for axes, (outcome, name) in zip(line, m.OUTCOMES.items(), strict=True):
+        for axes, (outcome, quantity) in zip(line, m.OUTCOMES.items(), strict=True):
             values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
             axes.axvline(0, color="#999999", lw=0.8)
-            strips(axes, [(s, colour(s), own) for s, own in zip(selectors, values, strict=True)])
-            for position, mean in enumerate(map(mean_over_games, values)):
-                summary = f"{mean.value:z.4f}\n[{mean.low:z.4f}, {mean.high:z.4f}]"
+            strips(axes, [(name(s), colour(s), own) for s, own in zip(selectors, values, strict=True)])
+            means = list(map(mean_over_games, values))
+            resample_together(means)
+            for position, mean in enumerate(means):
+                summary = with_interval(mean, 4).text.replace(" ", "\n", 1)
                 axes.text(1.01, position, summary, transform=axes.get_yaxis_transform(), va="center", size=6.5)
-            axes.set(title=title, xlabel=f"{name} effect against {rows.panel.baseline}")
+            axes.set(title=title, xlabel=f"{quantity} effect against {name(rows.panel.baseline)}")
             axes.tick_params(labelbottom=True)
     return figure
+
+
+def _room_for(selectors: Sequence[str]) -> float:
+    """Return the inches that long names need beside the usual ones."""
+    return 0.07 * max(0, max(len(name(selector)) for selector in selectors) - 16)
 
 
 def accuracy_figures(panel: Panel) -> list[Figure]:
     if not m.common_returns(panel.supported, panel.paper_selectors).any():
         return []
     by_game = (
-        "On rows where all these selectors return. Each column of a strip is a game, sorted by mean accuracy. On the "
-        "right: mean (diamond), median (tick), quartiles and the 10th to 90th percentiles. This measures the recovery "
-        "of risk order, not strategic value."
+        "On the rows where the selector and all the paper's return. Each column of a strip is a game, "
+        "sorted by mean accuracy. On the right: mean (diamond), median (tick), quartiles and the 10th to 90th "
+        "percentiles. This measures the recovery of risk order, not strategic value."
     )
     by_tau = (
         "Equal-game means, with bands over the games' 10th to 90th percentiles. The dashed line is the study's tau. "
@@ -121,8 +150,8 @@ def accuracy_figures(panel: Panel) -> list[Figure]:
 
 
 def _by_game(panel: Panel) -> Canvas:
-    groups, selectors = facets(panel), panel.paper_selectors
-    figure = canvas(10, len(groups) * (0.28 * len(selectors) + 0.9))
+    groups, selectors = facets(panel), panel.selectors
+    figure = canvas(10 + _room_for(selectors), len(groups) * (0.28 * len(selectors) + 0.9))
     grid = figure.subplots(len(groups), 2, squeeze=False, width_ratios=[3, 1], sharey=True)
     for (heat, margin), (title, rows) in zip(grid, groups, strict=True):
         accuracy = np.array([m.game_accuracy(rows.of(selector)) for selector in selectors])
@@ -131,7 +160,7 @@ def _by_game(panel: Panel) -> Canvas:
         heat.hlines(np.arange(len(selectors) - 1) + 0.5, -0.5, ordered.shape[1] - 0.5, color="white", lw=1.5)
         heat.set(title=title, xlabel="Games")
         heat.locator_params(axis="x", integer=True)
-        strips(margin, [(s, colour(s), own) for s, own in zip(selectors, accuracy, strict=True)], points=False)
+        strips(margin, [(name(s), colour(s), own) for s, own in zip(selectors, accuracy, strict=True)], points=False)
         margin.set(xlim=(-0.04, 1.04), xlabel="Accuracy")
     figure.colorbar(image, ax=grid[:, 0], label="Accuracy", pad=0.01, aspect=15 * len(groups))
     return figure
@@ -139,7 +168,7 @@ def _by_game(panel: Panel) -> Canvas:
 
 def _by_tau(panel: Panel) -> Canvas:
     groups, sweep = facets(panel), panel.taus
-    selectors = [name for name in _SWEPT if name in panel.selectors] or panel.paper_selectors
+    selectors = [one for one in panel.selectors if one in _SWEPT or one not in panel.paper_selectors] or panel.selectors
     across = min(len(groups), 3)
     down = -(-len(groups) // across)
     figure = canvas(min(10.5, 1 + 4.5 * across), 3.4 * down)
@@ -151,7 +180,7 @@ def _by_tau(panel: Panel) -> Canvas:
             if accuracy.size:
                 axes.plot(sweep, accuracy.mean(axis=1), **look(selector))
                 low, high = np.percentile(accuracy, [10, 90], axis=1)
-                axes.fill_between(sweep, low, high, color=colour(selector), alpha=0.15, lw=0)
+                axes.fill_between(sweep, low, high, color=colour(selector), alpha=0.6 / max(len(selectors), 4), lw=0)
         axes.axvline(panel.setting["tau"], color="#666666", ls="--", lw=0.9)
         percent_axis(axes)
         axes.set(title=title, xlabel="tau")
@@ -159,6 +188,5 @@ def _by_tau(panel: Panel) -> Canvas:
     for axes in grid[len(groups) :]:
         axes.set_axis_off()
     grid[0].set_ylabel("Accuracy")
-    handles = max((axes.get_legend_handles_labels()[0] for axes in grid), key=len)
-    figure.legend(handles=handles, loc="outside upper center", ncols=4)
+    legend(figure, selectors)
     return figure

@@ -2,18 +2,22 @@
 
 import gc
 import io
+import os
 import pickle
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib
-from fontTools import subset
+from matplotlib import font_manager
 
-from sirv_cli.reporting.content import short
+from sirv_cli.reporting.content import MARK, short
 
 PNG_DPI, PDF_DPI = 120, 200  # in a PDF, only dense point clouds are pixels
+FONT, COMMON_LETTERS = "DejaVu Sans", "".join(map(chr, range(32, 127))) + "\u2212" + MARK
 RC: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -32,8 +36,36 @@ RC: dict[Any, Any] = {
     "figure.constrained_layout.use": False,
 }
 
-# A PDF places each glyph itself, so it needs no shaping tables; cutting them down is most of the cost of its font.
-getattr(subset.Options, "_drop_tables_default", []).extend(["GDEF", "GPOS", "GSUB", "MATH"])
+
+@cache
+def _font_families() -> list[str]:
+    """Return a small copy of matplotlib's font, and then the font itself for any rarer letter.
+
+    Each PDF embeds a subset of its fonts, and cutting that from the whole font would be a third of its cost. The copy is
+    made once, and kept with matplotlib's own cache.
+    """
+    small = Path(matplotlib.get_cachedir(), f"sirv-font-{matplotlib.__version__}.ttf")
+    try:
+        if not small.exists():
+            from fontTools import subset, ttLib
+
+            cutter = subset.Subsetter(
+                subset.Options(layout_features=[], legacy_kern=True, drop_tables=["FFTM", "MATH"])
+            )
+            cutter.populate(text=COMMON_LETTERS)
+            with ttLib.TTFont(font_manager.findfont(FONT), recalcTimestamp=False) as font:
+                cutter.subset(font)
+                font.save(scratch := small.with_suffix(f".{os.getpid()}"))
+            scratch.replace(small)
+    except OSError:
+        return [FONT]
+    font_manager.fontManager.ttflist.append(font_manager.FontEntry(str(small), name=small.stem))
+    return [small.stem, FONT]
+
+
+def report_style() -> AbstractContextManager[Any]:
+    """Give matplotlib the report's settings within the block."""
+    return matplotlib.rc_context(RC | {"font.family": _font_families()})
 
 
 @contextmanager
@@ -68,7 +100,7 @@ def short_tick(value: float, _position: int) -> str:
 def render(drawn: bytes) -> dict[str, bytes]:
     """Return the files of a figure that this program drew and pickled, by suffix."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    with matplotlib.rc_context(RC), warnings.catch_warnings(), collecting_afterwards():
+    with report_style(), warnings.catch_warnings(), collecting_afterwards():
         canvas = pickle.loads(drawn)
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
         # While a layout engine is set, every save draws the figure twice. So lay it out once, and remove the engine.

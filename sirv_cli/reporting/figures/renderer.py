@@ -2,13 +2,12 @@
 
 import pickle
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 
-import matplotlib
-
 from sirv_cli.reporting.content import Figure
-from sirv_cli.reporting.figures.render import RC, collecting_afterwards, render, short_tick
+from sirv_cli.reporting.figures.render import collecting_afterwards, render, report_style, short_tick
+from sirv_cli.reporting.figures.style import add_notes
 from sirv_cli.workers.events import Events
 from sirv_cli.workers.local import JoblibWorkers, joblib_workers, usual_jobs
 
@@ -30,12 +29,20 @@ class Renderer:
         """Draw a figure, and begin to render it."""
         if figure.draw is None:
             return
-        with matplotlib.rc_context(RC), collecting_afterwards():
-            self._drawn[figure] = pickle.dumps(figure.draw())
+        with report_style(), collecting_afterwards():
+            canvas = figure.draw()
+            add_notes(canvas, figure.notes)
+            self._drawn[figure] = pickle.dumps(canvas)
+            del canvas
         figure.draw = None
         if self._workers:
             with suppress(Exception):  # a worker has died, so `files` renders it here
                 self._begun[figure] = self._workers.begin(render, [self._drawn[figure]], self._workers.jobs)
+
+    def close(self) -> None:
+        """Give up any figures that the workers still have."""
+        for results in self._begun.values():
+            results.close()
 
     def files(self, figures: list[Figure]) -> dict[Figure, Files]:
         """Return the files of every figure. One that no worker has rendered is rendered here."""
@@ -57,7 +64,8 @@ def rendering(configurations: int) -> Iterator[Renderer]:
             yield Renderer(None)
             return
         # The workers import matplotlib while the results are read.
-        warming_up = workers.begin(partial(short_tick, 0), range(workers.jobs), workers.jobs)
-        yield Renderer(workers)
-        with suppress(Exception):
-            list(warming_up)
+        with (
+            closing(workers.begin(partial(short_tick, 0), range(workers.jobs), workers.jobs)),
+            closing(Renderer(workers)) as renderer,
+        ):
+            yield renderer

@@ -1,5 +1,6 @@
 """The look that all figures share, and the marks that several of them use."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,16 +10,18 @@ import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import printable
-from sirv_cli.reporting.content import condition
+from sirv_cli.reporting.content import MARK, MARK_NOTE, condition, marked, number
 from sirv_cli.reporting.figures.render import short_tick
 from sirv_cli.reporting.panel import Panel, Rows
 
 Canvas = matplotlib.figure.Figure
 MAX_FACETS = 6
+SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}  # for long labels on the x axis
 
 # Paul Tol's "muted" scheme, which is safe for colour-blind readers; markers repeat the distinction.
 _LOOKS = {
@@ -42,7 +45,9 @@ _OWN_COLOURS = (
     "#CC3311",
     "#EE3377",
     "#000000",
-    *map(to_hex, matplotlib.colormaps["tab20b"](range(20))),
+    *map(
+        to_hex, matplotlib.colormaps["tab20b"]([6, 18, 9, 2, 14, 4, 16, 8, 1, 12, 7, 19, 11, 3, 15, 5, 17, 10, 0, 13])
+    ),
 )
 _own_selectors: ContextVar[Sequence[str]] = ContextVar("own_selectors", default=())
 
@@ -59,10 +64,14 @@ def colouring(selectors: Iterable[str]) -> Iterator[None]:
 
 def look(selector: str) -> dict[str, Any]:
     """Return the keywords with which a selector's line is drawn."""
-    place = [*_own_selectors.get(), selector].index(selector)
+    known = _own_selectors.get()
+    place = next((at for at, other in enumerate(known) if other == selector), None)
+    if place is None:  # a line through several values of a parameter, which looks like the first of them
+        pieces = set(selector.split("-"))
+        place = next((at for at, other in enumerate(known) if pieces <= set(other.split("-"))), len(known))
     own = _OWN_COLOURS[place % len(_OWN_COLOURS)], _OWN_MARKERS[place % len(_OWN_MARKERS)]
     shade, marker = _LOOKS.get(selector, own)
-    return {"color": shade, "marker": marker, "label": text(selector).lstrip("_")}  # a legend leaves out _name
+    return {"color": shade, "marker": marker, "label": name(selector)}
 
 
 def colour(selector: str) -> str:
@@ -78,9 +87,71 @@ def canvas(width: float, height: float) -> Canvas:
     return Canvas(figsize=(width, height), layout="constrained")
 
 
-def text(label: object) -> str:
+def row_of_axes(count: int, tick_inches: float) -> tuple[Canvas, list[Axes]]:
+    """Return a figure of plain plots side by side, with room for the x axis's labels. Fixed margins save a third of its cost."""
+    width, height = max(3.0 * count, 9), 2.65 + tick_inches
+    figure = Canvas(figsize=(width, height))
+    margins = {
+        "left": 0.75 / width,
+        "right": 1 - 0.3 / width,
+        "bottom": (0.35 + tick_inches) / height,
+        "top": 1 - 0.3 / height,
+    }
+    figure.subplots_adjust(wspace=0.33, **margins)
+    return figure, list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def _grow(figure: Canvas, below: float = 0, above: float = 0) -> None:
+    """Add so many inches to a figure, and keep its plots out of them."""
+    width, height = figure.get_size_inches()
+    taller, margins = height + below + above, figure.subplotpars
+    figure.set_size_inches(width, taller)
+    if (engine := figure.get_layout_engine()) is None:
+        figure.subplots_adjust(
+            bottom=(below + margins.bottom * height) / taller, top=(below + margins.top * height) / taller
+        )
+    elif above:  # the engine makes room for a key by itself
+        engine.set(rect=(0, 0, 1, 1 - above / taller))  # type: ignore[call-arg]
+
+
+def text(label: object, most: int = 48) -> str:
+    """Return a label of at most so many characters. A long one keeps both its ends, since names often differ at the end."""
     shown = printable(label)
-    return shown if len(shown) <= 48 else shown[:45] + "..."
+    return shown if len(shown) <= most else f"{shown[: most // 3]}...{shown[most // 3 + 3 - most :]}"
+
+
+def name(selector: str) -> str:
+    """Return a selector's name as a figure shows it."""
+    return text(marked(selector), 44)
+
+
+def legend(figure: Canvas, selectors: Sequence[str], others: Sequence[Line2D] = ()) -> None:
+    """Add a key under a figure, which grows to make room for it."""
+    handles = [*(Line2D([], [], lw=1.2, **look(selector)) for selector in selectors), *others]
+    labels = [str(handle.get_label()) for handle in handles]
+    if not handles:
+        return
+    across = max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.068 * max(map(len, labels))))))
+    _grow(figure, below=0.12 + 0.17 * -(-len(labels) // across))
+    figure.legend(handles, labels, loc="outside lower center", ncols=across)
+
+
+def add_notes(figure: Canvas, notes: Sequence[str]) -> None:
+    """Write notes in a strip above a figure, with one for the mark if a selector there has it."""
+    if any(MARK in shown for shown in _texts_of(figure)):
+        notes = [*notes, MARK_NOTE]
+    if lines := textwrap.wrap(printable("  ".join(notes)), int(15 * figure.get_figwidth())):
+        _grow(figure, above=0.06 + 0.15 * len(lines))
+        figure.text(0.005, 1 - 0.04 / figure.get_figheight(), "\n".join(lines), va="top", size=8, color="#7A2E00")
+
+
+def _texts_of(figure: Canvas) -> Iterator[str]:
+    yield figure.get_supxlabel()
+    for key in figure.legends:
+        yield from (entry.get_text() for entry in key.get_texts())
+    for axes in figure.axes:
+        yield from (axes.get_title("left"), axes.get_xlabel())
+        yield from (tick.label1.get_text() for axis in (axes.xaxis, axes.yaxis) for tick in axis.majorTicks)
 
 
 def facets(panel: Panel) -> list[tuple[str, Rows]]:
@@ -127,7 +198,9 @@ def tiles(
         if not np.isnan(value):
             ink = "white" if value > 0.6 else "#222222"
             axes.text(column, row, labels[row][column], ha="center", va="center", color=ink, size=size)
-    axes.set_xticks(range(shade.shape[1]), column_names, size=8, rotation=90 if len(column_names) > 8 else 0)
+    axes.set_xticks(
+        range(shade.shape[1]), column_names, size=8, **(SLANTED if sum(map(len, column_names)) > 48 else {})
+    )
     axes.set_yticks(range(shade.shape[0]), list(row_names))
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
@@ -137,7 +210,7 @@ def number_tiles(axes: Axes, values: Any, row_names: Iterable[str], column_names
     """Draw tiles of small numbers, each column shaded by its own largest."""
     values = np.array(values, dtype=float)
     shade = np.abs(values) / np.maximum(np.abs(values).max(axis=0), 1e-12)
-    tiles(axes, shade, [[f"{value:z.4f}" for value in row] for row in values], row_names, column_names)
+    tiles(axes, shade, [[number(value).text for value in row] for row in values], row_names, column_names)
 
 
 def percent_axis(axes: Axes) -> None:
@@ -165,7 +238,6 @@ def threshold_curves(axes: Axes, rows: Rows, selectors: Sequence[str], column: s
         axes.plot(grid, shares, markevery=np.searchsorted(grid, marks).tolist(), **look(selector))
     axes.set_ylabel("Returned and within the threshold")
     percent_axis(axes)
-    axes.legend()
 
 
 def nothing(axes: Axes, reason: str) -> None:

@@ -1,59 +1,54 @@
 """Tables of how tight and how useful the bounds are."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.fit import feature_count
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import count, keyed, number, percent
-from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.sections.outcomes import conditions, return_and_regrets
-from sirv_cli.tables.markup import Cell, Table
+from sirv_cli.reporting.panel import Panel
+from sirv_cli.reporting.sections.outcomes import conditions, label_columns
+from sirv_cli.tables.markup import Table
 
 CERTIFICATE_THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.5)
 BUDGET_THRESHOLDS = (0.01, 0.05)
 
 
-def _validity(rows: Rows) -> dict[str, Cell]:
-    return {
-        "Covered (%)": percent(rows.games.share(rows["covered"] == 1)),
-        "Broken bounds": count(m.broken(rows).sum()),
-    }
-
-
 def tightness(panel: Panel) -> Table:
     caption = (
-        "Quantiles over returns. Gap ratio is the true gap over the certificate; excess ratio is realised excess risk "
-        "over the budget. Covered is the share of rows whose intervals all held the truth, and the last column counts "
-        "all returns that break a bound."
+        "Quantiles over returns. Slack is the certificate minus the true gap, and gap ratio the true gap over the "
+        "certificate; excess ratio is realised excess risk over the budget. Covered is the share of rows whose intervals "
+        "all held the truth, and the last column counts the returns that break any bound."
     )
     rows = [
         keyed(key)
         | {"Selector": own.selector}
         | {f"Cert. p{level}": number(m.quantile(own, "certificate", level / 100)) for level in (10, 50, 90)}
         | {
+            "True gap p50": number(m.quantile(own, "true_gap")),
+            "Slack p50": number(own.games.quantile(m.slack(own), 0.5), 5),
             "Budget p50": number(m.quantile(own, "risk_budget")),
             "Gap ratio p50": number(own.games.quantile(m.gap_ratio(own), 0.5)),
             "Excess ratio p90": number(own.games.quantile(m.excess_ratio(own), 0.9)),
+            "Covered (%)": percent(own.games.share(own["covered"] == 1, among=~np.isnan(own["covered"]))),
+            "Broken bounds": count(m.broken(own).sum()),
         }
-        | _validity(own)
         for key, group in conditions(panel)
-        for own in map(group.of, panel.paper_bounded)
+        for own in map(group.of, panel.bounded)
     ]
-    return Table("certificates", "Certificates", caption, rows)
+    return Table("certificates", "Certificates", caption, rows, labels=label_columns(panel, 1))
 
 
-def thresholds(panel: Panel, selectors: Sequence[str]) -> Table:
+def thresholds(panel: Panel) -> Table:
     table = Table(
         "thresholds",
         "Threshold use (%)",
         "The share of supported rows that return with a certificate C, or a risk budget B, at most the threshold.",
         [],
+        labels=label_columns(panel, 1),
     )
     for key, group in conditions(panel):
-        for own in map(group.of, selectors):
+        for own in map(group.of, panel.bounded):
             row = keyed(key) | {"Selector": own.selector}
             row |= {f"C <= {most}": percent(m.use(own, certificate=most)) for most in CERTIFICATE_THRESHOLDS}
             if not np.isnan(own["risk_budget"]).all():
@@ -63,7 +58,7 @@ def thresholds(panel: Panel, selectors: Sequence[str]) -> Table:
     return table
 
 
-def criterion(panel: Panel, selectors: Sequence[str]) -> Table:
+def criterion(panel: Panel) -> Table:
     caption = (
         f"The smallest tested n at which at least {m.CRITERION_RETURN:.0%} of runs return and the median certificate "
         f"is at most {m.CRITERION_CERTIFICATE}. The largest n tested is {max(panel.config['n']):,}."
@@ -76,28 +71,11 @@ def criterion(panel: Panel, selectors: Sequence[str]) -> Table:
             for cell, own in group.of(name).split("logging")
         }
         for key, group in conditions(panel)
-        for name in selectors
+        for name in panel.bounded
     ]
-    return Table("criterion", "Sample size that meets the scaling criterion", caption, rows)
-
-
-def all_selectors(panel: Panel) -> Table:
-    caption = (
-        "Supported rows. Certificate, true gap, slack (certificate minus true gap) and risk budget are medians over "
-        "returns; regrets are equal-game means, under ID fallback unless given a return."
+    return Table(
+        "criterion", "Sample size that meets the scaling criterion", caption, rows, labels=label_columns(panel, 1)
     )
-    table = Table("selectors", "All selectors", caption, [])
-    for key, group in conditions(panel):
-        for own in map(group.of, panel.selectors):
-            row = keyed(key) | return_and_regrets(own)
-            if own.selector in panel.bounded:
-                row["Certificate"] = number(m.quantile(own, "certificate"))
-                row["True gap"] = number(m.quantile(own, "true_gap"))
-                row["Slack"] = number(own.games.quantile(m.slack(own), 0.5), 5)
-                row["Risk budget"] = number(m.quantile(own, "risk_budget"))
-                row |= _validity(own)
-            table.rows.append(row)
-    return table
 
 
 def scopes(panel: Panel) -> Table:
@@ -116,7 +94,7 @@ def scopes(panel: Panel) -> Table:
         for selector in panel.selectors
         for own in (group.of(selector, scope) for scope in panel.config["scopes"])
     ]
-    return Table("scopes", "Target scopes", caption, rows)
+    return Table("scopes", "Target scopes", caption, rows, labels=label_columns(panel, 2))
 
 
 def structure(panel: Panel, players: int) -> dict[str, int]:
@@ -143,4 +121,4 @@ def resources(panel: Panel) -> Table:
         | {"Peak MiB": count(usage["peak_mib"]), "Seconds": number(usage["seconds"], 3)}
         for (players, n), usage in worst.iterrows()
     ]
-    return Table("resources", "Structure and measured resources", caption, rows)
+    return Table("resources", "Structure and measured resources", caption, rows, labels=2)

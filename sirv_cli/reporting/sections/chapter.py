@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Chapter, Figure, Section, condition
+from sirv_cli.reporting.content import Chapter, Figure, Section, condition, number
 from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
 from sirv_cli.reporting.figures.congestion import (
     compares_noise,
@@ -18,15 +17,18 @@ from sirv_cli.reporting.figures.congestion import (
 )
 from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, returns_figure
 from sirv_cli.reporting.panel import Panel
-from sirv_cli.reporting.sections import certificates, outcomes
-from sirv_cli.tables.markup import Table
+from sirv_cli.reporting.sections import certificates, outcomes, sweeps
+from sirv_cli.reporting.sections.bounds import BoundCount, bounds_table
 
 
-def panel_chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:
-    """Build one panel's chapter.
+def study_chapter(
+    settings: Sequence[Panel], others: Sequence[Panel], counts: Sequence[BoundCount], is_the_papers: bool
+) -> Chapter:
+    """Build a study's chapter from its panels: what its swept settings do, and then its central one in full.
 
-    `others` are all the report's panels: three of the paper's figures borrow a part from a second study.
+    `others` are all the report's central panels: three of the paper's figures borrow a part from a second study.
     """
+    panel = sweeps.central(settings)
     study, rows = panel.study, panel.everything
     setting = ", ".join(f"{key} {value}" for key, value in panel.setting.items())
     text = [
@@ -34,44 +36,51 @@ def panel_chapter(panel: Panel, others: Sequence[Panel]) -> Chapter:
         f"Ranks {', '.join(map(str, panel.ranks))}; {setting}; scope {rows.scope}.",
         *study.problems,
     ]
-    return Chapter(panel.name, panel.name, text, [section for section in _sections(panel, others) if section.items])
-
-
-def _sections(panel: Panel, others: Sequence[Panel]) -> Iterator[Section]:
-    supported = len(panel.supported) > 0
-    refusing = [name for name in panel.paper_selectors if name in panel.bounded or name == "Target-IPS"]
+    if len(settings) > 1:
+        text.append(f"The study has {len(settings):,} settings. But for the sweeps and the bounds, all is of this one.")
+    sections = []
     if panel.config["isolate"]:
-        yield Section("Resources").add([certificates.resources(panel)])
+        sections.append(Section("Resources").add([certificates.resources(panel)]))
+    if len(rows):
+        sections += _sections(panel, others, is_the_papers)
+    sections.insert(1, Section("Sweeps").add(sweeps.method_items(settings)))
+    sections.append(Section("Bounds").add([bounds_table([one for one in counts if one.study == study.name])]))
+    return Chapter(study.name, study.name, text, [section for section in sections if section.items])
+
+
+def _sections(panel: Panel, others: Sequence[Panel], is_the_papers: bool) -> Iterator[Section]:
+    """Yield the sections that the rows call for. Tables have every selector; the paper's figures have the paper's."""
+    is_supported = len(panel.supported) > 0
     if not panel.is_about_selectors:
-        yield Section("Summary").add([outcomes.summary(panel)] if supported else [])
-        if supported and panel.added_selectors:
-            yield Section("Beyond the paper").add([replace(certificates.all_selectors(panel), name="added-selectors")])
+        yield Section("Summary").add([outcomes.summary(panel), certificates.tightness(panel)] if is_supported else [])
         return
-    overview = _overview_figures(panel, others) if supported else []
-    yield Section("Summary").add([outcomes.summary(panel), *overview] if supported else [])
-    yield Section("Selective return").add([returns_figure(panel), outcomes.returns_by_cell(panel, refusing)])
-    if not supported:
+    drawn = panel.as_published if is_the_papers else panel
+    overview = _overview_figures(drawn, others) if is_supported else []
+    yield Section("Summary").add([outcomes.summary(panel), *overview] if is_supported else [])
+    yield Section("Selective return").add([returns_figure(drawn), outcomes.returns_by_cell(panel)])
+    if not is_supported:
         return
-    detailed = not overview  # the overview figures stand in for the detailed ones
-    several_sizes = bool(panel.supported.varying("n"))
+    is_detailed = not overview  # the overview figures stand in for the detailed ones
     if len(panel.ranks) > 1 and panel.alternatives:
-        is_asked_for = panel.own_selectors or panel.baseline != BASELINE
-        shown = [effects_figure(panel, others)] if detailed or is_asked_for else []
-        yield Section("Strategic outcomes").add([*shown, outcomes.effects(panel)])
-    if panel.paper_bounded:
-        section = Section("Certificates").add([certificates_figure(panel)] if detailed else [])
-        section.add([certificates.tightness(panel), certificates.thresholds(panel, panel.paper_bounded)])
-        criterion_for = [panel.lead] if panel.lead in panel.paper_bounded else panel.paper_bounded
-        yield section.add([certificates.criterion(panel, criterion_for)] if several_sizes else [])
+        figures = [effects_figure(panel, others)] if panel.is_a_follow_up else []
+        if is_detailed and drawn.alternatives and (is_the_papers or not figures):
+            published = effects_figure(drawn, others)
+            figures.append(replace(published, name="published-effects") if figures else published)
+        yield Section("Strategic outcomes").add([*figures, outcomes.effects(panel)])
+    yield Section("By each axis").add(sweeps.grid_items(panel))
+    if panel.bounded:
+        section = Section("Certificates").add([certificates_figure(drawn)] if is_detailed and drawn.bounded else [])
+        section.add([certificates.tightness(panel), certificates.thresholds(panel)])
+        yield section.add([certificates.criterion(panel)] if panel.supported.varying("n") else [])
     if len(panel.config["scopes"]) > 1:
         yield Section("Target scope").add([certificates.scopes(panel)])
     if len(panel.ranks) > 1:
         section = Section("Stability and alignment").add([outcomes.stability(panel)])
-        if panel.paper_selectors and panel.everything.scope.startswith("common"):
-            section.add([*(accuracy_figures(panel) if detailed else []), outcomes.accuracy(panel)])
+        if panel.everything.scope.startswith("common"):
+            section.add([*(accuracy_figures(drawn) if is_detailed else []), outcomes.accuracy(panel)])
         yield section.add([outcomes.noise_ordering(panel)] if compares_noise(panel) else [])
     if panel.added_selectors:
-        yield _beyond_the_paper(panel, several_sizes)
+        yield _beyond_the_paper(panel)
 
 
 def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:
@@ -86,16 +95,12 @@ def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:
     return found
 
 
-def _beyond_the_paper(panel: Panel, several_sizes: bool) -> Section:
+def _beyond_the_paper(panel: Panel) -> Section:
     names = panel.added_selectors
     shipped, own = [name for name in names if name not in panel.own_selectors], panel.own_selectors
     whose = ((shipped, "this project's, not the paper's"), (own, "this study's own"))
-    text = [f"{' and '.join(some)} {'are' if len(some) > 1 else 'is'} {owner}." for some, owner in whose if some]
-    tables: list[Table] = [certificates.all_selectors(panel), certificates.thresholds(panel, panel.bounded)]
-    tables += [certificates.criterion(panel, panel.bounded)] if several_sizes else []
-    tables.append(outcomes.returns_by_cell(panel, names))
-    renamed = [replace(table, name=f"added-{table.name}") for table in tables]
-    return Section("Beyond the paper", [*text, *_losses(panel)]).add([added_figure(panel), *renamed])
+    text = [f"{', '.join(some)} {'are' if len(some) > 1 else 'is'} {owner}." for some, owner in whose if some]
+    return Section("Beyond the paper", [*text, *_losses(panel)]).add([added_figure(panel)])
 
 
 def _losses(panel: Panel) -> Iterator[str]:
@@ -108,7 +113,9 @@ def _losses(panel: Panel) -> Iterator[str]:
                 regret = {s: m.mean(rows.of(s), f"{outcome}_regret").value for s in (name, *panel.paper_selectors)}
                 best = min(panel.paper_selectors, key=regret.__getitem__)
                 if regret[name] > regret[best] + 1e-5:
-                    losses.append(f"{title}{where} is {regret[name]:.5f} against {regret[best]:.5f} for {best}")
+                    losses.append(
+                        f"{title}{where} is {number(regret[name], 5).text} against {number(regret[best], 5).text} for {best}"
+                    )
             rates = {s: m.return_rate(rows.of(s)).value for s in (name, *panel.paper_bounded)}
             if (best := max(rates, key=rates.__getitem__)) != name:
                 losses.append(f"return{where} is {rates[name]:.2%} against {rates[best]:.2%} for {best}")
@@ -118,4 +125,4 @@ def _losses(panel: Panel) -> Iterator[str]:
             )
             if worse := np.mean(own > lead + m.TIE):
                 losses.append(f"welfare is lower than {panel.lead}'s in {worse:.1%} of games")
-        yield f"Where {name} loses: {'; '.join(losses) or 'nowhere in mean regret or return, on these rows'}."
+        yield f"Where {name} loses: {'; '.join(losses) or 'nowhere in mean regret or return, with the families pooled'}."

@@ -10,7 +10,7 @@ import pandas as pd
 from sirv_cli.arrays import zero_if_negligible
 from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
 from sirv_cli.reporting.figures import style
-from sirv_cli.reporting.panel import SETTINGS, with_every_setting
+from sirv_cli.reporting.panel import SETTINGS, in_finished_games, with_every_setting
 from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.results import Results
@@ -56,8 +56,12 @@ def chapter(studies: Sequence[Results]) -> Chapter | None:
 
 def _conditions(study: Results) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield a study's supported rows, apart for each number of players, noise model, setting and gap."""
-    table = with_every_setting(study.read("recommendations")).query("supported").sort_values(_ORDER, ignore_index=True)
+    table = with_every_setting(study.read("recommendations"))
     table["base"] = table["family"].map({family["label"]: family["base"] for family in study.manifest["families"]})
+    if not study.finished:
+        keys, ours = [*KEYS, "max_gap"], table[table["method"] == RECOMMEND]
+        table = table.merge(ours.loc[in_finished_games(ours, "max_gap"), keys])
+    table = table.query("supported").sort_values(_ORDER, ignore_index=True)
     excess = (table["true_welfare"] - table["best_welfare"]).to_numpy()
     table["welfare_excess"] = zero_if_negligible(excess, np.ones(1))
     varying = [key for key in ("players", "noise", *SETTINGS, "max_gap") if table[key].nunique() > 1]
@@ -107,7 +111,7 @@ def _by_cell(conditions: Conditions) -> Table:
         for name, own in conditions
         for (regime, n), cell in own.groupby(["logging", "n"])
     ]
-    return Table("cells", "Certified by logging regime and size (%)", "", rows)
+    return Table("cells", "Certified by logging regime and size (%)", "", rows, labels=3)
 
 
 def _sources(conditions: Conditions) -> Table:
@@ -125,7 +129,7 @@ def _bootstrap_coverage(studies: Sequence[Results]) -> Table:
         "to the log, and for uniform play. Upper and Lower are the two ends for the gap. Wrong counts "
         "the logs on which a guaranteed bound is false."
     )
-    table = Table("bootstrap", "Coverage of the bootstrap (%)", caption, [])
+    table = Table("bootstrap", "Coverage of the bootstrap (%)", caption, [], labels=4)
     for study in studies:
         rows = study.read("recommendations").query(f"method in {(RECOMMEND, UNIFORM)}").copy()
         rows["Upper"] = rows["true_gap"] <= rows["bootstrap_upper"] + ROUNDING

@@ -1,12 +1,12 @@
 """Tables of who returns, and of what the choices cost in the true game."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, keyed, number, percent, with_interval
+from sirv_cli.reporting.content import count, few, keyed, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.resampling import mean_over_games
+from sirv_cli.reporting.resampling import mean_over_games, resample_together
 from sirv_cli.tables.markup import Row, Table
 
 
@@ -23,6 +23,16 @@ def families(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
             yield key | {"base": "(all)"}, rows
 
 
+def label_columns(panel: Panel, more: int) -> int:
+    """Return how many columns name a table's rows: those of `conditions`, and so many more."""
+    return len(panel.supported.varying("players", "noise")) + more
+
+
+def reversals(rows: Rows, outcome: str, title: str) -> Row:
+    """Return a cell that names the families in which a pooled effect is reversed, if there are any."""
+    return {title: few(names)} if (names := m.reversed_families(rows, outcome)) else {}
+
+
 def return_and_regrets(rows: Rows) -> Row:
     regrets = {title: number(m.mean(rows, f"{name}_regret"), 5) for name, title in m.OUTCOMES.items()}
     regrets["CCE regret given return"] = number(m.mean_given_return(rows, "cce_regret"), 5)
@@ -34,9 +44,9 @@ def summary(panel: Panel) -> Table:
         "Supported rows. Regrets are equal-game means under ID fallback unless given a return, and lower is "
         "better. The median certificate is over returns; the last column keeps abstentions in the denominator."
     )
-    table = Table("selectors", "Selectors", caption, [])
+    table = Table("selectors", f"Selectors in {panel.study.name}", caption, [], labels=label_columns(panel, 1))
     for key, rows in conditions(panel):
-        for own in map(rows.of, panel.paper_selectors):
+        for own in map(rows.of, panel.selectors):
             row = keyed(key) | return_and_regrets(own)
             row["Median certificate"] = number(m.quantile(own, "certificate"))
             bounded = own.selector in panel.bounded
@@ -45,28 +55,36 @@ def summary(panel: Panel) -> Table:
     return table
 
 
-def returns_by_cell(panel: Panel, selectors: Sequence[str]) -> Table:
+def returns_by_cell(panel: Panel) -> Table:
     everything = panel.everything
+    keys = [*everything.varying("players", "noise"), "family", "logging", "n"]
     rows = [
-        keyed(key) | {"Runs": count(len(cell))} | {name: count(cell.of(name)["returned"].sum()) for name in selectors}
-        for key, cell in everything.split(*everything.varying("players", "noise"), "family", "logging", "n")
+        keyed(key)
+        | {"Runs": count(len(cell))}
+        | {name: count(cell.of(name)["returned"].sum()) for name in panel.selectors}
+        for key, cell in everything.split(*keys)
     ]
-    return Table("returns", "Returns by cell", "How many runs each selector returned on.", rows if selectors else [])
+    return Table("returns", "Returns by cell", "How many runs each selector returned on.", rows, labels=len(keys))
 
 
 def effects(panel: Panel) -> Table:
     caption = (
         f"{panel.baseline}'s regret minus the selector's, on the same supported rows and under ID fallback: positive "
         "favours the selector. Equal-game means with 95% game-bootstrap intervals, and the share of games whose CCE "
-        "effect has each sign."
+        "effect has each sign. A selector that never returns has ID-Mean's regret."
     )
-    table = Table("effects", f"Effects against {panel.baseline}", caption, [])
-    for key, rows in families(panel):
-        for own in map(rows.of, panel.alternatives):
-            row = keyed(key) | {"Selector": own.selector, "Games": count(own.games.count)}
-            row |= {f"{title} effect": with_interval(m.effect(own, name)) for name, title in m.OUTCOMES.items()}
-            row |= {f"{sign.title()} (%)": percent(share) for sign, share in m.effect_shares(own, "cce").items()}
-            table.rows.append(row)
+    table = Table("effects", f"Effects against {panel.baseline}", caption, [], labels=label_columns(panel, 2))
+    found = [(key, rows.of(name)) for key, rows in families(panel) for name in panel.alternatives]
+    estimates = [{title: m.effect(rows, name) for name, title in m.OUTCOMES.items()} for _, rows in found]
+    resample_together(estimate for by_outcome in estimates for estimate in by_outcome.values())
+    for (key, rows), by_outcome in zip(found, estimates, strict=True):
+        row = keyed(key) | {"Selector": rows.selector, "Games": count(rows.games.count)}
+        row |= {f"{title} effect": with_interval(estimate) for title, estimate in by_outcome.items()}
+        row["Return (%)"] = percent(m.return_rate(rows))
+        row |= {f"{sign.title()} (%)": percent(share) for sign, share in m.effect_shares(rows, "cce").items()}
+        for name, title in m.OUTCOMES.items():
+            row |= reversals(rows, name, f"{title.split()[0]} effect reversed in")
+        table.rows.append(row)
     return table
 
 
@@ -81,15 +99,15 @@ def stability(panel: Panel) -> Table:
         }
         for key, group in conditions(panel)
         if (pairs := int(m.repeated(group).sum()))
-        for own in map(group.of, panel.paper_selectors)
+        for own in map(group.of, panel.selectors)
     ]
     caption = "Agreement between consecutive repetitions of a supported configuration; ranks are under ID fallback."
-    return Table("stability", "Stability", caption, rows)
+    return Table("stability", "Stability", caption, rows, labels=label_columns(panel, 1))
 
 
 def accuracy(panel: Panel) -> Table:
     caption = (
-        "The equal-game rate of choosing the exact-risk oracle's rank, on rows where all these selectors return. "
+        "The equal-game rate of choosing the exact-risk oracle's rank, on the rows where the selector and all the paper's return. "
         "At each tau both choices are made again from the stored scores. It measures risk order, not strategic value."
     )
     rows = [
@@ -97,10 +115,10 @@ def accuracy(panel: Panel) -> Table:
         | {"Selector": own.selector}
         | {f"tau = {tau:g}": number(mean_over_games(m.game_accuracy(own, tau))) for tau in panel.taus}
         for key, group in families(panel)
-        for own in map(group.of, panel.paper_selectors)
+        for own in map(group.of, panel.selectors)
         if key["base"] != "(all)"
     ]
-    return Table("accuracy", "Oracle accuracy across tau", caption, rows)
+    return Table("accuracy", "Oracle accuracy across tau", caption, rows, labels=label_columns(panel, 2))
 
 
 def noise_ordering(panel: Panel) -> Table:
@@ -115,4 +133,6 @@ def noise_ordering(panel: Panel) -> Table:
         for key, group in conditions(panel)
         for pair in m.ORDERING_PAIRS
     ]
-    return Table("noise-ordering", "Noise and ordering", caption, rows)
+    return Table(
+        "noise-ordering", "Noise and ordering", caption, rows, labels=len(panel.supported.varying("players")) + 2
+    )

@@ -6,8 +6,9 @@ import numpy as np
 
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, number, with_interval
-from sirv_cli.reporting.panel import Panel
+from sirv_cli.reporting.content import TIE, about_few_games, count, few, number, with_interval
+from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.resampling import combine
 from sirv_cli.reporting.sections.outcomes import return_and_regrets
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Table
@@ -15,61 +16,53 @@ from sirv_cli.tables.markup import Table
 HEADLINE_STUDIES = 2
 
 
-def validity(panels: Sequence[Panel]) -> Iterator[str]:
-    """Yield how many bounds broke, over all returns. Among returns whose intervals held, none can."""
-    bounded = [p.everything.of(s, scope) for p in panels for s in p.bounded for scope in p.config["scopes"]]
-    if not bounded:
-        return
-    returns = sum(int(rows["returned"].sum()) for rows in bounded)
-    broken = sum(int(m.broken(rows).sum()) for rows in bounded)
-    by_delta = {rows.panel.setting["delta"]: 0 for rows in bounded}
-    for rows in bounded:
-        by_delta[rows.panel.setting["delta"]] += int(m.broken(rows).sum())
-    allowed = f"Each run is allowed a chance of {min(by_delta):g}."
-    if len(by_delta) > 1:
-        each = ", ".join(f"{count:,} at {delta:g}" for delta, count in sorted(by_delta.items()))
-        allowed = f"Each run is allowed its own chance delta, and by delta those were {each}."
-    yield (
-        f"Of {returns:,} returns with a guarantee, {broken:,} had a certificate or budget under the true value. "
-        f"{allowed}"
-    )
-    for name in dict.fromkeys(name for panel in panels for name in panel.own_selectors):
-        if own := sum(int(m.broken(rows).sum()) for rows in bounded if rows.selector == name):
-            yield f"{own:,} of them are {name}'s, whose bounds this project has not proved."
-    if violations := sum(m.violations(rows) for rows in bounded if rows.selector not in rows.panel.own_selectors):
-        yield f"In {violations:,} of them every interval held the truth. That contradicts a theorem, so it is a bug."
-
-
-def findings(panels: Sequence[Panel]) -> Iterator[str]:
-    """Yield a few sentences on each of the first studies."""
-    if added := list(dict.fromkeys(name for panel in _informative(panels) for name in panel.added_selectors)):
-        yield f"Selectors that are not the paper's: {', '.join(added)}."
-    for panel in _informative(panels)[:HEADLINE_STUDIES]:
-        yield f"{panel.name}: " + " ".join(_finding(panel))
+def findings(panels: Sequence[Panel], in_full: bool) -> Iterator[str]:
+    """Yield a few sentences on each study. Unless `in_full`, those are the first ones and any follow-up."""
+    for at, panel in enumerate(_informative(panels)):
+        if in_full or at < HEADLINE_STUDIES or panel.is_a_follow_up:
+            first, *rest = _finding(panel)
+            yield from (
+                (f"{panel.name}: {first}", *rest)
+                if panel.own_selectors
+                else [" ".join([f"{panel.name}:", first, *rest])]
+            )
 
 
 def _informative(panels: Sequence[Panel]) -> list[Panel]:
     return [panel for panel in panels if len(panel.supported) and panel.is_about_selectors]
 
 
+def _of_selector(rows: Rows) -> str:
+    """Say how often a selector returns, and what it does to regret."""
+    name, baseline, rate = rows.selector, rows.panel.baseline, m.return_rate(rows, scale=100)
+    if not rate.value:
+        return f"{name} never returns on the {len(rows):,} supported rows, so its regret is that of the fallback, {BASELINE}."
+    returns = f"{name} returns on {number(rate, 1).text}% of {len(rows):,} supported rows"
+    if name == baseline:
+        return f"{returns}."
+    effect = m.effect(rows, "cce")
+    if abs(effect.value) < TIE:
+        return f"{returns}, and has the same mean CCE regret as {baseline}."
+    size = with_interval(combine(lambda value: np.sign(effect.value) * value, effect), 4).text
+    text = (
+        f"{returns}, and its mean CCE regret is {'lower' if effect.value > 0 else 'higher'} than {baseline}'s by {size}"
+    )
+    if effect.low < TIE and effect.high > -TIE:
+        text += ", an interval that holds 0"
+    if families := m.reversed_families(rows, "cce"):
+        text += f"; but it is {'higher' if effect.value > 0 else 'lower'} in {few(families)}"
+    return f"{text}."
+
+
 def _finding(panel: Panel) -> Iterator[str]:
     rows = panel.supported
-    text = f"{panel.lead} returns on {m.return_rate(rows).value:.1%} of {len(rows):,} supported rows"
-    if panel.lead != panel.baseline:
-        effect = m.effect(rows, "cce").value
-        change = "lowers" if effect >= 0 else "raises"
-        text += f", and {change} mean CCE regret by {abs(effect):.4f} against {panel.baseline}"
-    yield text + "."
-    for name in (name for name in panel.own_selectors if name != panel.baseline):
-        own = rows.of(name)
-        yield (
-            f"{name} returns on {m.return_rate(own).value:.1%}, and its effect on CCE regret against {panel.baseline} "
-            f"is {with_interval(m.effect(own, 'cce'), 4).text}, where positive favours {name}."
-        )
+    yield from (_of_selector(rows.of(name)) for name in dict.fromkeys([panel.lead, *panel.own_selectors]))
+    yield from about_few_games(rows.games.count)
     shown = dict.fromkeys([panel.lead, *panel.added_selectors[:1]])
     slacks = {name: rows.games.quantile(m.slack(rows.of(name)), 0.5).value for name in shown}
-    if known := [f"{_two_digits(slack)} for {name}" for name, slack in slacks.items() if not np.isnan(slack)]:
-        yield f"The median certificate lies above the true gap by {' and by '.join(known)}."
+    for side, sign in (("above", 1), ("under", -1)):
+        if known := [f"{_two_digits(sign * slack)} for {name}" for name, slack in slacks.items() if sign * slack > 0]:
+            yield f"The median certificate lies {side} the true gap by {' and by '.join(known)}."
 
 
 def _two_digits(value: float) -> str:
@@ -90,15 +83,15 @@ def at_a_glance(panels: Sequence[Panel]) -> Table:
     return Table("glance", "At a glance", "All of each study's supported rows together.", rows)
 
 
-def designs(studies: Sequence[Results]) -> Table:
+def designs(studies: Sequence[Results], name: str, title: str) -> Table:
     rows = [
         {
             "Study": study.name,
-            "Families": _few([family["label"] for family in study.manifest["families"]]),
-            "Players": _few([len(family["actions"]) for family in study.manifest["families"]]),
-            "Ranks": _few(study.config["method"]["ranks"]),
+            "Families": few([family["label"] for family in study.manifest["families"]]),
+            "Players": few([len(family["actions"]) for family in study.manifest["families"]]),
+            "Ranks": few(study.config["method"]["ranks"]),
             "Games": count(study.config["games"]),
-            **{title: count(len(study.config[title.lower()])) for title in ("Logging", "n", "Noise", "Scopes")},
+            **{axis: count(len(study.config[axis.lower()])) for axis in ("Logging", "n", "Noise", "Scopes")},
             "Repetitions": count(study.config["repetitions"]),
             "Configurations": count(study.configurations),
             "Stored": count(study.done),
@@ -106,12 +99,7 @@ def designs(studies: Sequence[Results]) -> Table:
         for study in studies
     ]
     caption = "Games is per family. Logging, n, Noise and Scopes count the values on each axis."
-    return Table("designs", "Experimental designs", caption, rows)
-
-
-def _few(values: Sequence[object]) -> str:
-    distinct = list(dict.fromkeys(map(str, values)))
-    return ", ".join(distinct[:6]) + (f" and {len(distinct) - 6} more" if len(distinct) > 6 else "")
+    return Table(name, title, caption, rows, labels=1)
 
 
 def joint_tables(panels: Mapping[str, Panel]) -> Iterator[Table]:

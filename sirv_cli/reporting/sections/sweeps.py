@@ -1,25 +1,53 @@
-"""What a method setting does: for each one that a study sweeps, a table and a figure against its values."""
+"""What each axis of a study does: a table and a figure of return and regret against its values, with paired effects."""
 
+import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, Item, keyed, with_interval
+from sirv_cli.reporting.content import Figure, Item, count, keyed, number, short, with_interval
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
-from sirv_cli.reporting.resampling import Estimate, combine
-from sirv_cli.reporting.sections.outcomes import conditions
+from sirv_cli.reporting.resampling import Estimate, resample_together
+from sirv_cli.reporting.sections.outcomes import reversals
+from sirv_cli.study.labels import descriptions
+from sirv_cli.study.parameters import in_order
 from sirv_cli.tables.markup import Row, Table
 
 CAPTION = (
-    "Supported rows, with 95% game-bootstrap intervals. Regret is under ID fallback, or over the returns alone. The "
-    "certificate is the median over returns."
+    "Supported rows, with 95% game-bootstrap intervals. Regret is under ID fallback, or over the returns alone. An effect "
+    "is paired by game, and positive where CCE regret is lower. The certificate is the median over returns."
 )
+RETURN, REGRET, GIVEN_RETURN, CERTIFICATE = "Return (%)", "CCE regret", "CCE regret given return", "Median certificate"
+DODGE = 0.4  # of the step between two values, over which the selectors are spread so that none hides another
+MOST_TICKS = 8
+MOST_LINES = 10  # past so many selectors, each gets a row of its own in place of a line
 
-DODGE = 0.3  # of the step between two values, over which the selectors are spread so that none hides another
+Measured = dict[str, Estimate]  # by title
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Something that a study varies."""
+
+    key: str
+    values: list[Any]
+    series: Mapping[str, Sequence[Rows | None]]  # by selector, its supported rows at each value
+    usual: int = 0  # the value against which the others are measured
+    owner: str = ""  # the selector whose parameter it is
+    remark: str = ""
+
+    @classmethod
+    def of(cls, key: str, groups: Sequence[tuple[Any, Rows]], **others: Any) -> "Axis":
+        """Return the axis that has these values and rows, for every selector."""
+        series = {name: [rows.of(name) for _, rows in groups] for name in groups[0][1].panel.selectors}
+        return cls(key, [value for value, _ in groups], series, **others)
 
 
 def swept(panels: Sequence[Panel]) -> list[str]:
@@ -32,66 +60,232 @@ def central(panels: Sequence[Panel]) -> Panel:
     return max(panels, key=lambda panel: sum(panel.setting[key] == value for key, value in PAPER_SETTING.items()))
 
 
-def items(panels: Sequence[Panel]) -> Iterator[Item]:
-    """Yield a figure and a table for each swept setting, with the others at their central values; then all combinations."""
-    keys, centre = swept(panels), central(panels).setting
-    if not all(len(panel.supported) for panel in panels):
+def method_items(panels: Sequence[Panel]) -> Iterator[Item]:
+    """Yield a figure and a table for each swept setting and selector's parameter; then every combination of the settings."""
+    keys, centre = swept(panels), central(panels)
+    panels = [panel for panel in panels if len(panel.supported)]
+    if centre not in panels:
         return
     for key in keys:
         others = [other for other in keys if other != key]
-        line = [panel for panel in panels if all(panel.setting[other] == centre[other] for other in others)]
-        held = "".join(f" {other} is {centre[other]}." for other in others)
-        title, pooled = f"The effect of {key}", " Families and conditions are pooled."
-        measured = {name: [_measures(one.supported.of(name)) for one in line] for name in line[0].selectors}
-        draw = partial(_draw, key, [one.setting[key] for one in line], measured)
-        yield Figure(f"sweep-{key}", title, CAPTION + held + pooled, draw)
-        yield Table(f"sweep-{key}", title, CAPTION + held, list(_rows(line, [key])))
+        line = [panel for panel in panels if all(panel.setting[other] == centre.setting[other] for other in others)]
+        held = "".join(f" {other} is {centre.setting[other]}." for other in others)
+        groups = [(panel.setting[key], panel.supported) for panel in line]
+        yield from _items(Axis.of(key, groups, usual=line.index(centre), remark=held), in_full=True)
+    for axis in _parameter_axes(centre):
+        yield from _items(axis, in_full=True)
     if len(keys) > 1:
-        yield Table("settings", "Every combination of the settings", CAPTION, list(_rows(panels, keys)))
+        found = [
+            (keyed(condition) | {"Selector": name} | {key: str(panel.setting[key]) for key in keys}, rows.of(name))
+            for name in centre.selectors
+            for panel in panels
+            for condition, rows in panel.supported.split(*centre.supported.varying("players", "noise"))
+        ]
+        measured = [_measures(rows, None, "") for _, rows in found]
+        resample_together(estimate for measures in measured for estimate in measures.values())
+        rows = [_row(*pair, measures, in_full=True) for pair, measures in zip(found, measured, strict=True)]
+        yield Table("settings", "Every combination of the settings", CAPTION, rows, labels=len(found[0][0]))
 
 
-def _measures(rows: Rows) -> dict[str, Estimate]:
-    return {
-        "Return (%)": combine(lambda share: 100 * share, m.return_rate(rows)),
-        "CCE regret": m.mean(rows, "cce_regret"),
-        "CCE regret given return": m.mean_given_return(rows, "cce_regret"),
-        "Median certificate": m.quantile(rows, "certificate"),
+def grid_items(panel: Panel) -> Iterator[Item]:
+    """Yield a figure and a table for each of n, logging, noise and the families' fields that varies."""
+    for key in panel.supported.varying("n", "logging", "noise"):
+        yield from _items(Axis.of(key, [(values[key], rows) for values, rows in panel.supported.split(key)]))
+    for axis in _family_axes(panel):
+        yield from _items(axis)
+
+
+def _parameters(labels: Sequence[str], given: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Return the values of the parameters that vary among some members. A default is not stored, but is in the label."""
+    keys = list(dict.fromkeys(key for parameters in given for key in parameters))
+
+    def value(label: str, parameters: Mapping[str, Any], key: str) -> Any:
+        if key in parameters:
+            return tuple(parameters[key]) if isinstance(parameters[key], list) else parameters[key]
+        found = re.search(rf"-{key}(.*?)(?=-(?:{'|'.join(keys)})|$)", label)
+        try:
+            return found and (int(found[1]) if found[1].lstrip("-").isdigit() else float(found[1]))
+        except ValueError:
+            return found and found[1]
+
+    values = {key: [value(*member, key) for member in zip(labels, given, strict=True)] for key in keys}
+    return {key: own for key, own in values.items() if len(set(map(repr, own))) > 1}
+
+
+def _family_axes(panel: Panel) -> Iterator[Axis]:
+    rows, manifest = panel.supported, panel.study.manifest
+    by_kind: dict[str, list[tuple[Mapping[str, Any], Mapping[str, Any]]]] = {}
+    for facts, description in zip(manifest["families"], manifest["config"]["families"], strict=True):
+        by_kind.setdefault(facts["kind"], []).append((facts, description))
+    families, players = rows["family"], rows["players"]
+    for kind, members in by_kind.items():
+        fields = _parameters([facts["label"] for facts, _ in members], [description for _, description in members])
+        for key, values in fields.items() if kind != "file" else ():
+            masks: dict[Any, Any] = {}
+            for (facts, _), value in zip(members, values, strict=True):
+                if value is not None or ":" in kind:  # a shipped family has None for a field that does not apply to it
+                    is_member = (families == facts["label"]) & (players == len(facts["actions"]))
+                    masks[value] = masks.get(value, False) | is_member
+            groups = [(value, rows.keep(masks[value])) for value in sorted(masks, key=in_order) if masks[value].any()]
+            if len(groups) > 1:
+                yield Axis.of(key, groups, remark=f" Only the {kind} families that have this field are in it.")
+    if (len(by_kind) > 1 or "file" in by_kind) and rows.varying("family"):
+        yield Axis.of("family", [(key["family"], group) for key, group in rows.split("family")])
+
+
+def _parameter_axes(panel: Panel) -> Iterator[Axis]:
+    described, rows = descriptions(panel.study.manifest)["selector"], panel.supported
+    by_name: dict[str, list[str]] = {}
+    for label in panel.own_selectors:
+        by_name.setdefault(described[label]["name"], []).append(label)
+    for name, labels in by_name.items():
+        parameters = _parameters(labels, [described[label]["parameters"] for label in labels])
+        for key, own_values in parameters.items():
+            values = sorted(set(own_values), key=in_order)
+            series: dict[str, list[Rows | None]] = {}
+            for at, label in enumerate(labels):
+                line = "-".join([name, *(f"{other}{parameters[other][at]}" for other in parameters if other != key)])
+                series.setdefault(line, [None] * len(values))[values.index(own_values[at])] = rows.of(label)
+            yield Axis(key, values, series, owner=name)
+
+
+def _measures(rows: Rows, usual: Rows | None, usual_title: str) -> Measured:
+    measured = {
+        RETURN: m.return_rate(rows, scale=100),
+        REGRET: m.mean(rows, "cce_regret"),
+        GIVEN_RETURN: m.mean_given_return(rows, "cce_regret"),
+        CERTIFICATE: m.quantile(rows, "certificate"),
     }
+    if rows.selector != rows.panel.baseline:
+        measured[_effect_title(rows)] = m.effect(rows, "cce")
+    if usual is not None and not np.isnan((change := m.effect_against(rows, usual)).value):
+        measured[usual_title] = change
+    return measured
 
 
-def _rows(panels: Sequence[Panel], keys: Sequence[str]) -> Iterator[Row]:
-    for selector in panels[0].selectors:
-        for panel in panels:
-            setting: dict[str, Any] = {key: str(panel.setting[key]) for key in keys}
-            for condition, rows in conditions(panel):
-                measured = _measures(rows.of(selector)).items()
-                cells = {title: with_interval(own, 1 if "%" in title else 4) for title, own in measured}
-                yield keyed(condition) | {"Selector": selector} | setting | cells
+def _effect_title(rows: Rows) -> str:
+    return f"Effect against {rows.panel.baseline}"
 
 
-def _draw(
-    setting: str, values: Sequence[Any], measured: Mapping[str, Sequence[Mapping[str, Estimate]]]
-) -> style.Canvas:
-    """Draw the measures against a swept setting.
+def _row(labels: Row, rows: Rows, measured: Measured, in_full: bool) -> Row:
+    """Return a table's row. The measures over returns get their intervals only `in_full`, since those are slow to find."""
+    row = labels | {"Games": count(rows.games.count)}
+    for title, estimate in measured.items():
+        is_plain = title in (CERTIFICATE, GIVEN_RETURN) and not in_full
+        row[title] = number(estimate) if is_plain else with_interval(estimate, 1 if title == RETURN else 4)
+    return row | reversals(rows, "cce", f"Reversed against {rows.panel.baseline} in")
 
-    `measured` has, for each selector and value, each measure by its title. The values are evenly spaced.
+
+def _items(axis: Axis, in_full: bool = False) -> Iterator[Item]:
+    """Yield an axis's figure, which pools the other conditions; and its table, which keeps players and noise apart."""
+    first = next(rows for line in axis.series.values() for rows in line if rows is not None)
+    usual_title = f"Effect against {axis.key} {_shown(axis.key, axis.values[axis.usual])}"
+
+    def measured(condition: Mapping[str, Any]) -> Iterator[tuple[str, int, Rows, Measured]]:
+        for name, line in axis.series.items():
+            kept = [rows and rows.where(**condition) for rows in line]
+            for at, rows in enumerate(kept):
+                if rows:
+                    usual = kept[axis.usual] if at != axis.usual and kept[axis.usual] else None
+                    yield name, at, rows, _measures(rows, usual, usual_title)
+
+    apart = [key for key in first.panel.supported.varying("players", "noise") if key != axis.key]
+    conditions = [key for key, _ in first.panel.supported.split(*apart)]
+    pooled = list(measured({}))
+    by_condition = [list(measured(condition)) for condition in conditions] if apart else [pooled]
+    drawn = [RETURN, REGRET, _effect_title(first), *([CERTIFICATE] if in_full else [])]
+    in_figure = (one for *_, measures in pooled for title, one in measures.items() if title in drawn)
+    in_table = (
+        one
+        for cells in by_condition
+        for *_, measures in cells
+        for title, one in measures.items()
+        if in_full or title != GIVEN_RETURN
+    )
+    resample_together(itertools.chain(in_figure, in_table))
+    table = [
+        _row(
+            keyed(condition) | {"Selector": rows.selector, axis.key: str(axis.values[at])},
+            rows,
+            measures,
+            in_full,
+        )
+        for condition, cells in zip(conditions, by_condition, strict=True)
+        for _, at, rows, measures in cells
+    ]
+    name = "-".join(["sweep", *filter(None, [re.sub(r"\W", "-", axis.owner), axis.key])])
+    title = f"The effect of {axis.owner}'s {axis.key}" if axis.owner else f"The effect of {axis.key}"
+    points: dict[str, dict[str, Any]] = {key: {} for key in drawn}
+    for series, at, _, measures in pooled:
+        for key in points.keys() & measures.keys():
+            one = measures[key]
+            points[key].setdefault(series, np.full((len(axis.values), 3), np.nan))[at] = one.value, one.low, one.high
+    games = min(rows.games.count for _, _, rows, _ in pooled)
+    caption = CAPTION + axis.remark
+    points = {title: lines for title, lines in points.items() if any(np.isfinite(one).any() for one in lines.values())}
+    draw = partial(
+        _draw_lines if len(axis.series) <= MOST_LINES else _draw_rows,
+        axis.key,
+        [_shown(axis.key, value) for value in axis.values],
+        points,
+    )
+    yield Figure(name, title, f"{caption} The other conditions are pooled.", draw, fewest_games=games)
+    yield Table(name, title, caption, table, labels=len(apart) + 2)
+
+
+def _shown(key: str, value: Any) -> str:
+    return short(value) if key == "n" else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _draw_lines(key: str, values: Sequence[str], points: Mapping[str, Mapping[str, Any]]) -> style.Canvas:
+    """Draw each measure against an axis's values, evenly spaced.
+
+    `points` has, by measure and series, each value's estimate and the ends of its interval.
     """
-    titles = list(next(iter(measured.values()))[0])
-    figure = style.canvas(11.5, 3.5)
-    grid = figure.subplots(1, len(titles))
-    shifts = DODGE * (np.arange(len(measured)) - (len(measured) - 1) / 2) / len(measured)
-    for letter, axes, title in zip("abcd", grid, titles, strict=True):
-        is_empty = True
-        for shift, (selector, by_value) in zip(shifts, measured.items(), strict=True):
-            middle, low, high = np.array([[one[title].value, one[title].low, one[title].high] for one in by_value]).T
-            places = np.arange(len(values)) + shift
-            axes.plot(places, middle, lw=1.2, **style.look(selector))
-            axes.vlines(places, low, high, color=style.colour(selector), lw=1.2)
-            is_empty &= bool(np.isnan(middle).all())
-        axes.set_xticks(range(len(values)), [f"{value:g}" if isinstance(value, float) else value for value in values])
-        axes.set(title=f"({letter}) {title}", xlabel=setting)
+    names, step = list(points[RETURN]), -(-len(values) // MOST_TICKS)
+    ticks = [style.text(value, 24) for value in values[::step]]
+    is_slanted = sum(len(tick) + 2 for tick in ticks) > 34
+    figure, grid = style.row_of_axes(len(points), 0.15 + is_slanted * 0.042 * max(map(len, ticks)))
+    for letter, axes, (title, lines) in zip("abcd", grid, points.items(), strict=False):
+        places = {
+            name: np.arange(len(values)) + DODGE * ((names.index(name) + 0.5) / len(names) - 0.5) for name in lines
+        }
+        for name, line in lines.items():
+            axes.plot(places[name], line[:, 0], lw=1.2, **style.look(name))
+        ends, shades = np.concatenate(list(lines.values())), [style.colour(name) for name in lines for _ in values]
+        axes.vlines(np.concatenate(list(places.values())), ends[:, 1], ends[:, 2], color=shades, lw=1.2)
+        axes.set_xticks(range(0, len(values), step), ticks, **(style.SLANTED if is_slanted else {}))
+        axes.set(title=f"({letter}) {style.text(style.marked(title), 34)}", xlabel=key)
+        axes.locator_params(axis="y", nbins=4)
         axes.grid(axis="y", color="#EEEEEE")
-        if is_empty:
-            style.nothing(axes, "No return has this")
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=min(len(measured), 7))
+    style.legend(figure, names)
+    return figure
+
+
+def _draw_rows(key: str, values: Sequence[str], points: Mapping[str, Mapping[str, Any]]) -> style.Canvas:
+    """Draw the same for many selectors: each has a row, with a mark for each of the axis's values."""
+    names, shades = list(points[RETURN]), style.shades(len(values))
+    labels, shifts = list(map(style.name, names)), 0.7 * ((np.arange(len(values)) + 0.5) / len(values) - 0.5)
+    figure = style.canvas(
+        2.7 * len(points) + 0.07 * max(map(len, labels)), 0.7 + len(names) * min(0.15 + 0.06 * len(values), 0.5)
+    )
+    markers = [style.MARKERS[at % len(style.MARKERS)] for at in range(len(values))]
+    for letter, axes, (title, lines) in zip(
+        "abcd", figure.subplots(1, len(points), sharey=True), points.items(), strict=False
+    ):
+        rows = np.array([names.index(name) for name in lines])
+        for at, ends in enumerate(np.stack(list(lines.values()), axis=1)):
+            axes.hlines(rows + shifts[at], ends[:, 1], ends[:, 2], color=shades[at], lw=1)
+            axes.plot(ends[:, 0], rows + shifts[at], markers[at], color=shades[at], ms=3.5)
+        axes.set_yticks(range(len(names)), labels)
+        axes.set_yticks(np.arange(len(names)) - 0.5, minor=True)
+        axes.tick_params(axis="y", which="both", length=0)
+        axes.grid(axis="y", which="minor", color="#EEEEEE")
+        axes.locator_params(axis="x", nbins=4)
+        axes.set(title=f"({letter}) {style.text(style.marked(title), 34)}", ylim=(len(names) - 0.5, -0.5))
+    keys = [
+        Line2D([], [], ls="", marker=marker, color=shade, label=style.text(f"{key} {value}"))
+        for marker, shade, value in zip(markers, shades, values, strict=True)
+    ]
+    style.legend(figure, [], keys)
     return figure

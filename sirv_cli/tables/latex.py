@@ -1,0 +1,185 @@
+"""Tables as LaTeX that pdflatex sets within a line of 6.5 inches, with no package but booktabs.
+
+Nothing is scaled. Long headings and names wrap; a table that is still too wide is cut into bands of columns, each with
+the rows' labels; and one that is too tall is cut into pages.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+from sirv_cli.errors import printable
+from sirv_cli.tables.markup import Table
+
+FONT_POINTS, LINE_POINTS = 9, 11
+LINE_EMS = 6.5 * 72.27 / (1.04 * FONT_POINTS)  # at this size Computer Modern is 3% wider than at 10 points
+GAP_EMS = 1.0  # between columns
+PAGE_LINES = 44  # which leaves room for a caption on a page of 7.5 inches
+RULE_LINES = 2  # what a band's rules and the space after it take
+LABELS_EMS, TEXT_EMS = 0.6 * LINE_EMS, 0.3 * LINE_EMS  # for all the labels of a row, and for any other text
+
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon "
+)
+_GREEK += "varphi chi psi omega"
+_CAPITALS = "A B Gamma Delta E Z H Theta I K Lambda M N Xi O Pi P - Sigma T Upsilon Phi X Psi Omega"
+_MATHS = {"\u03f5": "epsilon", "\u03d5": "phi", "\u2264": "leq", "\u2265": "geq", "\u00b1": "pm", "\u00d7": "times"}
+_MATHS |= dict(zip(map(chr, range(0x3B1, 0x3CA)), _GREEK.split(), strict=True))
+_MATHS |= dict(zip(map(chr, range(0x391, 0x3AA)), _CAPITALS.split(), strict=True))
+_WORDS = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
+_WORDS |= {"|": "textbar", "\u2020": "dag", "\u2013": "textendash", "\u2014": "textemdash", "\u0131": "i"}
+_WORDS |= dict(zip("ßæÆœŒøØłŁ", ("ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L"), strict=True))
+_SPELLINGS = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: "{" + character + "}" for character in "[]*"},  # these would be arguments of the \\ before them
+    **{character: rf"\texttt{{{character}}}" for character in '"`'},
+    **{character: rf"\{word}{{}}" for character, word in _WORDS.items()},
+    **{character: word if len(word) == 1 else f"$\\{word}$" for character, word in _MATHS.items()},
+    "\u2019": "'",
+    "\u2212": "$-$",
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327", "`'^~=u.\"rHvdc", strict=True)
+)
+_EMS = {
+    **dict.fromkeys("iljf.,:;'!|[]", 0.31),
+    **dict.fromkeys("rst()- ", 0.40),
+    **dict.fromkeys("0123456789aegoc", 0.5),
+}
+_EMS |= {**dict.fromkeys("bdhknpquvxyz_", 0.56), **dict.fromkeys("MW\u2014\u00c6\u0152", 1.03)}
+_OTHER_EMS = 0.84  # no other character is wider
+
+
+def _plain(text: str) -> str:
+    """Return text in characters that `latex` can spell. Any other, such as a Chinese one, becomes its code point."""
+
+    def plain(character: str) -> str:
+        letter, *accents = list(unicodedata.normalize("NFKD", character))
+        is_spelt = (letter.isascii() or letter in _SPELLINGS) and all(
+            one in _ACCENTS or one.isascii() for one in accents
+        )
+        if character in _SPELLINGS:
+            return character
+        return unicodedata.normalize("NFKC", character) if is_spelt else f"[U+{ord(character):04X}]"
+
+    text = unicodedata.normalize("NFC", printable(text)).replace("<=", "\u2264")
+    return re.sub(r"(?<![\w-])-(?=\d)", "\u2212", text if text.isascii() else "".join(map(plain, text)))
+
+
+def latex(text: str) -> str:
+    """Return LaTeX that prints this text."""
+    return _spelt(_plain(text))
+
+
+def _spelt(plain: str) -> str:
+    pieces: list[str] = []
+    for character in unicodedata.normalize("NFD", plain):
+        if character in _ACCENTS and pieces:
+            pieces[-1] = rf"\{_ACCENTS[character]}{{{pieces[-1]}}}"
+        else:
+            pieces.append(_SPELLINGS.get(character, character))
+    return re.sub(r"([-',])(?=\1)", r"\1{}", "".join(pieces))  # TeX would join two of these into one sign
+
+
+def _ems(plain: str) -> float:
+    """Return a width that the text does not exceed."""
+    return sum(_EMS.get(character, _OTHER_EMS) for character in plain)
+
+
+def _wrapped(plain: str, ems: float) -> list[str]:
+    """Break text into lines: after a space, a hyphen or an underscore, and failing that anywhere."""
+    if _ems(plain) <= ems:
+        return [plain]
+    lines = [""]
+    for word in re.findall(r"[^ _-]*[ _-]|[^ _-]+", plain):
+        for piece in [word] if _ems(word.rstrip()) <= ems else word:
+            if lines[-1] and _ems((lines[-1] + piece).rstrip()) > ems:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
+
+
+class _Column(NamedTuple):
+    alignment: str
+    cells: list[list[str]]  # the lines of the heading, and then those of each row
+    ems: float
+
+
+def _column(texts: Sequence[str], is_numeric: bool, most_ems: float) -> _Column:
+    """Wrap a column's cells to this width, and its heading to theirs. Numbers are never broken."""
+    heading, *body = map(_plain, texts)
+    cells = [[text] if is_numeric else _wrapped(text, most_ems) for text in body]
+    words = min(max(map(_ems, heading.split()), default=0), most_ems)
+    ems = max(words, min(_ems(heading) / 2.5, most_ems), *(_ems(line) for cell in cells for line in cell))
+    return _Column("r" if is_numeric else "l", [_wrapped(heading, ems), *cells], ems + GAP_EMS)
+
+
+def _bands(table: Table) -> Iterator[list[_Column]]:
+    """Yield the columns in groups that each fit a line, and begin with those that tell the rows apart."""
+    texts, numeric = list(zip(table.shown_header, *table.body, strict=True)), table.numeric
+    count = max(1, table.labels or len(list(takewhile(lambda is_numeric: not is_numeric, numeric))))
+    most_ems = LABELS_EMS
+    while True:
+        labels = [_column(texts[at], numeric[at], most_ems) for at in range(count)]
+        if sum(column.ems for column in labels) <= LABELS_EMS or most_ems < 3:
+            break
+        most_ems = 0.9 * min(most_ems, max(column.ems for column in labels))
+    bands = [list(labels)]
+    for at in range(count, len(texts)):
+        column = _column(texts[at], numeric[at], TEXT_EMS)
+        if len(bands[-1]) > count and sum(one.ems for one in (*bands[-1], column)) - GAP_EMS > LINE_EMS:
+            bands.append(list(labels))
+        bands[-1].append(column)
+    yield bands[0]
+    for band in bands[1:]:  # a later band leaves out the rows for which it has nothing
+        rows = [row for row in range(len(band[0].cells)) if any(column.cells[row] != [""] for column in band[count:])]
+        yield [column._replace(cells=[column.cells[row] for row in rows]) for column in band]
+
+
+def _stacked(lines: Sequence[str], alignment: str, anchor: str) -> str:
+    if len(lines) == 1:
+        return _spelt(lines[0])
+    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}" + r"\\".join(map(_spelt, lines)) + r"\end{tabular}"
+
+
+def _tabular(band: Sequence[_Column], rows: Sequence[int]) -> str:
+    def line(row: int) -> str:
+        return " & ".join(_stacked(one.cells[row], one.alignment, "t" if row else "b") for one in band) + r" \\"
+
+    opening = rf"\begin{{tabular}}{{@{{}}{''.join(column.alignment for column in band)}@{{}}}}"
+    return "\n".join([opening, r"\toprule", line(0), r"\midrule", *map(line, rows), r"\bottomrule", r"\end{tabular}"])
+
+
+def _pages(table: Table, room: int) -> Iterator[list[str]]:
+    """Yield the tabulars of each page, which has room for so many lines. Each band has all the rows before the next begins."""
+    page: list[str] = []
+    used = 0
+    for band in _bands(table):
+        heading, *heights = (max(map(len, cells)) for cells in zip(*(column.cells for column in band), strict=True))
+        heading += RULE_LINES
+        if page and used + heading + sum(heights) > room:
+            yield page
+            page, used = [], 0
+        rows: list[int] = []
+        used += heading
+        for row, height in enumerate(heights, 1):
+            if rows and used + height > room:
+                yield [_tabular(band, rows)]
+                rows, used = [], heading
+            rows.append(row)
+            used += height
+        page.append(_tabular(band, rows))
+    yield page
+
+
+def table_latex(table: Table) -> str:
+    r"""Return a table to \input. It is one box, which suits a `table` environment, unless it is taller than a page."""
+    notes = [line for note in table.notes for line in _wrapped(_plain(note), LINE_EMS)]
+    style = rf"\fontsize{{{FONT_POINTS}}}{{{LINE_POINTS}}}\selectfont\setlength{{\tabcolsep}}{{{GAP_EMS / 2}em}}"
+    boxes = []
+    for tabulars in _pages(table, PAGE_LINES - len(notes)):
+        content = " \\\\ \\noalign{\\smallskip}\n".join([*tabulars, *([_stacked(notes, "l", "t")] if notes else [])])
+        boxes.append(f"\\noindent{{{style}\\begin{{tabular}}{{@{{}}l@{{}}}}\n{content}\n\\end{{tabular}}}}%\n")
+    return f"% {latex(table.title)}. {latex(table.caption)}".rstrip() + "\n" + "\\par\\medskip\n".join(boxes)

@@ -1,0 +1,235 @@
+"""The report on a user's study says nothing false, and leaves no selector or axis out."""
+
+import random
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+from examples.mine import Unstructured, cautious, median_risk
+from sirv_cli import Assessment, assess_by_intervals, report, run
+from sirv_cli.reporting.build import build_report
+from sirv_cli.reporting.content import number, with_interval
+from sirv_cli.reporting.figures.style import add_notes
+from sirv_cli.reporting.resampling import Estimate
+from sirv_cli.study import grid
+from sirv_cli.study.results import find_studies
+from sirv_cli.study.rows import KEYS
+from sirv_cli.tables.latex import latex, table_latex
+from sirv_cli.tables.markup import Table, table_csv
+from tests.helpers import stored, write
+from tests.reporting.typesetting import assert_compiles, needs_pdflatex
+
+SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 16, "logging": "thin", "n": 2000}
+GAME = ["seed", "base", "game"]
+
+
+def boaster(evidence, scope, claim: float = 0.02):
+    score = scope.worst(evidence.point_risk)
+    return Assessment(score=score, certificate=np.full(score.shape, claim))
+
+
+def contrary(evidence, scope):
+    """Its intervals and certificate are SIRV-EB's, but it prefers the worst rank."""
+    assessment = assess_by_intervals(evidence, evidence.bernstein, scope)
+    return replace(assessment, score=-assessment.score)
+
+
+def silent(evidence, scope):
+    score = scope.worst(evidence.point_risk)
+    return Assessment(score=score, half_width=np.ones(score.shape))
+
+
+def built(folder, config=None, **options):
+    if config:
+        run(SMALL | config, out=folder, jobs=1)
+    content = build_report([study.within_config for study in find_studies(folder)], **options)
+    return content, {item.name.removeprefix("study-"): item for item in content.items if isinstance(item, Table)}
+
+
+def frame(table):
+    return pd.DataFrame([{title: getattr(cell, "value", cell) for title, cell in row.items()} for row in table.rows])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_effects_returns_and_false_bounds_equal_a_plain_pandas_reading(seed, tmp_path):
+    rng = random.Random(seed)
+
+    def some(*values):
+        return rng.sample(values, rng.randint(1, 2))
+
+    config = {
+        "families": some(
+            {"kind": "polynomial", "order": some(2, 3), "h": some(0.04, 0.12)},
+            {"kind": Unstructured, "spread": [0.1, 0.3]},
+        ),
+        "games": rng.randint(2, 5),
+        "logging": ["thin", *some("balanced", "unsupported")],
+        "n": some(500, 20_000, 200_000),
+        "repetitions": rng.randint(1, 2),
+        "seeds": some(1, 2),
+        "sampler": "moments",
+        "selectors": ["ID-Mean", "SIRV-EB", {"kind": boaster, "claim": some(0.02, 0.06)}, *some(contrary, silent)],
+        "method": {"alpha": [0.5, *some(0.2, 0.9)]},
+    }
+    baseline = rng.choice(["ID-Mean", "SIRV-EB"])
+    _, tables = built(tmp_path, config, baseline=baseline)
+    every = stored(tmp_path / "study").assign(returned=lambda rows: 100.0 * (rows["status"] == "returned"))
+    every["base"] = every["family"].str.replace(r"-h.*", "", regex=True)
+    theirs = every[every["selector"] == baseline][[*KEYS, "cce_regret"]]
+    every = every.merge(theirs, on=list(KEYS), suffixes=("", "_baseline")).eval(
+        "effect = cce_regret_baseline - cce_regret"
+    )
+    supported = every.query("logging != 'unsupported'")
+    central = supported.query("alpha == 0.5")
+
+    def by_game(rows, column):
+        return rows.groupby(GAME)[column].mean()
+
+    for row in frame(tables["effects"]).to_dict("records"):
+        rows = central[
+            (central["selector"] == row["Selector"]) & ((central["base"] == row["Family"]) | (row["Family"] == "(all)"))
+        ]
+        pooled = by_game(rows, "effect").mean()
+        assert row["CCE regret effect"] == pytest.approx(pooled, abs=1e-12)
+        reversed_in = {name for name, own in rows.groupby("family") if own["effect"].mean() * pooled < -1e-20}
+        assert (
+            set(filter(None, str(row.get("CCE effect reversed in", "")).replace("nan", "").split(", "))) == reversed_in
+        )
+
+    axes = {"alpha": supported, "logging": central, "n": central}
+    axes["h"] = central.assign(h=central["family"].str.partition("-h")[2]).query("h != ''")
+    for key, rows in axes.items():
+        assert (f"sweep-{key}" in tables) == (rows[key].nunique() > 1)
+        for row in frame(tables[f"sweep-{key}"]).to_dict("records") if rows[key].nunique() > 1 else ():
+            line = rows[rows["selector"] == row["Selector"]]
+            cell = line[line[key].astype(str) == row[key]]
+            assert row["Return (%)"] == pytest.approx(cell["returned"].mean())
+            assert np.nan_to_num(row[f"Effect against {baseline}"]) == pytest.approx(
+                by_game(cell, "effect").mean(), abs=1e-12
+            )
+            if key == "alpha" and row[key] != "0.5":
+                change = by_game(line.query("alpha == 0.5"), "cce_regret") - by_game(cell, "cce_regret")
+                assert row["Effect against alpha 0.5"] == pytest.approx(change.mean(), abs=1e-12)
+
+    counted = frame(tables["bounds"]).set_index(["Selector", "Bound"])
+    for kind, bound, truth in (
+        ("certificate", "certificate", "true_gap"),
+        ("risk budget", "risk_budget", "risk_excess"),
+    ):
+        for name, rows in every.dropna(subset=bound).groupby("selector"):
+            found = counted.loc[name, kind]
+            assert (found["Stated"], found["False"]) == (len(rows), (rows[truth] > rows[bound] + 1e-11).sum())
+    for name in ("selectors", "accuracy", *(["stability"] if config["repetitions"] > 1 else [])):
+        assert set(frame(tables[name])["Selector"]) == set(every["selector"])
+
+
+def test_the_verdict_names_false_bounds_by_their_kind_and_the_front_opens_with_the_result(tmp_path):
+    content, _ = built(tmp_path, {"selectors": ["ID-Mean", boaster, contrary, silent], "n": 2e6, "sampler": "moments"})
+    rows = stored(tmp_path / "study").query("selector == 'boaster'")
+    verdict, opening = " ".join(content.verdict), " ".join(content.opening)
+    false = (rows["true_gap"] > 0.02).sum()
+    assert (
+        f"{false} of 16 certificates of boaster are false, in 16 runs. That is more often than delta = 0.05 allows."
+        in verdict
+    )
+    assert "risk budgets of contrary are false" in verdict and "certificates of contrary" not in verdict
+    assert "silent never returns" in opening and opening.startswith("study: ") and "replication" not in verdict
+    assert content.lead[0].name == "study-effects"
+
+
+def test_a_pooled_win_names_the_families_that_it_loses_in(tmp_path):
+    families = [SMALL["families"], {"kind": Unstructured, "spread": 0.1}]
+    config = {
+        "families": families,
+        "selectors": ["SIRV-EB", median_risk],
+        "n": 80_000,
+        "games": 60,
+        "sampler": "moments",
+    }
+    content, _ = built(tmp_path, config, baseline="SIRV-EB")
+    means = stored(tmp_path / "study").pivot_table("cce_regret", "family", "selector").eval("median_risk - `SIRV-EB`")
+    assert means.sum() < 0 < means["Unstructured"]
+    assert any("median_risk" in text and "but it is higher in Unstructured" in text for text in content.opening)
+
+
+def test_one_game_gives_no_interval_and_a_few_give_a_rough_one(tmp_path):
+    config = {"games": 1, "repetitions": 10, "n": 20_000, "selectors": ["ID-Mean", "SIRV-EB", boaster]}
+    content, tables = built(tmp_path, config)
+    assert "[" not in str(tables["effects"].body[0]).strip("[]") + "".join(content.opening)
+    assert "One game gives no interval" in table_latex(tables["effects"]) and "One game" in " ".join(content.opening)
+    _, tables = built(tmp_path, config | {"games": 5})
+    assert tables["effects"].notes == ["An interval from as few as 5 games is rough."]
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        ((0.00012, -0.00003, 0.00021), "0.00012 [-0.00003, 0.00021]"),
+        ((0.00012, 0.000004, 0.00021), "0.000120 [0.000004, 0.000210]"),
+        ((0.0123, 0, 0.02), "0.0123 [0.0000, 0.0200]"),
+        ((0.5, -3e-10, 0.7), "0.5000 [-3e-10, 0.7000]"),
+    ],
+)
+def test_rounding_hides_no_sign(values, text):
+    value, low, high = values
+    assert with_interval(Estimate(value, lambda: np.repeat([low, high], 100)), 4).text == text
+    assert (float(number(low).text) < 0) == (low < 0) and (float(number(low).text) == 0) == (low == 0)
+
+
+def test_an_unfinished_sweep_compares_the_games_that_every_setting_has_and_says_so_everywhere(tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "TASK_ROWS", 8)
+    for epsilon in (0.002, [0.002, 0.004]):
+        run(SMALL | {"selectors": ["ID-Mean", "SIRV-EB"], "method": {"epsilon": epsilon}}, out=tmp_path, jobs=1)
+    for part in sorted((tmp_path / "study/decisions").iterdir())[-2:]:
+        part.unlink()
+    content, tables = built(tmp_path)
+    sweep = frame(tables["sweep-epsilon"]).query("Selector == 'ID-Mean'")
+    expected = stored(tmp_path / "study").query("selector == 'ID-Mean' and epsilon == 0.004")["cce_regret"].mean()
+    assert sweep["Games"].tolist() == [8, 8] and sweep["CCE regret"].tolist() == pytest.approx([expected] * 2)
+    words = "Unfinished: study has 24 of 32 configurations."
+    assert all(words in table_latex(table) and words in table_csv(table) for table in tables.values())
+    figures = [item for item in content.items if not isinstance(item, Table)]
+    add_notes(canvas := figures[0].draw(), figures[0].notes)
+    assert all(words in figure.notes for figure in figures) and any(
+        words in one.get_text() for one in canvas.findobj(Text)
+    )
+
+
+def test_latex_keeps_names_as_text():
+    assert latex("rank_τ é -1 a--b 中") == r"rank\_$\tau$ \'{e} $-$1 a-{}-b {[}U+4E2D{]}"
+
+
+@needs_pdflatex
+def test_odd_and_long_names_compile_within_the_page(tmp_path):
+    def named(name):
+        def selector(evidence, scope, weight: float = 1):
+            return cautious(evidence, scope, weight)
+
+        selector.__name__ = name
+        return selector
+
+    names = ["rank_τΩ", "Gödel_señor_łąka_ß", "中文", 'a&b%c$d#e{f}~^\\<>|"`', "WM" * 30, "a_very_long_name_" * 5]
+    write(tmp_path / "Ñandú & co.nfg", 'NFG 1 R "" { "" "" } { 2 2 } 1 1 0 2 0 2 1 1')
+    config = {
+        "families": [SMALL["families"], {"kind": "file", "path": str(tmp_path / "*.nfg")}],
+        "selectors": ["SIRV-Gap", *map(named, names), {"kind": named("swept"), "weight": [0.1, 0.2]}],
+        "games": 2,
+        "n": [2000, 20_000],
+        "noise": ["bernoulli", "heterogeneous"],
+    }
+    content, tables = built(tmp_path / "results", config)
+    (tmp_path / "tables").mkdir()
+    for place, table in enumerate(tables.values()):
+        write(tmp_path / f"tables/{place}.tex", table_latex(table))
+    assert_compiles(tmp_path / "tables", tmp_path)
+    assert {"sweep-swept-weight", "sweep-noise", "sweep-family", "sweep-n"} <= tables.keys() and content.opening
+
+
+def test_the_written_front_has_the_studys_result_first(tmp_path):
+    run(SMALL | {"selectors": ["ID-Mean", boaster]}, out=tmp_path, jobs=1)
+    written = report(tmp_path, short=True)
+    assert Path(written.page).read_text().split("\n\n")[1].startswith("study: boaster returns on 100.0%")
