@@ -114,6 +114,13 @@ def test_effects_returns_and_false_bounds_equal_a_plain_pandas_reading(seed, tmp
             if key == "alpha" and row[key] != "0.5":
                 change = by_game(line.query("alpha == 0.5"), "cce_regret") - by_game(cell, "cce_regret")
                 assert row["Effect against alpha 0.5"] == pytest.approx(change.mean(), abs=1e-12)
+                before, after = (
+                    own.groupby("family")["cce_regret"].mean() for own in (line.query("alpha == 0.5"), cell)
+                )
+                listed = str(row.get("Reversed against alpha 0.5 in", "")).replace("nan", "")
+                assert set(filter(None, listed.split(", "))) == set(
+                    before.index[(before - after) * change.mean() < -1e-20]
+                )
 
     counted = frame(tables["bounds"]).set_index(["Selector", "Bound"])
     for kind, bound, truth in (

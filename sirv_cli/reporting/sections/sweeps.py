@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, Item, count, keyed, number, short, with_interval
+from sirv_cli.reporting.content import Figure, Item, count, few, keyed, number, short, with_interval
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
 from sirv_cli.reporting.resampling import Estimate, resample_together
@@ -189,6 +189,13 @@ def _items(axis: Axis, in_full: bool = False) -> Iterator[Item]:
                     usual = kept[axis.usual] if at != axis.usual and kept[axis.usual] else None
                     yield name, at, rows, _measures(rows, usual, usual_title)
 
+    def reversed_against_usual(condition: Mapping[str, Any], name: str, rows: Rows, measures: Measured) -> Row:
+        usual = axis.series[name][axis.usual]
+        if usual is None or usual_title not in measures:
+            return {}
+        families = m.reversed_against(rows, usual.where(**condition), measures[usual_title])
+        return {f"{usual_title.replace('Effect', 'Reversed', 1)} in": few(families)} if families else {}
+
     apart = [key for key in first.panel.supported.varying("players", "noise") if key != axis.key]
     conditions = [key for key, _ in first.panel.supported.split(*apart)]
     pooled = list(measured({}))
@@ -210,8 +217,9 @@ def _items(axis: Axis, in_full: bool = False) -> Iterator[Item]:
             measures,
             in_full,
         )
+        | reversed_against_usual(condition, name, rows, measures)
         for condition, cells in zip(conditions, by_condition, strict=True)
-        for _, at, rows, measures in cells
+        for name, at, rows, measures in cells
     ]
     name = "-".join(["sweep", *filter(None, [re.sub(r"\W", "-", axis.owner), axis.key])])
     title = f"The effect of {axis.owner}'s {axis.key}" if axis.owner else f"The effect of {axis.key}"
