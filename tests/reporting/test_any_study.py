@@ -119,7 +119,7 @@ def test_effects_returns_and_false_bounds_equal_a_plain_pandas_reading(seed, tmp
                 )
                 listed = str(row.get("Reversed against alpha 0.5 in", "")).replace("nan", "")
                 assert set(filter(None, listed.split(", "))) == set(
-                    before.index[(before - after) * change.mean() < -1e-20]
+                    before.index[(before - after) * np.sign(change.mean()) < -1e-12]
                 )
 
     counted = frame(tables["bounds"]).set_index(["Selector", "Bound"])
