@@ -101,22 +101,22 @@ def _wrapped(plain: str, ems: float) -> list[str]:
     return [line.strip() for line in lines]
 
 
-class _Column(NamedTuple):
+class _SetColumn(NamedTuple):
     alignment: str
     cells: list[list[str]]  # the lines of the heading, and then those of each row
     ems: float
 
 
-def _column(texts: Sequence[str], is_numeric: bool, most_ems: float) -> _Column:
+def _column(texts: Sequence[str], is_numeric: bool, most_ems: float) -> _SetColumn:
     """Wrap a column's cells to this width, and its heading to theirs. Numbers are never broken."""
     heading, *body = map(_plain, texts)
     cells = [[text] if is_numeric else _wrapped(text, most_ems) for text in body]
     words = min(max(map(_ems, heading.split()), default=0), most_ems)
     ems = max(words, min(_ems(heading) / 2.5, most_ems), *(_ems(line) for cell in cells for line in cell))
-    return _Column("r" if is_numeric else "l", [_wrapped(heading, ems), *cells], ems + GAP_EMS)
+    return _SetColumn("r" if is_numeric else "l", [_wrapped(heading, ems), *cells], ems + GAP_EMS)
 
 
-def _bands(table: Table) -> Iterator[list[_Column]]:
+def _bands(table: Table) -> Iterator[list[_SetColumn]]:
     """Yield the columns in groups that each fit a line, and begin with those that tell the rows apart."""
     texts, numeric = list(zip(table.shown_header, *table.body, strict=True)), table.numeric
     count = max(1, table.labels or len(list(takewhile(lambda is_numeric: not is_numeric, numeric))))
@@ -144,7 +144,7 @@ def _stacked(lines: Sequence[str], alignment: str, anchor: str) -> str:
     return rf"\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}" + r"\\".join(map(_spelt, lines)) + r"\end{tabular}"
 
 
-def _tabular(band: Sequence[_Column], rows: Sequence[int]) -> str:
+def _tabular(band: Sequence[_SetColumn], rows: Sequence[int]) -> str:
     def line(row: int) -> str:
         return " & ".join(_stacked(one.cells[row], one.alignment, "t" if row else "b") for one in band) + r" \\"
 

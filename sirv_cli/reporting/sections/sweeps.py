@@ -33,7 +33,7 @@ Measured = dict[str, Estimate]  # by title
 
 
 @dataclass(frozen=True)
-class Axis:
+class StudyAxis:
     """Something that a study varies."""
 
     key: str
@@ -44,7 +44,7 @@ class Axis:
     remark: str = ""
 
     @classmethod
-    def of(cls, key: str, groups: Sequence[tuple[Any, Rows]], **others: Any) -> "Axis":
+    def of(cls, key: str, groups: Sequence[tuple[Any, Rows]], **others: Any) -> "StudyAxis":
         """Return the axis that has these values and rows, for every selector."""
         series = {name: [rows.of(name) for _, rows in groups] for name in groups[0][1].panel.selectors}
         return cls(key, [value for value, _ in groups], series, **others)
@@ -71,7 +71,7 @@ def method_items(panels: Sequence[Panel]) -> Iterator[Item]:
         line = [panel for panel in panels if all(panel.setting[other] == centre.setting[other] for other in others)]
         held = "".join(f" {other} is {centre.setting[other]}." for other in others)
         groups = [(panel.setting[key], panel.supported) for panel in line]
-        yield from _items(Axis.of(key, groups, usual=line.index(centre), remark=held), in_full=True)
+        yield from _items(StudyAxis.of(key, groups, usual=line.index(centre), remark=held), in_full=True)
     for axis in _parameter_axes(centre):
         yield from _items(axis, in_full=True)
     if len(keys) > 1:
@@ -90,7 +90,7 @@ def method_items(panels: Sequence[Panel]) -> Iterator[Item]:
 def grid_items(panel: Panel) -> Iterator[Item]:
     """Yield a figure and a table for each of n, logging, noise and the families' fields that varies."""
     for key in panel.supported.varying("n", "logging", "noise"):
-        yield from _items(Axis.of(key, [(values[key], rows) for values, rows in panel.supported.split(key)]))
+        yield from _items(StudyAxis.of(key, [(values[key], rows) for values, rows in panel.supported.split(key)]))
     for axis in _family_axes(panel):
         yield from _items(axis)
 
@@ -112,7 +112,7 @@ def _parameters(labels: Sequence[str], given: Sequence[Mapping[str, Any]]) -> di
     return {key: own for key, own in values.items() if len(set(map(repr, own))) > 1}
 
 
-def _family_axes(panel: Panel) -> Iterator[Axis]:
+def _family_axes(panel: Panel) -> Iterator[StudyAxis]:
     rows, manifest = panel.supported, panel.study.manifest
     by_kind: dict[str, list[tuple[Mapping[str, Any], Mapping[str, Any]]]] = {}
     for facts, description in zip(manifest["families"], manifest["config"]["families"], strict=True):
@@ -128,12 +128,12 @@ def _family_axes(panel: Panel) -> Iterator[Axis]:
                     masks[value] = masks.get(value, False) | is_member
             groups = [(value, rows.keep(masks[value])) for value in sorted(masks, key=in_order) if masks[value].any()]
             if len(groups) > 1:
-                yield Axis.of(key, groups, remark=f" Only the {kind} families that have this field are in it.")
+                yield StudyAxis.of(key, groups, remark=f" Only the {kind} families that have this field are in it.")
     if (len(by_kind) > 1 or "file" in by_kind) and rows.varying("family"):
-        yield Axis.of("family", [(key["family"], group) for key, group in rows.split("family")])
+        yield StudyAxis.of("family", [(key["family"], group) for key, group in rows.split("family")])
 
 
-def _parameter_axes(panel: Panel) -> Iterator[Axis]:
+def _parameter_axes(panel: Panel) -> Iterator[StudyAxis]:
     described, rows = descriptions(panel.study.manifest)["selector"], panel.supported
     by_name: dict[str, list[str]] = {}
     for label in panel.own_selectors:
@@ -146,7 +146,7 @@ def _parameter_axes(panel: Panel) -> Iterator[Axis]:
             for at, label in enumerate(labels):
                 line = "-".join([name, *(f"{other}{parameters[other][at]}" for other in parameters if other != key)])
                 series.setdefault(line, [None] * len(values))[values.index(own_values[at])] = rows.of(label)
-            yield Axis(key, values, series, owner=name)
+            yield StudyAxis(key, values, series, owner=name)
 
 
 def _measures(rows: Rows, usual: Rows | None, usual_title: str) -> Measured:
@@ -176,7 +176,7 @@ def _row(labels: Row, rows: Rows, measured: Measured, in_full: bool) -> Row:
     return row | reversals(rows, "cce", f"Reversed against {rows.panel.baseline} in")
 
 
-def _items(axis: Axis, in_full: bool = False) -> Iterator[Item]:
+def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
     """Yield an axis's figure, which pools the other conditions; and its table, which keeps players and noise apart."""
     first = next(rows for line in axis.series.values() for rows in line if rows is not None)
     usual_title = f"Effect against {axis.key} {_shown(axis.key, axis.values[axis.usual])}"
