@@ -78,7 +78,8 @@ class LogOptions:
         Option(
             "FIRST,SECOND[,TIE...]",
             "What the --winner column holds for each seat's win, and for ties: `1,2,0` or `H,A,D`.",
-            "An empty item is a blank. If the column holds the winner's label, begin with `label,label`.",
+            "An empty item is a blank. If the column holds the winner's label, begin with `label,label`. A bar "
+            "separates codes of one meaning, as in `A>B|A>>B`.",
         ),
     ] = ()
     wins: Annotated[
@@ -128,7 +129,8 @@ class LogOptions:
         bool,
         _switch(
             "Where (i, j) and (j, i) are the same games but disagree, take their mean and the smaller count.",
-            "The pairs are listed. It is exact for rates that leave out draws.",
+            "The pairs are listed. It is exact for rates that leave out draws. It also counts once a game that has a "
+            "row for each player.",
         ),
     ] = False
     separate_games: Annotated[
@@ -240,6 +242,11 @@ class LogOptions:
         """The map of payoffs to [0, 1]."""
         low, high = self.payoff_range
         return (0.0, 1.0) if self.keeps_units else (low, high - low)
+
+    @property
+    def has_one_play_a_row(self) -> bool:
+        """Whether it is read as a summary although each row is a single play, as --reconcile needs."""
+        return isinstance(self.count, int) and self.count == 1 and not self.matrix
 
     @property
     def in_use(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ Single values have the same readers as a config's, so that both accept the same 
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -90,6 +91,8 @@ def checked_options(
     typed["skip_rows"] = checked("skip rows", whole(0, MAX_ROWS), typed["skip_rows"])
     options = LogOptions(**typed, keeps_units=not bounded)
     refuse_conflicts(options)
+    if options.reconcile and not (options.is_summary or options.matrix or options.keeps_units):
+        options = replace(options, count=1, rounded_to=None if options.winner else 0)  # a row is a summary of one game
     return log, options
 
 

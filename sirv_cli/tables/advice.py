@@ -8,9 +8,13 @@ from typing import Any
 from sirv_cli.errors import quote
 
 DROP_INCOMPLETE = "--drop-incomplete leaves out the plays that lack an action or a payoff"
+FOR_FEWER_PLAYERS = (
+    "The games have different numbers of players, and each size is a game of its own. Save each size as a table, and give "
+    "it only its own columns"
+)
 FOR_PGN = (
     "games in PGN, and not a table. Save each game's White, Black and Result tags as a row of a CSV file, as "
-    "chess.pgn.read_headers in python-chess reads them. Then give --actions White,Black --winner Result"
+    "chess.pgn.read_headers in python-chess reads them. Then give --actions White,Black --winner Result --symmetric"
 )
 FOR_NESTED_GRID = (
     "a matrix has one number for each pair, but here a pair holds several values. Save the one that is the row's "

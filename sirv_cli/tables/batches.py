@@ -95,6 +95,7 @@ class Request:
     may_be_blank: Sequence[str] = ()  # numbers that are NaN where they are missing
     no_header: bool = False
     may_lack: Sequence[str] = ()  # a row with a blank in any of these is incomplete
+    seats: Sequence[tuple[str, str]] = ()  # each player's action column and payoff column, if it has both
     drop_incomplete: bool = False  # such rows come in batches of their own, and are not refused
     read_if_incomplete: Sequence[str] = ()  # the columns that those batches have
 
@@ -158,6 +159,10 @@ class Batch:
         return InputError(f"{self.source}, {self.place(row)}{in_column}: {cause}")
 
 
+class MissingValue(InputError):
+    """A row lacks a value that was asked for."""
+
+
 @dataclass
 class Batcher:
     """Numbers a table's rows, filters them, and reads each column as the request asks."""
@@ -194,9 +199,26 @@ class Batcher:
             # Numbers first: text among them says more about what is wrong with a row than a blank label does.
             names = sorted(arrays, key=lambda name: name not in request.numeric)
             for name in request.read_if_incomplete if incomplete else names:
-                with self._naming_the_type(name, arrays[name]):
-                    self._read(batch, name, arrays[name] if own is None else arrays[name].take(own))
+                try:
+                    with self._naming_the_type(name, arrays[name]):
+                        self._read(batch, name, arrays[name] if own is None else arrays[name].take(own))
+                except MissingValue:
+                    self._refuse_smaller_games(batch, arrays, own)
+                    raise
             yield batch
+
+    def _refuse_smaller_games(self, batch: Batch, arrays: Mapping[str, pa.Array], kept: Any) -> None:
+        """Refuse a row in which a seat has neither action nor payoff, while two others have both."""
+        seats = self.request.seats
+        if len(seats) < 3:
+            return
+        blanks = np.array([[self._is_blank(name, arrays[name]) for name in seat] for seat in seats])
+        blanks = blanks if kept is None else blanks[..., kept]
+        is_empty, is_filled = np.asarray(blanks.all(axis=1)), ~blanks.any(axis=1)
+        is_smaller = is_empty.any(axis=0) & (is_empty | is_filled).all(axis=0) & (is_filled.sum(axis=0) > 1)
+        for row in np.flatnonzero(is_smaller)[:1].tolist():
+            column = seats[int(is_empty[:, row].argmax())][0]
+            raise batch.error(row, column, f"the seat is empty. {advice.FOR_FEWER_PLAYERS}") from None
 
     @contextmanager
     def _naming_the_type(self, name: str, column: pa.Array) -> Iterator[None]:
@@ -211,22 +233,23 @@ class Batcher:
             return columns.coded(column)
 
     def _lacking(self, arrays: Mapping[str, pa.Array]) -> Bools:
-        """Return which rows are incomplete. `NA` is no number, but it is a label like any other."""
-        lacking = []
-        for name in self.request.may_lack:
-            is_numeric = name in self.request.numeric
-            with self._naming_the_type(name, arrays[name]):
-                values = columns.typed_numbers(arrays[name]) if is_numeric else None
-            if values is None:
-                found = self._coded(name, arrays[name])
-                blank = [is_missing(text) if is_numeric else not tidy(text) for text in found.fields]
-                lacking.append(np.array(blank, dtype=bool).take(found.codes))
-            else:
-                lacking.append(np.isnan(values))
-        return np.logical_or.reduce(lacking)
+        """Return which rows are incomplete."""
+        return np.logical_or.reduce([self._is_blank(name, arrays[name]) for name in self.request.may_lack])
+
+    def _is_blank(self, name: str, column: pa.Array) -> Bools:
+        """Return which rows have no value. `NA` is no number, but it is a label like any other."""
+        is_numeric = name in self.request.numeric
+        with self._naming_the_type(name, column):
+            values = columns.typed_numbers(column) if is_numeric else None
+        if values is not None:
+            return np.isnan(values)
+        found = self._coded(name, column)
+        blank = [is_missing(text) if is_numeric else not tidy(text) for text in found.fields]
+        return np.array(blank, dtype=bool).take(found.codes)
 
     def _missing(self, batch: Batch, row: int, name: str, cause: str = "the value is missing") -> InputError:
-        return batch.error(row, name, f"{cause}. {advice.DROP_INCOMPLETE}" if name in self.request.may_lack else cause)
+        cause = f"{cause}. {advice.DROP_INCOMPLETE}" if name in self.request.may_lack else cause
+        return MissingValue(str(batch.error(row, name, cause)))
 
     def _read(self, batch: Batch, name: str, column: pa.Array) -> None:
         if name in self.request.labels:

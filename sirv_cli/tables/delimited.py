@@ -197,6 +197,10 @@ def _find_header(source: str, top: bytes, request: Request) -> _Layout:
                 best_score, best = score, (delimiter, record)
         if best_score.names_found == len(names):
             break
+    if best_score.names_found < len(names) and plain_delimiter(top, request.decimal) == " ":
+        for record in itertools.islice(Records(top, iter(()), 0, " "), HEADER_ROWS):
+            if (score := header_score(record.fields, names)).names_found > best_score.names_found:
+                best_score, best = score, (" ", record)
     if best is None:
         raise InputError(f"{source}: the file is empty")
     delimiter, header = best
@@ -261,7 +265,7 @@ def _parse_ahead(
     def parse(block: bytes) -> _Parsed:
         # NumPy counts several times faster than bytes.count, and lets other threads run.
         line_ends = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-        if may_mislead_pyarrow(block, layout.delimiter):
+        if layout.delimiter == " " or may_mislead_pyarrow(block, layout.delimiter):  # a run of spaces is one delimiter
             return _Parsed(block, line_ends, None)
         try:
             table = pyarrow.csv.read_csv(

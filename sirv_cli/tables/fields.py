@@ -13,6 +13,7 @@ from sirv_cli.errors import InputError, quote, suggest
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _ASCII_FORMS = {0x2212: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}  # minus, full width
 _NUMBER_LABEL = re.compile(r"-?((0|[1-9][0-9]*)(\.[0-9]+)?|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+WITH_A_HALF = re.compile(r"([0-9]{0,15}) ?\u00bd")  # as a chess crosstable writes points
 MISSING_MARKS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-")
 _TRUTH_VALUES = {"true": "True", "false": "False"}
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -163,6 +164,8 @@ class Numbers:
             raise InputError("the value is missing")
         if text.casefold() in ("true", "false"):
             return float(text.casefold() == "true")
+        if half := WITH_A_HALF.fullmatch(text):
+            return float(f"{half[1] or 0}.5")
         if _SPACED_THOUSANDS.fullmatch(text):
             text = re.sub(r"[ '\u2019]", "", text)
         if "." in text and "," in text:

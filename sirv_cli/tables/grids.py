@@ -3,7 +3,7 @@
 import io
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import json_text
+from sirv_cli.tables.decoding import line_blocks
 from sirv_cli.tables.delimited import Records, plain_delimiter
 from sirv_cli.tables.fields import Numbers, numbered_titles, tidy
 from sirv_cli.tables.opening import HEAD_BYTES, OpenTable
@@ -35,6 +36,7 @@ class Grid:
     rows: list[list[Any]]
     has_header: bool | None = None  # None if the container does not say
     style: Numbers = field(default_factory=Numbers)  # of the numbers that are text
+    breaks: Sequence[int] = ()  # the rows that follow an empty line, which is no row itself
 
 
 def read_grid(table: OpenTable, sheet: str | None, decimal: str | None, largest: float) -> Grid | Any:
@@ -42,9 +44,9 @@ def read_grid(table: OpenTable, sheet: str | None, decimal: str | None, largest:
     source, contents = table.source, table.contents
     style = Numbers(decimal or ".", declared=decimal is not None, largest=largest)
     if table.container == "workbook":
-        rows = [values for _, values in sheet_rows(source, contents, sheet)]
-        width = max(map(len, rows))
-        return Grid(source, [values + [None] * (width - len(values)) for values in rows], style=style)
+        lines, rows = zip(*sheet_rows(source, contents, sheet), strict=True)
+        width, breaks = max(map(len, rows)), [at for at in range(1, len(lines)) if lines[at] > lines[at - 1] + 1]
+        return Grid(source, [values + [None] * (width - len(values)) for values in rows], style=style, breaks=breaks)
     if table.text and not table.text.is_json:
         return _from_text(table.text, decimal, style)
     values = _load(table)
@@ -55,6 +57,8 @@ def first_rows(table: OpenTable, count: int) -> list[list[str]]:
     """Return a table's header and about `count` rows as text, for a message; or nothing, if they cannot be had cheaply."""
     text, contents = table.text, table.contents
     rows: Any = []
+    if table.container == "workbook":  # whose refusals say what to do
+        rows = read_grid(table, None, None, 1).rows
     with suppress(InputError):
         if text and not text.is_json:
             whole_lines = text.start.rpartition("\n")[0] if len(text.head) >= HEAD_BYTES else text.start
@@ -62,17 +66,24 @@ def first_rows(table: OpenTable, count: int) -> list[list[str]]:
                 replace(text, stream=io.BytesIO(whole_lines.encode()), encoding=None), None, Numbers()
             ).rows
         elif text and text.is_json_of_objects:
-            lines = (json_text.parse(line, table.source) for line in text.start.splitlines()[:-1] if line.strip())
+            blocks = line_blocks(text.stream, table.source, HEAD_BYTES, text.encoding)
+            lines = (
+                json_text.parse(line.decode(), table.source)
+                for own in blocks
+                for line in own.split(b"\n")
+                if line.strip()
+            )
             objects = list(itertools.islice(lines if text.is_json_lines else text.json_items(), count))
             objects = [one for one in objects if isinstance(one, dict)]
-            rows = [list(objects[0]), *([one.get(key) for key in objects[0]] for one in objects)] if objects else []
+            keys = list(dict.fromkeys(key for one in objects for key in one))
+            rows = [keys, *([one.get(key) for key in keys] for one in objects)] if objects else []
         elif table.container in ("parquet", "folder"):
             file = contents if table.container == "parquet" else next(iter(parquet_parts(contents)))[0]
             for batch in itertools.islice(pq.ParquetFile(file).iter_batches(count), 1):
                 rows = [batch.schema.names, *zip(*(column.to_pylist() for column in batch.columns), strict=True)]
         elif isinstance(contents, Mapping):
             rows = [list(contents)]
-        else:
+        elif not rows:
             grid = read_grid(table, None, None, 1)
             rows = grid.rows if isinstance(grid, Grid) else grid if grid.ndim == 2 else []
     return [["" if value is None else str(value) for value in row] for row in rows[: count + 1]]
@@ -84,17 +95,19 @@ def _from_text(text: TextFile, decimal: str | None, style: Numbers) -> Grid:
         raise InputError(f"{text.source}: not a text file, nor a table in a known format")
     delimiter = plain_delimiter(data, decimal)
     records = Records(data, iter(()), 0, delimiter)
-    rows = [
-        record.fields[: named_width(record.fields)] if delimiter == " " else record.fields
-        for record in records
-        if tidy(record.text)
-    ]
+    rows: list[Sequence[str]] = []
+    breaks = []
+    for record in records:
+        if tidy(record.text):
+            rows.append(record.fields[: named_width(record.fields)] if delimiter == " " else record.fields)
+        if not tidy("".join(record.fields)):
+            breaks.append(len(rows))
     if records.unclosed:
         raise InputError(f"{text.source}: a quote is never closed")
     if decimal is None:
         numbers = (value for row in rows for value in row if re.fullmatch(r"[-+0-9.,eE ]+", value))
         style = Numbers.sniff(numbers, "," if delimiter == ";" else ".", style.largest)
-    return Grid(text.source, [list(row) for row in rows], style=style)
+    return Grid(text.source, [list(row) for row in rows], style=style, breaks=breaks)
 
 
 def _load(table: OpenTable) -> Any:

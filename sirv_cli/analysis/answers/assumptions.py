@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog
 
 LISTED_CHARACTERS = 200
@@ -108,6 +109,11 @@ def payoff_readings(log: TalliedLog) -> Iterator[Assumption]:
             "A win pays 1 and a loss 0. The log has no draws, so the bounds are about decisive games: if draws were "
             "left out, the gains over all games differ.",
         )
+    elif options.wins and options.draws is None and _has_one_sides_wins(options):
+        yield Assumption(
+            "no game was drawn",
+            "A win pays 1 and a loss 0. Only one side's wins are given, so it lost the other games.",
+        )
     elif options.winner or options.wins:
         yield Assumption("a tie is half a win", "A win pays 1, a loss 0, and a tie 1/2.")
     elif (total := options.constant_sum) is not None:
@@ -115,6 +121,10 @@ def payoff_readings(log: TalliedLog) -> Iterator[Assumption]:
         if options.payoff_total is None:
             in_full = f"The payoffs add up to {total:.12g} in every profile, also in those that were never seen."
         yield Assumption(f"payoffs add up to {total:.12g}", in_full)
+
+
+def _has_one_sides_wins(options: LogOptions) -> bool:
+    return (options.separate_games or not options.symmetric) if options.matrix else len(options.payoffs) == 1
 
 
 def _clustered_rows(log: TalliedLog) -> Assumption | None:

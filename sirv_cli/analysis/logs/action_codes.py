@@ -1,5 +1,6 @@
 """Action labels: numbering them as a table's come to light, and putting them in a game's order."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -8,11 +9,18 @@ import numpy as np
 from sirv_cli.arrays import Ints
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.labels import LabelledGame
-from sirv_cli.game.roles import RoleSpace
+from sirv_cli.game.roles import MAX_CELLS, RoleSpace
+from sirv_cli.game.seats import MAX_CONSTRAINT_ENTRIES
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import comma_label, label, label_order, tidy
 
 SHOWN_COLUMNS = 8
+
+
+def most_strategies() -> int:
+    """Return how many actions two interchangeable players may have."""
+    size = (math.isqrt(8 * MAX_CELLS + 1) - 1) // 2
+    return next(own for own in range(size, 0, -1) if math.comb(own + 1, 2) * own <= MAX_CONSTRAINT_ENTRIES)
 
 
 def check_size(names: Sequence[str], players: Sequence[int], sizes: Sequence[int], place: str) -> None:
@@ -23,6 +31,8 @@ def check_size(names: Sequence[str], players: Sequence[int], sizes: Sequence[int
         counts = ", ".join(f"{quote(name)} has {size:,}" for name, size in most_first[:SHOWN_COLUMNS])
         counts += ", ..." if len(names) > SHOWN_COLUMNS else ""
         advice = " If players are interchangeable, --symmetric or --roles makes far fewer." if max(players) == 1 else ""
+        if tuple(players) == (2,):
+            advice = f" Two interchangeable players may have at most {most_strategies()} strategies."
         raise InputError(f"{place}: {error}. Labels: {counts}.{advice}") from None
 
 

@@ -101,7 +101,7 @@ def test_what_is_read(text, options, said, sirv):
         ("a,b,won\np,q,6", "--actions a,b --payoffs won --symmetric --wins", "needs --count"),
         (",p,q\np,,6\nq,,", WINS, "row 'p', column 'q': only one side's wins are given"),
         ("a,b,won,lost\np,q,6,2", f"{RECORD} --draws d", "needs --wins"),
-        ("a,b,w\np,q,p", f"{WINNER} --reconcile", "is for a --matrix, or"),
+        ("a,b,w\np,q,p", f"{WINNER} --reconcile --exact", "cannot go with"),
         ('[Event "Club"]\n[White "p"]\n[Black "q"]\n\n1. e4 1-0', WINNER, "games in PGN"),
         ('{"p": {"q": {"won": 3}}, "q": {"p": {"won": 1}}}', MATRIX, "a pair holds several values"),
         ('{"p": [0.5, 0.7], "q": [0.3]}', MATRIX, "some rows have 1 values, and some have 2"),

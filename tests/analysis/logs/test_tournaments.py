@@ -148,7 +148,7 @@ ROWS = "--actions a,b --payoffs won"
         ),
         (",p,q\np,.5,.7\nq,.3,.5", MATRIX, "needs --count"),
         (",p,q\np,.5,.7\nq,.3,.5", "--matrix --exact", "--symmetric, --constant-sum C or both"),
-        (",p,q\np,.5,.7\nQ,.3,.5", f"{MATRIX} --exact", "no column is called 'Q'"),
+        (",p,q\np,.5,.7\nr,.3,.5", f"{MATRIX} --exact", "no column is called 'r'"),
         (",p,q\np,.5,.7\nq,.3", f"{MATRIX} --exact", "row 2: 2 fields"),
         (",p,q\np,50,70\nq,30,50", f"{MATRIX} --exact", "row 'p', column 'p': 50 is outside the payoff range"),
         (

@@ -1,5 +1,6 @@
 """`--matrix`: a grid of mean payoffs, checked and turned into one summary row for each cell that was played."""
 
+import difflib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
-from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, with_labels
+from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, spelled_like, with_labels
 from sirv_cli.analysis.logs.shapes.pairings import Pairings
 from sirv_cli.analysis.logs.shapes.plays import (
     SOLE_ROLE,
@@ -20,7 +21,7 @@ from sirv_cli.analysis.logs.shapes.plays import (
     range_advice,
 )
 from sirv_cli.analysis.logs.shapes.summaries import as_number, as_written, held_means, not_counts, with_second_payoff
-from sirv_cli.analysis.logs.shapes.wins import score_wins
+from sirv_cli.analysis.logs.shapes.wins import note_hidden_draws, note_one_side, score_wins
 from sirv_cli.arrays import Floats, reciprocal
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.tables.batches import Batch
@@ -31,6 +32,8 @@ from sirv_cli.tables.opening import OpenTable, open_table
 
 SELF_PLAY_DEVIATIONS = 4  # standard deviations by which one seat's mean in self-play may miss a draw
 SELF_PLAY_SLACK = 0.02  # and beyond that, this share of the spread of the entries
+
+SLIP_LIKENESS = 0.8  # difflib's ratio
 
 SEAT_NAMES = ("row", "column")
 _SINGULAR = {"count": "count", "sd": "sd", "draws": "number of draws"}
@@ -72,6 +75,8 @@ class MatrixEntries:
             counts = np.where((counts > 0) | np.isnan(counts.T), counts, counts.T)
             draws = np.where(np.isnan(draws), draws.T, draws)
         means = np.where((counts == 0) & (not options.wins), np.nan, means)
+        if options.wins and options.count is None and not options.separate_games:
+            means = self._with_no_wins_for_blanks(means)
         if options.payoff_total is not None:
             sds = sds if options.separate_games else np.where(np.isnan(sds), sds.T, sds)
             means = self._with_drawn_self_play(means, options)
@@ -84,6 +89,15 @@ class MatrixEntries:
             advice = WINS_ADVICE if could_be_wins(means) else "if the zeros stand for blanks, give --constant-sum C"
             notices.warn(f"{self.source}: the diagonal is all 0, and was read as the payoffs of self-play; {advice}.")
         return replace(self, payoffs=np.array([means, means.T]), sds=np.array([sds, sds.T]), counts=counts)
+
+    def _with_no_wins_for_blanks(self, wins: Floats) -> Floats:
+        """Return numbers of wins with 0 for a blank opposite a number; unless only one triangle was filled in."""
+        is_lacking = np.isnan(wins) & ~np.isnan(wins.T)
+        given = ~np.isnan(wins)
+        if not is_lacking.any() or not (np.triu(given, 1).any() and np.tril(given, -1).any()):
+            return wins
+        notices.note("A blank opposite a number of wins was read as no wins.")
+        return np.where(is_lacking, 0, wins)
 
     def _with_drawn_self_play(self, means: Floats, options: LogOptions) -> Floats:
         """Fill the diagonal: with a constant sum a strategy draws against itself, whatever was measured."""
@@ -119,6 +133,10 @@ class MatrixEntries:
             has_both_sides = options.symmetric and not options.separate_games
             wins, losses = self.payoffs[0], self.payoffs[0].T if has_both_sides else np.full(played.shape, np.nan)
             score_wins(batch, payoffs[0], *(own[played] for own in (wins, losses, self.draws, self.counts)))
+            if options.draws is None and np.isnan(losses[played]).any():
+                note_one_side()
+            elif options.draws is None and options.count is None:
+                note_hidden_draws((wins + losses)[np.triu(played, 1)])
             return batch
         for column, means, sds in zip(payoffs, self.payoffs, self.sds, strict=False):
             batch.numbers[column], batch.sds[column] = means[played], sds[played]
@@ -140,7 +158,7 @@ def matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
             "--symmetric, --constant-sum C or both"
         )
     if options.symmetric:
-        grid = _squared(grid)
+        grid = _squared(grid, options)
     payoffs = grid.values if grid.values.ndim > 2 else grid.values[None]
     labels = grid.labels or [numbered_titles(size) for size in payoffs.shape[1:]]
     sds, draws = _beside(grid, "sd", options, payoffs.shape), _beside(grid, "draws", options, payoffs.shape[1:])
@@ -163,7 +181,8 @@ def matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
         if options.payoff_total is None:
             pairings.warn_of_undeclared_sum()
         batches = [pairings.folded()]
-        notices.note("Entries (i, j) and (j, i) are taken to be the same games, and count once.")
+        if not options.exact:
+            notices.note("Entries (i, j) and (j, i) are taken to be the same games, and count once.")
     return Plays(grid.source, roles, options.symmetric, iter(batches), labels, has_seats=options.separate_games)
 
 
@@ -181,20 +200,47 @@ def _read(
     return LabelledGrid(table.source, as_written(found), None)
 
 
-def _squared(grid: LabelledGrid) -> LabelledGrid:
+def _squared(grid: LabelledGrid, options: LogOptions) -> LabelledGrid:
     """Return a symmetric matrix with its columns in the order of its rows."""
     height, width = grid.values.shape
     if grid.labels is None:
         if height != width:
             raise InputError(f"{grid.source}: {height} rows and {width} columns, but --symmetric needs a square matrix")
         return grid
+    if options.wins and options.count is None:
+        grid = _with_every_label(grid)
+    assert grid.labels is not None
     return _in_order(grid, [grid.labels[0]] * 2, "--symmetric needs the same labels on both sides")
+
+
+def _with_every_label(grid: LabelledGrid) -> LabelledGrid:
+    """Add the row that a crosstab of wins lacks for one who never won, and the column for one who never lost.
+
+    Nothing is added if the two sides share no name, or if a name that one lacks looks like a slip of the pen.
+    """
+    assert grid.labels is not None
+    rows, columns = grid.labels
+    never_lost, never_won = (
+        [name for name in rows if name not in columns],
+        [name for name in columns if name not in rows],
+    )
+    is_slip = any(difflib.get_close_matches(name, never_won, 1, SLIP_LIKENESS) for name in never_lost)
+    if len(never_lost) == len(rows) or is_slip:
+        return grid
+    for names, kind, what in ((never_lost, "column", "losses"), (never_won, "row", "wins")):
+        if names:
+            notices.note(
+                f"{grid.source} has no {kind} for {', '.join(map(quote, names))}, which was read as no {what}."
+            )
+    values = np.pad(grid.values, [(0, len(never_won)), (0, len(never_lost))])
+    return LabelledGrid(grid.source, values, [rows + never_won, columns + never_lost])
 
 
 def _in_order(grid: LabelledGrid, labels: list[list[str]], reason: str) -> LabelledGrid:
     assert grid.labels is not None
     positions = []
     for kind, own, wanted in zip(SEAT_NAMES, grid.labels, labels, strict=True):
+        own = spelled_like(grid.source, own, wanted)
         for name in wanted:
             if name not in own:
                 raise InputError(f"{grid.source}: no {kind} is called {quote(name)}; {reason}. {suggest(name, own)}")

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.shapes.matrix_extras import first_table, margins
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables import advice
-from sirv_cli.tables.fields import Numbers, is_missing, is_plain_number, label, numbered_titles, tidy
+from sirv_cli.tables.fields import WITH_A_HALF, Numbers, is_missing, is_plain_number, label, numbered_titles, tidy
 from sirv_cli.tables.grids import Grid
 
 _DASHES = re.compile(r"[-\u2010-\u2015\u2212]+")  # a blank, anywhere
@@ -63,6 +65,8 @@ def with_labels(grid: Grid, options: LogOptions, expected: tuple[int, ...] | Non
             for own, other, size in ((row_labels, column_labels, height), (column_labels, row_labels, width))
         ]
         _check_labels(grid.source, labels)
+        if options.symmetric:
+            labels[1] = spelled_like(grid.source, labels[1], labels[0])
     found = LabelledGrid(grid.source, np.full((height, width), np.nan), labels)
     for (row, column), _ in np.ndenumerate(found.values):
         value = body[row][names_rows + column]
@@ -72,12 +76,32 @@ def with_labels(grid: Grid, options: LogOptions, expected: tuple[int, ...] | Non
             found.values[row, column] = _number(value, grid.style)
         except InputError as error:
             raise InputError(f"{found.place(row, column)}: {error}") from None
+    if labels is None or expected == found.values.shape:
+        return found
+    are_counts = options.wins or expected is not None
+    for axis, left_out in enumerate(margins(grid.source, found.values, labels, are_counts)):
+        labels[axis] = [name for at, name in enumerate(labels[axis]) if at not in left_out]
+        found = LabelledGrid(grid.source, np.delete(found.values, left_out, axis), labels)
     return found
+
+
+def spelled_like(source: str, names: list[str], others: list[str]) -> list[str]:
+    """Return the names, each spelled as among the others if letter case is all that differs and only one fits."""
+    folded = Counter(name.casefold() for name in (*names, *others))
+    spellings = {name.casefold(): name for name in others if name not in names and folded[name.casefold()] == 2}
+    changed = {
+        name: spellings[name.casefold()] for name in names if name not in others and name.casefold() in spellings
+    }
+    for name, other in list(changed.items())[:1]:
+        notices.note(
+            f"In {source}, labels that differ only in letter case were matched, as {quote(name)} to {quote(other)}."
+        )
+    return [changed.get(name, name) for name in names]
 
 
 def _rectangle(grid: Grid, skip_rows: int) -> list[list[Any]]:
     """Return the rows without titles above them, or empty rows and columns around them."""
-    rows = grid.rows[skip_rows:]
+    rows = list(first_table(grid.source, grid.rows, grid.breaks, _is_text)[skip_rows:])
     filled = [[at for at, value in enumerate(row) if _label(value)] for row in rows]
     widest = max(map(len, filled), default=0)
     if not widest:
@@ -139,9 +163,13 @@ def _is_blank(value: Any) -> bool:
 
 def _is_name(value: Any) -> bool:
     """Return whether it can be neither a payoff nor a blank."""
-    if not isinstance(value, str) or _is_blank(value):
+    if not isinstance(value, str) or _is_blank(value) or WITH_A_HALF.fullmatch(tidy(value)):
         return False
     return not re.fullmatch(r"[-+\u2212]?[0-9., ]*[0-9]([eE][-+]?[0-9]+)?( ?%|/[0-9]+)?", tidy(value))
+
+
+def _is_text(value: Any) -> bool:
+    return _is_name(value) and not _is_cross(value)
 
 
 def _number(value: Any, style: Numbers) -> float:

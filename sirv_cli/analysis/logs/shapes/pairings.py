@@ -136,6 +136,10 @@ class Pairings:
         other, is_second = self.reverse, self.two_way[self.reverse] & ~self.two_way
         means = np.where(self.two_way, (self.means + self._other_readings) / 2, self.means)
         counts = np.where(self.two_way, np.minimum(self.counts, self.counts[other]), self.counts)
+        if (
+            self.options.reconcile and self.options.has_one_play_a_row
+        ):  # a game of self-play has a row for each player too
+            counts = np.where(self.actions[0] == self.actions[1], np.ceil(counts / 2), counts)
         scatter = np.where(self.two_way, np.maximum(self.scatter, self.scatter[::-1, other]), self.scatter)
         scatter[:, disagrees] = np.nan  # which stands for the largest that is possible
         # The games' true mean is near the finer reading, even if the other has fewer digits than its table.

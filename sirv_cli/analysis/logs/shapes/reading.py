@@ -1,23 +1,25 @@
 """Any shape of log, as plays: wide, long, a matrix or role-count JSON."""
 
+import csv
+import io
 import math
 import re
-import statistics
 from collections.abc import Iterator
 
+from sirv_cli import notices
 from sirv_cli.analysis.log_options import LOG_OPTIONS, LogOptions, flag_of
 from sirv_cli.analysis.logs.shapes.long import long_plays
 from sirv_cli.analysis.logs.shapes.matrix import matrix_plays
 from sirv_cli.analysis.logs.shapes.plays import Plays
 from sirv_cli.analysis.logs.shapes.role_counts import role_count_game, role_count_plays
-from sirv_cli.analysis.logs.shapes.suggestions import MATRIX_HINT, refusal
+from sirv_cli.analysis.logs.shapes.suggestions import MATRIX_HINT, looks_like_a_matrix, refusal
 from sirv_cli.analysis.logs.shapes.summaries import columns_of
 from sirv_cli.analysis.logs.shapes.wide import wide_plays
 from sirv_cli.errors import InputError
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import Batch, Request, RowFilter
-from sirv_cli.tables.fields import NoSuchColumn, is_plain_number
-from sirv_cli.tables.opening import OpenTable
+from sirv_cli.tables.fields import NoSuchColumn
+from sirv_cli.tables.opening import HeldFile, OpenTable, open_table
 from sirv_cli.tables.text_file import TextFile
 
 
@@ -43,7 +45,7 @@ def read_plays(table: OpenTable, options: LogOptions) -> Plays:
             raise InputError(f"{source}: {advice.for_json_object(table.json_object)}")
         if options.actions or options.payoffs or options.winner:
             raise InputError(f"{source}: name the table's columns with --actions and --payoffs. {MATRIX_HINT}")
-        raise refusal(table)
+        raise refusal(table, _reads)
     request = _request(options)
     batches = _checked(table, request)
     return long_plays(source, batches, options) if options.play else wide_plays(source, batches, options)
@@ -78,18 +80,24 @@ def _request(options: LogOptions) -> Request:
         where=RowFilter(options.where),
         beside=options.beside,
         may_lack=[*options.actions, *options.payoffs, *(outcome if drops_blank_winners else [])],
+        seats=list(zip(options.actions, payoffs, strict=True)) if len(payoffs) == len(options.actions) else (),
         drop_incomplete=options.drop_incomplete,
         read_if_incomplete=[*keys, *filter(None, [options.seat, options.role])] if options.play else [],
     )
 
 
-def _looks_like_a_matrix(table: OpenTable) -> bool:
-    """Return whether it is an array, or text with about as many numbers in a row as it has rows."""
-    if table.text is None:
-        return table.container == "npy"
-    rows = [re.split(r"\s*[,;|\t]\s*| +", line.strip()) for line in table.text.start.splitlines() if line.strip()]
-    numbers = [sum(map(is_plain_number, row)) for row in rows[1:]]
-    return bool(numbers) and statistics.median(numbers) >= max(2, len(rows) - 2)
+def _reads(rows: list[list[str]], options: LogOptions) -> bool:
+    """Return whether these options read the rows without a refusal or a warning."""
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    with (
+        notices.collecting() as noticed,
+        open_table(HeldFile("rows.csv", text.getvalue().encode()), "log", None) as table,
+    ):
+        try:
+            return bool(list(read_plays(table, options).batches)) and not noticed.warnings
+        except InputError:
+            return False
 
 
 def _checked(table: OpenTable, request: Request) -> Iterator[Batch]:
@@ -97,7 +105,7 @@ def _checked(table: OpenTable, request: Request) -> Iterator[Batch]:
     try:
         yield from table.read(request)
     except NoSuchColumn as error:
-        raise InputError(f"{error} {MATRIX_HINT}" if _looks_like_a_matrix(table) else str(error)) from None
+        raise InputError(f"{error} {MATRIX_HINT}" if looks_like_a_matrix(table) else str(error)) from None
     request.where.finish(source)
     for name, values in request.beside.items():
         if len(values) != request.where.seen:

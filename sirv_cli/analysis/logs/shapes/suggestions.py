@@ -3,23 +3,33 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sirv_cli import notices
+from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, with_labels
 from sirv_cli.analysis.logs.shapes.wins import is_result
 from sirv_cli.analysis.shell import command_line
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.fields import is_plain_number, label
-from sirv_cli.tables.grids import first_rows
+from sirv_cli.tables.grids import Grid, first_rows
 from sirv_cli.tables.opening import OpenTable
-from sirv_cli.values import comma_separated
+from sirv_cli.values import MAX_ROWS, comma_separated
 
-SHOWN_COLUMNS, SEARCHED_COLUMNS, SEARCHED_ROWS = 20, 40, 300
+SHOWN_COLUMNS, SEARCHED_COLUMNS, SEARCHED_ROWS = 20, 200, 400
+TRIED_PAIRS, TRIED_GAMES = 20, 100
 MATRIX_HINT = "If it is a grid of payoffs, with a row and a column for each strategy, give --matrix"
 _GAMES = r"n|(n|num|total)?_?(games|matches|plays|battles)(_?played)?|count|total"
 _WINS, _LOSSES, _DRAWS = r".*(wins|won).*", r".*(losses|lost).*", r".*(draws|drawn|ties).*"
+_OUTCOME = re.compile(r"win|won|victor|result|outcome|prefer|better|vote|choice|chosen", re.IGNORECASE)
+_PLAYER_WORD = re.compile(
+    r"[0-2abijpxy]|id|no|(home|away|left|right|white|black|first|second|row|col|column|new|old|winner|loser|opp|opponent"
+    r"|player|agent|team|model|bot|deck|engine|strategy|policy|action|checkpoint|version)(id)?"
+)
 _PLACEHOLDERS = ("GAMES", "LO", "HI", "FIRST,SECOND,TIE")
 Columns = dict[str, list[str]]
 
@@ -35,14 +45,19 @@ class UndescribedLog(InputError):
         return f"{self.looks_like}, add {command_line(self.options)}"
 
 
-def refusal(table: OpenTable) -> InputError:
-    """Return the error for a table whose columns were not named."""
-    with notices.collecting():  # this is only a look, so what it notices is dropped
-        rows = [[label(value) for value in row] for row in first_rows(table, SEARCHED_ROWS)]
-    with np.errstate(all="ignore"):  # a file may hold numbers that overflow when they are added
-        options = _matrix_options(rows)
-    if options:
-        return UndescribedLog(f"{table.source}: it looks like a matrix. {_if_so(options)}", options)
+class Suggestion(NamedTuple):
+    """Options as a user would type them, and as they are tried, with values for any placeholders."""
+
+    words: list[str]
+    options: LogOptions
+
+
+def refusal(table: OpenTable, reads: Callable[[list[list[str]], LogOptions], bool]) -> InputError:
+    """Return the error for a table whose columns were not named. It suggests options only if they `read` its first rows."""
+    rows = _first_rows(table)
+    matrix = _as_matrix(rows)
+    if matrix and (found := _matrix_options(matrix)) and reads(rows, found.options):
+        return UndescribedLog(f"{table.source}: it looks like a matrix. {_if_so(found.words)}", found.words)
     titles = rows[0] if rows else []
     more = f" and {len(titles) - SHOWN_COLUMNS:,} more" if len(titles) > SHOWN_COLUMNS else ""
     has = (
@@ -53,10 +68,35 @@ def refusal(table: OpenTable) -> InputError:
     pairs = _opponent_columns(columns)
     for shape, options_for in (("a list of battles", _battle_options), ("a row for each pairing", _pairing_options)):
         for pair in pairs:
-            if options := options_for(columns, *pair):
-                words = ["--actions", comma_separated(pair), *options, "--symmetric"]
-                return UndescribedLog(f"{table.source}: {has}. It looks like {shape}. {_if_so(options)}", words)
+            if not (found := options_for(columns, *pair)):
+                continue
+            if reads(rows, replace(found.options, actions=pair, symmetric=True)):
+                words = ["--actions", comma_separated(pair), *found.words, "--symmetric"]
+                return UndescribedLog(f"{table.source}: {has}. It looks like {shape}. {_if_so(words)}", words)
     return InputError(f"{table.source}: {has}. Name the table's columns with --actions and --payoffs. {MATRIX_HINT}")
+
+
+def looks_like_a_matrix(table: OpenTable) -> bool:
+    """Return whether a table whose reading has begun is an array, or text that could be a matrix."""
+    if table.text is None or table.text.is_json:
+        return table.container == "npy"
+    return _as_matrix(_first_rows(table)) is not None
+
+
+def _first_rows(table: OpenTable) -> list[list[str]]:
+    with notices.collecting():  # this is only a look, so what it notices is dropped
+        return [[label(value) for value in row] for row in first_rows(table, SEARCHED_ROWS)]
+
+
+def _as_matrix(rows: list[list[str]]) -> LabelledGrid | None:
+    """Return the rows as --matrix would read them, if they are numbers and about as wide as they are long."""
+    try:
+        with notices.collecting(), np.errstate(all="ignore"):
+            grid = with_labels(Grid("", [list(row) for row in rows]), LogOptions(symmetric=True))
+    except InputError:
+        return None
+    height, width = grid.values.shape
+    return grid if width >= max(2, height - 1) and np.isfinite(grid.values).any() else None
 
 
 def _if_so(options: Sequence[str]) -> str:
@@ -70,72 +110,103 @@ def _number(text: str) -> float:
     return number if math.isfinite(number) else math.nan
 
 
-def _matrix_options(rows: list[list[str]]) -> list[str]:
-    """Return the options for a grid of numbers that is square, or has the same labels on both sides."""
-    if len(rows) < 2 or len(rows[0]) < 2:
-        return []
-    side = [row[0] for row in rows[1:] if row]
-    if len(set(side)) == len(side) > 1 and set(side) <= set(rows[0]):
-        places = [rows[0][::-1].index(name) for name in side]  # from the right, since the corner may be missing
-        entries = [[_number(row[-1 - at]) if at < len(row) else math.nan for at in places] for row in rows[1:] if row]
-    elif {len(row) for row in rows} == {len(rows)} and any(map(is_plain_number, rows[0])):
-        entries = [list(map(_number, row)) for row in rows]
-    else:
-        return []
-    grid = np.array(entries)
-    has_zero_diagonal = not np.diag(grid).any()
+def _matrix_options(matrix: LabelledGrid) -> Suggestion | None:
+    """Return the options for a grid that is square, with the same labels on both sides if it has any."""
+    grid, labels = matrix.values.copy(), matrix.labels
+    if len(grid) != len(grid.T) or (labels and set(labels[0]) != set(labels[1])):
+        return None
+    grid = grid[:, [labels[1].index(name) for name in labels[0]]] if labels else grid
+    every, diagonal = grid[np.isfinite(grid)], np.diag(grid).copy()
     np.fill_diagonal(grid, np.nan)
-    known, sums = grid[np.isfinite(grid)], (grid + grid.T)[np.isfinite(grid + grid.T)]
-    if not known.size:
-        return []
+    with np.errstate(all="ignore"):  # a file may hold numbers that overflow when they are added
+        known, sums = grid[np.isfinite(grid)], (grid + grid.T)[np.isfinite(grid + grid.T)]
+    if not known.size or np.abs(every).max() > MAX_ROWS:
+        return None
     usual = float(np.median(sums)) if sums.size else 1.0
     are_rates = known.min() >= 0 and known.max() <= 1
-    if known.min() >= 0 and not are_rates and not (known % 1).any() and (has_zero_diagonal or usual != 100):
-        return ["--matrix", "--symmetric", "--wins"]
-    options = ["--matrix", "--symmetric", "--count", "GAMES"]
+    has_no_self_play = (diagonal == 0).all() or (not np.nan_to_num(diagonal).any() and usual != 100)
+    words, options = ["--matrix", "--symmetric"], LogOptions(matrix=True, symmetric=True)
+    if known.min() >= 0 and not are_rates and not (known % 0.5).any() and has_no_self_play:
+        return Suggestion([*words, "--wins"], replace(options, wins=True))
+    words, options = [*words, "--count", "GAMES"], replace(options, count=TRIED_GAMES)
     if are_rates:
-        return options + (["--constant-sum", "1"] if abs(usual - 1) < 0.1 else [])
-    if abs(usual - 100) < 10 and known.min() >= 0:
-        return [*options, "--payoff-range", "0", "100", "--constant-sum", "100"]
-    return [
-        *options,
-        "--payoff-range",
-        "LO",
-        "HI",
-        *(["--constant-sum", "0"] if abs(usual) < np.ptp(known) / 20 else []),
-    ]
+        total = 1 if abs(usual - 1) < 0.1 else None
+    elif abs(usual - 100) < 10 and known.min() >= 0:
+        total, words, options = 100, [*words, "--payoff-range", "0", "100"], replace(options, payoff_range=(0, 100))
+    else:
+        total, reach = 0 if abs(usual) < np.ptp(known) / 20 else None, 2 * float(np.abs(every).max())
+        words, options = [*words, "--payoff-range", "LO", "HI"], replace(options, payoff_range=(-reach, reach))
+    words += [] if total is None else ["--constant-sum", str(total)]
+    return Suggestion(words, replace(options, constant_sum=total))
 
 
 def _opponent_columns(columns: Columns) -> list[tuple[str, str]]:
-    """Return the pairs of columns that draw on one list of names, the likeliest first."""
+    """Return the pairs of columns that draw on one list of names, on which no third player does; the likeliest first."""
+    names = {title: set(values) - {""} for title, values in columns.items()}
+    are_numbers = {title: all(map(is_plain_number, own)) for title, own in names.items()}
 
-    def unlikeliness(pair: tuple[str, str]) -> tuple[bool, float]:
-        first, second = (columns[title] for title in pair)
-        return all(map(is_plain_number, first)), sum(a == b for a, b in zip(first, second, strict=True))
+    def share_names(first: str, second: str) -> bool:
+        shared = len(names[first] & names[second])
+        if not shared or 2 * shared < min(len(names[first]), len(names[second])):
+            return False
+        # Any two columns of small numbers overlap, so their titles must say that they are two sides' names.
+        return not (are_numbers[first] or are_numbers[second]) or _name_two_sides(first, second)
 
-    labels = {title: set(values) - {""} for title, values in columns.items()}
-    pairs = [(a, b) for a, b in itertools.combinations(columns, 2) if labels[a] & labels[b]]
-    return sorted(
-        (pair for pair in pairs if not any(_number(one) % 1 > 0 for one in labels[pair[0]])), key=unlikeliness
-    )
+    def has_third_player(first: str, second: str) -> bool:
+        return any(
+            value and value not in (a, b) and value in names[first] | names[second]
+            for title in columns
+            if title not in (first, second) and (share_names(title, first) or share_names(title, second))
+            for value, a, b in zip(columns[title], columns[first], columns[second], strict=True)
+        )
+
+    def self_play(pair: tuple[str, str]) -> int:
+        return sum(a == b for a, b in zip(columns[pair[0]], columns[pair[1]], strict=True))
+
+    varied = [
+        title for title in columns if not all(map(is_result, names[title])) and not names[title] <= {"True", "False"}
+    ]
+    pairs = sorted((pair for pair in itertools.combinations(varied, 2) if share_names(*pair)), key=self_play)
+    return [
+        pair for pair in pairs[:TRIED_PAIRS] if self_play(pair) < len(columns[pair[0]]) and not has_third_player(*pair)
+    ]
 
 
-def _battle_options(columns: Columns, first: str, second: str) -> list[str]:
+def _words(title: str) -> list[str]:
+    return [word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+", title)]
+
+
+def _name_two_sides(first: str, second: str) -> bool:
+    """Return whether two titles are made of words for players and their sides alone, as home_id and away_id are."""
+    return all(_words(title) and all(map(_PLAYER_WORD.fullmatch, _words(title))) for title in (first, second))
+
+
+def _battle_options(columns: Columns, first: str, second: str) -> Suggestion | None:
     if {first.casefold(), second.casefold()} == {"winner", "loser"}:
-        return ["--winner", first if first.casefold() == "winner" else second]
+        winner = first if first.casefold() == "winner" else second
+        return Suggestion(["--winner", winner], LogOptions(winner=winner))
     others = {title: values for title, values in columns.items() if title not in (first, second)}
-    for title, values in others.items():
-        rows = zip(values, columns[first], columns[second], strict=True)
-        names_a_side = all(value in (a, b, first, second) or is_result(value) for value, a, b in rows)
-        if names_a_side and not all(map(is_plain_number, values)):
-            return ["--winner", title]
-    for title, values in others.items():
-        if title.casefold() in ("winner", "result", "outcome") and len(set(values)) <= 3:
-            return ["--winner", title, "--winner-codes", "FIRST,SECOND,TIE"]
-    return []
+    naming_a_side = [
+        title
+        for title, values in others.items()
+        if all(
+            one in (a, b, first, second) or is_result(one)
+            for one, a, b in zip(values, columns[first], columns[second], strict=True)
+        )
+        and not all(map(is_plain_number, values))
+    ]
+    # A column of labels could as well say who lost, or who began.
+    winners = [title for title in naming_a_side if _OUTCOME.search(title) or any(map(is_result, others[title]))]
+    if len(winners) == 1:
+        return Suggestion(["--winner", winners[0]], LogOptions(winner=winners[0]))
+    for title, values in others.items() if not winners else ():
+        if title.casefold() in ("winner", "result", "outcome") and 2 <= len(codes := sorted(set(values))) <= 3:
+            words = ["--winner", title, "--winner-codes", "FIRST,SECOND,TIE"]
+            return Suggestion(words, LogOptions(winner=title, winner_codes=tuple(codes)))
+    return None
 
 
-def _pairing_options(columns: Columns, first: str, second: str) -> list[str]:
+def _pairing_options(columns: Columns, first: str, second: str) -> Suggestion | None:
     numbers = {
         title: np.array(list(map(_number, own))) for title, own in columns.items() if title not in (first, second)
     }
@@ -145,10 +216,19 @@ def _pairing_options(columns: Columns, first: str, second: str) -> list[str]:
         for pattern in (_GAMES, _WINS, _LOSSES, _DRAWS)
     )
     rates = [title for title, own in numbers.items() if title not in counts and ((own >= 0) & (own <= 1)).all()]
-    sides = [*wins, *losses][:2]
-    if wins and (len(sides) == 2 or games):
-        rest = [*(["--count", games[0]] if games else []), *(["--draws", draws[0]] if draws else [])]
-        return ["--payoffs", comma_separated(sides), "--wins", *rest]
-    return (
-        ["--payoffs", comma_separated(rates[:1]), "--count", games[0], "--constant-sum", "1"] if rates and games else []
-    )
+    if max(map(len, (games, losses, draws))) > 1 or len(wins + losses) > 2:
+        return None
+    sides = [*wins, *losses] if wins else rates
+    of_second = set(_words(second)) - set(_words(first))
+    if sides and of_second & set(_words(sides[0])):  # the columns have the second player's result first
+        sides = sides[::-1] if len(wins) == 2 else []
+    count, drawn = next(iter(games), None), next(iter(draws), None)
+    words = ["--payoffs", comma_separated(sides), *(["--count", count] if count else [])]
+    options = LogOptions(payoffs=tuple(sides), count=count)
+    if wins and sides and (len(sides) == 2 or count):
+        return Suggestion(
+            [*words, "--wins", *(["--draws", drawn] if drawn else [])], replace(options, wins=True, draws=drawn)
+        )
+    if not wins and len(sides) == 1 and count and not draws and not re.search("los|draw|tie", sides[0], re.IGNORECASE):
+        return Suggestion([*words, "--constant-sum", "1"], replace(options, constant_sum=1))
+    return None

@@ -24,6 +24,7 @@ USUAL_ROUNDING = 0.01  # of the payoff range. A few entries that are shorter tha
 COARSEST_ROUNDING = 0.1  # of the payoff range; a 0 or a 1 is no rounded number
 MANY_ENTRIES = 8  # so many do not all end in 0 by chance
 MOST_DIGITS = 9  # a number with more was not rounded, to all purposes
+SINGLE_DECIMALS, SINGLE_LARGEST = 4, 101  # single precision tells apart numbers of so many decimals, up to this size
 SAME_NUMBER = 1e-12  # of the payoff range
 
 SUBTRACTION_ERROR = 1e-6  # of the range; what subtracting a single-precision payoff from the constant can add
@@ -53,7 +54,24 @@ def last_digits(values: Floats, scale: float) -> Floats:
     sizes = 10.0 ** np.floor(np.log10(np.abs(values), out=np.zeros(values.shape), where=values != 0))
     by_significance = (own / sizes)[values != 0].min(initial=1) * sizes * (values != 0)
     coarsest = COARSEST_ROUNDING if len(values) >= MANY_ENTRIES else USUAL_ROUNDING
-    return np.minimum(np.maximum(own.min(initial=1), by_significance), coarsest * scale)
+    digits = np.minimum(np.maximum(own.min(initial=1), by_significance), coarsest * scale)
+    return np.maximum(digits, np.minimum(own, min(_usual_digit(own[values % 0.5 != 0]), USUAL_ROUNDING * scale)))
+
+
+def _usual_digit(own: Floats) -> float:
+    """Return the last digit of most entries, so that a few that were filled in with more do not speak for the rest."""
+    coarsest_first = np.sort(own)[::-1]
+    usual = coarsest_first[math.ceil(2 * len(own) / 3) - 1] if len(own) else 0
+    is_half_rounded = own.any() and 2 * np.count_nonzero(own) >= len(own)
+    return float(usual or (own[own > 0].min() if is_half_rounded else 0))
+
+
+def _without_single_precision(values: Floats, scale: float) -> Floats:
+    """Return short decimals as they were before they passed through single precision, if most of the values did."""
+    short = values.round(SINGLE_DECIMALS)
+    is_near = np.abs(short - values) <= np.finfo(np.float32).eps * np.maximum(np.abs(values), min(scale, 1))
+    is_short = is_near & (np.abs(values) < SINGLE_LARGEST)
+    return np.where(is_short, short, values) if scale >= 1 and 2 * is_short.sum() >= values.size else values
 
 
 def allow_for_rounding(batches: Sequence[Batch], columns: Sequence[str], options: LogOptions) -> None:
@@ -65,6 +83,7 @@ def allow_for_rounding(batches: Sequence[Batch], columns: Sequence[str], options
     if options.rounded_to is not None:
         digits += options.rounded_to
     else:
+        means = _without_single_precision(means, unit)
         digits[:, counts > 0] = last_digits(means[:, counts > 0].ravel(), unit).reshape(len(columns), -1)
     if not digits.any():
         return
@@ -101,6 +120,8 @@ def _note_rounding(digits: Floats, is_settled: Any) -> None:
         notices.note(f"The means are taken as rounded to {worth}; {settled} for each.")
     else:
         some = f" For {is_settled.sum():,} of them, {settled}." if is_settled.any() else ""
+        if unrounded := np.count_nonzero(digits == 0):
+            some += f" For {unrounded:,}, which have all their digits, there is no allowance."
         notices.note(
             f"The means are taken as rounded to {worth}, and the bounds allow for it (see --rounded-to).{some}"
         )

@@ -25,7 +25,7 @@ from sirv_cli.analysis.logs.shapes.summaries import (
     with_counts,
     with_second_payoff,
 )
-from sirv_cli.analysis.logs.shapes.wins import WinnerColumn, score_wins
+from sirv_cli.analysis.logs.shapes.wins import WinnerColumn, note_hidden_draws, note_one_side, score_wins
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch
 
@@ -98,13 +98,19 @@ def _each_game_once(
 
 
 def _with_scores(batches: Iterator[Batch], options: LogOptions, title: str, lists_wins: bool) -> Iterator[Batch]:
+    totals = [np.zeros(0)]
     for batch in batches:
         unknown = np.full(batch.rows, math.nan)
         wins, *others = (batch.numbers[column].astype(np.float64) for column in options.payoffs)
         losses = others[0] if others else np.zeros(batch.rows) if lists_wins else unknown
         games = unknown if batch.counts is None else batch.counts
         score_wins(batch, title, wins, losses, given_as("draws", batch, options)[0], games)
+        totals.append(wins + losses)
         yield batch
+    if options.draws is None and len(options.payoffs) == 1 and not lists_wins:
+        note_one_side()
+    elif options.draws is None and options.count is None and not lists_wins:
+        note_hidden_draws(np.concatenate(totals))
 
 
 def _with_checked_sums(batches: Iterator[Batch], options: LogOptions, total: float) -> Iterator[Batch]:

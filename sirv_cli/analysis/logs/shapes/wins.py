@@ -5,7 +5,8 @@ What could mean two things is refused.
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -19,11 +20,22 @@ from sirv_cli.values import MAX_ROWS
 
 BY_LABEL = "label"  # as both seats' code, it says that the column holds the winner's label
 SHOWN_TIES = 4
+TELLING_TOTAL = 10  # of a pair's games; smaller totals are often equal by chance
 _FIRST, _SECOND, _TIE, _UNKNOWN = 1.0, 0.0, 0.5, math.nan  # the first player's payoff
 _TIE_WORD = re.compile(r"(tie[ds]?|draw[ns]?)( ?\(.*\))?|((tie|draw)[ _-]?)?both[ _-]?(bad|good)", re.IGNORECASE)
 _HALVES = ("1/2", "\u00bd", "0.5", ".5")
 _SCORES = {("1", "0"): _FIRST, ("0", "1"): _SECOND} | {(half, half): _TIE for half in _HALVES}
 _SEAT_NUMBERS = (("0", "1"), ("1", "2"))  # the usual ways to number two seats
+
+
+def _by_code(meanings: Mapping[str, float]) -> dict[str, float]:
+    """Return the first player's payoff for each code, given it for each item of --winner-codes.
+
+    A bar separates codes of one meaning. A whole item is a code too, and a part with two meanings is none.
+    """
+    parts = {(label(part), payoff) for item, payoff in meanings.items() if item.strip("|") for part in item.split("|")}
+    times = Counter(code for code, _ in parts)
+    return {code: payoff for code, payoff in parts if times[code] == 1} | dict(meanings)
 
 
 class WinnerColumn:
@@ -34,11 +46,13 @@ class WinnerColumn:
         self._column, self._actions, self._has_roles = options.winner, options.actions, options.has_roles
         codes = [code.casefold() for code in options.winner_codes]
         self._has_codes, self._holds_labels = bool(codes), codes[:2] == [BY_LABEL, BY_LABEL]
-        self._codes = dict.fromkeys(codes[2:], _TIE)
+        meanings = dict.fromkeys(codes[2:], _TIE)
         if codes and not self._holds_labels:
-            self._codes |= {codes[0]: _FIRST, codes[1]: _SECOND}
+            meanings |= {codes[0]: _FIRST, codes[1]: _SECOND}
+        self._codes = _by_code(meanings)
         self._may_mix = not codes or codes[:2] == [name.casefold() for name in self._actions]
         self._games = dict.fromkeys((_FIRST, _SECOND, _TIE), 0.0)
+        self._self_play = 0.0  # games whose winner is the label that both seats have
         self._ties: dict[str, None] = {}  # the values that were taken as ties, in order
         self._first_read_as: dict[str, InputError] = {}  # by "code" and "label", the refusal if both should occur
         self._winning_labels: set[str] = set()
@@ -106,6 +120,8 @@ class WinnerColumn:
         if len(self._first_read_as) == 2 and not self._may_mix:
             raise self._first_read_as["label"]
 
+        is_self_play = is_label & (first == second)
+        self._self_play += np.count_nonzero(is_self_play) if batch.counts is None else batch.counts @ is_self_play
         self._ties |= dict.fromkeys(values[one] for one in np.unique(winner[(payoffs == _TIE) & ~is_label]))
         self._winning_labels |= {values[one] for one in np.unique(winner[payoffs != _TIE])}
         for pair in () if self._has_codes else _SEAT_NUMBERS:
@@ -148,9 +164,11 @@ class WinnerColumn:
         shown = [quote(value) if value else "a blank" for value in self._ties]
         more = ", ..." if len(shown) > SHOWN_TIES else ""
         taken = f" (taken as ties: {', '.join(shown[:SHOWN_TIES])}{more})" if shown else ""
+        self_play = round(self._self_play)
+        of_self_play = f" In {self_play:,} more a strategy met itself." * bool(self_play)
         return (
             f"By the column {quote(self._column)}, {quote(self._actions[0])} won {first:,} of the games, "
-            f"{quote(self._actions[1])} won {second:,}, and {ties:,} ended in a tie{taken}."
+            f"{quote(self._actions[1])} won {second:,}, and {ties - self_play:,} ended in a tie{taken}.{of_self_play}"
         )
 
 
@@ -167,6 +185,24 @@ def is_result(value: str) -> bool:
 def _score(value: str) -> float | None:
     sides = re.fullmatch(r"(\S+?) ?[-:\u2013\u2014] ?(\S+)", value)
     return _SCORES.get((sides[1], sides[2])) if sides else None
+
+
+def note_one_side() -> None:
+    notices.note(
+        "Only one side's wins are given, so every other game was taken as lost. If some were drawn, give --draws."
+    )
+
+
+def note_hidden_draws(totals: Floats) -> None:
+    """Say so if the pairs' totals of wins look like those of equal matches, from some of which draws were left out."""
+    totals = totals[totals > 0]
+    usual = totals.max(initial=0)
+    full, short = np.count_nonzero(totals == usual), np.count_nonzero(totals < usual)
+    if short and usual >= TELLING_TOTAL and full >= max(2, len(totals) / 3):
+        notices.note(
+            f"The wins of {short:,} of the {len(totals):,} pairs fall short of the usual total, {usual:,.15g}. If the "
+            f"rest were draws, give --count {usual:.15g}."
+        )
 
 
 def score_wins(batch: Batch, title: str, wins: Floats, losses: Floats, draws: Floats, games: Floats) -> None:

@@ -14,6 +14,7 @@ from sirv_cli.analysis.logs.action_codes import ActionCoder, Permitted, sorted_g
 from sirv_cli.analysis.logs.shapes.plays import Plays
 from sirv_cli.analysis.logs.tally import splits
 from sirv_cli.analysis.logs.tally.counting import Split, Stream, Tally, warn_of_series
+from sirv_cli.analysis.logs.tally.draws import DrawCount
 from sirv_cli.analysis.logs.tally.seat_checks import SeatComparison, Seating
 from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError, quote
@@ -39,6 +40,7 @@ class TalliedLog:
 
     plays: Plays
     tally: Tally
+    draws: Floats | None = None  # in each cell of the tally, if it is of a tournament whose results are recorded
 
     @property
     def source(self) -> str:
@@ -148,8 +150,11 @@ def tally_log(
     tally = Tally(plays.roles, ActionCoder(names, players, plays.declared, permitted), options, split, highest_power)
     seats = SeatComparison(plays.roles if plays.has_seats and not options.is_summary else ())
     seating = Seating(plays.roles[0]) if plays.has_seats and players == [2] else None
+    draws = DrawCount(plays.roles[0].payoffs[0], options) if players == [2] else None
     for batch in plays.batches:
         cells = tally.add(batch)
+        if draws:
+            draws.add(batch, cells, len(tally.plays))
         seats.add(batch, tally)
         if seating:
             seating.add(batch, cells, tally)
@@ -160,13 +165,15 @@ def tally_log(
     tally.finish()
     if doubt := seats.doubt(tally) or (seating and seating.doubt(tally)):
         notices.warn(doubt)
+    if seating and (doubt := seating.mirrored_rows(tally)):
+        notices.warn(doubt)
     if tally.clusters and not options.exact:
         warn_of_series(tally.clusters.visits, options.cluster)
     if options.drop_incomplete and any("NA" in labels for labels in tally.coder.labels):
         notices.warn("'NA' was read as an action's label. Only a blank action makes a play incomplete.")
     for doubt in tally.coder.doubts():
         notices.warn(doubt)
-    return TalliedLog(plays, tally)
+    return TalliedLog(plays, tally, draws.by_cell if draws else None)
 
 
 def warn_of_lone_labels(game: LabelledGame) -> None:
