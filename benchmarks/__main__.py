@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import approximate, deployments, exploring, games, guesses, logs, nash, plans, studies
 
-LONG_GROUPS = ("release", "long", "bootstrap", "guess", "plan", "explore", "newcomer", "busy", "driver")
+LONG_GROUPS = ("release", "long", "bootstrap", "guess", "ladders", "plan", "explore", "newcomer", "busy", "driver")
 
 
 def main() -> int:
@@ -33,6 +33,7 @@ def main() -> int:
             "joint": deployments.tightness(),
             "bootstrap": approximate.bootstrap_coverage(),
             "guess": guesses.quality(),
+            "ladders": guesses.ladders(),
             "ratings": guesses.speed(folder),
             "plan": plans.plans(),
             "explore": exploring.calls(folder),

@@ -17,6 +17,7 @@ from benchmarks import measure
 from benchmarks.measure import Line
 from benchmarks.tournaments import played, public_file, public_tables, rated
 from sirv_cli import recommend, solve
+from sirv_cli.analysis.guess.elo import POINTS_PER_LOG_ODDS
 from sirv_cli.arrays import Floats
 
 LOGS = 30
@@ -35,9 +36,12 @@ class World(NamedTuple):
 Design = Callable[[np.random.Generator], World]
 
 
-def tournament(rng: np.random.Generator, chances: Floats, games: int, share: float = 1.0) -> World:
-    log = played(rng, chances, games, share)
-    wins = log["log"]
+def tournament(rng: np.random.Generator, chances: Floats, games: Any, share: float = 1.0) -> World:
+    return from_wins(chances, played(rng, chances, games, share)["log"])
+
+
+def from_wins(chances: Floats, wins: Floats) -> World:
+    log = {"log": wins, "matrix": True, "wins": True, "symmetric": True}
     rates = np.divide(wins, wins + wins.T, out=np.full(wins.shape, 0.5), where=wins + wins.T > 0)
     return World(
         np.array([chances, chances.T]), log, {"game": rates, "matrix": True, "symmetric": True, "constant_sum": 1}
@@ -66,6 +70,52 @@ def prompts(rng: np.random.Generator, count: int) -> World:
     won = rng.random(len(prompt)) < expit(ratings[a] + luck[prompt, a] - ratings[b] - luck[prompt, b])
     log = {"actions": np.column_stack([a, b]) + 1, "payoffs": 1.0 * won, "symmetric": True, "constant_sum": 1}
     return World(np.array([chances, chances.T]), log | {"cluster": prompt}, {"game": None} | log)
+
+
+def scheduled(rng: np.random.Generator, ratings: Floats, games: Floats) -> World:
+    """A Bradley-Terry tournament, in which `games` has each pair's number above its diagonal."""
+    return tournament(rng, expit(ratings[:, None] - ratings), np.triu(games, 1).astype(int))
+
+
+def checkpoints(rng: np.random.Generator, ratings: Floats | None) -> World:
+    """Each of twenty plays the one before. With no ratings given, they are independent."""
+    return scheduled(rng, rng.normal(0, 0.7, 20) if ratings is None else ratings, 50 * np.eye(20, k=1))
+
+
+def two_above_and_below(rng: np.random.Generator) -> World:
+    return scheduled(rng, np.sort(rng.normal(0, 1.5, 20)), 20 * (np.eye(20, k=1) + np.eye(20, k=2)))
+
+
+def divisions(rng: np.random.Generator) -> World:
+    first, second = np.indices((24, 24))
+    meets = (first // 8 == second // 8) | (abs(first - second) <= 2)
+    return scheduled(rng, np.sort(rng.normal(0, 1.2, 24)), 10 * meets)
+
+
+def matchmaking(rng: np.random.Generator) -> World:
+    """Forty players meet their neighbours by a running Elo, which begins with an error of 50 points and moves by K = 16."""
+    ratings, wins = rng.normal(0, 1.5, 40), np.zeros((40, 40))
+    running, chances = ratings + rng.normal(0, 50, 40) / POINTS_PER_LOG_ODDS, expit(ratings[:, None] - ratings)
+    for number in range(50):
+        order = np.argsort(running)
+        a, b = (order[1:-1] if number % 2 else order).reshape(-1, 2).T
+        won = rng.random(len(a)) < chances[a, b]
+        wins[a, b] += won
+        wins[b, a] += ~won
+        change = 16 / POINTS_PER_LOG_ODDS * (won - expit(running[a] - running[b]))
+        running[a] += change
+        running[b] -= change
+    return from_wins(chances, wins)
+
+
+LADDERS: dict[str, tuple[Design, float]] = {
+    "20 rising checkpoints": (partial(checkpoints, ratings=0.2 * np.arange(20.0, dtype=np.float64)), 0.08),
+    "20 checkpoints that peak early": (partial(checkpoints, ratings=3 * np.sin(np.arange(20) / 8)), 0.08),
+    "20 who meet the two above and below": (two_above_and_below, 0.06),
+    "40 paired by a running Elo": (matchmaking, 0.04),
+    "24 in three divisions": (divisions, 0.04),
+    "20 checkpoints in no order": (partial(checkpoints, ratings=None), 0.09),
+}
 
 
 def from_plays(rng: np.random.Generator, payoffs: Floats, plays: int, symmetric: bool = False) -> World:
@@ -178,6 +228,15 @@ def quality() -> Iterator[Line]:
         yield from _coverage(
             f"{count} repeated prompts: ", _scored([partial(prompts, count=count)])[0], (0.9, 0.9, 0.9)
         )
+
+
+def ladders() -> Iterator[Line]:
+    found = _scored([design for design, _ in LADDERS.values()])
+    for (name, (_, target)), own in zip(LADDERS.items(), found, strict=True):
+        yield f"{name}: the guess's mean true gap", own[0], "<=", target
+        yield from ((f"  {what}", own[at], "", None) for at, what in enumerate(BASELINES, 1))
+        yield "  averages held", own[5], "", None
+    yield "All ladders: averages held", found[:, 5].mean(), ">=", 0.85
 
 
 def _coverage(title: str, found: Floats, limits: tuple[float | None, ...]) -> Iterator[Line]:

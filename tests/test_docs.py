@@ -31,7 +31,7 @@ def blocks(page):
     [
         ("README.md", 2),
         ("docs/explore.md", 0),
-        ("docs/tournaments.md", 5),
+        ("docs/tournaments.md", 8),
         ("docs/tutorial.md", 5),
         ("docs/shapes.md", 7),
         ("docs/logs.md", 0),

@@ -54,6 +54,7 @@ def explore(
     candidate: int | str = 1,
     out: File = None,
     html: File = None,
+    ratings: File = None,
     progress: Callable[[str], None] = lambda line: None,
 ) -> Exploration:
     """Call a simulator until a deployment is certified or the budget is spent (docs/explore.md).
@@ -84,6 +85,7 @@ def explore(
             the budget is spent before a deployment is certified.
         out: A file for the deployment, which `certify` reads: .csv, or .yaml with `independent`.
         html: A file for one self-contained page with the answer, and the certificate against calls.
+        ratings: A .csv, .md or .tex file for the leaderboard.
         progress: Called often, with a line that has the calls made, the certificate and a rough time left.
     """
     keys = {"simulator": simulator, "actions": actions, "players": players, "payoff_range": payoff_range}
@@ -98,7 +100,7 @@ def explore(
     _, unit = options.origin_and_unit
     ranks = checked_ranks(None, len(setup.seat_roles))
     goal = Goal(checked_gap(max_gap, unit) / unit, delta, ranks, independent, adaptive=True)
-    outputs = Files.checked(out, None, html, independent, inputs=[config])
+    outputs = Files.checked(out, None, html, independent, [config], ratings)
     if not is_guess(candidate):
         checked("candidate", whole(1, MAX_CALLS), candidate)
     asked: dict[str, Any] = {"max_gap": max_gap, "independent": independent, "logging": folder.path / ACTIONS}
@@ -129,7 +131,8 @@ def explore(
             caller.learn_version()
             if str(candidate) != "1" and not (is_certified and is_guess(candidate)):
                 asked["candidate"] = candidate
-            found = recommend(folder.path, adaptive=True, delta=delta, out=out, **asked, **setup.log_options)
+            files: dict[str, Any] = {"out": out, "ratings": ratings}
+            found = recommend(folder.path, adaptive=True, delta=delta, **(files | asked), **setup.log_options)
     except ClusterFailed as error:
         raise RunError(f"{error}. {RESUME}") from None
     except OSError as error:

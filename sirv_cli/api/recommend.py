@@ -39,6 +39,7 @@ def recommend(
     plan: File = None,
     rows: int | str | None = None,
     html: File = None,
+    ratings: File = None,
     progress: Callable[[str], None] = lambda step: None,
     **log_options: Any,
 ) -> Recommendation:
@@ -64,6 +65,7 @@ def recommend(
         plan: A .csv file for the plan of the next rows; it needs `rows`.
         rows: How many more rows to plan.
         html: A file for one self-contained page with the answer.
+        ratings: A .csv, .md or .tex file for the leaderboard.
         progress: Called with a few words as each step begins.
     """
     delta, seed = checked("delta", SETTING_READERS["delta"], delta), checked("seed", read_seed, seed)
@@ -75,7 +77,8 @@ def recommend(
     if plan is not None and more_rows is None:
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")
     wants_guess = is_guess(candidate)
-    outputs = files.Files.checked(out, plan, html, independent or wants_guess, inputs=[log, logging, *options.grids])
+    inputs = [log, logging, *options.grids]
+    outputs = files.Files.checked(out, plan, html, independent or wants_guess, inputs, ratings)
 
     with notices.collecting() as collected:
         progress("Reading the log")
@@ -86,8 +89,11 @@ def recommend(
         goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
         found = shortlist(findings.log, goal, progress)
     collected.warnings.extend(found.notes)
-    guesser, candidates = Guesser(findings, found.anytime, seed, found.is_certified(goal)), found.candidates
+    guesser = Guesser(findings, found.anytime, seed, found.is_certified(goal), must_rate=ratings is not None)
+    candidates = found.candidates
     progress("Drawing plausible games")
+    if ratings is not None and guesser.why_no_ratings:
+        raise InputError(f"{ratings}: this game has no ratings. {guesser.why_no_ratings} Leave out --ratings")
     if wants_guess:
         if guesser.why_no_guess:
             raise InputError(f"candidate: {guesser.why_no_guess} Leave out --candidate {GUESS}")
@@ -109,6 +115,7 @@ def recommend(
         result.notes.append(openings.OUT_IS_NOT_THE_GUESS)
     outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
     outputs.write_plan(game, planned, options.encoding)
+    outputs.write_ratings(result.ratings, options.encoding)
     outputs.write_page(lambda: certification_page(result, findings))
     return result
 

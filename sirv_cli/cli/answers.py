@@ -15,21 +15,31 @@ SHOWN_STRATEGIES = 100  # of each role
 
 def say_strategies(result: "Certification | Solution", with_ratings: bool = True) -> None:
     """Print a table for each role: each strategy's rating if it has one, its share, and its gain against the mixture."""
-    from sirv_cli.analysis.answers.strategy_tables import BOUNDS, ESTIMATED_GAIN, captions, strategy_tables
+    from sirv_cli.analysis.answers.strategy_tables import (
+        BOUNDS,
+        CHANCE_BEST,
+        ESTIMATED_GAIN,
+        GAMES,
+        RECORD,
+        captions,
+        strategy_tables,
+    )
 
     tables, is_cut = strategy_tables(result, with_ratings), False
     for table in tables:
         columns = {"": [row.action for row in table.rows], **table.columns}
-        for title in (BOUNDS, ESTIMATED_GAIN) if table.rows[0].rating else ():  # a leaderboard stays in one piece
-            if title in columns and not fits(list(columns), zip(*columns.values(), strict=True)):
+        heading = "Strategy" if len(tables) == 1 else table.role
+        spare = [BOUNDS, ESTIMATED_GAIN, CHANCE_BEST, *[GAMES] * (RECORD in columns)]
+        for title in spare if table.rows[0].rating else ():  # a leaderboard stays in one piece
+            if title in columns and not fits([heading, *list(columns)[1:]], zip(*columns.values(), strict=True)):
                 del columns[title]
                 is_cut = True
         rows = list(zip(*columns.values(), strict=True))
-        say_table(["Strategy" if len(tables) == 1 else table.role, *list(columns)[1:]], rows[:SHOWN_STRATEGIES])
+        say_table([heading, *list(columns)[1:]], rows[:SHOWN_STRATEGIES])
         if len(rows) > SHOWN_STRATEGIES:
             say(f"... and {len(rows) - SHOWN_STRATEGIES:,} more; --json lists them all.")
         if table is tables[-1] and captions(tables):
-            say_paragraph(captions(tables) + " A wider window shows more of the gains." * is_cut)
+            say_paragraph(captions(tables) + " A wider window shows more columns." * is_cut)
         say()
 
 
@@ -90,6 +100,8 @@ def say_recommendation(result: "Recommendation", verbose: bool) -> None:
     elif after:
         say_brackets(result, with_ratings=True)
     else:
+        if result.ratings:
+            say_strategies(result)
         _say_deployment(result)
     for paragraph in (*after, *([" ".join(result.notes)] if after and result.notes else [])):
         say_paragraph(paragraph)

@@ -18,6 +18,7 @@ from sirv_cli.cli.options import (
     Json,
     MaxGap,
     Out,
+    RatingsFile,
     Scheduler,
     Verbose,
 )
@@ -49,6 +50,7 @@ def explore(
     candidate: CandidateName = "1",
     out: Out = None,
     html: Html = None,
+    ratings: RatingsFile = None,
     verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
@@ -73,13 +75,14 @@ def explore(
             candidate=candidate,
             out=out,
             html=html,
+            ratings=ratings,
             progress=_now_and_then(),
         )
     if say_warnings_or_json(result, as_json):
         say_recommendation(result, verbose)
         if not result.reused:  # otherwise a note has said how many
             say("The folder was new, so it reused 0 calls.")
-        say_written(deployment=out, page=html)
+        say_written(deployment=out, page=html, ratings=ratings)
         say("The same answer comes from the log by this command, which also takes --bootstrap:")
         say(f"  {result.command}")
 

@@ -21,6 +21,7 @@ CandidateName = Annotated[
     str, typer.Option(metavar="N|guess", help="Report and write this one of the candidates, or the best guess.")
 ]
 Html = Annotated[str | None, typer.Option(metavar="FILE", help="Write one self-contained page.")]
+RatingsFile = Annotated[str | None, typer.Option(metavar="FILE", help="Write the leaderboard: .csv, .md or .tex.")]
 Out = Annotated[
     str | None, typer.Option(metavar="FILE", help="Write the deployment: .csv, or .yaml with --independent.")
 ]

@@ -19,6 +19,7 @@ from sirv_cli.cli.options import (
     MaxGap,
     Out,
     Ranks,
+    RatingsFile,
     Resample,
     Seed,
     Verbose,
@@ -62,6 +63,7 @@ def recommend(
     ] = None,
     rows: Annotated[str | None, typer.Option(metavar="M", help="How many rows --plan spends.")] = None,
     html: Html = None,
+    ratings: RatingsFile = None,
     verbose: Verbose = False,
     as_json: Json = False,
     **log_options: Any,
@@ -87,13 +89,14 @@ def recommend(
             plan=plan,
             rows=rows,
             html=html,
+            ratings=ratings,
             progress=progress,
             **log_options,
         )
     if not say_warnings_or_json(result, as_json):
         return
     say_recommendation(result, verbose)
-    say_written(deployment=out, page=html, plan=plan)
+    say_written(deployment=out, page=html, ratings=ratings, plan=plan)
     if result.plan:
         say("Add the planned rows to the log, and then run:")
         say(f"  {result.plan.command}")

@@ -79,9 +79,14 @@ class Rating:
         upper: The upper end.
         chance_best: The chance, by the model, that no other strategy of this player has a higher average.
         elo: In a tournament, its Bradley-Terry rating on the Elo scale. None otherwise, or if it has no game.
-        elo_lower: The lower end of that rating's interval.
+        elo_lower: The lower end of that rating's interval. None for an exact table.
         elo_upper: The upper end.
         group: Strategies have the same number if a chain of games connects them. Others cannot be compared.
+        games: How many of the log's plays it took part in. In a tournament, self-play is left out.
+        score: The plain mean of its payoffs in those, whomever it met. None if it has no game.
+        wins: How many of them it won. None unless the log is of a tournament, and records how each game ended.
+        draws: How many it drew.
+        losses: How many it lost.
     """
 
     player: str
@@ -94,6 +99,11 @@ class Rating:
     elo_lower: float | None
     elo_upper: float | None
     group: int
+    games: int = 0
+    score: float | None = None
+    wins: int | None = None
+    draws: int | None = None
+    losses: int | None = None
 
 
 @dataclass(frozen=True)
@@ -287,9 +297,10 @@ class Recommendation(Certification):
         candidate: Which of them this result describes, from 1.
         plan: Where to spend the next rows, if `rows` was given.
         rows_needed: If nothing is certified, a rough guess at the further plays that it would take by the plan.
+            None if the log is too thin to support one.
         best_guess: What to play if nothing is certified. None if something is, with `exact`, or in too large a game.
             The fields above describe it only if `candidate="guess"` was asked for.
-        ratings: Each player's strategies, best first. None unless there is a best guess, or a tournament with noise.
+        ratings: Each player's strategies, best first. None unless there is a best guess, or two interchangeable players.
         top_rated: In a tournament with ratings, what playing the top-rated strategy alone gives away.
         summary: The answer as the terminal and the page give it: the sentences before the table, and those after it.
     """

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sirv_cli.analysis.answers.certification import Rating
+from sirv_cli.analysis.answers.standings import leaderboard_text
 from sirv_cli.analysis.log_options import GRID_OPTIONS, LogOptions, flag_of
 from sirv_cli.analysis.logs.distribution import PROBABILITY
 from sirv_cli.analysis.logs.distribution_files import ROWS, write_joint
@@ -31,21 +33,26 @@ class Files:
     out: Path | None
     plan: Path | None
     html: Path | None
+    ratings: Path | None
 
     @classmethod
-    def checked(cls, out: Any, plan: Any, html: Any, independent: bool, inputs: Sequence[Any]) -> "Files":
+    def checked(
+        cls, out: Any, plan: Any, html: Any, independent: bool, inputs: Sequence[Any], ratings: Any = None
+    ) -> "Files":
         """Refuse before any work a file that cannot be written, or that would replace an input."""
-        files = cls(*(None if path is None else local_path(path) for path in (out, plan, html)))
+        files = cls(*(None if path is None else local_path(path) for path in (out, plan, html, ratings)))
         taken = [local_path(path).resolve() for path in inputs if is_path(path)]
         existing = [path.stat() for path in taken if path.exists()]
         if any(is_path(path) and os.fspath(path) == STANDARD_INPUT for path in inputs):
             with suppress(OSError):  # standard input may be no file at all
                 existing.append(os.fstat(sys.stdin.fileno()))
-        for path, suffixes in ((files.out, (".csv", *_YAML)), (files.plan, (".csv",)), (files.html, (".html", ".htm"))):
+        kinds = (".csv", *_YAML), (".csv",), (".html", ".htm"), (".csv", ".md", ".tex")
+        for path, suffixes in zip((files.out, files.plan, files.html, files.ratings), kinds, strict=True):
             if path is None:
                 continue
             if path.suffix.lower() not in suffixes or path.is_dir():
-                raise InputError(f"{path}: expected a file whose name ends in {' or '.join(suffixes[:2])}")
+                usual = (suffix for suffix in suffixes if suffix not in (".yml", ".htm"))
+                raise InputError(f"{path}: expected a file whose name ends in {' or '.join(usual)}")
             is_taken = path.exists() and any(os.path.samestat(path.stat(), one) for one in existing)
             if is_taken or path.resolve() in taken:
                 raise InputError(f"{path}: this command already reads or writes that file; choose another name")
@@ -63,6 +70,12 @@ class Files:
     def write_plan(self, game: LabelledGame, planned: Ints | None, encoding: str | None) -> None:
         if self.plan:
             write_joint(self.plan, game, planned, ROWS, marked=encoding is not None)
+
+    def write_ratings(self, ratings: Sequence[Rating] | None, encoding: str | None) -> None:
+        if self.ratings and ratings:
+            suffix = self.ratings.suffix.lower()
+            mark = "\ufeff" * (encoding is not None and suffix == ".csv")  # as the other CSV files have
+            write_text(self.ratings, mark + leaderboard_text(ratings, suffix))
 
     def write_page(self, render: Callable[[], str]) -> None:
         if self.html:

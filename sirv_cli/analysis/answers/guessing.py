@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
 
 import numpy as np
+from scipy.special import stdtrit
 
 from sirv_cli.analysis.answers.certification import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
 from sirv_cli.analysis.answers.findings import Findings
+from sirv_cli.analysis.answers.standings import standings
 from sirv_cli.analysis.bounds.brackets import Bounds
 from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
 from sirv_cli.analysis.guess import plausible_games
@@ -19,6 +20,7 @@ from sirv_cli.errors import quote
 
 GUESS = "guess"  # the value of --candidate
 SHOWN_GROUPS = 3
+FORECAST_GAMES = 5
 SINGLE_PRECISION = 1e-6  # of the range; the plausible games cannot tell a smaller gain from 0
 TOO_LARGE = (
     f"There is no best guess for a game of over {plausible_games.MAX_SLOTS:,} slots, or over "
@@ -39,19 +41,39 @@ class Guesser:
     anytime: Bounds
     seed: int
     is_certified: bool
+    must_rate: bool = False  # whether ratings were asked for, even of a game that is certified
 
     @property
     def why_no_guess(self) -> str:
         """Empty if there is a best guess."""
-        if self.findings.tallied.options.exact:
+        if self._is_exact:
             return "With --exact the payoffs are known, so there is nothing to guess."
         if self.is_certified:
             return "A deployment is certified, so no guess is needed."
         return "" if plausible_games.is_within_limits(self.findings.log.space) else TOO_LARGE
 
+    @property
+    def why_no_ratings(self) -> str:
+        """Empty if there are ratings, or would be if they were asked for."""
+        space = self.findings.log.space
+        if self._is_exact and space.players != (2,):
+            return "An exact table is rated only for two interchangeable players."
+        return "" if plausible_games.is_within_limits(space) else TOO_LARGE
+
     @cached_property
     def _posterior(self) -> Posterior:
-        return Posterior(self.findings.log.whole, self.findings.visits, self.seed)
+        return Posterior(self.findings.log.whole, self.findings.visits, self.seed, self._is_exact)
+
+    @property
+    def _is_exact(self) -> bool:
+        return self.findings.tallied.options.exact
+
+    @property
+    def some_plausible_games(self) -> Floats | None:
+        """(games, S) a few draws that lie far apart in the chain; None if there is no best guess."""
+        if self.why_no_guess:
+            return None
+        return self._posterior.draws[:: plausible_games.DRAWS // FORECAST_GAMES].astype(np.float64)
 
     @cached_property
     def candidate(self) -> Scored:
@@ -84,22 +106,23 @@ class Guesser:
 
     @cached_property
     def _elo(self) -> Elo | None:
-        log = self.findings.log
-        return elo(log.whole, self.findings.visits) if log.space.is_tournament else None
+        log, are_results = self.findings.log, self.findings.tallied.draws is not None
+        return elo(log.whole, self.findings.visits, are_results) if log.space.is_tournament else None
 
     @cached_property
     def ratings(self) -> list[Rating] | None:
-        """Each role's strategies, best first; None unless there is a best guess or a tournament with noise."""
-        is_rated = self.findings.log.space.is_tournament and not self.findings.tallied.options.exact
-        if self.why_no_guess and not is_rated:
+        """Each role's strategies, best first; None unless there is a best guess or two interchangeable players."""
+        is_wanted = self.must_rate or not self.why_no_guess or self.findings.log.space.players == (2,)
+        if self.why_no_ratings or not is_wanted:
             return None
         game, (origin, unit) = self.findings.game, self.findings.tallied.options.origin_and_unit
         averages, elos = origin + unit * np.array(self._posterior.averages), np.full((3, len(game.deviations)), np.nan)
         if self._elo:
-            reach = NormalDist().inv_cdf((1 + COVERAGE) / 2) * self._elo.standard_errors
+            quantile = np.nan if self._is_exact else stdtrit(min(self._elo.degrees_of_freedom, 1e9), (1 + COVERAGE) / 2)
+            reach = quantile * self._elo.standard_errors
             elos = np.array([self._elo.ratings, self._elo.ratings - reach, self._elo.ratings + reach])
         chances, groups = self._posterior.chances_best, connected_groups(self.findings.log.whole)
-        found, numbers = [], dict[int, int]()
+        found, numbers, records = [], dict[int, int](), standings(self.findings)
         for action in np.lexsort((-averages[0], game.space.owners)).tolist():
             average, lower, upper = averages[:, action].tolist()
             rating, rating_lower, rating_upper = (None if math.isnan(one) else one for one in elos[:, action].tolist())
@@ -107,7 +130,19 @@ class Guesser:
             player, label = game.deviations[action]
             chance = float(chances[action])
             found.append(
-                Rating(player, label, average, lower, upper, chance, rating, rating_lower, rating_upper, group)
+                Rating(
+                    player,
+                    label,
+                    average,
+                    lower,
+                    upper,
+                    chance,
+                    rating,
+                    rating_lower,
+                    rating_upper,
+                    group,
+                    *records[action],
+                )
             )
         return found
 
@@ -124,6 +159,12 @@ class Guesser:
     @property
     def warnings(self) -> list[str]:
         """What makes the ratings doubtful."""
+        has_stalled = bool(self.ratings and self._elo and not self._elo.is_converged)
+        return [
+            "The fit of the Elo ratings did not converge, so they may be wrong."
+        ] * has_stalled + self._about_groups()
+
+    def _about_groups(self) -> list[str]:
         for player in self.findings.game.names:
             leaders = {one.group: one.action for one in reversed(self.ratings or []) if one.player == player}
             if len(leaders) > 1:
@@ -138,5 +179,7 @@ class Guesser:
     @property
     def notes(self) -> list[str]:
         if self.ratings and self._elo and self._elo.is_penalised:
-            return ["Some Elo ratings would be infinite, so one draw was added to each pair whose result causes that."]
+            return [
+                "Some Elo ratings would be infinite, so at most one draw was spread over each such strategy's pairs."
+            ]
         return [TOO_LARGE] if self.why_no_guess == TOO_LARGE else []

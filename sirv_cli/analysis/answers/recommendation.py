@@ -24,6 +24,7 @@ from sirv_cli.analysis.deployment.plan import Planner
 
 NAMED_STRATEGIES = 3  # of a mixture
 NAMED_PLAYERS = 3
+SAME_ELO = 0.5  # points
 Strategies = Mapping[str, Mapping[str, float]]
 
 
@@ -47,7 +48,8 @@ def recommendation(
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
     may_disobey = strategies is None and found.swap_certificate > max_gap
     wants_rows = status != "certified" and number == 1
-    rows_needed = planner.rows_needed() if wants_rows and not (goal.exact or findings.noise_advice) else None
+    wants_forecast = wants_rows and not (goal.exact or findings.noise_advice)
+    rows_needed = planner.forecast(guesser.some_plausible_games) if wants_forecast else None
     next_step = openings.rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
     next_step = findings.noise_advice or ((_next_exact_step(found, goal) if goal.exact else next_step) * wants_rows)
     is_guess = chosen.proposal.method == BEST_GUESS
@@ -64,6 +66,7 @@ def recommendation(
     if guesser.ratings and (shown_guess or found.strategies):
         lead = who_is_best_and_what_to_play(guesser.ratings, shown_guess, found.strategies)
         summary = [lead, *([is_one_rating_enough(guesser.top_rated)] if guesser.top_rated else []), proved]
+        summary[1:1] = why_the_leaders_differ(guesser.ratings)
     shared["message"] = openings.paragraph(*summary)
     if guess and number == 1:
         summary[-1] = openings.paragraph(what_is_proved(found, guess, max_gap), next_step)
@@ -135,6 +138,8 @@ def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | N
         best = (
             f"{top.action} is rated highest, and its estimated chance of being the best is {percent(top.chance_best)}."
         )
+        if top.lower == top.upper and all(one.lower == one.upper for one in ratings):
+            best = f"{top.action} has the highest average" + ("." if top.chance_best == 1 else ", with others.")
         play = _mixture(shares)
     if any(one.group != leaders[0].group for one in ratings if one.player == leaders[0].player):
         best = f"{best[:-1]}, if the groups that never met are alike."
@@ -142,6 +147,19 @@ def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | N
         return f"{best} Play {play}."
     colon = ":" if 1 < len(leaders) <= NAMED_PLAYERS else ""
     return f"{best} The best guess at what to play is{colon} {play}. Its gap is {_estimated(guess.gap)}."
+
+
+def why_the_leaders_differ(ratings: Sequence[Rating]) -> list[str]:
+    """Return a sentence if Elo and the average have different leaders, and otherwise none."""
+    top = ratings[0]
+    elos = {one: one.elo for one in ratings if one.elo is not None and one.group == top.group}
+    if top not in elos or max(elos.values()) < elos[top] + SAME_ELO:
+        return []
+    rival = max(elos, key=elos.__getitem__)
+    why = "Elo fits one number to the games as they were scheduled, while the average weighs every opponent alike"
+    if 2 * rival.games <= top.games:
+        why = f"it has {rival.games:,} of the games to the other's {top.games:,}, and the average doubts a short record"
+    return [f"{rival.action} has a higher Elo than {top.action}, but a lower average: {why}."]
 
 
 def is_one_rating_enough(top: TopRated) -> str:

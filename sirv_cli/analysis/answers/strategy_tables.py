@@ -16,6 +16,8 @@ ESTIMATED_GAIN, BOUNDS = "Gain (estimate)", "Bounds"
 NEARLY_ALL = 0.8  # of what a gain could be with no log at all
 WIDE_BOUNDS = "Bounds that span nearly the whole range are left out."
 RESTS_ON_A_MODEL = "Ratings and guesses rest on a model; intervals are approximate (95%)."
+EXACT_RATINGS = "An average is the mean payoff against all of the strategies alike."
+GAMES, SCORE, RECORD, CHANCE_BEST = "Games", "Score", "W-D-L", "Chance best"
 
 
 class StrategyRow(NamedTuple):
@@ -40,7 +42,7 @@ class StrategyTable:
 
 
 def strategy_tables(result: Certification | Solution, with_ratings: bool = True) -> list[StrategyTable]:
-    """Return a table for each role; or none, if a certified deployment needs a coordinator.
+    """Return a table for each role. If the deployment needs a coordinator it has ratings alone, or there is none.
 
     With ratings, the strategies are in their order, and the shares are the best guess's if the answer leads with that.
     """
@@ -60,13 +62,17 @@ def strategy_tables(result: Certification | Solution, with_ratings: bool = True)
         gains = {(one.player, one.action): (one.estimate, one.floor, one.ceiling) for one in result.best_guess.gains}
     rating_of = {(one.player, one.action): one for one in ratings or []}
     tables = []
+    for role in dict.fromkeys(player for player, _ in rating_of if not shares):
+        rated = [one for one in rating_of.values() if one.player == role]
+        rows = [StrategyRow(one.action, 0, *gains[role, one.action], one) for one in rated]
+        tables.append(StrategyTable(role, rows, rating_columns(rated), leaves_out_bounds=False))
     for role, own in shares.items():
         names = [action for player, action in rating_of or gains if player == role]
         rows = [StrategyRow(name, own[name], *gains[role, name], rating_of.get((role, name))) for name in names]
         if not ratings:
             rows.sort(key=lambda row: (-row.gain, -row.share))
         widest = NEARLY_ALL * _widest_bounds(result)
-        columns = _rating_columns([row.rating for row in rows if row.rating]) | _gain_columns(rows, widest)
+        columns = rating_columns([row.rating for row in rows if row.rating]) | _gain_columns(rows, widest)
         if approximate:
             columns[APPROXIMATE] = [approximate[role, row.action] for row in rows]
         tables.append(StrategyTable(role, rows, columns, any(row.upper - row.lower >= widest for row in rows)))
@@ -75,9 +81,17 @@ def strategy_tables(result: Certification | Solution, with_ratings: bool = True)
 
 def captions(tables: Sequence[StrategyTable]) -> str:
     """Return what a reader must know of the tables, once for all of them."""
-    has_ratings = any(row.rating for table in tables for row in table.rows)
-    said = [RESTS_ON_A_MODEL] * has_ratings + [WIDE_BOUNDS] * any(table.leaves_out_bounds for table in tables)
-    return " ".join(said)
+    ratings = [row.rating for table in tables for row in table.rows if row.rating]
+    said = [about_ratings(ratings)] if ratings else []
+    return " ".join(said + [WIDE_BOUNDS] * any(table.leaves_out_bounds for table in tables))
+
+
+def about_ratings(ratings: Sequence[Rating]) -> str:
+    return EXACT_RATINGS if _are_exact(ratings) else RESTS_ON_A_MODEL
+
+
+def _are_exact(ratings: Sequence[Rating]) -> bool:
+    return all(ends_meet(one.lower, one.upper) for one in ratings)
 
 
 def approximate_gains(result: Certification) -> Mapping[tuple[str, str], str]:
@@ -101,16 +115,23 @@ def _widest_bounds(result: Certification | Solution) -> float:
     return (result.payoff_range[1] - result.payoff_range[0]) * (1 if is_tournament else 2)
 
 
-def _rating_columns(ratings: Sequence[Rating]) -> dict[str, list[str]]:
+def rating_columns(ratings: Sequence[Rating]) -> dict[str, list[str]]:
+    """Return the leaderboard's texts by column: what the log shows, and then what is estimated."""
     if not ratings:
         return {}
-    width = statistics.median(one.upper - one.lower for one in ratings)
     columns = {"Group": [str(one.group) for one in ratings]} if len({one.group for one in ratings}) > 1 else {}
+    elos = {"Elo": list(map(_elo_text, ratings))} if any(one.elo is not None for one in ratings) else {}
+    if _are_exact(ratings):
+        return columns | {"Average": [f"{one.average:z.6g}" for one in ratings]} | elos
+    width = statistics.median([one.upper - one.lower for one in ratings if one.upper > one.lower])
+    columns[GAMES] = [f"{one.games:,}" for one in ratings]
+    if any(one.wins is not None for one in ratings):
+        columns[RECORD] = [f"{one.wins}-{one.draws}-{one.losses}" for one in ratings]
+    scores = approximately([one.score or 0 for one in ratings], width)
+    columns[SCORE] = ["" if one.score is None else text for one, text in zip(ratings, scores, strict=True)]
     columns["Average"] = approximately([one.average for one in ratings], width)
     columns["Interval"] = [" to ".join(approximately([one.lower, one.upper], width)) for one in ratings]
-    if any(one.elo is not None for one in ratings):
-        columns["Elo"] = list(map(_elo_text, ratings))
-    return columns | {"Chance best": [percent(one.chance_best) for one in ratings]}
+    return columns | elos | {CHANCE_BEST: [percent(one.chance_best) for one in ratings]}
 
 
 def _elo_text(rating: Rating) -> str:

@@ -6,7 +6,7 @@ rules of thumb: the bounds hold wherever the rows go.
 
 import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ LEAST_ROOM = 0.4  # of the gap allowed
 SMALLEST_GAP = 1e-9  # stands in for a gap of 0
 PASSED_SHARE = 0.05  # what is left of a deviation's want once its ceiling passes
 EVEN_SHARE = 0.15  # of the rows, so that a cell that looked poor by chance is seen again
+LEAST_ROWS, MOST_THIN = 4, 0.1  # of the cells that a forecast is about, at most this share may have fewer rows
+FORECAST_FACTOR = 4  # within which a plausible game's forecast agrees with the fitted game's
 GROWTHS = 0.1 * 1.4 ** np.arange(63)  # the numbers of further rows that are tried, as multiples of the log's
 
 
@@ -55,14 +57,15 @@ class Route:
     def would_certify(self, rows: float) -> bool:
         """Return whether so many more rows would certify the aim, with the fitted means and deviations."""
         space, shortfalls = self.log.space, self.shortfalls(rows)
-        counts = self._reached * (self.log.whole.counts + rows * shortfalls / shortfalls.sum())
+        counts = self.reached * (self.log.whole.counts + rows * shortfalls / shortfalls.sum())
         expected = Sample(space, counts, self.fits.means, counts[space.slot_cells] * self.fits.deviations**2)
         bounds = anytime_bounds(SplitLog(expected, Sample.empty(space), self.log.clusters), self.goal.delta, False)
         aims = np.vstack([self.ends, self.aim]) if len(self.ends) > 1 else self.ends
         return bool(bounds.certificates(aims).min() <= self.goal.max_gap)
 
     @cached_property
-    def _reached(self) -> Bools:
+    def reached(self) -> Bools:
+        """(C,) the cells that the aim or a deviation from it plays."""
         return largest_reach(self.log.space, self.aim) > 0
 
     @cached_property
@@ -114,6 +117,26 @@ class Planner:
         """Return a guess at the further rows that would certify a deployment, to two digits; None if none would."""
         rows = self._route.rows_needed
         return None if np.isinf(rows) else max(1, round(float(f"{rows:.2g}")))
+
+    def forecast(self, plausible_games: Floats | None) -> int | None:
+        """Return `rows_needed` if the log supports it: if most of some plausible games (K, S) would need about as many.
+
+        The fitted game alone flatters a strategy with a lucky streak, or with pairs that were never seen. So the log must
+        also have a few rows of nearly all that the aim reaches; and of all of it, if there are no such games to ask.
+        """
+        rows = self.rows_needed()
+        is_thin = ((self.log.whole.counts < LEAST_ROWS) & ~self.log.space.known_cells)[self._route.reached]
+        if rows is None or is_thin.mean() > MOST_THIN:
+            return None
+        if plausible_games is None:
+            return None if is_thin.any() else rows
+        votes = {True: 0, False: 0}
+        for means in plausible_games:
+            own = replace(self, fits=replace(self.fits, means=means))._route.rows_needed
+            votes[rows / FORECAST_FACTOR <= own <= rows * FORECAST_FACTOR] += 1
+            if 2 * max(votes.values()) > len(plausible_games):
+                break
+        return rows if votes[True] > votes[False] else None
 
     @cached_property
     def _route(self) -> Route:

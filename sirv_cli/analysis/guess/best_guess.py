@@ -18,7 +18,7 @@ from sirv_cli.analysis.deployment.fits import others_counts
 from sirv_cli.analysis.guess.plausible_games import Draws, plausible_games
 from sirv_cli.analysis.solvers import learning
 from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
-from sirv_cli.arrays import Floats, Ints
+from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.game.roles import RoleSpace
 
 SCOUTING_STEPS, FINAL_STEPS = 25, 120
@@ -139,18 +139,38 @@ class Posterior:
     sample: Sample
     visits: SlotVisits | None
     seed: int
+    is_exact: bool = False  # then only the slots that were never seen are drawn
 
     @cached_property
-    def _draws(self) -> Draws:
-        return plausible_games(self.sample, self.visits, np.random.default_rng([_SALT, self.seed]))
+    def _is_known(self) -> Bools:
+        space = self.sample.space
+        return ((self.sample.rows > 0) | space.known_cells[space.slot_cells]) & self.is_exact
+
+    @cached_property
+    def _known_means(self) -> Floats:
+        space = self.sample.space
+        return np.where(space.known_cells[space.slot_cells], (space.constant_sum or 0) / 2, self.sample.mean)
+
+    @cached_property
+    def draws(self) -> Draws:
+        if self._is_known.all():
+            return np.tile(self._known_means.astype(np.float32), (2, 1))
+        draws = plausible_games(self.sample, self.visits, np.random.default_rng([_SALT, self.seed]))
+        draws[:, self._is_known] = self._known_means[self._is_known]
+        return draws
 
     @cached_property
     def _games(self) -> ManyGames:
-        return ManyGames(self.sample.space, self._draws)
+        return ManyGames(self.sample.space, self.draws)
 
     @cached_property
     def _averages(self) -> Floats:
-        return self._games.payoffs(self.sample.space.uniform)
+        space = self.sample.space
+        if not self.is_exact:
+            return self._games.payoffs(space.uniform)
+        (role,) = space.roles  # of two players. What is known is added up in double precision.
+        drawn = ManyGames(space, self.draws * ~self._is_known).payoffs(space.uniform)
+        return np.asarray(drawn + role.table(self._known_means * self._is_known).mean(axis=0))
 
     @cached_property
     def averages(self) -> Spread:
@@ -159,18 +179,19 @@ class Posterior:
 
     @property
     def chances_best(self) -> Floats:
-        """(A,) the share of the draws in which each action has its role's highest average."""
+        """(A,) the share of the draws in which each action has its role's highest average. Equals share a draw."""
         by_role = (self._averages[:, role.actions] for role in self.sample.space.roles)
-        return np.concatenate([np.bincount(own.argmax(axis=1), minlength=own.shape[1]) / len(own) for own in by_role])
+        are_best = (own >= own.max(axis=1, keepdims=True) - 1e-12 for own in by_role)
+        return np.concatenate([(own / own.sum(axis=1, keepdims=True)).mean(axis=0) for own in are_best])
 
     @cached_property
     def best_guess(self) -> Floats:
         """(A,) the strategies of least expected gap."""
-        return least_expected_gap(self.sample.space, self._draws[: len(self._draws) // 2])
+        return least_expected_gap(self.sample.space, self.draws[: len(self.draws) // 2])
 
     def gains(self, strategies: Floats) -> Floats:
         """Return, as (draws, A), the gains under independent play, in the games that did not choose the guess."""
-        return self._games.gains(strategies)[len(self._draws) // 2 :]
+        return self._games.gains(strategies)[len(self.draws) // 2 :]
 
 
 def gap_of(gains: Floats) -> Spread:

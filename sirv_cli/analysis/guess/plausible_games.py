@@ -18,14 +18,14 @@ from scipy.special import expit
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.fits import others_counts
-from sirv_cli.analysis.guess.elo import as_win_rate, bradley_terry, by_pair, win_margin
+from sirv_cli.analysis.guess.elo import as_win_rate, by_pair, win_margin
+from sirv_cli.analysis.guess.rating_prior import chosen_coupling, fit_with_learnt_spread
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.game.roles import RoleSpace
 
-MAX_SLOTS = 2**16  # outside tournaments, which have no limit of their own
+MAX_SLOTS = 2**16  # except for two interchangeable players, who have no limit of their own
 MAX_TERMS = 1_200  # of one role
 MOST_GAMES = 50  # that a pair counts for, in the fit at which the ratings are linearised
-SPREAD_ROUNDS = 8
 # The spreads of a slot's own effect, and the first guess at that of each group of terms; in the payoffs' deviations.
 TOURNAMENT_EFFECTS, OTHER_EFFECTS = (0.02, 0.05, 0.12, 0.24, 0.5), (0.03, 0.1, 0.25, 0.6, 1.5)
 USUAL_RATING_SPREAD, USUAL_TERM_SPREAD = 1.0, 0.25
@@ -34,6 +34,7 @@ LEVEL = 0  # the group of the one term that all of a role's slots share
 Draws = NDArray[np.float32]  # (D, S) payoffs in [0, 1]
 
 SETTLING_STEPS, DRAWS = 100, 500
+MOST_SWEEPS, LONGER_WORK = 12, 30_000  # for each draw of a longer chain; and its sweeps times slots
 POOLED_ROWS = 20  # a slot's noise is pulled towards its role's by this many rows
 LEAST_SHAPE = 0.01  # of p (1 - p), so that a slot near the end of the range never looks free of noise
 SURE_LOG_ODDS = 40.0  # smaller odds are as good as 0, and would slow the arithmetic
@@ -52,11 +53,12 @@ class Regression:
     term_spread: float  # the first guess at it
     deviation: float  # of the single payoffs in the log
     effect_spreads: Floats  # of the mixture's components
+    coupling: Floats | None = None  # (terms, terms) the precision of one group at a spread of 1, unless that is I
 
 
 def is_within_limits(space: RoleSpace) -> bool:
     """Return whether plausible games can be drawn in seconds."""
-    if space.is_tournament:
+    if space.players == (2,):
         return True
     return len(space.slot_cells) <= MAX_SLOTS and all(_terms(space, role) <= MAX_TERMS for role in _free_roles(space))
 
@@ -112,15 +114,12 @@ def _ratings(sample: Sample) -> Regression:
     """Return the Bradley-Terry model, linearised at its fit."""
     space, margin = sample.space, win_margin(sample)
     _, deviation = _level_and_deviation(sample, np.flatnonzero(space.slot_takers == 1))
-    games = np.minimum(by_pair(sample, sample.rows), MOST_GAMES)
-    # A quiet payoff tells more than a win or a loss does.
-    games *= min((margin / 2 / deviation) ** 2, 1e6)
+    meetings = np.minimum(by_pair(sample, sample.rows), MOST_GAMES)
+    games = meetings * min((margin / 2 / deviation) ** 2, 1e6)  # a quiet payoff tells more than a win or a loss does
     wins = games * by_pair(sample, as_win_rate(sample, sample.mean))
     usual = USUAL_RATING_SPREAD * deviation / margin
-    ratings, variance = np.zeros(len(games)), usual**2
-    for _ in range(SPREAD_ROUNDS):  # expectation-maximisation of the ratings' spread
-        ratings, covariance = bradley_terry(games, wins, 1 / variance, ratings)
-        variance = (ratings @ ratings + np.trace(covariance) + usual**2) / (len(ratings) + 1)
+    coupling = chosen_coupling(meetings, games, wins, usual)
+    ratings = fit_with_learnt_spread(games, wins, np.eye(len(games)) if coupling is None else coupling, usual).ratings
 
     slots = np.flatnonzero(np.arange(len(space.slot_cells)) < space.opposite_slots)
     own, other = space.slot_actions[slots], space.slot_actions[space.opposite_slots[slots]]
@@ -135,6 +134,7 @@ def _ratings(sample: Sample) -> Regression:
         term_spread=usual,
         deviation=deviation,
         effect_spreads=deviation * np.array(TOURNAMENT_EFFECTS),
+        coupling=coupling,
     )
 
 
@@ -144,18 +144,38 @@ def plausible_games(sample: Sample, visits: SlotVisits | None, rng: np.random.Ge
     chain, draws = _Chain(sample, parts, rng), np.zeros((DRAWS, len(sample.mean)), dtype=np.float32)
     for _ in range(SETTLING_STEPS):
         chain.advance()
+    total = space.constant_sum
+    least, most = (0.0, 1.0) if total is None else (max(0, total - 1), min(1, total))
+    sweeps, long_run = _sweeps_per_draw(sample), np.zeros(len(chain.slots))
     for draw in draws:
-        chain.advance()
-        draw[chain.slots] = means = chain.game()
-        if space.constant_sum is not None:
-            draw[space.opposite_slots[chain.slots]] = space.constant_sum - means
-    least, most = 0.0, 1.0
-    if (total := space.constant_sum) is not None:
+        for _ in range(sweeps):
+            chain.advance()
+            means = chain.game()
+            if sweeps > 1:
+                long_run += means.clip(least, most, out=means) / (sweeps * DRAWS)
+        draw[chain.slots] = means
+    if sweeps > 1:
+        draws[:, chain.slots] += long_run - draws[:, chain.slots].mean(axis=0, dtype=np.float64)
+    if total is not None:
+        for draw in draws:
+            draw[space.opposite_slots[chain.slots]] = total - draw[chain.slots].astype(np.float64)
         draws[:, space.known_cells[space.slot_cells]] = total / 2
-        least, most = max(0, total - 1), min(1, total)
     if visits is not None:
         _add_cluster_luck(draws, sample, visits, rng)
     return np.clip(draws, least, most, out=draws)
+
+
+def _sweeps_per_draw(sample: Sample) -> int:
+    """Return 1, unless most of a tournament's strategies met just the same opponents, such as a few baselines.
+
+    Their averages then rest on unseen pairs, whose draws scatter by more than the strategies differ. So the draws are
+    centred on the means of a longer chain, or the seed would decide the order.
+    """
+    if not sample.space.is_tournament:
+        return 1
+    has_met = by_pair(sample, sample.rows) > 0
+    are_alike = len(has_met) > 2 and 2 * len(np.unique(has_met, axis=0)) <= len(has_met) + 1
+    return int(np.clip(LONGER_WORK // has_met.size, 1, MOST_SWEEPS)) if are_alike else 1
 
 
 class _Terms:
@@ -171,7 +191,7 @@ class _Terms:
         self._seen_by_term = self._seen.T if is_dense else self._seen.T.tocsr()
         self._groups, self._usual_variance = regression.groups, regression.term_spread**2
         self._sizes, self._level_variance = np.bincount(self._groups), 4 * regression.deviation**2
-        self._values = np.zeros(len(self._groups))
+        self._values, self._coupling = np.zeros(len(self._groups)), regression.coupling
         self._variances = np.full(len(self._sizes), self._usual_variance)
 
     def redraw(self, targets: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
@@ -184,11 +204,16 @@ class _Terms:
             gram = (weighted := self._seen_by_term * weights) @ self._seen
         self._variances[LEVEL] = self._level_variance
         diagonal = gram.reshape(-1)[:: len(gram) + 1]
-        diagonal += 1 / self._variances[self._groups] + 1e-12 * diagonal.max()  # which must outweigh the rounding
+        diagonal += 1e-12 * diagonal.max()  # which must outweigh the rounding
+        if self._coupling is None:
+            diagonal += 1 / self._variances[self._groups]
+        else:
+            gram += self._coupling / self._variances[self._groups]
         root, _ = lapack.dpotrf(gram, lower=True)
         whitened, _ = lapack.dtrtrs(root, weighted @ targets, lower=True)
         self._values, _ = lapack.dtrtrs(root, whitened + rng.standard_normal(len(gram)), lower=True, trans=1)
-        squares = self._usual_variance + sum_by_index(self._groups, self._values**2)
+        coupled = self._values if self._coupling is None else self._coupling @ self._values
+        squares = self._usual_variance + sum_by_index(self._groups, self._values * coupled)
         self._variances = squares / rng.chisquare(1 + self._sizes)
         return self._seen @ self._values
 

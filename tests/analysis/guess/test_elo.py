@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from sirv_cli import recommend
+from sirv_cli.analysis.guess import elo
 
 POINTS, Z = 400 / math.log(10), 1.959964
 BATTLES = {"actions": "a,b", "payoffs": "won", "symmetric": True, "constant_sum": 1}
@@ -32,8 +33,11 @@ def test_it_is_the_likeliest_rating_with_the_sandwichs_interval(cluster):
     if cluster:
         scores = np.eye(12)[judge].T @ scores * (12 / 11) ** 0.5
     errors = np.sqrt(np.diag(bread @ scores.T @ scores @ bread))
+    quantile = 2.200985 if cluster else Z  # Student's, with 11 degrees of freedom
     found = recommend(pd.DataFrame({"a": a, "b": b, "won": won, "judge": judge}), **BATTLES, cluster=cluster)
-    assert np.array(elos(found)) == pytest.approx(POINTS * np.column_stack([fit.x, fit.x + Z * errors]), abs=0.01)
+    assert np.array(elos(found)) == pytest.approx(
+        POINTS * np.column_stack([fit.x, fit.x + quantile * errors]), abs=0.01
+    )
 
 
 def test_only_an_infinite_rating_is_penalised():
@@ -41,6 +45,45 @@ def test_only_an_infinite_rating_is_penalised():
     (unbeaten, _), (second, _), (third, _) = elos(found)
     assert second - third == pytest.approx(400 * math.log10(3))
     assert unbeaten - second == pytest.approx(400 * math.log10(5.5 / 0.5)) and "would be infinite" in found.notes[-1]
+
+
+def test_one_draw_is_spread_over_an_unbeaten_players_pairs():
+    wins = np.ones((8, 8)) - np.eye(8)
+    wins[1:, 0] = 0
+    (unbeaten, upper), (other, _), *_ = elos(recommend(wins, **WINS))
+    assert unbeaten - other == pytest.approx(400 * math.log10(7.5 / 0.5)) and upper - unbeaten > 400
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_an_unbeaten_player_is_above_all_that_it_beat_and_a_winless_one_below(turned):
+    wins = np.array([[0, 1, 1, 1], [0, 0, 900, 900], [0, 1, 0, 5], [0, 1, 5, 0]])
+    ratings = [rating for rating, _ in elos(recommend(wins.T if turned else wins, **WINS))]
+    assert ratings[0] < min(ratings[1:]) if turned else ratings[0] > max(ratings[1:])
+
+
+def test_one_draw_is_no_precise_rating_but_many_ties_or_quiet_scores_are():
+    def reaches(won, games):
+        log = pd.DataFrame({"a": "p", "b": ["q"] * games, "won": np.resize(won, games)})
+        return [upper - rating for rating, upper in elos(recommend(log, **BATTLES))]
+
+    assert reaches([0.5], 1) == pytest.approx([Z * POINTS] * 2)  # each is half of a lead whose information is 1/4
+    assert max(reaches([0.5], 1000)) < 1 and max(reaches([0.51, 0.52, 0.5], 24)) < max(reaches([0, 1], 24)) / 3
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_fit_balances_lopsided_tables(seed):
+    rng = np.random.default_rng(seed)
+    wins = np.round(10 ** rng.uniform(0, 4, (12, 12))) * (rng.random((12, 12)) < 0.12)
+    wins[np.arange(12), np.arange(1, 13) % 12] += np.round(10 ** rng.uniform(0, 4, 12))  # a cycle keeps all finite
+    np.fill_diagonal(wins, 0)
+    ratings, covariance, is_converged = elo.bradley_terry(wins + wins.T, wins, None)
+    expected = ((wins + wins.T) * expit(ratings[:, None] - ratings)).sum(axis=1)
+    assert is_converged and expected == pytest.approx(wins.sum(axis=1), abs=1e-5) and (covariance.diagonal() > 0).all()
+
+
+def test_a_fit_that_stops_early_says_so(monkeypatch):
+    monkeypatch.setattr(elo, "NEWTON_STEPS", 1)
+    assert "did not converge" in recommend(np.array([[0, 50], [1, 0]]), **WINS).warnings[0]
 
 
 def test_groups_that_never_met_are_not_ranked_in_silence():

@@ -1,0 +1,67 @@
+"""The prior of a tournament's ratings, which allows for a ladder, where like meets like (docs/guess.md#ladders).
+
+A rating is `rho` times the mean of its opponents' ratings, plus a normal term whose spread is learnt. With `rho = 0` the
+ratings are independent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from sirv_cli.analysis.guess.elo import bradley_terry, log_likelihood
+from sirv_cli.arrays import Floats
+
+SPREAD_ROUNDS = 8
+LADDER_EIGENVALUE = 0.85  # round robins, random schedules and Swiss tournaments lie under it
+LARGEST_RHO = 0.99
+
+
+class PriorFit(NamedTuple):
+    ratings: Floats  # (A,) in log-odds
+    log_evidence: float  # by Laplace's approximation
+
+
+def fit_with_learnt_spread(games: Floats, wins: Floats, coupling: Floats, usual_spread: float) -> PriorFit:
+    """Fit ratings whose prior has the precision `coupling / s^2`, and learn s by expectation-maximisation."""
+    ratings, variance = np.zeros(len(games)), usual_spread**2
+    for _ in range(SPREAD_ROUNDS):
+        precision = coupling / variance
+        ratings, covariance, _ = bradley_terry(games, wins, precision, ratings)
+        variance = (ratings @ coupling @ ratings + (coupling * covariance).sum() + usual_spread**2) / (len(ratings) + 1)
+    volumes = np.linalg.slogdet(precision)[1] + np.linalg.slogdet(covariance)[1]
+    return PriorFit(ratings, float(log_likelihood(wins, ratings) - ratings @ precision @ ratings / 2 + volumes / 2))
+
+
+def second_eigenvalue(meetings: Floats) -> float:
+    """Return that of P, each strategy's shares of its games (A, A). It is near 1 if only neighbours meet."""
+    roots = np.sqrt(meetings.sum(axis=1))
+    return float(np.linalg.eigvalsh(meetings / np.outer(roots, roots))[-2])
+
+
+def ladder_coupling(meetings: Floats, rho: float) -> Floats:
+    """Return (I - rho P)' (I - rho P), scaled so that one first guess at s suits every rho."""
+    innovations = np.eye(len(meetings)) - rho * meetings / meetings.sum(axis=1, keepdims=True)
+    responses = np.linalg.inv(innovations)  # of the ratings, to each one's own term
+    return np.asarray(innovations.T @ innovations * np.sqrt(responses.var(axis=0).sum()))
+
+
+def chosen_coupling(meetings: Floats, games: Floats, wins: Floats, usual_spread: float) -> Floats | None:
+    """Return the prior's precision (A, A) when s is 1; or None if the ratings are best taken as independent.
+
+    `meetings` is the schedule, and `games` and `wins` are what the likelihood counts. Each connected group is judged alone.
+    """
+    coupling, has_ladder = np.eye(len(meetings)), False
+    count, groups = connected_components(sparse.csr_array(meetings), directed=False)
+    for members in (np.flatnonzero(groups == group) for group in range(count)):
+        own = np.ix_(members, members)
+        if len(members) < 2 or (eigenvalue := second_eigenvalue(meetings[own])) < LADDER_EIGENVALUE:
+            continue
+        ladder = ladder_coupling(meetings[own], min(eigenvalue, LARGEST_RHO))
+        independent, coupled = (
+            fit_with_learnt_spread(games[own], wins[own], one, usual_spread) for one in (coupling[own], ladder)
+        )
+        if coupled.log_evidence > independent.log_evidence:
+            coupling[own], has_ladder = ladder, True
+    return coupling if has_ladder else None
