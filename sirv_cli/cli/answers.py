@@ -15,23 +15,14 @@ SHOWN_STRATEGIES = 100  # of each role
 
 def say_strategies(result: "Certification | Solution", with_ratings: bool = True) -> None:
     """Print a table for each role: each strategy's rating if it has one, its share, and its gain against the mixture."""
-    from sirv_cli.analysis.answers.strategy_tables import (
-        BOUNDS,
-        CHANCE_BEST,
-        ESTIMATED_GAIN,
-        GAMES,
-        RECORD,
-        captions,
-        strategy_tables,
-    )
+    from sirv_cli.analysis.answers.strategy_tables import captions, spare_columns, strategy_tables
 
     tables, is_cut = strategy_tables(result, with_ratings), False
     for table in tables:
         columns = {"": [row.action for row in table.rows], **table.columns}
         heading = "Strategy" if len(tables) == 1 else table.role
-        spare = [BOUNDS, ESTIMATED_GAIN, CHANCE_BEST, *[GAMES] * (RECORD in columns)]
-        for title in spare if table.rows[0].rating else ():  # a leaderboard stays in one piece
-            if title in columns and not fits([heading, *list(columns)[1:]], zip(*columns.values(), strict=True)):
+        for title in spare_columns(columns) if table.rows[0].rating else ():  # a leaderboard stays in one piece
+            if not fits([heading, *list(columns)[1:]], zip(*columns.values(), strict=True)):
                 del columns[title]
                 is_cut = True
         rows = list(zip(*columns.values(), strict=True))

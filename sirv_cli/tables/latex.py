@@ -138,6 +138,11 @@ def _bands(table: Table) -> Iterator[list[_SetColumn]]:
         yield [column._replace(cells=[column.cells[row] for row in rows]) for column in band]
 
 
+def fits_a_line(table: Table) -> bool:
+    """Return whether a table is set with all of its columns side by side."""
+    return len(list(_bands(table))) == 1
+
+
 def _stacked(lines: Sequence[str], alignment: str, anchor: str) -> str:
     if len(lines) == 1:
         return _spelt(lines[0])

@@ -159,10 +159,9 @@ class Guesser:
     @property
     def warnings(self) -> list[str]:
         """What makes the ratings doubtful."""
-        has_stalled = bool(self.ratings and self._elo and not self._elo.is_converged)
-        return [
-            "The fit of the Elo ratings did not converge, so they may be wrong."
-        ] * has_stalled + self._about_groups()
+        if self.ratings and self._elo and not self._elo.is_converged:
+            return ["The fit of the Elo ratings did not converge, so they may be wrong.", *self._about_groups()]
+        return self._about_groups()
 
     def _about_groups(self) -> list[str]:
         for player in self.findings.game.names:

@@ -8,9 +8,9 @@ import numpy as np
 
 from sirv_cli.analysis.answers.certification import Rating
 from sirv_cli.analysis.answers.findings import Findings
-from sirv_cli.analysis.answers.strategy_tables import about_ratings, rating_columns
+from sirv_cli.analysis.answers.strategy_tables import about_ratings, rating_columns, spare_columns
 from sirv_cli.arrays import sum_by_index
-from sirv_cli.tables.latex import table_latex
+from sirv_cli.tables.latex import fits_a_line, table_latex
 from sirv_cli.tables.markup import Cell, Row, Table, csv_text, table_markdown
 
 
@@ -63,4 +63,9 @@ def leaderboard_text(ratings: Sequence[Rating], suffix: str) -> str:
         for at, one in enumerate(ratings)
     ]
     table = Table("ratings", "Ratings", "", rows, labels=1 + has_roles, notes=[about_ratings(ratings)])
-    return table_latex(table) if suffix == ".tex" else table_markdown(table) + "\n"
+    if suffix == ".md":
+        return table_markdown(table) + "\n"
+    for title in spare_columns(columns):  # a leaderboard stays in one piece
+        if not fits_a_line(table):
+            table.rows = [{key: cell for key, cell in row.items() if key != title} for row in table.rows]
+    return table_latex(table)

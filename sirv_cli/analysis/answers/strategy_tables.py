@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ NEARLY_ALL = 0.8  # of what a gain could be with no log at all
 WIDE_BOUNDS = "Bounds that span nearly the whole range are left out."
 RESTS_ON_A_MODEL = "Ratings and guesses rest on a model; intervals are approximate (95%)."
 EXACT_RATINGS = "An average is the mean payoff against all of the strategies alike."
-GAMES, SCORE, RECORD, CHANCE_BEST = "Games", "Score", "W-D-L", "Chance best"
+GAMES, RECORD, SCORE, INTERVAL, ELO, CHANCE_BEST = "Games", "W-D-L", "Score", "Interval", "Elo", "Chance best"
 
 
 class StrategyRow(NamedTuple):
@@ -120,7 +120,7 @@ def rating_columns(ratings: Sequence[Rating]) -> dict[str, list[str]]:
     if not ratings:
         return {}
     columns = {"Group": [str(one.group) for one in ratings]} if len({one.group for one in ratings}) > 1 else {}
-    elos = {"Elo": list(map(_elo_text, ratings))} if any(one.elo is not None for one in ratings) else {}
+    elos = {ELO: list(map(_elo_text, ratings))} if any(one.elo is not None for one in ratings) else {}
     if _are_exact(ratings):
         return columns | {"Average": [f"{one.average:z.6g}" for one in ratings]} | elos
     width = statistics.median([one.upper - one.lower for one in ratings if one.upper > one.lower])
@@ -130,8 +130,14 @@ def rating_columns(ratings: Sequence[Rating]) -> dict[str, list[str]]:
     scores = approximately([one.score or 0 for one in ratings], width)
     columns[SCORE] = ["" if one.score is None else text for one, text in zip(ratings, scores, strict=True)]
     columns["Average"] = approximately([one.average for one in ratings], width)
-    columns["Interval"] = [" to ".join(approximately([one.lower, one.upper], width)) for one in ratings]
+    columns[INTERVAL] = [" to ".join(approximately([one.lower, one.upper], width)) for one in ratings]
     return columns | elos | {CHANCE_BEST: [percent(one.chance_best) for one in ratings]}
+
+
+def spare_columns(columns: Collection[str]) -> list[str]:
+    """Return the columns that a leaderboard can best do without, in the order in which they go if it is too wide."""
+    implied = [title for title, by in ((GAMES, RECORD), (INTERVAL, ELO)) if by in columns]
+    return [title for title in (BOUNDS, ESTIMATED_GAIN, CHANCE_BEST, *implied) if title in columns]
 
 
 def _elo_text(rating: Rating) -> str:

@@ -37,6 +37,7 @@ def said(found):
         (CLEAN + ",,,\nDraws,,,\n", "only the first table"),
         (CLEAN + "\n" + CLEAN, "only the first table"),
         (CLEAN.replace("\n", "\n\n"), "3 by 3"),
+        ("Results,,,\nof the spring,,,\n,,,\n" + CLEAN, "3 by 3"),
         (CLEAN.replace(",u,v,w", ",U,V,W"), "only in letter case"),
         (CLEAN.replace("w,0", "w,"), "blank opposite"),
     ],
@@ -72,6 +73,9 @@ def test_a_crosstab_may_lack_the_unbeaten_and_the_winless_but_a_slip_or_a_triang
     ]
     with pytest.raises(InputError, match="Did you mean"):
         read(",alpha,bravvo\nalpha,,3\nbravo,4,\n", **WINS)
+    for title, values in (("Elo", (3, 2, 1)), ("Partien", (40, 50, 60))):
+        with pytest.raises(InputError, match=f"{title}' matches nothing"):
+            read(",u,v,w,{}\nu,,11,6,{}\nv,9,,14,{}\nw,0,5,,{}\n".format(title, *values), **WINS)
     with pytest.raises(InputError, match="only one side's wins"):
         read(",u,v,w\nu,,11,6\nv,,,14\nw,,,\n", **WINS)
 

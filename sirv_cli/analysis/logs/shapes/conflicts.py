@@ -104,7 +104,7 @@ def _check_pairs(options: LogOptions) -> None:
     is_one_role = options.symmetric or (len(options.roles) == 2 and len(set(options.roles)) == 1)
     if not is_one_role or options.play or len(options.actions) not in (0, 2):
         raise InputError(f"{flag} is about the pairings of two interchangeable players, so it needs --symmetric")
-    if options.cluster or (options.exact and not options.matrix):
+    if (options.cluster or options.exact) and not (options.matrix or options.keeps_units):
         raise InputError(f"{flag} is about how games are counted, so it cannot go with --cluster, or --exact rows")
     if options.reconcile and options.winner in options.actions:
         raise InputError("each row of winners and losers has games of its own, so there is nothing to --reconcile")

@@ -10,6 +10,7 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.shapes.matrix_extras import may_be_a_statistic
 from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, spelled_like, with_labels
 from sirv_cli.analysis.logs.shapes.pairings import Pairings
 from sirv_cli.analysis.logs.shapes.plays import (
@@ -216,7 +217,8 @@ def _squared(grid: LabelledGrid, options: LogOptions) -> LabelledGrid:
 def _with_every_label(grid: LabelledGrid) -> LabelledGrid:
     """Add the row that a crosstab of wins lacks for one who never won, and the column for one who never lost.
 
-    Nothing is added if the two sides share no name, or if a name that one lacks looks like a slip of the pen.
+    Nothing is added if the two sides share no name, or if a name that one lacks looks like a slip of the pen, or
+    like a heading such as Elo.
     """
     assert grid.labels is not None
     rows, columns = grid.labels
@@ -225,7 +227,11 @@ def _with_every_label(grid: LabelledGrid) -> LabelledGrid:
         [name for name in columns if name not in rows],
     )
     is_slip = any(difflib.get_close_matches(name, never_won, 1, SLIP_LIKENESS) for name in never_lost)
-    if len(never_lost) == len(rows) or is_slip:
+    sides = (never_lost, rows, grid.values), (never_won, columns, grid.values.T)
+    is_statistic = any(
+        may_be_a_statistic(name, lines, every.index(name)) for names, every, lines in sides for name in names
+    )
+    if len(never_lost) == len(rows) or is_slip or is_statistic:
         return grid
     for names, kind, what in ((never_lost, "column", "losses"), (never_won, "row", "wins")):
         if names:

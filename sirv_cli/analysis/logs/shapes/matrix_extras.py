@@ -11,6 +11,9 @@ from sirv_cli.arrays import Floats
 from sirv_cli.errors import quote
 
 _MARGIN = re.compile(r"all|(grand )?totals?|sum|\u03c3|overall|score|points|pts|wins|mean|average|avg", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"\b(elo|rating|rank|place|games|played|n|won|lost|losses|draws|rate|total)\b|[%#]", re.IGNORECASE
+)
 MEAN_ROUNDING = 0.005  # of the largest entry
 
 
@@ -19,17 +22,26 @@ def first_table(
 ) -> Sequence[list[Any]]:
     """Return the rows above an empty line that is followed by text unlike theirs. `breaks` are the rows after such lines."""
     for at in sorted(breaks):
-        body = [row for row in rows[:at] if row[1:] and not any(map(is_name, row[1:]))]
+        body = [row for row in rows[:at] if not _is_empty(row[1:]) and not any(map(is_name, row[1:]))]
         if len(body) < 2 or at >= len(rows):
             continue
         name, *others = rows[at] or [None]
-        is_title = (
-            is_name(name) and all(value in (None, "") for value in others) and all(name not in row for row in rows[:at])
-        )
+        is_title = is_name(name) and _is_empty(others) and all(name not in row for row in rows[:at])
         if is_title or any(map(is_name, others)) or len(rows[at]) != len(body[-1]):
             notices.note(f"In {source} only the first table was read, and not what follows the empty line under it.")
             return rows[:at]
     return rows
+
+
+def _is_empty(values: Sequence[Any]) -> bool:
+    return all(value is None or not str(value).strip() for value in values)
+
+
+def may_be_a_statistic(name: str, lines: Floats, at: int) -> bool:
+    """Return whether a line of a table of wins could be of ratings or games, by its name or by outweighing all the others."""
+    others = np.nansum(np.delete(lines, at, axis=0), axis=0)
+    outweighs = len(lines) > 3 and (np.nan_to_num(lines[at]) >= others).all()
+    return bool(outweighs or _MARGIN.fullmatch(name) or _STATISTIC.search(name))
 
 
 def margins(source: str, values: Floats, labels: list[list[str]], are_counts: bool) -> list[list[int]]:

@@ -101,7 +101,8 @@ def spelled_like(source: str, names: list[str], others: list[str]) -> list[str]:
 
 def _rectangle(grid: Grid, skip_rows: int) -> list[list[Any]]:
     """Return the rows without titles above them, or empty rows and columns around them."""
-    rows = list(first_table(grid.source, grid.rows, grid.breaks, _is_text)[skip_rows:])
+    breaks = [at - skip_rows for at in grid.breaks if at > skip_rows]
+    rows = list(first_table(grid.source, grid.rows[skip_rows:], breaks, _is_text))
     filled = [[at for at, value in enumerate(row) if _label(value)] for row in rows]
     widest = max(map(len, filled), default=0)
     if not widest:

@@ -1,8 +1,7 @@
-"""Checks that warn when a log's seats contradict the roles that were declared.
+"""Two checks warn when a log's seats contradict the roles that were declared.
 
 The first asks whether two interchangeable players were seated at random, and whether the first seat has an edge. With
-fixed seats, a pair's mean mixes the strategies' merits with the seat's, and `--symmetric` cannot tell them apart. The same sums
-show a log that has each game twice, once for each player.
+fixed seats, a pair's mean mixes the strategies' merits with the seat's, and `--symmetric` cannot tell them apart.
 
 The second uses self-play. Two interchangeable players who take the same action in one play should each earn more about as
 often. Then the product over such plays of `1 + bet x sign(first - second)` is a martingale, and so is its mean over bets,
@@ -29,7 +28,7 @@ SEATING = "The seats may matter"
 EVENNESS = (0.1, 1.0, 10.0, 100.0)  # each a is a law Beta(a, a) of a pair's chance to be seated one way round
 BETS = (-0.9, -0.5, -0.2, -0.05, 0.05, 0.2, 0.5, 0.9)
 ANY_ACTION = -1
-COMPARED_ROWS, TELLING_MIRRORS = 5_000, 14  # so many games, or pairs, do not all mirror each other by chance
+KEPT_ROWS = 5_000
 SEATS_DIFFER = "The seats contradict"
 
 
@@ -38,9 +37,9 @@ class Seating:
 
     def __init__(self, role: RoleColumns) -> None:
         self._role = role
-        self._sums = np.zeros((3, 0))  # of the games, their leads and the squares of those
+        self.sums = np.zeros((3, 0))  # of the games, their leads and the squares of those
         self._held: list[tuple[Any, Floats]] = []  # in a log with clusters: each play's seating and lead
-        self._first_rows = np.zeros((2, 0))  # the same, of the first rows of any other log
+        self.first_rows = np.zeros((2, 0))  # the same, of the first rows of any other log
 
     def add(self, batch: Batch, cells: Ints, tally: Tally) -> None:
         """Count a batch that the tally has just counted, in these cells of it."""
@@ -50,8 +49,8 @@ class Seating:
         if tally.clusters:
             self._held.append((seatings.astype(np.int32), leads))
             return
-        room = COMPARED_ROWS - self._first_rows.shape[1]
-        self._first_rows = np.hstack([self._first_rows, [seatings[:room], leads[:room]]])
+        room = KEPT_ROWS - self.first_rows.shape[1]
+        self.first_rows = np.hstack([self.first_rows, [seatings[:room], leads[:room]]])
         squares = leads**2
         if batch.counts is not None:  # a summary's rows scatter as much as its range allows, for all that is known
             squares = np.maximum(squares, tally.options.origin_and_unit[1] ** 2)
@@ -59,8 +58,8 @@ class Seating:
 
     def _count(self, seatings: Ints, games: Floats, leads: Floats, squares: Floats, tally: Tally) -> None:
         length = 2 * len(tally.plays)
-        self._sums = np.pad(self._sums, [(0, 0), (0, length - self._sums.shape[1])])
-        self._sums += [sum_by_index(seatings, own, length) for own in (games, games * leads, games * squares)]
+        self.sums = np.pad(self.sums, [(0, 0), (0, length - self.sums.shape[1])])
+        self.sums += [sum_by_index(seatings, own, length) for own in (games, games * leads, games * squares)]
 
     def doubt(self, tally: Tally) -> str:
         """Return the warning, once every play is added; empty if there is no cause."""
@@ -85,48 +84,12 @@ class Seating:
             )
         return ""
 
-    def mirrored_rows(self, tally: Tally) -> str:
-        """Return a warning if the rows (i, j) and (j, i) look like the two players' records of the same games."""
-        options = tally.options
-        if tally.clusters or options.is_summary or options.exact or options.keeps_units or options.separate_games:
-            return ""
-        pairs = np.flatnonzero(tally.actions[:, 0] != tally.actions[:, 1])
-        (games, other_games), (leads, other_leads), squares = self._sums.reshape(3, -1, 2)[:, pairs].swapaxes(1, 2)
-        slack = 1e-6 * options.origin_and_unit[1] * np.sqrt(games)
-        if not squares.any() or (games != other_games).any() or (np.abs(leads + other_leads) > slack).any():
-            return ""
-        if len(pairs) < TELLING_MIRRORS and not self._mirror_in_order(pairs, 1e-6 * options.origin_and_unit[1]):
-            return ""  # the sums of a few pairs may agree by chance
-        return (
-            "Every row has its mirror, with the two players swapped. If each game has a row for each player, it was "
-            "counted twice and the bounds may be false: give --reconcile. If they are different games, give "
-            "--separate-games."
-        )
-
-    def _mirror_in_order(self, pairs: Ints, slack: float) -> bool:
-        """Return whether many rows mirror each other one by one: within each pair, or as the two halves of the log."""
-        seatings, leads = self._first_rows[:, np.isin(self._first_rows[0] // 2, pairs)]
-        rows = np.arange(len(leads))
-        by_pair = ([rows[seatings == 2 * pair + side] for side in (0, 1)] for pair in pairs)
-        in_turn = np.hstack([[own[: min(map(len, sides))] for own in sides] for sides in by_pair])
-        for first, second in (in_turn, rows[: len(rows) // 2 * 2].reshape(2, -1)):
-            are_swapped = seatings[first].astype(np.int64) ^ 1 == seatings[second]
-            # Games that end as most do would agree anyway.
-            usual = np.unique(leads[first], return_counts=True)[1].max(initial=0)
-            if (
-                are_swapped.all()
-                and np.allclose(leads[first], -leads[second], atol=slack)
-                and len(first) - usual >= TELLING_MIRRORS
-            ):
-                return True
-        return False
-
     def _most_lopsided(self, tally: Tally) -> str:
         """Return the most lopsided pair in words, if fair coins would seat the pairs so with a chance under FALSE_ALARM."""
         pairs = np.flatnonzero(tally.actions[:, 0] != tally.actions[:, 1])
         if not len(pairs):
             return ""
-        games, evenness = self._sums[0].reshape(-1, 2)[pairs], np.array(EVENNESS)[:, None]
+        games, evenness = self.sums[0].reshape(-1, 2)[pairs], np.array(EVENNESS)[:, None]
         # The logarithms of likelihood ratios against a fair coin. Their product has a mean of 1, and so has their mean.
         evidence = betaln(*(games.T[:, None] + evenness)) - betaln(evenness, evenness) + games.sum(axis=1) * math.log(2)
         combined = [*evidence.sum(axis=1), *(logsumexp(evidence, axis=1) - math.log(len(pairs)))]
@@ -142,8 +105,8 @@ class Seating:
 
     def _edge(self, tally: Tally) -> float:
         """Return what the first seat adds to a payoff, fitted beside a rating for each strategy; 0 unless that is clear."""
-        used = np.flatnonzero(self._sums[0])
-        games, totals, squares = self._sums[:, used]
+        used = np.flatnonzero(self.sums[0])
+        games, totals, squares = self.sums[:, used]
         seats = (tally.actions[used // 2, side] for side in (used % 2, 1 - used % 2))
         shape, rows = (len(used), len(tally.coder.labels[0])), np.arange(len(used))
         first, second = (sparse.csr_array((np.ones(len(used)), (rows, own)), shape=shape) for own in seats)

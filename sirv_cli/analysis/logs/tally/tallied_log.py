@@ -15,6 +15,7 @@ from sirv_cli.analysis.logs.shapes.plays import Plays
 from sirv_cli.analysis.logs.tally import splits
 from sirv_cli.analysis.logs.tally.counting import Split, Stream, Tally, warn_of_series
 from sirv_cli.analysis.logs.tally.draws import DrawCount
+from sirv_cli.analysis.logs.tally.mirrored_rows import MIRRORED, has_each_game_twice
 from sirv_cli.analysis.logs.tally.seat_checks import SeatComparison, Seating
 from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError, quote
@@ -165,8 +166,8 @@ def tally_log(
     tally.finish()
     if doubt := seats.doubt(tally) or (seating and seating.doubt(tally)):
         notices.warn(doubt)
-    if seating and (doubt := seating.mirrored_rows(tally)):
-        notices.warn(doubt)
+    if seating and has_each_game_twice(seating, tally):
+        notices.warn(MIRRORED)
     if tally.clusters and not options.exact:
         warn_of_series(tally.clusters.visits, options.cluster)
     if options.drop_incomplete and any("NA" in labels for labels in tally.coder.labels):
