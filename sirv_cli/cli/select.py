@@ -52,7 +52,7 @@ def select(
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
-    """The paper's method: choose a rank for a log and certify its deployment, or abstain."""
+    """Choose a rank for a log and certify it, or abstain. The default selector is ours; SIRV-EB is the paper's."""
     from sirv_cli.api import select as api
 
     with prints_to_stderr():
