@@ -15,6 +15,7 @@ from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import number, with_interval
 from sirv_cli.reporting.figures.style import add_notes
 from sirv_cli.reporting.resampling import Estimate
+from sirv_cli.reporting.sections import bounds
 from sirv_cli.study import grid
 from sirv_cli.study.results import find_studies
 from sirv_cli.study.rows import KEYS
@@ -146,6 +147,20 @@ def test_the_verdict_names_false_bounds_by_their_kind_and_the_front_opens_with_t
     assert "risk budgets of contrary are false" in verdict and "certificates of contrary" not in verdict
     assert "silent never returns" in opening and opening.startswith("study: ") and "replication" not in verdict
     assert content.lead[0].name == "study-effects"
+
+
+def understated(evidence, scope):
+    honest = cautious(evidence, scope, 0.5)
+    return replace(honest, certificate=np.zeros(honest.score.shape))
+
+
+def test_a_false_bound_of_ours_whose_intervals_held_is_called_a_bug(tmp_path, monkeypatch):
+    content, tables = built(tmp_path, {"selectors": ["ID-Mean", understated], "n": 2e6, "sampler": "moments"})
+    false = (stored(tmp_path / "study").query("selector == 'understated'")["true_gap"] > 1e-11).sum()
+    shares = frame(tables["bounds"]).set_index("Bound")["False (% of runs)"]
+    assert false and shares["certificate"] == pytest.approx(100 * false / 16) and "a bug" not in str(content.verdict)
+    monkeypatch.setattr(bounds, "SHIPPED_SELECTORS", ["understated"])
+    assert f"In {false} returns with a false bound every interval held" in " ".join(built(tmp_path)[0].verdict)
 
 
 def test_a_pooled_win_names_the_families_that_it_loses_in(tmp_path):
