@@ -135,9 +135,9 @@ def from_plays(rng: np.random.Generator, payoffs: Floats, plays: int, symmetric:
 
 
 def symmetric_rank_2(rng: np.random.Generator) -> World:
-    own, pair, slot = rng.normal(0, 0.06, 10), rng.normal(0, 0.06, (10, 10)), rng.normal(0, 0.02, (10,) * 3)
+    single, pair, slot = rng.normal(0, 0.06, 10), rng.normal(0, 0.06, (10, 10)), rng.normal(0, 0.02, (10,) * 3)
     slot = np.where(np.tri(10, dtype=bool), slot, slot.swapaxes(1, 2))
-    first = np.clip(0.5 + own[:, None, None] + pair[:, :, None] + pair[:, None, :] + slot, 0, 1)
+    first = np.clip(0.5 + single[:, None, None] + pair[:, :, None] + pair[:, None, :] + slot, 0, 1)
     return from_plays(rng, np.array([first, first.transpose(1, 0, 2), first.transpose(1, 2, 0)]), 1_000, symmetric=True)
 
 
@@ -174,8 +174,8 @@ def scores(world: World) -> list[Any]:
     found = recommend(**world.log)
     assert found.best_guess and found.ratings and found.strategies
     guess, leaders = found.best_guess, {one.player: one.action for one in reversed(found.ratings)}
-    top = {name: {label: float(label == leaders[name]) for label in own} for name, own in found.actions.items()}
-    uniform = {name: dict.fromkeys(own, 1 / len(own)) for name, own in found.actions.items()}
+    top = {name: {label: float(label == leaders[name]) for label in labels} for name, labels in found.actions.items()}
+    uniform = {name: dict.fromkeys(labels, 1 / len(labels)) for name, labels in found.actions.items()}
     raw = dict(zip(top, solve(**world.raw, independent=True).strategies.values(), strict=True))
     gaps = [
         max(gain for _, gain in against(world.payoffs, one).values())
@@ -232,10 +232,10 @@ def quality() -> Iterator[Line]:
 
 def ladders() -> Iterator[Line]:
     found = _scored([design for design, _ in LADDERS.values()])
-    for (name, (_, target)), own in zip(LADDERS.items(), found, strict=True):
-        yield f"{name}: the guess's mean true gap", own[0], "<=", target
-        yield from ((f"  {what}", own[at], "", None) for at, what in enumerate(BASELINES, 1))
-        yield "  averages held", own[5], "", None
+    for (name, (_, target)), means in zip(LADDERS.items(), found, strict=True):
+        yield f"{name}: the guess's mean true gap", means[0], "<=", target
+        yield from ((f"  {what}", means[at], "", None) for at, what in enumerate(BASELINES, 1))
+        yield "  averages held", means[5], "", None
     yield "All ladders: averages held", found[:, 5].mean(), ">=", 0.85
 
 

@@ -54,7 +54,9 @@ def _timed(
     answers = [solver(space, payoffs) for payoffs in games]
     seconds = (time.process_time() - started) / len(games)
     pairs = zip(games, answers, strict=True)
-    return [float(RoleGains(space, game, game).of(space.product(own)[None]).max()) for game, own in pairs], seconds
+    return [
+        float(RoleGains(space, game, game).of(space.product(strategies)[None]).max()) for game, strategies in pairs
+    ], seconds
 
 
 def _ours(space: RoleSpace, payoffs: Floats) -> Floats:

@@ -130,9 +130,9 @@ def paper_selectors(
         lower, upper = bounds
         if (upper - lower).max() / 2 > epsilon:
             return Verdict("imprecise", None, scores, None, None, None)
-        own = upper[k].reshape(players, len(ranks), -1)[:, k]
-        replaced = max(own[player, 1 + slot] for slot, (player, _) in enumerate(moves))
-        certificate = gap(fitted[k], sizes, deployments[k]) + np.sqrt(own[:, 0].max()) + np.sqrt(replaced)
+        induced = upper[k].reshape(players, len(ranks), -1)[:, k]
+        replaced = max(induced[player, 1 + slot] for slot, (player, _) in enumerate(moves))
+        certificate = gap(fitted[k], sizes, deployments[k]) + np.sqrt(induced[:, 0].max()) + np.sqrt(replaced)
         budget = tau + (scores - lower.max(axis=(1, 2))).max()
         return Verdict("returned", ranks[k], scores, certificate, budget, deployments[k])
 

@@ -31,12 +31,12 @@ def reciprocal(values: Floats) -> Floats:
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
 
 
-def profile_min(values: Floats) -> Floats:
+def last_axis_min(values: Floats) -> Floats:
     """Return the minimum along the last axis."""
-    return -profile_max(-values)
+    return -last_axis_max(-values)
 
 
-def profile_max(values: Floats) -> Floats:
+def last_axis_max(values: Floats) -> Floats:
     """Return the maximum along the last axis. NumPy's own reduction is several times slower when that axis is short."""
     if values.shape[-1] > SHORT_AXIS:
         return values.max(axis=-1)

@@ -15,7 +15,7 @@ class InputError(ValueError):
     """The user's file, option or argument is wrong. The command exits with status 2."""
 
 
-class OwnCodeError(InputError):
+class UserCodeError(InputError):
     """A user's selector, family, logging regime or fit failed, or returned something unusable."""
 
 

@@ -87,7 +87,7 @@ class WholeLog:
 
     def __init__(self, role_of_seat, actions, payoffs, clusters=None):
         self.role_of_seat = role_of_seat
-        plays = [list(zip(role_of_seat, own, strict=True)) for own in actions]
+        plays = [list(zip(role_of_seat, profile, strict=True)) for profile in actions]
         self.moves = sorted({move for play in plays for move in play})
         by_seat = [[move for move in self.moves if move[0] == role] for role in role_of_seat]
         self.cells = sorted({tuple(sorted(profile)) for profile in itertools.product(*by_seat)})
@@ -98,17 +98,17 @@ class WholeLog:
                 mean = np.mean([x for taken, x in zip(play, paid, strict=True) if taken == move])
                 cluster = number if clusters is None else clusters[number]
                 by_cluster[tuple(sorted(play)), move].setdefault(cluster, []).append(mean)
-        self.values = {slot: [np.mean(own) for own in groups.values()] for slot, groups in by_cluster.items()}
+        self.values = {slot: [np.mean(observed) for observed in groups.values()] for slot, groups in by_cluster.items()}
 
     def anytime_intervals(self, delta):
         level = math.log(2 * len(ANYTIME_GRID) * len(self.values) / delta)
         return {
-            slot: (anytime_floor(own, level), 1 - anytime_floor([1 - x for x in own], level))
-            for slot, own in self.values.items()
+            slot: (anytime_floor(observed, level), 1 - anytime_floor([1 - x for x in observed], level))
+            for slot, observed in self.values.items()
         }
 
     def exact_intervals(self):
-        return {slot: (own[0], own[0]) if own else (0, 1) for slot, own in self.values.items()}
+        return {slot: (observed[0], observed[0]) if observed else (0, 1) for slot, observed in self.values.items()}
 
     def switch_weights(self, q, left, joined):
         """The weights of what a player gains by taking the move `joined` whenever it is told `left`."""
@@ -167,8 +167,8 @@ class JointReading:
         self.moves = sorted({move for _, move in values})
         self.level = math.log(2 * len(self.moves) / delta)
         self.pieces = {}  # by side and slot: each piece's lowest mean, and its least log E
-        for (slot, own), side in itertools.product(values.items(), (0, 1)):
-            x = [abs(side - one) for one in own]
+        for (slot, observed), side in itertools.product(values.items(), (0, 1)):
+            x = [abs(side - one) for one in observed]
             low, high = sorted(abs(side - end) for end in intervals[slot])
             mean = min(max(np.mean(x) if x else side, low), high)
             nodes = [*np.linspace(high, mean, pieces[0] + 1)[:-1], *np.linspace(mean, low, pieces[1] + 1)]
@@ -177,11 +177,11 @@ class JointReading:
 
     def floor(self, side, move, weights):
         """On the weighted sum of one move's slots' means, or on side 1 of 1 less those."""
-        own = {slot: pieces for (s, slot), pieces in self.pieces.items() if s == side and slot[1] == move}
-        means = np.array([weights.get(slot, 0) * lowest for slot, (lowest, _) in own.items()])
-        costs = np.array([cost for _, cost in own.values()])
-        one_each = np.kron(np.eye(len(own)), np.ones(means.shape[1]))
-        return linprog(means.ravel(), [costs.ravel()], [self.level], one_each, np.ones(len(own))).fun
+        of_move = {slot: pieces for (s, slot), pieces in self.pieces.items() if s == side and slot[1] == move}
+        means = np.array([weights.get(slot, 0) * lowest for slot, (lowest, _) in of_move.items()])
+        costs = np.array([cost for _, cost in of_move.values()])
+        one_each = np.kron(np.eye(len(of_move)), np.ones(means.shape[1]))
+        return linprog(means.ravel(), [costs.ravel()], [self.level], one_each, np.ones(len(of_move))).fun
 
     def ends(self, weights):
         def least(weights):

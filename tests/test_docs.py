@@ -72,8 +72,8 @@ def test_every_public_parameter_and_field_is_explained():
         explained = {name for entries in generate.sections(function)[1].values() for name in entries}
         assert explained == set(inspect.signature(function).parameters), function
     for kind in filter(dataclasses.is_dataclass, generate.public_classes()):
-        own = {name for name in kind.__annotations__ if not name.startswith("_")}
-        assert set(generate.sections(kind)[1].get("Attributes", ())) == own, kind
+        fields = {name for name in kind.__annotations__ if not name.startswith("_")}
+        assert set(generate.sections(kind)[1].get("Attributes", ())) == fields, kind
     assert "` |  |" not in generate.api_page()  # a member with no docstring
 
 

@@ -252,7 +252,7 @@ class LogOptions:
     def in_use(self) -> dict[str, Any]:
         """The options that are not at their defaults, by keyword."""
         pairs = ((name, getattr(self, name), getattr(LogOptions(), name)) for name in LOG_OPTIONS)
-        return {name: own for name, own, usual in pairs if own is not usual and (usual is None or own != usual)}
+        return {name: value for name, value, usual in pairs if value is not usual and (usual is None or value != usual)}
 
 
 LOG_OPTIONS: dict[str, Option] = {
@@ -270,8 +270,8 @@ def flag_of(keyword: str) -> str:
 def with_keywords(function: Function, keywords: list[inspect.Parameter]) -> Function:
     """Show these keywords in the function's signature in place of its `**` parameter, ahead of its own."""
     signature = inspect.signature(function)
-    own = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
-    parameters = sorted([*keywords, *own], key=lambda one: one.kind)
+    declared = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+    parameters = sorted([*keywords, *declared], key=lambda one: one.kind)
     function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return function
 

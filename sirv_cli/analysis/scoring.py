@@ -83,9 +83,9 @@ class TrueGame:
         """Return rows of wins and losses, dealt at random to clusters. Each has its own luck with each action."""
         space, whole, seen = self.space, Sample.empty(self.space), []
         room = LUCK * np.minimum(self.payoffs, 1 - self.payoffs)
-        for cluster, own in enumerate(rng.multinomial(counts, np.full(clusters, 1 / clusters)).T):
+        for cluster, cluster_counts in enumerate(rng.multinomial(counts, np.full(clusters, 1 / clusters)).T):
             luck = rng.uniform(-1, 1, space.total_actions)[space.slot_actions]
-            plays = self.wins_and_losses(rng, own, self.payoffs + room * luck)
+            plays = self.wins_and_losses(rng, cluster_counts, self.payoffs + room * luck)
             whole += Sample(space, np.minimum(plays.counts, 1), plays.mean, np.zeros(len(room)))
             slots = np.flatnonzero(plays.rows)
             seen.append((np.full(len(slots), cluster), slots, plays.mean[slots], plays.rows[slots]))

@@ -69,7 +69,10 @@ class Simulation:
         rng = generator(self._seeds.data(0, "balanced", 0, 0))
         for start in range(0, self.rows, BLOCK_ROWS):
             played = rng.choice(space.profiles, min(BLOCK_ROWS, self.rows - start), p=self._policy.probs)
-            chosen = [pa.array(own).take(a) for own, a in zip(self.labels, space.actions[:, played], strict=True)]
+            chosen = [
+                pa.array(seat_labels).take(a)
+                for seat_labels, a in zip(self.labels, space.actions[:, played], strict=True)
+            ]
             observed = np.clip(noise.observe(rng, means[:, played], scales[:, played]), 0, 1)
             yield pa.table([*chosen, *np.ascontiguousarray(observed)], names=[*self.actions, *self.payoffs])
 

@@ -174,8 +174,8 @@ def _row_index(log: Any, values: Any) -> Any:
     """Return the log's pandas index. Rows that have none are numbered from 0, as pandas would number them."""
     import pandas as pd
 
-    own = [log, *(log.values() if isinstance(log, Mapping) else ())]
-    return next((index for index in map(index_of, own) if index is not None), pd.RangeIndex(len(values)))
+    holders = [log, *(log.values() if isinstance(log, Mapping) else ())]
+    return next((index for index in map(index_of, holders) if index is not None), pd.RangeIndex(len(values)))
 
 
 def _filters(where: Any, columns: list[str | None]) -> dict[str, list[str]]:

@@ -27,8 +27,8 @@ from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Imports
 from sirv_cli.study.checked import fit_called, selector_called
 from sirv_cli.study.config import as_text
-from sirv_cli.study.own_code import FIT, SELECTOR, OwnCode, Sort
 from sirv_cli.study.parameters import KeyProblem
+from sirv_cli.study.user_code import FIT, SELECTOR, Sort, UserCode
 from sirv_cli.tables.plain_yaml import Document
 from sirv_cli.values import SETTING_READERS, read_seed
 
@@ -68,9 +68,9 @@ def select(
         delta: The chance allowed for returning a wrong bound.
         seed: Of the coin, and of a selector's `rngs`. Trying seeds until one suits voids the guarantee.
     """
-    own_code, seed = OwnCode(Imports.beside(Path())), checked("seed", read_seed, seed)
-    selector, fit = _one(own_code, SELECTOR, selector), _one(own_code, FIT, fit)
-    rule = selector_called(own_code, selector, [seed])
+    user_code, seed = UserCode(Imports.beside(Path())), checked("seed", read_seed, seed)
+    selector, fit = _one(user_code, SELECTOR, selector), _one(user_code, FIT, fit)
+    rule = selector_called(user_code, selector, [seed])
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
     table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
@@ -99,21 +99,21 @@ def select(
     with notices.collecting() as collected:
         read = read_seat_log(table, options, logging, seed)
     candidates = checked_ranks(ranks, len(read.policy.game.names))
-    with own_code.seeing(*(entry.source for entries in own_code.entries.values() for entry in entries.values())):
-        evidence, decision = _decided(read, candidates, settings, rule, fit_called(own_code, fit, RIDGE))
+    with user_code.seeing(*(entry.source for entries in user_code.entries.values() for entry in entries.values())):
+        evidence, decision = _decided(read, candidates, settings, rule, fit_called(user_code, fit, RIDGE))
         selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
-    if own_code.entry(FIT, fit) is None:
+    if user_code.entry(FIT, fit) is None:
         return selection
     assumed = [f"The fit {fit} knows nothing of the calibration rows."] if selection.assumptions else []
     return replace(selection, fit=fit, assumptions=[*selection.assumptions, *assumed])
 
 
-def _one(own_code: OwnCode, sort: Sort, value: Any) -> str:
+def _one(user_code: UserCode, sort: Sort, value: Any) -> str:
     """Return the label of the one selector or fit that is asked for. As in a config, it may have parameters."""
     if isinstance(value, str) and value.lstrip().startswith("{"):
         value = Document(sort.noun, fold_keys=True).parse(value).value
     try:
-        labels = own_code.read(sort, as_text(value))
+        labels = user_code.read(sort, as_text(value))
     except KeyProblem as error:
         raise Document(sort.noun).error(error.place, str(error)) from None
     if len(labels) > 1:

@@ -102,7 +102,9 @@ def _family(game: GameSource, players: int | None) -> tuple[Family, tuple[tuple[
     if players is not None:
         raise InputError("players: only a built-in family takes a number of players")
     form = as_game(game)
-    labels = tuple(usable_names([spreadsheet_text(label(name)) for name in own]) for own in form.actions)
+    labels = tuple(
+        usable_names([spreadsheet_text(label(name)) for name in seat_labels]) for seat_labels in form.actions
+    )
     return FixedGame("game", form.space.sizes, form.table), labels
 
 
@@ -125,8 +127,8 @@ def _policy(logging: Any, game: LabelledGame, seeds: Seeds) -> Policy:
         marginals = REGIMES[regime](game.seats, generator(seeds.logging(0, regime)))
         return Policy(regime, game, game.seats.product(marginals), independent=True)
     declared = read_distribution(logging, "logging", named_seats(game.names, game.names)).spelled_like(game.labels)
-    for (column, own), labels in zip(game.actions.items(), declared.labels, strict=True):
+    for (column, known), labels in zip(game.actions.items(), declared.labels, strict=True):
         for name in sorted(labels, key=label_order):
-            if name not in own:
-                raise InputError(f"{declared.source}: {column} has no action {quote(name)}. {suggest(name, own)}")
+            if name not in known:
+                raise InputError(f"{declared.source}: {column} has no action {quote(name)}. {suggest(name, known)}")
     return Policy.declared(declared, game)

@@ -202,12 +202,14 @@ def say_profiles(
 ) -> None:
     """Print profiles with some numbers each: a column per player if they fit, and otherwise one column that wraps."""
     header = [*profiles[0], *titles]
-    rows = [[*profile.values(), *own] for profile, own in zip(profiles, numbers, strict=True)]
+    rows = [[*profile.values(), *row_numbers] for profile, row_numbers in zip(profiles, numbers, strict=True)]
     if sum(max(map(len, column)) + COLUMN_GAP for column in zip(header, *rows, strict=True)) <= _width():
         say_table(header, rows, labels=len(profiles[0]))
         return
     joined = (", ".join(f"{player}={action}" for player, action in profile.items()) for profile in profiles)
-    say_table(["Profile", *titles], ([profile, *own] for profile, own in zip(joined, numbers, strict=True)))
+    say_table(
+        ["Profile", *titles], ([profile, *row_numbers] for profile, row_numbers in zip(joined, numbers, strict=True))
+    )
 
 
 def say_plays(plays: Sequence[Any], most: int) -> None:
@@ -218,7 +220,7 @@ def say_plays(plays: Sequence[Any], most: int) -> None:
     def by_player(play: Any) -> Mapping[str, str]:
         if hasattr(play, "actions"):
             return play.actions
-        return {role: describe_takers(own) for role, own in play.counts.items()}
+        return {role: describe_takers(takers) for role, takers in play.counts.items()}
 
     shown = plays[:most]
     say_profiles(list(map(by_player, shown)), ["Probability"], [[f"{play.probability:.4g}"] for play in shown])

@@ -21,12 +21,12 @@ def cce_gap(space: ActionSpace, payoffs: Floats, distribution: Floats) -> Floats
     """Return the most that any player gains by a fixed deviation, or 0. (..., N, P) and (..., P) give (...)."""
     gap = np.zeros(np.broadcast_shapes(payoffs.shape[:-2], distribution.shape[:-1]))
     for player, size in enumerate(space.sizes):
-        own = payoffs[..., player, :]
-        unfolded = space.unfold(own, player)
+        player_payoffs = payoffs[..., player, :]
+        unfolded = space.unfold(player_payoffs, player)
         others = others_marginal(space, distribution, player)
-        kept = np.einsum("...p,...p->...", own, distribution)
+        kept = np.einsum("...p,...p->...", player_payoffs, distribution)
         for action in range(size):
-            replaced = np.ascontiguousarray(unfolded[..., action, :]).reshape(*own.shape[:-1], -1)
+            replaced = np.ascontiguousarray(unfolded[..., action, :]).reshape(*player_payoffs.shape[:-1], -1)
             gap = np.maximum(gap, np.einsum("...p,...p->...", replaced, others) - kept)
     return gap
 
@@ -67,8 +67,8 @@ def pure_optimum(space: ActionSpace, payoffs: Floats, welfare: Floats) -> tuple[
     stable = np.ones((space.profiles, games), dtype=bool)
     strictly_best = []
     for player in range(space.players):
-        own = tables[player].reshape(*space.around(player), games)
-        shortfall = own.max(axis=1, keepdims=True) - own
+        table = tables[player].reshape(*space.around(player), games)
+        shortfall = table.max(axis=1, keepdims=True) - table
         stable &= (shortfall <= _TIE).reshape(stable.shape)
         close = shortfall <= _STRICT
         strictly_best.append(close & (close.sum(axis=1, keepdims=True, dtype=np.int32) == 1))
@@ -110,9 +110,9 @@ def _gain_rows(space: ActionSpace, payoffs: Floats) -> Floats:
     rows = np.empty((len(payoffs), space.total_actions, space.profiles))
     row = 0
     for player, size in enumerate(space.sizes):
-        own = space.unfold(payoffs[:, player], player)
+        choices = space.unfold(payoffs[:, player], player)
         for action in range(size):
-            rows[:, row] = (own[:, :, action, None] - own).reshape(len(payoffs), -1)
+            rows[:, row] = (choices[:, :, action, None] - choices).reshape(len(payoffs), -1)
             row += 1
     return rows
 
@@ -130,18 +130,18 @@ class SeatGains:
 
     def columns(self, profiles: Ints) -> Floats:
         rows = []
-        for player, own in enumerate(self.payoffs):
+        for player, player_payoffs in enumerate(self.payoffs):
             earlier, action, later = np.unravel_index(profiles, self.space.around(player))
-            choices = self.space.unfold(own, player)
+            choices = self.space.unfold(player_payoffs, player)
             rows.append(choices[earlier, :, later].T - choices[earlier, action, later])
         return np.concatenate(rows)
 
     def price(self, duals: Floats) -> Floats:
         total = np.zeros(self.space.profiles)
-        for player, own in enumerate(self.payoffs):
-            own_duals = duals[self.space.owners == player]
-            if own_duals.any():
-                choices = self.space.unfold(own, player)
-                replaced = np.einsum("eal,a->el", choices, own_duals)[:, None]
-                total += (replaced - own_duals.sum() * choices).ravel()
+        for player, player_payoffs in enumerate(self.payoffs):
+            player_duals = duals[self.space.owners == player]
+            if player_duals.any():
+                choices = self.space.unfold(player_payoffs, player)
+                replaced = np.einsum("eal,a->el", choices, player_duals)[:, None]
+                total += (replaced - player_duals.sum() * choices).ravel()
         return total

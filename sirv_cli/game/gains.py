@@ -75,8 +75,10 @@ class RoleGains:
         """Return, as (C,), the gains at each cell, summed with the weights `duals` (A,)."""
         by_slot = []
         for role in self.space.roles:
-            own = duals[role.actions]
-            differences = _all_but_each(role.table(self.moved) * own) - _all_but_each(own) * role.table(self.kept)
+            role_duals = duals[role.actions]
+            differences = _all_but_each(role.table(self.moved) * role_duals) - _all_but_each(role_duals) * role.table(
+                self.kept
+            )
             by_slot.append((role.shares * differences).ravel())
         return sum_by_index(self.space.slot_cells, np.concatenate(by_slot), self.space.cells)
 
@@ -127,8 +129,8 @@ class GainSums(NamedTuple):
             moved = chances[:, opponents] * (opponents != space.slot_actions)
             return cls(space, moved, np.zeros_like(moved), -space.even_share * _all_but_each(chances))
         taken = [deployments[:, role.cells] * role.shares for role in space.roles]
-        moved = np.hstack([np.maximum(_all_but_each(own), 0).reshape(len(deployments), -1) for own in taken])
-        return cls(space, moved, np.hstack([own.reshape(len(deployments), -1) for own in taken]), 0.0)
+        moved = np.hstack([np.maximum(_all_but_each(of_role), 0).reshape(len(deployments), -1) for of_role in taken])
+        return cls(space, moved, np.hstack([of_role.reshape(len(deployments), -1) for of_role in taken]), 0.0)
 
     def gains(self, moved: Floats, kept: Floats) -> Floats:
         """Return the gains (K, A) from each action's two sums (K, A)."""

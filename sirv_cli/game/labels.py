@@ -39,11 +39,11 @@ class LabelledGame:
     @cached_property
     def deviations(self) -> list[tuple[str, str]]:
         """(A,) each action's role and label."""
-        return [(name, action) for name, own in zip(self.names, self.labels, strict=True) for action in own]
+        return [(name, action) for name, labels in zip(self.names, self.labels, strict=True) for action in labels]
 
     @property
     def actions(self) -> dict[str, list[str]]:
-        return {name: list(own) for name, own in zip(self.names, self.labels, strict=True)}
+        return {name: list(labels) for name, labels in zip(self.names, self.labels, strict=True)}
 
     def by_label(self, values: Floats) -> dict[str, dict[str, float]]:
         """Return a value for each action (A,), as `{role: {label: value}}`."""
@@ -71,12 +71,12 @@ class LabelledGame:
     def profiles(self, cells: Ints) -> Iterator[dict[str, str]]:
         """Return each named seat's action in each of these cells."""
         by_seat = zip(self.labels, self._digits(cells), strict=True)
-        for chosen in zip(*(np.array(own, dtype=object)[taken] for own, taken in by_seat), strict=True):
+        for chosen in zip(*(np.array(labels, dtype=object)[taken] for labels, taken in by_seat), strict=True):
             yield dict(zip(self.names, chosen, strict=True))
 
     def _digits(self, cells: Ints) -> list[Ints]:
         """Return each seat's action. The last seat's changes fastest."""
-        sizes = [len(own) for own in self.labels]
+        sizes = [len(labels) for labels in self.labels]
         return [cells // math.prod(sizes[seat + 1 :]) % size for seat, size in enumerate(sizes)]
 
     def describe(self, cell: int) -> str:
@@ -95,7 +95,7 @@ def describe_counts(counts: Counts) -> str:
     (first, *others) = counts.values()
     if not others and sum(first.values()) == 2:
         return "(" + " against ".join(name for name, players in first.items() for _ in range(players)) + ")"
-    roles = (f"{role}: " * bool(others) + describe_takers(own) for role, own in counts.items())
+    roles = (f"{role}: " * bool(others) + describe_takers(takers) for role, takers in counts.items())
     return "(" + "; ".join(roles) + ")"
 
 

@@ -114,12 +114,14 @@ class RoleSpace:
             numbers = np.arange(self.cells).reshape(earlier, self.shape[index], later)
             cells = numbers[:, joined].swapaxes(2, 3)  # (earlier roles, the rest of this one, later roles, action)
             takers = np.broadcast_to(others[:, None] + 1, cells.shape)
-            own_actions, own_slots = (
+            role_actions, role_slots = (
                 slice(first_action, first_action + actions),
                 slice(first_slot, first_slot + cells.size),
             )
-            roles.append(Role(players, own_actions, own_slots, cells.reshape(-1, actions), takers.reshape(-1, actions)))
-            first_action, first_slot = own_actions.stop, own_slots.stop
+            roles.append(
+                Role(players, role_actions, role_slots, cells.reshape(-1, actions), takers.reshape(-1, actions))
+            )
+            first_action, first_slot = role_actions.stop, role_slots.stop
         return roles
 
     @cached_property

@@ -44,8 +44,8 @@ def read_only(value: Value) -> Value:
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
     elif isinstance(value, Candidates | Moments | Losses | Interval | Targets):
-        for own in vars(value).values():
-            read_only(own)
+        for member in vars(value).values():
+            read_only(member)
     return value
 
 
@@ -78,8 +78,8 @@ class Evidence:
     settings: Settings
 
     def __post_init__(self) -> None:
-        for own in (self.candidates, self.calibration, self.logging_probs):
-            read_only(own)
+        for shared in (self.candidates, self.calibration, self.logging_probs):
+            read_only(shared)
 
     @statistic
     def targets(self) -> Targets:

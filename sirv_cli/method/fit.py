@@ -56,9 +56,9 @@ def _feature_sums(space: ActionSpace, table: Floats) -> Floats:
     """Return X'table along the last axis: for each feature, the sum over the profiles where it is 1."""
     sums = _profiles_first(table)
     for player in range(space.players):
-        earlier, own, _ = space.around(player)
-        view = sums.reshape(earlier, own, -1)
-        for action in range(1, own):
+        earlier, size, _ = space.around(player)
+        view = sums.reshape(earlier, size, -1)
+        for action in range(1, size):
             view[:, 0] += view[:, action]
     return np.ascontiguousarray(sums.T).reshape(table.shape)
 
@@ -67,8 +67,8 @@ def _evaluate(space: ActionSpace, coefficients: Floats) -> Floats:
     """Return X coefficients along the last axis."""
     table = _profiles_first(coefficients)
     for player in range(space.players):
-        earlier, own, _ = space.around(player)
-        view = table.reshape(earlier, own, -1)
+        earlier, size, _ = space.around(player)
+        view = table.reshape(earlier, size, -1)
         view[:, 1:] += view[:, :1]
     return np.ascontiguousarray(table.T).reshape(coefficients.shape)
 
@@ -79,8 +79,8 @@ def _products(space: ActionSpace, rank: int) -> Ints:
     actions = space.actions[:, _features(space, rank)]
     index = np.zeros((actions.shape[1],) * 2, dtype=np.int64)
     clash = np.zeros(index.shape, dtype=bool)
-    for own, size in zip(actions, space.sizes, strict=True):
-        left, right = own[:, None], own[None, :]
+    for taken, size in zip(actions, space.sizes, strict=True):
+        left, right = taken[:, None], taken[None, :]
         clash |= (left != right) & (left > 0) & (right > 0)
         index = index * size + np.maximum(left, right)
     return np.where(clash, space.profiles, index)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.arrays import Bools, Floats, profile_max, reciprocal
+from sirv_cli.arrays import Bools, Floats, last_axis_max, reciprocal
 from sirv_cli.method.moments import Losses
 from sirv_cli.method.targets import Targets, weighted_sums
 
@@ -77,7 +77,7 @@ def ips_bernstein(
     inverse = reciprocal(logging_probs)
     squares = (losses.scatter + counts[:, None, None] * losses.mean**2) * (inverse**2)[:, None, None]
     total_square = targets.map(lambda block: weighted_sums(squares, block * block))
-    heaviest = targets.map(lambda block: profile_max(block * inverse[:, None]))[:, None, None]  # max t / nu
+    heaviest = targets.map(lambda block: last_axis_max(block * inverse[:, None]))[:, None, None]  # max t / nu
     per_degree = reciprocal(rows - 1)
     scatter = np.maximum(total_square - rows * estimate**2, 0)
     unbounded = off_support[:, None, None] | (rows < 2)

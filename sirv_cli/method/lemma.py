@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints, places_of_largest, profile_max, reciprocal
+from sirv_cli.arrays import Floats, Ints, last_axis_max, places_of_largest, reciprocal
 
 BETS = (0.95, 0.7, 0.35, 0.12, 0.04, 0.012, 0.004, 0.001)  # the grid of lambda; G is its length
 SMALLEST_CAP = 1e-100  # keeps V / b finite; any larger b is valid too
@@ -42,7 +42,7 @@ def cap_weights(mass: Floats, room: Floats, counts: Floats, level: float) -> Cap
     The caller charges the mass that this cuts off its worst case.
     """
     row_reach = mass * (room * reciprocal(counts)[:, None])  # the bound on X_s - c_s, were nothing cut off
-    cap = profile_max(row_reach)
+    cap = last_axis_max(row_reach)
     kept = mass.copy()
     thin = np.flatnonzero((counts < level).any(axis=1))  # in the other logs, the farthest profile has L rows itself
     if len(thin):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, profile_max, reciprocal
+from sirv_cli.arrays import Floats, last_axis_max, reciprocal
 from sirv_cli.method import lemma
 from sirv_cli.method.intervals import Interval
 from sirv_cli.method.moments import Losses, Moments, mean_loss
@@ -88,7 +88,7 @@ def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibrati
         centre, mean, scatter = (np.take(table, owners, axis=1) for table in (centres, calibration.mean, scatters))
         most = _largest_sum(weights, centre, mean, scatter, counts, level.upper).reshape(batch, candidates, -1)
         least = -_largest_sum(-weights, centre, mean, scatter, counts, level.lower).reshape(batch, candidates, -1)
-        lower, upper = np.maximum(lower, profile_max(least)), np.maximum(upper, profile_max(most))
+        lower, upper = np.maximum(lower, last_axis_max(least)), np.maximum(upper, last_axis_max(most))
     return Interval(lower, upper)
 
 
@@ -115,7 +115,7 @@ def _loss_centres(train: Moments, predictions: Floats) -> Floats:
 
 def _over_models(values: Floats) -> Floats:
     """Reduce (B, K, N, P) to (B, 1, P) by the maximum over candidates and players."""
-    return profile_max(values.reshape(len(values), -1, values.shape[-1]).swapaxes(1, 2))[:, None]
+    return last_axis_max(values.reshape(len(values), -1, values.shape[-1]).swapaxes(1, 2))[:, None]
 
 
 def _dot(left: Floats, right: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sirv_cli.arrays import profile_max
+from sirv_cli.arrays import last_axis_max
 from sirv_cli.method.decision import IMPRECISE, RETURNED, STATUSES, UNSUPPORTED, Assessment, Decision, Selector, pick
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.sirv import assess_by_intervals, decide, rank_scores, smallest_within
@@ -29,7 +29,7 @@ def _gap(evidence: Evidence, scope: Scope) -> Assessment:
 
 SELECTORS: dict[str, Selector] = {
     "ID-Mean": Selector(lambda e, _: Assessment(e.logged_loss.mean(axis=2)), needs_support=False),
-    "ID-Max": Selector(lambda e, _: Assessment(profile_max(e.logged_loss)), needs_support=False),
+    "ID-Max": Selector(lambda e, _: Assessment(last_axis_max(e.logged_loss)), needs_support=False),
     "Target-Point": Selector(lambda e, scope: Assessment(scope.worst(e.point_risk)), needs_support=False),
     "Target-IPS": Selector(lambda e, scope: Assessment(scope.worst(e.ips_risk)), weights_by_logging=True),
     "IPS-EB": Selector(lambda e, scope: assess_by_intervals(e, e.ips_bernstein, scope), weights_by_logging=True),

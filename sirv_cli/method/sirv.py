@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sirv_cli.arrays import Bools, Floats, Ints, profile_max, profile_min
+from sirv_cli.arrays import Bools, Floats, Ints, last_axis_max, last_axis_min
 from sirv_cli.game.cce import best_cce
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.decision import IMPRECISE, RETURNED, UNSUPPORTED, Assessment, Decision, Selector, pick
@@ -76,9 +76,9 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     if assessment.certificate is not None and scope.deviations:
         certificate = pick(assessment.certificate, choice)
     if assessment.worst_risk is not None:  # tau + omega, Eqs. (9) and (11)
-        risk_budget = settings.tau + profile_max(np.where(eligible, assessment.worst_risk.width, 0))
+        risk_budget = settings.tau + last_axis_max(np.where(eligible, assessment.worst_risk.width, 0))
     if assessment.gap is not None and selector.scores_gap:  # ours, for SIRV-Gap
-        regret_budget = pick(assessment.gap.upper, choice) - profile_min(assessment.gap.lower)
+        regret_budget = pick(assessment.gap.upper, choice) - last_axis_min(assessment.gap.lower)
     bounds = (np.where(returned, bound, np.nan) for bound in (certificate, risk_budget, regret_budget))
     return Decision(assessment, eligible, status, choice, *bounds)
 
@@ -95,7 +95,7 @@ def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> A
     # The certificate C_k, Eq. (13), reads each model's upper bounds on the targets that it induces itself.
     upper, space = own_targets(bounds.upper), evidence.candidates.space
     replaced = upper[:, :, space.owners, 1 + np.arange(space.total_actions)]
-    error_if_followed, error_if_replaced = np.sqrt(profile_max(upper[..., 0])), np.sqrt(profile_max(replaced))
+    error_if_followed, error_if_replaced = np.sqrt(last_axis_max(upper[..., 0])), np.sqrt(last_axis_max(replaced))
     certificate = evidence.predicted_gap + error_if_followed + error_if_replaced
     return replace(rank_scores(bounds, scope), certificate=certificate, target_risks=bounds)
 
@@ -108,4 +108,4 @@ def rank_scores(bounds: Interval, scope: Scope) -> Assessment:
 
 def smallest_within(scores: Floats, tau: float) -> Ints:
     """Return, as (B,), the first candidate whose score (B, K) is within tau of the best: Eq. (10)."""
-    return (scores <= tau + profile_min(scores)[:, None]).argmax(axis=1)
+    return (scores <= tau + last_axis_min(scores)[:, None]).argmax(axis=1)

@@ -59,14 +59,16 @@ def build_report(
 ) -> Report:
     """Build the report. `on_figure` gets each study's figures early, so that they are rendered while the rest is computed."""
     with ThreadPoolExecutor(LOADING_THREADS) as threads:
-        panels = [panel for own in threads.map(partial(load_panels, baseline=baseline), studies) for panel in own]
+        panels = [
+            panel for of_study in threads.map(partial(load_panels, baseline=baseline), studies) for panel in of_study
+        ]
     roles = alike(panels)
     places = {id(panel.study): place for place, panel in enumerate(roles.values())}
     studies = sorted(studies, key=lambda one: places.get(id(one), len(places)))  # the paper's order, then the rest
     panels = [panel for one in studies for panel in panels if panel.study is one]
 
     by_setting = ([panel for panel in panels if panel.study is one] for one in studies)
-    settings_of = {sweeps.central(own): own for own in by_setting if own}
+    settings_of = {sweeps.central(settings): settings for settings in by_setting if settings}
     central, counts = list(settings_of), bounds.bound_counts(panels)
     by_panel: dict[Panel, Chapter] = {}
     for panel in sorted(central, key=lambda panel: panel.study.done):  # small studies have figures ready soonest
@@ -82,15 +84,19 @@ def build_report(
     first = _overview(studies, central, {role: as_published[panel] for role, panel in roles.items()})
     recommending = [study for study in studies if study.config.get("recommend")]
     recommended = [_annotated(chapter, recommending) for chapter in [deployments.chapter(studies)] if chapter]
-    own = [by_panel[panel] for panel in central]
+    of_studies = [by_panel[panel] for panel in central]
     exhibits = paper_exhibits({role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}, first)
 
     headlines = named(recommended, Figure, "overview") + named(recommended, Table, "summary", "bootstrap")
     for panel in central:
         headlines += _headlines(by_panel[panel], is_asked_for=panel.is_a_follow_up or not roles)
-    headlines += [*named(own, Figure, "added")[:1], *named([first], Table, "glance")]
+    headlines += [*named(of_studies, Figure, "added")[:1], *named([first], Table, "glance")]
     exhibited = [item for exhibit in exhibits for item in exhibit.items]
-    figures: list[Item] = [*replication.figures, *headlines, *(figure for chapter in own for figure in chapter.figures)]
+    figures: list[Item] = [
+        *replication.figures,
+        *headlines,
+        *(figure for chapter in of_studies for figure in chapter.figures),
+    ]
     lead = [item for item in figures if isinstance(item, Figure) and item not in exhibited][:1]
     findings = list(map(marked, overview.findings(central, in_full=not roles)))
     if any(MARK in finding for finding in findings):
@@ -109,7 +115,7 @@ def build_report(
         lead=[*lead, *named([replication], Table, "disagreements")],
         exhibits=exhibits,
         additions=additions,
-        chapters=[replication, *recommended, first, *own] if roles else [*own, *recommended, first],
+        chapters=[replication, *recommended, first, *of_studies] if roles else [*of_studies, *recommended, first],
         published=comparison.published_rows(by_study),
     )
     _name_files(report.chapters)

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sirv_cli.arrays import Bools, Floats, Ints, profile_min
+from sirv_cli.arrays import Bools, Floats, Ints, last_axis_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, smallest_within
 from sirv_cli.reporting.content import condition
 from sirv_cli.reporting.resampling import Games
 from sirv_cli.study.results import Results
 from sirv_cli.study.schema import Method
 
-PAPER_SETTING = {"sampler": "draws", **{key: own[0] for key, own in Method() if key != "ranks"}}
+PAPER_SETTING = {"sampler": "draws", **{key: defaults[0] for key, defaults in Method() if key != "ranks"}}
 SETTINGS = tuple(PAPER_SETTING)
 TAUS = (0.0, 0.0005, 0.001, 0.002, 0.004)  # the paper's sweep
 Columns = dict[str, Any]
@@ -58,7 +58,7 @@ class Panel:
     @cached_property
     def regrets(self) -> dict[str, Floats]:
         """(configurations, K) by outcome: how far each candidate's loss lies above the least."""
-        return {outcome: by_rank - profile_min(by_rank)[:, None] for outcome, by_rank in self.losses.items()}
+        return {outcome: by_rank - last_axis_min(by_rank)[:, None] for outcome, by_rank in self.losses.items()}
 
     @property
     def is_about_selectors(self) -> bool:
@@ -68,7 +68,7 @@ class Panel:
     @property
     def is_a_follow_up(self) -> bool:
         """Whether it has a user's selectors, or was asked for against another baseline."""
-        return bool(self.own_selectors) or self.baseline != BASELINE
+        return bool(self.user_selectors) or self.baseline != BASELINE
 
     @property
     def taus(self) -> list[float]:
@@ -79,7 +79,7 @@ class Panel:
         return [name for name in self.selectors if name in SHIPPED_SELECTORS and SELECTORS[name].in_paper]
 
     @property
-    def own_selectors(self) -> list[str]:
+    def user_selectors(self) -> list[str]:
         """Those that the user wrote."""
         return [name for name in self.selectors if name not in SHIPPED_SELECTORS]
 
@@ -249,14 +249,14 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
     panels = []
     by_setting = table.groupby(list(SETTINGS), observed=True).indices
     for values, positions in sorted(by_setting.items(), key=lambda pair: pair[1][0]):
-        setting, own = dict(zip(SETTINGS, values, strict=True)), slice(positions[0], positions[-1] + 1)
+        setting, span = dict(zip(SETTINGS, values, strict=True)), slice(positions[0], positions[-1] + 1)
         name = study.name + (f" ({', '.join(f'{key}={setting[key]}' for key in axes)})" if axes else "")
-        shared = {key: _values(table[key])[own] for key in table.columns.drop(list(SETTINGS))}
-        shared |= {key: choices[own] for key, choices in oracles.items()}
-        decided = {key: {column: array[own] for column, array in one.items()} for key, one in outcomes.items()}
-        own_losses = {key: one[own] for key, one in losses.items()}
+        shared = {key: _values(table[key])[span] for key in table.columns.drop(list(SETTINGS))}
+        shared |= {key: choices[span] for key, choices in oracles.items()}
+        decided = {key: {column: array[span] for column, array in one.items()} for key, one in outcomes.items()}
+        setting_losses = {key: one[span] for key, one in losses.items()}
         against = baseline if baseline in config["selectors"] else BASELINE
-        panels.append(Panel(name, study, config, setting, shared, decided, own_losses, against))
+        panels.append(Panel(name, study, config, setting, shared, decided, setting_losses, against))
     pa.default_memory_pool().release_unused()
     return panels
 
@@ -313,16 +313,16 @@ def _outcomes(
     outcomes: dict[tuple[str, str], Columns] = {(s, name): {} for s in config["scopes"] for name in config["selectors"]}
     start = 0
     for scopes, selectors, columns in _decision_parts(study, taus):
-        for (scope, selector), own in outcomes.items():
+        for (scope, selector), outcome in outcomes.items():
             # Within a scope and a selector, the decisions are stored in the order of the candidates table.
             rows = np.flatnonzero((scopes == scope) & (selectors == selector))
             for name, stored in columns.items():
                 values = stored[rows]
-                if own.setdefault(name, nulls) is nulls:
+                if outcome.setdefault(name, nulls) is nulls:
                     if np.isnan(values).all():
                         continue
-                    own[name] = np.full(len(places), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
-                own[name][places[start : start + len(rows)]] = values
+                    outcome[name] = np.full(len(places), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
+                outcome[name][places[start : start + len(rows)]] = values
         start += len(rows)
     return outcomes
 

@@ -41,13 +41,13 @@ def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> 
         if not short:
             texts[f"tables/{table.name}.tex"] = table_latex(table)
     rendered = renderer.files([item for item in items if isinstance(item, Figure)])
-    images = {figure.name: base64.b64encode(own["png"]).decode() for figure, own in rendered.items()}
+    images = {figure.name: base64.b64encode(formats["png"]).decode() for figure, formats in rendered.items()}
     for name in ["README.md"] if short else ["README.md", "index.html"]:
         chapters = [] if short else report.chapters
         texts[name] = _template(name).render(report=report, chapters=chapters, images=images, open_rows=OPEN_ROWS)
     files = {name: text.encode() for name, text in texts.items()}
-    for figure, own in rendered.items():
-        files |= {f"figures/{figure.name}.{suffix}": own[suffix] for suffix in (["png"] if short else own)}
+    for figure, formats in rendered.items():
+        files |= {f"figures/{figure.name}.{suffix}": formats[suffix] for suffix in (["png"] if short else formats)}
 
     names = {*files, CONTENTS}
     for stale in _listed(out) - names:

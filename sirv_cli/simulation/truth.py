@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.arrays import Bools, Floats, Ints, profile_max, profile_min
+from sirv_cli.arrays import Bools, Floats, Ints, last_axis_max, last_axis_min
 from sirv_cli.game.cce import cce_gap
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.intervals import Interval
@@ -41,7 +41,7 @@ def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
 
 def regret(losses: Floats, choice: Ints) -> Floats:
     """Return, as (B,), how far the chosen candidate's loss (B, K) lies above the smallest."""
-    return pick(losses, choice) - profile_min(losses)
+    return pick(losses, choice) - last_axis_min(losses)
 
 
 def risk_excess(decision: Decision, scoped_risk: Floats) -> Floats:
@@ -60,7 +60,7 @@ def covered(assessment: Assessment, truth: Truth, scope: Scope, scoped_risk: Flo
         misses.append(_misses(assessment.worst_risk, scoped_risk))
     if assessment.gap is not None:
         misses.append(_misses(assessment.gap, truth.gap))
-    return profile_max(np.concatenate(misses, axis=1)) <= ROUNDING if misses else None
+    return last_axis_max(np.concatenate(misses, axis=1)) <= ROUNDING if misses else None
 
 
 def _misses(interval: Interval, value: Floats) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.arrays import Floats
-from sirv_cli.errors import InputError, OwnCodeError, described, place_of
+from sirv_cli.errors import InputError, UserCodeError, described, place_of
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.evidence import Evidence, read_only
 from sirv_cli.method.fit import FITS, Fit
@@ -23,29 +23,29 @@ from sirv_cli.outside import digest
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.noise import NOISES, Noise
 from sirv_cli.simulation.seeds import selector_generator
-from sirv_cli.study.own_code import FIT, NOISE, SELECTOR, OwnCode, OwnEntry
 from sirv_cli.study.parameters import annotation_of
+from sirv_cli.study.user_code import FIT, NOISE, SELECTOR, UserCode, UserEntry
 
 ROUNDING = 1e-9  # by which probabilities may miss a sum of 1, and payoffs or predictions their bounds
 NOISE_MEMBERS = ("headroom", "scales", "variance", "moments")
 
 
 @contextmanager
-def _running(entry: OwnEntry) -> Iterator[None]:
+def _running(entry: UserEntry) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        raise OwnCodeError(f"{entry} failed: {described(error)}") from None
+        raise UserCodeError(f"{entry} failed: {described(error)}") from None
 
 
-def _call(entry: OwnEntry, function: Any, check: Callable[[Any], Any], *arguments: Any, **keywords: Any) -> Any:
+def _call(entry: UserEntry, function: Any, check: Callable[[Any], Any], *arguments: Any, **keywords: Any) -> Any:
     """Return what the user's function returns, once `check` has accepted it. Any fault names the file and the line."""
     with _running(entry):
         returned = function(*arguments, **keywords)
     try:
         return check(returned)
     except InputError as error:
-        raise OwnCodeError(f"{entry}{place_of(function)} {error}") from None
+        raise UserCodeError(f"{entry}{place_of(function)} {error}") from None
 
 
 def _numbers(value: Any, what: str, *shapes: tuple[int, ...], axes: str, may_be_infinite: bool = False) -> Floats:
@@ -67,9 +67,9 @@ def _within(values: Floats, low: float, high: float, what: str, bounds: str) -> 
     return values
 
 
-def selector_called(own_code: OwnCode, label: str, log_seeds: Sequence[int]) -> Selector:
+def selector_called(user_code: UserCode, label: str, log_seeds: Sequence[int]) -> Selector:
     """Return the selector with this label, shipped or not, for a batch of logs that have these seeds."""
-    if (entry := own_code.entry(SELECTOR, label)) is None:
+    if (entry := user_code.entry(SELECTOR, label)) is None:
         return SELECTORS[label]
     code = entry.load()
     selector = code if isinstance(code, Selector) else Selector(code)
@@ -105,9 +105,9 @@ def _assessment(evidence: Evidence, returned: Any) -> Assessment:
     return Assessment(**parts)
 
 
-def fit_called(own_code: OwnCode, label: str, ridge: float) -> Fit:
+def fit_called(user_code: UserCode, label: str, ridge: float) -> Fit:
     """Return the fit with this label. Only the shipped one has the `ridge`."""
-    if (entry := own_code.entry(FIT, label)) is None:
+    if (entry := user_code.entry(FIT, label)) is None:
         return partial(FITS[label], ridge=ridge)
 
     def fit(space: ActionSpace, train: Moments, ranks: Sequence[int]) -> Floats:
@@ -121,7 +121,7 @@ def fit_called(own_code: OwnCode, label: str, ridge: float) -> Fit:
     return fit
 
 
-def logging_probs(entry: OwnEntry, space: ActionSpace, rng: np.random.Generator, payoffs: Floats | None) -> Floats:
+def logging_probs(entry: UserEntry, space: ActionSpace, rng: np.random.Generator, payoffs: Floats | None) -> Floats:
     """Return, as (P,), what a user's regime draws for a game whose mean payoffs are (N, P)."""
     offered = {"payoffs": read_only(np.array(payoffs))} if entry.takes else {}
     return _call(entry, entry.load(), partial(_joint_distribution, space), space, rng, **entry.given, **offered)
@@ -153,28 +153,28 @@ def _probabilities(values: Any, whose: str) -> Floats:
     return chances / chances.sum()
 
 
-def noise_called(own_code: OwnCode, label: str) -> Noise:
+def noise_called(user_code: UserCode, label: str) -> Noise:
     """Return the noise model with this label, shipped or not."""
-    if (entry := own_code.entry(NOISE, label)) is None:
+    if (entry := user_code.entry(NOISE, label)) is None:
         return NOISES[label]
     code = entry.load()
     with _running(entry):
         model: Any = code(**entry.given) if inspect.isclass(code) else code
     if lacking := [name for name in NOISE_MEMBERS if not hasattr(model, name)]:
-        raise OwnCodeError(f"{entry}{place_of(code)} has no {lacking[0]}; it needs {', '.join(NOISE_MEMBERS)}")
+        raise UserCodeError(f"{entry}{place_of(code)} has no {lacking[0]}; it needs {', '.join(NOISE_MEMBERS)}")
     return model
 
 
 @dataclass(frozen=True, eq=False)
-class OwnFamily(Family):
+class UserFamily(Family):
     """One member of a user's class of games. It holds plain facts, so a worker can receive it before any import."""
 
-    entry: OwnEntry
+    entry: UserEntry
     facts: Mapping[str, Any] = field(repr=False)
     is_of_format_4: bool = False  # that format ignored `base` and `stream`, and read optional whole numbers as floats
 
     @classmethod
-    def of(cls, entry: OwnEntry) -> "OwnFamily":
+    def of(cls, entry: UserEntry) -> "UserFamily":
         """Make the family that an entry stands for."""
         kind = entry.load()
         with _running(entry):

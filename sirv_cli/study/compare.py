@@ -176,6 +176,6 @@ def _stored_manifest(store: Store, overwrite: bool) -> dict[str, Any] | None:
         if not overwrite:
             raise
         stored = None
-    if stored is None and not overwrite and store.own_files():
+    if stored is None and not overwrite and store.part_files():
         raise InputError(f"{store.folder}: holds results but no manifest.json; restore it, or use --overwrite")
     return None if overwrite else stored

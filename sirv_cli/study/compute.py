@@ -50,7 +50,7 @@ def work(task: Task) -> Outcome:
     step = batch_size(subgrid)
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
     runs: list[tuple[range, list[BatchRows]]] = []
-    with subgrid.config.running_outside_code(), on_one_thread(), notices.collecting() as collected:
+    with subgrid.config.running_user_code(), on_one_thread(), notices.collecting() as collected:
         while pending and len(outcome.failures) < MAX_FAILURES:
             logs = pending.pop()
             try:
@@ -106,7 +106,7 @@ def _measure_here(task: Task) -> Outcome:
     start = time.perf_counter()
     with notices.collecting() as collected:
         try:
-            with task.subgrid.config.running_outside_code(), on_one_thread():
+            with task.subgrid.config.running_user_code(), on_one_thread():
                 blocks = list(evaluate(task.subgrid, task.logs))
         except ConfigurationError as error:
             return Outcome(failures=[str(error)])

@@ -11,9 +11,9 @@ from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.outside import Imports
 from sirv_cli.paths import find_config
-from sirv_cli.study.own_code import OwnCode, is_code
 from sirv_cli.study.parameters import KeyProblem
 from sirv_cli.study.schema import Config, Places
+from sirv_cli.study.user_code import UserCode, is_code
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 
 SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml")
@@ -38,7 +38,7 @@ def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
         folders.append(Path())
     try:
         config = Config.model_validate(
-            {"name": default_name, **document.value}, context=Places(folders, OwnCode(imports))
+            {"name": default_name, **document.value}, context=Places(folders, UserCode(imports))
         )
     except ValidationError as error:
         place, cause = _first_fault(error)

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sirv_cli.arrays import Floats, Ints
-from sirv_cli.errors import OwnCodeError, RunError, described
+from sirv_cli.errors import RunError, UserCodeError, described
 from sirv_cli.game.cce import best_cce
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.moments import Moments
@@ -26,9 +26,9 @@ from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
 from sirv_cli.study.blocks import LogKey
 from sirv_cli.study.checked import fit_called, logging_probs, noise_called, selector_called
 from sirv_cli.study.grid import Subgrid
-from sirv_cli.study.own_code import REGIME
 from sirv_cli.study.rows import RECOMMENDING_METHODS, BatchRows, Columns, Contents
 from sirv_cli.study.schema import Config
+from sirv_cli.study.user_code import REGIME
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
 
@@ -55,7 +55,7 @@ def on_one_thread() -> AbstractContextManager[Any]:
 def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -> Iterator[BatchRows]:
     """Yield the results of some of a subgrid's logs: all their rows, unless only some are `wanted`."""
     wanted = Contents.of(subgrid.config) if wanted is None else wanted
-    regimes = subgrid.config.own_entries.get(REGIME.column, ())
+    regimes = subgrid.config.user_entries.get(REGIME.column, ())
     reading_payoffs = {regime.label for regime in regimes if regime.takes}
     keys = [subgrid.region.key(number) for number in numbers]
     for reads_payoffs in (False, True):
@@ -80,7 +80,7 @@ def _evaluate(subgrid: Subgrid, keys: list[LogKey], wanted: Contents, families_s
                 by_share = [replace(drawn, training_share=share) for share in config.method.training_share]
             for noise_name in config.noise:
                 condition = shared | {"family": family.label, "noise": noise_name}
-                noise = noise_called(config.own_code, noise_name)
+                noise = noise_called(config.user_code, noise_name)
                 scales = np.array([draws.scales(noise, game) for game in games])[game_of]
                 world = _World(family, payoffs, noise.variance(payoffs, scales))
                 for logs in by_share:
@@ -91,7 +91,7 @@ def _evaluate(subgrid: Subgrid, keys: list[LogKey], wanted: Contents, families_s
     except Exception as error:
         named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
         raise ConfigurationError(
-            f"{named}: {error if isinstance(error, OwnCodeError) else described(error)}"
+            f"{named}: {error if isinstance(error, UserCodeError) else described(error)}"
         ) from error
 
 
@@ -109,7 +109,7 @@ def _under_each_setting(
     """Yield each of the method's settings, and a function that computes its rows, so that a fault can name its setting."""
     method, space = config.method, world.family.space
     rules = [(SELECTORS[BASELINE], SCOPES[PAPER_SCOPE])]  # whose choice an abstention falls back on
-    rules += [(selector_called(config.own_code, name, logs.seeds), SCOPES[scope]) for scope, name in wanted.rules]
+    rules += [(selector_called(config.user_code, name, logs.seeds), SCOPES[scope]) for scope, name in wanted.rules]
 
     def results(runs: Iterator[tuple[Evidence, list[Decision]]]) -> tuple[Columns, list[Columns], list[Columns]]:
         evidence, (baseline, *decisions) = next(runs)
@@ -118,7 +118,7 @@ def _under_each_setting(
         return *scored, list(_recommend(config, wanted.gaps, world.family, logs, evidence, world.payoffs))
 
     for ridge, fit_name in itertools.product(method.ridge, method.fit):
-        fit = fit_called(config.own_code, fit_name, ridge)
+        fit = fit_called(config.user_code, fit_name, ridge)
         runs = sirv(space, *splits, logs.logging_probs, method.ranks, method.settings, rules, fit)
         for settings in method.settings:
             values = asdict(settings) | {"ridge": ridge, "training_share": logs.training_share, "fit": fit_name}
@@ -127,10 +127,10 @@ def _under_each_setting(
 
 def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey], payoffs: Floats) -> Logs:
     """Return the logs with these keys. A regime may read their games' mean `payoffs`, which are (B, N, P)."""
-    space, own_code = subgrid.families[0].space, subgrid.config.own_code
+    space, user_code = subgrid.families[0].space, subgrid.config.user_code
     marginals, joint, seeds = {}, {}, []
     for key, game_payoffs in zip(keys, payoffs, strict=True):
-        policy, regime = (key.game, key.logging), own_code.entry(REGIME, key.logging)
+        policy, regime = (key.game, key.logging), user_code.entry(REGIME, key.logging)
         stream = regime.name if regime else key.logging  # so a regime's random numbers do not depend on its parameters
         seeds.append(draws.seeds.data(key.game, stream, key.n, key.repetition))
         if policy in joint:

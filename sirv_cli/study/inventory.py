@@ -35,7 +35,7 @@ def take_inventory(store: Store, manifest: Manifest) -> Inventory:
     """Check every file against the checksum in its name, and against the manifest."""
     found, layout = Inventory(foreign=store.foreign_files()), StudyLayout.of(manifest)
     by_logs: dict[tuple[int, int, int], list[Path]] = {}
-    for path in store.own_files():
+    for path in store.part_files():
         name = PartName.of(path)
         by_logs.setdefault((name.region, name.logs.start, name.logs.stop), []).append(path)
     whole = [part for logs in sorted(by_logs) if (part := _part_of(by_logs[logs], manifest, layout, found))]

@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from sirv_cli.study.blocks import Manifest, StudyLayout, families_of, fingerprint
-from sirv_cli.study.own_code import Description, OwnEntry
 from sirv_cli.study.schema import Config
 from sirv_cli.study.store import Part
+from sirv_cli.study.user_code import Description, UserEntry
 
 Renamed = Mapping[str, Mapping[str, str]]  # by column, each label that changes and its successor
 _IN_BLOCKS = ("logging", "noise", "fit")
@@ -81,8 +81,8 @@ def relabelled(stored: Manifest, config: Config, parts: Sequence[Part] | None) -
     kept = {column: {label: one for label, one in known[column].items() if label in labels[column]} for column in known}
     config = config.labelled_beside({column: list(described.values()) for column, described in kept.items()})
     renamed: dict[str, dict[str, str]] = {column: {} for column in known}
-    for column, entries in config.own_entries.items():
-        by_name: dict[str, list[OwnEntry]] = {}
+    for column, entries in config.user_entries.items():
+        by_name: dict[str, list[UserEntry]] = {}
         for entry in entries:
             by_name.setdefault(entry.name, []).append(entry)
         for label, description in known[column].items():
@@ -102,7 +102,7 @@ def relabelled(stored: Manifest, config: Config, parts: Sequence[Part] | None) -
         facts |= {"label": label} if "pairing" in facts or label == facts["label"] else {"label": label, "base": label}
     described = {
         column: {renamed[column].get(label, label): description for label, description in kept[column].items()}
-        | {entry.label: entry.description for entry in config.own_entries.get(column, ())}
+        | {entry.label: entry.description for entry in config.user_entries.get(column, ())}
         for column in known
         if column != "family"
     }

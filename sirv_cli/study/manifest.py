@@ -8,7 +8,7 @@ from typing import Any
 from sirv_cli.errors import InputError, quote
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.blocks import GRID_KEYS, SETTINGS, Block, Box, Manifest, StudyLayout, families_of, fingerprint
-from sirv_cli.study.checked import OwnFamily
+from sirv_cli.study.checked import UserFamily
 from sirv_cli.study.labels import with_amendments, with_labels
 from sirv_cli.study.schema import Config, Method
 from sirv_cli.study.store import FORMAT_VERSION, Part
@@ -31,7 +31,7 @@ def recommend_revision(config: Config) -> int:
 def _described(config: Config) -> dict[str, Any]:
     families = [
         {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
-        | ({"pairing": family.pairing} if isinstance(family, OwnFamily) and family.is_paired else {})
+        | ({"pairing": family.pairing} if isinstance(family, UserFamily) and family.is_paired else {})
         for family in config.families
     ]
     return {"config": config.describe(), "configurations": config.configurations, "families": families}
@@ -46,7 +46,9 @@ def begun(config: Config, code: Mapping[str, Any]) -> dict[str, Any]:
     )
     manifest = {"format_version": FORMAT_VERSION, "fingerprint": mark, "draw_order": "paper", **revision}
     manifest |= {"pairs_own_families": True, "versions": library_versions(), "code": dict(code), **described}
-    labels = {column: {one.label: one.description for one in entries} for column, entries in config.own_entries.items()}
+    labels = {
+        column: {one.label: one.description for one in entries} for column, entries in config.user_entries.items()
+    }
     return with_labels(manifest, labels, config) | {"blocks": StudyLayout.of(manifest).stored_form()}
 
 

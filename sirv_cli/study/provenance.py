@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.errors import InputError, OwnCodeError, place_of
+from sirv_cli.errors import InputError, UserCodeError, place_of
 from sirv_cli.study.blocks import Manifest
-from sirv_cli.study.checked import OwnFamily
+from sirv_cli.study.checked import UserFamily
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
 from sirv_cli.study.grid import Subgrid, subgrids
 from sirv_cli.study.inventory import Piece
@@ -35,24 +35,24 @@ def code_record(config: Config) -> dict[str, Any]:
     return {**config.marks, **dict.fromkeys(config.given_code), "sirv": _package_version()}
 
 
-def try_own_code(config: Config) -> None:
+def try_user_code(config: Config) -> None:
     """Run the user's code on a few small logs, so that a fault gets one message before any work is stored."""
-    if not any(config.own_entries.values()):
+    if not any(config.user_entries.values()):
         return
     small = {"n": (min(config.n[0], TRIAL_ROWS),), "repetitions": 1, "games": TRIAL_LOGS, "recommend": None}
     small |= {"seeds": config.seeds[:1], "sampler": ("moments",), "method": config.method.first_setting}
     trial, tried = config.model_copy(update=small), set()
     for subgrid in subgrids(trial, begun(trial, {})).values():
         family = subgrid.families[0]
-        if (sort := (family.label if isinstance(family, OwnFamily) else None, family.space)) in tried:
+        if (sort := (family.label if isinstance(family, UserFamily) else None, family.space)) in tried:
             continue
         tried.add(sort)
         try:
-            with config.running_outside_code(), on_one_thread():
+            with config.running_user_code(), on_one_thread():
                 _try_subgrid(subgrid)
-        except (ConfigurationError, OwnCodeError) as error:
+        except (ConfigurationError, UserCodeError) as error:
             cause = error.__cause__ or error
-            raise InputError(f"{config.name}: {cause if isinstance(cause, OwnCodeError) else error}") from None
+            raise InputError(f"{config.name}: {cause if isinstance(cause, UserCodeError) else error}") from None
 
 
 def _try_subgrid(subgrid: Subgrid) -> None:
@@ -71,18 +71,18 @@ def _try_subgrid(subgrid: Subgrid) -> None:
 
     def named(columns: Sequence[str], table: str) -> str:
         entries = [
-            one for key in columns for one in config.own_entries.get(key, ()) if one.label in unsteady(table, key)
+            one for key in columns for one in config.user_entries.get(key, ()) if one.label in unsteady(table, key)
         ]
         return " or ".join(f"{entry}{place_of(entry.load())}" for entry in entries[:3])
 
     differs = "gives a log another result when it is computed again, alone"
     if unsteady("candidates", "family"):
-        raise OwnCodeError(
+        raise UserCodeError(
             f"{named(('fit', 'family', 'logging', 'noise'), 'candidates') or 'a family'} {differs}. A fit must treat each "
             "log by itself, and a family or a regime must draw all chance from its rng"
         )
     if selectors := named(("selector",), "decisions"):
-        raise OwnCodeError(
+        raise UserCodeError(
             f"{selectors} {differs}, so its rows would depend on the batch. Treat each log by itself; for chance, add a "
             "parameter rngs, which has a generator for each log"
         )
@@ -107,9 +107,9 @@ def refuse_other_rows(
     for subgrid, piece, log in _some_stored_logs(subgrids(config, manifest), pieces):
         rules = tuple(rule for rule in asked if rule in piece.contents.rules)
         try:
-            with config.running_outside_code(), on_one_thread():
+            with config.running_user_code(), on_one_thread():
                 tables = encode(list(evaluate(subgrid, range(log, log + 1), Contents(rules, ()))))
-        except (ConfigurationError, OwnCodeError) as error:
+        except (ConfigurationError, UserCodeError) as error:
             raise InputError(f"{folder}: a stored configuration can no longer be computed: {error}") from None
         key = subgrid.region.key(log)
         for table, data in tables.items():
@@ -163,13 +163,13 @@ def _some_stored_logs(
 
 def _suspects(agrees: dict[tuple[str, str], bool], fits: dict[str, bool], config: Config, is_same_package: bool) -> str:
     """Return the fits, families or regimes that would explain the pairs that differ."""
-    odd_fits = {fit.label for fit in config.own_entries.get("fit", ()) if not fits.get(fit.label, True)}
+    odd_fits = {fit.label for fit in config.user_entries.get("fit", ()) if not fits.get(fit.label, True)}
     if odd_fits and any(fits.values()):
         return f"the fit {', '.join(sorted(odd_fits))}"
     families, regimes = ({pair[side] for pair in agrees} for side in (0, 1))
     odd_families, odd_regimes = ({pair[side] for pair, same in agrees.items() if not same} for side in (0, 1))
-    own_regimes = {regime.label for regime in config.own_entries.get("logging", ())}
-    may_be_regime = odd_regimes <= own_regimes or not is_same_package
+    user_regimes = {regime.label for regime in config.user_entries.get("logging", ())}
+    may_be_regime = odd_regimes <= user_regimes or not is_same_package
     if odd_regimes < regimes and may_be_regime:
         odd_families = set()
     elif odd_families < families or not may_be_regime:

@@ -189,7 +189,7 @@ def find_studies(path: Path) -> list[Results]:
     for store in map(Store, folders):
         if study := _opened(store):
             studies.append(study)
-        elif store.own_files():
+        elif store.part_files():
             raise InputError(
                 f"{store.folder}: holds results but no {MANIFEST} of sirv; restore it, or run with --overwrite"
             )

@@ -18,7 +18,7 @@ from sirv_cli.study.compute import MAX_FAILURES, Outcome, measure, work
 from sirv_cli.study.config import ConfigSource, Overrides, load_config
 from sirv_cli.study.evaluate import on_one_thread
 from sirv_cli.study.labels import descriptions, selectors_named
-from sirv_cli.study.provenance import refuse_other_rows, try_own_code
+from sirv_cli.study.provenance import refuse_other_rows, try_user_code
 from sirv_cli.study.store import Store
 from sirv_cli.study.versions import change_warning, recorded
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
@@ -84,7 +84,7 @@ def plan_studies(
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
         store = Store.named(out, config.name)
         with notices.collecting():  # the run itself gives any warning
-            try_own_code(config)
+            try_user_code(config)
             planned = plan(config, store, overwrite, redo)
             if planned.stored:
                 refuse_other_rows(
@@ -135,7 +135,7 @@ def _prepare(planned: Plan, observer: Observer) -> None:
     store, found = planned.store, planned.inventory
     for warning in planned.warnings:
         observer.warn(warning)
-    for path in found.damaged + found.repeats + found.leftovers if planned.stored else store.own_files():
+    for path in found.damaged + found.repeats + found.leftovers if planned.stored else store.part_files():
         path.unlink(missing_ok=True)
     if planned.stored != planned.manifest:
         store.write_manifest(planned.manifest)

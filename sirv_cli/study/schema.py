@@ -36,8 +36,9 @@ from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import HALF, SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
 from sirv_cli.study.blocks import SETTINGS
-from sirv_cli.study.checked import OwnFamily, noise_called
-from sirv_cli.study.own_code import (
+from sirv_cli.study.checked import UserFamily, noise_called
+from sirv_cli.study.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
+from sirv_cli.study.user_code import (
     FAMILY,
     FIT,
     NOISE,
@@ -45,16 +46,15 @@ from sirv_cli.study.own_code import (
     SELECTOR,
     Description,
     Given,
-    OwnCode,
-    OwnEntry,
     Sort,
+    UserCode,
+    UserEntry,
     code_named,
     is_code,
     labelled,
     loaded,
-    own_entries,
+    user_entries,
 )
-from sirv_cli.study.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
 from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.values import (
     MAX_ROWS,
@@ -80,7 +80,7 @@ class Places:
     """Where a config's game files are looked for; and the user's code that it has named so far."""
 
     games: list[Path]
-    own_code: OwnCode
+    user_code: UserCode
 
 
 def _seed(value: Any) -> int | str:
@@ -115,7 +115,7 @@ def names_or_code(sort: Sort) -> BeforeValidator:
     """Return a reader of a list whose values are shipped, or are the user's code."""
 
     def validate(values: Any, info: ValidationInfo) -> tuple[str, ...]:
-        return typing.cast(Places, info.context).own_code.read(sort, values)
+        return typing.cast(Places, info.context).user_code.read(sort, values)
 
     return BeforeValidator(validate)
 
@@ -128,15 +128,15 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     if not isinstance(entry, dict) or "kind" not in entry:
         raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
     try:
-        source = code_named(FAMILY, entry["kind"], places.own_code.imports)
+        source = code_named(FAMILY, entry["kind"], places.user_code.imports)
         kind = FAMILIES[source] if isinstance(source, str) else loaded(source)
         if not (isinstance(kind, type) and issubclass(kind, Family)):
             raise InputError(f"{source} is no subclass of sirv_cli.Family")
     except InputError as error:
         raise KeyProblem("kind", str(error)) from None
     if not isinstance(source, str):
-        with places.own_code.seeing(source):
-            return tuple(map(OwnFamily.of, own_entries(FAMILY, source, entry)))
+        with places.user_code.seeing(source):
+            return tuple(map(UserFamily.of, user_entries(FAMILY, source, entry)))
     if kind is FixedGame:
         patterns = check_keys(entry, ("kind", "path")).get("path")
         try:
@@ -219,13 +219,13 @@ def _section_or_flag(value: Any) -> Any:
 def _labelled(families: Iterable[Family], stored: Iterable[Description] = ()) -> tuple[Family, ...]:
     """Return the families with the user's labelled, in an order in which those that share their logs are neighbours."""
     families = list(families)
-    entries = iter(labelled([family.entry for family in families if isinstance(family, OwnFamily)], stored))
+    entries = iter(labelled([family.entry for family in families if isinstance(family, UserFamily)], stored))
     families = [
-        dataclasses.replace(one, entry=next(entries)) if isinstance(one, OwnFamily) else one for one in families
+        dataclasses.replace(one, entry=next(entries)) if isinstance(one, UserFamily) else one for one in families
     ]
 
     def place(family: Family) -> tuple[Any, ...]:
-        pairing = family.pairing if isinstance(family, OwnFamily) else ""
+        pairing = family.pairing if isinstance(family, UserFamily) else ""
         return family.players, family.base, family.kind, family.space.sizes, pairing, family.label
 
     return tuple(sorted(families, key=place))
@@ -268,40 +268,40 @@ class Config(_KeyGroup):
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
     isolate: Annotated[bool, BeforeValidator(flag)] = False
     recommend: Annotated[Recommend | None, BeforeValidator(_section_or_flag)] = None
-    own_code: InstanceOf[OwnCode] = Field(default_factory=OwnCode, exclude=True)  # it is no key of the config
+    user_code: InstanceOf[UserCode] = Field(default_factory=UserCode, exclude=True)  # it is no key of the config
 
     @property
-    def own_entries(self) -> dict[str, list[OwnEntry]]:
+    def user_entries(self) -> dict[str, list[UserEntry]]:
         """All the user's code that the config names, by the column that has its labels."""
-        entries = {column: list(by_label.values()) for column, by_label in self.own_code.entries.items()}
-        return entries | {"family": [family.entry for family in self.families if isinstance(family, OwnFamily)]}
+        entries = {column: list(by_label.values()) for column, by_label in self.user_code.entries.items()}
+        return entries | {"family": [family.entry for family in self.families if isinstance(family, UserFamily)]}
 
     @property
     def references(self) -> list[Reference]:
         """The code that is named as MODULE:NAME."""
-        sources = (entry.source for entries in self.own_entries.values() for entry in entries)
+        sources = (entry.source for entries in self.user_entries.values() for entry in entries)
         return list(dict.fromkeys(source for source in sources if isinstance(source, Reference)))
 
     @property
     def given_code(self) -> list[str]:
         """The names of the code that was given in Python. It has no file that could be marked."""
-        sources = (entry.source for entries in self.own_entries.values() for entry in entries)
+        sources = (entry.source for entries in self.user_entries.values() for entry in entries)
         registered = [family.kind for family in self.families if not type(family).__module__.startswith("sirv_cli.")]
         return [source.name for source in sources if isinstance(source, Given)] + registered
 
     @property
     def marks(self) -> Marks:
         """The marks of the user's modules that this process has imported for the config."""
-        return self.own_code.imports.marks if self.references else {}
+        return self.user_code.imports.marks if self.references else {}
 
-    def running_outside_code(self) -> AbstractContextManager[None]:
+    def running_user_code(self) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does."""
-        return self.own_code.seeing(*self.references)
+        return self.user_code.seeing(*self.references)
 
     def labelled_beside(self, stored: Mapping[str, Sequence[Description]]) -> "Config":
         """Return the config with labels that also tell its code from what is stored, which is given by column."""
         entries, renamed = {}, {}
-        for column, by_label in self.own_code.entries.items():
+        for column, by_label in self.user_code.entries.items():
             entries[column] = {entry.label: entry for entry in labelled(list(by_label.values()), stored[column])}
             renamed[column] = dict(zip(by_label, entries[column], strict=True))
 
@@ -310,7 +310,7 @@ class Config(_KeyGroup):
 
         return self.model_copy(
             update={
-                "own_code": OwnCode(self.own_code.imports, entries),
+                "user_code": UserCode(self.user_code.imports, entries),
                 "families": _labelled(self.families, stored["family"]),
                 "selectors": spelt("selector", self.selectors),
                 "logging": spelt("logging", self.logging),
@@ -322,7 +322,7 @@ class Config(_KeyGroup):
     def as_in_format_4(self) -> "Config":
         """Return the config with the draws that a study of format 4 gave the user's families."""
         families = (
-            dataclasses.replace(one, is_of_format_4=True) if isinstance(one, OwnFamily) else one
+            dataclasses.replace(one, is_of_format_4=True) if isinstance(one, UserFamily) else one
             for one in self.families
         )
         return self.model_copy(update={"families": _labelled(families)})
@@ -339,8 +339,8 @@ class Config(_KeyGroup):
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
-        named_code = typing.cast(Places, info.context).own_code
-        self.own_code.imports, self.own_code.entries = named_code.imports, named_code.entries
+        named_code = typing.cast(Places, info.context).user_code
+        self.user_code.imports, self.user_code.entries = named_code.imports, named_code.entries
         if self.configurations > MAX_CONFIGURATIONS:
             raise KeyProblem(
                 "games", f"the grid has {self.configurations:,} configurations; the limit is {MAX_CONFIGURATIONS:,}"
@@ -357,9 +357,9 @@ class Config(_KeyGroup):
             raise KeyProblem("method", f"ranks: {self.method.ranks[-1]} is above the number of players, {players}")
         if self.recommend and self.recommend.clusters and self.noise != ("bernoulli",):
             raise KeyProblem("recommend", "clusters are drawn with payoffs of 0 or 1, so they need noise: bernoulli")
-        with self.running_outside_code():
+        with self.running_user_code():
             for noise in self.noise:
-                model = noise_called(self.own_code, noise)
+                model = noise_called(self.user_code, noise)
                 for family in self.families:
                     check_headroom(family, noise, model)
         return self
@@ -369,7 +369,7 @@ def check_headroom(family: Family, noise: str, model: Noise) -> None:
     """Refuse noise that could carry a family's payoffs out of [0, 1]."""
     (low, high), headroom = family.payoff_bounds, model.headroom
     usual = "Lower h, or use normalized-congestion"
-    if isinstance(family, OwnFamily):
+    if isinstance(family, UserFamily):
         usual = "Narrow its payoff_bounds, or use bernoulli noise"
     if min(low, 1 - high) < headroom - 1e-12:
         raise KeyProblem(

@@ -201,7 +201,7 @@ class Store:
         renamed = path.with_name(f"{path.stem.rpartition('-')[0]}-{_checksum(data)}.parquet")
         part.files[table] = path.replace(renamed)
 
-    def own_files(self) -> list[Path]:
+    def part_files(self) -> list[Path]:
         """Return every part file, `decisions` first."""
         return [path for table in TABLES[::-1] for path in self._listing(table) if _PART.fullmatch(path.name)]
 

@@ -106,8 +106,8 @@ class Request:
     @property
     def columns(self) -> list[str]:
         """Those to find in the table. A filter may use a column that is requested anyway."""
-        own = [name for name in (*self.labels, *self.keys) if name not in self.beside] + self.numeric
-        return own + [name for name in self.where.wanted if name not in own]
+        names = [name for name in (*self.labels, *self.keys) if name not in self.beside] + self.numeric
+        return names + [name for name in self.where.wanted if name not in names]
 
     @property
     def filter_only(self) -> set[str]:
@@ -189,11 +189,11 @@ class Batcher:
         if request.drop_incomplete and (lacking := self._lacking(arrays)).any():
             kept = np.arange(rows) if kept is None else kept
             chosen = [(kept[~lacking[kept]], False), (kept[lacking[kept]], True)]
-        for own, incomplete in chosen:
+        for places, incomplete in chosen:
             batch = Batch(self.source, numbers, lines, self.header, self.style.mark == ",", incomplete=incomplete)
-            if own is not None:
-                own_lines: Any = None if lines is None else np.asarray(lines)[own]
-                batch.row_numbers, batch.lines = own + numbers.start, own_lines
+            if places is not None:
+                kept_lines: Any = None if lines is None else np.asarray(lines)[places]
+                batch.row_numbers, batch.lines = places + numbers.start, kept_lines
             if not batch.rows:
                 continue
             # Numbers first: text among them says more about what is wrong with a row than a blank label does.
@@ -201,9 +201,9 @@ class Batcher:
             for name in request.read_if_incomplete if incomplete else names:
                 try:
                     with self._naming_the_type(name, arrays[name]):
-                        self._read(batch, name, arrays[name] if own is None else arrays[name].take(own))
+                        self._read(batch, name, arrays[name] if places is None else arrays[name].take(places))
                 except MissingValue:
-                    self._refuse_smaller_games(batch, arrays, own)
+                    self._refuse_smaller_games(batch, arrays, places)
                     raise
             yield batch
 

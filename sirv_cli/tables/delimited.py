@@ -260,7 +260,7 @@ def _parse_ahead(
         if request.numeric or request.no_header:
             return False
         labels = (table[str(layout.positions[name])].unique() for name in request.labels if name in layout.positions)
-        return all(any(tidy(text).casefold() in titles for text in own.to_pylist()) for own in labels)
+        return all(any(tidy(text).casefold() in titles for text in column.to_pylist()) for column in labels)
 
     def parse(block: bytes) -> _Parsed:
         # NumPy counts several times faster than bytes.count, and lets other threads run.

@@ -69,8 +69,8 @@ def first_rows(table: OpenTable, count: int) -> list[list[str]]:
             blocks = line_blocks(text.stream, table.source, HEAD_BYTES, text.encoding)
             lines = (
                 json_text.parse(line.decode(), table.source)
-                for own in blocks
-                for line in own.split(b"\n")
+                for block in blocks
+                for line in block.split(b"\n")
                 if line.strip()
             )
             objects = list(itertools.islice(lines if text.is_json_lines else text.json_items(), count))
@@ -166,14 +166,16 @@ def _from_mapping(source: str, mapping: Mapping[Any, Any]) -> Any:
     import pandas as pd
 
     values = list(mapping.values())
-    grids = [key for key, own in mapping.items() if _is_sequence(own) and len(own) and all(map(_is_sequence, own))]
+    grids = [
+        key for key, value in mapping.items() if _is_sequence(value) and len(value) and all(map(_is_sequence, value))
+    ]
     if grids:
         return _from_labels_and_rows(source, mapping, grids)
-    if values and all(isinstance(own, Mapping) or hasattr(own, "iloc") for own in values):
+    if values and all(isinstance(entry, Mapping) or hasattr(entry, "iloc") for entry in values):
         frame = pd.DataFrame(list(map(dict, values)), index=list(mapping))
     else:
         rows = _equal_rows(source, values)
-        if any(all(isinstance(value, str) and value[:1].isalpha() for value in own) for own in rows):
+        if any(all(isinstance(value, str) and value[:1].isalpha() for value in row) for row in rows):
             return pd.DataFrame(dict(zip(mapping, rows, strict=True)))
         names = list(mapping) if len(rows[0]) == len(rows) else numbered_titles(len(rows[0]))
         frame = pd.DataFrame(rows, index=list(mapping), columns=names)
@@ -185,7 +187,7 @@ def _from_labels_and_rows(source: str, mapping: Mapping[Any, Any], grids: list[A
     """Return a frame from one list of rows, beside one list of labels or the `index` and `columns` that pandas writes."""
     import pandas as pd
 
-    lists = {key: list(own) for key, own in mapping.items() if _is_sequence(own) and key not in grids}
+    lists = {key: list(value) for key, value in mapping.items() if _is_sequence(value) and key not in grids}
     if len(grids) > 1 or (len(lists) > 1 and lists.keys() != {"index", "columns"}):
         keys = ", ".join(map(quote, [*grids, *lists][:5]))
         raise InputError(f"{source}: of the keys {keys}, keep one for the matrix's rows and one for its labels")

@@ -119,7 +119,7 @@ def _read_actions(tokens: _Tokens, players: int) -> tuple[tuple[tuple[str, ...],
     labels = []
     if tokens.next == "{":
         labels = [tuple(tokens.strings(f"an action of player {i + 1}")) for i in range(players)]
-        sizes = [len(own) for own in labels]
+        sizes = [len(actions) for actions in labels]
     else:
         sizes = [tokens.whole(f"player {i + 1}'s number of actions", 1, 10**18) for i in range(players)]
     try:

@@ -79,23 +79,23 @@ class Document:
 
     def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
         merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self.error(place, "a key must be plain text")
             key = key_node.value.strip().casefold() if self.fold_keys else key_node.value.strip()
             first_line = self.lines.get((*place, key))
             self.lines[*place, key] = key_node.start_mark.line + 1
-            if key in own:
+            if key in written:
                 raise self.error((*place, key), f"duplicate key, first given on line {first_line}")
-            own[key] = self._convert(value_node, (*place, key))
+            written[key] = self._convert(value_node, (*place, key))
         is_merge = any(key.value == "<<" and not key.style for key, _ in node.value)  # in quotes, it is a label
-        sources = own.pop("<<") if is_merge else []
+        sources = written.pop("<<") if is_merge else []
         for source in sources if isinstance(sources, list) else [sources]:
             if not isinstance(source, dict):
                 raise self.error((*place, "<<"), "only a mapping can be merged")
             merged = source | merged
-        return merged | own
+        return merged | written
 
     def _check_commas(self, node: yaml.SequenceNode, place: Place) -> None:
         """In `[20,000]` YAML sees two numbers."""

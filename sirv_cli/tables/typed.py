@@ -166,7 +166,7 @@ def stata_frame(source: str, file: IO[bytes]) -> Any:
     """Return the whole of a small file, with value labels in place of their codes."""
     frame, value_labels = _load(source, file)
     return frame.assign(
-        **{title: frame[title].map(own).fillna(frame[title]) for title, own in value_labels.items() if own}
+        **{title: frame[title].map(labels).fillna(frame[title]) for title, labels in value_labels.items() if labels}
     )
 
 
@@ -180,7 +180,9 @@ def _load(source: str, file: IO[bytes], **options: Any) -> tuple[Any, dict[str, 
             frame = reader.read(convert_categoricals=False, **options)
             sets = reader.value_labels()
             # pandas has no public way to tell which set of labels a column uses.
-            return frame, {title: sets.get(own, {}) for title, own in zip(frame, reader._lbllist, strict=True)}
+            return frame, {
+                title: sets.get(label_set, {}) for title, label_set in zip(frame, reader._lbllist, strict=True)
+            }
     except Exception as error:  # pandas raises many kinds for a file that it cannot use
         raise InputError(f"{source}: not a readable Stata file: {' '.join(str(error).split())[:200]}") from None
 
@@ -237,10 +239,15 @@ def aligned(columns: Mapping[str, Any], reference: Any = None) -> dict[str, Any]
     index = index_of(columns[indexed[0]]) if reference is None and indexed else reference
     result = dict(columns)
     for name in indexed:
-        own = index_of(columns[name])
-        if own.equals(index):
+        column_index = index_of(columns[name])
+        if column_index.equals(index):
             continue
-        if not (own.is_unique and index.is_unique and len(own) == len(index) and own.isin(index).all()):
+        if not (
+            column_index.is_unique
+            and index.is_unique
+            and len(column_index) == len(index)
+            and column_index.isin(index).all()
+        ):
             raise InputError(
                 f"{name}: its pandas index does not match the other columns', so rows cannot be paired. "
                 "Give all one index, or pass .to_numpy() to pair them by position"

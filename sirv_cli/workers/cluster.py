@@ -155,7 +155,7 @@ def _end_relay(client: Any, relay: Relay) -> None:
 
 
 @cache
-def _own_version() -> str:
+def _driver_version() -> str:
     return metadata.version(PACKAGE)
 
 
@@ -168,13 +168,13 @@ def _check_workers(client: Any) -> None:
 
     with suppress(TimeoutError):  # each result is checked too
         for worker, found in client.run(installed, PACKAGE, callback_timeout=ANSWER_SECONDS).items():
-            if found != _own_version():
+            if found != _driver_version():
                 raise _wrong_version(worker, found)
 
 
 def _wrong_version(worker: str, found: str | None) -> ClusterFailed:
     has = f"has version {found}" if found else "does not have it"
-    return ClusterFailed(f"the Dask workers need {PACKAGE} {_own_version()}, but {worker} {has}")
+    return ClusterFailed(f"the Dask workers need {PACKAGE} {_driver_version()}, but {worker} {has}")
 
 
 @contextmanager
@@ -252,7 +252,7 @@ class Cluster:
                 if is_due:
                     yield Waiting(roll_call.steps)
                 for worker, found, result in queue.finished():
-                    if found != _own_version():  # a worker that joined after the start has not been checked
+                    if found != _driver_version():  # a worker that joined after the start has not been checked
                         raise _wrong_version(worker, found)
                     yield result
         except KilledWorker:

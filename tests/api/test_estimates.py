@@ -38,11 +38,11 @@ def test_the_bootstrap_is_near_the_normal_interval(cluster):
     found = certified(log, bootstrap=True, cluster=cluster)
     kept, moved = (log[(log.a == a) & (log.b == 0)] for a in (0, 1))
     if cluster:
-        kept, moved = (own.groupby("team").x.mean() for own in (kept, moved))
+        kept, moved = (plays.groupby("team").x.mean() for plays in (kept, moved))
         variance = (moved - kept).var() / 40 + 2 * 25 / (40 * 41)
     else:
         kept, moved = kept.x, moved.x
-        variance = sum((own.var() + 25 / len(own)) / len(own) for own in (kept, moved))
+        variance = sum((plays.var() + 25 / len(plays)) / len(plays) for plays in (kept, moved))
     gain, (lower, upper) = moved.mean() - kept.mean(), interval_of(found, "a", "1")
     assert found.gap_estimate == pytest.approx(gain)
     assert (lower + upper) / 2 == pytest.approx(gain, abs=0.2 * variance**0.5)

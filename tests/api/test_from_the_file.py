@@ -40,7 +40,7 @@ def cells_of(plays):
     q = {}
     for play in plays:
         counts = play.get("counts") or {seat: {action: 1} for seat, action in play["actions"].items()}
-        moves = [(role, action) for role, own in counts.items() for action, n in own.items() for _ in range(n)]
+        moves = [(role, action) for role, takers in counts.items() for action, n in takers.items() for _ in range(n)]
         q[tuple(sorted(moves))] = play["probability"]
     return q
 

@@ -30,7 +30,7 @@ def test_recommend_returns_the_best_certified_welfare(options, world):
     assert result.welfare.lower >= max(one.welfare.lower for one in result.candidates if one.certified) - 1e-4
     assert {1, 2} < {one.rank for one in result.candidates}  # rank 3 and the cell means may agree, and be listed once
     if "independent" in options:
-        product = np.einsum("a,b,c->abc", *(list(own.values()) for own in result.strategies.values()))
+        product = np.einsum("a,b,c->abc", *(list(strategy.values()) for strategy in result.strategies.values()))
         np.testing.assert_allclose(as_array(result.deployment), product.ravel())
         assert all(one.independent for one in result.candidates)
     else:

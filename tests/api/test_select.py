@@ -21,7 +21,7 @@ def choose(world, log=None, **options):
 
 
 def probabilities(world):
-    tables = [list(own.values()) for own in world.logging.values()]
+    tables = [list(policy.values()) for policy in world.logging.values()]
     return np.einsum("a,b,c->abc", *tables)
 
 

@@ -18,13 +18,13 @@ SIZES = [(2, 2), (2, 2, 2), (3, 2, 4), (1, 3), (4,), (2, 2, 2, 2), (9, 8)]
 def games(sizes, kind, count=40):
     rng, space = np.random.default_rng(len(sizes)), ActionSpace(sizes)
     shape = (count, space.players, space.profiles)
-    own = np.take_along_axis(rng.random((count, space.players, max(sizes))), space.actions[None], axis=2)
+    by_action = np.take_along_axis(rng.random((count, space.players, max(sizes))), space.actions[None], axis=2)
     return {
         "random": rng.random(shape),
         "tied": rng.integers(0, 2, shape).astype(float),
         "constant": np.full(shape, 0.5),
         "shared": rng.random((count, 1, space.profiles)).repeat(space.players, axis=1),
-        "nearly dominant": 0.7 * own + 0.3 * rng.random(shape),
+        "nearly dominant": 0.7 * by_action + 0.3 * rng.random(shape),
         "nearly tied": 0.5 * rng.integers(0, 2, shape) + 1e-13 * rng.random(shape),
     }[kind]
 
@@ -35,7 +35,7 @@ def welfare_by_linprog(sizes, kind):
     payoffs = games(sizes, kind)
     welfare = payoffs.mean(axis=1)
     gains = sparse.block_diag([reference.gains(game, sizes) for game in payoffs])
-    totals = sparse.block_diag([np.ones((1, len(own))) for own in welfare])
+    totals = sparse.block_diag([np.ones((1, len(by_profile))) for by_profile in welfare])
     solved = linprog(-welfare.ravel(), gains, np.zeros(gains.shape[0]), totals, np.ones(len(payoffs)))
     return (welfare * solved.x.reshape(welfare.shape)).sum(axis=1)
 

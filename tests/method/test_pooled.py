@@ -35,8 +35,11 @@ def test_the_gap_bracket(sizes, rows, seed):
         lower = upper = 0
         for i, moved in reference.switches(sizes):
             v = {(a, i): weight for a, weight in enumerate(np.bincount(moved, q, len(q)) - q)}
-            values = {(a, i): list(own[:, i]) for a, own in enumerate(calibration)}
-            centres = {(a, i): (own[:, i].sum() + 4 * lowest_fit[i, a]) / (len(own) + 4) for a, own in enumerate(train)}
+            values = {(a, i): list(observed[:, i]) for a, observed in enumerate(calibration)}
+            centres = {
+                (a, i): (observed[:, i].sum() + 4 * lowest_fit[i, a]) / (len(observed) + 4)
+                for a, observed in enumerate(train)
+            }
             upper = max(upper, second_reading.payoff_sum_ceiling(v, values, centres, for_upper))
             lower = max(
                 lower, -second_reading.payoff_sum_ceiling({s: -w for s, w in v.items()}, values, centres, for_lower)
@@ -52,7 +55,9 @@ def test_the_risk_bounds(sizes, rows, seed):
     centres = np.zeros(fits.shape)
     for k, i in np.ndindex(fits.shape[:2]):
         losses = [(train[a][:, i] - fits[k, i, a]) ** 2 for a in profiles]
-        centres[k, i] = [(own.sum() + 4 * np.concatenate(losses).mean()) / (len(own) + 4) for own in losses]
+        centres[k, i] = [
+            (observed.sum() + 4 * np.concatenate(losses).mean()) / (len(observed) + 4) for observed in losses
+        ]
     largest, highest_centre = (np.maximum(fits, 1 - fits) ** 2).max(axis=(0, 1)), centres.max(axis=(0, 1))
     for k, i, owner in np.ndindex(*fits.shape[:2], len(RANKS)):
         q = evidence.targets.deployments[0, owner]

@@ -96,7 +96,9 @@ def test_effects_returns_and_false_bounds_equal_a_plain_pandas_reading(seed, tmp
         ]
         pooled = by_game(rows, "effect").mean()
         assert row["CCE regret effect"] == pytest.approx(pooled, abs=1e-12)
-        reversed_in = {name for name, own in rows.groupby("family") if own["effect"].mean() * pooled < -1e-20}
+        reversed_in = {
+            name for name, of_family in rows.groupby("family") if of_family["effect"].mean() * pooled < -1e-20
+        }
         assert (
             set(filter(None, str(row.get("CCE effect reversed in", "")).replace("nan", "").split(", "))) == reversed_in
         )
@@ -116,7 +118,8 @@ def test_effects_returns_and_false_bounds_equal_a_plain_pandas_reading(seed, tmp
                 change = by_game(line.query("alpha == 0.5"), "cce_regret") - by_game(cell, "cce_regret")
                 assert row["Effect against alpha 0.5"] == pytest.approx(change.mean(), abs=1e-12)
                 before, after = (
-                    own.groupby("family")["cce_regret"].mean() for own in (line.query("alpha == 0.5"), cell)
+                    of_setting.groupby("family")["cce_regret"].mean()
+                    for of_setting in (line.query("alpha == 0.5"), cell)
                 )
                 listed = str(row.get("Reversed against alpha 0.5 in", "")).replace("nan", "")
                 assert set(filter(None, listed.split(", "))) == set(

@@ -11,7 +11,7 @@ NAN, SCOPE = np.nan, "common+deviation"
 
 def panel_of(shared, selectors, losses):
     config = {"method": {"ranks": [1, 2]}, "selectors": list(selectors), "scopes": [SCOPE]}
-    outcomes = {(SCOPE, name): {key: np.array(v) for key, v in own.items()} for name, own in selectors.items()}
+    outcomes = {(SCOPE, name): {key: np.array(v) for key, v in columns.items()} for name, columns in selectors.items()}
     arrays = ({key: np.array(v) for key, v in table.items()} for table in (shared, losses))
     return Panel("t", None, config, {}, next(arrays), outcomes, next(arrays))
 
@@ -86,6 +86,6 @@ def test_ordering(pair, expected, rows):
 )
 def test_the_scaling_criterion_is_90_percent_and_a_median_of_three_tenths(returns, certificates, expected):
     returned = np.concatenate([np.arange(100) < count for count in returns])
-    own = {"returned": returned, "certificate": np.where(returned, np.repeat(certificates, 100), NAN)}
-    panel = panel_of({"unit": np.tile(np.arange(100), 2), "n": np.repeat([1, 2], 100)}, {"SIRV-EB": own}, {})
+    decided = {"returned": returned, "certificate": np.where(returned, np.repeat(certificates, 100), NAN)}
+    panel = panel_of({"unit": np.tile(np.arange(100), 2), "n": np.repeat([1, 2], 100)}, {"SIRV-EB": decided}, {})
     assert m.smallest_adequate_n(panel.everything) == expected

@@ -104,9 +104,9 @@ def test_a_broken_bound_would_be_counted(shrunk):
 
 def test_the_columns_that_the_report_derives_equal_the_stored_ones(shrunk):
     (panel,) = load_panels(load_results(shrunk)["scope"])
-    for scope, own in stored(shrunk / "scope").groupby("scope"):
+    for scope, of_scope in stored(shrunk / "scope").groupby("scope"):
         for column in ("cce_regret", "welfare_regret", "risk_regret", "true_gap", "certificate"):
-            np.testing.assert_array_equal(np.sort(panel.everything.of(scope=scope)[column]), np.sort(own[column]))
+            np.testing.assert_array_equal(np.sort(panel.everything.of(scope=scope)[column]), np.sort(of_scope[column]))
 
 
 def test_only_the_papers_settings_are_compared(shrunk):
@@ -176,9 +176,9 @@ def test_the_recommendations_table_equals_a_plain_pandas_reading(shrunk):
     rows = pd.read_parquet(shrunk / "deployments-misspecified/recommendations")
     table = pd.read_csv(shrunk / "report/tables/recommend-summary.csv").query("Study == 'deployments-misspecified'")
     for method, found in table.set_index("Method").iterrows():
-        own = rows[rows["method"] == method]
-        assert found["Certified (%)"] == pytest.approx(100 * (own["certificate"] <= 0.01).mean())
-        assert found["Welfare"] == pytest.approx((own["true_welfare"] - own["best_welfare"]).mean())
+        of_method = rows[rows["method"] == method]
+        assert found["Certified (%)"] == pytest.approx(100 * (of_method["certificate"] <= 0.01).mean())
+        assert found["Welfare"] == pytest.approx((of_method["true_welfare"] - of_method["best_welfare"]).mean())
     assert list(table["Method"]) == ["recommend", "per-slot", "paper"]
 
 

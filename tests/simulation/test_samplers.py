@@ -19,8 +19,8 @@ def test_draws_sums_the_powers_of_every_draw():
     sampling.draws(generator(1), counts, sums)
     noise = generator(1).bit_generator.random_raw(counts.sum()).view(np.int32) / 2**31
     assert kstest(noise, "uniform", (-1, 2)).pvalue > 0.001
-    for own, total in zip(np.split(noise, 2 * counts.cumsum()[:-1]), sums.sum(axis=2).reshape(-1, 4), strict=True):
-        np.testing.assert_allclose(total, [(own**power).sum() for power in (1, 2, 3, 4)], atol=1e-7 * len(own))
+    for draws, total in zip(np.split(noise, 2 * counts.cumsum()[:-1]), sums.sum(axis=2).reshape(-1, 4), strict=True):
+        np.testing.assert_allclose(total, [(draws**power).sum() for power in (1, 2, 3, 4)], atol=1e-7 * len(draws))
 
 
 @pytest.mark.parametrize("n", [400, 4_000])

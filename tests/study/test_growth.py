@@ -70,7 +70,7 @@ def test_the_new_settings_do_what_they_say(tmp_path):
 def test_a_label_gains_a_field_once_that_varies_and_no_stream_moves(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "examples/mine.py", "mine.py")
-    one, two = (SMALL | {"families": {"kind": "mine:Unstructured", "spread": own}} for own in (0.3, [0.1, 0.3]))
+    one, two = (SMALL | {"families": {"kind": "mine:Unstructured", "spread": spreads}} for spreads in (0.3, [0.1, 0.3]))
     before = stored(run(one, out="a", jobs=1)[0].folder)
     after = stored(run(two | {"logging": ["thin", "mine:greedy"]}, out="a", jobs=1)[0].folder)
     assert set(before["family"]) == {"Unstructured"} and len(after) == 4 * len(before)

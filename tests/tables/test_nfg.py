@@ -21,12 +21,12 @@ def quoted(text):
 def files(draw):
     """A game and its tokens, in any of the format's forms."""
     actions = draw(st.lists(st.lists(names, min_size=1, max_size=3), min_size=1, max_size=3))
-    players, sizes = [draw(names) for _ in actions], [len(own) for own in actions]
+    players, sizes = [draw(names) for _ in actions], [len(labels) for labels in actions]
     profiles = [profile[::-1] for profile in np.ndindex(*sizes[::-1])]
     rows = [[draw(numbers) for _ in players] for _ in profiles]
     tokens = ["NFG", "1", draw(st.sampled_from("RD")), quoted(draw(names)), "{", *map(quoted, players), "}", "{"]
     if draw(st.booleans()):
-        tokens += [token for own in actions for token in ("{", *map(quoted, own), "}")]
+        tokens += [token for labels in actions for token in ("{", *map(quoted, labels), "}")]
     else:
         tokens, actions = tokens + list(map(str, sizes)), [[str(a + 1) for a in range(size)] for size in sizes]
     tokens += ["}", *[quoted(draw(names))] * draw(st.booleans())]

@@ -24,10 +24,10 @@ def read(text, block, labels=("a", "c")):
         file = io.BufferedReader(io.BytesIO(text.encode()))
         batches = list(delimited.read_delimited("log.csv", file, Request(labels, ())))
     return [
-        (batch.lines[row], *(tidy(own.fields[own.codes[row]]) for own in batch.labels.values()))
+        (batch.lines[row], *(tidy(column.fields[column.codes[row]]) for column in batch.labels.values()))
         for batch in batches
         for row in range(batch.rows)
-        if any(tidy(own.fields[own.codes[row]]) for own in batch.labels.values())
+        if any(tidy(column.fields[column.codes[row]]) for column in batch.labels.values())
     ]
 
 

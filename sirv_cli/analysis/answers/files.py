@@ -97,7 +97,9 @@ def next_command(log: Any, options: LogOptions, asked: Mapping[str, Any]) -> str
         if value is None or value is False:
             continue
         if name == "where":
-            words += [word for column, own in value.items() for one in own for word in (flag, f"{column}={one}")]
+            words += [
+                word for column, matches in value.items() for one in matches for word in (flag, f"{column}={one}")
+            ]
         elif name == "payoff_range":
             words += [flag, *(f"{end:.15g}" for end in value)]
         elif value is True:

@@ -90,7 +90,7 @@ class Findings:
         likely = gains_in(self.log.space, self.likely_payoffs, self.likely_payoffs).of(deployment[None])
         estimates = np.clip(zero_if_negligible(likely, np.ones(1)), brackets.lower, brackets.upper)
         numbers = unit * np.concatenate([brackets.lower, brackets.upper, estimates]).T
-        gains = [Gain(*deviation, *own) for deviation, own in zip(game.deviations, numbers.tolist(), strict=True)]
+        gains = [Gain(*deviation, *ends) for deviation, ends in zip(game.deviations, numbers.tolist(), strict=True)]
         gains.sort(key=lambda gain: (-gain.upper, -gain.lower))
         compared = np.array([deployment, deployment - self.log.observed])
         ends = bounds.welfare(compared)

@@ -92,7 +92,7 @@ class Guesser:
         floors, ceilings = bounds.lower[0], bounds.upper[0]
         gains = np.clip(gains, floors, ceilings)  # no estimate may contradict what is proved
         numbers = unit * np.array([*Spread.of(gains), floors, ceilings]).T
-        listed = [GuessedGain(*names, *own) for names, own in zip(game.deviations, numbers.tolist(), strict=True)]
+        listed = [GuessedGain(*names, *spread) for names, spread in zip(game.deviations, numbers.tolist(), strict=True)]
         listed.sort(key=lambda gain: -gain.estimate)
         return BestGuess(game.by_label(self._posterior.best_guess), unit * chosen.certificate, self._gap(gains), listed)
 

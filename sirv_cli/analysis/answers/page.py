@@ -70,14 +70,18 @@ def heat_maps(
 ) -> list[HeatMap]:
     """Return a heat map for each role, from payoffs (S,) that are NaN where unseen. With a constant sum, the first says it all."""
     space, maps = game.space, []
-    for own in range(len(game.names) if total is None else 1) if sum(space.players) == 2 else ():
-        other = (own + 1) % len(game.names)
-        rows, columns = (list(order[game.names[role]][:MOST_STRATEGIES]) for role in (own, other))
-        table = space.roles[own].table(payoffs).T[np.ix_(game.positions(own, rows), game.positions(other, columns))]
+    for paid_role in range(len(game.names) if total is None else 1) if sum(space.players) == 2 else ():
+        other = (paid_role + 1) % len(game.names)
+        rows, columns = (list(order[game.names[role]][:MOST_STRATEGIES]) for role in (paid_role, other))
+        table = (
+            space.roles[paid_role]
+            .table(payoffs)
+            .T[np.ix_(game.positions(paid_role, rows), game.positions(other, columns))]
+        )
         seen = table[~np.isnan(table)]
         middle = total / 2 if total is not None else float(seen.min() + seen.max()) / 2 if len(seen) else 0.0
         is_cut = max(space.sizes) > MOST_STRATEGIES
-        maps.append(HeatMap(game.names[own], game.names[other], rows, columns, table, middle, is_cut))
+        maps.append(HeatMap(game.names[paid_role], game.names[other], rows, columns, table, middle, is_cut))
     return maps
 
 

@@ -57,7 +57,7 @@ class RankFindings:
         bounds = self._rank_bounds(decision.assessment, unit)
         doubt = self._doubt()
         guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
-        is_own = self.name not in SHIPPED_SELECTORS
+        is_users = self.name not in SHIPPED_SELECTORS
         actions = game.actions
         assumed = assumptions.of_log(log.tallied, actions, assumptions.COORDINATED, assumptions.INDEPENDENT_ROWS)
         in_full = [one.in_full for one in assumed]
@@ -83,7 +83,7 @@ class RankFindings:
             settings=evidence.settings,
             actions=actions,
             assumptions=in_full if guaranteed else [],
-            guaranteed=guaranteed and not is_own,
+            guaranteed=guaranteed and not is_users,
             advice=advice,
             notes=collected.notes,
         )
@@ -218,8 +218,8 @@ def _per_row(evidence: Evidence) -> Moments:
     second = seen.m2 + rows * error**2
     fourth = seen.m4 + 4 * error * seen.m3 + 6 * error**2 * seen.m2 + rows * error**4
 
-    def blend(own: Floats, prior: Floats | float) -> Floats:
-        return (own + PRIOR_ROWS * prior) / (rows + PRIOR_ROWS)
+    def blend(observed: Floats, prior: Floats | float) -> Floats:
+        return (observed + PRIOR_ROWS * prior) / (rows + PRIOR_ROWS)
 
     overall = [total.sum(axis=2, keepdims=True) / rows.sum() for total in (second, fourth)]
     central = blend(seen.m2, overall[0]), blend(seen.m3, 0), blend(seen.m4, overall[1])

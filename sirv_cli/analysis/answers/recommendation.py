@@ -170,11 +170,13 @@ def is_one_rating_enough(top: TopRated) -> str:
 
 def what_is_proved(found: Certification, guess: BestGuess, max_gap: float) -> str:
     """Say what is proved, in an answer that leads with a guess. `found` is the deployment of smallest certificate."""
-    own, smallest = round_up(guess.certificate), round_up(found.certificate)
-    other = f" (another deployment's, {smallest})" if found.certificate < guess.certificate and own != smallest else ""
+    of_guess, smallest = round_up(guess.certificate), round_up(found.certificate)
+    other = (
+        f" (another deployment's, {smallest})" if found.certificate < guess.certificate and of_guess != smallest else ""
+    )
     return (
         f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. It is proved only that the "
-        f"guess's gap is at most {own}{other}, with probability {1 - found.delta:.12g}."
+        f"guess's gap is at most {of_guess}{other}, with probability {1 - found.delta:.12g}."
     )
 
 

@@ -35,8 +35,8 @@ def standings(findings: Findings) -> list[Standing]:
         totals = sum_by_index(visits.slots, visits.plays * visits.means, len(plays))
     payoffs = counts if tallied.options.exact else counts * space.slot_takers  # that a play gives the action
     games, paid, points = (
-        sum_by_index(space.slot_actions, own, space.total_actions)
-        for own in (counts * plays, payoffs * plays, payoffs * totals)
+        sum_by_index(space.slot_actions, by_slot, space.total_actions)
+        for by_slot in (counts * plays, payoffs * plays, payoffs * totals)
     )
     records: list[tuple[int | None, int | None, int | None]] = [(None, None, None)] * len(games)
     if space.is_tournament and tallied.draws is not None:

@@ -66,9 +66,9 @@ def strategy_tables(result: Certification | Solution, with_ratings: bool = True)
         rated = [one for one in rating_of.values() if one.player == role]
         rows = [StrategyRow(one.action, 0, *gains[role, one.action], one) for one in rated]
         tables.append(StrategyTable(role, rows, rating_columns(rated), leaves_out_bounds=False))
-    for role, own in shares.items():
+    for role, share_of in shares.items():
         names = [action for player, action in rating_of or gains if player == role]
-        rows = [StrategyRow(name, own[name], *gains[role, name], rating_of.get((role, name))) for name in names]
+        rows = [StrategyRow(name, share_of[name], *gains[role, name], rating_of.get((role, name))) for name in names]
         if not ratings:
             rows.sort(key=lambda row: (-row.gain, -row.share))
         widest = NEARLY_ALL * _widest_bounds(result)
@@ -110,7 +110,7 @@ def _widest_bounds(result: Certification | Solution) -> float:
     if isinstance(result, Solution):
         return math.inf
     play = result.deployment[0]
-    players = [sum(own.values()) for own in play.counts.values()] if isinstance(play, RolePlay) else []
+    players = [sum(takers.values()) for takers in play.counts.values()] if isinstance(play, RolePlay) else []
     is_tournament = result.constant_sum is not None and players == [2]
     return (result.payoff_range[1] - result.payoff_range[0]) * (1 if is_tournament else 2)
 

@@ -46,7 +46,9 @@ def bootstrap(
     space, weights = sample.space, GainSums.of(sample.space, deployment[None])
     used = np.flatnonzero(weights.moved[0] + weights.kept[0])
     places, shape = (np.arange(len(used)), space.slot_actions[used]), (len(used), space.total_actions)
-    moved, kept = (sparse.csr_array((own[0, used], places), shape=shape) for own in (weights.moved, weights.kept))
+    moved, kept = (
+        sparse.csr_array((by_slot[0, used], places), shape=shape) for by_slot in (weights.moved, weights.kept)
+    )
     gains = np.vstack([weights.gains(means @ moved, means @ kept) for means in _draws(sample, fitted, used, visits)])
     centres = np.where(sample.rows > 0, sample.mean, fitted)[None, used]
     estimates = weights.gains(centres @ moved, centres @ kept)

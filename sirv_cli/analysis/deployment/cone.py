@@ -124,17 +124,17 @@ class ConeProgram:
     def solve(self, payoffs: Floats, aim: float, caution: float) -> Floats | None:
         """Return, as (C,), the best deployment in the fitted game `payoffs` (S,); None if the solver finds nothing."""
         cells, (deviations, variables) = self.space.cells, self.margins.shape
-        own = np.zeros((1 + deviations, variables))
-        own[0, :cells] = 1
-        own[1:] = caution * self.margins
-        own[1:, :cells] += RoleGains(self.space, payoffs, payoffs).columns(np.arange(cells))
-        own[1:, cells] = -1
-        own_rows, own_columns = np.nonzero(own)
-        below = self.shared._replace(rows=len(own) + self.shared.rows)
-        row, column, value = _joined([_Entries(own_rows, own_columns, own[own_rows, own_columns]), below])
-        height = len(own) + self.inequalities + deviations * (cells + 1)
+        top = np.zeros((1 + deviations, variables))
+        top[0, :cells] = 1
+        top[1:] = caution * self.margins
+        top[1:, :cells] += RoleGains(self.space, payoffs, payoffs).columns(np.arange(cells))
+        top[1:, cells] = -1
+        top_rows, top_columns = np.nonzero(top)
+        below = self.shared._replace(rows=len(top) + self.shared.rows)
+        row, column, value = _joined([_Entries(top_rows, top_columns, top[top_rows, top_columns]), below])
+        height = len(top) + self.inequalities + deviations * (cells + 1)
         matrix = sparse.csc_array((value, (row, column)), shape=(height, variables))
-        limits = np.concatenate([[1], np.full(deviations, aim), np.zeros(height - len(own))])
+        limits = np.concatenate([[1], np.full(deviations, aim), np.zeros(height - len(top))])
         costs = np.zeros(variables)
         costs[:cells], costs[cells] = -self.space.cell_welfare(payoffs), EXCESS_PRICE
 

@@ -77,12 +77,12 @@ def _ratings(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], F
     """Fit the ranks of a game with a constant sum, which each fit keeps. Rank 2 has every pair's own mean."""
     space, rows = sample.space, sample.rows
     half, actions = space.even_share, space.total_actions
-    own, other = space.slot_actions, space.slot_actions[space.opposite_slots]
-    meetings = sum_by_index(own * actions + other, rows, actions**2).reshape(actions, actions)
+    played, other = space.slot_actions, space.slot_actions[space.opposite_slots]
+    meetings = sum_by_index(played * actions + other, rows, actions**2).reshape(actions, actions)
     gram = meetings_gram(meetings, RATING_ROWS)
-    ratings = np.linalg.solve(gram, sum_by_index(own, rows * (sample.mean - half), actions))
+    ratings = np.linalg.solve(gram, sum_by_index(played, rows * (sample.mean - half), actions))
     room = min(half, 1 - half)
-    rated = half + np.clip(ratings[own] - ratings[other], -room, room)
+    rated = half + np.clip(ratings[played] - ratings[other], -room, room)
     by_rank = {1: rated, 2: np.where(rows > 0, sample.mean, rated)}
     return {rank: by_rank[rank] for rank in ranks}, rated
 

@@ -48,9 +48,12 @@ class HedgedProgram:
         if self._kept is not None:
             sums.append((self._kept, np.where(at_bottom, 0, margins)))
             charged.append((space.owners[:, None] == space.owners) - np.eye(deviations))
-        own = np.hstack([fitted, -np.ones((deviations, 1)), *charged])
-        width = own.shape[1]
-        blocks = [sparse.csr_array(np.vstack([np.arange(width) < variables, own])), -sparse.eye_array(variables, width)]
+        gain_rows = np.hstack([fitted, -np.ones((deviations, 1)), *charged])
+        width = gain_rows.shape[1]
+        blocks = [
+            sparse.csr_array(np.vstack([np.arange(width) < variables, gain_rows])),
+            -sparse.eye_array(variables, width),
+        ]
         cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(deviations + variables)]
         for index, (weights, scale) in enumerate(sums):
             blocks.append(self._cone_rows(weights, scale, variables + 1 + index * deviations, width))

@@ -132,8 +132,8 @@ class Planner:
             return None if is_thin.any() else rows
         votes = {True: 0, False: 0}
         for means in plausible_games:
-            own = replace(self, fits=replace(self.fits, means=means))._route.rows_needed
-            votes[rows / FORECAST_FACTOR <= own <= rows * FORECAST_FACTOR] += 1
+            needed = replace(self, fits=replace(self.fits, means=means))._route.rows_needed
+            votes[rows / FORECAST_FACTOR <= needed <= rows * FORECAST_FACTOR] += 1
             if 2 * max(votes.values()) > len(plausible_games):
                 break
         return rows if votes[True] > votes[False] else None
@@ -155,7 +155,7 @@ class Planner:
         """Planned rows leave only the any-time bounds, so a certificate that needs held-out rows does not count."""
         certified = (one for one in (self.best, *self.others) if one.certificate <= self.goal.max_gap)
         ceilings = (one.bounds.anytime_ceilings(one.proposal.deployment[None]) for one in certified)
-        return any(own.max() <= self.goal.max_gap + ROUNDING for own in ceilings)
+        return any(by_deviation.max() <= self.goal.max_gap + ROUNDING for by_deviation in ceilings)
 
     def _route_to(self, *ends: Floats) -> Route:
         return Route(self.log, self.goal, self.fits, self.best.bounds, np.array(ends))

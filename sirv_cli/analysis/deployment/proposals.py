@@ -83,8 +83,8 @@ def independent_play(log: SplitLog, fits: Fits, goal: Goal) -> Iterator[Proposal
         rounds = MANY_ROUNDS
     start = space.marginals(log.observed)
     found = learning.checkpoints(space, np.array(list(fits.games.values())), start, rounds)
-    for rank, own in zip(fits.games, found, strict=True):
-        for strategies in own:
+    for rank, checkpoints in zip(fits.games, found, strict=True):
+        for strategies in checkpoints:
             yield Proposal(INDEPENDENT, space.product(strategies), _fit_name(rank), rank, strategies)
 
 

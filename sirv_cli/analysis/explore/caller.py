@@ -207,8 +207,8 @@ class Caller:
 
     def _watch(self, waiting: Waiting) -> None:
         """Keep the line of progress alive, and name a call that is far slower than the rest."""
-        own = (step for step in waiting.steps if self._round.start <= step[0] < self._round.stop)
-        number, seconds = max(own, key=lambda step: step[1], default=(0, 0.0))
+        in_round = (step for step in waiting.steps if self._round.start <= step[0] < self._round.stop)
+        number, seconds = max(in_round, key=lambda step: step[1], default=(0, 0.0))
         usual = self._seconds / self._made if self._made else None
         self._slow_call = ""
         if seconds > (FIRST_CALL_SECONDS if usual is None else max(SLOW_FACTOR * usual, SLOW_SECONDS)):

@@ -124,7 +124,9 @@ class LogFolder:
             self.past.note_size(self.setup.space)
             self.past.largest_delta = max(self.past.largest_delta, delta)
             self._save_state()
-            uniform = {role: dict.fromkeys(map(str, own), 1 / len(own)) for role, own in self.setup.actions.items()}
+            uniform = {
+                role: dict.fromkeys(map(str, labels), 1 / len(labels)) for role, labels in self.setup.actions.items()
+            }
             write_yaml(self.path / ACTIONS, uniform)
             yield
 

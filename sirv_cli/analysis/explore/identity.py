@@ -191,9 +191,9 @@ def _plain(value: Any, depth: int = DEEPEST) -> Any:
     if isinstance(value, _CONSTANTS) or not depth:
         return value if isinstance(value, _CONSTANTS) else type(value).__name__
     if isinstance(value, Mapping):
-        return sorted(((repr(_plain(key, 1)), _plain(own, depth - 1)) for key, own in value.items()), key=repr)
+        return sorted(((repr(_plain(key, 1)), _plain(item, depth - 1)) for key, item in value.items()), key=repr)
     if isinstance(value, list | tuple | set | frozenset):
-        items = [_plain(own, depth - 1) for own in value]
+        items = [_plain(item, depth - 1) for item in value]
         return items if isinstance(value, list | tuple) else sorted(items, key=repr)
     if hasattr(value, "to_numpy"):  # a pandas or polars table
         return _plain(value.to_numpy(), depth)

@@ -77,18 +77,18 @@ class Round:
     @cached_property
     def _as_given(self) -> list[Any]:
         """(A,) each action as the config has it."""
-        given = {(role, label(str(one))): one for role, own in self.setup.actions.items() for one in own}
+        given = {(role, label(str(one))): one for role, labels in self.setup.actions.items() for one in labels}
         return [given[deviation] for deviation in self.setup.game.deviations]
 
     def calls(self, numbers: Ints) -> list[Call]:
-        given, own = self._as_given, numbers - self.start
-        rows = zip(numbers.tolist(), self._actions[own].tolist(), self._seeds[own].tolist(), strict=True)
+        given, places = self._as_given, numbers - self.start
+        rows = zip(numbers.tolist(), self._actions[places].tolist(), self._seeds[places].tolist(), strict=True)
         return [Call(number, tuple(given[action] for action in actions), seed) for number, actions, seed in rows]
 
     def table(self, numbers: Iterable[int], payoffs: Floats) -> pa.Table:
         """Return the log's rows for these calls."""
         calls, setup = np.fromiter(numbers, np.int64), self.setup
-        own, labels = calls - self.start, pa.array(list(map(str, self._as_given)))
-        columns = dict(zip(setup.action_columns, map(labels.take, self._actions[own].T), strict=True))
+        places, labels = calls - self.start, pa.array(list(map(str, self._as_given)))
+        columns = dict(zip(setup.action_columns, map(labels.take, self._actions[places].T), strict=True))
         columns |= dict(zip(setup.payoff_columns, payoffs.T, strict=True))
-        return pa.table({**columns, CALL: calls, SEED: self._seeds[own]})
+        return pa.table({**columns, CALL: calls, SEED: self._seeds[places]})

@@ -80,7 +80,7 @@ class Setup:
     @property
     def labels(self) -> list[list[Any]]:
         """Each role and its labels, as plain data."""
-        return [[role, sorted(map(str, own))] for role, own in self.actions.items()]
+        return [[role, sorted(map(str, labels))] for role, labels in self.actions.items()]
 
     def describe(self) -> dict[str, Any]:
         """Return the config as plain data."""
@@ -96,7 +96,8 @@ class Setup:
     def with_only(self, labels: Mapping[str, Collection[str]]) -> "Setup":
         """Return the config as it was before some actions were added."""
         return replace(
-            self, actions={role: [a for a in own if str(a) in labels[role]] for role, own in self.actions.items()}
+            self,
+            actions={role: [a for a in actions if str(a) in labels[role]] for role, actions in self.actions.items()},
         )
 
 
@@ -157,11 +158,13 @@ def _actions(value: Any) -> dict[str, list[Any]]:
     if not isinstance(value, Mapping) or not value:
         raise InputError("expected a list for each seat or role, as in {bot: [rock, paper]}")
     actions = {}
-    for role, own in value.items():
+    for role, labels_given in value.items():
         name = label(tidy(str(role)))
         if not name or name in actions:
             raise InputError(f"the name {quote(role)} is empty or given twice")
-        listed = [] if isinstance(own, str | set) or not isinstance(own, Iterable) else list(own)
+        listed = (
+            [] if isinstance(labels_given, str | set) or not isinstance(labels_given, Iterable) else list(labels_given)
+        )
         if not listed or any(isinstance(one, list | dict) for one in listed):
             raise InputError(f"{quote(name)} needs a list of labels, as in [rock, paper]")
         for text, count in Counter(label(str(one)) for one in listed).items():

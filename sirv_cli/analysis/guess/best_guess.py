@@ -44,15 +44,19 @@ class ManyGames:
             for role in space.roles
         ]
         counts = [others_counts(space, role) for role in range(len(space.roles))]
-        self._log_seatings = [-gammaln(own + 1).sum(axis=1) for own in counts]
-        self._others = [sparse.csr_array(own) if own.size > 2**16 else own.astype(np.float64) for own in counts]
+        self._log_seatings = [-gammaln(takers + 1).sum(axis=1) for takers in counts]
+        self._others = [
+            sparse.csr_array(takers) if takers.size > 2**16 else takers.astype(np.float64) for takers in counts
+        ]
 
     def _contexts(self, strategies: Floats) -> list[Floats]:
         """Return for each role the chance (O,) of what the others do."""
         logarithms = np.log(np.maximum(strategies, 1e-300))
-        weights = [seatings + own @ logarithms for seatings, own in zip(self._log_seatings, self._others, strict=True)]
-        chances = [np.exp(np.maximum(own - own.max(), -60)) for own in weights]
-        return [own / own.sum() for own in chances]
+        weights = [
+            seatings + others @ logarithms for seatings, others in zip(self._log_seatings, self._others, strict=True)
+        ]
+        chances = [np.exp(np.maximum(logged - logged.max(), -60)) for logged in weights]
+        return [unscaled / unscaled.sum() for unscaled in chances]
 
     def _payoffs(self, contexts: list[Floats]) -> Floats:
         by_role = zip(contexts, self._tables, strict=True)
@@ -63,19 +67,19 @@ class ManyGames:
         """Return, as (D, A), each action's mean payoff when the others draw from these strategies (A,)."""
         return self._payoffs(self._contexts(strategies))
 
-    def _less_own(self, payoffs: Floats, strategies: Floats) -> Floats:
-        own = (payoffs[:, role.actions] for role in self.space.roles)
+    def _less_earned(self, payoffs: Floats, strategies: Floats) -> Floats:
+        by_role = (payoffs[:, role.actions] for role in self.space.roles)
         shares = (strategies[role.actions] for role in self.space.roles)
-        return np.hstack([paid - (paid @ played)[:, None] for paid, played in zip(own, shares, strict=True)])
+        return np.hstack([paid - (paid @ played)[:, None] for paid, played in zip(by_role, shares, strict=True)])
 
     def gains(self, strategies: Floats) -> Floats:
         """Return, as (D, A), each deviation's gain."""
-        return self._less_own(self.payoffs(strategies), strategies)
+        return self._less_earned(self.payoffs(strategies), strategies)
 
     def gap_and_slopes(self, strategies: Floats) -> tuple[float, Floats]:
         """Return the mean gap, and its derivatives (A,) by the shares, up to a constant for each role."""
         contexts = self._contexts(strategies)
-        gains = self._less_own(self._payoffs(contexts), strategies)
+        gains = self._less_earned(self._payoffs(contexts), strategies)
         is_best = np.zeros(gains.shape)
         is_best[np.arange(self._draws), gains.argmax(axis=1)] = 1 / self._draws
         slopes = np.zeros(len(strategies))
@@ -181,8 +185,8 @@ class Posterior:
     def chances_best(self) -> Floats:
         """(A,) the share of the draws in which each action has its role's highest average. Equals share a draw."""
         by_role = (self._averages[:, role.actions] for role in self.sample.space.roles)
-        are_best = (own >= own.max(axis=1, keepdims=True) - 1e-12 for own in by_role)
-        return np.concatenate([(own / own.sum(axis=1, keepdims=True)).mean(axis=0) for own in are_best])
+        are_best = (averages >= averages.max(axis=1, keepdims=True) - 1e-12 for averages in by_role)
+        return np.concatenate([(is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0) for is_best in are_best])
 
     @cached_property
     def best_guess(self) -> Floats:

@@ -70,8 +70,8 @@ def bradley_terry(games: Floats, wins: Floats, precision: Floats | None, start: 
         _, groups = connected_components(sparse.csr_array(games), directed=False)
         levels = (groups[:, None] == groups) / np.bincount(groups)[groups]
 
-    def log_posterior(own: Floats) -> float:
-        return log_likelihood(wins, own) - float(own @ prior @ own) / 2
+    def log_posterior(trial: Floats) -> float:
+        return log_likelihood(wins, trial) - float(trial @ prior @ trial) / 2
 
     for _ in range(NEWTON_STEPS):
         chances = expit(ratings[:, None] - ratings)
@@ -132,10 +132,10 @@ def elo(sample: Sample, visits: SlotVisits | None, are_results: bool) -> Elo:
     of_games = by_pair(sample, sample.m2) / win_margin(sample) ** 2 + games * (rates - chances) ** 2
     scatter, freedom = meetings_gram(of_added_draws + of_games * (visits is None), 0), math.inf
     if visits is not None:
-        own, other = space.slot_actions[visits.slots], space.slot_actions[space.opposite_slots[visits.slots]]
-        surprises = visits.plays * (as_win_rate(sample, visits.means) - chances[own, other]) * (own != other)
+        played, other = space.slot_actions[visits.slots], space.slot_actions[space.opposite_slots[visits.slots]]
+        surprises = visits.plays * (as_win_rate(sample, visits.means) - chances[played, other]) * (played != other)
         clusters = int(visits.clusters.max()) + 1
-        by_cluster = sparse.csr_array((surprises, (visits.clusters, own)), shape=(clusters, len(games)))
+        by_cluster = sparse.csr_array((surprises, (visits.clusters, played)), shape=(clusters, len(games)))
         scatter += (by_cluster.T @ by_cluster).toarray() * (clusters / (clusters - 1) if clusters > 1 else np.nan)
         freedom = clusters - 1
     sandwich = np.einsum("ab,ba->a", covariance @ scatter, covariance)

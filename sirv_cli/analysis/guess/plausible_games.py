@@ -75,9 +75,9 @@ def _free_roles(space: RoleSpace) -> range:
 
 
 def _terms(space: RoleSpace, role: int) -> int:
-    own = space.sizes[role]
-    others = space.total_actions - own * (space.players[role] == 1)
-    return 1 + own + others + own * others * (sum(space.players) > 2)
+    actions = space.sizes[role]
+    others = space.total_actions - actions * (space.players[role] == 1)
+    return 1 + actions + others + actions * others * (sum(space.players) > 2)
 
 
 def _level_and_deviation(sample: Sample, slots: Ints) -> tuple[float, float]:
@@ -94,10 +94,14 @@ def _terms_of_role(sample: Sample, index: int) -> Regression:
     slots, actions = np.arange(role.slots.start, role.slots.stop), space.sizes[index]
     counts = others_counts(space, index)
     others = sparse.csr_array(counts[:, counts.any(axis=0)] / max(counts.max(), 1))
-    own, every_context, every_action = sparse.eye_array(actions), np.ones((len(counts), 1)), np.ones((actions, 1))
-    groups = [np.ones((len(slots), 1)), sparse.kron(every_context, own), sparse.kron(others, every_action)]
+    each_action, every_context, every_action = (
+        sparse.eye_array(actions),
+        np.ones((len(counts), 1)),
+        np.ones((actions, 1)),
+    )
+    groups = [np.ones((len(slots), 1)), sparse.kron(every_context, each_action), sparse.kron(others, every_action)]
     if sum(space.players) > 2:
-        groups.append(sparse.kron(others, own))
+        groups.append(sparse.kron(others, each_action))
     level, deviation = _level_and_deviation(sample, slots)
     return Regression(
         slots=slots,
@@ -122,10 +126,10 @@ def _ratings(sample: Sample) -> Regression:
     ratings = fit_with_learnt_spread(games, wins, np.eye(len(games)) if coupling is None else coupling, usual).ratings
 
     slots = np.flatnonzero(np.arange(len(space.slot_cells)) < space.opposite_slots)
-    own, other = space.slot_actions[slots], space.slot_actions[space.opposite_slots[slots]]
-    leads = ratings[own] - ratings[other]
+    played, other = space.slot_actions[slots], space.slot_actions[space.opposite_slots[slots]]
+    leads = ratings[played] - ratings[other]
     slopes = margin * expit(leads) * expit(-leads)
-    places = np.tile(np.arange(len(slots)), 2), np.append(own, other)
+    places = np.tile(np.arange(len(slots)), 2), np.append(played, other)
     return Regression(
         slots=slots,
         offsets=space.even_share + margin * (expit(leads) - 0.5) - slopes * leads,
@@ -237,10 +241,10 @@ class _Chain:
         self._effect_variances = np.ascontiguousarray(spreads[self._roles].T ** 2, dtype=np.float32)
         ends = np.searchsorted(self._roles, np.arange(len(parts) + 1))
         self._of_role = list(map(slice, ends[:-1], ends[1:]))
-        self._offsets, own = self._all_offsets[seen], self.slots[seen]
-        self._rows, self._observed, self._m2 = sample.rows[own], sample.mean[own], sample.m2[own]
+        self._offsets, seen_slots = self._all_offsets[seen], self.slots[seen]
+        self._rows, self._observed, self._m2 = sample.rows[seen_slots], sample.mean[seen_slots], sample.m2[seen_slots]
         self._largest_m2 = np.maximum(self._rows * self._observed * (1 - self._observed) * (self._rows > 1), self._m2)
-        self._rounding_variance = (np.broadcast_to(sample.rounding, sample.mean.shape) ** 2 / 3)[own]
+        self._rounding_variance = (np.broadcast_to(sample.rounding, sample.mean.shape) ** 2 / 3)[seen_slots]
         self._usual_noise = np.array([part.deviation**2 for part in parts])
         self._role_rows = sum_by_index(self._roles, self._rows, len(parts))
         self._weights = np.full(spreads.shape[1], 1 / spreads.shape[1])
@@ -258,9 +262,9 @@ class _Chain:
         components = _choose(odds, rng)
         self._weights = rng.dirichlet(1 + np.bincount(components, minlength=len(odds)))
         variances = self._spreads[self._roles, components] ** 2 + noise
-        for terms, own in zip(self._terms, self._of_role, strict=True):
-            targets = self._observed[own] - self._offsets[own]
-            self._fitted[own] = self._offsets[own] + terms.redraw(targets, 1 / variances[own], rng)
+        for terms, of_role in zip(self._terms, self._of_role, strict=True):
+            targets = self._observed[of_role] - self._offsets[of_role]
+            self._fitted[of_role] = self._offsets[of_role] + terms.redraw(targets, 1 / variances[of_role], rng)
         trust = 1 - noise / variances  # in a slot's own mean
         scatter = np.sqrt(trust * noise) * rng.standard_normal(len(noise))
         self._means = self._fitted + trust * (self._observed - self._fitted) + scatter
@@ -275,8 +279,10 @@ class _Chain:
         squares = (self._m2 + self._rows * (self._observed - self._means) ** 2) / shapes
         totals = 4 * self._usual_noise + sum_by_index(self._roles, squares, len(self._terms))
         shares = np.minimum(totals / self._rng.chisquare(1 + self._role_rows), 1)
-        own_shares = (self._m2 + POOLED_ROWS * shapes * shares[self._roles]) / (self._largest_m2 + POOLED_ROWS * shapes)
-        return own_shares * shapes / self._rows + self._rounding_variance
+        slot_shares = (self._m2 + POOLED_ROWS * shapes * shares[self._roles]) / (
+            self._largest_m2 + POOLED_ROWS * shapes
+        )
+        return slot_shares * shapes / self._rows + self._rounding_variance
 
     def game(self) -> Floats:
         """Return the means of all of `slots`. One that was never seen is drawn from the model alone."""
@@ -294,8 +300,8 @@ class _Chain:
 def _choose(odds: Any, rng: np.random.Generator) -> Ints:
     """Choose a row for each column, with a chance in proportion to its odds."""
     left, chosen = odds.sum(axis=0) * rng.random(odds.shape[1], dtype=np.float32), np.zeros(odds.shape[1], np.int64)
-    for own in odds[:-1]:
-        left -= own
+    for row in odds[:-1]:
+        left -= row
         chosen += left > 0
     return chosen
 
@@ -320,6 +326,6 @@ def _add_cluster_luck(draws: Draws, sample: Sample, visits: SlotVisits, rng: np.
         np.zeros(len(covariance)), covariance, len(draws), check_valid="ignore", method="eigh"
     )
     luck /= np.sqrt(rng.chisquare(clusters - 1, (len(draws), 1)) / (clusters - 1))  # few clusters give Student's tails
-    for draw, own in zip(draws, luck, strict=True):
-        shifts = own[space.slot_actions]
+    for draw, by_action in zip(draws, luck, strict=True):
+        shifts = by_action[space.slot_actions]
         draw += shifts if space.constant_sum is None else shifts - shifts[space.opposite_slots]

@@ -55,13 +55,13 @@ def chosen_coupling(meetings: Floats, games: Floats, wins: Floats, usual_spread:
     coupling, has_ladder = np.eye(len(meetings)), False
     count, groups = connected_components(sparse.csr_array(meetings), directed=False)
     for members in (np.flatnonzero(groups == group) for group in range(count)):
-        own = np.ix_(members, members)
-        if len(members) < 2 or (eigenvalue := second_eigenvalue(meetings[own])) < LADDER_EIGENVALUE:
+        within = np.ix_(members, members)
+        if len(members) < 2 or (eigenvalue := second_eigenvalue(meetings[within])) < LADDER_EIGENVALUE:
             continue
-        ladder = ladder_coupling(meetings[own], min(eigenvalue, LARGEST_RHO))
+        ladder = ladder_coupling(meetings[within], min(eigenvalue, LARGEST_RHO))
         independent, coupled = (
-            fit_with_learnt_spread(games[own], wins[own], one, usual_spread) for one in (coupling[own], ladder)
+            fit_with_learnt_spread(games[within], wins[within], one, usual_spread) for one in (coupling[within], ladder)
         )
         if coupled.log_evidence > independent.log_evidence:
-            coupling[own], has_ladder = ladder, True
+            coupling[within], has_ladder = ladder, True
     return coupling if has_ladder else None

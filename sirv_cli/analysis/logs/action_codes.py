@@ -20,7 +20,9 @@ SHOWN_COLUMNS = 8
 def most_strategies() -> int:
     """Return how many actions two interchangeable players may have."""
     size = (math.isqrt(8 * MAX_CELLS + 1) - 1) // 2
-    return next(own for own in range(size, 0, -1) if math.comb(own + 1, 2) * own <= MAX_CONSTRAINT_ENTRIES)
+    return next(
+        actions for actions in range(size, 0, -1) if math.comb(actions + 1, 2) * actions <= MAX_CONSTRAINT_ENTRIES
+    )
 
 
 def check_size(names: Sequence[str], players: Sequence[int], sizes: Sequence[int], place: str) -> None:
@@ -54,7 +56,7 @@ class ActionCoder:
         permitted: Permitted | None = None,
     ) -> None:
         self.names, self.players, self._permitted = names, players, permitted
-        self._codes = [{name: code for code, name in enumerate(own)} for own in declared or [()] * len(names)]
+        self._codes = [{name: code for code, name in enumerate(labels)} for labels in declared or [()] * len(names)]
         self._spellings: list[dict[str, set[str]]] = [{} for _ in names]
 
     @property
@@ -108,7 +110,10 @@ def sorted_game(
     names: Sequence[str], players: Sequence[int], labels: Sequence[Collection[str]], pooled: bool, source: str
 ) -> LabelledGame:
     """Return the game with these labels, numbers by value and then text. Their order in a file then makes no difference."""
-    check_size(names, players, [len(own) for own in labels], source)
+    check_size(names, players, [len(role_labels) for role_labels in labels], source)
     return LabelledGame(
-        tuple(names), tuple(players), tuple(tuple(sorted(own, key=label_order)) for own in labels), pooled
+        tuple(names),
+        tuple(players),
+        tuple(tuple(sorted(role_labels, key=label_order)) for role_labels in labels),
+        pooled,
     )

@@ -41,8 +41,8 @@ class Distribution:
         if not self.may_be_escaped:
             return self
         labels = [
-            [name if name in known and unescaped(name) not in known else unescaped(name) for name in own]
-            for own, known in zip(self.labels, map(set, logged), strict=True)
+            [name if name in known and unescaped(name) not in known else unescaped(name) for name in declared]
+            for declared, known in zip(self.labels, map(set, logged), strict=True)
         ]
         return replace(self, labels=labels, may_be_escaped=False)
 
@@ -56,7 +56,9 @@ class Distribution:
         space = game.space
         if self.probs is None:
             return space.product(np.concatenate(self.marginals(game)))
-        listed = space.cell_of_seats([own[seats] for own, seats in zip(self._positions(game), self.seats, strict=True)])
+        listed = space.cell_of_seats(
+            [positions[seats] for positions, seats in zip(self._positions(game), self.seats, strict=True)]
+        )
         return sum_by_index(listed, self.probs, space.cells)
 
     def _positions(self, game: LabelledGame) -> list[Ints]:

@@ -55,16 +55,18 @@ def read_joint(
     counted = _count_columns(header, roles) if pooled else []
     by_counts = any(counted)
     seat_columns = [list(role.actions) if pooled else [role.name] for role in roles]
-    if all(header.matching(seat_title(name)) for own in seat_columns for name in own):
-        seat_columns = [list(map(seat_title, own)) for own in seat_columns]
+    if all(header.matching(seat_title(name)) for role_columns in seat_columns for name in role_columns):
+        seat_columns = [list(map(seat_title, role_columns)) for role_columns in seat_columns]
     else:  # a table that the user made may lack the apostrophes
-        seat_columns = [[name if header.matching(name) else escaped(name) for name in own] for own in seat_columns]
+        seat_columns = [
+            [name if header.matching(name) else escaped(name) for name in role_columns] for role_columns in seat_columns
+        ]
     if pooled and not by_counts and not header.matching(seat_columns[0][0]):
         example = quote(f"{roles[0].name}:{a_label}")
         raise InputError(f"{source}: expected a column of counts for each action, named like {example}")
     request = Request(
-        labels=[] if by_counts else [column for own in seat_columns for column in own],
-        numbers=[title for own in counted for title in own],
+        labels=[] if by_counts else [column for role_columns in seat_columns for column in role_columns],
+        numbers=[title for role_titles in counted for title in role_titles],
         probabilities=[PROBABILITY],
         encoding=encoding,
     )
@@ -72,8 +74,14 @@ def read_joint(
 
     def seats_by_role(batch: Batch) -> list[Ints]:
         if by_counts:
-            return [_seats_from_counts(batch, role, list(own)) for role, own in zip(roles, counted, strict=True)]
-        seats = [np.column_stack([coder.actions(batch, c, r) for c in own]) for r, own in enumerate(seat_columns)]
+            return [
+                _seats_from_counts(batch, role, list(role_titles))
+                for role, role_titles in zip(roles, counted, strict=True)
+            ]
+        seats = [
+            np.column_stack([coder.actions(batch, c, r) for c in role_columns])
+            for r, role_columns in enumerate(seat_columns)
+        ]
         coder.check_size(batch)
         return seats
 
@@ -87,8 +95,8 @@ def read_joint(
             probs.append(_checked_probabilities(batch, np.hstack(parts[-1]), listed))
     return Distribution(
         source,
-        labels=[list(own.values()) for own in counted] if by_counts else coder.labels,
-        seats=[np.concatenate(own) for own in zip(*parts, strict=True)],
+        labels=[list(role_titles.values()) for role_titles in counted] if by_counts else coder.labels,
+        seats=[np.concatenate(role_parts) for role_parts in zip(*parts, strict=True)],
         probs=normalised(np.concatenate(probs), source),
         may_be_escaped=not by_counts,
     )
@@ -199,7 +207,7 @@ def _not_a_table(text: TextFile) -> Document | list[Any] | None:
     except InputError:
         return None
     by_player = document.value.values() if isinstance(document.value, dict) else [None]
-    return document if all(isinstance(own, dict) for own in by_player) else None
+    return document if all(isinstance(policy, dict) for policy in by_player) else None
 
 
 def _names_probability(start: str) -> bool:
@@ -210,9 +218,9 @@ def _names_probability(start: str) -> bool:
 
 def _as_document(mapping: Mapping[Any, Any], name: str) -> Document:
     value = {}
-    for column, own in mapping.items():
-        value[str(column)] = {str(action): p for action, p in own.items()} if hasattr(own, "items") else own
-        if hasattr(own, "items") and len(value[str(column)]) < len(own):
+    for column, policy in mapping.items():
+        value[str(column)] = {str(action): p for action, p in policy.items()} if hasattr(policy, "items") else policy
+        if hasattr(policy, "items") and len(value[str(column)]) < len(policy):
             raise InputError(f"{name}: {column}: a label is listed twice")
     return Document(name, value=value)
 
@@ -255,7 +263,7 @@ def _is_play(entry: Any) -> bool:
     if not isinstance(entry, Mapping) or PROBABILITY not in entry:
         return False
     counts = entry.get("counts")
-    has_counts = isinstance(counts, Mapping) and all(isinstance(own, Mapping) for own in counts.values())
+    has_counts = isinstance(counts, Mapping) and all(isinstance(takers, Mapping) for takers in counts.values())
     return has_counts if "counts" in entry else isinstance(entry.get("actions"), Mapping)
 
 
@@ -269,8 +277,8 @@ def _table_of_plays(plays: list[Any], name: str, roles: Sequence[str]) -> dict[s
             raise InputError(f"{name}: each entry of a list needs a probability, and actions or counts")
         counts = {
             count_title(str(role), str(action), roles): players
-            for role, own in play.get("counts", {}).items()
-            for action, players in own.items()
+            for role, takers in play.get("counts", {}).items()
+            for action, players in takers.items()
         }
         actions = {seat_title(str(seat)): escaped(str(action)) for seat, action in play.get("actions", {}).items()}
         rows.append({**actions, **counts, PROBABILITY: play[PROBABILITY]})

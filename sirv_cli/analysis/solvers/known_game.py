@@ -54,7 +54,7 @@ class KnownGame:
     def milder(self, clip: float) -> Floats:
         """Return, as (S,), payoffs with the same best replies, in units of each role's ordinary regret, and none under -clip."""
         return -np.concatenate(
-            [np.minimum(own / scale, clip) for own, scale in zip(self.regrets, self.scales, strict=True)]
+            [np.minimum(regrets / scale, clip) for regrets, scale in zip(self.regrets, self.scales, strict=True)]
         )
 
     def gains_under(self, distribution: Floats) -> Floats:

@@ -89,8 +89,8 @@ def _milder_versions(game: KnownGame) -> list[Floats]:
     for clip in reversed(CLIPS):
         payoffs = game.milder(clip)
         for role in game.space.roles:
-            own = payoffs[role.slots]
-            own /= np.quantile(-own[own < 0], 0.25) if own.any() else 1
+            of_role = payoffs[role.slots]
+            of_role /= np.quantile(-of_role[of_role < 0], 0.25) if of_role.any() else 1
         if not any(np.array_equal(payoffs, other) for other in versions):
             versions.append(payoffs)
     return versions
@@ -195,8 +195,8 @@ class RegretSearch:
         group = cache(_Multinomial)
         # For one player of each role: the others of every role, in the order that numbers its contexts.
         self._others = [
-            [group(n - (r == own), m) for r, (n, m) in enumerate(zip(space.players, space.sizes, strict=True))]
-            for own in range(len(space.roles))
+            [group(n - (r == index), m) for r, (n, m) in enumerate(zip(space.players, space.sizes, strict=True))]
+            for index in range(len(space.roles))
         ]
         self._membership = (space.owners == np.arange(len(space.roles))[:, None]).astype(np.float64)
 
@@ -208,8 +208,8 @@ class RegretSearch:
             chances = [group.chances(strategies[other.actions]) for group, other in zip(others, roles, strict=True)]
             # The roles are averaged out from the first. `later[r]` is the joint chance of those after r.
             later = [np.ones(1)]
-            for own in reversed(chances[1:] if with_slopes else ()):
-                later.insert(0, np.outer(own, later[0]).ravel())
+            for role_chances in reversed(chances[1:] if with_slopes else ()):
+                later.insert(0, np.outer(role_chances, later[0]).ravel())
             for index, (group, other) in enumerate(zip(others, roles, strict=True)):
                 table = table.reshape(len(group.counts), -1, table.shape[-1])
                 if with_slopes and group.players:

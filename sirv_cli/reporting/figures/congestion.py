@@ -46,7 +46,7 @@ def _draw_congestion(panel: Panel) -> Canvas:
     (a, b), (c, d) = figure.subplots(2, 2, height_ratios=[2.4, lower])
     for axes, letter, (outcome, name) in zip((a, b), "ab", m.OUTCOMES.items(), strict=True):
         axes.axvline(0, color="#999999", lw=0.8)
-        strips(axes, [(title, colour(panel.lead), m.game_effects(own, outcome)) for title, own in facets(panel)])
+        strips(axes, [(title, colour(panel.lead), m.game_effects(facet, outcome)) for title, facet in facets(panel)])
         axes.set(title=f"({letter}) {name}", xlabel=f"{style.name(panel.baseline)} minus {style.name(panel.lead)}")
     rates = np.array([[m.return_rate(cell.of(name)).value for name in selectors] for _, cell in cells])
     tiles(c, rates, [[f"{rate:.1%}" for rate in row] for row in rates], [title for title, _ in cells], selectors)
@@ -103,7 +103,7 @@ def _by_size(axes: Axes, rows: Rows, measure: Callable[[Rows], Estimate], cells:
         values = [[measure(cell).value for _, cell in group.where(n=n).split(*cells)] for n in sizes]
         marker = style.MARKERS[index % len(style.MARKERS)]
         axes.plot(sizes, list(map(np.mean, values)), color=shade, marker=marker, label=f"{key['players']} players")
-        low, high = np.transpose([np.percentile(own, [10, 90]) for own in values])
+        low, high = np.transpose([np.percentile(at_size, [10, 90]) for at_size in values])
         axes.fill_between(sizes, low, high, color=shade, alpha=0.15, lw=0)
     style.log_axis(axes, "x", rows.levels("n"))
     style.percent_axis(axes)
@@ -117,10 +117,10 @@ def _resources(axes: Axes, measured: Panel) -> None:
     sizes, families = sorted(set(table["n"])), sorted(set(table["family"]))
     shade = dict(zip(sizes, style.shades(len(sizes)), strict=True))
     marker = {family: style.MARKERS[index % len(style.MARKERS)] for index, family in enumerate(families)}
-    for (family, n), own in table.groupby(["family", "n"]):
+    for (family, n), runs in table.groupby(["family", "n"]):
         dodge = 1.12 ** (2 * families.index(family) - len(families) + 1)
-        across = [profiles[family, players] * dodge for players in own["players"]]
-        axes.scatter(across, own["seconds"] * 1e3, own["peak_mib"] * 0.6, color=shade[n], marker=marker[family])
+        across = [profiles[family, players] * dodge for players in runs["players"]]
+        axes.scatter(across, runs["seconds"] * 1e3, runs["peak_mib"] * 0.6, color=shade[n], marker=marker[family])
     style.log_axis(axes, "x", sorted(set(profiles.values())))
     powers = np.log2(table["seconds"] * 1e3)
     style.log_axis(axes, "y", [2.0**power for power in range(int(powers.min()), int(powers.max()) + 2)])

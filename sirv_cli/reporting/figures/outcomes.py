@@ -115,7 +115,7 @@ def _draw_effects(groups: Sequence[tuple[str, Rows]], selectors: Sequence[str], 
         for axes, (outcome, quantity) in zip(line, m.OUTCOMES.items(), strict=True):
             values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
             axes.axvline(0, color="#999999", lw=0.8)
-            strips(axes, [(name(s), colour(s), own) for s, own in zip(selectors, values, strict=True)])
+            strips(axes, [(name(s), colour(s), effects) for s, effects in zip(selectors, values, strict=True)])
             means = list(map(mean_over_games, values))
             resample_together(means)
             for position, mean in enumerate(means):
@@ -160,7 +160,11 @@ def _by_game(panel: Panel) -> Canvas:
         heat.hlines(np.arange(len(selectors) - 1) + 0.5, -0.5, ordered.shape[1] - 0.5, color="white", lw=1.5)
         heat.set(title=title, xlabel="Games")
         heat.locator_params(axis="x", integer=True)
-        strips(margin, [(name(s), colour(s), own) for s, own in zip(selectors, accuracy, strict=True)], points=False)
+        strips(
+            margin,
+            [(name(s), colour(s), by_game) for s, by_game in zip(selectors, accuracy, strict=True)],
+            points=False,
+        )
         margin.set(xlim=(-0.04, 1.04), xlabel="Accuracy")
     figure.colorbar(image, ax=grid[:, 0], label="Accuracy", pad=0.01, aspect=15 * len(groups))
     return figure

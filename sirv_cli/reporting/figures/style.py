@@ -35,11 +35,11 @@ _LOOKS = {
     "SIRV-Pooled": ("#117733", "D"),
     "SIRV-Gap": ("#882255", "*"),
 }
-MARKERS, _OWN_MARKERS = "oDs^vP*X", "X<>hpd"
+MARKERS, _USER_MARKERS = "oDs^vP*X", "X<>hpd"
 
 
 # For the user's selectors: Tol's "vibrant" scheme, less its greens, and then matplotlib's.
-_OWN_COLOURS = (
+_USER_COLOURS = (
     "#EE7733",
     "#0077BB",
     "#CC3311",
@@ -49,28 +49,28 @@ _OWN_COLOURS = (
         to_hex, matplotlib.colormaps["tab20b"]([6, 18, 9, 2, 14, 4, 16, 8, 1, 12, 7, 19, 11, 3, 15, 5, 17, 10, 0, 13])
     ),
 )
-_own_selectors: ContextVar[Sequence[str]] = ContextVar("own_selectors", default=())
+_user_selectors: ContextVar[Sequence[str]] = ContextVar("user_selectors", default=())
 
 
 @contextmanager
 def colouring(selectors: Iterable[str]) -> Iterator[None]:
     """Give each of these selectors a colour of its own within the block, which is the same in every figure."""
-    token = _own_selectors.set(sorted(set(selectors) - _LOOKS.keys()))
+    token = _user_selectors.set(sorted(set(selectors) - _LOOKS.keys()))
     try:
         yield
     finally:
-        _own_selectors.reset(token)
+        _user_selectors.reset(token)
 
 
 def look(selector: str) -> dict[str, Any]:
     """Return the keywords with which a selector's line is drawn."""
-    known = _own_selectors.get()
+    known = _user_selectors.get()
     place = next((at for at, other in enumerate(known) if other == selector), None)
     if place is None:  # a line through several values of a parameter, which looks like the first of them
         pieces = set(selector.split("-"))
         place = next((at for at, other in enumerate(known) if pieces <= set(other.split("-"))), len(known))
-    own = _OWN_COLOURS[place % len(_OWN_COLOURS)], _OWN_MARKERS[place % len(_OWN_MARKERS)]
-    shade, marker = _LOOKS.get(selector, own)
+    by_place = _USER_COLOURS[place % len(_USER_COLOURS)], _USER_MARKERS[place % len(_USER_MARKERS)]
+    shade, marker = _LOOKS.get(selector, by_place)
     return {"color": shade, "marker": marker, "label": name(selector)}
 
 
@@ -165,7 +165,7 @@ def facets(panel: Panel) -> list[tuple[str, Rows]]:
     groups = list(rows.split("base", *rows.varying("players", "noise")))
     if len(groups) > MAX_FACETS:
         groups = list(rows.split(*rows.varying("noise")))
-    return [(text(condition(key)), own) for key, own in groups]
+    return [(text(condition(key)), group) for key, group in groups]
 
 
 def strips(axes: Axes, rows: Sequence[tuple[str, str, Floats]], points: bool = True) -> None:

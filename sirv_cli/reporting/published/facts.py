@@ -87,7 +87,11 @@ def tally(figure: str, printed: str, share: Estimate, out_of: int) -> Fact:
 
 def distinct(rows: Rows, *columns: str) -> int:
     codes = [getattr(rows[column], "codes", rows[column]) for column in columns]
-    return int(np.count_nonzero(np.bincount(np.ravel_multi_index(codes, [int(own.max()) + 1 for own in codes]))))
+    return int(
+        np.count_nonzero(
+            np.bincount(np.ravel_multi_index(codes, [int(column_codes.max()) + 1 for column_codes in codes]))
+        )
+    )
 
 
 def interval(figure: str, printed: str, estimate: Estimate, cause: str = "") -> Iterator[Fact]:

@@ -113,15 +113,19 @@ def _certificates(rows: Rows) -> Iterator[Fact]:
     yield from facts.common_certificates(rows, "168,904", ".26668", ".46365", "42.5%")
     yield Fact("IPS-EB median certificate", ".23296", m.quantile(rows.of("IPS-EB"), "certificate"))
     for selector, printed in _CERTIFICATES.items():
-        own, (budget, strict, loose, low, high, excess) = rows.of(selector), printed.split()
-        yield Fact(f"{selector} risk budget at most .05 (%)", budget, m.use(own, risk_budget=0.05))
+        decided, (budget, strict, loose, low, high, excess) = rows.of(selector), printed.split()
+        yield Fact(f"{selector} risk budget at most .05 (%)", budget, m.use(decided, risk_budget=0.05))
         for most, number in ((0.05, "0%"), (0.2, strict), (0.5, loose)):
-            yield Fact(f"{selector} certificate at most {most} (%)", number, m.use(own, certificate=most))
-        yield Fact(f"{selector} certificate, 10th percentile", low, m.quantile(own, "certificate", 0.1))
-        yield Fact(f"{selector} certificate, 90th percentile", high, m.quantile(own, "certificate", 0.9))
-        yield Fact(f"{selector} excess over budget, median", ".000", own.games.quantile(m.excess_ratio(own), 0.5))
+            yield Fact(f"{selector} certificate at most {most} (%)", number, m.use(decided, certificate=most))
+        yield Fact(f"{selector} certificate, 10th percentile", low, m.quantile(decided, "certificate", 0.1))
+        yield Fact(f"{selector} certificate, 90th percentile", high, m.quantile(decided, "certificate", 0.9))
         yield Fact(
-            f"{selector} excess over budget, 90th percentile", excess, own.games.quantile(m.excess_ratio(own), 0.9)
+            f"{selector} excess over budget, median", ".000", decided.games.quantile(m.excess_ratio(decided), 0.5)
+        )
+        yield Fact(
+            f"{selector} excess over budget, 90th percentile",
+            excess,
+            decided.games.quantile(m.excess_ratio(decided), 0.9),
         )
     yield Fact("SIRV-EB true gap over certificate, median", ".282", rows.games.quantile(m.gap_ratio(rows), 0.5))
     yield _both_thresholds("", "28.21%", rows)
@@ -149,10 +153,10 @@ def misspecified(panel: Panel) -> Iterator[Fact]:
     yield _both_thresholds(label, "0.56%", rows)
     yield from facts.stability(label, rows, "18,432", ".9989 .9995 .9823 .9700 .9852 .9833 .9826", (".9869", ".9909"))
     alike = []
-    for own, printed in ((plain, "2,048 1,085 1,888 57.47%"), (rows, "2,042 1,101 1,889 58.28%")):
-        noise, (same, concordant, untied, strict) = own.levels("noise")[0], printed.split()
-        alike.append(m.ordering(own, "risk", "bias")["concordant"])
-        with_gap, games = m.ordering(own, "risk", "gap"), own.games.count
+    for under_noise, printed in ((plain, "2,048 1,085 1,888 57.47%"), (rows, "2,042 1,101 1,889 58.28%")):
+        noise, (same, concordant, untied, strict) = under_noise.levels("noise")[0], printed.split()
+        alike.append(m.ordering(under_noise, "risk", "bias")["concordant"])
+        with_gap, games = m.ordering(under_noise, "risk", "gap"), under_noise.games.count
         yield tally(f"{noise}: games in which risk and bias agree", same, alike[-1], games)
         yield tally(f"{noise}: games in which risk and CCE gap agree", concordant, with_gap["concordant"], games)
         yield tally(f"{noise}: games tied in neither", untied, combine(lambda t: 1 - t, with_gap["tied"]), games)
@@ -198,10 +202,10 @@ def congestion(panel: Panel) -> Iterator[Fact]:
         ("SIRV-EB", "6,019", "87.8%"),
         ("IPS-EB", "5,976", "83.6%"),
     ):
-        own = rows.of(selector)
-        yield facts.tally(f"{selector} returns", count, m.return_rate(own), len(own))
-        yield Fact(f"{selector} return, thin, n = 80000 (%)", thin, m.return_rate(own.keep(hard)))
-        yield Fact(f"{selector} return in the other cells (%)", "100%", m.return_rate(own.keep(~hard)))
+        decided = rows.of(selector)
+        yield facts.tally(f"{selector} returns", count, m.return_rate(decided), len(decided))
+        yield Fact(f"{selector} return, thin, n = 80000 (%)", thin, m.return_rate(decided.keep(hard)))
+        yield Fact(f"{selector} return in the other cells (%)", "100%", m.return_rate(decided.keep(~hard)))
     yield from facts.common_certificates(rows, "6,019", ".14063", ".34412", "59.1%")
     for most, printed in ((0.1, "25.13%"), (0.2, "73.16%"), (0.3, "86.31%"), (0.5, "93.18%")):
         yield Fact(f"SIRV-EB certificate at most {most} (%)", printed, m.use(rows, certificate=most))

@@ -22,19 +22,19 @@ def tightness(panel: Panel) -> Table:
     )
     rows = [
         keyed(key)
-        | {"Selector": own.selector}
-        | {f"Cert. p{level}": number(m.quantile(own, "certificate", level / 100)) for level in (10, 50, 90)}
+        | {"Selector": decided.selector}
+        | {f"Cert. p{level}": number(m.quantile(decided, "certificate", level / 100)) for level in (10, 50, 90)}
         | {
-            "True gap p50": number(m.quantile(own, "true_gap")),
-            "Slack p50": number(own.games.quantile(m.slack(own), 0.5), 5),
-            "Budget p50": number(m.quantile(own, "risk_budget")),
-            "Gap ratio p50": number(own.games.quantile(m.gap_ratio(own), 0.5)),
-            "Excess ratio p90": number(own.games.quantile(m.excess_ratio(own), 0.9)),
-            "Covered (%)": percent(own.games.share(own["covered"] == 1, among=~np.isnan(own["covered"]))),
-            "Broken bounds": count(m.broken(own).sum()),
+            "True gap p50": number(m.quantile(decided, "true_gap")),
+            "Slack p50": number(decided.games.quantile(m.slack(decided), 0.5), 5),
+            "Budget p50": number(m.quantile(decided, "risk_budget")),
+            "Gap ratio p50": number(decided.games.quantile(m.gap_ratio(decided), 0.5)),
+            "Excess ratio p90": number(decided.games.quantile(m.excess_ratio(decided), 0.9)),
+            "Covered (%)": percent(decided.games.share(decided["covered"] == 1, among=~np.isnan(decided["covered"]))),
+            "Broken bounds": count(m.broken(decided).sum()),
         }
         for key, group in conditions(panel)
-        for own in map(group.of, panel.bounded)
+        for decided in map(group.of, panel.bounded)
     ]
     return Table("certificates", "Certificates", caption, rows, labels=label_columns(panel, 1))
 
@@ -48,12 +48,12 @@ def thresholds(panel: Panel) -> Table:
         labels=label_columns(panel, 1),
     )
     for key, group in conditions(panel):
-        for own in map(group.of, panel.bounded):
-            row = keyed(key) | {"Selector": own.selector}
-            row |= {f"C <= {most}": percent(m.use(own, certificate=most)) for most in CERTIFICATE_THRESHOLDS}
-            if not np.isnan(own["risk_budget"]).all():
-                row |= {f"B <= {most}": percent(m.use(own, risk_budget=most)) for most in BUDGET_THRESHOLDS}
-                row["B <= 0.05 and C <= 0.2"] = percent(m.use(own, risk_budget=0.05, certificate=0.2))
+        for decided in map(group.of, panel.bounded):
+            row = keyed(key) | {"Selector": decided.selector}
+            row |= {f"C <= {most}": percent(m.use(decided, certificate=most)) for most in CERTIFICATE_THRESHOLDS}
+            if not np.isnan(decided["risk_budget"]).all():
+                row |= {f"B <= {most}": percent(m.use(decided, risk_budget=most)) for most in BUDGET_THRESHOLDS}
+                row["B <= 0.05 and C <= 0.2"] = percent(m.use(decided, risk_budget=0.05, certificate=0.2))
             table.rows.append(row)
     return table
 
@@ -67,8 +67,8 @@ def criterion(panel: Panel) -> Table:
         keyed(key)
         | {"Selector": name}
         | {
-            cell["logging"].title(): count(m.smallest_adequate_n(own), missing="Not met")
-            for cell, own in group.of(name).split("logging")
+            cell["logging"].title(): count(m.smallest_adequate_n(of_regime), missing="Not met")
+            for cell, of_regime in group.of(name).split("logging")
         }
         for key, group in conditions(panel)
         for name in panel.bounded
@@ -86,13 +86,13 @@ def scopes(panel: Panel) -> Table:
     regrets = {"risk": "Risk regret"} | m.OUTCOMES
     rows = [
         keyed(key)
-        | {"Selector": own.selector, "Scope": own.scope, "Return (%)": percent(m.return_rate(own))}
-        | {"Median certificate": number(m.quantile(own, "certificate"))}
-        | {title: number(m.mean(own, f"{name}_regret"), 5) for name, title in regrets.items()}
-        | {"Broken bounds": count(m.broken(own).sum())}
+        | {"Selector": decided.selector, "Scope": decided.scope, "Return (%)": percent(m.return_rate(decided))}
+        | {"Median certificate": number(m.quantile(decided, "certificate"))}
+        | {title: number(m.mean(decided, f"{name}_regret"), 5) for name, title in regrets.items()}
+        | {"Broken bounds": count(m.broken(decided).sum())}
         for key, group in conditions(panel)
         for selector in panel.selectors
-        for own in (group.of(selector, scope) for scope in panel.config["scopes"])
+        for decided in (group.of(selector, scope) for scope in panel.config["scopes"])
     ]
     return Table("scopes", "Target scopes", caption, rows, labels=label_columns(panel, 2))
 

@@ -97,8 +97,8 @@ def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:
 
 def _beyond_the_paper(panel: Panel) -> Section:
     names = panel.added_selectors
-    shipped, own = [name for name in names if name not in panel.own_selectors], panel.own_selectors
-    whose = ((shipped, "this project's, not the paper's"), (own, "this study's own"))
+    shipped, users = [name for name in names if name not in panel.user_selectors], panel.user_selectors
+    whose = ((shipped, "this project's, not the paper's"), (users, "this study's own"))
     text = [f"{', '.join(some)} {'are' if len(some) > 1 else 'is'} {owner}." for some, owner in whose if some]
     return Section("Beyond the paper", [*text, *_losses(panel)]).add([added_figure(panel)])
 
@@ -120,9 +120,9 @@ def _losses(panel: Panel) -> Iterator[str]:
             if (best := max(rates, key=rates.__getitem__)) != name:
                 losses.append(f"return{where} is {rates[name]:.2%} against {rates[best]:.2%} for {best}")
         if panel.lead in panel.paper_selectors:
-            own, lead = (
+            added, lead = (
                 panel.supported.games.means(panel.supported.of(s)["welfare_regret"]) for s in (name, panel.lead)
             )
-            if worse := np.mean(own > lead + m.TIE):
+            if worse := np.mean(added > lead + m.TIE):
                 losses.append(f"welfare is lower than {panel.lead}'s in {worse:.1%} of games")
         yield f"Where {name} loses: {'; '.join(losses) or 'nowhere in mean regret or return, with the families pooled'}."

@@ -94,13 +94,15 @@ def _summary(conditions: Conditions) -> Table:
     table = Table("summary", "Recommendations against two baselines", caption, [])
     for name, rows in conditions:
         for method in _methods(rows):
-            own = _of(rows, method)
-            row: Row = {"Study": name, "Method": method, "Logs": count(len(own))}
-            row["Certified (%)"] = with_interval(_mean(own.assign(share=100 * own["certified"]), "share"), 1)
-            row["Median certificate"] = number(own["certificate"].median())
-            row["Mean true gap"] = number(_mean(own, "true_gap"))
-            row["Welfare"] = number(_mean(own, "welfare_excess"))
-            table.rows.append(row | {"Wrong": count((~own["covered"]).sum())})
+            of_method = _of(rows, method)
+            row: Row = {"Study": name, "Method": method, "Logs": count(len(of_method))}
+            row["Certified (%)"] = with_interval(
+                _mean(of_method.assign(share=100 * of_method["certified"]), "share"), 1
+            )
+            row["Median certificate"] = number(of_method["certificate"].median())
+            row["Mean true gap"] = number(_mean(of_method, "true_gap"))
+            row["Welfare"] = number(_mean(of_method, "welfare_excess"))
+            table.rows.append(row | {"Wrong": count((~of_method["covered"]).sum())})
     return table
 
 
@@ -108,8 +110,8 @@ def _by_cell(conditions: Conditions) -> Table:
     rows: list[Row] = [
         {"Study": name, "Logging": regime, "n": count(n)}
         | {method: percent(_mean(_of(cell, method), "certified")) for method in _methods(cell)}
-        for name, own in conditions
-        for (regime, n), cell in own.groupby(["logging", "n"])
+        for name, of_study in conditions
+        for (regime, n), cell in of_study.groupby(["logging", "n"])
     ]
     return Table("cells", "Certified by logging regime and size (%)", "", rows, labels=3)
 
@@ -117,8 +119,8 @@ def _by_cell(conditions: Conditions) -> Table:
 def _sources(conditions: Conditions) -> Table:
     rows: list[Row] = [
         {"Study": name, "Source": source, "Chosen (%)": number(100 * share, 1)}
-        for name, own in conditions
-        for source, share in _of(own, RECOMMEND)["source"].value_counts(normalize=True).sort_index().items()
+        for name, of_study in conditions
+        for source, share in _of(of_study, RECOMMEND)["source"].value_counts(normalize=True).sort_index().items()
     ]
     return Table("sources", "Which candidate was recommended", "", rows)
 

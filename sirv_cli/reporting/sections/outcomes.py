@@ -18,7 +18,7 @@ def conditions(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
 def families(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
     """Yield the conditions by base family, and then all families together."""
     for key, rows in conditions(panel):
-        yield from ((key | family, own) for family, own in rows.split("base"))
+        yield from ((key | family, of_family) for family, of_family in rows.split("base"))
         if rows.varying("base"):
             yield key | {"base": "(all)"}, rows
 
@@ -46,11 +46,11 @@ def summary(panel: Panel) -> Table:
     )
     table = Table("selectors", f"Selectors in {panel.study.name}", caption, [], labels=label_columns(panel, 1))
     for key, rows in conditions(panel):
-        for own in map(rows.of, panel.selectors):
-            row = keyed(key) | return_and_regrets(own)
-            row["Median certificate"] = number(m.quantile(own, "certificate"))
-            bounded = own.selector in panel.bounded
-            row["Certificate <= 0.3 (%)"] = percent(m.use(own, certificate=0.3)) if bounded else number(None)
+        for decided in map(rows.of, panel.selectors):
+            row = keyed(key) | return_and_regrets(decided)
+            row["Median certificate"] = number(m.quantile(decided, "certificate"))
+            bounded = decided.selector in panel.bounded
+            row["Certificate <= 0.3 (%)"] = percent(m.use(decided, certificate=0.3)) if bounded else number(None)
             table.rows.append(row)
     return table
 
@@ -92,14 +92,14 @@ def stability(panel: Panel) -> Table:
     rows = [
         keyed(key)
         | {
-            "Selector": own.selector,
+            "Selector": decided.selector,
             "Pairs": count(pairs),
-            "Same rank": number(m.agreement(own, "fallback_rank")),
-            "Same return decision": number(m.agreement(own, "returned")),
+            "Same rank": number(m.agreement(decided, "fallback_rank")),
+            "Same return decision": number(m.agreement(decided, "returned")),
         }
         for key, group in conditions(panel)
         if (pairs := int(m.repeated(group).sum()))
-        for own in map(group.of, panel.selectors)
+        for decided in map(group.of, panel.selectors)
     ]
     caption = "Agreement between consecutive repetitions of a supported configuration; ranks are under ID fallback."
     return Table("stability", "Stability", caption, rows, labels=label_columns(panel, 1))
@@ -112,10 +112,10 @@ def accuracy(panel: Panel) -> Table:
     )
     rows = [
         keyed(key)
-        | {"Selector": own.selector}
-        | {f"tau = {tau:g}": number(mean_over_games(m.game_accuracy(own, tau))) for tau in panel.taus}
+        | {"Selector": decided.selector}
+        | {f"tau = {tau:g}": number(mean_over_games(m.game_accuracy(decided, tau))) for tau in panel.taus}
         for key, group in families(panel)
-        for own in map(group.of, panel.selectors)
+        for decided in map(group.of, panel.selectors)
         if key["base"] != "(all)"
     ]
     return Table("accuracy", "Oracle accuracy across tau", caption, rows, labels=label_columns(panel, 2))

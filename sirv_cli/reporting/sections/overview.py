@@ -23,7 +23,7 @@ def findings(panels: Sequence[Panel], in_full: bool) -> Iterator[str]:
             first, *rest = _finding(panel)
             yield from (
                 (f"{panel.name}: {first}", *rest)
-                if panel.own_selectors
+                if panel.user_selectors
                 else [" ".join([f"{panel.name}:", first, *rest])]
             )
 
@@ -56,7 +56,7 @@ def _of_selector(rows: Rows) -> str:
 
 def _finding(panel: Panel) -> Iterator[str]:
     rows = panel.supported
-    yield from (_of_selector(rows.of(name)) for name in dict.fromkeys([panel.lead, *panel.own_selectors]))
+    yield from (_of_selector(rows.of(name)) for name in dict.fromkeys([panel.lead, *panel.user_selectors]))
     yield from about_few_games(rows.games.count)
     shown = dict.fromkeys([panel.lead, *panel.added_selectors[:1]])
     slacks = {name: rows.games.quantile(m.slack(rows.of(name)), 0.5).value for name in shown}
@@ -73,12 +73,12 @@ def at_a_glance(panels: Sequence[Panel]) -> Table:
     rows = [
         {
             "Study": panel.name,
-            **return_and_regrets(own),
-            "Median certificate": number(m.quantile(own, "certificate")),
-            "Median true gap": number(m.quantile(own, "true_gap")),
+            **return_and_regrets(decided),
+            "Median certificate": number(m.quantile(decided, "certificate")),
+            "Median true gap": number(m.quantile(decided, "true_gap")),
         }
         for panel in _informative(panels)
-        for own in map(panel.supported.of, dict.fromkeys([panel.lead, *panel.added_selectors]))
+        for decided in map(panel.supported.of, dict.fromkeys([panel.lead, *panel.added_selectors]))
     ]
     return Table("glance", "At a glance", "All of each study's supported rows together.", rows)
 

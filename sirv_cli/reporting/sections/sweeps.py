@@ -109,7 +109,7 @@ def _parameters(labels: Sequence[str], given: Sequence[Mapping[str, Any]]) -> di
             return found and found[1]
 
     values = {key: [value(*member, key) for member in zip(labels, given, strict=True)] for key in keys}
-    return {key: own for key, own in values.items() if len(set(map(repr, own))) > 1}
+    return {key: by_member for key, by_member in values.items() if len(set(map(repr, by_member))) > 1}
 
 
 def _family_axes(panel: Panel) -> Iterator[StudyAxis]:
@@ -136,16 +136,16 @@ def _family_axes(panel: Panel) -> Iterator[StudyAxis]:
 def _parameter_axes(panel: Panel) -> Iterator[StudyAxis]:
     described, rows = descriptions(panel.study.manifest)["selector"], panel.supported
     by_name: dict[str, list[str]] = {}
-    for label in panel.own_selectors:
+    for label in panel.user_selectors:
         by_name.setdefault(described[label]["name"], []).append(label)
     for name, labels in by_name.items():
         parameters = _parameters(labels, [described[label]["parameters"] for label in labels])
-        for key, own_values in parameters.items():
-            values = sorted(set(own_values), key=in_order)
+        for key, by_label in parameters.items():
+            values = sorted(set(by_label), key=in_order)
             series: dict[str, list[Rows | None]] = {}
             for at, label in enumerate(labels):
                 line = "-".join([name, *(f"{other}{parameters[other][at]}" for other in parameters if other != key)])
-                series.setdefault(line, [None] * len(values))[values.index(own_values[at])] = rows.of(label)
+                series.setdefault(line, [None] * len(values))[values.index(by_label[at])] = rows.of(label)
             yield StudyAxis(key, values, series, owner=name)
 
 

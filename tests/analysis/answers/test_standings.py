@@ -38,14 +38,16 @@ def test_every_shape_of_one_tournament_has_the_standings_that_pandas_counts(shap
         options["cluster"] = "judge"
     elif shape == "signs":
         log, options = log.assign(y=2 * log["y"] - 1), options | {"constant_sum": 0, "payoff_range": (-1, 1)}
-        counted = {name: (*own[:4], 2 * own[4] - 1) for name, own in counted.items()}
+        counted = {name: (*record[:4], 2 * record[4] - 1) for name, record in counted.items()}
     elif shape == "winners":
         log, options = log.assign(y=log["y"].map({1: "a", 0: "b", 0.5: "tie"})), {"actions": "a,b", "winner": "y"}
     elif shape == "pairings":
         log = pd.crosstab([log["a"], log["b"]], log["y"]).set_axis(["lost", "drawn", "won"], axis=1).reset_index()
         options = {"actions": "a,b", "payoffs": "won,lost", "draws": "drawn", "wins": True, "separate_games": True}
     elif shape == "matrix":
-        log, draws = (pd.crosstab(own["a"], own["b"]) for own in (sides.query("y == 1"), sides.query("y == 0.5")))
+        log, draws = (
+            pd.crosstab(results["a"], results["b"]) for results in (sides.query("y == 1"), sides.query("y == 0.5"))
+        )
         options = {"matrix": True, "wins": True, "draws": draws}
     assert records(recommend(log, symmetric=True, **options)) == counted
 

@@ -29,9 +29,9 @@ def observe(noise, rng, space, level, cells):
 def sample_of(space, values):
     counts = np.zeros(space.cells)
     counts[space.slot_cells] = list(map(len, values))
-    means = np.array([own.mean() if len(own) else 0 for own in values])
+    means = np.array([observed.mean() if len(observed) else 0 for observed in values])
     return Sample(
-        space, counts, means, np.array([((own - m) ** 2).sum() for own, m in zip(values, means, strict=True)])
+        space, counts, means, np.array([((observed - m) ** 2).sum() for observed, m in zip(values, means, strict=True)])
     )
 
 

@@ -124,7 +124,7 @@ def test_a_sampler_that_follows_the_payoffs_is_covered():
     for seed in range(60):
         rng, values = np.random.default_rng(seed), [np.empty(0)] * 3
         for _ in range(60):
-            best = int(np.argmax([own.mean() if len(own) else 2 for own in values]))
+            best = int(np.argmax([observed.mean() if len(observed) else 2 for observed in values]))
             values[best] = np.append(values[best], rng.random(3) < 0.4)
             found = anytime.slot_intervals(sample_of(space, values), 0.2)
             if (found.lower > 0.4).any() or (found.upper < 0.4).any():

@@ -55,7 +55,7 @@ def test_recommendations_hold_the_truth(options, monkeypatch, without_guess):
         found = recommend(
             actions=pairs, payoffs=rng.random(3_000) < wins[*pairs.T], constant_sum=1, delta=0.2, **options
         )
-        first, *others = (np.array(list(own.values())) for own in found.strategies.values())
+        first, *others = (np.array(list(strategy.values())) for strategy in found.strategies.values())
         second = others[0] if others else first
         truth = {"action_1": wins @ second - first @ wins @ second, "action_2": first @ wins @ second - first @ wins}
         truth["player"] = truth["action_1"]

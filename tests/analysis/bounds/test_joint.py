@@ -22,7 +22,7 @@ def test_it_never_says_more_than_the_martingales_and_not_much_less(noise):
     log, values, _, _ = log_of(noise, 0, ROLES, 400)
     slots = slot_intervals(log.train, 0.1)
     names = list(zip(ROLES.slot_cells.tolist(), ROLES.slot_actions.tolist(), strict=True))
-    by_name = dict(zip(names, (own.tolist() for own in values), strict=True))
+    by_name = dict(zip(names, (observed.tolist() for observed in values), strict=True))
     intervals = dict(zip(names, zip(slots.lower, slots.upper, strict=True), strict=True))
     finer = JointReading(by_name, intervals, 0.05, true_log_evidence, pieces=(16, 112))
     weights = np.random.default_rng(0).random(len(names))

@@ -33,7 +33,10 @@ def test_added_actions_keep_every_call_and_cost_what_the_proof_says(budget, tmp_
     old_rows, after = rows_of(tmp_path), explored(tmp_path, budget=20_000)
     pd.testing.assert_frame_equal(rows_of(tmp_path)[: before.rows], old_rows)
     shares = after.strategies["bot"]
-    gap = max(sum(share * simulators.chance(own, other) for other, share in shares.items()) for own in "abc") - 0.5
+    gap = (
+        max(sum(share * simulators.chance(deviation, other) for other, share in shares.items()) for deviation in "abc")
+        - 0.5
+    )
     assert after.status == "certified" and gap <= after.certificate and after.reused == before.rows
     assert (before.delta_in_all, after.delta_in_all) == pytest.approx((0.05, 0.05 * (1 + 2 / 3)))
     assert "never change" not in " ".join(after.assumptions) and "0.0834" in after.assumptions[-1]
@@ -123,7 +126,7 @@ def test_a_folder_of_format_1_goes_on_as_if_unbroken(tmp_path):
 
 def test_three_players_with_a_constant_sum_get_no_bracket_on_welfare(tmp_path):
     def split(actions, seed):
-        return [own / sum(actions) for own in actions]
+        return [action / sum(actions) for action in actions]
 
     game = {"actions": {"bidder": [1, 2]}, "players": {"bidder": 3}, "payoff_range": (0, 1), "constant_sum": 1}
     found = explore(simulator=split, log=tmp_path, max_gap=0.1, jobs=1, **game)

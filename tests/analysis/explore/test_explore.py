@@ -42,7 +42,10 @@ def unbroken(tmp_path_factory):
 def test_the_certificate_is_true_and_the_log_is_what_the_simulator_returned(unbroken):
     found, folder = unbroken
     shares, log = found.strategies["bot"], rows_of(folder)
-    gap = max(sum(share * simulators.chance(own, other) for other, share in shares.items()) for own in "abc") - 0.5
+    gap = (
+        max(sum(share * simulators.chance(deviation, other) for other, share in shares.items()) for deviation in "abc")
+        - 0.5
+    )
     assert found.status == "certified" and gap <= found.certificate <= 0.12
     assert all(look["certificate"] > 0.12 for look in found.history[:-1]) and len(found.history) > 3
     assert log["call"].tolist() == list(range(found.rows)) and log["seed"].is_unique
@@ -54,9 +57,9 @@ def test_the_certificate_is_true_and_the_log_is_what_the_simulator_returned(unbr
 def test_the_printed_command_gives_the_same_answer(unbroken, sirv):
     found, _ = unbroken
     again = json.loads(sirv(*shlex.split(found.command)[1:], "--json").stdout)
-    own = found.to_dict()
-    assert all(again.pop(key) == own[key][:-1] for key in ("assumptions", "brief_assumptions"))
-    assert again == {key: own[key] for key in again}
+    explored = found.to_dict()
+    assert all(again.pop(key) == explored[key][:-1] for key in ("assumptions", "brief_assumptions"))
+    assert again == {key: explored[key] for key in again}
 
 
 def test_the_final_answer_is_at_the_delta_that_was_asked(tmp_path):

@@ -44,10 +44,10 @@ def test_a_chains_eigenvalue_and_precision_equal_their_closed_forms():
     chain = np.eye(12, k=1) + np.eye(12, k=-1)
     assert rating_prior.second_eigenvalue(chain) == pytest.approx(np.cos(np.pi / 11))
     ratings, coupling = np.random.default_rng(0).normal(size=12), rating_prior.ladder_coupling(chain, 0.9)
-    own_terms = ratings - 0.9 * chain @ ratings / chain.sum(axis=1)
+    innovations = ratings - 0.9 * chain @ ratings / chain.sum(axis=1)
     covariance = np.linalg.inv(coupling)  # over the square root of the ratings' variance
     scale = np.trace(covariance) / 12 - covariance.mean()
-    assert ratings @ coupling @ ratings == pytest.approx(scale * own_terms @ own_terms)
+    assert ratings @ coupling @ ratings == pytest.approx(scale * innovations @ innovations)
 
 
 def test_the_evidence_is_near_that_of_sampling_from_the_prior(monkeypatch):

@@ -26,11 +26,11 @@ def export(granularity):
             for group, (_, runs) in zip(listed, groups, strict=True):
                 group["payoff"] = np.mean(runs)
         elif granularity == "observations":
-            means = ([{"id": i, "payoff": np.mean(own)} for i, own in enumerate(run)] for run in by_run)
-            profile["observations"] = [{"symmetry_groups": own} for own in means]
+            means = ([{"id": i, "payoff": np.mean(paid)} for i, paid in enumerate(run)] for run in by_run)
+            profile["observations"] = [{"symmetry_groups": listed} for listed in means]
         else:
-            players = ([{"sid": i, "p": p} for i, own in enumerate(run) for p in own] for run in by_run)
-            profile["observations"] = [{"players": own} for own in players]
+            players = ([{"sid": i, "p": p} for i, paid in enumerate(run) for p in paid] for run in by_run)
+            profile["observations"] = [{"players": listed} for listed in players]
         profiles.append(profile)
     return {"roles": [{"name": "all", "count": 2, "strategies": ["hawk", "dove"]}], "profiles": profiles}
 

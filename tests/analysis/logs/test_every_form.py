@@ -128,9 +128,9 @@ def tally_of(log, **keywords):
     tallied = read_tallied(*checked_options(log, keywords | {"symmetric": True}), None)
     game = tallied.game()
     whole, names = tallied.split_log(game).whole, game.labels[0]
-    pairs = [(own, other) for other in names for own in names]
+    pairs = [(played, other) for other in names for played in names]
     found = zip(pairs, whole.rows, whole.mean, whole.m2, whole.rounding, strict=True)
-    return {pair: own for pair, *own in found if own[0] and pair[0] != pair[1]}
+    return {pair: sums for pair, *sums in found if sums[0] and pair[0] != pair[1]}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -137,7 +137,7 @@ def test_a_few_long_entries_or_single_precision_leave_the_others_their_allowance
     assert not last_digits(np.arange(1, 7) / 7, 1).any()
     rates = np.array([[0.5, 0.46, 0.41], [0.54, 0.5, 0.52], [0.59, 0.48, 0.5]])
     double, single = (
-        certify(own, count=10**6, deployment="uniform", **RATES) for own in (rates, rates.astype("f4").astype("f8"))
+        certify(table, count=10**6, deployment="uniform", **RATES) for table in (rates, rates.astype("f4").astype("f8"))
     )
     assert single.certificate == double.certificate and "rounded to 0.01" in said(single)
 

@@ -66,7 +66,7 @@ def test_the_last_digit_is_judged_from_the_whole_table(values, digits):
 def seated(rng, edge, first_share, games=200, agents=4):
     """Battles in which the earlier agent of each pair takes the first seat with this chance."""
     truth = chances(rng, agents)
-    early, late = (own.repeat(games) for own in np.triu_indices(agents, 1))
+    early, late = (side.repeat(games) for side in np.triu_indices(agents, 1))
     a, b = np.where(rng.random(len(early)) < first_share, [early, late], [late, early])
     return pd.DataFrame({"a": a, "b": b, "won": 1 * (rng.random(len(a)) < truth[a, b] + edge)})
 

@@ -215,7 +215,7 @@ def test_a_symmetric_matrix_gives_each_player_its_own_deviation():
     rng = np.random.default_rng(1)
     a, b = np.array([[0, 1], [0, 2], [1, 2]]).repeat(2_000, axis=0).T
     noise = np.array([0.01, 0.2, 0.45])
-    x, y = (0.5 + noise[own] * rng.choice([-1, 1], len(a)) * rng.uniform(0.9, 1, len(a)) for own in (a, b))
+    x, y = (0.5 + noise[taken] * rng.choice([-1, 1], len(a)) * rng.uniform(0.9, 1, len(a)) for taken in (a, b))
     plays = pd.DataFrame({"a": a, "b": b, "won": x, "y": y})
     both = summary(pd.concat([plays, pd.DataFrame({"a": b, "b": a, "won": y})]))
     means, counts, sds = (both.pivot(index="a", columns="b", values=name) for name in ("won", "n", "sd"))

@@ -28,8 +28,8 @@ def solved_by_linprog(sizes, seed):
 def forbidding(game, penalty, added):
     """The game with one more action each, which costs its player `penalty`, on top of or in place of a payoff."""
     wider = np.pad(game, [(0, 0)] + [(0, 1)] * len(game), constant_values=0.1)
-    for player, own in enumerate(wider):
-        last = np.moveaxis(own, player, 0)[-1]
+    for player, table in enumerate(wider):
+        last = np.moveaxis(table, player, 0)[-1]
         last[...] = penalty + added * last
     return wider
 

@@ -158,8 +158,8 @@ def _refuse_irregular(rows: _PlayerRows, order: Ints, starts: Ints, usual: Ints)
         return
 
     play = int(wrong.argmax())
-    own = slice(starts[play], starts[play] + sizes[play])
-    found = np.bincount(groups[own], minlength=len(names))
+    of_play = slice(starts[play], starts[play] + sizes[play])
+    found = np.bincount(groups[of_play], minlength=len(names))
     group = int((found > usual).argmax() if (found > usual).any() else (found < usual).argmax())
     who = f" with {rows.group_column}={names[group]}" if rows.group_column else ""
     expected = "each seat needs one" if rows.options.seat and usual[group] else f"most plays have {usual[group]}"
@@ -169,7 +169,7 @@ def _refuse_irregular(rows: _PlayerRows, order: Ints, starts: Ints, usual: Ints)
     others = f" {wrong.sum() - 1:,} other plays are irregular too." if wrong.sum() > 1 else ""
     others += f" {advice.DROP_INCOMPLETE}." if fault == "missing" else ""
     raise InputError(
-        f"{rows.source}: {rows.name(order[own])} has {found[group]} row{'' if found[group] == 1 else 's'}{who}, "
+        f"{rows.source}: {rows.name(order[of_play])} has {found[group]} row{'' if found[group] == 1 else 's'}{who}, "
         f"and {expected}; a player is {fault}.{others}"
     )
 
@@ -184,9 +184,9 @@ def _batches(rows: _PlayerRows, seated: Ints, roles: Sequence[RoleColumns]) -> I
         part = seated[start : start + step]
         batch = Batch(rows.source, range(start + 1, start + len(part) + 1), decimal_comma=rows.decimal_comma)
         batch.name_row = partial(_name_play, rows, part)
-        for (action, payoff), own in zip(titles, part.T, strict=True):
-            batch.labels[action] = Coded.of_used(actions.codes.take(own), actions.fields)
-            batch.numbers[payoff] = payoffs.take(own)
+        for (action, payoff), seat_rows in zip(titles, part.T, strict=True):
+            batch.labels[action] = Coded.of_used(actions.codes.take(seat_rows), actions.fields)
+            batch.numbers[payoff] = payoffs.take(seat_rows)
         if options.split_column:
             split = rows.labels[options.split_column]
             codes = _same_for_all(batch, options.split_column, split.codes.take(part))

@@ -52,7 +52,7 @@ class MatrixEntries:
     draws: Floats
 
     def name(self, entry: Sequence[int]) -> str:
-        names = [quote(own[at]) for own, at in zip(self.labels, entry, strict=True)]
+        names = [quote(side_labels[at]) for side_labels, at in zip(self.labels, entry, strict=True)]
         return f"row {names[0]}, column {names[1]}" if len(names) == 2 else f"the profile {', '.join(names)}"
 
     def refuse_any(self, faulty: Any, cause: Callable[..., str]) -> None:
@@ -67,7 +67,7 @@ class MatrixEntries:
             low, high = options.payoff_range
             outside = ((self.payoffs < low) | (self.payoffs > high)).any(axis=0)
             cause = f"is outside the payoff range [{low:.15g}, {high:.15g}]; {range_advice(self.payoffs, '', True)}"
-            self.refuse_any(outside, lambda *at: f"{', '.join(f'{own[at]:.15g}' for own in self.payoffs)} {cause}")
+            self.refuse_any(outside, lambda *at: f"{', '.join(f'{table[at]:.15g}' for table in self.payoffs)} {cause}")
 
     def as_symmetric(self, options: LogOptions) -> "MatrixEntries":
         """Return the entries of a symmetric matrix, in which (j, i) supplies what (i, j) lacks."""
@@ -133,7 +133,7 @@ class MatrixEntries:
         if options.wins:
             has_both_sides = options.symmetric and not options.separate_games
             wins, losses = self.payoffs[0], self.payoffs[0].T if has_both_sides else np.full(played.shape, np.nan)
-            score_wins(batch, payoffs[0], *(own[played] for own in (wins, losses, self.draws, self.counts)))
+            score_wins(batch, payoffs[0], *(table[played] for table in (wins, losses, self.draws, self.counts)))
             if options.draws is None and np.isnan(losses[played]).any():
                 note_one_side()
             elif options.draws is None and options.count is None:
@@ -245,14 +245,16 @@ def _with_every_label(grid: LabelledGrid) -> LabelledGrid:
 def _in_order(grid: LabelledGrid, labels: list[list[str]], reason: str) -> LabelledGrid:
     assert grid.labels is not None
     positions = []
-    for kind, own, wanted in zip(SEAT_NAMES, grid.labels, labels, strict=True):
-        own = spelled_like(grid.source, own, wanted)
+    for kind, grid_labels, wanted in zip(SEAT_NAMES, grid.labels, labels, strict=True):
+        grid_labels = spelled_like(grid.source, grid_labels, wanted)
         for name in wanted:
-            if name not in own:
-                raise InputError(f"{grid.source}: no {kind} is called {quote(name)}; {reason}. {suggest(name, own)}")
-        if extra := [name for name in own if name not in wanted]:
+            if name not in grid_labels:
+                raise InputError(
+                    f"{grid.source}: no {kind} is called {quote(name)}; {reason}. {suggest(name, grid_labels)}"
+                )
+        if extra := [name for name in grid_labels if name not in wanted]:
             raise InputError(f"{grid.source}: the {kind} {quote(extra[0])} matches nothing; {reason}")
-        positions.append([own.index(name) for name in wanted])
+        positions.append([grid_labels.index(name) for name in wanted])
     return LabelledGrid(grid.source, grid.values[np.ix_(*positions)], labels, was_reordered=grid.labels != labels)
 
 

@@ -51,26 +51,26 @@ def margins(source: str, values: Floats, labels: list[list[str]], are_counts: bo
     is enough that the other side lacks its name, or has a line of sums under it too, which meets it in a grand total.
     """
     sides = values, values.T
-    sums = [[at for at in _ends(own) if _is_sum(own, at)] for own in sides]
+    sums = [[at for at in _ends(side_lines) if _is_sum(side_lines, at)] for side_lines in sides]
     found: list[list[int]] = [[], []]
-    for side, own in enumerate(sides):
+    for side, side_lines in enumerate(sides):
         others, summed_others = labels[1 - side], {labels[1 - side][at] for at in sums[1 - side]}
-        for at in _ends(own):
+        for at in _ends(side_lines):
             name = labels[side][at]
             if _MARGIN.fullmatch(name):
-                is_margin = at in sums[side] or _is_mean(own, at)
+                is_margin = at in sums[side] or _is_mean(side_lines, at)
                 if not is_margin and name.casefold() in ("all", "total"):
                     notices.warn(
                         f"{source}: {quote(name)} was read as a strategy. If it sums up the others, delete it."
                     )
             else:
-                has_grand_total = name in summed_others and own[at][others.index(name)] > 0
-                is_odd_one = name not in others and len(own) > 3  # one of three is too often the sum of two
+                has_grand_total = name in summed_others and side_lines[at][others.index(name)] > 0
+                is_odd_one = name not in others and len(side_lines) > 3  # one of three is too often the sum of two
                 is_margin = are_counts and at in sums[side] and bool(has_grand_total or is_odd_one)
             found[side] += [at] * is_margin
     said = [
-        f"the {kind} {quote(own[at])}"
-        for kind, own, ats in zip(("row", "column"), labels, found, strict=True)
+        f"the {kind} {quote(side_labels[at])}"
+        for kind, side_labels, ats in zip(("row", "column"), labels, found, strict=True)
         for at in ats
     ]
     if said:
@@ -92,6 +92,6 @@ def _is_mean(lines: Floats, at: int) -> bool:
     is_given = np.isfinite(lines[at]) & np.isfinite(others).any(axis=0)
     if is_given.sum() < 2:
         return False
-    own, means = lines[at][is_given], np.nanmean(others[:, is_given], axis=0)
+    entries, means = lines[at][is_given], np.nanmean(others[:, is_given], axis=0)
     # The corner is left out of the count, since a mean of all the entries need not be the mean of their means.
-    return bool((np.abs(own - means) > MEAN_ROUNDING * max(np.abs(own).max(), 1)).sum() <= (len(own) > 2))
+    return bool((np.abs(entries - means) > MEAN_ROUNDING * max(np.abs(entries).max(), 1)).sum() <= (len(entries) > 2))

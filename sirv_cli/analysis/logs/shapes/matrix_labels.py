@@ -61,8 +61,8 @@ def with_labels(grid: Grid, options: LogOptions, expected: tuple[int, ...] | Non
     labels = None
     if row_labels or column_labels:  # in a square matrix, one side's labels serve both
         labels = [
-            own or (other if height == width else numbered_titles(size))
-            for own, other, size in ((row_labels, column_labels, height), (column_labels, row_labels, width))
+            found_labels or (other if height == width else numbered_titles(size))
+            for found_labels, other, size in ((row_labels, column_labels, height), (column_labels, row_labels, width))
         ]
         _check_labels(grid.source, labels)
         if options.symmetric:
@@ -107,13 +107,15 @@ def _rectangle(grid: Grid, skip_rows: int) -> list[list[Any]]:
     widest = max(map(len, filled), default=0)
     if not widest:
         raise InputError(f"{grid.source}: the file is empty")
-    is_title = [len(own) == 1 and widest > 2 and _is_name(row[own[0]]) for row, own in zip(rows, filled, strict=True)]
-    first = next((at for at, own in enumerate(filled) if own and not is_title[at]), 0)
+    is_title = [
+        len(places) == 1 and widest > 2 and _is_name(row[places[0]]) for row, places in zip(rows, filled, strict=True)
+    ]
+    first = next((at for at, places in enumerate(filled) if places and not is_title[at]), 0)
     rows, filled = rows[first:], filled[first:]
     if not any(_is_name(value) for row in rows for value in row) and all(len(row) == len(rows) for row in rows):
         return rows  # bare and square, so an empty row or column is a strategy that never played
-    left, right = min(own[0] for own in filled if own), max(own[-1] for own in filled if own)
-    return [row[left : right + 1] for row, own in zip(rows, filled, strict=True) if own]
+    left, right = min(places[0] for places in filled if places), max(places[-1] for places in filled if places)
+    return [row[left : right + 1] for row, places in zip(rows, filled, strict=True) if places]
 
 
 def _without_crosses(rows: list[list[Any]]) -> list[list[Any]]:
@@ -184,8 +186,8 @@ def _number(value: Any, style: Numbers) -> float:
 
 
 def _check_labels(source: str, labels: list[list[str]]) -> None:
-    for kind, own in zip(("row", "column"), labels, strict=True):
-        if not all(own):
-            raise InputError(f"{source}: {kind} {own.index('') + 1} has no label")
-        if repeated := [name for name, count in Counter(own).items() if count > 1]:
+    for kind, side_labels in zip(("row", "column"), labels, strict=True):
+        if not all(side_labels):
+            raise InputError(f"{source}: {kind} {side_labels.index('') + 1} has no label")
+        if repeated := [name for name, count in Counter(side_labels).items() if count > 1]:
             raise InputError(f"{source}: two {kind}s are both called {quote(repeated[0])}")

@@ -12,7 +12,7 @@ import numpy as np
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.shapes.plays import RoleColumns, checked_payoffs
-from sirv_cli.analysis.logs.shapes.summaries import USUAL_ROUNDING, checked_scatter, own_last_digits
+from sirv_cli.analysis.logs.shapes.summaries import USUAL_ROUNDING, checked_scatter, shown_last_digits
 from sirv_cli.arrays import Bools, Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch
@@ -65,7 +65,9 @@ class Pairings:
         np.maximum.at(rounding, pair_of_row, rounded)
 
         def pooled(by_seat: Floats) -> Floats:
-            return np.array([sum_by_index(pair_of_row, games * own) for own in by_seat]) * reciprocal(counts)
+            return np.array([sum_by_index(pair_of_row, games * seat_means) for seat_means in by_seat]) * reciprocal(
+                counts
+            )
 
         origins = values[:, first_rows]
         means = origins + pooled(values - origins[:, pair_of_row])
@@ -101,9 +103,9 @@ class Pairings:
         if self.options.keeps_units:
             scale = np.abs(self.means).max(initial=abs(self.options.payoff_total or 0))
         is_counted = self.options.wins or self.options.winner
-        own = np.minimum(own_last_digits(self.means, scale), USUAL_ROUNDING * scale * (not is_counted)) / 2
-        own = np.maximum(own, self.rounding)
-        allowed = own + own[::-1, self.reverse] + FLOAT_ROUNDING * scale
+        rounding = np.minimum(shown_last_digits(self.means, scale), USUAL_ROUNDING * scale * (not is_counted)) / 2
+        rounding = np.maximum(rounding, self.rounding)
+        allowed = rounding + rounding[::-1, self.reverse] + FLOAT_ROUNDING * scale
         return np.asarray((np.abs(self.means - self._other_readings) <= allowed).all(axis=0))
 
     @cached_property
@@ -209,11 +211,11 @@ class Pairings:
     def warn_of_undeclared_sum(self) -> None:
         """With no constant sum declared, warn if what i gets against j and j against i adds up to nearly one number."""
         is_self_play = self.actions[0] == self.actions[1]
-        own, sums = self.means[0], self.means[0] + self.means[0, self.reverse]
-        compared = self.two_way | (is_self_play & (self.counts > 0) & own[is_self_play].any())
+        first_seat, sums = self.means[0], self.means[0] + self.means[0, self.reverse]
+        compared = self.two_way | (is_self_play & (self.counts > 0) & first_seat[is_self_play].any())
         if (
             compared.sum() >= 3
-            and sums[compared].std() < NEARLY_CONSTANT * own[self.two_way | self.two_way[self.reverse]].std()
+            and sums[compared].std() < NEARLY_CONSTANT * first_seat[self.two_way | self.two_way[self.reverse]].std()
         ):
             notices.warn(
                 f"{self.batches[0].source}: (i, j) and (j, i) add up to about {np.median(sums[compared]):z.3g} "

@@ -48,7 +48,9 @@ def roles_by_name(names: Sequence[str], actions: Sequence[str], payoffs: Sequenc
     seats: dict[str, list[int]] = {name: [] for name in sorted(set(names), key=label_order)}
     for seat, name in enumerate(names):
         seats[name].append(seat)
-    return [RoleColumns(name, [actions[i] for i in own], [payoffs[i] for i in own]) for name, own in seats.items()]
+    return [
+        RoleColumns(name, [actions[i] for i in places], [payoffs[i] for i in places]) for name, places in seats.items()
+    ]
 
 
 def made_up_roles(players: Mapping[str, int]) -> list[RoleColumns]:

@@ -143,7 +143,7 @@ def _matrix_options(matrix: LabelledGrid) -> Suggestion | None:
 def _opponent_columns(columns: Columns) -> list[tuple[str, str]]:
     """Return the pairs of columns that draw on one list of names, on which no third player does; the likeliest first."""
     names = {title: set(values) - {""} for title, values in columns.items()}
-    are_numbers = {title: all(map(is_plain_number, own)) for title, own in names.items()}
+    are_numbers = {title: all(map(is_plain_number, column_names)) for title, column_names in names.items()}
 
     def share_names(first: str, second: str) -> bool:
         shared = len(names[first] & names[second])
@@ -208,14 +208,20 @@ def _battle_options(columns: Columns, first: str, second: str) -> Suggestion | N
 
 def _pairing_options(columns: Columns, first: str, second: str) -> Suggestion | None:
     numbers = {
-        title: np.array(list(map(_number, own))) for title, own in columns.items() if title not in (first, second)
+        title: np.array(list(map(_number, fields))) for title, fields in columns.items() if title not in (first, second)
     }
-    counts = [title for title, own in numbers.items() if np.isfinite(own).all() and ((own >= 0) & (own % 1 == 0)).all()]
+    counts = [
+        title
+        for title, values in numbers.items()
+        if np.isfinite(values).all() and ((values >= 0) & (values % 1 == 0)).all()
+    ]
     games, wins, losses, draws = (
         [title for title in counts if re.fullmatch(pattern, title, re.IGNORECASE)]
         for pattern in (_GAMES, _WINS, _LOSSES, _DRAWS)
     )
-    rates = [title for title, own in numbers.items() if title not in counts and ((own >= 0) & (own <= 1)).all()]
+    rates = [
+        title for title, values in numbers.items() if title not in counts and ((values >= 0) & (values <= 1)).all()
+    ]
     if max(map(len, (games, losses, draws))) > 1 or len(wins + losses) > 2:
         return None
     sides = [*wins, *losses] if wins else rates

@@ -36,7 +36,7 @@ def as_written(values: Any) -> Floats:
     return (values.astype(str) if values.dtype == np.float32 else values).astype(np.float64)
 
 
-def own_last_digits(values: Floats, scale: float) -> Floats:
+def shown_last_digits(values: Floats, scale: float) -> Floats:
     """Return the worth of each value's last digit that is not 0, up to 1; or 0 if it has too many to have been rounded."""
     digits = np.zeros(values.shape)
     for decimals in reversed(range(MOST_DIGITS + 1)):
@@ -50,20 +50,20 @@ def last_digits(values: Floats, scale: float) -> Floats:
     A table has a fixed number of decimals, or of significant digits. Its longest entries show both, and each value
     gets the coarser of the two readings.
     """
-    own = own_last_digits(values, scale)
+    shown = shown_last_digits(values, scale)
     sizes = 10.0 ** np.floor(np.log10(np.abs(values), out=np.zeros(values.shape), where=values != 0))
-    by_significance = (own / sizes)[values != 0].min(initial=1) * sizes * (values != 0)
+    by_significance = (shown / sizes)[values != 0].min(initial=1) * sizes * (values != 0)
     coarsest = COARSEST_ROUNDING if len(values) >= MANY_ENTRIES else USUAL_ROUNDING
-    digits = np.minimum(np.maximum(own.min(initial=1), by_significance), coarsest * scale)
-    return np.maximum(digits, np.minimum(own, min(_usual_digit(own[values % 0.5 != 0]), USUAL_ROUNDING * scale)))
+    digits = np.minimum(np.maximum(shown.min(initial=1), by_significance), coarsest * scale)
+    return np.maximum(digits, np.minimum(shown, min(_usual_digit(shown[values % 0.5 != 0]), USUAL_ROUNDING * scale)))
 
 
-def _usual_digit(own: Floats) -> float:
+def _usual_digit(shown: Floats) -> float:
     """Return the last digit of most entries, so that a few that were filled in with more do not speak for the rest."""
-    coarsest_first = np.sort(own)[::-1]
-    usual = coarsest_first[math.ceil(2 * len(own) / 3) - 1] if len(own) else 0
-    is_half_rounded = own.any() and 2 * np.count_nonzero(own) >= len(own)
-    return float(usual or (own[own > 0].min() if is_half_rounded else 0))
+    coarsest_first = np.sort(shown)[::-1]
+    usual = coarsest_first[math.ceil(2 * len(shown) / 3) - 1] if len(shown) else 0
+    is_half_rounded = shown.any() and 2 * np.count_nonzero(shown) >= len(shown)
+    return float(usual or (shown[shown > 0].min() if is_half_rounded else 0))
 
 
 def _without_single_precision(values: Floats, scale: float) -> Floats:
@@ -97,9 +97,11 @@ def allow_for_rounding(batches: Sequence[Batch], columns: Sequence[str], options
             means[0, is_settled] = nearest[is_settled]
     _note_rounding(digits[:, counts > 0], is_settled[counts > 0])
     rounding = np.where(is_settled, 0, digits.max(axis=0) / 2)
-    for batch, own_means, own_rounding in zip(batches, np.split(means, ends, 1), np.split(rounding, ends), strict=True):
-        batch.numbers |= dict(zip(columns, own_means, strict=True))
-        batch.rounding = own_rounding
+    for batch, batch_means, batch_rounding in zip(
+        batches, np.split(means, ends, 1), np.split(rounding, ends), strict=True
+    ):
+        batch.numbers |= dict(zip(columns, batch_means, strict=True))
+        batch.rounding = batch_rounding
 
 
 def allow_for_rounded_deviations(batches: Sequence[Batch], unit: float) -> None:

@@ -96,7 +96,9 @@ def warn_of_series(visits: Visits, columns: Sequence[str]) -> None:
 def _association(cells: Ints, sizes: Ints, values: Floats) -> float:
     """Return a score that is about standard normal if, within each cell, the values are unrelated to the sizes."""
     visits = np.bincount(cells)[cells]
-    size_excess, excess = (own - sum_by_index(cells, own)[cells] / visits for own in (sizes.astype(np.float64), values))
+    size_excess, excess = (
+        by_visit - sum_by_index(cells, by_visit)[cells] / visits for by_visit in (sizes.astype(np.float64), values)
+    )
     products = size_excess * zero_if_negligible(excess, np.abs(values))
     variance = (products**2 * visits / np.maximum(visits - 1, 1)).sum()
     return float(products.sum() / np.sqrt(variance)) if variance else 0.0
@@ -180,7 +182,7 @@ class Tally:
         observations = self._observations(batch, lookups)
         if self.clusters:
             self.clusters.add(
-                batch, cells, {} if self.options.exact else {sums: own.values for sums, own in observations}
+                batch, cells, {} if self.options.exact else {sums: observed.values for sums, observed in observations}
             )
         if self.options.exact or not self.clusters:
             self._sum(self._split.piles * cells + self._split.pile_of(batch, cells, self), observations, batch)
@@ -225,19 +227,22 @@ class Tally:
 
     def _find_cells(self, batch: Batch, lookups: list[list[Ints]]) -> Ints:
         hashes = np.zeros(batch.rows, dtype=np.uint64)
-        for index, (role, own) in enumerate(zip(self.roles, lookups, strict=True)):
+        for index, (role, role_lookups) in enumerate(zip(self.roles, lookups, strict=True)):
             by_action = np.array([hash64(f"{index} {name}") for name in self.coder.labels[index]], dtype=np.uint64)
-            for column, lookup in zip(role.actions, own, strict=True):
+            for column, lookup in zip(role.actions, role_lookups, strict=True):
                 hashes += by_action[lookup].take(batch.labels[column].codes)
         encoded = pa.Array.from_buffers(pa.uint64(), batch.rows, [None, pa.py_buffer(hashes)]).dictionary_encode()
         distinct, codes = encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
         if (is_new := ~np.isin(distinct, self.cell_hashes)).any():
             rows = first_rows(codes, is_new)
             actions = [
-                np.sort(_actions(batch, r, own, rows), axis=1) for r, own in zip(self.roles, lookups, strict=True)
+                np.sort(_actions(batch, r, role_lookups, rows), axis=1)
+                for r, role_lookups in zip(self.roles, lookups, strict=True)
             ]
             self.actions = np.vstack([self.actions, np.hstack(actions).astype(np.int32)])
-            self.plays, self.rounding = (np.pad(own, (0, len(rows))) for own in (self.plays, self.rounding))
+            self.plays, self.rounding = (
+                np.pad(role_lookups, (0, len(rows))) for role_lookups in (self.plays, self.rounding)
+            )
             self.counts = np.pad(self.counts, [(0, len(rows)), (0, 0)])
             self.cell_hashes = np.append(self.cell_hashes, hashes[rows])
             self._by_hash = np.argsort(self.cell_hashes)
@@ -247,9 +252,9 @@ class Tally:
 
     def _observations(self, batch: Batch, lookups: list[list[Ints]]) -> Iterator[tuple[PowerSums, Observed]]:
         counted = set()
-        for index, (role, own) in enumerate(zip(self.roles, lookups, strict=True)):
+        for index, (role, role_lookups) in enumerate(zip(self.roles, lookups, strict=True)):
             if len(role.actions) > 1:
-                for group, means in enumerate(self._by_group(batch, role, own)):
+                for group, means in enumerate(self._by_group(batch, role, role_lookups)):
                     yield self.streams.setdefault(Stream(index, group), PowerSums(self._highest_power)), means
                 continue
             (column,) = role.payoffs
@@ -306,12 +311,12 @@ class Tally:
         """
         sums, (low, unit) = self.streams[stream], self.options.origin_and_unit
         sums.grow(self.counts.size)
-        own = slice(pile, None, self._split.piles)
-        origins = (sums.origins[own] - low) / unit
+        of_pile = slice(pile, None, self._split.piles)
+        origins = (sums.origins[of_pile] - low) / unit
         if not self.options.keeps_units:
             origins = np.clip(origins, 0, 1)
         powers = np.zeros((4, 1, 1, len(origins)))
-        powers[: self._highest_power, 0, 0] = sums.powers[:, own]
+        powers[: self._highest_power, 0, 0] = sums.powers[:, of_pile]
         return from_power_sums(self.counts[None, :, pile], origins, powers)
 
     def is_noiseless(self) -> bool:

@@ -59,7 +59,7 @@ class Seating:
     def _count(self, seatings: Ints, games: Floats, leads: Floats, squares: Floats, tally: Tally) -> None:
         length = 2 * len(tally.plays)
         self.sums = np.pad(self.sums, [(0, 0), (0, length - self.sums.shape[1])])
-        self.sums += [sum_by_index(seatings, own, length) for own in (games, games * leads, games * squares)]
+        self.sums += [sum_by_index(seatings, terms, length) for terms in (games, games * leads, games * squares)]
 
     def doubt(self, tally: Tally) -> str:
         """Return the warning, once every play is added; empty if there is no cause."""
@@ -109,7 +109,7 @@ class Seating:
         games, totals, squares = self.sums[:, used]
         seats = (tally.actions[used // 2, side] for side in (used % 2, 1 - used % 2))
         shape, rows = (len(used), len(tally.coder.labels[0])), np.arange(len(used))
-        first, second = (sparse.csr_array((np.ones(len(used)), (rows, own)), shape=shape) for own in seats)
+        first, second = (sparse.csr_array((np.ones(len(used)), (rows, actions)), shape=shape) for actions in seats)
         design = first - second
         gram = (design.T @ design.multiply(games[:, None])).toarray()
         # The part of the seat's constant column, and of the leads, that no ratings explain.

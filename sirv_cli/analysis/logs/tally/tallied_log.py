@@ -64,7 +64,7 @@ class TalliedLog:
 
     def game(self, *declared: Sequence[Sequence[str]]) -> LabelledGame:
         """Return the game whose actions are the log's and any that are declared. Each declaration has a list per role."""
-        labels = [set().union(*own) for own in zip(self.labels, *declared, strict=True)]
+        labels = [set().union(*role_labels) for role_labels in zip(self.labels, *declared, strict=True)]
         coder = self.tally.coder
         return sorted_game(coder.names, coder.players, labels, self.plays.pooled, self.source)
 
@@ -74,7 +74,7 @@ class TalliedLog:
 
     def seen_cells(self, game: LabelledGame) -> Ints:
         """Return the game's number for each cell of the tally."""
-        seats = [own[self.tally.role_actions(role)] for role, own in enumerate(self._positions(game))]
+        seats = [positions[self.tally.role_actions(role)] for role, positions in enumerate(self._positions(game))]
         return game.space.cell_of_seats(seats)
 
     def _places(self, game: LabelledGame) -> dict[Stream, tuple[Ints, Ints]]:
@@ -93,9 +93,11 @@ class TalliedLog:
         for stream, (where, slots) in self._places(game).items():
             slot_of_cell = np.full(len(self.tally.plays), -1)
             slot_of_cell[where] = slots
-            own = slot_of_cell[visits.cells] >= 0
-            means = (visits.means[self.tally.streams[stream]][own] - origin) / unit
-            parts.append((visits.clusters[own], slot_of_cell[visits.cells[own]], means, 1.0 * visits.plays[own]))
+            has_slot = slot_of_cell[visits.cells] >= 0
+            means = (visits.means[self.tally.streams[stream]][has_slot] - origin) / unit
+            parts.append(
+                (visits.clusters[has_slot], slot_of_cell[visits.cells[has_slot]], means, 1.0 * visits.plays[has_slot])
+            )
         return SlotVisits(*map(np.concatenate, zip(*parts, strict=True)))
 
     def moments(self, game: LabelledGame) -> Iterator[SlotMoments]:
@@ -104,8 +106,10 @@ class TalliedLog:
         for pile, counts in enumerate(tally.counts.T):
             by_slot = np.zeros((4, len(space.slot_cells)))
             for stream, (where, slots) in places.items():
-                own = tally.moments(stream, pile)
-                by_slot[:, slots] = [values[0, 0, where] for values in (own.mean, own.m2, own.m3, own.m4)]
+                moments = tally.moments(stream, pile)
+                by_slot[:, slots] = [
+                    values[0, 0, where] for values in (moments.mean, moments.m2, moments.m3, moments.m4)
+                ]
             yield SlotMoments(sum_by_index(seen, counts, space.cells), by_slot)
 
     def split_log(self, game: LabelledGame) -> SplitLog:

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from sirv_cli.errors import InputError, OwnCodeError, described, match_name, place_of, quote
+from sirv_cli.errors import InputError, UserCodeError, described, match_name, place_of, quote
 from sirv_cli.method.fit import FITS
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
 from sirv_cli.outside import Imports, Reference, is_reference
@@ -63,7 +63,7 @@ class Given:
 
 
 @dataclass(frozen=True, eq=False)
-class OwnEntry:
+class UserEntry:
     """A user's code, with one value for each of its parameters. A worker can receive it before importing that code."""
 
     noun: str
@@ -119,7 +119,7 @@ def loaded(source: Reference | Given) -> Any:
     try:
         return source.load()
     except (Exception, SystemExit) as error:
-        raise OwnCodeError(f"cannot import {quote(source)}: {described(error)}") from None
+        raise UserCodeError(f"cannot import {quote(source)}: {described(error)}") from None
 
 
 def is_code(value: Any) -> bool:
@@ -137,7 +137,7 @@ def code_named(sort: Sort, kind: Any, imports: Imports) -> Reference | Given | s
     return Reference.parse(single(kind), imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
 
 
-def own_entries(sort: Sort, source: Reference | Given, entry: Mapping[str, Any]) -> list[OwnEntry]:
+def user_entries(sort: Sort, source: Reference | Given, entry: Mapping[str, Any]) -> list[UserEntry]:
     """Return the members of one entry of the config."""
     code = loaded(source)
     function = code.assess if sort is SELECTOR and isinstance(code, Selector) else code
@@ -145,7 +145,7 @@ def own_entries(sort: Sort, source: Reference | Given, entry: Mapping[str, Any])
     takes = frozenset(name for name in sort.offers if parameters.pop(name, None))
     defaults = {name: _plain(parameter.default) for name, parameter in parameters.items()}
     try:
-        return [OwnEntry(sort.noun, source, given, defaults, takes) for given in members(entry, function, parameters)]
+        return [UserEntry(sort.noun, source, given, defaults, takes) for given in members(entry, function, parameters)]
     except KeyProblem:
         raise
     except InputError as error:
@@ -170,7 +170,7 @@ def _parameters(sort: Sort, name: str, function: Any) -> dict[str, inspect.Param
     return {parameter.name: parameter for parameter in named if parameter.name not in passed}
 
 
-def labelled(entries: Sequence[OwnEntry], stored: Iterable[Description] = ()) -> list[OwnEntry]:
+def labelled(entries: Sequence[UserEntry], stored: Iterable[Description] = ()) -> list[UserEntry]:
     """Return the entries, each labelled by the parameters that differ among those of its name, here or in `stored` rows."""
     alike: dict[str, list[Mapping[str, Any]]] = {}
     for description in (*(entry.description for entry in entries), *stored):
@@ -185,11 +185,11 @@ def labelled(entries: Sequence[OwnEntry], stored: Iterable[Description] = ()) ->
 
 
 @dataclass
-class OwnCode:
+class UserCode:
     """The user's code that a config names, but for its families, which hold their own entries."""
 
     imports: Imports = field(default_factory=Imports, compare=False)
-    entries: dict[str, dict[str, OwnEntry]] = field(default_factory=dict, compare=False)  # by column and label
+    entries: dict[str, dict[str, UserEntry]] = field(default_factory=dict, compare=False)  # by column and label
 
     def read(self, sort: Sort, values: Any) -> tuple[str, ...]:
         """Read a list of the config, keep its entries, and return its labels. The user's follow the shipped ones."""
@@ -211,7 +211,7 @@ class OwnCode:
         self.entries[sort.column] = {entry.label: entry for entry in entries}
         return tuple(labels)
 
-    def _read_one(self, sort: Sort, value: Any) -> str | list[OwnEntry]:
+    def _read_one(self, sort: Sort, value: Any) -> str | list[UserEntry]:
         entry = value if isinstance(value, dict) else {"kind": value}
         if "kind" not in entry:
             raise InputError(f'a {sort.noun} with parameters needs a kind, as in {{kind: "mine:NAME", weight: 0.5}}')
@@ -225,12 +225,12 @@ class OwnCode:
         elif source.name.casefold() in map(str.casefold, sort.shipped):
             raise InputError(f"a shipped {sort.noun} is called {quote(source.name)} too; give yours another name")
         with self.seeing(source):
-            return own_entries(sort, source, entry)
+            return user_entries(sort, source, entry)
 
     def seeing(self, *sources: Reference | Given | str) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does, if any of these sources is in one."""
         return self.imports.active() if any(isinstance(source, Reference) for source in sources) else nullcontext()
 
-    def entry(self, sort: Sort, label: str) -> OwnEntry | None:
+    def entry(self, sort: Sort, label: str) -> UserEntry | None:
         """Return the entry with this label; None for one that is shipped."""
         return self.entries.get(sort.column, {}).get(label)

@@ -121,7 +121,7 @@ def typed(
 )
 def test_a_parameter_arrives_as_its_annotation_says(key, text, values):
     config = load_config(SMALL | {"selectors": [{"kind": typed}]}, [f"selectors.0.{key}={text}"])
-    assert repr([entry.given[key] for entry in config.own_entries["selector"]]) == repr(values)
+    assert repr([entry.given[key] for entry in config.user_entries["selector"]]) == repr(values)
     assert len(set(config.selectors)) == len(values) and (config.selectors == ("typed",)) == (len(values) == 1)
 
 
@@ -134,7 +134,7 @@ def test_a_parameter_arrives_as_its_annotation_says(key, text, values):
         ({"kind": typed, "shift": [1, 1]}, "1 is listed twice"),
         ({"kind": "SIRV-EB", "weight": 1}, "the shipped selector SIRV-EB has no parameters"),
         ({"weight": 1}, "needs a kind"),
-        (lambda evidence, scope, weight: 0, r"test_own_methods.py, line \d+\): its parameter weight has no default"),
+        (lambda evidence, scope, weight: 0, r"test_user_methods.py, line \d+\): its parameter weight has no default"),
         (lambda evidence: 0, r"must be a function lambda\(evidence, scope\)"),
     ],
 )
@@ -194,10 +194,10 @@ def scribbling(space, train, ranks):
 @pytest.mark.parametrize(
     ("config", "words"),
     [
-        ({"selectors": coin}, r"the selector coin \(test_own_methods.py, line \d+\) gives a log another .* rngs"),
+        ({"selectors": coin}, r"the selector coin \(test_user_methods.py, line \d+\) gives a log another .* rngs"),
         ({"selectors": centred}, "the selector centred .* would depend on the batch"),
         ({"method": {"fit": pooling}}, "the fit pooling .* gives a log another result"),
-        ({"method": {"fit": scribbling}}, r"the fit scribbling failed: .*read-only \(test_own_methods.py, line"),
+        ({"method": {"fit": scribbling}}, r"the fit scribbling failed: .*read-only \(test_user_methods.py, line"),
         ({"method": {"fit": lambda space, train, ranks: train.mean}}, r"\(logs, ranks, players, profiles\) is"),
         ({"method": {"fit": lambda *given: 3 * pooling(*given)}}, r"predicted payoffs from .* outside \[0, 1\]"),
         ({"method": {"fit": lambda *given: np.nan * pooling(*given)}}, "has NaN"),

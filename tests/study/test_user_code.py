@@ -190,12 +190,14 @@ def test_select_takes_the_users_selector_and_vouches_for_nothing(run, sirv):
     world = simulate("order3-h0.12", 20_000, "balanced")
     world.log.to_csv("log.csv")
     log = "log.csv", "--actions", ",".join(world.actions), "--payoffs", ",".join(world.payoffs), "--logging", "uniform"
-    own, papers = (
+    users, papers = (
         json.loads(sirv("select", *log, "--selector", name, "--json").stdout)
         for name in ("mine:tighter_of_two", "SIRV-EB")
     )
-    assert own["selector"] == "tighter_of_two" and own["rank"] == 3 and own["certificate"] <= papers["certificate"]
-    assert not own["guaranteed"] and "your proof" in own["guarantee"]
+    assert (
+        users["selector"] == "tighter_of_two" and users["rank"] == 3 and users["certificate"] <= papers["certificate"]
+    )
+    assert not users["guaranteed"] and "your proof" in users["guarantee"]
     assert "median_risk selects" in sirv("select", *log, "--selector", "mine:median_risk").stdout
 
 
@@ -216,13 +218,13 @@ def test_the_report_compares_with_any_baseline_and_shows_each_sweep(sirv):
     for name in effects.index:
         assert effects.loc[name, "CCE regret effect"] == pytest.approx((regrets["SIRV-EB"] - regrets[name]).mean())
     sweep = pd.read_csv("results/report/tables/followup-sweep-training_share.csv").query("Selector == 'SIRV-EB'")
-    own = (
+    decided = (
         stored("results/followup")
         .query("selector == 'SIRV-EB' and delta == 0.01")
         .assign(returned=lambda t: t["rank"] > 0)
     )
-    assert sweep["Return (%)"].tolist() == pytest.approx(100 * own.groupby("training_share")["returned"].mean())
-    given = own.query("returned").groupby(["training_share", "family", "game"])["cce_regret"].mean()
+    assert sweep["Return (%)"].tolist() == pytest.approx(100 * decided.groupby("training_share")["returned"].mean())
+    given = decided.query("returned").groupby(["training_share", "family", "game"])["cce_regret"].mean()
     assert np.allclose(sweep["CCE regret given return"], given.groupby("training_share").mean())
     assert {path.stem for path in Path("results/report/figures").glob("*sweep*")} == {
         "followup-sweep-delta",
