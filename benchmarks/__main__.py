@@ -1,4 +1,4 @@
-"""`make benchmark` measures speed, memory and quality, and fails if a figure has passed its limit.
+"""`make benchmark` measures speed, memory and quality, and fails if a measurement misses its limit.
 
 Name groups to run only those. --full adds the long groups, and the memory of a study's driver.
 """

@@ -53,7 +53,7 @@ def calls(folder: Path) -> Iterator[Line]:
         rows.append(found.rows)
     yield f"explore: median calls to certify .05, {RUNS} ten-agent tournaments", statistics.median(rows), "<=", 5_000
     yield "  the most that any took", max(rows), "", None
-    yield "  runs whose true gap passes the certificate", wrong, "<=", DELTA * RUNS / 5
+    yield "  runs whose true gap exceeds the certificate", wrong, "<=", DELTA * RUNS / 5
     uniform = [plans.grow(plans.DESIGNS["ten-agent tournament"], game, False).rows for game in range(COMPARED)]
     pruned = [pruning_calls(_chances(game), MAX_GAP, DELTA, np.random.default_rng(game)) for game in range(COMPARED)]
     yield f"Median calls on the first {COMPARED} of those: explore", statistics.median(rows[:COMPARED]), "", None

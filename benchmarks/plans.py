@@ -18,7 +18,7 @@ from sirv_cli.simulation.families import Family, NormalizedCongestion, RandomGam
 
 GAMES = 30
 FIRST_PLAYS = 10  # of each cell
-MOST_ROWS = 10**7  # a log that passes this counts as never finishing
+MOST_ROWS = 10**7  # a log that exceeds this counts as never finishing
 Noise = Callable[[TrueGame, np.random.Generator, Ints], Sample]
 
 

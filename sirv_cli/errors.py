@@ -29,6 +29,11 @@ def quote(text: object, limit: int = 60) -> str:
     return repr(shown if len(shown) <= limit else shown[:limit] + "...")
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 game" or "2,000 games"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def suggest(typed: str, valid: Iterable[str]) -> str:
     """Return the nearest of the valid names, if one is near, and then the list."""
     names = {name.casefold(): name for name in valid}

@@ -17,8 +17,8 @@ from tests.helpers import ROOT, write
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def without_figures(text):
-    """A simulator's calls, and so the figures, may differ on another kind of processor."""
+def without_numbers(text):
+    """A simulator's calls, and so the numbers, may differ on another kind of processor."""
     return re.sub(r"\d+([.,]\d+)*", "N", " ".join(text.split()))
 
 
@@ -49,8 +49,8 @@ def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
             lines = [line for line in code.replace("\\\n", " ").splitlines() if line.startswith("sirv ")]
             outputs += [sirv(*shlex.split(line)[1:]).stdout for line in lines]
         elif language == "output":  # lines of the last command's, of which "..." leaves some out
-            printed = without_figures(outputs[-1])
-            assert [part for part in code.split("...") if without_figures(part) not in printed] == []
+            printed = without_numbers(outputs[-1])
+            assert [part for part in code.split("...") if without_numbers(part) not in printed] == []
     assert len(outputs) == commands
     assert [words for words in re.findall(r"prints `(.*?)`", text) if words not in "".join(outputs)] == []
 

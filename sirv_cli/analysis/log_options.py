@@ -57,7 +57,7 @@ class LogOptions:
         tuple[float, float],
         Option(
             "LO HI",
-            "Bounds that no payoff could ever pass: 0 1 unless given. `solve` needs none.",
+            "Bounds that no payoff could ever exceed: 0 1 unless given. `solve` needs none.",
             "They are never inferred.",
             kind=tuple[float, float] | None,
             about_columns=False,
@@ -192,9 +192,7 @@ class LogOptions:
             "The result says how many. It assumes that why a play is incomplete has nothing to do with its payoffs.",
         ),
     ] = False
-    skip_rows: Annotated[
-        int, Option("N", "Rows to pass over between the header and the data.", kind=int, default=0)
-    ] = 0
+    skip_rows: Annotated[int, Option("N", "Rows to skip between the header and the data.", kind=int, default=0)] = 0
     no_header: Annotated[
         bool, _switch("The file has no header, so its columns are 1, 2, ...", "Runs of spaces may separate them.")
     ] = False

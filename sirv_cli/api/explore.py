@@ -67,7 +67,7 @@ def explore(
         simulator: `play(actions, seed)`, which returns a payoff for each seat; or its name, as "MODULE:FUNCTION".
         actions: The labels of each seat or role, in the order of the seats.
         players: How many interchangeable players each role has. One, unless given.
-        payoff_range: Bounds that no payoff could ever pass.
+        payoff_range: Bounds that no payoff could ever exceed.
         constant_sum: What the payoffs of every call add up to, if that is fixed.
         max_gap: The largest gap to allow, in payoff units. By default 1% of the payoff range.
         independent: Allow only deployments that need no coordinator.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sirv_cli.paths import local_path
 from sirv_cli.study.config import ConfigSource, Overrides
-from sirv_cli.study.run import Observer, StudyRun, plan_studies, run_studies
+from sirv_cli.study.run import Observer, StudyRun, compare_studies, run_studies
 from sirv_cli.workers.backends import Backend
 
 
@@ -46,4 +46,6 @@ def run(
     observer = observer or _Warner()
     workers = Backend.choose(backend, jobs, scheduler)
     redo = [redo] if isinstance(redo, str) else redo
-    return run_studies(plan_studies(configs, local_path(out), overrides, overwrite, redo, observer), workers, observer)
+    return run_studies(
+        compare_studies(configs, local_path(out), overrides, overwrite, redo, observer), workers, observer
+    )

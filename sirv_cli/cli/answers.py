@@ -30,7 +30,7 @@ def say_strategies(result: "Certification | Solution", with_ratings: bool = True
         if len(rows) > SHOWN_STRATEGIES:
             say(f"... and {len(rows) - SHOWN_STRATEGIES:,} more; --json lists them all.")
         if table is tables[-1] and captions(tables):
-            say_paragraph(captions(tables) + " A wider window shows more columns." * is_cut)
+            say_paragraph(captions(tables) + (" A wider window shows more columns." if is_cut else ""))
         say()
 
 

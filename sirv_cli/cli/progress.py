@@ -1,4 +1,4 @@
-"""How `sirv run` shows its plan and its progress."""
+"""How `sirv run` shows a dry run, and a run's progress."""
 
 import time
 from typing import Self
@@ -8,30 +8,32 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from sirv_cli.analysis.answers.rounding import duration
 from sirv_cli.cli.terminal import note, say, warn
-from sirv_cli.study.compare import Plan
+from sirv_cli.study.compare import Comparison
 from sirv_cli.study.run import Observer, StudyRun
 from sirv_cli.study.versions import change_warning, library_versions
 
 LINE_SECONDS = 10  # between progress lines when stderr is a file
 
 
-def show_plan(plan: Plan, cores: int) -> None:
-    config = plan.config
+def show_dry_run(comparison: Comparison, cores: int) -> None:
+    config = comparison.config
     grid = config.describe()
     grid["families"] = [f"{family.label} ({family.players} players)" for family in config.families]
     grid |= {f"method.{key}": value for key, value in grid.pop("method").items()}
     grid |= {f"recommend.{key}": value for key, value in grid.pop("recommend", {}).items()}
-    say(f"{grid.pop('name')} -> {plan.store.folder}")
+    say(f"{grid.pop('name')} -> {comparison.store.folder}")
     for key, value in grid.items():
         say(f"  {key:<23}{', '.join(map(str, value)) if isinstance(value, list) else value}")
     rows = config.configurations * len(config.selectors) * len(config.scopes)
-    say(f"  {config.configurations:,} configurations ({rows:,} decisions): {plan.done:,} done, {plan.left:,} to run")
+    say(
+        f"  {config.configurations:,} configurations ({rows:,} decisions): {comparison.done:,} done, {comparison.left:,} to run"
+    )
     cores = 1 if config.isolate else cores
     say(
-        f"  Estimated time: {duration(plan.seconds / cores)} with --jobs {cores}. Disk: {plan.disk_bytes / 1e6:,.1f} MB"
+        f"  Estimated time: {duration(comparison.seconds / cores)} with --jobs {cores}. Disk: {comparison.disk_bytes / 1e6:,.1f} MB"
     )
-    changed = change_warning(plan.store.folder, plan.manifest["versions"], library_versions())
-    for warning in filter(None, [*plan.warnings, changed]):
+    changed = change_warning(comparison.store.folder, comparison.manifest["versions"], library_versions())
+    for warning in filter(None, [*comparison.warnings, changed]):
         warn(warning)
 
 
@@ -60,26 +62,27 @@ class TerminalObserver(Observer):
     def prepared(self) -> None:
         self.is_prepared = True
 
-    def start(self, plan: Plan) -> None:
-        self._plan, self._computed = plan, 0
+    def start(self, comparison: Comparison) -> None:
+        self._comparison, self._computed = comparison, 0
         self._began = self._last_line = time.monotonic()
-        name, total = plan.config.name, plan.config.configurations
-        note(f"{name}: {total:,} configurations" + (f", {plan.done:,} already done" if plan.done else ""))
+        name, total = comparison.config.name, comparison.config.configurations
+        note(f"{name}: {total:,} configurations" + (f", {comparison.done:,} already done" if comparison.done else ""))
         if self._console.is_terminal:
             columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
             self._bar = Progress(*columns, TimeRemainingColumn(), "left", console=self._console, transient=True)
-            self._bar.add_task(name, total=total, completed=plan.done)
+            self._bar.add_task(name, total=total, completed=comparison.done)
             self._bar.start()
 
     def advance(self, configurations: int) -> None:
         self._computed += configurations
-        plan, now = self._plan, time.monotonic()
+        comparison, now = self._comparison, time.monotonic()
         if self._bar:
             self._bar.advance(self._bar.task_ids[0], configurations)
         elif now - self._last_line >= LINE_SECONDS:
             self._last_line = now
-            left = duration((now - self._began) / self._computed * (plan.left - self._computed))
-            note(f"{plan.config.name}: {plan.done + self._computed:,} of {plan.config.configurations:,}, {left} left")
+            left = duration((now - self._began) / self._computed * (comparison.left - self._computed))
+            config, done = comparison.config, comparison.done + self._computed
+            note(f"{config.name}: {done:,} of {config.configurations:,}, {left} left")
 
     def finish(self, run: StudyRun) -> None:
         self.__exit__()

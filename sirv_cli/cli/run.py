@@ -39,16 +39,18 @@ def run(
 
     with interruptible(advice), ExitStack() as stack:
         from sirv_cli.api import run as api
-        from sirv_cli.cli.progress import TerminalObserver, show_plan
+        from sirv_cli.cli.progress import TerminalObserver, show_dry_run
         from sirv_cli.paths import local_path
-        from sirv_cli.study.run import plan_studies
+        from sirv_cli.study.run import compare_studies
         from sirv_cli.workers.backends import Backend
 
         observer = stack.enter_context(TerminalObserver())
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
-            for plan in plan_studies(configs, local_path(out), overrides or (), overwrite, redo or (), observer):
-                show_plan(plan, cores)
+            for comparison in compare_studies(
+                configs, local_path(out), overrides or (), overwrite, redo or (), observer
+            ):
+                show_dry_run(comparison, cores)
             return
         api.run(
             *configs,

@@ -1,6 +1,6 @@
 """Writing to the terminal, and turning errors into a message and an exit status.
 
-Users' text is never markup. A table keeps within the terminal's width, and no cell is cut short.
+Users' text is never markup. A table keeps within the terminal's width, and no entry is cut short.
 """
 
 import functools
@@ -146,7 +146,7 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
 
     Titles and text wrap at spaces. If that is not enough, the numbers go on in further tables under the same labels.
     """
-    columns = [[printable(cell) for cell in column] for column in zip(header, *rows, strict=True)]
+    columns = [[printable(entry) for entry in column] for column in zip(header, *rows, strict=True)]
     texts = [_Column(column, is_label=True) for column in columns[:labels]]
     groups: list[list[_Column]] = [[]]
     for column in columns[labels:]:
@@ -158,12 +158,12 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
 
 
 class _Column:
-    def __init__(self, cells: list[str], is_label: bool) -> None:
+    def __init__(self, entries: list[str], is_label: bool) -> None:
         from rich.cells import cell_len
 
-        self.cells, self.is_label = cells, is_label
-        self.widest = max(map(cell_len, cells))
-        unbroken = " ".join(cells).split() if is_label else [*cells[0].split(), *cells[1:]]
+        self.entries, self.is_label = entries, is_label
+        self.widest = max(map(cell_len, entries))
+        unbroken = " ".join(entries).split() if is_label else [*entries[0].split(), *entries[1:]]
         self.narrowest = min(max(map(cell_len, unbroken), default=1), LONGEST_WORD if is_label else self.widest)
 
 
@@ -187,9 +187,9 @@ def _drawn(columns: Sequence[_Column]) -> str:
         spare -= max(extra, 0)
         width = column.narrowest + extra if extra >= 0 else None  # with too little room, rich breaks words
         table.add_column(
-            Text(column.cells[0]), justify="left" if column.is_label else "right", overflow="fold", max_width=width
+            Text(column.entries[0]), justify="left" if column.is_label else "right", overflow="fold", max_width=width
         )
-    for row in zip(*(column.cells[1:] for column in columns), strict=True):
+    for row in zip(*(column.entries[1:] for column in columns), strict=True):
         table.add_row(*map(Text, row))
     console = Console(width=_width())
     with console.capture() as drawn:

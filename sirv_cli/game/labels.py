@@ -95,10 +95,10 @@ def describe_counts(counts: Counts) -> str:
     (first, *others) = counts.values()
     if not others and sum(first.values()) == 2:
         return "(" + " against ".join(name for name, players in first.items() for _ in range(players)) + ")"
-    roles = (f"{role}: " * bool(others) + describe_takers(takers) for role, takers in counts.items())
+    roles = ((f"{role}: " if others else "") + describe_takers(takers) for role, takers in counts.items())
     return "(" + "; ".join(roles) + ")"
 
 
 def describe_takers(takers: dict[str, int]) -> str:
     """Return how many players of one role take each action."""
-    return ", ".join(f"{players:,} play{'s' * (players == 1)} {name}" for name, players in takers.items())
+    return ", ".join(f"{players:,} {'plays' if players == 1 else 'play'} {name}" for name, players in takers.items())

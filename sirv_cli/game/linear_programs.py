@@ -1,6 +1,6 @@
 """Linear programs over the simplex: many small ones on reused HiGHS objects, and large ones by column generation.
 
-    maximise  welfare . q   over distributions q,  with every deviation's gain . q <= aim
+    maximise  welfare . q   over distributions q,  with every deviation's gain . q <= limit
 
 There are few deviations and many profiles, and a basic solution plays at most one profile more than there are
 deviations. So HiGHS solves a large program on a few profiles, and its dual values say which others are worth adding.
@@ -16,8 +16,8 @@ import numpy as np
 from sirv_cli.arrays import Floats, Ints, places_of_largest, sum_by_index
 from sirv_cli.errors import RunError
 
-# The aim may be passed at a price, so that the program is feasible from its first profiles on. This one nearly always
-# ends with no excess.
+# A gain may exceed the limit at a price, so that the program is feasible from its first profiles on. At this price the
+# final solution nearly always has no excess.
 USUAL_EXCESS_PRICE = 100.0
 PROFITABLE = 1e-9  # a profile is added if it could raise welfare by this much
 NO_EXCESS = 1e-10
@@ -105,17 +105,17 @@ class Gains(Protocol):
 @dataclass(frozen=True)
 class Optimum:
     distribution: Floats  # (P,), all zero if the solver failed
-    duals: Floats  # for each deviation, what a unit more of its aim would add to welfare
+    duals: Floats  # for each deviation, what raising its limit by one would add to welfare
 
 
 def maximise_by_columns(
-    welfare: Floats, gains: Gains, attempt: int = 0, aim: float = 0.0, excess_price: float | None = None
+    welfare: Floats, gains: Gains, attempt: int = 0, limit: float = 0.0, excess_price: float | None = None
 ) -> Optimum:
-    """Return the best distribution that meets `aim`; or, with an `excess_price`, that may pay this for each unit over it.
+    """Return the distribution of best welfare whose gains are at most `limit`.
 
-    `attempt` indexes `highs.ATTEMPTS`.
+    With an `excess_price` they may exceed it, at that cost in welfare for each unit. `attempt` indexes `ATTEMPTS`.
     """
-    master = _Master(gains, attempt, aim + ATTEMPTS[attempt].slack)
+    master = _Master(gains, attempt, limit + ATTEMPTS[attempt].slack)
     master.add(_largest(welfare, FIRST_PROFILES), welfare)
     solved = master.optimise(welfare, excess_price or USUAL_EXCESS_PRICE)
     if solved and excess_price is None and master.excess > NO_EXCESS:
@@ -133,14 +133,14 @@ def _largest(values: Floats, count: int) -> Ints:
 
 
 class _Master:
-    """The program on the profiles added so far. Its first variable is the excess over the aim."""
+    """The program on the profiles added so far. Its first variable is the excess over the limit."""
 
-    def __init__(self, gains: Gains, attempt: int, aim: float) -> None:
+    def __init__(self, gains: Gains, attempt: int, limit: float) -> None:
         self.gains = gains
         self.profiles: Ints = np.empty(0, dtype=np.int64)
         # New columns leave the last basis feasible, so the primal simplex goes on from there.
         self.solver: Any = new_solver(attempt, simplex_strategy=PRIMAL_SIMPLEX)
-        lower, upper = np.append(np.full(gains.deviations, -np.inf), 1), np.append(np.full(gains.deviations, aim), 1)
+        lower, upper = np.append(np.full(gains.deviations, -np.inf), 1), np.append(np.full(gains.deviations, limit), 1)
         none = np.empty(0, dtype=np.int32)
         self.solver.addRows(len(lower), lower, upper, 0, none, none, np.empty(0))
         self._add_columns(np.zeros(1), np.append(np.full(gains.deviations, -1.0), 0)[:, None])

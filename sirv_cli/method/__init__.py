@@ -1,8 +1,8 @@
 """The paper's choice of a rank, for whole batches of logs, with no randomness and no sight of the true game.
 
-Start with `sirv.py`, which is the paper's Algorithm 1. It fits the ranks (`fit.py`) and gathers the `evidence.py`: their
-targets (`targets.py`) and bounds on their risks (`intervals.py`). Each of the `selectors.py` reads that, and the result is a
-`decision.py`. A log comes as its `moments.py`. `pooled.py` and `lemma.py` are ours, for our two selectors.
+Start with `sirv.py`, which is the paper's Algorithm 1. It takes a log's moments (`moments.py`) and fits the ranks (`fit.py`).
+The evidence (`evidence.py`) holds their targets (`targets.py`) and bounds on their risks (`intervals.py`). Each selector
+(`selectors.py`) reads the evidence, and a decision follows (`decision.py`). `pooled.py` and `lemma.py` serve our two selectors.
 
 Axes, in the order in which they appear:
 

@@ -20,7 +20,7 @@ class Assessment:
 
     Attributes:
         score: Lower is better. The smallest rank within `tau` of the best is chosen.
-        half_width: If given, the selector abstains where it passes `epsilon`.
+        half_width: If given, the selector abstains where it exceeds `epsilon`.
         certificate: An upper bound on the deployment's CCE gap.
         target_risks: Simultaneous intervals on every target's risk, as risk arrays.
         worst_risk: An interval on the worst risk in scope, which gives the risk budget.

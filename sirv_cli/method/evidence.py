@@ -83,7 +83,7 @@ class Evidence:
 
     @statistic
     def targets(self) -> Targets:
-        """It has `deployments` (B, K, P); and `expect(values)`, which averages (B, ..., P) into (B, ..., K, S)."""
+        """The target set. Its `deployments` are (B, K, P), and its `expect(values)` averages (B, ..., P) into (B, ..., K, S)."""
         alpha = self.settings.alpha
         deployments = (1 - alpha) * self.logging_probs[:, None] + alpha * self.candidates.equilibria
         return Targets(self.candidates.space, deployments)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sirv_cli.arrays import Floats, reciprocal
 
-ENDLESS = 1e30  # rows for each real one; enough to shrink every margin under the rounding of a sum
+ENDLESS = 1e30  # a row without noise counts this many times, which shrinks every margin below the rounding
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,11 @@ def mean_loss(moments: Moments, predictions: Floats) -> Floats:
 
 
 def squared_losses(moments: Moments, predictions: Floats) -> Losses:
+    """Return the squared losses of `predictions`, from the moments alone.
+
+    With e the mean less the prediction, a profile's n losses sum to M2 + n e^2, and their sum of squares about their own
+    mean is M4 - M2^2 / n + 4 e M3 + 4 e^2 M2.
+    """
     error = moments.mean[:, None] - predictions
     noise = moments.m4 - moments.m2**2 * reciprocal(moments.counts)[:, None]
     scatter = noise[:, None] + 4 * error * (moments.m3[:, None] + error * moments.m2[:, None])

@@ -44,7 +44,7 @@ def risk_bounds(
     Section 4, with Z the squared loss and v a target.
     """
     _, candidates, players, _ = predictions.shape
-    level = levels(delta, candidates, terms=players * candidates * targets.slots)
+    level = levels(delta, candidates, terms=players * candidates * targets.per_candidate)
     centre = _loss_centres(train, predictions)  # c(a)
     rows = counts[:, None, None]
     scatter = (losses.scatter + rows * (losses.mean - centre) ** 2) * reciprocal(rows) ** 2  # V, for a weight of 1
@@ -78,9 +78,9 @@ def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibrati
     centres = (train_rows * train.mean + PRIOR_ROWS * lowest_rank_fit) / (train_rows + PRIOR_ROWS)  # c(a)
     scatters = (calibration.m2 + rows * (calibration.mean - centres) ** 2) * reciprocal(rows) ** 2
     lower, upper = np.zeros((2, batch, candidates))
-    for slots, block in targets.blocks():
-        # Slot 0 is the deployment itself, and slot 1 + b replaces its owner's action by b.
-        deviations = range(max(slots.start, 1) - 1, slots.stop - 1)
+    for numbers, block in targets.blocks():
+        # Target 0 is the deployment itself, and target 1 + b replaces its owner's action by b.
+        deviations = range(max(numbers.start, 1) - 1, numbers.stop - 1)
         if not deviations:
             continue
         owners = np.tile(space.owners[deviations.start : deviations.stop], candidates)
@@ -97,7 +97,8 @@ def _largest_sum(
 ) -> Floats:
     """Return, as (B, T), an upper bound on the sum of v = `weights` (B, T, P) times mean payoffs that lie in [0, 1].
 
-    It starts from every term's worst case, and takes off what the rows show the kept weights to fall short of it.
+    The bound starts from every term's worst case. The rows show that the kept terms fall short of that, and the part of
+    the shortfall that exceeds the margin is taken off.
     """
     worst = (weights > 0).astype(np.float64)  # the payoff that makes each term largest
     kept, cap = lemma.cap_weights(np.abs(weights), np.abs(worst - centre), counts, level)

@@ -15,32 +15,33 @@ BLOCK_ENTRIES = 2**21  # the most target probabilities held at once
 
 @dataclass(frozen=True)
 class Targets:
-    """The union T, given by the deployments q_k (B, K, P). Large spaces are visited a few slots at a time."""
+    """The union T, given by the deployments q_k (B, K, P). Large spaces are visited a few targets at a time."""
 
     space: ActionSpace
     deployments: Floats
 
     @property
-    def slots(self) -> int:
+    def per_candidate(self) -> int:
+        """S, the number of each candidate's targets."""
         return 1 + self.space.total_actions
 
     def blocks(self) -> Iterator[tuple[range, Floats]]:
-        """Yield runs of slots with their distributions (B, K, slots, P)."""
+        """Yield some of the S targets at a time: their numbers, and their distributions (B, K, some, P)."""
         step = max(1, BLOCK_ENTRIES // self.deployments[0].size)
-        if step >= self.slots:
-            yield range(self.slots), self._whole
+        if step >= self.per_candidate:
+            yield range(self.per_candidate), self._whole
             return
-        for start in range(0, self.slots, step):
-            slots = range(start, min(start + step, self.slots))
-            yield slots, self._block(slots)
+        for start in range(0, self.per_candidate, step):
+            numbers = range(start, min(start + step, self.per_candidate))
+            yield numbers, self._block(numbers)
 
     def map(self, function: Callable[[Floats], Floats]) -> Floats:
         """Apply a function from targets (B, T, P) to values (..., T); the result is (..., K, S)."""
         batch, candidates, profiles = self.deployments.shape
         parts = []
-        for slots, block in self.blocks():
+        for numbers, block in self.blocks():
             values = function(block.reshape(batch, -1, profiles))
-            parts.append(values.reshape(*values.shape[:-1], candidates, len(slots)))
+            parts.append(values.reshape(*values.shape[:-1], candidates, len(numbers)))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
     def expect(self, values: Floats) -> Floats:
@@ -49,21 +50,21 @@ class Targets:
 
     @cached_property
     def _whole(self) -> Floats:
-        return self._block(range(self.slots))
+        return self._block(range(self.per_candidate))
 
-    def _block(self, slots: range) -> Floats:
+    def _block(self, numbers: range) -> Floats:
         space, deployments = self.space, self.deployments
-        block = np.zeros((*deployments.shape[:2], len(slots), space.profiles))
-        if 0 in slots:
+        block = np.zeros((*deployments.shape[:2], len(numbers), space.profiles))
+        if 0 in numbers:
             block[:, :, 0] = deployments
         first = 1
         for player, size in enumerate(space.sizes):
-            wanted = range(max(first, slots.start), min(first + size, slots.stop))
+            wanted = range(max(first, numbers.start), min(first + size, numbers.stop))
             if wanted:
                 earlier, _, later = space.around(player)
                 others = others_marginal(space, deployments, player).reshape(*deployments.shape[:2], earlier, later)
-                for slot in wanted:
-                    space.unfold(block, player)[:, :, slot - slots.start, :, slot - first] = others
+                for number in wanted:
+                    space.unfold(block, player)[:, :, number - numbers.start, :, number - first] = others
             first += size
         return block
 

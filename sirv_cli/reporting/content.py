@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.reporting.resampling import Estimate
-from sirv_cli.tables.markup import Cell, Row, Table
+from sirv_cli.tables.markup import Number, Row, Table
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -34,27 +34,27 @@ def _decimal(value: float, digits: int) -> str:
     return f"{value:.0e}" if abs(value) >= TIE and not round(value, digits) else f"{value:z,.{digits}f}"
 
 
-def number(value: float | Estimate | None, digits: int = 4, missing: str = "-") -> Cell:
+def number(value: float | Estimate | None, digits: int = 4, missing: str = "-") -> Number:
     """Return a number with so many decimals, or with more if those would hide its sign."""
     plain = math.nan if value is None else value.value if isinstance(value, Estimate) else float(value)
-    return Cell(plain, missing if math.isnan(plain) else _decimal(plain, _digits_for([plain], digits)))
+    return Number(plain, missing if math.isnan(plain) else _decimal(plain, _digits_for([plain], digits)))
 
 
-def count(value: float | None, missing: str = "-") -> Cell:
+def count(value: float | None, missing: str = "-") -> Number:
     return number(value, 0, missing)
 
 
-def percent(share: Estimate) -> Cell:
+def percent(share: Estimate) -> Number:
     return number(100 * share.value, 2)
 
 
-def with_interval(estimate: Estimate, digits: int = 5) -> Cell:
+def with_interval(estimate: Estimate, digits: int = 5) -> Number:
     """Return an estimate and its interval, with enough decimals to show whether that holds 0."""
     value, ends = estimate.value, (estimate.low, estimate.high)
     if math.isnan(value) or math.isnan(ends[0]):
-        return Cell(value, number(value, digits).text, (math.nan, math.nan), estimate.games)
+        return Number(value, number(value, digits).text, (math.nan, math.nan), estimate.games)
     middle, low, high = (_decimal(one, _digits_for((value, *ends), digits)) for one in (value, *ends))
-    return Cell(value, f"{middle} [{low}, {high}]", ends, estimate.games)
+    return Number(value, f"{middle} [{low}, {high}]", ends, estimate.games)
 
 
 def few(values: Iterable[object], most: int = 6) -> str:
@@ -76,7 +76,7 @@ def about_few_games(games: int | None) -> list[str]:
 
 
 def keyed(key: Mapping[str, Any]) -> Row:
-    """Return a condition as the first cells of a table row."""
+    """Return a condition as the first entries of a table's row."""
     return {TITLES.get(name, name.title()): v if isinstance(v, str) else count(v) for name, v in key.items()}
 
 
@@ -112,13 +112,13 @@ Item = Table | Figure
 
 
 def annotate(item: Item, unfinished: Sequence[str]) -> None:
-    """Put in an item's own files what must travel with it: that a study is unfinished, few games, and whose selectors it has."""
+    """Add the notes that must appear in an item's files: an unfinished study, few games, and which selectors are ours."""
     if isinstance(item, Figure):
         item.title, item.notes = marked(item.title), [*unfinished, *about_few_games(item.fewest_games)]
     else:
-        cells = [cell for row in item.rows for cell in row.values()]
-        games = {cell.games for cell in cells if isinstance(cell, Cell) and cell.games}
-        texts = {item.title, *item.header, *(cell for cell in cells if isinstance(cell, str))}
+        entries = [entry for row in item.rows for entry in row.values()]
+        games = {entry.games for entry in entries if isinstance(entry, Number) and entry.games}
+        texts = {item.title, *item.header, *(entry for entry in entries if isinstance(entry, str))}
         item.notes = [
             *unfinished,
             *about_few_games(1 if 1 in games else None),

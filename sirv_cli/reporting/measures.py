@@ -162,8 +162,9 @@ def game_accuracy(rows: Rows, tau: float | None = None) -> Floats:
 
 def smallest_adequate_n(rows: Rows) -> int | None:
     """Return the paper's scaling criterion: the first n with 90% returned and a median certificate of at most 0.30."""
-    for key, cell in rows.split("n"):
-        if return_rate(cell).value >= CRITERION_RETURN and quantile(cell, "certificate").value <= CRITERION_CERTIFICATE:
+    for key, group in rows.split("n"):
+        returns_enough = return_rate(group).value >= CRITERION_RETURN
+        if returns_enough and quantile(group, "certificate").value <= CRITERION_CERTIFICATE:
             return key["n"]
     return None
 

@@ -183,8 +183,8 @@ def _quantile_replicates(values: Floats, games: Ints, count: int, level: float) 
     """Resample the distribution function on a fine grid, six standard errors each way at least, and invert it."""
     window = 3 / np.sqrt(len(np.unique(games)))
     grid = np.unique(np.quantile(values, np.linspace(max(0, level - window), min(1, level + window), 41)))
-    cells = games * (len(grid) + 1) + np.searchsorted(grid, values)
-    below = np.bincount(cells, minlength=count * (len(grid) + 1)).reshape(count, -1).cumsum(axis=1)
+    bins = games * (len(grid) + 1) + np.searchsorted(grid, values)
+    below = np.bincount(bins, minlength=count * (len(grid) + 1)).reshape(count, -1).cumsum(axis=1)
     sums = _resampled_sums(below.T.astype(np.float32), games_at_once=256)  # counts, so single precision is ample
     reached, wanted = sums[:-1].astype(np.float64), level * sums[-1].astype(np.float64)
     resamples = np.arange(RESAMPLES)

@@ -35,7 +35,9 @@ def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> 
     `short` writes the front alone, as Markdown, CSV and PNG: small enough to keep under version control.
     """
     items = report.featured if short else report.items
-    texts = {"published.csv": markup.csv_text(PUBLISHED_COLUMNS, (list(row.values()) for row in report.published))}
+    texts = {
+        "published.csv": markup.csv_text(list(PUBLISHED_COLUMNS), (list(row.values()) for row in report.published))
+    }
     for table in (item for item in items if isinstance(item, Table)):
         texts[f"tables/{table.name}.csv"] = markup.table_csv(table)
         if not short:

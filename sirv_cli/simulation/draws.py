@@ -62,7 +62,7 @@ class PaperDraws(Draws):
         return [np.array([1 - chance, chance]) for chance in chances]
 
     def has_paper_rows(self, regime: str, n: int) -> bool:
-        # No published figure depends on the unsupported regime's draws, so their order could not be recovered.
+        # No published result depends on the unsupported regime's draws, so their order could not be recovered.
         return (regime == "balanced" or regime in MINORITY_RANGES) and n <= paper_rows.MAX_ROWS
 
 

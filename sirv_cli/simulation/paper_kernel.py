@@ -58,7 +58,7 @@ def compiled_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tup
         return _first_block(_digits(generator.advance(words).state["state"]["state"]), step)
 
     actions, noise, shuffle = stream_after(0), stream_after(len(random_players) * n), stream_after(PLAYERS * n)
-    # A player takes the rarer action when a word's top 53 bits, as a fraction, pass the commoner action's chance.
+    # A player takes the rarer action when a word's top 53 bits, as a fraction, exceed the commoner action's chance.
     thresholds = np.array([math.floor((1 - min(p, 1 - p)) * 2**53) for _, p in random_players], dtype=np.int64)
     profile_bits = np.array([1 << (PLAYERS - 1 - player) for player, _ in random_players], dtype=np.int64)
     commonest = sum(1 << (PLAYERS - 1 - player) for player, chance in random_players if chance > 0.5)
@@ -202,12 +202,12 @@ def _uniform(word: Any) -> Any:
 
 
 @intrinsic
-def _add_powers(_: Any, totals: Any, cell: Any, noise: Any, row: Any) -> Any:
-    """Add one row's noise, to the powers 1 to 4, to its cell's totals: four vector additions in place of twelve."""
+def _add_powers(_: Any, totals: Any, row_bin: Any, noise: Any, row: Any) -> Any:
+    """Add one row's noise, to the powers 1 to 4, to its bin's totals: four vector additions in place of twelve."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, whole = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
-        _, cell, _, row = values
+        _, row_bin, _, row = values
 
         def address(argument: int, offset: Any) -> Any:
             array = context.make_array(signature.args[argument])(context, builder, values[argument])
@@ -216,7 +216,7 @@ def _add_powers(_: Any, totals: Any, cell: Any, noise: Any, row: Any) -> Any:
         loaded = builder.load(address(2, builder.mul(row, whole(PLAYERS))), align=8)
         first = builder.insert_element(loaded, ir.DoubleType()(1), whole(PLAYERS))
         second = builder.fmul(first, first)
-        start = builder.mul(cell, whole(POWERS * LANES))
+        start = builder.mul(row_bin, whole(POWERS * LANES))
         for index, power in enumerate((first, second, builder.fmul(second, first), builder.fmul(second, second))):
             total = address(0, builder.add(start, whole(index * LANES)))
             builder.store(builder.fadd(builder.load(total, align=8), power), total, align=8)

@@ -33,25 +33,25 @@ def numpy_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[
     """
     rng = np.random.default_rng(seed)
     blocks = [slice(start, min(start + BLOCK_ROWS, n)) for start in range(0, n, BLOCK_ROWS)]
-    cells = np.empty(n, dtype=np.uint8)  # the profile, plus P for a calibration row
+    bins = np.empty(n, dtype=np.uint8)  # the profile, plus P for a calibration row
     for block in blocks:
-        cells[block] = rng.binomial(1, chances, (block.stop - block.start, PLAYERS)) @ [4, 2, 1]
+        bins[block] = rng.binomial(1, chances, (block.stop - block.start, PLAYERS)) @ [4, 2, 1]
 
     # The permutation is drawn after the noise, but is needed first. Each noise value takes one word of the stream.
     later = np.random.PCG64()
     later.state = rng.bit_generator.state  # type: ignore[assignment]
     order = np.arange(n, dtype=np.int32)
     np.random.Generator(later.advance(PLAYERS * n)).shuffle(order)
-    cells[order[training_rows:]] += 2**PLAYERS
+    bins[order[training_rows:]] += 2**PLAYERS
 
     counts, sums = np.zeros(2 * 2**PLAYERS), np.zeros((PLAYERS, 4, 2 * 2**PLAYERS))
     for block in blocks:
-        block_cells = cells[block].astype(np.intp)
-        counts += np.bincount(block_cells, minlength=len(counts))
-        for totals, noise in zip(sums, rng.uniform(-1, 1, (len(block_cells), PLAYERS)).T, strict=True):
+        block_bins = bins[block].astype(np.intp)
+        counts += np.bincount(block_bins, minlength=len(counts))
+        for totals, noise in zip(sums, rng.uniform(-1, 1, (len(block_bins), PLAYERS)).T, strict=True):
             square = noise * noise
             for total, power in zip(totals, (noise, square, square * noise, square * square), strict=True):
-                np.add.at(total, block_cells, power)
+                np.add.at(total, block_bins, power)
     return counts.reshape(2, -1), sums.transpose(2, 0, 1).reshape(2, -1, PLAYERS, 4)
 
 

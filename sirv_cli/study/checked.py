@@ -88,9 +88,11 @@ def _assessment(evidence: Evidence, returned: Any) -> Assessment:
     parts: dict[str, Any] = {}
     for name in (part.name for part in fields(returned)):
         value = getattr(returned, name)
-        shape, axes = (logs, ranks), "logs, ranks"
+        shape: tuple[int, ...] = (logs, ranks)
+        axes = "logs, ranks"
         if name == "target_risks":
-            shape, axes = (*shape, players, ranks, evidence.targets.slots), "logs, ranks, players, ranks, targets"  # type: ignore[assignment]
+            shape += (players, ranks, evidence.targets.per_candidate)
+            axes += ", players, ranks, targets"
         numbers = partial(_numbers, axes=axes, may_be_infinite=True)
         if value is None and name != "score":
             continue
@@ -239,14 +241,14 @@ class UserFamily(Family):
 
     @property
     def stream(self) -> tuple[Any, ...]:
-        """Neither the rest of the study nor a new field with a default moves it."""
+        """The key of the family's random numbers. Adding families, or a field with a default, does not change it."""
         if not self.is_paired:
             return "own", self.entry.name, list(self._changed.items())
         return ("own", self.base, self.players) if self.facts["stream"] is None else self.facts["stream"]
 
     @property
     def pairing(self) -> str:
-        """A mark that families have in common if they can share their logs; or nothing, if its class pairs none."""
+        """A digest that is equal for families which can share their logs. It is empty if the class pairs none."""
         return digest([self.base, self.stream, self.order]) if self.is_paired else ""
 
     @property

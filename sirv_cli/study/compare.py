@@ -31,8 +31,8 @@ from sirv_cli.study.store import TABLES, DamagedManifest, Store, name_some
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A plan says what a run would do for one study."""
+class Comparison:
+    """One config beside what is stored of its study: what is done, and what is left to compute."""
 
     config: Config
     store: Store
@@ -42,9 +42,9 @@ class Plan:
     overwrite: bool
     redo: Collection[str]
 
-    def again(self) -> "Plan":
-        """Return the plan for the folder as it is now: another run may have written to it."""
-        return plan(self.config, self.store, self.overwrite, self.redo)
+    def again(self) -> "Comparison":
+        """Compare with the folder as it is now, since another run may have written to it."""
+        return compare(self.config, self.store, self.overwrite, self.redo)
 
     @cached_property
     def subgrids(self) -> dict[int, Subgrid]:
@@ -122,11 +122,11 @@ def _has_paper_rows(every_subgrid: Iterable[Subgrid]) -> bool:
     return any(subgrid.has_paper_rows(n) for subgrid in every_subgrid for n in subgrid.config.n)
 
 
-def plan(config: Config, store: Store, overwrite: bool = False, redo: Collection[str] = ()) -> Plan:
+def compare(config: Config, store: Store, overwrite: bool = False, redo: Collection[str] = ()) -> Comparison:
     """Compare a config with what is stored. `redo` names selectors whose stored rows are to be removed."""
     stored = _stored_manifest(store, overwrite)
     if stored is None:
-        return Plan(config, store, None, begun(config, code_record(config)), Inventory(), overwrite, redo)
+        return Comparison(config, store, None, begun(config, code_record(config)), Inventory(), overwrite, redo)
     if not stored.get("pairs_own_families"):
         config = config.as_in_format_4()
     inventory = take_inventory(store, stored)
@@ -141,13 +141,13 @@ def plan(config: Config, store: Store, overwrite: bool = False, redo: Collection
         inventory = take_inventory(store, amended)
     manifest = continued(store.folder, amended, config, inventory.parts, code_record(config))
     _refuse_a_mixture(store, inventory)
-    planned = Plan(config, store, stored, manifest, inventory, overwrite, redo)
-    if planned.left and config.recommend and manifest.get("recommend_revision") != recommend_revision(config):
+    comparison = Comparison(config, store, stored, manifest, inventory, overwrite, redo)
+    if comparison.left and config.recommend and manifest.get("recommend_revision") != recommend_revision(config):
         raise InputError(
             f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
             f"to them. The study still opens. {KEEP_BOTH}"
         )
-    return planned
+    return comparison
 
 
 def _refuse_a_mixture(store: Store, inventory: Inventory) -> None:

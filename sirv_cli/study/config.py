@@ -82,9 +82,9 @@ def _override(document: Document, key: str, value: Any, typed: str) -> Place:
     *parents, last = key.strip().casefold().split(".")
     node, place = document.value, []
     for part in parents:
-        place.append(_slot(node, part, source))
+        place.append(_key_in(node, part, source))
         node = node[place[-1]] if isinstance(node, list) else _section(node, part)
-    place.append(_slot(node, last, source))
+    place.append(_key_in(node, last, source))
     node[place[-1]] = "" if value is None else value
     return tuple(place)
 
@@ -95,7 +95,7 @@ def _section(node: dict[str, Any], key: str) -> Any:
     return node.setdefault(key, {})
 
 
-def _slot(node: Any, part: str, source: str) -> Any:
+def _key_in(node: Any, part: str, source: str) -> Any:
     if isinstance(node, dict):
         return part
     if not isinstance(node, list):

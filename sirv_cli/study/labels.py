@@ -18,7 +18,7 @@ _IN_BLOCKS = ("logging", "noise", "fit")
 
 
 def _lists(config: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Return a described config's own lists of labels, by column."""
+    """Return a described config's lists of labels, by column. They are the lists themselves, and not copies."""
     lists = {"selector": config["selectors"], "logging": config["logging"], "noise": config["noise"]}
     return lists | {"fit": config["method"].get("fit", [])}
 
@@ -112,7 +112,7 @@ def relabelled(stored: Manifest, config: Config, parts: Sequence[Part] | None) -
 def with_labels(
     manifest: Manifest, described: Mapping[str, Mapping[str, Description]], config: Config
 ) -> dict[str, Any]:
-    """Return the manifest with a record of these labels, less those that are the config's and say all by themselves."""
+    """Return the manifest with a record of these labels. One that the config lists and that has no parameters needs none."""
     listed = _lists(config.describe())
     recorded = {
         column: {

@@ -133,7 +133,7 @@ def refuse_other_rows(
         )
     if selectors:
         raise InputError(
-            f"{folder}: the code of the selector{'s' * (len(selectors) > 1)} {', '.join(selectors)} no longer gives "
+            f"{folder}: the code of the selector{'s' if len(selectors) > 1 else ''} {', '.join(selectors)} no longer gives "
             f"the stored rows. {' '.join(f'--redo {name}' for name in selectors)} computes only those again; or "
             f"{keep_both}"
         )
@@ -176,4 +176,6 @@ def _suspects(agrees: dict[tuple[str, str], bool], fits: dict[str, bool], config
         odd_regimes = set()
     kinds = (("the fit", odd_fits), ("the family", odd_families), ("the logging regime", odd_regimes))
     named = [f"{kind} {', '.join(sorted(names)[:5])}" for kind, names in kinds if names]
-    return " or ".join(named + ["the package's own code"] * (not is_same_package))
+    if not is_same_package:
+        named.append("the package's own code")
+    return " or ".join(named)

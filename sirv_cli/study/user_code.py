@@ -26,7 +26,7 @@ Description = Mapping[str, Any]  # {"name": NAME, "parameters": those that diffe
 class Sort(NamedTuple):
     """A sort of code that a user may add to a study."""
 
-    column: str  # which has its label
+    column: str  # of the results, which holds its label
     noun: str
     registry: Mapping[str, Any]  # the shipped ones, and any that a script has added
     shipped: tuple[str, ...]
@@ -70,8 +70,8 @@ class UserEntry:
     source: Reference | Given
     given: Mapping[str, Any]  # by the config
     defaults: Mapping[str, Any]  # of every parameter, as plain data
-    takes: frozenset[str]  # those of its sort's `offers` that it has
-    varying: tuple[str, ...] = ()  # the parameters that tell it from the study's others of its name
+    takes: frozenset[str]  # the keywords in `Sort.offers` that the code accepts
+    varying: tuple[str, ...] = ()  # the parameters that differ among the study's entries of this name
 
     @property
     def name(self) -> str:
@@ -88,7 +88,7 @@ class UserEntry:
 
     @property
     def label(self) -> str:
-        """Its name in the results."""
+        """The entry's name in the results."""
         return self.label_with(self.given)
 
     def label_with(self, parameters: Mapping[str, Any]) -> str:

@@ -41,7 +41,7 @@ def for_text(column: str, text: str, leads_the_numbers: bool) -> str:
         return "Write each outcome as a number, such as 1, 0.5 and 0; or name a column of winners with --winner"
     if re.fullmatch(r"\[.*\]|\{.*\}|\(.*,.*\)", text.strip(), re.DOTALL):
         return flatten(column)
-    return "To pass over rows of labels under the header, use --skip-rows N" if leads_the_numbers else ""
+    return "To skip rows of labels under the header, use --skip-rows N" if leads_the_numbers else ""
 
 
 def for_json_object(document: Mapping[str, Any]) -> str:

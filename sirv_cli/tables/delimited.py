@@ -255,7 +255,7 @@ def _parse_ahead(
 
     def needs_a_closer_look(block: bytes, table: pa.Table) -> bool:
         """Text in a column of numbers fails the parse. These are the odd rows that do not."""
-        if request.drop_incomplete and empty_row.search(block + b"\n" * (not block.endswith(b"\n"))):
+        if request.drop_incomplete and empty_row.search(block.removesuffix(b"\n") + b"\n"):
             return True
         if request.numeric or request.no_header:
             return False
@@ -290,7 +290,7 @@ def _parse_ahead(
 def _wanted_fields(
     source: str, records: Records, layout: _Layout, later_headers: LaterHeaders
 ) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row's line and requested fields. Rows with nothing in any field are passed over."""
+    """Yield each row's line and requested fields. Rows with nothing in any field are skipped."""
     for record in records:
         width = later_headers.width
         if records.unclosed or has_misplaced_quote(record, layout.delimiter, width):

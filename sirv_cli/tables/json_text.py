@@ -65,7 +65,7 @@ def read_arrays(source: str, rows: Iterable[Any], request: Request) -> Iterator[
         raise NoSuchColumn(f"{error}{hint}") from None
 
     def objects() -> Iterator[dict[str, Any]]:
-        for number, row in enumerate(itertools.chain([first] * request.no_header, rows), 1):
+        for number, row in enumerate(itertools.chain([first], rows) if request.no_header else rows, 1):
             if not isinstance(row, list) or len(row) != len(header):
                 raise InputError(f"{source}, row {number}: expected an array of {len(header)} values, like the first")
             yield dict(zip(header, row, strict=True))

@@ -103,17 +103,17 @@ def _wrapped(plain: str, ems: float) -> list[str]:
 
 class _SetColumn(NamedTuple):
     alignment: str
-    cells: list[list[str]]  # the lines of the heading, and then those of each row
+    entries: list[list[str]]  # the lines of the heading, and then those of each row
     ems: float
 
 
 def _column(texts: Sequence[str], is_numeric: bool, most_ems: float) -> _SetColumn:
-    """Wrap a column's cells to this width, and its heading to theirs. Numbers are never broken."""
+    """Wrap a column's entries to this width, and its heading to theirs. Numbers are never broken."""
     heading, *body = map(_plain, texts)
-    cells = [[text] if is_numeric else _wrapped(text, most_ems) for text in body]
+    entries = [[text] if is_numeric else _wrapped(text, most_ems) for text in body]
     words = min(max(map(_ems, heading.split()), default=0), most_ems)
-    ems = max(words, min(_ems(heading) / 2.5, most_ems), *(_ems(line) for cell in cells for line in cell))
-    return _SetColumn("r" if is_numeric else "l", [_wrapped(heading, ems), *cells], ems + GAP_EMS)
+    ems = max(words, min(_ems(heading) / 2.5, most_ems), *(_ems(line) for entry in entries for line in entry))
+    return _SetColumn("r" if is_numeric else "l", [_wrapped(heading, ems), *entries], ems + GAP_EMS)
 
 
 def _bands(table: Table) -> Iterator[list[_SetColumn]]:
@@ -134,8 +134,10 @@ def _bands(table: Table) -> Iterator[list[_SetColumn]]:
         bands[-1].append(column)
     yield bands[0]
     for band in bands[1:]:  # a later band leaves out the rows for which it has nothing
-        rows = [row for row in range(len(band[0].cells)) if any(column.cells[row] != [""] for column in band[count:])]
-        yield [column._replace(cells=[column.cells[row] for row in rows]) for column in band]
+        rows = [
+            row for row in range(len(band[0].entries)) if any(column.entries[row] != [""] for column in band[count:])
+        ]
+        yield [column._replace(entries=[column.entries[row] for row in rows]) for column in band]
 
 
 def fits_a_line(table: Table) -> bool:
@@ -151,7 +153,7 @@ def _stacked(lines: Sequence[str], alignment: str, anchor: str) -> str:
 
 def _tabular(band: Sequence[_SetColumn], rows: Sequence[int]) -> str:
     def line(row: int) -> str:
-        return " & ".join(_stacked(one.cells[row], one.alignment, "t" if row else "b") for one in band) + r" \\"
+        return " & ".join(_stacked(one.entries[row], one.alignment, "t" if row else "b") for one in band) + r" \\"
 
     opening = rf"\begin{{tabular}}{{@{{}}{''.join(column.alignment for column in band)}@{{}}}}"
     return "\n".join([opening, r"\toprule", line(0), r"\midrule", *map(line, rows), r"\bottomrule", r"\end{tabular}"])
@@ -162,7 +164,9 @@ def _pages(table: Table, room: int) -> Iterator[list[str]]:
     page: list[str] = []
     used = 0
     for band in _bands(table):
-        heading, *heights = (max(map(len, cells)) for cells in zip(*(column.cells for column in band), strict=True))
+        heading, *heights = (
+            max(map(len, entries)) for entries in zip(*(column.entries for column in band), strict=True)
+        )
         heading += RULE_LINES
         if page and used + heading + sum(heights) > room:
             yield page

@@ -4,18 +4,18 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from sirv_cli.errors import printable
 from sirv_cli.tables.fields import spreadsheet_text
 
-Row = dict[str, Any]  # a column's title -> text or a Cell
+Row = dict[str, Any]  # a column's title -> text or a Number
 
 
 @dataclass(frozen=True)
-class Cell:
+class Number:
     """A number with its printed form. CSV keeps the number, and gives an interval's ends columns of their own."""
 
     value: float
@@ -36,6 +36,7 @@ class Table:
     notes: list[str] = field(default_factory=list)  # printed under it
     in_print: Callable[[str], str] = str  # how its text is printed. The CSV has it as it is.
     csv_columns: Callable[[Row], Row] = lambda row: {}  # what the CSV adds to a row, in place of notes and marks
+    csv_titles: Mapping[str, str] = field(default_factory=dict)  # the columns that the CSV has under another title
 
     @property
     def header(self) -> list[str]:
@@ -47,17 +48,17 @@ class Table:
 
     @property
     def numeric(self) -> list[bool]:
-        return [any(isinstance(row.get(column), Cell) for row in self.rows) for column in self.header]
+        return [any(isinstance(row.get(column), Number) for row in self.rows) for column in self.header]
 
     @property
     def body(self) -> list[list[str]]:
         header = self.header
-        cells = ([row.get(column, "") for column in header] for row in self.rows)
-        return [[cell.text if isinstance(cell, Cell) else self.in_print(cell) for cell in row] for row in cells]
+        entries = ([row.get(column, "") for column in header] for row in self.rows)
+        return [[entry.text if isinstance(entry, Number) else self.in_print(entry) for entry in row] for row in entries]
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    def cell(value: Any) -> Any:
+    def entry(value: Any) -> Any:
         if isinstance(value, str):
             return spreadsheet_text(printable(value))
         if isinstance(value, float):
@@ -65,7 +66,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         return value
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([map(cell, row) for row in (header, *rows)])
+    csv.writer(text, lineterminator="\n").writerows([map(entry, row) for row in (header, *rows)])
     return text.getvalue()
 
 
@@ -73,17 +74,18 @@ def table_csv(table: Table) -> str:
     rows = []
     for row in table.rows:
         flat: dict[str, Any] = {}
-        for column, cell in row.items():
-            flat[column] = cell.value if isinstance(cell, Cell) else cell
-            if isinstance(cell, Cell) and cell.text == "Not met":
-                flat[column] = cell.text
-            if isinstance(cell, Cell) and cell.interval:
-                flat[f"{column} low"], flat[f"{column} high"] = cell.interval
+        for column, entry in row.items():
+            flat[column] = entry.value if isinstance(entry, Number) else entry
+            if isinstance(entry, Number) and entry.text == "Not met":
+                flat[column] = entry.text
+            if isinstance(entry, Number) and entry.interval:
+                flat[f"{column} low"], flat[f"{column} high"] = entry.interval
         rows.append(flat)
     extras = list(map(table.csv_columns, table.rows))
     header = list(dict.fromkeys(column for row in (*rows, *extras) for column in row))
     rows = [row | extra for row, extra in zip(rows, extras, strict=True)]
-    return csv_text(header, ([row.get(column, "") for column in header] for row in rows))
+    titles = [table.csv_titles.get(column, column) for column in header]
+    return csv_text(titles, ([row.get(column, "") for column in header] for row in rows))
 
 
 def markdown(text: str) -> str:

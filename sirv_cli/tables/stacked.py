@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from sirv_cli import notices
-from sirv_cli.errors import InputError, quote
+from sirv_cli.errors import InputError, counted, quote
 from sirv_cli.tables.batches import Request
 from sirv_cli.tables.fields import Header, is_plain_number, tidy
 
@@ -78,12 +78,12 @@ class LaterHeaders:
     def finish(self) -> None:
         if self._headers:
             notices.note(
-                f"{self._source} is stacked tables, with a header on {_lines(self._headers + 1)}. Each table was read "
+                f"{self._source} is stacked tables, with a header on {counted(self._headers + 1, 'line')}. Each table was read "
                 "by its own header."
             )
         if self._other_rows:
             notices.note(
-                f"Of z-Tree's tables only {quote(self._ztree_table)} was read, and not {_lines(self._other_rows)} of "
+                f"Of z-Tree's tables only {quote(self._ztree_table)} was read, and not {counted(self._other_rows, 'line')} of "
                 "the others."
             )
 
@@ -94,10 +94,12 @@ def named_width(header: Sequence[str]) -> int:
 
 
 def warn_of_rows_above(source: str, above: Sequence[Sequence[str]], header: Sequence[str], line: int) -> None:
-    """Warn of full rows above the header. A title is passed over in silence, but not rows that are as full as the table's own."""
+    """Warn of full rows above the header. A title is skipped in silence, but not a row as full as those of the table."""
     width = _filled(header)
     if full := sum(_filled(row) >= max(width, 3) for row in above):
-        notices.warn(f"{source}: the header is on line {line}, and {_lines(full)} of a table above it did not count.")
+        notices.warn(
+            f"{source}: the header is on line {line}, and {counted(full, 'line')} of a table above it did not count."
+        )
 
 
 def _folded(field: str) -> str:
@@ -106,7 +108,3 @@ def _folded(field: str) -> str:
 
 def _filled(row: Sequence[str]) -> int:
     return sum(bool(tidy(field)) for field in row)
-
-
-def _lines(count: int) -> str:
-    return f"{count:,} line{'' if count == 1 else 's'}"

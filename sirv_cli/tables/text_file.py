@@ -37,7 +37,7 @@ class TextFile:
 
     @cached_property
     def start(self) -> str:
-        """Its first characters, to tell its kind by."""
+        """The file's first characters, which show its kind."""
         return decoded_start(self.head)
 
     @property

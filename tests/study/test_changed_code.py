@@ -90,7 +90,7 @@ def test_workers_run_the_very_function_that_a_script_registered(notebook, monkey
 
 def test_a_worker_that_imports_an_edited_module_stores_nothing(sirv):
     class Editor(run.Observer):
-        def start(self, plan):
+        def start(self, comparison):
             project(rank=3)
 
     with pytest.raises(RunError, match="the module util was edited during the run"):

@@ -87,7 +87,7 @@ def test_after_any_changes_and_stops_no_row_is_lost_or_computed_twice(seed, tmp_
 
 def test_a_size_that_was_added_by_mistake_leaves_no_trace(tmp_path):
     class StopsAtOnce(Observer):
-        def start(self, plan):
+        def start(self, comparison):
             raise KeyboardInterrupt
 
     config = SMALL | {"seeds": "paper"}

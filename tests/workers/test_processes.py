@@ -86,7 +86,7 @@ def study(launch, tmp_path):
     "how", ["ctrl-c", "sigterm", "kill", "ctrl-c with dask", "sigterm with dask", "kill with dask"]
 )
 def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken, tmp_path):
-    backend = ["--backend", "dask"] * ("dask" in how)
+    backend = ["--backend", "dask"] if "dask" in how else []
     driver = study(*backend)
     children = driver.children(recursive=True)
     assert len(children) >= 2

@@ -95,7 +95,7 @@ def payoff_readings(log: TalliedLog) -> Iterator[Assumption]:
     if options.is_summary:
         rounding = "" if options.wins or options.winner else ", and none is rounded by more than the notes say"
         yield Assumption(
-            "counts are of separate plays" + ", rounded as noted" * bool(rounding),
+            "counts are of separate plays" + (", rounded as noted" if rounding else ""),
             f"Each mean is of as many separate plays as its count says, no two means share plays or seeds{rounding}.",
         )
     if options.reconcile:

@@ -69,7 +69,7 @@ class BestGuess:
 
 @dataclass(frozen=True)
 class Rating:
-    """How good one strategy is. Its intervals are approximate, and aim at 95%.
+    """How good one strategy is. Its intervals are approximate, with a nominal level of 95%.
 
     Attributes:
         player: The player's column, seat or role.

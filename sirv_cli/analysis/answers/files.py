@@ -74,7 +74,7 @@ class Files:
     def write_ratings(self, ratings: Sequence[Rating] | None, encoding: str | None) -> None:
         if self.ratings and ratings:
             suffix = self.ratings.suffix.lower()
-            mark = "\ufeff" * (encoding is not None and suffix == ".csv")  # as the other CSV files have
+            mark = "\ufeff" if encoding is not None and suffix == ".csv" else ""  # as the other CSV files have
             write_text(self.ratings, mark + leaderboard_text(ratings, suffix))
 
     def write_page(self, render: Callable[[], str]) -> None:

@@ -18,6 +18,7 @@ from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.analysis.logs.tally.counting import SAME_PAYOFF
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog
 from sirv_cli.arrays import Floats, zero_if_negligible
+from sirv_cli.errors import counted
 from sirv_cli.game.gains import gains_in, largest_reach
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.scale import ordinary_spread
@@ -182,9 +183,9 @@ def read_back(tallied: TalliedLog, game: LabelledGame, log: SplitLog) -> list[st
         sentence += f", which scored {other_score}"
     plays = round(log.plays[space.slot_cells[slot]])
     if options.is_summary or not (options.matrix or options.keeps_units) or plays > 1:
-        sentence += f", in {plays:,} game{'s' * (plays != 1)}"
+        sentence += f", in {counted(plays, 'game')}"
     if log.clusters:
-        sentence += f" (a mean over {whole.rows[slot]:,.0f} cluster{'s' * (int(whole.rows[slot]) != 1)})"
+        sentence += f" (a mean over {counted(round(whole.rows[slot]), 'cluster')})"
     return [f"{sentence}."]
 
 

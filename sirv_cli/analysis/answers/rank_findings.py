@@ -185,27 +185,27 @@ def never_fills(counts: Floats, logging_probs: Floats) -> bool:
 
 
 def rows_needed(selector: Selector, evidence: Evidence, scope: Scope, shares: Floats) -> int | None:
-    """Return a log size at which these candidates should pass the precision rule, to two digits. An estimate, not a bound.
+    """Return a log size at which these candidates should meet the precision rule, to two digits. An estimate, not a bound.
 
     It assumes the same split, counts in proportion to `shares` (1, P), and the noise seen so far.
     """
     calibration_rows = float(evidence.calibration.counts.sum())
     per_row = _per_row(evidence)
 
-    def passes(rows: float) -> bool:
+    def is_precise(rows: float) -> bool:
         counts = np.floor(shares * rows)
         sums = (counts[:, None] * moment for moment in (per_row.m2, per_row.m3, per_row.m4))
         projected = replace(evidence, calibration=Moments(counts, per_row.mean, *sums))
         return bool(decide(selector, projected, scope).status[0] == RETURNED)
 
     low, high = calibration_rows, 4 * calibration_rows
-    while not passes(high):
+    while not is_precise(high):
         low, high = high, 16 * high
         if low > MAX_PROJECTED_ROWS:
             return None
     while high > 1.2 * low:
         middle = math.sqrt(low * high)
-        low, high = (low, middle) if passes(middle) else (middle, high)
+        low, high = (low, middle) if is_precise(middle) else (middle, high)
     total = high * (1 + float(evidence.candidates.train.counts.sum()) / calibration_rows)
     unit = 10 ** max(0, math.floor(math.log10(total)) - 1)
     return math.ceil(total / unit) * unit

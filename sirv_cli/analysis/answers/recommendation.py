@@ -51,10 +51,13 @@ def recommendation(
     wants_forecast = wants_rows and not (goal.exact or findings.noise_advice)
     rows_needed = planner.forecast(guesser.some_plausible_games) if wants_forecast else None
     next_step = openings.rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
-    next_step = findings.noise_advice or ((_next_exact_step(found, goal) if goal.exact else next_step) * wants_rows)
+    if goal.exact:
+        next_step = _next_exact_step(found, goal)
+    next_step = findings.noise_advice or (next_step if wants_rows else "")
     is_guess = chosen.proposal.method == BEST_GUESS
+    later_candidate = f"Candidate {number}" if number > 1 else ""
     proved = openings.paragraph(
-        _opening(found, max_gap, status, "The best guess" if is_guess else f"Candidate {number}" * (number > 1)),
+        _opening(found, max_gap, status, "The best guess" if is_guess else later_candidate),
         "" if is_guess else openings.gap_estimate(found, openings.FITTED),
         openings.gap_above_zero(found),
         openings.welfare_loss(found),
@@ -191,5 +194,6 @@ def _mixture(shares: Mapping[str, float]) -> str:
         return f"{played[0]} alone"
     named = played if len(played) <= NAMED_STRATEGIES + 1 else played[:NAMED_STRATEGIES]
     parts = [f"{percent(shares[name])} {name}" for name in named]
-    parts += [f"{len(played) - len(named):,} others"] * (len(played) > len(named))
+    if len(played) > len(named):
+        parts.append(f"{len(played) - len(named):,} others")
     return f"{', '.join(parts[:-1])} and {parts[-1]}"

@@ -11,7 +11,7 @@ from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.strategy_tables import about_ratings, rating_columns, spare_columns
 from sirv_cli.arrays import sum_by_index
 from sirv_cli.tables.latex import fits_a_line, table_latex
-from sirv_cli.tables.markup import Cell, Row, Table, csv_text, table_markdown
+from sirv_cli.tables.markup import Number, Row, Table, csv_text, table_markdown
 
 
 class Standing(NamedTuple):
@@ -59,7 +59,7 @@ def leaderboard_text(ratings: Sequence[Rating], suffix: str) -> str:
     rows: list[Row] = [
         ({"Player": one.player} if has_roles else {})
         | {"Strategy": one.action}
-        | {title: Cell(np.nan, texts[at]) for title, texts in columns.items()}
+        | {title: Number(np.nan, texts[at]) for title, texts in columns.items()}
         for at, one in enumerate(ratings)
     ]
     table = Table("ratings", "Ratings", "", rows, labels=1 + has_roles, notes=[about_ratings(ratings)])
@@ -67,5 +67,5 @@ def leaderboard_text(ratings: Sequence[Rating], suffix: str) -> str:
         return table_markdown(table) + "\n"
     for title in spare_columns(columns):  # a leaderboard stays in one piece
         if not fits_a_line(table):
-            table.rows = [{key: cell for key, cell in row.items() if key != title} for row in table.rows]
+            table.rows = [{key: entry for key, entry in row.items() if key != title} for row in table.rows]
     return table_latex(table)

@@ -83,7 +83,9 @@ def captions(tables: Sequence[StrategyTable]) -> str:
     """Return what a reader must know of the tables, once for all of them."""
     ratings = [row.rating for table in tables for row in table.rows if row.rating]
     said = [about_ratings(ratings)] if ratings else []
-    return " ".join(said + [WIDE_BOUNDS] * any(table.leaves_out_bounds for table in tables))
+    if any(table.leaves_out_bounds for table in tables):
+        said.append(WIDE_BOUNDS)
+    return " ".join(said)
 
 
 def about_ratings(ratings: Sequence[Rating]) -> str:

@@ -87,7 +87,7 @@ def _held_out_candidates(
         errors = np.where(log.calibration.rows > 0, fits.deviations * np.sqrt(reciprocal(log.calibration.rows)), np.inf)
         from_fits = [*from_fits, *proposals.hedged_programs(space, fits.means, errors, HELD_OUT_CAUTIONS)]
     # The levels count every proposal that could be made, so it is free to skip some after seeing the others.
-    programs = 0 if goal.independent else len(fits.games) * len(cone.AIMS)
+    programs = 0 if goal.independent else len(fits.games) * len(cone.ALLOWANCES)
     levels = Levels.spending(goal.delta / 2, len(from_fits) + programs, space.total_actions)
     bounds = replace(anytime, held_out=[HeldOut(log.calibration, fits.means, levels)])
     if goal.independent:
@@ -97,10 +97,10 @@ def _held_out_candidates(
 
     program = cone.ConeProgram.expecting(space, counts, fits.means, fits.deviations, levels.certificate)
     scored: list[Scored] = []
-    for aim in cone.AIMS:
-        scored += score([*from_fits, *proposals.cone_programs(program, fits, aim, goal, progress)], bounds)
+    for allowance in cone.ALLOWANCES:
+        scored += score([*from_fits, *proposals.cone_programs(program, fits, allowance, goal, progress)], bounds)
         if is_done or any(one.certificate <= goal.max_gap for one in scored):
-            break  # a more cautious aim is for when nothing is certified
+            break  # a more cautious allowance is for when nothing is certified
         from_fits = []
     return scored
 

@@ -1,6 +1,6 @@
 """Deployments that a held-out bound should certify: a second-order cone program on a fitted game.
 
-    maximise  fitted welfare   with, for every deviation,   fitted gain + caution x expected margin <= aim
+    maximise  fitted welfare   with, for every deviation,   fitted gain + caution x expected margin <= limit
 
 With reach(c) and spread(c) the sums over a cell's slots of |w| room / n_c and |w| sd, the expected margin is
 
@@ -24,19 +24,21 @@ from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 
 RANGE_FACTOR = 1.2  # the lemma charges b L / lambda, and its largest lambda is under 1
-EXCESS_PRICE = 100.0  # of passing the aim, in units of welfare
+EXCESS_PRICE = 100.0  # of exceeding the limit, in units of welfare
 MASS_FLOOR = 1e-6  # an interior-point solver leaves a tiny mass on every cell
 TOLERANCE = 1e-5  # a rough solution can only loosen a bound
 MAX_CELLS = 2_048
 MAX_ENTRIES = 20_000  # cells times deviations
 
 
-class Aim(NamedTuple):
-    share: float  # of the largest gap allowed
+class Allowance(NamedTuple):
+    """How much room a program leaves for error. The second is tried if the first certifies nothing."""
+
+    share: float  # the limit, as a share of the largest gap allowed
     caution: float  # the multiple of the expected margin to leave free
 
 
-AIMS = (Aim(0.95, 1.2), Aim(0.5, 2.0))
+ALLOWANCES = (Allowance(0.95, 1.2), Allowance(0.5, 2.0))
 
 
 def is_affordable(space: RoleSpace) -> bool:
@@ -71,9 +73,9 @@ def _weight_sums(space: RoleSpace, if_positive: Floats, if_negative: Floats) -> 
 
 @dataclass(frozen=True)
 class ConeProgram:
-    """The constraints that all fits and aims share.
+    """The constraints that all fits and allowances share.
 
-    The variables are q; the excess over the aim; and for each deviation its cap b, its root term t, and what each
+    The variables are q; the excess over the limit; and for each deviation its cap b, its root term t, and what each
     thin cell's rows add above the cap.
     """
 
@@ -121,7 +123,7 @@ class ConeProgram:
         ]
         return cls(space, _joined(blocks), margins, first_cone)
 
-    def solve(self, payoffs: Floats, aim: float, caution: float) -> Floats | None:
+    def solve(self, payoffs: Floats, limit: float, caution: float) -> Floats | None:
         """Return, as (C,), the best deployment in the fitted game `payoffs` (S,); None if the solver finds nothing."""
         cells, (deviations, variables) = self.space.cells, self.margins.shape
         top = np.zeros((1 + deviations, variables))
@@ -134,7 +136,7 @@ class ConeProgram:
         row, column, value = _joined([_Entries(top_rows, top_columns, top[top_rows, top_columns]), below])
         height = len(top) + self.inequalities + deviations * (cells + 1)
         matrix = sparse.csc_array((value, (row, column)), shape=(height, variables))
-        limits = np.concatenate([[1], np.full(deviations, aim), np.zeros(height - len(top))])
+        limits = np.concatenate([[1], np.full(deviations, limit), np.zeros(height - len(top))])
         costs = np.zeros(variables)
         costs[:cells], costs[cells] = -self.space.cell_welfare(payoffs), EXCESS_PRICE
 

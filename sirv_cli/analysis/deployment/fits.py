@@ -108,7 +108,7 @@ def _other_players(space: RoleSpace, index: int) -> Ints:
 def _monomials(space: RoleSpace, index: int, degree: int) -> list[Monomial]:
     """Return the monomials in the others' counts for one role's fit, or none if they are too many."""
     others, owners = _other_players(space, index), space.owners.tolist()
-    # A role's counts have a fixed sum, so its first action is left out; and its degree cannot pass its players.
+    # A role's counts have a fixed sum, so its first action is left out; and its degree cannot exceed its players.
     counted = [a for other in space.roles for a in range(other.actions.start + 1, other.actions.stop)]
     monomials: list[Monomial] = [()]
     for monomial in monomials:  # grows as it goes, one factor at a time

@@ -22,7 +22,7 @@ MASS_FLOOR = 1e-5  # an interior-point solver leaves a tiny mass everywhere
 
 
 class HedgedProgram:
-    """Its variables are a deployment's probabilities: by cell, or in a tournament by action."""
+    """The program's variables are a deployment's probabilities: by cell, or in a tournament by action."""
 
     def __init__(self, space: RoleSpace) -> None:
         self.space = space
@@ -36,7 +36,7 @@ class HedgedProgram:
         there is no row.
         """
         space, deviations, variables = self.space, self.space.total_actions, self._variables
-        # A slot whose margin would pass the end of the range is charged that end, and has no error left.
+        # A slot whose margin would go beyond the end of the range is charged that end, and has no error left.
         margins = caution * errors
         at_top, at_bottom = margins >= 1 - payoffs, margins >= payoffs
         gains = gains_in(space, np.where(at_top, 1, payoffs), np.where(at_bottom, 0, payoffs))

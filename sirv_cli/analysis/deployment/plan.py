@@ -20,9 +20,10 @@ from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
 from sirv_cli.arrays import Bools, Floats, Ints, largest_of_others
 from sirv_cli.game.gains import GainSums, gains_in, largest_reach
 
-LEAST_ROOM = 0.4  # of the gap allowed
+# A deviation's room is the gap allowed less its fitted gain. One with much room needs few rows.
+LEAST_ROOM = 0.4  # as a share of the gap allowed
 SMALLEST_GAP = 1e-9  # stands in for a gap of 0
-PASSED_SHARE = 0.05  # what is left of a deviation's want once its ceiling passes
+SETTLED_SHARE = 0.05  # a deviation's claim on new rows shrinks to this share once its ceiling is within the gap allowed
 EVEN_SHARE = 0.15  # of the rows, so that a cell that looked poor by chance is seen again
 LEAST_ROWS, MOST_THIN = 4, 0.1  # of the cells that a forecast is about, at most this share may have fewer rows
 FORECAST_FACTOR = 4  # within which a plausible game's forecast agrees with the fitted game's
@@ -88,8 +89,8 @@ class Route:
         """Return, as (C,), the largest |w| / room^2 of any deviation, where w is the cell's weight in its gain."""
         space, aim, gap = self.log.space, self.aim[None], max(self.goal.max_gap, SMALLEST_GAP)
         rooms = np.maximum(gap - self._fitted_gains(aim)[0], LEAST_ROOM * gap)
-        passes = self.bounds.anytime_ceilings(aim)[0] <= self.goal.max_gap
-        urgency = np.where(passes, PASSED_SHARE, 1) / rooms**2
+        is_settled = self.bounds.anytime_ceilings(aim)[0] <= self.goal.max_gap
+        urgency = np.where(is_settled, SETTLED_SHARE, 1) / rooms**2
         # An action's slots are given up in every deviation of its role but its own.
         of_others = np.concatenate([largest_of_others(urgency[role.actions]) for role in space.roles]).clip(0)
         weights, actions = GainSums.of(space, aim), space.slot_actions
@@ -140,7 +141,7 @@ class Planner:
 
     @cached_property
     def _route(self) -> Route:
-        """To what is nearest to being certified; and only once something is, to welfare."""
+        """The route to the deployment that is nearest to being certified; or, once one is, to that of best welfare."""
         space, goal = self.log.space, self.goal
         if space.welfare_varies and not goal.independent and self._stays_certified():
             return self._route_to(fitted_optimum(space, self.fits.means, goal.max_gap))
@@ -161,8 +162,9 @@ class Planner:
         return Route(self.log, self.goal, self.fits, self.best.bounds, np.array(ends))
 
     def _pure_route(self) -> Route:
-        """Return the route to the safest pure profile; or, if it is no further, to the one that the rows so far have
-        served best.
+        """Return the route to a pure profile: the safest one by the cell means.
+
+        The one with the best bounds so far is taken instead if it needs no more rows, so that spent rows are not wasted.
         """
         safest = self._route_to(self._safest_pure_profile())
         if np.isinf(safest.rows_needed):

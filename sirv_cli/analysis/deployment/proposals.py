@@ -23,8 +23,8 @@ from sirv_cli.game.roles import RoleSpace
 
 ROBUST, PURE, CONE, HEDGED = "robust program", "pure profile", "cone program", "hedged program"
 FITTED, INDEPENDENT, EQUILIBRIUM = "fitted optimum", "independent", "fitted equilibrium"
-EXCESS_PRICE = 1e3  # of passing the aim, in units of welfare
-AIM_SHORTFALL = 1e-6  # relative; the solver's rounding must not carry a certificate past the largest gap allowed
+EXCESS_PRICE = 1e3  # of exceeding the limit on the gains, in units of welfare
+LIMIT_SHORTFALL = 1e-6  # relative; the solver's rounding must not carry a certificate past the largest gap allowed
 # Rounds of learning after which independent play is a candidate: when it is all that there is, and otherwise.
 MANY_ROUNDS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256, 512, 1024)
 FEW_ROUNDS = (4, 16, 64)
@@ -47,13 +47,13 @@ def robust_program(bounds: Bounds, max_gap: float) -> Proposal:
     if not space.welfare_varies:
         return Proposal.of(ROBUST, space, best_within(np.zeros(space.cells), ceilings, 0))
     floor = space.cell_welfare(bounds.slots.lower)
-    return Proposal.of(ROBUST, space, best_within(floor, ceilings, max_gap * (1 - AIM_SHORTFALL)))
+    return Proposal.of(ROBUST, space, best_within(floor, ceilings, max_gap * (1 - LIMIT_SHORTFALL)))
 
 
-def best_within(welfare: Floats, gains: RoleGains, aim: float) -> Floats:
-    """Return, as (C,), the distribution of best welfare whose gains meet the aim, or pass it least."""
-    for attempt in range(1, len(ATTEMPTS)):  # the first one's tolerances are too loose for a small aim
-        mass = maximise_by_columns(welfare, gains, attempt, aim, EXCESS_PRICE).distribution
+def best_within(welfare: Floats, gains: RoleGains, limit: float) -> Floats:
+    """Return, as (C,), the distribution of best welfare whose gains are at most `limit`; or else exceed it least."""
+    for attempt in range(1, len(ATTEMPTS)):  # the first one's tolerances are too loose for a small limit
+        mass = maximise_by_columns(welfare, gains, attempt, limit, EXCESS_PRICE).distribution
         mass[mass < MASS_FLOOR] = 0
         if mass.any():
             return mass / mass.sum()
@@ -111,10 +111,10 @@ def towards_welfare(safe: Proposal, space: RoleSpace, fits: Fits, goal: Goal) ->
 
 
 def cone_programs(
-    program: cone.ConeProgram, fits: Fits, aim: cone.Aim, goal: Goal, progress: Progress
+    program: cone.ConeProgram, fits: Fits, allowance: cone.Allowance, goal: Goal, progress: Progress
 ) -> Iterator[Proposal]:
     def solve(payoffs: Floats) -> Floats | None:
-        return program.solve(payoffs, aim.share * goal.max_gap, aim.caution)
+        return program.solve(payoffs, allowance.share * goal.max_gap, allowance.caution)
 
     with ThreadPoolExecutor(os.cpu_count()) as threads:  # Clarabel lets other threads run while it solves
         solve_each = threads.map if program.space.cells >= CELLS_FOR_THREADS else map

@@ -74,9 +74,9 @@ class Past:
 
     @property
     def delta_factor(self) -> float:
-        """All the answers so far hold together but for this many times delta (docs/guarantees.md, section 16)."""
+        """F: the chance that any answer so far is wrong is at most F times delta (docs/guarantees.md, section 16)."""
         steps = itertools.pairwise(self.sizes)
-        return 1 + sum(1 - old / new + JOINT_SHARE * (had > has) for (old, had), (new, has) in steps)
+        return 1 + sum(1 - old / new + (JOINT_SHARE if had > has else 0) for (old, had), (new, has) in steps)
 
 
 def _differ(one: Marks | str, other: Marks | str) -> bool:

@@ -29,7 +29,7 @@ LEAST_START = 0.05  # of a start is spread evenly, so that every action can come
 SMALLEST_SHARE = 1e-9
 NEVER_PLAYED = 1e-3  # the guess drops a smaller share
 
-COVERAGE = 0.95  # at which every interval here aims
+COVERAGE = 0.95  # the nominal level of every interval here
 _SALT = int.from_bytes(b"sirv guess", "little")  # so that the draws owe nothing to a log made with the same seed
 
 

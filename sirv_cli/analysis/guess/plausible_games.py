@@ -143,7 +143,7 @@ def _ratings(sample: Sample) -> Regression:
 
 
 def plausible_games(sample: Sample, visits: SlotVisits | None, rng: np.random.Generator) -> Draws:
-    """Draw games for a log that is within `low_rank.is_within_limits`. `visits` are its clusters', if it has any."""
+    """Draw games for a log that `is_within_limits`. `visits` are its clusters', if it has any."""
     space, parts = sample.space, regressions(sample)
     chain, draws = _Chain(sample, parts, rng), np.zeros((DRAWS, len(sample.mean)), dtype=np.float32)
     for _ in range(SETTLING_STEPS):

@@ -36,12 +36,12 @@ _YAML_KEY = re.compile(r"^\s*\{|:(\s|$)|[\"']:", re.MULTILINE)
 
 
 def seat_title(seat: str) -> str:
-    """Return a named seat's column. It gets an apostrophe if it would pass for a formula, or for the column of numbers."""
+    """Return a named seat's column. It gets an apostrophe if it would be taken for a formula, or for the column of numbers."""
     return "'" + seat if tidy(seat).lstrip("'").casefold() in (PROBABILITY, ROWS) else escaped(seat)
 
 
 def count_title(role: str, action: str, roles: Sequence[str]) -> str:
-    """Return ROLE:LABEL; with a space after the colon if it would otherwise pass for a column of a role with a longer name."""
+    """Return ROLE:LABEL; with a space after the colon if it would otherwise be taken for a column of a role with a longer name."""
     title = f"{role}:{action}"
     is_claimed = any(len(other) > len(role) and title.startswith(f"{other}:") for other in roles)
     return escaped(f"{role}: {action}" if is_claimed else title)

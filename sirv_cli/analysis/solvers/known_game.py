@@ -74,7 +74,7 @@ class KnownGame:
         return bool((gains <= GAP_TOLERANCE * self.scales[self.space.owners] + ROUNDING * at_stake).all())
 
     def is_best(self, distribution: Floats, duals: Floats) -> bool:
-        """By weak duality, no equilibrium's welfare passes the largest of welfare - duals . gains over the cells."""
+        """By weak duality, no equilibrium's welfare exceeds the largest of welfare - duals . gains over the cells."""
         allowed = WELFARE_TOLERANCE * self.welfare_scale + ROUNDING * (np.abs(self.welfare) @ distribution)
         limit = self.welfare @ distribution + allowed
         # Pricing all cells at once is quick, but rounds at the scale of the largest payoff. It clears most of them.

@@ -53,7 +53,7 @@ class Nash(NamedTuple):
 
 
 def nash_equilibrium(space: RoleSpace, payoffs: Floats, effort: Effort = THOROUGH) -> Nash:
-    """Return the first of the methods below that finds any; and of the equilibria that it finds, the one of best welfare."""
+    """Try the methods of `_attempts` in turn. Of the equilibria from the first that finds any, return the one of best welfare."""
     game = KnownGame(space, payoffs)
     failures: list[tuple[float, Floats]] = []
     for found in _attempts(game, effort):
@@ -242,7 +242,7 @@ class RegretSearch:
                 "jac": lambda v: np.column_stack([-self._gain_slopes(np.maximum(v[:-1], 0)), np.ones(actions)]),
             },
         ]
-        with warnings.catch_warnings(action="ignore"):  # of steps that pass a bound by a rounding
+        with warnings.catch_warnings(action="ignore"):  # SciPy warns of steps that exceed a bound by a rounding error
             found = minimize(
                 lambda v: (v[-1], of_t),
                 np.append(start, self.gains(start).max()),

@@ -93,8 +93,10 @@ def _draw_added(panel: Panel) -> style.Canvas:
     a.set(title="(a) How often a gap is certified", xlabel="Threshold on the certificate")
     for selector in panel.bounded:
         sizes = rows.levels("n")
-        cells = [rows.of(selector).where(n=n) for n in sizes]
-        slack = np.array([[cell.games.quantile(m.slack(cell), q).value for q in (0.1, 0.5, 0.9)] for cell in cells])
+        conditions = [rows.of(selector).where(n=n) for n in sizes]
+        slack = np.array(
+            [[group.games.quantile(m.slack(group), q).value for q in (0.1, 0.5, 0.9)] for group in conditions]
+        )
         low, middle, high = np.where(slack > 0, np.maximum(slack, m.TIE), np.nan).T
         b.plot(sizes, middle, **style.look(selector))
         b.fill_between(sizes, low, high, color=style.colour(selector), alpha=0.5 / max(len(panel.bounded), 5), lw=0)

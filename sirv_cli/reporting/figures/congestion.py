@@ -40,16 +40,16 @@ def congestion_figure(panel: Panel) -> Figure:
 
 def _draw_congestion(panel: Panel) -> Canvas:
     rows, selectors = panel.supported, panel.paper_bounded
-    cells = labelled(rows.split("logging", "n"))
-    lower = max(3.2, 0.2 * len(cells))
+    conditions = labelled(rows.split("logging", "n"))
+    lower = max(3.2, 0.2 * len(conditions))
     figure = canvas(10, 2.8 + lower)
     (a, b), (c, d) = figure.subplots(2, 2, height_ratios=[2.4, lower])
     for axes, letter, (outcome, name) in zip((a, b), "ab", m.OUTCOMES.items(), strict=True):
         axes.axvline(0, color="#999999", lw=0.8)
         strips(axes, [(title, colour(panel.lead), m.game_effects(facet, outcome)) for title, facet in facets(panel)])
         axes.set(title=f"({letter}) {name}", xlabel=f"{style.name(panel.baseline)} minus {style.name(panel.lead)}")
-    rates = np.array([[m.return_rate(cell.of(name)).value for name in selectors] for _, cell in cells])
-    tiles(c, rates, [[f"{rate:.1%}" for rate in row] for row in rates], [title for title, _ in cells], selectors)
+    rates = np.array([[m.return_rate(runs.of(name)).value for name in selectors] for _, runs in conditions])
+    tiles(c, rates, [[f"{rate:.1%}" for rate in row] for row in rates], [title for title, _ in conditions], selectors)
     c.set_title("(c) Return")
     threshold_curves(d, rows, selectors, "certificate", CERTIFICATE_MARKS)
     d.set(title="(d) Certificate use", xlabel="Threshold on the certificate")
@@ -60,8 +60,8 @@ def _draw_congestion(panel: Panel) -> Canvas:
 def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     measured = next((other for other in others if other.config["isolate"] and _same_games(panel, other)), None)
     caption = (
-        f"(a) {panel.lead}'s return, averaged over family and logging cells, and (b) its share of runs with a "
-        "certificate of at most 0.30, averaged over logging regimes; bands span the cells' 10th to 90th percentiles. "
+        f"(a) {panel.lead}'s return, averaged over families and logging regimes, and (b) its share of runs with a "
+        "certificate of at most 0.30, averaged over logging regimes; bands span those conditions' 10th to 90th percentiles. "
         f"(c) Equal-game mean effects against {panel.baseline}; positive favours the selector."
     )
     if measured:
@@ -78,7 +78,7 @@ def _draw_scaling(panel: Panel, measured: Panel | None) -> style.Canvas:
     grid = figure.subplot_mosaic("ab\ncd" if measured else "ab\ncc")
     _by_size(grid["a"], rows, m.return_rate, ("base", "logging"))
     grid["a"].set_title(f"(a) {style.name(panel.lead)}: return")
-    _by_size(grid["b"], rows, lambda cell: m.use(cell, certificate=m.CRITERION_CERTIFICATE), ("logging",))
+    _by_size(grid["b"], rows, lambda runs: m.use(runs, certificate=m.CRITERION_CERTIFICATE), ("logging",))
     grid["b"].set_title(f"(b) {style.name(panel.lead)}: returned with a certificate of at most 0.30")
     selectors = [name for name in _COMPARED if name in panel.selectors] or [panel.lead]
     groups = list(rows.split("players"))
@@ -96,11 +96,11 @@ def _draw_scaling(panel: Panel, measured: Panel | None) -> style.Canvas:
     return figure
 
 
-def _by_size(axes: Axes, rows: Rows, measure: Callable[[Rows], Estimate], cells: Sequence[str]) -> None:
+def _by_size(axes: Axes, rows: Rows, measure: Callable[[Rows], Estimate], columns: Sequence[str]) -> None:
     groups = list(rows.split("players"))
     for index, (shade, (key, group)) in enumerate(zip(style.shades(len(groups)), groups, strict=True)):
         sizes = group.levels("n")
-        values = [[measure(cell).value for _, cell in group.where(n=n).split(*cells)] for n in sizes]
+        values = [[measure(runs).value for _, runs in group.where(n=n).split(*columns)] for n in sizes]
         marker = style.MARKERS[index % len(style.MARKERS)]
         axes.plot(sizes, list(map(np.mean, values)), color=shade, marker=marker, label=f"{key['players']} players")
         low, high = np.transpose([np.percentile(at_size, [10, 90]) for at_size in values])
@@ -138,7 +138,7 @@ def compares_noise(panel: Panel) -> bool:
 def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     noisy = next((p for p in (panel, *others) if compares_noise(p) and p.supported.varying("noise")), None)
     caption = (
-        f"(a) Local minus common scope for {panel.lead}, by cell; positive favours the local scope, and a missing mark "
+        f"(a) Local minus common scope for {panel.lead}, by condition; positive favours the local scope, and a missing mark "
         "means that one scope never returned. (b) Regrets under ID fallback, with risk on the full common union; lower "
         "is better."
     )
@@ -176,14 +176,14 @@ def _draw_scope(panel: Panel, noisy: Panel | None) -> style.Canvas:
 
 def _contrast(axes: Axes, rows: Rows, targets: str, measure: Callable[[Rows], float]) -> None:
     regimes, bases = rows.levels("logging"), rows.levels("base")
-    cells = list(rows.split("logging", *(["base"] if len(bases) <= 4 else [])))
-    for position, (key, cell) in enumerate(cells):
-        change = measure(cell.of(scope=f"local+{targets}")) - measure(cell.of(scope=f"common+{targets}"))
+    conditions = list(rows.split("logging", *(["base"] if len(bases) <= 4 else [])))
+    for position, (key, runs) in enumerate(conditions):
+        change = measure(runs.of(scope=f"local+{targets}")) - measure(runs.of(scope=f"common+{targets}"))
         shade = style.shades(len(regimes))[regimes.index(key["logging"])]
         marker = style.MARKERS[bases.index(key.get("base", bases[0]))]
         if not np.isnan(change):
             axes.plot([0, change], [position] * 2, color=shade, marker=marker, markevery=[1], ms=6)
     axes.axvline(0, color="#999999", lw=0.8)
-    axes.set_yticks(range(len(cells)), [style.text(condition(key)) for key, _ in cells])
-    axes.set_ylim(len(cells) - 0.5, -0.5)
+    axes.set_yticks(range(len(conditions)), [style.text(condition(key)) for key, _ in conditions])
+    axes.set_ylim(len(conditions) - 0.5, -0.5)
     axes.locator_params(axis="x", nbins=5)

@@ -38,7 +38,7 @@ _SWEPT = ("ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB")
 def returns_figure(panel: Panel) -> Figure:
     caption = (
         f"Runs on which {panel.lead} returned, by logging regime and sample size. "
-        "The shade is the share of the cell's runs."
+        "The shade is the share of the condition's runs."
     )
     return Figure("returns", f"{panel.lead}: selective return", caption, lambda: _draw_returns(panel))
 
@@ -59,17 +59,17 @@ def _draw_returns(panel: Panel) -> Canvas:
     )
     grid = figure.subplots(down, across, squeeze=False, sharey=True).ravel()
     for axes, (title, group) in zip(grid, groups, strict=False):
-        cells = [[group.where(logging=regime, n=n)["returned"] for n in sizes] for regime in regimes]
-        shares = np.array([[cell.mean() if len(cell) else np.nan for cell in row] for row in cells])
+        returned = [[group.where(logging=regime, n=n)["returned"] for n in sizes] for regime in regimes]
+        shares = np.array([[runs.mean() if len(runs) else np.nan for runs in row] for row in returned])
         tiles(
             axes,
             shares,
-            [[f"{cell.sum():,}" for cell in row] for row in cells],
+            [[f"{runs.sum():,}" for runs in row] for row in returned],
             map(text, regimes),
             list(map(short, sizes)),
         )
-        runs = max(len(cell) for row in cells for cell in row)
-        axes.set_title(f"{textwrap.fill(title, int(11 * each))}\n{runs:,} runs a cell", size=9)
+        most_runs = max(len(runs) for row in returned for runs in row)
+        axes.set_title(f"{textwrap.fill(title, int(11 * each))}\n{most_runs:,} runs a tile", size=9)
     for axes in grid[len(groups) :]:
         axes.set_axis_off()
     figure.supxlabel(f"Logged rows, n. The counts are the returns of {name(panel.lead)}.", size=9)
@@ -135,7 +135,7 @@ def accuracy_figures(panel: Panel) -> list[Figure]:
     if not m.common_returns(panel.supported, panel.paper_selectors).any():
         return []
     by_game = (
-        "On the rows where the selector and all the paper's return. Each column of a strip is a game, "
+        "On the rows where this selector and all of the paper's selectors return. Each column of a strip is a game, "
         "sorted by mean accuracy. On the right: mean (diamond), median (tick), quartiles and the 10th to 90th "
         "percentiles. This measures the recovery of risk order, not strategic value."
     )

@@ -14,9 +14,11 @@ from sirv_cli.reporting.published import numbers
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
 from sirv_cli.study.blocks import draws_in_paper_order
-from sirv_cli.tables.markup import Cell, Row, Table
+from sirv_cli.tables.markup import Number, Row, Table
 
-PUBLISHED_COLUMNS = ("figure", "paper", "ours", "se", "agrees", "rule")
+# The columns of published.csv, and the attribute of a `Fact` that each holds. Scripts know the name's column as "figure".
+PUBLISHED_COLUMNS = {"figure": "name", "paper": "paper", "ours": "ours", "se": "se", "agrees": "agrees", "rule": "rule"}
+_CSV_TITLES = {"Number": "Figure", "Numbers": "Figures"}  # the same in the tables' CSV files
 _STUDIES = {
     "factorial": numbers.factorial,
     "misspecified": numbers.misspecified,
@@ -27,10 +29,10 @@ _STUDIES = {
 }
 _WITH_KNOWN_DRAWS = ("factorial", "misspecified")
 RULES = (
-    "Digits: where the draws are the paper's own, a figure agrees only if it equals every printed digit.",
-    "Sampling: elsewhere the run is an independent replicate, and two figures agree if they differ by at most "
+    "Digits: where the draws are the paper's own, a number agrees only if it equals every printed digit.",
+    "Sampling: elsewhere the run is an independent replicate, and two numbers agree if they differ by at most "
     "3 x sqrt(2) of our game-bootstrap standard errors plus the paper's rounding. An interval's ends take the standard "
-    "error of its mean. Many figures share their games, so they are not independent checks.",
+    "error of its mean. Many numbers share their games, so they are not independent checks.",
     "Design: constants such as the number of games must be equal. They check the grid, not the method.",
     "Machine: time and memory are shown but not compared. They measure another program on another machine.",
 )
@@ -48,7 +50,7 @@ def published_facts(panels: Sequence[Panel]) -> ByStudy:
         by_study[name] = [
             replace(
                 fact,
-                figure=f"{name}: {fact.figure}",
+                name=f"{name}: {fact.name}",
                 estimate=fact.estimate.settled(),
                 rule=stricter.get(fact.rule, fact.rule),
             )
@@ -58,7 +60,8 @@ def published_facts(panels: Sequence[Panel]) -> ByStudy:
 
 
 def published_rows(by_study: ByStudy) -> list[dict[str, Any]]:
-    return [{key: getattr(fact, key) for key in PUBLISHED_COLUMNS} for facts in by_study.values() for fact in facts]
+    every_fact = (fact for facts in by_study.values() for fact in facts)
+    return [{column: getattr(fact, key) for column, key in PUBLISHED_COLUMNS.items()} for fact in every_fact]
 
 
 def verdict(by_study: ByStudy) -> Iterator[str]:
@@ -101,7 +104,7 @@ def chapter(by_study: ByStudy) -> Chapter:
     counts: list[Row] = []
     for name, facts in by_study.items():
         outcomes = Counter(fact.outcome for fact in facts if fact.rule != MACHINE)
-        row: Row = {"Study": name, "Figures": count(outcomes.total())}
+        row: Row = {"Study": name, "Numbers": count(outcomes.total())}
         row["Agree"] = count(sum(bool(fact.agrees) for fact in facts))
         counts.append(row | {outcome: count(outcomes[outcome]) for outcome in OUTCOMES})
     disagreements = [
@@ -114,9 +117,15 @@ def chapter(by_study: ByStudy) -> Chapter:
     section = Section("").add(
         [
             _figure(by_study),
-            Table("agreement", "Agreement by study", "", counts),
-            Table("disagreements", "Disagreements", "", disagreements),
-            Table("figures", "Every published figure", "The same rows are in published.csv.", listing),
+            Table("agreement", "Agreement by study", "", counts, csv_titles=_CSV_TITLES),
+            Table("disagreements", "Disagreements", "", disagreements, csv_titles=_CSV_TITLES),
+            Table(
+                "figures",
+                "Every published number",
+                "The same rows are in published.csv.",
+                listing,
+                csv_titles=_CSV_TITLES,
+            ),
         ]
     )
     return Chapter("paper", title, [*RULES, *text], [section])
@@ -124,16 +133,16 @@ def chapter(by_study: ByStudy) -> Chapter:
 
 def _row(fact: Fact) -> Row:
     return {
-        "Figure": fact.figure,
-        "Paper": Cell(fact.paper, fact.printed.removesuffix("%")),
-        "Ours": Cell(fact.ours, f"{fact.ours:,.0f}" if abs(fact.ours) >= 1000 else f"{fact.ours:z.5g}"),
-        "SE": Cell(fact.se, f"{fact.se:.0f}" if fact.se >= 10 else f"{fact.se:.2g}"),
+        "Number": fact.name,
+        "Paper": Number(fact.paper, fact.printed.removesuffix("%")),
+        "Ours": Number(fact.ours, f"{fact.ours:,.0f}" if abs(fact.ours) >= 1000 else f"{fact.ours:z.5g}"),
+        "SE": Number(fact.se, f"{fact.se:.0f}" if fact.se >= 10 else f"{fact.se:.2g}"),
     }
 
 
 def _figure(by_study: Mapping[str, Sequence[Fact]]) -> Figure:
     caption = (
-        "(a) Every published figure, by study and by how it compares. (b) The sizes of the same figures, the paper's "
+        "(a) Every published number, by study and by how it compares. (b) The sizes of the same numbers, the paper's "
         "against ours; zeros and upper limits are left out. Time and memory are not compared."
     )
     return Figure("replication", "This run against the paper", caption, lambda: _draw(by_study))
@@ -158,7 +167,7 @@ def _draw(by_study: Mapping[str, Sequence[Fact]]) -> style.Canvas:
         cloud.plot(*sizes[sizes.all(axis=1)].T, marker, color=shade, ms=3.5, mew=0, alpha=0.8)
     bars.invert_yaxis()
     bars.legend(loc="lower right")
-    bars.set(title="(a) Published figures", xlabel="Figures")
+    bars.set(title="(a) Published numbers", xlabel="How many")
     cloud.axline((1, 1), (10, 10), color="#222222", lw=0.6, zorder=0)
     for axis in "xy":
         style.log_axis(cloud, axis, [1e-4, 1e-2, 1, 1e2, 1e4])

@@ -1,4 +1,4 @@
-"""A published figure, the rule for agreeing with it, and the patterns in which the paper reports figures."""
+"""A number that the paper prints, the rule for agreeing with it, and the patterns in which the paper reports them."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.resampling import Estimate, combine
 
 STANDARD_ERRORS = 3 * math.sqrt(2)  # three standard errors of the difference of two independent replicates
-# The rules by which a figure is compared; `compare.RULES` words them.
+# The rules by which a number is compared; `comparison.RULES` words them.
 DIGITS, SAMPLING, DESIGN, MACHINE = "digits", "sampling", "design", "machine"
 OUTCOMES = ("Exact matches", "Within sampling error", "Design constants", "Disagree")
 
@@ -20,7 +20,7 @@ OUTCOMES = ("Exact matches", "Within sampling error", "Design constants", "Disag
 class Fact:
     """`printed` is the number as the paper prints it, which also gives its rounding: 91.69%, .00518, <.0001."""
 
-    figure: str
+    name: str
     printed: str
     estimate: Estimate
     cause: str = ""  # what a disagreement here would most likely mean
@@ -64,25 +64,25 @@ class Fact:
 
     @property
     def outcome(self) -> str | None:
-        """One of OUTCOMES, if the figure is compared."""
+        """One of OUTCOMES, if the number is compared."""
         if self.agrees is None:
             return None
         return OUTCOMES[(DIGITS, SAMPLING, DESIGN).index(self.rule) if self.agrees else -1]
 
 
-def design(figure: str, printed: str, value: float) -> Fact:
+def design(name: str, printed: str, value: float) -> Fact:
     """Return a constant of the study's grid, which no random draw affects."""
-    return Fact(figure, printed, Estimate(float(value)), rule=DESIGN)
+    return Fact(name, printed, Estimate(float(value)), rule=DESIGN)
 
 
-def exact(figure: str, printed: str, value: float, cause: str = "") -> Fact:
+def exact(name: str, printed: str, value: float, cause: str = "") -> Fact:
     """Return a result that has no standard error."""
-    return Fact(figure, printed, Estimate(float(value)), cause)
+    return Fact(name, printed, Estimate(float(value)), cause)
 
 
-def tally(figure: str, printed: str, share: Estimate, out_of: int) -> Fact:
+def tally(name: str, printed: str, share: Estimate, out_of: int) -> Fact:
     """Return a count that varies with the random games."""
-    return Fact(figure, printed, combine(lambda fraction: fraction * out_of, share))
+    return Fact(name, printed, combine(lambda fraction: fraction * out_of, share))
 
 
 def distinct(rows: Rows, *columns: str) -> int:
@@ -94,18 +94,18 @@ def distinct(rows: Rows, *columns: str) -> int:
     )
 
 
-def interval(figure: str, printed: str, estimate: Estimate, cause: str = "") -> Iterator[Fact]:
+def interval(name: str, printed: str, estimate: Estimate, cause: str = "") -> Iterator[Fact]:
     """Yield a mean, and its interval's ends if `printed` is "mean low high". An end moves with the mean, so has its error."""
     ends = ("", estimate.value), (", lower end", estimate.low), (", upper end", estimate.high)
     for (suffix, value), number in zip(ends, printed.split(), strict=False):
-        yield Fact(figure + suffix, number, Estimate(value, lambda: estimate.replicates), cause)
+        yield Fact(name + suffix, number, Estimate(value, lambda: estimate.replicates), cause)
 
 
 def effects(label: str, rows: Rows, cce: str, welfare: str | None = None, cause: str = "") -> Iterator[Fact]:
     for outcome, printed in (("cce", cce), ("welfare", welfare)):
         if printed:
-            figure = f"{label}{rows.selector} effect on {m.OUTCOMES[outcome].replace('W', 'w')}"
-            yield from interval(figure, printed, m.effect(rows, outcome), cause)
+            name = f"{label}{rows.selector} effect on {m.OUTCOMES[outcome].replace('W', 'w')}"
+            yield from interval(name, printed, m.effect(rows, outcome), cause)
 
 
 def effect_signs(label: str, rows: Rows, cce: str, welfare: str) -> Iterator[Fact]:

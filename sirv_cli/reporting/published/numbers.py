@@ -219,10 +219,12 @@ def scaling(panel: Panel) -> Iterator[Fact]:
     for players, printed in _SCALING_EFFECTS.items():
         label, rows = f"{players} players: ", panel.supported.where(players=players)
         yield from facts.effects(label, rows, printed)
-        for (key, cell), number in zip(rows.split("logging"), _CRITERION[players].split(), strict=True):
-            figure = f"{label}smallest n that meets the criterion, {key['logging']} (0 if none does)"
-            cause = "A threshold on a grid of three sizes has no standard error; a cell near it can fall either way."
-            yield exact(figure, number, m.smallest_adequate_n(cell) or 0, cause)
+        for (key, of_regime), number in zip(rows.split("logging"), _CRITERION[players].split(), strict=True):
+            name = f"{label}smallest n that meets the criterion, {key['logging']} (0 if none does)"
+            cause = (
+                "A threshold on a grid of three sizes has no standard error; a condition near it can fall either way."
+            )
+            yield exact(name, number, m.smallest_adequate_n(of_regime) or 0, cause)
 
 
 def scope(panel: Panel) -> Iterator[Fact]:

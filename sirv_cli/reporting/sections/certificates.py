@@ -67,8 +67,8 @@ def criterion(panel: Panel) -> Table:
         keyed(key)
         | {"Selector": name}
         | {
-            cell["logging"].title(): count(m.smallest_adequate_n(of_regime), missing="Not met")
-            for cell, of_regime in group.of(name).split("logging")
+            regime["logging"].title(): count(m.smallest_adequate_n(of_regime), missing="Not met")
+            for regime, of_regime in group.of(name).split("logging")
         }
         for key, group in conditions(panel)
         for name in panel.bounded

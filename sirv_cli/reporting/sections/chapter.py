@@ -37,7 +37,7 @@ def study_chapter(
         *study.problems,
     ]
     if len(settings) > 1:
-        text.append(f"The study has {len(settings):,} settings. But for the sweeps and the bounds, all is of this one.")
+        text.append(f"The study has {len(settings):,} settings. Only the sweeps and the bounds cover the others.")
     sections = []
     if panel.config["isolate"]:
         sections.append(Section("Resources").add([certificates.resources(panel)]))
@@ -57,7 +57,7 @@ def _sections(panel: Panel, others: Sequence[Panel], is_the_papers: bool) -> Ite
     drawn = panel.as_published if is_the_papers else panel
     overview = _overview_figures(drawn, others) if is_supported else []
     yield Section("Summary").add([outcomes.summary(panel), *overview] if is_supported else [])
-    yield Section("Selective return").add([returns_figure(drawn), outcomes.returns_by_cell(panel)])
+    yield Section("Selective return").add([returns_figure(drawn), outcomes.returns_by_condition(panel)])
     if not is_supported:
         return
     is_detailed = not overview  # the overview figures stand in for the detailed ones

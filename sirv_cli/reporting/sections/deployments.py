@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sirv_cli.arrays import zero_if_negligible
+from sirv_cli.errors import counted
 from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.panel import SETTINGS, in_finished_games, with_every_setting
@@ -44,7 +45,7 @@ def chapter(studies: Sequence[Results]) -> Chapter | None:
     conditions = [one for study in compared for one in _conditions(study)]
     items: list[Item] = []
     if conditions:
-        items += [_figure(conditions), _summary(conditions), _by_cell(conditions), _sources(conditions)]
+        items += [_figure(conditions), _summary(conditions), _by_condition(conditions), _sources(conditions)]
     if resampled:
         items.append(_bootstrap_coverage(resampled))
     if not items:
@@ -106,12 +107,12 @@ def _summary(conditions: Conditions) -> Table:
     return table
 
 
-def _by_cell(conditions: Conditions) -> Table:
+def _by_condition(conditions: Conditions) -> Table:
     rows: list[Row] = [
         {"Study": name, "Logging": regime, "n": count(n)}
-        | {method: percent(_mean(_of(cell, method), "certified")) for method in _methods(cell)}
+        | {method: percent(_mean(_of(group, method), "certified")) for method in _methods(group)}
         for name, of_study in conditions
-        for (regime, n), cell in of_study.groupby(["logging", "n"])
+        for (regime, n), group in of_study.groupby(["logging", "n"])
     ]
     return Table("cells", "Certified by logging regime and size (%)", "", rows, labels=3)
 
@@ -137,13 +138,13 @@ def _bootstrap_coverage(studies: Sequence[Results]) -> Table:
         rows["Upper"] = rows["true_gap"] <= rows["bootstrap_upper"] + ROUNDING
         rows["Lower"] = rows["true_gap"] >= rows["bootstrap_lower"] - ROUNDING
         rows["Gains"] = rows["bootstrap_gains"]
-        for (family, players, regime, n), cell in rows.groupby(["family", "players", "logging", "n"]):
+        for (family, players, regime, n), group in rows.groupby(["family", "players", "logging", "n"]):
             row: Row = {"Study": study.name, "Family": f"{family}, {players} players", "Logging": regime, "n": count(n)}
-            row["Logs"] = count(len(cell) // 2)
+            row["Logs"] = count(len(group) // 2)
             for method, title in ((RECOMMEND, "fitted"), (UNIFORM, "uniform")):
                 for column in ("Upper", "Lower", "Gains"):
-                    row[f"{column}, {title}"] = number(100 * _of(cell, method)[column].mean(), 0)
-            table.rows.append(row | {"Wrong": count((~cell["covered"]).sum())})
+                    row[f"{column}, {title}"] = number(100 * _of(group, method)[column].mean(), 0)
+            table.rows.append(row | {"Wrong": count((~group["covered"]).sum())})
     return table
 
 
@@ -167,7 +168,7 @@ def _comparisons(conditions: Conditions) -> Iterator[str]:
 
 
 def _logs(hits: Any) -> str:
-    return f"{hits.sum():,} log{'s' if hits.sum() > 1 else ''}" if hits.any() else ""
+    return counted(hits.sum(), "log") if hits.any() else ""
 
 
 def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:

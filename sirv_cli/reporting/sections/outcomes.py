@@ -29,7 +29,7 @@ def label_columns(panel: Panel, more: int) -> int:
 
 
 def reversals(rows: Rows, outcome: str, title: str) -> Row:
-    """Return a cell that names the families in which a pooled effect is reversed, if there are any."""
+    """Return an entry that names the families in which a pooled effect is reversed, if there are any."""
     return {title: few(names)} if (names := m.reversed_families(rows, outcome)) else {}
 
 
@@ -55,16 +55,16 @@ def summary(panel: Panel) -> Table:
     return table
 
 
-def returns_by_cell(panel: Panel) -> Table:
+def returns_by_condition(panel: Panel) -> Table:
     everything = panel.everything
     keys = [*everything.varying("players", "noise"), "family", "logging", "n"]
     rows = [
         keyed(key)
-        | {"Runs": count(len(cell))}
-        | {name: count(cell.of(name)["returned"].sum()) for name in panel.selectors}
-        for key, cell in everything.split(*keys)
+        | {"Runs": count(len(group))}
+        | {name: count(group.of(name)["returned"].sum()) for name in panel.selectors}
+        for key, group in everything.split(*keys)
     ]
-    return Table("returns", "Returns by cell", "How many runs each selector returned on.", rows, labels=len(keys))
+    return Table("returns", "Returns by condition", "How many runs each selector returned on.", rows, labels=len(keys))
 
 
 def effects(panel: Panel) -> Table:
@@ -107,8 +107,9 @@ def stability(panel: Panel) -> Table:
 
 def accuracy(panel: Panel) -> Table:
     caption = (
-        "The equal-game rate of choosing the exact-risk oracle's rank, on the rows where the selector and all the paper's return. "
-        "At each tau both choices are made again from the stored scores. It measures risk order, not strategic value."
+        "The equal-game rate of choosing the exact-risk oracle's rank, on the rows where this selector and all of the "
+        "paper's selectors return. At each tau both choices are made again from the stored scores. It measures risk "
+        "order, not strategic value."
     )
     rows = [
         keyed(key)

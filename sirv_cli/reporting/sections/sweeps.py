@@ -204,8 +204,8 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
     in_figure = (one for *_, measures in pooled for title, one in measures.items() if title in drawn)
     in_table = (
         one
-        for cells in by_condition
-        for *_, measures in cells
+        for of_condition in by_condition
+        for *_, measures in of_condition
         for title, one in measures.items()
         if in_full or title != GIVEN_RETURN
     )
@@ -218,8 +218,8 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
             in_full,
         )
         | reversed_against_usual(condition, name, rows, measures)
-        for condition, cells in zip(conditions, by_condition, strict=True)
-        for name, at, rows, measures in cells
+        for condition, of_condition in zip(conditions, by_condition, strict=True)
+        for name, at, rows, measures in of_condition
     ]
     name = "-".join(["sweep", *filter(None, [re.sub(r"\W", "-", axis.owner), axis.key])])
     title = f"The effect of {axis.owner}'s {axis.key}" if axis.owner else f"The effect of {axis.key}"

@@ -77,7 +77,7 @@ def test_reads_like_the_clean_file(kind, block, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block)
     warnings = []
     assert_right(read(write(tmp_path / "log.csv", SAVED[kind]), warnings))
-    assert ["Windows-1252" in warning for warning in warnings] == [True] * ("cp1252" in kind)
+    assert ["Windows-1252" in warning for warning in warnings] == ([True] if "cp1252" in kind else [])
 
 
 def test_reads_a_dataframe_with_mixed_labels():

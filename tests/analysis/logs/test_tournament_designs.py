@@ -109,4 +109,4 @@ def matches(rng, design, count=400):
 def test_clusters_that_stop_by_their_results_draw_a_warning(design):
     for seed in range(8):
         warnings = certify(matches(np.random.default_rng(seed), design), **BATTLES, cluster="match").warnings
-        assert ["a row for each match" in warning for warning in warnings] == [True] * (design != "any size")
+        assert ["a row for each match" in warning for warning in warnings] == ([] if design == "any size" else [True])

@@ -22,7 +22,7 @@ from sirv_cli.analysis.logs.shapes.plays import (
     note_incomplete,
 )
 from sirv_cli.arrays import Ints
-from sirv_cli.errors import InputError, quote
+from sirv_cli.errors import InputError, counted, quote
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
@@ -169,7 +169,7 @@ def _refuse_irregular(rows: _PlayerRows, order: Ints, starts: Ints, usual: Ints)
     others = f" {wrong.sum() - 1:,} other plays are irregular too." if wrong.sum() > 1 else ""
     others += f" {advice.DROP_INCOMPLETE}." if fault == "missing" else ""
     raise InputError(
-        f"{rows.source}: {rows.name(order[of_play])} has {found[group]} row{'' if found[group] == 1 else 's'}{who}, "
+        f"{rows.source}: {rows.name(order[of_play])} has {counted(found[group], 'row')}{who}, "
         f"and {expected}; a player is {fault}.{others}"
     )
 

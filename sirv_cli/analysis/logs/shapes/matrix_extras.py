@@ -67,7 +67,8 @@ def margins(source: str, values: Floats, labels: list[list[str]], are_counts: bo
                 has_grand_total = name in summed_others and side_lines[at][others.index(name)] > 0
                 is_odd_one = name not in others and len(side_lines) > 3  # one of three is too often the sum of two
                 is_margin = are_counts and at in sums[side] and bool(has_grand_total or is_odd_one)
-            found[side] += [at] * is_margin
+            if is_margin:
+                found[side].append(at)
     said = [
         f"the {kind} {quote(side_labels[at])}"
         for kind, side_labels, ats in zip(("row", "column"), labels, found, strict=True)

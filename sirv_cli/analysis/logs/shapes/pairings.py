@@ -23,7 +23,7 @@ FLOAT_ROUNDING = 1e-6  # of the payoff range
 TELLING_GAMES = 5  # two rows with fewer games than this may well agree by chance
 LISTED_PAIRS = 10
 NEARLY_CONSTANT = 0.25  # the spread of the pairs' sums, over that of the entries
-OVER_BY_CHANCE = 0.2  # if this share of the pairs pass the constant sum, draws that were left out are not the cause
+OVER_BY_CHANCE = 0.2  # if this share of the pairs exceed the constant sum, draws that were left out are not the cause
 
 
 @dataclass(frozen=True)
@@ -123,12 +123,12 @@ class Pairings:
             return False
         if self._mirrors[telling].mean() > 1 / 2:
             return True
-        # A rate that leaves out draws falls short of the constant sum, and never passes it.
+        # A rate that leaves out draws falls short of the constant sum, and never exceeds it.
         may_lack_draws = self.options.payoff_total is not None and len(self.options.payoffs) == 1
         may_lack_draws &= self.options.draws is None
-        passes = ~self._adds_up & (self.means[0] > self._other_readings[0])
+        exceeds = ~self._adds_up & (self.means[0] > self._other_readings[0])
         same_counts = (self.counts == self.counts[self.reverse])[telling].mean() > 1 / 2
-        return bool(may_lack_draws and same_counts and passes[telling].mean() < OVER_BY_CHANCE)
+        return bool(may_lack_draws and same_counts and exceeds[telling].mean() < OVER_BY_CHANCE)
 
     def folded(self) -> Batch:
         """Return one row for each pair of strategies. Readings that disagree are refused, unless they are to be reconciled."""
@@ -195,7 +195,7 @@ class Pairings:
     def _describe(self, pair: int) -> str:
         first, second = (label(self.names[action]) for action in self.actions[:, pair])
         readings = (
-            f"{self.means[0, one]:.6g}" + f" in {self.counts[one]:,.0f}" * self.options.is_summary
+            f"{self.means[0, one]:.6g}" + (f" in {self.counts[one]:,.0f}" if self.options.is_summary else "")
             for one in (pair, self.reverse[pair])
         )
         return f"{first} and {second} ({', '.join(readings)})"

@@ -82,7 +82,7 @@ def names_wins(column: str, values: Floats) -> bool:
 
 
 def could_be_wins(values: Floats) -> bool:
-    """Return whether some values pass 1, and all are whole numbers from 0."""
+    """Return whether some values exceed 1, and all are whole numbers from 0."""
     known = values[~np.isnan(values)]
     return bool(known.max(initial=0) > 1 and (known >= 0).all() and (known % 1 == 0).all())
 

@@ -67,7 +67,7 @@ def _usual_digit(shown: Floats) -> float:
 
 
 def _without_single_precision(values: Floats, scale: float) -> Floats:
-    """Return short decimals as they were before they passed through single precision, if most of the values did."""
+    """Return short decimals as they were before they were stored in single precision, if most of the values did."""
     short = values.round(SINGLE_DECIMALS)
     is_near = np.abs(short - values) <= np.finfo(np.float32).eps * np.maximum(np.abs(values), min(scale, 1))
     is_short = is_near & (np.abs(values) < SINGLE_LARGEST)
@@ -152,7 +152,8 @@ def columns_of(option: str, options: LogOptions) -> list[str]:
         raise InputError(f"{option}: expected a number or a column's name")
     columns = listed(option, value)
     if len(columns) > 1 and (option != "sd" or len(columns) != len(options.payoffs)):
-        raise InputError(f"{option}: expected one column" + ", or one for each payoff column" * (option == "sd"))
+        also = ", or one for each payoff column" if option == "sd" else ""
+        raise InputError(f"{option}: expected one column{also}")
     return columns
 
 
@@ -191,7 +192,7 @@ def held_means(batches: Iterable[Batch], columns: Sequence[str], options: LogOpt
     largest = max((np.abs(batch.numbers[column]).max() for batch in held for column in columns), default=0)
     if expects_percentages and 0 < largest <= 1 and (largest < 1 or options.constant_sum == PERCENT):
         raise InputError(
-            f"{held[0].source}: no payoff passes 1, but they were declared to be out of 100. An entry such as 70% is "
+            f"{held[0].source}: no payoff exceeds 1, but they were declared to be out of 100. An entry such as 70% is "
             "read as 0.7, so leave out --payoff-range, and for a constant sum give --constant-sum 1"
         )
     if held and options.is_summary and not options.keeps_units:

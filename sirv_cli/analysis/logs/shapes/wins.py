@@ -165,7 +165,7 @@ class WinnerColumn:
         more = ", ..." if len(shown) > SHOWN_TIES else ""
         taken = f" (taken as ties: {', '.join(shown[:SHOWN_TIES])}{more})" if shown else ""
         self_play = round(self._self_play)
-        of_self_play = f" In {self_play:,} more a strategy met itself." * bool(self_play)
+        of_self_play = f" In {self_play:,} more a strategy met itself." if self_play else ""
         return (
             f"By the column {quote(self._column)}, {quote(self._actions[0])} won {first:,} of the games, "
             f"{quote(self._actions[1])} won {second:,}, and {ties - self_play:,} ended in a tie{taken}.{of_self_play}"

@@ -5,7 +5,7 @@ fixed seats, a pair's mean mixes the strategies' merits with the seat's, and `--
 
 The second uses self-play. Two interchangeable players who take the same action in one play should each earn more about as
 often. Then the product over such plays of `1 + bet x sign(first - second)` is a martingale, and so is its mean over bets,
-pairs of seats and actions. By Ville's inequality, that mean passes 1 / FALSE_ALARM with a chance of at most FALSE_ALARM.
+pairs of seats and actions. By Ville's inequality, that mean exceeds 1 / FALSE_ALARM with a chance of at most FALSE_ALARM.
 """
 
 import math
