@@ -1,4 +1,4 @@
-"""The best guess against its baselines, how often its intervals hold, and its speed (docs/guess.md)."""
+"""The best guess against its baselines, how often its intervals hold, and its speed (docs/recommend.md)."""
 
 import itertools
 import os

@@ -53,7 +53,7 @@ def sections(documented: Any) -> tuple[str, dict[str, dict[str, str]]]:
 
 def table(title: str, rows: dict[str, str]) -> str:
     lines = [f"| `{name}` | {text} |" for name, text in rows.items()]
-    return "\n".join([f"| {title} | |", "|---|---|", *lines, ""]) if rows else ""
+    return "\n".join([f"| {title} | Meaning |", "|---|---|", *lines, ""]) if rows else ""
 
 
 def with_default(parameter: inspect.Parameter) -> str:
@@ -95,7 +95,7 @@ def options_table() -> str:
     for name, option in LOG_OPTIONS.items():
         in_python = f"In Python: {option.in_python[:1].lower()}{option.in_python[1:]}" if option.in_python else ""
         usage = f"{flag_of(name)} {option.metavar}".strip().replace("|", "\\|")
-        rows[usage] = " ".join(filter(None, [option.help, option.detail, in_python]))
+        rows[usage] = " ".join(filter(None, [option.help, option.detail, in_python])).replace("|", "\\|")
     return table("Option", rows)
 
 

@@ -32,9 +32,9 @@ def blocks(page):
         ("README.md", 2),
         ("docs/explore.md", 0),
         ("docs/tournaments.md", 8),
-        ("docs/tutorial.md", 5),
-        ("docs/shapes.md", 7),
-        ("docs/logs.md", 0),
+        ("docs/commands.md", 4),
+        ("docs/logs.md", 4),
+        ("docs/configs.md", 0),
     ],
 )
 def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
@@ -85,7 +85,7 @@ def test_a_functions_keywords_are_its_commands_options(name):
 
 
 def test_the_example_config_is_valid(tmp_path):
-    ((_, text),) = blocks("docs/configs.md")
+    text = dict(blocks("docs/configs.md"))["yaml"]
     assert load_config(write(tmp_path / "c.yaml", text)).configurations == 5 * 64 * 2 * 2 * 2 * 2
 
 
@@ -96,7 +96,7 @@ def test_the_simulators_config_is_the_shipped_one():
 def test_the_follow_up_tutorial_shows_the_shipped_example():
     code, config = ((ROOT / "examples" / name).read_text(encoding="utf-8") for name in ("mine.py", "followup.yaml"))
     shown = blocks("docs/extending.md")
-    assert ("yaml", config) in shown and ("python", code) in shown
+    assert ("yaml", config) in shown and dict(shown)["python"] in code
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

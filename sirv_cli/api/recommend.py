@@ -43,10 +43,10 @@ def recommend(
     progress: Callable[[str], None] = lambda step: None,
     **log_options: Any,
 ) -> Recommendation:
-    """Find the deployment of best certified welfare whose gap the log certifies (docs/deployments.md).
+    """Find the deployment of best certified welfare whose gap the log certifies (docs/recommend.md).
 
     If no candidate is certified at `max_gap`, the result is the one with the smallest certificate, and its `best_guess`
-    says what to play (docs/guess.md).
+    says what to play (docs/recommend.md).
 
     Args:
         log: A file, a folder of Parquet parts, a frame or a mapping of columns; or None, to pass arrays.

@@ -52,7 +52,7 @@ class GuessedGain:
 
 @dataclass(frozen=True)
 class BestGuess:
-    """The play without a coordinator whose gap is expected to be least (docs/guess.md).
+    """The play without a coordinator whose gap is expected to be least (docs/recommend.md).
 
     Attributes:
         strategies: `{player: {label: probability}}`.

@@ -1,4 +1,4 @@
-"""Approximate intervals on a deployment's gains and gap (docs/deployments.md#estimates-and-the-bootstrap).
+"""Approximate intervals on a deployment's gains and gap (docs/recommend.md#estimates-and-the-bootstrap).
 
 They are no guarantee, and nothing is decided by them. The idea is that of Wiedenbeck, Cassell and Wellman (2014).
 """

@@ -1,4 +1,4 @@
-"""Where to spend the next rows, and roughly how many it will take (docs/deployments.md#the-plan).
+"""Where to spend the next rows, and roughly how many it will take (docs/recommend.md#the-plan).
 
 A *route* shares out rows so that one deployment, its aim, gets certified. The planner chooses among routes. These are
 rules of thumb: the bounds hold wherever the rows go.

@@ -1,4 +1,4 @@
-"""The ways to propose a deployment. docs/deployments.md describes each."""
+"""The ways to propose a deployment. docs/recommend.md describes each."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Games that the log makes plausible: posterior draws, by Gibbs sampling (docs/guess.md#the-model).
+"""Games that the log makes plausible: posterior draws, by Gibbs sampling (docs/recommend.md#the-model).
 
 A slot's mean is a low-rank fit, which is one linear regression for each role, plus an effect of its own, from a mixture
 of centred normals. The log decides how much each part matters. The mixture's heavy tail lets one upset stand, where a

@@ -1,4 +1,4 @@
-"""The prior of a tournament's ratings, which allows for a ladder, where like meets like (docs/guess.md#ladders).
+"""The prior of a tournament's ratings, which allows for a ladder, where like meets like (docs/recommend.md#the-model).
 
 A rating is `rho` times the mean of its opponents' ratings, plus a normal term whose spread is learnt. With `rho = 0` the
 ratings are independent.
