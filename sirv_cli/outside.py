@@ -187,6 +187,7 @@ class _MarkingLoader(SourceFileLoader):
 
 _turn = threading.RLock()
 _importers: dict[str, _Importer] = {}  # by the key of their `Imports`, the latest used last
+_libraries: dict[str, ModuleType] = {}  # the modules already found not to be the user's. A process has thousands.
 
 
 def source_of(module: Any) -> str:
@@ -222,8 +223,15 @@ def _installed_in(folder: str) -> set[str]:
 
 def users_modules() -> dict[str, ModuleType]:
     """Return the user's imported modules. A package with compiled modules counts as a library: it cannot be imported twice."""
-    modules = {name: module for name, module in sys.modules.copy().items() if isinstance(module, ModuleType)}
-    files = {name: file for name, module in modules.items() if is_users(name, file := source_of(module))}
+    modules, files = {}, {}
+    for name, module in sys.modules.copy().items():
+        if _libraries.get(name) is module or not isinstance(module, ModuleType):
+            continue
+        modules[name] = module
+        if is_users(name, file := source_of(module)):
+            files[name] = file
+        elif file:
+            _libraries[name] = module
     compiled = {name.partition(".")[0] for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
     packages = {name.partition(".")[0] for name in files} - compiled
     return {name: module for name, module in modules.items() if name.partition(".")[0] in packages}

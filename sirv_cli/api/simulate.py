@@ -57,7 +57,8 @@ def simulate(  # type: ignore[misc]
         noise: "homoscedastic", "heterogeneous" or "bernoulli"; or a number, the half-width of uniform noise.
         players: The number of players in a built-in family. By default 3.
         seed: Of the game, the logging distribution and the rows.
-        symmetric: Give the players of "affine" or "quadratic" equal weights, so that they are interchangeable; the log then has a row per player.
+        symmetric: Give the players of "affine" or "quadratic" equal weights, so that they are interchangeable. The
+            log then has a row per player.
     """
     rows, model = checked("n", whole(1, MAX_ROWS), n), _noise_model(noise)
     if symmetric:

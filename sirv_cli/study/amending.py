@@ -104,8 +104,8 @@ def amended_bytes(data: bytes, amendments: Mapping[str, Any]) -> bytes | None:
     return None if after.equals(before) else parquet_bytes(after)
 
 
-def compared(first: pa.Table, second: pa.Table, by: str) -> dict[Any, bool]:
-    """Return for each value in the column `by` whether its rows agree to five digits, among those that both tables have."""
+def compared(first: pa.Table, second: pa.Table, by: str | list[str]) -> dict[Any, bool]:
+    """Return for each value of the columns `by` whether its rows agree to five digits, among those that both tables have."""
     keys = [name for name in (*KEYS, *WITHIN_A_CONFIGURATION) if name in first.column_names]
     both = first.to_pandas().merge(second.to_pandas(), on=keys, suffixes=("", " again"))
     agrees = np.ones(len(both), dtype=bool)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from sirv_cli.errors import InputError, UserCodeError, place_of
 from sirv_cli.study.blocks import Manifest
@@ -15,7 +16,7 @@ from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on
 from sirv_cli.study.grid import Subgrid, subgrids
 from sirv_cli.study.inventory import Piece
 from sirv_cli.study.manifest import begun
-from sirv_cli.study.rows import Contents, encode, from_bytes
+from sirv_cli.study.rows import BatchRows, Contents, encode, from_bytes
 from sirv_cli.study.schema import Config
 
 PACKAGE_FOLDERS = ("game", "method", "simulation", "study")  # whose code can change a decision
@@ -65,6 +66,7 @@ def _try_subgrid(subgrid: Subgrid) -> None:
     together = encode([rows for start in logs[::step] for rows in evaluate(subgrid, logs[start : start + step])])
     alone = encode([rows for log in logs[-max(regimes, 3) :] for rows in evaluate(subgrid, range(log, log + 1))])
 
+    @cache
     def unsteady(table: str, column: str) -> list[str]:
         agreement = compared(from_bytes(together[table]), from_bytes(alone[table]), column)
         return [label for label, agrees in agreement.items() if not agrees]
@@ -98,33 +100,19 @@ def refuse_other_rows(
     is_same_package = stored.get("code", {}).get("sirv", _package_version()) == _package_version()
     if not pieces or (is_same_package and not config.references and not config.given_code):
         return
-    from sirv_cli.study.amending import amended, compared  # pyarrow.compute is slow to import
+    from sirv_cli.study.amending import compared  # pyarrow.compute is slow to import
 
-    agrees: dict[tuple[str, str], bool] = {}  # by family and regime, whether the games and logs came out the same
-    fits: dict[str, bool] = {}
-    selectors: dict[str, None] = {}
-    asked = Contents.of(config).rules
-    for subgrid, piece, log in _some_stored_logs(subgrids(config, manifest), pieces):
-        rules = tuple(rule for rule in asked if rule in piece.contents.rules)
-        try:
-            with config.running_user_code(), on_one_thread():
-                tables = encode(list(evaluate(subgrid, range(log, log + 1), Contents(rules, ()))))
-        except (ConfigurationError, UserCodeError) as error:
-            raise InputError(f"{folder}: a stored configuration can no longer be computed: {error}") from None
-        key = subgrid.region.key(log)
-        for table, data in tables.items():
-            before = from_bytes(piece.part.read(table))
-            before = amended(before.filter(np.asarray(before["game"]) == key.game), **manifest.get("amendments", {}))
-            if table == "decisions":
-                selectors |= {
-                    name: None for name, same in compared(before, from_bytes(data), "selector").items() if not same
-                }
-                continue
-            if "fit" in before.column_names:
-                for fit, same in compared(before, from_bytes(data), "fit").items():
-                    fits[fit] = same and fits.get(fit, True)
-            for family, same in compared(before, from_bytes(data), "family").items():
-                agrees[family, key.logging] = same and agrees.get((family, key.logging), True)
+    try:
+        before, again = _computed_again(config, manifest, pieces)
+    except (ConfigurationError, UserCodeError) as error:
+        raise InputError(f"{folder}: a stored configuration can no longer be computed: {error}") from None
+
+    def agreement(table: str, by: str | list[str]) -> dict[Any, bool]:
+        return compared(before[table], again[table], by) if table in again else {}
+
+    agrees = agreement("candidates", ["family", "logging"])  # whether the games and logs came out the same
+    fits = agreement("candidates", "fit") if "fit" in before["candidates"].column_names else {}
+    selectors = [name for name, same in agreement("decisions", "selector").items() if not same]
     keep_both = "change the name or --out to keep both"
     if not all(agrees.values()):
         raise InputError(
@@ -137,6 +125,30 @@ def refuse_other_rows(
             f"the stored rows. {' '.join(f'--redo {name}' for name in selectors)} computes only those again; or "
             f"{keep_both}"
         )
+
+
+def _computed_again(
+    config: Config, manifest: Manifest, pieces: Sequence[Piece]
+) -> tuple[dict[str, pa.Table], dict[str, pa.Table]]:
+    """Return some logs' rows by table: as they are stored, and as today's code makes them."""
+    from sirv_cli.study.amending import amended
+
+    asked = Contents.of(config).rules
+    batches: list[BatchRows] = []
+    stored: dict[str, list[pa.Table]] = {"candidates": [], "decisions": []}
+    with config.running_user_code(), on_one_thread():
+        for subgrid, piece, log in _some_stored_logs(subgrids(config, manifest), pieces):
+            rules = tuple(rule for rule in asked if rule in piece.contents.rules)
+            batches += evaluate(subgrid, range(log, log + 1), Contents(rules, ()))
+            key = subgrid.region.key(log)
+            for table, found in stored.items():
+                rows = from_bytes(piece.part.read(table))
+                is_of_log = (np.asarray(rows["game"]) == key.game) & (np.asarray(rows["repetition"]) == key.repetition)
+                found.append(amended(rows.filter(is_of_log), **manifest.get("amendments", {})))
+    return (
+        {table: pa.concat_tables(found, promote_options="default") for table, found in stored.items()},
+        {table: from_bytes(data) for table, data in encode(batches).items()},
+    )
 
 
 def _some_stored_logs(
