@@ -1,4 +1,6 @@
 import os
+import pickle
+import warnings
 from pathlib import Path
 
 import pytest
@@ -41,6 +43,25 @@ def refused(sirv):
 def without_guess(monkeypatch):
     """For tests of bounds and files: the best guess would take most of their time, and decides nothing in them."""
     monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.is_within_limits", lambda space: False)
+
+
+def drawn_once(drawn):
+    """Stand in for the rendering of a figure. One draw meets any fault in it, at a quarter of the cost."""
+    from sirv_cli.reporting.figures.render import report_style
+
+    with report_style(), warnings.catch_warnings(action="ignore", category=UserWarning):
+        canvas = pickle.loads(drawn)
+        canvas.set_layout_engine(None)
+        canvas.draw_without_rendering()
+    return {"png": b"drawn", "pdf": b"drawn"}
+
+
+@pytest.fixture(scope="module")
+def without_images():
+    """For tests of reports that open no image."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sirv_cli.reporting.figures.renderer.render", drawn_once)
+        yield
 
 
 @pytest.fixture

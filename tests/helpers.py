@@ -1,5 +1,6 @@
 """Rows, moments and stored results, built the plain way."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,11 @@ def stored(folder, table="decisions"):
 
 def assert_same_rows(left, right):
     pd.testing.assert_frame_equal(left.reset_index(drop=True), right.reset_index(drop=True), check_exact=True)
+
+
+def damage(path, data):
+    """Overwrite a part, and date it back: a reader would wait for a fresh one to be renamed."""
+    os.utime(write(path, data), (0, 0))
 
 
 def write(path, text):

@@ -20,8 +20,10 @@ from sirv_cli.study import grid
 from sirv_cli.study.config import load_config
 from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
-from tests.helpers import SMALL, stored, write
+from tests.helpers import SMALL, damage, stored, write
 from tests.reporting.typesetting import assert_compiles, needs_pdflatex
+
+pytestmark = pytest.mark.usefixtures("without_images")
 
 PAPER_FIGURES = [
     *(f"factorial-{name}" for name in ("returns", "effects", "certificates", "accuracy", "tau")),
@@ -35,7 +37,7 @@ SMALLER = {
 
 
 @pytest.fixture(scope="module")
-def shrunk(tmp_path_factory):
+def shrunk(tmp_path_factory, without_images):
     """Every shipped study, shrunk, through run and report."""
     out = tmp_path_factory.mktemp("shrunk")
     for name in shipped_configs(["configs/*.yaml"]):
@@ -50,8 +52,7 @@ def shrunk(tmp_path_factory):
 def test_makes_every_file_and_a_self_contained_page(shrunk):
     report = shrunk / "report"
     for name in PAPER_FIGURES:
-        assert (report / f"figures/{name}.png").read_bytes()[:4] == b"\x89PNG"
-        assert (report / f"figures/{name}.pdf").read_bytes()[:4] == b"%PDF"
+        assert (report / f"figures/{name}.png").exists() and (report / f"figures/{name}.pdf").exists()
     for table in (report / "tables").glob("*.csv"):
         assert len(pd.read_csv(table)) and r"\toprule" in table.with_suffix(".tex").read_text()
     page = (report / "index.html").read_text()
@@ -217,7 +218,7 @@ def test_an_unfinished_study_is_reported_with_its_count(sirv):
     sirv("run", write("small.yaml", SMALL), "--set", "selectors=ID-Mean")
     parts = sorted(Path("results/small/decisions").iterdir())
     for part, count in zip(parts, (72, 0), strict=True):
-        write(part, b"")
+        damage(part, b"")
         errors = sirv("report", "results").stderr
         assert part.name in errors
         for text in (errors, Path("results/report/index.html").read_text()):

@@ -13,7 +13,7 @@ from sirv_cli import load_results
 from sirv_cli.simulation.draws import PaperDraws
 from sirv_cli.study import grid
 from sirv_cli.study.store import Store
-from tests.helpers import ROOT, SMALL, assert_same_rows, stored, write
+from tests.helpers import ROOT, SMALL, assert_same_rows, damage, stored, write
 
 STUDY = Path("results/small")
 
@@ -95,12 +95,12 @@ def test_an_edited_game_file_is_a_change(sirv, refused):
 
 
 @pytest.mark.parametrize("table", ["decisions", "candidates"])
-@pytest.mark.parametrize("damage", ["cut", "flip", "empty"])
-def test_a_damaged_part_is_named_and_computed_again(table, damage, run, whole):
+@pytest.mark.parametrize("how", ["cut", "flip", "empty"])
+def test_a_damaged_part_is_named_and_computed_again(table, how, run, whole):
     shutil.copytree("whole", "results")
     part = sorted((STUDY / table).iterdir())[1]
     data = part.read_bytes()
-    write(part, {"cut": data[:-9], "flip": data[:900] + bytes([data[900] ^ 1]) + data[901:], "empty": b""}[damage])
+    damage(part, {"cut": data[:-9], "flip": data[:900] + bytes([data[900] ^ 1]) + data[901:], "empty": b""}[how])
     with pytest.warns(UserWarning) as caught:
         assert not load_results("results")["small"].finished
     assert part.name in str(caught[0].message)

@@ -76,12 +76,12 @@ def test_the_misspecified_study_uses_the_factorial_logs(rows):
 
 def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
     def recommendations(jobs):
-        rows(recommend={"max_gap": [0.01, 0.05]}, games=1, selectors="SIRV-Gap", jobs=jobs)
+        rows(recommend={"max_gap": [0.01, 0.05]}, games=1, repetitions=1, selectors="SIRV-Gap", jobs=jobs)
         table = pd.read_parquet(tmp_path / "out/small/recommendations")
         return table.sort_values([*KEYS, "max_gap", "method"], ignore_index=True)
 
     table = recommendations(1)
-    assert len(table) == SMALL_CONFIGURATIONS // 3 * 2 * 3 and table["covered"].all()
+    assert len(table) == SMALL_CONFIGURATIONS // 6 * 2 * 3 and table["covered"].all()
     assert (table["certified"] == (table["certificate"] <= table["max_gap"])).all()
     assert 0 < table["certified"].mean() < 1
     assert (table["true_gap"] <= table["certificate"]).all()

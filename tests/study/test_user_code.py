@@ -39,8 +39,9 @@ def edit(old, new):
 
 
 @pytest.mark.parametrize("backend", ["local", "dask"])
-def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, run, sirv):
-    size = "--set", "games=200", "--set", "sampler=moments"
+def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, run, sirv, monkeypatch):
+    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
+    size = "--set", "games=20", "--set", "sampler=moments"
     run(*size, "--out", "alone")
     sirv("run", "mine.yaml", *size, "--jobs", 2, "--backend", backend)
     rows = stored(STUDY)
@@ -49,7 +50,7 @@ def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, ru
     assert set(rows["logging"]) == {"thin", "greedy"} and set(rows["selector"]) == {"ID-Mean", "median_risk"}
     write("mine.py", "raise SystemExit('imported')")
     assert len(load_results("results")["mine"].decisions) == len(rows)
-    assert json.loads(sirv("status", "results", "--json").stdout)[0]["done"] == 1_200
+    assert json.loads(sirv("status", "results", "--json").stdout)[0]["done"] == 120
 
 
 def test_entries_that_a_script_adds_to_the_registries_reach_the_workers(tmp_path):
@@ -201,7 +202,7 @@ def test_select_takes_the_users_selector_and_vouches_for_nothing(run, sirv):
     assert "median_risk selects" in sirv("select", *log, "--selector", "mine:median_risk").stdout
 
 
-def test_the_report_compares_with_any_baseline_and_shows_each_sweep(sirv):
+def test_the_report_compares_with_any_baseline_and_shows_each_sweep(sirv, without_images):
     for name in ("mine.py", "followup.yaml"):
         shutil.copy(ROOT / "examples" / name, name)
     smaller = "games=6", "n=20000", "method.delta=[0.01, 0.2]", "method.fit=ridge", "selectors.4.weight=0"

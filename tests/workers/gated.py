@@ -23,5 +23,5 @@ if __name__ == "__main__":
     from sirv_cli.study import run
     from tests.workers import gated  # under its own name, by which workers can import it
 
-    run.work = gated.gated_work
+    run.work, run.SMALL_SECONDS = gated.gated_work, 0
     main()

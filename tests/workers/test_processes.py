@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -22,7 +23,7 @@ from tests.workers import gated
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
 
-SIZE = ["games=6", "n=[20000, 160000]", "seeds=[1, 2, 3]"]  # nine subgrids, of one task each
+SIZE = ["games=2", "n=2000", "seeds=[1, 2, 3]"]  # nine subgrids, of one task each
 ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 OPTIONS = [word for override in SIZE for word in ("--set", override)]
 
@@ -40,6 +41,11 @@ def alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+@pytest.fixture(autouse=True)
+def with_workers_however_small(monkeypatch):
+    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +92,7 @@ def study(launch, tmp_path):
     "how", ["ctrl-c", "sigterm", "kill", "ctrl-c with dask", "sigterm with dask", "kill with dask"]
 )
 def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken, tmp_path):
-    backend = ["--backend", "dask"] if "dask" in how else []
+    backend = ["--backend", "dask", "--jobs", 1] if "dask" in how else []
     driver = study(*backend)
     children = driver.children(recursive=True)
     assert len(children) >= 2
@@ -137,14 +143,21 @@ def cluster(start_cluster):
     return start_cluster(2, "--no-nanny")
 
 
-def test_a_cluster_of_one_thread_gets_every_task(start_cluster, monkeypatch, tmp_path):
+def test_one_lasting_worker_gets_every_task_and_runs_the_code_that_is_on_disk(start_cluster, monkeypatch, tmp_path):
     address, _, _ = start_cluster(1, "--no-nanny")
     monkeypatch.setattr("sirv_cli.study.compute.evaluate", lambda *_: pytest.fail("a task ran on the driver"))
     (done,) = run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000}, scheduler=address)
     assert done.computed == len(stored(done.folder, "candidates")) == 12
 
+    write(tmp_path / "mine.py", PICKS + "\nother = pick")
+    config = write(tmp_path / "s.yaml", STUDY.replace("ID-Mean", '"mine:other"'))
+    for rank, redo in ((1, []), (3, ["pick", "other"])):
+        write(tmp_path / "util.py", f"RANK = {rank}")
+        (done,) = run(config, out=tmp_path / "results", scheduler=address, redo=redo)
+        assert set(stored(done.folder)["rank"]) == {rank}
 
-def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_cluster, study, tmp_path):
+
+def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_cluster, study, tmp_path, monkeypatch):
     killer = """
 import os
 from sirv_cli.study import compute
@@ -152,6 +165,9 @@ def evaluate(subgrid, logs, wanted, real=compute.evaluate):
     return os._exit(9) if subgrid.region.number == 1 and 0 in logs else real(subgrid, logs, wanted)
 compute.evaluate = evaluate
 """
+    monkeypatch.setenv(
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1"
+    )  # of the usual 3, each of which takes seconds
     address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
     (tmp_path / gated.GATE).unlink()
     driver = study("--scheduler", address)
@@ -174,16 +190,19 @@ def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers
 
 
 def test_the_report_ignores_a_notebooks_back_end_and_a_users_modules(tmp_path):
-    run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000})
+    run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000, "logging": "thin"})
     write(tmp_path / "queue.py", "raise SystemExit('not the standard library')")
     notebook = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     command = [sys.executable, "-m", "sirv_cli", "report", "results"]
     assert subprocess.run(command, cwd=tmp_path, env=notebook, capture_output=True).returncode == 0
-    assert (tmp_path / "results/report/figures/scope-overview.png").exists()
+    assert (tmp_path / "results/report/figures/scope-overview.png").read_bytes()[:4] == b"\x89PNG"
+    assert (tmp_path / "results/report/figures/scope-overview.pdf").read_bytes()[:4] == b"%PDF"
 
 
-def test_dask_with_a_worker_killed_on_the_way(cluster, study, unbroken, tmp_path):
-    address, _, workers = cluster
+def test_a_run_on_dask_outlives_a_worker_but_ends_with_a_message_without_its_scheduler(
+    cluster, study, unbroken, tmp_path
+):
+    address, scheduler, workers = cluster
     driver = study("--backend", "dask", "--scheduler", address)
     workers[0].kill()
     assert len(stored(tmp_path / "results/factorial")) < len(unbroken)
@@ -192,9 +211,8 @@ def test_dask_with_a_worker_killed_on_the_way(cluster, study, unbroken, tmp_path
     assert driver.returncode == 0, errors
     assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)
 
-
-def test_a_lost_scheduler_ends_the_run_with_a_message(cluster, study):
-    address, scheduler, _ = cluster
+    shutil.rmtree(tmp_path / "results")
+    write(tmp_path / gated.GATE, "")
     driver = study("--scheduler", address)
     scheduler.kill()
     errors = driver.communicate(timeout=120)[1]
@@ -243,7 +261,7 @@ def test_a_late_worker_is_checked_and_the_manifest_names_the_workers_libraries(s
     launch(*worker, stderr=subprocess.DEVNULL, cwd=tmp_path / "late")
     errors = driver.communicate(timeout=120)[1]
     assert driver.returncode == 1 and "has version 0.0.1" in errors and "Traceback" not in errors
-    assert len(stored(tmp_path / "results/factorial", "candidates")) < 720
+    assert len(stored(tmp_path / "results/factorial", "candidates")) < 120
 
 
 def test_a_worker_without_sirv_is_named(start_cluster, sirv, tmp_path):
@@ -300,7 +318,7 @@ def pick(evidence, scope):
 
 def test_joblib_names_the_task_that_kills_its_workers_and_the_others_are_kept(sirv):
     write("killer.py", KILLER)
-    config = "families: {kind: polynomial, order: 1, players: [2, 3, 4]}\nn: 1e6\ngames: 20\nselectors: killer:pick"
+    config = "families: {kind: polynomial, order: 1, players: [2, 3, 4]}\nn: 2e4\ngames: 20\nselectors: killer:pick"
     errors = sirv("run", write("s.yaml", config), "--jobs", 2, status=1).stderr
     assert "players=4, from game=0" in errors and "killed every worker that ran it (exit status 7)" in errors
     assert stored("results/s").groupby("players").size().to_dict() == {2: 60, 3: 60}
@@ -311,9 +329,10 @@ def test_prints_at_start_up_and_a_random_py_beside_the_config_disturb_no_worker(
     write(tmp_path / "site/sitecustomize.py", "print('hello')")
     write(tmp_path / "random.py", "raise SystemExit('not the standard library')")
     write(tmp_path / "mine.py", "import statistics\n" + KILLER)
-    write(tmp_path / "s.yaml", "families: {kind: polynomial, players: [2, 3]}\nn: 1e6\ngames: 20\nselectors: mine:pick")
+    write(tmp_path / "s.yaml", "families: {kind: polynomial, players: [2, 3]}\nn: 1e3\ngames: 20\nselectors: mine:pick")
     code = """
-import sirv_cli
+import sirv_cli.study.run
+sirv_cli.study.run.SMALL_SECONDS = 0
 sirv_cli.run("s.yaml", jobs=2)
 sirv_cli.run("s.yaml", out="alone", overrides={"isolate": True, "games": 1, "logging": "thin", "n": 100})
 print(sirv_cli.explore("dice", log="log", budget=20, jobs=1).rows)
@@ -325,18 +344,11 @@ print(sirv_cli.explore("dice", log="log", budget=20, jobs=1).rows)
     assert (len(stored(tmp_path / "results/s")), len(stored(tmp_path / "alone/s"))) == (120, 2)
 
 
-def test_long_lived_workers_run_the_code_that_is_on_disk(start_cluster, tmp_path):
-    address, _, _ = start_cluster(1, "--no-nanny")
-    write(tmp_path / "mine.py", PICKS + "\nother = pick")
-    config = write(tmp_path / "s.yaml", STUDY.replace("ID-Mean", '"mine:other"'))
-    for rank, redo in ((1, []), (3, ["pick", "other"])):
-        write(tmp_path / "util.py", f"RANK = {rank}")
-        (done,) = run(config, out=tmp_path / "results", scheduler=address, redo=redo)
-        assert set(stored(done.folder)["rank"]) == {rank}
-
-
-def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks(cluster, unbroken, tmp_path, monkeypatch):
-    address, _, workers = cluster
+def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks_and_keeps_its_lease(
+    start_cluster, unbroken, tmp_path, monkeypatch
+):
+    brief = write(tmp_path / "brief.py", "from sirv_cli.workers import relay\nrelay.LEASE_SECONDS = 3")
+    address, _, workers = start_cluster(2, "--no-nanny", "--preload", brief)
     monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 2)
     monkeypatch.setattr(dask_cluster, "ANSWER_SECONDS", 0.5)
     workers[0].suspend()
@@ -344,18 +356,11 @@ def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks(cluster, unbroke
         (done,) = run("factorial", out=tmp_path / "results", overrides=SIZE, scheduler=address)
     assert_same_rows(stored(done.folder), unbroken)
 
-
-def test_a_frozen_worker_does_not_cost_the_other_its_lease(start_cluster, tmp_path, monkeypatch):
-    brief = write(tmp_path / "brief.py", "from sirv_cli.workers import relay\nrelay.LEASE_SECONDS = 3")
-    address, _, workers = start_cluster(2, "--no-nanny", "--preload", brief)
-    monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 5)
-    monkeypatch.setattr(dask_cluster, "ANSWER_SECONDS", 0.5)
-
     def play(actions, seed):
         (tmp_path / f"process-{os.getpid()}").touch()
         return 1, 0
 
-    workers[0].suspend()
+    monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 5)  # longer than the lease
     game = {"actions": {"bot": ["a", "b"]}, "players": {"bot": 2}, "payoff_range": (0, 1)}
     with pytest.warns(UserWarning, match="has stopped answering"):
         found = explore(simulator=play, log=tmp_path / "log", budget=32, scheduler=address, **game)
