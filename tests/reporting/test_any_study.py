@@ -258,3 +258,42 @@ def test_the_written_front_has_the_studys_result_first(tmp_path):
     run(SMALL | {"selectors": ["ID-Mean", boaster]}, out=tmp_path, jobs=1)
     written = report(tmp_path, short=True)
     assert Path(written.page).read_text().split("\n\n")[1].startswith("study: boaster returns on 100.0%")
+
+
+def test_two_parameters_of_a_selector_are_swept_one_at_a_time(tmp_path):
+    def blend(evidence, scope, weight: float = 1.0, steps: int = 1):
+        return cautious(evidence, scope, weight / steps)
+
+    selectors = ["SIRV-EB", {"kind": blend, "weight": [0, 1], "steps": [1, 2]}]
+    config = {"selectors": selectors, "n": [2e4, 8e4], "games": 3, "method": {"alpha": [0.2, 0.5], "tau": [0, 0.002]}}
+    content, tables = built(tmp_path, config | {"sampler": "moments"})
+    (figure,) = (item for item in content.chapters[0].figures if item.name == "study-sweep-blend-weight")
+    assert [line.get_label() for line in figure.draw().axes[0].lines] == ["blend-steps1", "blend-steps2"]
+    rows = stored(tmp_path / "study").query("selector == 'SIRV-EB'")
+    settings = frame(tables["settings"]).query("Selector == 'SIRV-EB'")
+    assert settings["CCE regret"].tolist() == pytest.approx(rows.groupby(["alpha", "tau"])["cce_regret"].mean())
+    assert "tau is 0.002." in tables["sweep-alpha"].caption and "alpha is" not in tables["sweep-alpha"].caption
+
+    def has_interval(name, column):
+        return tables[name].rows[0][column].interval is not None
+
+    assert has_interval("sweep-alpha", "Median certificate") and has_interval("sweep-n", "CCE regret")
+    assert not has_interval("sweep-n", "Median certificate")
+
+
+def test_the_report_says_by_how_much_a_selector_wins_and_where_it_loses(tmp_path):
+    config = {"selectors": ["ID-Mean", "SIRV-EB", contrary], "n": 2e6, "sampler": "moments"}
+    content, _ = built(tmp_path, config)
+    rows = stored(tmp_path / "study")
+    regrets, opening = rows.groupby("selector")["cce_regret"].mean(), " ".join(content.opening)
+    assert f"lower than ID-Mean's by {regrets['ID-Mean'] - regrets['SIRV-EB']:.4f} [" in opening
+    against_eb = " ".join(built(tmp_path, baseline="SIRV-EB")[0].opening)
+    assert f"higher than SIRV-EB's by {regrets['contrary'] - regrets['SIRV-EB']:.4f} [" in against_eb
+    assert "has the same mean CCE regret as ID-Mean" in opening
+    slack = rows.query("selector == 'SIRV-EB'").eval("certificate - true_gap").median()
+    assert f"lies above the true gap by {slack:.2g} for SIRV-EB" in opening and "holds 0" not in opening
+    (beyond,) = (" ".join(one.text) for one in content.chapters[0].sections if one.title == "Beyond the paper")
+    assert f"CCE regret is {regrets['contrary']:.5f} against {regrets['SIRV-EB']:.5f} for SIRV-EB" in beyond
+    welfare = rows.pivot_table("welfare_regret", "game", "selector")
+    assert f"lower than SIRV-EB's in {(welfare['contrary'] > welfare['SIRV-EB'] + 1e-12).mean():.1%} of" in beyond
+    assert beyond.startswith("contrary is this study's own.") and "return is" not in beyond

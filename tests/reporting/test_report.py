@@ -129,6 +129,7 @@ def test_the_comparison_runs_and_can_disagree(shrunk, monkeypatch):
     assert rules["congestion"] == rules["scaling"] == rules["scope"] == {"sampling", "design"}
     assert published.query("rule == 'machine'")["agrees"].tolist() == [None] * 6
     assert published.index.str.match("factorial|misspecified").sum() == 202
+    assert published.loc["factorial: order 1: games in which every selector ties ID-Mean", "ours"] == 2048
 
 
 def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
@@ -255,3 +256,23 @@ def test_bad_folders_get_a_message(sirv, refused):
     write("README.md", "mine")
     assert "not written by sirv report" in refused("report", "results", "--out", ".")
     assert Path("README.md").read_text() == "mine"
+
+
+def test_a_report_cannot_go_under_a_file(shrunk, refused):
+    assert "not a folder" in refused("report", shrunk / "scope", "--out", Path(write("plain", "")) / "report")
+
+
+def test_the_papers_joint_tables_equal_a_plain_pandas_reading(shrunk):
+    rows = stored(shrunk / "misspecified").query("noise == 'heterogeneous'")
+    regrets = rows.groupby("selector")["cce_regret"].mean()
+    effects = pd.read_csv(shrunk / "report/tables/overview-effects-cce.csv").set_index("Selector")["Misspecified"]
+    assert list(effects.index) == designs.SEVEN[1:]
+    assert effects.tolist() == pytest.approx((regrets["ID-Mean"] - regrets[effects.index]).tolist(), abs=1e-9)
+
+
+def test_the_tables_of_certificates_and_sizes(shrunk):
+    rows = stored(shrunk / "congestion").query("selector == 'SIRV-EB'")
+    table = pd.read_csv(shrunk / "report/tables/congestion-certificates.csv").set_index("Selector").loc["SIRV-EB"]
+    assert table["Cert. p10"] == pytest.approx(rows["certificate"].quantile(0.1)) and table["Covered (%)"] == 100
+    sizes = pd.read_csv(shrunk / "report/tables/resources-resources.csv").set_index("Players").loc[5]
+    assert sizes[["Profiles", "Payoff entries", "Features", "Targets"]].tolist() == [32, 160, 1 + 5 + 10 + 10, 3 * 11]

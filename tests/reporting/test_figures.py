@@ -1,0 +1,247 @@
+"""What the figures show equals a plain pandas reading of the rows, and they can be read."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+
+from examples.mine import cautious
+from sirv_cli import load_results, run
+from sirv_cli.reporting.build import build_report
+from sirv_cli.reporting.figures import style
+from sirv_cli.reporting.figures.render import report_style
+from tests.helpers import stored
+
+THREE = ["ID-Mean", "Target-Point", "SIRV-EB"]
+CONFIGS = {
+    "grid": {
+        "families": {"kind": "polynomial", "order": [1, 2, 3], "h": 0.12},
+        "logging": ["balanced", "thin"],
+        "n": [4_000, 200_000],
+        "selectors": [*THREE, "SIRV-Gap"],
+    },
+    "roads": {"families": {"kind": "congestion", "latency": "affine"}, "n": [8_000, 80_000], "selectors": THREE},
+    "sizes": {"families": {"kind": "normalized-congestion", "latency": "affine", "players": [3, 4]}, "n": [2e4, 2e6]},
+    "scopes": {
+        "families": {"kind": "normalized-congestion", "latency": ["affine", "quadratic"], "players": 4},
+        "n": 30_000,
+        "noise": ["homoscedastic", "heterogeneous"],
+        "scopes": ["common+deviation", "local+deviation"],
+        "selectors": "SIRV-EB",
+    },
+}
+CONFIGS["cost"] = CONFIGS["sizes"] | {"isolate": True, "games": 1, "n": 2e4, "logging": "thin"}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("figures")
+    for name, config in CONFIGS.items():
+        run({"name": name, "games": 5, "sampler": "moments"} | config, out=out, jobs=1)
+    return out
+
+
+@pytest.fixture(scope="module")
+def figures(folder):
+    report = build_report(list(load_results(folder).values()))
+    return {figure.name: figure for chapter in report.chapters for figure in chapter.figures}
+
+
+@pytest.fixture(autouse=True)
+def in_the_reports_style():
+    with report_style():
+        yield
+
+
+def rows_of(folder, name):
+    rows = stored(folder / name).merge(stored(folder / name, "candidates"))
+    baseline = rows[["gap_1", "gap_2", "gap_3"]].to_numpy()[np.arange(len(rows)), rows["baseline_rank"] - 1]
+    least = rows[["gap_1", "gap_2", "gap_3"]].min(axis=1)
+    return rows.assign(returned=rows["status"] == "returned", effect=baseline - least - rows["cce_regret"])
+
+
+def tiles_of(axes):
+    return [text.get_text() for text in axes.texts]
+
+
+def marked(axes, marker):
+    return [line for line in axes.lines if line.get_marker() == marker]
+
+
+def line_of(axes, label):
+    (line,) = (line for line in axes.lines if line.get_label() == label)
+    return line
+
+
+def assert_legible(canvas):
+    """Every plot has room, all its text lies on the canvas, and no two plots or tick labels collide."""
+    if engine := canvas.get_layout_engine():
+        engine.execute(canvas)
+    plots = [axes for axes in canvas.axes if axes.axison and axes.get_label() != "<colorbar>"]
+    boxes = [axes.get_tightbbox() for axes in plots] + [key.get_window_extent() for key in canvas.legends]
+    assert 4 <= canvas.get_figwidth() <= 16 and 1.5 <= canvas.get_figheight() <= 16
+    for box in boxes:
+        assert canvas.bbox.padded(2).contains(*box.p0) and canvas.bbox.padded(2).contains(*box.p1)
+    assert not any(one.padded(-2).overlaps(other) for one, other in itertools.combinations(boxes, 2))
+    for axes in plots:
+        assert axes.bbox.width >= 0.8 * canvas.dpi and axes.bbox.height >= 0.4 * canvas.dpi
+        ticks = [tick.get_window_extent().padded(-1) for tick in axes.get_yticklabels() if tick.get_text()]
+        assert not any(one.overlaps(other) for one, other in itertools.pairwise(ticks))
+
+
+def test_the_tiles_of_returns(folder, figures):
+    returned = rows_of(folder, "grid").query("selector == 'SIRV-EB'").groupby(["family", "logging", "n"])["returned"]
+    canvas = figures["grid-returns"].draw()
+    assert len(canvas.axes) == 3 and 0 < returned.mean().mean() < 1
+    for axes, family in zip(canvas.axes, ("order1", "order2-h0.12", "order3-h0.12"), strict=True):
+        assert axes.get_title("left") == f"{family}\n5 runs a tile"
+        assert tiles_of(axes) == list(map(str, returned.sum()[family]))
+        assert axes.images[0].get_array().ravel().tolist() == returned.mean()[family].tolist()
+        inks = [text.get_color() == "white" for text in axes.texts]
+        assert inks == (returned.mean()[family] > 0.6).tolist()
+    assert_legible(canvas)
+
+
+def test_the_strips_of_effects_leave_out_games_of_order_one(folder, figures):
+    canvas = figures["grid-effects"].draw()
+    assert [axes.get_title("left") for axes in canvas.axes] == ["order2", "order2", "order3", "order3"]
+    axes, effects = canvas.axes[2], rows_of(folder, "grid").query("family == 'order3-h0.12'")
+    by_game = effects.pivot_table("effect", "selector", "game").loc[["Target-Point", "SIRV-EB", "SIRV-Gap"]]
+    for place, (dots, mean) in enumerate(zip(marked(axes, "."), marked(axes, "D"), strict=True)):
+        np.testing.assert_allclose(dots.get_xdata(), by_game.iloc[place], atol=1e-12)
+        assert mean.get_xydata()[0] == pytest.approx([by_game.iloc[place].mean(), place])
+        assert np.abs(dots.get_ydata() - place).max() < 0.35 and np.ptp(dots.get_ydata()) > 0.2
+    assert axes.get_ylim() == (2.5, -0.5) and axes.get_yticklabels()[2].get_text() == "SIRV-Gap\u2020"
+    assert_legible(canvas)
+
+
+def test_the_curves_of_certificates(folder, figures):
+    rows, canvas = rows_of(folder, "grid").query("selector == 'SIRV-EB'"), figures["grid-certificates"].draw()
+    _, gaps, budgets, certificates = canvas.axes
+    for axes, column in ((budgets, "risk_budget"), (certificates, "certificate")):
+        thresholds, shares = line_of(axes, "SIRV-EB").get_data()
+        assert shares.tolist() == [(rows[column] <= most).mean() for most in thresholds] and shares[-1] > 0
+    assert gaps.collections[0].get_array().sum() == rows["returned"].sum()
+    assert gaps.get_xlim() == pytest.approx((0, 1.02 * rows["certificate"].max())) and gaps.get_ylim()[0] < 0
+    assert gaps.get_ylim()[1] == 1.05 and len(budgets.lines) == 1 and len(certificates.lines) == 2
+    assert_legible(canvas)
+
+
+def test_the_figure_of_added_selectors(folder, figures):
+    rows, canvas = rows_of(folder, "grid"), figures["grid-added"].draw()
+    reached, slack, regrets = canvas.axes
+    ours = rows.query("selector == 'SIRV-Gap'")
+    gaps = ours[["gap_1", "gap_2", "gap_3"]].to_numpy()[np.arange(len(ours)), ours["fallback_rank"] - 1]
+    thresholds, shares = line_of(reached, "True gap").get_data()
+    assert shares.tolist() == [(gaps <= most).mean() for most in thresholds]
+    medians = (ours["certificate"] - ours["true_gap"]).groupby(ours["n"]).median()
+    assert line_of(slack, "SIRV-Gap\u2020").get_ydata() == pytest.approx(medians)
+    assert medians.min() / 10 < slack.get_ylim()[0] <= medians.min()
+    means = rows.groupby("selector")[["cce_regret", "welfare_regret"]].mean().loc[[*THREE, "SIRV-Gap"]]
+    assert [bar.get_width() for bar in regrets.patches] == pytest.approx(means.to_numpy().T.ravel())
+    assert [bar.get_center()[1] for bar in regrets.patches[:2]] == pytest.approx([-0.2, 0.8])
+    assert_legible(canvas)
+
+
+def test_the_figures_of_accuracy(folder, figures):
+    rows = rows_of(folder, "grid").query("family == 'order3-h0.12'")
+    rows = rows.merge(rows.query("selector == 'SIRV-EB' and returned")[["game", "logging", "n"]])
+    by_game = rows.assign(right=rows["rank"] == rows["oracle_rank"]).pivot_table("right", "selector", "game")
+    heat, by_tau = figures["grid-accuracy"].draw(), figures["grid-tau"].draw()
+    assert sorted(heat.axes[2].images[0].get_array()[0]) == pytest.approx(sorted(by_game.loc["ID-Mean"]))
+    assert [segment[0, 1] for segment in heat.axes[2].collections[0].get_segments()] == [0.5, 1.5, 2.5]
+    for name in THREE:
+        taus, accuracy = line_of(by_tau.axes[1], name).get_data()
+        assert accuracy[list(taus).index(0.002)] == pytest.approx(by_game.loc[name].mean())
+    assert len(by_tau.axes) == 2 and len(by_tau.legends[0].get_texts()) == 4
+    assert_legible(heat)
+    assert_legible(by_tau)
+
+
+def test_the_lines_of_a_sweep(folder, figures):
+    means = rows_of(folder, "grid").groupby(["selector", "n"])[["returned", "cce_regret", "effect"]].mean()
+    canvas = figures["grid-sweep-n"].draw()
+    for axes, values in zip(canvas.axes, (100 * means["returned"], means["cce_regret"], means["effect"]), strict=True):
+        assert line_of(axes, "SIRV-EB").get_ydata() == pytest.approx(values["SIRV-EB"])
+        assert [tick.get_text() for tick in axes.get_xticklabels()] == ["4k", "200k"]
+    places = [line.get_xdata() for line in canvas.axes[0].lines]
+    np.testing.assert_allclose(places, np.array([[-0.15], [-0.05], [0.05], [0.15]]) + np.array([0, 1]))
+    assert_legible(canvas)
+
+
+def test_the_overview_of_congestion_games(folder, figures):
+    rows, canvas = rows_of(folder, "roads").query("selector == 'SIRV-EB'"), figures["roads-overview"].draw()
+    assert tiles_of(canvas.axes[2]) == [f"{rate:.1%}" for rate in rows.groupby(["logging", "n"])["returned"].mean()]
+    assert marked(canvas.axes[0], "D")[0].get_xdata() == pytest.approx(rows["effect"].mean())
+    assert_legible(canvas)
+
+
+def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, figures):
+    rows, canvas = rows_of(folder, "sizes").query("selector == 'SIRV-EB'"), figures["sizes-overview"].draw()
+    returns, useful, effects, times = canvas.axes
+    for players, of_size in rows.groupby("players"):
+        shares = (of_size["certificate"] <= 0.3).groupby(of_size["n"]).mean()
+        assert line_of(useful, f"{players} players").get_ydata() == pytest.approx(shares)
+        assert line_of(returns, f"{players} players").get_ydata() == pytest.approx(
+            of_size.groupby("n")["returned"].mean()
+        )
+    assert list(map(float, tiles_of(effects)[2:4])) == pytest.approx(rows.groupby("players")["effect"].mean(), abs=5e-5)
+    assert effects.images[0].get_array().max() == 1
+    seconds = pd.read_parquet(folder / "cost/resources").set_index("players")["seconds"]
+    points = sorted(times.collections[0].get_offsets().tolist())
+    np.testing.assert_allclose(points, [[8, 1e3 * seconds[3]], [16, 1e3 * seconds[4]]])
+    assert_legible(canvas)
+
+
+def test_the_overview_of_scopes(folder, figures):
+    rows, canvas = rows_of(folder, "scopes"), figures["scopes-overview"].draw()
+    gained, narrowed, unused, regrets, ordering = canvas.axes
+    by_scope = rows.groupby(["scope", "logging", "family"])
+    for axes, values in ((gained, 100 * by_scope["returned"].mean()), (narrowed, -by_scope["certificate"].median())):
+        changes = (values["local+deviation"] - values["common+deviation"]).dropna()
+        assert [line.get_xdata()[1] for line in axes.lines[:-1]] == pytest.approx(changes.tolist()) and changes.any()
+    means = rows.groupby("scope")[["risk_regret", "cce_regret", "welfare_regret"]].mean()
+    assert list(map(float, tiles_of(regrets))) == pytest.approx(means.to_numpy().ravel(), abs=5e-5)
+    np.testing.assert_allclose(regrets.images[0].get_array(), means / means.max())
+    assert not unused.axison and gained.get_ylim() == (5.5, -0.5)
+    np.testing.assert_allclose(ordering.images[0].get_array().sum(axis=1), np.ones(6))
+
+
+def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
+    def a_selector_with_a_name_that_goes_on_and_on(evidence, scope, weight: float = 1):
+        return cautious(evidence, scope, weight)
+
+    many = {"kind": a_selector_with_a_name_that_goes_on_and_on, "weight": np.linspace(0, 1, 11).round(1)}
+    config = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": [4e3, 2e5]}
+    run(config | {"sampler": "moments", "selectors": ["SIRV-EB", many]}, out=tmp_path, jobs=1)
+    study = load_results(tmp_path)["study"]
+    found = {figure.name: figure for figure in build_report([study]).chapters[0].figures}
+    with style.colouring(study.config["selectors"]):
+        assert len({to_hex(style.colour(name)) for name in study.config["selectors"]}) == 12
+        canvases = [found[f"study-{name}"].draw() for name in ("sweep-n", "effects", "added")]
+        style.add_notes(canvases[0], ["A note."])
+        for canvas in canvases:
+            assert_legible(canvas)
+    names = [tick.get_text() for tick in canvases[0].axes[0].get_yticklabels()]
+    assert len(set(names)) == 12 and max(map(len, names)) == 44 and names[-1].endswith("weight1.0")
+    regrets = stored(tmp_path / "study").pivot_table("cce_regret", "selector", "n").loc[study.config["selectors"]]
+    for line, shift, n in zip(canvases[0].axes[1].lines, (-0.175, 0.175), regrets, strict=True):
+        np.testing.assert_allclose(line.get_xydata(), np.column_stack([regrets[n], np.arange(12) + shift]))
+    assert canvases[0].texts[0].get_window_extent().y0 > canvases[0].axes[0].get_tightbbox().y1
+
+
+def test_the_figure_of_recommendations(tmp_path):
+    config = {"families": {"kind": "polynomial", "order": 2, "h": 0.12}, "logging": "thin", "n": [300, 30_000]}
+    gaps = {"recommend": {"max_gap": [0.01, 0.02, 0.05, 0.1, 0.2]}, "selectors": "SIRV-Pooled"}
+    (done,) = run(config | gaps, out=tmp_path, jobs=1)
+    (figure,) = build_report(list(load_results(tmp_path).values())).chapters[1].figures
+    canvas, rows = figure.draw(), pd.read_parquet(done.folder / "recommendations").sort_values("n")
+    assert len(canvas.axes) == 10
+    above, below = canvas.axes[-2:]
+    last = rows.query("max_gap == 0.2 and method == 'recommend'")
+    assert above.get_title("left") == "study\nmax_gap 0.2" and below.get_ylabel().startswith("Welfare")
+    assert line_of(above, "recommend").get_ydata().tolist() == last["certified"].tolist()
+    assert below.lines[1].get_ydata() == pytest.approx(last["true_welfare"] - last["best_welfare"])
+    assert_legible(canvas)
