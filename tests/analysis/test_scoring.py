@@ -1,10 +1,17 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from sirv_cli import load_results
+from sirv_cli.analysis import scoring
+from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.sample import Sample, SplitLog
+from sirv_cli.analysis.deployment.candidates import Proposal, score
 from sirv_cli.analysis.scoring import TrueGame, maurer_pontil_intervals
+from sirv_cli.game.roles import RoleSpace
+from sirv_cli.method.intervals import Interval
 from sirv_cli.method.moments import Moments
 from sirv_cli.simulation.families import RandomGame, Tournament
 from tests.analysis.bounds.drawn import SEATS, log_of
@@ -54,3 +61,36 @@ def test_the_new_families_and_the_bootstrap_run_as_studies(family, clusters, sir
     assert len(resampled) == 4 and table["covered"].all()
     assert (resampled["bootstrap_upper"] <= resampled["certificate"] + 1e-12).all()
     assert ("paper" in set(table["method"])) == ("random" in family and not clusters)
+
+
+def test_drawn_samples_have_the_games_means_and_their_noises_scatter():
+    rng, family = np.random.default_rng(0), Tournament(3)
+    game = TrueGame.of(family, family.draw(rng))
+    sample = game.wins_and_losses(rng, np.full(6, 40_000))
+    played = sample.rows > 0
+    assert sample.mean[played] == pytest.approx(game.payoffs[played], abs=0.01) and played.sum() == 6
+    assert (sample.mean + sample.mean[game.space.opposite_slots])[played] == pytest.approx(1)
+    assert sample.m2 == pytest.approx(sample.rows * sample.mean * (1 - sample.mean))
+    seats = TrueGame(SEATS, rng.uniform(0.3, 0.7, 12))
+    few, many = (seats.uniform_noise(rng, np.full(6, rows), 0.3) for rows in (1, 5_000))
+    assert many.mean == pytest.approx(seats.payoffs, abs=0.01) and many.m2 / 5_000 == pytest.approx(0.03, rel=0.05)
+    assert few.m2 == pytest.approx(0) and np.abs(few.mean - seats.payoffs).max() <= 0.3
+
+
+def test_the_judge_notices_each_kind_of_false_bound():
+    game = TrueGame(RoleSpace((1,), (3,)), np.array([0.5, 0.7, 0.2]))
+    sample = Sample(game.space, np.full(3, 400.0), game.payoffs, np.full(3, 4.0))
+    judge, proposal = scoring._Judge(game, SplitLog(sample, sample), 0.25), Proposal("first", np.eye(3)[0])
+
+    def scored(error=(0, 0, 0)):
+        centres = game.payoffs + error
+        return next(score([proposal], Bounds(game.space, Interval(centres - 0.02, centres + 0.02))))
+
+    right = judge.judge([scored()])
+    assert right[1:7] == (True, pytest.approx(0.24), pytest.approx(0.2), pytest.approx(0.48), 0.5, True)
+    lies = [{"certificate": 0.19}, {"welfare_lower": 0.51}, {"welfare_upper": 0.49}]
+    assert not any(judge.judge([scored(), replace(scored(), **lie)]).covered for lie in lies)
+    assert not any(judge.judge([scored((0, 0, error))]).covered for error in (-0.05, 0.05))
+    assert not judge.judge([replace(scored(), certificate=0.26)]).certified
+    shares = [judge.with_bootstrap(right, scored((0, 0, error)), 0.05, None).bootstrap_gains for error in (0, 0.1)]
+    assert shares == [1, 0.5]

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sirv_cli.analysis.answers.rounding import bracket, round_down, round_up
+from sirv_cli.analysis.answers.rounding import approximately, bracket, duration, percent, round_down, round_up, within
 
 
 def test_printed_bounds_are_rounded_outwards():
@@ -36,3 +36,16 @@ def test_a_printed_bracket_holds_the_true_one_and_is_hardly_wider(lower, relativ
     noise = 1e-12 * max(abs(lower), abs(upper))
     assert low <= lower + noise and upper - noise <= high
     assert high - low <= 1.25 * (upper - lower)
+
+
+def test_times_chances_and_estimates_are_written_in_what_suits_them():
+    assert list(map(duration, (89, 90, 5_400, 86_400, 200_000))) == ["89.0 s", "1.5 min", "1.5 h", "24.0 h", "2.3 days"]
+    assert list(map(percent, (0.004, 0.006, 0.994, 0.996))) == ["<1%", "1%", "99%", ">99%"]
+    assert [approximately([1234.56789], width)[0] for width in (0.003, 0.5, 7, 200)] == [
+        "1234.5679",
+        "1234.57",
+        "1234.6",
+        "1235",
+    ]
+    assert (within(0.123456, 0.1, 0.2), within(1000.123456, 1000.12, 1000.13)) == ("0.1235", "1000.1235")
+    assert (bracket(1 / 3, 1 / 3), bracket(-1e6 / 3, -1e6 / 3)) == ("0.333333", "-333333.333")

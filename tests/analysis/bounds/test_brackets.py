@@ -9,8 +9,10 @@ from scipy.stats import binom
 
 from sirv_cli.analysis.bounds import anytime
 from sirv_cli.analysis.bounds.anytime import JointBound
+from sirv_cli.analysis.bounds.bootstrap import bootstrap
 from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.choice import prespecified_bounds
 from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.game.roles import RoleSpace
@@ -155,3 +157,24 @@ def test_the_ways_for_small_and_large_games_give_the_same_bounds(shortcut, monke
         monkeypatch.setattr(f"sirv_cli.{shortcut}", threshold)
         found.append(part.gain_ceilings(q, 1, part.levels.bracket))
     np.testing.assert_allclose(*found, atol=1e-12)
+
+
+def test_rounded_means_and_standard_errors():
+    sample = Sample(RoleSpace((1,), (2,)), np.array([9.0, 0]), np.array([0.3, 0.5]), np.array([0.65, 0]), 0.03)
+    np.testing.assert_allclose(sample.cautious_means, [[0.27, 0.47], [0.67, 0.47]])
+    assert sample.standard_errors == pytest.approx([np.sqrt(0.9 / 90 + 0.03**2 / 3), np.inf])
+
+
+@pytest.mark.parametrize(("actions", "spread"), [(2, 12**-0.5), (4, 0.1)])
+def test_the_bootstrap_draws_an_unseen_slot_about_its_fit(actions, spread):
+    """The first player's first deviation moves from a slot that is known to one never seen. The fit errs by .1."""
+    space = RoleSpace.of_seats((actions, actions))
+    counts, means = np.full(space.cells, 1e9), np.full(len(space.slot_cells), 0.4)
+    counts[actions] = 0
+    sample, unbounded = Sample(space, counts, means, 0 * means), Interval(*np.outer([-9, 9], np.ones(2 * actions)))
+    if actions == 2:
+        sample = sample.within(np.arange(4) < 2)
+    found = bootstrap(sample, means + 0.1, np.eye(space.cells)[0], unbounded, 0.05, None)
+    ends = found.gains.lower[1], found.gains.upper[1]
+    assert ends == pytest.approx((0.1 - 1.96 * spread, 0.1 + 1.96 * spread), abs=0.2 * spread)
+    assert (found.gap_lower, found.gap_upper, found.unseen_weight) == pytest.approx((0, ends[1], 0.5), abs=1e-4)

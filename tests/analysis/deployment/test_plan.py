@@ -1,5 +1,7 @@
 """The plan, followed round by round on known games."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
 from sirv_cli.analysis.deployment.plan import Planner, Route
 from sirv_cli.analysis.scoring import TrueGame
+from sirv_cli.game.gains import gains_in
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.simulation.families import Tournament
 
@@ -73,3 +76,23 @@ def test_it_beats_even_logging_and_its_guess_is_in_the_right_range(seed):
     assert total / 3 <= np.median(guesses) <= 3 * total
     even = [planner_for(game.wins_and_losses(rng, int(total / 15) * cells)).best.certificate for _ in range(3)]
     assert np.mean(even) > GOAL.max_gap
+
+
+def test_a_forecast_is_the_first_size_that_would_do_and_needs_most_plausible_games_to_agree():
+    planner = planner_for(one_player([0.6, 0.55, 0.45], [100] * 3))
+    route, rows = planner._route, planner.rows_needed()
+    assert route.would_certify(route.rows_needed) and not route.would_certify(route.rows_needed / 1.4)
+    alike, easier = planner.fits.means, np.array([0.95, 0.1, 0.1])
+    assert planner.forecast(np.array([easier, easier, alike, alike, alike])) == planner.forecast(None) == rows
+    assert planner.forecast(np.array([alike, alike, easier, easier, easier])) is None
+    one_thin = planner_for(one_player([0.6] + [0.2] * 11, [100] * 11 + [3]))
+    assert one_thin.forecast(None) is None and one_thin.forecast(one_thin.fits.means[None]) == one_thin.rows_needed()
+
+
+def test_the_aim_leaves_its_deviations_the_most_room_and_turns_to_welfare_once_it_is_certified():
+    space, chicken = RoleSpace((2,), (2,)), np.array([0.6, 0.75, 0.3, 0.1])
+    thin, full = (planner_for(Sample(space, np.full(3, n), chicken, np.zeros(4))) for n in (60.0, 1e8))
+    assert thin._equilibrium() == pytest.approx([0, 1, 0], abs=1e-6)
+    assert gains_in(space, chicken, chicken).of(full._route.aim[None]).max() == pytest.approx(GOAL.max_gap / 2)
+    alone = replace(full, goal=replace(GOAL, independent=True))._equilibrium()
+    assert alone == pytest.approx(np.array([16, 24, 9]) / 49)  # each swerves 4 times in 7

@@ -9,7 +9,9 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from sirv_cli import recommend
+from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.guess import elo
+from sirv_cli.game.roles import RoleSpace
 
 POINTS, Z = 400 / math.log(10), 1.959964
 BATTLES = {"actions": "a,b", "payoffs": "won", "symmetric": True, "constant_sum": 1}
@@ -99,3 +101,13 @@ def test_groups_that_never_met_are_not_ranked_in_silence():
 def test_the_public_votes_get_evalicas_leader(external):
     found = recommend(next(external.rglob("llmfao.csv")), actions="left,right", winner="winner", symmetric=True)
     assert (found.ratings[0].action, round(found.ratings[0].elo, 1)) == ("GPT 4", 172.1)
+
+
+@pytest.mark.parametrize("are_results", [True, False])
+def test_the_floor_on_a_ratings_variance(are_results):
+    """Two players draw 60 games. Their ratings are half of a lead whose information is 60 / 4."""
+    space = RoleSpace((2,), (2,), 1.0)
+    found = elo.elo(Sample(space, np.array([0, 60.0, 0]), np.full(4, 0.5), np.zeros(4)), None, are_results)
+    dispersion = 0.5 / (59 / 60 * 2 * 60 / 4 + 0.5)  # of scores that never scatter, with half a win's added
+    variance = 1 / 60 * (30 / 60) ** 2 * (1 if are_results else dispersion)
+    assert found.standard_errors == pytest.approx(400 / np.log(10) * np.sqrt(variance))

@@ -1,0 +1,163 @@
+"""Sentences and tables, from results that are made up."""
+
+from dataclasses import replace
+
+import pytest
+
+from sirv_cli import Approximation, BestGuess, Rating, certify, recommend, solve
+from sirv_cli.analysis.answers import openings, strategy_tables
+from sirv_cli.analysis.answers import recommendation as wording
+from sirv_cli.analysis.answers.files import next_command
+from sirv_cli.analysis.answers.standings import leaderboard_text
+from sirv_cli.analysis.answers.strategy_tables import StrategyRow
+from sirv_cli.analysis.log_options import LogOptions
+
+ADA = Rating("player", "ada", 0.612, 0.55, 0.67, 0.83, 80.0, 40.0, 120.0, 1, 400, 0.625, 240, 20, 140)
+BOB = Rating("player", "bob", 0.388, 0.33, 0.45, 0.17, -80.0, -120.0, -40.0, 1, 400, 0.375, 140, 20, 240)
+GUESS = BestGuess({"player": {"ada": 0.7, "bob": 0.3}}, 0.2, Approximation(0.031, 0.004, 0.088), [])
+
+
+def exact(rating, chance):
+    return replace(rating, lower=rating.average, upper=rating.average, chance_best=chance)
+
+
+def seated(*names):
+    return [replace(one, player=name) for name in names for one in (ADA, BOB)], {name: {"ada": 1.0} for name in names}
+
+
+@pytest.mark.parametrize(
+    ("ratings", "shares", "sentence"),
+    [
+        (
+            [ADA, BOB],
+            [1, 0],
+            "ada is rated highest, and its estimated chance of being the best is 83%. Play ada alone.",
+        ),
+        ([exact(ADA, 1), exact(BOB, 0)], [0.25, 0.75], "ada has the highest average. Play 75% bob and 25% ada."),
+        ([exact(ADA, 0.5), exact(BOB, 0.5)], [1], "ada has the highest average, with others."),
+        ([exact(ADA, 1), BOB], [1], "is >99%. Play"),
+        ([ADA, replace(BOB, group=2)], [1], "is 83%, if the groups that never met are alike. Play"),
+        ([ADA], [0.4, 0.3, 0.2, 0.1], "Play 40% ada, 30% bob, 20% cy and 10% di."),
+        ([ADA], [0.4, 0.3, 0.2, 0.06, 0.04], "Play 40% ada, 30% bob, 20% cy and 2 others."),
+    ],
+)
+def test_who_is_best_and_what_to_play(ratings, shares, sentence):
+    strategy = dict(zip(["ada", "bob", "cy", "di", "ed"], shares, strict=False))
+    assert sentence in wording.who_is_best_and_what_to_play(ratings, None, {"player": strategy})
+
+
+def test_a_guess_is_worded_for_one_player_a_few_or_many():
+    one = wording.who_is_best_and_what_to_play([ADA, BOB], GUESS, None)
+    assert one.endswith("play is 70% ada and 30% bob. Its gap is an estimated 0.031 (about 0.004 to 0.088).")
+    for names, opening in (
+        ("xy", "Rated highest: ada for x; ada for y. The best guess at what to play is: for x, ada alone; for y,"),
+        ("wxyz", "The table rates each player's strategies. The best guess at what to play is the table's mixture."),
+    ):
+        ratings, strategies = seated(*names)
+        assert wording.who_is_best_and_what_to_play(ratings, replace(GUESS, strategies=strategies), None).startswith(
+            opening
+        )
+
+
+@pytest.mark.parametrize(
+    ("rival", "words"),
+    [
+        (replace(BOB, elo=80.4), None),
+        (replace(BOB, elo=200.0, group=2), None),
+        (replace(BOB, elo=None), None),
+        (replace(BOB, elo=81.0, games=201), "weighs every opponent alike"),
+        (replace(BOB, elo=81.0, games=200), "it has 200 of the games to the other's 400"),
+    ],
+)
+def test_why_the_leaders_differ(rival, words):
+    assert [words in text for text in wording.why_the_leaders_differ([ADA, rival])] == ([True] if words else [])
+
+
+def test_the_leaderboards_columns():
+    assert strategy_tables.rating_columns([ADA, replace(BOB, elo=None, score=None, group=2)]) == {
+        "Group": ["1", "2"],
+        "Games": ["400", "400"],
+        "W-D-L": ["240-20-140", "140-20-240"],
+        "Score": ["0.62", ""],
+        "Average": ["0.61", "0.39"],
+        "Interval": ["0.55 to 0.67", "0.33 to 0.45"],
+        "Elo": ["80 \u00b1 40", ""],
+        "Chance best": ["83%", "17%"],
+    }
+    narrow = [replace(one, lower=one.average - 0.002, upper=one.average + 0.002) for one in (ADA, BOB)]
+    assert strategy_tables.rating_columns(narrow)["Average"] == ["0.6120", "0.3880"]
+    assert list(strategy_tables.rating_columns([exact(ADA, 1), exact(BOB, 0)])) == ["Average", "Elo"]
+
+
+def test_a_leaderboard_too_wide_for_latex_drops_its_spare_columns():
+    wide = leaderboard_text([replace(ADA, action="W" * 14, player="first seat"), replace(BOB, player="second")], ".tex")
+    assert "Chance" not in wide and "Average" in wide and wide.count(r"\toprule") == 1
+    assert "Chance" in leaderboard_text([ADA, BOB], ".tex")
+
+
+def test_bounds_in_a_table_are_rounded_outwards_and_the_widest_are_left_out():
+    rows = [
+        StrategyRow("a", 0.99999, 0.0123, -0.0411, 0.0651),
+        StrategyRow("b", 0.00001, -0.25, -0.25, -0.25),
+        StrategyRow("c", 0, 0.1, -0.9, 0.9),
+        StrategyRow("d", 0, -0.2, -0.35, 0.07),
+    ]
+    assert strategy_tables._gain_columns(rows, widest=1.6) == {
+        "Share": ["1.0000", "< 0.0001", "0", "0"],
+        "Gain (estimate)": ["0.012", "-0.25", "0.100", "-0.200"],
+        "Bounds": ["-0.042 to 0.066", "-0.25", "", "-0.350 to 0.070"],
+    }
+    assert "Bounds" not in strategy_tables._gain_columns(rows, widest=0.3)
+
+
+@pytest.fixture(scope="module")
+def dilemma():
+    """Both keep quiet, in a prisoner's dilemma without noise where only the first gains much by telling."""
+    log = {"a": list("qqtt"), "b": list("qtqt"), "x": [15, 11, 19, 12], "y": [15, 16, 11, 12]}
+    return {"log": log, "actions": "a,b", "payoffs": "x,y", "payoff_range": (10, 20), "exact": True}
+
+
+def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
+    found = certify(**dilemma, deployment={"a": {"q": 1}, "b": {"q": 1}})
+    assert found.message.startswith("From 4 plays, the deployment's gap is 4: the most that a fixed deviation gains")
+    assert "It is no equilibrium: a gains 4 by always playing t." in found.message and found.warnings == []
+    assert found.notes == ["As read, t (as a) scored 19 against q (as b), which scored 11, in 1 game."]
+    assert [[row.action for row in table.rows] for table in strategy_tables.strategy_tables(found)] == [["t", "q"]] * 2
+    assert openings.gap_above_zero(found) and not openings.gap_above_zero(replace(found, gap_lower=0))
+    assert "with probability at least 0.95" in openings.certify_opening(found, exact=False)
+    assert strategy_tables._widest_bounds(found) == 20
+    assert "(another deployment's, 4)" in wording.what_is_proved(found, replace(GUESS, certificate=5), 0.1)
+    for certificate in (3, 3.9999):
+        assert "another" not in wording.what_is_proved(found, replace(GUESS, certificate=certificate), 0.1)
+
+
+def test_a_certified_answer_asks_for_nothing_more_and_says_what_it_costs(dilemma):
+    found = recommend(**dilemma, max_gap=0)
+    assert found.message == (
+        "Certified at a gap of 0 from 4 plays: no player gains more than 0 on average by switching to a fixed action, "
+        "and the mean payoff per player is at least 12. Its welfare is provably under that of the observed play, by 1.875."
+    )
+    assert not (found.leads_with_guess or found.shows_guess or found.ratings or found.rows_needed)
+    assert solve(dilemma["log"], actions="a,b", payoffs="x,y").notes[-1].endswith("which scored 11.")
+
+
+def test_unseen_cells_are_named_if_they_are_few(dilemma):
+    one_row = dilemma | {"log": {key: values[:1] for key, values in dilemma["log"].items()}}
+    for actions, ending in (("qt", "(a=q, b=t), (a=t, b=q), (a=t, b=t)."), ("qtu", " and 7 more.")):
+        uniform = {seat: dict.fromkeys(actions, 1 / len(actions)) for seat in "ab"}
+        (warning,) = certify(**one_row, deployment=uniform).warnings
+        assert warning.endswith(ending)
+
+
+def test_the_command_after_a_plan_repeats_every_option():
+    options = LogOptions(matrix=True, symmetric=True, count="n.csv", sd=0.5, payoff_range=(0, 2), constant_sum=2)
+    words = next_command("m.csv", options, {"ranks": (1, 2), "logging": {"player": {}}, "independent": False}).split()
+    assert words[:3] == ["sirv", "recommend", "m.csv"] and words[-1] == "--adaptive" and "--independent" not in words
+    for option in ("--count n.csv", "--sd 0.5", "--payoff-range 0 2", "--ranks 1,2", "--logging FILE", "--matrix --"):
+        assert option in " ".join(words)
+    assert next_command(None, LogOptions(matrix=True, count={"a": [1]}), {}).split()[2:6] == [
+        "LOG",
+        "--matrix",
+        "--count",
+        "FILE",
+    ]

@@ -1,0 +1,44 @@
+"""How much the terminal gets: of a run's progress, of a report's tables, and of an answer."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from sirv_cli.cli import progress
+from sirv_cli.cli.report import _show_tables
+from sirv_cli.tables.markup import Number, Table
+from tests.helpers import SMALL, SMALL_CONFIGURATIONS, write
+
+
+def test_a_log_file_gets_a_line_of_progress_every_ten_seconds(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=iter([100, 105, 112, 115]).__next__))
+    observer = progress.TerminalObserver()
+    observer.start(SimpleNamespace(config=SimpleNamespace(name="s", configurations=1_000), done=200, left=800))
+    for _ in range(3):
+        observer.advance(100)
+    assert capsys.readouterr().err == "s: 1,000 configurations, 200 already done\ns: 400 of 1,000, 36.0 s left\n"
+
+
+def test_a_dry_run_counts_the_decisions(sirv):
+    shown = sirv(
+        "run", write("s.yaml", SMALL), "--dry-run", "--set", "scopes=[common+deviation, local+deviation]"
+    ).stdout
+    assert f"({SMALL_CONFIGURATIONS * 9 * 2:,} decisions): 0 done" in shown
+
+
+@pytest.mark.parametrize(("everything", "names"), [(False, ["first", "second"]), (True, None)])
+def test_the_terminal_gets_the_first_tables_that_fit(everything, names, capsys):
+    sizes = {"tall": 45, "a-designs": 2, "first": 20, "second": 10, "third": 10, "small": 1}
+    tables = [Table(name, name, "", [{"Name": "x", "Value": Number(1, "1")}] * rows) for name, rows in sizes.items()]
+    _show_tables(SimpleNamespace(chapters=[SimpleNamespace(title="Study", items=tables)]), everything)
+    titles = [line.removeprefix("Study: ") for line in capsys.readouterr().out.splitlines() if "Study" in line]
+    assert titles == (names or list(sizes))
+
+
+@pytest.mark.parametrize("actions", [3, 105])
+def test_long_lists_of_strategies_and_gains_are_cut_and_counted(actions, sirv):
+    log = write("log.csv", "a,b,x\n" + "".join(f"s{at},s{at},{at / 200}\n" for at in range(actions)))
+    joint = write("joint.csv", "a,b,probability\ns0,s0,0.5\ns1,s1,0.5")
+    for deployment, words in (("uniform", " more; --json"), (joint, " smaller gains; --json")):
+        shown = sirv("certify", log, "--actions", "a,b", "--payoffs", "x", "--deployment", deployment).stdout
+        assert (words in shown) == (actions > 3)

@@ -1,0 +1,89 @@
+"""How work is cut into tasks, and what a dry run expects of it."""
+
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from sirv_cli import run
+from sirv_cli.study import compute, evaluate, grid
+from sirv_cli.study.compare import compare
+from sirv_cli.study.config import load_config
+from sirv_cli.study.rows import from_bytes
+from sirv_cli.study.store import Store
+
+BASE = {"families": {"kind": "polynomial", "order": 2, "h": 0.1}, "games": 4, "logging": "thin", "n": 20_000}
+
+
+@pytest.fixture
+def compared(tmp_path):
+    return lambda **changes: compare(load_config(BASE | changes), Store.named(tmp_path, "study"))
+
+
+def players(count):
+    return BASE["families"] | {"players": count}
+
+
+@pytest.mark.parametrize(
+    ("changes", "least", "most"),
+    [
+        ({"games": 40}, 10, 10),
+        ({"n": [19_999, 20_001]}, 2, 2),
+        ({"n": 2e9}, 3e4, 1e5),
+        ({"n": 2e9, "sampler": "moments"}, 0.1, 1),
+        ({"n": 2e9, "noise": "bernoulli"}, 0.1, 1),
+        ({"n": 2e9, "seeds": "paper"}, 3e4, 1e5),
+        ({"seeds": "paper", "sampler": "moments"}, 0.1, 1),
+        ({"method": {"training_share": [0.3, 0.5]}}, 2, 2),
+        ({"method": {"tau": [0, 0.002]}}, 1.1, 1.9),
+        ({"scopes": ["common+deviation", "local+deviation"]}, 1.01, 1.2),
+        ({"families": players(10)}, 30, 100),
+        ({"families": players(12), "method": {"ranks": 12}}, 1e3, 4e3),
+        ({"isolate": True}, 1e3, 1e4),
+        ({"recommend": {"max_gap": [0.01, 0.1]}}, 50, 200),
+    ],
+)
+def test_the_expected_time_grows_with_what_costs_time(changes, least, most, compared):
+    assert least - 1e-6 <= compared(**changes).seconds / compared().seconds <= most + 1e-6
+
+
+def test_a_dry_run_expects_only_what_is_left_and_about_the_disk_that_it_takes(compared, tmp_path):
+    whole = compared(games=400, sampler="moments")
+    seconds, disk_bytes = whole.seconds, whole.disk_bytes
+    run(BASE | {"games": 300, "sampler": "moments"}, out=tmp_path, jobs=1)
+    rest = compared(games=400, sampler="moments")
+    assert (rest.seconds, rest.disk_bytes) == pytest.approx((seconds / 4, disk_bytes / 4))
+    stored_bytes = sum(path.stat().st_size for path in tmp_path.rglob("*.parquet"))
+    assert 0.7 < stored_bytes / (0.75 * disk_bytes) < 1.4
+
+
+@pytest.mark.parametrize("changes", [{"n": 1e6}, {"n": [100, 1e7]}, {"n": [100, 200, 300, 1e7], "repetitions": 50}])
+def test_a_task_takes_a_second_or_two_even_where_its_logs_differ(changes, compared):
+    tasks = list(compared(games=700 // changes.get("repetitions", 1), **changes).tasks())
+    subgrid = tasks[0].subgrid
+    cost = dict(zip(subgrid.config.n, subgrid.seconds_by_size(), strict=True))
+    seconds = [sum(cost[subgrid.region.key(log).n] for log in task.logs) for task in tasks]
+    assert [log for task in tasks for log in task.logs] == list(range(subgrid.logs))
+    assert 0.75 * grid.TASK_SECONDS < max(seconds) <= 1.05 * grid.TASK_SECONDS
+
+
+def test_a_task_is_bounded_in_rows_but_has_a_log_and_says_which(compared):
+    quick = next(compared(games=10**5, sampler="moments", method={"tau": np.arange(20) / 1e3}).tasks())
+    assert len(quick.logs) * 20 * 9 <= grid.TASK_ROWS and ", from game=0" in str(quick)
+    slow = next(compared(n=1e11).tasks())
+    assert len(slow.logs) == 1 and str(slow).endswith("players=3, game=0, logging=thin, n=100000000000, repetition=0")
+
+
+@pytest.mark.parametrize(("count", "logs"), [(3, 100_000 // (3 * 7 * 9)), (6, 100_000 // (3 * 13 * 64)), (14, 1)])
+def test_a_batchs_largest_array_fits_the_cache(count, logs, compared):
+    assert evaluate.batch_size(compared(families=players(count)).subgrids[0]) == logs
+
+
+def test_an_isolated_run_records_its_time_and_memory(tmp_path):
+    (task,) = compare(load_config(BASE | {"games": 1, "isolate": True}), Store.named(tmp_path, "study")).tasks()
+    began = time.perf_counter()
+    (finished,) = compute._measure_here(task).finished
+    (usage,) = from_bytes(finished.tables["resources"]).to_pylist()
+    assert 0 < usage["seconds"] < time.perf_counter() - began
+    assert 0.9 < usage["peak_mib"] * 2**20 / psutil.Process().memory_info().rss < 50
