@@ -1,9 +1,12 @@
+import functools
+import gc
 import os
 import pickle
 import warnings
 from pathlib import Path
 
 import pytest
+import typer.main
 from hypothesis import settings
 from typer.testing import CliRunner
 
@@ -11,6 +14,16 @@ from sirv_cli.cli import app
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # the usual 700 spends a tenth of the time walking pytest's own objects
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_overheads():
+    """Build the command once, and do not wait for the disk: no test cuts the power."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("typer.testing._get_command", functools.cache(typer.main.get_command), raising=False)
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
 
 
 @pytest.fixture
@@ -43,6 +56,15 @@ def refused(sirv):
 def without_guess(monkeypatch):
     """For tests of bounds and files: the best guess would take most of their time, and decides nothing in them."""
     monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.is_within_limits", lambda space: False)
+
+
+@pytest.fixture(scope="module")
+def with_a_short_chain():
+    """For tests that need ratings or a guess, but not their precision."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sirv_cli.analysis.guess.plausible_games.SETTLING_STEPS", 10)
+        patch.setattr("sirv_cli.analysis.guess.plausible_games.DRAWS", 40)
+        yield
 
 
 def drawn_once(drawn):

@@ -13,6 +13,8 @@ from sirv_cli.cli import COMMANDS
 from sirv_cli.cli.select import REFUSED
 from tests.helpers import write
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 BATTLES = "id,the winner,left,right\n1,ada,ada,bob\n2,right,bob,ada\n3,tie,ada,cy\n4,left,cy,bob\n"
 
 

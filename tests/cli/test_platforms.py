@@ -16,6 +16,8 @@ from sirv_cli.study import compute
 from sirv_cli.study.store import Store
 from tests.helpers import ROOT, SMALL, write
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 COLUMNS = "--actions", "action_1,action_2,action_3", "--payoffs", "payoff_1,payoff_2,payoff_3"
 
 

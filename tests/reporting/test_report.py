@@ -31,19 +31,22 @@ PAPER_FIGURES = [
 ]
 SMALLER = {
     "resources": {"n": 1_280_000},
-    "scaling": {"games": 2},
+    "scaling": {"games": 2, "sampler": "moments"},
+    **{f"bootstrap{suffix}": {"games": 1} for suffix in ("", "-4-clusters", "-30-clusters")},
     "sample-size": {"games": 2, "n": [2e4, 32e4, 512e4, 8192e4, 131072e4]},
 }
 
 
 @pytest.fixture(scope="module")
-def shrunk(tmp_path_factory, without_images):
+def shrunk(tmp_path_factory):
     """Every shipped study, shrunk, through run and report."""
     out = tmp_path_factory.mktemp("shrunk")
     for name in shipped_configs(["configs/*.yaml"]):
         smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
         run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
-    result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
+    with pytest.MonkeyPatch.context() as patch:  # test_figures.py draws each kind of figure
+        patch.setattr("sirv_cli.reporting.figures.renderer.render", lambda drawn: {"png": b"", "pdf": b""})
+        result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
     assert result.exit_code == 0 and "no verdict on the replication" in result.stdout
     assert 20 < len(result.stdout.splitlines()) <= 70 and "index.html" in result.stdout
     return out
@@ -118,9 +121,16 @@ def test_only_the_papers_settings_are_compared(shrunk):
             assert not designs.is_design(load_config(name, change).describe(), name)
 
 
-def test_the_comparison_runs_and_can_disagree(shrunk, monkeypatch):
-    monkeypatch.setattr(comparison, "comparable", designs.alike)  # let the shrunk studies stand in
-    published = pd.DataFrame(build_report(list(load_results(shrunk).values())).published).set_index("figure")
+@pytest.fixture(scope="module")
+def as_if_full(shrunk):
+    """The report in which the shrunk studies stand in for the paper's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(comparison, "comparable", designs.alike)
+        return build_report([study for name, study in load_results(shrunk).items() if name != "sample-size"])
+
+
+def test_the_comparison_runs_and_can_disagree(as_if_full):
+    published = pd.DataFrame(as_if_full.published).set_index("figure")
     assert len(published) >= 150 and published.index.is_unique and published["ours"].notna().all()
     assert not published.loc["factorial: configurations", "agrees"]
     assert published.loc["resources: 8 players: features", "agrees"]
@@ -151,8 +161,8 @@ def test_the_front_indexes_the_paper_and_folds_the_rest(shrunk):
     assert page.count(" open>") < page.count("<details>") / 4 and len(readme.splitlines()) < 500
 
 
-def test_the_papers_exhibits_are_of_the_papers_studies_and_selectors(shrunk):
-    exhibits = {exhibit.label: exhibit.items for exhibit in build_report(list(load_results(shrunk).values())).exhibits}
+def test_the_papers_exhibits_are_of_the_papers_studies_and_selectors(shrunk, as_if_full):
+    exhibits = {exhibit.label: exhibit.items for exhibit in as_if_full.exhibits}
     assert [row["Study"] for row in exhibits["Table 4"][0].rows] == list(designs.DESIGNS)
     assert exhibits["Table 5"][0].title != exhibits["Table 7"][0].title
     for label in ("Figure 2", "Figure 3", "Figure 8"):

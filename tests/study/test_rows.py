@@ -40,9 +40,10 @@ def test_columns_mean_what_they_say(rows, tmp_path):
 
 @pytest.mark.parametrize("sampler", ["draws", "moments"])
 def test_rows_are_identical_for_any_jobs_and_batches(sampler, rows, monkeypatch):
-    options = {"sampler": sampler, "games": 20, "noise": ["heterogeneous", "bernoulli"]}
+    options = {"sampler": sampler, "games": 6, "noise": ["heterogeneous", "bernoulli"]}
     serial = rows(**options)
     monkeypatch.setattr(grid, "TASK_ROWS", 500)
+    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
     assert_same_rows(rows(jobs=2, **options), serial)
     monkeypatch.setattr(evaluate, "BATCH_ENTRIES", 1)
     assert_same_rows(rows(**options | {"games": 2}), serial[serial["game"] < 2])

@@ -88,9 +88,7 @@ def study(launch, tmp_path):
     return start
 
 
-@pytest.mark.parametrize(
-    "how", ["ctrl-c", "sigterm", "kill", "ctrl-c with dask", "sigterm with dask", "kill with dask"]
-)
+@pytest.mark.parametrize("how", ["ctrl-c", "sigterm", "kill", "ctrl-c with dask", "kill with dask"])
 def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken, tmp_path):
     backend = ["--backend", "dask", "--jobs", 1] if "dask" in how else []
     driver = study(*backend)

@@ -26,6 +26,8 @@ from tests.analysis.explore import simulators
 from tests.analysis.explore.test_explore import CONFIG, explored, rows_of
 from tests.helpers import ROOT, write
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 
 @pytest.mark.parametrize("budget", [10_000, 45])
 def test_added_actions_keep_every_call_and_cost_what_the_proof_says(budget, tmp_path):

@@ -16,6 +16,8 @@ from sirv_cli.analysis.explore.rounds import call_seeds
 from tests.analysis.explore import simulators
 from tests.helpers import ROOT, write
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 DUEL = {"actions": {"bot": ["c", "a", "b"]}, "players": {"bot": 2}, "payoff_range": (0, 1), "constant_sum": 1}
 CONFIG = """simulator: tests.analysis.explore.simulators:duel
 actions: {bot: [c, a, b]}

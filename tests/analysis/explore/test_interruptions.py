@@ -14,7 +14,10 @@ import pytest
 from tests.analysis.explore.test_explore import CONFIG, explored, rows_of
 from tests.helpers import ROOT, write
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
+pytestmark = [
+    pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals"),
+    pytest.mark.usefixtures("with_a_short_chain"),
+]
 
 
 def launch(folder, *options):

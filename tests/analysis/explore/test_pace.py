@@ -14,6 +14,8 @@ from sirv_cli.workers.events import IMPORTING, Lost, Waiting
 from tests.analysis.explore import simulators
 from tests.analysis.explore.test_explore import explored
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 
 @pytest.mark.parametrize(("actions", "calls"), [(1, 32), (5, 250), (20, 2_000), (50, 2_500), (256, 65_536)])
 def test_the_first_round_has_ten_calls_a_cell_unless_cells_are_many(actions, calls):

@@ -19,7 +19,10 @@ from tests.analysis.explore.test_explore import CONFIG, DUEL, explored, rows_of
 from tests.helpers import ROOT, write
 from tests.workers.test_processes import alive, wait_for
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
+pytestmark = [
+    pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals"),
+    pytest.mark.usefixtures("with_a_short_chain"),
+]
 
 SURROUNDINGS = """
 import argparse, json, multiprocessing, os, signal, sys, threading

@@ -13,6 +13,8 @@ from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.guess import elo
 from sirv_cli.game.roles import RoleSpace
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 POINTS, Z = 400 / math.log(10), 1.959964
 BATTLES = {"actions": "a,b", "payoffs": "won", "symmetric": True, "constant_sum": 1}
 WINS = {"matrix": True, "wins": True, "symmetric": True}

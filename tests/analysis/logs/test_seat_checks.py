@@ -6,6 +6,8 @@ import pytest
 
 from sirv_cli import certify, recommend
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 DUEL = {"actions": "a,b", "payoffs": "x", "constant_sum": 1, "symmetric": True}
 
 
@@ -53,9 +55,7 @@ def test_self_play_that_favours_a_seat_is_named_with_its_action(ahead, behind, i
         ([1, 0.5, 0, 1], {"payoff_range": (0, 2)}, (None,) * 3),
     ],
 )
-def test_wins_draws_and_losses_are_counted_only_where_the_log_records_them(payoffs, options, record, monkeypatch):
-    monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.SETTLING_STEPS", 0)
-    monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.DRAWS", 10)
+def test_wins_draws_and_losses_are_counted_only_where_the_log_records_them(payoffs, options, record):
     found = recommend({"a": ["p"] * 4, "b": ["q"] * 4, "x": payoffs}, **DUEL | options)
     (rating,) = (one for one in found.ratings if one.action == "p")
     assert (rating.wins, rating.draws, rating.losses) == record

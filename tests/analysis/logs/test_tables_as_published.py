@@ -13,6 +13,8 @@ from sirv_cli.analysis.logs.shapes.summaries import last_digits
 from sirv_cli.errors import InputError
 from tests.helpers import write
 
+pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+
 WINS = {"matrix": True, "wins": True, "symmetric": True}
 RATES = {"matrix": True, "symmetric": True, "constant_sum": 1}
 CLEAN = ",u,v,w\nu,,11,6\nv,9,,14\nw,0,5,\n"
