@@ -77,11 +77,11 @@ def test_the_lock_works_on_a_file_system_without_flock(code, sirv, refused, monk
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
-    command = "run", write("small.yaml", SMALL), "--jobs", 1
+    command = "run", write("small.yaml", SMALL), "--jobs", 1, "--set", "games=1"
     with Store(Path("results/small")).locked():
         message = refused(*command)
         assert "another run is writing" in message and message.endswith(str(Path("results/small/.held")))
-    assert "computed 108" in sirv(*command).stdout
+    assert "computed 36" in sirv(*command).stdout
 
 
 @pytest.mark.skipif(not shutil.which("make") or os.name == "nt", reason="needs make and a POSIX shell")

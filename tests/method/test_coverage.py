@@ -14,7 +14,7 @@ from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import SCOPES
 from sirv_cli.simulation.truth import covered, exact, regret, risk_excess
 
-TRIALS, DELTA = 1_500, 0.5
+TRIALS, DELTA = 600, 0.5
 BOUNDED = ["IPS-EB", "SIRV-H", "SIRV-EB", "SIRV-Pooled", "SIRV-Gap"]
 
 

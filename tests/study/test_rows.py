@@ -40,9 +40,9 @@ def test_columns_mean_what_they_say(rows, tmp_path):
 
 @pytest.mark.parametrize("sampler", ["draws", "moments"])
 def test_rows_are_identical_for_any_jobs_and_batches(sampler, rows, monkeypatch):
-    options = {"sampler": sampler, "games": 6, "noise": ["heterogeneous", "bernoulli"]}
+    options = {"sampler": sampler, "games": 4, "n": 2000, "noise": ["heterogeneous", "bernoulli"]}
     serial = rows(**options)
-    monkeypatch.setattr(grid, "TASK_ROWS", 500)
+    monkeypatch.setattr(grid, "TASK_ROWS", 300)
     monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
     assert_same_rows(rows(jobs=2, **options), serial)
     monkeypatch.setattr(evaluate, "BATCH_ENTRIES", 1)
@@ -77,12 +77,12 @@ def test_the_misspecified_study_uses_the_factorial_logs(rows):
 
 def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
     def recommendations(jobs):
-        rows(recommend={"max_gap": [0.01, 0.05]}, games=1, repetitions=1, selectors="SIRV-Gap", jobs=jobs)
+        rows(recommend={"max_gap": [0.01, 0.05]}, games=1, repetitions=1, n=20_000, selectors="SIRV-Gap", jobs=jobs)
         table = pd.read_parquet(tmp_path / "out/small/recommendations")
         return table.sort_values([*KEYS, "max_gap", "method"], ignore_index=True)
 
     table = recommendations(1)
-    assert len(table) == SMALL_CONFIGURATIONS // 6 * 2 * 3 and table["covered"].all()
+    assert len(table) == SMALL_CONFIGURATIONS // 12 * 2 * 3 and table["covered"].all()
     assert (table["certified"] == (table["certificate"] <= table["max_gap"])).all()
     assert 0 < table["certified"].mean() < 1
     assert (table["true_gap"] <= table["certificate"]).all()

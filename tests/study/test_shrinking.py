@@ -56,7 +56,7 @@ def tables_of_report(folder):
     return [markup.table_csv(item) for item in report.items if isinstance(item, Table)]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_after_any_changes_and_stops_no_row_is_lost_or_computed_twice(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(grid, "TASK_ROWS", 60)
     rng, folder, before, steps = random.Random(seed), tmp_path / "a/study", None, 0

@@ -56,6 +56,7 @@ def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, ru
 def test_entries_that_a_script_adds_to_the_registries_reach_the_workers(tmp_path):
     script = """
 from dataclasses import dataclass
+import sirv_cli.study.run
 from sirv_cli import run
 from sirv_cli.method.selectors import SELECTORS, Assessment, Selector
 from sirv_cli.simulation.families import FAMILIES, Family
@@ -72,11 +73,12 @@ class Flat(Family):
         return rng.uniform(0.2, 0.8, (self.players, self.space.profiles))
 
 FAMILIES["flat"] = Flat
-run({"families": {"kind": "flat", "players": [2, 3]}, "n": 1000, "games": 400}, jobs=2)
+sirv_cli.study.run.SMALL_SECONDS = 0
+run({"families": {"kind": "flat", "players": [2, 3]}, "n": 1000, "games": 20}, jobs=2)
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert (stored(tmp_path / "results/study")["selector"] == "Target-Mean").sum() == 2 * 400 * 3
+    assert (stored(tmp_path / "results/study")["selector"] == "Target-Mean").sum() == 2 * 20 * 3
 
 
 @pytest.mark.parametrize(

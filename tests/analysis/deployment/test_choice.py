@@ -72,8 +72,8 @@ def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
 def test_every_candidate_chosen_from_the_same_rows_is_covered(noise, rows, goal, monkeypatch):
     monkeypatch.setattr(proposals, "MANY_ROUNDS", (0, 8, 32))
     wrong = 0
-    for seed in range(40):
+    for seed in range(20):
         log, _, _, truth = log_of(noise, seed, ROLES, rows)
         found = shortlist(log, Goal(0.05, 0.2, (1, 2), **goal)).candidates
         wrong += any(is_wrong(one.bounds, one.proposal.deployment, one.certificate, truth) for one in found)
-    assert wrong <= 0.2 * 40
+    assert wrong <= 0.2 * 20

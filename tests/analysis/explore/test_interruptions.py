@@ -19,9 +19,11 @@ pytestmark = [
     pytest.mark.usefixtures("with_a_short_chain"),
 ]
 
+COMMAND = "explore", "duel.yaml", "--log", "log", "--max-gap", "0.12"
+
 
 def launch(folder, *options):
-    command = [sys.executable, "-m", "sirv_cli", "explore", "duel.yaml", "--log", "log", "--max-gap", "0.12", *options]
+    command = [sys.executable, "-m", "sirv_cli", *COMMAND, *options]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job's children would ignore it
     try:
@@ -30,7 +32,7 @@ def launch(folder, *options):
         signal.signal(signal.SIGINT, before)
 
 
-def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroken_one(tmp_path):
+def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroken_one(sirv, tmp_path):
     unbroken = explored(tmp_path / "unbroken")
     write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":slow"))
     rng = random.Random(0)
@@ -43,7 +45,7 @@ def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroke
         if stop != signal.SIGKILL:
             assert process.returncode == 128 + stop and "Traceback" not in errors and "same command" in errors
     assert len(rows_of(tmp_path / "log")) < unbroken.rows
-    assert json.loads(launch(tmp_path, "--json").communicate()[0])["history"] == unbroken.history
+    assert json.loads(sirv(*COMMAND, "--json").stdout)["history"] == unbroken.history
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
     assert not (tmp_path / "log/_unfinished").exists()
 

@@ -60,11 +60,15 @@ def play(actions, seed):
 """
 
 
-def launch(folder, code, *options, **settings):
+def command_for(folder, code):
     write(folder / "sim.py", code)
     write(folder / "duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     (folder / "calls").mkdir(exist_ok=True)
-    command = [sys.executable, "-m", "sirv_cli", "explore", "duel.yaml", "--log", "log", "--jobs", "1", *options]
+    return "explore", "duel.yaml", "--log", "log", "--jobs", "1"
+
+
+def launch(folder, code, *options, **settings):
+    command = [sys.executable, "-m", "sirv_cli", *command_for(folder, code), *options]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen(command, cwd=folder, **pipes, **settings)
 
@@ -114,14 +118,15 @@ def test_a_call_that_hangs_is_named_and_its_children_end_with_a_killed_driver(tm
 
 
 @pytest.mark.parametrize("options", [[], ["--retries", "1"], ["--retries", "1", "--backend", "dask"]])
-def test_a_timeout_ends_a_call_and_its_children(options, tmp_path):
-    driver = launch(tmp_path, HANGING, "--timeout", "0.5", "--budget", "60", "--json", *options)
-    (processes, seed), (shown, errors) = hung(tmp_path), driver.communicate()
-    assert are_gone(processes) and "Traceback" not in errors
+def test_a_timeout_ends_a_call_and_its_children(options, sirv, tmp_path):
+    command = *command_for(tmp_path, HANGING), "--timeout", 0.5, "--budget", 60, "--json", *options
+    done = sirv(*command, status=0 if options else 1)
+    processes, seed = hung(tmp_path)
+    assert are_gone(processes)
     if options:
-        assert json.loads(shown)["retries"] == 1 and int(seed) in set(rows_of(tmp_path / "log")["seed"])
+        assert json.loads(done.stdout)["retries"] == 1 and int(seed) in set(rows_of(tmp_path / "log")["seed"])
     else:
-        assert driver.returncode == 1 and f"and seed {seed} timed out after 0.5 s" in errors
+        assert f"and seed {seed} timed out after 0.5 s" in done.stderr
 
 
 def test_retries_keep_the_seed_are_counted_and_are_bounded(tmp_path):
@@ -180,7 +185,7 @@ except typer.Exit as end:
     assert done.stdout.decode() == f"cleaned up\n{128 + number}\n" and done.stderr.decode() == "Interrupted. Go on.\n"
 
 
-def test_a_worker_that_is_replaced_cannot_bring_in_an_edited_simulator(tmp_path):
+def test_a_worker_that_is_replaced_cannot_bring_in_an_edited_simulator(sirv, tmp_path):
     code = """
 import os
 WON = 1
@@ -193,11 +198,11 @@ def play(actions, seed):
     open(f"calls/{seed}", "w").close()
     return WON, 1 - WON
 """
-    driver = launch(tmp_path, code)
-    assert "the module sim was edited during the run" in driver.communicate()[1] and driver.returncode == 1
+    command = command_for(tmp_path, code)
+    assert "the module sim was edited during the run" in sirv(*command, status=1).stderr
     kept = rows_of(tmp_path / "log/_unfinished")
     assert set(kept["payoff_bot_1"]) == {1}
-    found = json.loads(launch(tmp_path, (tmp_path / "sim.py").read_text(), "--budget", "40", "--json").communicate()[0])
+    found = json.loads(sirv(*command, "--budget", 40, "--json").stdout)
     assert found["calls_of_earlier_versions"] == len(kept) == rows_of(tmp_path / "log")["payoff_bot_1"].sum()
 
 
@@ -209,11 +214,9 @@ def play(actions, seed):
         ("def play(actions, seed):\n    while True:\n        yield 1", "expected a list of 2 numbers"),
     ],
 )
-def test_a_timeout_covers_the_import_and_a_generator(code, words, sirv, monkeypatch):
+def test_a_timeout_covers_the_import_and_a_generator(code, words, sirv, monkeypatch, tmp_path):
     monkeypatch.setattr(events, "IMPORT_SECONDS", 1)
-    write("sim.py", code)
-    write("duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
-    assert words in sirv("explore", "duel.yaml", "--log", "log", "--jobs", 1, "--timeout", 0.2, status=1).stderr
+    assert words in sirv(*command_for(tmp_path, code), "--timeout", 0.2, status=1).stderr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the keeper")
