@@ -26,7 +26,9 @@ def test_a_mean_is_the_papers_percentile_bootstrap():
 def test_a_quantile_has_the_error_of_resampling_whole_games(level):
     rows = [VALUES[game == GAME] for game in range(150)]
     plain = [np.quantile(np.concatenate([rows[game] for game in chosen]), level) for chosen in resamples()[:1_500]]
-    assert Games(GAME, 150).quantile(VALUES, level).se == pytest.approx(np.std(plain), rel=0.07)
+    estimate = Games(GAME, 150).quantile(VALUES, level)
+    assert estimate.se == pytest.approx(np.std(plain), rel=0.07)
+    assert np.abs(estimate.replicates[:1_500] - plain).mean() < 0.1 * estimate.se
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,9 @@ from examples.mine import cautious
 from sirv_cli import load_results, run
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.figures import style
+from sirv_cli.reporting.figures.outcomes import _room_for, effects_figure
 from sirv_cli.reporting.figures.render import report_style
+from sirv_cli.reporting.panel import load_panels
 from tests.helpers import stored
 
 THREE = ["ID-Mean", "Target-Point", "SIRV-EB"]
@@ -115,6 +117,25 @@ def test_the_strips_of_effects_leave_out_games_of_order_one(folder, figures):
         assert np.abs(dots.get_ydata() - place).max() < 0.35 and np.ptp(dots.get_ydata()) > 0.2
     assert axes.get_ylim() == (2.5, -0.5) and axes.get_yticklabels()[2].get_text() == "SIRV-Gap\u2020"
     assert_legible(canvas)
+
+
+@pytest.mark.parametrize(
+    ("other", "is_beside"),
+    [({}, True), ({"method": {"ranks": [1, 2], "tau": 0}}, False), ({"selectors": ["ID-Mean", "ID-Max"]}, False)],
+)
+def test_a_misspecified_study_stands_beside_one_that_has_its_order_and_its_selectors(other, is_beside, tmp_path):
+    config = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "n": 4_000}
+    config |= {"logging": "thin", "selectors": THREE}
+    run(config | {"name": "a", "method": {"ranks": [1, 2]}}, out=tmp_path)
+    run(config | {"name": "b"} | other, out=tmp_path)
+    withheld, second = (load_panels(study)[0] for study in load_results(tmp_path).values())
+    assert ("the same family in the study b" in effects_figure(withheld, [second]).caption) == is_beside
+
+
+def test_long_names_widen_a_figure_and_notes_lie_on_it():
+    assert _room_for(["ID-Mean", "x" * 36]) == pytest.approx(1.4) and _room_for(["ID-Mean"]) == 0
+    style.add_notes(canvas := style.canvas(6, 3), ["Unfinished."])
+    assert canvas.bbox.contains(*canvas.texts[0].get_window_extent().p1)
 
 
 def test_the_curves_of_certificates(folder, figures):

@@ -87,6 +87,10 @@ def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
     assert 0 < table["certified"].mean() < 1
     assert (table["true_gap"] <= table["certificate"]).all()
     assert not (table["welfare_lower"] > table["true_welfare"]).any()
+    papers = table.query("method == 'paper'").merge(stored(tmp_path / "out/small", "candidates"))
+    assert papers["true_gap"].tolist() == pytest.approx(
+        [row[f"gap_{row['source'][-1]}"] for _, row in papers.iterrows()]
+    )
     assert_same_rows(recommendations(2), table)
 
 

@@ -175,3 +175,10 @@ def test_a_dry_run_of_many_repetitions_lists_none_of_them(sirv):
     write("s.yaml", "families: {kind: polynomial}\nn: 100\nlogging: thin\nrepetitions: 100000000")
     shown = sirv("run", "s.yaml", "--dry-run").stdout
     assert "100,000,000 to run" in shown and "method.training_share  0.5" in shown
+
+
+def test_configurations_outside_the_config_are_counted_for_each_setting_of_the_method(tmp_path):
+    config = SMALL | {"method": {"tau": [0, 0.002]}, "selectors": "ID-Mean", "games": 3}
+    run(config, out=tmp_path)
+    run(config | {"games": 1}, out=tmp_path, observer=(observer := Stopper(999)))
+    assert "4 stored rows, with 4 whole configurations, lie outside" in observer.advice[0]

@@ -96,3 +96,12 @@ def test_the_aim_leaves_its_deviations_the_most_room_and_turns_to_welfare_once_i
     assert gains_in(space, chicken, chicken).of(full._route.aim[None]).max() == pytest.approx(GOAL.max_gap / 2)
     alone = replace(full, goal=replace(GOAL, independent=True))._equilibrium()
     assert alone == pytest.approx(np.array([16, 24, 9]) / 49)  # each swerves 4 times in 7
+
+
+def test_a_certificate_that_planned_rows_would_void_does_not_turn_the_plan_to_welfare():
+    """The rival is .02 behind, but its any-time ceiling is far above the gap."""
+    planner = planner_for(one_player([0.6, 0.58], [100, 100]))
+    pure = replace(planner.best.proposal, deployment=np.array([1.0, 0]))
+    by_held_out_rows = replace(planner, best=replace(planner.best, proposal=pure, certificate=0.04))
+    assert planner.best.certificate > 0.05 and not by_held_out_rows._stays_certified()
+    assert planner_for(one_player([0.6, 0.58], [1e6, 1e6]))._stays_certified()

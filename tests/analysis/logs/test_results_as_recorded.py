@@ -142,3 +142,10 @@ def test_a_file_of_winners_and_losers_is_about_decisive_games():
     log, options = {"a": ["p"], "b": ["q"], "w": ["p"]}, {"actions": "a,b", "symmetric": True, "deployment": "uniform"}
     assert "decisive games" in " ".join(certify(log, **options, winner="a").assumptions)
     assert "decisive games" not in " ".join(certify(log, **options, winner="w").assumptions)
+
+
+@pytest.mark.parametrize(("symmetric", "assumed"), [(True, "a tie 1/2"), (False, "so it lost the other games")])
+def test_a_matrix_of_wins_out_of_a_count_shows_draws_only_if_it_has_both_sides(symmetric, assumed, tmp_path):
+    log = write(tmp_path / "wins.csv", ",p,q\np,5,6\nq,3,5")
+    found = certify(log, matrix=True, wins=True, count=10, symmetric=symmetric, deployment="uniform")
+    assert assumed in " ".join(found.assumptions)
