@@ -240,9 +240,7 @@ class Tally:
                 for r, role_lookups in zip(self.roles, lookups, strict=True)
             ]
             self.actions = np.vstack([self.actions, np.hstack(actions).astype(np.int32)])
-            self.plays, self.rounding = (
-                np.pad(role_lookups, (0, len(rows))) for role_lookups in (self.plays, self.rounding)
-            )
+            self.plays, self.rounding = (np.pad(by_cell, (0, len(rows))) for by_cell in (self.plays, self.rounding))
             self.counts = np.pad(self.counts, [(0, len(rows)), (0, 0)])
             self.cell_hashes = np.append(self.cell_hashes, hashes[rows])
             self._by_hash = np.argsort(self.cell_hashes)
