@@ -58,6 +58,12 @@ def without_guess(monkeypatch):
     monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.is_within_limits", lambda space: False)
 
 
+@pytest.fixture
+def with_workers_however_small(monkeypatch):
+    """For tests of workers: a study as small as theirs would otherwise be computed in the test's own process."""
+    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
+
+
 @pytest.fixture(scope="module")
 def with_a_short_chain():
     """For tests that need ratings or a guess, but not their precision."""

@@ -39,11 +39,11 @@ def test_columns_mean_what_they_say(rows, tmp_path):
 
 
 @pytest.mark.parametrize("sampler", ["draws", "moments"])
+@pytest.mark.usefixtures("with_workers_however_small")
 def test_rows_are_identical_for_any_jobs_and_batches(sampler, rows, monkeypatch):
     options = {"sampler": sampler, "games": 4, "n": 2000, "noise": ["heterogeneous", "bernoulli"]}
     serial = rows(**options)
     monkeypatch.setattr(grid, "TASK_ROWS", 300)
-    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
     assert_same_rows(rows(jobs=2, **options), serial)
     monkeypatch.setattr(evaluate, "BATCH_ENTRIES", 1)
     assert_same_rows(rows(**options | {"games": 2}), serial[serial["game"] < 2])
@@ -75,6 +75,7 @@ def test_the_misspecified_study_uses_the_factorial_logs(rows):
     assert_same_rows(factorial[["score_1", "score_2"]], misspecified[["score_1", "score_2"]])
 
 
+@pytest.mark.usefixtures("with_workers_however_small")
 def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
     def recommendations(jobs):
         rows(recommend={"max_gap": [0.01, 0.05]}, games=1, repetitions=1, n=20_000, selectors="SIRV-Gap", jobs=jobs)

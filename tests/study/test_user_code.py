@@ -39,8 +39,8 @@ def edit(old, new):
 
 
 @pytest.mark.parametrize("backend", ["local", "dask"])
-def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, run, sirv, monkeypatch):
-    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
+@pytest.mark.usefixtures("with_workers_however_small")
+def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, run, sirv):
     size = "--set", "games=20", "--set", "sampler=moments"
     run(*size, "--out", "alone")
     sirv("run", "mine.yaml", *size, "--jobs", 2, "--backend", backend)

@@ -143,6 +143,7 @@ def test_a_bad_parameter_is_named(entry, words):
         load_config(SMALL | {"selectors": [entry]})
 
 
+@pytest.mark.usefixtures("with_workers_however_small")
 def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows, monkeypatch):
     whole = rows(SWEPT, "whole")
     assert set(whole["logging"]) == {"thin", "softmax-heat0.05", "softmax-heat0.2"}
@@ -151,7 +152,6 @@ def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows
     assert_same_rows(rows(SWEPT, "dask", backend="dask", jobs=2), whole)
 
     monkeypatch.setattr(grid, "TASK_ROWS", 30)
-    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
     assert_same_rows(rows(SWEPT, "joblib", jobs=2), whole)
     monkeypatch.setattr(evaluate, "BATCH_ENTRIES", 1)
     first = {"games": 3, "logging": {"kind": "lab:softmax", "heat": 0.2}, "method": {"fit": "lab:my_ridge"}}
@@ -274,7 +274,8 @@ def test_a_study_of_format_4_keeps_the_draws_that_ignored_its_familys_base(sirv)
     pd.testing.assert_frame_equal(stored("results/s").drop(columns="family"), stored("whole/s").drop(columns="family"))
 
 
-def test_a_notebooks_functions_and_classes_give_the_rows_of_their_names(rows, monkeypatch):
+@pytest.mark.usefixtures("with_workers_however_small")
+def test_a_notebooks_functions_and_classes_give_the_rows_of_their_names(rows):
     shutil.copy(ROOT / "examples/mine.py", "mine.py")
 
     def config(named):
@@ -288,7 +289,6 @@ def test_a_notebooks_functions_and_classes_give_the_rows_of_their_names(rows, mo
 
     by_name = rows(config("mine:{}".format), "names")
     assert set(by_name["noise"]) == {"Uniform-headroom0.02", "Uniform-headroom0.05"}
-    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
     assert_same_rows(rows({}, overrides=config(partial(getattr, example)), jobs=2), by_name)
 
 

@@ -21,7 +21,10 @@ from tests.helpers import ROOT, assert_same_rows, stored, write
 from tests.study.test_changed_code import PICKS, STUDY
 from tests.workers import gated
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals")
+pytestmark = [
+    pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals"),
+    pytest.mark.usefixtures("with_workers_however_small"),
+]
 
 SIZE = ["games=2", "n=2000", "seeds=[1, 2, 3]"]  # nine subgrids, of one task each
 ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -41,11 +44,6 @@ def alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-@pytest.fixture(autouse=True)
-def with_workers_however_small(monkeypatch):
-    monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,11 @@ def chance(first, second):
     return 0.5 if first == second else CHANCES.get((first, second)) or 1 - CHANCES[second, first]
 
 
+def true_gap(shares):
+    """Of the duel, when both seats play these shares."""
+    return max(sum(share * chance(deviation, other) for other, share in shares.items()) for deviation in "abc") - 0.5
+
+
 def duel(actions, seed):
     won = float(random.Random(seed).random() < chance(*actions))
     return won, 1 - won

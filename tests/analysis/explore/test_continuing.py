@@ -34,11 +34,7 @@ def test_added_actions_keep_every_call_and_cost_what_the_proof_says(budget, tmp_
     before = explored(tmp_path, actions={"bot": ["c", "a"]}, budget=budget, max_gap=0.01)
     old_rows, after = rows_of(tmp_path), explored(tmp_path, budget=20_000)
     pd.testing.assert_frame_equal(rows_of(tmp_path)[: before.rows], old_rows)
-    shares = after.strategies["bot"]
-    gap = (
-        max(sum(share * simulators.chance(deviation, other) for other, share in shares.items()) for deviation in "abc")
-        - 0.5
-    )
+    gap = simulators.true_gap(after.strategies["bot"])
     assert after.status == "certified" and gap <= after.certificate and after.reused == before.rows
     assert (before.delta_in_all, after.delta_in_all) == pytest.approx((0.05, 0.05 * (1 + 2 / 3)))
     assert "never change" not in " ".join(after.assumptions) and "0.0834" in after.assumptions[-1]

@@ -43,11 +43,7 @@ def unbroken(tmp_path_factory):
 
 def test_the_certificate_is_true_and_the_log_is_what_the_simulator_returned(unbroken):
     found, folder = unbroken
-    shares, log = found.strategies["bot"], rows_of(folder)
-    gap = (
-        max(sum(share * simulators.chance(deviation, other) for other, share in shares.items()) for deviation in "abc")
-        - 0.5
-    )
+    gap, log = simulators.true_gap(found.strategies["bot"]), rows_of(folder)
     assert found.status == "certified" and gap <= found.certificate <= 0.12
     assert all(look["certificate"] > 0.12 for look in found.history[:-1]) and len(found.history) > 3
     assert log["call"].tolist() == list(range(found.rows)) and log["seed"].is_unique
