@@ -1,7 +1,6 @@
 import functools
 import gc
 import os
-import pickle
 import warnings
 from pathlib import Path
 
@@ -73,14 +72,13 @@ def with_a_short_chain():
         yield
 
 
-def drawn_once(drawn):
-    """Stand in for the rendering of a figure. One draw meets any fault in it, at a quarter of the cost."""
-    from sirv_cli.reporting.figures.render import report_style
+def laid_out(figure):
+    """Stand in for the rendering of a figure. Laying it out meets most errors in it, at a fraction of the cost."""
+    from sirv_cli.reporting.figures.layout import draw_figure
+    from sirv_cli.reporting.figures.style import report_style
 
     with report_style(), warnings.catch_warnings(action="ignore", category=UserWarning):
-        canvas = pickle.loads(drawn)
-        canvas.set_layout_engine(None)
-        canvas.draw_without_rendering()
+        draw_figure(figure.drawing, figure.notes)
     return {"png": b"drawn", "pdf": b"drawn"}
 
 
@@ -88,7 +86,7 @@ def drawn_once(drawn):
 def without_images():
     """For tests of reports that open no image."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sirv_cli.reporting.figures.renderer.render", drawn_once)
+        patch.setattr("sirv_cli.reporting.figures.renderer.render", laid_out)
         yield
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.tables.markup import Number, Row, Table
 
 if TYPE_CHECKING:
-    import matplotlib.figure
+    from sirv_cli.reporting.figures.layout import Drawing
 
 TIE = 1e-12  # a smaller difference is rounding
 TINY = 1e-7  # a smaller number is printed with an exponent
@@ -103,9 +103,9 @@ class Figure:
     name: str
     title: str
     caption: str
-    draw: Callable[[], "matplotlib.figure.Figure"] | None  # None once drawn
+    drawing: "Drawing"
     fewest_games: int | None = None  # that any of its intervals rests on
-    notes: list[str] = field(default_factory=list)  # drawn under it
+    notes: list[str] = field(default_factory=list)  # drawn above it
 
 
 Item = Table | Figure

@@ -11,10 +11,10 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from sirv_cli.errors import printable
-from sirv_cli.tables.markup import Table
+from sirv_cli.tables.markup import TEXT_INCHES, Table, wrap
 
 FONT_POINTS, LINE_POINTS = 9, 11
-LINE_EMS = 6.5 * 72.27 / (1.04 * FONT_POINTS)  # at this size Computer Modern is 3% wider than at 10 points
+LINE_EMS = TEXT_INCHES * 72.27 / (1.04 * FONT_POINTS)  # at this size Computer Modern is 3% wider than at 10 points
 GAP_EMS = 1.0  # between columns
 PAGE_LINES = 44  # which leaves room for a caption on a page of 7.5 inches
 RULE_LINES = 2  # what a band's rules and the space after it take
@@ -89,16 +89,7 @@ def _ems(plain: str) -> float:
 
 
 def _wrapped(plain: str, ems: float) -> list[str]:
-    """Break text into lines: after a space, a hyphen or an underscore, and failing that anywhere."""
-    if _ems(plain) <= ems:
-        return [plain]
-    lines = [""]
-    for word in re.findall(r"[^ _-]*[ _-]|[^ _-]+", plain):
-        for piece in [word] if _ems(word.rstrip()) <= ems else word:
-            if lines[-1] and _ems((lines[-1] + piece).rstrip()) > ems:
-                lines.append("")
-            lines[-1] += piece
-    return [line.strip() for line in lines]
+    return wrap(plain, ems, _ems)
 
 
 class _SetColumn(NamedTuple):

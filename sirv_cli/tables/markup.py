@@ -12,6 +12,7 @@ from sirv_cli.errors import printable
 from sirv_cli.tables.fields import spreadsheet_text
 
 Row = dict[str, Any]  # a column's title -> text or a Number
+TEXT_INCHES = 6.5  # the width of the text on a page with one column
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,19 @@ class Table:
         header = self.header
         entries = ([row.get(column, "") for column in header] for row in self.rows)
         return [[entry.text if isinstance(entry, Number) else self.in_print(entry) for entry in row] for row in entries]
+
+
+def wrap(text: str, room: float, width_of: Callable[[str], float]) -> list[str]:
+    """Break text into lines that fit: after a space, a hyphen or an underscore, and failing that anywhere."""
+    if width_of(text) <= room:
+        return [text]
+    lines = [""]
+    for word in re.findall(r"[^ _-]*[ _-]|[^ _-]+", text):
+        for piece in [word] if width_of(word.rstrip()) <= room else word:
+            if lines[-1] and width_of((lines[-1] + piece).rstrip()) > room:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

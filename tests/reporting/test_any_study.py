@@ -13,7 +13,6 @@ from examples.mine import Unstructured, cautious, median_risk
 from sirv_cli import Assessment, assess_by_intervals, report, run
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import number, with_interval
-from sirv_cli.reporting.figures.style import add_notes
 from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.reporting.sections import bounds
 from sirv_cli.study import grid
@@ -22,6 +21,7 @@ from sirv_cli.study.rows import KEYS
 from sirv_cli.tables.latex import latex, table_latex
 from sirv_cli.tables.markup import Table, table_csv
 from tests.helpers import stored, write
+from tests.reporting.drawing import drawn
 from tests.reporting.typesetting import assert_compiles, needs_pdflatex
 
 SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 16, "logging": "thin", "n": 2000}
@@ -218,7 +218,7 @@ def test_an_unfinished_sweep_compares_the_games_that_every_setting_has_and_says_
     words = "Unfinished: study has 24 of 32 configurations."
     assert all(words in table_latex(table) and words in table_csv(table) for table in tables.values())
     figures = [item for item in content.items if not isinstance(item, Table)]
-    add_notes(canvas := figures[0].draw(), figures[0].notes)
+    canvas = drawn(figures[0])
     assert all(words in figure.notes for figure in figures) and any(
         words in one.get_text() for one in canvas.findobj(Text)
     )
@@ -268,7 +268,7 @@ def test_two_parameters_of_a_selector_are_swept_one_at_a_time(tmp_path):
     config = {"selectors": selectors, "n": [2e4, 8e4], "games": 3, "method": {"alpha": [0.2, 0.5], "tau": [0, 0.002]}}
     content, tables = built(tmp_path, config | {"sampler": "moments"})
     (figure,) = (item for item in content.chapters[0].figures if item.name == "study-sweep-blend-weight")
-    assert [line.get_label() for line in figure.draw().axes[0].lines] == ["blend-steps1", "blend-steps2"]
+    assert [line.get_label() for line in drawn(figure).axes[0].lines] == ["blend-steps1", "blend-steps2"]
     rows = stored(tmp_path / "study").query("selector == 'SIRV-EB'")
     settings = frame(tables["settings"]).query("Selector == 'SIRV-EB'")
     assert settings["CCE regret"].tolist() == pytest.approx(rows.groupby(["alpha", "tau"])["cce_regret"].mean())

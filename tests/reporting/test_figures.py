@@ -1,7 +1,5 @@
 """What the figures show equals a plain pandas reading of the rows, and they can be read."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,10 +9,10 @@ from examples.mine import cautious
 from sirv_cli import load_results, run
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.figures import style
-from sirv_cli.reporting.figures.outcomes import _room_for, effects_figure
-from sirv_cli.reporting.figures.render import report_style
+from sirv_cli.reporting.figures.outcomes import effects_figure
 from sirv_cli.reporting.panel import load_panels
 from tests.helpers import stored
+from tests.reporting.drawing import assert_legible, drawn
 
 THREE = ["ID-Mean", "Target-Point", "SIRV-EB"]
 CONFIGS = {
@@ -53,7 +51,7 @@ def figures(folder):
 
 @pytest.fixture(autouse=True)
 def in_the_reports_style():
-    with report_style():
+    with style.report_style():
         yield
 
 
@@ -77,37 +75,21 @@ def line_of(axes, label):
     return line
 
 
-def assert_legible(canvas):
-    """Every plot has room, all its text lies on the canvas, and no two plots or tick labels collide."""
-    if engine := canvas.get_layout_engine():
-        engine.execute(canvas)
-    plots = [axes for axes in canvas.axes if axes.axison and axes.get_label() != "<colorbar>"]
-    boxes = [axes.get_tightbbox() for axes in plots] + [key.get_window_extent() for key in canvas.legends]
-    assert 4 <= canvas.get_figwidth() <= 16 and 1.5 <= canvas.get_figheight() <= 16
-    for box in boxes:
-        assert canvas.bbox.padded(2).contains(*box.p0) and canvas.bbox.padded(2).contains(*box.p1)
-    assert not any(one.padded(-2).overlaps(other) for one, other in itertools.combinations(boxes, 2))
-    for axes in plots:
-        assert axes.bbox.width >= 0.8 * canvas.dpi and axes.bbox.height >= 0.4 * canvas.dpi
-        ticks = [tick.get_window_extent().padded(-1) for tick in axes.get_yticklabels() if tick.get_text()]
-        assert not any(one.overlaps(other) for one, other in itertools.pairwise(ticks))
-
-
 def test_the_tiles_of_returns(folder, figures):
     returned = rows_of(folder, "grid").query("selector == 'SIRV-EB'").groupby(["family", "logging", "n"])["returned"]
-    canvas = figures["grid-returns"].draw()
+    canvas = drawn(figures["grid-returns"])
     assert len(canvas.axes) == 3 and 0 < returned.mean().mean() < 1
     for axes, family in zip(canvas.axes, ("order1", "order2-h0.12", "order3-h0.12"), strict=True):
         assert axes.get_title("left") == f"{family}\n5 runs a tile"
         assert tiles_of(axes) == list(map(str, returned.sum()[family]))
-        assert axes.images[0].get_array().ravel().tolist() == returned.mean()[family].tolist()
+        np.testing.assert_array_equal(axes.images[0].get_array().reshape(-1, 4), style.shade(returned.mean()[family]))
         inks = [text.get_color() == "white" for text in axes.texts]
         assert inks == (returned.mean()[family] > 0.6).tolist()
     assert_legible(canvas)
 
 
 def test_the_strips_of_effects_leave_out_games_of_order_one(folder, figures):
-    canvas = figures["grid-effects"].draw()
+    canvas = drawn(figures["grid-effects"])
     assert [axes.get_title("left") for axes in canvas.axes] == ["order2", "order2", "order3", "order3"]
     axes, effects = canvas.axes[2], rows_of(folder, "grid").query("family == 'order3-h0.12'")
     by_game = effects.pivot_table("effect", "selector", "game").loc[["Target-Point", "SIRV-EB", "SIRV-Gap"]]
@@ -132,27 +114,23 @@ def test_a_misspecified_study_stands_beside_one_that_has_its_order_and_its_selec
     assert ("the same family in the study b" in effects_figure(withheld, [second]).caption) == is_beside
 
 
-def test_long_names_widen_a_figure_and_notes_lie_on_it():
-    assert _room_for(["ID-Mean", "x" * 36]) == pytest.approx(1.4) and _room_for(["ID-Mean"]) == 0
-    style.add_notes(canvas := style.canvas(6, 3), ["Unfinished."])
-    assert canvas.bbox.contains(*canvas.texts[0].get_window_extent().p1)
-
-
 def test_the_curves_of_certificates(folder, figures):
-    rows, canvas = rows_of(folder, "grid").query("selector == 'SIRV-EB'"), figures["grid-certificates"].draw()
+    rows, canvas = rows_of(folder, "grid").query("selector == 'SIRV-EB'"), drawn(figures["grid-certificates"])
     _, gaps, budgets, certificates = canvas.axes
     for axes, column in ((budgets, "risk_budget"), (certificates, "certificate")):
         thresholds, shares = line_of(axes, "SIRV-EB").get_data()
         assert shares.tolist() == [(rows[column] <= most).mean() for most in thresholds] and shares[-1] > 0
-    assert gaps.collections[0].get_array().sum() == rows["returned"].sum()
+    ratios = (rows["true_gap"] / rows["certificate"]).dropna()
+    bins = np.floor([30 * ratios / 1.05, 50 * rows["certificate"].dropna() / gaps.get_xlim()[1]]).T
+    assert set(map(tuple, np.argwhere(gaps.images[0].get_array()[..., 3]))) == set(map(tuple, bins))
     assert gaps.get_xlim() == pytest.approx((0, 1.02 * rows["certificate"].max())) and gaps.get_ylim()[0] < 0
     assert gaps.get_ylim()[1] == 1.05 and len(budgets.lines) == 1 and len(certificates.lines) == 2
     assert_legible(canvas)
 
 
 def test_the_figure_of_added_selectors(folder, figures):
-    rows, canvas = rows_of(folder, "grid"), figures["grid-added"].draw()
-    reached, slack, regrets = canvas.axes
+    rows, canvas = rows_of(folder, "grid"), drawn(figures["grid-added"])
+    reached, slack, *regrets = canvas.axes
     ours = rows.query("selector == 'SIRV-Gap'")
     gaps = ours[["gap_1", "gap_2", "gap_3"]].to_numpy()[np.arange(len(ours)), ours["fallback_rank"] - 1]
     thresholds, shares = line_of(reached, "True gap").get_data()
@@ -161,8 +139,7 @@ def test_the_figure_of_added_selectors(folder, figures):
     assert line_of(slack, "SIRV-Gap\u2020").get_ydata() == pytest.approx(medians)
     assert medians.min() / 10 < slack.get_ylim()[0] <= medians.min()
     means = rows.groupby("selector")[["cce_regret", "welfare_regret"]].mean().loc[[*THREE, "SIRV-Gap"]]
-    assert [bar.get_width() for bar in regrets.patches] == pytest.approx(means.to_numpy().T.ravel())
-    assert [bar.get_center()[1] for bar in regrets.patches[:2]] == pytest.approx([-0.2, 0.8])
+    assert [bar.get_width() for axes in regrets for bar in axes.patches] == pytest.approx(means.to_numpy().T.ravel())
     assert_legible(canvas)
 
 
@@ -170,20 +147,21 @@ def test_the_figures_of_accuracy(folder, figures):
     rows = rows_of(folder, "grid").query("family == 'order3-h0.12'")
     rows = rows.merge(rows.query("selector == 'SIRV-EB' and returned")[["game", "logging", "n"]])
     by_game = rows.assign(right=rows["rank"] == rows["oracle_rank"]).pivot_table("right", "selector", "game")
-    heat, by_tau = figures["grid-accuracy"].draw(), figures["grid-tau"].draw()
-    assert sorted(heat.axes[2].images[0].get_array()[0]) == pytest.approx(sorted(by_game.loc["ID-Mean"]))
+    heat, by_tau = drawn(figures["grid-accuracy"]), drawn(figures["grid-tau"])
+    shades = style.shade(by_game.loc["ID-Mean"], "cividis")
+    assert sorted(heat.axes[2].images[0].get_array()[0].tolist()) == sorted(shades.tolist())
     assert [segment[0, 1] for segment in heat.axes[2].collections[0].get_segments()] == [0.5, 1.5, 2.5]
     for name in THREE:
         taus, accuracy = line_of(by_tau.axes[1], name).get_data()
         assert accuracy[list(taus).index(0.002)] == pytest.approx(by_game.loc[name].mean())
-    assert len(by_tau.axes) == 2 and len(by_tau.legends[0].get_texts()) == 4
+    assert len(by_tau.axes) == 2 and len(by_tau.legends[0].get_texts()) == 5
     assert_legible(heat)
     assert_legible(by_tau)
 
 
 def test_the_lines_of_a_sweep(folder, figures):
     means = rows_of(folder, "grid").groupby(["selector", "n"])[["returned", "cce_regret", "effect"]].mean()
-    canvas = figures["grid-sweep-n"].draw()
+    canvas = drawn(figures["grid-sweep-n"])
     for axes, values in zip(canvas.axes, (100 * means["returned"], means["cce_regret"], means["effect"]), strict=True):
         assert line_of(axes, "SIRV-EB").get_ydata() == pytest.approx(values["SIRV-EB"])
         assert [tick.get_text() for tick in axes.get_xticklabels()] == ["4k", "200k"]
@@ -193,14 +171,14 @@ def test_the_lines_of_a_sweep(folder, figures):
 
 
 def test_the_overview_of_congestion_games(folder, figures):
-    rows, canvas = rows_of(folder, "roads").query("selector == 'SIRV-EB'"), figures["roads-overview"].draw()
+    rows, canvas = rows_of(folder, "roads").query("selector == 'SIRV-EB'"), drawn(figures["roads-overview"])
     assert tiles_of(canvas.axes[2]) == [f"{rate:.1%}" for rate in rows.groupby(["logging", "n"])["returned"].mean()]
     assert marked(canvas.axes[0], "D")[0].get_xdata() == pytest.approx(rows["effect"].mean())
     assert_legible(canvas)
 
 
 def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, figures):
-    rows, canvas = rows_of(folder, "sizes").query("selector == 'SIRV-EB'"), figures["sizes-overview"].draw()
+    rows, canvas = rows_of(folder, "sizes").query("selector == 'SIRV-EB'"), drawn(figures["sizes-overview"])
     returns, useful, effects, times = canvas.axes
     for players, of_size in rows.groupby("players"):
         shares = (of_size["certificate"] <= 0.3).groupby(of_size["n"]).mean()
@@ -209,7 +187,7 @@ def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, figu
             of_size.groupby("n")["returned"].mean()
         )
     assert list(map(float, tiles_of(effects)[2:4])) == pytest.approx(rows.groupby("players")["effect"].mean(), abs=5e-5)
-    assert effects.images[0].get_array().max() == 1
+    assert list(style.shade(1)) in effects.images[0].get_array().reshape(-1, 4).tolist()
     seconds = pd.read_parquet(folder / "cost/resources").set_index("players")["seconds"]
     points = sorted(times.collections[0].get_offsets().tolist())
     np.testing.assert_allclose(points, [[8, 1e3 * seconds[3]], [16, 1e3 * seconds[4]]])
@@ -217,7 +195,7 @@ def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, figu
 
 
 def test_the_overview_of_scopes(folder, figures):
-    rows, canvas = rows_of(folder, "scopes"), figures["scopes-overview"].draw()
+    rows, canvas = rows_of(folder, "scopes"), drawn(figures["scopes-overview"])
     gained, narrowed, unused, regrets, ordering = canvas.axes
     by_scope = rows.groupby(["scope", "logging", "family"])
     for axes, values in ((gained, 100 * by_scope["returned"].mean()), (narrowed, -by_scope["certificate"].median())):
@@ -225,9 +203,11 @@ def test_the_overview_of_scopes(folder, figures):
         assert [line.get_xdata()[1] for line in axes.lines[:-1]] == pytest.approx(changes.tolist()) and changes.any()
     means = rows.groupby("scope")[["risk_regret", "cce_regret", "welfare_regret"]].mean()
     assert list(map(float, tiles_of(regrets))) == pytest.approx(means.to_numpy().ravel(), abs=5e-5)
-    np.testing.assert_allclose(regrets.images[0].get_array(), means / means.max())
+    np.testing.assert_allclose(regrets.images[0].get_array(), style.shade(means / means.max()))
     assert not unused.axison and gained.get_ylim() == (5.5, -0.5)
-    np.testing.assert_allclose(ordering.images[0].get_array().sum(axis=1), np.ones(6))
+    shares = np.reshape([float(tile.rstrip("%")) for tile in tiles_of(ordering)], (6, 3))
+    np.testing.assert_allclose(shares.sum(axis=1), 100, atol=0.2)
+    assert_legible(canvas)
 
 
 def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
@@ -238,17 +218,16 @@ def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
     config = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": [4e3, 2e5]}
     run(config | {"sampler": "moments", "selectors": ["SIRV-EB", many]}, out=tmp_path, jobs=1)
     study = load_results(tmp_path)["study"]
-    found = {figure.name: figure for figure in build_report([study]).chapters[0].figures}
     with style.colouring(study.config["selectors"]):
         assert len({to_hex(style.colour(name)) for name in study.config["selectors"]}) == 12
-        canvases = [found[f"study-{name}"].draw() for name in ("sweep-n", "effects", "added")]
-        style.add_notes(canvases[0], ["A note."])
-        for canvas in canvases:
-            assert_legible(canvas)
-    names = [tick.get_text() for tick in canvases[0].axes[0].get_yticklabels()]
+        found = {figure.name: figure for figure in build_report([study]).chapters[0].figures}
+    canvases = [drawn(found[f"study-{name}"]) for name in ("sweep-n", "effects", "added")]
+    for canvas in canvases:
+        assert_legible(canvas)
+    names = [tick.get_text().replace("\n", "") for tick in canvases[0].axes[0].get_yticklabels()]
     assert len(set(names)) == 12 and max(map(len, names)) == 44 and names[-1].endswith("weight1.0")
     regrets = stored(tmp_path / "study").pivot_table("cce_regret", "selector", "n").loc[study.config["selectors"]]
-    for line, shift, n in zip(canvases[0].axes[1].lines, (-0.175, 0.175), regrets, strict=True):
+    for line, shift, n in zip(canvases[0].axes[1].lines[:2], (-0.175, 0.175), regrets, strict=True):
         np.testing.assert_allclose(line.get_xydata(), np.column_stack([regrets[n], np.arange(12) + shift]))
     assert canvases[0].texts[0].get_window_extent().y0 > canvases[0].axes[0].get_tightbbox().y1
 
@@ -258,11 +237,12 @@ def test_the_figure_of_recommendations(tmp_path):
     gaps = {"recommend": {"max_gap": [0.01, 0.02, 0.05, 0.1, 0.2]}, "selectors": "SIRV-Pooled"}
     (done,) = run(config | gaps, out=tmp_path, jobs=1)
     (figure,) = build_report(list(load_results(tmp_path).values())).chapters[1].figures
-    canvas, rows = figure.draw(), pd.read_parquet(done.folder / "recommendations").sort_values("n")
+    canvas, rows = drawn(figure), pd.read_parquet(done.folder / "recommendations").sort_values("n")
     assert len(canvas.axes) == 10
     above, below = canvas.axes[-2:]
     last = rows.query("max_gap == 0.2 and method == 'recommend'")
-    assert above.get_title("left") == "study\nmax_gap 0.2" and below.get_ylabel().startswith("Welfare")
+    assert above.get_title("left").split() == ["study,", "max_gap", "0.2"]
+    assert below.get_ylabel().startswith("Welfare")
     assert line_of(above, "recommend").get_ydata().tolist() == last["certified"].tolist()
-    assert below.lines[1].get_ydata() == pytest.approx(last["true_welfare"] - last["best_welfare"])
+    assert below.lines[0].get_ydata() == pytest.approx(last["true_welfare"] - last["best_welfare"])
     assert_legible(canvas)

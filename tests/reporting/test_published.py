@@ -7,6 +7,7 @@ from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, SAMPLING, Fact
 from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.tables.markup import table_csv
+from tests.reporting.drawing import drawn
 
 
 def fact(printed, ours, rule=DIGITS, se=0.0):
@@ -36,11 +37,12 @@ def test_the_tables_list_each_disagreement_and_keep_their_released_columns(by_st
 
 
 def test_the_figure_stacks_the_outcomes(by_study):
-    bars, cloud = comparison.chapter(by_study).figures[0].draw().axes
+    bars, cloud = drawn(comparison.chapter(by_study).figures[0]).axes
     spans = [(bar.get_x(), bar.get_width()) for bar in bars.patches if bar.get_width()]
     assert spans == [(0, 4), (0, 3), (4, 1), (5, 1)]
-    assert [(text.get_position(), text.get_color() == "white") for text in bars.texts] == [
+    assert [(text.get_position(), text.get_color() == "white") for text in bars.texts[:2]] == [
         ((2, 0), True),
         ((1.5, 1), False),
     ]
-    assert [line.get_xydata()[0].tolist() for line in cloud.lines[:2]] == [[0.25, 0.2504], [50, 51]]
+    points = {line.get_label(): line.get_xydata()[0].tolist() for line in cloud.lines}
+    assert (points["Exact matches: 4"], points["Within sampling error: 3"]) == ([0.25, 0.2504], [50, 51])

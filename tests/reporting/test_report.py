@@ -2,6 +2,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,14 +14,19 @@ from sirv_cli.cli import app
 from sirv_cli.paths import shipped_configs
 from sirv_cli.reporting import measures
 from sirv_cli.reporting.build import build_report
+from sirv_cli.reporting.content import Figure
+from sirv_cli.reporting.figures import renderer
+from sirv_cli.reporting.figures.render import render
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.published import comparison, designs
 from sirv_cli.reporting.sections import bounds
+from sirv_cli.reporting.write import write_report
 from sirv_cli.study import grid
 from sirv_cli.study.config import load_config
 from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
 from tests.helpers import SMALL, damage, stored, write
+from tests.reporting.drawing import drawn
 from tests.reporting.typesetting import assert_compiles, needs_pdflatex
 
 pytestmark = pytest.mark.usefixtures("without_images")
@@ -45,7 +51,7 @@ def shrunk(tmp_path_factory):
         smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
         run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
     with pytest.MonkeyPatch.context() as patch:  # test_figures.py draws each kind of figure
-        patch.setattr("sirv_cli.reporting.figures.renderer.render", lambda drawn: {"png": b"", "pdf": b""})
+        patch.setattr("sirv_cli.reporting.figures.renderer.render", lambda figure: {"png": b"", "pdf": b""})
         result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
     assert result.exit_code == 0 and "no verdict on the replication" in result.stdout
     assert 20 < len(result.stdout.splitlines()) <= 70 and "index.html" in result.stdout
@@ -142,6 +148,25 @@ def test_the_comparison_runs_and_can_disagree(as_if_full):
     assert published.loc["factorial: order 1: games in which every selector ties ID-Mean", "ours"] == 2048
 
 
+def test_workers_write_every_kind_of_figure_and_table_in_the_papers_report(as_if_full, tmp_path, monkeypatch):
+    by_kind = {figure.name.rpartition("-")[2]: figure for figure in as_if_full.items if isinstance(figure, Figure)}
+    figures = {*by_kind.values(), *(figure for figure in as_if_full.items if figure.name.endswith("-overview"))}
+    assert {"replication", "returns", "effects", "certificates", "accuracy", "tau", "added", "n"} <= by_kind.keys()
+    monkeypatch.setattr(renderer, "render", render)
+    with joblib.parallel_config(n_jobs=2), renderer.rendering(10**6) as workers:
+        for figure in figures:
+            workers.submit(figure)
+        monkeypatch.setattr(renderer, "render", lambda figure: pytest.fail(f"no worker rendered {figure.name}"))
+        files = workers.files(list(figures))
+    assert {(one["png"][:4], one["pdf"][:4]) for one in files.values()} == {(b"\x89PNG", b"%PDF")}
+
+    monkeypatch.setattr(renderer, "render", lambda figure: files.get(figure, {"png": b"", "pdf": b""}))
+    write_report(as_if_full, tmp_path, renderer.Renderer(None), short=False)
+    assert (tmp_path / "figures/paper-replication.pdf").read_bytes()[:4] == b"%PDF"
+    assert len(pd.read_csv(tmp_path / "tables/paper-figures.csv")) == len(pd.read_csv(tmp_path / "published.csv")) > 300
+    assert all((tmp_path / f"tables/{one.name}.tex").exists() for one in as_if_full.items if isinstance(one, Table))
+
+
 def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
     monkeypatch.setattr(comparison, "comparable", designs.alike)
     study = load_results(shrunk)["misspecified"]
@@ -166,7 +191,7 @@ def test_the_papers_exhibits_are_of_the_papers_studies_and_selectors(shrunk, as_
     assert [row["Study"] for row in exhibits["Table 4"][0].rows] == list(designs.DESIGNS)
     assert exhibits["Table 5"][0].title != exhibits["Table 7"][0].title
     for label in ("Figure 2", "Figure 3", "Figure 8"):
-        shown = {text.get_text() for text in exhibits[label][0].draw().findobj(Text)}
+        shown = {text.get_text() for text in drawn(exhibits[label][0]).findobj(Text)}
         assert "SIRV-EB" in shown and not any("SIRV-Pooled" in text for text in shown)
     assert "SIRV-Gap\u2020" in (shrunk / "report/index.html").read_text()
 

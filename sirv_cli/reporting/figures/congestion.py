@@ -1,28 +1,28 @@
 """The figures of the paper's studies of congestion games: congestion, scaling and scope."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, condition, number, short
-from sirv_cli.reporting.figures import style
-from sirv_cli.reporting.figures.certificates import CERTIFICATE_MARKS
-from sirv_cli.reporting.figures.outcomes import MARKS
-from sirv_cli.reporting.figures.style import Canvas, canvas, colour, facets, labelled, strips, threshold_curves, tiles
+from sirv_cli.reporting.content import Figure, number, short
+from sirv_cli.reporting.figures import marks
+from sirv_cli.reporting.figures.certificates import threshold_plot
+from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.outcomes import RETURN_KEY, STRIPS, facets, labelled
+from sirv_cli.reporting.figures.style import GREY, INK, Look, colour, condition_looks, look, name, shade_key, text
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.resampling import Estimate
 
-_COMPARED: tuple[str, ...] = ("Target-Point", "SIRV-EB", "IPS-EB")
-
+_COMPARED = ("Target-Point", "SIRV-EB", "IPS-EB")
 _CONTRASTS: tuple[tuple[str, str, Callable[[Rows], float]], ...] = (
     ("deviation", "Gain in return (points), all targets", lambda rows: 100 * m.return_rate(rows).value),
     ("deviation", "Fall in the median certificate", lambda rows: -m.quantile(rows, "certificate").value),
     ("deployment", "Gain in return (points), deployment only", lambda rows: 100 * m.return_rate(rows).value),
 )
+_SIZE_KEY = shade_key({"Tile: 0": 0, "The largest": 1})
 
 
 def is_of_congestion_games(panel: Panel) -> bool:
@@ -32,103 +32,104 @@ def is_of_congestion_games(panel: Panel) -> bool:
 def congestion_figure(panel: Panel) -> Figure:
     caption = (
         f"(a, b) {panel.baseline}'s regret minus {panel.lead}'s under ID fallback; positive favours {panel.lead}. "
-        f"{MARKS} "
-        "(c) Return rates. (d) The share of runs that return and meet each certificate threshold."
+        f"{STRIPS} (c) Return rates. (d) The share of runs that return and meet each certificate threshold."
     )
-    return Figure("overview", "Congestion games", caption, lambda: _draw_congestion(panel))
+    rows, selectors, groups = panel.supported, panel.paper_bounded, dict(facets(panel))
+    plots = []
+    for letter, (outcome, title) in zip("ab", m.OUTCOMES.items(), strict=True):
+        effects = [m.game_effects(facet, outcome) for facet in groups.values()]
+        drawn = [marks.zero("x"), marks.strips(effects, [colour(panel.lead)] * len(groups))]
+        plots.append(
+            Plot(f"({letter}) {title}", drawn, f"{name(panel.baseline)} minus {name(panel.lead)}", rows=[*groups])
+        )
+    conditions = dict(labelled(rows.split("logging", "n")))
+    rates = np.array([[m.return_rate(runs.of(one)).value for one in selectors] for runs in conditions.values()])
+    plots.append(Plot("(c) Return", [_percent_tiles(rates)], rows=list(conditions), columns=selectors))
+    plots.append(threshold_plot("(d) Certificate use", rows, selectors, "certificate"))
+    drawing = Drawing(plots, [*map(look, selectors), *RETURN_KEY], (2, 1), least_width=2)
+    return Figure("overview", "Congestion games", caption, drawing)
 
 
-def _draw_congestion(panel: Panel) -> Canvas:
-    rows, selectors = panel.supported, panel.paper_bounded
-    conditions = labelled(rows.split("logging", "n"))
-    lower = max(3.2, 0.2 * len(conditions))
-    figure = canvas(10, 2.8 + lower)
-    (a, b), (c, d) = figure.subplots(2, 2, height_ratios=[2.4, lower])
-    for axes, letter, (outcome, name) in zip((a, b), "ab", m.OUTCOMES.items(), strict=True):
-        axes.axvline(0, color="#999999", lw=0.8)
-        strips(axes, [(title, colour(panel.lead), m.game_effects(facet, outcome)) for title, facet in facets(panel)])
-        axes.set(title=f"({letter}) {name}", xlabel=f"{style.name(panel.baseline)} minus {style.name(panel.lead)}")
-    rates = np.array([[m.return_rate(runs.of(name)).value for name in selectors] for _, runs in conditions])
-    tiles(c, rates, [[f"{rate:.1%}" for rate in row] for row in rates], [title for title, _ in conditions], selectors)
-    c.set_title("(c) Return")
-    threshold_curves(d, rows, selectors, "certificate", CERTIFICATE_MARKS)
-    d.set(title="(d) Certificate use", xlabel="Threshold on the certificate")
-    style.legend(figure, selectors)
-    return figure
+def _percent_tiles(shares: Any) -> marks.Mark:
+    return marks.tiles(shares, [[f"{share:.1%}" for share in row] for row in shares])
+
+
+def _number_tiles(values: Any, axis: int | None) -> marks.Mark:
+    """Return tiles of small numbers, shaded by their size beside the largest of all, or of each column."""
+    levels = np.abs(values) / np.maximum(np.abs(values).max(axis=axis), 1e-12)
+    return marks.tiles(levels, [[number(value).text for value in row] for row in values])
 
 
 def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
-    measured = next((other for other in others if other.config["isolate"] and _same_games(panel, other)), None)
     caption = (
         f"(a) {panel.lead}'s return, averaged over families and logging regimes, and (b) its share of runs with a "
         "certificate of at most 0.30, averaged over logging regimes; bands span those conditions' 10th to 90th percentiles. "
         f"(c) Equal-game mean effects against {panel.baseline}; positive favours the selector."
     )
-    if measured:
-        caption += f" (d) The isolated runs of the study {measured.name}; marker area is peak memory."
-    return Figure("overview", "Scaling with the number of players", caption, lambda: _draw_scaling(panel, measured))
+    groups = dict(labelled(panel.supported.split("players")))
+    looks, lead = condition_looks(list(groups)), name(panel.lead)
+    selectors = [one for one in _COMPARED if one in panel.selectors] or [panel.lead]
+    effects = [
+        [m.effect(rows.of(s), outcome).value for rows in groups.values()] for outcome in m.OUTCOMES for s in selectors
+    ]
+
+    def by_size(title: str, measure: Callable[[Rows], Estimate], *pooled: str) -> Plot:
+        drawn = [marks.log_axis("x", panel.supported.levels("n")), marks.percent_axis]
+        for its_look, rows in zip(looks, groups.values(), strict=True):
+            sizes = rows.levels("n")
+            values = [[measure(runs).value for _, runs in rows.where(n=n).split(*pooled)] for n in sizes]
+            low, high = np.transpose([np.percentile(at_size, [10, 90]) for at_size in values])
+            drawn.insert(0, marks.line(sizes, list(map(np.mean, values)), its_look))
+            drawn.insert(0, marks.band(sizes, low, high, its_look["color"], 0.15))
+        return Plot(title, drawn, "Logged rows, n", height=1.4)
+
+    plots = [
+        by_size(f"(a) {lead}: return", m.return_rate, "base", "logging"),
+        by_size(
+            f"(b) {lead}: certificate at most 0.30",
+            lambda runs: m.use(runs, certificate=m.CRITERION_CERTIFICATE),
+            "logging",
+        ),
+        Plot(
+            f"(c) Effects against {name(panel.baseline)}",
+            [_number_tiles(effects, axis=None)],
+            rows=[f"{name(one)}: {title.split()[0]}" for title in m.OUTCOMES.values() for one in selectors],
+            columns=list(groups),
+        ),
+    ]
+    legend = [*looks, *_SIZE_KEY]
+    for other in others:
+        if other.config["isolate"] and panel.config["families"] == other.config["families"]:
+            caption += f" (d) The isolated runs of the study {other.name}; marker area is peak memory."
+            plot, entries = _resources(other)
+            plots, legend = [*plots, plot], legend + entries
+            break
+    return Figure("overview", "Scaling with the number of players", caption, Drawing(plots, legend, (2, 1), 2))
 
 
-def _same_games(panel: Panel, other: Panel) -> bool:
-    return panel.config["families"] == other.config["families"]
-
-
-def _draw_scaling(panel: Panel, measured: Panel | None) -> style.Canvas:
-    figure, rows = style.canvas(10, 6.8), panel.supported
-    grid = figure.subplot_mosaic("ab\ncd" if measured else "ab\ncc")
-    _by_size(grid["a"], rows, m.return_rate, ("base", "logging"))
-    grid["a"].set_title(f"(a) {style.name(panel.lead)}: return")
-    _by_size(grid["b"], rows, lambda runs: m.use(runs, certificate=m.CRITERION_CERTIFICATE), ("logging",))
-    grid["b"].set_title(f"(b) {style.name(panel.lead)}: returned with a certificate of at most 0.30")
-    selectors = [name for name in _COMPARED if name in panel.selectors] or [panel.lead]
-    groups = list(rows.split("players"))
-    values = np.array([[m.effect(g.of(s), o).value for _, g in groups] for o in m.OUTCOMES for s in selectors])
-    style.tiles(
-        grid["c"],
-        np.abs(values) / max(np.abs(values).max(), 1e-12),
-        [[number(value).text for value in row] for row in values],
-        [f"{style.name(s)}: {name.split()[0]}" for name in m.OUTCOMES.values() for s in selectors],
-        [f"{key['players']} players" for key, _ in groups],
-    )
-    grid["c"].set_title(f"(c) Regret effects against {style.name(panel.baseline)}")
-    if measured:
-        _resources(grid["d"], measured)
-    return figure
-
-
-def _by_size(axes: Axes, rows: Rows, measure: Callable[[Rows], Estimate], columns: Sequence[str]) -> None:
-    groups = list(rows.split("players"))
-    for index, (shade, (key, group)) in enumerate(zip(style.shades(len(groups)), groups, strict=True)):
-        sizes = group.levels("n")
-        values = [[measure(runs).value for _, runs in group.where(n=n).split(*columns)] for n in sizes]
-        marker = style.MARKERS[index % len(style.MARKERS)]
-        axes.plot(sizes, list(map(np.mean, values)), color=shade, marker=marker, label=f"{key['players']} players")
-        low, high = np.transpose([np.percentile(at_size, [10, 90]) for at_size in values])
-        axes.fill_between(sizes, low, high, color=shade, alpha=0.15, lw=0)
-    style.log_axis(axes, "x", rows.levels("n"))
-    style.percent_axis(axes)
-    axes.set_xlabel("Logged rows, n")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=min(len(groups), 4))
-
-
-def _resources(axes: Axes, measured: Panel) -> None:
+def _resources(measured: Panel) -> tuple[Plot, list[Look]]:
+    """Return the plot of time against the size of the game, and its entries of the legend."""
     table: pd.DataFrame = measured.study.resources
     profiles = {(f["label"], len(f["actions"])): np.prod(f["actions"]) for f in measured.study.manifest["families"]}
     sizes, families = sorted(set(table["n"])), sorted(set(table["family"]))
-    shade = dict(zip(sizes, style.shades(len(sizes)), strict=True))
-    marker = {family: style.MARKERS[index % len(style.MARKERS)] for index, family in enumerate(families)}
+    levels = {f"n = {short(n)}": 0.35 + 0.65 * (at + 1) / len(sizes) for at, n in enumerate(sizes)}
+    by_size = dict(zip(sizes, shade_key(levels, "Greens"), strict=True))
+    by_family = {
+        one: entry | {"color": GREY, "ls": ""} for one, entry in zip(families, condition_looks(families), strict=True)
+    }
+    drawn: list[marks.Mark] = []
     for (family, n), runs in table.groupby(["family", "n"]):
         dodge = 1.12 ** (2 * families.index(family) - len(families) + 1)
         across = [profiles[family, players] * dodge for players in runs["players"]]
-        axes.scatter(across, runs["seconds"] * 1e3, runs["peak_mib"] * 0.6, color=shade[n], marker=marker[family])
-    style.log_axis(axes, "x", sorted(set(profiles.values())))
+        times, areas = 1e3 * runs["seconds"].to_numpy(), 0.3 * runs["peak_mib"].to_numpy()
+        drawn.append(
+            marks.call("scatter", across, times, areas, by_size[n]["color"], marker=by_family[family]["marker"])
+        )
     powers = np.log2(table["seconds"] * 1e3)
-    style.log_axis(axes, "y", [2.0**power for power in range(int(powers.min()), int(powers.max()) + 2)])
-    handles = [Line2D([], [], ls="", marker="s", color=shade[n], label=f"n = {short(n)}") for n in sizes]
-    handles += [Line2D([], [], ls="", marker=marker[f], color="#888888", label=style.text(f)) for f in families]
-    axes.legend(handles=handles, loc="center left", bbox_to_anchor=(1, 0.5))
-    memory = f"{table['peak_mib'].min():.0f} to {table['peak_mib'].max():.0f} MiB"
-    axes.set(title=f"(d) Time, and peak memory of {memory}", xlabel="Joint profiles", ylabel="Milliseconds")
+    drawn.append(marks.log_axis("x", sorted(set(profiles.values()))))
+    drawn.append(marks.log_axis("y", [2.0**power for power in range(int(powers.min()), int(powers.max()) + 2)]))
+    title = f"(d) Time, and peak memory of {table['peak_mib'].min():.0f} to {table['peak_mib'].max():.0f} MiB"
+    return Plot(title, drawn, "Joint profiles", "Milliseconds", height=1.4), [*by_size.values(), *by_family.values()]
 
 
 def compares_noise(panel: Panel) -> bool:
@@ -136,54 +137,39 @@ def compares_noise(panel: Panel) -> bool:
 
 
 def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
-    noisy = next((p for p in (panel, *others) if compares_noise(p) and p.supported.varying("noise")), None)
     caption = (
         f"(a) Local minus common scope for {panel.lead}, by condition; positive favours the local scope, and a missing mark "
         "means that one scope never returned. (b) Regrets under ID fallback, with risk on the full common union; lower "
         "is better."
     )
-    if noisy:
+    rows, scopes = panel.supported, panel.config["scopes"]
+    plots = [_contrast(rows, *contrast) for contrast in _CONTRASTS]
+    regrets = [
+        [m.mean(rows.of(scope=s), f"{outcome}_regret").value for outcome in ("risk", *m.OUTCOMES)] for s in scopes
+    ]
+    plots.append(Plot("(b) Regret", [_number_tiles(regrets, axis=0)], rows=scopes, columns=["Risk", "CCE", "Welfare"]))
+    if noisy := next((one for one in (panel, *others) if compares_noise(one) and one.supported.varying("noise")), None):
         caption += f" (c) How pairs of quantities order the two highest ranks, over the games of {noisy.name}."
-    return Figure("overview", "Target scope and noise ordering", caption, lambda: _draw_scope(panel, noisy))
-
-
-def _draw_scope(panel: Panel, noisy: Panel | None) -> style.Canvas:
-    figure, rows, scopes = style.canvas(10.5, 6.6), panel.supported, panel.config["scopes"]
-    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
-    top.suptitle("(a) Local minus common", x=0.01, ha="left", size=9.5)
-    for axes, (targets, title, measure) in zip(top.subplots(1, 3, sharey=True), _CONTRASTS, strict=True):
-        if {f"local+{targets}", f"common+{targets}"} <= set(scopes):
-            _contrast(axes, rows, targets, measure)
-            axes.set_xlabel(title)
-        else:
-            style.nothing(axes, f"Needs both {targets} scopes")
-    grid = bottom.subplots(1, 2 if noisy else 1, squeeze=False)[0]
-    regrets = [[m.mean(rows.of(scope=s), f"{name}_regret").value for name in ("risk", *m.OUTCOMES)] for s in scopes]
-    style.number_tiles(grid[0], regrets, scopes, ["Risk", "CCE", "Welfare"])
-    grid[0].set_title("(b) Regret")
-    if noisy:
         kinds = ["concordant", "discordant", "tied"]
         found = {
-            f"{key['noise']}: {' and '.join(pair)}": m.ordering(group, *pair)
+            text(f"{key['noise']}: {' and '.join(pair)}"): m.ordering(group, *pair)
             for key, group in noisy.supported.split("noise")
             for pair in m.ORDERING_PAIRS
         }
-        shares = np.array([[one[kind].value for kind in kinds] for one in found.values()])
-        style.tiles(grid[1], shares, [[f"{share:.1%}" for share in row] for row in shares], found, kinds)
-        grid[1].set_title("(c) Ordering of the candidates")
-    return figure
+        shares = np.array([[ordering[kind].value for kind in kinds] for ordering in found.values()])
+        plots.append(Plot("(c) Ordering of the candidates", [_percent_tiles(shares)], rows=list(found), columns=kinds))
+    return Figure("overview", "Target scope and noise ordering", caption, Drawing(plots, _SIZE_KEY, (2, 1), 1.7))
 
 
-def _contrast(axes: Axes, rows: Rows, targets: str, measure: Callable[[Rows], float]) -> None:
-    regimes, bases = rows.levels("logging"), rows.levels("base")
-    conditions = list(rows.split("logging", *(["base"] if len(bases) <= 4 else [])))
-    for position, (key, runs) in enumerate(conditions):
-        change = measure(runs.of(scope=f"local+{targets}")) - measure(runs.of(scope=f"common+{targets}"))
-        shade = style.shades(len(regimes))[regimes.index(key["logging"])]
-        marker = style.MARKERS[bases.index(key.get("base", bases[0]))]
-        if not np.isnan(change):
-            axes.plot([0, change], [position] * 2, color=shade, marker=marker, markevery=[1], ms=6)
-    axes.axvline(0, color="#999999", lw=0.8)
-    axes.set_yticks(range(len(conditions)), [style.text(condition(key)) for key, _ in conditions])
-    axes.set_ylim(len(conditions) - 0.5, -0.5)
-    axes.locator_params(axis="x", nbins=5)
+def _contrast(rows: Rows, targets: str, xlabel: str, measure: Callable[[Rows], float]) -> Plot:
+    title, local, common = "(a) Local minus common", f"local+{targets}", f"common+{targets}"
+    if not {local, common} <= set(rows.panel.config["scopes"]):
+        return Plot(title, [], f"Needs both {targets} scopes")
+    conditions = dict(labelled(rows.split("logging", *(["base"] if len(rows.levels("base")) <= 4 else []))))
+    changes = [measure(runs.of(scope=local)) - measure(runs.of(scope=common)) for runs in conditions.values()]
+    stems = [
+        marks.line([0, change], [position] * 2, {"color": INK, "marker": "o"}, markevery=[1])
+        for position, change in enumerate(changes)
+        if not np.isnan(change)
+    ]
+    return Plot(title, [*stems, marks.zero("x")], xlabel, rows=list(conditions))

@@ -1,92 +1,102 @@
 """Figures of who returns, of game-level effects against the baseline selector, and of agreement with the exact-risk oracle."""
 
-import textwrap
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, short, with_interval
-from sirv_cli.reporting.figures.style import (
-    Canvas,
-    canvas,
-    colour,
-    facets,
-    labelled,
-    legend,
-    look,
-    name,
-    percent_axis,
-    strips,
-    text,
-    tiles,
-)
+from sirv_cli.reporting.content import Figure, condition, short, with_interval
+from sirv_cli.reporting.figures import marks
+from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.style import INK, colour, look, name, shade_key, text
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.resampling import mean_over_games, resample_together
 
-MAX_MATRICES = 20
-
-MARKS = (
+MAX_FACETS, MAX_MATRICES = 6, 20
+STRIPS = (
     "Each dot is a base game. Diamonds are means, ticks medians, thick bars quartiles and thin bars the 10th to 90th "
     "percentiles."
 )
-
+RETURN_KEY = shade_key({"0% return": 0, "50%": 0.5, "100%": 1})
 _SWEPT = ("ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB")
 
 
+def labelled(groups: Iterable[tuple[Mapping[str, Any], Rows]]) -> list[tuple[str, Rows]]:
+    return [(text(condition(key)), rows) for key, rows in groups]
+
+
+def facets(panel: Panel) -> list[tuple[str, Rows]]:
+    """Return the supported rows by family and condition; pooled over families if they are too many to show.
+
+    Order-1 games are left out beside higher orders, as in the paper: every candidate ties on them.
+    """
+    rows = panel.supported
+    if {"order1", "order2", "order3"} <= set(rows.levels("base")):
+        rows = rows.keep(rows["base"] != "order1")
+    groups = list(rows.split("base", *rows.varying("players", "noise")))
+    return labelled(groups if len(groups) <= MAX_FACETS else rows.split(*rows.varying("noise")))
+
+
 def returns_figure(panel: Panel) -> Figure:
-    caption = (
-        f"Runs on which {panel.lead} returned, by logging regime and sample size. "
-        "The shade is the share of the condition's runs."
-    )
-    return Figure("returns", f"{panel.lead}: selective return", caption, lambda: _draw_returns(panel))
-
-
-def _draw_returns(panel: Panel) -> Canvas:
     rows = panel.everything
     groups = labelled(rows.split("family", *rows.varying("players", "noise")))
     if len(groups) > MAX_MATRICES:
         groups = labelled(rows.split(*rows.varying("noise")))
     regimes, sizes = rows.levels("logging"), rows.levels("n")
-    each = min(max(2.1, 0.5 * len(sizes)), 10.5)
-    across = max(1, min(len(groups), int(10.6 / each)))
-    down = -(-len(groups) // across)
-    across = -(-len(groups) // down)  # rows of even length
-    figure = canvas(
-        max(4.5, 0.2 + 0.07 * max(10, *(len(text(one)) for one in regimes)) + each * across),
-        down * (0.42 * len(regimes) + 1.05),
-    )
-    grid = figure.subplots(down, across, squeeze=False, sharey=True).ravel()
-    for axes, (title, group) in zip(grid, groups, strict=False):
+    plots = []
+    for title, group in groups:
         returned = [[group.where(logging=regime, n=n)["returned"] for n in sizes] for regime in regimes]
         shares = np.array([[runs.mean() if len(runs) else np.nan for runs in row] for row in returned])
-        tiles(
-            axes,
-            shares,
-            [[f"{runs.sum():,}" for runs in row] for row in returned],
-            map(text, regimes),
-            list(map(short, sizes)),
-        )
         most_runs = max(len(runs) for row in returned for runs in row)
-        axes.set_title(f"{textwrap.fill(title, int(11 * each))}\n{most_runs:,} runs a tile", size=9)
-    for axes in grid[len(groups) :]:
-        axes.set_axis_off()
-    figure.supxlabel(f"Logged rows, n. The counts are the returns of {name(panel.lead)}.", size=9)
-    return figure
+        plots.append(
+            Plot(
+                f"{title}\n{most_runs:,} runs a tile",
+                [marks.tiles(shares, [[f"{runs.sum():,}" for runs in row] for row in returned])],
+                f"Returns of {name(panel.lead)}, by n",
+                rows=list(map(text, regimes)),
+                columns=list(map(short, sizes)),
+                height=0,
+                row_height=0.22,
+            )
+        )
+    caption = (
+        f"Runs on which {panel.lead} returned, by logging regime and sample size. "
+        "The shade is the share of the condition's runs."
+    )
+    drawing = Drawing(plots, RETURN_KEY, least_width=max(1.1, 0.2 + 0.42 * len(sizes)))
+    return Figure("returns", f"{panel.lead}: selective return", caption, drawing)
 
 
 def effects_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
-    groups, reference = facets(panel), _well_specified(panel, others)
+    groups, reference, selectors = facets(panel), _well_specified(panel, others), panel.alternatives
     caption = (
-        f"{panel.baseline}'s regret minus each selector's, under ID fallback; positive favours the selector. {MARKS} "
-        "The numbers are means with 95% intervals."
+        f"{panel.baseline}'s regret minus each selector's, under ID fallback; positive favours the selector. {STRIPS} "
+        "Any numbers are means with 95% intervals."
     )
     if reference is not None:
         groups = [("well specified", reference), *((f"misspecified: {title}", rows) for title, rows in groups)]
-        caption += f" The first column is the same family in the study {reference.panel.name}, with every rank."
-    draw = partial(_draw_effects, groups, panel.alternatives, reference is None)
-    return Figure("effects", "Strategic effects", caption, draw, min(rows.games.count for _, rows in groups))
+        caption += f" The first row is the same family in the study {reference.panel.name}, with every rank."
+    plots = []
+    for title, rows in groups:
+        for outcome, quantity in m.OUTCOMES.items():
+            values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
+            means = list(map(mean_over_games, values))
+            resample_together(means)
+            plots.append(
+                Plot(
+                    title,
+                    [marks.zero("x"), marks.strips(values, list(map(colour, selectors)))],
+                    f"{quantity} effect\nagainst {name(rows.panel.baseline)}",
+                    rows=list(map(name, selectors)),
+                    row_notes=[with_interval(mean, 4).text.replace(" ", "\n", 1) for mean in means],
+                    height=0.4,
+                    row_height=0.24,
+                    shared_x=outcome,
+                )
+            )
+    drawing = Drawing(plots, across=(2, 1), least_width=0.95)
+    return Figure("effects", "Strategic effects", caption, drawing, min(rows.games.count for _, rows in groups))
 
 
 def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
@@ -107,30 +117,6 @@ def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
     return None
 
 
-def _draw_effects(groups: Sequence[tuple[str, Rows]], selectors: Sequence[str], groups_down: bool) -> Canvas:
-    down, across = (len(groups), 2) if groups_down else (2, len(groups))
-    figure = canvas(max(10, 4 * across) + _room_for(selectors), down * (0.36 * len(selectors) + 0.9))
-    grid = figure.subplots(down, across, squeeze=False, sharey=True, sharex="col" if groups_down else "row")
-    for line, (title, rows) in zip(grid if groups_down else grid.T, groups, strict=True):
-        for axes, (outcome, quantity) in zip(line, m.OUTCOMES.items(), strict=True):
-            values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
-            axes.axvline(0, color="#999999", lw=0.8)
-            strips(axes, [(name(s), colour(s), effects) for s, effects in zip(selectors, values, strict=True)])
-            means = list(map(mean_over_games, values))
-            resample_together(means)
-            for position, mean in enumerate(means):
-                summary = with_interval(mean, 4).text.replace(" ", "\n", 1)
-                axes.text(1.01, position, summary, transform=axes.get_yaxis_transform(), va="center", size=6.5)
-            axes.set(title=title, xlabel=f"{quantity} effect against {name(rows.panel.baseline)}")
-            axes.tick_params(labelbottom=True)
-    return figure
-
-
-def _room_for(selectors: Sequence[str]) -> float:
-    """Return the inches that long names need beside the usual ones."""
-    return 0.07 * max(0, max(len(name(selector)) for selector in selectors) - 16)
-
-
 def accuracy_figures(panel: Panel) -> list[Figure]:
     if not m.common_returns(panel.supported, panel.paper_selectors).any():
         return []
@@ -140,57 +126,42 @@ def accuracy_figures(panel: Panel) -> list[Figure]:
         "percentiles. This measures the recovery of risk order, not strategic value."
     )
     by_tau = (
-        "Equal-game means, with bands over the games' 10th to 90th percentiles. The dashed line is the study's tau. "
+        "Equal-game means, with bands over the games' 10th to 90th percentiles. "
         "Accuracy is not monotone, because the oracle's rank changes with tau too."
     )
+    key = shade_key({"Accuracy 0": 0, "0.5": 0.5, "1": 1}, "cividis")
     return [
-        Figure("accuracy", "Oracle accuracy by game", by_game, lambda: _by_game(panel)),
-        Figure("tau", "Oracle accuracy across tau", by_tau, lambda: _by_tau(panel)),
+        Figure("accuracy", "Oracle accuracy by game", by_game, Drawing(list(_by_game(panel)), key, (2, 1), 0.95)),
+        Figure("tau", "Oracle accuracy across tau", by_tau, _by_tau(panel)),
     ]
 
 
-def _by_game(panel: Panel) -> Canvas:
-    groups, selectors = facets(panel), panel.selectors
-    figure = canvas(10 + _room_for(selectors), len(groups) * (0.28 * len(selectors) + 0.9))
-    grid = figure.subplots(len(groups), 2, squeeze=False, width_ratios=[3, 1], sharey=True)
-    for (heat, margin), (title, rows) in zip(grid, groups, strict=True):
-        accuracy = np.array([m.game_accuracy(rows.of(selector)) for selector in selectors])
+def _by_game(panel: Panel) -> Iterator[Plot]:
+    names, colours = list(map(name, panel.selectors)), list(map(colour, panel.selectors))
+    for title, rows in facets(panel):
+        accuracy = np.array([m.game_accuracy(rows.of(selector)) for selector in panel.selectors])
         ordered = accuracy[:, np.argsort(accuracy.mean(axis=0), kind="stable")]
-        image = heat.imshow(ordered, cmap="cividis", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
-        heat.hlines(np.arange(len(selectors) - 1) + 0.5, -0.5, ordered.shape[1] - 0.5, color="white", lw=1.5)
-        heat.set(title=title, xlabel="Games")
-        heat.locator_params(axis="x", integer=True)
-        strips(
-            margin,
-            [(name(s), colour(s), by_game) for s, by_game in zip(selectors, accuracy, strict=True)],
-            points=False,
+        rules = marks.call("hlines", np.arange(len(names) - 1) + 0.5, -0.5, ordered.shape[1] - 0.5, "white", lw=1.5)
+        whole_ticks = marks.call("locator_params", axis="x", integer=True)
+        yield Plot(
+            title, [marks.tiles(ordered, colormap="cividis"), rules, whole_ticks], "Games", rows=names, height=0.4
         )
-        margin.set(xlim=(-0.04, 1.04), xlabel="Accuracy")
-    figure.colorbar(image, ax=grid[:, 0], label="Accuracy", pad=0.01, aspect=15 * len(groups))
-    return figure
+        spread = [marks.strips(list(accuracy), colours, points=False), marks.call("set_xlim", -0.04, 1.04)]
+        yield Plot("", spread, "Accuracy", rows=names, height=0.4)
 
 
-def _by_tau(panel: Panel) -> Canvas:
-    groups, sweep = facets(panel), panel.taus
+def _by_tau(panel: Panel) -> Drawing:
     selectors = [one for one in panel.selectors if one in _SWEPT or one not in panel.paper_selectors] or panel.selectors
-    across = min(len(groups), 3)
-    down = -(-len(groups) // across)
-    figure = canvas(min(10.5, 1 + 4.5 * across), 3.4 * down)
-    grid = figure.subplots(down, across, squeeze=False, sharey=True).ravel()
-    for axes, (title, rows) in zip(grid, groups, strict=False):
+    studied = {"color": INK, "ls": "--", "lw": 0.7, "label": "The study's tau"}
+    plots = []
+    for title, rows in facets(panel):
+        drawn = [marks.call("axvline", panel.setting["tau"], **studied), marks.percent_axis]
         for selector in selectors:
-            accuracy = np.array([m.game_accuracy(rows.of(selector), tau) for tau in sweep])
+            accuracy = np.array([m.game_accuracy(rows.of(selector), tau) for tau in panel.taus])
             accuracy = accuracy[:, ~np.isnan(accuracy[0])]
             if accuracy.size:
-                axes.plot(sweep, accuracy.mean(axis=1), **look(selector))
                 low, high = np.percentile(accuracy, [10, 90], axis=1)
-                axes.fill_between(sweep, low, high, color=colour(selector), alpha=0.6 / max(len(selectors), 4), lw=0)
-        axes.axvline(panel.setting["tau"], color="#666666", ls="--", lw=0.9)
-        percent_axis(axes)
-        axes.set(title=title, xlabel="tau")
-        axes.locator_params(axis="x", nbins=5)
-    for axes in grid[len(groups) :]:
-        axes.set_axis_off()
-    grid[0].set_ylabel("Accuracy")
-    legend(figure, selectors)
-    return figure
+                drawn.append(marks.line(panel.taus, accuracy.mean(axis=1), look(selector)))
+                drawn.append(marks.band(panel.taus, low, high, colour(selector), 0.6 / max(len(selectors), 4)))
+        plots.append(Plot(title, drawn, "tau", "Accuracy", height=1.4))
+    return Drawing(plots, [*map(look, selectors), studied], across=(3, 2, 1), least_width=1.6)

@@ -1,20 +1,15 @@
 """Rendering is most of a report's time, so joblib's workers render figures while this process computes the tables."""
 
-import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from functools import partial
 
 from sirv_cli.reporting.content import Figure
-from sirv_cli.reporting.figures.render import collecting_afterwards, render, report_style, short_tick
-from sirv_cli.reporting.figures.style import add_notes
+from sirv_cli.reporting.figures.render import Files, render, warm_up
 from sirv_cli.workers.events import Events
 from sirv_cli.workers.local import JoblibWorkers, joblib_workers, usual_jobs
 
 MAX_WORKERS = 3
 ROWS_FOR_WORKERS = 10_000  # configurations; the report of fewer is over before a worker could help much
-
-Files = dict[str, bytes]
 
 
 class Renderer:
@@ -22,50 +17,50 @@ class Renderer:
 
     def __init__(self, workers: JoblibWorkers | None) -> None:
         self._workers = workers
-        self._drawn: dict[Figure, bytes] = {}  # pickled, a drawn figure takes a tenth of the memory
         self._begun: dict[Figure, Events] = {}
 
     def submit(self, figure: Figure) -> None:
-        """Draw a figure, and begin to render it."""
-        if figure.draw is None:
-            return
-        with report_style(), collecting_afterwards():
-            canvas = figure.draw()
-            add_notes(canvas, figure.notes)
-            self._drawn[figure] = pickle.dumps(canvas)
-            del canvas
-        figure.draw = None
-        if self._workers:
+        """Begin to render a figure. A back end that the user has chosen serves one loop at a time, so it waits."""
+        if self._workers and self._workers.is_default and figure not in self._begun:
             with suppress(Exception):  # a worker has died, so `files` renders it here
-                self._begun[figure] = self._workers.begin(render, [self._drawn[figure]], self._workers.jobs)
+                self._begun[figure] = self._workers.begin(render, [figure], self._workers.jobs)
 
     def close(self) -> None:
         """Give up any figures that the workers still have."""
         for results in self._begun.values():
             results.close()
 
-    def files(self, figures: list[Figure]) -> dict[Figure, Files]:
+    def files(self, figures: Sequence[Figure]) -> dict[Figure, Files]:
         """Return the files of every figure. One that no worker has rendered is rendered here."""
+        done: dict[Figure, Files] = {}
         for figure in figures:
             self.submit(figure)
-        done = {}
         for figure, results in self._begun.items():
             with suppress(Exception):
                 (done[figure],) = results
-        return {figure: done.get(figure) or render(drawn) for figure, drawn in self._drawn.items()}
+        if self._workers and not self._workers.is_default:
+            with suppress(Exception):
+                for place, files in self._workers.begin(_render_at, enumerate(figures), self._workers.jobs):
+                    done[figures[place]] = files
+        return {figure: done.get(figure) or render(figure) for figure in figures}
+
+
+def _render_at(task: tuple[int, Figure]) -> tuple[int, Files]:
+    return task[0], render(task[1])
 
 
 @contextmanager
 def rendering(configurations: int) -> Iterator[Renderer]:
     """Yield a renderer for the report on so many configurations."""
     with joblib_workers(min(usual_jobs(), MAX_WORKERS), notify=lambda message: None) as workers:
-        has_threads = getattr(workers.backend, "uses_threads", False)  # which would share matplotlib's settings
+        has_threads = getattr(workers.backend, "uses_threads", False)  # which would take turns with matplotlib
         if configurations < ROWS_FOR_WORKERS or workers.jobs == 1 or has_threads:
             yield Renderer(None)
             return
         # The workers import matplotlib while the results are read.
+        early = range(workers.jobs if workers.is_default else 0)
         with (
-            closing(workers.begin(partial(short_tick, 0), range(workers.jobs), workers.jobs)),
+            closing(workers.begin(warm_up, early, workers.jobs if early else 1)),
             closing(Renderer(workers)) as renderer,
         ):
             yield renderer

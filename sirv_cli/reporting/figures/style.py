@@ -1,27 +1,45 @@
-"""The look that all figures share, and the marks that several of them use."""
+"""The look that all figures share: matplotlib's settings, the colours of selectors, and the entries of legends."""
 
-import textwrap
+import os
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
-import matplotlib.figure
+import matplotlib
+import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib import font_manager
 from matplotlib.colors import to_hex
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from sirv_cli.arrays import Floats
 from sirv_cli.errors import printable
-from sirv_cli.reporting.content import MARK, MARK_NOTE, condition, marked, number
-from sirv_cli.reporting.figures.render import short_tick
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.content import MARK, marked
 
-Canvas = matplotlib.figure.Figure
-MAX_FACETS = 6
-SLANTED: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}  # for long labels on the x axis
+Look = dict[str, Any]  # the keywords of a matplotlib line; with a `label`, it can be an entry of a legend
+
+SMALL_POINTS, TITLE_POINTS = 7, 8  # no text is smaller than the first
+INK, GREY, FAINT = "#222222", "#999999", "#EEEEEE"
+FONT, COMMON_LETTERS = "DejaVu Sans", "".join(map(chr, range(32, 127))) + "\u2212" + MARK
+RC: dict[Any, Any] = {
+    "font.size": SMALL_POINTS,
+    "axes.titlesize": TITLE_POINTS,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # fixed, or every draw would measure the axes again to place it
+    "axes.titlepad": 4,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 8),
+    "legend.frameon": False,
+    "lines.markersize": 3.5,
+    "lines.linewidth": 1.0,
+    "text.parse_math": False,  # users' names stay text
+    "pdf.fonttype": 42,
+}
 
 # Paul Tol's "muted" scheme, which is safe for colour-blind readers; markers repeat the distinction.
 _LOOKS = {
@@ -36,20 +54,50 @@ _LOOKS = {
     "SIRV-Gap": ("#882255", "*"),
 }
 MARKERS, _USER_MARKERS = "oDs^vP*X", "X<>hpd"
-
-
 # For the user's selectors: Tol's "vibrant" scheme, less its greens, and then matplotlib's.
 _USER_COLOURS = (
-    "#EE7733",
-    "#0077BB",
-    "#CC3311",
-    "#EE3377",
-    "#000000",
+    *("#EE7733", "#0077BB", "#CC3311", "#EE3377", "#000000"),
     *map(
         to_hex, matplotlib.colormaps["tab20b"]([6, 18, 9, 2, 14, 4, 16, 8, 1, 12, 7, 19, 11, 3, 15, 5, 17, 10, 0, 13])
     ),
 )
 _user_selectors: ContextVar[Sequence[str]] = ContextVar("user_selectors", default=())
+_settings_lock = threading.RLock()  # matplotlib's settings belong to the whole process
+
+
+@contextmanager
+def report_style() -> Iterator[None]:
+    """Give matplotlib its defaults and the report's settings within the block, whatever the user's are."""
+    with _settings_lock, ExitStack() as stack:
+        families = [FONT]
+        if small := _small_font():
+            font_manager.fontManager.ttflist.append(entry := font_manager.FontEntry(str(small), name=small.stem))
+            stack.callback(font_manager.fontManager.ttflist.remove, entry)
+            families.insert(0, small.stem)
+        with matplotlib.style.context(["default", RC | {"font.family": families}]):
+            yield
+
+
+def _small_font() -> Path | None:
+    """Return a copy of matplotlib's font that has only the common letters; None if it cannot be stored.
+
+    Each PDF embeds a subset of its fonts, and cutting that from the whole font would be a third of its cost. The copy is
+    made once, and kept with matplotlib's own cache.
+    """
+    small = Path(matplotlib.get_cachedir(), f"sirv-font-{matplotlib.__version__}.ttf")
+    if small.exists():
+        return small
+    from fontTools import subset, ttLib
+
+    cutter = subset.Subsetter(subset.Options(layout_features=[], legacy_kern=True, drop_tables=["FFTM", "MATH"]))
+    cutter.populate(text=COMMON_LETTERS)
+    try:
+        with ttLib.TTFont(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), recalcTimestamp=False) as font:
+            cutter.subset(font)
+            font.save(scratch := small.with_suffix(f".{os.getpid()}"))
+        return scratch.replace(small)
+    except OSError:
+        return None
 
 
 @contextmanager
@@ -62,7 +110,7 @@ def colouring(selectors: Iterable[str]) -> Iterator[None]:
         _user_selectors.reset(token)
 
 
-def look(selector: str) -> dict[str, Any]:
+def look(selector: str) -> Look:
     """Return the keywords with which a selector's line is drawn."""
     known = _user_selectors.get()
     place = next((at for at, other in enumerate(known) if other == selector), None)
@@ -78,40 +126,24 @@ def colour(selector: str) -> str:
     return str(look(selector)["color"])
 
 
-def shades(count: int) -> Any:
-    """Return colours for conditions, kept apart from the selectors' own."""
-    return matplotlib.colormaps["copper"](np.linspace(0.05, 0.85, count))
+def condition_looks(labels: Sequence[str]) -> list[Look]:
+    """Return a look for each of some conditions, in colours that are kept apart from the selectors' own."""
+    shades = matplotlib.colormaps["copper"](np.linspace(0.05, 0.85, len(labels)))
+    return [
+        {"color": to_hex(shade), "marker": MARKERS[at % len(MARKERS)], "label": text(label)}
+        for at, (label, shade) in enumerate(zip(labels, shades, strict=True))
+    ]
 
 
-def canvas(width: float, height: float) -> Canvas:
-    return Canvas(figsize=(width, height), layout="constrained")
+def shade(level: Any, colormap: str = "Blues") -> Any:
+    """Return the colours of a heat map at levels from 0 to 1."""
+    return matplotlib.colormaps[colormap](0.05 + 0.87 * np.asarray(level, dtype=float))
 
 
-def row_of_axes(count: int, tick_inches: float) -> tuple[Canvas, list[Axes]]:
-    """Return a figure of plain plots side by side, with room for the x axis's labels. Fixed margins save a third of its cost."""
-    width, height = max(3.0 * count, 9), 2.65 + tick_inches
-    figure = Canvas(figsize=(width, height))
-    margins = {
-        "left": 0.75 / width,
-        "right": 1 - 0.3 / width,
-        "bottom": (0.35 + tick_inches) / height,
-        "top": 1 - 0.3 / height,
-    }
-    figure.subplots_adjust(wspace=0.33, **margins)
-    return figure, list(figure.subplots(1, count, squeeze=False)[0])
-
-
-def _grow(figure: Canvas, below: float = 0, above: float = 0) -> None:
-    """Add so many inches to a figure, and keep its plots out of them."""
-    width, height = figure.get_size_inches()
-    taller, margins = height + below + above, figure.subplotpars
-    figure.set_size_inches(width, taller)
-    if (engine := figure.get_layout_engine()) is None:
-        figure.subplots_adjust(
-            bottom=(below + margins.bottom * height) / taller, top=(below + margins.top * height) / taller
-        )
-    elif above:  # the engine makes room for a key by itself
-        engine.set(rect=(0, 0, 1, 1 - above / taller))  # type: ignore[call-arg]
+def shade_key(levels: Mapping[str, float], colormap: str = "Blues") -> list[Look]:
+    """Return the entries of a legend that say what the shades of a heat map mean."""
+    square = {"marker": "s", "ls": "", "ms": 7, "mec": GREY, "mew": 0.3}
+    return [square | {"color": to_hex(shade(level, colormap)), "label": label} for label, level in levels.items()]
 
 
 def text(label: object, most: int = 48) -> str:
@@ -123,127 +155,3 @@ def text(label: object, most: int = 48) -> str:
 def name(selector: str) -> str:
     """Return a selector's name as a figure shows it."""
     return text(marked(selector), 44)
-
-
-def legend(figure: Canvas, selectors: Sequence[str], others: Sequence[Line2D] = ()) -> None:
-    """Add a key under a figure, which grows to make room for it."""
-    handles = [*(Line2D([], [], lw=1.2, **look(selector)) for selector in selectors), *others]
-    labels = [str(handle.get_label()) for handle in handles]
-    if not handles:
-        return
-    across = max(1, min(len(labels), int(figure.get_figwidth() / (0.55 + 0.068 * max(map(len, labels))))))
-    _grow(figure, below=0.12 + 0.17 * -(-len(labels) // across))
-    figure.legend(handles, labels, loc="outside lower center", ncols=across)
-
-
-def add_notes(figure: Canvas, notes: Sequence[str]) -> None:
-    """Write notes in a strip above a figure, with one for the mark if a selector there has it."""
-    if any(MARK in shown for shown in _texts_of(figure)):
-        notes = [*notes, MARK_NOTE]
-    if lines := textwrap.wrap(printable("  ".join(notes)), int(15 * figure.get_figwidth())):
-        _grow(figure, above=0.06 + 0.15 * len(lines))
-        figure.text(0.005, 1 - 0.04 / figure.get_figheight(), "\n".join(lines), va="top", size=8, color="#7A2E00")
-
-
-def _texts_of(figure: Canvas) -> Iterator[str]:
-    yield figure.get_supxlabel()
-    for key in figure.legends:
-        yield from (entry.get_text() for entry in key.get_texts())
-    for axes in figure.axes:
-        yield from (axes.get_title("left"), axes.get_xlabel())
-        yield from (tick.label1.get_text() for axis in (axes.xaxis, axes.yaxis) for tick in axis.majorTicks)
-
-
-def facets(panel: Panel) -> list[tuple[str, Rows]]:
-    """Return the supported rows by family and condition; pooled over families if they are too many to show.
-
-    Order-1 games are left out beside higher orders, as in the paper: every candidate ties on them.
-    """
-    rows = panel.supported
-    if {"order1", "order2", "order3"} <= set(rows.levels("base")):
-        rows = rows.keep(rows["base"] != "order1")
-    groups = list(rows.split("base", *rows.varying("players", "noise")))
-    if len(groups) > MAX_FACETS:
-        groups = list(rows.split(*rows.varying("noise")))
-    return [(text(condition(key)), group) for key, group in groups]
-
-
-def strips(axes: Axes, rows: Sequence[tuple[str, str, Floats]], points: bool = True) -> None:
-    """Draw one line per (label, colour, values): mean (diamond), median (tick), quartiles and the 10th-90th percentiles."""
-    for position, (_, shade, values) in enumerate(rows):
-        values = values[~np.isnan(values)]
-        if not len(values):
-            continue
-        if points:
-            jitter = (np.arange(len(values)) * 0.6180339887 % 1 - 0.5) * 0.62
-            alpha = float(np.clip(120 / len(values), 0.2, 0.8))
-            axes.plot(values, position + jitter, ".", color=shade, ms=3, mew=0, alpha=alpha, zorder=-2)
-            axes.set_rasterization_zorder(-1)  # in a PDF, all the dots become one image
-        ink = "#222222" if points else shade
-        p10, p25, p50, p75, p90 = np.percentile(values, [10, 25, 50, 75, 90])
-        axes.hlines([position] * 2, [p10, p25], [p90, p75], color=ink, lw=[0.9, 3], zorder=3)
-        axes.plot(p50, position, "|", color=ink, ms=11, mew=1.2, zorder=4)
-        axes.plot(values.mean(), position, "D", color=shade, mec="white", mew=0.8, ms=6, zorder=5)
-    axes.set_yticks(range(len(rows)), [label for label, _, _ in rows])
-    axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.locator_params(axis="x", nbins=5)
-
-
-def tiles(
-    axes: Axes, shade: Floats, labels: Any, row_names: Iterable[str], column_names: Sequence[str], size: float = 8
-) -> None:
-    """Draw a heat map of `shade` in [0, 1], NaN for no data, with a label on each tile."""
-    axes.imshow(shade, cmap="Blues", vmin=-0.05, vmax=1.1, aspect="auto", interpolation="nearest")
-    for (row, column), value in np.ndenumerate(shade):
-        if not np.isnan(value):
-            ink = "white" if value > 0.6 else "#222222"
-            axes.text(column, row, labels[row][column], ha="center", va="center", color=ink, size=size)
-    axes.set_xticks(
-        range(shade.shape[1]), column_names, size=8, **(SLANTED if sum(map(len, column_names)) > 48 else {})
-    )
-    axes.set_yticks(range(shade.shape[0]), list(row_names))
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-
-
-def number_tiles(axes: Axes, values: Any, row_names: Iterable[str], column_names: Sequence[str]) -> None:
-    """Draw tiles of small numbers, each column shaded by its own largest."""
-    values = np.array(values, dtype=float)
-    shade = np.abs(values) / np.maximum(np.abs(values).max(axis=0), 1e-12)
-    tiles(axes, shade, [[number(value).text for value in row] for row in values], row_names, column_names)
-
-
-def percent_axis(axes: Axes) -> None:
-    axes.set_ylim(-0.03, 1.03)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(axis="y", color="#EEEEEE")
-
-
-def log_axis(axes: Axes, which: str, ticks: Sequence[float] | None = None) -> None:
-    """Draw a logarithmic axis with plain labels."""
-    axes.set(**{f"{which}scale": "log"})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    if ticks is not None:
-        axis.set_ticks(ticks[:: -(-len(ticks) // 5)], minor=False)
-        axis.set_ticks([], minor=True)
-    axis.set_major_formatter(FuncFormatter(short_tick))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def threshold_curves(axes: Axes, rows: Rows, selectors: Sequence[str], column: str, marks: Sequence[float]) -> None:
-    """Draw the share of all rows that return with `column` at most each threshold."""
-    grid = np.union1d(np.linspace(0, marks[-1], 200), marks)
-    for selector in selectors:
-        shares = np.searchsorted(np.sort(rows.of(selector)[column]), grid, side="right") / len(rows)
-        axes.plot(grid, shares, markevery=np.searchsorted(grid, marks).tolist(), **look(selector))
-    axes.set_ylabel("Returned and within the threshold")
-    percent_axis(axes)
-
-
-def nothing(axes: Axes, reason: str) -> None:
-    axes.text(0.5, 0.5, reason, ha="center", va="center", color="#666666", transform=axes.transAxes)
-    axes.set_axis_off()
-
-
-def labelled(groups: Iterable[tuple[Mapping[str, Any], Rows]]) -> list[tuple[str, Rows]]:
-    return [(text(condition(key)), rows) for key, rows in groups]

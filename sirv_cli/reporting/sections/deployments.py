@@ -1,6 +1,5 @@
 """The chapter on `recommend`, for the studies that store recommendations: how often each method certifies, and at what welfare."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,7 +9,8 @@ import pandas as pd
 from sirv_cli.arrays import zero_if_negligible
 from sirv_cli.errors import counted
 from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
-from sirv_cli.reporting.figures import style
+from sirv_cli.reporting.figures import marks, style
+from sirv_cli.reporting.figures.layout import Drawing, Plot
 from sirv_cli.reporting.panel import SETTINGS, in_finished_games, with_every_setting
 from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
@@ -29,7 +29,7 @@ TEXT = (
 
 Conditions = list[tuple[str, pd.DataFrame]]
 
-MAX_COLUMNS, MAX_CONDITIONS = 4, 8
+MAX_CONDITIONS = 8
 _LOOKS: tuple[dict[str, Any], ...] = (  # for each of METHODS
     {"color": "#117733", "marker": "o", "zorder": 3},
     {"color": "#CC6677", "marker": "s"},
@@ -173,37 +173,19 @@ def _logs(hits: Any) -> str:
 
 def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     caption = (
-        "Means over games and logging regimes. Above: the share of logs that are certified at the gap asked for. "
-        "Below: true welfare minus that of the best exact CCE, certified or not."
+        "Means over games and logging regimes. Left of each pair: the share of logs that are certified at the gap asked for. "
+        "Right: true welfare minus that of the best exact CCE, certified or not."
     )
     if len(conditions) > MAX_CONDITIONS:
         caption += f" The first {MAX_CONDITIONS} conditions are shown."
-    return Figure("overview", "Certified deployments", caption, lambda: _draw(conditions[:MAX_CONDITIONS]))
-
-
-def _draw(conditions: Sequence[tuple[str, pd.DataFrame]]) -> style.Canvas:
-    columns = min(len(conditions), MAX_COLUMNS)
-    bands = math.ceil(len(conditions) / columns)
-    figure = style.canvas(max(5, 2.7 * columns), 5 * bands)
-    grid = figure.subplots(2 * bands, columns, squeeze=False, sharey="row")
-    pairs = [pair for band in range(bands) for pair in grid[2 * band : 2 * band + 2].T]
-    for unused in pairs[len(conditions) :]:
-        for axes in unused:
-            axes.remove()
-    for (above, below), (name, rows) in zip(pairs, conditions, strict=False):
-        below.axhline(0, color="#999999", lw=0.8)
-        for method, look in zip(METHODS, _LOOKS, strict=True):
-            means = rows[rows["method"] == method].groupby("n")[["certified", "welfare_excess"]].mean()
-            sizes = means.index.tolist()
-            above.plot(sizes, means["certified"].to_numpy(), label=method, **look)
-            below.plot(sizes, means["welfare_excess"].to_numpy(), **look)
-        style.percent_axis(above)
-        for axes in (above, below):
-            style.log_axis(axes, "x", sorted(set(rows["n"])))
-        above.set_title(style.text(name).replace(", ", "\n", 1))
-        below.set_xlabel("Logged rows, n")
-    for above, below in pairs[::columns]:
-        above.set_ylabel("Certified")
-        below.set_ylabel("Welfare over the best CCE's")
-    figure.legend(handles=grid[0, 0].lines, loc="outside upper center", ncols=len(METHODS))
-    return figure
+    looks, plots = [look | {"label": method} for method, look in zip(METHODS, _LOOKS, strict=True)], []
+    for name, rows in conditions[:MAX_CONDITIONS]:
+        sizes = marks.log_axis("x", sorted(set(rows["n"])))
+        means = [rows[rows["method"] == one].groupby("n")[["certified", "welfare_excess"]].mean() for one in METHODS]
+        for column, title, ylabel, rule in (
+            ("certified", style.text(name), "Certified", marks.percent_axis),
+            ("welfare_excess", "", "Welfare over the best CCE's", marks.zero("y")),
+        ):
+            lines = [marks.line(by_n.index, by_n[column], look) for by_n, look in zip(means, looks, strict=True)]
+            plots.append(Plot(title, [*lines, rule, sizes], "Logged rows, n", ylabel, height=0.9))
+    return Figure("overview", "Certified deployments", caption, Drawing(plots, looks, across=(4, 2)))

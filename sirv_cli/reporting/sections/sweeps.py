@@ -4,15 +4,14 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.lines import Line2D
 
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure, Item, count, few, keyed, number, short, with_interval
-from sirv_cli.reporting.figures import style
+from sirv_cli.reporting.figures import marks, style
+from sirv_cli.reporting.figures.layout import Drawing, Plot
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
 from sirv_cli.reporting.resampling import Estimate, resample_together
 from sirv_cli.reporting.sections.outcomes import reversals
@@ -26,7 +25,6 @@ CAPTION = (
 )
 RETURN, REGRET, GIVEN_RETURN, CERTIFICATE = "Return (%)", "CCE regret", "CCE regret given return", "Median certificate"
 DODGE = 0.4  # of the step between two values, over which the selectors are spread so that none hides another
-MOST_TICKS = 8
 MOST_LINES = 10  # past so many selectors, each gets a row of its own in place of a line
 
 Measured = dict[str, Estimate]  # by title
@@ -231,13 +229,9 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
     games = min(rows.games.count for _, _, rows, _ in pooled)
     caption = CAPTION + axis.remark
     points = {title: lines for title, lines in points.items() if any(np.isfinite(one).any() for one in lines.values())}
-    draw = partial(
-        _draw_lines if len(axis.series) <= MOST_LINES else _draw_rows,
-        axis.key,
-        [_shown(axis.key, value) for value in axis.values],
-        points,
-    )
-    yield Figure(name, title, f"{caption} The other conditions are pooled.", draw, fewest_games=games)
+    arrange = _as_lines if len(axis.series) <= MOST_LINES else _as_rows
+    drawing = arrange(axis.key, [_shown(axis.key, value) for value in axis.values], points)
+    yield Figure(name, title, f"{caption} The other conditions are pooled.", drawing, fewest_games=games)
     yield Table(name, title, caption, table, labels=len(apart) + 2)
 
 
@@ -245,55 +239,38 @@ def _shown(key: str, value: Any) -> str:
     return short(value) if key == "n" else f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _draw_lines(key: str, values: Sequence[str], points: Mapping[str, Mapping[str, Any]]) -> style.Canvas:
-    """Draw each measure against an axis's values, evenly spaced.
+def _as_lines(key: str, values: Sequence[str], points: Mapping[str, Mapping[str, Any]]) -> Drawing:
+    """Return each measure against an axis's values, evenly spaced.
 
     `points` has, by measure and series, each value's estimate and the ends of its interval.
     """
-    names, step = list(points[RETURN]), -(-len(values) // MOST_TICKS)
-    ticks = [style.text(value, 24) for value in values[::step]]
-    is_slanted = sum(len(tick) + 2 for tick in ticks) > 34
-    figure, grid = style.row_of_axes(len(points), 0.15 + is_slanted * 0.042 * max(map(len, ticks)))
-    for letter, axes, (title, lines) in zip("abcd", grid, points.items(), strict=False):
-        places = {
-            name: np.arange(len(values)) + DODGE * ((names.index(name) + 0.5) / len(names) - 0.5) for name in lines
-        }
-        for name, line in lines.items():
-            axes.plot(places[name], line[:, 0], lw=1.2, **style.look(name))
-        ends, shades = np.concatenate(list(lines.values())), [style.colour(name) for name in lines for _ in values]
-        axes.vlines(np.concatenate(list(places.values())), ends[:, 1], ends[:, 2], color=shades, lw=1.2)
-        axes.set_xticks(range(0, len(values), step), ticks, **(style.SLANTED if is_slanted else {}))
-        axes.set(title=f"({letter}) {style.text(style.marked(title), 34)}", xlabel=key)
-        axes.locator_params(axis="y", nbins=4)
-        axes.grid(axis="y", color="#EEEEEE")
-    style.legend(figure, names)
-    return figure
+    names, plots = list(points[RETURN]), []
+    places = {name: np.arange(len(values)) + DODGE * ((at + 0.5) / len(names) - 0.5) for at, name in enumerate(names)}
+    for letter, (title, lines) in zip("abcd", points.items(), strict=False):
+        drawn = [marks.line(places[name], line[:, 0], style.look(name)) for name, line in lines.items()]
+        ends, colours = np.concatenate(list(lines.values())), [style.colour(name) for name in lines for _ in values]
+        drawn.append(marks.call("vlines", np.concatenate([places[name] for name in lines]), *ends.T[1:], colours))
+        drawn.append(marks.call("grid", axis="y", color=style.FAINT))
+        columns = [style.text(value, 24) for value in values]
+        plots.append(Plot(f"({letter}) {style.name(title)}", drawn, style.text(key), columns=columns))
+    return Drawing(plots, list(map(style.look, names)))
 
 
-def _draw_rows(key: str, values: Sequence[str], points: Mapping[str, Mapping[str, Any]]) -> style.Canvas:
-    """Draw the same for many selectors: each has a row, with a mark for each of the axis's values."""
-    names, shades = list(points[RETURN]), style.shades(len(values))
-    labels, shifts = list(map(style.name, names)), 0.7 * ((np.arange(len(values)) + 0.5) / len(values) - 0.5)
-    figure = style.canvas(
-        2.7 * len(points) + 0.07 * max(map(len, labels)), 0.7 + len(names) * min(0.15 + 0.06 * len(values), 0.5)
-    )
-    markers = [style.MARKERS[at % len(style.MARKERS)] for at in range(len(values))]
-    for letter, axes, (title, lines) in zip(
-        "abcd", figure.subplots(1, len(points), sharey=True), points.items(), strict=False
-    ):
-        rows = np.array([names.index(name) for name in lines])
-        for at, ends in enumerate(np.stack(list(lines.values()), axis=1)):
-            axes.hlines(rows + shifts[at], ends[:, 1], ends[:, 2], color=shades[at], lw=1)
-            axes.plot(ends[:, 0], rows + shifts[at], markers[at], color=shades[at], ms=3.5)
-        axes.set_yticks(range(len(names)), labels)
-        axes.set_yticks(np.arange(len(names)) - 0.5, minor=True)
-        axes.tick_params(axis="y", which="both", length=0)
-        axes.grid(axis="y", which="minor", color="#EEEEEE")
-        axes.locator_params(axis="x", nbins=4)
-        axes.set(title=f"({letter}) {style.text(style.marked(title), 34)}", ylim=(len(names) - 0.5, -0.5))
-    keys = [
-        Line2D([], [], ls="", marker=marker, color=shade, label=style.text(f"{key} {value}"))
-        for marker, shade, value in zip(markers, shades, values, strict=True)
-    ]
-    style.legend(figure, [], keys)
-    return figure
+def _as_rows(key: str, values: Sequence[str], points: Mapping[str, Mapping[str, Any]]) -> Drawing:
+    """Return the same for many selectors: each has a row, with a mark for each of the axis's values."""
+    names, plots = list(points[RETURN]), []
+    looks = [look | {"ls": ""} for look in style.condition_looks([f"{key} {value}" for value in values])]
+    shifts = 0.7 * ((np.arange(len(values)) + 0.5) / len(values) - 0.5)
+    for letter, (title, lines) in zip("abcd", points.items(), strict=False):
+        rows, drawn = np.array([names.index(name) for name in lines]), []
+        for look, shift, ends in zip(looks, shifts, np.stack(list(lines.values()), axis=1), strict=True):
+            drawn += [
+                marks.line(ends[:, 0], rows + shift, look),
+                marks.call("hlines", rows + shift, *ends.T[1:], look["color"]),
+            ]
+        drawn += [marks.call("axhline", row + 0.5, color=style.FAINT, zorder=0) for row in range(len(names) - 1)]
+        row_height = min(0.1 + 0.04 * len(values), 0.35)
+        plots.append(
+            Plot(f"({letter}) {style.name(title)}", drawn, rows=list(map(style.name, names)), row_height=row_height)
+        )
+    return Drawing(plots, looks, least_width=0.95)
