@@ -2,11 +2,12 @@
 
 import difflib
 import os
-import sysconfig
 import traceback
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
+
+from sirv_cli.libraries import is_in_library
 
 RESUME = "Finished work is kept, and the same command continues from there."
 
@@ -63,10 +64,9 @@ def described(error: BaseException) -> str:
     text = str(error)
     if isinstance(error, SyntaxError) and error.filename:
         places, text = [(error.filename, error.lineno)], error.msg
-    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
     places = [place for place in places if not place[0].startswith(("<frozen", os.path.dirname(__file__)))]
     places = [place for place in places if "importlib" not in place[0]]
-    places = [place for place in places if not place[0].startswith(libraries)] or places
+    places = [place for place in places if not is_in_library(place[0])] or places
     words = " ".join(text.split())[:300]
     return type(error).__name__ + (f": {words}" if words else "") + (f" ({_place(*places[-1])})" if places else "")
 

@@ -10,7 +10,6 @@ import importlib
 import os
 import re
 import sys
-import sysconfig
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,14 +22,14 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from sirv_cli.errors import InputError, quote
+from sirv_cli.libraries import is_in_library, is_in_standard_library, packages_installed_in
 
 Marks = dict[str, str]  # by the name of a module, the mark of its source
 
 KEPT_IMPORTS = 4  # a process keeps the modules of so many configs, and imports those of an earlier one again
 ALIAS = "_outside_"  # begins the name of a user's module that is called like one of Python's, such as selectors.py
-_STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"))
-_SHIPPED_EXAMPLES = str(Path(__file__).with_name("examples"))
-_NEVER_THE_USERS = ("__main__", "__mp_main__", __package__)
+_SHIPPED_EXAMPLES = Path(__file__).resolve().with_name("examples")
+_NEVER_THE_USERS = {"__main__", "__mp_main__", "sitecustomize", "usercustomize", __package__, *sys.stdlib_module_names}
 
 
 @dataclass(frozen=True)
@@ -150,7 +149,7 @@ class _Importer:
     """One process's modules for one `Imports`. While those are active, Python asks it first for every module."""
 
     def __init__(self, folders: Sequence[str]) -> None:
-        standard = [entry for entry in sys.path if entry.startswith(_STANDARD_LIBRARY) and not _is_site(entry)]
+        standard = [entry for entry in sys.path if is_in_standard_library(entry)]
         self.path = list(dict.fromkeys([*standard, *folders, *sys.path]))
         self.folders = list(folders)
         self.modules: dict[str, ModuleType] = {}
@@ -166,9 +165,15 @@ class _Importer:
         else:
             others = (finder for finder in sys.meta_path if finder is not self and hasattr(finder, "find_spec"))
             spec = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
-        if spec and spec.origin and type(spec.loader) is SourceFileLoader and is_users(name, spec.origin):
+        if spec and spec.origin and type(spec.loader) is SourceFileLoader and self._is_users(spec):
             spec.loader = _MarkingLoader(name, spec.origin, self)
         return spec
+
+    @staticmethod
+    def _is_users(spec: ModuleSpec) -> bool:
+        package = spec.name.partition(".")[0]
+        places = (str(spec.origin),) if package == spec.name else _places_of(sys.modules.get(package))
+        return _is_users_package(package, places)
 
 
 class _MarkingLoader(SourceFileLoader):
@@ -187,7 +192,6 @@ class _MarkingLoader(SourceFileLoader):
 
 _turn = threading.RLock()
 _importers: dict[str, _Importer] = {}  # by the key of their `Imports`, the latest used last
-_libraries: dict[str, ModuleType] = {}  # the modules already found not to be the user's. A process has thousands.
 
 
 def source_of(module: Any) -> str:
@@ -196,45 +200,46 @@ def source_of(module: Any) -> str:
     return file if isinstance(file, str) else ""
 
 
-@cache
-def is_users(name: str, file: str) -> bool:
-    """Return whether a module is the user's: it is no part of Python or of sirv, and no installer put it there."""
-    package = name.partition(".")[0]
-    if not file or package in _NEVER_THE_USERS:
-        return False
-    if file.startswith(_SHIPPED_EXAMPLES):
-        return True
-    if file.startswith(_STANDARD_LIBRARY) or _is_site(file):
-        return False
-    depth = name.count(".") + (Path(file).stem == "__init__")
-    return package not in _installed_in(os.path.normpath(os.path.join(os.path.dirname(file), *[os.pardir] * depth)))
-
-
-def _is_site(path: str) -> bool:
-    return not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
+def _places_of(module: Any) -> tuple[str, ...]:
+    """Return the file of a top-level module; or of a package that has none, its folders."""
+    if file := source_of(module):
+        return (file,)
+    folders = object.__getattribute__(module, "__dict__").get("__path__") if isinstance(module, ModuleType) else None
+    return tuple(map(str, folders or ()))
 
 
 @cache
-def _installed_in(folder: str) -> set[str]:
-    """Return the names of the packages that pip has put in a folder, as it does with --target."""
-    records = (path.read_text(encoding="utf-8", errors="replace") for path in Path(folder).glob("*.dist-info/RECORD"))
-    return {name for record in records for name in re.findall(r"^\w+", record, re.MULTILINE)}
+def _is_users_package(name: str, places: tuple[str, ...]) -> bool:
+    """Return whether a top-level module is the user's: source on disk that neither Python nor an installer put there.
+
+    Its submodules go with it, wherever they lie: a library may generate some in a temporary folder.
+    """
+
+    def is_users(place: str) -> bool:
+        path = Path(place)
+        if not (path.is_dir() or (path.suffix == ".py" and path.is_file())):
+            return False
+        if path.resolve().is_relative_to(_SHIPPED_EXAMPLES):
+            return True
+        folder = path.parent.parent if path.stem == "__init__" else path.parent
+        return not is_in_library(place) and name not in packages_installed_in(str(folder))
+
+    return name not in _NEVER_THE_USERS and bool(places) and all(map(is_users, places))
 
 
 def users_modules() -> dict[str, ModuleType]:
     """Return the user's imported modules. A package with compiled modules counts as a library: it cannot be imported twice."""
-    modules, files = {}, {}
-    for name, module in sys.modules.copy().items():
-        if _libraries.get(name) is module or not isinstance(module, ModuleType):
-            continue
-        modules[name] = module
-        if is_users(name, file := source_of(module)):
-            files[name] = file
-        elif file:
-            _libraries[name] = module
-    compiled = {name.partition(".")[0] for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
-    packages = {name.partition(".")[0] for name in files} - compiled
-    return {name: module for name, module in modules.items() if name.partition(".")[0] in packages}
+    imported = sys.modules.copy()
+    packages = {name for name, one in imported.items() if "." not in name and _is_users_package(name, _places_of(one))}
+    modules = {name: module for name, module in imported.items() if name.partition(".")[0] in packages}
+    compiled = {
+        name.partition(".")[0] for name, one in modules.items() if source_of(one).endswith(tuple(EXTENSION_SUFFIXES))
+    }
+    return {
+        name: module
+        for name, module in modules.items()
+        if name.partition(".")[0] not in compiled and isinstance(module, ModuleType)
+    }
 
 
 def _take_users_modules() -> dict[str, ModuleType]:
@@ -269,13 +274,14 @@ def mark_of(syntax: ast.AST) -> str:
 
 
 def _plain_syntax(node: Any) -> Any:
-    """Return a syntax tree as lists. Empty fields and empty pieces of f-strings are left out: Pythons differ in those."""
+    """Return a syntax tree as lists, without what Pythons differ in: unused fields, and empty pieces of f-strings."""
     if isinstance(node, ast.Constant):
         return [node.value]
     if isinstance(node, ast.JoinedStr):
         return [_plain_syntax(piece) for piece in node.values if not isinstance(piece, ast.Constant) or piece.value]
     if isinstance(node, ast.AST):
-        fields = [(name, _plain_syntax(value)) for name, value in ast.iter_fields(node) if value not in (None, [])]
+        given = [field for field in ast.iter_fields(node) if field[1] not in (None, []) and field != ("is_lazy", 0)]
+        fields = [(name, _plain_syntax(value)) for name, value in given]
         return [type(node).__name__, *fields]
     return list(map(_plain_syntax, node)) if isinstance(node, list) else node
 

@@ -62,9 +62,9 @@ class Version:
             return False
         candidates = set(self.marks.values())
         for chosen in (trees.values(), [tree for path, tree in trees.items() if path.stem != "__init__"]):
-            in_full = [ast.dump(tree, **options) for tree in chosen]
-            as_in_3_11 = [text.replace(", type_params=[]", "") for text in in_full]
-            candidates.update(digest(sorted(texts)) for texts in (as_in_3_11, in_full, map(ast.dump, chosen)))
+            as_in_3_12 = [ast.dump(tree, **options).replace(", is_lazy=0", "") for tree in chosen]
+            as_in_3_11 = [text.replace(", type_params=[]", "") for text in as_in_3_12]
+            candidates.update(digest(sorted(texts)) for texts in (as_in_3_11, as_in_3_12, map(ast.dump, chosen)))
         return mark in candidates
 
 
