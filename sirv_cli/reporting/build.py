@@ -178,15 +178,15 @@ def _left_out(studies: Iterable[Sequence[Panel]], baseline: str) -> Iterator[str
 
 
 def _name_files(chapters: Sequence[Chapter]) -> None:
-    """Make every name safe for a file or a link, and different from all the others."""
+    """Make every name safe for a file or a link, and different from all the others even where letter case is ignored."""
     taken: set[tuple[type, str]] = set()
 
     def unique(kind: type, name: str) -> str:
         candidate, copies = name, 1
-        while (kind, candidate) in taken:
+        while (kind, candidate.casefold()) in taken:
             copies += 1
             candidate = f"{name}-{copies}"
-        taken.add((kind, candidate))
+        taken.add((kind, candidate.casefold()))
         return candidate
 
     for chapter in chapters:

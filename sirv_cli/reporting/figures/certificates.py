@@ -9,7 +9,7 @@ from sirv_cli.method.selectors import pick
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures import marks
-from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.figures.style import INK, colour, look, name, shade_key
 from sirv_cli.reporting.panel import Panel, Rows
 
@@ -23,7 +23,7 @@ _BROKEN = {"color": INK, "ls": "--", "lw": 0.7, "label": "Bound = truth"}
 _TRUE_GAP = {"color": INK, "ls": ":", "zorder": 5, "label": "True gap"}
 
 
-def threshold_plot(title: str, rows: Rows, selectors: Sequence[str], column: str, *others: marks.Mark) -> Plot:
+def threshold_plot(title: str, rows: Rows, selectors: Sequence[str], column: str, *others: marks.Mark) -> Subplot:
     """Return the share of all rows that return with `column` at most each threshold."""
     grid = np.union1d(np.linspace(0, THRESHOLDS[column][-1], 200), THRESHOLDS[column])
     marked = np.searchsorted(grid, THRESHOLDS[column]).tolist()
@@ -32,7 +32,7 @@ def threshold_plot(title: str, rows: Rows, selectors: Sequence[str], column: str
         for selector in selectors
     ]
     xlabel = f"Threshold on the {column.replace('_', ' ')}"
-    return Plot(title, [*others, *curves, marks.percent_axis], xlabel, "Returned and within it", height=1.4)
+    return Subplot(title, [*others, *curves, marks.percent_axis], xlabel, "Returned and within it", height=1.4)
 
 
 def _share_within(values: Floats, thresholds: Floats) -> Floats:
@@ -52,14 +52,16 @@ def certificates_figure(panel: Panel) -> Figure:
     with_budget = [one for one in panel.bounded if panel.states(one, "risk_budget")]
     absent = "No return has this bound"
     plots = [
-        Plot(
+        Subplot(
             f"(a) {name(lead)}: target risk",
             risk,
             "Risk budget, tau + omega" if risk else absent,
             "Realised excess / budget",
             height=1.4,
         ),
-        Plot(f"(b) {name(lead)}: CCE gap", gap, "Certificate" if gap else absent, "True gap / certificate", height=1.4),
+        Subplot(
+            f"(b) {name(lead)}: CCE gap", gap, "Certificate" if gap else absent, "True gap / certificate", height=1.4
+        ),
         threshold_plot("(c) Risk budget", rows, with_budget, "risk_budget"),
         threshold_plot("(d) CCE certificate", rows, panel.bounded, "certificate"),
     ]
@@ -100,12 +102,12 @@ def added_figure(panel: Panel) -> Figure:
     for letter, (outcome, title) in zip("cd", m.OUTCOMES.items(), strict=True):
         regrets = [m.mean(rows.of(selector), f"{outcome}_regret").value for selector in panel.selectors]
         bars = [marks.call("barh", range(len(names)), regrets, 0.7, color=colours), marks.call("set_xlim", 0)]
-        plots.append(Plot(f"({letter}) {title}", bars, "Mean", rows=names, height=0.4))
+        plots.append(Subplot(f"({letter}) {title}", bars, "Mean", rows=names, height=0.4))
     drawing = Drawing(plots, [*map(look, panel.bounded), _TRUE_GAP], (2, 1))
     return Figure("added", "Certificates and regrets of all selectors", caption, drawing)
 
 
-def _slack(panel: Panel) -> Plot:
+def _slack(panel: Panel) -> Subplot:
     title, sizes = "(b) Certificate minus true gap", panel.supported.levels("n")
     by_size = [panel.supported.where(n=n) for n in sizes]
     drawn, medians = [], []
@@ -118,7 +120,7 @@ def _slack(panel: Panel) -> Plot:
         drawn.append(marks.band(sizes, low, high, colour(selector), 0.5 / max(len(panel.bounded), 5)))
         medians += middle[np.isfinite(middle)].tolist()
     if not medians:
-        return Plot(title, [], "No median certificate is above the true gap")
+        return Subplot(title, [], "No median certificate is above the true gap")
     powers = [10.0**power for power in range(int(np.floor(np.log10(min(1e-2, *medians)))), 1)]
     drawn += [marks.log_axis("x", sizes), marks.log_axis("y", powers[::-1]), marks.call("set_ylim", powers[0], 2)]
-    return Plot(title, drawn, "Logged rows, n", height=1.4)
+    return Subplot(title, drawn, "Logged rows, n", height=1.4)

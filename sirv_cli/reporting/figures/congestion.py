@@ -10,7 +10,7 @@ from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure, number, short
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.certificates import threshold_plot
-from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.figures.outcomes import RETURN_KEY, STRIPS, facets, labelled
 from sirv_cli.reporting.figures.style import GREY, INK, Look, colour, condition_looks, look, name, shade_key, text
 from sirv_cli.reporting.panel import Panel, Rows
@@ -40,11 +40,11 @@ def congestion_figure(panel: Panel) -> Figure:
         effects = [m.game_effects(facet, outcome) for facet in groups.values()]
         drawn = [marks.zero("x"), marks.strips(effects, [colour(panel.lead)] * len(groups))]
         plots.append(
-            Plot(f"({letter}) {title}", drawn, f"{name(panel.baseline)} minus {name(panel.lead)}", rows=[*groups])
+            Subplot(f"({letter}) {title}", drawn, f"{name(panel.baseline)} minus {name(panel.lead)}", rows=[*groups])
         )
     conditions = dict(labelled(rows.split("logging", "n")))
     rates = np.array([[m.return_rate(runs.of(one)).value for one in selectors] for runs in conditions.values()])
-    plots.append(Plot("(c) Return", [_percent_tiles(rates)], rows=list(conditions), columns=selectors))
+    plots.append(Subplot("(c) Return", [_percent_tiles(rates)], rows=list(conditions), columns=selectors))
     plots.append(threshold_plot("(d) Certificate use", rows, selectors, "certificate"))
     drawing = Drawing(plots, [*map(look, selectors), *RETURN_KEY], (2, 1), least_width=2)
     return Figure("overview", "Congestion games", caption, drawing)
@@ -73,7 +73,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
         [m.effect(rows.of(s), outcome).value for rows in groups.values()] for outcome in m.OUTCOMES for s in selectors
     ]
 
-    def by_size(title: str, measure: Callable[[Rows], Estimate], *pooled: str) -> Plot:
+    def by_size(title: str, measure: Callable[[Rows], Estimate], *pooled: str) -> Subplot:
         drawn = [marks.log_axis("x", panel.supported.levels("n")), marks.percent_axis]
         for its_look, rows in zip(looks, groups.values(), strict=True):
             sizes = rows.levels("n")
@@ -81,7 +81,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
             low, high = np.transpose([np.percentile(at_size, [10, 90]) for at_size in values])
             drawn.insert(0, marks.line(sizes, list(map(np.mean, values)), its_look))
             drawn.insert(0, marks.band(sizes, low, high, its_look["color"], 0.15))
-        return Plot(title, drawn, "Logged rows, n", height=1.4)
+        return Subplot(title, drawn, "Logged rows, n", height=1.4)
 
     plots = [
         by_size(f"(a) {lead}: return", m.return_rate, "base", "logging"),
@@ -90,7 +90,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
             lambda runs: m.use(runs, certificate=m.CRITERION_CERTIFICATE),
             "logging",
         ),
-        Plot(
+        Subplot(
             f"(c) Effects against {name(panel.baseline)}",
             [_number_tiles(effects, axis=None)],
             rows=[f"{name(one)}: {title.split()[0]}" for title in m.OUTCOMES.values() for one in selectors],
@@ -107,7 +107,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     return Figure("overview", "Scaling with the number of players", caption, Drawing(plots, legend, (2, 1), 2))
 
 
-def _resources(measured: Panel) -> tuple[Plot, list[Look]]:
+def _resources(measured: Panel) -> tuple[Subplot, list[Look]]:
     """Return the plot of time against the size of the game, and its entries of the legend."""
     table: pd.DataFrame = measured.study.resources
     profiles = {(f["label"], len(f["actions"])): np.prod(f["actions"]) for f in measured.study.manifest["families"]}
@@ -129,7 +129,7 @@ def _resources(measured: Panel) -> tuple[Plot, list[Look]]:
     drawn.append(marks.log_axis("x", sorted(set(profiles.values()))))
     drawn.append(marks.log_axis("y", [2.0**power for power in range(int(powers.min()), int(powers.max()) + 2)]))
     title = f"(d) Time, and peak memory of {table['peak_mib'].min():.0f} to {table['peak_mib'].max():.0f} MiB"
-    return Plot(title, drawn, "Joint profiles", "Milliseconds", height=1.4), [*by_size.values(), *by_family.values()]
+    return Subplot(title, drawn, "Joint profiles", "Milliseconds", height=1.4), [*by_size.values(), *by_family.values()]
 
 
 def compares_noise(panel: Panel) -> bool:
@@ -147,7 +147,9 @@ def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     regrets = [
         [m.mean(rows.of(scope=s), f"{outcome}_regret").value for outcome in ("risk", *m.OUTCOMES)] for s in scopes
     ]
-    plots.append(Plot("(b) Regret", [_number_tiles(regrets, axis=0)], rows=scopes, columns=["Risk", "CCE", "Welfare"]))
+    plots.append(
+        Subplot("(b) Regret", [_number_tiles(regrets, axis=0)], rows=scopes, columns=["Risk", "CCE", "Welfare"])
+    )
     if noisy := next((one for one in (panel, *others) if compares_noise(one) and one.supported.varying("noise")), None):
         caption += f" (c) How pairs of quantities order the two highest ranks, over the games of {noisy.name}."
         kinds = ["concordant", "discordant", "tied"]
@@ -157,14 +159,16 @@ def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
             for pair in m.ORDERING_PAIRS
         }
         shares = np.array([[ordering[kind].value for kind in kinds] for ordering in found.values()])
-        plots.append(Plot("(c) Ordering of the candidates", [_percent_tiles(shares)], rows=list(found), columns=kinds))
+        plots.append(
+            Subplot("(c) Ordering of the candidates", [_percent_tiles(shares)], rows=list(found), columns=kinds)
+        )
     return Figure("overview", "Target scope and noise ordering", caption, Drawing(plots, _SIZE_KEY, (2, 1), 1.7))
 
 
-def _contrast(rows: Rows, targets: str, xlabel: str, measure: Callable[[Rows], float]) -> Plot:
+def _contrast(rows: Rows, targets: str, xlabel: str, measure: Callable[[Rows], float]) -> Subplot:
     title, local, common = "(a) Local minus common", f"local+{targets}", f"common+{targets}"
     if not {local, common} <= set(rows.panel.config["scopes"]):
-        return Plot(title, [], f"Needs both {targets} scopes")
+        return Subplot(title, [], f"Needs both {targets} scopes")
     conditions = dict(labelled(rows.split("logging", *(["base"] if len(rows.levels("base")) <= 4 else []))))
     changes = [measure(runs.of(scope=local)) - measure(runs.of(scope=common)) for runs in conditions.values()]
     stems = [
@@ -172,4 +176,4 @@ def _contrast(rows: Rows, targets: str, xlabel: str, measure: Callable[[Rows], f
         for position, change in enumerate(changes)
         if not np.isnan(change)
     ]
-    return Plot(title, [*stems, marks.zero("x")], xlabel, rows=list(conditions))
+    return Subplot(title, [*stems, marks.zero("x")], xlabel, rows=list(conditions))

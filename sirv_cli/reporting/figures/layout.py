@@ -32,7 +32,7 @@ KEY_HANDLE = 0.4  # what an entry of the legend needs beside its label
 
 
 @dataclass(frozen=True)
-class Plot:
+class Subplot:
     """One pair of axes. One without marks shows only its `xlabel`, as the reason why it is empty."""
 
     title: str
@@ -51,7 +51,7 @@ class Plot:
 class Drawing:
     """All that a figure shows, as plain data."""
 
-    plots: Sequence[Plot]
+    plots: Sequence[Subplot]
     legend: Sequence[Look] = field(default_factory=list)
     across: Sequence[int] = (4, 3, 2, 1)  # how many plots may be side by side, the best first
     least_width: float = 1.5  # of a plot with its ticks, but without the names of its rows
@@ -121,7 +121,7 @@ def _plots_across(drawing: Drawing, width: float) -> int:
     return even if even in drawing.across and fits(even) else min(most, len(plots))
 
 
-def _draw_plot(figure: Canvas, plot: Plot, to_its_left: Sequence[Plot]) -> Axes:
+def _draw_plot(figure: Canvas, plot: Subplot, to_its_left: Sequence[Subplot]) -> Axes:
     """Add a plot at its final height. The figure is one inch tall for now, so its fractions are inches."""
     names = [_wrap(name, NAMES_SHARE * figure.get_figwidth()) for name in plot.rows]
     row_height = max([plot.row_height, *(LINE * len(name) for name in names)])
@@ -158,7 +158,7 @@ def _pin_label(axes: Axes, which: Literal["x", "y"], distance: float) -> None:
         axes.yaxis.set_label_coords(0, 0.5, outside)
 
 
-def _label(axes: Axes, plot: Plot, width: float, left: float, noted: float) -> tuple[float, float]:
+def _label(axes: Axes, plot: Subplot, width: float, left: float, noted: float) -> tuple[float, float]:
     """Write the text that depends on a plot's width. Return the room that it needs above the plot, and below."""
     title = _wrap(plot.title, width + noted + GAP - EDGE, TITLE_POINTS)
     axes.set_title("\n".join(title))

@@ -8,7 +8,7 @@ import numpy as np
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure, condition, short, with_interval
 from sirv_cli.reporting.figures import marks
-from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.figures.style import INK, colour, look, name, shade_key, text
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.resampling import mean_over_games, resample_together
@@ -50,7 +50,7 @@ def returns_figure(panel: Panel) -> Figure:
         shares = np.array([[runs.mean() if len(runs) else np.nan for runs in row] for row in returned])
         most_runs = max(len(runs) for row in returned for runs in row)
         plots.append(
-            Plot(
+            Subplot(
                 f"{title}\n{most_runs:,} runs a tile",
                 [marks.tiles(shares, [[f"{runs.sum():,}" for runs in row] for row in returned])],
                 f"Returns of {name(panel.lead)}, by n",
@@ -84,7 +84,7 @@ def effects_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
             means = list(map(mean_over_games, values))
             resample_together(means)
             plots.append(
-                Plot(
+                Subplot(
                     title,
                     [marks.zero("x"), marks.strips(values, list(map(colour, selectors)))],
                     f"{quantity} effect\nagainst {name(rows.panel.baseline)}",
@@ -136,18 +136,18 @@ def accuracy_figures(panel: Panel) -> list[Figure]:
     ]
 
 
-def _by_game(panel: Panel) -> Iterator[Plot]:
+def _by_game(panel: Panel) -> Iterator[Subplot]:
     names, colours = list(map(name, panel.selectors)), list(map(colour, panel.selectors))
     for title, rows in facets(panel):
         accuracy = np.array([m.game_accuracy(rows.of(selector)) for selector in panel.selectors])
         ordered = accuracy[:, np.argsort(accuracy.mean(axis=0), kind="stable")]
         rules = marks.call("hlines", np.arange(len(names) - 1) + 0.5, -0.5, ordered.shape[1] - 0.5, "white", lw=1.5)
         whole_ticks = marks.call("locator_params", axis="x", integer=True)
-        yield Plot(
+        yield Subplot(
             title, [marks.tiles(ordered, colormap="cividis"), rules, whole_ticks], "Games", rows=names, height=0.4
         )
         spread = [marks.strips(list(accuracy), colours, points=False), marks.call("set_xlim", -0.04, 1.04)]
-        yield Plot("", spread, "Accuracy", rows=names, height=0.4)
+        yield Subplot("", spread, "Accuracy", rows=names, height=0.4)
 
 
 def _by_tau(panel: Panel) -> Drawing:
@@ -163,5 +163,5 @@ def _by_tau(panel: Panel) -> Drawing:
                 low, high = np.percentile(accuracy, [10, 90], axis=1)
                 drawn.append(marks.line(panel.taus, accuracy.mean(axis=1), look(selector)))
                 drawn.append(marks.band(panel.taus, low, high, colour(selector), 0.6 / max(len(selectors), 4)))
-        plots.append(Plot(title, drawn, "tau", "Accuracy", height=1.4))
+        plots.append(Subplot(title, drawn, "tau", "Accuracy", height=1.4))
     return Drawing(plots, [*map(look, selectors), studied], across=(3, 2, 1), least_width=1.6)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sirv_cli.reporting.content import Chapter, Figure, Section, count
 from sirv_cli.reporting.figures import marks
-from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.figures.style import INK
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import numbers
@@ -171,7 +171,7 @@ def _figure(by_study: Mapping[str, Sequence[Fact]]) -> Figure:
         paper, ours = sizes[sizes.all(axis=1)].T
         cloud.insert(0, marks.line(paper, ours, legend[-1], alpha=0.8))
     plots = [
-        Plot("(a) Published numbers", bars, "How many", rows=list(by_study), height=1.7),
-        Plot("(b) Their values", cloud, "Paper", "This run", height=1.7),
+        Subplot("(a) Published numbers", bars, "How many", rows=list(by_study), height=1.7),
+        Subplot("(b) Their values", cloud, "Paper", "This run", height=1.7),
     ]
     return Figure("replication", "This run against the paper", caption, Drawing(plots, legend, least_width=2))

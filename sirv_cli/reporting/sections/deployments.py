@@ -10,7 +10,7 @@ from sirv_cli.arrays import zero_if_negligible
 from sirv_cli.errors import counted
 from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
 from sirv_cli.reporting.figures import marks, style
-from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.panel import SETTINGS, in_finished_games, with_every_setting
 from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
@@ -187,5 +187,5 @@ def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
             ("welfare_excess", "", "Welfare over the best CCE's", marks.zero("y")),
         ):
             lines = [marks.line(by_n.index, by_n[column], look) for by_n, look in zip(means, looks, strict=True)]
-            plots.append(Plot(title, [*lines, rule, sizes], "Logged rows, n", ylabel, height=0.9))
+            plots.append(Subplot(title, [*lines, rule, sizes], "Logged rows, n", ylabel, height=0.9))
     return Figure("overview", "Certified deployments", caption, Drawing(plots, looks, across=(4, 2)))

@@ -11,7 +11,7 @@ import numpy as np
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure, Item, count, few, keyed, number, short, with_interval
 from sirv_cli.reporting.figures import marks, style
-from sirv_cli.reporting.figures.layout import Drawing, Plot
+from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
 from sirv_cli.reporting.resampling import Estimate, resample_together
 from sirv_cli.reporting.sections.outcomes import reversals
@@ -252,7 +252,7 @@ def _as_lines(key: str, values: Sequence[str], points: Mapping[str, Mapping[str,
         drawn.append(marks.call("vlines", np.concatenate([places[name] for name in lines]), *ends.T[1:], colours))
         drawn.append(marks.call("grid", axis="y", color=style.FAINT))
         columns = [style.text(value, 24) for value in values]
-        plots.append(Plot(f"({letter}) {style.name(title)}", drawn, style.text(key), columns=columns))
+        plots.append(Subplot(f"({letter}) {style.name(title)}", drawn, style.text(key), columns=columns))
     return Drawing(plots, list(map(style.look, names)))
 
 
@@ -271,6 +271,6 @@ def _as_rows(key: str, values: Sequence[str], points: Mapping[str, Mapping[str, 
         drawn += [marks.call("axhline", row + 0.5, color=style.FAINT, zorder=0) for row in range(len(names) - 1)]
         row_height = min(0.1 + 0.04 * len(values), 0.35)
         plots.append(
-            Plot(f"({letter}) {style.name(title)}", drawn, rows=list(map(style.name, names)), row_height=row_height)
+            Subplot(f"({letter}) {style.name(title)}", drawn, rows=list(map(style.name, names)), row_height=row_height)
         )
     return Drawing(plots, looks, least_width=0.95)
