@@ -67,8 +67,9 @@ def _options(
 
 def main() -> None:
     """Run the `sirv` command."""
-    # The matrices are small: idle BLAS threads would only spin.
-    if thread_limits():
+    # The matrices are small: idle BLAS threads would only spin. Two commands run a user's code in this process, and
+    # leave its variables alone.
+    if thread_limits() and sys.argv[1:2] not in (["run"], ["select"]):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

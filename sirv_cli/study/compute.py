@@ -15,12 +15,13 @@ import psutil
 
 from sirv_cli import notices
 from sirv_cli.outside import Marks
-from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
+from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Subgrid, Task
 from sirv_cli.study.rows import BatchRows, encode, to_parquet
 from sirv_cli.study.versions import Versions, library_versions
 from sirv_cli.workers.events import Lost
 from sirv_cli.workers.pool import ProcessPool
+from sirv_cli.workers.threads import on_one_thread
 
 MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a few configurations
 

@@ -2,13 +2,11 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
-from functools import cache, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import RunError, UserCodeError, described
@@ -29,6 +27,7 @@ from sirv_cli.study.grid import Subgrid
 from sirv_cli.study.rows import RECOMMENDING_METHODS, BatchRows, Columns, Contents
 from sirv_cli.study.schema import Config
 from sirv_cli.study.user_code import REGIME
+from sirv_cli.workers.threads import on_one_thread
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
 
@@ -40,16 +39,6 @@ class ConfigurationError(RunError):
 def batch_size(subgrid: Subgrid) -> int:
     space, ranks = subgrid.families[0].space, len(subgrid.config.method.ranks)
     return max(1, BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players)))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def on_one_thread() -> AbstractContextManager[Any]:
-    """Linear algebra runs on one thread everywhere, so that sums round the same way for any --jobs."""
-    return _thread_pools().limit(limits=1)
 
 
 def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -> Iterator[BatchRows]:
@@ -210,7 +199,8 @@ def _recommend(
     shared = {"supported": ~evidence.off_support.any(axis=(1, 2)), "best_welfare": best_welfare}
     for max_gap in gaps:
         question = scoring.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
-        by_log = list(scoring.judged_answers(evidence, family, payoffs, logs.seeds, question))
+        with on_one_thread():  # SciPy's threads too, which may have started just now
+            by_log = list(scoring.judged_answers(evidence, family, payoffs, logs.seeds, question))
         for method, answers in zip(RECOMMENDING_METHODS, zip(*by_log, strict=True), strict=True):
             if answers[0] is None:
                 continue

@@ -12,12 +12,14 @@ import pyarrow as pa
 from sirv_cli.errors import InputError, UserCodeError, place_of
 from sirv_cli.study.blocks import Manifest
 from sirv_cli.study.checked import UserFamily
-from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate, on_one_thread
+from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Subgrid, subgrids
 from sirv_cli.study.inventory import Piece
 from sirv_cli.study.manifest import begun
 from sirv_cli.study.rows import BatchRows, Contents, encode, from_bytes
 from sirv_cli.study.schema import Config
+from sirv_cli.study.versions import numpy_advice
+from sirv_cli.workers.threads import on_one_thread
 
 PACKAGE_FOLDERS = ("game", "method", "simulation", "study")  # whose code can change a decision
 TRIAL_LOGS, TRIAL_ROWS = 7, 2_000  # seven, which is seldom the length of another axis
@@ -115,16 +117,18 @@ def refuse_other_rows(
     selectors = [name for name, same in agreement("decisions", "selector").items() if not same]
     keep_both = "change the name or --out to keep both"
     if not all(agrees.values()):
-        raise InputError(
-            f"{folder}: {_suspects(agrees, fits, config, is_same_package)} no longer gives the stored rows, "
-            f"so new ones cannot join them. Use --overwrite to start again, or {keep_both}"
-        )
-    if selectors:
-        raise InputError(
-            f"{folder}: the code of the selector{'s' if len(selectors) > 1 else ''} {', '.join(selectors)} no longer gives "
-            f"the stored rows. {' '.join(f'--redo {name}' for name in selectors)} computes only those again; or "
-            f"{keep_both}"
-        )
+        suspects = _suspects(agrees, fits, config, is_same_package)
+        cause = f"{suspects} no longer gives the stored rows, so new ones cannot join them"
+        remedy = "Use --overwrite to start again, or"
+    elif selectors:
+        named = f"selector{'s' if len(selectors) > 1 else ''} {', '.join(selectors)}"
+        cause = f"the code of the {named} no longer gives the stored rows"
+        remedy = f"{' '.join(f'--redo {name}' for name in selectors)} computes only those again; or"
+    else:
+        return
+    if advice := numpy_advice(stored):
+        raise InputError(f"{folder}: {advice} Only if that does not help: {cause}. {remedy} {keep_both}")
+    raise InputError(f"{folder}: {cause}. {remedy} {keep_both}")
 
 
 def _computed_again(

@@ -16,7 +16,6 @@ from sirv_cli.outside import edited
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, measure, work
 from sirv_cli.study.config import ConfigSource, Overrides, load_config
-from sirv_cli.study.evaluate import on_one_thread
 from sirv_cli.study.labels import descriptions, selectors_named
 from sirv_cli.study.provenance import refuse_other_rows, try_user_code
 from sirv_cli.study.store import Store
@@ -106,7 +105,6 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
         if not any(comparison.left for comparison in comparisons):
             backend = Backend.choose(LOCAL, 1, None)  # no need to reach a cluster
         workers = stack.enter_context(backend.for_studies(observer.warn))
-        stack.enter_context(on_one_thread())  # joblib's threads would each undo the limit that another has set
         for comparison in comparisons:
             with _naming_faults(comparison):
                 stack.enter_context(comparison.store.locked())

@@ -1,6 +1,7 @@
 """The versions of the libraries that computed a study's rows, which are the workers' and not the driver's."""
 
 import platform
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -30,6 +31,17 @@ def change_warning(folder: Path, begun: Versions, found: Versions) -> str:
         return ""
     return (
         f"{folder} was started under other library versions ({changed}), so new rows may differ from an unbroken run's"
+    )
+
+
+def numpy_advice(manifest: Mapping[str, Any]) -> str:
+    """Return what to do about stored rows that no longer come out the same, if NumPy has changed; otherwise nothing."""
+    stored, installed = manifest["versions"].get("numpy"), library_versions()["numpy"]
+    if stored in (None, installed):
+        return ""
+    return (
+        f"NumPy was {stored} and is now {installed}, which may draw other random numbers than the stored rows have. "
+        f"To continue, run `pip install numpy=={stored}`."
     )
 
 

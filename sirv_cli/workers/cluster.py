@@ -16,7 +16,7 @@ from typing import Any
 from uuid import uuid4
 
 from sirv_cli.errors import InputError, RunError
-from sirv_cli.workers.environment import environment, leave_process_group, starting_variables, worker_environment
+from sirv_cli.workers.environment import environment, prepare_worker, safe_path, thread_limits, worker_environment
 from sirv_cli.workers.events import Events, Lost, NextTask, Notify, Repeated, Waiting
 from sirv_cli.workers.relay import Relay
 
@@ -182,7 +182,7 @@ def _local_cluster(jobs: int) -> Iterator[Any]:
     from distributed import LocalCluster
 
     with (
-        environment(starting_variables()),
+        environment(thread_limits() | safe_path()),  # Dask passes a worker this process's variables, and adds to them
         _main_module_hidden(),
         LocalCluster(
             n_workers=jobs,
@@ -200,7 +200,7 @@ def _local_cluster(jobs: int) -> Iterator[Any]:
 
 def dask_setup(worker: Any) -> None:
     """Prepare a worker of a local cluster."""
-    leave_process_group()
+    prepare_worker()
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_SAFE_PATH, _SET_BY_US = "PYTHONSAFEPATH", "sirv"  # to Python, any value turns it on
 
 
 def thread_limits() -> dict[str, str]:
@@ -19,16 +20,15 @@ def worker_environment() -> dict[str, str]:
     return {**os.environ, **thread_limits()}
 
 
-def starting_variables() -> dict[str, str]:
-    """Return the variables to set while joblib or Dask starts workers.
-
-    Without the last, a new Python looks in the current folder first, where a user's signal.py would replace its own.
-    """
-    return thread_limits() | {"PYTHONSAFEPATH": "1"}
+def safe_path() -> dict[str, str]:
+    """Return the variable without which a new Python looks in the current folder first, and may find a user's signal.py."""
+    return {} if os.environ.get(_SAFE_PATH) else {_SAFE_PATH: _SET_BY_US}
 
 
-def leave_process_group() -> None:
-    """Let Ctrl-C reach the driver alone, which then ends its workers."""
+def prepare_worker() -> None:
+    """Keep `safe_path` from the programs that a user's code starts, and let Ctrl-C reach the driver alone."""
+    if os.environ.get(_SAFE_PATH) == _SET_BY_US:
+        del os.environ[_SAFE_PATH]
     if hasattr(os, "setpgrp"):
         os.setpgrp()
     else:

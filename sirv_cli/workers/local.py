@@ -4,21 +4,23 @@ import itertools
 import os
 import re
 import signal
+import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import closing, contextmanager, nullcontext, suppress
+from functools import cache
 from multiprocessing import resource_tracker
 from typing import Any
 
 import joblib
-from joblib.externals.loky import get_reusable_executor
+from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
 from joblib.externals.loky.process_executor import TerminatedWorkerError
-from joblib.parallel import LokyBackend, get_active_backend
+from joblib.parallel import LokyBackend, ParallelBackendBase, get_active_backend
 
 from sirv_cli.errors import RunError, described
-from sirv_cli.workers.environment import environment, leave_process_group, starting_variables
+from sirv_cli.workers.environment import environment, prepare_worker, safe_path, thread_limits
 from sirv_cli.workers.events import Events, Lost, NextTask, Notify, cause_of_death
 from sirv_cli.workers.keeper import end_with_parent
 
@@ -26,6 +28,7 @@ REPLAYS = 2  # how often a task is run alone after a worker has died beside it
 UNSTORED_PER_WORKER = 8  # tasks that are begun and whose results are not yet taken; it bounds the driver's memory
 # joblib warns when it replaces a worker that has grown, and when a run is stopped. Neither needs the user.
 _ROUTINE = r"A worker stopped while some jobs|\d+ tasks (have been successfully executed|which were still being)"
+_starting_trackers = threading.Lock()
 
 
 def usual_jobs() -> int:
@@ -34,14 +37,36 @@ def usual_jobs() -> int:
     return joblib.cpu_count() if jobs is None else backend.effective_n_jobs(jobs)
 
 
+class _PrivateLoky(ParallelBackendBase):
+    """Joblib's usual back end, for one loop, on processes that belong to one command.
+
+    Joblib's own are shared by the whole program, so to give them our variables, or to end them, would disturb other loops.
+    """
+
+    supports_retrieve_callback = True
+
+    def __init__(self, executor: ProcessPoolExecutor) -> None:
+        super().__init__(nesting_level=0)
+        self._executor = executor
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return n_jobs
+
+    def submit(self, func: Callable[[], Any], callback: Callable[[Future[Any]], None]) -> Future[Any]:
+        future = self._executor.submit(func)
+        future.add_done_callback(callback)
+        return future
+
+    def retrieve_result_callback(self, future: Future[Any]) -> Any:
+        return future.result()
+
+
 class JoblibWorkers:
     """The workers of one command."""
 
     def __init__(self, jobs: int, notify: Notify) -> None:
         self.backend, self.jobs, self._notify = get_active_backend()[0], jobs, notify
-        self.has_started_processes = False
-        # joblib keeps its processes for the next caller with the same `initargs`. These are ours alone.
-        self._loky_options = {"initializer": _prepare_worker, "initargs": (os.getpid(), os.urandom(8))}
+        self._executor: ProcessPoolExecutor | None = None
 
     @property
     def is_default(self) -> bool:
@@ -50,14 +75,30 @@ class JoblibWorkers:
 
     def begin(self, function: Callable[[Any], Any], tasks: Iterable[Any], jobs: int) -> Events:
         """Start on the tasks now, and return their results in the order in which they finish."""
-        calls, options = map(joblib.delayed(function), tasks), {}
+        calls = map(joblib.delayed(function), tasks)
         if not self.backend.supports_return_generator:  # as with "multiprocessing"
             return (result for result in joblib.Parallel(jobs)(calls))
-        if self.is_default and jobs > 1:
-            self.has_started_processes, options = True, self._loky_options
-        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **options)
-        with _ctrl_c_held_back() if options else nullcontext():
+        jobs = self.backend.effective_n_jobs(jobs) if self.is_default else jobs  # 1 where no process may be started
+        backend = _PrivateLoky(self._processes()) if self.is_default and jobs > 1 else None
+        parallel = joblib.Parallel(jobs, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        with _ctrl_c_held_back() if backend else nullcontext():
             return parallel(calls)
+
+    def _processes(self) -> ProcessPoolExecutor:
+        if self._executor is None:
+            with _starting_trackers:
+                _start_trackers()
+            variables = thread_limits() | safe_path()
+            self._executor = ProcessPoolExecutor(
+                self.jobs, initializer=_join_driver, initargs=(os.getpid(),), env=variables
+            )
+        return self._executor
+
+    def close(self) -> None:
+        """End the processes, whatever they are doing. Any later loop starts others."""
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+        self._executor = None
 
     def results(self, function: Callable[[Any], Any], next_task: NextTask, jobs: int | None = None) -> Events:
         """Run tasks until `next_task` has none, on all the workers or on so many `jobs`. One job is this process.
@@ -103,6 +144,7 @@ class JoblibWorkers:
             with closing(self.begin(_numbered, calls, jobs)) as results:
                 yield from results
         except TerminatedWorkerError:
+            self.close()
             raise
         except Exception as error:  # a task cannot be pickled or unpickled, or the back end has failed
             remote = str(error.__cause__ or "").strip(' \n"').rpartition("\n")[2]
@@ -113,16 +155,23 @@ class JoblibWorkers:
 @contextmanager
 def joblib_workers(jobs: int, notify: Notify) -> Iterator[JoblibWorkers]:
     """Yield workers whose processes start when they are first needed, and end with the block."""
-    workers = JoblibWorkers(jobs, notify)
-    with ExitStack() as stack:
-        stack.enter_context(environment(starting_variables()))
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", _ROUTINE)
-        try:
+    warnings.filterwarnings("ignore", _ROUTINE)
+    routine = warnings.filters[0]  # `catch_warnings` would also undo what other threads do meanwhile
+    try:
+        with closing(JoblibWorkers(jobs, notify)) as workers:
             yield workers
-        finally:
-            if workers.has_started_processes:
-                get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+    finally:
+        with suppress(ValueError):
+            warnings.filters.remove(routine)  # type: ignore[attr-defined]
+
+
+@cache
+def _start_trackers() -> None:
+    """Start the two helper processes that loky needs. They can be given no variables but those of this process."""
+    with environment(safe_path()):
+        loky_resource_tracker.ensure_running()
+        if os.name != "nt":
+            resource_tracker.ensure_running()
 
 
 @contextmanager
@@ -134,8 +183,6 @@ def _ctrl_c_held_back() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # as they start, these two lift the mask
-    loky_resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -143,8 +190,8 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepare_worker(driver: int, _key: bytes) -> None:
-    leave_process_group()
+def _join_driver(driver: int) -> None:
+    prepare_worker()
     end_with_parent()
     if os.name != "nt" and os.getppid() != driver:  # it ended while this worker was starting
         os._exit(1)

@@ -34,8 +34,8 @@ def welfare_by_linprog(sizes, kind):
     """Each game's best welfare. The games share no variable, so one program solves them all."""
     payoffs = games(sizes, kind)
     welfare = payoffs.mean(axis=1)
-    gains = sparse.block_diag([reference.gains(game, sizes) for game in payoffs])
-    totals = sparse.block_diag([np.ones((1, len(by_profile))) for by_profile in welfare])
+    gains = sparse.block_diag([sparse.coo_array(reference.gains(game, sizes)) for game in payoffs])
+    totals = sparse.block_diag([sparse.coo_array(np.ones((1, len(by_profile)))) for by_profile in welfare])
     solved = linprog(-welfare.ravel(), gains, np.zeros(gains.shape[0]), totals, np.ones(len(payoffs)))
     return (welfare * solved.x.reshape(welfare.shape)).sum(axis=1)
 
