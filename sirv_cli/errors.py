@@ -24,6 +24,11 @@ class RunError(RuntimeError):
     """The input was fine but the work could not be finished. The command exits with status 1."""
 
 
+def resume_without(flag: str) -> str:
+    """Return how to continue a run whose --overwrite or --redo, if it had either, has taken effect."""
+    return f"Finished work is kept. Leave out {flag}, which would start again, to continue." if flag else RESUME
+
+
 def quote(text: object, limit: int = 60) -> str:
     """Return a user's value as it appears in a message: quoted, escaped and cut short."""
     shown = str(text)

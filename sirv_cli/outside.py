@@ -51,7 +51,7 @@ class Imports:
             if any(isinstance(finder, _Importer) for finder in sys.meta_path):  # the block is within another
                 yield
                 return
-            importer, hidden, path = self._importer, users_modules(), sys.path[:]
+            importer, hidden, path, folder = self._importer, users_modules(), sys.path[:], os.getcwd()
             self.activate()
             try:
                 yield
@@ -60,6 +60,9 @@ class Imports:
                 importer.modules, importer.path = _take_users_modules(), sys.path[:]
                 sys.modules.update(hidden)
                 sys.path[:] = path
+                if os.getcwd() != folder:  # the user's code has moved, and will find itself there again
+                    importer.working_folder = os.getcwd()
+                    os.chdir(folder)
 
     def activate(self) -> None:
         """Let this process see these modules of the user's, and no others, from now on."""
@@ -67,6 +70,8 @@ class Imports:
         sys.modules.update(self._importer.modules)
         sys.path[:] = self._importer.path
         sys.meta_path.insert(0, self._importer)
+        if self._importer.working_folder:
+            os.chdir(self._importer.working_folder)
 
     @property
     def marks(self) -> Marks:
@@ -151,7 +156,7 @@ class _Importer:
     def __init__(self, folders: Sequence[str]) -> None:
         standard = [entry for entry in sys.path if is_in_standard_library(entry)]
         self.path = list(dict.fromkeys([*standard, *folders, *sys.path]))
-        self.folders = list(folders)
+        self.folders, self.working_folder = list(folders), ""
         self.modules: dict[str, ModuleType] = {}
         self.marks: Marks = {}
         self.files: dict[str, str] = {}

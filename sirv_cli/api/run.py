@@ -35,7 +35,7 @@ def run(
         configs: Each a YAML file, a shipped study's name or a mapping; docs/configs.md has the keys.
         out: The folder that holds a folder for each study.
         jobs: The number of worker processes. By default one per core, or as `joblib.parallel_config` says.
-        overrides: Values for dotted keys, as in `{"games": 64, "method.tau": 0}`, or a list of "KEY=YAML" strings.
+        overrides: Values for dotted keys, as in `{"games": 64, "method.tau": 0}`, or one or more "KEY=YAML" strings.
         overwrite: Replace a stored study of the same name.
         redo: Selectors whose stored rows are to be computed again, as after a change to their code. The rows of
             one that the config no longer lists are removed.

@@ -8,7 +8,7 @@ import typer
 
 from sirv_cli.cli.options import BackendName, Jobs, Scheduler
 from sirv_cli.cli.signals import interruptible
-from sirv_cli.errors import RESUME
+from sirv_cli.errors import resume_without
 
 
 def run(
@@ -34,8 +34,7 @@ def run(
     observer = None
 
     def advice() -> str:
-        has_taken_effect = flag and observer and observer.is_prepared
-        return f"{RESUME} Leave out {flag}, which would start again." if has_taken_effect else RESUME
+        return resume_without(flag if observer and observer.is_prepared else "")
 
     with interruptible(advice), ExitStack() as stack:
         from sirv_cli.api import run as api

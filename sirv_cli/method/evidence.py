@@ -1,9 +1,9 @@
 """What the selectors share: the candidates from the training split, and their calibration statistics."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -51,7 +51,13 @@ def read_only(value: Value) -> Value:
 
 def statistic(compute: Callable[["Evidence"], Value]) -> "cached_property[Value]":
     """Make a property of the evidence that is computed on first use, and cannot be changed."""
-    return cached_property(wraps(compute)(lambda evidence: read_only(compute(evidence))))
+
+    @wraps(compute)
+    def compute_once(evidence: "Evidence") -> Any:
+        value = compute(evidence)
+        return read_only(evidence._about_deployments(value) if isinstance(value, Interval) else value)
+
+    return cached_property(compute_once)
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,10 @@ class Evidence:
     def __post_init__(self) -> None:
         for shared in (self.candidates, self.calibration, self.logging_probs):
             read_only(shared)
+
+    def _about_deployments(self, interval: Interval) -> Interval:
+        """Return the interval with a note of these deployments, so that it is never scored against others."""
+        return replace(interval, _deployments=self.targets.deployments)
 
     @statistic
     def targets(self) -> Targets:

@@ -4,7 +4,7 @@ Section 1 of docs/guarantees.md. Each `level` is the logarithm of the number of 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Interval:
 
     lower: Floats
     upper: Floats
+    _deployments: Floats | None = field(default=None, repr=False, compare=False)  # that it is about, if that is known
 
     @property
     def width(self) -> Floats:

@@ -19,7 +19,7 @@ BASELINE = "ID-Mean"  # the choice that an abstention falls back on
 
 def _pooled(evidence: Evidence, scope: Scope) -> Assessment:
     gap = evidence.gap_bracket
-    return replace(rank_scores(evidence.pooled_risk, scope), certificate=gap.upper, gap=gap)
+    return replace(rank_scores(evidence, evidence.pooled_risk, scope), certificate=gap.upper, gap=gap)
 
 
 def _gap(evidence: Evidence, scope: Scope) -> Assessment:

@@ -97,12 +97,12 @@ def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> A
     replaced = upper[:, :, space.owners, 1 + np.arange(space.total_actions)]
     error_if_followed, error_if_replaced = np.sqrt(last_axis_max(upper[..., 0])), np.sqrt(last_axis_max(replaced))
     certificate = evidence.predicted_gap + error_if_followed + error_if_replaced
-    return replace(rank_scores(bounds, scope), certificate=certificate, target_risks=bounds)
+    return replace(rank_scores(evidence, bounds, scope), certificate=certificate, target_risks=bounds)
 
 
-def rank_scores(bounds: Interval, scope: Scope) -> Assessment:
+def rank_scores(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
     """Return L_k and U_k of Eq. (9), with U_k as the score; and each rank's largest half-width."""
-    worst = Interval(scope.worst(bounds.lower), scope.worst(bounds.upper))
+    worst = evidence._about_deployments(Interval(scope.worst(bounds.lower), scope.worst(bounds.upper)))
     return Assessment(worst.upper, half_width=scope.worst(bounds.width) / 2, worst_risk=worst)
 
 

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sirv_cli.arrays import Floats, Ints
+from sirv_cli.method.evidence import read_only
 from sirv_cli.method.moments import Moments, from_power_sums
 from sirv_cli.simulation.paper_rows import fastest_sums
 from sirv_cli.simulation.seeds import generator
@@ -114,4 +115,5 @@ class Logs:
                 counts[:, log] = log_counts
                 self.sampler.fill(rng, log_counts, sums[log])
         by_split = np.ascontiguousarray(sums.transpose(1, 4, 0, 3, 2))
-        return from_power_sums(counts[0], 0.0, by_split[0]), from_power_sums(counts[1], 0.0, by_split[1])
+        train, calibration = (read_only(from_power_sums(counts[at], 0.0, by_split[at])) for at in (0, 1))
+        return train, calibration

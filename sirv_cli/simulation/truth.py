@@ -54,9 +54,9 @@ def risk_excess(decision: Decision, scoped_risk: Floats) -> Floats:
 def covered(assessment: Assessment, truth: Truth, scope: Scope, scoped_risk: Floats) -> Bools | None:
     """Return, as (B,), whether all of a selector's intervals hold the truth; None if it has none."""
     misses = []
-    if assessment.target_risks is not None:  # these imply the bracket on the worst risk
+    if assessment.target_risks is not None:
         misses.append(scope.worst(_misses(assessment.target_risks, truth.target_risks)))
-    elif assessment.worst_risk is not None:
+    if assessment.worst_risk is not None:
         misses.append(_misses(assessment.worst_risk, scoped_risk))
     if assessment.gap is not None:
         misses.append(_misses(assessment.gap, truth.gap))

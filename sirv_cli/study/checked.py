@@ -3,14 +3,15 @@
 import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sirv_cli.arrays import Floats
+from sirv_cli.data_files import in_user_code
 from sirv_cli.errors import InputError, UserCodeError, described, place_of
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.evidence import Evidence, read_only
@@ -22,6 +23,7 @@ from sirv_cli.method.targets import Scope
 from sirv_cli.outside import digest
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.noise import NOISES, Noise
+from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.seeds import selector_generator
 from sirv_cli.study.parameters import annotation_of
 from sirv_cli.study.user_code import FIT, NOISE, SELECTOR, UserCode, UserEntry
@@ -33,7 +35,8 @@ NOISE_MEMBERS = ("headroom", "scales", "variance", "moments")
 @contextmanager
 def _running(entry: UserEntry) -> Iterator[None]:
     try:
-        yield
+        with in_user_code():
+            yield
     except (Exception, SystemExit) as error:
         raise UserCodeError(f"{entry} failed: {described(error)}") from None
 
@@ -54,11 +57,11 @@ def _numbers(value: Any, what: str, *shapes: tuple[int, ...], axes: str, may_be_
         array = np.array(value, dtype=np.float64, copy=None if may_be_infinite else True)
     except (TypeError, ValueError):
         raise InputError(f"{what} that is no array of numbers") from None
-    if array.shape not in shapes:
+    if shapes and array.shape not in shapes:
         raise InputError(f"{what} of shape {array.shape}, where ({axes}) is {shapes[0]}")
     if np.isnan(array).any() or not (may_be_infinite or np.isfinite(array).all()):
         raise InputError(f"{what} that has NaN" + ("" if may_be_infinite else " or an infinite number"))
-    return array.reshape(shapes[0])
+    return array.reshape(shapes[0]) if shapes else array
 
 
 def _within(values: Floats, low: float, high: float, what: str, bounds: str) -> Floats:
@@ -99,6 +102,11 @@ def _assessment(evidence: Evidence, returned: Any) -> Assessment:
         if name not in ("target_risks", "worst_risk", "gap"):
             parts[name] = numbers(value, f"gave a {name}", shape)
         elif isinstance(value, Interval):
+            if value._deployments is not None and not np.array_equal(value._deployments, evidence.targets.deployments):
+                raise InputError(
+                    "bounds other deployments than the study's, against which it would be scored. To change what is "
+                    "deployed, use method.propensities, method.solver or method.alpha"
+                )
             parts[name] = Interval(*(numbers(end, f"gave a {name}", shape) for end in (value.lower, value.upper)))
         else:
             raise InputError(f"gave a {type(value).__name__} as {name}, which must be an Interval(lower, upper)")
@@ -164,7 +172,67 @@ def noise_called(user_code: UserCode, label: str) -> Noise:
         model: Any = code(**entry.given) if inspect.isclass(code) else code
     if lacking := [name for name in NOISE_MEMBERS if not hasattr(model, name)]:
         raise UserCodeError(f"{entry}{place_of(code)} has no {lacking[0]}; it needs {', '.join(NOISE_MEMBERS)}")
-    return model
+    return cast(Noise, _CheckedNoise(entry, model))
+
+
+@dataclass(frozen=True)
+class _CheckedNoise:
+    """A user's noise model."""
+
+    entry: UserEntry
+    model: Any
+
+    @property
+    def headroom(self) -> float:
+        with _running(self.entry):
+            if not 0 <= (headroom := float(self.model.headroom)) <= 0.5:
+                raise ValueError(f"its headroom must be from 0 to 0.5, not {headroom:g}")
+        return headroom
+
+    def scales(self, seed: int, shape: tuple[int, int]) -> Floats:
+        return _call(self.entry, self.model.scales, _scales, seed, shape)
+
+    def variance(self, payoffs: Floats, scales: Floats) -> Floats:
+        return _call(
+            self.entry, self.model.variance, partial(_variance, payoffs), read_only(payoffs), read_only(scales)
+        )
+
+    def moments(self, logs: Logs, payoffs: Floats, scales: Floats) -> tuple[Moments, Moments]:
+        read_only(logs.logging_probs)
+        return _call(
+            self.entry, self.model.moments, partial(_splits, payoffs), logs, read_only(payoffs), read_only(scales)
+        )
+
+
+def _scales(returned: Any) -> Floats:
+    return _numbers(returned, "gave a scale", axes="")
+
+
+def _variance(payoffs: Floats, returned: Any) -> Floats:
+    variance = _numbers(returned, "gave a variance", axes="")
+    with suppress(ValueError):
+        variance = np.broadcast_to(variance, payoffs.shape)
+    if variance.min() < 0:
+        raise InputError("gave a negative variance")
+    return _numbers(variance, "gave a variance", payoffs.shape, axes="logs, players, profiles")
+
+
+def _splits(payoffs: Floats, returned: Any) -> tuple[Moments, Moments]:
+    if not (isinstance(returned, tuple | list) and [type(split) for split in returned] == [Moments, Moments]):
+        raise InputError("must return two Moments: those of the training split, and of the calibration split")
+    splits = []
+    for split in returned:
+        counts = _numbers(split.counts, "gave a count", payoffs[:, 0].shape, axes="logs, profiles")
+        sums = {
+            name: _numbers(
+                getattr(split, name), f"gave a value of {name}", payoffs.shape, axes="logs, players, profiles"
+            )
+            for name in ("mean", "m2", "m3", "m4")
+        }
+        if min(counts.min(), sums["m2"].min(), sums["m4"].min()) < -ROUNDING:
+            raise InputError("gave a negative count, m2 or m4")
+        splits.append(Moments(counts, **sums))
+    return splits[0], splits[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 
 SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml")
 ConfigSource = str | Path | Mapping[str, Any]
-Overrides = Mapping[str, Any] | Sequence[str]
+Overrides = Mapping[str, Any] | Sequence[str] | str
 
 
 def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
@@ -65,7 +65,7 @@ def as_text(value: Any) -> Any:
 
 def _overrides(overrides: Overrides) -> Iterator[tuple[str, Any, str]]:
     """Yield each override's key, its value, and its spelling for a message."""
-    for override in overrides:
+    for override in [overrides] if isinstance(overrides, str) else overrides:
         if isinstance(overrides, Mapping):
             value = as_text(overrides[override])
             yield str(override), value, f"{override}={json.dumps(value, ensure_ascii=False, default=repr)}"
@@ -85,6 +85,16 @@ def _override(document: Document, key: str, value: Any, typed: str) -> Place:
         place.append(_key_in(node, part, source))
         node = node[place[-1]] if isinstance(node, list) else _section(node, part)
     place.append(_key_in(node, last, source))
+    replaced = node.get(last) if isinstance(node, dict) and last in ("method", "recommend") else None
+    if (
+        isinstance(replaced, dict)
+        and isinstance(value, dict)
+        and (lost := [name for name in replaced if name not in value])
+    ):
+        notices.note(
+            f"{source} replaces all of {last}, so the default is used for {', '.join(lost)}. To set one key and keep "
+            f"the others, write it as in --set {last}.{lost[0]}=VALUE"
+        )
     node[place[-1]] = "" if value is None else value
     return tuple(place)
 

@@ -41,7 +41,7 @@ def batch_size(subgrid: Subgrid) -> int:
     return max(1, BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players)))
 
 
-def evaluate(subgrid: Subgrid, numbers: range, wanted: Contents | None = None) -> Iterator[BatchRows]:
+def evaluate(subgrid: Subgrid, numbers: Sequence[int], wanted: Contents | None = None) -> Iterator[BatchRows]:
     """Yield the results of some of a subgrid's logs: all their rows, unless only some are `wanted`."""
     wanted = Contents.of(subgrid.config) if wanted is None else wanted
     regimes = subgrid.config.user_entries.get(REGIME.column, ())

@@ -4,69 +4,78 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from sirv_cli.errors import InputError, UserCodeError, place_of
-from sirv_cli.study.blocks import Manifest
+from sirv_cli.outside import edited
 from sirv_cli.study.checked import UserFamily
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Subgrid, subgrids
 from sirv_cli.study.inventory import Piece
-from sirv_cli.study.manifest import begun
+from sirv_cli.study.manifest import begun, recommend_revision
 from sirv_cli.study.rows import BatchRows, Contents, encode, from_bytes
 from sirv_cli.study.schema import Config
 from sirv_cli.study.versions import numpy_advice
 from sirv_cli.workers.threads import on_one_thread
 
-PACKAGE_FOLDERS = ("game", "method", "simulation", "study")  # whose code can change a decision
+if TYPE_CHECKING:
+    from sirv_cli.study.compare import Comparison
+
+PACKAGE = "sirv"  # among the hashes of a study's code
+DECIDING_FOLDERS = ("game", "method", "simulation", "study")  # whose code can change a decision
 TRIAL_LOGS, TRIAL_ROWS = 7, 2_000  # seven, which is seldom the length of another axis
-CHECKING_SECONDS, MOST_CHECKED_LOGS = 1.5, 48  # beyond one log of each subgrid, regime and set of selectors
+CHECKING_SECONDS, MOST_CHECKED_LOGS = 1.5, 48  # for logs at random, beyond those that must be checked
+KEEP_BOTH = "change the name or --out to keep both"
 
 
 @cache
-def _package_version() -> str:
-    root = Path(__file__).parent.parent
-    files = sorted([*root.glob("*.py"), *(path for name in PACKAGE_FOLDERS for path in (root / name).glob("*.py"))])
+def _hash_of_package(recommends: bool) -> str:
+    root, folders = Path(__file__).parent.parent, [*DECIDING_FOLDERS, *(["analysis"] if recommends else [])]
+    files = sorted([*root.glob("*.py"), *(path for name in folders for path in (root / name).rglob("*.py"))])
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
 
 
 def code_record(config: Config) -> dict[str, Any]:
-    """Return the marks of the package and of the user's modules. Code that a script gave has None."""
-    return {**config.marks, **dict.fromkeys(config.given_code), "sirv": _package_version()}
+    """Return the hashes of the package and of the user's modules. Code that a script gave has None."""
+    return {**config.marks, **dict.fromkeys(config.given_code), PACKAGE: _hash_of_package(bool(config.recommend))}
 
 
 def try_user_code(config: Config) -> None:
-    """Run the user's code on a few small logs, so that a fault gets one message before any work is stored."""
+    """Run the user's code on a few logs, so that an error gets one message before any work is stored."""
     if not any(config.user_entries.values()):
         return
-    small = {"n": (min(config.n[0], TRIAL_ROWS),), "repetitions": 1, "games": TRIAL_LOGS, "recommend": None}
-    small |= {"seeds": config.seeds[:1], "sampler": ("moments",), "method": config.method.first_setting}
-    trial, tried = config.model_copy(update=small), set()
-    for subgrid in subgrids(trial, begun(trial, {})).values():
-        family = subgrid.families[0]
-        if (sort := (family.label if isinstance(family, UserFamily) else None, family.space)) in tried:
-            continue
-        tried.add(sort)
-        try:
-            with config.running_user_code(), on_one_thread():
-                _try_subgrid(subgrid)
-        except (ConfigurationError, UserCodeError) as error:
-            cause = error.__cause__ or error
-            raise InputError(f"{config.name}: {cause if isinstance(cause, UserCodeError) else error}") from None
+    few = {"repetitions": 1, "games": TRIAL_LOGS, "recommend": None, "seeds": config.seeds[:1], "sampler": ("moments",)}
+    small = min(config.n[0], TRIAL_ROWS)
+    for n in dict.fromkeys([small, config.n[-1]]):
+        trial, tried = config.model_copy(update=few | {"n": (n,), "method": config.method.first_setting}), set()
+        for subgrid in subgrids(trial, begun(trial, {})).values():
+            family = subgrid.families[0]
+            if (sort := (family.label if isinstance(family, UserFamily) else None, family.space)) in tried:
+                continue
+            tried.add(sort)
+            try:
+                with config.running_user_code(), on_one_thread():
+                    _try_logs(subgrid)
+            except UserCodeError as error:
+                raise InputError(f"{config.name}: {error}") from None
+            except ConfigurationError as error:
+                if n == small:
+                    cause = error.__cause__ if isinstance(error.__cause__, UserCodeError) else error
+                    raise InputError(f"{config.name}: {cause}") from None
 
 
-def _try_subgrid(subgrid: Subgrid) -> None:
-    """Compute the first logs in batches, and then one of each regime alone. Its rows must come out the same."""
+def _try_logs(subgrid: Subgrid) -> None:
+    """Compute the first logs in batches, and then each alone. Their rows must come out the same."""
     from sirv_cli.study.amending import compared  # pyarrow.compute is slow to import
 
     config, step = subgrid.config, batch_size(subgrid)
     regimes = len(config.logging)
     logs = range(max(TRIAL_LOGS, 2 * regimes) if step > 1 else regimes)
     together = encode([rows for start in logs[::step] for rows in evaluate(subgrid, logs[start : start + step])])
-    alone = encode([rows for log in logs[-max(regimes, 3) :] for rows in evaluate(subgrid, range(log, log + 1))])
+    alone = encode([rows for log in logs for rows in evaluate(subgrid, [log])])
 
     @cache
     def unsteady(table: str, column: str) -> list[str]:
@@ -92,20 +101,19 @@ def _try_subgrid(subgrid: Subgrid) -> None:
         )
 
 
-def refuse_other_rows(
-    folder: Path, config: Config, stored: Manifest, manifest: Manifest, pieces: Sequence[Piece]
-) -> None:
-    """Compute some stored logs again. If their rows differ, refuse, and name the selector, family or regime.
+def check_stored_rows(comparison: "Comparison") -> str:
+    """Compute some stored logs again, and refuse if their rows differ. If they agree, return a note of any changed code.
 
-    No mark covers all that a user's code may read, so a study with any is always checked.
+    No hash covers all that a user's code may read, so a study with any is always checked.
     """
-    is_same_package = stored.get("code", {}).get("sirv", _package_version()) == _package_version()
-    if not pieces or (is_same_package and not config.references and not config.given_code):
-        return
     from sirv_cli.study.amending import compared  # pyarrow.compute is slow to import
 
+    config, folder, stored = comparison.config, comparison.store.folder, comparison.stored or {}
+    changed = edited(stored.get("code", {}), code_record(config))
+    if not comparison.holdings.pieces or not (changed or config.references or config.given_code):
+        return ""
     try:
-        before, again = _computed_again(config, manifest, pieces)
+        before, again = _compute_again(comparison, every_value=bool(changed or config.given_code))
     except (ConfigurationError, UserCodeError) as error:
         raise InputError(f"{folder}: a stored configuration can no longer be computed: {error}") from None
 
@@ -115,66 +123,67 @@ def refuse_other_rows(
     agrees = agreement("candidates", ["family", "logging"])  # whether the games and logs came out the same
     fits = agreement("candidates", "fit") if "fit" in before["candidates"].column_names else {}
     selectors = [name for name, same in agreement("decisions", "selector").items() if not same]
-    keep_both = "change the name or --out to keep both"
+    remedy = "Use --overwrite to start again, or"
     if not all(agrees.values()):
-        suspects = _suspects(agrees, fits, config, is_same_package)
-        cause = f"{suspects} no longer gives the stored rows, so new ones cannot join them"
-        remedy = "Use --overwrite to start again, or"
+        culprit = _suspects(agrees, fits, config, PACKAGE not in changed)
     elif selectors:
-        named = f"selector{'s' if len(selectors) > 1 else ''} {', '.join(selectors)}"
-        cause = f"the code of the {named} no longer gives the stored rows"
+        culprit = f"the code of the selector{'s' if len(selectors) > 1 else ''} {', '.join(selectors)}"
         remedy = f"{' '.join(f'--redo {name}' for name in selectors)} computes only those again; or"
+    elif not all(agreement("recommendations", "method").values()):
+        culprit = "the code of recommend"
     else:
-        return
+        passed = "The stored logs that were computed again, for each value of each axis, came out the same."
+        return f"{config.name}: the code of {', '.join(changed)} has changed. {passed}" if changed else ""
+    refusal = f"{culprit} no longer gives the stored rows, so new ones cannot join them. {remedy} {KEEP_BOTH}"
     if advice := numpy_advice(stored):
-        raise InputError(f"{folder}: {advice} Only if that does not help: {cause}. {remedy} {keep_both}")
-    raise InputError(f"{folder}: {cause}. {remedy} {keep_both}")
+        refusal = f"{advice} Only if that does not help: {refusal}"
+    raise InputError(f"{folder}: {refusal}")
 
 
-def _computed_again(
-    config: Config, manifest: Manifest, pieces: Sequence[Piece]
-) -> tuple[dict[str, pa.Table], dict[str, pa.Table]]:
+def _compute_again(comparison: "Comparison", every_value: bool) -> tuple[dict[str, pa.Table], dict[str, pa.Table]]:
     """Return some logs' rows by table: as they are stored, and as today's code makes them."""
     from sirv_cli.study.amending import amended
 
-    asked = Contents.of(config).rules
+    config, manifest = comparison.config, comparison.manifest
+    asked = Contents.of(config)
+    if manifest.get("recommend_revision") != recommend_revision(config):  # it gets no further recommendations
+        asked = Contents(asked.rules)
     batches: list[BatchRows] = []
-    stored: dict[str, list[pa.Table]] = {"candidates": [], "decisions": []}
-    with config.running_user_code(), on_one_thread():
-        for subgrid, piece, log in _some_stored_logs(subgrids(config, manifest), pieces):
-            rules = tuple(rule for rule in asked if rule in piece.contents.rules)
-            batches += evaluate(subgrid, range(log, log + 1), Contents(rules, ()))
-            key = subgrid.region.key(log)
-            for table, found in stored.items():
-                rows = from_bytes(piece.part.read(table))
-                is_of_log = (np.asarray(rows["game"]) == key.game) & (np.asarray(rows["repetition"]) == key.repetition)
-                found.append(amended(rows.filter(is_of_log), **manifest.get("amendments", {})))
+    stored: dict[str, list[pa.Table]] = {}
+    for subgrid, piece, log in _logs_to_check(comparison.subgrids, comparison.holdings.pieces, every_value):
+        with config.running_user_code(), on_one_thread():
+            batches += evaluate(subgrid, [log], asked.less(asked.less(piece.contents)))
+        key = subgrid.region.key(log)
+        for table in piece.part.files:
+            rows = from_bytes(piece.part.read(table))
+            is_of_log = (np.asarray(rows["game"]) == key.game) & (np.asarray(rows["repetition"]) == key.repetition)
+            stored.setdefault(table, []).append(amended(rows.filter(is_of_log), **manifest.get("amendments", {})))
     return (
         {table: pa.concat_tables(found, promote_options="default") for table, found in stored.items()},
         {table: from_bytes(data) for table, data in encode(batches).items()},
     )
 
 
-def _some_stored_logs(
-    every_subgrid: Mapping[int, Subgrid], pieces: Sequence[Piece]
+def _logs_to_check(
+    every_subgrid: Mapping[int, Subgrid], pieces: Sequence[Piece], every_value: bool
 ) -> Iterator[tuple[Subgrid, Piece, int]]:
-    """Yield the first log of each subgrid, regime and set of selectors; and as many more as are quick, spread over all."""
+    """Yield a log for each region, set of selectors and regime, and perhaps each n; and as many more as are quick."""
     by_region: dict[int, list[Piece]] = {}
     for piece in pieces:
         by_region.setdefault(piece.region.number, []).append(piece)
     for number, stored in by_region.items():
         subgrid, region = every_subgrid[number], stored[0].region
-        logs_per_regime = region.logs_per_game // len(subgrid.config.logging)
-        chosen: dict[Any, tuple[Piece, int]] = {}
+        chosen, covered = dict[int, Piece](), set[Any]()
         for piece in stored:
-            for log in piece.logs[: region.logs_per_game : logs_per_regime]:
-                chosen.setdefault((region.key(log).logging, frozenset(piece.contents.rules)), (piece, log))
+            for log in piece.logs[: region.logs_per_game : len(region.box["repetitions"])]:
+                key, rules = region.key(log), frozenset(piece.contents.rules)
+                if not (values := {(rules, key.logging), (rules, key.n if every_value else 0)}) <= covered:
+                    chosen[log], covered = piece, covered | values
         more = min(int(CHECKING_SECONDS / max(subgrid.seconds_by_size())), MOST_CHECKED_LOGS) // len(by_region)
         rng = np.random.default_rng(number)
         for piece in (stored[at] for at in rng.integers(len(stored), size=more)):
-            log = piece.logs[rng.integers(len(piece.logs))]
-            chosen[log] = piece, log
-        yield from ((subgrid, piece, log) for piece, log in chosen.values())
+            chosen[piece.logs[rng.integers(len(piece.logs))]] = piece
+        yield from ((subgrid, piece, log) for log, piece in chosen.items())
 
 
 def _suspects(agrees: dict[tuple[str, str], bool], fits: dict[str, bool], config: Config, is_same_package: bool) -> str:

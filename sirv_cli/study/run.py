@@ -11,13 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sirv_cli import notices
-from sirv_cli.errors import RESUME, InputError, RunError, match_name, quote
+from sirv_cli.data_files import Stamps, edited_files, recording
+from sirv_cli.errors import InputError, RunError, match_name, quote, resume_without
 from sirv_cli.outside import edited
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, measure, work
 from sirv_cli.study.config import ConfigSource, Overrides, load_config
 from sirv_cli.study.labels import descriptions, selectors_named
-from sirv_cli.study.provenance import refuse_other_rows, try_user_code
+from sirv_cli.study.provenance import check_stored_rows, try_user_code
 from sirv_cli.study.store import Store
 from sirv_cli.study.versions import change_warning, recorded
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
@@ -74,21 +75,24 @@ def compare_studies(
     if not configs:
         raise InputError("give at least one config")
     comparisons: dict[str, Comparison] = {}
+    home = Path.cwd()  # a user's code may leave it
     for source in configs:
-        with notices.collecting() as collected:
+        data_files: Stamps = {}
+        with notices.collecting() as collected, recording(data_files):
             config = load_config(source, overrides)
         for warning in collected.warnings:
             observer.warn(warning)
+        for note in collected.notes:
+            observer.advise(note)
         if config.name.casefold() in comparisons:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
-        store = Store.named(out, config.name)
-        with notices.collecting():  # the run itself gives any warning
+        store = Store.named(home / out if any(config.user_entries.values()) else out, config.name)
+        with notices.collecting(), recording(data_files):  # the run itself gives any warning
             try_user_code(config)
             comparison = compare(config, store, overwrite, redo)
-            if comparison.stored:
-                refuse_other_rows(
-                    store.folder, comparison.config, comparison.stored, comparison.manifest, comparison.holdings.pieces
-                )
+            if comparison.stored and (note := check_stored_rows(comparison)):
+                observer.advise(note)
+        config.user_code.data_files |= data_files
         comparisons[config.name.casefold()] = comparison
     manifests = [manifest for one in comparisons.values() for manifest in (one.manifest, one.stored) if manifest]
     for name in redo:
@@ -119,13 +123,15 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
 
 
 @contextmanager
-def _naming_faults(comparison: Comparison) -> Iterator[None]:
+def _naming_faults(comparison: Comparison, is_prepared: bool = False) -> Iterator[None]:
+    flag = "--overwrite" if comparison.overwrite else "--redo" if comparison.redo else ""
+    advice = resume_without(flag if is_prepared else "")
     try:
         yield
     except RunError as error:
-        raise RunError(f"{comparison.config.name}: {error}. {RESUME}") from None
+        raise RunError(f"{comparison.config.name}: {error}. {advice}") from None
     except OSError as error:
-        raise RunError(f"{error.filename or comparison.store.folder}: {error.strerror or error}. {RESUME}") from None
+        raise RunError(f"{error.filename or comparison.store.folder}: {error.strerror or error}. {advice}") from None
 
 
 def _prepare(comparison: Comparison, observer: Observer) -> None:
@@ -141,7 +147,7 @@ def _prepare(comparison: Comparison, observer: Observer) -> None:
 
 def _run_study(comparison: Comparison, workers: StudyWorkers, observer: Observer, said: set[str]) -> StudyRun:
     began, config, store = time.perf_counter(), comparison.config, comparison.store
-    with _naming_faults(comparison):
+    with _naming_faults(comparison, is_prepared=True):
         # Amendments are all made before any new row, so that two versions' rows are never stored under one name.
         for _ in range(2):  # dropping a selector may shorten the others' labels, which is a second amendment
             if "amendments" in comparison.manifest:
@@ -192,6 +198,8 @@ class _Storer:
         store = self._comparison.store
         if modules := edited(self._marks, outcome.marks):
             raise RunError(f"the module {modules[0]} was edited during the run, or a worker has another copy")
+        if files := edited_files(self._comparison.config.user_code.data_files):
+            raise RunError(f"{files[0]} was edited during the run, and the study's code reads it. Restore it")
         self._marks |= outcome.marks
         if outcome.finished:
             self._record(outcome)

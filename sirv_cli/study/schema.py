@@ -310,7 +310,7 @@ class Config(_KeyGroup):
 
         return self.model_copy(
             update={
-                "user_code": UserCode(self.user_code.imports, entries),
+                "user_code": dataclasses.replace(self.user_code, entries=entries),
                 "families": _labelled(self.families, stored["family"]),
                 "selectors": spelt("selector", self.selectors),
                 "logging": spelt("logging", self.logging),
@@ -352,9 +352,6 @@ class Config(_KeyGroup):
                     f"the paper's seeds collide past {PAPER_DIGITS} values, and there are {count}. "
                     "Use an integer seed, such as seeds: [0]",
                 )
-        players = max(family.players for family in self.families)
-        if self.method.ranks[-1] > max(players, 3):
-            raise KeyProblem("method", f"ranks: {self.method.ranks[-1]} is above the number of players, {players}")
         if self.recommend and self.recommend.clusters and self.noise != ("bernoulli",):
             raise KeyProblem("recommend", "clusters are drawn with payoffs of 0 or 1, so they need noise: bernoulli")
         with self.running_user_code():

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from sirv_cli.data_files import Stamps, in_user_code
 from sirv_cli.errors import InputError, UserCodeError, described, match_name, place_of, quote
 from sirv_cli.method.fit import FITS
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
@@ -117,7 +118,8 @@ def _shown(value: Any) -> str:
 def loaded(source: Reference | Given) -> Any:
     """Return the code, or one message that says why it cannot be imported."""
     try:
-        return source.load()
+        with in_user_code():
+            return source.load()
     except (Exception, SystemExit) as error:
         raise UserCodeError(f"cannot import {quote(source)}: {described(error)}") from None
 
@@ -190,6 +192,7 @@ class UserCode:
 
     imports: Imports = field(default_factory=Imports, compare=False)
     entries: dict[str, dict[str, UserEntry]] = field(default_factory=dict, compare=False)  # by column and label
+    data_files: Stamps = field(default_factory=dict, compare=False)  # that the code has been seen to read
 
     def read(self, sort: Sort, values: Any) -> tuple[str, ...]:
         """Read a list of the config, keep its entries, and return its labels. The user's follow the shipped ones."""

@@ -27,11 +27,7 @@ def test_one_bad_prediction_is_refused(value, words, tmp_path):
         run(BASE | {"method": {"fit": fit}}, out=tmp_path)
 
 
-def test_ranks_go_up_to_the_largest_game_and_noise_needs_room_on_both_sides():
-    sizes = BASE | {"families": {"kind": "polynomial", "order": 1, "players": [2, 5]}}
-    assert load_config(sizes, {"method.ranks": 5}).method.ranks == (5,)
-    with pytest.raises(InputError, match="6 is above the number of players, 5"):
-        load_config(sizes, {"method.ranks": 6})
+def test_noise_needs_room_on_both_sides():
     for low, high, reach in ((0, 0.5, "-0.02 to 0.52"), (0.5, 1, "0.48 to 1.02")):
         with pytest.raises(InputError, match=reach):
             load_config(BASE | {"families": {"kind": "random", "low": low, "high": high}})
@@ -44,7 +40,7 @@ def test_ranks_go_up_to_the_largest_game_and_noise_needs_room_on_both_sides():
     [
         ({}, "method.tau=-1", True),
         ({}, "method={tau: -1}", True),
-        ({}, "method.ranks=9", True),
+        ({}, "method.ranks=0", True),
         ({"n": 1}, "games=2", False),
     ],
 )

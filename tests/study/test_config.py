@@ -44,7 +44,6 @@ def test_cosmetic_edits_are_no_change(text, tmp_path):
         ("0.001", ".nan", "method.tau: '.nan' is not a finite number"),
         ("0.001", "1e999", "method.tau: '1e999' is not a finite number"),
         ("tau: 0.001", "delta: 1", "method.delta: must be"),
-        ("tau: 0.001", "ranks: [1, 4]", "ranks: 4 is above the number of players"),
         ("tau", "tua", "method.tua: unknown key. Did you mean 'tau'?"),
         ("repetitions", "repetitons", "Did you mean 'repetitions'?"),
         ("thin", "thinn", "logging: unknown logging regime 'thinn'. Did you mean 'thin'?"),

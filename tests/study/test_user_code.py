@@ -151,9 +151,9 @@ def test_an_edit_to_a_module_that_the_selector_imports_is_noticed(run):
 def test_a_new_release_passes_but_an_edit_to_a_shipped_selector_does_not(run, monkeypatch):
     with_eb = "--set", "selectors=[ID-Mean, SIRV-EB]"
     run(*with_eb)
-    monkeypatch.setattr(provenance, "_package_version", lambda: "a new release")
+    monkeypatch.setattr(provenance, "_hash_of_package", lambda recommends: "a new release")
     assert "computed 6 " in run(*with_eb, "--set", "games=4").stdout
-    monkeypatch.setattr(provenance, "_package_version", lambda: "an edited clone")
+    monkeypatch.setattr(provenance, "_hash_of_package", lambda recommends: "an edited clone")
     monkeypatch.setitem(SELECTORS, "SIRV-EB", SELECTORS["SIRV-H"])
     assert "--redo SIRV-EB computes" in run(*with_eb, "--set", "games=5", status=2).stderr
 
