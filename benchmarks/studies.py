@@ -10,10 +10,10 @@ from benchmarks.measure import Line
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.study.compute import work
-from sirv_cli.study.config import load_config
+from sirv_cli.study.config.loading import load_config
+from sirv_cli.study.config.schema import Config
 from sirv_cli.study.grid import subgrids, tasks
-from sirv_cli.study.manifest import begun
-from sirv_cli.study.schema import Config
+from sirv_cli.study.store.updating import begun
 
 GAMES = 64
 

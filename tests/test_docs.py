@@ -11,7 +11,7 @@ import pytest
 
 import sirv_cli
 from docs import generate
-from sirv_cli.study.config import load_config
+from sirv_cli.study.config.loading import load_config
 from tests.helpers import ROOT, write
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

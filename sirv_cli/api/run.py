@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sirv_cli.paths import local_path
-from sirv_cli.study.config import ConfigSource, Overrides
+from sirv_cli.study.config.loading import ConfigSource, Overrides
 from sirv_cli.study.run import Observer, StudyRun, compare_studies, run_studies
 from sirv_cli.workers.backends import Backend
 

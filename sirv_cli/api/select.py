@@ -25,10 +25,10 @@ from sirv_cli.method.selectors import Selector
 from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Imports
-from sirv_cli.study.checked import fit_called, selector_called
-from sirv_cli.study.config import as_text
-from sirv_cli.study.parameters import KeyProblem
-from sirv_cli.study.user_code import FIT, SELECTOR, Sort, UserCode
+from sirv_cli.study.config.loading import as_text
+from sirv_cli.study.plugins.checks import fit_called, selector_called
+from sirv_cli.study.plugins.entries import FIT, SELECTOR, Sort, UserCode
+from sirv_cli.study.plugins.parameters import KeyProblem
 from sirv_cli.tables.plain_yaml import Document
 from sirv_cli.values import SETTING_READERS, read_seed
 

@@ -23,7 +23,7 @@ from sirv_cli.simulation.families import Family, FixedGame, NormalizedCongestion
 from sirv_cli.simulation.noise import NOISES, Noise, Uniform
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.simulation.seeds import Seeds, generator
-from sirv_cli.study.schema import check_headroom
+from sirv_cli.study.config.schema import check_headroom
 from sirv_cli.tables.fields import label, label_order, spreadsheet_text
 from sirv_cli.values import MAX_ROWS, read_seed, real, whole
 

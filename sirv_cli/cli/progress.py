@@ -10,7 +10,7 @@ from sirv_cli.analysis.answers.rounding import duration
 from sirv_cli.cli.terminal import note, say, warn
 from sirv_cli.study.compare import Comparison
 from sirv_cli.study.run import Observer, StudyRun
-from sirv_cli.study.versions import change_warning, library_versions
+from sirv_cli.study.store.versions import change_warning, library_versions
 
 LINE_SECONDS = 10  # between progress lines when stderr is a file
 

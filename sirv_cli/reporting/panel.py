@@ -17,8 +17,8 @@ from sirv_cli.arrays import Bools, Floats, Ints, last_axis_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, smallest_within
 from sirv_cli.reporting.content import condition
 from sirv_cli.reporting.resampling import Games
+from sirv_cli.study.config.schema import Method
 from sirv_cli.study.results import Results
-from sirv_cli.study.schema import Method
 
 PAPER_SETTING = {"sampler": "draws", **{key: defaults[0] for key, defaults in Method() if key != "ranks"}}
 SETTINGS = tuple(PAPER_SETTING)

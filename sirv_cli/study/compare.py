@@ -12,11 +12,15 @@ from sirv_cli.errors import InputError
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.draws import paper_order_is_known
 from sirv_cli.simulation.seeds import PAPER, paper_size_ids
-from sirv_cli.study.blocks import draws_in_paper_order
+from sirv_cli.study.config.schema import Config
 from sirv_cli.study.grid import Subgrid, Task, subgrids, tasks
-from sirv_cli.study.inventory import Holdings, Inventory, take_inventory
-from sirv_cli.study.labels import relabelled, selectors_named, with_amendments
-from sirv_cli.study.manifest import (
+from sirv_cli.study.provenance import code_record
+from sirv_cli.study.store.folder import TABLES, DamagedManifest, Store, name_some
+from sirv_cli.study.store.inventory import Holdings, Inventory, take_inventory
+from sirv_cli.study.store.labels import relabelled, selectors_named, with_amendments
+from sirv_cli.study.store.regions import draws_in_paper_order
+from sirv_cli.study.store.tables import Contents
+from sirv_cli.study.store.updating import (
     KEEP_BOTH,
     begun,
     continued,
@@ -24,10 +28,6 @@ from sirv_cli.study.manifest import (
     why_rows_are_fixed,
     with_column_of_fits,
 )
-from sirv_cli.study.provenance import code_record
-from sirv_cli.study.rows import Contents
-from sirv_cli.study.schema import Config
-from sirv_cli.study.store import TABLES, DamagedManifest, Store, name_some
 
 
 @dataclass(frozen=True)

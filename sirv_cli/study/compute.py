@@ -17,8 +17,8 @@ from sirv_cli import notices
 from sirv_cli.outside import Marks
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Subgrid, Task
-from sirv_cli.study.rows import BatchRows, encode, to_parquet
-from sirv_cli.study.versions import Versions, library_versions
+from sirv_cli.study.store.tables import BatchRows, encode, to_parquet
+from sirv_cli.study.store.versions import Versions, library_versions
 from sirv_cli.workers.events import Lost
 from sirv_cli.workers.pool import ProcessPool
 from sirv_cli.workers.threads import on_one_thread

@@ -21,12 +21,12 @@ from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import SAMPLERS, Logs
 from sirv_cli.simulation.seeds import generator
 from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
-from sirv_cli.study.blocks import LogKey
-from sirv_cli.study.checked import fit_called, logging_probs, noise_called, selector_called
+from sirv_cli.study.config.schema import Config
 from sirv_cli.study.grid import Subgrid
-from sirv_cli.study.rows import RECOMMENDING_METHODS, BatchRows, Columns, Contents
-from sirv_cli.study.schema import Config
-from sirv_cli.study.user_code import REGIME
+from sirv_cli.study.plugins.checks import fit_called, logging_probs, noise_called, selector_called
+from sirv_cli.study.plugins.entries import REGIME
+from sirv_cli.study.store.regions import LogKey
+from sirv_cli.study.store.tables import RECOMMENDING_METHODS, BatchRows, Columns, Contents
 from sirv_cli.workers.threads import on_one_thread
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown

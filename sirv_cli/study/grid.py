@@ -12,9 +12,9 @@ from sirv_cli.simulation.draws import Draws, PaperDraws, paper_order_is_known
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import Seeds
-from sirv_cli.study.blocks import GRID_KEYS, Manifest, Region, StudyLayout, draws_in_paper_order, fingerprint
-from sirv_cli.study.rows import Contents
-from sirv_cli.study.schema import Config
+from sirv_cli.study.config.schema import Config
+from sirv_cli.study.store.regions import GRID_KEYS, Manifest, Region, StudyLayout, draws_in_paper_order, fingerprint
+from sirv_cli.study.store.tables import Contents
 
 TASK_SECONDS = 1.5
 PAPER_ROW_SECONDS = 1.2e-8  # with the compiled kernel

@@ -11,14 +11,14 @@ import pyarrow as pa
 
 from sirv_cli.errors import InputError, UserCodeError, place_of
 from sirv_cli.outside import edited
-from sirv_cli.study.checked import UserFamily
+from sirv_cli.study.config.schema import Config
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Subgrid, subgrids
-from sirv_cli.study.inventory import Piece
-from sirv_cli.study.manifest import begun, recommend_revision
-from sirv_cli.study.rows import BatchRows, Contents, encode, from_bytes
-from sirv_cli.study.schema import Config
-from sirv_cli.study.versions import numpy_advice
+from sirv_cli.study.plugins.checks import UserFamily
+from sirv_cli.study.store.inventory import Piece
+from sirv_cli.study.store.tables import BatchRows, Contents, encode, from_bytes
+from sirv_cli.study.store.updating import begun, recommend_revision
+from sirv_cli.study.store.versions import numpy_advice
 from sirv_cli.workers.threads import on_one_thread
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def try_user_code(config: Config) -> None:
 
 def _try_logs(subgrid: Subgrid) -> None:
     """Compute the first logs in batches, and then each alone. Their rows must come out the same."""
-    from sirv_cli.study.amending import compared  # pyarrow.compute is slow to import
+    from sirv_cli.study.store.edits import compared  # pyarrow.compute is slow to import
 
     config, step = subgrid.config, batch_size(subgrid)
     regimes = len(config.logging)
@@ -106,7 +106,7 @@ def check_stored_rows(comparison: "Comparison") -> str:
 
     No hash covers all that a user's code may read, so a study with any is always checked.
     """
-    from sirv_cli.study.amending import compared  # pyarrow.compute is slow to import
+    from sirv_cli.study.store.edits import compared  # pyarrow.compute is slow to import
 
     config, folder, stored = comparison.config, comparison.store.folder, comparison.stored or {}
     changed = edited(stored.get("code", {}), code_record(config))
@@ -142,7 +142,7 @@ def check_stored_rows(comparison: "Comparison") -> str:
 
 def _compute_again(comparison: "Comparison", every_value: bool) -> tuple[dict[str, pa.Table], dict[str, pa.Table]]:
     """Return some logs' rows by table: as they are stored, and as today's code makes them."""
-    from sirv_cli.study.amending import amended
+    from sirv_cli.study.store.edits import amended
 
     config, manifest = comparison.config, comparison.manifest
     asked = Contents.of(config)

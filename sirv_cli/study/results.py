@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 
 from sirv_cli.errors import InputError
-from sirv_cli.study.amending import amended, only_box, only_contents
-from sirv_cli.study.blocks import StudyLayout
-from sirv_cli.study.inventory import Holdings, Inventory, take_inventory
-from sirv_cli.study.labels import label_changes
-from sirv_cli.study.rows import Contents, RowCounts, from_bytes
-from sirv_cli.study.store import MANIFEST, ForeignManifest, Part, Store, StudyChanged, intact, name_some
+from sirv_cli.study.store.edits import amended, only_box, only_contents
+from sirv_cli.study.store.folder import MANIFEST, ForeignManifest, Part, Store, StudyChanged, intact, name_some
+from sirv_cli.study.store.inventory import Holdings, Inventory, take_inventory
+from sirv_cli.study.store.labels import label_changes
+from sirv_cli.study.store.regions import StudyLayout
+from sirv_cli.study.store.tables import Contents, RowCounts, from_bytes
 
 LOOKS = 5  # at a study whose manifest a run keeps changing
 

@@ -16,11 +16,11 @@ from sirv_cli.errors import InputError, RunError, match_name, quote, resume_with
 from sirv_cli.outside import edited
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, measure, work
-from sirv_cli.study.config import ConfigSource, Overrides, load_config
-from sirv_cli.study.labels import descriptions, selectors_named
+from sirv_cli.study.config.loading import ConfigSource, Overrides, load_config
 from sirv_cli.study.provenance import check_stored_rows, try_user_code
-from sirv_cli.study.store import Store
-from sirv_cli.study.versions import change_warning, recorded
+from sirv_cli.study.store.folder import Store
+from sirv_cli.study.store.labels import descriptions, selectors_named
+from sirv_cli.study.store.versions import change_warning, recorded
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
 from sirv_cli.workers.events import Lost
 

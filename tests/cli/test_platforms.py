@@ -13,7 +13,7 @@ import pytest
 
 from sirv_cli.analysis.shell import command_line
 from sirv_cli.study import compute
-from sirv_cli.study.store import Store
+from sirv_cli.study.store.folder import Store
 from tests.helpers import ROOT, SMALL, write
 
 pytestmark = pytest.mark.usefixtures("with_a_short_chain")

@@ -22,7 +22,7 @@ from sirv_cli.reporting.published import comparison, designs
 from sirv_cli.reporting.sections import bounds
 from sirv_cli.reporting.write import write_report
 from sirv_cli.study import grid
-from sirv_cli.study.config import load_config
+from sirv_cli.study.config.loading import load_config
 from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
 from tests.helpers import SMALL, damage, stored, write

@@ -8,8 +8,8 @@ import pytest
 
 from sirv_cli import InputError, run
 from sirv_cli.study import provenance
-from sirv_cli.study.config import load_config
-from sirv_cli.study.rows import Contents, RowCounts
+from sirv_cli.study.config.loading import load_config
+from sirv_cli.study.store.tables import Contents, RowCounts
 
 BASE = {"families": {"kind": "polynomial", "order": 1}, "n": 100, "logging": "thin", "selectors": "ID-Mean"}
 

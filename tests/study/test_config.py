@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from sirv_cli import notices
-from sirv_cli.study.config import load_config
+from sirv_cli.study.config.loading import load_config
 from tests.helpers import SMALL, write
 
 BOMB = "a: &a [1, 2, 3, 4]\n" + "".join(

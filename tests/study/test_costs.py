@@ -9,9 +9,9 @@ import pytest
 from sirv_cli import run
 from sirv_cli.study import compute, evaluate, grid
 from sirv_cli.study.compare import compare
-from sirv_cli.study.config import load_config
-from sirv_cli.study.rows import from_bytes
-from sirv_cli.study.store import Store
+from sirv_cli.study.config.loading import load_config
+from sirv_cli.study.store.folder import Store
+from sirv_cli.study.store.tables import from_bytes
 
 BASE = {"families": {"kind": "polynomial", "order": 2, "h": 0.1}, "games": 4, "logging": "thin", "n": 20_000}
 

@@ -12,7 +12,7 @@ import sirv_cli
 from sirv_cli import load_results
 from sirv_cli.simulation.draws import PaperDraws
 from sirv_cli.study import grid
-from sirv_cli.study.store import Store
+from sirv_cli.study.store.folder import Store
 from tests.helpers import ROOT, SMALL, assert_same_rows, damage, stored, write
 
 STUDY = Path("results/small")

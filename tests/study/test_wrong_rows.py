@@ -158,8 +158,8 @@ def test_a_failed_write_says_to_leave_out_the_flag_that_would_start_again(flag, 
         raise OSError(errno.ENOSPC, "No space left on device")
 
     sirv("run", write("small.yaml", SMALL))
-    monkeypatch.setattr("sirv_cli.study.store.Store.write_part", fail)
-    monkeypatch.setattr("sirv_cli.study.store.Store.add_rows", fail)
+    monkeypatch.setattr("sirv_cli.study.store.folder.Store.write_part", fail)
+    monkeypatch.setattr("sirv_cli.study.store.folder.Store.add_rows", fail)
     assert f"Leave out {flag[0]}" in sirv("run", "small.yaml", *flag, status=1).stderr
 
 

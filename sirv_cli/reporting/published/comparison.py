@@ -15,7 +15,7 @@ from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import numbers
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
-from sirv_cli.study.blocks import draws_in_paper_order
+from sirv_cli.study.store.regions import draws_in_paper_order
 from sirv_cli.tables.markup import Number, Row, Table
 
 # The columns of published.csv, and the attribute of a `Fact` that each holds. Scripts know the name's column as "figure".

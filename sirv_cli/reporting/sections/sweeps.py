@@ -15,8 +15,8 @@ from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
 from sirv_cli.reporting.resampling import Estimate, resample_together
 from sirv_cli.reporting.sections.outcomes import reversals
-from sirv_cli.study.labels import descriptions
-from sirv_cli.study.parameters import in_order
+from sirv_cli.study.plugins.parameters import in_order
+from sirv_cli.study.store.labels import descriptions
 from sirv_cli.tables.markup import Row, Table
 
 CAPTION = (

@@ -8,10 +8,10 @@ import copy
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from sirv_cli.study.blocks import Manifest, StudyLayout, families_of, fingerprint
-from sirv_cli.study.schema import Config
-from sirv_cli.study.store import Part
-from sirv_cli.study.user_code import Description, UserEntry
+from sirv_cli.study.config.schema import Config
+from sirv_cli.study.plugins.entries import Description, UserEntry
+from sirv_cli.study.store.folder import Part
+from sirv_cli.study.store.regions import Manifest, StudyLayout, families_of, fingerprint
 
 Renamed = Mapping[str, Mapping[str, str]]  # by column, each label that changes and its successor
 _IN_BLOCKS = ("logging", "noise", "fit")

@@ -7,12 +7,21 @@ from typing import Any
 
 from sirv_cli.errors import InputError, quote
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
-from sirv_cli.study.blocks import GRID_KEYS, SETTINGS, Block, Box, Manifest, StudyLayout, families_of, fingerprint
-from sirv_cli.study.checked import UserFamily
-from sirv_cli.study.labels import with_amendments, with_labels
-from sirv_cli.study.schema import Config, Method
-from sirv_cli.study.store import FORMAT_VERSION, Part
-from sirv_cli.study.versions import library_versions
+from sirv_cli.study.config.schema import Config, Method
+from sirv_cli.study.plugins.checks import UserFamily
+from sirv_cli.study.store.folder import FORMAT_VERSION, Part
+from sirv_cli.study.store.labels import with_amendments, with_labels
+from sirv_cli.study.store.regions import (
+    GRID_KEYS,
+    SETTINGS,
+    Block,
+    Box,
+    Manifest,
+    StudyLayout,
+    families_of,
+    fingerprint,
+)
+from sirv_cli.study.store.versions import library_versions
 
 # A study with `recommend` records this. Raise it when a release gives another recommendation from the same log.
 REVISION = 2

@@ -25,8 +25,8 @@ from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.noise import NOISES, Noise
 from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.seeds import selector_generator
-from sirv_cli.study.parameters import annotation_of
-from sirv_cli.study.user_code import FIT, NOISE, SELECTOR, UserCode, UserEntry
+from sirv_cli.study.plugins.entries import FIT, NOISE, SELECTOR, UserCode, UserEntry
+from sirv_cli.study.plugins.parameters import annotation_of
 
 ROUNDING = 1e-9  # by which probabilities may miss a sum of 1, and payoffs or predictions their bounds
 NOISE_MEMBERS = ("headroom", "scales", "variance", "moments")

@@ -35,10 +35,8 @@ from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import HALF, SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
-from sirv_cli.study.blocks import SETTINGS
-from sirv_cli.study.checked import UserFamily, noise_called
-from sirv_cli.study.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
-from sirv_cli.study.user_code import (
+from sirv_cli.study.plugins.checks import UserFamily, noise_called
+from sirv_cli.study.plugins.entries import (
     FAMILY,
     FIT,
     NOISE,
@@ -55,6 +53,8 @@ from sirv_cli.study.user_code import (
     loaded,
     user_entries,
 )
+from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
+from sirv_cli.study.store.regions import SETTINGS
 from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.values import (
     MAX_ROWS,

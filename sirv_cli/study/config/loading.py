@@ -11,9 +11,9 @@ from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.outside import Imports
 from sirv_cli.paths import find_config
-from sirv_cli.study.parameters import KeyProblem
-from sirv_cli.study.schema import Config, Places
-from sirv_cli.study.user_code import UserCode, is_code
+from sirv_cli.study.config.schema import Config, Places
+from sirv_cli.study.plugins.entries import UserCode, is_code
+from sirv_cli.study.plugins.parameters import KeyProblem
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 
 SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml")

@@ -18,7 +18,7 @@ from sirv_cli.outside import Imports, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES
 from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES
 from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES
-from sirv_cli.study.parameters import MAX_MEMBERS, KeyProblem, in_order, members
+from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, in_order, members
 from sirv_cli.values import as_list, single
 
 Description = Mapping[str, Any]  # {"name": NAME, "parameters": those that differ from their defaults}, as plain data

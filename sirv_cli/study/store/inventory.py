@@ -11,10 +11,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from sirv_cli.study.blocks import Manifest, Region, StudyLayout
-from sirv_cli.study.labels import descriptions
-from sirv_cli.study.rows import Contents, RowCounts, from_bytes
-from sirv_cli.study.store import TABLES, Part, PartName, Store, intact
+from sirv_cli.study.store.folder import TABLES, Part, PartName, Store, intact
+from sirv_cli.study.store.labels import descriptions
+from sirv_cli.study.store.regions import Manifest, Region, StudyLayout
+from sirv_cli.study.store.tables import Contents, RowCounts, from_bytes
 
 
 @dataclass
@@ -160,14 +160,14 @@ def _without_overlaps(parts: list[Part], manifest: Manifest, layout: StudyLayout
 
 
 def _as_amended(data: bytes, manifest: Manifest) -> pa.Table:
-    from sirv_cli.study.amending import amended
+    from sirv_cli.study.store.edits import amended
 
     return amended(from_bytes(data), **manifest.get("amendments", {}))
 
 
 def _disputes(first: pa.Table, second: pa.Table, table: str) -> set[str]:
     """Return the selectors whose rows differ in two files of decisions; or of another table, its name if any row does."""
-    from sirv_cli.study.amending import compared
+    from sirv_cli.study.store.edits import compared
 
     if table == "decisions":
         return {selector for selector, agrees in compared(first, second, "selector").items() if not agrees}
@@ -227,7 +227,7 @@ def _pieces_of(part: Part, manifest: Manifest, layout: StudyLayout) -> Iterator[
             continue
         counts = part.rows
         if (region.number, logs) != (part.region, part.logs):
-            from sirv_cli.study.amending import only_box
+            from sirv_cli.study.store.edits import only_box
 
             tables = {name: _as_amended(part.read(name), manifest) for name in RowCounts.TABLES if name in part.files}
             counts = RowCounts.in_tables({name: only_box(table, region.box, layout) for name, table in tables.items()})

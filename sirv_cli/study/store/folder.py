@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 
 from sirv_cli.errors import InputError, RunError, quote
 from sirv_cli.lock import holding
-from sirv_cli.study.blocks import Manifest
-from sirv_cli.study.rows import Contents, RowCounts, from_bytes, parquet_bytes
+from sirv_cli.study.store.regions import Manifest
+from sirv_cli.study.store.tables import Contents, RowCounts, from_bytes, parquet_bytes
 
 FORMAT_VERSION = 5  # that of a new study, and the newest that can be read
 MANIFEST = "manifest.json"
@@ -174,7 +174,7 @@ class Store:
 
     def add_rows(self, part: Part, tables: Mapping[str, bytes]) -> None:
         """Add the rows of further selectors, scopes or gaps to a stored part."""
-        from sirv_cli.study.amending import with_rows  # pyarrow.compute is slow to import
+        from sirv_cli.study.store.edits import with_rows  # pyarrow.compute is slow to import
 
         candidates = from_bytes(part.read("candidates"))
         for table in (table for table in ("recommendations", "decisions") if table in tables):
@@ -183,7 +183,7 @@ class Store:
 
     def amend(self, parts: Sequence[Part], amendments: Mapping[str, Any]) -> None:
         """Make a manifest's amendments to every part. Doing it twice does no harm."""
-        from sirv_cli.study.amending import amended_bytes
+        from sirv_cli.study.store.edits import amended_bytes
 
         is_of_every_table = amendments.get("added") or amendments["renamed"].keys() - {"selector"}
         for part in parts:

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sirv_cli.method.selectors import STATUSES
-from sirv_cli.study.blocks import SETTINGS
-from sirv_cli.study.schema import Config
+from sirv_cli.study.config.schema import Config
+from sirv_cli.study.store.regions import SETTINGS
 
 Columns = dict[str, Any]  # name -> an array with one entry per log, or one value for them all
 

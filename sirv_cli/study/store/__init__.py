@@ -1,0 +1,1 @@
+"""A study's folder: what is stored in it, and what is missing."""
