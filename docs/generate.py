@@ -1,14 +1,17 @@
-"""`make docs`: write docs/api.md from the docstrings, and the table of log options from their declaration."""
+"""`make docs`: write docs/api.md from the docstrings, and the tables of the other pages from the declarations in the code."""
 
 import inspect
 import re
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import sirv_cli
 from sirv_cli.analysis.log_options import LOG_OPTIONS, flag_of
+from sirv_cli.study.config.settings import SETTINGS, Method
+from sirv_cli.study.outcomes import TABLES
+from sirv_cli.study.plugins.kinds import KINDS
 
 FUNCTIONS = (
     "certify",
@@ -24,7 +27,7 @@ FUNCTIONS = (
     "assess_by_intervals",
 )
 FOLDER = Path(__file__).parent
-OPTIONS_MARKER = "<!-- Made from sirv_cli/analysis/log_options.py by `make docs`. Edit that, not this table. -->\n\n"
+MARKER = "<!-- Made from {} by `make docs`. Edit that, not this table. -->\n\n"
 INTRODUCTION = """\
 # Python API
 
@@ -99,13 +102,46 @@ def options_table() -> str:
     return table("Option", rows)
 
 
-def logs_page() -> str:
-    """docs/logs.md, with the table after its marker made anew."""
-    before, marker, rest = (FOLDER / "logs.md").read_text(encoding="utf-8").partition(OPTIONS_MARKER)
-    return before + marker + re.sub(r"\A(\|.*\n)*", lambda _: options_table(), rest)
+def settings_table() -> str:
+    rows = (
+        f"| `method.{name}` | {', '.join(f'`{value}`' for value in field.default)} | {field.description} |\n"
+        for name, field in Method.model_fields.items()
+    )
+    return "| Key | Default | Meaning |\n|---|---|---|\n" + "".join(rows)
 
 
-PAGES = {"api.md": api_page, "logs.md": logs_page}
+def columns_table(name: str) -> str:
+    return table(f"`{name}`", {column.name: column.meaning for column in TABLES[name]})
+
+
+def plugins_table() -> str:
+    rows = {}
+    for kind in KINDS:
+        arguments = ", ".join(kind.arguments) + "".join(f"[, {name}]" for name in kind.offers)
+        rows[f"method.{kind.key}" if kind.key in SETTINGS else kind.key] = (
+            f"`f({arguments})`. " * bool(arguments) + kind.contract
+        )
+    return table("Key", rows)
+
+
+def with_tables(page: str, tables: dict[str, str]) -> str:
+    """Return a page with the table after each marker made anew. They are given by what they are made from."""
+    text = (FOLDER / page).read_text(encoding="utf-8")
+    for source, made in tables.items():
+        before, marker, rest = text.partition(MARKER.format(source))
+        assert marker, f"{page} has no table of {source}"
+        text = before + marker + made + re.sub(r"\A(\|.*\n)*", "", rest)
+    return text
+
+
+GENERATED = {
+    "logs.md": {"sirv_cli/analysis/log_options.py": options_table()},
+    "configs.md": {"sirv_cli/study/config/settings.py": settings_table()},
+    "extending.md": {"sirv_cli/study/plugins/kinds.py": plugins_table()},
+    "results.md": {f"{name.upper()} in sirv_cli/study/outcomes.py": columns_table(name) for name in TABLES},
+}
+PAGES: dict[str, Callable[[], str]] = {page: partial(with_tables, page, tables) for page, tables in GENERATED.items()}
+PAGES["api.md"] = api_page
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

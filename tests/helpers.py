@@ -10,7 +10,7 @@ from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.moments import Moments
 from sirv_cli.method.sirv import sirv
-from sirv_cli.study.store.tables import KEYS
+from sirv_cli.study.outcomes import KEYS
 
 ROOT = Path(__file__).parent.parent
 SMALL = """\

@@ -26,9 +26,10 @@ from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Imports
 from sirv_cli.study.config.loading import as_text
-from sirv_cli.study.plugins.checks import fit_called, selector_called
-from sirv_cli.study.plugins.entries import FIT, SELECTOR, Sort, UserCode
+from sirv_cli.study.plugins.entries import UserCode
+from sirv_cli.study.plugins.kinds import FIT, SELECTOR, Kind
 from sirv_cli.study.plugins.parameters import KeyProblem
+from sirv_cli.study.plugins.running import load_fit, load_selector
 from sirv_cli.tables.plain_yaml import Document
 from sirv_cli.values import SETTING_READERS, read_seed
 
@@ -70,7 +71,7 @@ def select(
     """
     user_code, seed = UserCode(Imports.beside(Path())), checked("seed", read_seed, seed)
     selector, fit = _one(user_code, SELECTOR, selector), _one(user_code, FIT, fit)
-    rule = selector_called(user_code, selector, [seed])
+    rule = load_selector(user_code, selector, [seed])
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
     table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
@@ -100,7 +101,7 @@ def select(
         read = read_seat_log(table, options, logging, seed)
     candidates = checked_ranks(ranks, len(read.policy.game.names))
     with user_code.seeing(*(entry.source for entries in user_code.entries.values() for entry in entries.values())):
-        evidence, decision = _decided(read, candidates, settings, rule, fit_called(user_code, fit, RIDGE))
+        evidence, decision = _decided(read, candidates, settings, rule, load_fit(user_code, fit, RIDGE))
         selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
     if user_code.entry(FIT, fit) is None:
         return selection
@@ -108,16 +109,16 @@ def select(
     return replace(selection, fit=fit, assumptions=[*selection.assumptions, *assumed])
 
 
-def _one(user_code: UserCode, sort: Sort, value: Any) -> str:
+def _one(user_code: UserCode, kind: Kind, value: Any) -> str:
     """Return the label of the one selector or fit that is asked for. As in a config, it may have parameters."""
     if isinstance(value, str) and value.lstrip().startswith("{"):
-        value = Document(sort.noun, fold_keys=True).parse(value).value
+        value = Document(kind.noun, fold_keys=True).parse(value).value
     try:
-        labels = user_code.read(sort, as_text(value))
+        labels = user_code.read(kind, as_text(value))
     except KeyProblem as error:
-        raise Document(sort.noun).error(error.place, str(error)) from None
+        raise Document(kind.noun).error(error.place, str(error)) from None
     if len(labels) > 1:
-        raise InputError(f"{sort.noun}: select takes one, and not {', '.join(labels[:3])}")
+        raise InputError(f"{kind.noun}: select takes one, and not {', '.join(labels[:3])}")
     return labels[0]
 
 

@@ -138,7 +138,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int 
 def fits(header: Sequence[str], rows: Iterable[Sequence[str]]) -> bool:
     """Return whether a table with one column of labels can be drawn in one piece."""
     columns = zip(header, *rows, strict=True)
-    return _spare_width([_Column(list(column), is_label=not at) for at, column in enumerate(columns)]) >= 0
+    return _spare_width([_TextColumn(list(column), is_label=not at) for at, column in enumerate(columns)]) >= 0
 
 
 def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int) -> str:
@@ -147,17 +147,17 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
     Titles and text wrap at spaces. If that is not enough, the numbers go on in further tables under the same labels.
     """
     columns = [[printable(entry) for entry in column] for column in zip(header, *rows, strict=True)]
-    texts = [_Column(column, is_label=True) for column in columns[:labels]]
-    groups: list[list[_Column]] = [[]]
+    texts = [_TextColumn(column, is_label=True) for column in columns[:labels]]
+    groups: list[list[_TextColumn]] = [[]]
     for column in columns[labels:]:
-        number = _Column(column, is_label=False)
+        number = _TextColumn(column, is_label=False)
         if groups[-1] and _spare_width([*texts, *groups[-1], number]) < 0:
             groups.append([])
         groups[-1].append(number)
     return "\n".join(_drawn([*texts, *group]) for group in groups)
 
 
-class _Column:
+class _TextColumn:
     def __init__(self, entries: list[str], is_label: bool) -> None:
         from rich.cells import cell_len
 
@@ -171,11 +171,11 @@ def _width() -> int:
     return shutil.get_terminal_size((PIPED_COLUMNS, 0)).columns
 
 
-def _spare_width(columns: Sequence[_Column]) -> int:
+def _spare_width(columns: Sequence[_TextColumn]) -> int:
     return _width() + COLUMN_GAP - sum(column.narrowest + COLUMN_GAP for column in columns)
 
 
-def _drawn(columns: Sequence[_Column]) -> str:
+def _drawn(columns: Sequence[_TextColumn]) -> str:
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -10,9 +10,10 @@ from sirv_cli.reporting.content import TIE
 from sirv_cli.reporting.panel import Rows
 from sirv_cli.reporting.resampling import Estimate, mean_over_games, ratio
 from sirv_cli.simulation.truth import ROUNDING
+from sirv_cli.study.outcomes import TITLES
 
 CRITERION_RETURN, CRITERION_CERTIFICATE = 0.90, 0.30
-OUTCOMES = {"cce": "CCE regret", "welfare": "Welfare regret"}
+OUTCOMES = {name: TITLES[f"{name}_regret"] for name in ("cce", "welfare")}
 # Each kind of bound, its column, and the column of what it bounds.
 BOUNDS = {
     "certificate": ("certificate", "true_gap"),

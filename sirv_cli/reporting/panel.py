@@ -17,7 +17,7 @@ from sirv_cli.arrays import Bools, Floats, Ints, last_axis_min
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, smallest_within
 from sirv_cli.reporting.content import condition
 from sirv_cli.reporting.resampling import Games
-from sirv_cli.study.config.schema import Method
+from sirv_cli.study.config.settings import Method
 from sirv_cli.study.results import Results
 
 PAPER_SETTING = {"sampler": "draws", **{key: defaults[0] for key, defaults in Method() if key != "ranks"}}

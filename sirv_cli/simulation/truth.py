@@ -1,6 +1,6 @@
 """Scoring against the true game. Nothing here is visible to a selector."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,14 @@ class Truth:
     bias: Floats  # the same without the noise variance
     gap: Floats
     welfare: Floats
+    supported: Bools  # (B,) whether every target lies in the logging distribution's support
+    _worst_risks: dict[Scope, Floats] = field(default_factory=dict)
+
+    def worst_risk(self, scope: Scope) -> Floats:
+        """Return the worst risk over the targets in scope."""
+        if scope not in self._worst_risks:
+            self._worst_risks[scope] = scope.worst(self.target_risks)
+        return self._worst_risks[scope]
 
 
 def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
@@ -36,6 +44,7 @@ def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
         bias=union.worst(targets.expect(squared_error)),
         gap=cce_gap(targets.space, payoffs[:, None], targets.deployments),
         welfare=np.einsum("bkp,bp->bk", targets.deployments, payoffs.mean(axis=1)),
+        supported=~np.any(evidence.off_support, axis=(1, 2)),
     )
 
 
@@ -44,20 +53,22 @@ def regret(losses: Floats, choice: Ints) -> Floats:
     return pick(losses, choice) - last_axis_min(losses)
 
 
-def risk_excess(decision: Decision, scoped_risk: Floats) -> Floats:
-    """Return, as (B,), what the risk budget bounds: the choice's risk in scope, above the best eligible candidate's."""
+def risk_excess(decision: Decision, truth: Truth, scope: Scope) -> Floats | None:
+    """Return, as (B,), what a risk budget bounds: the choice's risk in scope, above the best eligible candidate's."""
+    if decision.assessment.worst_risk is None:
+        return None
     returned = decision.status == RETURNED
-    excess = regret(np.where(decision.eligible | ~returned[:, None], scoped_risk, np.inf), decision.choice)
+    excess = regret(np.where(decision.eligible | ~returned[:, None], truth.worst_risk(scope), np.inf), decision.choice)
     return np.where(returned, excess, np.nan)
 
 
-def covered(assessment: Assessment, truth: Truth, scope: Scope, scoped_risk: Floats) -> Bools | None:
+def covered(assessment: Assessment, truth: Truth, scope: Scope) -> Bools | None:
     """Return, as (B,), whether all of a selector's intervals hold the truth; None if it has none."""
     misses = []
     if assessment.target_risks is not None:
         misses.append(scope.worst(_misses(assessment.target_risks, truth.target_risks)))
     if assessment.worst_risk is not None:
-        misses.append(_misses(assessment.worst_risk, scoped_risk))
+        misses.append(_misses(assessment.worst_risk, truth.worst_risk(scope)))
     if assessment.gap is not None:
         misses.append(_misses(assessment.gap, truth.gap))
     return last_axis_max(np.concatenate(misses, axis=1)) <= ROUNDING if misses else None

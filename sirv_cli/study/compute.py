@@ -17,6 +17,7 @@ from sirv_cli import notices
 from sirv_cli.outside import Marks
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Subgrid, Task
+from sirv_cli.study.outcomes import table_columns
 from sirv_cli.study.store.tables import BatchRows, encode, to_parquet
 from sirv_cli.study.store.versions import Versions, library_versions
 from sirv_cli.workers.events import Lost
@@ -70,7 +71,12 @@ def work(task: Task) -> Outcome:
     outcome.warnings = collected.warnings
     for logs, blocks in [] if task.adding and outcome.failures else runs:  # a stored part gets all its rows or none
         outcome.finished.append(
-            Finished(subgrid.region.number, logs, len(logs) * subgrid.region.configurations_per_log, encode(blocks))
+            Finished(
+                subgrid.region.number,
+                logs,
+                len(logs) * subgrid.region.configurations_per_log,
+                encode(blocks, subgrid.config.method.ranks),
+            )
         )
     return outcome
 
@@ -112,6 +118,8 @@ def _measure_here(task: Task) -> Outcome:
         except ConfigurationError as error:
             return Outcome(failures=[str(error)])
     usage = {"seconds": time.perf_counter() - start, "peak_mib": peak_mib()}
-    tables = encode(blocks) | {"resources": to_parquet([block.keys | usage for block in blocks])}
+    ranks = task.subgrid.config.method.ranks
+    resources = to_parquet([block.keys | usage for block in blocks], table_columns("resources", ranks))
+    tables = encode(blocks, ranks) | {"resources": resources}
     finished = Finished(task.subgrid.region.number, task.logs, len(blocks), tables)
     return Outcome([finished], warnings=collected.warnings, marks=task.subgrid.config.marks)

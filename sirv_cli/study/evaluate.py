@@ -1,35 +1,38 @@
 """From a run of logs to columns of results: simulate, select, and score against the truth."""
 
-import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sirv_cli.arrays import Floats, Ints
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError, UserCodeError, described
 from sirv_cli.game.cce import best_cce
-from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.evidence import Evidence, Settings
 from sirv_cli.method.moments import Moments
-from sirv_cli.method.selectors import BASELINE, RETURNED, SELECTORS, Decision, pick, smallest_within
+from sirv_cli.method.selectors import BASELINE, SELECTORS, Decision
 from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.draws import Draws
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import SAMPLERS, Logs
 from sirv_cli.simulation.seeds import generator
-from sirv_cli.simulation.truth import Truth, covered, exact, regret, risk_excess
+from sirv_cli.simulation.truth import exact
 from sirv_cli.study.config.schema import Config
+from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.grid import Subgrid
-from sirv_cli.study.plugins.checks import fit_called, logging_probs, noise_called, selector_called
-from sirv_cli.study.plugins.entries import REGIME
+from sirv_cli.study.outcomes import CANDIDATES, DECISIONS, RECOMMENDING_METHODS, Columns, ScoredRun, compute_columns
+from sirv_cli.study.plugins.kinds import REGIME
+from sirv_cli.study.plugins.running import call_entry, load_fit, load_noise, load_selector
 from sirv_cli.study.store.regions import LogKey
-from sirv_cli.study.store.tables import RECOMMENDING_METHODS, BatchRows, Columns, Contents
+from sirv_cli.study.store.tables import BatchRows, Contents
 from sirv_cli.workers.threads import on_one_thread
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
+_AFTER_THE_FIT = [field.name for field in fields(Settings)]  # the settings whose values share the candidates
+_OF_THE_FIT = [key for key in SETTINGS if key not in (*_AFTER_THE_FIT, "training_share")]
 
 
 class ConfigurationError(RunError):
@@ -69,7 +72,7 @@ def _evaluate(subgrid: Subgrid, keys: list[LogKey], wanted: Contents, families_s
                 by_share = [replace(drawn, training_share=share) for share in config.method.training_share]
             for noise_name in config.noise:
                 condition = shared | {"family": family.label, "noise": noise_name}
-                noise = noise_called(config.user_code, noise_name)
+                noise = load_noise(config.user_code, noise_name)
                 scales = np.array([draws.scales(noise, game) for game in games])[game_of]
                 world = _World(family, payoffs, noise.variance(payoffs, scales))
                 for logs in by_share:
@@ -98,20 +101,29 @@ def _under_each_setting(
     """Yield each of the method's settings, and a function that computes its rows, so that a fault can name its setting."""
     method, space = config.method, world.family.space
     rules = [(SELECTORS[BASELINE], SCOPES[PAPER_SCOPE])]  # whose choice an abstention falls back on
-    rules += [(selector_called(config.user_code, name, logs.seeds), SCOPES[scope]) for scope, name in wanted.rules]
+    rules += [(load_selector(config.user_code, name, logs.seeds), SCOPES[scope]) for scope, name in wanted.rules]
 
     def results(runs: Iterator[tuple[Evidence, list[Decision]]]) -> tuple[Columns, list[Columns], list[Columns]]:
         evidence, (baseline, *decisions) = next(runs)
         truth = exact(evidence, world.payoffs, world.variance)
-        scored = _score(dict(zip(wanted.rules, decisions, strict=True)), baseline.choice, evidence, truth)
-        return *scored, list(_recommend(config, wanted.gaps, world.family, logs, evidence, world.payoffs))
+        by_rule = []
+        for (scope, selector), decision in zip(wanted.rules, decisions, strict=True):
+            if not np.isfinite(decision.assessment.score).all():
+                raise RunError(f"{selector} gave a score that is not a finite number")
+            run = ScoredRun(evidence, truth, SCOPES[scope], decision, baseline.choice)
+            by_rule.append({"scope": scope, "selector": selector} | compute_columns(DECISIONS, run))
+        candidates = compute_columns(
+            CANDIDATES, ScoredRun(evidence, truth, SCOPES[PAPER_SCOPE], baseline, baseline.choice)
+        )
+        return candidates, by_rule, list(_recommend(config, wanted.gaps, world.family, logs, evidence, world.payoffs))
 
-    for ridge, fit_name in itertools.product(method.ridge, method.fit):
-        fit = fit_called(config.user_code, fit_name, ridge)
-        runs = sirv(space, *splits, logs.logging_probs, method.ranks, method.settings, rules, fit)
-        for settings in method.settings:
-            values = asdict(settings) | {"ridge": ridge, "training_share": logs.training_share, "fit": fit_name}
-            yield values, partial(results, runs)
+    every_settings = list(method.combinations(_AFTER_THE_FIT))
+    for values in method.combinations(_OF_THE_FIT):
+        fit = load_fit(config.user_code, values["fit"], values["ridge"])
+        settings = (Settings(**later) for later in every_settings)
+        runs = sirv(space, *splits, logs.logging_probs, method.ranks, settings, rules, fit)
+        for later in every_settings:
+            yield later | values | {"training_share": logs.training_share}, partial(results, runs)
 
 
 def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey], payoffs: Floats) -> Logs:
@@ -125,7 +137,8 @@ def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey], payoffs: Floats) -
         if policy in joint:
             continue
         if regime:
-            joint[policy] = logging_probs(regime, space, generator(draws.seeds.logging(key.game, stream)), game_payoffs)
+            rng = generator(draws.seeds.logging(key.game, stream))
+            joint[policy] = call_entry(regime, space, rng, payoffs=game_payoffs)
         else:
             marginals[policy] = draws.logging(*policy)
             joint[policy] = space.product(marginals[policy])
@@ -142,50 +155,6 @@ def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey], payoffs: Floats) -
         sampler=SAMPLERS[subgrid.sampler],
         paper_chances=paper_chances,
     )
-
-
-def _score(
-    decided: Mapping[tuple[str, str], Decision], baseline: Ints, evidence: Evidence, truth: Truth
-) -> tuple[Columns, list[Columns]]:
-    ranks = np.array(evidence.candidates.ranks, dtype=np.float64)
-
-    def by_rank(name: str, values: Floats) -> Columns:
-        return {f"{name}_{rank}": values[:, k] for k, rank in enumerate(evidence.candidates.ranks)}
-
-    oracle_rank = ranks[smallest_within(truth.risk, evidence.settings.tau)]
-    candidates = {"supported": ~evidence.off_support.any(axis=(1, 2)), "baseline_rank": ranks[baseline]}
-    for name in ("risk", "bias", "gap", "welfare"):
-        candidates |= by_rank(name, getattr(truth, name))
-    decisions = []
-    for scope_name, rules in itertools.groupby(decided, key=lambda rule: rule[0]):
-        scope = SCOPES[scope_name]
-        scoped_risk = scope.worst(truth.target_risks)
-        for _, selector in rules:
-            decision = decided[scope_name, selector]
-            assessment, returned = decision.assessment, decision.status == RETURNED
-            if not np.isfinite(assessment.score).all():
-                raise RunError(f"{selector} gave a score that is not a finite number")
-            fallback = np.where(returned, decision.choice, baseline)
-            held = covered(assessment, truth, scope, scoped_risk)
-            columns = {
-                "scope": scope_name,
-                "selector": selector,
-                "status": decision.status,
-                "rank": np.where(returned, ranks[fallback], np.nan),
-                "fallback_rank": ranks[fallback],
-                "oracle_rank": oracle_rank,
-                "cce_regret": regret(truth.gap, fallback),
-                "welfare_regret": regret(-truth.welfare, fallback),
-                "risk_regret": regret(truth.risk, fallback),
-                "true_gap": np.where(returned, pick(truth.gap, fallback), np.nan),
-                "certificate": decision.certificate,
-                "risk_budget": decision.risk_budget,
-                "risk_excess": np.nan if assessment.worst_risk is None else risk_excess(decision, scoped_risk),
-                "regret_budget": decision.regret_budget,
-                "covered": np.nan if held is None else held,
-            }
-            decisions.append(columns | by_rank("score", assessment.score))
-    return candidates, decisions
 
 
 def _recommend(

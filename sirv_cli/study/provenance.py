@@ -12,9 +12,10 @@ import pyarrow as pa
 from sirv_cli.errors import InputError, UserCodeError, place_of
 from sirv_cli.outside import edited
 from sirv_cli.study.config.schema import Config
+from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Subgrid, subgrids
-from sirv_cli.study.plugins.checks import UserFamily
+from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.store.inventory import Piece
 from sirv_cli.study.store.tables import BatchRows, Contents, encode, from_bytes
 from sirv_cli.study.store.updating import begun, recommend_revision
@@ -48,9 +49,10 @@ def try_user_code(config: Config) -> None:
     if not any(config.user_entries.values()):
         return
     few = {"repetitions": 1, "games": TRIAL_LOGS, "recommend": None, "seeds": config.seeds[:1], "sampler": ("moments",)}
+    few |= {key: config.values(key)[:1] for key, default in SETTINGS.items() if not isinstance(default, str)}
     small = min(config.n[0], TRIAL_ROWS)
     for n in dict.fromkeys([small, config.n[-1]]):
-        trial, tried = config.model_copy(update=few | {"n": (n,), "method": config.method.first_setting}), set()
+        trial, tried = config.with_values(few | {"n": (n,)}), set()
         for subgrid in subgrids(trial, begun(trial, {})).values():
             family = subgrid.families[0]
             if (sort := (family.label if isinstance(family, UserFamily) else None, family.space)) in tried:
@@ -74,8 +76,10 @@ def _try_logs(subgrid: Subgrid) -> None:
     config, step = subgrid.config, batch_size(subgrid)
     regimes = len(config.logging)
     logs = range(max(TRIAL_LOGS, 2 * regimes) if step > 1 else regimes)
-    together = encode([rows for start in logs[::step] for rows in evaluate(subgrid, logs[start : start + step])])
-    alone = encode([rows for log in logs for rows in evaluate(subgrid, [log])])
+    together, alone = (
+        encode([rows for at in logs[::size] for rows in evaluate(subgrid, logs[at : at + size])], config.method.ranks)
+        for size in (step, 1)
+    )
 
     @cache
     def unsteady(table: str, column: str) -> list[str]:
@@ -160,7 +164,7 @@ def _compute_again(comparison: "Comparison", every_value: bool) -> tuple[dict[st
             stored.setdefault(table, []).append(amended(rows.filter(is_of_log), **manifest.get("amendments", {})))
     return (
         {table: pa.concat_tables(found, promote_options="default") for table, found in stored.items()},
-        {table: from_bytes(data) for table, data in encode(batches).items()},
+        {table: from_bytes(data) for table, data in encode(batches, config.method.ranks).items()},
     )
 
 

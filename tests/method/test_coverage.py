@@ -52,7 +52,7 @@ def trials(noise, rows, sizes, uneven):
 
 def miss_rate(name, evidence, truth, scope=SCOPES["common+deviation"]):
     assessment = decide(SELECTORS[name], evidence, scope).assessment
-    return 1 - covered(assessment, truth, scope, scope.worst(truth.target_risks)).mean()
+    return 1 - covered(assessment, truth, scope).mean()
 
 
 @pytest.mark.parametrize(("sizes", "uneven"), [((2, 2), False), ((3, 2, 2), True)])
@@ -61,14 +61,14 @@ def miss_rate(name, evidence, truth, scope=SCOPES["common+deviation"]):
 def test_intervals_cover_and_the_theorems_hold_where_they_do(noise, rows, sizes, uneven):
     evidence, truth, _ = trials(noise, rows, sizes, uneven)
     for scope in SCOPES.values():
-        risk = scope.worst(truth.target_risks)
         for name in BOUNDED:
             decision = decide(SELECTORS[name], evidence, scope)
-            held = covered(decision.assessment, truth, scope, risk)
+            held = covered(decision.assessment, truth, scope)
             assert 1 - held.mean() <= (DELTA / 2 if name == "SIRV-Gap" else DELTA)
             assert (decision.status == RETURNED).all()
             assert not (pick(truth.gap, decision.choice) > decision.certificate + 1e-11)[held].any()
-            assert not (risk_excess(decision, risk) > decision.risk_budget + 1e-11)[held].any()
+            if (excess := risk_excess(decision, truth, scope)) is not None:
+                assert not (excess > decision.risk_budget + 1e-11)[held].any()
             assert not (regret(truth.gap, decision.choice) > decision.regret_budget + 1e-11)[held].any()
 
 

@@ -16,8 +16,8 @@ from sirv_cli.reporting.content import number, with_interval
 from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.reporting.sections import bounds
 from sirv_cli.study import grid
+from sirv_cli.study.outcomes import KEYS
 from sirv_cli.study.results import find_studies
-from sirv_cli.study.store.tables import KEYS
 from sirv_cli.tables.latex import latex, table_latex
 from sirv_cli.tables.markup import Table, table_csv
 from tests.helpers import stored, write

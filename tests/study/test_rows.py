@@ -6,7 +6,7 @@ import pytest
 from sirv_cli import run
 from sirv_cli.reporting.published.designs import SEVEN
 from sirv_cli.study import evaluate, grid
-from sirv_cli.study.store.tables import KEYS
+from sirv_cli.study.outcomes import KEYS
 from tests.helpers import SMALL, SMALL_CONFIGURATIONS, assert_same_rows, stored, write
 
 

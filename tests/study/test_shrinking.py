@@ -11,9 +11,9 @@ import pytest
 from sirv_cli import InputError, RunError, load_results, run, status
 from sirv_cli.reporting.build import build_report
 from sirv_cli.study import grid
+from sirv_cli.study.outcomes import KEYS
 from sirv_cli.study.results import find_studies
 from sirv_cli.study.run import Observer
-from sirv_cli.study.store.tables import KEYS
 from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
 from tests.helpers import ROOT, assert_same_rows, stored, write

@@ -17,8 +17,8 @@ from sirv_cli.simulation.noise import Uniform
 from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study import evaluate, grid
 from sirv_cli.study.config.loading import load_config
+from sirv_cli.study.outcomes import KEYS
 from sirv_cli.study.run import Observer
-from sirv_cli.study.store.tables import KEYS
 from tests.helpers import ROOT, assert_same_rows, stored, write
 
 SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 4, "logging": "thin", "n": 20_000}

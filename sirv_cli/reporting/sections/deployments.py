@@ -14,8 +14,8 @@ from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.panel import SETTINGS, in_finished_games, with_every_setting
 from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
+from sirv_cli.study.outcomes import KEYS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
 from sirv_cli.study.results import Results
-from sirv_cli.study.store.tables import KEYS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
 from sirv_cli.tables.markup import Row, Table
 
 METHODS = (RECOMMEND, PER_SLOT, PAPER)  # those that are compared

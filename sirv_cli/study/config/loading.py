@@ -11,7 +11,7 @@ from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.outside import Imports
 from sirv_cli.paths import find_config
-from sirv_cli.study.config.schema import Config, Places
+from sirv_cli.study.config.schema import Config
 from sirv_cli.study.plugins.entries import UserCode, is_code
 from sirv_cli.study.plugins.parameters import KeyProblem
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
@@ -38,7 +38,7 @@ def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
         folders.append(Path())
     try:
         config = Config.model_validate(
-            {"name": default_name, **document.value}, context=Places(folders, UserCode(imports))
+            {"name": default_name, **document.value}, context=UserCode(imports, game_folders=folders)
         )
     except ValidationError as error:
         place, cause = _first_fault(error)

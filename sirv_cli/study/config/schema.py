@@ -8,16 +8,14 @@ import math
 import os
 import re
 import typing
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     InstanceOf,
     ValidationInfo,
@@ -25,26 +23,17 @@ from pydantic import (
 )
 
 from sirv_cli.errors import InputError, printable, quote, suggest
-from sirv_cli.game.seats import MAX_PLAYERS
-from sirv_cli.method.evidence import Settings
-from sirv_cli.method.fit import RIDGE
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Marks, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import Noise
-from sirv_cli.simulation.sampling import HALF, SAMPLERS
+from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
-from sirv_cli.study.plugins.checks import UserFamily, noise_called
+from sirv_cli.study.config.settings import SETTINGS, KeyGroup, Method, axis, plugins
 from sirv_cli.study.plugins.entries import (
-    FAMILY,
-    FIT,
-    NOISE,
-    REGIME,
-    SELECTOR,
     Description,
     Given,
-    Sort,
     UserCode,
     UserEntry,
     code_named,
@@ -53,14 +42,14 @@ from sirv_cli.study.plugins.entries import (
     loaded,
     user_entries,
 )
+from sirv_cli.study.plugins.family import UserFamily
+from sirv_cli.study.plugins.kinds import FAMILY, NOISE, REGIME, SELECTOR
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
-from sirv_cli.study.store.regions import SETTINGS
+from sirv_cli.study.plugins.running import load_noise
 from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.values import (
     MAX_ROWS,
-    SETTING_READERS,
     as_list,
-    distinct,
     flag,
     named,
     read_seed,
@@ -72,15 +61,6 @@ from sirv_cli.values import (
 MAX_CONFIGURATIONS = 10**8
 MAX_CLUSTERS = 10_000
 HEADROOM_ADVICE = {"random": "Narrow low and high, or use bernoulli noise", "tournament": "Use bernoulli noise"}
-_DEFAULT = Settings()
-
-
-@dataclasses.dataclass
-class Places:
-    """Where a config's game files are looked for; and the user's code that it has named so far."""
-
-    games: list[Path]
-    user_code: UserCode
 
 
 def _seed(value: Any) -> int | str:
@@ -103,44 +83,31 @@ def _name(value: Any) -> str:
     return name
 
 
-def axis(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = None) -> BeforeValidator:
-    return BeforeValidator(distinct(read, order))
-
-
 def names(registry: Iterable[str], what: str) -> BeforeValidator:
     return axis(named(registry, what), lambda name: list(registry).index(name))
 
 
-def names_or_code(sort: Sort) -> BeforeValidator:
-    """Return a reader of a list whose values are shipped, or are the user's code."""
-
-    def validate(values: Any, info: ValidationInfo) -> tuple[str, ...]:
-        return typing.cast(Places, info.context).user_code.read(sort, values)
-
-    return BeforeValidator(validate)
-
-
 def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     """Return one entry of `families`; a list under any of its keys is an axis."""
-    places = typing.cast(Places, info.context)
+    user_code = typing.cast(UserCode, info.context)
     if is_code(entry) or (isinstance(entry, str) and is_reference(entry)):
         entry = {"kind": entry}
     if not isinstance(entry, dict) or "kind" not in entry:
         raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
     try:
-        source = code_named(FAMILY, entry["kind"], places.user_code.imports)
+        source = code_named(FAMILY, entry["kind"], user_code.imports)
         kind = FAMILIES[source] if isinstance(source, str) else loaded(source)
         if not (isinstance(kind, type) and issubclass(kind, Family)):
             raise InputError(f"{source} is no subclass of sirv_cli.Family")
     except InputError as error:
         raise KeyProblem("kind", str(error)) from None
     if not isinstance(source, str):
-        with places.user_code.seeing(source):
+        with user_code.seeing(source):
             return tuple(map(UserFamily.of, user_entries(FAMILY, source, entry)))
     if kind is FixedGame:
         patterns = check_keys(entry, ("kind", "path")).get("path")
         try:
-            return _read_games(patterns, places.games)
+            return _read_games(patterns, user_code.game_folders)
         except InputError as error:
             raise KeyProblem("path", str(error)) from None
     every_given = members(entry, kind, inspect.signature(kind).parameters)
@@ -151,7 +118,7 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     return tuple(dict.fromkeys(family for family in made if family.space))
 
 
-def _read_games(patterns: Any, folders: list[Path]) -> tuple[Family, ...]:
+def _read_games(patterns: Any, folders: Sequence[Path]) -> tuple[Family, ...]:
     games: list[Family] = []
     for pattern in map(single, as_list(patterns)):
         paths = next(filter(None, (_matching_files(pattern, folder) for folder in folders)), None)
@@ -169,43 +136,7 @@ def _matching_files(pattern: str, folder: Path) -> list[Path]:
     return [folder / match for match in matches if (folder / match).is_file()]
 
 
-class _KeyGroup(BaseModel):
-    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, section: Any) -> Any:
-        return check_keys(section, [name for name, field in cls.model_fields.items() if not field.exclude])
-
-
-class Method(_KeyGroup):
-    """These are the keys under `method`, each of which is an axis."""
-
-    ranks: Annotated[tuple[int, ...], axis(whole(1, MAX_PLAYERS))] = (1, 2, 3)
-    alpha: Annotated[tuple[float, ...], axis(SETTING_READERS["alpha"])] = (_DEFAULT.alpha,)
-    tau: Annotated[tuple[float, ...], axis(SETTING_READERS["tau"])] = (_DEFAULT.tau,)
-    epsilon: Annotated[tuple[float, ...], axis(SETTING_READERS["epsilon"])] = (_DEFAULT.epsilon,)
-    delta: Annotated[tuple[float, ...], axis(SETTING_READERS["delta"])] = (_DEFAULT.delta,)
-
-    ridge: Annotated[tuple[float, ...], axis(real("from 1e-12 to 1e12", lambda x: 1e-12 <= x <= 1e12))] = (RIDGE,)
-    training_share: Annotated[tuple[float, ...], axis(real("above 0 and below 1", lambda x: 0 < x < 1))] = (HALF,)
-    fit: Annotated[tuple[str, ...], names_or_code(FIT)] = ("ridge",)
-
-    @property
-    def count(self) -> int:
-        return math.prod(len(getattr(self, key)) for key in SETTINGS)
-
-    @property
-    def first_setting(self) -> "Method":
-        """The method with every fit, and the first value of each other setting."""
-        return self.model_copy(update={key: getattr(self, key)[:1] for key in SETTINGS if key != "fit"})
-
-    @property
-    def settings(self) -> list[Settings]:
-        return [Settings(*values) for values in itertools.product(self.alpha, self.tau, self.epsilon, self.delta)]
-
-
-class Recommend(_KeyGroup):
+class Recommend(KeyGroup):
     max_gap: Annotated[tuple[float, ...], axis(real("between 0 and 1", lambda x: 0 <= x <= 1))] = (0.01,)
     bootstrap: Annotated[bool | None, BeforeValidator(lambda value: flag(value) or None)] = None
     clusters: Annotated[int | None, BeforeValidator(whole(1, MAX_CLUSTERS))] = None
@@ -243,7 +174,7 @@ def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
     return families
 
 
-class Config(_KeyGroup):
+class Config(KeyGroup):
     """A validated study. docs/configs.md describes each key."""
 
     name: Annotated[str, BeforeValidator(_name)]
@@ -252,23 +183,33 @@ class Config(_KeyGroup):
     ]
     n: Annotated[tuple[int, ...], axis(whole(2, MAX_ROWS))]
     games: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
-    logging: Annotated[tuple[str, ...], names_or_code(REGIME)] = (
+    logging: Annotated[tuple[str, ...], plugins(REGIME)] = (
         "balanced",
         "moderate",
         "thin",
     )
-    noise: Annotated[tuple[str, ...], names_or_code(NOISE)] = ("homoscedastic",)
+    noise: Annotated[tuple[str, ...], plugins(NOISE)] = ("homoscedastic",)
     repetitions: Annotated[int, BeforeValidator(whole(1, MAX_CONFIGURATIONS))] = 1
     seeds: Annotated[tuple[int | str, ...], axis(_seed, lambda seed: -1 if seed == PAPER else seed)] = (0,)
     sampler: Annotated[tuple[str, ...], names(SAMPLERS, "sampler")] = ("draws",)
     method: Method = Method()
-    selectors: Annotated[tuple[str, ...], names_or_code(SELECTOR)] = Field(
+    selectors: Annotated[tuple[str, ...], plugins(SELECTOR)] = Field(
         default_factory=lambda: list(SELECTORS), validate_default=True
     )
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
     isolate: Annotated[bool, BeforeValidator(flag)] = False
     recommend: Annotated[Recommend | None, BeforeValidator(_section_or_flag)] = None
     user_code: InstanceOf[UserCode] = Field(default_factory=UserCode, exclude=True)  # it is no key of the config
+
+    def values(self, key: str) -> tuple[Any, ...]:
+        """Return the list under a key of the config, or of its `method`."""
+        return getattr(self.method if key in SETTINGS else self, key)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Config":
+        """Return the config with other values for some of its keys, or of its method's. They are not validated."""
+        settings = {key: value for key, value in values.items() if key in SETTINGS}
+        others = {key: value for key, value in values.items() if key not in SETTINGS}
+        return self.model_copy(update=others | {"method": self.method.model_copy(update=settings)})
 
     @property
     def user_entries(self) -> dict[str, list[UserEntry]]:
@@ -330,7 +271,7 @@ class Config(_KeyGroup):
     @property
     def configurations(self) -> int:
         axes = (self.families, self.logging, self.noise, self.n, self.seeds, self.sampler)
-        return math.prod(map(len, axes)) * self.games * self.repetitions * self.method.count
+        return math.prod(map(len, (*axes, *map(self.values, SETTINGS)))) * self.games * self.repetitions
 
     def describe(self) -> dict[str, Any]:
         """Return the resolved config as plain data: equal for two configs exactly when they ask for the same study."""
@@ -339,8 +280,7 @@ class Config(_KeyGroup):
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
-        named_code = typing.cast(Places, info.context).user_code
-        self.user_code.imports, self.user_code.entries = named_code.imports, named_code.entries
+        vars(self.user_code).update(vars(info.context))  # which has gathered the code that each key names
         if self.configurations > MAX_CONFIGURATIONS:
             raise KeyProblem(
                 "games", f"the grid has {self.configurations:,} configurations; the limit is {MAX_CONFIGURATIONS:,}"
@@ -356,7 +296,7 @@ class Config(_KeyGroup):
             raise KeyProblem("recommend", "clusters are drawn with payoffs of 0 or 1, so they need noise: bernoulli")
         with self.running_user_code():
             for noise in self.noise:
-                model = noise_called(self.user_code, noise)
+                model = load_noise(self.user_code, noise)
                 for family in self.families:
                     check_headroom(family, noise, model)
         return self

@@ -1,45 +1,25 @@
-"""A user's families, selectors, logging regimes, noise models and fits: one way to name them and give them parameters.
+"""Finding the code that a config names: one way to name every kind of plug-in, and to give it parameters.
 
 An entry of the config is `MODULE:NAME`, or `{kind: MODULE:NAME, PARAMETER: VALUE}` in which a list is an axis. In Python
-the function or class itself may stand for `MODULE:NAME`. `checked.py` runs the code.
+the function or class itself may stand for `MODULE:NAME`.
 """
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 from sirv_cli.data_files import Stamps, in_user_code
 from sirv_cli.errors import InputError, UserCodeError, described, match_name, place_of, quote
-from sirv_cli.method.fit import FITS
-from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS, Selector
+from sirv_cli.method.selectors import Selector
 from sirv_cli.outside import Imports, Reference, is_reference
-from sirv_cli.simulation.families import FAMILIES
-from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES
-from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES
+from sirv_cli.study.plugins.kinds import FAMILY, NOISE, SELECTOR, Kind
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, in_order, members
 from sirv_cli.values import as_list, single
 
 Description = Mapping[str, Any]  # {"name": NAME, "parameters": those that differ from their defaults}, as plain data
-
-
-class Sort(NamedTuple):
-    """A sort of code that a user may add to a study."""
-
-    column: str  # of the results, which holds its label
-    noun: str
-    registry: Mapping[str, Any]  # the shipped ones, and any that a script has added
-    shipped: tuple[str, ...]
-    arguments: tuple[str, ...] = ()  # which the package passes first
-    offers: tuple[str, ...] = ()  # keywords that it passes if the code has them
-
-
-FAMILY = Sort("family", "family", FAMILIES, tuple(FAMILIES))
-SELECTOR = Sort("selector", "selector", SELECTORS, SHIPPED_SELECTORS, ("evidence", "scope"), ("rngs",))
-REGIME = Sort("logging", "logging regime", REGIMES, SHIPPED_REGIMES, ("space", "rng"), ("payoffs",))
-NOISE = Sort("noise", "noise model", NOISES, SHIPPED_NOISES)
-FIT = Sort("fit", "fit", FITS, tuple(FITS), ("space", "train", "ranks"))
 
 
 @dataclass(frozen=True)
@@ -67,11 +47,11 @@ class Given:
 class UserEntry:
     """A user's code, with one value for each of its parameters. A worker can receive it before importing that code."""
 
-    noun: str
+    kind: Kind
     source: Reference | Given
     given: Mapping[str, Any]  # by the config
     defaults: Mapping[str, Any]  # of every parameter, as plain data
-    takes: frozenset[str]  # the keywords in `Sort.offers` that the code accepts
+    takes: frozenset[str]  # the keywords in `Kind.offers` that the code accepts
     varying: tuple[str, ...] = ()  # the parameters that differ among the study's entries of this name
 
     @property
@@ -98,7 +78,7 @@ class UserEntry:
         return "-".join([self.name, *(f"{key}{_shown(values[key])}" for key in self.varying)])
 
     def __str__(self) -> str:
-        return f"the {self.noun} {self.label}"
+        return f"the {self.kind.noun} {self.label}"
 
     def load(self) -> Any:
         """Return the user's function, class or object."""
@@ -129,45 +109,45 @@ def is_code(value: Any) -> bool:
     return callable(value) or isinstance(value, Selector) or hasattr(value, "headroom")
 
 
-def code_named(sort: Sort, kind: Any, imports: Imports) -> Reference | Given | str:
-    """Return the user's code that a `kind` stands for; or else its name in the sort's registry."""
-    if is_code(kind):
-        return next((name for name in sort.shipped if sort.registry[name] is kind), None) or Given.of(kind)
-    if not is_reference(single(kind)):
-        return match_name(single(kind), sort.registry, "kind" if sort is FAMILY else sort.noun)
-    example = "Games" if sort is FAMILY else sort.noun.split()[-1]
-    return Reference.parse(single(kind), imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
+def code_named(kind: Kind, name: Any, imports: Imports) -> Reference | Given | str:
+    """Return the user's code that a `kind` stands for; or else its name in the kind's registry."""
+    if is_code(name):
+        return next((key for key in kind.shipped if kind.registry[key] is name), None) or Given.of(name)
+    if not is_reference(single(name)):
+        return match_name(single(name), kind.registry, "kind" if kind is FAMILY else kind.noun)
+    example = "Games" if kind is FAMILY else kind.noun.split()[-1]
+    return Reference.parse(single(name), imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
 
 
-def user_entries(sort: Sort, source: Reference | Given, entry: Mapping[str, Any]) -> list[UserEntry]:
+def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]) -> list[UserEntry]:
     """Return the members of one entry of the config."""
     code = loaded(source)
-    function = code.assess if sort is SELECTOR and isinstance(code, Selector) else code
-    parameters = _parameters(sort, source.name, function)
-    takes = frozenset(name for name in sort.offers if parameters.pop(name, None))
+    function = code.assess if kind is SELECTOR and isinstance(code, Selector) else code
+    parameters = _parameters(kind, source.name, function)
+    takes = frozenset(name for name in kind.offers if parameters.pop(name, None))
     defaults = {name: _plain(parameter.default) for name, parameter in parameters.items()}
     try:
-        return [UserEntry(sort.noun, source, given, defaults, takes) for given in members(entry, function, parameters)]
+        return [UserEntry(kind, source, given, defaults, takes) for given in members(entry, function, parameters)]
     except KeyProblem:
         raise
     except InputError as error:
-        raise InputError(f"the {sort.noun} {source.name}{place_of(function)}: {error}") from None
+        raise InputError(f"the {kind.noun} {source.name}{place_of(function)}: {error}") from None
 
 
-def _parameters(sort: Sort, name: str, function: Any) -> dict[str, inspect.Parameter]:
+def _parameters(kind: Kind, name: str, function: Any) -> dict[str, inspect.Parameter]:
     """Return the parameters that follow those which the package passes first."""
-    if sort is NOISE and not inspect.isclass(function):
+    if kind is NOISE and not inspect.isclass(function):
         return {}
     try:
-        if sort.arguments and inspect.isclass(function):
+        if kind.arguments and inspect.isclass(function):
             raise TypeError
         signature = inspect.signature(function)
-        passed = signature.bind_partial(*sort.arguments).arguments
+        passed = signature.bind_partial(*kind.arguments).arguments
     except ValueError:  # compiled code, which has no signature
         return {}
     except TypeError:
-        form = f"function {name}({', '.join(sort.arguments)})"
-        raise InputError(f"the {sort.noun} {name}{place_of(function)} must be a {form}") from None
+        form = f"function {name}({', '.join(kind.arguments)})"
+        raise InputError(f"the {kind.noun} {name}{place_of(function)} must be a {form}") from None
     named = (one for one in signature.parameters.values() if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY))
     return {parameter.name: parameter for parameter in named if parameter.name not in passed}
 
@@ -192,14 +172,15 @@ class UserCode:
 
     imports: Imports = field(default_factory=Imports, compare=False)
     entries: dict[str, dict[str, UserEntry]] = field(default_factory=dict, compare=False)  # by column and label
+    game_folders: Sequence[Path] = field(default=(), compare=False)  # in which its game files are looked for
     data_files: Stamps = field(default_factory=dict, compare=False)  # that the code has been seen to read
 
-    def read(self, sort: Sort, values: Any) -> tuple[str, ...]:
+    def read(self, kind: Kind, values: Any) -> tuple[str, ...]:
         """Read a list of the config, keep its entries, and return its labels. The user's follow the shipped ones."""
         names, entries = [], []
         for at, value in enumerate(as_list(values)):
             try:
-                found = self._read_one(sort, value)
+                found = self._read_one(kind, value)
             except KeyProblem as error:
                 raise KeyProblem((at, *error.place) if isinstance(values, list) else error.place, str(error)) from None
             names += [found] if isinstance(found, str) else []
@@ -208,32 +189,32 @@ class UserCode:
             raise InputError(f"more than the limit of {MAX_MEMBERS:,} values")
         entries = labelled(entries)
         entries.sort(key=lambda one: (one.name, [in_order({**one.defaults, **one.given}[key]) for key in one.varying]))
-        labels = [*sorted(names, key=sort.shipped.index), *(entry.label for entry in entries)]
+        labels = [*sorted(names, key=kind.shipped.index), *(entry.label for entry in entries)]
         if len(set(labels)) < len(labels):
             raise InputError(f"{next(label for label in labels if labels.count(label) > 1)} is listed twice")
-        self.entries[sort.column] = {entry.label: entry for entry in entries}
+        self.entries[kind.column] = {entry.label: entry for entry in entries}
         return tuple(labels)
 
-    def _read_one(self, sort: Sort, value: Any) -> str | list[UserEntry]:
+    def _read_one(self, kind: Kind, value: Any) -> str | list[UserEntry]:
         entry = value if isinstance(value, dict) else {"kind": value}
         if "kind" not in entry:
-            raise InputError(f'a {sort.noun} with parameters needs a kind, as in {{kind: "mine:NAME", weight: 0.5}}')
-        source = code_named(sort, entry["kind"], self.imports)
-        if isinstance(source, str) and source in sort.shipped:
+            raise InputError(f'a {kind.noun} with parameters needs a kind, as in {{kind: "mine:NAME", weight: 0.5}}')
+        source = code_named(kind, entry["kind"], self.imports)
+        if isinstance(source, str) and source in kind.shipped:
             if len(entry) > 1:
-                raise InputError(f"the shipped {sort.noun} {source} has no parameters")
+                raise InputError(f"the shipped {kind.noun} {source} has no parameters")
             return source
         if isinstance(source, str):
-            source = Given(sort.registry[source], source)
-        elif source.name.casefold() in map(str.casefold, sort.shipped):
-            raise InputError(f"a shipped {sort.noun} is called {quote(source.name)} too; give yours another name")
+            source = Given(kind.registry[source], source)
+        elif source.name.casefold() in map(str.casefold, kind.shipped):
+            raise InputError(f"a shipped {kind.noun} is called {quote(source.name)} too; give yours another name")
         with self.seeing(source):
-            return user_entries(sort, source, entry)
+            return user_entries(kind, source, entry)
 
     def seeing(self, *sources: Reference | Given | str) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does, if any of these sources is in one."""
         return self.imports.active() if any(isinstance(source, Reference) for source in sources) else nullcontext()
 
-    def entry(self, sort: Sort, label: str) -> UserEntry | None:
+    def entry(self, kind: Kind, label: str) -> UserEntry | None:
         """Return the entry with this label; None for one that is shipped."""
-        return self.entries.get(sort.column, {}).get(label)
+        return self.entries.get(kind.column, {}).get(label)

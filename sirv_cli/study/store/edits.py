@@ -12,8 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sirv_cli.study.outcomes import KEYS, WITHIN_A_CONFIGURATION
 from sirv_cli.study.store.regions import SETTINGS, Box, StudyLayout
-from sirv_cli.study.store.tables import KEYS, WITHIN_A_CONFIGURATION, Contents, from_bytes, parquet_bytes
+from sirv_cli.study.store.tables import Contents, from_bytes, parquet_bytes
 
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-5, 1e-9  # another processor rounds the single-precision sums otherwise
 

@@ -17,9 +17,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from sirv_cli.study.config.settings import SETTINGS
+
 Manifest = Mapping[str, Any]
 
-SETTINGS = ("alpha", "tau", "epsilon", "delta", "ridge", "training_share", "fit")
 GRID_KEYS = ("seeds", "sampler", "families", "logging", "n", "noise")
 _WITHIN_A_GAME = ("logging", "n", "repetitions")  # the axes that number a game's logs, the last changing fastest
 

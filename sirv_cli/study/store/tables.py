@@ -10,22 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sirv_cli.method.selectors import STATUSES
 from sirv_cli.study.config.schema import Config
-from sirv_cli.study.store.regions import SETTINGS
+from sirv_cli.study.outcomes import KEYS, Column, Columns, table_columns
 
-Columns = dict[str, Any]  # name -> an array with one entry per log, or one value for them all
-
-KEYS = (
-    *("seed", "family", "players", "game", "logging", "noise", "n", "repetition"),
-    *("sampler", *SETTINGS),
-)
-# The `method` column of recommendations, in the order of `scoring.MethodAnswers`. "uniform" is `certify` of uniform play.
-RECOMMEND, PER_SLOT, UNIFORM, PAPER = RECOMMENDING_METHODS = ("recommend", "per-slot", "uniform", "paper")
-WITHIN_A_CONFIGURATION = ("scope", "selector", "max_gap", "method")  # the further keys of decisions and recommendations
-_TEXT = ("seed", "family", "logging", "noise", "sampler", "fit", "scope", "selector", "method", "source")
-_WHOLE = ("players", "game", "n", "repetition", "rank", "fallback_rank", "oracle_rank", "baseline_rank")
-_FLAGS = ("covered", "supported", "certified")
+ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
 @dataclass(frozen=True)
@@ -91,7 +79,7 @@ class RowCounts:
         """Count the rows of a part's files, which are given by table."""
         return cls.in_tables(
             {
-                name: from_bytes(files[name], keys, categories=[key for key in keys if key in _TEXT])
+                name: from_bytes(files[name], keys, categories=[key for key in keys if key != "max_gap"])
                 for name, keys in cls.TABLES.items()
                 if name in files
             }
@@ -146,27 +134,29 @@ def from_bytes(data: bytes, columns: Sequence[str] | None = None, categories: Se
     return pq.ParquetFile(pa.BufferReader(data), read_dictionary=list(categories)).read(columns, use_threads=False)
 
 
-def encode(blocks: Sequence[BatchRows]) -> dict[str, bytes]:
-    """Return the tables of these blocks, by name. One that would have no rows is left out."""
+def encode(batches: Sequence[BatchRows], ranks: Sequence[int]) -> dict[str, bytes]:
+    """Return the files of these rows, by table. One that would have no rows is left out."""
     tables = {
-        "recommendations": [block.keys | columns for block in blocks for columns in block.recommendations],
-        "candidates": [block.keys | block.candidates for block in blocks],
-        "decisions": [block.keys | columns for block in blocks for columns in block.decisions],
+        "recommendations": [batch.keys | columns for batch in batches for columns in batch.recommendations],
+        "candidates": [batch.keys | batch.candidates for batch in batches],
+        "decisions": [batch.keys | columns for batch in batches for columns in batch.decisions],
     }
-    return {name: to_parquet(pieces) for name, pieces in tables.items() if pieces}
+    return {name: to_parquet(pieces, table_columns(name, ranks)) for name, pieces in tables.items() if pieces}
 
 
-def to_parquet(pieces: Sequence[Columns]) -> bytes:
+def to_parquet(pieces: Sequence[Columns], columns: Mapping[str, Column]) -> bytes:
     """Return the file of a table whose rows come in pieces."""
     lengths = [len(piece["game"]) for piece in pieces]
-    names = [*(name for name in KEYS if name in pieces[0]), *(name for name in pieces[0] if name not in KEYS)]
-    columns = [_column(name, [piece[name] for piece in pieces], lengths) for name in names]
-    return parquet_bytes(pa.Table.from_arrays(columns, names=names))
+    columns = {name: column for name, column in columns.items() if name in pieces[0] or name not in KEYS}
+    arrays = [
+        _column(column, [piece.get(name, np.nan) for piece in pieces], lengths) for name, column in columns.items()
+    ]
+    return parquet_bytes(pa.Table.from_arrays(arrays, names=list(columns)))
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
     """Return the file of a table."""
-    repetitive = [name for name in table.column_names if name in (*KEYS, *_TEXT, *_WHOLE, "status")]
+    repetitive = [field.name for field in table.schema if field.name in KEYS or field.type != pa.float64()]
     sink = pa.BufferOutputStream()
     # With no stored Arrow schema, the dictionary columns read back as plain strings.
     pq.write_table(
@@ -180,8 +170,10 @@ def parquet_bytes(table: pa.Table) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def _column(name: str, parts: list[Any], lengths: list[int]) -> pa.Array:
-    if name in _TEXT:
+def _column(column: Column, parts: list[Any], lengths: list[int]) -> pa.Array:
+    if column.categories:
+        return _labels(_join(parts, lengths, np.int32), column.categories)
+    if column.type is str:
         labels: dict[str, int] = {}
         coded: dict[int, Any] = {}  # the pieces of a block share their key arrays
         for part in parts:
@@ -189,13 +181,11 @@ def _column(name: str, parts: list[Any], lengths: list[int]) -> pa.Array:
                 codes = [labels.setdefault(label, len(labels)) for label in np.ravel(part).tolist()]
                 coded[id(part)] = np.array(codes, dtype=np.int32)
         return _labels(_join([coded[id(part)] for part in parts], lengths, np.int32), list(labels))
-    if name == "status":
-        return _labels(_join(parts, lengths, np.int32), STATUSES)
     values = _join(parts, lengths, np.float64)  # exact for whole numbers too: n is at most 1e12
     present = ~np.isnan(values)
-    if name in _FLAGS:
+    if column.type is bool:
         return _array(pa.bool_(), np.packbits(values == 1, bitorder="little"), present)
-    if name in _WHOLE:
+    if column.type is int:
         return _array(pa.int64(), np.where(present, values, 0).astype(np.int64), present)
     return _array(pa.float64(), values, present)
 

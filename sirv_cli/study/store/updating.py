@@ -7,8 +7,9 @@ from typing import Any
 
 from sirv_cli.errors import InputError, quote
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
-from sirv_cli.study.config.schema import Config, Method
-from sirv_cli.study.plugins.checks import UserFamily
+from sirv_cli.study.config.schema import Config
+from sirv_cli.study.config.settings import Method
+from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.store.folder import FORMAT_VERSION, Part
 from sirv_cli.study.store.labels import with_amendments, with_labels
 from sirv_cli.study.store.regions import (

@@ -1,0 +1,150 @@
+"""The columns of a study's results. An entry here is the one declaration of a column.
+
+The Parquet schema, the manual's tables and the report's labels follow from it. Rows that were stored before a column was
+declared read as null in it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sirv_cli.arrays import Bools, Floats, Ints
+from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.selectors import RETURNED, STATUSES, Decision, pick, smallest_within
+from sirv_cli.method.targets import Scope
+from sirv_cli.simulation.truth import Truth, covered, regret, risk_excess
+from sirv_cli.study.config.settings import SETTINGS
+
+Columns = dict[
+    str, Any
+]  # by name, an array with one entry for each log, or one value for them all. NaN stands for null.
+BY_RANK = "<rank>"  # ends the name of a column that stands for one column for each rank
+# The `method` column of recommendations, in the order of `scoring.MethodAnswers`. "uniform" is `certify` of uniform play.
+RECOMMEND, PER_SLOT, UNIFORM, PAPER = RECOMMENDING_METHODS = ("recommend", "per-slot", "uniform", "paper")
+
+
+@dataclass(frozen=True)
+class ScoredRun:
+    """One selector's decisions on a batch of logs, beside the truth. Every outcome is computed from this."""
+
+    evidence: Evidence
+    truth: Truth
+    scope: Scope
+    decision: Decision
+    baseline: Ints  # ID-Mean's choice
+
+    @cached_property
+    def returned(self) -> Bools:
+        return self.decision.status == RETURNED
+
+    @cached_property
+    def fallback(self) -> Ints:
+        """The choice, or the baseline's after an abstention, as an index into the ranks."""
+        return np.where(self.returned, self.decision.choice, self.baseline)
+
+    def rank(self, choice: Ints) -> Floats:
+        return np.array(self.evidence.candidates.ranks, dtype=np.float64)[choice]
+
+    def if_returned(self, values: Floats) -> Floats:
+        return np.where(self.returned, values, np.nan)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: type  # str, int, float or bool
+    meaning: str = ""  # for the manual
+    compute: Callable[[ScoredRun], Any] | None = None  # gives (B,), or by rank (B, K), or None for null
+    title: str = ""  # in the report
+    categories: Sequence[str] = ()  # of a text column that is computed as indices into these
+
+
+KEY_COLUMNS = (
+    *(Column(name, str) for name in ("seed", "family")),
+    *(Column(name, int) for name in ("players", "game")),
+    *(Column(name, str) for name in ("logging", "noise")),
+    *(Column(name, int) for name in ("n", "repetition")),
+    Column("sampler", str),
+    *(Column(name, type(default)) for name, default in SETTINGS.items()),
+)
+KEYS = tuple(column.name for column in KEY_COLUMNS)  # which name a configuration, and begin every table
+WITHIN_A_CONFIGURATION = ("scope", "selector", "max_gap", "method")  # the further keys of decisions and recommendations
+
+# fmt: off
+DECISIONS = (
+    Column("scope", str, "As in the config."),
+    Column("selector", str, "Its label."),
+    Column("status", str, "`returned`, `unsupported` or `imprecise`.", lambda r: r.decision.status, categories=STATUSES),
+    Column("rank", int, "The choice; null on abstention.", lambda r: r.if_returned(r.rank(r.fallback))),
+    Column("fallback_rank", int, "The choice, or ID-Mean's after an abstention.", lambda r: r.rank(r.fallback)),
+    Column("oracle_rank", int, "The smallest rank whose exact risk on all targets is within `tau` of the best.",
+           lambda r: r.rank(smallest_within(r.truth.risk, r.evidence.settings.tau))),
+    Column("cce_regret", float, "The true CCE gap of `fallback_rank`, minus that of the best candidate.",
+           lambda r: regret(r.truth.gap, r.fallback), "CCE regret"),
+    Column("welfare_regret", float, "The same for its loss of welfare.",
+           lambda r: regret(-r.truth.welfare, r.fallback), "Welfare regret"),
+    Column("risk_regret", float, "The same for its worst risk on all targets.",
+           lambda r: regret(r.truth.risk, r.fallback), "Risk regret"),
+    Column("true_gap", float, "The true CCE gap of `rank`.", lambda r: r.if_returned(pick(r.truth.gap, r.fallback))),
+    Column("certificate", float, "The selector's upper bound on `true_gap`, if it has one.", lambda r: r.decision.certificate),
+    Column("risk_budget", float, "`tau + omega`, an upper bound on `risk_excess`.", lambda r: r.decision.risk_budget),
+    Column("risk_excess", float, "The worst risk in scope, minus that of the best eligible candidate.",
+           lambda r: risk_excess(r.decision, r.truth, r.scope)),
+    Column("regret_budget", float, "`SIRV-Gap`'s upper bound on `cce_regret`.", lambda r: r.decision.regret_budget),
+    Column("covered", bool, "Whether all of the selector's intervals held the truth; null if it has none.",
+           lambda r: covered(r.decision.assessment, r.truth, r.scope)),
+    Column(f"score_{BY_RANK}", float, "The selector's score for each candidate.", lambda r: r.decision.assessment.score),
+)
+CANDIDATES = (
+    Column("supported", bool, "Whether every target lies in the logging distribution's support.", lambda r: r.truth.supported),
+    Column("baseline_rank", int, "ID-Mean's choice, stored even if it is not among the selectors.", lambda r: r.rank(r.baseline)),
+    Column(f"risk_{BY_RANK}", float, "The exact worst risk on all targets.", lambda r: r.truth.risk),
+    Column(f"bias_{BY_RANK}", float, "The same without the noise variance.", lambda r: r.truth.bias),
+    Column(f"gap_{BY_RANK}", float, "The deployment's true CCE gap.", lambda r: r.truth.gap),
+    Column(f"welfare_{BY_RANK}", float, "The deployment's true mean payoff.", lambda r: r.truth.welfare),
+)
+RECOMMENDATIONS = (  # which `analysis/scoring.py` computes
+    Column("max_gap", float, "The gap asked for."),
+    Column("method", str, "`recommend`, the baseline `per-slot` or `paper`, or with `bootstrap` the deployment `uniform`."),
+    Column("source", str, "The chosen candidate."),
+    Column("certified", bool, "Whether its certificate is at most `max_gap`."),
+    Column("certificate", float, "The upper bound on its gap."),
+    Column("true_gap", float, "Its true CCE gap."),
+    Column("welfare_lower", float, "The lower bound on its welfare."),
+    Column("true_welfare", float, "Its true welfare."),
+    Column("covered", bool, "Whether every bound that the method stated is true."),
+    Column("bootstrap_lower", float, "With `bootstrap`, the lower end of its interval for the gap."),
+    Column("bootstrap_upper", float, "The upper end."),
+    Column("bootstrap_gains", float, "The share of the gains that their bootstrap intervals hold."),
+    Column("supported", bool, "As in `candidates`."),
+    Column("best_welfare", float, "The welfare of the best exact CCE."),
+)
+RESOURCES = (
+    Column("seconds", float, "From drawing the log to scoring all selectors."),
+    Column("peak_mib", float, "The peak memory of the process."),
+)
+# fmt: on
+TABLES = {"resources": RESOURCES, "recommendations": RECOMMENDATIONS, "candidates": CANDIDATES, "decisions": DECISIONS}
+TITLES = {column.name: column.title for column in DECISIONS if column.title}
+
+
+def table_columns(table: str, ranks: Sequence[int]) -> dict[str, Column]:
+    """Return all the columns of a table, by name and in order."""
+    columns = (*KEY_COLUMNS, *TABLES[table])
+    return {column.name.replace(BY_RANK, str(rank)): column for column in columns for rank in ranks}
+
+
+def compute_columns(columns: Sequence[Column], run: ScoredRun) -> Columns:
+    """Return the values of those columns that say how they are computed."""
+    found: Columns = {}
+    for column in columns:
+        if column.compute and (values := column.compute(run)) is not None:
+            if BY_RANK not in column.name:
+                found[column.name] = values
+                continue
+            for k, rank in enumerate(run.evidence.candidates.ranks):
+                found[column.name.replace(BY_RANK, str(rank))] = values[:, k]
+    return found

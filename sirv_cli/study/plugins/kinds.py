@@ -1,0 +1,71 @@
+"""The kinds of plug-in. A kind's row here gives its place in a config and in the results, its checks and its manual."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sirv_cli.method.fit import FITS
+from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
+from sirv_cli.simulation.families import FAMILIES
+from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES
+from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES
+from sirv_cli.study.plugins import checks
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A kind of code that a user may add to a study."""
+
+    key: str  # of the list in a config
+    column: str  # of the results, which holds its label
+    noun: str
+    registry: Mapping[str, Any] = field(repr=False)  # the shipped ones, and any that a script has added
+    shipped: tuple[str, ...]
+    contract: str  # for the manual
+    arguments: tuple[str, ...] = ()  # which a function is passed first; a class has none
+    offers: tuple[str, ...] = ()  # keywords that it is passed if it has them
+    check: Callable[..., Any] = lambda returned, *arguments: returned
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _kind_with_key, (self.key,)
+
+
+KINDS = (
+    SELECTOR := Kind(
+        *("selectors", "selector", "selector", SELECTORS, SHIPPED_SELECTORS),
+        "It gets the [`Evidence`](api.md#evidence) of a batch, never the true game, and returns an "
+        "[`Assessment`](api.md#assessment). `rngs` has a NumPy generator for each log. For another confidence procedure, "
+        "pass simultaneous intervals to [`assess_by_intervals`](api.md#assess_by_intervals). It may be a "
+        "[`Selector`](api.md#selector).",
+        arguments=("evidence", "scope"),
+        offers=("rngs",),
+        check=checks.check_assessment,
+    ),
+    FIT := Kind(
+        *("fit", "fit", "fit", FITS, tuple(FITS)),
+        "It gets the [`Moments`](api.md#moments) of the training split, and returns predictions (B, K, N, P) in [0, 1]. "
+        "The paper's guarantee holds for any fit.",
+        arguments=("space", "train", "ranks"),
+        check=checks.check_predictions,
+    ),
+    FAMILY := Kind(
+        *("families", "family", "family", FAMILIES, tuple(FAMILIES)),
+        "A subclass of [`Family`](api.md#family), whose fields are its parameters.",
+    ),
+    REGIME := Kind(
+        *("logging", "logging", "logging regime", REGIMES, SHIPPED_REGIMES),
+        "It returns each player's probabilities, or P joint probabilities. `payoffs` is the game's mean payoffs (N, P); "
+        "if you take it, each family has logs of its own.",
+        arguments=("space", "rng"),
+        offers=("payoffs",),
+        check=checks.check_logging,
+    ),
+    NOISE := Kind(
+        *("noise", "noise", "noise model", NOISES, SHIPPED_NOISES),
+        "A class or an object with [four members](configs.md#noise-models).",
+    ),
+)
+
+
+def _kind_with_key(key: str) -> Kind:
+    return next(kind for kind in KINDS if kind.key == key)
