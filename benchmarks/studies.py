@@ -12,8 +12,8 @@ from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.study.compute import work
 from sirv_cli.study.config.loading import load_config
 from sirv_cli.study.config.schema import Config
-from sirv_cli.study.grid import subgrids, tasks
-from sirv_cli.study.store.updating import begun
+from sirv_cli.study.grid import region_tasks, split_task
+from sirv_cli.study.store.updating import new_manifest
 
 GAMES = 64
 
@@ -48,7 +48,9 @@ def computing(config: Config) -> Callable[[], None]:
     """A function that computes all of a study's rows in this process, and stores none."""
 
     def run() -> None:
-        for task in tasks(subgrids(config, begun(config, {})).values(), {}):
+        for task in (
+            task for whole in region_tasks(config, new_manifest(config, {})).values() for task in split_task(whole)
+        ):
             if failures := work(task).failures:
                 raise SystemExit(failures[0])
 

@@ -100,7 +100,7 @@ def select(
     with notices.collecting() as collected:
         read = read_seat_log(table, options, logging, seed)
     candidates = checked_ranks(ranks, len(read.policy.game.names))
-    with user_code.seeing(*(entry.source for entries in user_code.entries.values() for entry in entries.values())):
+    with user_code.seeing(*user_code.sources):
         evidence, decision = _decided(read, candidates, settings, rule, load_fit(user_code, fit, RIDGE))
         selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
     if user_code.entry(FIT, fit) is None:

@@ -20,6 +20,7 @@ class StudyStatus:
         left: How many do not.
         running: Whether a run holds the study now.
         problems: Parts that are damaged, or are not the study's.
+        failures: For each piece of code that has failed, on how many logs and why. Those logs are among the `left`.
     """
 
     name: str
@@ -29,6 +30,7 @@ class StudyStatus:
     left: int
     running: bool
     problems: list[str] = field(repr=False)
+    failures: list[str] = field(default_factory=list)
 
 
 def status(results: str | Path = "results") -> list[StudyStatus]:
@@ -46,6 +48,7 @@ def status(results: str | Path = "results") -> list[StudyStatus]:
             left=study.configurations - study.done,
             running=is_held(study.folder),
             problems=study.faults,
+            failures=study.failures,
         )
         for study in find_studies(local_path(results))
     ]

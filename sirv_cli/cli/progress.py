@@ -32,7 +32,7 @@ def show_dry_run(comparison: Comparison, cores: int) -> None:
     say(
         f"  Estimated time: {duration(comparison.seconds / cores)} with --jobs {cores}. Disk: {comparison.disk_bytes / 1e6:,.1f} MB"
     )
-    changed = change_warning(comparison.store.folder, comparison.manifest["versions"], library_versions())
+    changed = change_warning(comparison.store.folder, comparison.manifest.versions, library_versions())
     for warning in filter(None, [*comparison.warnings, changed]):
         warn(warning)
 

@@ -11,7 +11,7 @@ def status(results: ResultsFolder, as_json: Json = False) -> None:
     from sirv_cli.api import status as api
 
     studies = api.status(results)
-    for problem in (problem for study in studies for problem in study.problems):
+    for problem in (problem for study in studies for problem in (*study.problems, *study.failures)):
         warn(problem)
     if as_json:
         say_json(list(map(asdict, studies)))
@@ -19,7 +19,7 @@ def status(results: ResultsFolder, as_json: Json = False) -> None:
     rows = (
         [
             one.name,
-            "running" if one.running else "stopped" if one.left else "finished",
+            "running" if one.running else "failed" if one.failures else "stopped" if one.left else "finished",
             f"{one.done:,}",
             f"{one.left:,}",
         ]

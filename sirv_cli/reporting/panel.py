@@ -18,7 +18,9 @@ from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, sm
 from sirv_cli.reporting.content import condition
 from sirv_cli.reporting.resampling import Games
 from sirv_cli.study.config.settings import Method
+from sirv_cli.study.outcomes import KEY_COLUMNS
 from sirv_cli.study.results import Results
+from sirv_cli.study.store.manifest import StoredFamily
 
 PAPER_SETTING = {"sampler": "draws", **{key: defaults[0] for key, defaults in Method() if key != "ranks"}}
 SETTINGS = tuple(PAPER_SETTING)
@@ -27,7 +29,7 @@ Columns = dict[str, Any]
 
 _ORDER = ["seed", "players", "family", "game", "logging", "noise", "n", "repetition"]
 _ROWS_AT_ONCE = 50_000
-_TEXT = ["seed", "family", "logging", "noise", "sampler"]
+_TEXT = [column.name for column in KEY_COLUMNS if column.type is str]
 _OUTCOMES: dict[str, Any] = {
     **dict.fromkeys(("fallback_rank", "oracle_rank"), np.int8),
     **dict.fromkeys(("certificate", "risk_budget", "risk_excess", "regret_budget"), np.float64),
@@ -50,6 +52,10 @@ class Panel:
     @property
     def ranks(self) -> list[int]:
         return self.config["method"]["ranks"]
+
+    @property
+    def families(self) -> list[StoredFamily]:
+        return self.study.inventory.manifest.families
 
     @property
     def selectors(self) -> list[str]:
@@ -262,19 +268,11 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
 
 
 def _whole_config(study: Results) -> dict[str, Any]:
-    """Return the config, with the paper's values for settings that its format lacks, and no selector that is half there."""
+    """Return the config, without any selector that is half there."""
     config, lacking = study.config, study.half_stored
     scopes = [scope for scope in config["scopes"] if any((scope, name) not in lacking for name in config["selectors"])]
     selectors = [name for name in config["selectors"] if scopes and all((one, name) not in lacking for one in scopes)]
-    method = {key: [value] for key, value in PAPER_SETTING.items() if key != "sampler"} | config["method"]
-    return config | {"method": method, "scopes": scopes, "selectors": selectors}
-
-
-def with_every_setting(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a stored table, with the paper's value for any setting that its format has no column for."""
-    for key in PAPER_SETTING.keys() - set(table.columns):
-        table[key] = PAPER_SETTING[key]
-    return table
+    return config | {"scopes": scopes, "selectors": selectors}
 
 
 def in_finished_games(table: pd.DataFrame, *further_axes: str) -> Bools:
@@ -291,12 +289,11 @@ def _values(column: pd.Series) -> Any:
 
 def _configurations(study: Results) -> pd.DataFrame:
     """Return the candidates table, sorted by setting and then configuration. Its index keeps the stored order."""
-    table, config = with_every_setting(study.read("candidates", categories=_TEXT)), study.config
-    table["fit"] = pd.Categorical(table["fit"], config["method"].get("fit", [PAPER_SETTING["fit"]]))
-    bases = {family["label"]: family["base"] for family in study.manifest["families"]}
+    table, config = study.read("candidates", categories=_TEXT), study.config
+    bases = {family.label: family.base for family in study.inventory.manifest.families}
     table["base"] = table["family"].map(bases).astype("category")
     orders = {"family": bases, "base": bases.values(), "seed": map(str, config["seeds"])}
-    for column, order in (orders | {key: config[key] for key in ("logging", "noise", "sampler")}).items():
+    for column, order in (orders | {key: study.inventory.manifest.config.values(key) for key in _TEXT[2:]}).items():
         table[column] = table[column].cat.set_categories(list(dict.fromkeys(order)))
     table["unit"] = table.groupby(["seed", "players", "base", "game"], observed=True).ngroup()
     if not study.finished:

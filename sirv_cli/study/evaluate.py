@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,12 @@ from sirv_cli.simulation.seeds import generator
 from sirv_cli.simulation.truth import exact
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
-from sirv_cli.study.grid import Subgrid
+from sirv_cli.study.grid import Task
 from sirv_cli.study.outcomes import CANDIDATES, DECISIONS, RECOMMENDING_METHODS, Columns, ScoredRun, compute_columns
 from sirv_cli.study.plugins.kinds import REGIME
-from sirv_cli.study.plugins.running import call_entry, load_fit, load_noise, load_selector
+from sirv_cli.study.plugins.running import PluginError, call_entry, load_fit, load_noise, load_selector
 from sirv_cli.study.store.regions import LogKey
-from sirv_cli.study.store.tables import BatchRows, Contents
+from sirv_cli.study.store.tables import BatchRows
 from sirv_cli.workers.threads import on_one_thread
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
@@ -36,39 +36,43 @@ _OF_THE_FIT = [key for key in SETTINGS if key not in (*_AFTER_THE_FIT, "training
 
 
 class ConfigurationError(RunError):
-    """Evaluation failed. If the batch held one log, the message names the configuration at fault."""
+    """Evaluation failed. If the batch held one log, this names the configuration."""
+
+    def __init__(self, configuration: dict[str, Any], error: Exception) -> None:
+        self.configuration = {name: np.ravel(value)[0].item() for name, value in configuration.items()}
+        self.reason = str(error) if isinstance(error, UserCodeError) else described(error)
+        self.entry = error.entry if isinstance(error, PluginError) else None
+        super().__init__(f"{', '.join(f'{name}={value}' for name, value in self.configuration.items())}: {self.reason}")
 
 
-def batch_size(subgrid: Subgrid) -> int:
-    space, ranks = subgrid.families[0].space, len(subgrid.config.method.ranks)
+def batch_size(task: Task) -> int:
+    space, ranks = task.families[0].space, len(task.config.method.ranks)
     return max(1, BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players)))
 
 
-def evaluate(subgrid: Subgrid, numbers: Sequence[int], wanted: Contents | None = None) -> Iterator[BatchRows]:
-    """Yield the results of some of a subgrid's logs: all their rows, unless only some are `wanted`."""
-    wanted = Contents.of(subgrid.config) if wanted is None else wanted
-    regimes = subgrid.config.user_entries.get(REGIME.column, ())
-    reading_payoffs = {regime.label for regime in regimes if regime.takes}
-    keys = [subgrid.region.key(number) for number in numbers]
+def evaluate(task: Task, numbers: Sequence[int]) -> Iterator[BatchRows]:
+    """Yield the results of some of a task's logs."""
+    reading_payoffs = {regime.label for regime in task.config.user_entries(REGIME) if regime.takes}
+    keys = [task.region.key(number) for number in numbers]
     for reads_payoffs in (False, True):
         if some := [key for key in keys if (key.logging in reading_payoffs) == reads_payoffs]:
-            yield from _evaluate(subgrid, some, wanted, families_share_logs=not reads_payoffs)
+            yield from _evaluate(task, some, families_share_logs=not reads_payoffs)
 
 
-def _evaluate(subgrid: Subgrid, keys: list[LogKey], wanted: Contents, families_share_logs: bool) -> Iterator[BatchRows]:
-    config, space, draws = subgrid.config, subgrid.families[0].space, subgrid.draws
+def _evaluate(task: Task, keys: list[LogKey], families_share_logs: bool) -> Iterator[BatchRows]:
+    config, space, draws = task.config, task.families[0].space, task.draws
     games = range(keys[0].game, keys[-1].game + 1)
     game_of = np.array([key.game for key in keys]) - games.start
-    shared: Columns = {"seed": str(subgrid.seed), "sampler": subgrid.sampler, "players": space.players}
+    shared: Columns = {"seed": str(task.seed), "sampler": task.sampler, "players": space.players}
     shared |= {name: np.array(values) for name, values in zip(LogKey._fields, zip(*keys, strict=True), strict=True)}
     by_share: list[Logs] = []
     condition = shared
     try:
-        for family in subgrid.families:
+        for family in task.families:
             condition = shared | {"family": family.label}
             payoffs = np.array([draws.payoffs(family, game) for game in games])[game_of]
             if not (by_share and families_share_logs):
-                drawn = _logs(subgrid, draws, keys, payoffs)
+                drawn = _logs(task, draws, keys, payoffs)
                 by_share = [replace(drawn, training_share=share) for share in config.method.training_share]
             for noise_name in config.noise:
                 condition = shared | {"family": family.label, "noise": noise_name}
@@ -77,14 +81,11 @@ def _evaluate(subgrid: Subgrid, keys: list[LogKey], wanted: Contents, families_s
                 world = _World(family, payoffs, noise.variance(payoffs, scales))
                 for logs in by_share:
                     splits = noise.moments(logs, payoffs, scales)
-                    for setting, results in _under_each_setting(config, wanted, world, logs, splits):
-                        condition = condition | {key: setting[key] for key in subgrid.region.settings}
+                    for setting, results in _under_each_setting(task, world, logs, splits):
+                        condition = condition | setting
                         yield BatchRows(condition, *results())
     except Exception as error:
-        named = ", ".join(f"{name}={np.ravel(value)[0]}" for name, value in condition.items())
-        raise ConfigurationError(
-            f"{named}: {error if isinstance(error, UserCodeError) else described(error)}"
-        ) from error
+        raise ConfigurationError(condition, error) from error
 
 
 class _World(NamedTuple):
@@ -96,18 +97,20 @@ class _World(NamedTuple):
 
 
 def _under_each_setting(
-    config: Config, wanted: Contents, world: _World, logs: Logs, splits: tuple[Moments, Moments]
+    task: Task, world: _World, logs: Logs, splits: tuple[Moments, Moments]
 ) -> Iterator[tuple[Columns, Callable[[], tuple[Columns, list[Columns], list[Columns]]]]]:
     """Yield each of the method's settings, and a function that computes its rows, so that a fault can name its setting."""
-    method, space = config.method, world.family.space
+    config, method, space = task.config, task.config.method, world.family.space
+    wanted = [(output.scope, output.selector) for output in task.outputs if output.selector]
+    gaps = [output.max_gap for output in task.outputs if output.max_gap is not None]
     rules = [(SELECTORS[BASELINE], SCOPES[PAPER_SCOPE])]  # whose choice an abstention falls back on
-    rules += [(load_selector(config.user_code, name, logs.seeds), SCOPES[scope]) for scope, name in wanted.rules]
+    rules += [(load_selector(config.user_code, name, logs.seeds), SCOPES[scope]) for scope, name in wanted]
 
     def results(runs: Iterator[tuple[Evidence, list[Decision]]]) -> tuple[Columns, list[Columns], list[Columns]]:
         evidence, (baseline, *decisions) = next(runs)
         truth = exact(evidence, world.payoffs, world.variance)
         by_rule = []
-        for (scope, selector), decision in zip(wanted.rules, decisions, strict=True):
+        for (scope, selector), decision in zip(wanted, decisions, strict=True):
             if not np.isfinite(decision.assessment.score).all():
                 raise RunError(f"{selector} gave a score that is not a finite number")
             run = ScoredRun(evidence, truth, SCOPES[scope], decision, baseline.choice)
@@ -115,7 +118,7 @@ def _under_each_setting(
         candidates = compute_columns(
             CANDIDATES, ScoredRun(evidence, truth, SCOPES[PAPER_SCOPE], baseline, baseline.choice)
         )
-        return candidates, by_rule, list(_recommend(config, wanted.gaps, world.family, logs, evidence, world.payoffs))
+        return candidates, by_rule, list(_recommend(config, gaps, world.family, logs, evidence, world.payoffs))
 
     every_settings = list(method.combinations(_AFTER_THE_FIT))
     for values in method.combinations(_OF_THE_FIT):
@@ -126,9 +129,9 @@ def _under_each_setting(
             yield later | values | {"training_share": logs.training_share}, partial(results, runs)
 
 
-def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey], payoffs: Floats) -> Logs:
+def _logs(task: Task, draws: Draws, keys: list[LogKey], payoffs: Floats) -> Logs:
     """Return the logs with these keys. A regime may read their games' mean `payoffs`, which are (B, N, P)."""
-    space, user_code = subgrid.families[0].space, subgrid.config.user_code
+    space, user_code = task.families[0].space, task.config.user_code
     marginals, joint, seeds = {}, {}, []
     for key, game_payoffs in zip(keys, payoffs, strict=True):
         policy, regime = (key.game, key.logging), user_code.entry(REGIME, key.logging)
@@ -145,14 +148,14 @@ def _logs(subgrid: Subgrid, draws: Draws, keys: list[LogKey], payoffs: Floats) -
     paper_chances = {
         log: np.array(marginals[key.game, key.logging])[:, 1]
         for log, key in enumerate(keys)
-        if subgrid.sampler == "draws" and draws.has_paper_rows(key.logging, key.n)
+        if task.sampler == "draws" and draws.has_paper_rows(key.logging, key.n)
     }
     return Logs(
         seeds=seeds,
         sizes=[key.n for key in keys],
         logging_probs=np.array([joint[key.game, key.logging] for key in keys]),
         players=space.players,
-        sampler=SAMPLERS[subgrid.sampler],
+        sampler=SAMPLERS[task.sampler],
         paper_chances=paper_chances,
     )
 

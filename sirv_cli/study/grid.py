@@ -1,9 +1,9 @@
-"""The grid as subgrids of numbered logs, cut into tasks of about a second or two."""
+"""The work of a study, cut into tasks of a second or two."""
 
 import math
 import pickle
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
@@ -13,8 +13,8 @@ from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study.config.schema import Config
-from sirv_cli.study.store.regions import GRID_KEYS, Manifest, Region, StudyLayout, draws_in_paper_order, fingerprint
-from sirv_cli.study.store.tables import Contents
+from sirv_cli.study.store.manifest import Manifest, Output
+from sirv_cli.study.store.regions import LISTED_AXES, Region
 
 TASK_SECONDS = 1.5
 PAPER_ROW_SECONDS = 1.2e-8  # with the compiled kernel
@@ -22,18 +22,26 @@ TASK_ROWS = 80_000  # decision rows; bounds a worker's memory
 
 
 @dataclass(frozen=True)
-class Subgrid:
-    """One of the config's regions (blocks.py), with all that a worker needs to compute it."""
+class Task:
+    """Some of a region's logs, with all that a worker needs to compute them."""
 
-    region: Region
     config: Config  # with the values of this region alone
+    region: Region
+    logs: range
+    outputs: Sequence[Output]
     paper_order: bool  # whether its draws come in the paper's order
     sizes: Sequence[int]  # the whole study's values of n, which the paper's seeds number
+    is_stored: bool = False  # whether the logs are a stored part, which lacks these outputs
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.config.given_code:
-            return _unpickled, (pickled_whole(vars(self)),)
-        return Subgrid, tuple(vars(self).values())
+            return _unpickle, (pickled_whole(vars(self)),)
+        return Task, tuple(vars(self).values())
+
+    def __str__(self) -> str:
+        first, last = self.region.key(self.logs[0]), self.region.key(self.logs[-1])
+        family = f"seed={self.seed}, family={self.families[0].base}, players={self.families[0].players}"
+        return f"{family}, from {first} to {last}" if last != first else f"{family}, {first}"
 
     @property
     def seed(self) -> int | str:
@@ -58,10 +66,6 @@ class Subgrid:
         uniform_draws = self.sampler == "draws" and config.noise != ("bernoulli",)
         return uniform_draws and any(draws.has_paper_rows(regime, n) for regime in config.logging)
 
-    @property
-    def logs(self) -> int:
-        return self.config.games * self.region.logs_per_game
-
     def seconds_by_size(self) -> list[float]:
         """Return a rough cost of one log at each n, on one core."""
         config, space = self.config, self.families[0].space
@@ -80,56 +84,34 @@ class Subgrid:
         return [splits * seconds + (method + start_up) * self.region.configurations_per_log for seconds in drawing]
 
 
-@dataclass(frozen=True)
-class Task:
-    subgrid: Subgrid
-    logs: range
-    adding: Contents | None = None  # if these logs are stored: the rows that they lack
+def _unpickle(fields: bytes) -> Task:
+    return Task(**pickle.loads(fields))
 
-    def __str__(self) -> str:
-        subgrid, first, last = (
-            self.subgrid,
-            self.subgrid.region.key(self.logs[0]),
-            self.subgrid.region.key(self.logs[-1]),
+
+def region_tasks(config: Config, manifest: Manifest) -> dict[int, Task]:
+    """Return for each of the config's regions, by its number, the task of all its logs."""
+    families, tasks = {(family.label, family.players): family for family in config.families}, {}
+    for number, region in manifest.regions_in_config.items():
+        values = {key: tuple(region.grid[key]) for key in LISTED_AXES}
+        values["families"] = tuple(families[key] for key in region.grid["families"])
+        paper_order = manifest.has_paper_draws and paper_order_is_known(values["seeds"][0], values["families"][0])
+        logs = range(config.games * region.logs_per_game)
+        tasks[number] = Task(
+            config.with_values(values), region, logs, manifest.config.outputs, paper_order, manifest.sizes
         )
-        family = f"seed={subgrid.seed}, family={subgrid.families[0].base}, players={subgrid.families[0].players}"
-        return f"{family}, from {first} to {last}" if last != first else f"{family}, {first}"
+    return tasks
 
 
-def _unpickled(fields: bytes) -> Subgrid:
-    return Subgrid(**pickle.loads(fields))
-
-
-def subgrids(config: Config, manifest: Manifest) -> dict[int, Subgrid]:
-    """Return the subgrids that make up a config's grid in the study with this manifest, by their regions' numbers."""
-    by_description = {fingerprint(family.describe()): family for family in config.families}
-    found = {}
-    for number, region in StudyLayout.of(manifest).asked_regions.items():
-        values: dict[str, Any] = {key: tuple(region.box[key]) for key in GRID_KEYS}
-        values["families"] = tuple(by_description[family] for family in region.box["families"])
-        values["method"] = config.method.model_copy(update={key: tuple(region.box[key]) for key in region.settings})
-        in_order = draws_in_paper_order(manifest) and paper_order_is_known(values["seeds"][0], values["families"][0])
-        found[number] = Subgrid(region, config.model_copy(update=values), in_order, manifest.get("sizes", config.n))
-    return found
-
-
-def missing_logs(total: int, done: Iterable[range]) -> Iterator[range]:
+def split_task(task: Task, stored: Iterable[range] = ()) -> Iterator[Task]:
+    """Yield the logs of a region's task that are not stored, in small tasks that are generated as they are needed."""
+    costs = task.seconds_by_size()
+    # A run of equal n is as long as `repetitions`; it sets the pace when it is a task's worth by itself.
+    longest_run = max(costs) * len(task.region.grid["repetitions"])
+    pace = max(sum(costs) / len(costs), max(costs) * min(1.0, longest_run / TASK_SECONDS))
+    rows = task.region.configurations_per_log * len(task.config.selectors) * len(task.config.scopes)
+    step = 1 if task.config.isolate else max(1, min(math.floor(TASK_SECONDS / pace), TASK_ROWS // rows))
     start = 0
-    for stored in [*sorted(done, key=lambda logs: logs.start), range(total, total)]:
-        if start < stored.start:
-            yield range(start, stored.start)
-        start = max(start, stored.stop)
-
-
-def tasks(every_subgrid: Iterable[Subgrid], done: Mapping[int, list[range]]) -> Iterator[Task]:
-    """Yield the logs that are left, generated as they are needed. `done` holds each subgrid's stored logs."""
-    for subgrid in every_subgrid:
-        config, costs = subgrid.config, subgrid.seconds_by_size()
-        # A run of equal n is as long as `repetitions`; it sets the pace when it is a task's worth by itself.
-        longest_run = max(costs) * len(subgrid.region.box["repetitions"])
-        pace = max(sum(costs) / len(costs), max(costs) * min(1.0, longest_run / TASK_SECONDS))
-        rows = subgrid.region.configurations_per_log * len(config.selectors) * len(config.scopes)
-        step = 1 if config.isolate else max(1, min(math.floor(TASK_SECONDS / pace), TASK_ROWS // rows))
-        for gap in missing_logs(subgrid.logs, done.get(subgrid.region.number, [])):
-            for start in range(gap.start, gap.stop, step):
-                yield Task(subgrid, range(start, min(start + step, gap.stop)))
+    for logs in [*sorted(stored, key=lambda logs: logs.start), range(task.logs.stop, task.logs.stop)]:
+        for first in range(start, logs.start, step):
+            yield replace(task, logs=range(first, min(first + step, logs.start)))
+        start = max(start, logs.stop)

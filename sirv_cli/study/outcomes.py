@@ -127,6 +127,7 @@ RESOURCES = (
     Column("peak_mib", float, "The peak memory of the process."),
 )
 # fmt: on
+# In the order of writing.
 TABLES = {"resources": RESOURCES, "recommendations": RECOMMENDATIONS, "candidates": CANDIDATES, "decisions": DECISIONS}
 TITLES = {column.name: column.title for column in DECISIONS if column.title}
 

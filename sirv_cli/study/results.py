@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from sirv_cli.errors import InputError
-from sirv_cli.study.store.edits import amended, only_box, only_contents
-from sirv_cli.study.store.folder import MANIFEST, ForeignManifest, Part, Store, StudyChanged, intact, name_some
-from sirv_cli.study.store.inventory import Holdings, Inventory, take_inventory
+from sirv_cli.errors import InputError, counted
+from sirv_cli.study.store.edits import add_columns, amend, keep_grid, keep_outputs
+from sirv_cli.study.store.folder import MANIFEST, ForeignManifest, Part, Store, StudyChanged, name_some, read_intact
+from sirv_cli.study.store.inventory import Inventory, take_inventory
 from sirv_cli.study.store.labels import label_changes
-from sirv_cli.study.store.regions import StudyLayout
-from sirv_cli.study.store.tables import Contents, RowCounts, from_bytes
+from sirv_cli.study.store.manifest import Amendments, Failure
+from sirv_cli.study.store.tables import count_rows, from_bytes
 
 LOOKS = 5  # at a study whose manifest a run keeps changing
 
@@ -37,28 +37,20 @@ class Results:
     inventory: Inventory = field(repr=False)
     _is_whole: bool = field(default=True, repr=False)  # whether its tables have the rows outside its config too
 
-    @property
+    @cached_property
     def config(self) -> dict[str, Any]:
         """The resolved config, as plain data."""
-        return self.manifest["config"]
+        return self.inventory.manifest.config.to_dict()
 
     @property
     def configurations(self) -> int:
         """How many the config asks for."""
-        return self.manifest["configurations"]
+        return self.inventory.manifest.configurations
 
     @property
     def done(self) -> int:
         """How many of those have all their rows."""
-        return self._holdings.done
-
-    @cached_property
-    def _holdings(self) -> Holdings:
-        return Holdings.of(self.inventory.parts, self.manifest)
-
-    @cached_property
-    def _layout(self) -> StudyLayout:
-        return StudyLayout.of(self.manifest)
+        return self.inventory.done
 
     @cached_property
     def within_config(self) -> "Results":
@@ -68,13 +60,15 @@ class Results:
     @property
     def has_rows(self) -> bool:
         """Whether any of the config's configurations is stored."""
-        return bool(self._holdings.pieces)
+        return bool(self.inventory.in_config)
 
     @property
     def half_stored(self) -> set[tuple[str, str]]:
         """The config's pairs of a scope and a selector that some stored configuration lacks."""
-        wanted = Contents.described(self.config)
-        return {rule for piece in self._holdings.pieces for rule in wanted.less(piece.contents).rules}
+        outputs = [output for output in self.inventory.manifest.config.outputs if output.selector]
+        return {
+            (output.scope, output.selector) for part in self.inventory.in_config for output in part.missing(outputs)
+        }
 
     @property
     def finished(self) -> bool:
@@ -82,13 +76,33 @@ class Results:
         return self.done == self.configurations
 
     @property
+    def failures(self) -> list[str]:
+        """For each piece of code that has failed on logs which still have no rows: on how many, and the first error."""
+        manifest, by_culprit = self.inventory.manifest, dict[str, list[Failure]]()
+        for failure in self.inventory.failures:
+            by_culprit.setdefault(failure.culprit, []).append(failure)
+        logs = manifest.config.games * sum(region.logs_per_game for region in manifest.regions_in_config.values())
+        return [
+            f"{self.name}: {culprit} failed on {'at least ' * self.is_interrupted}{len(failed):,} of "
+            f"{counted(logs, 'log')}. The first was {min(failed, key=lambda one: (one.region, one.log))}"
+            for culprit, failed in by_culprit.items()
+        ]
+
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether any configuration has neither all its rows nor a failure."""
+        regions = self.inventory.manifest.region
+        failed = sum(regions[failure.region].configurations_per_log for failure in self.inventory.failures)
+        return self.done + failed < self.configurations
+
+    @property
     def problems(self) -> list[str]:
         """What a reader of the tables should know: parts that were left out, missing rows, and rows outside the config."""
         unfinished = f"{self.name} is unfinished: {self.done:,} of {self.configurations:,} configurations"
-        found = self.faults if self.finished else [*self.faults, unfinished]
-        if self._holdings.outside:
+        found = [*self.faults, *self.failures, *([unfinished] if self.is_interrupted else [])]
+        if self.inventory.outside:
             fate = "its tables have them" if self._is_whole else "they are left out here"
-            found.append(f"{self.name}: {self._holdings.outside}; {fate}")
+            found.append(f"{self.name}: {self.inventory.outside}; {fate}")
         return found
 
     @property
@@ -131,52 +145,59 @@ class Results:
         tables = list(self.read_parts(table, columns, categories))
         if not tables:
             return pd.DataFrame()
-        frame = pa.concat_tables(tables).to_pandas(split_blocks=columns is not None)  # lean, but may be read-only
+        frame = pa.concat_tables(tables, promote_options="default").to_pandas(
+            split_blocks=columns is not None
+        )  # lean, but may be read-only
         del tables
         pa.default_memory_pool().release_unused()
         return frame
 
     def read_parts(self, table: str, columns: Sequence[str] | None, categories: Sequence[str]) -> Iterator[pa.Table]:
         """Yield what `read` returns a part at a time, as Arrow tables."""
-        parts = self.inventory.parts if self._is_whole else dict.fromkeys(one.part for one in self._holdings.pieces)
+        in_config = {part.files["decisions"] for part in self.inventory.in_config}
+        parts = (part for part in self.inventory.parts if self._is_whole or part.files["decisions"] in in_config)
         return (self.read_part(part, table, columns, categories) for part in parts if table in part.files)
 
     def read_part(self, part: Part, table: str, columns: Sequence[str] | None, categories: Sequence[str]) -> pa.Table:
         """Return one `part` of the inventory's table, as an Arrow table."""
-        path, data = intact(part.files[table])
+        manifest, (path, data) = self.inventory.manifest, read_intact(part.files[table])
         if data is None:
             raise StudyChanged(self.folder)
-        waiting = self.manifest.get("amendments", {})  # a run was stopped before it had made them
-        is_cut = not self._is_whole and self._holdings.outside
-        if path == part.files[table] and not waiting and not is_cut:
-            return from_bytes(data, columns, categories)
-        rows = amended(from_bytes(data, None, categories), **waiting)
-        if path != part.files[table]:
-            rows = self._as_when_loaded(rows, part, table)
+        is_cut, is_rewritten = not self._is_whole and self.inventory.outside, path != part.files[table]
+        is_as_stored = not (is_cut or is_rewritten or manifest.amendments)
+        stored = [name for name in columns if name in part.columns[table]] if columns and is_as_stored else None
+        rows = from_bytes(data, stored or None, [name for name in categories if name in part.columns[table]])
+        if not is_as_stored:
+            rows = amend(rows, manifest.amendments, categories)
+        if is_rewritten:
+            rows = self._as_when_loaded(rows, part, table, categories)
         if is_cut:
-            rows = only_contents(only_box(rows, self._layout.asked, self._layout), Contents.described(self.config))
-        return rows.select(columns or rows.column_names)
+            rows = keep_outputs(keep_grid(rows, manifest.grid, manifest.config.games), manifest.config.outputs)
+        declared = {name: column for name, column in manifest.columns(table).items() if not columns or name in columns}
+        rows = add_columns(rows, declared, categories)
+        return rows.select(columns) if columns else rows
 
-    def _as_when_loaded(self, rows: pa.Table, part: Part, table: str) -> pa.Table:
+    def _as_when_loaded(self, rows: pa.Table, part: Part, table: str, categories: Sequence[str]) -> pa.Table:
         """Return the rows of a part that a run has rewritten, without what it has added and under their earlier labels."""
-        labels = label_changes(Store(self.folder).manifest() or self.manifest, self.manifest)
-        rows = only_contents(amended(rows, renamed=labels), part.contents)
-        if table == "decisions" and part.rows.decisions - RowCounts.in_tables({table: rows}).decisions:
+        store = Store(self.folder)
+        labels = label_changes(store.parse_manifest(store.read_json() or self.manifest), self.inventory.manifest)
+        rows = keep_outputs(amend(rows, Amendments(renamed=labels), categories), part.rows)
+        if table == "decisions" and any(output.selector for output in part.rows - count_rows([rows])):
             raise StudyChanged(self.folder)
         return rows
 
 
-def _opened(store: Store) -> Results | None:
+def _open_study(store: Store) -> Results | None:
     """Return the study in a folder, if there is one. Its parts are listed under a manifest that held all the while."""
     try:
-        manifest, study = store.manifest(), None
+        plain, study = store.read_json(), None
     except ForeignManifest:
         return None
     for _ in range(LOOKS):
-        if manifest is None or (study and study.manifest == manifest):
+        if plain is None or (study and study.manifest == plain):
             break
-        study = Results(store.folder.resolve().name, store.folder, manifest, take_inventory(store, manifest))
-        manifest = store.manifest()
+        inventory = take_inventory(store, store.parse_manifest(plain))
+        study, plain = Results(store.folder.resolve().name, store.folder, plain, inventory), store.read_json()
     return study
 
 
@@ -187,7 +208,7 @@ def find_studies(path: Path) -> list[Results]:
     folders = [path] if (path / MANIFEST).exists() else sorted(child for child in path.iterdir() if child.is_dir())
     studies = []
     for store in map(Store, folders):
-        if study := _opened(store):
+        if study := _open_study(store):
             studies.append(study)
         elif store.part_files():
             raise InputError(

@@ -7,7 +7,7 @@ import itertools
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sirv_cli import notices
@@ -15,12 +15,14 @@ from sirv_cli.data_files import Stamps, edited_files, recording
 from sirv_cli.errors import InputError, RunError, match_name, quote, resume_without
 from sirv_cli.outside import edited
 from sirv_cli.study.compare import Comparison, compare
-from sirv_cli.study.compute import MAX_FAILURES, Outcome, measure, work
+from sirv_cli.study.compute import MAX_FAILURES, Outcome, work, work_in_isolation
 from sirv_cli.study.config.loading import ConfigSource, Overrides, load_config
+from sirv_cli.study.plugins.kinds import SELECTOR
 from sirv_cli.study.provenance import check_stored_rows, try_user_code
 from sirv_cli.study.store.folder import Store
-from sirv_cli.study.store.labels import descriptions, selectors_named
-from sirv_cli.study.store.versions import change_warning, recorded
+from sirv_cli.study.store.labels import find_selectors
+from sirv_cli.study.store.manifest import Amendments, Failure
+from sirv_cli.study.store.versions import change_warning, record_versions
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
 from sirv_cli.workers.events import Lost
 
@@ -86,18 +88,18 @@ def compare_studies(
             observer.advise(note)
         if config.name.casefold() in comparisons:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
-        store = Store.named(home / out if any(config.user_entries.values()) else out, config.name)
+        store = Store.named(home / out if config.sources else out, config.name)
         with notices.collecting(), recording(data_files):  # the run itself gives any warning
             try_user_code(config)
             comparison = compare(config, store, overwrite, redo)
-            if comparison.stored and (note := check_stored_rows(comparison)):
+            if note := check_stored_rows(comparison):
                 observer.advise(note)
         config.user_code.data_files |= data_files
         comparisons[config.name.casefold()] = comparison
     manifests = [manifest for one in comparisons.values() for manifest in (one.manifest, one.stored) if manifest]
     for name in redo:
-        if not any(selectors_named(name, manifest) for manifest in manifests):
-            match_name(name, {label: None for one in manifests for label in descriptions(one)["selector"]}, "selector")
+        if not any(find_selectors(name, manifest) for manifest in manifests):
+            match_name(name, [member.label for one in manifests for member in one.members_of(SELECTOR)], "selector")
     for advice in dict.fromkeys(advice for comparison in comparisons.values() for advice in comparison.advice()):
         observer.advise(advice)
     return list(comparisons.values())
@@ -150,12 +152,12 @@ def _run_study(comparison: Comparison, workers: StudyWorkers, observer: Observer
     with _naming_faults(comparison, is_prepared=True):
         # Amendments are all made before any new row, so that two versions' rows are never stored under one name.
         for _ in range(2):  # dropping a selector may shorten the others' labels, which is a second amendment
-            if "amendments" in comparison.manifest:
-                store.amend(comparison.inventory.parts, comparison.manifest["amendments"])
-                store.write_manifest({key: value for key, value in comparison.manifest.items() if key != "amendments"})
+            if comparison.manifest.amendments or (comparison.left and comparison.inventory.lacking_columns):
+                store.amend(comparison.inventory.parts, comparison.manifest)
+                store.write_manifest(replace(comparison.manifest, amendments=Amendments()))
                 comparison = compare(config, store)
                 _prepare(comparison, observer)
-        assert "amendments" not in comparison.manifest
+        assert not comparison.manifest.amendments
         if comparison.left:
             observer.start(comparison)
             _compute(comparison, workers, _Storer(comparison, observer, said))
@@ -170,7 +172,9 @@ def _compute(comparison: Comparison, workers: StudyWorkers, storer: "_Storer") -
     first = list(itertools.islice(tasks, 2))
     tasks, is_small = itertools.chain(first, tasks), len(first) < 2 or comparison.seconds < SMALL_SECONDS
     dispatch = workers.dispatch_here if is_small or comparison.config.isolate else workers.dispatch
-    with closing(dispatch(measure if comparison.config.isolate else work, lambda: next(tasks, None))) as events:
+    with closing(
+        dispatch(work_in_isolation if comparison.config.isolate else work, lambda: next(tasks, None))
+    ) as events:
         for event in events:
             if isinstance(event, Lost):
                 raise RunError(f"the task of {event.task} killed every worker that ran it{event.cause}")
@@ -180,50 +184,55 @@ def _compute(comparison: Comparison, workers: StudyWorkers, storer: "_Storer") -
                 break
     if failures := storer.failures:
         stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
-        raise RunError(f"{len(failures)} failed{stopped}; the first was {next(iter(failures))}")
+        raise RunError(f"{len(failures)} failed{stopped}; the first was {failures[0]}")
 
 
 class _Storer:
     """A storer writes the workers' outcomes, and records in the manifest what made them."""
 
     def __init__(self, comparison: Comparison, observer: Observer, said: set[str]) -> None:
-        self.failures: dict[str, None] = {}
+        self.failures: list[Failure] = []  # of this run
         self._comparison, self._observer, self._said = comparison, observer, said
         self._manifest, self._has_rows = comparison.manifest, bool(comparison.inventory.parts)
         self._marks = comparison.config.marks  # of the user's modules, as this run has seen them
-        self._parts = {(piece.region.number, piece.logs): piece.part for piece in comparison.holdings.pieces}
+        self._parts = {(part.region, part.logs): part for part in comparison.inventory.in_config}
 
     def store(self, outcome: Outcome) -> None:
-        """Store an outcome's rows, and pass on its warnings and failures."""
-        store = self._comparison.store
+        """Store an outcome's rows and failures, and pass on its warnings."""
+        config, store, region = self._comparison.config, self._comparison.store, self._manifest.region[outcome.region]
         if modules := edited(self._marks, outcome.marks):
             raise RunError(f"the module {modules[0]} was edited during the run, or a worker has another copy")
-        if files := edited_files(self._comparison.config.user_code.data_files):
+        if files := edited_files(config.user_code.data_files):
             raise RunError(f"{files[0]} was edited during the run, and the study's code reads it. Restore it")
         self._marks |= outcome.marks
-        if outcome.finished:
-            self._record(outcome)
-        changed = change_warning(store.folder, self._manifest["versions"], outcome.versions)
+        self._record(outcome)
+        changed = change_warning(store.folder, self._manifest.versions, outcome.versions)
         for warning in filter(None, {*outcome.warnings, changed} - self._said):
             self._observer.warn(warning)
             self._said.add(warning)
-        for finished in outcome.finished:
-            if part := self._parts.get((finished.region, finished.logs)):
-                store.add_rows(part, finished.tables)
+        for logs, tables in outcome.finished.items():
+            if part := self._parts.get((region.number, logs)):
+                store.add_rows(part, tables)
             else:
-                mark = self._comparison.subgrids[finished.region].region.mark
-                store.write_part(mark, finished.region, finished.logs, finished.tables)
-            self._observer.advance(finished.configurations)
+                store.write_part(region, logs, tables)
+            self._observer.advance(len(logs) * region.configurations_per_log)
             self._has_rows = True
         for failure in outcome.failures:
-            self._observer.warn(f"{self._comparison.config.name}: failed and not stored: {failure}")
-            self.failures[failure] = None
+            self._observer.warn(f"{config.name}: failed, and has no rows: {failure}")
+            self.failures.append(failure)
 
     def _record(self, outcome: Outcome) -> None:
-        """Have the manifest name the libraries and the modules that made these rows."""
-        manifest = recorded(self._manifest, outcome.versions, self._has_rows)
-        if "code" in manifest:
-            manifest = manifest | {"code": outcome.marks | manifest["code"]}
+        """Have the manifest name the libraries and the modules that made these rows, and the logs that still fail."""
+        manifest = self._manifest
+        if outcome.finished:
+            manifest = record_versions(manifest, outcome.versions, self._has_rows)
+        tried = [*outcome.finished, [failure.log for failure in outcome.failures]]
+        earlier = [
+            one
+            for one in manifest.failures
+            if one.region != outcome.region or all(one.log not in logs for logs in tried)
+        ]
+        manifest = replace(manifest, code={**outcome.marks, **manifest.code}, failures=earlier + outcome.failures)
         if manifest != self._manifest:
             self._comparison.store.write_manifest(manifest)
             self._manifest = manifest

@@ -170,7 +170,9 @@ def test_workers_write_every_kind_of_figure_and_table_in_the_papers_report(as_if
 def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
     monkeypatch.setattr(comparison, "comparable", designs.alike)
     study = load_results(shrunk)["misspecified"]
-    old = replace(study, manifest={key: value for key, value in study.manifest.items() if key != "draw_order"})
+    old = replace(
+        study, inventory=replace(study.inventory, manifest=replace(study.inventory.manifest, has_paper_draws=False))
+    )
     report = build_report([old])
     assert {row["rule"] for row in report.published} == {"sampling", "design"}
     assert "within sampling error" in report.verdict[0] and "--overwrite" in report.verdict[1]
@@ -264,10 +266,10 @@ def test_an_unfinished_study_is_reported_with_its_count(sirv):
 
 def test_an_unfinished_study_is_not_compared(shrunk):
     (panel,) = load_panels(load_results(shrunk)["scope"])
-    manifest = panel.study.manifest | {"config": load_config("scope").describe()}
-    for total, compared in ((panel.study.done, ["scope"]), (768, [])):
-        study = replace(panel.study, manifest=manifest | {"configurations": total})
-        assert list(designs.comparable([replace(panel, study=study, config=study.config)])) == compared
+    as_published = replace(panel, config=load_config("scope").describe())
+    unfinished = replace(panel.study, inventory=replace(panel.study.inventory, parts=[]))
+    assert list(designs.comparable([as_published])) == ["scope"]
+    assert list(designs.comparable([replace(as_published, study=unfinished)])) == []
 
 
 def test_users_text_stays_text(sirv):

@@ -1,15 +1,11 @@
 """Refusals that must fire for one bad value among good ones, and must name the right cause."""
 
-from collections import Counter
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from sirv_cli import InputError, run
-from sirv_cli.study import provenance
+from sirv_cli import Family, InputError, run
+from sirv_cli.method.fit import fit_ranks
 from sirv_cli.study.config.loading import load_config
-from sirv_cli.study.store.tables import Contents, RowCounts
 
 BASE = {"families": {"kind": "polynomial", "order": 1}, "n": 100, "logging": "thin", "selectors": "ID-Mean"}
 
@@ -50,25 +46,40 @@ def test_a_fault_is_blamed_on_an_override_only_if_that_set_it(changes, override,
     assert ("--set" in str(refusal.value)) == is_blamed
 
 
+class Flat(Family):
+    players, payoff_bounds = 2, (0.1, 0.9)
+
+    def __init__(self, level: float = 0.5):
+        self.level = level
+
+    def draw(self, rng):
+        return self.level + rng.uniform(0, 0.1, (2, 4)) + 0.1 * (("family", self.level) in EDITED)
+
+
+def leaning(space, rng):
+    return [[0.3, 0.7] if ("logging",) in EDITED else [0.4, 0.6]] * 2
+
+
+def halved(space, train, ranks):
+    return fit_ranks(space, train, ranks) / (3 if ("fit",) in EDITED else 2)
+
+
+EDITED = []
+
+
 @pytest.mark.parametrize(
-    ("differing", "fits", "is_same_package", "suspects"),
+    ("edits", "blamed"),
     [
-        ("A-mine B-mine", {}, True, "the logging regime mine"),
-        ("A-mine A-thin", {}, True, "the family A"),
-        ("A-thin B-thin", {}, True, "the family A, B"),
-        ("A-thin B-thin", {}, False, "the logging regime thin or the package's own code"),
-        ("A-mine A-thin B-mine B-thin", {"ridge": True, "shrunk": False}, True, "the fit shrunk"),
-        ("A-mine A-thin B-mine B-thin", {"shrunk": False}, True, "the fit shrunk or the family A, B"),
-        ("A-mine A-thin", {"ridge": True, "shrunk": True}, False, "the family A or the package's own code"),
+        ([("logging",)], "the logging regime leaning"),
+        ([("fit",)], "the fit halved"),
+        ([("family", 0.3)], "the family Flat-level0.3"),
+        ([("family", 0.3), ("family", 0.5)], "the family Flat-level0.3, Flat-level0.5"),
     ],
 )
-def test_rows_that_differ_are_blamed_on_what_they_have_in_common(differing, fits, is_same_package, suspects):
-    entries = {"fit": [SimpleNamespace(label="shrunk")], "logging": [SimpleNamespace(label="mine")]}
-    agrees = {(family, regime): f"{family}-{regime}" not in differing for family in "AB" for regime in ("mine", "thin")}
-    assert provenance._suspects(agrees, fits, SimpleNamespace(user_entries=entries), is_same_package) == suspects
-
-
-def test_a_part_holds_only_what_each_of_its_configurations_has():
-    counts = RowCounts(Counter({("s", "A"): 6, ("s", "B"): 4}), Counter({(0.1, "recommend"): 6, (0.2, "recommend"): 3}))
-    whole = counts.held_by(6)
-    assert whole == Contents((("s", "A"),), (0.1,)) and (counts.total(whole), counts.total()) == (12, 19)
+def test_rows_that_differ_are_blamed_on_what_they_have_in_common(edits, blamed, tmp_path, monkeypatch):
+    config = BASE | {"families": {"kind": Flat, "level": [0.3, 0.5]}, "logging": ["thin", leaning]}
+    config |= {"method": {"fit": ["ridge", halved]}}
+    run(config, out=tmp_path, jobs=1)
+    monkeypatch.setitem(globals(), "EDITED", edits)
+    with pytest.raises(InputError, match=f"study: {blamed} no longer"):
+        run(config, out=tmp_path, jobs=1)

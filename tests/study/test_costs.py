@@ -61,10 +61,10 @@ def test_a_dry_run_expects_only_what_is_left_and_about_the_disk_that_it_takes(co
 @pytest.mark.parametrize("changes", [{"n": 1e6}, {"n": [100, 1e7]}, {"n": [100, 200, 300, 1e7], "repetitions": 50}])
 def test_a_task_takes_a_second_or_two_even_where_its_logs_differ(changes, compared):
     tasks = list(compared(games=700 // changes.get("repetitions", 1), **changes).tasks())
-    subgrid = tasks[0].subgrid
-    cost = dict(zip(subgrid.config.n, subgrid.seconds_by_size(), strict=True))
-    seconds = [sum(cost[subgrid.region.key(log).n] for log in task.logs) for task in tasks]
-    assert [log for task in tasks for log in task.logs] == list(range(subgrid.logs))
+    first = tasks[0]
+    cost = dict(zip(first.config.n, first.seconds_by_size(), strict=True))
+    seconds = [sum(cost[first.region.key(log).n] for log in task.logs) for task in tasks]
+    assert [log for task in tasks for log in task.logs] == list(range(first.config.games * first.region.logs_per_game))
     assert 0.75 * grid.TASK_SECONDS < max(seconds) <= 1.05 * grid.TASK_SECONDS
 
 
@@ -77,13 +77,13 @@ def test_a_task_is_bounded_in_rows_but_has_a_log_and_says_which(compared):
 
 @pytest.mark.parametrize(("count", "logs"), [(3, 100_000 // (3 * 7 * 9)), (6, 100_000 // (3 * 13 * 64)), (14, 1)])
 def test_a_batchs_largest_array_fits_the_cache(count, logs, compared):
-    assert evaluate.batch_size(compared(families=players(count)).subgrids[0]) == logs
+    assert evaluate.batch_size(compared(families=players(count)).region_tasks[0]) == logs
 
 
 def test_an_isolated_run_records_its_time_and_memory(tmp_path):
     (task,) = compare(load_config(BASE | {"games": 1, "isolate": True}), Store.named(tmp_path, "study")).tasks()
     began = time.perf_counter()
-    (finished,) = compute._measure_here(task).finished
-    (usage,) = from_bytes(finished.tables["resources"]).to_pylist()
+    (tables,) = compute.work(task).finished.values()
+    (usage,) = from_bytes(tables["resources"]).to_pylist()
     assert 0 < usage["seconds"] < time.perf_counter() - began
     assert 0.9 < usage["peak_mib"] * 2**20 / psutil.Process().memory_info().rss < 50

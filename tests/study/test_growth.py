@@ -114,12 +114,22 @@ def test_what_would_move_old_rows_is_refused(tmp_path):
         run(SMALL | {"logging": "balanced"}, out=tmp_path)
 
 
-def test_an_older_format_grows_only_in_games(sirv, refused):
-    shutil.unpack_archive(ROOT / "tests/study/format-2.zip", "results")
-    command = "run", "misspecified", "--set", "repetitions=1", "--set", "games=1", "--set"
-    assert "only games can grow" in refused(*command, "n=[20000, 80000]")
-    sirv(*command, "n=20000", "--set", "games=2")
-    assert "ridge" not in pd.read_parquet("results/misspecified/decisions")
+@pytest.mark.parametrize("fixture", ["format-1-paper.zip", "format-2.zip"])
+def test_an_older_format_reads_with_every_setting_and_grows_on_any_axis(fixture, sirv):
+    shutil.unpack_archive(ROOT / "tests/study" / fixture, "results")
+    before = stored("results/misspecified")
+    assert set(load_results("results")["misspecified"].decisions["ridge"]) == {1e-8}
+    changes = (
+        "repetitions=1",
+        "games=1",
+        "n=[20000, 80000]",
+        "method.ridge=[1e-8, 1]",
+        "scopes=[common+deviation, local+deviation]",
+    )
+    sirv("run", "misspecified", *(word for change in changes for word in ("--set", change)))
+    rows = stored("results/misspecified")
+    assert len(rows) == 8 * len(before) == len(load_results("results")["misspecified"].decisions)
+    assert_same_rows(rows.query("n == 20000 and ridge < 1 and scope == 'common+deviation'")[list(before)], before)
 
 
 def test_status_says_what_is_done_and_who_holds_it(sirv):
@@ -145,12 +155,12 @@ def test_a_grown_study_of_format_4_opens_whole_without_its_code_and_continues_wi
     command = "run", "followup", *(word for override in as_then for word in ("--set", override))
     assert "--redo tighter_of_two" in refused(*command, "--set", "method.fit=ridge")  # it spent delta twice then
     assert "computed 24 " in sirv(*command, "--set", "method.fit=ridge", "--redo", "tighter_of_two").stdout
-    assert "fit" not in stored("results/followup")
+    assert set(stored("results/followup")["fit"]) == {"ridge"}
 
-    assert "computed 24 " in sirv(*command).stdout  # of a second fit, which brings the column
+    assert "computed 24 " in sirv(*command).stdout  # of a second fit
     rows = stored("results/followup")
     assert rows["fit"].value_counts().to_dict() == {"ridge": 96, "shrunk": 96}
-    kept = rows.query("fit == 'ridge' and game == 0 and selector != 'tighter_of_two'").drop(columns="fit")
+    kept = rows.query("fit == 'ridge' and game == 0 and selector != 'tighter_of_two'")[list(before)]
     assert_same_rows(kept, before)
 
 

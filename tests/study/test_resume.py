@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 from unittest.mock import patch
@@ -196,8 +197,8 @@ def test_a_stored_study_continues_with_the_draws_that_it_began_with(fixture, say
     assert sirv(*command, "games=2").stderr.count("--overwrite gives the paper's own") == says_overwrite
     for name, rows in before.items():
         again = stored(Path("results") / name).query("game == 0").reset_index(drop=True)
-        pd.testing.assert_frame_equal(again, rows, rtol=1e-4, atol=1e-7)
-        assert load_results("results")[name].manifest["format_version"] == 2 - says_overwrite
+        pd.testing.assert_frame_equal(again[list(rows)], rows, rtol=1e-4, atol=1e-7)
+        assert load_results("results")[name].manifest["has_paper_draws"] != says_overwrite
     assert "--overwrite" not in sirv(*command, "games=1", "--overwrite").stderr
     same = stored("results/factorial")["score_1"].to_numpy() == pytest.approx(
         before["factorial"]["score_1"].to_numpy(), rel=1e-4
@@ -206,16 +207,15 @@ def test_a_stored_study_continues_with_the_draws_that_it_began_with(fixture, say
 
 
 def as_format_1(folder):
-    """A format-2 study of whole-number seeds has the rows that format 1 had, under other names."""
+    """A study of whole-number seeds has the rows that format 1 had, under other names."""
     manifest = json.loads((folder / "manifest.json").read_text())
-    mark = manifest.pop("fingerprint")
-    del manifest["draw_order"], manifest["blocks"], manifest["code"]
-    write(folder / "manifest.json", json.dumps(manifest | {"format_version": 1}))
+    kept = {key: manifest[key] for key in ("config", "configurations", "families", "versions")}
+    write(folder / "manifest.json", json.dumps(kept | {"format_version": 1}))
     for part in list(folder.rglob("*.parquet")):
-        part.rename(part.with_name(part.name.replace(f"-{mark}", "")))
+        part.rename(part.with_name(re.sub("-[0-9a-f]{12}-", "-", part.name)))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, "today's"])
 @pytest.mark.parametrize("change", ["method.tau=0", "seeds=2", "n=[2000, 9000]", "method.ranks=[1, 2]", "games=2"])
 def test_parts_of_another_study_are_named_and_never_mixed_in_or_removed(change, version, run, sirv, without_images):
     smaller = "--set", "seeds=1", "--set", "logging=thin"
@@ -272,6 +272,6 @@ def test_old_recommendations_open_whole_and_are_never_mixed_with_new_ones(sirv, 
     assert_same_rows(load_results("results")[name].recommendations, old.recommendations)
 
     sirv(*command, "games=2", "--out", "new")
-    assert load_results("new")[name].manifest["format_version"] == 5
+    assert load_results("new")[name].manifest["recommend_revision"] == 2
     shutil.copytree("new", "results", dirs_exist_ok=True)
     assert "not from the study in its manifest" in refused(*command, "games=2")

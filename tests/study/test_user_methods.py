@@ -18,6 +18,7 @@ from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study import evaluate, grid
 from sirv_cli.study.config.loading import load_config
 from sirv_cli.study.outcomes import KEYS
+from sirv_cli.study.plugins.kinds import SELECTOR
 from sirv_cli.study.run import Observer
 from tests.helpers import ROOT, assert_same_rows, stored, write
 
@@ -121,7 +122,9 @@ def typed(
 )
 def test_a_parameter_arrives_as_its_annotation_says(key, text, values):
     config = load_config(SMALL | {"selectors": [{"kind": typed}]}, [f"selectors.0.{key}={text}"])
-    assert repr([entry.given[key] for entry in config.user_entries["selector"]]) == repr(values)
+    assert repr(
+        [entry.given[key] for entry in map(partial(config.user_code.entry, SELECTOR), config.selectors)]
+    ) == repr(values)
     assert len(set(config.selectors)) == len(values) and (config.selectors == ("typed",)) == (len(values) == 1)
 
 
@@ -206,7 +209,10 @@ def scribbling(space, train, ranks):
             {"logging": lambda space, rng: np.full(4, 0.25)},
             "one flat array of 8 joint probabilities; it gave 4 numbers",
         ),
-        ({"logging": lambda space, rng: np.random.default_rng().dirichlet([9] * 8)}, "draw all chance from its rng"),
+        (
+            {"logging": lambda space, rng: np.random.default_rng().dirichlet([9] * 8)},
+            "draw all its random numbers from its rng",
+        ),
         ({"noise": coin}, "the noise model coin .* has no headroom"),
     ],
 )
@@ -271,7 +277,8 @@ def test_a_study_of_format_4_keeps_the_draws_that_ignored_its_familys_base(sirv)
     """The fixture has its config and code, and two of four games from the release of format 4. Never regenerate it."""
     shutil.unpack_archive(ROOT / "tests/study/format-4-family.zip")
     assert "computed 4 " in sirv("run", "s.yaml").stdout
-    pd.testing.assert_frame_equal(stored("results/s").drop(columns="family"), stored("whole/s").drop(columns="family"))
+    whole = stored("whole/s").drop(columns="family")
+    pd.testing.assert_frame_equal(stored("results/s")[list(whole)], whole)
 
 
 @pytest.mark.usefixtures("with_workers_however_small")

@@ -13,7 +13,7 @@ OPEN_SUBGRIDS = 2
 
 
 def gated_work(task):
-    while task.subgrid.region.number >= OPEN_SUBGRIDS and os.path.exists(GATE):
+    while task.region.number >= OPEN_SUBGRIDS and os.path.exists(GATE):
         time.sleep(0.02)
     return work(task)
 

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 from sirv_cli import explore, run
+from sirv_cli.study.run import Observer
 from sirv_cli.workers import backends, local
 from sirv_cli.workers import cluster as dask_cluster
 from tests.helpers import ROOT, assert_same_rows, stored, write
@@ -149,7 +150,7 @@ def test_one_lasting_worker_gets_every_task_and_runs_the_code_that_is_on_disk(st
     config = write(tmp_path / "s.yaml", STUDY.replace("ID-Mean", '"mine:other"'))
     for rank, redo in ((1, []), (3, ["pick", "other"])):
         write(tmp_path / "util.py", f"RANK = {rank}")
-        (done,) = run(config, out=tmp_path / "results", scheduler=address, redo=redo)
+        (done,) = run(config, out=tmp_path / "results", scheduler=address, redo=redo, observer=Observer())
         assert set(stored(done.folder)["rank"]) == {rank}
 
 
@@ -157,8 +158,8 @@ def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_clus
     killer = """
 import os
 from sirv_cli.study import compute
-def evaluate(subgrid, logs, wanted, real=compute.evaluate):
-    return os._exit(9) if subgrid.region.number == 1 and 0 in logs else real(subgrid, logs, wanted)
+def evaluate(task, logs, real=compute.evaluate):
+    return os._exit(9) if task.region.number == 1 and 0 in logs else real(task, logs)
 compute.evaluate = evaluate
 """
     monkeypatch.setenv(
@@ -302,11 +303,11 @@ def test_joblib_runs_only_a_few_tasks_ahead_of_a_slow_driver():
 
 
 KILLER = """
-import os
+import multiprocessing, os
 from sirv_cli import Assessment
 
 def pick(evidence, scope):
-    if evidence.candidates.space.players == 4 and evidence.calibration.counts.sum(axis=1).min() > 5000:
+    if evidence.candidates.space.players == 4 and multiprocessing.parent_process():
         os._exit(7)
     return Assessment(score=scope.worst(evidence.point_risk))
 """

@@ -26,7 +26,7 @@ _SIZE_KEY = shade_key({"Tile: 0": 0, "The largest": 1})
 
 
 def is_of_congestion_games(panel: Panel) -> bool:
-    return all(family["kind"].endswith("congestion") for family in panel.study.manifest["families"])
+    return all(family.kind.endswith("congestion") for family in panel.families)
 
 
 def congestion_figure(panel: Panel) -> Figure:
@@ -110,7 +110,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
 def _resources(measured: Panel) -> tuple[Subplot, list[Look]]:
     """Return the plot of time against the size of the game, and its entries of the legend."""
     table: pd.DataFrame = measured.study.resources
-    profiles = {(f["label"], len(f["actions"])): np.prod(f["actions"]) for f in measured.study.manifest["families"]}
+    profiles = {family.key: int(np.prod(family.actions)) for family in measured.families}
     sizes, families = sorted(set(table["n"])), sorted(set(table["family"]))
     levels = {f"n = {short(n)}": 0.35 + 0.65 * (at + 1) / len(sizes) for at, n in enumerate(sizes)}
     by_size = dict(zip(sizes, shade_key(levels, "Greens"), strict=True))

@@ -15,7 +15,6 @@ from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import numbers
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
-from sirv_cli.study.store.regions import draws_in_paper_order
 from sirv_cli.tables.markup import Number, Row, Table
 
 # The columns of published.csv, and the attribute of a `Fact` that each holds. Scripts know the name's column as "figure".
@@ -47,7 +46,7 @@ _LOOKS = (("#117733", "o"), ("#88CCEE", "D"), ("#BBBBBB", "s"), ("#CC3311", "X")
 def published_facts(panels: Sequence[Panel]) -> ByStudy:
     by_study: ByStudy = {}
     for name, panel in comparable(panels).items():
-        same_draws = name in _WITH_KNOWN_DRAWS and draws_in_paper_order(panel.study.manifest)
+        same_draws = name in _WITH_KNOWN_DRAWS and panel.study.inventory.manifest.has_paper_draws
         stricter = {SAMPLING: DIGITS} if same_draws else {}
         by_study[name] = [
             replace(
@@ -83,7 +82,7 @@ def verdict(by_study: ByStudy) -> Iterator[str]:
             f"and {constants} design constants are equal."
         )
     if set(sampled) & set(_WITH_KNOWN_DRAWS):
-        yield "Studies stored in format 1 predate the paper's own draws; `sirv run --overwrite` gives those."
+        yield "Studies from the first release predate the paper's own draws; `sirv run --overwrite` gives those."
 
 
 def _tallies(by_study: ByStudy, names: Sequence[str]) -> tuple[str, str]:

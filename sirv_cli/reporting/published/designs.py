@@ -5,10 +5,10 @@ from typing import Any
 
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.reporting.panel import Panel
+from sirv_cli.study.config.settings import SETTINGS
 
 SEVEN = [name for name, selector in SELECTORS.items() if selector.in_paper]
-_METHOD = {"ranks": [1, 2, 3], "alpha": [0.5], "tau": [0.002], "epsilon": [0.12], "delta": [0.05]}
-_METHOD |= {"ridge": [1e-8], "training_share": [0.5], "fit": ["ridge"]}
+_METHOD = {"ranks": [1, 2, 3], **{key: [default] for key, default in SETTINGS.items()}}
 _SHARED = {
     "logging": ["balanced", "moderate", "thin"],
     "noise": ["homoscedastic"],

@@ -99,7 +99,7 @@ def scopes(panel: Panel) -> Table:
 
 def structure(panel: Panel, players: int) -> dict[str, int]:
     """Return the sizes in the paper's resource table, for the study's largest game with this many players."""
-    spaces = [ActionSpace(tuple(family["actions"])) for family in panel.study.manifest["families"]]
+    spaces = [ActionSpace(tuple(family.actions)) for family in panel.families]
     space = max((space for space in spaces if space.players == players), key=lambda space: space.profiles)
     return {
         "Profiles": space.profiles,

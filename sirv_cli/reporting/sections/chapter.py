@@ -88,7 +88,7 @@ def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:
     if len(panel.config["scopes"]) > 1:
         found.append(scope_figure(panel, others))
     if panel.bounded and panel.supported.varying("players") and not panel.supported.varying("noise"):
-        kinds = {family["kind"] for family in panel.study.manifest["families"]}
+        kinds = {family.kind for family in panel.families}
         found += [scaling_figure(panel, others)] if "file" not in kinds else []
     elif panel.paper_bounded and not found and is_of_congestion_games(panel):
         found.append(congestion_figure(panel))

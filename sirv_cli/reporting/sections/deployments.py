@@ -11,7 +11,7 @@ from sirv_cli.errors import counted
 from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
 from sirv_cli.reporting.figures import marks, style
 from sirv_cli.reporting.figures.layout import Drawing, Subplot
-from sirv_cli.reporting.panel import SETTINGS, in_finished_games, with_every_setting
+from sirv_cli.reporting.panel import SETTINGS, in_finished_games
 from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.outcomes import KEYS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
@@ -57,8 +57,8 @@ def chapter(studies: Sequence[Results]) -> Chapter | None:
 
 def _conditions(study: Results) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield a study's supported rows, apart for each number of players, noise model, setting and gap."""
-    table = with_every_setting(study.read("recommendations"))
-    table["base"] = table["family"].map({family["label"]: family["base"] for family in study.manifest["families"]})
+    table = study.read("recommendations")
+    table["base"] = table["family"].map({family.label: family.base for family in study.inventory.manifest.families})
     if not study.finished:
         keys, ours = [*KEYS, "max_gap"], table[table["method"] == RECOMMEND]
         table = table.merge(ours.loc[in_finished_games(ours, "max_gap"), keys])

@@ -87,8 +87,8 @@ def designs(studies: Sequence[Results], name: str, title: str) -> Table:
     rows = [
         {
             "Study": study.name,
-            "Families": few([family["label"] for family in study.manifest["families"]]),
-            "Players": few([len(family["actions"]) for family in study.manifest["families"]]),
+            "Families": few([family.label for family in study.inventory.manifest.families]),
+            "Players": few([len(family.actions) for family in study.inventory.manifest.families]),
             "Ranks": few(study.config["method"]["ranks"]),
             "Games": count(study.config["games"]),
             **{axis: count(len(study.config[axis.lower()])) for axis in ("Logging", "n", "Noise", "Scopes")},

@@ -15,8 +15,10 @@ from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
 from sirv_cli.reporting.resampling import Estimate, resample_together
 from sirv_cli.reporting.sections.outcomes import reversals
+from sirv_cli.study.plugins.kinds import SELECTOR
+from sirv_cli.study.plugins.members import Member, varying_parameters
 from sirv_cli.study.plugins.parameters import in_order
-from sirv_cli.study.store.labels import descriptions
+from sirv_cli.study.store.manifest import StoredFamily
 from sirv_cli.tables.markup import Row, Table
 
 CAPTION = (
@@ -93,37 +95,27 @@ def grid_items(panel: Panel) -> Iterator[Item]:
         yield from _items(axis)
 
 
-def _parameters(labels: Sequence[str], given: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    """Return the values of the parameters that vary among some members. A default is not stored, but is in the label."""
-    keys = list(dict.fromkeys(key for parameters in given for key in parameters))
-
-    def value(label: str, parameters: Mapping[str, Any], key: str) -> Any:
-        if key in parameters:
-            return tuple(parameters[key]) if isinstance(parameters[key], list) else parameters[key]
-        found = re.search(rf"-{key}(.*?)(?=-(?:{'|'.join(keys)})|$)", label)
-        try:
-            return found and (int(found[1]) if found[1].lstrip("-").isdigit() else float(found[1]))
-        except ValueError:
-            return found and found[1]
-
-    values = {key: [value(*member, key) for member in zip(labels, given, strict=True)] for key in keys}
-    return {key: by_member for key, by_member in values.items() if len(set(map(repr, by_member))) > 1}
+def _parameters(members: Sequence[Member]) -> dict[str, list[Any]]:
+    """Return the values of the parameters that vary among some members."""
+    values = {key: [member.parameters.get(key) for member in members] for key in varying_parameters(members)}
+    return {
+        key: [tuple(one) if isinstance(one, list) else one for one in by_member] for key, by_member in values.items()
+    }
 
 
 def _family_axes(panel: Panel) -> Iterator[StudyAxis]:
-    rows, manifest = panel.supported, panel.study.manifest
-    by_kind: dict[str, list[tuple[Mapping[str, Any], Mapping[str, Any]]]] = {}
-    for facts, description in zip(manifest["families"], manifest["config"]["families"], strict=True):
-        by_kind.setdefault(facts["kind"], []).append((facts, description))
+    rows, by_kind = panel.supported, dict[str, list[StoredFamily]]()
+    for family in panel.families:
+        by_kind.setdefault(family.kind, []).append(family)
     families, players = rows["family"], rows["players"]
     for kind, members in by_kind.items():
-        fields = _parameters([facts["label"] for facts, _ in members], [description for _, description in members])
-        for key, values in fields.items() if kind != "file" else ():
+        for key, values in _parameters(members).items() if kind != "file" else ():
             masks: dict[Any, Any] = {}
-            for (facts, _), value in zip(members, values, strict=True):
-                if value is not None or ":" in kind:  # a shipped family has None for a field that does not apply to it
-                    is_member = (families == facts["label"]) & (players == len(facts["actions"]))
-                    masks[value] = masks.get(value, False) | is_member
+            for family, value in zip(members, values, strict=True):
+                if value is not None or family.name:  # a shipped family has None for a field that does not apply to it
+                    masks[value] = masks.get(value, False) | (families == family.label) & (
+                        players == len(family.actions)
+                    )
             groups = [(value, rows.keep(masks[value])) for value in sorted(masks, key=in_order) if masks[value].any()]
             if len(groups) > 1:
                 yield StudyAxis.of(key, groups, remark=f" Only the {kind} families that have this field are in it.")
@@ -132,12 +124,13 @@ def _family_axes(panel: Panel) -> Iterator[StudyAxis]:
 
 
 def _parameter_axes(panel: Panel) -> Iterator[StudyAxis]:
-    described, rows = descriptions(panel.study.manifest)["selector"], panel.supported
+    described = {member.label: member for member in panel.study.inventory.manifest.members_of(SELECTOR)}
+    rows = panel.supported
     by_name: dict[str, list[str]] = {}
     for label in panel.user_selectors:
-        by_name.setdefault(described[label]["name"], []).append(label)
+        by_name.setdefault(described[label].name, []).append(label)
     for name, labels in by_name.items():
-        parameters = _parameters(labels, [described[label]["parameters"] for label in labels])
+        parameters = _parameters([described[label] for label in labels])
         for key, by_label in parameters.items():
             values = sorted(set(by_label), key=in_order)
             series: dict[str, list[Rows | None]] = {}

@@ -1,6 +1,5 @@
 """The config schema. Values arrive as text and are read by what their key expects."""
 
-import dataclasses
 import glob
 import inspect
 import itertools
@@ -10,6 +9,7 @@ import re
 import typing
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -32,18 +32,18 @@ from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
 from sirv_cli.study.config.settings import SETTINGS, KeyGroup, Method, axis, plugins
 from sirv_cli.study.plugins.entries import (
-    Description,
     Given,
     UserCode,
     UserEntry,
     code_named,
     is_code,
-    labelled,
+    label_entries,
     loaded,
     user_entries,
 )
 from sirv_cli.study.plugins.family import UserFamily
-from sirv_cli.study.plugins.kinds import FAMILY, NOISE, REGIME, SELECTOR
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, NOISE, REGIME, SELECTOR, Kind
+from sirv_cli.study.plugins.members import Member
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
 from sirv_cli.study.plugins.running import load_noise
 from sirv_cli.tables.nfg import read_nfg
@@ -147,13 +147,8 @@ def _section_or_flag(value: Any) -> Any:
     return value if isinstance(value, dict) else {} if flag(value) else None
 
 
-def _labelled(families: Iterable[Family], stored: Iterable[Description] = ()) -> tuple[Family, ...]:
-    """Return the families with the user's labelled, in an order in which those that share their logs are neighbours."""
-    families = list(families)
-    entries = iter(labelled([family.entry for family in families if isinstance(family, UserFamily)], stored))
-    families = [
-        dataclasses.replace(one, entry=next(entries)) if isinstance(one, UserFamily) else one for one in families
-    ]
+def _sort_families(families: Iterable[Family]) -> tuple[Family, ...]:
+    """Return the families in an order in which those that share their logs are neighbours."""
 
     def place(family: Family) -> tuple[Any, ...]:
         pairing = family.pairing if isinstance(family, UserFamily) else ""
@@ -162,8 +157,12 @@ def _labelled(families: Iterable[Family], stored: Iterable[Description] = ()) ->
     return tuple(sorted(families, key=place))
 
 
-def _flatten(entries: tuple[Any, ...]) -> tuple[Family, ...]:
-    families = _labelled(itertools.chain(*entries))
+def _flatten(members: tuple[Any, ...]) -> tuple[Family, ...]:
+    listed = list(itertools.chain(*members))
+    entries = iter(label_entries([family.entry for family in listed if isinstance(family, UserFamily)]))
+    families = _sort_families(
+        replace(one, entry=next(entries)) if isinstance(one, UserFamily) else one for one in listed
+    )
     if len(families) > MAX_MEMBERS:
         raise InputError(f"more than the limit of {MAX_MEMBERS:,} families")
     seen = set()
@@ -211,24 +210,32 @@ class Config(KeyGroup):
         others = {key: value for key, value in values.items() if key not in SETTINGS}
         return self.model_copy(update=others | {"method": self.method.model_copy(update=settings)})
 
+    def user_entries(self, kind: Kind) -> list[UserEntry]:
+        """Return the user's code of one kind."""
+        if kind is FAMILY:
+            return [family.entry for family in self.families if isinstance(family, UserFamily)]
+        return list(filter(None, self.user_code.entries.get(kind.column, {}).values()))
+
+    def members(self, kind: Kind) -> list[Member]:
+        """Return what each label of a kind other than families stands for, in the order in which they were listed."""
+        listed = self.user_code.entries.get(kind.column) or dict.fromkeys(self.values(kind.key))
+        return [entry.member if entry else Member(label=label) for label, entry in listed.items()]
+
     @property
-    def user_entries(self) -> dict[str, list[UserEntry]]:
-        """All the user's code that the config names, by the column that has its labels."""
-        entries = {column: list(by_label.values()) for column, by_label in self.user_code.entries.items()}
-        return entries | {"family": [family.entry for family in self.families if isinstance(family, UserFamily)]}
+    def sources(self) -> list[Reference | Given]:
+        """All the user's code that the config names."""
+        return [*self.user_code.sources, *(entry.source for entry in self.user_entries(FAMILY))]
 
     @property
     def references(self) -> list[Reference]:
         """The code that is named as MODULE:NAME."""
-        sources = (entry.source for entries in self.user_entries.values() for entry in entries)
-        return list(dict.fromkeys(source for source in sources if isinstance(source, Reference)))
+        return list(dict.fromkeys(source for source in self.sources if isinstance(source, Reference)))
 
     @property
     def given_code(self) -> list[str]:
-        """The names of the code that was given in Python. It has no file that could be marked."""
-        sources = (entry.source for entries in self.user_entries.values() for entry in entries)
+        """The names of the code that was given in Python. It has no file that could be hashed."""
         registered = [family.kind for family in self.families if not type(family).__module__.startswith("sirv_cli.")]
-        return [source.name for source in sources if isinstance(source, Given)] + registered
+        return [source.name for source in self.sources if isinstance(source, Given)] + registered
 
     @property
     def marks(self) -> Marks:
@@ -239,34 +246,32 @@ class Config(KeyGroup):
         """Let the block see the user's modules as this config does."""
         return self.user_code.seeing(*self.references)
 
-    def labelled_beside(self, stored: Mapping[str, Sequence[Description]]) -> "Config":
-        """Return the config with labels that also tell its code from what is stored, which is given by column."""
-        entries, renamed = {}, {}
-        for column, by_label in self.user_code.entries.items():
-            entries[column] = {entry.label: entry for entry in labelled(list(by_label.values()), stored[column])}
-            renamed[column] = dict(zip(by_label, entries[column], strict=True))
+    def with_labels(self, labels: Mapping[str, Mapping[str, str]]) -> "Config":
+        """Return the config with other labels for the user's code. They are given by column and present label."""
 
-        def spelt(column: str, labels: Iterable[str]) -> tuple[str, ...]:
-            return tuple(renamed.get(column, {}).get(label, label) for label in labels)
+        def relabel(entry: UserEntry) -> UserEntry:
+            return replace(entry, label=labels[entry.kind.column][entry.label])
 
-        return self.model_copy(
-            update={
-                "user_code": dataclasses.replace(self.user_code, entries=entries),
-                "families": _labelled(self.families, stored["family"]),
-                "selectors": spelt("selector", self.selectors),
-                "logging": spelt("logging", self.logging),
-                "noise": spelt("noise", self.noise),
-                "method": self.method.model_copy(update={"fit": spelt("fit", self.method.fit)}),
-            }
-        )
-
-    def as_in_format_4(self) -> "Config":
-        """Return the config with the draws that a study of format 4 gave the user's families."""
+        entries = {
+            column: {labels[column].get(label, label): entry and relabel(entry) for label, entry in by_label.items()}
+            for column, by_label in self.user_code.entries.items()
+        }
+        lists = {
+            kind.key: tuple(labels[kind.column].get(label, label) for label in self.values(kind.key))
+            for kind in KINDS
+            if kind is not FAMILY
+        }
         families = (
-            dataclasses.replace(one, is_of_format_4=True) if isinstance(one, UserFamily) else one
-            for one in self.families
+            replace(one, entry=relabel(one.entry)) if isinstance(one, UserFamily) else one for one in self.families
         )
-        return self.model_copy(update={"families": _labelled(families)})
+        return self.with_values(
+            {**lists, "families": _sort_families(families), "user_code": replace(self.user_code, entries=entries)}
+        )
+
+    def without_pairing(self) -> "Config":
+        """Return the config with the draws of a study that ignores the `base` and `stream` of the user's families."""
+        families = (replace(one, is_unpaired=True) if isinstance(one, UserFamily) else one for one in self.families)
+        return self.with_values({"families": _sort_families(families)})
 
     @property
     def configurations(self) -> int:

@@ -5,9 +5,10 @@ the function or class itself may stand for `MODULE:NAME`.
 """
 
 import inspect
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,9 @@ from sirv_cli.errors import InputError, UserCodeError, described, match_name, pl
 from sirv_cli.method.selectors import Selector
 from sirv_cli.outside import Imports, Reference, is_reference
 from sirv_cli.study.plugins.kinds import FAMILY, NOISE, SELECTOR, Kind
+from sirv_cli.study.plugins.members import Member, make_labels, to_plain
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, in_order, members
 from sirv_cli.values import as_list, single
-
-Description = Mapping[str, Any]  # {"name": NAME, "parameters": those that differ from their defaults}, as plain data
 
 
 @dataclass(frozen=True)
@@ -51,31 +51,21 @@ class UserEntry:
     source: Reference | Given
     given: Mapping[str, Any]  # by the config
     defaults: Mapping[str, Any]  # of every parameter, as plain data
-    takes: frozenset[str]  # the keywords in `Kind.offers` that the code accepts
-    varying: tuple[str, ...] = ()  # the parameters that differ among the study's entries of this name
+    takes: frozenset[str]  # the keywords in `kind.offers` that the code accepts
+    label: str = ""  # its name in the results
 
     @property
     def name(self) -> str:
         return self.source.name
 
-    @property
-    def changed(self) -> dict[str, Any]:
-        """The parameters that differ from their defaults. A new parameter with a default leaves these as they were."""
-        return {key: _plain(value) for key, value in sorted(self.given.items()) if _plain(value) != self.defaults[key]}
-
-    @property
-    def description(self) -> Description:
-        return {"name": self.name, "parameters": self.changed}
-
-    @property
-    def label(self) -> str:
-        """The entry's name in the results."""
-        return self.label_with(self.given)
-
-    def label_with(self, parameters: Mapping[str, Any]) -> str:
-        """Return the label that the same code has with these parameters."""
-        values = {**self.defaults, **parameters}
-        return "-".join([self.name, *(f"{key}{_shown(values[key])}" for key in self.varying)])
+    @cached_property
+    def member(self) -> Member:
+        """What its label stands for."""
+        parameters = {
+            key: to_plain(self.given[key]) if key in self.given else value for key, value in self.defaults.items()
+        }
+        changed = sorted(key for key, value in parameters.items() if value != self.defaults[key])
+        return Member(label=self.label, name=self.name, parameters=parameters, changed=changed)
 
     def __str__(self) -> str:
         return f"the {self.kind.noun} {self.label}"
@@ -83,16 +73,6 @@ class UserEntry:
     def load(self) -> Any:
         """Return the user's function, class or object."""
         return loaded(self.source)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple | list):
-        return list(map(_plain, value))
-    return value if isinstance(value, str | int | float | None) else f"({type(value).__name__})"
-
-
-def _shown(value: Any) -> str:
-    return "_".join(map(_shown, value)) if isinstance(value, tuple | list) else str(value)
 
 
 def loaded(source: Reference | Given) -> Any:
@@ -125,7 +105,7 @@ def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]
     function = code.assess if kind is SELECTOR and isinstance(code, Selector) else code
     parameters = _parameters(kind, source.name, function)
     takes = frozenset(name for name in kind.offers if parameters.pop(name, None))
-    defaults = {name: _plain(parameter.default) for name, parameter in parameters.items()}
+    defaults = {name: to_plain(parameter.default) for name, parameter in parameters.items()}
     try:
         return [UserEntry(kind, source, given, defaults, takes) for given in members(entry, function, parameters)]
     except KeyProblem:
@@ -152,18 +132,10 @@ def _parameters(kind: Kind, name: str, function: Any) -> dict[str, inspect.Param
     return {parameter.name: parameter for parameter in named if parameter.name not in passed}
 
 
-def labelled(entries: Sequence[UserEntry], stored: Iterable[Description] = ()) -> list[UserEntry]:
-    """Return the entries, each labelled by the parameters that differ among those of its name, here or in `stored` rows."""
-    alike: dict[str, list[Mapping[str, Any]]] = {}
-    for description in (*(entry.description for entry in entries), *stored):
-        alike.setdefault(description["name"], []).append(description["parameters"])
-
-    def varies(name: str, key: str) -> bool:
-        return any(parameters.get(key, ...) != alike[name][0].get(key, ...) for parameters in alike[name])
-
-    parameters = {entry.name: entry.defaults for entry in entries}
-    varying = {name: tuple(key for key in keys if varies(name, key)) for name, keys in parameters.items()}
-    return [replace(entry, varying=varying[entry.name]) for entry in entries]
+def label_entries(entries: Sequence[UserEntry]) -> list[UserEntry]:
+    """Return the entries, each labelled by the parameters that differ among those of its name."""
+    labels = make_labels([entry.member for entry in entries])
+    return [replace(entry, label=label) for entry, label in zip(entries, labels, strict=True)]
 
 
 @dataclass
@@ -171,31 +143,33 @@ class UserCode:
     """The user's code that a config names, but for its families, which hold their own entries."""
 
     imports: Imports = field(default_factory=Imports, compare=False)
-    entries: dict[str, dict[str, UserEntry]] = field(default_factory=dict, compare=False)  # by column and label
+    # By column and label, in the order in which the config has them. A shipped one has None.
+    entries: dict[str, dict[str, UserEntry | None]] = field(default_factory=dict, compare=False)
     game_folders: Sequence[Path] = field(default=(), compare=False)  # in which its game files are looked for
     data_files: Stamps = field(default_factory=dict, compare=False)  # that the code has been seen to read
 
     def read(self, kind: Kind, values: Any) -> tuple[str, ...]:
         """Read a list of the config, keep its entries, and return its labels. The user's follow the shipped ones."""
-        names, entries = [], []
+        listed: list[str | UserEntry] = []
         for at, value in enumerate(as_list(values)):
             try:
-                found = self._read_one(kind, value)
+                listed += self._read_one(kind, value)
             except KeyProblem as error:
                 raise KeyProblem((at, *error.place) if isinstance(values, list) else error.place, str(error)) from None
-            names += [found] if isinstance(found, str) else []
-            entries += [] if isinstance(found, str) else found
-        if len(entries) > MAX_MEMBERS:
+        if len(listed) > MAX_MEMBERS:
             raise InputError(f"more than the limit of {MAX_MEMBERS:,} values")
-        entries = labelled(entries)
-        entries.sort(key=lambda one: (one.name, [in_order({**one.defaults, **one.given}[key]) for key in one.varying]))
-        labels = [*sorted(names, key=kind.shipped.index), *(entry.label for entry in entries)]
-        if len(set(labels)) < len(labels):
-            raise InputError(f"{next(label for label in labels if labels.count(label) > 1)} is listed twice")
-        self.entries[kind.column] = {entry.label: entry for entry in entries}
-        return tuple(labels)
+        entries = label_entries([one for one in listed if isinstance(one, UserEntry)])
+        by_label = self.entries[kind.column] = {}
+        in_turn = iter(entries)
+        for one in listed:
+            label, entry = (one, None) if isinstance(one, str) else ((labelled := next(in_turn)).label, labelled)
+            if label in by_label:
+                raise InputError(f"{label} is listed twice")
+            by_label[label] = entry
+        entries.sort(key=lambda entry: (entry.name, list(map(in_order, entry.member.parameters.values()))))
+        return (*(name for name in kind.shipped if name in listed), *(entry.label for entry in entries))
 
-    def _read_one(self, kind: Kind, value: Any) -> str | list[UserEntry]:
+    def _read_one(self, kind: Kind, value: Any) -> Sequence[str | UserEntry]:
         entry = value if isinstance(value, dict) else {"kind": value}
         if "kind" not in entry:
             raise InputError(f'a {kind.noun} with parameters needs a kind, as in {{kind: "mine:NAME", weight: 0.5}}')
@@ -203,13 +177,18 @@ class UserCode:
         if isinstance(source, str) and source in kind.shipped:
             if len(entry) > 1:
                 raise InputError(f"the shipped {kind.noun} {source} has no parameters")
-            return source
+            return [source]
         if isinstance(source, str):
             source = Given(kind.registry[source], source)
         elif source.name.casefold() in map(str.casefold, kind.shipped):
             raise InputError(f"a shipped {kind.noun} is called {quote(source.name)} too; give yours another name")
         with self.seeing(source):
             return user_entries(kind, source, entry)
+
+    @property
+    def sources(self) -> list[Reference | Given]:
+        """The code of all the entries."""
+        return [entry.source for by_label in self.entries.values() for entry in by_label.values() if entry]
 
     def seeing(self, *sources: Reference | Given | str) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does, if any of these sources is in one."""

@@ -25,7 +25,9 @@ class UserFamily(Family):
 
     entry: UserEntry
     facts: Mapping[str, Any] = field(repr=False)
-    is_of_format_4: bool = False  # that format ignored `base` and `stream`, and read optional whole numbers as floats
+    is_unpaired: bool = (
+        False  # as in a study that ignores `base` and `stream`, and has optional whole numbers as floats
+    )
 
     @classmethod
     def of(cls, entry: UserEntry) -> "UserFamily":
@@ -83,7 +85,7 @@ class UserFamily(Family):
     @property
     def is_paired(self) -> bool:
         """Whether its class says which families it shares its random numbers with."""
-        return not self.is_of_format_4 and (self.facts["base"], self.facts["stream"]) != (None, None)
+        return not self.is_unpaired and (self.facts["base"], self.facts["stream"]) != (None, None)
 
     @property
     def base(self) -> str:
@@ -105,8 +107,9 @@ class UserFamily(Family):
 
     @property
     def _changed(self) -> dict[str, Any]:
-        as_floats = self.facts["optional_wholes"] if self.is_of_format_4 else ()
-        return {key: float(value) if key in as_floats else value for key, value in self.entry.changed.items()}
+        as_floats = self.facts["optional_wholes"] if self.is_unpaired else ()
+        values = self.entry.member.parameters
+        return {key: float(values[key]) if key in as_floats else values[key] for key in self.entry.member.changed}
 
     def describe(self) -> dict[str, Any]:
         return {"kind": self.kind, **self._changed}

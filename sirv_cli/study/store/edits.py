@@ -3,18 +3,22 @@
 pyarrow.compute is slow to import, so a run imports this module only when it needs it.
 """
 
-import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sirv_cli.study.outcomes import KEYS, WITHIN_A_CONFIGURATION
-from sirv_cli.study.store.regions import SETTINGS, Box, StudyLayout
-from sirv_cli.study.store.tables import Contents, from_bytes, parquet_bytes
+from sirv_cli.study.config.settings import SETTINGS
+from sirv_cli.study.outcomes import KEY_COLUMNS, KEYS, WITHIN_A_CONFIGURATION, Column
+from sirv_cli.study.store.manifest import Amendments, Output
+from sirv_cli.study.store.regions import Grid
+from sirv_cli.study.store.tables import ARROW_TYPES, count_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-5, 1e-9  # another processor rounds the single-precision sums otherwise
 
@@ -23,97 +27,98 @@ def _values_of(table: pa.Table, names: Collection[str]) -> list[tuple[Any, ...]]
     return list(zip(*(table[name].to_pylist() for name in names if name in table.column_names), strict=True))
 
 
-def _is_among(table: pa.Table, name: str, values: Collection[Any]) -> Any:
+def _is_among(table: pa.Table, name: str, values: Iterable[Any]) -> Any:
     column = table[name].cast(pa.string()) if pa.types.is_dictionary(table[name].type) else table[name]
     return pc.is_in(column, pa.array(list(values), column.type))
 
 
-def with_rows(stored: pa.Table, added: pa.Table, candidates: pa.Table) -> pa.Table:
+def _has_pair(table: pa.Table, first: str, second: str, pairs: Iterable[Sequence[Any]]) -> Any:
+    """Return for each row whether its values in two columns are one of these pairs. The first has few values."""
+    by_first: dict[Any, list[Any]] = {}
+    for left, right in pairs:
+        by_first.setdefault(left, []).append(right)
+    tests = (pc.and_(_is_among(table, first, [left]), _is_among(table, second, by_first[left])) for left in by_first)
+    return reduce(pc.or_, tests, pa.array(np.zeros(len(table), dtype=bool)))
+
+
+def _has_output(table: pa.Table, outputs: Collection[Output]) -> Any:
+    """Return for each row of decisions or recommendations whether it is one of these outputs."""
+    if "max_gap" in table.column_names:
+        return _is_among(table, "max_gap", (output.max_gap for output in outputs))
+    return _has_pair(table, "scope", "selector", ((output.scope, output.selector) for output in outputs))
+
+
+def add_rows(stored: pa.Table, added: pa.Table, candidates: pa.Table) -> pa.Table:
     """Return the stored rows, and those of the added ones that are new.
 
     The rows of each scope and selector stay in the order of the candidates, on which the report relies.
     """
-    is_touched = _has_contents(stored, Contents.in_table(added))
-    rows = pa.concat_tables([stored.filter(is_touched), added])
+    is_touched = _has_output(stored, count_rows([added]))
+    rows = pa.concat_tables([stored.filter(is_touched), added], promote_options="default")
     place = {configuration: at for at, configuration in enumerate(_values_of(candidates, KEYS))}
     places = [place[configuration] for configuration in _values_of(rows, KEYS)]
     first_rows: dict[Any, int] = {}
     for row, key in enumerate(zip(places, _values_of(rows, WITHIN_A_CONFIGURATION), strict=True)):
         first_rows.setdefault(key, row)
     order = sorted(first_rows.values(), key=places.__getitem__)
-    return pa.concat_tables([stored.filter(pc.invert(is_touched)), rows.take(order)])
+    return pa.concat_tables([stored.filter(pc.invert(is_touched)), rows.take(order)], promote_options="default")
 
 
-def _has_contents(table: pa.Table, contents: Contents) -> Any:
-    """Return for each row of decisions or recommendations whether it is among these contents."""
-    if "max_gap" in table.column_names:
-        return _is_among(table, "max_gap", contents.gaps)
-    by_scope = (
-        pc.and_(_is_among(table, "scope", [scope]), _is_among(table, "selector", [name for _, name in rules]))
-        for scope, rules in itertools.groupby(sorted(contents.rules), key=lambda rule: rule[0])
-    )
-    return reduce(pc.or_, by_scope, pa.array(np.zeros(len(table), dtype=bool)))
-
-
-def only_contents(table: pa.Table, contents: Contents) -> pa.Table:
+def keep_outputs(table: pa.Table, outputs: Collection[Output]) -> pa.Table:
     """Return the table without the rows of other scopes, selectors and gaps."""
     is_by_configuration = set(WITHIN_A_CONFIGURATION).isdisjoint(table.column_names)
-    return table if is_by_configuration else table.filter(_has_contents(table, contents))
+    return table if is_by_configuration else table.filter(_has_output(table, outputs))
 
 
-def only_box(table: pa.Table, box: Box, layout: StudyLayout) -> pa.Table:
-    """Return the rows whose configurations lie in the box, and among the games that the config asks for."""
-    listed = {key: box[key] for key in ("sampler", "logging", "n", "noise", *SETTINGS) if key in table.column_names}
-    tests = [_is_among(table, key, values) for key, values in (listed | {"seed": list(map(str, box["seeds"]))}).items()]
-    repetitions = box["repetitions"]
-    tests += [
-        pc.greater_equal(table["repetition"], repetitions[0]),
-        pc.less_equal(table["repetition"], repetitions[-1]),
+def keep_grid(table: pa.Table, grid: Grid, games: int) -> pa.Table:
+    """Return the rows whose configurations lie in the grid, and among its first games."""
+    tests = [
+        *(_is_among(table, key, grid[key]) for key in ("sampler", "logging", "n", "noise", *SETTINGS)),
+        _is_among(table, "seed", map(str, grid["seeds"])),
+        _has_pair(table, "players", "family", (family[::-1] for family in grid["families"])),
+        pc.greater_equal(table["repetition"], grid["repetitions"].start),
+        pc.less(table["repetition"], grid["repetitions"].stop),
+        pc.less(table["game"], games),
     ]
-    tests.append(pc.less(table["game"], layout.games))
-    labels: dict[int, list[str]] = {}  # by the number of players
-    for facts in map(layout.families.__getitem__, box["families"]):
-        labels.setdefault(len(facts["actions"]), []).append(facts["label"])
-    families = (
-        pc.and_(pc.equal(table["players"], count), _is_among(table, "family", labels[count])) for count in labels
-    )
-    return table.filter(reduce(pc.and_, tests, reduce(pc.or_, families)))
+    return table.filter(reduce(pc.and_, tests))
 
 
-def amended(
-    table: pa.Table,
-    dropped: Collection[str] = (),
-    renamed: Mapping[str, Mapping[str, str]] = {},
-    added: Mapping[str, str] = {},
-) -> pa.Table:
-    """Return the table with the `added` settings' columns, with labels `renamed`, and without the `dropped` selectors."""
-    for column in added.keys() - set(table.column_names):
-        table = table.add_column(KEYS.index(column), column, pa.array([added[column]] * len(table), pa.string()))
-    for column in renamed.keys() & set(table.column_names):
-        labels = pa.array([renamed[column].get(label, label) for label in table[column].to_pylist()], pa.string())
-        labels = labels.dictionary_encode() if pa.types.is_dictionary(table[column].type) else labels
-        table = table.set_column(table.column_names.index(column), column, labels)
-    if dropped and "selector" in table.column_names:
-        table = table.filter(pc.invert(_is_among(table, "selector", dropped)))
+def add_columns(table: pa.Table, columns: Mapping[str, Column], categories: Collection[str] = ()) -> pa.Table:
+    """Return the table with any of these columns that it lacks: a setting at its default, and any other null."""
+    for place, (name, column) in enumerate(columns.items()):
+        if name not in table.column_names:
+            values = pa.repeat(pa.scalar(SETTINGS.get(name), ARROW_TYPES[column.type]), len(table))
+            table = table.add_column(place, name, values.dictionary_encode() if name in categories else values)
     return table
 
 
-def amended_bytes(data: bytes, amendments: Mapping[str, Any]) -> bytes | None:
-    """Return a part's file once it is `amended`; None if nothing in it changes."""
-    before = from_bytes(data)
-    after = amended(before, **amendments)
-    return None if after.equals(before) else parquet_bytes(after)
+def amend(table: pa.Table, amendments: Amendments, categories: Collection[str] = ()) -> pa.Table:
+    """Return the table with every setting, with its labels renamed, and without the dropped selectors."""
+    table = add_columns(table, dict(zip(KEYS, KEY_COLUMNS, strict=True)), categories)
+    for column in amendments.renamed.keys() & set(table.column_names):
+        renamed = amendments.renamed[column]
+        labels = pa.array([renamed.get(label, label) for label in table[column].to_pylist()], pa.string())
+        labels = labels.dictionary_encode() if column in categories else labels
+        table = table.set_column(table.column_names.index(column), column, labels)
+    if amendments.dropped and "selector" in table.column_names:
+        table = table.filter(pc.invert(_is_among(table, "selector", amendments.dropped)))
+    return table
 
 
-def compared(first: pa.Table, second: pa.Table, by: str | list[str]) -> dict[Any, bool]:
-    """Return for each value of the columns `by` whether its rows agree to five digits, among those that both tables have."""
+def find_differences(first: pa.Table, second: pa.Table, may_be_null: Collection[str] = ()) -> "pd.DataFrame":
+    """Return for each row and column that both tables have whether they differ in the first five digits.
+
+    The frame's index is the rows' keys. In the columns that `may_be_null`, a null agrees with anything.
+    """
     keys = [name for name in (*KEYS, *WITHIN_A_CONFIGURATION) if name in first.column_names]
-    both = first.to_pandas().merge(second.to_pandas(), on=keys, suffixes=("", " again"))
-    agrees = np.ones(len(both), dtype=bool)
-    for name in (name for name in first.column_names if name not in keys):
-        one, other = both[name], both[f"{name} again"]
-        if one.dtype.kind == other.dtype.kind == "f":
-            agrees &= np.isclose(other, one, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE, equal_nan=True)
+    both = first.to_pandas().merge(second.to_pandas(), on=keys, suffixes=("", " again")).set_index(keys)
+    differences = both[[]].copy()
+    for name in (name for name in first.column_names if f"{name} again" in both):
+        left, right = both[name], both[f"{name} again"]
+        if left.dtype.kind == right.dtype.kind == "f":
+            agrees = np.isclose(right, left, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE)
         else:
-            agrees &= ((one == other) | (one.isna() & other.isna())).to_numpy()
-    return both.assign(agrees=agrees).groupby(by)["agrees"].all().to_dict()
+            agrees = (left == right).to_numpy()
+        is_excused = (left.isna() | right.isna()) if name in may_be_null else (left.isna() & right.isna())
+        differences[name] = ~(agrees | is_excused.to_numpy())
+    return differences

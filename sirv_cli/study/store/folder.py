@@ -1,8 +1,7 @@
-"""Step 4 of a run: a study's folder, with its manifest and parts that are either whole or absent.
+"""A study's folder, with its manifest and parts that are either whole or absent.
 
-A part is one Parquet file per table, named `part-REGION-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for the logs that it
-holds and the block that it belongs to (blocks.py); format 1 has no fingerprint. Each file appears by a rename,
-`decisions` last, so the folder listing is the only record of progress that is needed.
+A part is one Parquet file per table, named `part-REGION-FIRST-END-FINGERPRINT-CHECKSUM.parquet` for its region and the
+logs that it holds. Each file appears by a rename, `decisions` last, so the folder listing is the only record of progress.
 """
 
 import json
@@ -10,24 +9,29 @@ import os
 import re
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import TypeAdapter, ValidationError
+
 from sirv_cli.errors import InputError, RunError, quote
 from sirv_cli.lock import holding
-from sirv_cli.study.store.regions import Manifest
-from sirv_cli.study.store.tables import Contents, RowCounts, from_bytes, parquet_bytes
+from sirv_cli.study.outcomes import TABLES
+from sirv_cli.study.store.legacy import FORMAT_VERSION, upgrade
+from sirv_cli.study.store.manifest import Manifest, Output
+from sirv_cli.study.store.regions import Region
+from sirv_cli.study.store.tables import from_bytes, parquet_bytes
 
-FORMAT_VERSION = 5  # that of a new study, and the newest that can be read
 MANIFEST = "manifest.json"
-TABLES = ("resources", "recommendations", "candidates", "decisions")  # in the order of writing
+_MANIFEST_TYPE = TypeAdapter(Manifest)
+_RESTORE = "Restore it, or run the study again with --overwrite"
 _PART = re.compile(
-    r"part-(?P<region>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<mark>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
+    r"part-(?P<region>\d+)-(?P<first>\d+)-(?P<end>\d+)(?:-(?P<hash>[0-9a-f]{12}))?-(?P<checksum>[0-9a-f]{8})\.parquet"
 )
-_CONFIG_KEYS = {*("games", "logging", "n", "repetitions", "seeds", "sampler", "noise", "method", "selectors", "scopes")}
 _WINDOWS_REFUSES = re.compile(
     r'[<>:"|?*]|[. ]$|^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\.|$)', re.IGNORECASE
 )
@@ -56,7 +60,7 @@ class PartName(NamedTuple):
 
     region: int
     logs: range
-    mark: str | None
+    fingerprint: str | None
     checksum: str
 
     @classmethod
@@ -64,7 +68,7 @@ class PartName(NamedTuple):
         """Read the name of one of a store's own files."""
         name = _PART.fullmatch(path.name)
         assert name is not None
-        return cls(int(name["region"]), range(int(name["first"]), int(name["end"])), name["mark"], name["checksum"])
+        return cls(int(name["region"]), range(int(name["first"]), int(name["end"])), name["hash"], name["checksum"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,22 +77,23 @@ class Part:
 
     region: int
     logs: range
+    configurations: int
     files: dict[str, Path]
-    rows: RowCounts
+    columns: dict[str, set[str]]
+    rows: Counter[Output]  # how many of its configurations had each, when it was listed
 
-    @property
-    def contents(self) -> Contents:
-        """All that had a row when the part was listed."""
-        return self.rows.contents
+    def missing(self, outputs: Iterable[Output]) -> list[Output]:
+        """Return those of the outputs that any of its configurations lacks."""
+        return [output for output in outputs if self.rows[output] < self.configurations]
 
     def read(self, table: str) -> bytes:
         """Return one of its files as that is now."""
-        if (data := intact(self.files[table])[1]) is None:
+        if (data := read_intact(self.files[table])[1]) is None:
             raise StudyChanged(self.files[table].parent.parent)
         return data
 
 
-def intact(path: Path) -> tuple[Path, bytes | None]:
+def read_intact(path: Path) -> tuple[Path, bytes | None]:
     """Return where a part's file is now, and its bytes; or None for those, if it is gone or fails its checksum.
 
     A run that adds rows to a part replaces the file, and then renames it for its new checksum.
@@ -134,62 +139,70 @@ class Store:
     def locked(self) -> AbstractContextManager[None]:
         return holding(self.folder, "study")
 
-    def manifest(self) -> dict[str, Any] | None:
+    def read_json(self) -> dict[str, Any] | None:
+        """Return the contents of the manifest's file, if there is one and it is of a format that can be read."""
         path = self.folder / MANIFEST
         if not path.exists():
             return None
-        advice = "Restore it, or run the study again with --overwrite"
         try:
-            manifest = json.loads(path.read_bytes())
+            plain = json.loads(path.read_bytes())
         except ValueError:
-            raise DamagedManifest(f"{path}: damaged, not valid JSON. {advice}") from None
-        if not isinstance(manifest, dict) or not isinstance(manifest.get("format_version"), int):
+            raise DamagedManifest(f"{path}: damaged, not valid JSON. {_RESTORE}") from None
+        if not isinstance(plain, dict) or not isinstance(version := plain.get("format_version"), int):
             raise ForeignManifest(f"{path}: not a manifest of sirv; move it, or use another folder")
-        if manifest["format_version"] > FORMAT_VERSION:
+        if version > FORMAT_VERSION:
             raise InputError(
-                f"{path}: format version {manifest['format_version']} is newer than this sirv reads "
-                f"({FORMAT_VERSION}); upgrade sirv"
+                f"{path}: format version {version} is newer than this sirv reads ({FORMAT_VERSION}); upgrade sirv"
             )
-        for key, kind in (("config", dict), ("versions", dict), ("families", list), ("configurations", int)):
-            if not isinstance(manifest.get(key), kind):
-                raise DamagedManifest(f"{path}: damaged, {key} is missing. {advice}")
-        for key, kind in (("blocks", list), ("code", dict)) if manifest["format_version"] >= 4 else ():
-            if not isinstance(manifest.get(key), kind) or not manifest[key]:
-                raise DamagedManifest(f"{path}: damaged, {key} is missing. {advice}")
-        if missing := _CONFIG_KEYS - manifest["config"].keys():
-            raise DamagedManifest(f"{path}: damaged, config.{min(missing)} is missing. {advice}")
-        if manifest["format_version"] == 4 and (renamed := manifest.get("amendments", {}).get("renamed")):
-            manifest["amendments"]["renamed"] = {"family": renamed}  # that format relabelled nothing else
-        return manifest
+        return plain
+
+    def parse_manifest(self, plain: dict[str, Any]) -> Manifest:
+        try:
+            return _MANIFEST_TYPE.validate_python(upgrade(plain))
+        except ValidationError as error:
+            cause = f"{'.'.join(map(str, error.errors()[0]['loc']))} is missing or wrong"
+        except KeyError as error:
+            cause = f"{error.args[0]} is missing"
+        except (TypeError, ValueError, AttributeError):
+            cause = "a value has the wrong type"
+        raise DamagedManifest(f"{self.folder / MANIFEST}: damaged, {cause}. {_RESTORE}")
 
     def write_manifest(self, manifest: Manifest) -> None:
-        self._write(self.folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
+        plain = {
+            "format_version": FORMAT_VERSION,
+            **_MANIFEST_TYPE.dump_python(manifest),
+            "config": manifest.config.to_dict(),
+        }
+        self._write(self.folder / MANIFEST, json.dumps(plain, indent=1).encode() + b"\n")
 
-    def write_part(self, mark: str | None, region: int, logs: range, tables: Mapping[str, bytes]) -> None:
-        """Store a new part, under the fingerprint `mark` of its block."""
-        stem = f"part-{region:05d}-{logs.start:09d}-{logs.stop:09d}" + (f"-{mark}" if mark else "")
-        for table in TABLES:
-            if table in tables:
-                self._write(self.folder / table / f"{stem}-{_checksum(tables[table])}.parquet", tables[table])
+    def write_part(self, region: Region, logs: range, tables: Mapping[str, bytes]) -> None:
+        """Store a new part."""
+        stem = "-".join(
+            filter(None, [f"part-{region.number:05d}-{logs.start:09d}-{logs.stop:09d}", region.fingerprint])
+        )
+        for table in (table for table in TABLES if table in tables):
+            self._write(self.folder / table / f"{stem}-{_checksum(tables[table])}.parquet", tables[table])
 
     def add_rows(self, part: Part, tables: Mapping[str, bytes]) -> None:
-        """Add the rows of further selectors, scopes or gaps to a stored part."""
-        from sirv_cli.study.store.edits import with_rows  # pyarrow.compute is slow to import
+        """Add further outputs to a stored part."""
+        from sirv_cli.study.store.edits import add_rows  # pyarrow.compute is slow to import
 
         candidates = from_bytes(part.read("candidates"))
         for table in (table for table in ("recommendations", "decisions") if table in tables):
-            joined = with_rows(from_bytes(part.read(table)), from_bytes(tables[table]), candidates)
+            joined = add_rows(from_bytes(part.read(table)), from_bytes(tables[table]), candidates)
             self._replace(part, table, parquet_bytes(joined))
 
-    def amend(self, parts: Sequence[Part], amendments: Mapping[str, Any]) -> None:
-        """Make a manifest's amendments to every part. Doing it twice does no harm."""
-        from sirv_cli.study.store.edits import amended_bytes
+    def amend(self, parts: Sequence[Part], manifest: Manifest) -> None:
+        """Make a manifest's amendments to every part, and give each all its columns. Doing it twice does no harm."""
+        from sirv_cli.study.store.edits import add_columns, amend
 
-        is_of_every_table = amendments.get("added") or amendments["renamed"].keys() - {"selector"}
         for part in parts:
-            for table in list(part.files) if is_of_every_table else ["decisions"]:
-                if (data := amended_bytes(part.read(table), amendments)) is not None:
-                    self._replace(part, table, data)
+            for table in list(part.files):
+                before = from_bytes(part.read(table))
+                after = amend(add_columns(before, manifest.columns(table)), manifest.amendments)
+                labels = [name for name in manifest.amendments.renamed if name in before.column_names]
+                if after.shape != before.shape or not after.select(labels).equals(before.select(labels)):
+                    self._replace(part, table, parquet_bytes(after))
 
     def _replace(self, part: Part, table: str, data: bytes) -> None:
         """Replace a part's file.
@@ -203,7 +216,7 @@ class Store:
 
     def part_files(self) -> list[Path]:
         """Return every part file, `decisions` first."""
-        return [path for table in TABLES[::-1] for path in self._listing(table) if _PART.fullmatch(path.name)]
+        return [path for table in reversed(TABLES) for path in self._listing(table) if _PART.fullmatch(path.name)]
 
     def foreign_files(self) -> list[Path]:
         """Return the files that are no parts, but that pandas would read with `decisions`."""

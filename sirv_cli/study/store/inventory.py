@@ -3,24 +3,27 @@
 Folders get copied over one another, and are read while a run writes, so nothing is taken on trust.
 """
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from sirv_cli.study.store.folder import TABLES, Part, PartName, Store, intact
-from sirv_cli.study.store.labels import descriptions
-from sirv_cli.study.store.regions import Manifest, Region, StudyLayout
-from sirv_cli.study.store.tables import Contents, RowCounts, from_bytes
+from sirv_cli.study.outcomes import TABLES
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, SELECTOR, Kind
+from sirv_cli.study.store.folder import Part, PartName, Store, read_intact
+from sirv_cli.study.store.legacy import has_rows_of
+from sirv_cli.study.store.manifest import Failure, Manifest
+from sirv_cli.study.store.tables import OUTPUT_COLUMNS, count_rows, from_bytes, summarise
 
 
 @dataclass
 class Inventory:
-    """A folder's files, sorted by what is to be done with them."""
+    """A folder's files, sorted by what is to be done with them, and measured against the manifest's config."""
 
+    manifest: Manifest = field(repr=False)
     parts: list[Part] = field(default_factory=list)  # whole, in the grid's order
     damaged: list[Path] = field(default_factory=list)  # files that fail their checksum or lack a companion
     repeats: list[Path] = field(default_factory=list)  # intact parts whose rows a part that is kept holds too
@@ -30,100 +33,137 @@ class Inventory:
     leftovers: list[Path] = field(default_factory=list)  # the other files of damaged, repeated or half-stored parts
     foreign: list[Path] = field(default_factory=list)  # not ours, but pandas would read them with `decisions`
 
+    @cached_property
+    def in_config(self) -> list[Part]:
+        """The parts, cut to the config's regions and games. One may appear in several regions, with the same files."""
+        return [inner for part in self.parts for inner in _cut_to_config(part, self.manifest)]
+
+    @cached_property
+    def complete(self) -> list[Part]:
+        """Those of them that have every output."""
+        return [part for part in self.in_config if not part.missing(self.manifest.config.outputs)]
+
+    @property
+    def done(self) -> int:
+        """How many of the config's configurations have all their rows."""
+        return sum(part.configurations for part in self.complete)
+
+    @cached_property
+    def outside(self) -> str:
+        """In words, how much is stored outside the config; or nothing."""
+        outputs = self.manifest.config.outputs
+        rows = sum(part.rows.total() for part in self.parts)
+        rows -= sum(part.rows[output] for part in self.in_config for output in outputs)
+        configurations = sum(part.configurations for part in self.parts) - sum(
+            one.configurations for one in self.in_config
+        )
+        whole = f", with {configurations:,} whole configurations," if configurations else ""
+        return f"{rows:,} stored rows{whole} lie outside the config" if rows or configurations else ""
+
+    @cached_property
+    def failures(self) -> list[Failure]:
+        """The failures of the config's logs that have not been computed since."""
+        regions, games = self.manifest.regions_in_config, self.manifest.config.games
+        return [
+            failure
+            for failure in self.manifest.failures
+            if failure.region in regions
+            and regions[failure.region].key(failure.log).game < games
+            and not any(part.region == failure.region and failure.log in part.logs for part in self.complete)
+        ]
+
+    @property
+    def lacking_columns(self) -> set[str]:
+        """The columns that some part was stored without."""
+        columns = {table: self.manifest.columns(table).keys() for table in TABLES}
+        return {name for part in self.parts for table, names in part.columns.items() for name in columns[table] - names}
+
+    def values_with_rows(self, axis: str) -> set[Any]:
+        """Return the values of an axis of the grid that may have stored rows."""
+        return {
+            value
+            for number in {part.region for part in self.parts}
+            for value in self.manifest.region[number].grid[axis]
+        }
+
+    def labels_with_rows(self, kind: Kind) -> set[str]:
+        """Return the labels of a kind of plug-in that may have stored rows. With rival parts about, any may."""
+        if self.rivals:
+            return {member.label for member in self.manifest.members_of(kind)}
+        if kind is SELECTOR:
+            return {output.selector for part in self.parts for output in part.rows}
+        return {value[0] if kind is FAMILY else value for value in self.values_with_rows(kind.key)}
+
 
 def take_inventory(store: Store, manifest: Manifest) -> Inventory:
     """Check every file against the checksum in its name, and against the manifest."""
-    found, layout = Inventory(foreign=store.foreign_files()), StudyLayout.of(manifest)
+    found = Inventory(manifest, foreign=store.foreign_files())
     by_logs: dict[tuple[int, int, int], list[Path]] = {}
     for path in store.part_files():
         name = PartName.of(path)
         by_logs.setdefault((name.region, name.logs.start, name.logs.stop), []).append(path)
-    whole = [part for logs in sorted(by_logs) if (part := _part_of(by_logs[logs], manifest, layout, found))]
-    found.parts = _without_overlaps(whole, manifest, layout, found)
+    found.parts = _drop_overlaps([part for logs in sorted(by_logs) if (part := _assemble(by_logs[logs], found))], found)
     return found
 
 
-def _part_of(paths: list[Path], manifest: Manifest, layout: StudyLayout, found: Inventory) -> Part | None:
+def _assemble(paths: list[Path], found: Inventory) -> Part | None:
     """Return the part that the files of some logs make, if they make one. The files that it does not take go in `found`."""
-    name, is_broken = PartName.of(paths[0]), False
+    manifest, name, is_broken = found.manifest, PartName.of(paths[0]), False
     copies: dict[str, dict[Path, bytes]] = {}  # by table
     for listed in paths:
-        path, data = intact(listed)
+        path, data = read_intact(listed)
         if data is None:
             is_broken = True
-            if path.exists():
-                found.damaged.append(path)
-        elif _belongs(path, data, manifest, layout):
+            found.damaged += [path] if path.exists() else []
+        elif _belongs(path, data, manifest):
             copies.setdefault(path.parent.name, {})[path] = data
         else:
             found.strays.append(path)
-    if not copies.keys() >= _needed_tables(manifest):
+    optional = {"resources": manifest.config.isolate, "recommendations": manifest.config.recommend}
+    if any(optional.get(table, True) and table not in copies for table in TABLES):
         for table in copies:
             (found.damaged if table == "decisions" and not is_broken else found.leftovers).extend(copies[table])
         return None
-    chosen = {table: _best_copy(files, manifest, layout, found) for table, files in copies.items()}
-    files = {table: path for table, path in chosen.items() if path is not None}
-    if len(files) < len(chosen):
+    files = {table: best for table in copies if (best := _best_copy(copies[table], found))}
+    if len(files) < len(copies):
         return None
-    rows = RowCounts.in_files({table: copies[table][path] for table, path in files.items()})
-    return Part(name.region, name.logs, files, rows.amended(manifest.get("amendments", {})))
+    columns, rows = summarise({table: copies[table][path] for table, path in files.items()}, manifest.amendments)
+    configurations = len(name.logs) * manifest.region[name.region].configurations_per_log
+    return Part(name.region, name.logs, configurations, files, columns, rows)
 
 
-def _needed_tables(manifest: Manifest) -> set[str]:
-    optional = {"resources": "isolate", "recommendations": "recommend"}  # a table, and the config key that adds it
-    return {table for table in TABLES if table not in optional or manifest["config"].get(optional[table])}
-
-
-def _belongs(path: Path, data: bytes, manifest: Manifest, layout: StudyLayout) -> bool:
-    """Return whether a file is one of this study's. Format 1 has no mark in the name, so there its rows are checked."""
+def _belongs(path: Path, data: bytes, manifest: Manifest) -> bool:
+    """Return whether a file is one of this study's."""
     name = PartName.of(path)
-    region = layout.regions.get(name.region)
-    if region is None or region.mark != name.mark:
-        return False
-    if name.logs.stop > region.logs_per_game * manifest.get("stored_games", layout.games):
+    region = manifest.region.get(name.region)
+    if (
+        not region
+        or region.fingerprint != name.fingerprint
+        or name.logs.stop > region.logs_per_game * manifest.stored_games
+    ):
         return False
     try:
-        return name.mark is not None or _holds_expected_rows(path, from_bytes(data), region, manifest, layout)
+        return name.fingerprint is not None or has_rows_of(from_bytes(data), region, name.logs, manifest)
     except (pa.ArrowException, KeyError):
         return False
 
 
-def _holds_expected_rows(path: Path, table: pa.Table, region: Region, manifest: Manifest, layout: StudyLayout) -> bool:
-    config, logs = manifest["config"], PartName.of(path).logs
-    families = [layout.families[family] for family in region.box["families"]]
-    crossed: dict[str, Sequence[Any]] = {  # every log has one row for each combination of these
-        "seed": [str(region.box["seeds"][0])],
-        "players": [len(families[0]["actions"])],
-        "family": [family["label"] for family in families],
-        **{key: region.box[key] for key in ("sampler", "noise", *region.settings)},
-    }
-    if path.parent.name == "decisions":
-        crossed |= {"scope": config["scopes"], "selector": config["selectors"]}
-    keys = list(map(region.key, logs))
-    expected = crossed | dict(zip(keys[0]._fields, zip(*keys, strict=True), strict=True))
-    ranks = {int(name.rpartition("_")[2]) for name in table.column_names if name[-1].isdigit()}
-    return (
-        len(table) == len(logs) * math.prod(map(len, crossed.values()))
-        and (path.parent.name == "resources" or ranks == set(config["method"]["ranks"]))
-        and all(set(table[name].unique().to_pylist()) == set(values) for name, values in expected.items())
-    )
-
-
-def _best_copy(copies: dict[Path, bytes], manifest: Manifest, layout: StudyLayout, found: Inventory) -> Path | None:
+def _best_copy(copies: dict[Path, bytes], found: Inventory) -> Path | None:
     """Return the fullest of the files of one table and the same logs; or None, if their rows differ."""
     if len(copies) == 1:
         return next(iter(copies))
-    tables = {path: _as_amended(data, manifest) for path, data in copies.items()}
-    labels = descriptions(manifest) | {"family": {facts["label"]: facts for facts in layout.families.values()}}
+    tables = {path: _as_amended(data, found.manifest) for path, data in copies.items()}
+    labels = {kind.column: {member.label for member in found.manifest.members_of(kind)} for kind in KINDS}
 
-    def merit(path: Path) -> tuple[bool, int]:
+    def merit(path: Path) -> tuple[bool, int, int]:
         table = tables[path]
         columns = (column for column in labels if column in table.column_names)
-        return all(labels[column].keys() >= set(table[column].unique().to_pylist()) for column in columns), len(table)
+        is_current = all(labels[column] >= set(table[column].unique().to_pylist()) for column in columns)
+        return is_current, len(table), table.num_columns
 
     best = max(tables, key=merit)
     others = [path for path in tables if path != best]
-    if disputed := {name for path in others for name in _disputes(tables[best], tables[path], best.parent.name)}:
+    if disputed := {name for path in others for name in _disputes(tables[best], tables[path], best.parent.name, found)}:
         found.rivals += copies
         found.disputed |= disputed
         return None
@@ -131,12 +171,13 @@ def _best_copy(copies: dict[Path, bytes], manifest: Manifest, layout: StudyLayou
     return best
 
 
-def _without_overlaps(parts: list[Part], manifest: Manifest, layout: StudyLayout, found: Inventory) -> list[Part]:
+def _drop_overlaps(parts: list[Part], found: Inventory) -> list[Part]:
     """Of two parts that share a log, keep the first if their rows agree, and otherwise neither."""
+    manifest = found.manifest
     spans = [
         (region.number, logs.start, logs.stop, at)
         for at, part in enumerate(parts)
-        for region, logs in layout.spans(part.region, part.logs)
+        for region, logs in manifest.locate(manifest.region[part.region], part.logs)
     ]
     repeats, rivals = set[int](), set[int]()
     earlier: list[tuple[int, int, int, int]] = []  # the spans that reach the start of this one
@@ -147,8 +188,8 @@ def _without_overlaps(parts: list[Part], manifest: Manifest, layout: StudyLayout
             if other not in repeats:
                 repeats.add(at)
             for table in parts[at].files:
-                first, second = (_as_amended(parts[one].read(table), manifest) for one in (other, at))
-                if disputed := _disputes(first, second, table):
+                first, second = (_as_amended(parts[place].read(table), manifest) for place in (other, at))
+                if disputed := _disputes(first, second, table, found):
                     rivals |= {other, at}
                     found.disputed |= disputed
         earlier.append(span)
@@ -160,75 +201,33 @@ def _without_overlaps(parts: list[Part], manifest: Manifest, layout: StudyLayout
 
 
 def _as_amended(data: bytes, manifest: Manifest) -> pa.Table:
-    from sirv_cli.study.store.edits import amended
+    from sirv_cli.study.store.edits import amend
 
-    return amended(from_bytes(data), **manifest.get("amendments", {}))
+    return amend(from_bytes(data), manifest.amendments)
 
 
-def _disputes(first: pa.Table, second: pa.Table, table: str) -> set[str]:
+def _disputes(first: pa.Table, second: pa.Table, table: str, found: Inventory) -> set[str]:
     """Return the selectors whose rows differ in two files of decisions; or of another table, its name if any row does."""
-    from sirv_cli.study.store.edits import compared
+    from sirv_cli.study.store.edits import find_differences
 
+    differences = find_differences(first, second, found.manifest.later_columns)
+    differing = differences[differences.any(axis=1)]
     if table == "decisions":
-        return {selector for selector, agrees in compared(first, second, "selector").items() if not agrees}
-    return set() if table == "resources" or all(compared(first, second, "family").values()) else {table}
+        return set(differing.index.get_level_values("selector"))
+    return {table} if len(differing) and table != "resources" else set()
 
 
-@dataclass(frozen=True)
-class Piece:
-    """The logs of a part that lie in one region of the config's grid, and the rows that all their configurations have."""
-
-    part: Part
-    region: Region
-    logs: range
-    contents: Contents
-
-    @property
-    def configurations(self) -> int:
-        return len(self.logs) * self.region.configurations_per_log
-
-
-@dataclass(frozen=True)
-class Holdings:
-    """The stored parts, measured against the config."""
-
-    pieces: list[Piece]
-    done: int  # the config's configurations that have all their rows
-    rows_outside: int  # of decisions and recommendations
-    configurations_outside: int
-
-    @classmethod
-    def of(cls, parts: Sequence[Part], manifest: Manifest) -> "Holdings":
-        """Measure these parts against the manifest's config."""
-        layout, wanted = StudyLayout.of(manifest), Contents.described(manifest["config"])
-        pieces, rows, configurations = [], 0, 0
-        for part in parts:
-            rows += part.rows.total()
-            configurations += len(part.logs) * layout.regions[part.region].configurations_per_log
-            for piece, counts in _pieces_of(part, manifest, layout):
-                pieces.append(piece)
-                rows, configurations = rows - counts.total(wanted), configurations - piece.configurations
-        done = sum(piece.configurations for piece in pieces if not wanted.less(piece.contents))
-        return cls(pieces, done, rows, configurations)
-
-    @property
-    def outside(self) -> str:
-        """In words, how much is stored outside the config; or nothing."""
-        if not (self.rows_outside or self.configurations_outside):
-            return ""
-        whole = f", with {self.configurations_outside:,} whole configurations," if self.configurations_outside else ""
-        return f"{self.rows_outside:,} stored rows{whole} lie outside the config"
-
-
-def _pieces_of(part: Part, manifest: Manifest, layout: StudyLayout) -> Iterator[tuple[Piece, RowCounts]]:
-    for region, span in layout.spans(part.region, part.logs):
-        logs = range(span.start, min(span.stop, layout.games * region.logs_per_game))
-        if not logs or region.number not in layout.asked_regions:
+def _cut_to_config(part: Part, manifest: Manifest) -> Iterator[Part]:
+    for region, span in manifest.locate(manifest.region[part.region], part.logs):
+        logs = range(span.start, min(span.stop, manifest.config.games * region.logs_per_game))
+        if not logs or region.number not in manifest.regions_in_config:
             continue
-        counts = part.rows
-        if (region.number, logs) != (part.region, part.logs):
-            from sirv_cli.study.store.edits import only_box
+        if (region.number, logs) == (part.region, part.logs):
+            yield part
+            continue
+        from sirv_cli.study.store.edits import keep_grid
 
-            tables = {name: _as_amended(part.read(name), manifest) for name in RowCounts.TABLES if name in part.files}
-            counts = RowCounts.in_tables({name: only_box(table, region.box, layout) for name, table in tables.items()})
-        yield Piece(part, region, logs, counts.held_by(len(logs) * region.configurations_per_log)), counts
+        tables = (_as_amended(part.read(table), manifest) for table in OUTPUT_COLUMNS if table in part.files)
+        rows = count_rows(keep_grid(table, region.grid, manifest.config.games) for table in tables)
+        configurations = len(logs) * region.configurations_per_log
+        yield replace(part, region=region.number, logs=logs, configurations=configurations, rows=rows)

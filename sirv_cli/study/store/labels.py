@@ -1,147 +1,123 @@
-"""The labels of a user's code in a stored study.
+"""Keeping a stored study's labels apart as its config changes. A row's label may change, but never its parameters."""
 
-A label has the parameters that vary in the study, so it changes when the study does: `cautious` becomes
-`cautious-weight0.1` once a second weight joins it. The manifest says what each label stands for, and stored rows follow.
-"""
-
-import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sirv_cli.study.config.schema import Config
-from sirv_cli.study.plugins.entries import Description, UserEntry
-from sirv_cli.study.store.folder import Part
-from sirv_cli.study.store.regions import Manifest, StudyLayout, families_of, fingerprint
-
-Renamed = Mapping[str, Mapping[str, str]]  # by column, each label that changes and its successor
-_IN_BLOCKS = ("logging", "noise", "fit")
-
-
-def _lists(config: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Return a described config's lists of labels, by column. They are the lists themselves, and not copies."""
-    lists = {"selector": config["selectors"], "logging": config["logging"], "noise": config["noise"]}
-    return lists | {"fit": config["method"].get("fit", [])}
+from sirv_cli.study.config.settings import SETTINGS
+from sirv_cli.study.plugins.entries import UserEntry
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, SELECTOR, Kind
+from sirv_cli.study.plugins.members import Member, make_labels, varying_parameters
+from sirv_cli.study.store.inventory import Inventory
+from sirv_cli.study.store.manifest import Manifest, Renamed
 
 
-def descriptions(manifest: Manifest) -> dict[str, dict[str, Description]]:
-    """Return by column and label what each stands for. One that the manifest does not describe has no parameters."""
-    found: dict[str, dict[str, Description]] = {
-        column: {label: {"name": label, "parameters": {}} for label in labels}
-        | manifest.get("labels", {}).get(column, {})
-        for column, labels in _lists(manifest["config"]).items()
-    }
-    found["family"] = {}
-    for facts in families_of(manifest).values():
-        module, _, name = facts["kind"].rpartition(":")
-        parameters = {key: value for key, value in facts["description"].items() if key != "kind"}
-        if module:
-            found["family"][facts["label"]] = {"name": name, "parameters": parameters}
-    return found
-
-
-def selectors_named(typed: str, manifest: Manifest) -> list[str]:
+def find_selectors(typed: str, manifest: Manifest) -> list[str]:
     """Return the labels that a name means: one selector's, or with no parameters all those of its code."""
     name = (typed.partition(":")[2] or typed).strip().casefold()
-    selectors = descriptions(manifest)["selector"].items()
-    return [label for label, description in selectors if name in (label.casefold(), description["name"].casefold())]
+    return [one.label for one in manifest.members_of(SELECTOR) if name in (one.label.casefold(), one.name.casefold())]
 
 
-def label_changes(before: Manifest, after: Manifest) -> Renamed:
+def relabel(config: Config, inventory: Inventory) -> tuple[Config, Manifest]:
+    """Return the config and the stored manifest, with labels that tell apart all that the first lists or the second has rows of."""
+    manifest, in_config, in_store, members = inventory.manifest, {}, {}, {}
+    for kind in KINDS:
+        entries = config.user_entries(kind)
+        stored = list(_with_todays_parameters(manifest.members_of(kind), entries))
+        listed, with_rows = (
+            {_identity(entry.member): entry.label for entry in entries},
+            inventory.labels_with_rows(kind),
+        )
+        names = {entry.name for entry in entries}
+        others = [
+            one for one in stored if one.name in names and one.label in with_rows and _identity(one) not in listed
+        ]
+        labels = make_labels([*(entry.member for entry in entries), *others])
+        in_config[kind.column] = dict(zip((entry.label for entry in entries), labels, strict=False))
+        in_store[kind.column] = dict(zip((other.label for other in others), labels[len(entries) :], strict=True))
+        in_store[kind.column] |= {
+            one.label: in_config[kind.column][listed[_identity(one)]] for one in stored if _identity(one) in listed
+        }
+        members[kind.column] = stored
+    renamed = {column: {old: new for old, new in labels.items() if old != new} for column, labels in in_store.items()}
+    return config.with_labels(in_config), _rename(manifest, members, renamed)
+
+
+def label_changes(before: Manifest, after: Manifest) -> dict[str, dict[str, str]]:
     """Return how the labels of one manifest of a study are spelt in another."""
     changes = {}
-    for column, old in descriptions(before).items():
-        new = {fingerprint(description): label for label, description in descriptions(after)[column].items()}
-        changes[column] = {label: new.get(fingerprint(description), label) for label, description in old.items()}
-    return _without_fixed_points(changes)
-
-
-def _without_fixed_points(renamed: Renamed) -> Renamed:
-    changes = {column: {old: new for old, new in labels.items() if old != new} for column, labels in renamed.items()}
-    return {column: labels for column, labels in changes.items() if labels}
-
-
-def _with_rows(stored: Manifest, parts: Sequence[Part]) -> dict[str, set[str]]:
-    """Return by column the labels that these parts may have."""
-    layout = StudyLayout.of(stored)
-    regions = [layout.regions[number] for number in {part.region for part in parts}]
-    found = {
-        column: {label for region in regions for label in region.box.axes.get(column, ())} for column in _IN_BLOCKS
-    }
-    found["family"] = {layout.families[family]["label"] for region in regions for family in region.box["families"]}
-    return found | {"selector": {selector for part in parts for _, selector in part.contents.rules}}
-
-
-def relabelled(stored: Manifest, config: Config, parts: Sequence[Part] | None) -> tuple[Config, dict[str, Any]]:
-    """Return the config and the stored manifest, with labels that tell apart all that either has.
-
-    Without `parts`, every label in the manifest is taken to have rows.
-    """
-    known = descriptions(stored)
-    labels: Mapping[str, Collection[str]] = known if parts is None else _with_rows(stored, parts)
-    kept = {column: {label: one for label, one in known[column].items() if label in labels[column]} for column in known}
-    config = config.labelled_beside({column: list(described.values()) for column, described in kept.items()})
-    renamed: dict[str, dict[str, str]] = {column: {} for column in known}
-    for column, entries in config.user_entries.items():
-        by_name: dict[str, list[UserEntry]] = {}
-        for entry in entries:
-            by_name.setdefault(entry.name, []).append(entry)
-        for label, description in known[column].items():
-            fellows = by_name.get(description["name"], [])
-            if same := next((entry for entry in fellows if entry.description == description), None):
-                renamed[column][label] = same.label
-            elif fellows and label in kept[column]:
-                renamed[column][label] = fellows[0].label_with(description["parameters"])
-
-    manifest = copy.deepcopy(dict(stored))
-    for column, listed_labels in _lists(manifest["config"]).items():
-        listed_labels[:] = [renamed[column].get(label, label) for label in listed_labels]
-    for block in manifest.get("blocks", ()):
-        block |= {key: [renamed[key].get(label, label) for label in block[key]] for key in _IN_BLOCKS if key in block}
-    for facts in (*manifest["families"], *manifest.get("other_families", ())):
-        label = renamed["family"].get(facts["label"], facts["label"])
-        facts |= {"label": label} if "pairing" in facts or label == facts["label"] else {"label": label, "base": label}
-    described = {
-        column: {renamed[column].get(label, label): description for label, description in kept[column].items()}
-        | {entry.label: entry.description for entry in config.user_entries.get(column, ())}
-        for column in known
-        if column != "family"
-    }
-    return config, with_amendments(with_labels(manifest, described, config), renamed=_without_fixed_points(renamed))
-
-
-def with_labels(
-    manifest: Manifest, described: Mapping[str, Mapping[str, Description]], config: Config
-) -> dict[str, Any]:
-    """Return the manifest with a record of these labels. One that the config lists and that has no parameters needs none."""
-    listed = _lists(config.describe())
-    recorded = {
-        column: {
-            label: description
-            for label, description in labels.items()
-            if label not in listed[column] or description != {"name": label, "parameters": {}}
+    for kind in KINDS:
+        labels = {_identity(member): member.label for member in after.members_of(kind)}
+        changes[kind.column] = {
+            one.label: labels.get(_identity(one), one.label) for one in before.members_of(kind) if one.name
         }
-        for column, labels in described.items()
-        if column != "family"
-    }
-    others = {key: value for key, value in manifest.items() if key != "labels"}
-    return others | ({"labels": recorded} if any(recorded.values()) else {})
+    return changes
 
 
-def with_amendments(
-    manifest: Manifest,
-    dropped: Collection[str] = (),
-    renamed: Renamed | None = None,
-    added: Mapping[str, str] | None = None,
-) -> dict[str, Any]:
-    """Return the manifest once it says how the stored rows are to change: see `amending.amended`.
+def _identity(member: Member) -> tuple[Any, ...]:
+    def hashable(value: Any) -> Any:
+        return tuple(map(hashable, value)) if isinstance(value, list) else value
 
-    Readers act as if that were done, so a run may stop before it is.
+    return member.name, frozenset((key, hashable(value)) for key, value in member.parameters.items())
+
+
+def _with_todays_parameters(stored: Sequence[Member], entries: Sequence[UserEntry]) -> Iterator[Member]:
+    """Yield stored members with the parameters that their code has now.
+
+    One that it has gained is taken to have been at its default. If it has lost one that was ever set or varied, as by a
+    change of name, then those rows are of other code, and stay as they are.
     """
-    waiting, renamed = manifest.get("amendments", {}), renamed or {}
-    dropped = sorted({*(renamed.get("selector", {}).get(name, name) for name in waiting.get("dropped", ())), *dropped})
-    labels = {column: dict(changes) for column, changes in renamed.items()}
-    for column, earlier in waiting.get("renamed", {}).items():
-        later = renamed.get(column, {})
-        labels[column] = {**later, **{old: later.get(new, new) for old, new in earlier.items()}}
-    amendments = {"dropped": dropped, "renamed": labels, "added": {**waiting.get("added", {}), **(added or {})}}
-    return {**manifest, **({"amendments": amendments} if any(amendments.values()) else {})}
+    defaults, identities = {entry.name: entry.defaults for entry in entries}, set(map(_identity, stored))
+    in_use = {
+        name: set(varying_parameters(alike))
+        for name in defaults
+        if (alike := [one for one in stored if one.name == name])
+    }
+    for member in stored:
+        if member.name not in defaults:
+            yield member
+            continue
+        today = defaults[member.name]
+        lost = (member.parameters.keys() - today.keys()) & {*in_use[member.name], *member.changed}
+        updated = replace(member, parameters={key: member.parameters.get(key, value) for key, value in today.items()})
+        yield member if lost or _identity(updated) in identities else updated
+
+
+def _rename(manifest: Manifest, members: dict[str, list[Any]], renamed: Renamed) -> Manifest:
+    """Return the manifest with these members and other labels, and with the amendment that gives those to the rows."""
+
+    def spell(kind: Kind, values: Collection[Any]) -> list[Any]:
+        labels = renamed[kind.column]
+        if kind is FAMILY:
+            return [(labels.get(label, label), players) for label, players in values]
+        return [labels.get(label, label) for label in values]
+
+    members = {
+        column: [replace(one, label=renamed[column].get(one.label, one.label)) for one in of_column]
+        for column, of_column in members.items()
+    }
+    # A user's family that is paired with no other is its own base.
+    families = [replace(one, base=one.label) if one.name and not one.pairing else one for one in members.pop("family")]
+    lists: dict[str, Any] = {
+        kind.key: spell(kind, manifest.config.values(kind.key)) for kind in KINDS if kind is not FAMILY
+    }
+    lists["method"] = manifest.config.method | {key: lists.pop(key) for key in SETTINGS if key in lists}
+    return replace(
+        manifest,
+        config=replace(manifest.config, **lists),
+        families=families[: len(manifest.families)],
+        other_families=families[len(manifest.families) :],
+        members=members,
+        regions=[
+            replace(
+                one,
+                grid=one.grid | {kind.key: spell(kind, one.grid[kind.key]) for kind in KINDS if kind.key in one.grid},
+            )
+            for one in manifest.regions
+        ],
+        failures=[
+            replace(one, label=renamed.get(one.column, {}).get(one.label, one.label)) for one in manifest.failures
+        ],
+        amendments=manifest.amendments.followed_by(renamed),
+    )

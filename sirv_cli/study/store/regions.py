@@ -1,33 +1,73 @@
-"""Where each configuration of a study is stored, worked out from its manifest alone.
+"""Grids, and the regions that number a study's logs.
 
-A *box* is a grid without its games. A *block* is a box that the manifest lists, and its *regions* hold the families that
-share random numbers, for one seed and sampler. A part is a run of one region's logs, whose numbers never change.
-
-The first block is the grid that the study began with. Values that are added get new blocks. When values are taken away,
-a block that reaches outside the config is *split*: it keeps its parts but gets no more, and smaller blocks take its
-place. So each block that is not split lies wholly inside the config or wholly outside it.
+Values that are added to a config get new regions. When values are taken away, a region that reaches outside the config is
+*split*: it keeps its parts but gets no more, and smaller regions take its place. So each region that is not split lies
+wholly inside the config or wholly outside it.
 """
 
-import hashlib
 import itertools
-import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, PlainSerializer
 
 from sirv_cli.study.config.settings import SETTINGS
 
-Manifest = Mapping[str, Any]
-
-GRID_KEYS = ("seeds", "sampler", "families", "logging", "n", "noise")
+LISTED_AXES = ("seeds", "sampler", "families", "logging", "n", "noise", *SETTINGS)
 _WITHIN_A_GAME = ("logging", "n", "repetitions")  # the axes that number a game's logs, the last changing fastest
 
+FamilyKey = tuple[str, int]  # its label and its number of players
+# The values of each of the LISTED_AXES, a family being its key; and a range of "repetitions". It leaves out the games.
+Grid = dict[str, Any]
 
-def fingerprint(settings: Any) -> str:
-    """Return a short mark of plain data."""
-    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:12]
+
+def _grid_from_json(plain: Grid) -> Grid:
+    grid = {key: [default] for key, default in SETTINGS.items()} | plain
+    return {key: grid[key] for key in LISTED_AXES} | {
+        "families": list(map(tuple, grid["families"])),
+        "repetitions": range(*grid["repetitions"]),
+    }
+
+
+def _grid_to_json(grid: Grid) -> Grid:
+    return grid | {"repetitions": [grid["repetitions"].start, grid["repetitions"].stop]}
+
+
+def _partition(values: Sequence[Any], others: Collection[Any]) -> tuple[Sequence[Any], list[Sequence[Any]]]:
+    """Return the values that are among the others; and the rest, in one list or in up to two runs of numbers."""
+    if isinstance(values, range) and isinstance(others, range):
+        common = range(max(values.start, others.start), min(values.stop, others.stop))
+        runs = [range(values.start, common.start), range(common.stop, values.stop)] if common else [values]
+        return common, [run for run in runs if run]
+    known = others if isinstance(others, set) else set(others)
+    rest = [value for value in values if value not in known]
+    return [value for value in values if value in known], [rest] if rest else []
+
+
+def lies_in(grid: Grid, other: Grid) -> bool:
+    """Return whether the other grid has all of this one's configurations."""
+    return not any(_partition(values, other[key])[1] for key, values in grid.items())
+
+
+def cut(grid: Grid, other: Grid) -> tuple[Grid | None, list[Grid]]:
+    """Return what a grid shares with the other, if anything, and the rest as grids. Values keep their order."""
+    shared, rest = grid, []
+    for key, values in grid.items():
+        common, others = _partition(values, other[key])
+        if not common:
+            return None, [grid]
+        rest += [shared | {key: run} for run in others]
+        shared = shared | {key: common}
+    return shared, rest
+
+
+def group_by_logs(grid: Grid, sharing: Callable[[FamilyKey], Any]) -> Iterator[Grid]:
+    """Cut a grid into those of its regions: one seed, one sampler, and neighbouring families that are equal in `sharing`."""
+    groups = [list(group) for _, group in itertools.groupby(grid["families"], sharing)]
+    for seed, sampler, families in itertools.product(grid["seeds"], grid["sampler"], groups):
+        yield grid | {"seeds": [seed], "sampler": [sampler], "families": families}
 
 
 class LogKey(NamedTuple):
@@ -43,68 +83,6 @@ class LogKey(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Box:
-    """The values on each axis. A family is the fingerprint of its description, and the repetitions are a `range`."""
-
-    axes: Mapping[str, Sequence[Any]]
-
-    @classmethod
-    def of_config(cls, config: Mapping[str, Any]) -> "Box":
-        """Return the box of a described config. It lacks the settings that an older format had no key for."""
-        return cls.of_block({**config, **config["method"], "repetitions": [0, config["repetitions"]]})
-
-    @classmethod
-    def of_block(cls, stored: Mapping[str, Any]) -> "Box":
-        """Return the box of a block, as the manifest has that."""
-        axes = {key: stored[key] for key in (*GRID_KEYS, *SETTINGS) if key in stored}
-        families, repetitions = list(map(fingerprint, stored["families"])), range(*stored["repetitions"])
-        return cls(axes | {"families": families, "repetitions": repetitions})
-
-    def __getitem__(self, key: str) -> Sequence[Any]:
-        return self.axes[key]
-
-    def with_values(self, **values: Sequence[Any]) -> "Box":
-        """Return the box with other values on some axes."""
-        return Box({**self.axes, **values})
-
-    def lies_in(self, other: "Box") -> bool:
-        """Return whether the other box has all of this one's configurations."""
-        return not any(_parted(values, other[key])[1] for key, values in self.axes.items())
-
-    def cut_by(self, other: "Box") -> tuple["Box | None", list["Box"]]:
-        """Return what this box shares with the other, if anything, and the rest as boxes. Values keep their order."""
-        shared, rest = self, []
-        for key, values in self.axes.items():
-            common, others = _parted(values, other[key])
-            if not common:
-                return None, [self]
-            rest += [shared.with_values(**{key: run}) for run in others]
-            shared = shared.with_values(**{key: common})
-        return shared, rest
-
-
-def _parted(values: Sequence[Any], others: Sequence[Any]) -> tuple[Sequence[Any], list[Sequence[Any]]]:
-    """Return the values that are among the others; and the rest, in one list or in up to two runs of numbers."""
-    if isinstance(values, range) and isinstance(others, range):
-        common = range(max(values.start, others.start), min(values.stop, others.stop))
-        runs = [range(values.start, common.start), range(common.stop, values.stop)] if common else [values]
-        return common, [run for run in runs if run]
-    known = set(others)
-    rest = [value for value in values if value not in known]
-    return [value for value in values if value in known], [rest] if rest else []
-
-
-@dataclass(frozen=True)
-class Block:
-    """A box that the manifest lists."""
-
-    box: Box
-    mark: str | None  # which its parts carry in their names; format 1 has none
-    first_region: int
-    is_split: bool = False
-
-
-@dataclass(frozen=True, eq=False)
 class Region:
     """Logs that are numbered game first, so that raising `games` only adds numbers at the end.
 
@@ -112,32 +90,27 @@ class Region:
     """
 
     number: int
-    box: Box  # with one seed and one sampler
-    mark: str | None
-    is_split: bool
+    fingerprint: str | None  # which its parts carry in their names, if they carry any
+    grid: Annotated[Grid, AfterValidator(_grid_from_json), PlainSerializer(_grid_to_json)]
+    is_split: bool = False
 
     @property
     def logs_per_game(self) -> int:
-        return math.prod(len(self.box[key]) for key in _WITHIN_A_GAME)
-
-    @property
-    def settings(self) -> tuple[str, ...]:
-        """The settings that have a column. Older formats have fewer."""
-        return tuple(key for key in SETTINGS if key in self.box.axes)
+        return math.prod(len(self.grid[key]) for key in _WITHIN_A_GAME)
 
     @property
     def configurations_per_log(self) -> int:
-        return math.prod(len(self.box[key]) for key in ("families", "noise", *self.settings))
+        return math.prod(len(self.grid[key]) for key in ("families", "noise", *SETTINGS))
 
     def key(self, log: int) -> LogKey:
         """Return the log with this number."""
-        regimes, sizes, repetitions = (self.box[key] for key in _WITHIN_A_GAME)
+        regimes, sizes, repetitions = (self.grid[key] for key in _WITHIN_A_GAME)
         rest, repetition = divmod(log, len(repetitions))
         rest, size = divmod(rest, len(sizes))
         game, regime = divmod(rest, len(regimes))
         return LogKey(game, regimes[regime], sizes[size], repetitions[repetition])
 
-    def renumbered(self, logs: range, inner: "Region") -> range:
+    def renumber(self, logs: range, inner: "Region") -> range:
         """Return those of these logs that a region within this one has, by its numbers. They are a run there too."""
         return range(self._logs_before(logs.start, inner), self._logs_before(logs.stop, inner))
 
@@ -146,142 +119,70 @@ class Region:
         stride = inner.logs_per_game
         count = game * stride
         for key, value in zip(_WITHIN_A_GAME, values, strict=True):
-            stride //= len(inner.box[key])
-            earlier = self.box[key][: self.box[key].index(value)]
-            count += stride * len(_parted(earlier, inner.box[key])[0])
-            if value not in inner.box[key]:
+            stride //= len(inner.grid[key])
+            earlier = self.grid[key][: self.grid[key].index(value)]
+            count += stride * len(_partition(earlier, inner.grid[key])[0])
+            if value not in inner.grid[key]:
                 break
         return count
 
 
-@dataclass(frozen=True)
-class StudyLayout:
-    """A study's blocks, and what its config asks of them."""
+def index_by_family(regions: Iterable[Region]) -> dict[FamilyKey, list[Region]]:
+    """Return the regions that are not split, by each of their families."""
+    index: dict[FamilyKey, list[Region]] = {}
+    for region in regions:
+        for family in () if region.is_split else region.grid["families"]:
+            index.setdefault(family, []).append(region)
+    return index
 
-    blocks: Sequence[Block]
-    families: Mapping[str, Mapping[str, Any]]  # by fingerprint: the description, label, base, kind and actions
-    asked: Box
-    games: int  # that the config asks for
 
-    @classmethod
-    def of(cls, manifest: Manifest) -> "StudyLayout":
-        """Return a manifest's layout. Before format 4 a grid could not grow, so it is one block."""
-        config = manifest["config"]
-        layout = cls([], families_of(manifest), Box.of_config(config), config["games"])
-        if "blocks" not in manifest:
-            return replace(layout, blocks=[Block(layout.asked, manifest.get("fingerprint"), 0)])
-        for stored in manifest["blocks"]:
-            first = stored.get("first_region", layout._next_region)  # format 4 numbers them in turn
-            block = Block(Box.of_block(stored), stored["fingerprint"], first, stored.get("split", False))
-            layout = replace(layout, blocks=[*layout.blocks, block])
-        return layout
+def _sharing_a_family(grid: Grid, index: Mapping[FamilyKey, list[Region]]) -> Iterable[Region]:
+    return {region.number: region for family in grid["families"] for region in index.get(family, ())}.values()
 
-    def stored_form(self) -> list[dict[str, Any]]:
-        """Return the blocks as the manifest has them."""
-        return [
-            {"fingerprint": block.mark, "first_region": block.first_region, "split": block.is_split}
-            | self._described(block.box)
-            for block in self.blocks
-        ]
 
-    def _described(self, box: Box) -> dict[str, Any]:
-        families = [self.families[family]["description"] for family in box["families"]]
-        return {**box.axes, "families": families, "repetitions": [box["repetitions"][0], box["repetitions"][-1] + 1]}
-
-    def regions_of(self, block: Block) -> Iterator[Region]:
-        """Yield a block's regions."""
-
-        def sharing(family: str) -> tuple[Any, ...]:
-            facts = self.families[family]
-            return facts["actions"], facts["base"], facts["kind"], facts.get("pairing")
-
-        groups = [list(group) for _, group in itertools.groupby(block.box["families"], sharing)]
-        combinations = itertools.product(block.box["seeds"], block.box["sampler"], groups)
-        for number, (seed, sampler, group) in enumerate(combinations, block.first_region):
-            box = block.box.with_values(seeds=[seed], sampler=[sampler], families=group)
-            yield Region(number, box, block.mark, block.is_split)
-
-    @cached_property
-    def regions(self) -> dict[int, Region]:
-        """Every region, by its number."""
-        return {region.number: region for block in self.blocks for region in self.regions_of(block)}
-
-    @cached_property
-    def asked_regions(self) -> dict[int, Region]:
-        """The regions that make up the config's grid."""
-        blocks = (block for block in self.blocks if not block.is_split and block.box.lies_in(self.asked))
-        return {region.number: self.regions[region.number] for block in blocks for region in self.regions_of(block)}
-
-    def spans(self, number: int, logs: range) -> Iterator[tuple[Region, range]]:
-        """Yield where a part's logs lie among the regions that are not split."""
-        region = self.regions[number]
-        if not region.is_split:
+def locate(region: Region, logs: range, index: Mapping[FamilyKey, list[Region]]) -> Iterator[tuple[Region, range]]:
+    """Yield where some of a region's logs lie among the indexed regions: in itself, or in those that took its place."""
+    for inner in _sharing_a_family(region.grid, index):
+        if inner is region:
             yield region, logs
-            return
-        for inner in self._successors[number]:
-            if inner_logs := region.renumbered(logs, inner):
-                yield inner, inner_logs
-
-    @cached_property
-    def _successors(self) -> dict[int, list[Region]]:
-        """By each split region's number, the regions that have taken its place."""
-        by_first_family: dict[str, list[Region]] = {}
-        for region in self.regions.values():
-            if not region.is_split:
-                by_first_family.setdefault(region.box["families"][0], []).append(region)
-        return {
-            number: [
-                inner
-                for family in outer.box["families"]
-                for inner in by_first_family.get(family, ())
-                if inner.box.lies_in(outer.box)
-            ]
-            for number, outer in self.regions.items()
-            if outer.is_split
-        }
-
-    def blocks_with_rows(self, parts: Iterable[tuple[int, range]]) -> list[Block]:
-        """Return the blocks that have a configuration in these parts, each of which is its region's number and its logs."""
-        used: set[int] = set()
-        for number, logs in parts:
-            used.update([number], (region.number for region, _ in self.spans(number, logs)))
-        return [block for block in self.blocks if any(region.number in used for region in self.regions_of(block))]
-
-    def fitted_to_config(self, parts: Sequence[tuple[int, range]]) -> "StudyLayout":
-        """Return the layout in which some blocks make up exactly the config's grid. The others all hold stored rows."""
-        layout = self
-        for block in self.blocks:
-            shared, rest = block.box.cut_by(self.asked)
-            if shared and rest and not block.is_split:
-                blocks = [replace(block, is_split=True) if other is block else other for other in layout.blocks]
-                layout = replace(layout, blocks=blocks)._with_blocks([shared, *rest])
-        used = layout.blocks_with_rows(parts)
-        kept = [one for one in layout.blocks if one in used or (not one.is_split and one.box.lies_in(self.asked))]
-        missing = [self.asked]
-        for block in (block for block in kept if not block.is_split):
-            missing = [rest for box in missing for rest in box.cut_by(block.box)[1]]
-        return replace(layout, blocks=kept)._with_blocks(missing)
-
-    def _with_blocks(self, boxes: Iterable[Box]) -> "StudyLayout":
-        layout = self
-        for box in boxes:
-            first, last_mark = layout._next_region, layout.blocks[-1].mark if layout.blocks else None
-            block = Block(box, fingerprint([last_mark, first, self._described(box)]), first)
-            layout = replace(layout, blocks=[*layout.blocks, block])
-        return layout
-
-    @property
-    def _next_region(self) -> int:
-        return 1 + max(region.number for region in self.regions_of(self.blocks[-1])) if self.blocks else 0
+        elif lies_in(inner.grid, region.grid) and (inner_logs := region.renumber(logs, inner)):
+            yield inner, inner_logs
 
 
-def families_of(manifest: Manifest) -> dict[str, Mapping[str, Any]]:
-    """Return by fingerprint what a manifest says of each family: those of its config, and those that only have rows."""
-    pairs = zip(manifest["config"]["families"], manifest["families"], strict=True)
-    records = [*manifest.get("other_families", ()), *({"description": one, **facts} for one, facts in pairs)]
-    return {fingerprint(record["description"]): record for record in records}
+def fit_regions(
+    regions: Sequence[Region],
+    stored: Iterable[tuple[int, range]],
+    asked: Grid,
+    groups: Iterable[Grid],
+    fingerprint: Callable[[int, Grid], str],
+) -> list[Region]:
+    """Return regions of which some make up exactly the `asked` grid, given also as `groups`. The others have stored rows.
 
+    `stored` has each part's region and logs, and `fingerprint` is that of a new region with a number and a grid.
+    """
+    by_number = {region.number: region for region in regions}
+    asked = {key: values if isinstance(values, range) else set(values) for key, values in asked.items()}
 
-def draws_in_paper_order(manifest: Manifest) -> bool:
-    """Return whether a study uses the paper's order of draws wherever that is known. Format 1 never does."""
-    return manifest.get("draw_order") == "paper"
+    def add(grid: Grid) -> None:
+        number = next(reversed(by_number), -1) + 1
+        by_number[number] = Region(number, fingerprint(number, grid), grid)
+
+    for region in regions:
+        shared, rest = cut(region.grid, asked)
+        if shared and rest and not region.is_split:
+            by_number[region.number] = replace(region, is_split=True)
+            for grid in (shared, *rest):
+                add(grid)
+    index, needed = index_by_family(by_number.values()), set[int]()
+    for number, logs in stored:
+        needed.update([number], (inner.number for inner, _ in locate(by_number[number], logs, index)))
+    needed.update(one.number for one in by_number.values() if not one.is_split and lies_in(one.grid, asked))
+    by_number = {number: region for number, region in by_number.items() if number in needed}
+    index = index_by_family(by_number.values())
+    for group in groups:
+        missing = [group]
+        for region in _sharing_a_family(group, index):
+            missing = [rest for grid in missing for rest in cut(grid, region.grid)[1]]
+        for grid in missing:
+            add(grid)
+    return list(by_number.values())

@@ -2,18 +2,19 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sirv_cli.study.config.schema import Config
-from sirv_cli.study.outcomes import KEYS, Column, Columns, table_columns
+from sirv_cli.study.outcomes import KEYS, RECOMMEND, Column, Columns, table_columns
+from sirv_cli.study.store.manifest import Amendments, Output
 
 ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
+OUTPUT_COLUMNS = {"decisions": ["scope", "selector"], "recommendations": ["max_gap", "method"]}
 
 
 @dataclass(frozen=True)
@@ -26,93 +27,26 @@ class BatchRows:
     recommendations: list[Columns]  # one per gap and method, if the config asks
 
 
-@dataclass(frozen=True)
-class Contents:
-    """The rows that each configuration of a part has, or is to get."""
-
-    rules: tuple[tuple[str, str], ...] = ()  # a scope and a selector for each decision
-    gaps: tuple[float, ...] = ()  # of its recommendations
-
-    @classmethod
-    def of(cls, config: Config) -> "Contents":
-        """Return all that a config asks for."""
-        return cls.described(
-            {"scopes": config.scopes, "selectors": config.selectors, "recommend": dict(config.recommend or {})}
-        )
-
-    @classmethod
-    def described(cls, config: Mapping[str, Any]) -> "Contents":
-        """Return all that a manifest's config asks for."""
-        gaps = config.get("recommend", {}).get("max_gap", ())
-        return cls(tuple(itertools.product(config["scopes"], config["selectors"])), tuple(gaps))
-
-    @classmethod
-    def in_table(cls, table: pa.Table) -> "Contents":
-        """Return all that has a row in a table of decisions or recommendations."""
-        return RowCounts.in_tables(
-            {"decisions" if "selector" in table.column_names else "recommendations": table}
-        ).contents
-
-    def __bool__(self) -> bool:
-        return bool(self.rules or self.gaps)
-
-    def less(self, other: "Contents") -> "Contents":
-        """Return what the other lacks of these contents."""
-        rules = tuple(rule for rule in self.rules if rule not in other.rules)
-        return Contents(rules, tuple(gap for gap in self.gaps if gap not in other.gaps))
+def count_rows(tables: Iterable[pa.Table]) -> Counter[Output]:
+    """Return how many configurations have each output, in tables of decisions and of recommendations."""
+    rows = Counter[Output]()
+    for table in tables:
+        if "selector" in table.column_names:
+            rows.update({Output(*pair): count for pair, count in _counts(table, OUTPUT_COLUMNS["decisions"]).items()})
+        else:
+            counts = _counts(table, OUTPUT_COLUMNS["recommendations"])
+            rows.update({Output(max_gap=gap): count for (gap, method), count in counts.items() if method == RECOMMEND})
+    return rows
 
 
-@dataclass(frozen=True)
-class RowCounts:
-    """How many rows some configurations have together."""
-
-    TABLES: ClassVar[dict[str, list[str]]] = {
-        "decisions": ["scope", "selector"],
-        "recommendations": ["max_gap", "method"],
-    }
-
-    decisions: Counter[tuple[str, str]]  # by scope and selector
-    recommendations: Counter[tuple[float, str]]  # by gap and method
-
-    @classmethod
-    def in_files(cls, files: Mapping[str, bytes]) -> "RowCounts":
-        """Count the rows of a part's files, which are given by table."""
-        return cls.in_tables(
-            {
-                name: from_bytes(files[name], keys, categories=[key for key in keys if key != "max_gap"])
-                for name, keys in cls.TABLES.items()
-                if name in files
-            }
-        )
-
-    @classmethod
-    def in_tables(cls, tables: Mapping[str, pa.Table]) -> "RowCounts":
-        """Count the rows of tables, which are given by name."""
-        return cls(*(_counts(tables[name], keys) if name in tables else Counter() for name, keys in cls.TABLES.items()))
-
-    @property
-    def contents(self) -> Contents:
-        """All that has a row."""
-        return self.held_by(1)
-
-    def held_by(self, configurations: int) -> Contents:
-        """Return what has a row for each of so many configurations."""
-        gaps = {gap: None for (gap, _), rows in self.recommendations.items() if rows >= configurations}
-        return Contents(tuple(rule for rule, rows in self.decisions.items() if rows >= configurations), tuple(gaps))
-
-    def total(self, contents: Contents | None = None) -> int:
-        """Return the number of all rows, or of those with these contents."""
-        contents = self.contents if contents is None else contents
-        recommended = sum(rows for (gap, _), rows in self.recommendations.items() if gap in contents.gaps)
-        return sum(self.decisions[rule] for rule in contents.rules) + recommended
-
-    def amended(self, amendments: Mapping[str, Any]) -> "RowCounts":
-        """Return the counts once a manifest's amendments are made."""
-        labels, dropped = amendments.get("renamed", {}).get("selector", {}), amendments.get("dropped", ())
-        renamed = {(scope, labels.get(name, name)): rows for (scope, name), rows in self.decisions.items()}
-        return RowCounts(
-            Counter({rule: rows for rule, rows in renamed.items() if rule[1] not in dropped}), self.recommendations
-        )
+def summarise(files: Mapping[str, bytes], amendments: Amendments) -> tuple[dict[str, set[str]], Counter[Output]]:
+    """Return the columns of a part's files, which are given by table; and its outputs once it is amended."""
+    columns = {table: set(pq.read_metadata(pa.BufferReader(data)).schema.names) for table, data in files.items()}
+    keys = {table: names for table, names in OUTPUT_COLUMNS.items() if table in files}
+    counts = count_rows(from_bytes(files[table], names, categories=names) for table, names in keys.items())
+    renamed = amendments.renamed.get("selector", {})
+    rows = {output._replace(selector=renamed.get(output.selector, output.selector)): n for output, n in counts.items()}
+    return columns, Counter({output: n for output, n in rows.items() if output.selector not in amendments.dropped})
 
 
 def _counts(table: pa.Table, names: list[str]) -> Counter[Any]:
@@ -131,12 +65,15 @@ def _counts(table: pa.Table, names: list[str]) -> Counter[Any]:
 def from_bytes(data: bytes, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pa.Table:
     """Return a file's table, or some of its `columns`. Text columns in `categories` take far less memory."""
     # pyarrow gets the bytes and not the name, which it would take for a URI if it held a colon.
-    return pq.ParquetFile(pa.BufferReader(data), read_dictionary=list(categories)).read(columns, use_threads=False)
+    return pq.ParquetFile(
+        pa.BufferReader(data), read_dictionary=[name for name in categories if name != "max_gap"]
+    ).read(columns, use_threads=False)
 
 
-def encode(batches: Sequence[BatchRows], ranks: Sequence[int]) -> dict[str, bytes]:
+def encode(batches: Sequence[BatchRows], ranks: Sequence[int], resources: Columns | None = None) -> dict[str, bytes]:
     """Return the files of these rows, by table. One that would have no rows is left out."""
     tables = {
+        "resources": [batch.keys | resources for batch in batches if resources],
         "recommendations": [batch.keys | columns for batch in batches for columns in batch.recommendations],
         "candidates": [batch.keys | batch.candidates for batch in batches],
         "decisions": [batch.keys | columns for batch in batches for columns in batch.decisions],
@@ -147,7 +84,6 @@ def encode(batches: Sequence[BatchRows], ranks: Sequence[int]) -> dict[str, byte
 def to_parquet(pieces: Sequence[Columns], columns: Mapping[str, Column]) -> bytes:
     """Return the file of a table whose rows come in pieces."""
     lengths = [len(piece["game"]) for piece in pieces]
-    columns = {name: column for name, column in columns.items() if name in pieces[0] or name not in KEYS}
     arrays = [
         _column(column, [piece.get(name, np.nan) for piece in pieces], lengths) for name, column in columns.items()
     ]

@@ -6,180 +6,159 @@ from pathlib import Path
 from typing import Any
 
 from sirv_cli.errors import InputError, quote
+from sirv_cli.outside import digest
+from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.config.schema import Config
-from sirv_cli.study.config.settings import Method
+from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.plugins.family import UserFamily
-from sirv_cli.study.store.folder import FORMAT_VERSION, Part
-from sirv_cli.study.store.labels import with_amendments, with_labels
-from sirv_cli.study.store.regions import (
-    GRID_KEYS,
-    SETTINGS,
-    Block,
-    Box,
-    Manifest,
-    StudyLayout,
-    families_of,
-    fingerprint,
-)
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS
+from sirv_cli.study.plugins.members import to_plain
+from sirv_cli.study.store.inventory import Inventory
+from sirv_cli.study.store.manifest import CodeHashes, Manifest, StoredConfig, StoredFamily
+from sirv_cli.study.store.regions import LISTED_AXES, Region, fit_regions, group_by_logs
 from sirv_cli.study.store.versions import library_versions
 
 # A study with `recommend` records this. Raise it when a release gives another recommendation from the same log.
 REVISION = 2
 BOOTSTRAP_REVISION = 3  # the same for a study that also scores the bootstrap's intervals
 KEEP_BOTH = "Change the name or --out to keep both, or use --overwrite to replace it"
-_ROWS_OF_A_CONFIGURATION = ("selectors", "scopes", "recommend.max_gap")
-_COUNTS = ("games", "repetitions")
-_LISTS = (*GRID_KEYS, *(f"method.{key}" for key in SETTINGS), *_ROWS_OF_A_CONFIGURATION)
+TIMED = "Its times cover the rows that it has."
+_OUTPUT_LISTS = {"selectors": "selector", "scopes": "scope", "max_gap": "max_gap"}  # by key, the field of an `Output`
 
 
-def recommend_revision(config: Config) -> int:
-    """Return the revision of the method that makes the config's recommendations."""
-    return BOOTSTRAP_REVISION if config.recommend and config.recommend.bootstrap else REVISION
+def recommend_revision(config: Config) -> int | None:
+    """Return the revision of the method that makes the config's recommendations, if it has any."""
+    if config.recommend is None:
+        return None
+    return BOOTSTRAP_REVISION if config.recommend.bootstrap else REVISION
 
 
-def _described(config: Config) -> dict[str, Any]:
-    families = [
-        {"label": family.label, "base": family.base, "kind": family.kind, "actions": list(family.space.sizes)}
-        | ({"pairing": family.pairing} if isinstance(family, UserFamily) and family.is_paired else {})
-        for family in config.families
-    ]
-    return {"config": config.describe(), "configurations": config.configurations, "families": families}
-
-
-def begun(config: Config, code: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the manifest of a new study. Its fingerprint marks all that shapes a row, which the name and `games` do not."""
-    revision = {"recommend_revision": recommend_revision(config)} if config.recommend else {}
-    described = _described(config)
-    mark = fingerprint(
-        {key: one for key, one in described["config"].items() if key not in ("name", "games")} | revision
+def new_manifest(config: Config, code: CodeHashes) -> Manifest:
+    """Return the manifest of a new study."""
+    manifest = Manifest(
+        config=StoredConfig(**config.describe()),
+        configurations=config.configurations,
+        families=list(map(_describe_family, config.families)),
+        members={kind.column: config.members(kind) for kind in KINDS if kind is not FAMILY},
+        regions=[],
+        stored_games=config.games,
+        sizes=list(config.n),
+        versions=library_versions(),
+        code=code,
+        recommend_revision=recommend_revision(config),
     )
-    manifest = {"format_version": FORMAT_VERSION, "fingerprint": mark, "draw_order": "paper", **revision}
-    manifest |= {"pairs_own_families": True, "versions": library_versions(), "code": dict(code), **described}
-    labels = {
-        column: {one.label: one.description for one in entries} for column, entries in config.user_entries.items()
-    }
-    return with_labels(manifest, labels, config) | {"blocks": StudyLayout.of(manifest).stored_form()}
+    return _with_regions(manifest, [], [])
 
 
-def with_column_of_fits(stored: dict[str, Any], config: Config) -> dict[str, Any]:
-    """Return the manifest of a study of format 4 as one whose rows get a column `fit`, if the config needs that."""
-    if "blocks" not in stored or "fit" in stored["config"]["method"] or config.method.fit == Method().fit:
-        return stored
-    (ridge,) = Method().fit
-    changes = {
-        "config": stored["config"] | {"method": stored["config"]["method"] | {"fit": [ridge]}},
-        "blocks": [block | {"fit": [ridge]} for block in stored["blocks"]],
-    }
-    return with_amendments(stored | changes, added={"fit": ridge})
+def _describe_family(family: Family) -> StoredFamily:
+    facts: dict[str, Any] = {"kind": family.kind, "base": family.base, "actions": list(family.space.sizes)}
+    if isinstance(family, UserFamily):
+        return StoredFamily(**vars(family.entry.member), **facts, pairing=family.pairing)
+    parameters = {key: to_plain(value) for key, value in family.describe().items() if key != "kind"}
+    return StoredFamily(label=family.label, parameters=parameters, **facts)
 
 
-def continued(
-    folder: Path, stored: dict[str, Any], config: Config, parts: Sequence[Part], code: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Return the manifest of a study that goes on. The stored one must have the config's labels already.
+def _with_regions(manifest: Manifest, regions: Sequence[Region], stored: Sequence[tuple[int, range]]) -> Manifest:
+    """Return the manifest with regions for its config. A new one's fingerprint covers all that shapes its rows."""
+    sharing = {one.key: (one.actions, one.base, one.kind, one.pairing) for one in manifest.families}
+    study = digest([replace(manifest.config, name="", games=0), manifest.families, manifest.recommend_revision])
+    groups = group_by_logs(manifest.grid, sharing.get)
+    regions = fit_regions(regions, stored, manifest.grid, groups, lambda number, grid: digest([study, number, grid]))
+    return replace(manifest, regions=regions)
 
-    The study keeps its columns, its order of draws and the versions that it began with.
+
+def update_manifest(folder: Path, inventory: Inventory, config: Config, code: CodeHashes) -> Manifest:
+    """Return the manifest of a study that goes on. The inventory's must have the config's labels already.
+
+    The study keeps its name, its order of draws and the versions that it began with.
     """
-    before, runs = StudyLayout.of(stored), [(part.region, part.logs) for part in parts]
-    with_rows = before.blocks_with_rows(runs)
-    _refuse_changes(folder, stored, config, parts, with_rows)
-    manifest = {key: value for key, value in stored.items() if key not in ("stored_games", "other_families", "sizes")}
-    games = max((before.regions[part.region].key(part.logs[-1]).game + 1 for part in parts), default=0)
-    if games > config.games:
-        manifest["stored_games"] = games
-    if "blocks" not in stored:  # an older format, of which only `games` can change
-        return manifest | {
-            "config": stored["config"] | {"games": config.games},
-            "configurations": config.configurations,
-        }
+    stored, new = inventory.manifest, new_manifest(config, code)
+    _refuse_other_settings(folder, inventory, new)
+    _refuse_other_games(folder, inventory, new)
+    runs = [(part.region, part.logs) for part in inventory.parts]
+    manifest = _with_regions(new, stored.regions, runs)
 
-    described = _described(config)
-    described["config"]["name"] = stored["config"]["name"]
-    if "fit" not in stored["config"]["method"]:
-        del described["config"]["method"]["fit"]
-    asked, families = Box.of_config(described["config"]), {**before.families, **families_of(described)}
-    for family, facts in before.families.items() if parts else ():
-        if facts.get("pairing") != families[family].get("pairing"):
-            raise InputError(
-                f"{folder}: the base or the stream of the family {facts['label']} has changed. {KEEP_BOTH}"
-            )
-    layout = replace(before, families=families, asked=asked).fitted_to_config(runs)
-    with_rows = [block for block in layout.blocks_with_rows(runs) if not block.is_split]
-    kept = {family: families[family] for block in with_rows for family in block.box["families"]}
-    manifest |= described
-    _refuse_shared_labels(folder, kept | families_of(manifest))
-
-    others = {family for block in layout.blocks for family in block.box["families"]} - set(asked["families"])
-    if others:
-        manifest["other_families"] = [families[family] for family in sorted(others)]
-    if (sizes := _numbered_sizes(folder, stored, config, with_rows)) != list(config.n):
-        manifest["sizes"] = sizes
-    if layout.blocks != before.blocks or {"stored_games", "labels", "amendments"} & manifest.keys():
-        manifest |= {"blocks": layout.stored_form(), "format_version": FORMAT_VERSION}
-    if any(stored["code"].get(name, "") != mark for name, mark in code.items()):
-        manifest |= {"code": dict(code), "earlier_code": [*stored.get("earlier_code", []), stored["code"]]}
-    return manifest
+    members = {}
+    for kind in (kind for kind in KINDS if kind is not FAMILY):
+        unlisted = inventory.labels_with_rows(kind) - set(config.values(kind.key))
+        members[kind.column] = new.members[kind.column] + [
+            one for one in stored.members_of(kind) if one.label in unlisted
+        ]
+    others = {family for region in manifest.regions for family in region.grid["families"]} - set(new.grid["families"])
+    failures = [
+        replace(failure, region=region.number, log=logs.start)
+        for failure in stored.failures
+        for region, logs in manifest.locate(stored.region[failure.region], range(failure.log, failure.log + 1))
+    ]
+    with_rows = [region for number, logs in runs for region, _ in manifest.locate(manifest.region[number], logs)]
+    is_same_code = code.items() <= stored.code.items()
+    return replace(
+        stored,
+        config=replace(new.config, name=stored.config.name),
+        configurations=new.configurations,
+        families=new.families,
+        other_families=[family for family in (*stored.families, *stored.other_families) if family.key in others],
+        members=members,
+        regions=manifest.regions,
+        stored_games=max([config.games, *(stored.region[number].key(logs[-1]).game + 1 for number, logs in runs)]),
+        sizes=_number_sizes(folder, stored, config, with_rows),
+        code=stored.code if is_same_code else code,
+        earlier_code=stored.earlier_code + ([] if is_same_code or not stored.code else [stored.code]),
+        later_columns=sorted({*stored.later_columns, *inventory.lacking_columns} - SETTINGS.keys()),
+        failures=failures,
+    )
 
 
-def why_rows_are_fixed(stored: Manifest) -> str:
-    """Return the reason why a study's selectors cannot change or be redone; or nothing, if they can."""
-    if "blocks" not in stored:
-        return f" In its format, {stored['format_version']}, only games can grow or shrink."
-    return " Its times cover the rows that it has." if stored["config"].get("isolate") else ""
-
-
-def _refuse_changes(
-    folder: Path, stored: Manifest, config: Config, parts: Sequence[Part], with_rows: Sequence[Block]
-) -> None:
+def _refuse_other_settings(folder: Path, inventory: Inventory, new: Manifest) -> None:
     """Refuse a config whose rows could not stand beside the stored ones, or that is of another study."""
-    old, new = dict(_flat(stored["config"])), dict(_flat(config.describe()))
-    old = {f"method.{key}": values for key, values in Method().model_dump(mode="json").items()} | old
-    changed = [key for key in sorted(old.keys() | new.keys()) if key != "name" and old.get(key) != new.get(key)]
+    before, after = (
+        dict(_flat(one.config.to_dict() | {"families": one.grid["families"]})) for one in (inventory.manifest, new)
+    )
+    changed = [key for key in sorted(before.keys() | after.keys()) if before.get(key) != after.get(key)]
 
     def is_resized(key: str) -> bool:
-        if key not in _LISTS or key not in old or key not in new:
-            return key in _COUNTS
-        known = {*map(fingerprint, old[key]), *_values_with_rows(key, parts, with_rows)}
-        return not parts or not known.isdisjoint(map(fingerprint, new[key]))
+        axis = key.rpartition(".")[2]
+        if axis in _OUTPUT_LISTS:
+            with_rows = {getattr(output, _OUTPUT_LISTS[axis]) for part in inventory.parts for output in part.rows}
+        elif axis in LISTED_AXES:
+            with_rows = inventory.values_with_rows(axis)
+        else:
+            return key in ("name", "games", "repetitions")
+        return (
+            key in before
+            and key in after
+            and not (inventory.parts and {*before[key], *with_rows}.isdisjoint(after[key]))
+        )
 
     resized = list(filter(is_resized, changed))
-    if "blocks" not in stored:
-        allowed = [key for key in resized if key == "games"]
-    else:
-        allowed = [key for key in resized if not (config.isolate and key in _ROWS_OF_A_CONFIGURATION)]
-    if refused := [key for key in changed if key not in allowed]:
-        listed = "; ".join(_difference(key, old.get(key), new.get(key)) for key in refused)
-        reason = why_rows_are_fixed(stored) if set(refused) <= set(resized) else ""
+    timed = [key for key in resized if new.config.isolate and key.rpartition(".")[2] in _OUTPUT_LISTS]
+    if refused := [key for key in changed if key not in resized or key in timed]:
+        listed = "; ".join(_difference(key, before.get(key), after.get(key)) for key in refused)
+        reason = f" {TIMED}" if refused == timed else ""
         raise InputError(f"{folder} holds this study with other settings ({listed}).{reason} {KEEP_BOTH}")
 
 
-def _values_with_rows(key: str, parts: Sequence[Part], with_rows: Sequence[Block]) -> set[str]:
-    """Return the fingerprints of the values of a list that have stored rows."""
-    if key == "recommend.max_gap":
-        return {fingerprint(gap) for part in parts for gap in part.contents.gaps}
-    if key in ("scopes", "selectors"):
-        rules = {rule for part in parts for rule in part.contents.rules}
-        return {fingerprint(scope if key == "scopes" else selector) for scope, selector in rules}
-    values = {value for block in with_rows for value in block.box.axes.get(key.removeprefix("method."), ())}
-    return values if key == "families" else set(map(fingerprint, values))
-
-
-def _refuse_shared_labels(folder: Path, families: Mapping[str, Mapping[str, Any]]) -> None:
-    seen = set()
-    for facts in families.values():
-        if (name := (facts["label"], len(facts["actions"]))) in seen:
+def _refuse_other_games(folder: Path, inventory: Inventory, new: Manifest) -> None:
+    """Refuse a family whose label has rows of other games, as after an edit to a game file."""
+    stored, with_rows = inventory.manifest, inventory.values_with_rows("families")
+    before = {family.key: family for family in (*stored.families, *stored.other_families) if family.key in with_rows}
+    for family in (family for family in new.families if family.key in before):
+        old = before[family.key]
+        if old.pairing != family.pairing:
+            raise InputError(f"{folder}: the base or the stream of the family {family.label} has changed. {KEEP_BOTH}")
+        is_same_code = old.name == family.name and (old.name or old.kind == family.kind)
+        if not is_same_code or old.actions != family.actions or family.parameters != family.parameters | old.parameters:
             raise InputError(
-                f"{folder} holds this study with other settings (families: its rows of {quote(facts['label'])} are of "
+                f"{folder} holds this study with other settings (families: its rows of {quote(family.label)} are of "
                 f"other games). {KEEP_BOTH}"
             )
-        seen.add(name)
 
 
-def _numbered_sizes(folder: Path, stored: Manifest, config: Config, with_rows: Sequence[Block]) -> list[int]:
+def _number_sizes(folder: Path, stored: Manifest, config: Config, with_rows: Sequence[Region]) -> list[int]:
     """Return the values of n that the paper's seeds are to number, so that each stored one keeps its digit."""
-    before = stored.get("sizes", stored["config"]["n"])
-    kept = sorted({n for block in with_rows if PAPER in block.box["seeds"] for n in block.box["n"]})
+    before = stored.sizes
+    kept = sorted({n for region in with_rows if PAPER in region.grid["seeds"] for n in region.grid["n"]})
     if not kept:
         return list(config.n)
     for sizes in (sorted({*config.n, *kept}), sorted({*config.n, *before})):

@@ -1,17 +1,15 @@
 """The versions of the libraries that computed a study's rows, which are the workers' and not the driver's."""
 
 import platform
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
+from sirv_cli.study.store.manifest import Manifest, Versions
 from sirv_cli.workers.cluster import PACKAGE
 
 _LIBRARIES = (PACKAGE, "numpy", "scipy", "highspy", "clarabel", "pyarrow")  # those that can change a stored row
-
-Versions = dict[str, str]
 
 
 @cache
@@ -34,9 +32,9 @@ def change_warning(folder: Path, begun: Versions, found: Versions) -> str:
     )
 
 
-def numpy_advice(manifest: Mapping[str, Any]) -> str:
+def numpy_advice(manifest: Manifest) -> str:
     """Return what to do about stored rows that no longer come out the same, if NumPy has changed; otherwise nothing."""
-    stored, installed = manifest["versions"].get("numpy"), library_versions()["numpy"]
+    stored, installed = manifest.versions.get("numpy"), library_versions()["numpy"]
     if stored in (None, installed):
         return ""
     return (
@@ -45,9 +43,12 @@ def numpy_advice(manifest: Mapping[str, Any]) -> str:
     )
 
 
-def recorded(manifest: dict[str, Any], found: Versions, has_rows: bool) -> dict[str, Any]:
+def record_versions(manifest: Manifest, found: Versions, has_rows: bool) -> Manifest:
     """Return the manifest once it names these versions: as those of the first rows, or among `later_versions`."""
-    if not has_rows:
-        return manifest | {"versions": found}
-    later = manifest.get("later_versions", [])
-    return manifest if found in (manifest["versions"], *later) else manifest | {"later_versions": [*later, found]}
+    if found == manifest.versions or found in manifest.later_versions:
+        return manifest
+    return (
+        replace(manifest, later_versions=[*manifest.later_versions, found])
+        if has_rows
+        else replace(manifest, versions=found)
+    )
