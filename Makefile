@@ -14,7 +14,7 @@ PAPER_SELECTORS := ID-Mean, ID-Max, Target-Point, Target-IPS, IPS-EB, SIRV-H, SI
 QUICK := --set sampler=moments --out $(OUT)/quick
 IS_RECENT := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
-.PHONY: paper quick deployments reference $(STUDIES) install report test lint benchmark docs
+.PHONY: paper quick deployments estimated reference $(STUDIES) install report test lint benchmark docs
 
 paper: install
 	$(BIN)/sirv run $(STUDIES:%=configs/%.yaml) --out $(OUT) $(ARGS)
@@ -29,7 +29,7 @@ deployments: install
 	$(BIN)/sirv run $(DEPLOYMENTS:%=configs/%.yaml) --out $(OUT) $(ARGS)
 	$(BIN)/sirv report $(OUT)
 
-$(STUDIES): install
+$(STUDIES) estimated: install
 	$(BIN)/sirv run configs/$@.yaml --out $(OUT) $(ARGS)
 	$(BIN)/sirv report $(OUT)
 

@@ -22,6 +22,7 @@ def main() -> int:
             "draws": studies.paper_draws(),
             "studies": studies.study_speed(),
             "sweep": studies.swept_parameter(),
+            "steps": studies.swept_steps(),
             "memory": studies.study_memory(folder, full),
             "release": studies.beside_release(folder),
             "wide": logs.log_speed(folder),

@@ -7,6 +7,9 @@ import numpy as np
 
 from benchmarks import measure, reference
 from benchmarks.measure import Line
+from sirv_cli.arrays import Floats
+from sirv_cli.game.cce import best_cce
+from sirv_cli.game.seats import ActionSpace
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.study.compute import work
@@ -100,10 +103,32 @@ def swept_parameter() -> Iterator[Line]:
 
     def sweep(weights: list[float]) -> Callable[[], None]:
         selectors = [{"kind": "mine:cautious", "weight": weights}]
-        return computing(load_config("followup", {"games": GAMES, "selectors": selectors, "method": {}}))
+        return computing(load_config("followup", {"games": GAMES, "selectors": selectors, "method": {}, "metrics": []}))
 
     rounds = measure.interleaved({"one": sweep([0.5]), "ten": sweep([step / 10 for step in range(10)])}, 5)
     yield "Ten values of a selector's parameter, time over one", measure.median(rounds, "ten", "one"), "<=", 2
+
+
+def swept_steps() -> Iterator[Line]:
+    """Solvers, and estimates of the logging distribution, share the logs and the fits."""
+
+    def sweep(**method: object) -> Callable[[], None]:
+        return computing(load_config("estimated", {"games": 32, "logging": "thin", "method": method}))
+
+    def second(space: ActionSpace, predictions: Floats) -> Floats:
+        return best_cce(space, predictions)
+
+    def third(space: ActionSpace, predictions: Floats) -> Floats:
+        return best_cce(space, predictions)
+
+    jobs: dict[str, Callable[[], object]] = {
+        "one": sweep(propensities="known"),
+        "solvers": sweep(propensities="known", solver=["welfare", second, third]),
+        "estimates": sweep(propensities=["known", "empirical", "product"]),
+    }
+    rounds = measure.interleaved(jobs, 7)
+    yield "Three solvers over one", measure.median(rounds, "solvers", "one"), "<=", 3
+    yield "Three values of propensities over one", measure.median(rounds, "estimates", "one"), "<=", 3
 
 
 def study_memory(folder: Path, full: bool) -> Iterator[Line]:

@@ -10,6 +10,8 @@ selectors:
   - "mine:median_risk"
   - "mine:tighter_of_two"
   - {kind: "mine:cautious", weight: [0, 0.5]}
+metrics: ["mine:worst_player"]
 method:
   fit: [ridge, "mine:shrunk"]
+  solver: [welfare, "mine:most_stable"]
   training_share: [0.2, 0.5, 0.8]

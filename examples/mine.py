@@ -1,4 +1,4 @@
-"""A follow-up to the paper: three selectors, a fit, a family of games and a logging regime."""
+"""A follow-up to the paper: three selectors, a fit, a solver, a metric, a family of games and a logging regime."""
 
 from dataclasses import dataclass, replace
 
@@ -39,6 +39,22 @@ def shrunk(space: ActionSpace, train: Moments, ranks: tuple[int, ...], penalty: 
         gram = weighted @ design.T + np.diag(np.where(orders[orders <= rank] > 1, penalty, 1e-6))
         predictions.append(np.linalg.solve(gram, weighted @ train.mean.swapaxes(1, 2)).swapaxes(1, 2) @ design)
     return np.clip(np.stack(predictions, axis=1), 0, 1)  # (logs, ranks, players, profiles)
+
+
+def most_stable(space: ActionSpace, predictions: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Play the one profile from which a player gains least by deviating: a pure equilibrium, if the fitted game has one."""
+    gains = np.zeros(predictions.shape)  # (games, players, profiles)
+    for player in range(space.players):
+        own = space.unfold(predictions[:, player], player)  # (games, earlier players, own action, later players)
+        gains[:, player] = (own.max(axis=2, keepdims=True) - own).reshape(len(predictions), -1)
+    return np.eye(space.profiles)[gains.max(axis=1).argmin(axis=1)]  # (games, profiles)
+
+
+def worst_player(
+    space: ActionSpace, payoffs: NDArray[np.float64], deployments: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The true mean payoff of the player who does worst under the deployment."""
+    return np.einsum("bnp,bp->bn", payoffs, deployments).min(axis=1)  # (logs,)
 
 
 @dataclass(frozen=True)

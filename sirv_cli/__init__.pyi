@@ -44,5 +44,6 @@ from .method.moments import Moments as Moments
 from .method.sirv import assess_by_intervals as assess_by_intervals
 from .method.targets import Scope as Scope
 from .simulation.families import Family as Family
+from .study.replay import Replay as Replay
 from .study.results import Results as Results
 from .study.run import StudyRun as StudyRun

@@ -1,9 +1,11 @@
 """`run`: simulation studies from their configs."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from sirv_cli.arrays import Floats
 from sirv_cli.paths import local_path
 from sirv_cli.study.config.loading import ConfigSource, Overrides
 from sirv_cli.study.run import Observer, StudyRun, compare_studies, run_studies
@@ -16,6 +18,13 @@ class _Warner(Observer):
 
     def advise(self, message: str) -> None:
         self.warn(message)
+
+
+def read_game(path: Path, options: Mapping[str, Any]) -> Floats:
+    """Read a game of the `file` family as `solve` would. Its readers are slow to import, and most studies need none."""
+    from sirv_cli.api import solve
+
+    return solve.read_game(path, options)
 
 
 def run(
@@ -37,7 +46,7 @@ def run(
         jobs: The number of worker processes. By default one per core, or as `joblib.parallel_config` says.
         overrides: Values for dotted keys, as in `{"games": 64, "method.tau": 0}`, or one or more "KEY=YAML" strings.
         overwrite: Replace a stored study of the same name.
-        redo: Selectors whose stored rows are to be computed again, as after a change to their code. The rows of
+        redo: Selectors or metrics whose stored values are to be computed again, as after a change to their code. The rows of
             one that the config no longer lists are removed.
         backend: "local", which is the default and goes through joblib, or "dask". "loky" is another name for "local".
         scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
@@ -47,5 +56,5 @@ def run(
     workers = Backend.choose(backend, jobs, scheduler)
     redo = [redo] if isinstance(redo, str) else redo
     return run_studies(
-        compare_studies(configs, local_path(out), overrides, overwrite, redo, observer), workers, observer
+        compare_studies(configs, local_path(out), overrides, overwrite, redo, observer, read_game), workers, observer
     )

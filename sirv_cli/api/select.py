@@ -22,14 +22,14 @@ from sirv_cli.method.evidence import Evidence, Settings
 from sirv_cli.method.fit import RIDGE, Fit
 from sirv_cli.method.moments import Moments, without_noise
 from sirv_cli.method.selectors import Selector
-from sirv_cli.method.sirv import sirv
+from sirv_cli.method.sirv import Solver, sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Imports
 from sirv_cli.study.config.loading import as_text
 from sirv_cli.study.plugins.entries import UserCode
-from sirv_cli.study.plugins.kinds import FIT, SELECTOR, Kind
+from sirv_cli.study.plugins.kinds import FIT, SELECTOR, SOLVER, Kind
 from sirv_cli.study.plugins.parameters import KeyProblem
-from sirv_cli.study.plugins.running import load_fit, load_selector
+from sirv_cli.study.plugins.running import load_fit, load_function, load_selector
 from sirv_cli.tables.plain_yaml import Document
 from sirv_cli.values import SETTING_READERS, read_seed
 
@@ -43,6 +43,7 @@ def select(
     split_column: str | ArrayLike | None = None,
     selector: str | Callable[..., Any] | Selector | Mapping[str, Any] = "SIRV-Pooled",
     fit: str | Callable[..., Any] | Mapping[str, Any] = "ridge",
+    solver: str | Callable[..., Any] | Mapping[str, Any] = "welfare",
     ranks: str | Sequence[int] | None = None,
     alpha: float = Settings.alpha,
     tau: float = Settings.tau,
@@ -62,6 +63,7 @@ def select(
         selector: The rule that scores the ranks; docs/method.md lists them. Your own is "MODULE:NAME" or a function,
             or with parameters `{"kind": "MODULE:NAME", "weight": 0.5}`.
         fit: What fits each rank to the training rows: the paper's "ridge", or your own, given as a selector is.
+        solver: What picks each fitted game's equilibrium: the paper's "welfare", or your own, given in the same way.
         ranks: The candidates. By default 1 up to 3, or to the number of players.
         alpha: The deployment plays the fitted equilibrium with this probability, and otherwise as logged.
         tau: The smallest rank whose score is within `tau` of the best is chosen. On the [0, 1] payoff scale.
@@ -70,7 +72,7 @@ def select(
         seed: Of the coin, and of a selector's `rngs`. Trying seeds until one suits voids the guarantee.
     """
     user_code, seed = UserCode(Imports.beside(Path())), checked("seed", read_seed, seed)
-    selector, fit = _one(user_code, SELECTOR, selector), _one(user_code, FIT, fit)
+    selector, fit, solver = (_one(user_code, *pair) for pair in ((SELECTOR, selector), (FIT, fit), (SOLVER, solver)))
     rule = load_selector(user_code, selector, [seed])
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
@@ -101,16 +103,19 @@ def select(
         read = read_seat_log(table, options, logging, seed)
     candidates = checked_ranks(ranks, len(read.policy.game.names))
     with user_code.seeing(*user_code.sources):
-        evidence, decision = _decided(read, candidates, settings, rule, load_fit(user_code, fit, RIDGE))
+        steps = load_fit(user_code, fit, RIDGE), load_function(user_code, SOLVER, solver)
+        evidence, decision = _decided(read, candidates, settings, rule, *steps)
         selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
-    if user_code.entry(FIT, fit) is None:
-        return selection
-    assumed = [f"The fit {fit} knows nothing of the calibration rows."] if selection.assumptions else []
-    return replace(selection, fit=fit, assumptions=[*selection.assumptions, *assumed])
+    assumed = [
+        f"The {kind.noun} {label} knows nothing of the calibration rows."
+        for kind, label in ((FIT, fit), (SOLVER, solver))
+        if user_code.entry(kind, label) and selection.assumptions
+    ]
+    return replace(selection, fit=fit, solver=solver, assumptions=[*selection.assumptions, *assumed])
 
 
 def _one(user_code: UserCode, kind: Kind, value: Any) -> str:
-    """Return the label of the one selector or fit that is asked for. As in a config, it may have parameters."""
+    """Return the label of the one selector, fit or solver that is asked for. As in a config, it may have parameters."""
     if isinstance(value, str) and value.lstrip().startswith("{"):
         value = Document(kind.noun, fold_keys=True).parse(value).value
     try:
@@ -123,7 +128,7 @@ def _one(user_code: UserCode, kind: Kind, value: Any) -> str:
 
 
 def _decided(
-    log: SeatLog, ranks: Sequence[int], settings: Settings, rule: Selector, fit: Fit
+    log: SeatLog, ranks: Sequence[int], settings: Settings, rule: Selector, fit: Fit, solver: Solver
 ) -> tuple[Evidence, Decision]:
     """Run the paper's Algorithm 1 on a batch of one log."""
     train, calibration = log.train, log.calibration
@@ -134,5 +139,5 @@ def _decided(
         return fit(space, log.train, ranks)
 
     space, nu, rules = log.policy.game.seats, log.policy.probs[None], [(rule, SCOPES[PAPER_SCOPE])]
-    ((evidence, (decision,)),) = sirv(space, train, calibration, nu, ranks, [settings], rules, fit_as_logged)
+    ((evidence, (decision,)),) = sirv(space, train, calibration, nu, ranks, [settings], rules, fit_as_logged, solver)
     return evidence, decision

@@ -1,7 +1,8 @@
 """`solve`: an equilibrium of a known game."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sirv_cli.analysis.answers.files import File, Files
 from sirv_cli.analysis.answers.findings import read_back
 from sirv_cli.analysis.answers.page import solution_page
 from sirv_cli.analysis.answers.solution import Solution, solution
-from sirv_cli.analysis.log_options import LogOptions, takes_log_options
+from sirv_cli.analysis.log_options import LOG_OPTIONS, LogOptions, takes_log_options
 from sirv_cli.analysis.logs.shapes.reading import gambit_text, read_plays, refuse_column_options
 from sirv_cli.analysis.logs.tally import splits
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log
@@ -25,10 +26,12 @@ from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.paths import local_path
+from sirv_cli.study.plugins.parameters import check_keys
 from sirv_cli.tables import nfg
 from sirv_cli.tables.fields import label, tidy
 from sirv_cli.tables.nfg import MAX_PAYOFF, StrategicForm, parse_nfg, read_nfg
 from sirv_cli.tables.opening import is_path, open_table, source_name
+from sirv_cli.values import flag
 
 GameSource = str | os.PathLike[str] | StrategicForm | ArrayLike
 _NO_COLUMNS = "a game in strategic form has no columns"
@@ -76,6 +79,17 @@ def solve(
     outputs.write_deployment(labelled, equilibrium, result.strategies, options.encoding)
     outputs.write_page(lambda: solution_page(result, source, labelled, payoffs, options.payoff_total))
     return result
+
+
+def read_game(path: Path, log_options: Mapping[str, Any]) -> Floats:
+    """Return, as (N, *actions), the game in any file that `solve` reads. The options are text, as a config has them."""
+    check_keys(log_options, ["kind", "path", *LOG_OPTIONS])
+    keywords = {key: flag(value) if LOG_OPTIONS[key].kind is bool else value for key, value in log_options.items()}
+    game, payoffs = _known_game(*checked_options(path, keywords, bounded=False), logging=None)
+    try:
+        return game.space.seated(payoffs)
+    except InputError as error:
+        raise InputError(f"{path}: a study gives each player a seat, which makes {error}") from None
 
 
 def _known_game(table: Any, options: LogOptions, logging: Any) -> _Payoffs:

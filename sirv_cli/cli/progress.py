@@ -22,7 +22,7 @@ def show_dry_run(comparison: Comparison, cores: int) -> None:
     grid |= {f"method.{key}": value for key, value in grid.pop("method").items()}
     grid |= {f"recommend.{key}": value for key, value in grid.pop("recommend", {}).items()}
     say(f"{grid.pop('name')} -> {comparison.store.folder}")
-    for key, value in grid.items():
+    for key, value in (pair for pair in grid.items() if pair[1] != []):
         say(f"  {key:<23}{', '.join(map(str, value)) if isinstance(value, list) else value}")
     rows = config.configurations * len(config.selectors) * len(config.scopes)
     say(

@@ -24,7 +24,7 @@ def run(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the grid, what is done and the cost.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a stored study of the same name.")] = False,
     redo: Annotated[
-        list[str] | None, typer.Option(metavar="SELECTOR", help="Compute this selector's rows again, and no others.")
+        list[str] | None, typer.Option(metavar="NAME", help="Compute this selector or metric again, and nothing else.")
     ] = None,
     backend: BackendName = None,
     scheduler: Scheduler = None,
@@ -47,7 +47,7 @@ def run(
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
             for comparison in compare_studies(
-                configs, local_path(out), overrides or (), overwrite, redo or (), observer
+                configs, local_path(out), overrides or (), overwrite, redo or (), observer, api.read_game
             ):
                 show_dry_run(comparison, cores)
             return

@@ -43,6 +43,9 @@ def select(
         str, typer.Option(metavar="NAME", help="SIRV-Gap, SIRV-EB, ID-Mean, ... or MODULE:NAME.")
     ] = "SIRV-Pooled",
     fit: Annotated[str, typer.Option(metavar="NAME", help="What fits each rank: ridge, or MODULE:NAME.")] = "ridge",
+    solver: Annotated[
+        str, typer.Option(metavar="NAME", help="What picks each fitted equilibrium: welfare, or MODULE:NAME.")
+    ] = "welfare",
     ranks: Ranks = None,
     alpha: Annotated[float, typer.Option(help="Weight of the equilibrium in the deployment.")] = 0.5,
     tau: Annotated[float, typer.Option(help="Scores this close to the best are good enough.")] = 0.002,
@@ -63,6 +66,7 @@ def select(
             split_column=split_column,
             selector=selector,
             fit=fit,
+            solver=solver,
             ranks=ranks,
             alpha=alpha,
             tau=tau,
@@ -99,7 +103,8 @@ def _show(result: "Selection") -> None:
     say_paragraph(f"The score is the {result.score_name}. Gaps are in payoff units; risks use payoffs moved to [0, 1].")
     say()
     if result.deployment:
-        say(f"Deployment: {result.settings.alpha:.0%} the fitted equilibrium, the rest as logged.")
+        solved = "the fitted equilibrium" if result.solver == "welfare" else f"the answer of {result.solver}"
+        say(f"Deployment: {result.settings.alpha:.0%} {solved}, the rest as logged.")
         say_plays(result.deployment, SHOWN_PROFILES)
         say()
         say_paragraph(result.guarantee)

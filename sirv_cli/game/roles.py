@@ -11,7 +11,7 @@ import numpy as np
 
 from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError
-from sirv_cli.game.seats import MAX_CONSTRAINT_ENTRIES, MAX_PROFILES
+from sirv_cli.game.seats import MAX_CONSTRAINT_ENTRIES, MAX_PROFILES, ActionSpace
 
 MAX_CELLS = MAX_PROFILES
 MAX_ROLE_PLAYERS = 5_000
@@ -212,6 +212,14 @@ class RoleSpace:
         table = np.empty((*values.shape[:-1], len(self.sizes), self.cells))
         table[..., self.slot_owners, self.slot_cells] = values
         return table
+
+    def seated(self, values: Floats) -> Floats:
+        """Return values by slot (S,) as a table (N, *actions), in which each of a role's players has a seat."""
+        roles = np.repeat(np.arange(len(self.sizes)), self.players)
+        seats = ActionSpace(tuple(self.sizes[role] for role in roles))
+        cells = self.cell_of_seats([seats.actions[roles == role].T for role in range(len(self.sizes))])
+        first_actions = np.cumsum([0, *self.sizes])[roles]
+        return values[self.slot_of(cells, first_actions[:, None] + seats.actions)].reshape(-1, *seats.sizes)
 
     def by_slot(self, table: Floats) -> Floats:
         """Return the inverse of `by_seat`."""

@@ -1,7 +1,7 @@
 """What the selectors share: the candidates from the training split, and their calibration statistics."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
@@ -43,7 +43,7 @@ def read_only(value: Value) -> Value:
     """Make every array in the value read-only. All selectors share them, so none may change one."""
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
-    elif isinstance(value, Candidates | Moments | Losses | Interval | Targets):
+    elif is_dataclass(value) and not isinstance(value, type):
         for member in vars(value).values():
             read_only(member)
     return value
@@ -70,11 +70,11 @@ class Evidence:
     target that some candidate induces.
 
     Attributes:
-        candidates: The fits. It has `ranks`, `space`, `predictions` (B, K, N, P), each fitted game's best CCE as
+        candidates: The fits. It has `ranks`, `space`, `predictions` (B, K, N, P), the solver's answer for each fitted game as
             `equilibria` (B, K, P), and the moments of the `train` split.
         calibration: The calibration split: `counts` (B, P), and the payoffs' `mean` and central sums of powers `m2`,
             `m3` and `m4`, each (B, N, P).
-        logging_probs: (B, P) the logging distribution, nu.
+        logging_probs: (B, P) the logging distribution, nu; or its estimate, under `method.propensities`.
         settings: `alpha`, `tau`, `epsilon` and `delta`.
     """
 

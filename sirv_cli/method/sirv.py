@@ -3,7 +3,7 @@
 The numbers of lines and equations are the paper's. Every array holds a batch of logs; `__init__.py` names the axes.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,9 @@ from sirv_cli.method.intervals import Interval
 from sirv_cli.method.moments import Moments
 from sirv_cli.method.targets import Scope, own_targets
 
+Solver = Callable[[ActionSpace, Floats], Floats]  # from fitted games (M, N, P) to a distribution for each, (M, P)
+SOLVERS: dict[str, Solver] = {"welfare": best_cce}
+
 
 def sirv(
     space: ActionSpace,
@@ -28,6 +31,7 @@ def sirv(
     every_settings: Iterable[Settings],
     rules: Sequence[tuple[Selector, Scope]],
     fit: Fit = fit_ranks,
+    solver: Solver = best_cce,
 ) -> Iterator[tuple[Evidence, list[Decision]]]:
     """Run Algorithm 1, and yield for each of the settings the evidence and every rule's decision.
 
@@ -36,7 +40,7 @@ def sirv(
     # Lines 1 and 2: fit each rank k to the training split, Eq. (1), and solve the fitted game for its CCE, sigma_k.
     ranks = tuple(sorted(ranks))
     predictions = fit(space, train, ranks)
-    equilibria = best_cce(space, predictions.reshape(-1, space.players, space.profiles))
+    equilibria = solver(space, predictions.reshape(-1, space.players, space.profiles))
     candidates = Candidates(space, ranks, train, predictions, equilibria.reshape(-1, len(ranks), space.profiles))
 
     for settings in every_settings:

@@ -68,4 +68,4 @@ class PaperDraws(Draws):
 
 def paper_order_is_known(seed: int | str, family: Family) -> bool:
     """Return whether the paper's own order of draws is known for this seed and family."""
-    return seed == PAPER and type(family) is Polynomial and family.players == paper_rows.PLAYERS
+    return seed == PAPER and type(family) is Polynomial and family.space.sizes == (2,) * paper_rows.PLAYERS

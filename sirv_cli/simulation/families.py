@@ -71,7 +71,10 @@ class Family(ABC):
 
 @dataclass(frozen=True)
 class Polynomial(Family):
-    """The paper's Eq. (15): signed products of +-1 actions, with a fixed l1 budget per order."""
+    """The paper's Eq. (15): signed products of +-1 actions, with a fixed l1 budget per order.
+
+    With more actions, each factor of each product gives them evenly spaced values from -1 to 1, in a random order.
+    """
 
     kind: ClassVar[str] = "polynomial"
     LOWER_BUDGET: ClassVar[float] = 0.16  # shared equally by the orders below the top one
@@ -79,6 +82,11 @@ class Polynomial(Family):
     order: int = 1
     h: float | None = None  # the top order's budget; order 1 has none
     players: int = 3
+    actions: int = 2
+
+    @cached_property
+    def space(self) -> ActionSpace:
+        return super().space if self.actions == 2 else _square_space(self.players, self.actions)
 
     def __post_init__(self) -> None:
         if not 1 <= self.order <= self.space.players:
@@ -96,7 +104,7 @@ class Polynomial(Family):
 
     @property
     def base(self) -> str:
-        return f"order{self.order}"
+        return f"order{self.order}{_more_actions(self.actions)}"
 
     @property
     def payoff_bounds(self) -> tuple[float, float]:
@@ -108,21 +116,34 @@ class Polynomial(Family):
             sign, magnitude = rng.random((2, count))
             return sign - 0.5, magnitude + 0.5
 
-        return self.table(draw_terms)
+        if self.actions == 2:
+            return self.table(draw_terms)
+        coefficients, levels = self._coefficients(draw_terms), np.linspace(-1, 1, self.actions)
+        payoffs = np.full((self.players, self.space.profiles), 0.5)
+        for player, subset in np.argwhere(coefficients):
+            factors = [one for one in range(self.players) if subset >> (self.players - 1 - one) & 1]
+            term = np.prod([rng.permutation(levels)[self.space.actions[one]] for one in factors], axis=0)
+            payoffs[player] += coefficients[player, subset] * term
+        return payoffs
 
-    def table(self, draw_terms: Callable[[int], tuple[Floats, Floats]]) -> Floats:
-        """Return, as (N, P), a game whose terms get their signs and magnitudes from `draw_terms`, by player and then order."""
+    def _coefficients(self, draw_terms: Callable[[int], tuple[Floats, Floats]]) -> Floats:
+        """Return each player's coefficient of each subset of the players, which is indexed by its bit mask."""
         lower = self.order - 1
         budgets = [self.LOWER_BUDGET] if self.h is None else [self.LOWER_BUDGET / lower] * lower + [self.h]
         players = self.players
-        coefficients = np.zeros((players, self.space.profiles))  # indexed by the subset's bit mask
+        coefficients = np.zeros((players, 2**players))
         for player in range(players):
             others = [1 << (players - 1 - other) for other in range(players) if other != player]
             for size, budget in enumerate(budgets):
                 subsets = [(1 << (players - 1 - player)) + sum(rest) for rest in itertools.combinations(others, size)]
                 sign, magnitude = draw_terms(len(subsets))
                 coefficients[player, subsets] = np.copysign(budget * magnitude / magnitude.sum(), sign)
-        for player in range(players):  # a Walsh-Hadamard transform evaluates all the products at once
+        return coefficients
+
+    def table(self, draw_terms: Callable[[int], tuple[Floats, Floats]]) -> Floats:
+        """Return, as (N, P), a two-action game whose terms get signs and magnitudes from `draw_terms`, by player and order."""
+        coefficients = self._coefficients(draw_terms)
+        for player in range(self.players):  # a Walsh-Hadamard transform evaluates all the products at once
             view = self.space.unfold(coefficients, player)
             view[:, :, 0], view[:, :, 1] = view[:, :, 0] - view[:, :, 1], view[:, :, 0] + view[:, :, 1]
         return 0.5 + coefficients
@@ -130,7 +151,7 @@ class Polynomial(Family):
 
 @dataclass(frozen=True)
 class Congestion(Family):
-    """The paper's weighted singleton congestion games on two resources."""
+    """The paper's weighted singleton congestion games. Each action is a resource, and the paper has two."""
 
     kind: ClassVar[str] = "congestion"
     WEIGHT: ClassVar[tuple[float, float]] = (0.8, 1.2)
@@ -140,10 +161,15 @@ class Congestion(Family):
 
     latency: Literal["affine", "quadratic"] = "affine"
     players: int = 3
+    actions: int = 2
+
+    @cached_property
+    def space(self) -> ActionSpace:
+        return super().space if self.actions == 2 else _square_space(self.players, self.actions)
 
     @property
     def label(self) -> str:
-        return self.latency
+        return self.latency + _more_actions(self.actions)
 
     @property
     def order(self) -> int:
@@ -163,15 +189,18 @@ class Congestion(Family):
         return RoleSpace.of_seats(self.space.sizes)
 
     def _draw_latencies(self, rng: np.random.Generator) -> Floats:
-        """Return, as (3, 2), the intercept, slope and curvature of each resource's latency."""
-        intercept, slope, curvature = (rng.uniform(*ends, 2) for ends in (self.INTERCEPT, self.SLOPE, self.CURVATURE))
-        return np.array([intercept, slope, curvature if self.latency == "quadratic" else np.zeros(2)])
+        """Return, as (3, actions), the intercept, slope and curvature of each resource's latency."""
+        intercept, slope, curvature = (
+            rng.uniform(*ends, self.actions) for ends in (self.INTERCEPT, self.SLOPE, self.CURVATURE)
+        )
+        return np.array([intercept, slope, curvature if self.latency == "quadratic" else np.zeros(self.actions)])
 
     def draw(self, rng: np.random.Generator) -> Floats:
         weights = rng.uniform(*self.WEIGHT, self.players)
         intercept, slope, curvature = self._draw_latencies(rng)
         chosen, loads = self.space.actions, self._loads(weights)[:, None]
-        load = np.where(chosen, (loads * chosen).sum(axis=0), (loads * (1 - chosen)).sum(axis=0))
+        by_resource = np.array([(loads * (chosen == resource)).sum(axis=0) for resource in range(self.actions)])
+        load = np.take_along_axis(by_resource, chosen, axis=0)
         payoffs = 0.9 - 0.8 * weights[:, None] * (
             intercept[chosen] + slope[chosen] * load + curvature[chosen] * load**2
         )
@@ -266,6 +295,11 @@ class Tournament(Family):
         return np.array([wins.ravel(), 1 - wins.ravel()])
 
 
+def _more_actions(actions: int) -> str:
+    """Return what a label adds for more than the paper's two actions."""
+    return "" if actions == 2 else f"-actions{actions}"
+
+
 def _square_space(players: int, actions: int) -> ActionSpace:
     if actions < 2 or not 1 <= players <= MAX_PROFILES.bit_length() - 1:
         raise InputError(f"needs 1 to {MAX_PROFILES.bit_length() - 1} players, and at least 2 actions for each")
@@ -304,9 +338,12 @@ class FixedGame(Family):
             return np.full(self.payoffs.shape, 0.5)
         return 0.1 + 0.8 * ((self.payoffs - self.payoffs.min()) / spread)
 
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(np.ascontiguousarray(self.payoffs, dtype="<f8").tobytes()).hexdigest()
+
     def describe(self) -> dict[str, Any]:
-        digest = hashlib.sha256(np.ascontiguousarray(self.payoffs, dtype="<f8").tobytes()).hexdigest()
-        return {"kind": self.kind, "name": self.name, "actions": list(self.sizes), "sha256": digest}
+        return {"kind": self.kind, "name": self.name, "actions": list(self.sizes), "sha256": self.sha256}
 
 
 FAMILIES: dict[str, type[Family]] = {

@@ -1,4 +1,4 @@
-"""Logging regimes: how the independent players' action probabilities are drawn."""
+"""Logging regimes: how the players' action probabilities are drawn."""
 
 from collections.abc import Callable
 
@@ -42,6 +42,14 @@ def unsupported(space: ActionSpace, rng: np.random.Generator) -> list[Floats]:
     fixed = choosers[int(who * len(choosers))]
     fixed[:] = np.arange(len(fixed)) == int(which * len(fixed))
     return marginals
+
+
+def correlated(space: ActionSpace, rng: np.random.Generator, concentration: float = 2.0) -> Floats:
+    """Return joint probabilities from a Dirichlet distribution over the profiles.
+
+    A config names it as MODULE:NAME, like a user's own, which may then be called `correlated` too.
+    """
+    return rng.dirichlet(np.full(space.profiles, concentration))
 
 
 # A regime's position is its regime_id in the paper's seeds: add new ones at the end.

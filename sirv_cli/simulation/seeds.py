@@ -56,7 +56,7 @@ class Seeds:
     @cached_property
     def _namespace(self) -> int:
         """0 for the games that the paper's formula covers; otherwise an offset far beyond its range."""
-        covered = isinstance(self.family, Polynomial) and self.family.players == 3
+        covered = isinstance(self.family, Polynomial) and self.family.space.sizes == (2, 2, 2)
         return 0 if covered else _digest(self.family.stream) << 64
 
     @cached_property

@@ -18,12 +18,13 @@ ROUNDING = 1e-12  # a bound that is missed by less than this is met
 class Truth:
     """Exact values for each candidate, (B, K) unless noted."""
 
+    payoffs: Floats  # (B, N, P)
     target_risks: Floats  # r, (B, K, N, K, S)
     risk: Floats  # R_k, the worst over the whole union
     bias: Floats  # the same without the noise variance
     gap: Floats
     welfare: Floats
-    supported: Bools  # (B,) whether every target lies in the logging distribution's support
+    supported: Bools  # (B,) whether every target lies in the true logging distribution's support
     _worst_risks: dict[Scope, Floats] = field(default_factory=dict)
 
     def worst_risk(self, scope: Scope) -> Floats:
@@ -33,18 +34,24 @@ class Truth:
         return self._worst_risks[scope]
 
 
-def exact(evidence: Evidence, payoffs: Floats, variance: Floats) -> Truth:
-    """Return the truth about the candidates, from the mean payoffs and the noise variance, each (B, N, P)."""
+def exact(evidence: Evidence, payoffs: Floats, variance: Floats, logging_probs: Floats | None = None) -> Truth:
+    """Return the truth about the candidates, from the mean payoffs and the noise variance, each (B, N, P).
+
+    `logging_probs` is the true logging distribution, if the evidence has only an estimate.
+    """
     targets, union = evidence.targets, SCOPES[PAPER_SCOPE]
     squared_error = (evidence.candidates.predictions - payoffs[:, None]) ** 2
     target_risks = targets.expect(squared_error + variance[:, None])
+    is_known = logging_probs is None or logging_probs is evidence.logging_probs
+    off_support = evidence.off_support if is_known else targets.expect(np.where(logging_probs == 0, 1.0, 0.0)) > 0
     return Truth(
+        payoffs,
         target_risks,
         risk=union.worst(target_risks),
         bias=union.worst(targets.expect(squared_error)),
         gap=cce_gap(targets.space, payoffs[:, None], targets.deployments),
         welfare=np.einsum("bkp,bp->bk", targets.deployments, payoffs.mean(axis=1)),
-        supported=~np.any(evidence.off_support, axis=(1, 2)),
+        supported=~np.any(off_support, axis=(1, 2)),
     )
 
 

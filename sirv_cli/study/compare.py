@@ -13,10 +13,11 @@ from sirv_cli.simulation.seeds import PAPER, paper_size_ids
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.grid import Task, region_tasks, split_task
 from sirv_cli.study.outcomes import TABLES
+from sirv_cli.study.plugins.kinds import METRIC, SELECTOR
 from sirv_cli.study.provenance import hash_code
 from sirv_cli.study.store.folder import DamagedManifest, Store, name_some
 from sirv_cli.study.store.inventory import Inventory, take_inventory
-from sirv_cli.study.store.labels import find_selectors, relabel
+from sirv_cli.study.store.labels import find_labels, relabel
 from sirv_cli.study.store.manifest import Manifest
 from sirv_cli.study.store.updating import KEEP_BOTH, TIMED, new_manifest, recommend_revision, update_manifest
 
@@ -109,14 +110,19 @@ class Comparison:
 
 
 def compare(config: Config, store: Store, overwrite: bool = False, redo: Collection[str] = ()) -> Comparison:
-    """Compare a config with what is stored. `redo` names selectors whose stored rows are to be removed."""
+    """Compare a config with what is stored. `redo` names selectors and metrics whose stored values are to be removed."""
     stored = _stored_manifest(store, overwrite)
     if stored is None:
-        return Comparison(config, store, None, Inventory(new_manifest(config, hash_code(config))), overwrite, redo)
+        return Comparison(
+            config, store, None, Inventory(new_manifest(config, hash_code(config), store.folder)), overwrite, redo
+        )
     inventory = take_inventory(store, stored)
     config, manifest = relabel(config if stored.pairs_families else config.without_pairing(), inventory)
-    dropped = [label for name in redo for label in find_selectors(name, manifest)]
-    if dropped and stored.config.isolate:
+    dropped = {
+        kind.column: [label for name in redo for label in find_labels(name, manifest, kind)]
+        for kind in (SELECTOR, METRIC)
+    }
+    if any(dropped.values()) and stored.config.isolate:
         raise InputError(f"{store.folder}: --redo cannot replace a selector's rows in this study. {TIMED} {KEEP_BOTH}")
     manifest = replace(manifest, amendments=manifest.amendments.followed_by({}, dropped))
     is_amended = manifest.amendments != stored.amendments

@@ -4,7 +4,8 @@ The Parquet schema, the manual's tables and the report's labels follow from it. 
 declared read as null in it.
 """
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -60,6 +61,7 @@ class Column:
     compute: Callable[[ScoredRun], Any] | None = None  # gives (B,), or by rank (B, K), or None for null
     title: str = ""  # in the report
     categories: Sequence[str] = ()  # of a text column that is computed as indices into these
+    is_metric: bool = False  # a user's. NaN is then a value, "does not apply", and null means that it is not computed.
 
 
 KEY_COLUMNS = (
@@ -72,6 +74,8 @@ KEY_COLUMNS = (
 )
 KEYS = tuple(column.name for column in KEY_COLUMNS)  # which name a configuration, and begin every table
 WITHIN_A_CONFIGURATION = ("scope", "selector", "max_gap", "method")  # the further keys of decisions and recommendations
+
+BASE_GAME = "base_game"  # the column that `Results.tidy` adds
 
 # fmt: off
 DECISIONS = (
@@ -99,7 +103,7 @@ DECISIONS = (
     Column(f"score_{BY_RANK}", float, "The selector's score for each candidate.", lambda r: r.decision.assessment.score),
 )
 CANDIDATES = (
-    Column("supported", bool, "Whether every target lies in the logging distribution's support.", lambda r: r.truth.supported),
+    Column("supported", bool, "Whether every target lies in the true logging distribution's support.", lambda r: r.truth.supported),
     Column("baseline_rank", int, "ID-Mean's choice, stored even if it is not among the selectors.", lambda r: r.rank(r.baseline)),
     Column(f"risk_{BY_RANK}", float, "The exact worst risk on all targets.", lambda r: r.truth.risk),
     Column(f"bias_{BY_RANK}", float, "The same without the noise variance.", lambda r: r.truth.bias),
@@ -132,10 +136,22 @@ TABLES = {"resources": RESOURCES, "recommendations": RECOMMENDATIONS, "candidate
 TITLES = {column.name: column.title for column in DECISIONS if column.title}
 
 
-def table_columns(table: str, ranks: Sequence[int]) -> dict[str, Column]:
+def table_columns(table: str, ranks: Sequence[int], metrics: Iterable[str] = ()) -> dict[str, Column]:
     """Return all the columns of a table, by name and in order."""
-    columns = (*KEY_COLUMNS, *TABLES[table])
+    columns = (
+        *KEY_COLUMNS,
+        *TABLES[table],
+        *(Column(name, float, is_metric=True) for name in metrics if table == "decisions"),
+    )
     return {column.name.replace(BY_RANK, str(rank)): column for column in columns for rank in ranks}
+
+
+def is_reserved(name: str) -> bool:
+    """Return whether a name is that of a column of ours, in any table, and so is no metric's."""
+    declared = re.sub(r"(?<=_)\d+$", BY_RANK, name)
+    return name == BASE_GAME or any(
+        column.name == declared for columns in (KEY_COLUMNS, *TABLES.values()) for column in columns
+    )
 
 
 def compute_columns(columns: Sequence[Column], run: ScoredRun) -> Columns:

@@ -17,10 +17,10 @@ from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Task, region_tasks
-from sirv_cli.study.outcomes import KEYS
+from sirv_cli.study.outcomes import KEYS, is_reserved
 from sirv_cli.study.plugins.entries import UserEntry
 from sirv_cli.study.plugins.family import UserFamily
-from sirv_cli.study.plugins.kinds import KINDS, SELECTOR
+from sirv_cli.study.plugins.kinds import KINDS, METRIC, SELECTOR
 from sirv_cli.study.store.folder import Part
 from sirv_cli.study.store.manifest import CodeHashes
 from sirv_cli.study.store.tables import BatchRows, encode, from_bytes
@@ -90,9 +90,9 @@ def _try_logs(task: Task) -> None:
     table, entries, _ = _find_suspects(together, alone, config)
     named = " or ".join(f"{entry}{place_of(entry.load())}" for entry in entries[:3]) or "a family"
     differs = f"{named} gives a log another result when it is computed again, alone"
-    if table == "candidates":
+    if table == "candidates" or (entries and entries[0].kind is METRIC):
         raise UserCodeError(
-            f"{differs}. It must treat each log by itself, and draw all its random numbers from its rng"
+            f"{differs}. It must treat each log by itself, and draw all its random numbers from its rng, if it has one"
         )
     if table:
         raise UserCodeError(
@@ -120,9 +120,10 @@ def check_stored_rows(comparison: "Comparison") -> str:
         return f"{config.name}: the code of {', '.join(changed)} has changed. {passed}" if changed else ""
     remedy = "Use --overwrite to start again, or"
     if table == "decisions":
-        selectors = differences.index.get_level_values("selector").unique().tolist()
-        culprit = f"the code of the selector{'s' if len(selectors) > 1 else ''} {', '.join(selectors)}"
-        remedy = f"{' '.join(f'--redo {name}' for name in selectors)} computes only those again; or"
+        metrics = [entry.label for entry in entries if entry.kind is METRIC]
+        labels = metrics or differences.index.get_level_values("selector").unique().tolist()
+        culprit = f"the code of the {'metric' if metrics else 'selector'}{'s' * (len(labels) > 1)} {', '.join(labels)}"
+        remedy = f"{' '.join(f'--redo {name}' for name in labels)} computes only those again; or"
     elif table == "recommendations":
         culprit = "the code of recommend"
     else:
@@ -153,6 +154,10 @@ def _find_suspects(
         differences = find_differences(first[table], second[table], may_be_null)
         if (differing := differences[differences.any(axis=1)]).empty:
             continue
+        columns = differing.columns[differing.any()]
+        if not any(map(is_reserved, columns)):
+            return table, [entry for entry in config.user_entries(METRIC) if entry.label in columns], differing
+        differing = differing[differing[list(filter(is_reserved, columns))].any(axis=1)]
         involved, possible, confined = [], [], []
         for kind in [SELECTOR] if table == "decisions" else [kind for kind in KINDS if kind.column in KEYS]:
             labels = set(differing.index.get_level_values(kind.column))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -16,6 +16,9 @@ from sirv_cli.study.store.inventory import Inventory, take_inventory
 from sirv_cli.study.store.labels import label_changes
 from sirv_cli.study.store.manifest import Amendments, Failure
 from sirv_cli.study.store.tables import count_rows, from_bytes
+
+if TYPE_CHECKING:
+    from sirv_cli.study.replay import Replay
 
 LOOKS = 5  # at a study whose manifest a run keeps changing
 
@@ -65,7 +68,7 @@ class Results:
     @property
     def half_stored(self) -> set[tuple[str, str]]:
         """The config's pairs of a scope and a selector that some stored configuration lacks."""
-        outputs = [output for output in self.inventory.manifest.config.outputs if output.selector]
+        outputs = [output for output in self.inventory.manifest.config.outputs if output.selector and not output.metric]
         return {
             (output.scope, output.selector) for part in self.inventory.in_config for output in part.missing(outputs)
         }
@@ -139,6 +142,22 @@ class Results:
     def recommendations(self) -> pd.DataFrame:
         """With `recommend`, one row per configuration, gap and method."""
         return self.read("recommendations")
+
+    def replay(self, row: Any) -> "Replay":
+        """Compute the log of a `row` of `decisions` or `tidy` again, and return a `Replay`.
+
+        The row may be a mapping that leaves out keys with only one value. It runs the user's code that the row names, and
+        warns if that has changed.
+        """
+        from sirv_cli.study.replay import replay_row
+
+        if isinstance(row, pd.DataFrame):
+            if len(row) != 1:
+                raise InputError(f"replay takes one row, not {len(row):,}; pick one, as with .iloc[0]")
+            row = row.iloc[0]
+        return replay_row(
+            Store(self.folder), self.inventory.manifest, row._asdict() if hasattr(row, "_asdict") else dict(row)
+        )
 
     def read(self, table: str, columns: Sequence[str] | None = None, categories: Sequence[str] = ()) -> pd.DataFrame:
         """Return the `table` of this name, or some of its `columns`. Text columns in `categories` take far less memory."""

@@ -14,13 +14,16 @@ from sirv_cli import notices
 from sirv_cli.data_files import Stamps, edited_files, recording
 from sirv_cli.errors import InputError, RunError, match_name, quote, resume_without
 from sirv_cli.outside import edited
+from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, work, work_in_isolation
 from sirv_cli.study.config.loading import ConfigSource, Overrides, load_config
-from sirv_cli.study.plugins.kinds import SELECTOR
+from sirv_cli.study.config.reading import GameReader
+from sirv_cli.study.plugins.entries import GIVEN_CODE, Given
+from sirv_cli.study.plugins.kinds import KINDS, METRIC, SELECTOR
 from sirv_cli.study.provenance import check_stored_rows, try_user_code
 from sirv_cli.study.store.folder import Store
-from sirv_cli.study.store.labels import find_selectors
+from sirv_cli.study.store.labels import find_labels
 from sirv_cli.study.store.manifest import Amendments, Failure
 from sirv_cli.study.store.versions import change_warning, record_versions
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
@@ -72,6 +75,7 @@ def compare_studies(
     overwrite: bool,
     redo: Sequence[str],
     observer: Observer,
+    read_game: GameReader,
 ) -> list[Comparison]:
     """Steps 1 and 2: read every config and compare it with what is stored, without writing anything."""
     if not configs:
@@ -81,7 +85,7 @@ def compare_studies(
     for source in configs:
         data_files: Stamps = {}
         with notices.collecting() as collected, recording(data_files):
-            config = load_config(source, overrides)
+            config = load_config(source, overrides, read_game)
         for warning in collected.warnings:
             observer.warn(warning)
         for note in collected.notes:
@@ -98,8 +102,11 @@ def compare_studies(
         comparisons[config.name.casefold()] = comparison
     manifests = [manifest for one in comparisons.values() for manifest in (one.manifest, one.stored) if manifest]
     for name in redo:
-        if not any(find_selectors(name, manifest) for manifest in manifests):
-            match_name(name, [member.label for one in manifests for member in one.members_of(SELECTOR)], "selector")
+        if not any(find_labels(name, manifest, kind) for manifest in manifests for kind in (SELECTOR, METRIC)):
+            labels = [
+                member.label for one in manifests for kind in (SELECTOR, METRIC) for member in one.members_of(kind)
+            ]
+            match_name(name, labels, "selector")
     for advice in dict.fromkeys(advice for comparison in comparisons.values() for advice in comparison.advice()):
         observer.advise(advice)
     return list(comparisons.values())
@@ -145,6 +152,13 @@ def _prepare(comparison: Comparison, observer: Observer) -> None:
         path.unlink(missing_ok=True)
     if comparison.stored != comparison.manifest:
         store.write_manifest(comparison.manifest)
+    # These two are for `replay`, which has no config.
+    for game in (family for family in comparison.config.families if isinstance(family, FixedGame)):
+        store.write_game(game.sha256, game.payoffs)
+    for entry in (entry for kind in KINDS for entry in comparison.config.user_entries(kind)):
+        GIVEN_CODE[store.folder.resolve(), entry.kind.key, entry.name] = (
+            entry.source if isinstance(entry.source, Given) else None
+        )
 
 
 def _run_study(comparison: Comparison, workers: StudyWorkers, observer: Observer, said: set[str]) -> StudyRun:

@@ -151,6 +151,8 @@ def test_a_grown_study_of_format_4_opens_whole_without_its_code_and_continues_wi
         "selectors=[ID-Mean, SIRV-EB, mine:median_risk, mine:tighter_of_two]",
         "method.training_share=0.5",
         "games=2",
+        "method.solver=welfare",
+        "metrics=[]",
     )
     command = "run", "followup", *(word for override in as_then for word in ("--set", override))
     assert "--redo tighter_of_two" in refused(*command, "--set", "method.fit=ridge")  # it spent delta twice then

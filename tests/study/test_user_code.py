@@ -93,9 +93,9 @@ run({"families": {"kind": "flat", "players": [2, 3]}, "n": 1000, "games": 20}, j
             "    evidence.point_risk[0] = 0\n    return Assessment(s",
             "read-only (mine.py, line 13)",
         ),
-        ("0.4 / size", "0.5 / size", "greedy (mine.py, line 59) gave player 1 probabilities that sum to 1.1, not 1"),
+        ("0.4 / size", "0.5 / size", "greedy (mine.py, line 75) gave player 1 probabilities that sum to 1.1, not 1"),
         ("in space.sizes", "in space.sizes[1:]", "lists of the lengths [2, 2, 2]"),
-        ("(self.players, self.space.profiles)", "8", "(mine.py, line 55) drew a table of shape (8,)"),
+        ("(self.players, self.space.profiles)", "8", "(mine.py, line 71) drew a table of shape (8,)"),
         ("return rng.uniform(", "return 2 * rng.uniform(", "outside its payoff_bounds of 0.4 to 0.6"),
         ("def greedy(", "def greedy((", "cannot import 'mine:Unstructured': SyntaxError"),
         ("def median_risk(", "def other(", "cannot import 'mine:median_risk': AttributeError"),
@@ -207,7 +207,14 @@ def test_select_takes_the_users_selector_and_vouches_for_nothing(run, sirv):
 def test_the_report_compares_with_any_baseline_and_shows_each_sweep(sirv, without_images):
     for name in ("mine.py", "followup.yaml"):
         shutil.copy(ROOT / "examples" / name, name)
-    smaller = "games=6", "n=20000", "method.delta=[0.01, 0.2]", "method.fit=ridge", "selectors.4.weight=0"
+    smaller = (
+        "games=6",
+        "n=20000",
+        "method.delta=[0.01, 0.2]",
+        "method.fit=ridge",
+        "method.solver=welfare",
+        "selectors.4.weight=0",
+    )
     sirv("run", "followup.yaml", *(word for override in smaller for word in ("--set", override)), "--jobs", 1)
     Path("mine.py").unlink()
     shown = sirv("report", "results", "--baseline", "sirv-eb", "--short").stdout

@@ -77,6 +77,7 @@ class Selection:
         advice: What the log suggests doing next, as it ends the message.
         notes: What was done to the input, such as how many rows a filter kept.
         fit: The name of the fit.
+        solver: The name of the solver.
     """
 
     rows: int
@@ -101,6 +102,7 @@ class Selection:
     advice: str = field(repr=False, default="")
     notes: list[str] = field(repr=False, default_factory=list)
     fit: str = field(repr=False, default="ridge")
+    solver: str = field(repr=False, default="welfare")
 
     def __str__(self) -> str:
         return f"{self._decision()} {self.advice}".strip()

@@ -22,12 +22,14 @@ _SHARED = {
 
 
 def _polynomial(*members: tuple[int, float | None]) -> list[dict[str, Any]]:
-    return [{"kind": "polynomial", "order": order, "h": h, "players": 3} for order, h in members]
+    return [{"kind": "polynomial", "order": order, "h": h, "players": 3, "actions": 2} for order, h in members]
 
 
 def _congestion(kind: str, *players: int) -> list[dict[str, Any]]:
     return [
-        {"kind": kind, "latency": shape, "players": count} for count in players for shape in ("affine", "quadratic")
+        {"kind": kind, "latency": shape, "players": count, "actions": 2}
+        for count in players
+        for shape in ("affine", "quadratic")
     ]
 
 
@@ -62,6 +64,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 
 def is_design(config: dict[str, Any], name: str, ignore: Sequence[str] = ()) -> bool:
+    config = config | {"families": [{"actions": 2} | family for family in config["families"]]}  # if it is not stored
     needed = {"SIRV-EB"} if name == "scope" else set(SEVEN)
     same = all(config[key] == value for key, value in DESIGNS[name].items() if key not in ignore)
     return same and needed <= set(config["selectors"])

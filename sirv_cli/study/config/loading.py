@@ -11,6 +11,7 @@ from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.outside import Imports
 from sirv_cli.paths import find_config
+from sirv_cli.study.config.reading import GameReader, Reading, read_gambit
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.plugins.entries import UserCode, is_code
 from sirv_cli.study.plugins.parameters import KeyProblem
@@ -21,7 +22,7 @@ ConfigSource = str | Path | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Sequence[str] | str
 
 
-def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
+def load_config(source: ConfigSource, overrides: Overrides = (), read_game: GameReader = read_gambit) -> Config:
     """Return a config from a path, a shipped study's name or a mapping. Overrides are a mapping, or KEY=YAML strings."""
     if isinstance(source, Mapping):
         document, folder, default_name = Document("config", value=as_text(source)), Path(), "study"
@@ -38,7 +39,7 @@ def load_config(source: ConfigSource, overrides: Overrides = ()) -> Config:
         folders.append(Path())
     try:
         config = Config.model_validate(
-            {"name": default_name, **document.value}, context=UserCode(imports, game_folders=folders)
+            {"name": default_name, **document.value}, context=Reading(UserCode(imports), folders, read_game)
         )
     except ValidationError as error:
         place, cause = _first_fault(error)

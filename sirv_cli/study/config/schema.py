@@ -1,16 +1,13 @@
 """The config schema. Values arrive as text and are read by what their key expects."""
 
-import glob
 import inspect
 import itertools
 import math
-import os
 import re
 import typing
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -22,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from sirv_cli.errors import InputError, printable, quote, suggest
+from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.outside import Marks, Reference, is_reference
@@ -30,7 +27,9 @@ from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
+from sirv_cli.study.config.reading import Reading
 from sirv_cli.study.config.settings import SETTINGS, KeyGroup, Method, axis, plugins
+from sirv_cli.study.outcomes import is_reserved
 from sirv_cli.study.plugins.entries import (
     Given,
     UserCode,
@@ -42,11 +41,10 @@ from sirv_cli.study.plugins.entries import (
     user_entries,
 )
 from sirv_cli.study.plugins.family import UserFamily
-from sirv_cli.study.plugins.kinds import FAMILY, KINDS, NOISE, REGIME, SELECTOR, Kind
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, NOISE, REGIME, SELECTOR, Kind
 from sirv_cli.study.plugins.members import Member
-from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, check_keys, members
+from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, members
 from sirv_cli.study.plugins.running import load_noise
-from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.values import (
     MAX_ROWS,
     as_list,
@@ -89,7 +87,8 @@ def names(registry: Iterable[str], what: str) -> BeforeValidator:
 
 def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     """Return one entry of `families`; a list under any of its keys is an axis."""
-    user_code = typing.cast(UserCode, info.context)
+    reading = typing.cast(Reading, info.context)
+    user_code = reading.user_code
     if is_code(entry) or (isinstance(entry, str) and is_reference(entry)):
         entry = {"kind": entry}
     if not isinstance(entry, dict) or "kind" not in entry:
@@ -105,9 +104,11 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
         with user_code.seeing(source):
             return tuple(map(UserFamily.of, user_entries(FAMILY, source, entry)))
     if kind is FixedGame:
-        patterns = check_keys(entry, ("kind", "path")).get("path")
+        options = {key: value for key, value in entry.items() if key not in ("kind", "path")}
         try:
-            return _read_games(patterns, user_code.game_folders)
+            return tuple(reading.read_games(entry.get("path"), options))
+        except KeyProblem:
+            raise
         except InputError as error:
             raise KeyProblem("path", str(error)) from None
     every_given = members(entry, kind, inspect.signature(kind).parameters)
@@ -118,22 +119,10 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     return tuple(dict.fromkeys(family for family in made if family.space))
 
 
-def _read_games(patterns: Any, folders: Sequence[Path]) -> tuple[Family, ...]:
-    games: list[Family] = []
-    for pattern in map(single, as_list(patterns)):
-        paths = next(filter(None, (_matching_files(pattern, folder) for folder in folders)), None)
-        if not paths:
-            raise InputError(f"no file matches {quote(pattern, 200)} in {' or '.join(map(str, folders))}")
-        for path in paths:
-            game = read_nfg(path)
-            games.append(FixedGame(printable(path.stem), game.space.sizes, game.table))
-    return tuple(games)
-
-
-def _matching_files(pattern: str, folder: Path) -> list[Path]:
-    pattern = os.path.expanduser(pattern)
-    matches = [pattern] if (folder / pattern).is_file() else sorted(glob.glob(pattern, root_dir=folder, recursive=True))
-    return [folder / match for match in matches if (folder / match).is_file()]
+def _refuse_taken_names(metrics: tuple[str, ...]) -> tuple[str, ...]:
+    for name in filter(is_reserved, metrics):
+        raise InputError(f"the results already have a column {quote(name)}; give the metric another name")
+    return metrics
 
 
 class Recommend(KeyGroup):
@@ -195,6 +184,7 @@ class Config(KeyGroup):
     selectors: Annotated[tuple[str, ...], plugins(SELECTOR)] = Field(
         default_factory=lambda: list(SELECTORS), validate_default=True
     )
+    metrics: Annotated[tuple[str, ...], plugins(METRIC), AfterValidator(_refuse_taken_names)] = ()
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
     isolate: Annotated[bool, BeforeValidator(flag)] = False
     recommend: Annotated[Recommend | None, BeforeValidator(_section_or_flag)] = None
@@ -285,7 +275,9 @@ class Config(KeyGroup):
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
-        vars(self.user_code).update(vars(info.context))  # which has gathered the code that each key names
+        vars(self.user_code).update(
+            vars(typing.cast(Reading, info.context).user_code)
+        )  # which has gathered the code that each key names
         if self.configurations > MAX_CONFIGURATIONS:
             raise KeyProblem(
                 "games", f"the grid has {self.configurations:,} configurations; the limit is {MAX_CONFIGURATIONS:,}"

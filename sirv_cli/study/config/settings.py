@@ -14,8 +14,8 @@ from sirv_cli.game.seats import MAX_PLAYERS
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.fit import RIDGE
 from sirv_cli.simulation.sampling import HALF
-from sirv_cli.study.plugins.entries import UserCode
-from sirv_cli.study.plugins.kinds import FIT, Kind
+from sirv_cli.study.config.reading import Reading
+from sirv_cli.study.plugins.kinds import FIT, PROPENSITY, SOLVER, Kind
 from sirv_cli.study.plugins.parameters import check_keys
 from sirv_cli.values import SETTING_READERS, distinct, real, whole
 
@@ -29,7 +29,7 @@ def plugins(kind: Kind) -> BeforeValidator:
     """Return a reader of a list whose values are shipped, or are the user's code."""
 
     def validate(values: Any, info: ValidationInfo) -> tuple[str, ...]:
-        return cast(UserCode, info.context).read(kind, values)
+        return cast(Reading, info.context).user_code.read(kind, values)
 
     return BeforeValidator(validate)
 
@@ -72,6 +72,15 @@ class Method(KeyGroup):
     )
     fit: Annotated[tuple[str, ...], plugins(FIT)] = Field(
         default=("ridge",), description="What fits each rank: the paper's, or [your own](extending.md)."
+    )
+    solver: Annotated[tuple[str, ...], plugins(SOLVER)] = Field(
+        default=("welfare",),
+        description="What picks each fitted game's equilibrium: the CCE of best welfare, or your own.",
+    )
+    propensities: Annotated[tuple[str, ...], plugins(PROPENSITY)] = Field(
+        default=("known",),
+        description="The logging distribution that the method is given: the true one, or an estimate from the training "
+        "split. `empirical` is each profile's share, and `product` the product of each player's shares. Or your own.",
     )
 
     def combinations(self, keys: Iterable[str]) -> Iterator[dict[str, Any]]:

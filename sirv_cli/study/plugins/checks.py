@@ -23,6 +23,7 @@ from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import Logs
 
 ROUNDING = 1e-9  # by which probabilities may miss a sum of 1, and payoffs or predictions their bounds
+SOLVER_TOLERANCE = 1e-6
 
 
 def check_assessment(returned: Any, evidence: Evidence, scope: Scope) -> Assessment:
@@ -60,6 +61,34 @@ def check_predictions(returned: Any, space: ActionSpace, train: Moments, ranks: 
     shape = len(train.counts), len(ranks), space.players, space.profiles
     predictions = _numbers(returned, "gave a prediction", shape, axes="logs, ranks, players, profiles")
     return np.clip(_within(predictions, 0, 1, "predicted payoffs", "[0, 1]; clip them"), 0, 1)
+
+
+def check_equilibria(returned: Any, space: ActionSpace, predictions: Floats) -> Floats:
+    return _distributions(returned, (len(predictions), space.profiles), "games, profiles")
+
+
+def check_propensities(returned: Any, space: ActionSpace, train: Moments) -> Floats:
+    return _distributions(returned, train.counts.shape, "logs, profiles")
+
+
+def _distributions(returned: Any, shape: tuple[int, ...], axes: str) -> Floats:
+    """Return a distribution in each row. One that misses by a numerical solver's tolerance is normalised."""
+    rows = _numbers(returned, "gave a distribution", shape, axes=axes)
+    if rows.min() < -SOLVER_TOLERANCE:
+        raise InputError(f"gave the negative probability {rows.min():.6g}")
+    sums = (rows := np.maximum(rows, 0)).sum(axis=1, keepdims=True)
+    if (errors := np.abs(sums - 1)).max() > SOLVER_TOLERANCE:
+        raise InputError(f"gave probabilities that sum to {sums.flat[errors.argmax()]:.9g}, not 1")
+    return np.where(errors > 1e-13, rows / sums, rows)
+
+
+def check_metric(returned: Any, space: ActionSpace, payoffs: Floats, deployments: Floats) -> Floats:
+    if returned is None:
+        raise InputError("returned nothing")
+    values = _numbers(returned, "gave a result", (len(payoffs),), axes="logs,", may_be_nan=True)
+    if np.isinf(values).any():
+        raise InputError("gave an infinite number; give NaN where it does not apply")
+    return values
 
 
 def check_payoffs(returned: Any, family: Family) -> Floats:
@@ -125,7 +154,14 @@ def check_splits(returned: Any, logs: Logs, payoffs: Floats, scales: Floats) -> 
     return splits[0], splits[1]
 
 
-def _numbers(value: Any, what: str, *shapes: tuple[int, ...], axes: str = "", may_be_infinite: bool = False) -> Floats:
+def _numbers(
+    value: Any,
+    what: str,
+    *shapes: tuple[int, ...],
+    axes: str = "",
+    may_be_infinite: bool = False,
+    may_be_nan: bool = False,
+) -> Floats:
     """Return an array that has one of these shapes, in the first. `what` is a verb and its object, as in "gave a score"."""
     try:
         array = np.array(value, dtype=np.float64, copy=None if may_be_infinite else True)
@@ -133,7 +169,7 @@ def _numbers(value: Any, what: str, *shapes: tuple[int, ...], axes: str = "", ma
         raise InputError(f"{what} that is no array of numbers") from None
     if shapes and array.shape not in shapes:
         raise InputError(f"{what} of shape {array.shape}, where ({axes}) is {shapes[0]}")
-    if np.isnan(array).any() or not (may_be_infinite or np.isfinite(array).all()):
+    if not may_be_nan and (np.isnan(array).any() or not (may_be_infinite or np.isfinite(array).all())):
         raise InputError(f"{what} that has NaN" + ("" if may_be_infinite else " or an infinite number"))
     return array.reshape(shapes[0]) if shapes else array
 

@@ -16,7 +16,7 @@ from sirv_cli.data_files import Stamps, in_user_code
 from sirv_cli.errors import InputError, UserCodeError, described, match_name, place_of, quote
 from sirv_cli.method.selectors import Selector
 from sirv_cli.outside import Imports, Reference, is_reference
-from sirv_cli.study.plugins.kinds import FAMILY, NOISE, SELECTOR, Kind
+from sirv_cli.study.plugins.kinds import FAMILY, METRIC, NOISE, Kind
 from sirv_cli.study.plugins.members import Member, make_labels, to_plain
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, in_order, members
 from sirv_cli.values import as_list, single
@@ -36,11 +36,19 @@ class Given:
         inner = getattr(inner, "func", inner)  # of a functools.partial
         return cls(code, getattr(inner, "__name__", type(inner).__name__).strip("<>"))
 
+    @property
+    def module(self) -> str:
+        return getattr(self.code, "__module__", "")
+
     def __str__(self) -> str:
-        return f"{getattr(self.code, '__module__', '')}:{self.name}"
+        return f"{self.module}:{self.name}"
 
     def load(self) -> Any:
         return self.code
+
+
+# The code that this process has run studies with, by the study's folder, the config's key and the code's name.
+GIVEN_CODE: dict[tuple[Path, str, str], Given | None] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +73,9 @@ class UserEntry:
             key: to_plain(self.given[key]) if key in self.given else value for key, value in self.defaults.items()
         }
         changed = sorted(key for key, value in parameters.items() if value != self.defaults[key])
-        return Member(label=self.label, name=self.name, parameters=parameters, changed=changed)
+        return Member(
+            label=self.label, name=self.name, module=self.source.module, parameters=parameters, changed=changed
+        )
 
     def __str__(self) -> str:
         return f"the {self.kind.noun} {self.label}"
@@ -93,19 +103,27 @@ def code_named(kind: Kind, name: Any, imports: Imports) -> Reference | Given | s
     """Return the user's code that a `kind` stands for; or else its name in the kind's registry."""
     if is_code(name):
         return next((key for key in kind.shipped if kind.registry[key] is name), None) or Given.of(name)
-    if not is_reference(single(name)):
+    if kind.registry and not is_reference(single(name)):
         return match_name(single(name), kind.registry, "kind" if kind is FAMILY else kind.noun)
     example = "Games" if kind is FAMILY else kind.noun.split()[-1]
     return Reference.parse(single(name), imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
 
 
+def default_parameters(kind: Kind, source: Reference | Given) -> dict[str, Any]:
+    """Return the default of each parameter that a config may set, as plain data."""
+    parameters = _parameters(kind, source.name, _function_of(source))
+    return {name: to_plain(parameter.default) for name, parameter in parameters.items() if name not in kind.offers}
+
+
+def _function_of(source: Reference | Given) -> Any:
+    return code.assess if isinstance(code := loaded(source), Selector) else code
+
+
 def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]) -> list[UserEntry]:
     """Return the members of one entry of the config."""
-    code = loaded(source)
-    function = code.assess if kind is SELECTOR and isinstance(code, Selector) else code
+    function, defaults = _function_of(source), default_parameters(kind, source)
     parameters = _parameters(kind, source.name, function)
     takes = frozenset(name for name in kind.offers if parameters.pop(name, None))
-    defaults = {name: to_plain(parameter.default) for name, parameter in parameters.items()}
     try:
         return [UserEntry(kind, source, given, defaults, takes) for given in members(entry, function, parameters)]
     except KeyProblem:
@@ -145,13 +163,12 @@ class UserCode:
     imports: Imports = field(default_factory=Imports, compare=False)
     # By column and label, in the order in which the config has them. A shipped one has None.
     entries: dict[str, dict[str, UserEntry | None]] = field(default_factory=dict, compare=False)
-    game_folders: Sequence[Path] = field(default=(), compare=False)  # in which its game files are looked for
     data_files: Stamps = field(default_factory=dict, compare=False)  # that the code has been seen to read
 
     def read(self, kind: Kind, values: Any) -> tuple[str, ...]:
         """Read a list of the config, keep its entries, and return its labels. The user's follow the shipped ones."""
         listed: list[str | UserEntry] = []
-        for at, value in enumerate(as_list(values)):
+        for at, value in enumerate([] if kind is METRIC and values in ([], "", None) else as_list(values)):
             try:
                 listed += self._read_one(kind, value)
             except KeyProblem as error:

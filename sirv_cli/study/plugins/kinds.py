@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sirv_cli.method.fit import FITS
+from sirv_cli.method.propensities import PROPENSITIES
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
+from sirv_cli.method.sirv import SOLVERS
 from sirv_cli.simulation.families import FAMILIES
 from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES
 from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES
@@ -17,7 +19,7 @@ class Kind:
     """A kind of code that a user may add to a study."""
 
     key: str  # of the list in a config
-    column: str  # of the results, which holds its label
+    column: str  # of the results, which holds its label; but a metric's label is the name of a column
     noun: str
     registry: Mapping[str, Any] = field(repr=False)  # the shipped ones, and any that a script has added
     shipped: tuple[str, ...]
@@ -47,6 +49,27 @@ KINDS = (
         "The paper's guarantee holds for any fit.",
         arguments=("space", "train", "ranks"),
         check=checks.check_predictions,
+    ),
+    SOLVER := Kind(
+        *("solver", "solver", "solver", SOLVERS, tuple(SOLVERS)),
+        "It gets M fitted games (M, N, P), and returns a distribution for each, (M, P). The certificate holds for any solver.",
+        arguments=("space", "predictions"),
+        check=checks.check_equilibria,
+    ),
+    PROPENSITY := Kind(
+        *("propensities", "propensities", "propensity estimator", PROPENSITIES, tuple(PROPENSITIES)),
+        "It returns an estimate of the logging distribution, (B, P). "
+        "[Most guarantees survive](guarantees.md#17-another-solver-or-an-estimated-logging-distribution).",
+        arguments=("space", "train"),
+        check=checks.check_propensities,
+    ),
+    METRIC := Kind(
+        *("metrics", "metric", "metric", {}, ()),
+        "It gets the true mean payoffs (B, N, P) and the deployments (B, P) of `fallback_rank`. It returns a number for each "
+        'log, or NaN for "does not apply", which becomes the column `NAME`.',
+        arguments=("space", "payoffs", "deployments"),
+        offers=("evidence", "decision"),
+        check=checks.check_metric,
     ),
     FAMILY := Kind(
         *("families", "family", "family", FAMILIES, tuple(FAMILIES)),

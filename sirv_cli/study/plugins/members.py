@@ -16,6 +16,7 @@ class Member:
 
     label: str
     name: str = ""  # of the user's function or class; empty for one that is shipped
+    module: str = ""  # that has it, if that is known
     parameters: dict[str, Any] = field(default_factory=dict)  # all of them, as plain data
     changed: list[str] = field(default_factory=list)  # those that were not at their defaults
 

@@ -20,7 +20,7 @@ from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.seeds import selector_generator
 from sirv_cli.study.plugins import checks
 from sirv_cli.study.plugins.entries import UserCode, UserEntry
-from sirv_cli.study.plugins.kinds import FIT, NOISE, SELECTOR
+from sirv_cli.study.plugins.kinds import FIT, NOISE, SELECTOR, Kind
 
 NOISE_MEMBERS = ("headroom", "scales", "variance", "moments")
 
@@ -73,6 +73,12 @@ def load_selector(user_code: UserCode, label: str, log_seeds: Sequence[int]) -> 
     return replace(code if isinstance(code, Selector) else Selector(code), assess=assess, in_paper=False)
 
 
+def load_function(user_code: UserCode, kind: Kind, label: str) -> Any:
+    """Return the solver, estimator or metric with this label, shipped or not."""
+    entry = user_code.entry(kind, label)
+    return partial(call_entry, entry) if entry else kind.registry[label]
+
+
 def load_fit(user_code: UserCode, label: str, ridge: float) -> Fit:
     """Return the fit with this label. Only the shipped one has the `ridge`."""
     entry = user_code.entry(FIT, label)
@@ -106,5 +112,4 @@ class _CheckedNoise:
         return call_checked(self.entry, self.model.variance, checks.check_variance, payoffs, scales)
 
     def moments(self, logs: Logs, payoffs: Floats, scales: Floats) -> tuple[Moments, Moments]:
-        read_only(logs.logging_probs)
         return call_checked(self.entry, self.model.moments, checks.check_splits, logs, payoffs, scales)

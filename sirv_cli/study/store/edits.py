@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sirv_cli.study.config.settings import SETTINGS
-from sirv_cli.study.outcomes import KEY_COLUMNS, KEYS, WITHIN_A_CONFIGURATION, Column
+from sirv_cli.study.outcomes import KEY_COLUMNS, KEYS, WITHIN_A_CONFIGURATION, Column, is_reserved
 from sirv_cli.study.store.manifest import Amendments, Output
 from sirv_cli.study.store.regions import Grid
 from sirv_cli.study.store.tables import ARROW_TYPES, count_rows
@@ -49,7 +49,7 @@ def _has_output(table: pa.Table, outputs: Collection[Output]) -> Any:
 
 
 def add_rows(stored: pa.Table, added: pa.Table, candidates: pa.Table) -> pa.Table:
-    """Return the stored rows, and those of the added ones that are new.
+    """Return the stored rows, with the added ones that are new, and with any metrics that they lacked.
 
     The rows of each scope and selector stay in the order of the candidates, on which the report relies.
     """
@@ -57,11 +57,15 @@ def add_rows(stored: pa.Table, added: pa.Table, candidates: pa.Table) -> pa.Tabl
     rows = pa.concat_tables([stored.filter(is_touched), added], promote_options="default")
     place = {configuration: at for at, configuration in enumerate(_values_of(candidates, KEYS))}
     places = [place[configuration] for configuration in _values_of(rows, KEYS)]
-    first_rows: dict[Any, int] = {}
+    copies: dict[Any, list[int]] = {}  # of each row, the stored and then the added
     for row, key in enumerate(zip(places, _values_of(rows, WITHIN_A_CONFIGURATION), strict=True)):
-        first_rows.setdefault(key, row)
-    order = sorted(first_rows.values(), key=places.__getitem__)
-    return pa.concat_tables([stored.filter(pc.invert(is_touched)), rows.take(order)], promote_options="default")
+        copies.setdefault(key, []).append(row)
+    ordered = sorted(copies.values(), key=lambda both: places[both[0]])
+    first, last = (rows.take([both[end] for both in ordered]) for end in (0, -1))
+    for at, name in enumerate(rows.column_names):
+        if not is_reserved(name):
+            first = first.set_column(at, name, pc.coalesce(first[name], last[name]))
+    return pa.concat_tables([stored.filter(pc.invert(is_touched)), first], promote_options="default")
 
 
 def keep_outputs(table: pa.Table, outputs: Collection[Output]) -> pa.Table:
@@ -93,25 +97,28 @@ def add_columns(table: pa.Table, columns: Mapping[str, Column], categories: Coll
 
 
 def amend(table: pa.Table, amendments: Amendments, categories: Collection[str] = ()) -> pa.Table:
-    """Return the table with every setting, with its labels renamed, and without the dropped selectors."""
+    """Return the table with every setting, with its labels renamed, and without the dropped selectors and metrics."""
     table = add_columns(table, dict(zip(KEYS, KEY_COLUMNS, strict=True)), categories)
-    for column in amendments.renamed.keys() & set(table.column_names):
+    for column in filter(is_reserved, amendments.renamed.keys() & set(table.column_names)):
         renamed = amendments.renamed[column]
         labels = pa.array([renamed.get(label, label) for label in table[column].to_pylist()], pa.string())
         labels = labels.dictionary_encode() if column in categories else labels
         table = table.set_column(table.column_names.index(column), column, labels)
-    if amendments.dropped and "selector" in table.column_names:
-        table = table.filter(pc.invert(_is_among(table, "selector", amendments.dropped)))
-    return table
+    if "selector" not in table.column_names:
+        return table
+    names = {name: name if is_reserved(name) else amendments.relabel("metric", name) for name in table.column_names}
+    table = table.select([name for name in names if names[name]]).rename_columns(list(filter(None, names.values())))
+    dropped = amendments.dropped.get("selector")
+    return table.filter(pc.invert(_is_among(table, "selector", dropped))) if dropped else table
 
 
 def find_differences(first: pa.Table, second: pa.Table, may_be_null: Collection[str] = ()) -> "pd.DataFrame":
     """Return for each row and column that both tables have whether they differ in the first five digits.
 
-    The frame's index is the rows' keys. In the columns that `may_be_null`, a null agrees with anything.
+    The frame's index is the rows' keys. In a metric, and in the columns that `may_be_null`, a null agrees with anything.
     """
     keys = [name for name in (*KEYS, *WITHIN_A_CONFIGURATION) if name in first.column_names]
-    both = first.to_pandas().merge(second.to_pandas(), on=keys, suffixes=("", " again")).set_index(keys)
+    both = _to_frame(first).merge(_to_frame(second), on=keys, suffixes=("", " again")).set_index(keys)
     differences = both[[]].copy()
     for name in (name for name in first.column_names if f"{name} again" in both):
         left, right = both[name], both[f"{name} again"]
@@ -119,6 +126,18 @@ def find_differences(first: pa.Table, second: pa.Table, may_be_null: Collection[
             agrees = np.isclose(right, left, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE)
         else:
             agrees = (left == right).to_numpy()
-        is_excused = (left.isna() | right.isna()) if name in may_be_null else (left.isna() & right.isna())
+        is_excused = (
+            (left.isna() | right.isna())
+            if name in may_be_null or not is_reserved(name)
+            else (left.isna() & right.isna())
+        )
         differences[name] = ~(agrees | is_excused.to_numpy())
     return differences
+
+
+def _to_frame(table: pa.Table) -> "pd.DataFrame":
+    """Return a table in which a metric's NaN is infinity, since pandas would not tell it from null."""
+    for place, name in enumerate(table.column_names):
+        if not is_reserved(name):
+            table = table.set_column(place, name, pc.if_else(pc.is_nan(table[name]), np.inf, table[name]))
+    return table.to_pandas()

@@ -4,6 +4,7 @@ A part is one Parquet file per table, named `part-REGION-FIRST-END-FINGERPRINT-C
 logs that it holds. Each file appears by a rename, `decisions` last, so the folder listing is the only record of progress.
 """
 
+import io
 import json
 import os
 import re
@@ -16,8 +17,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError, quote
 from sirv_cli.lock import holding
 from sirv_cli.study.outcomes import TABLES
@@ -183,6 +186,15 @@ class Store:
         for table in (table for table in TABLES if table in tables):
             self._write(self.folder / table / f"{stem}-{_checksum(tables[table])}.parquet", tables[table])
 
+    def game_file(self, sha256: str) -> Path:
+        """Return where the study keeps the payoffs of a game that it read from a file."""
+        return self.folder / "games" / f"{sha256}.npy"
+
+    def write_game(self, sha256: str, payoffs: Floats) -> None:
+        if not self.game_file(sha256).exists():
+            np.save(data := io.BytesIO(), payoffs)
+            self._write(self.game_file(sha256), data.getvalue())
+
     def add_rows(self, part: Part, tables: Mapping[str, bytes]) -> None:
         """Add further outputs to a stored part."""
         from sirv_cli.study.store.edits import add_rows  # pyarrow.compute is slow to import
@@ -199,9 +211,13 @@ class Store:
         for part in parts:
             for table in list(part.files):
                 before = from_bytes(part.read(table))
-                after = amend(add_columns(before, manifest.columns(table)), manifest.amendments)
+                after = add_columns(amend(before, manifest.amendments), manifest.columns(table))
                 labels = [name for name in manifest.amendments.renamed if name in before.column_names]
-                if after.shape != before.shape or not after.select(labels).equals(before.select(labels)):
+                is_same = (after.schema, len(after)) == (
+                    before.schema,
+                    len(before),
+                ) and "metric" not in manifest.amendments.dropped
+                if not (is_same and after.select(labels).equals(before.select(labels))):
                     self._replace(part, table, parquet_bytes(after))
 
     def _replace(self, part: Part, table: str, data: bytes) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from sirv_cli.study.outcomes import TABLES
-from sirv_cli.study.plugins.kinds import FAMILY, KINDS, SELECTOR, Kind
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, SELECTOR, Kind
 from sirv_cli.study.store.folder import Part, PartName, Store, read_intact
 from sirv_cli.study.store.legacy import has_rows_of
 from sirv_cli.study.store.manifest import Failure, Manifest
@@ -51,8 +51,8 @@ class Inventory:
     @cached_property
     def outside(self) -> str:
         """In words, how much is stored outside the config; or nothing."""
-        outputs = self.manifest.config.outputs
-        rows = sum(part.rows.total() for part in self.parts)
+        outputs = [output for output in self.manifest.config.outputs if not output.metric]
+        rows = sum(count for part in self.parts for output, count in part.rows.items() if not output.metric)
         rows -= sum(part.rows[output] for part in self.in_config for output in outputs)
         configurations = sum(part.configurations for part in self.parts) - sum(
             one.configurations for one in self.in_config
@@ -90,8 +90,8 @@ class Inventory:
         """Return the labels of a kind of plug-in that may have stored rows. With rival parts about, any may."""
         if self.rivals:
             return {member.label for member in self.manifest.members_of(kind)}
-        if kind is SELECTOR:
-            return {output.selector for part in self.parts for output in part.rows}
+        if kind in (SELECTOR, METRIC):
+            return {getattr(output, kind.column) for part in self.parts for output in part.rows}
         return {value[0] if kind is FAMILY else value for value in self.values_with_rows(kind.key)}
 
 

@@ -7,16 +7,16 @@ from typing import Any
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.plugins.entries import UserEntry
-from sirv_cli.study.plugins.kinds import FAMILY, KINDS, SELECTOR, Kind
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, Kind
 from sirv_cli.study.plugins.members import Member, make_labels, varying_parameters
 from sirv_cli.study.store.inventory import Inventory
 from sirv_cli.study.store.manifest import Manifest, Renamed
 
 
-def find_selectors(typed: str, manifest: Manifest) -> list[str]:
-    """Return the labels that a name means: one selector's, or with no parameters all those of its code."""
+def find_labels(typed: str, manifest: Manifest, kind: Kind) -> list[str]:
+    """Return the labels that a name means: one selector's or metric's, or with no parameters all those of its code."""
     name = (typed.partition(":")[2] or typed).strip().casefold()
-    return [one.label for one in manifest.members_of(SELECTOR) if name in (one.label.casefold(), one.name.casefold())]
+    return [one.label for one in manifest.members_of(kind) if name in (one.label.casefold(), one.name.casefold())]
 
 
 def relabel(config: Config, inventory: Inventory) -> tuple[Config, Manifest]:
@@ -119,5 +119,5 @@ def _rename(manifest: Manifest, members: dict[str, list[Any]], renamed: Renamed)
         failures=[
             replace(one, label=renamed.get(one.column, {}).get(one.label, one.label)) for one in manifest.failures
         ],
-        amendments=manifest.amendments.followed_by(renamed),
+        amendments=manifest.amendments.followed_by(renamed, {}),
     )

@@ -7,7 +7,7 @@
 | 3 | The revision of the method that recommends. |
 | 4 | Grids that grow by *blocks*, each of several regions; and hashes of the code. |
 | 5 | Grids that shrink; parameters of selectors and regimes; the `base` and `stream` of a user's family. |
-| 6 | Regions in place of blocks; every parameter's value; failures. |
+| 6 | Regions in place of blocks; every parameter's value; failures; metrics; copies of game files. |
 """
 
 import json
@@ -55,7 +55,7 @@ def upgrade(old: Plain) -> Plain:
         "regions": _regions(old["blocks"] if version >= 4 else [one_block], records),
         "stored_games": old.get("stored_games", config["games"]),
         "sizes": old.get("sizes", config["n"]),
-        "amendments": amendments,
+        "amendments": amendments | {"dropped": {"selector": dropped} if (dropped := amendments.get("dropped")) else {}},
         "has_paper_draws": old.get("draw_order") == "paper",
         "pairs_families": old.get("pairs_own_families", False),
     }
@@ -64,7 +64,7 @@ def upgrade(old: Plain) -> Plain:
 def _family(record: Plain) -> Plain:
     module, _, name = record["kind"].rpartition(":")
     parameters = {key: value for key, value in record["description"].items() if key != "kind"}
-    return record | {"name": name if module else "", "parameters": parameters}
+    return record | {"name": name if module else "", "module": module, "parameters": parameters}
 
 
 def _members(old: Plain) -> Iterator[tuple[str, list[Plain]]]:

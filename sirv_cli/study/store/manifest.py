@@ -20,10 +20,11 @@ Renamed = Mapping[str, Mapping[str, str]]  # by column, each label that changes 
 
 
 class Output(NamedTuple):
-    """A row that each configuration has: a selector's decision under a scope, or the recommendation for a gap."""
+    """What each configuration has one of: a selector's decision under a scope, a metric of that, or a recommendation."""
 
     scope: str = ""
     selector: str = ""
+    metric: str = ""
     max_gap: float | None = None
 
 
@@ -47,6 +48,7 @@ class StoredConfig:
     method: Annotated[dict[str, list[Any]], AfterValidator(_with_every_setting)]
     selectors: list[str]
     scopes: list[str]
+    metrics: list[str] = field(default_factory=list)
     isolate: bool = False
     recommend: dict[str, Any] | None = None
 
@@ -59,7 +61,7 @@ class StoredConfig:
 
     @cached_property
     def outputs(self) -> list[Output]:
-        decisions = itertools.starmap(Output, itertools.product(self.scopes, self.selectors))
+        decisions = itertools.starmap(Output, itertools.product(self.scopes, self.selectors, ["", *self.metrics]))
         return [*decisions, *(Output(max_gap=gap) for gap in (self.recommend or {}).get("max_gap", ()))]
 
 
@@ -99,19 +101,28 @@ class Failure:
 class Amendments:
     """Changes to the stored rows that are still to be made. Readers act as if they were, so a run may stop before they are."""
 
-    dropped: list[str] = field(default_factory=list)  # labels of selectors, once they are renamed
+    dropped: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # by column, selectors and metrics, once they are renamed
     renamed: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.dropped or self.renamed)
 
-    def followed_by(self, renamed: Renamed, dropped: Collection[str] = ()) -> "Amendments":
+    def followed_by(self, renamed: Renamed, dropped: Mapping[str, Collection[str]]) -> "Amendments":
         labels = {column: dict(changes) for column, changes in renamed.items() if changes}
         for column, earlier in self.renamed.items():
             later = renamed.get(column, {})
             labels[column] = {**later, **{old: later.get(new, new) for old, new in earlier.items()}}
-        earlier_dropped = (renamed.get("selector", {}).get(label, label) for label in self.dropped)
-        return Amendments(sorted({*earlier_dropped, *dropped}), labels)
+        gone = {column: set(some) for column, some in dropped.items() if some}
+        for column, some in self.dropped.items():
+            gone.setdefault(column, set()).update(renamed.get(column, {}).get(label, label) for label in some)
+        return Amendments({column: sorted(some) for column, some in gone.items()}, labels)
+
+    def relabel(self, column: str, label: str) -> str | None:
+        """Return what a stored label becomes; None if it is dropped."""
+        label = self.renamed.get(column, {}).get(label, label)
+        return None if label in self.dropped.get(column, ()) else label
 
 
 @dataclass(frozen=True)
@@ -127,6 +138,7 @@ class Manifest:
     sizes: list[int]  # the values of n that the paper's seeds number
     versions: Versions  # that made the first rows
     code: CodeHashes = field(default_factory=dict)
+    code_folders: list[str] = field(default_factory=list)  # in which it was looked for, relative to the study's
     other_families: list[StoredFamily] = field(default_factory=list)  # which only have rows
     later_versions: list[Versions] = field(default_factory=list)
     earlier_code: list[CodeHashes] = field(default_factory=list)
@@ -170,4 +182,4 @@ class Manifest:
 
     def columns(self, table: str) -> dict[str, Column]:
         """Return the columns of one of the study's tables."""
-        return table_columns(table, self.config.method["ranks"])
+        return table_columns(table, self.config.method["ranks"], self.config.metrics)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sirv_cli.study.outcomes import KEYS, RECOMMEND, Column, Columns, table_columns
+from sirv_cli.study.outcomes import KEYS, RECOMMEND, Column, Columns, is_reserved, table_columns
 from sirv_cli.study.store.manifest import Amendments, Output
 
 ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
@@ -32,7 +32,11 @@ def count_rows(tables: Iterable[pa.Table]) -> Counter[Output]:
     rows = Counter[Output]()
     for table in tables:
         if "selector" in table.column_names:
-            rows.update({Output(*pair): count for pair, count in _counts(table, OUTPUT_COLUMNS["decisions"]).items()})
+            for metric in ["", *(name for name in table.column_names if not is_reserved(name))]:
+                counts = _counts(
+                    table.filter(table[metric].is_valid()) if metric else table, OUTPUT_COLUMNS["decisions"]
+                )
+                rows.update({Output(scope, selector, metric): count for (scope, selector), count in counts.items()})
         else:
             counts = _counts(table, OUTPUT_COLUMNS["recommendations"])
             rows.update({Output(max_gap=gap): count for (gap, method), count in counts.items() if method == RECOMMEND})
@@ -43,10 +47,15 @@ def summarise(files: Mapping[str, bytes], amendments: Amendments) -> tuple[dict[
     """Return the columns of a part's files, which are given by table; and its outputs once it is amended."""
     columns = {table: set(pq.read_metadata(pa.BufferReader(data)).schema.names) for table, data in files.items()}
     keys = {table: names for table, names in OUTPUT_COLUMNS.items() if table in files}
-    counts = count_rows(from_bytes(files[table], names, categories=names) for table, names in keys.items())
-    renamed = amendments.renamed.get("selector", {})
-    rows = {output._replace(selector=renamed.get(output.selector, output.selector)): n for output, n in counts.items()}
-    return columns, Counter({output: n for output, n in rows.items() if output.selector not in amendments.dropped})
+    metrics = {table: [name for name in columns[table] if not is_reserved(name)] for table in keys}
+    rows = Counter[Output]()
+    for output, count in count_rows(
+        from_bytes(files[table], keys[table] + metrics[table], keys[table]) for table in keys
+    ).items():
+        selector, metric = amendments.relabel("selector", output.selector), amendments.relabel("metric", output.metric)
+        if selector is not None and metric is not None:
+            rows[output._replace(selector=selector, metric=metric)] = count
+    return columns, rows
 
 
 def _counts(table: pa.Table, names: list[str]) -> Counter[Any]:
@@ -78,7 +87,8 @@ def encode(batches: Sequence[BatchRows], ranks: Sequence[int], resources: Column
         "candidates": [batch.keys | batch.candidates for batch in batches],
         "decisions": [batch.keys | columns for batch in batches for columns in batch.decisions],
     }
-    return {name: to_parquet(pieces, table_columns(name, ranks)) for name, pieces in tables.items() if pieces}
+    metrics = [name for columns in tables["decisions"][:1] for name in columns if not is_reserved(name)]
+    return {name: to_parquet(pieces, table_columns(name, ranks, metrics)) for name, pieces in tables.items() if pieces}
 
 
 def to_parquet(pieces: Sequence[Columns], columns: Mapping[str, Column]) -> bytes:
@@ -118,7 +128,7 @@ def _column(column: Column, parts: list[Any], lengths: list[int]) -> pa.Array:
                 coded[id(part)] = np.array(codes, dtype=np.int32)
         return _labels(_join([coded[id(part)] for part in parts], lengths, np.int32), list(labels))
     values = _join(parts, lengths, np.float64)  # exact for whole numbers too: n is at most 1e12
-    present = ~np.isnan(values)
+    present = ~np.isnan(values) | column.is_metric
     if column.type is bool:
         return _array(pa.bool_(), np.packbits(values == 1, bitorder="little"), present)
     if column.type is int:

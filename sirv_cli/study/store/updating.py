@@ -1,6 +1,7 @@
 """The manifest that a config gives a study, whether it is new or stored; or the reason why it cannot be continued."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
+from sirv_cli.study.outcomes import is_reserved
 from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS
 from sirv_cli.study.plugins.members import to_plain
@@ -34,7 +36,7 @@ def recommend_revision(config: Config) -> int | None:
     return BOOTSTRAP_REVISION if config.recommend.bootstrap else REVISION
 
 
-def new_manifest(config: Config, code: CodeHashes) -> Manifest:
+def new_manifest(config: Config, code: CodeHashes, folder: Path = Path()) -> Manifest:
     """Return the manifest of a new study."""
     manifest = Manifest(
         config=StoredConfig(**config.describe()),
@@ -46,9 +48,16 @@ def new_manifest(config: Config, code: CodeHashes) -> Manifest:
         sizes=list(config.n),
         versions=library_versions(),
         code=code,
+        code_folders=_relative_to(folder, config.user_code.imports.folders if config.references else ()),
         recommend_revision=recommend_revision(config),
     )
     return _with_regions(manifest, [], [])
+
+
+def _relative_to(folder: Path, paths: Iterable[str]) -> list[str]:
+    """Return paths from a study's folder, so that both can move together. Windows has none from one drive to another."""
+    start = folder.resolve()
+    return [os.path.relpath(path, start) if Path(path).drive == start.drive else path for path in paths]
 
 
 def _describe_family(family: Family) -> StoredFamily:
@@ -73,7 +82,7 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config, code: Co
 
     The study keeps its name, its order of draws and the versions that it began with.
     """
-    stored, new = inventory.manifest, new_manifest(config, code)
+    stored, new = inventory.manifest, new_manifest(config, code, folder)
     _refuse_other_settings(folder, inventory, new)
     _refuse_other_games(folder, inventory, new)
     runs = [(part.region, part.logs) for part in inventory.parts]
@@ -104,8 +113,11 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config, code: Co
         stored_games=max([config.games, *(stored.region[number].key(logs[-1]).game + 1 for number, logs in runs)]),
         sizes=_number_sizes(folder, stored, config, with_rows),
         code=stored.code if is_same_code else code,
+        code_folders=new.code_folders or stored.code_folders,
         earlier_code=stored.earlier_code + ([] if is_same_code or not stored.code else [stored.code]),
-        later_columns=sorted({*stored.later_columns, *inventory.lacking_columns} - SETTINGS.keys()),
+        later_columns=sorted(
+            {*stored.later_columns, *filter(is_reserved, inventory.lacking_columns)} - SETTINGS.keys()
+        ),
         failures=failures,
     )
 
@@ -124,7 +136,7 @@ def _refuse_other_settings(folder: Path, inventory: Inventory, new: Manifest) ->
         elif axis in LISTED_AXES:
             with_rows = inventory.values_with_rows(axis)
         else:
-            return key in ("name", "games", "repetitions")
+            return key in ("name", "games", "repetitions", "metrics")
         return (
             key in before
             and key in after
@@ -132,7 +144,7 @@ def _refuse_other_settings(folder: Path, inventory: Inventory, new: Manifest) ->
         )
 
     resized = list(filter(is_resized, changed))
-    timed = [key for key in resized if new.config.isolate and key.rpartition(".")[2] in _OUTPUT_LISTS]
+    timed = [key for key in resized if new.config.isolate and key.rpartition(".")[2] in (*_OUTPUT_LISTS, "metrics")]
     if refused := [key for key in changed if key not in resized or key in timed]:
         listed = "; ".join(_difference(key, before.get(key), after.get(key)) for key in refused)
         reason = f" {TIMED}" if refused == timed else ""
