@@ -72,13 +72,13 @@ def with_a_short_chain():
         yield
 
 
-def laid_out(figure):
+def laid_out(figure, width):
     """Stand in for the rendering of a figure. Laying it out meets most errors in it, at a fraction of the cost."""
     from sirv_cli.reporting.figures.layout import draw_figure
     from sirv_cli.reporting.figures.style import report_style
 
     with report_style(), warnings.catch_warnings(action="ignore", category=UserWarning):
-        draw_figure(figure.drawing, figure.notes)
+        draw_figure(figure.drawing, figure.notes, width)
     return {"png": b"drawn", "pdf": b"drawn"}
 
 

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sirv_cli.errors import match_name
+from sirv_cli.errors import InputError, match_name
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.paths import local_path
 from sirv_cli.study.results import Results, find_studies
+from sirv_cli.tables.markup import TEXT_INCHES
 
 if TYPE_CHECKING:
     from sirv_cli.reporting.content import Report
+
+LEAST_INCHES, MOST_INCHES = 2.5, 20
 
 
 def load_results(path: str | Path = "results") -> dict[str, Results]:
@@ -35,7 +38,7 @@ class WrittenReport:
     Attributes:
         folder: Where its page, tables and figures are.
         page: The file to open.
-        verdict: What it says of the replication, and of whether the bounds held.
+        verdict: What it says of failures, of whether the bounds held, and of the replication.
         findings: Its other headline sentences.
         problems: What is unfinished, damaged or left out.
     """
@@ -54,6 +57,7 @@ def report(
     out: str | Path | None = None,
     baseline: str = BASELINE,
     short: bool = False,
+    width: float = TEXT_INCHES,
     progress: Callable[[str], None] = lambda line: None,
 ) -> WrittenReport:
     """Make tables, figures and a page from stored studies (docs/results.md#the-report). It runs no user's code.
@@ -62,7 +66,8 @@ def report(
         results: The `out` folder of `run`, or one study's folder.
         out: The folder for the report. By default it is `report`, in `results`.
         baseline: The selector against which paired effects are measured.
-        short: Write the front alone, as Markdown, CSV and PNG.
+        short: Write only the summary, as Markdown, CSV and PNG.
+        width: The width in inches of the text that the figures and LaTeX tables go into.
         progress: Called with a line as the work begins.
     """
     from sirv_cli.reporting.build import build_report  # these bring in matplotlib, which `load_results` does not need
@@ -70,6 +75,8 @@ def report(
     from sirv_cli.reporting.figures.style import colouring
     from sirv_cli.reporting.write import check_destination, write_report
 
+    if not LEAST_INCHES <= width <= MOST_INCHES:
+        raise InputError(f"--width is in inches, from {LEAST_INCHES} to {MOST_INCHES}, not {width:g}")
     results = local_path(results)
     out = results / "report" if out is None else local_path(out)
     studies = [study.within_config for study in find_studies(results)]
@@ -78,7 +85,7 @@ def report(
     check_destination(out)
     configurations = sum(study.done for study in studies)
     progress(f"Reporting on {configurations:,} configurations")
-    with rendering(configurations) as renderer, colouring(selectors):
+    with rendering(configurations, width) as renderer, colouring(selectors):
         content = build_report(studies, (lambda figure: None) if short else renderer.submit, baseline)
         write_report(content, out, renderer, short)
     page = out / ("README.md" if short else "index.html")

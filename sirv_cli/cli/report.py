@@ -23,15 +23,18 @@ def report(
     baseline: Annotated[str, typer.Option(metavar="SELECTOR", help="Measure paired effects against this.")] = "ID-Mean",
     brief: Annotated[bool, typer.Option("--brief", help="Print the findings without any table.")] = False,
     everything: Annotated[bool, typer.Option("--all", help="Print every table.")] = False,
-    short: Annotated[bool, typer.Option("--short", help="Write the front alone, as Markdown, CSV and PNG.")] = False,
+    short: Annotated[bool, typer.Option("--short", help="Write only the summary, as Markdown, CSV and PNG.")] = False,
+    width: Annotated[
+        float, typer.Option(metavar="INCHES", help="Fit figures and LaTeX tables to this width of text.")
+    ] = 6.5,
 ) -> None:
     """Make tables, figures and a page from stored results, beside the paper's numbers."""
     os.environ["MPLBACKEND"] = "agg"  # a notebook's own back end, which its children inherit, may not be installed here
     from sirv_cli.api import report as api
 
-    written = api.report(results, out=out, baseline=baseline, short=short, progress=note)
+    written = api.report(results, out=out, baseline=baseline, short=short, width=width, progress=note)
     content, out = written._content, written.folder
-    for sentence in (*content.opening, *content.verdict):
+    for sentence in (*content.verdict, *content.opening):
         say_paragraph(sentence)
     say()
     if not brief:

@@ -15,6 +15,7 @@ from sirv_cli.reporting.content import (
     Item,
     Report,
     Section,
+    about_single_games,
     annotate,
     marked,
     slug,
@@ -22,7 +23,7 @@ from sirv_cli.reporting.content import (
 from sirv_cli.reporting.panel import Panel, load_panels
 from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.designs import alike
-from sirv_cli.reporting.sections import bounds, deployments, overview, sweeps
+from sirv_cli.reporting.sections import axes, bounds, deployments, overview
 from sirv_cli.reporting.sections.chapter import study_chapter
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Table
@@ -68,11 +69,12 @@ def build_report(
     panels = [panel for one in studies for panel in panels if panel.study is one]
 
     by_setting = ([panel for panel in panels if panel.study is one] for one in studies)
-    settings_of = {sweeps.central(settings): settings for settings in by_setting if settings}
-    central, counts = list(settings_of), bounds.bound_counts(panels)
+    settings_of = {axes.central(settings): settings for settings in by_setting if settings}
+    central, counts_of = list(settings_of), dict[Panel, list[bounds.BoundCount]]()
     by_panel: dict[Panel, Chapter] = {}
     for panel in sorted(central, key=lambda panel: panel.study.done):  # small studies have figures ready soonest
-        chapter = study_chapter(settings_of[panel], central, counts, is_the_papers=panel in roles.values())
+        counts_of[panel] = bounds.count_bounds(settings_of[panel])
+        chapter = study_chapter(settings_of[panel], central, counts_of[panel], is_the_papers=panel in roles.values())
         by_panel[panel] = _annotated(chapter, [panel.study])
         for figure in chapter.figures:
             on_figure(figure)
@@ -98,18 +100,26 @@ def build_report(
         *(figure for chapter in of_studies for figure in chapter.figures),
     ]
     lead = [item for item in figures if isinstance(item, Figure) and item not in exhibited][:1]
-    findings = list(map(marked, overview.findings(central, in_full=not roles)))
+    counts = [tally for panel in central for tally in counts_of[panel]]
+    findings = list(map(marked, overview.findings(central, not roles, counts)))
     if any(MARK in finding for finding in findings):
         findings.append(MARK_NOTE)
     additions = Section("Our additions" if roles else "Results", findings if roles else [])
     additions.add(item for item in headlines if item not in (*lead, *exhibited))
     additions.text += [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
     verdict = list(comparison.verdict(by_study)) or ([_NOT_COMPARED] if roles else [])
+    alarms = [
+        f"Failure in {failure.rstrip('.')}. This report covers only the other logs."
+        for one in studies
+        for failure in one.failures
+    ]
+    for panel in central:
+        alarms += [*bounds.violations(counts_of[panel], settings_of[panel]), *bounds.unpromised(panel.study)]
     report = Report(
         opening=[] if roles else findings,
-        verdict=[*verdict, *map(marked, bounds.verdict(panels, counts))],
+        verdict=[*map(marked, alarms), *verdict, *bounds.summary(counts)],
         problems=[
-            *(problem for one in studies for problem in one.problems),
+            *(problem for one in studies for problem in one.problems if problem not in one.failures),
             *_left_out(settings_of.values(), baseline),
         ],
         lead=[*lead, *named([replication], Table, "disagreements")],
@@ -122,21 +132,23 @@ def build_report(
     return report
 
 
-def _annotated(chapter: Chapter, studies: Iterable[Results]) -> Chapter:
+def _annotated(chapter: Chapter, studies: Sequence[Results]) -> Chapter:
     """Return a chapter whose items say which of these studies, from which they are made, are unfinished."""
+    unfinished, on_intervals = _unfinished(studies), [note for study in studies for note in about_single_games(study)]
     for item in chapter.items:
-        annotate(item, _unfinished(studies))
+        annotate(item, unfinished, on_intervals)
     for section in chapter.sections:
         section.text = list(map(marked, section.text))
     return chapter
 
 
 def _unfinished(studies: Iterable[Results]) -> list[str]:
-    return [
-        f"Unfinished: {study.name} has {study.done:,} of {study.configurations:,} configurations."
-        for study in studies
-        if not study.finished
-    ]
+    notes = []
+    for study in studies:
+        if study.is_interrupted:
+            notes.append(f"Unfinished: {study.name} has {study.done:,} of {study.configurations:,} configurations.")
+        notes += [f"{failure.partition('. The first was')[0]}, which are left out." for failure in study.failures]
+    return notes
 
 
 def _overview(studies: Sequence[Results], central: Sequence[Panel], roles: Mapping[str, Panel]) -> Chapter:
@@ -173,6 +185,10 @@ def _left_out(studies: Iterable[Sequence[Panel]], baseline: str) -> Iterator[str
             )
         if unfinished := [name for name in panel.study.config["selectors"] if name not in panel.selectors]:
             yield f"{panel.study.name}: left out until all their rows are stored: {', '.join(unfinished)}"
+        if unfinished := [name for name in panel.study.config["metrics"] if name not in panel.metrics]:
+            yield f"{panel.study.name}: left out until all their values are stored: {', '.join(unfinished)}"
+        if panel.metrics and panel.baseline not in panel.selectors:
+            yield f"{panel.study.name} has no rows of {panel.baseline}, so its metrics have no paired differences; see --baseline"
         if panel.baseline != baseline and panel.is_about_selectors:
             yield f"{panel.study.name} has no rows of {baseline}, so its effects are against {BASELINE}"
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
-from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.tables.markup import Number, Row, Table
 
 if TYPE_CHECKING:
     from sirv_cli.reporting.figures.layout import Drawing
+    from sirv_cli.study.results import Results
 
 TIE = 1e-12  # a smaller difference is rounding
 TINY = 1e-7  # a smaller number is printed with an exponent
@@ -75,6 +76,17 @@ def about_few_games(games: int | None) -> list[str]:
     return [f"An interval from as few as {games} games is rough."] if games and games < FEW_GAMES else []
 
 
+def about_single_games(study: "Results") -> list[str]:
+    """Return what a reader must know of the families that always give the same game."""
+    labels = [family.label for family in study.inventory.manifest.families if family.is_one_game]
+    each = "Each of " if len(labels) > 1 else ""
+    note = (
+        f"{each}{few(labels)} is one base game, however often it is logged. An interval for one such game resamples its "
+        "logs, and any other resamples base games."
+    )
+    return [note] if labels else []
+
+
 def keyed(key: Mapping[str, Any]) -> Row:
     """Return a condition as the first entries of a table's row."""
     return {TITLES.get(name, name.title()): v if isinstance(v, str) else count(v) for name, v in key.items()}
@@ -111,16 +123,25 @@ class Figure:
 Item = Table | Figure
 
 
-def annotate(item: Item, unfinished: Sequence[str]) -> None:
+def annotate(item: Item, unfinished: Sequence[str], on_intervals: Sequence[str] = ()) -> None:
     """Add the notes that must appear in an item's files: an unfinished study, few games, and which selectors are ours."""
     if isinstance(item, Figure):
-        item.title, item.notes = marked(item.title), [*unfinished, *about_few_games(item.fewest_games)]
+        item.title, item.notes = (
+            marked(item.title),
+            [
+                *unfinished,
+                *item.notes,
+                *(on_intervals if item.fewest_games else ()),
+                *about_few_games(item.fewest_games),
+            ],
+        )
     else:
         entries = [entry for row in item.rows for entry in row.values()]
         games = {entry.games for entry in entries if isinstance(entry, Number) and entry.games}
         texts = {item.title, *item.header, *(entry for entry in entries if isinstance(entry, str))}
         item.notes = [
             *unfinished,
+            *(on_intervals if games else ()),
             *about_few_games(1 if 1 in games else None),
             *about_few_games(min(games - {1}, default=0)),
         ]
@@ -186,7 +207,7 @@ class Report:
     """A front (verdict, lead, exhibits, additions) that features some items, and chapters that hold them all."""
 
     opening: list[str]  # the findings, if no study is the paper's; otherwise they are among the additions
-    verdict: list[str]
+    verdict: list[str]  # violations and failures first. It comes before any finding.
     problems: list[str]
     lead: list[Item]
     exhibits: list[Exhibit]

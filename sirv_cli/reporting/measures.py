@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirv_cli.arrays import Bools, Floats
+from sirv_cli.inference.bootstrap import Estimate, mean_over_games, paired_effect, ratio
+from sirv_cli.inference.violations import binomial_interval
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting.content import TIE
 from sirv_cli.reporting.panel import Rows
-from sirv_cli.reporting.resampling import Estimate, mean_over_games, ratio
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.outcomes import TITLES
 
@@ -20,6 +21,7 @@ BOUNDS = {
     "risk budget": ("risk_budget", "risk_excess"),
     "regret budget": ("regret_budget", "cce_regret"),
 }
+INTERVALS = "set of intervals"  # a further kind, which the column `covered` has checked
 
 
 def return_rate(rows: Rows, scale: int = 1) -> Estimate:
@@ -60,6 +62,8 @@ def use(rows: Rows, **thresholds: float) -> Estimate:
 
 def checked_bound(rows: Rows, kind: str) -> tuple[Bools, Bools]:
     """Return which rows state a bound of this kind, and in which that lies under the truth."""
+    if kind == INTERVALS:
+        return ~np.isnan(covered := rows["covered"]), covered == 0
     bound = rows[BOUNDS[kind][0]]
     is_stated = ~np.isnan(bound)
     return is_stated, (rows[BOUNDS[kind][1]] > bound + 10 * ROUNDING) if is_stated.any() else is_stated
@@ -70,30 +74,64 @@ def broken(rows: Rows) -> Bools:
     return np.any([checked_bound(rows, kind)[1] for kind in BOUNDS], axis=0)
 
 
+def false_rate(rows: Rows) -> Estimate:
+    """Return the percentage of runs with any false bound or interval.
+
+    A bootstrap would give a count of 0 no width, so the confidence interval is the binomial one, with each game as one run.
+    """
+    share, games = float(rows.games.means(1.0 * (broken(rows) | (rows["covered"] == 0))).mean()), rows.games.count
+    low, high = binomial_interval(share * games, games)
+    return Estimate(100 * share, ends=(100 * low, 100 * high))
+
+
 def violations(rows: Rows) -> int:
     """Count the returns whose intervals held the truth, and which still break a bound. The theorems say that there are none."""
     return int((broken(rows) & (rows["covered"] == 1)).sum())
 
 
+def _pairs(rows: Rows, outcome: str) -> tuple[Floats, Floats]:
+    """Return the baseline's values and this selector's: of a metric, or of the regret in one of the OUTCOMES."""
+    column = f"{outcome}_regret" if outcome in OUTCOMES else outcome
+    if rows.panel.baseline == BASELINE and outcome in OUTCOMES:  # whose choice is stored even if it was not run
+        return rows.regret(outcome, "baseline_rank"), rows[column]
+    return rows.of(rows.panel.baseline)[column], rows[column]
+
+
 def _row_effects(rows: Rows, outcome: str) -> Floats:
-    if (baseline := rows.panel.baseline) == BASELINE:  # whose choice is stored even if it was not run
-        return rows.regret(outcome, "baseline_rank") - rows[f"{outcome}_regret"]
-    return rows.of(baseline)[f"{outcome}_regret"] - rows[f"{outcome}_regret"]
+    return np.subtract(*_pairs(rows, outcome))
 
 
 def game_effects(rows: Rows, outcome: str) -> Floats:
-    """Return each game's mean of the baseline's regret minus this selector's, both under ID fallback."""
+    """Return each game's mean of the baseline's value minus this selector's, both under ID fallback."""
     return rows.games.means(_row_effects(rows, outcome))
 
 
 def effect(rows: Rows, outcome: str) -> Estimate:
-    return mean_over_games(game_effects(rows, outcome))
+    return paired_effect(*_pairs(rows, outcome), rows.games)
 
 
-def effect_against(rows: Rows, others: Rows) -> Estimate:
-    """Return the other rows' CCE regret minus that of these, in the games that both have."""
+def effect_against(rows: Rows, others: Rows, column: str) -> Estimate:
+    """Return the other rows' mean minus that of these, in the games that both have."""
+    if (rows.base_games == 1) != (others.base_games == 1):  # one resamples logs, and the other games
+        return Estimate(np.nan)
     _, here, there = np.intersect1d(rows.units, others.units, assume_unique=True, return_indices=True)
-    return mean_over_games(others.games.means(others["cce_regret"])[there] - rows.games.means(rows["cce_regret"])[here])
+    return mean_over_games(others.games.means(others[column])[there] - rows.games.means(rows[column])[here])
+
+
+def metric_titles(label: str, baseline: str) -> tuple[str, str]:
+    """Return the titles of a metric's mean and of its effect. Neither says which way is better."""
+    return f"Mean {label}", f"{label}: {baseline} minus selector"
+
+
+def metric_means(rows: Rows) -> dict[str, Estimate]:
+    return {metric_titles(label, "")[0]: mean(rows, column) for label, column in rows.panel.metrics.items()}
+
+
+def metric_effects(rows: Rows) -> dict[str, Estimate]:
+    """Return each metric's paired difference; none if the baseline was not run, since only its regrets are then stored."""
+    panel = rows.panel
+    metrics = panel.metrics if panel.baseline in panel.selectors else {}
+    return {metric_titles(label, panel.baseline)[1]: effect(rows, column) for label, column in metrics.items()}
 
 
 def reversed_families(rows: Rows, outcome: str) -> list[str]:

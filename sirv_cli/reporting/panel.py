@@ -1,6 +1,7 @@
 """A study's rows under one method setting, arranged for slicing by selector and by condition.
 
-They are read a part at a time and held in the fewest bytes, since the full run has millions of rows.
+It has the base games of `Results.tidy`, and its effects come from the function behind `Results.effects`. But the paper's
+studies have millions of rows, which the report slices thousands of times, so it holds them as arrays and slices only an index.
 """
 
 import math
@@ -14,13 +15,15 @@ import pandas as pd
 import pyarrow as pa
 
 from sirv_cli.arrays import Bools, Floats, Ints, last_axis_min
+from sirv_cli.inference.bootstrap import Games, resampled_units
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, smallest_within
 from sirv_cli.reporting.content import condition
-from sirv_cli.reporting.resampling import Games
 from sirv_cli.study.config.settings import Method
 from sirv_cli.study.outcomes import KEY_COLUMNS
+from sirv_cli.study.plugins.kinds import KINDS
 from sirv_cli.study.results import Results
 from sirv_cli.study.store.manifest import StoredFamily
+from sirv_cli.study.tidy import number_games
 
 PAPER_SETTING = {"sampler": "draws", **{key: defaults[0] for key, defaults in Method() if key != "ranks"}}
 SETTINGS = tuple(PAPER_SETTING)
@@ -29,6 +32,7 @@ Columns = dict[str, Any]
 
 _ORDER = ["seed", "players", "family", "game", "logging", "noise", "n", "repetition"]
 _ROWS_AT_ONCE = 50_000
+MOST_DRAWN = 12  # of a user's selectors, in one figure
 _TEXT = [column.name for column in KEY_COLUMNS if column.type is str]
 _OUTCOMES: dict[str, Any] = {
     **dict.fromkeys(("fallback_rank", "oracle_rank"), np.int8),
@@ -43,7 +47,7 @@ class Panel:
     study: Results
     config: dict[str, Any]  # the study's, with every setting, and with only the selectors and scopes that are all there
     setting: dict[str, Any]
-    configurations: Columns  # the candidates table, sorted, with `base` and `unit` (the base game) added
+    configurations: Columns  # the candidates table, sorted, with `base`, `unit` (the base game) and `draw` added
     outcomes: dict[tuple[str, str], Columns]  # by scope and selector, in the same order
     losses: dict[str, Floats]  # (configurations, K) by outcome: the true gap, minus the welfare, and the risk
 
@@ -61,6 +65,30 @@ class Panel:
     def selectors(self) -> list[str]:
         return self.config["selectors"]
 
+    @property
+    def metrics(self) -> dict[str, str]:
+        """Each metric's label, and the name by which `Rows` has it."""
+        return {label: f"metric:{label}" for label in self.config.get("metrics", ())}
+
+    @cached_property
+    def drawn(self) -> "Panel":
+        """The panel with no more of the user's selectors than a figure can show, evenly spaced among them."""
+        users = self.user_selectors
+        if len(users) <= MOST_DRAWN:
+            return self
+        left_out = set(users) - {
+            self.baseline,
+            *(users[round(at)] for at in np.linspace(0, len(users) - 1, MOST_DRAWN)),
+        }
+        return replace(
+            self, config=self.config | {"selectors": [name for name in self.selectors if name not in left_out]}
+        )
+
+    @property
+    def drawing_notes(self) -> list[str]:
+        shown, every = len(self.drawn.selectors), len(self.selectors)
+        return [f"{shown} of the {every:,} selectors are drawn; the tables have them all."] if shown < every else []
+
     @cached_property
     def regrets(self) -> dict[str, Floats]:
         """(configurations, K) by outcome: how far each candidate's loss lies above the least."""
@@ -73,23 +101,23 @@ class Panel:
 
     @property
     def is_a_follow_up(self) -> bool:
-        """Whether it has a user's selectors, or was asked for against another baseline."""
-        return bool(self.user_selectors) or self.baseline != BASELINE
+        """Whether it has a user's selectors or metrics, or was asked for against another baseline."""
+        return bool(self.user_selectors or self.metrics) or self.baseline != BASELINE
 
     @property
     def taus(self) -> list[float]:
         return sorted({*TAUS, self.setting["tau"]})
 
-    @property
+    @cached_property
     def paper_selectors(self) -> list[str]:
         return [name for name in self.selectors if name in SHIPPED_SELECTORS and SELECTORS[name].in_paper]
 
-    @property
+    @cached_property
     def user_selectors(self) -> list[str]:
         """Those that the user wrote."""
         return [name for name in self.selectors if name not in SHIPPED_SELECTORS]
 
-    @property
+    @cached_property
     def added_selectors(self) -> list[str]:
         return [name for name in self.selectors if name not in self.paper_selectors]
 
@@ -157,10 +185,14 @@ class Rows:
 
     def __getitem__(self, column: str) -> Any:
         """Return a column of the candidates table or of the decisions."""
-        if column.endswith("_regret"):
+        if column in ("cce_regret", "welfare_regret", "risk_regret"):
             return self.regret(column.removesuffix("_regret"), "fallback_rank")
         if column == "true_gap":
-            return np.where(self["returned"], self._of_rank(self.panel.losses["cce"], "fallback_rank"), np.nan)
+            return np.where(self["returned"], self["deployed_gap"], np.nan)
+        if column == "deployed_gap":
+            return self._of_rank(self.panel.losses["cce"], "fallback_rank")
+        if column == "deployed_welfare":
+            return -self._of_rank(self.panel.losses["welfare"], "fallback_rank")
         shared = self.panel.configurations
         values = (shared if column in shared else self.panel.outcomes[self.scope, self.selector])[column]
         return values.take(self.index) if isinstance(values, pd.Categorical) else values[self.index]
@@ -186,10 +218,14 @@ class Rows:
         return rows
 
     def levels(self, column: str) -> list[Any]:
-        values = self[column]
-        if isinstance(values, pd.Categorical):
-            return values.categories[np.unique(values.codes)].tolist()
-        return np.unique(values).tolist()
+        def find() -> list[Any]:
+            values = self[column]
+            is_text = isinstance(values, pd.Categorical)
+            return (
+                values.categories[np.sort(pd.unique(values.codes))] if is_text else np.sort(pd.unique(values))
+            ).tolist()
+
+        return self._once(f"levels of {column}", find)
 
     def split(self, *columns: str) -> Iterator[tuple[dict[str, Any], "Rows"]]:
         """Yield each combination of the columns' values that occurs, with its rows."""
@@ -216,13 +252,17 @@ class Rows:
         return self._known[name]
 
     @property
+    def base_games(self) -> int:
+        return self._once("base_games", lambda: int(np.count_nonzero(np.bincount(self["unit"]))))
+
+    @property
     def units(self) -> Ints:
-        """The study's numbers of the base games that the rows have, in order."""
-        return self._once("units", lambda: np.flatnonzero(np.bincount(self["unit"])))
+        """The study's numbers of what is resampled, in order: the rows' base games, or the draws of their one game."""
+        return self._once("units", lambda: np.flatnonzero(np.bincount(resampled_units(self["unit"], self["draw"]))))
 
     @property
     def games(self) -> Games:
-        return self._once("games", lambda: Games.of_units(self["unit"]))
+        return self._once("games", lambda: Games.of_runs(self["unit"], self["draw"]))
 
     @property
     def by_family(self) -> dict[str, tuple[Ints, Games]]:
@@ -268,11 +308,16 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
 
 
 def _whole_config(study: Results) -> dict[str, Any]:
-    """Return the config, without any selector that is half there."""
+    """Return the config, without any selector or metric that is half there."""
     config, lacking = study.config, study.half_stored
     scopes = [scope for scope in config["scopes"] if any((scope, name) not in lacking for name in config["selectors"])]
     selectors = [name for name in config["selectors"] if scopes and all((one, name) not in lacking for one in scopes)]
-    return config | {"scopes": scopes, "selectors": selectors}
+    outputs = [
+        one for one in study.inventory.manifest.config.outputs if one.selector in selectors and one.scope in scopes
+    ]
+    missing = {output.metric for part in study.inventory.in_config for output in part.missing(outputs)}
+    metrics = [label for label in config["metrics"] if label not in missing]
+    return config | {"scopes": scopes, "selectors": selectors, "metrics": metrics}
 
 
 def in_finished_games(table: pd.DataFrame, *further_axes: str) -> Bools:
@@ -289,13 +334,12 @@ def _values(column: pd.Series) -> Any:
 
 def _configurations(study: Results) -> pd.DataFrame:
     """Return the candidates table, sorted by setting and then configuration. Its index keeps the stored order."""
-    table, config = study.read("candidates", categories=_TEXT), study.config
-    bases = {family.label: family.base for family in study.inventory.manifest.families}
-    table["base"] = table["family"].map(bases).astype("category")
-    orders = {"family": bases, "base": bases.values(), "seed": map(str, config["seeds"])}
-    for column, order in (orders | {key: study.inventory.manifest.config.values(key) for key in _TEXT[2:]}).items():
-        table[column] = table[column].cat.set_categories(list(dict.fromkeys(order)))
-    table["unit"] = table.groupby(["seed", "players", "base", "game"], observed=True).ngroup()
+    table, manifest = study.read("candidates", categories=_TEXT), study.inventory.manifest
+    orders = {kind.column: [member.label for member in manifest.members_of(kind)] for kind in KINDS}
+    orders |= {"seed": list(map(str, manifest.config.seeds)), "sampler": manifest.config.sampler}
+    for column in _TEXT:
+        table[column] = table[column].cat.set_categories(list(dict.fromkeys(orders[column])))
+    table[["base", "unit", "draw"]] = number_games(table, manifest)
     if not study.finished:
         table["is_finished"] = in_finished_games(table)
     small = dict.fromkeys(("unit", "game", "repetition"), np.int32) | dict.fromkeys(("players", "baseline_rank"), "i1")
@@ -309,10 +353,13 @@ def _outcomes(
     nulls = np.broadcast_to(np.nan, len(places))
     outcomes: dict[tuple[str, str], Columns] = {(s, name): {} for s in config["scopes"] for name in config["selectors"]}
     start = 0
-    for scopes, selectors, columns in _decision_parts(study, taus):
-        for (scope, selector), outcome in outcomes.items():
+    for scopes, selectors, columns in _decision_parts(study, config, taus):
+        places_of = (
+            pd.DataFrame({"scope": scopes, "selector": selectors}).groupby(["scope", "selector"], observed=True).indices
+        )
+        for rule, outcome in outcomes.items():
             # Within a scope and a selector, the decisions are stored in the order of the candidates table.
-            rows = np.flatnonzero((scopes == scope) & (selectors == selector))
+            rows = places_of[rule]
             for name, stored in columns.items():
                 values = stored[rows]
                 if outcome.setdefault(name, nulls) is nulls:
@@ -324,15 +371,16 @@ def _outcomes(
     return outcomes
 
 
-def _decision_parts(study: Results, taus: list[float]) -> Iterator[tuple[Any, Any, Columns]]:
+def _decision_parts(study: Results, config: dict[str, Any], taus: list[float]) -> Iterator[tuple[Any, Any, Columns]]:
     """Yield runs of whole parts: each row's scope and selector, and the columns that the report uses."""
-    config, text = study.config, ["scope", "selector", "status"]
+    text, metrics = ["scope", "selector", "status"], config["metrics"]
     scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
-    for table in _joined(study.read_parts("decisions", [*text, *_OUTCOMES, *scores], categories=text)):
+    for table in _joined(study.read_parts("decisions", [*text, *_OUTCOMES, *scores, *metrics], categories=text)):
         labels = table.select(text).to_pandas()
         columns = {name: table[name].cast(pa.float64()).to_numpy().astype(kind) for name, kind in _OUTCOMES.items()}
         for name in ("certificate", "risk_budget", "regret_budget"):  # an infinite bound states nothing
             columns[name] = np.where(columns[name] == np.inf, np.nan, np.maximum(columns[name], -1e9))
+        columns |= {f"metric:{label}": table[label].to_numpy() for label in metrics}
         columns["returned"] = (labels["status"] == "returned").to_numpy()
         by_rank = np.column_stack([table[name].to_numpy() for name in scores])
         columns |= {f"choice_at_{tau}": smallest_within(by_rank, tau).astype(np.int8) for tau in taus}

@@ -1,6 +1,8 @@
 """Writing a report's files. It replaces and removes only files that an earlier report wrote."""
 
 import base64
+import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import jinja2
@@ -12,6 +14,7 @@ from sirv_cli.reporting.published.comparison import PUBLISHED_COLUMNS
 from sirv_cli.tables import markup
 from sirv_cli.tables.latex import table_latex
 from sirv_cli.tables.markup import Table
+from sirv_cli.tables.writing import write_text
 
 CONTENTS = "contents.txt"
 OPEN_ROWS = 30  # a longer table starts folded even in the front
@@ -23,9 +26,13 @@ def check_destination(out: Path) -> None:
     """Refuse a folder in which the report would replace something that is not its own."""
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
         raise InputError(f"{out}: not a folder, so the report cannot go there")
+    _refuse_to_replace(out, (*_TOP_FILES, CONTENTS))
+
+
+def _refuse_to_replace(out: Path, names: Iterable[str]) -> None:
     ours = _listed(out)
-    for name in (*_TOP_FILES, CONTENTS):
-        if (out / name).exists() and name not in ours:
+    for name in sorted(names):
+        if os.path.lexists(out / name) and name not in ours:
             raise InputError(f"{out / name}: not written by sirv report, so it is left alone; choose another --out")
 
 
@@ -41,7 +48,7 @@ def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> 
     for table in (item for item in items if isinstance(item, Table)):
         texts[f"tables/{table.name}.csv"] = markup.table_csv(table)
         if not short:
-            texts[f"tables/{table.name}.tex"] = table_latex(table)
+            texts[f"tables/{table.name}.tex"] = table_latex(table, renderer.width)
     rendered = renderer.files([item for item in items if isinstance(item, Figure)])
     images = {figure.name: base64.b64encode(formats["png"]).decode() for figure, formats in rendered.items()}
     for name in ["README.md"] if short else ["README.md", "index.html"]:
@@ -52,13 +59,19 @@ def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> 
         files |= {f"figures/{figure.name}.{suffix}": formats[suffix] for suffix in (["png"] if short else formats)}
 
     names = {*files, CONTENTS}
+    _refuse_to_replace(out, names)
     for stale in _listed(out) - names:
         (out / stale).unlink(missing_ok=True)
     for folder in _FOLDERS:
         (out / folder).mkdir(parents=True, exist_ok=True)
-    (out / CONTENTS).write_bytes("".join(f"{name}\n" for name in sorted(names)).encode())
+    write_text(
+        out / CONTENTS, "".join(f"{name}\n" for name in sorted(names))
+    )  # first, so that a failed report's files are ours
     for name, data in files.items():
-        (out / name).write_bytes(data)
+        try:
+            (out / name).write_bytes(data)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(out / name)) from None
 
 
 def _template(name: str) -> jinja2.Template:

@@ -295,6 +295,13 @@ class Tournament(Family):
         return np.array([wins.ravel(), 1 - wins.ravel()])
 
 
+def ignores_rng(family: Family) -> bool:
+    """Return whether a family draws the same game from any generator, and takes no number from it."""
+    first, second = np.random.default_rng(0), np.random.default_rng(1)
+    state, game = first.bit_generator.state, family.draw(first)
+    return first.bit_generator.state == state and np.array_equal(game, family.draw(second))
+
+
 def _more_actions(actions: int) -> str:
     """Return what a label adds for more than the paper's two actions."""
     return "" if actions == 2 else f"-actions{actions}"

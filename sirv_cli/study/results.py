@@ -10,12 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from sirv_cli.errors import InputError, counted
+from sirv_cli.inference.bootstrap import LEVEL, RESAMPLES, SEED
+from sirv_cli.method.selectors import BASELINE
 from sirv_cli.study.store.edits import add_columns, amend, keep_grid, keep_outputs
 from sirv_cli.study.store.folder import MANIFEST, ForeignManifest, Part, Store, StudyChanged, name_some, read_intact
 from sirv_cli.study.store.inventory import Inventory, take_inventory
 from sirv_cli.study.store.labels import label_changes
 from sirv_cli.study.store.manifest import Amendments, Failure
 from sirv_cli.study.store.tables import count_rows, from_bytes
+from sirv_cli.study.tidy import find_effects, make_tidy
 
 if TYPE_CHECKING:
     from sirv_cli.study.replay import Replay
@@ -142,6 +145,40 @@ class Results:
     def recommendations(self) -> pd.DataFrame:
         """With `recommend`, one row per configuration, gap and method."""
         return self.read("recommendations")
+
+    @cached_property
+    def tidy(self) -> pd.DataFrame:
+        """`decisions`, with `base_game` and a column for each parameter that varies, of a family, regime or selector.
+
+        Rows of one base game share random numbers, so that is what to resample. A parameter keeps its type, and is missing
+        in the rows of other code. A name that is taken twice is prefixed, as in `cautious.weight`.
+        """
+        return make_tidy(self.decisions, self.inventory.manifest)
+
+    def effects(
+        self,
+        column: str = "cce_regret",
+        baseline: str = BASELINE,
+        by: str | Sequence[str] = (),
+        resamples: int = RESAMPLES,
+        level: float = LEVEL,
+        seed: int = SEED,
+    ) -> pd.DataFrame:
+        """Return each selector's `effect` on a `column`: the `baseline`'s mean minus its own, on the same supported logs.
+
+        Differences are averaged within each base game, and then over the `games`. `low` and `high` are the ends of a
+        confidence interval at this `level`, from so many `resamples` of those games, drawn from the `seed`. There is a row
+        for each selector and each combination of the columns `by`, which are any of `tidy`, `base_family` or `supported`.
+        Everything else is pooled, the method's settings and the scopes included.
+        """
+        if not 0 < level < 1 or resamples < 1:
+            raise InputError(
+                f"effects needs a level between 0 and 1 and at least one resample, not {level} and {resamples}"
+            )
+        by = [by] if isinstance(by, str) else list(by)
+        return find_effects(
+            self.tidy, self.candidates, self.inventory.manifest, column, baseline, by, (resamples, seed), level
+        )
 
     def replay(self, row: Any) -> "Replay":
         """Compute the log of a `row` of `decisions` or `tidy` again, and return a `Replay`.

@@ -1,4 +1,4 @@
-"""Tables as LaTeX that pdflatex sets within a line of 6.5 inches, with no package but booktabs.
+"""Tables as LaTeX that pdflatex sets within a line of a given width, with no package but booktabs.
 
 Nothing is scaled. Long headings and names wrap; a table that is still too wide is cut into bands of columns, each with
 the rows' labels; and one that is too tall is cut into pages.
@@ -7,18 +7,19 @@ the rows' labels; and one that is too tall is cut into pages.
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
 
 from sirv_cli.errors import printable
 from sirv_cli.tables.markup import TEXT_INCHES, Table, wrap
 
-FONT_POINTS, LINE_POINTS = 9, 11
-LINE_EMS = TEXT_INCHES * 72.27 / (1.04 * FONT_POINTS)  # at this size Computer Modern is 3% wider than at 10 points
+NARROW_INCHES = 5  # a narrower line gets a smaller font, and an interval goes under its estimate
 GAP_EMS = 1.0  # between columns
 PAGE_LINES = 44  # which leaves room for a caption on a page of 7.5 inches
 RULE_LINES = 2  # what a band's rules and the space after it take
-LABELS_EMS, TEXT_EMS = 0.6 * LINE_EMS, 0.3 * LINE_EMS  # for all the labels of a row, and for any other text
+LABELS_SHARE, TEXT_EMS = 0.6, 15  # of the line for all the labels of a row; and for any other text
+LEAST_LABEL_EMS = 6  # if a row's labels would have to wrap to less, they share one column
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon "
@@ -52,6 +53,7 @@ _EMS |= {**dict.fromkeys("bdhknpquvxyz_", 0.56), **dict.fromkeys("MW\u2014\u00c6
 _OTHER_EMS = 0.84  # no other character is wider
 
 
+@lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     """Return text in characters that `latex` can spell. Any other, such as a Chinese one, becomes its code point."""
 
@@ -73,6 +75,7 @@ def latex(text: str) -> str:
     return _spelt(_plain(text))
 
 
+@lru_cache(maxsize=4096)
 def _spelt(plain: str) -> str:
     pieces: list[str] = []
     for character in unicodedata.normalize("NFD", plain):
@@ -83,6 +86,7 @@ def _spelt(plain: str) -> str:
     return re.sub(r"([-',])(?=\1)", r"\1{}", "".join(pieces))  # TeX would join two of these into one sign
 
 
+@lru_cache(maxsize=4096)
 def _ems(plain: str) -> float:
     """Return a width that the text does not exceed."""
     return sum(_EMS.get(character, _OTHER_EMS) for character in plain)
@@ -98,31 +102,68 @@ class _SetColumn(NamedTuple):
     ems: float
 
 
-def _column(texts: Sequence[str], is_numeric: bool, most_ems: float) -> _SetColumn:
+def _font_points(inches: float) -> int:
+    return 8 if inches < NARROW_INCHES else 9
+
+
+def _line_ems(inches: float) -> float:
+    return (
+        inches * 72.27 / (1.07 * _font_points(inches))
+    )  # at these sizes Computer Modern is up to 6% wider than at 10 points
+
+
+def _column(texts: Sequence[str], is_numeric: bool, most_ems: float, inches: float) -> _SetColumn:
     """Wrap a column's entries to this width, and its heading to theirs. Numbers are never broken."""
     heading, *body = map(_plain, texts)
-    entries = [[text] if is_numeric else _wrapped(text, most_ems) for text in body]
+    if not is_numeric:
+        entries = [_wrapped(text, most_ems) for text in body]
+    elif inches < NARROW_INCHES:
+        entries = [
+            [line for part in re.split(r" (?=\[)", text) for line in _wrapped_at_spaces(part, most_ems)]
+            for text in body
+        ]
+    else:
+        entries = [[text] for text in body]
     words = min(max(map(_ems, heading.split()), default=0), most_ems)
     ems = max(words, min(_ems(heading) / 2.5, most_ems), *(_ems(line) for entry in entries for line in entry))
     return _SetColumn("r" if is_numeric else "l", [_wrapped(heading, ems), *entries], ems + GAP_EMS)
 
 
-def _bands(table: Table) -> Iterator[list[_SetColumn]]:
-    """Yield the columns in groups that each fit a line, and begin with those that tell the rows apart."""
-    texts, numeric = list(zip(table.shown_header, *table.body, strict=True)), table.numeric
-    count = max(1, table.labels or len(list(takewhile(lambda is_numeric: not is_numeric, numeric))))
-    most_ems = LABELS_EMS
-    while True:
-        labels = [_column(texts[at], numeric[at], most_ems) for at in range(count)]
-        if sum(column.ems for column in labels) <= LABELS_EMS or most_ems < 3:
-            break
+def _wrapped_at_spaces(plain: str, ems: float) -> list[str]:
+    return [plain] if _ems(plain) <= ems else plain.split(" ")
+
+
+def _labels(texts: Sequence[Sequence[str]], numeric: Sequence[bool], room: float, inches: float) -> list[_SetColumn]:
+    """Return the columns that tell the rows apart, wrapped to fit in so many ems."""
+    most_ems = room - GAP_EMS
+    while most_ems >= LEAST_LABEL_EMS:
+        labels = [
+            _column(column, is_numeric, most_ems, inches) for column, is_numeric in zip(texts, numeric, strict=False)
+        ]
+        if sum(column.ems for column in labels) <= room:
+            return labels
         most_ems = 0.9 * min(most_ems, max(column.ems for column in labels))
+    return [_column([", ".join(row) for row in zip(*texts, strict=True)], False, room - GAP_EMS, inches)]
+
+
+def _bands(table: Table, inches: float) -> Iterator[list[_SetColumn]]:
+    """Yield the columns in groups that each fit a line, and begin with those that tell the rows apart."""
+    texts, numeric, line = list(zip(table.shown_header, *table.body, strict=True)), table.numeric, _line_ems(inches)
+    first = max(1, table.labels or len(list(takewhile(lambda is_numeric: not is_numeric, numeric))))
+    most_ems = min(TEXT_EMS, (1 - LABELS_SHARE) * line)
+    columns = [_column(texts[at], numeric[at], most_ems, inches) for at in range(first, len(texts))]
+    widest = max((column.ems for column in columns), default=0)
+    labels = _labels(texts[:first], numeric, min(LABELS_SHARE * line, line + GAP_EMS - widest), inches)
+    count = len(labels)
     bands = [list(labels)]
-    for at in range(count, len(texts)):
-        column = _column(texts[at], numeric[at], TEXT_EMS)
-        if len(bands[-1]) > count and sum(one.ems for one in (*bands[-1], column)) - GAP_EMS > LINE_EMS:
-            bands.append(list(labels))
-        bands[-1].append(column)
+    for column in columns:
+        open_bands = bands if inches < NARROW_INCHES else bands[-1:]  # a narrow table is long, so fill every gap
+        fitting = (
+            one for one in open_bands if len(one) == count or sum(its.ems for its in (*one, column)) - GAP_EMS <= line
+        )
+        if (band := next(fitting, None)) is None:
+            bands.append(band := list(labels))
+        band.append(column)
     yield bands[0]
     for band in bands[1:]:  # a later band leaves out the rows for which it has nothing
         rows = [
@@ -133,7 +174,7 @@ def _bands(table: Table) -> Iterator[list[_SetColumn]]:
 
 def fits_a_line(table: Table) -> bool:
     """Return whether a table is set with all of its columns side by side."""
-    return len(list(_bands(table))) == 1
+    return len(list(_bands(table, TEXT_INCHES))) == 1
 
 
 def _stacked(lines: Sequence[str], alignment: str, anchor: str) -> str:
@@ -150,11 +191,11 @@ def _tabular(band: Sequence[_SetColumn], rows: Sequence[int]) -> str:
     return "\n".join([opening, r"\toprule", line(0), r"\midrule", *map(line, rows), r"\bottomrule", r"\end{tabular}"])
 
 
-def _pages(table: Table, room: int) -> Iterator[list[str]]:
+def _pages(table: Table, room: int, inches: float) -> Iterator[list[str]]:
     """Yield the tabulars of each page, which has room for so many lines. Each band has all the rows before the next begins."""
     page: list[str] = []
     used = 0
-    for band in _bands(table):
+    for band in _bands(table, inches):
         heading, *heights = (
             max(map(len, entries)) for entries in zip(*(column.entries for column in band), strict=True)
         )
@@ -174,12 +215,13 @@ def _pages(table: Table, room: int) -> Iterator[list[str]]:
     yield page
 
 
-def table_latex(table: Table) -> str:
+def table_latex(table: Table, inches: float = TEXT_INCHES) -> str:
     r"""Return a table to \input. It is one box, which suits a `table` environment, unless it is taller than a page."""
-    notes = [line for note in table.notes for line in _wrapped(_plain(note), LINE_EMS)]
-    style = rf"\fontsize{{{FONT_POINTS}}}{{{LINE_POINTS}}}\selectfont\setlength{{\tabcolsep}}{{{GAP_EMS / 2}em}}"
+    notes = [line for note in table.notes for line in _wrapped(_plain(note), _line_ems(inches))]
+    points = _font_points(inches)
+    style = rf"\fontsize{{{points}}}{{{points + 2}}}\selectfont\setlength{{\tabcolsep}}{{{GAP_EMS / 2}em}}"
     boxes = []
-    for tabulars in _pages(table, PAGE_LINES - len(notes)):
+    for tabulars in _pages(table, PAGE_LINES - len(notes), inches):
         content = " \\\\ \\noalign{\\smallskip}\n".join([*tabulars, *([_stacked(notes, "l", "t")] if notes else [])])
         boxes.append(f"\\noindent{{{style}\\begin{{tabular}}{{@{{}}l@{{}}}}\n{content}\n\\end{{tabular}}}}%\n")
     return f"% {latex(table.title)}. {latex(table.caption)}".rstrip() + "\n" + "\\par\\medskip\n".join(boxes)

@@ -67,5 +67,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         scratch.replace(target)
+    except OSError as error:  # it names the scratch file, or none
+        error.filename = str(path) if error.filename in (None, str(scratch)) else error.filename
+        raise
     finally:
         scratch.unlink(missing_ok=True)

@@ -11,9 +11,9 @@ from matplotlib.text import Text
 
 from examples.mine import Unstructured, cautious, median_risk
 from sirv_cli import Assessment, assess_by_intervals, report, run
+from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import number, with_interval
-from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.reporting.sections import bounds
 from sirv_cli.study import grid
 from sirv_cli.study.outcomes import KEYS
@@ -143,11 +143,13 @@ def test_the_verdict_names_false_bounds_by_their_kind_and_the_front_opens_with_t
     rows = stored(tmp_path / "study").query("selector == 'boaster'")
     verdict, opening = " ".join(content.verdict), " ".join(content.opening)
     false = (rows["true_gap"] > 0.02).sum()
-    assert (
-        f"{false} of 16 certificates of boaster are false, in 16 runs. That is more often than delta = 0.05 allows."
-        in verdict
+    assert verdict.startswith(
+        "Bound violation in study: the certificates of boaster are false more often than delta = 0.05"
     )
-    assert "risk budgets of contrary are false" in verdict and "certificates of contrary" not in verdict
+    assert f"{false} of 16 games" in verdict
+    assert "risk budgets of contrary are false" in verdict
+    assert "certificates of contrary" not in verdict
+    assert "boaster violates its bounds." in opening
     assert "silent never returns" in opening and opening.startswith("study: ") and "replication" not in verdict
     assert content.lead[0].name == "study-effects"
 
@@ -229,7 +231,7 @@ def test_latex_keeps_names_as_text():
 
 
 @needs_pdflatex
-def test_odd_and_long_names_compile_within_the_page(tmp_path):
+def test_odd_and_long_names_compile_within_a_page_or_a_column(tmp_path):
     def named(name):
         def selector(evidence, scope, weight: float = 1):
             return cautious(evidence, scope, weight)
@@ -248,16 +250,17 @@ def test_odd_and_long_names_compile_within_the_page(tmp_path):
     }
     content, tables = built(tmp_path / "results", config)
     (tmp_path / "tables").mkdir()
-    for place, table in enumerate(tables.values()):
-        write(tmp_path / f"tables/{place}.tex", table_latex(table))
-    assert_compiles(tmp_path / "tables", tmp_path)
+    for inches in (3.3, 6.5):
+        for place, table in enumerate(tables.values()):
+            write(tmp_path / f"tables/{place}.tex", table_latex(table, inches))
+        assert_compiles(tmp_path / "tables", tmp_path, inches)
     assert {"sweep-swept-weight", "sweep-noise", "sweep-family", "sweep-n"} <= tables.keys() and content.opening
 
 
 def test_the_written_front_has_the_studys_result_first(tmp_path):
-    run(SMALL | {"selectors": ["ID-Mean", boaster]}, out=tmp_path, jobs=1)
+    run(SMALL | {"selectors": ["ID-Mean", median_risk]}, out=tmp_path, jobs=1)
     written = report(tmp_path, short=True)
-    assert Path(written.page).read_text().split("\n\n")[1].startswith("study: boaster returns on 100.0%")
+    assert Path(written.page).read_text().split("\n\n")[1].startswith(r"study: median\_risk returns on 100.0%")
 
 
 def test_two_parameters_of_a_selector_are_swept_one_at_a_time(tmp_path):
@@ -291,7 +294,7 @@ def test_the_report_says_by_how_much_a_selector_wins_and_where_it_loses(tmp_path
     assert f"higher than SIRV-EB's by {regrets['contrary'] - regrets['SIRV-EB']:.4f} [" in against_eb
     assert "has the same mean CCE regret as ID-Mean" in opening
     slack = rows.query("selector == 'SIRV-EB'").eval("certificate - true_gap").median()
-    assert f"lies above the true gap by {slack:.2g} for SIRV-EB" in opening and "holds 0" not in opening
+    assert f"lies above the true gap by {slack:.2g} for SIRV-EB" in opening and "contains 0" not in opening
     (beyond,) = (" ".join(one.text) for one in content.chapters[0].sections if one.title == "Beyond the paper")
     assert f"CCE regret is {regrets['contrary']:.5f} against {regrets['SIRV-EB']:.5f} for SIRV-EB" in beyond
     welfare = rows.pivot_table("welfare_regret", "game", "selector")

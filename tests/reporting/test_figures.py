@@ -162,7 +162,9 @@ def test_the_figures_of_accuracy(folder, figures):
 def test_the_lines_of_a_sweep(folder, figures):
     means = rows_of(folder, "grid").groupby(["selector", "n"])[["returned", "cce_regret", "effect"]].mean()
     canvas = drawn(figures["grid-sweep-n"])
-    for axes, values in zip(canvas.axes, (100 * means["returned"], means["cce_regret"], means["effect"]), strict=True):
+    for axes, values in zip(
+        canvas.axes[:3], (100 * means["returned"], means["cce_regret"], means["effect"]), strict=True
+    ):
         assert line_of(axes, "SIRV-EB").get_ydata() == pytest.approx(values["SIRV-EB"])
         assert [tick.get_text() for tick in axes.get_xticklabels()] == ["4k", "200k"]
     places = [line.get_xdata() for line in canvas.axes[0].lines]

@@ -13,7 +13,8 @@ def panel_of(shared, selectors, losses):
     config = {"method": {"ranks": [1, 2]}, "selectors": list(selectors), "scopes": [SCOPE]}
     outcomes = {(SCOPE, name): {key: np.array(v) for key, v in columns.items()} for name, columns in selectors.items()}
     arrays = ({key: np.array(v) for key, v in table.items()} for table in (shared, losses))
-    return Panel("t", None, config, {}, next(arrays), outcomes, next(arrays))
+    shared = next(arrays)
+    return Panel("t", None, config, {}, shared | {"draw": shared["unit"]}, outcomes, next(arrays))
 
 
 def twice(*per_game):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, SAMPLING, Fact
-from sirv_cli.reporting.resampling import Estimate
 from sirv_cli.tables.markup import table_csv
 from tests.reporting.drawing import drawn
 

@@ -45,13 +45,13 @@ SMALLER = {
 
 @pytest.fixture(scope="module")
 def shrunk(tmp_path_factory):
-    """Every shipped study, shrunk, through run and report."""
+    """Every study of the reference report, shrunk, through run and report."""
     out = tmp_path_factory.mktemp("shrunk")
-    for name in shipped_configs(["configs/*.yaml"]):
+    for name in (name for name in shipped_configs(["configs/*.yaml"]) if name != "estimated"):
         smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
         run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
     with pytest.MonkeyPatch.context() as patch:  # test_figures.py draws each kind of figure
-        patch.setattr("sirv_cli.reporting.figures.renderer.render", lambda figure: {"png": b"", "pdf": b""})
+        patch.setattr("sirv_cli.reporting.figures.renderer.render", lambda figure, width: {"png": b"", "pdf": b""})
         result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
     assert result.exit_code == 0 and "no verdict on the replication" in result.stdout
     assert 20 < len(result.stdout.splitlines()) <= 70 and "index.html" in result.stdout
@@ -108,8 +108,8 @@ def test_a_broken_bound_would_be_counted(shrunk):
     rows.panel.outcomes[rows.scope, rows.selector]["certificate"] *= 0
     assert measures.violations(rows) == (broken := (rows["true_gap"] > 1e-9).sum()) > 0
     rows.panel.outcomes[rows.scope, rows.selector]["covered"] *= 0  # the headline counts these too
-    headline, *_ = bounds.verdict([rows.panel], bounds.bound_counts([rows.panel]))
-    assert measures.violations(rows) == 0 and f"under the true value: {broken} of " in headline
+    headline, *_ = bounds.summary(bounds.count_bounds([rows.panel]))
+    assert measures.violations(rows) == 0 and f"False bounds: {broken} of " in headline
 
 
 def test_the_columns_that_the_report_derives_equal_the_stored_ones(shrunk):
@@ -153,15 +153,15 @@ def test_workers_write_every_kind_of_figure_and_table_in_the_papers_report(as_if
     figures = {*by_kind.values(), *(figure for figure in as_if_full.items if figure.name.endswith("-overview"))}
     assert {"replication", "returns", "effects", "certificates", "accuracy", "tau", "added", "n"} <= by_kind.keys()
     monkeypatch.setattr(renderer, "render", render)
-    with joblib.parallel_config(n_jobs=2), renderer.rendering(10**6) as workers:
+    with joblib.parallel_config(n_jobs=2), renderer.rendering(10**6, 6.5) as workers:
         for figure in figures:
             workers.submit(figure)
-        monkeypatch.setattr(renderer, "render", lambda figure: pytest.fail(f"no worker rendered {figure.name}"))
+        monkeypatch.setattr(renderer, "render", lambda figure, width: pytest.fail(f"no worker rendered {figure.name}"))
         files = workers.files(list(figures))
     assert {(one["png"][:4], one["pdf"][:4]) for one in files.values()} == {(b"\x89PNG", b"%PDF")}
 
-    monkeypatch.setattr(renderer, "render", lambda figure: files.get(figure, {"png": b"", "pdf": b""}))
-    write_report(as_if_full, tmp_path, renderer.Renderer(None), short=False)
+    monkeypatch.setattr(renderer, "render", lambda figure, width: files.get(figure, {"png": b"", "pdf": b""}))
+    write_report(as_if_full, tmp_path, renderer.Renderer(None, 6.5), short=False)
     assert (tmp_path / "figures/paper-replication.pdf").read_bytes()[:4] == b"%PDF"
     assert len(pd.read_csv(tmp_path / "tables/paper-figures.csv")) == len(pd.read_csv(tmp_path / "published.csv")) > 300
     assert all((tmp_path / f"tables/{one.name}.tex").exists() for one in as_if_full.items if isinstance(one, Table))

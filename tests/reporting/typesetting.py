@@ -9,11 +9,11 @@ import pytest
 needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex and booktabs")
 
 
-def assert_compiles(tables, scratch):
-    """Every table sets on a page of 6.5 by 7.5 inches, with no error and no overfull box."""
+def assert_compiles(tables, scratch, inches=6.5):
+    """Every table sets on a page so wide and 7.5 inches tall, with no error and no overfull box."""
     paths = sorted(Path(tables).resolve().glob("*.tex"))
     body = "".join(f"\\input{{{path}}}\\clearpage\n" for path in paths)
-    preamble = r"\documentclass[12pt]{article}\usepackage{booktabs}\textwidth=6.5in\textheight=7.5in\oddsidemargin=0in"
+    preamble = rf"\documentclass[12pt]{{article}}\usepackage{{booktabs}}\textwidth={inches}in\textheight=7.5in\oddsidemargin=0in"
     (scratch / "all.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\\end{{document}}\n")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
     done = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace")

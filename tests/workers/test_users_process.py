@@ -168,7 +168,7 @@ def test_a_figure_is_the_same_under_any_settings_of_matplotlib(tmp_path):
     files = []
     for settings in (nullcontext(), matplotlib.rc_context(users)):
         with settings:
-            files.append(render(figure))
+            files.append(render(figure, 6.5))
     assert files[0] == files[1]
 
 

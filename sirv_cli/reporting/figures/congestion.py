@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure, number, short
 from sirv_cli.reporting.figures import marks
@@ -14,7 +15,6 @@ from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.figures.outcomes import RETURN_KEY, STRIPS, facets, labelled
 from sirv_cli.reporting.figures.style import GREY, INK, Look, colour, condition_looks, look, name, shade_key, text
 from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.resampling import Estimate
 
 _COMPARED = ("Target-Point", "SIRV-EB", "IPS-EB")
 _CONTRASTS: tuple[tuple[str, str, Callable[[Rows], float]], ...] = (

@@ -5,7 +5,7 @@ Matplotlib's own layout engines fit plots into a fixed height instead, and take 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal
 
@@ -27,6 +27,7 @@ DPI = 160
 LINE, TITLE_LINE = (1.25 * points / 72 for points in (SMALL_POINTS, TITLE_POINTS))
 EDGE, GAP, TICK = 0.04, 0.16, 0.11  # around the figure; beside and under a plot; from an axis to its ticks' labels
 NAMES_SHARE = 0.38  # of the width, at which the names of rows wrap
+PAGE_HEIGHT = 8.0  # which leaves room for a caption
 TICK_SPACING = 0.55  # between the numbers along an x axis
 KEY_HANDLE = 0.4  # what an entry of the legend needs beside its label
 
@@ -58,10 +59,27 @@ class Drawing:
 
 
 def draw_figure(drawing: Drawing, notes: Sequence[str] = (), width: float = TEXT_INCHES) -> Canvas:
-    """Return the figure, with notes above it. Call this within `style.report_style`."""
+    """Return the figure, with notes above it. Call this within `style.report_style`.
+
+    If it would not fit on a page, its plots are made lower.
+    """
+    figure = _arrange(drawing, notes, width)
+    if (excess := figure.get_figheight() - PAGE_HEIGHT) <= 0:
+        return figure
+    lines = {round(axes.get_position().y1, 6): axes.get_position().height for axes in figure.axes}
+    scale = max(0.6, 1 - excess / figure.get_figheight() / sum(lines.values()))
+    plots = [
+        replace(plot, height=scale * plot.height, row_height=scale * plot.row_height, row_notes=())
+        for plot in drawing.plots
+    ]
+    return _arrange(replace(drawing, plots=plots), notes, width)
+
+
+def _arrange(drawing: Drawing, notes: Sequence[str], width: float) -> Canvas:
     figure = Canvas(figsize=(width, 1), dpi=DPI)
     FigureCanvasAgg(figure)
     plots, across = drawing.plots, _plots_across(drawing, width)
+    plots = [_without_repeated_columns(plot, plots[at + across :: across]) for at, plot in enumerate(plots)]
     lines = [plots[start : start + across] for start in range(0, len(plots), across)]
     grid = [[_draw_plot(figure, plot, line[:at]) for at, plot in enumerate(line)] for line in lines]
     first_with: dict[str, Axes] = {}
@@ -95,6 +113,17 @@ def draw_figure(drawing: Drawing, notes: Sequence[str] = (), width: float = TEXT
     for axes, (left, top, height) in zip(figure.axes, boxes, strict=True):
         axes.set_position((left / width, 1 - (top + height) / total, plot_width / width, height / total))
     return figure
+
+
+def _without_repeated_columns(plot: Subplot, beneath: Sequence[Subplot]) -> Subplot:
+    """Return a plot without the names of its columns, if the one under it has the same."""
+    is_repeated = (
+        plot.columns
+        and not plot.rows
+        and beneath
+        and (beneath[0].columns, beneath[0].xlabel) == (plot.columns, plot.xlabel)
+    )
+    return replace(plot, columns=[""] * len(plot.columns), xlabel="") if is_repeated else plot
 
 
 @cache
@@ -184,7 +213,11 @@ def _name_columns(axes: Axes, names: Sequence[str], width: float, left: float) -
     axes.set_xlim(-0.5, len(names) - 0.5)
     if longest + EDGE <= room:
         axes.set_xticks(range(0, len(names), step), shown)
-        return LINE
+        return LINE * any(shown)
+    wrapped = [_wrap(name, room - EDGE) for name in shown]
+    if all(len(lines) == 1 or (len(lines) == 2 and lines[0].endswith(("-", "_"))) for lines in wrapped):
+        axes.set_xticks(range(0, len(names), step), ["\n".join(lines) for lines in wrapped])
+        return 2 * LINE
     slant = math.radians(35)
     if all(_inches(name) * math.cos(slant) <= left + (at + 0.5 / step) * room for at, name in enumerate(shown)):
         axes.set_xticks(range(0, len(names), step), shown, rotation=35, ha="right", rotation_mode="anchor")

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli.inference.bootstrap import resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, condition, short, with_interval
+from sirv_cli.reporting.content import Figure, condition, marked, short, slug, with_interval
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.figures.style import INK, colour, look, name, shade_key, text
 from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.resampling import mean_over_games, resample_together
 
 MAX_FACETS, MAX_MATRICES = 6, 20
 STRIPS = (
@@ -77,26 +77,41 @@ def effects_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     if reference is not None:
         groups = [("well specified", reference), *((f"misspecified: {title}", rows) for title, rows in groups)]
         caption += f" The first row is the same family in the study {reference.panel.name}, with every rank."
-    plots = []
-    for title, rows in groups:
-        for outcome, quantity in m.OUTCOMES.items():
-            values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
-            means = list(map(mean_over_games, values))
-            resample_together(means)
-            plots.append(
-                Subplot(
-                    title,
-                    [marks.zero("x"), marks.strips(values, list(map(colour, selectors)))],
-                    f"{quantity} effect\nagainst {name(rows.panel.baseline)}",
-                    rows=list(map(name, selectors)),
-                    row_notes=[with_interval(mean, 4).text.replace(" ", "\n", 1) for mean in means],
-                    height=0.4,
-                    row_height=0.24,
-                    shared_x=outcome,
-                )
-            )
+    xlabels = {
+        outcome: f"{quantity} effect\nagainst {name(panel.baseline)}" for outcome, quantity in m.OUTCOMES.items()
+    }
+    plots = [_strips(title, rows, selectors, *pair) for title, rows in groups for pair in xlabels.items()]
     drawing = Drawing(plots, across=(2, 1), least_width=0.95)
     return Figure("effects", "Strategic effects", caption, drawing, min(rows.games.count for _, rows in groups))
+
+
+def metric_figures(panel: Panel) -> Iterator[Figure]:
+    """Yield for each metric what `effects_figure` is for regret."""
+    groups = facets(panel)
+    for label, column in panel.metrics.items() if panel.baseline in panel.selectors else ():
+        xlabel = text(marked(m.metric_titles(label, panel.baseline)[1]), 80)
+        drawing = Drawing(
+            [_strips(title, rows, panel.alternatives, column, xlabel) for title, rows in groups], [], (2, 1), 0.95
+        )
+        caption = f"{panel.baseline}'s {label} minus each selector's, under ID fallback. {STRIPS}"
+        games = min(rows.games.count for _, rows in groups)
+        yield Figure(f"effects-on-{slug(label)}", f"Paired differences in {label}", caption, drawing, games)
+
+
+def _strips(title: str, rows: Rows, selectors: Sequence[str], outcome: str, xlabel: str) -> Subplot:
+    values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
+    means = [m.effect(rows.of(selector), outcome) for selector in selectors]
+    resample_together(means)
+    return Subplot(
+        title,
+        [marks.zero("x"), marks.strips(values, list(map(colour, selectors)))],
+        xlabel,
+        rows=list(map(name, selectors)),
+        row_notes=[with_interval(mean, 4).text.replace(" ", "\n", 1) for mean in means],
+        height=0.4,
+        row_height=0.24,
+        shared_x=outcome,
+    )
 
 
 def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:

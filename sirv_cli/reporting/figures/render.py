@@ -15,12 +15,12 @@ PDF_DPI = 250  # in a PDF, only dense point clouds are pixels
 Files = dict[str, bytes]  # by suffix
 
 
-def render(figure: Figure) -> Files:
-    """Return the files of a figure."""
+def render(figure: Figure, width: float) -> Files:
+    """Return the files of a figure that is so many inches wide."""
     png, pdf = io.BytesIO(), io.BytesIO()
     with report_style(), warnings.catch_warnings(), _collector_paused():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
-        canvas = draw_figure(figure.drawing, figure.notes)
+        canvas = draw_figure(figure.drawing, figure.notes, width)
         canvas.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4})
         canvas.savefig(pdf, format="pdf", dpi=PDF_DPI, metadata={"CreationDate": None})
         del canvas

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sirv_cli.method.selectors import SELECTORS
+from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.study.config.settings import SETTINGS
 
-SEVEN = [name for name, selector in SELECTORS.items() if selector.in_paper]
+SEVEN = [name for name in SHIPPED_SELECTORS if SELECTORS[name].in_paper]
 _METHOD = {"ranks": [1, 2, 3], **{key: [default] for key, default in SETTINGS.items()}}
 _SHARED = {
     "logging": ["balanced", "moderate", "thin"],

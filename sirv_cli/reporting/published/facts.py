@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sirv_cli.inference.bootstrap import Estimate, combine
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.resampling import Estimate, combine
 
 STANDARD_ERRORS = 3 * math.sqrt(2)  # three standard errors of the difference of two independent replicates
 # The rules by which a number is compared; `comparison.RULES` words them.

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sirv_cli.inference.bootstrap import Estimate, combine, mean_over_games
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.published import facts
 from sirv_cli.reporting.published.facts import MACHINE, Fact, design, distinct, exact, tally
-from sirv_cli.reporting.resampling import Estimate, combine, mean_over_games
 from sirv_cli.reporting.sections.certificates import structure
 
 _ORDER3_EFFECTS = {

@@ -89,6 +89,7 @@ def scopes(panel: Panel) -> Table:
         | {"Selector": decided.selector, "Scope": decided.scope, "Return (%)": percent(m.return_rate(decided))}
         | {"Median certificate": number(m.quantile(decided, "certificate"))}
         | {title: number(m.mean(decided, f"{name}_regret"), 5) for name, title in regrets.items()}
+        | {title: number(mean, 5) for title, mean in m.metric_means(decided).items()}
         | {"Broken bounds": count(m.broken(decided).sum())}
         for key, group in conditions(panel)
         for selector in panel.selectors

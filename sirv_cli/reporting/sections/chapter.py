@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Chapter, Figure, Section, condition, number
+from sirv_cli.reporting.content import Chapter, Figure, Section, about_single_games, condition, number
 from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
 from sirv_cli.reporting.figures.congestion import (
     compares_noise,
@@ -15,9 +15,10 @@ from sirv_cli.reporting.figures.congestion import (
     scaling_figure,
     scope_figure,
 )
-from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, returns_figure
+from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, metric_figures, returns_figure
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections import certificates, outcomes, sweeps
+from sirv_cli.reporting.sections.axes import central
 from sirv_cli.reporting.sections.bounds import BoundCount, bounds_table
 
 
@@ -28,13 +29,14 @@ def study_chapter(
 
     `others` are all the report's central panels: three of the paper's figures borrow a part from a second study.
     """
-    panel = sweeps.central(settings)
+    panel = central(settings)
     study, rows = panel.study, panel.everything
     setting = ", ".join(f"{key} {value}" for key, value in panel.setting.items())
     text = [
-        f"{len(rows):,} configurations ({len(panel.supported):,} supported) on {rows.games.count:,} base games. "
+        f"{len(rows):,} configurations ({len(panel.supported):,} supported) on {rows.base_games:,} base games. "
         f"Ranks {', '.join(map(str, panel.ranks))}; {setting}; scope {rows.scope}.",
         *study.problems,
+        *about_single_games(study),
     ]
     if len(settings) > 1:
         text.append(f"The study has {len(settings):,} settings. Only the sweeps and the bounds cover the others.")
@@ -43,8 +45,10 @@ def study_chapter(
         sections.append(Section("Resources").add([certificates.resources(panel)]))
     if len(rows):
         sections += _sections(panel, others, is_the_papers)
+    for figure in (item for section in sections for item in section.items if isinstance(item, Figure)):
+        figure.notes = [] if figure.name == "returns" else panel.drawing_notes
     sections.insert(1, Section("Sweeps").add(sweeps.method_items(settings)))
-    sections.append(Section("Bounds").add([bounds_table([one for one in counts if one.study == study.name])]))
+    sections.append(Section("Bounds").add([bounds_table(counts)]))
     return Chapter(study.name, study.name, text, [section for section in sections if section.items])
 
 
@@ -54,7 +58,7 @@ def _sections(panel: Panel, others: Sequence[Panel], is_the_papers: bool) -> Ite
     if not panel.is_about_selectors:
         yield Section("Summary").add([outcomes.summary(panel), certificates.tightness(panel)] if is_supported else [])
         return
-    drawn = panel.as_published if is_the_papers else panel
+    drawn = panel.as_published if is_the_papers else panel.drawn
     overview = _overview_figures(drawn, others) if is_supported else []
     yield Section("Summary").add([outcomes.summary(panel), *overview] if is_supported else [])
     yield Section("Selective return").add([returns_figure(drawn), outcomes.returns_by_condition(panel)])
@@ -62,11 +66,11 @@ def _sections(panel: Panel, others: Sequence[Panel], is_the_papers: bool) -> Ite
         return
     is_detailed = not overview  # the overview figures stand in for the detailed ones
     if len(panel.ranks) > 1 and panel.alternatives:
-        figures = [effects_figure(panel, others)] if panel.is_a_follow_up else []
+        figures = [effects_figure(panel.drawn, others)] if panel.is_a_follow_up else []
         if is_detailed and drawn.alternatives and (is_the_papers or not figures):
             published = effects_figure(drawn, others)
             figures.append(replace(published, name="published-effects") if figures else published)
-        yield Section("Strategic outcomes").add([*figures, outcomes.effects(panel)])
+        yield Section("Strategic outcomes").add([*figures, *metric_figures(panel.drawn), outcomes.effects(panel)])
     yield Section("By each axis").add(sweeps.grid_items(panel))
     if panel.bounded:
         section = Section("Certificates").add([certificates_figure(drawn)] if is_detailed and drawn.bounded else [])
@@ -80,7 +84,7 @@ def _sections(panel: Panel, others: Sequence[Panel], is_the_papers: bool) -> Ite
             section.add([*(accuracy_figures(drawn) if is_detailed else []), outcomes.accuracy(panel)])
         yield section.add([outcomes.noise_ordering(panel)] if compares_noise(panel) else [])
     if panel.added_selectors:
-        yield _beyond_the_paper(panel)
+        yield _beyond_the_paper(panel.drawn)
 
 
 def _overview_figures(panel: Panel, others: Sequence[Panel]) -> list[Figure]:

@@ -8,14 +8,15 @@ import pandas as pd
 
 from sirv_cli.arrays import zero_if_negligible
 from sirv_cli.errors import counted
+from sirv_cli.inference.bootstrap import Estimate, Games, mean_over_games
 from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
 from sirv_cli.reporting.figures import marks, style
 from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.panel import SETTINGS, in_finished_games
-from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.outcomes import KEYS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
 from sirv_cli.study.results import Results
+from sirv_cli.study.tidy import number_games
 from sirv_cli.tables.markup import Row, Table
 
 METHODS = (RECOMMEND, PER_SLOT, PAPER)  # those that are compared
@@ -58,7 +59,7 @@ def chapter(studies: Sequence[Results]) -> Chapter | None:
 def _conditions(study: Results) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield a study's supported rows, apart for each number of players, noise model, setting and gap."""
     table = study.read("recommendations")
-    table["base"] = table["family"].map({family.label: family.base for family in study.inventory.manifest.families})
+    table[["base", "unit", "draw"]] = number_games(table, study.inventory.manifest)
     if not study.finished:
         keys, ours = [*KEYS, "max_gap"], table[table["method"] == RECOMMEND]
         table = table.merge(ours.loc[in_finished_games(ours, "max_gap"), keys])
@@ -82,8 +83,8 @@ def _of(rows: pd.DataFrame, method: str) -> pd.DataFrame:
 
 def _mean(rows: pd.DataFrame, column: str) -> Estimate:
     """Return the equal-game mean, with the base game as the unit."""
-    units = rows.groupby(["seed", "players", "base", "game"]).ngroup().to_numpy()
-    return mean_over_games(Games(units, int(units.max()) + 1).means(rows[column].to_numpy(np.float64)))
+    games = Games.of_runs(rows["unit"].to_numpy(), rows["draw"].to_numpy())
+    return mean_over_games(games.means(rows[column].to_numpy(np.float64)))
 
 
 def _summary(conditions: Conditions) -> Table:

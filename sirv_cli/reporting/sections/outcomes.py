@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from sirv_cli.inference.bootstrap import mean_over_games, resample_together
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import count, few, keyed, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.resampling import mean_over_games, resample_together
 from sirv_cli.tables.markup import Row, Table
 
 
@@ -33,10 +33,17 @@ def reversals(rows: Rows, outcome: str, title: str) -> Row:
     return {title: few(names)} if (names := m.reversed_families(rows, outcome)) else {}
 
 
+def metric_note(panel: Panel) -> str:
+    return (
+        " A metric is under ID fallback, and sirv does not know whether more of it is better." if panel.metrics else ""
+    )
+
+
 def return_and_regrets(rows: Rows) -> Row:
     regrets = {title: number(m.mean(rows, f"{name}_regret"), 5) for name, title in m.OUTCOMES.items()}
     regrets["CCE regret given return"] = number(m.mean_given_return(rows, "cce_regret"), 5)
-    return {"Selector": rows.selector, "Return (%)": percent(m.return_rate(rows)), **regrets}
+    metrics = {title: number(mean, 5) for title, mean in m.metric_means(rows).items()}
+    return {"Selector": rows.selector, "Return (%)": percent(m.return_rate(rows)), **regrets, **metrics}
 
 
 def summary(panel: Panel) -> Table:
@@ -44,7 +51,13 @@ def summary(panel: Panel) -> Table:
         "Supported rows. Regrets are equal-game means under ID fallback unless given a return, and lower is "
         "better. The median certificate is over returns; the last column keeps abstentions in the denominator."
     )
-    table = Table("selectors", f"Selectors in {panel.study.name}", caption, [], labels=label_columns(panel, 1))
+    table = Table(
+        "selectors",
+        f"Selectors in {panel.study.name}",
+        caption + metric_note(panel),
+        [],
+        labels=label_columns(panel, 1),
+    )
     for key, rows in conditions(panel):
         for decided in map(rows.of, panel.selectors):
             row = keyed(key) | return_and_regrets(decided)
@@ -73,13 +86,18 @@ def effects(panel: Panel) -> Table:
         "favours the selector. Equal-game means with 95% game-bootstrap intervals, and the share of games whose CCE "
         "effect has each sign. A selector that never returns has ID-Mean's regret."
     )
-    table = Table("effects", f"Effects against {panel.baseline}", caption, [], labels=label_columns(panel, 2))
+    table = Table(
+        "effects", f"Effects against {panel.baseline}", caption + metric_note(panel), [], labels=label_columns(panel, 2)
+    )
     found = [(key, rows.of(name)) for key, rows in families(panel) for name in panel.alternatives]
-    estimates = [{title: m.effect(rows, name) for name, title in m.OUTCOMES.items()} for _, rows in found]
+    estimates = [
+        {f"{title} effect": m.effect(rows, name) for name, title in m.OUTCOMES.items()} | m.metric_effects(rows)
+        for _, rows in found
+    ]
     resample_together(estimate for by_outcome in estimates for estimate in by_outcome.values())
     for (key, rows), by_outcome in zip(found, estimates, strict=True):
-        row = keyed(key) | {"Selector": rows.selector, "Games": count(rows.games.count)}
-        row |= {f"{title} effect": with_interval(estimate) for title, estimate in by_outcome.items()}
+        row = keyed(key) | {"Selector": rows.selector, "Games": count(rows.base_games)}
+        row |= {title: with_interval(estimate) for title, estimate in by_outcome.items()}
         row["Return (%)"] = percent(m.return_rate(rows))
         row |= {f"{sign.title()} (%)": percent(share) for sign, share in m.effect_shares(rows, "cce").items()}
         for name, title in m.OUTCOMES.items():

@@ -1,14 +1,15 @@
 """What spans studies: the headline findings, the designs, and the paper's tables that join two studies."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from sirv_cli.inference.bootstrap import combine
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import TIE, about_few_games, count, few, number, with_interval
+from sirv_cli.reporting.content import TIE, about_few_games, about_single_games, count, few, number, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
-from sirv_cli.reporting.resampling import combine
+from sirv_cli.reporting.sections.bounds import BoundCount
 from sirv_cli.reporting.sections.outcomes import return_and_regrets
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Table
@@ -16,16 +17,15 @@ from sirv_cli.tables.markup import Table
 HEADLINE_STUDIES = 2
 
 
-def findings(panels: Sequence[Panel], in_full: bool) -> Iterator[str]:
+def findings(panels: Sequence[Panel], in_full: bool, counts: Sequence[BoundCount]) -> Iterator[str]:
     """Yield a few sentences on each study. Unless `in_full`, those are the first ones and any follow-up."""
     for at, panel in enumerate(_informative(panels)):
         if in_full or at < HEADLINE_STUDIES or panel.is_a_follow_up:
-            first, *rest = _finding(panel)
-            yield from (
-                (f"{panel.name}: {first}", *rest)
-                if panel.user_selectors
-                else [" ".join([f"{panel.name}:", first, *rest])]
-            )
+            violators = {tally.selector for tally in counts if tally.evidence and tally.study is panel.study}
+            first, *rest = _finding(panel, violators)
+            where = ", on the logs where nothing failed" if panel.study.failures else ""
+            sentences = [f"{panel.name}{where}: {first}", *rest]
+            yield from sentences if panel.user_selectors else [" ".join(sentences)]
 
 
 def _informative(panels: Sequence[Panel]) -> list[Panel]:
@@ -48,15 +48,24 @@ def _of_selector(rows: Rows) -> str:
         f"{returns}, and its mean CCE regret is {'lower' if effect.value > 0 else 'higher'} than {baseline}'s by {size}"
     )
     if effect.low < TIE and effect.high > -TIE:
-        text += ", an interval that holds 0"
+        text += ", an interval that contains 0"
     if families := m.reversed_families(rows, "cce"):
         text += f"; but it is {'higher' if effect.value > 0 else 'lower'} in {few(families)}"
     return f"{text}."
 
 
-def _finding(panel: Panel) -> Iterator[str]:
+def _finding(panel: Panel, violators: Collection[str]) -> Iterator[str]:
     rows = panel.supported
-    yield from (_of_selector(rows.of(name)) for name in dict.fromkeys([panel.lead, *panel.user_selectors]))
+    for name in dict.fromkeys([panel.lead, *panel.drawn.user_selectors]):
+        sentences = [f"{name} violates its bounds."] if name in violators else []
+        sentences.append(_of_selector(rows.of(name)))
+        for label, effect in zip(panel.metrics, m.metric_effects(rows.of(name)).values(), strict=False):
+            if name != panel.baseline and not np.isnan(effect.value):
+                sentences.append(f"In {label}, {panel.baseline} minus {name} is {with_interval(effect, 4).text}.")
+        yield " ".join(sentences)
+    if others := len(panel.selectors) - len(panel.drawn.selectors):
+        yield f"The tables have {others:,} more selectors."
+    yield from about_single_games(panel.study)
     yield from about_few_games(rows.games.count)
     shown = dict.fromkeys([panel.lead, *panel.added_selectors[:1]])
     slacks = {name: rows.games.quantile(m.slack(rows.of(name)), 0.5).value for name in shown}

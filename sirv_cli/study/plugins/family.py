@@ -3,16 +3,17 @@
 import inspect
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from sirv_cli.arrays import Floats
-from sirv_cli.errors import InputError
+from sirv_cli.errors import InputError, UserCodeError
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.outside import digest
-from sirv_cli.simulation.families import Family
+from sirv_cli.simulation.families import Family, ignores_rng
 from sirv_cli.study.plugins.checks import check_payoffs
 from sirv_cli.study.plugins.entries import UserEntry
 from sirv_cli.study.plugins.parameters import annotation_of
@@ -52,6 +53,8 @@ class UserFamily(Family):
         parameters = inspect.signature(kind).parameters
         wholes = (key for key, value in entry.given.items() if type(value) is int)
         facts["optional_wholes"] = [key for key in wholes if annotation_of(kind, parameters[key]) is not int]
+        with suppress(UserCodeError):  # which the trial of the code then reports
+            facts["ignores_rng"] = ignores_rng(cls(entry, facts))
         return cls(entry, facts)
 
     @property

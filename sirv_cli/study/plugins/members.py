@@ -20,6 +20,9 @@ class Member:
     parameters: dict[str, Any] = field(default_factory=dict)  # all of them, as plain data
     changed: list[str] = field(default_factory=list)  # those that were not at their defaults
 
+    def __hash__(self) -> int:
+        return hash(self.label)
+
 
 def to_plain(value: Any) -> Any:
     """Return a parameter's value as JSON can hold it. Of any other object, only the type is kept."""

@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator
 
+from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.outcomes import Column, table_columns
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, Kind
@@ -71,6 +72,14 @@ class StoredFamily(Member):
     base: str
     actions: list[int]  # how many each player has
     pairing: str = ""  # of a user's family: equal for those that share their games
+    ignores_rng: bool = False
+
+    __hash__ = Member.__hash__
+
+    @property
+    def is_one_game(self) -> bool:
+        """Whether every game that it gives is the same."""
+        return self.ignores_rng or self.kind == FixedGame.kind
 
     @property
     def key(self) -> FamilyKey:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sirv_cli.errors import InputError, quote
 from sirv_cli.outside import digest
-from sirv_cli.simulation.families import Family
+from sirv_cli.simulation.families import Family, ignores_rng
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
@@ -63,9 +63,17 @@ def _relative_to(folder: Path, paths: Iterable[str]) -> list[str]:
 def _describe_family(family: Family) -> StoredFamily:
     facts: dict[str, Any] = {"kind": family.kind, "base": family.base, "actions": list(family.space.sizes)}
     if isinstance(family, UserFamily):
-        return StoredFamily(**vars(family.entry.member), **facts, pairing=family.pairing)
+        return StoredFamily(
+            **vars(family.entry.member),
+            **facts,
+            pairing=family.pairing,
+            ignores_rng=family.facts.get("ignores_rng", False),
+        )
     parameters = {key: to_plain(value) for key, value in family.describe().items() if key != "kind"}
-    return StoredFamily(label=family.label, parameters=parameters, **facts)
+    is_added = not type(family).__module__.startswith("sirv_cli.")  # to FAMILIES, by a script
+    return StoredFamily(
+        ignores_rng=is_added and ignores_rng(family), label=family.label, parameters=parameters, **facts
+    )
 
 
 def _with_regions(manifest: Manifest, regions: Sequence[Region], stored: Sequence[tuple[int, range]]) -> Manifest:

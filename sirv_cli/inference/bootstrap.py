@@ -11,6 +11,7 @@ from sirv_cli.arrays import Bools, Floats, Ints
 
 RESAMPLES = 5_000
 SEED = 202_703
+LEVEL = 0.95
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Estimate:
     resample: Callable[[], Floats] | None = None  # None for an exact count
     games: int | None = None  # that it rests on. One game gives no interval, since games are what is resampled.
     sums: tuple[Any, Any] | None = None  # if it is a ratio of two sums over games: their terms
+    ends: tuple[float, float] | None = None  # of a 95% confidence interval that is not the bootstrap's
 
     @cached_property
     def replicates(self) -> Floats:
@@ -36,10 +38,16 @@ class Estimate:
         finite = self.replicates[np.isfinite(self.replicates)]
         return finite if len(finite) and self.games != 1 else np.array([np.nan])
 
-    @cached_property
-    def _ends(self) -> list[float]:
+    def interval(self, level: float) -> tuple[float, float]:
+        """Return the percentile confidence interval at this level."""
         ordered = np.sort(self._finite)
-        return np.interp(np.array([0.025, 0.975]) * (len(ordered) - 1), np.arange(len(ordered)), ordered).tolist()
+        places = np.array([1 - level, 1 + level]) / 2 * (len(ordered) - 1)
+        low, high = np.interp(places, np.arange(len(ordered)), ordered).tolist()
+        return low, high
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        return self.ends or self.interval(LEVEL)
 
     @property
     def se(self) -> float:
@@ -74,6 +82,11 @@ class Games:
         present = np.bincount(units) > 0
         return cls((present.cumsum() - 1)[units], int(present.sum()))
 
+    @classmethod
+    def of_runs(cls, base_games: Ints, draws: Ints) -> "Games":
+        """Return what is resampled: the base games; or if there is only one, its independent draws."""
+        return cls.of_units(resampled_units(base_games, draws))
+
     @cached_property
     def rows(self) -> Floats:
         """How many rows each game has."""
@@ -106,6 +119,16 @@ class Games:
         return Estimate(float(np.quantile(kept, level)), replicates, int(np.count_nonzero(np.bincount(games))))
 
 
+def resampled_units(base_games: Ints, draws: Ints) -> Ints:
+    """Return each run's base game; or if they are all of one game, its draw."""
+    return base_games if (base_games != base_games[:1]).any() else draws
+
+
+def paired_effect(baseline: Floats, values: Floats, games: Games) -> Estimate:
+    """Return the mean over games of the baseline's values minus these, which are of the same logs. A NaN drops its pair."""
+    return mean_over_games(games.means(baseline - values))
+
+
 def mean_over_games(per_game: Floats) -> Estimate:
     known = ~np.isnan(per_game)
     return ratio(np.where(known, per_game, 0), known)
@@ -126,20 +149,25 @@ def ratio(numerators: Any, denominators: Any) -> Estimate:
     )
 
 
-def resample_together(estimates: Iterable[Estimate]) -> None:
+def resample_together(estimates: Iterable[Estimate], resamples: int = RESAMPLES, seed: int = SEED) -> None:
     """Resample many ratios now, with one product of matrices for each number of games. One by one is many times slower."""
     by_games: dict[int, dict[int, Estimate]] = {}
     for estimate in estimates:
         if estimate.sums is not None:
             by_games.setdefault(len(estimate.sums[0]), {})[id(estimate)] = estimate
     for games, alike in by_games.items():
-        distinct: dict[bytes, int] = {}  # many have the same denominator
-        terms = (np.asarray(one, dtype=np.float64) for estimate in alike.values() for one in estimate.sums or ())
-        places = iter([distinct.setdefault(one.tobytes(), len(distinct)) for one in terms])
-        totals = _resampled_sums(np.frombuffer(b"".join(distinct)).reshape(-1, games).astype(np.float32), 512)
-        totals = totals.astype(np.float64)  # single precision is far finer than the error of resampling
-        for estimate in alike.values():
-            vars(estimate)["replicates"] = _divide(totals[next(places)], totals[next(places)])
+        table, every = _multiplicities(games, resamples, seed), list(alike.values())
+        for some in (every[start : start + 200] for start in range(0, len(every), 200)):
+            distinct: dict[bytes, int] = {}  # many have the same denominator
+            terms = (np.asarray(one, dtype=np.float64) for estimate in some for one in estimate.sums or ())
+            places = iter([distinct.setdefault(one.tobytes(), len(distinct)) for one in terms])
+            per_game = np.frombuffer(b"".join(distinct)).reshape(-1, games)
+            # Single precision is far finer than the error of resampling, unless the games barely differ.
+            is_flat = (np.ptp(per_game, axis=1) > 0) & (np.ptp(per_game, axis=1) < 1e-3 * np.abs(per_game).max(axis=1))
+            totals = _resampled_sums(per_game if is_flat.any() else per_game.astype(np.float32), 512, table)
+            for estimate in some:
+                top, bottom = (totals[next(places)].astype(np.float64) for _ in range(2))
+                vars(estimate)["replicates"] = _divide(top, bottom)
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:
@@ -147,13 +175,14 @@ def _divide(top: Floats, bottom: Floats) -> Floats:
 
 
 @lru_cache(maxsize=12)
-def _multiplicities(games: int) -> Any:
-    """Return, as (games, RESAMPLES), how often each resample holds each game."""
-    rng = np.random.default_rng(SEED)
-    table = np.empty((games, RESAMPLES), dtype=np.uint8)
-    for start in range(0, RESAMPLES, 50):
+def _multiplicities(games: int, resamples: int, seed: int) -> Any:
+    """Return, as (games, resamples), how often each resample holds each game."""
+    rng = np.random.default_rng(seed)
+    table = np.empty((games, resamples), dtype=np.uint8)
+    for start in range(0, resamples, 50):
+        drawn = (rng.integers(games, size=games) for _ in range(min(50, resamples - start)))
         table[:, start : start + 50] = np.transpose(
-            [np.bincount(rng.integers(games, size=games), minlength=games).astype(np.uint8) for _ in range(50)]
+            [np.bincount(one, minlength=games).astype(np.uint8) for one in drawn]
         )
     return table
 
@@ -168,11 +197,11 @@ def _resampled_total(per_game: Any) -> Floats:
     return commonest * len(per_game) + _resampled_sums(per_game - commonest, games_at_once=24)
 
 
-def _resampled_sums(per_game: Any, games_at_once: int) -> Any:
+def _resampled_sums(per_game: Any, games_at_once: int, table: Any = None) -> Any:
     """Turn values (..., games) into each resample's sums (..., RESAMPLES), in the precision of `per_game`."""
-    table = _multiplicities(per_game.shape[-1])
+    table = _multiplicities(per_game.shape[-1], RESAMPLES, SEED) if table is None else table
     nonzero = np.flatnonzero(np.atleast_2d(per_game).any(axis=0))
-    sums = np.zeros((*per_game.shape[:-1], RESAMPLES), dtype=per_game.dtype)
+    sums = np.zeros((*per_game.shape[:-1], table.shape[1]), dtype=per_game.dtype)
     for start in range(0, len(nonzero), games_at_once):
         games = nonzero[start : start + games_at_once]
         sums += per_game[..., games] @ table[games].astype(per_game.dtype)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from sirv_cli.inference.bootstrap import Estimate, Games, mean_over_games
 from sirv_cli.reporting.published.facts import Fact
-from sirv_cli.reporting.resampling import Estimate, Games, mean_over_games
 
 RNG = np.random.default_rng(0)
 GAME = np.repeat(np.arange(150), RNG.integers(5, 15, 150))

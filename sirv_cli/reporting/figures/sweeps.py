@@ -1,0 +1,69 @@
+"""The figure of a sweep: a plot for each measure, against the values of an axis."""
+
+from collections.abc import Mapping, Sequence
+from string import ascii_lowercase
+
+import numpy as np
+
+from sirv_cli.arrays import Floats
+from sirv_cli.reporting.figures import marks, style
+from sirv_cli.reporting.figures.layout import Drawing, Subplot
+
+DODGE = 0.4  # of the step between two values, over which the selectors are spread so that none hides another
+MOST_LINES = 10  # past so many selectors, each gets a row of its own in place of a line
+MOST_MARKERS = 40  # past so many values, an interval is a band
+_LIMIT = {"color": style.INK, "ls": "--", "lw": 0.7, "label": "Allowed by delta"}
+
+Points = Mapping[str, Mapping[str, Floats]]  # by measure and series, each value's estimate and its interval's ends
+
+
+def sweep_drawing(
+    key: str, ticks: Sequence[str], points: Points, is_ordered: bool, limits: Mapping[str, float]
+) -> Drawing:
+    """Return the plots of a sweep. Its values are evenly spaced, and joined by lines only if they have an order.
+
+    `limits` has, for a measure of false bounds, the percentage that delta allows.
+    """
+    names = list(next(iter(points.values())))
+    titles = [
+        f"({letter}) {style.text(style.marked(title), 60)}"
+        for letter, title in zip(ascii_lowercase, points, strict=False)
+    ]
+    if len(names) > MOST_LINES:
+        return _as_rows(key, ticks, names, dict(zip(titles, points.values(), strict=False)))
+    looks = {name: style.look(name) | ({} if is_ordered else {"ls": ""}) for name in names}
+    places = {name: np.arange(len(ticks)) + DODGE * ((at + 0.5) / len(names) - 0.5) for at, name in enumerate(names)}
+    plots = []
+    for title, (measure, lines) in zip(titles, points.items(), strict=False):
+        if is_ordered and len(ticks) > MOST_MARKERS:
+            drawn = [marks.line(places[name], line[:, 0], looks[name], markevery=0.2) for name, line in lines.items()]
+            drawn += [
+                marks.band(places[name], line[:, 1], line[:, 2], style.colour(name), 0.2)
+                for name, line in lines.items()
+            ]
+        else:
+            drawn = [marks.line(places[name], line[:, 0], looks[name]) for name, line in lines.items()]
+            ends, colours = (
+                np.concatenate(list(lines.values())),
+                [looks[name]["color"] for name in lines for _ in ticks],
+            )
+            drawn.append(marks.call("vlines", np.concatenate([places[name] for name in lines]), *ends.T[1:], colours))
+        drawn += [marks.call("axhline", limits[measure], **_LIMIT)] if measure in limits else []
+        drawn.append(marks.call("grid", axis="y", color=style.FAINT))
+        plots.append(Subplot(title, drawn, style.text(key), columns=[style.text(tick, 24) for tick in ticks], height=1))
+    return Drawing(plots, [*looks.values(), *(_LIMIT for measure in points if measure in limits)])
+
+
+def _as_rows(key: str, ticks: Sequence[str], names: Sequence[str], points: Points) -> Drawing:
+    """Return the same for many selectors: each has a row, with a mark for each of the axis's values."""
+    looks = [look | {"ls": ""} for look in style.condition_looks([f"{key} {tick}" for tick in ticks])]
+    shifts, plots = 0.7 * ((np.arange(len(ticks)) + 0.5) / len(ticks) - 0.5), []
+    for title, lines in points.items():
+        rows, drawn = np.array([names.index(name) for name in lines]), []
+        for look, shift, ends in zip(looks, shifts, np.stack(list(lines.values()), axis=1), strict=True):
+            drawn.append(marks.line(ends[:, 0], rows + shift, look))
+            drawn.append(marks.call("hlines", rows + shift, *ends.T[1:], look["color"]))
+        drawn += [marks.call("axhline", row + 0.5, color=style.FAINT, zorder=0) for row in range(len(names) - 1)]
+        row_height = min(0.1 + 0.04 * len(ticks), 0.35)
+        plots.append(Subplot(title, drawn, rows=list(map(style.name, names)), row_height=row_height))
+    return Drawing(plots, looks, least_width=0.95)
