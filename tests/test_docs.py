@@ -35,6 +35,7 @@ def blocks(page):
         ("docs/commands.md", 4),
         ("docs/logs.md", 4),
         ("docs/configs.md", 0),
+        ("docs/results.md", 0),
     ],
 )
 def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
