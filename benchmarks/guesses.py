@@ -108,11 +108,12 @@ def matchmaking(rng: np.random.Generator) -> World:
     return from_wins(chances, wins)
 
 
+MATCHMAKING = "40 paired by a running Elo"  # its intervals are known to fail, which the answer warns of
 LADDERS: dict[str, tuple[Design, float]] = {
     "20 rising checkpoints": (partial(checkpoints, ratings=0.2 * np.arange(20.0, dtype=np.float64)), 0.08),
     "20 checkpoints that peak early": (partial(checkpoints, ratings=3 * np.sin(np.arange(20) / 8)), 0.08),
     "20 who meet the two above and below": (two_above_and_below, 0.06),
-    "40 paired by a running Elo": (matchmaking, 0.04),
+    MATCHMAKING: (matchmaking, 0.04),
     "24 in three divisions": (divisions, 0.04),
     "20 checkpoints in no order": (partial(checkpoints, ratings=None), 0.09),
 }
@@ -235,8 +236,7 @@ def ladders() -> Iterator[Line]:
     for (name, (_, target)), means in zip(LADDERS.items(), found, strict=True):
         yield f"{name}: the guess's mean true gap", means[0], "<=", target
         yield from ((f"  {what}", means[at], "", None) for at, what in enumerate(BASELINES, 1))
-        yield "  averages held", means[5], "", None
-    yield "All ladders: averages held", found[:, 5].mean(), ">=", 0.85
+        yield "  averages held", means[5], ">=", None if name == MATCHMAKING else 0.85
 
 
 def _coverage(title: str, found: Floats, limits: tuple[float | None, ...]) -> Iterator[Line]:

@@ -188,8 +188,9 @@ class LogOptions:
     drop_incomplete: Annotated[
         bool,
         _switch(
-            "Leave out whole plays that lack an action or a payoff.",
-            "The result says how many. It assumes that why a play is incomplete has nothing to do with its payoffs.",
+            "Leave out whole plays that lack an action or a payoff, byes, and unfinished games.",
+            "A bye has the opponent `BYE`. An unfinished game has `*`, `unfinished`, `abandoned` or `aborted` as its winner. "
+            "The result says how many were left out. It assumes that why a play is incomplete has nothing to do with its payoffs.",
         ),
     ] = False
     skip_rows: Annotated[int, Option("N", "Rows to skip between the header and the data.", kind=int, default=0)] = 0

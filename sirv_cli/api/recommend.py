@@ -88,6 +88,7 @@ def recommend(
         findings = Findings(tallied, game, delta, collected, bootstrap)
         goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
         found = shortlist(findings.log, goal, progress)
+    about_the_log = [warning.replace(f"{tallied.source}: ", "") for warning in collected.warnings]
     collected.warnings.extend(found.notes)
     guesser = Guesser(findings, found.anytime, seed, found.is_certified(goal), must_rate=ratings is not None)
     candidates = found.candidates
@@ -115,7 +116,7 @@ def recommend(
         result.notes.append(openings.OUT_IS_NOT_THE_GUESS)
     outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
     outputs.write_plan(game, planned, options.encoding)
-    outputs.write_ratings(result.ratings, options.encoding)
+    outputs.write_ratings(result.ratings, [*about_the_log, *guesser.warnings], options.encoding)
     outputs.write_page(lambda: certification_page(result, findings))
     return result
 

@@ -1,7 +1,7 @@
 """A table arrives as batches of rows, whatever it was stored in. Every reader's `Batcher` makes them, under `--where`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -97,6 +97,9 @@ class Request:
     may_lack: Sequence[str] = ()  # a row with a blank in any of these is incomplete
     seats: Sequence[tuple[str, str]] = ()  # each player's action column and payoff column, if it has both
     drop_incomplete: bool = False  # such rows come in batches of their own, and are not refused
+    not_played: Mapping[str, Collection[str]] = field(
+        default_factory=dict
+    )  # labels that are dropped too, in lower case
     read_if_incomplete: Sequence[str] = ()  # the columns that those batches have
 
     @property
@@ -234,7 +237,14 @@ class Batcher:
 
     def _lacking(self, arrays: Mapping[str, pa.Array]) -> Bools:
         """Return which rows are incomplete."""
-        return np.logical_or.reduce([self._is_blank(name, arrays[name]) for name in self.request.may_lack])
+        lacking = np.logical_or.reduce([self._is_blank(name, arrays[name]) for name in self.request.may_lack])
+        for name, words in self.request.not_played.items():
+            found = self._coded(name, arrays[name])
+            spellings = [tidy(text) for text in found.fields]
+            lacking |= np.array([text.casefold() in words for text in spellings], dtype=bool).take(found.codes)
+            for text in (text for text in spellings if text.casefold() in words):
+                notices.note(f"{quote(text)} in {quote(name)} was read as a game that was not played to the end.")
+        return np.asarray(lacking)
 
     def _is_blank(self, name: str, column: pa.Array) -> Bools:
         """Return which rows have no value. `NA` is no number, but it is a label like any other."""

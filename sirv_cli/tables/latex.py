@@ -217,11 +217,15 @@ def _pages(table: Table, room: int, inches: float) -> Iterator[list[str]]:
 
 def table_latex(table: Table, inches: float = TEXT_INCHES) -> str:
     r"""Return a table to \input. It is one box, which suits a `table` environment, unless it is taller than a page."""
-    notes = [line for note in table.notes for line in _wrapped(_plain(note), _line_ems(inches))]
+    warnings, notes = (
+        [line for text in texts for line in _wrapped(_plain(text), _line_ems(inches))]
+        for texts in (table.warnings, table.notes)
+    )
+    above, below = ([_stacked(lines, "l", "t")] if lines else [] for lines in (warnings, notes))
     points = _font_points(inches)
     style = rf"\fontsize{{{points}}}{{{points + 2}}}\selectfont\setlength{{\tabcolsep}}{{{GAP_EMS / 2}em}}"
     boxes = []
-    for tabulars in _pages(table, PAGE_LINES - len(notes), inches):
-        content = " \\\\ \\noalign{\\smallskip}\n".join([*tabulars, *([_stacked(notes, "l", "t")] if notes else [])])
+    for tabulars in _pages(table, PAGE_LINES - len(warnings) - len(notes), inches):
+        content = " \\\\ \\noalign{\\smallskip}\n".join([*above, *tabulars, *below])
         boxes.append(f"\\noindent{{{style}\\begin{{tabular}}{{@{{}}l@{{}}}}\n{content}\n\\end{{tabular}}}}%\n")
     return f"% {latex(table.title)}. {latex(table.caption)}".rstrip() + "\n" + "\\par\\medskip\n".join(boxes)

@@ -38,6 +38,7 @@ class Table:
     in_print: Callable[[str], str] = str  # how its text is printed. The CSV has it as it is.
     csv_columns: Callable[[Row], Row] = lambda row: {}  # what the CSV adds to a row, in place of notes and marks
     csv_titles: Mapping[str, str] = field(default_factory=dict)  # the columns that the CSV has under another title
+    warnings: list[str] = field(default_factory=list)  # printed above it, in Markdown and LaTeX
 
     @property
     def header(self) -> list[str]:
@@ -110,4 +111,12 @@ def markdown(text: str) -> str:
 def table_markdown(table: Table) -> str:
     header, *body = ("| " + " | ".join(map(markdown, row)) + " |" for row in (table.shown_header, *table.body))
     rule = "|" + "|".join("--:" if numeric else "---" for numeric in table.numeric) + "|"
-    return "\n".join([header, rule, *body, *(f"\n{markdown(note)}" for note in table.notes)])
+    return "\n".join(
+        [
+            *[markdown(warning) + "\n" for warning in table.warnings],
+            header,
+            rule,
+            *body,
+            *(f"\n{markdown(note)}" for note in table.notes),
+        ]
+    )

@@ -71,11 +71,11 @@ class Files:
         if self.plan:
             write_joint(self.plan, game, planned, ROWS, marked=encoding is not None)
 
-    def write_ratings(self, ratings: Sequence[Rating] | None, encoding: str | None) -> None:
+    def write_ratings(self, ratings: Sequence[Rating] | None, warnings: Sequence[str], encoding: str | None) -> None:
         if self.ratings and ratings:
             suffix = self.ratings.suffix.lower()
             mark = "\ufeff" if encoding is not None and suffix == ".csv" else ""  # as the other CSV files have
-            write_text(self.ratings, mark + leaderboard_text(ratings, suffix))
+            write_text(self.ratings, mark + leaderboard_text(ratings, suffix, warnings))
 
     def write_page(self, render: Callable[[], str]) -> None:
         if self.html:

@@ -22,6 +22,10 @@ GUESS = "guess"  # the value of --candidate
 SHOWN_GROUPS = 3
 FORECAST_GAMES = 5
 SINGLE_PRECISION = 1e-6  # of the range; the plausible games cannot tell a smaller gain from 0
+LADDER_WARNING = (
+    "The schedule is a ladder: strategies mostly met a few neighbours. Distant ratings are then compared through a long "
+    "chain of games, so their spread can be far off, and the 95% intervals can hold less than half of the time."
+)
 TOO_LARGE = (
     f"There is no best guess for a game of over {plausible_games.MAX_SLOTS:,} slots, or over "
     f"{plausible_games.MAX_TERMS:,} terms for one player."
@@ -91,7 +95,10 @@ class Guesser:
         bounds = self.anytime.gains(chosen.proposal.deployment[None], np.array([chosen.certificate]))
         floors, ceilings = bounds.lower[0], bounds.upper[0]
         gains = np.clip(gains, floors, ceilings)  # no estimate may contradict what is proved
-        numbers = unit * np.array([*Spread.of(gains), floors, ceilings]).T
+        spread, ties, shares = np.array(Spread.of(gains)), self._posterior.ties, self._posterior.best_guess
+        if np.allclose(ties.equalise(shares), shares):
+            spread = np.clip([ties.equalise(values) for values in spread], floors, ceilings)
+        numbers = unit * np.array([*spread, floors, ceilings]).T
         listed = [GuessedGain(*names, *spread) for names, spread in zip(game.deviations, numbers.tolist(), strict=True)]
         listed.sort(key=lambda gain: -gain.estimate)
         return BestGuess(game.by_label(self._posterior.best_guess), unit * chosen.certificate, self._gap(gains), listed)
@@ -152,16 +159,20 @@ class Guesser:
             return None
         labels, top = self.findings.game.labels[0], self.ratings[0].action
         gains = self._gains(1.0 * (np.array(labels) == top))
-        is_beaten = (gains.max(axis=1) > 0).mean() > 1 / 2
-        rival = labels[int(np.maximum(gains, 0).mean(axis=0).argmax())]
+        is_rival = ~self._posterior.draws_with(labels.index(top))
+        is_beaten = ((gains * is_rival).max(axis=1) > 0).mean() > 1 / 2
+        rival = labels[int(np.maximum(gains * is_rival, 0).mean(axis=0).argmax())]
         return TopRated(top, self._gap(gains), rival if is_beaten else None)
 
     @property
     def warnings(self) -> list[str]:
         """What makes the ratings doubtful."""
+        found = self._about_groups()
         if self.ratings and self._elo and not self._elo.is_converged:
-            return ["The fit of the Elo ratings did not converge, so they may be wrong.", *self._about_groups()]
-        return self._about_groups()
+            found.append("The fit of the Elo ratings did not converge, so they may be wrong.")
+        if self.ratings and not self._is_exact and plausible_games.is_ladder(self.findings.log.whole):
+            found.append(LADDER_WARNING)
+        return found
 
     def _about_groups(self) -> list[str]:
         for player in self.findings.game.names:

@@ -24,6 +24,7 @@ from sirv_cli.analysis.deployment.plan import Planner
 
 NAMED_STRATEGIES = 3  # of a mixture
 NAMED_PLAYERS = 3
+IF_GROUPS_ARE_ALIKE = "if the groups that never met are alike"
 SAME_ELO = 0.5  # points
 Strategies = Mapping[str, Mapping[str, float]]
 
@@ -68,7 +69,11 @@ def recommendation(
     shown_guess = guess if number == 1 or is_guess else None
     if guesser.ratings and (shown_guess or found.strategies):
         lead = who_is_best_and_what_to_play(guesser.ratings, shown_guess, found.strategies)
-        summary = [lead, *([is_one_rating_enough(guesser.top_rated)] if guesser.top_rated else []), proved]
+        summary = [
+            lead,
+            *([is_one_rating_enough(guesser.top_rated, guesser.ratings)] if guesser.top_rated else []),
+            proved,
+        ]
         summary[1:1] = why_the_leaders_differ(guesser.ratings)
     shared["message"] = openings.paragraph(*summary)
     if guess and number == 1:
@@ -129,27 +134,63 @@ def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | N
 
     It describes the best guess if there is one, and otherwise the strategies that the bounds are about.
     """
-    leaders = list({one.player: one for one in reversed(ratings)}.values())[::-1]
+    players = list(dict.fromkeys(rating.player for rating in ratings))
+    by_player = {player: [rating for rating in ratings if rating.player == player] for player in players}
     strategies = guess.strategies if guess else proved or {}
-    if len(leaders) > NAMED_PLAYERS:
+    if len(players) > NAMED_PLAYERS:
         best, play = "The table rates each player's strategies.", "the table's mixture"
-    elif len(leaders) > 1:
-        best = "Rated highest: " + "; ".join(f"{one.action} for {one.player}" for one in leaders) + "."
+    elif len(players) > 1:
+        named = (f"{_list_names(_find_contenders(rated), 'or')} for {player}" for player, rated in by_player.items())
+        best = f"Rated highest: {'; '.join(named)}."
         play = "; ".join(f"for {player}, {_mixture(shares)}" for player, shares in strategies.items())
     else:
-        (top,), (shares,) = leaders, strategies.values()
-        best = (
-            f"{top.action} is rated highest, and its estimated chance of being the best is {percent(top.chance_best)}."
-        )
-        if top.lower == top.upper and all(one.lower == one.upper for one in ratings):
-            best = f"{top.action} has the highest average" + ("." if top.chance_best == 1 else ", with others.")
-        play = _mixture(shares)
-    if any(one.group != leaders[0].group for one in ratings if one.player == leaders[0].player):
-        best = f"{best[:-1]}, if the groups that never met are alike."
+        (shares,) = strategies.values()
+        best, play = _describe_leader(ratings), _mixture(shares)
+    if any(rating.group != by_player[rating.player][0].group for rating in ratings):
+        best = f"{best[:-1]}, {IF_GROUPS_ARE_ALIKE}."
     if guess is None:
         return f"{best} Play {play}."
-    colon = ":" if 1 < len(leaders) <= NAMED_PLAYERS else ""
+    colon = ":" if 1 < len(players) <= NAMED_PLAYERS else ""
     return f"{best} The best guess at what to play is{colon} {play}. Its gap is {_estimated(guess.gap)}."
+
+
+def _find_tied(ratings: Sequence[Rating]) -> list[Rating]:
+    """Return those of one player's strategies, which come best first, that share the highest average."""
+    spread = max(rating.upper for rating in ratings) - min(rating.lower for rating in ratings)
+    return [rating for rating in ratings if ratings[0].average - rating.average <= 1e-12 * spread]
+
+
+def _find_contenders(ratings: Sequence[Rating]) -> list[Rating]:
+    """Return the strategies of highest average, and then any that is more likely than they are to be the best."""
+    tied = _find_tied(ratings)
+    likeliest = max(ratings, key=lambda rating: rating.chance_best)
+    return [*tied, likeliest] if likeliest.chance_best > max(rating.chance_best for rating in tied) else tied
+
+
+def _list_names(ratings: Sequence[Rating], conjunction: str) -> str:
+    names = [rating.action for rating in ratings]
+    if len(names) > NAMED_STRATEGIES + 1:
+        names = [*names[:NAMED_STRATEGIES], f"{len(names) - NAMED_STRATEGIES:,} others"]
+    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _describe_leader(ratings: Sequence[Rating]) -> str:
+    """Say which of one player's strategies is best, or that the log does not say."""
+    top, tied, contenders = ratings[0], _find_tied(ratings), _find_contenders(ratings)
+    names = _list_names(tied, "and")
+    if all(rating.lower == rating.upper for rating in ratings):
+        return f"{names} {'has' if len(tied) == 1 else 'are tied for'} the highest average."
+    if len(contenders) > len(tied):
+        return (
+            f"There is no clear leader: {names} {'has' if len(tied) == 1 else 'have'} the highest estimated average, but "
+            f"{contenders[-1].action} is the most likely to be the best ({percent(contenders[-1].chance_best)}, against "
+            f"{percent(top.chance_best)})."
+        )
+    if len(tied) > 1:
+        return f"{names} are tied for the highest rating: the log cannot tell them apart."
+    return (
+        f"{top.action} is rated highest, and its estimated probability of being the best is {percent(top.chance_best)}."
+    )
 
 
 def why_the_leaders_differ(ratings: Sequence[Rating]) -> list[str]:
@@ -165,10 +206,15 @@ def why_the_leaders_differ(ratings: Sequence[Rating]) -> list[str]:
     return [f"{rival.action} has a higher Elo than {top.action}, but a lower average: {why}."]
 
 
-def is_one_rating_enough(top: TopRated) -> str:
+def is_one_rating_enough(top: TopRated, ratings: Sequence[Rating]) -> str:
     """Return what playing the top-rated strategy alone gives away, and to whom."""
-    to_whom = f"most of all to {top.beaten_by}" if top.beaten_by else "and probably no strategy beats it"
-    return f"Playing {top.action} alone gives away {_estimated(top.gap)}, {to_whom}."
+    gives_away = f"Playing {top.action} alone gives away {_estimated(top.gap)}"
+    if len({rating.group for rating in ratings}) > 1:
+        return f"{gives_away}, {IF_GROUPS_ARE_ALIKE}."
+    if top.beaten_by:
+        return f"{gives_away}, most of all to {top.beaten_by}."
+    has_rivals = len(_find_contenders(ratings)) > 1 and top.gap.upper > 0
+    return f"{gives_away}." if has_rivals else f"{gives_away}, and probably no strategy beats it."
 
 
 def what_is_proved(found: Certification, guess: BestGuess, max_gap: float) -> str:

@@ -25,7 +25,10 @@ class Standing(NamedTuple):
 
 
 def standings(findings: Findings) -> list[Standing]:
-    """Return each action's record. A tournament leaves out self-play, which is a draw whatever was measured."""
+    """Return each action's record. A play counts once, with the mean payoff of the players who took the action.
+
+    A tournament leaves out self-play, which is a draw whatever was measured.
+    """
     log, visits, tallied = findings.log, findings.visits, findings.tallied
     space, (origin, unit) = log.space, tallied.options.origin_and_unit
     counts = ~space.known_cells[space.slot_cells] if space.is_tournament else np.ones(len(space.slot_cells))
@@ -33,10 +36,8 @@ def standings(findings: Findings) -> list[Standing]:
     totals = plays * log.whole.mean
     if visits is not None and not tallied.options.exact:  # every game counts, and not each cluster's average
         totals = sum_by_index(visits.slots, visits.plays * visits.means, len(plays))
-    payoffs = counts if tallied.options.exact else counts * space.slot_takers  # that a play gives the action
-    games, paid, points = (
-        sum_by_index(space.slot_actions, by_slot, space.total_actions)
-        for by_slot in (counts * plays, payoffs * plays, payoffs * totals)
+    games, points = (
+        sum_by_index(space.slot_actions, counts * by_slot, space.total_actions) for by_slot in (plays, totals)
     )
     records: list[tuple[int | None, int | None, int | None]] = [(None, None, None)] * len(games)
     if space.is_tournament and tallied.draws is not None:
@@ -45,13 +46,13 @@ def standings(findings: Findings) -> list[Standing]:
         wins = points - draws / 2
         records = [(round(w), round(d), round(n - w - d)) for n, w, d in zip(games, wins, draws, strict=True)]
     return [
-        Standing(round(n), float(origin + unit * total / count) if count else None, *record)
-        for n, total, count, record in zip(games, points, paid, records, strict=True)
+        Standing(round(n), float(origin + unit * total / n) if n else None, *record)
+        for n, total, record in zip(games, points, records, strict=True)
     ]
 
 
-def leaderboard_text(ratings: Sequence[Rating], suffix: str) -> str:
-    """Return the ratings as CSV, with a column for each of their keys; or as the Markdown or LaTeX of the printed table."""
+def leaderboard_text(ratings: Sequence[Rating], suffix: str, warnings: Sequence[str] = ()) -> str:
+    """Return the ratings as CSV, with a column for each key; or the printed table, under its warnings, in Markdown or LaTeX."""
     if suffix == ".csv":
         return csv_text([field.name for field in fields(Rating)], map(astuple, ratings))
     has_roles = len({one.player for one in ratings}) > 1
@@ -63,6 +64,7 @@ def leaderboard_text(ratings: Sequence[Rating], suffix: str) -> str:
         for at, one in enumerate(ratings)
     ]
     table = Table("ratings", "Ratings", "", rows, labels=1 + has_roles, notes=[about_ratings(ratings)])
+    table.warnings = [f"Warning: {warning}" for warning in warnings]
     if suffix == ".md":
         return table_markdown(table) + "\n"
     for title in spare_columns(columns):  # a leaderboard stays in one piece

@@ -16,6 +16,7 @@ from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.fits import others_counts
 from sirv_cli.analysis.guess.plausible_games import Draws, plausible_games
+from sirv_cli.analysis.guess.ties import Ties
 from sirv_cli.analysis.solvers import learning
 from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
 from sirv_cli.arrays import Bools, Floats, Ints
@@ -28,6 +29,7 @@ STEP = 1.5  # the first change of a logarithm of a share, for a typical slope
 LEAST_START = 0.05  # of a start is spread evenly, so that every action can come in
 SMALLEST_SHARE = 1e-9
 NEVER_PLAYED = 1e-3  # the guess drops a smaller share
+COST_OF_EQUAL_SHARES = 0.01  # the most that they may add to the expected gap, in a game with no constant sum
 
 COVERAGE = 0.95  # the nominal level of every interval here
 _SALT = int.from_bytes(b"sirv guess", "little")  # so that the draws owe nothing to a log made with the same seed
@@ -177,21 +179,38 @@ class Posterior:
         return np.asarray(drawn + role.table(self._known_means * self._is_known).mean(axis=0))
 
     @cached_property
+    def ties(self) -> Ties:
+        return Ties.find(self.sample)
+
+    @cached_property
     def averages(self) -> Spread:
         """(A,) each action's mean payoff when the others draw uniformly."""
-        return Spread.of(self._averages)
+        return Spread(*map(self.ties.equalise, Spread.of(self._averages)))
 
     @property
     def chances_best(self) -> Floats:
         """(A,) the share of the draws in which each action has its role's highest average. Equals share a draw."""
         by_role = (self._averages[:, role.actions] for role in self.sample.space.roles)
         are_best = (averages >= averages.max(axis=1, keepdims=True) - 1e-12 for averages in by_role)
-        return np.concatenate([(is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0) for is_best in are_best])
+        shares = [(is_best / is_best.sum(axis=1, keepdims=True)).mean(axis=0) for is_best in are_best]
+        return self.ties.equalise(np.concatenate(shares))
 
     @cached_property
     def best_guess(self) -> Floats:
-        """(A,) the strategies of least expected gap."""
-        return least_expected_gap(self.sample.space, self.draws[: len(self.draws) // 2])
+        """(A,) the strategies of least expected gap. Tied ones get equal shares, unless players must agree on one."""
+        space, half = self.sample.space, len(self.draws) // 2
+        strategies = least_expected_gap(space, self.draws[:half])
+        equal = self.ties.equalise(strategies)
+        if space.constant_sum is not None:  # the gap is then convex, so mixing costs nothing
+            return equal
+        least, with_equal = (gap_of(self._games.gains(shares)[:half]).estimate for shares in (strategies, equal))
+        return equal if with_equal <= least + COST_OF_EQUAL_SHARES else strategies
+
+    def draws_with(self, action: int) -> Bools:
+        """Return which strategies (A,) of a tournament are tied with this one, and have no lead in their games with it."""
+        space, classes = self.sample.space, self.ties.classes
+        scores, games = (space.roles[0].table(values)[action] for values in (self.sample.mean, self.sample.rows))
+        return np.asarray((classes == classes[action]) & (np.isclose(scores, space.even_share) | (games == 0)))
 
     def gains(self, strategies: Floats) -> Floats:
         """Return, as (draws, A), the gains under independent play, in the games that did not choose the guess."""

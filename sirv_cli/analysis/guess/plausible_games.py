@@ -19,7 +19,7 @@ from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.fits import others_counts
 from sirv_cli.analysis.guess.elo import as_win_rate, by_pair, win_margin
-from sirv_cli.analysis.guess.rating_prior import chosen_coupling, fit_with_learnt_spread
+from sirv_cli.analysis.guess.rating_prior import chosen_coupling, find_ladders, fit_with_learnt_spread
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.game.roles import RoleSpace
 
@@ -114,11 +114,20 @@ def _terms_of_role(sample: Sample, index: int) -> Regression:
     )
 
 
+def _count_meetings(sample: Sample) -> Floats:
+    return np.minimum(by_pair(sample, sample.rows), MOST_GAMES)
+
+
+def is_ladder(sample: Sample) -> bool:
+    """Return whether the log is of a tournament in which strategies mostly met their neighbours."""
+    return sample.space.is_tournament and any(find_ladders(_count_meetings(sample)))
+
+
 def _ratings(sample: Sample) -> Regression:
     """Return the Bradley-Terry model, linearised at its fit."""
     space, margin = sample.space, win_margin(sample)
     _, deviation = _level_and_deviation(sample, np.flatnonzero(space.slot_takers == 1))
-    meetings = np.minimum(by_pair(sample, sample.rows), MOST_GAMES)
+    meetings = _count_meetings(sample)
     games = meetings * min((margin / 2 / deviation) ** 2, 1e6)  # a quiet payoff tells more than a win or a loss does
     wins = games * by_pair(sample, as_win_rate(sample, sample.mean))
     usual = USUAL_RATING_SPREAD * deviation / margin

@@ -4,6 +4,7 @@ A rating is `rho` times the mean of its opponents' ratings, plus a normal term w
 ratings are independent.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sirv_cli.analysis.guess.elo import bradley_terry, log_likelihood
-from sirv_cli.arrays import Floats
+from sirv_cli.arrays import Floats, Ints
 
 SPREAD_ROUNDS = 8
 LADDER_EIGENVALUE = 0.85  # round robins, random schedules and Swiss tournaments lie under it
@@ -40,6 +41,17 @@ def second_eigenvalue(meetings: Floats) -> float:
     return float(np.linalg.eigvalsh(meetings / np.outer(roots, roots))[-2])
 
 
+def find_ladders(meetings: Floats) -> Iterator[tuple[Ints, float]]:
+    """Yield the members of each connected group whose schedule is a ladder, and its second eigenvalue."""
+    count, groups = connected_components(sparse.csr_array(meetings), directed=False)
+    for members in (np.flatnonzero(groups == group) for group in range(count)):
+        if (
+            len(members) > 1
+            and (eigenvalue := second_eigenvalue(meetings[np.ix_(members, members)])) >= LADDER_EIGENVALUE
+        ):
+            yield members, eigenvalue
+
+
 def ladder_coupling(meetings: Floats, rho: float) -> Floats:
     """Return (I - rho P)' (I - rho P), scaled so that one first guess at s suits every rho."""
     innovations = np.eye(len(meetings)) - rho * meetings / meetings.sum(axis=1, keepdims=True)
@@ -53,11 +65,8 @@ def chosen_coupling(meetings: Floats, games: Floats, wins: Floats, usual_spread:
     `meetings` is the schedule, and `games` and `wins` are what the likelihood counts. Each connected group is judged alone.
     """
     coupling, has_ladder = np.eye(len(meetings)), False
-    count, groups = connected_components(sparse.csr_array(meetings), directed=False)
-    for members in (np.flatnonzero(groups == group) for group in range(count)):
+    for members, eigenvalue in find_ladders(meetings):
         within = np.ix_(members, members)
-        if len(members) < 2 or (eigenvalue := second_eigenvalue(meetings[within])) < LADDER_EIGENVALUE:
-            continue
         ladder = ladder_coupling(meetings[within], min(eigenvalue, LARGEST_RHO))
         independent, coupled = (
             fit_with_learnt_spread(games[within], wins[within], one, usual_spread) for one in (coupling[within], ladder)

@@ -1,6 +1,8 @@
 """Action labels: numbering them as a table's come to light, and putting them in a game's order."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import comma_label, label, label_order, tidy
 
 SHOWN_COLUMNS = 8
+BYES = frozenset({"bye", "(bye)", "-bye-"})  # in place of an opponent, in lower case
 
 
 def most_strategies() -> int:
@@ -95,15 +98,30 @@ class ActionCoder:
         """Return warnings about labels that may have been kept apart, or merged, against the user's meaning."""
         found = []
         for name, codes, spellings in zip(self.names, self._codes, self._spellings, strict=True):
-            by_case: dict[str, list[str]] = {}
+            by_spelling: dict[str, list[str]] = {}
             for action in sorted(codes):
-                by_case.setdefault(action.casefold(), []).append(action)
-            apart = [] if self._permitted else [names for names in by_case.values() if len(names) > 1]
+                by_spelling.setdefault(_simplify_spelling(action), []).append(action)
+            apart = [] if self._permitted else [names for names in by_spelling.values() if len(names) > 1]
             merged = [sorted(names) for names in spellings.values() if len(names) > 1]
             for groups, how in ((apart, "different actions"), (merged, "one action")):
                 if groups:
-                    found.append(f"For {quote(name)}, {' and '.join(map(quote, groups[0]))} count as {how}.")
+                    more = f" So do {len(groups) - 1:,} more such sets of labels." if len(groups) > 1 else ""
+                    found.append(f"For {quote(name)}, {' and '.join(map(quote, groups[0]))} count as {how}.{more}")
+        for action in self._codes[0] if tuple(self.players) == (2,) else ():
+            if action.casefold() in BYES:
+                found.append(
+                    f"{quote(action)} counts as a strategy, and games against it count as games. If it stands for a bye, "
+                    "--drop-incomplete leaves those rows out; in a matrix, delete its row and column."
+                )
         return found
+
+
+def _simplify_spelling(name: str) -> str:
+    """Return a name without its case, its accents and the separators inside it, except one between two digits."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).casefold()
+    if not any(map(str.isalpha, plain)):
+        return plain
+    return re.sub(r"(?<=[^\W\d_])[\s_-]+(?=[^\W_])|(?<=\d)[\s_-]+(?=[^\W\d_])", "", plain)
 
 
 def sorted_game(

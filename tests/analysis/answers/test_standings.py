@@ -68,7 +68,11 @@ def test_outside_a_tournament_self_play_counts():
     assert found.status == "certified" and len(found.ratings) == 4
     for one in found.ratings:
         paid = pd.concat([log["y"][log["a"] == one.action], log["z"][log["b"] == one.action]])
-        assert (one.games, one.score, one.wins) == (paid.index.nunique(), pytest.approx(paid.mean()), None)
+        assert (one.games, one.score, one.wins) == (
+            paid.index.nunique(),
+            pytest.approx(paid.groupby(level=0).mean().mean()),
+            None,
+        )
 
 
 def test_an_exact_table_is_rated_by_its_rows_means():

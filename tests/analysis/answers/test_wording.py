@@ -31,10 +31,10 @@ def seated(*names):
         (
             [ADA, BOB],
             [1, 0],
-            "ada is rated highest, and its estimated chance of being the best is 83%. Play ada alone.",
+            "ada is rated highest, and its estimated probability of being the best is 83%. Play ada alone.",
         ),
         ([exact(ADA, 1), exact(BOB, 0)], [0.25, 0.75], "ada has the highest average. Play 75% bob and 25% ada."),
-        ([exact(ADA, 0.5), exact(BOB, 0.5)], [1], "ada has the highest average, with others."),
+        ([exact(ADA, 0.5), exact(replace(ADA, action="bob"), 0.5)], [1], "ada and bob are tied for the highest"),
         ([exact(ADA, 1), BOB], [1], "is >99%. Play"),
         ([ADA, replace(BOB, group=2)], [1], "is 83%, if the groups that never met are alike. Play"),
         ([ADA], [0.4, 0.3, 0.2, 0.1], "Play 40% ada, 30% bob, 20% cy and 10% di."),

@@ -1,6 +1,7 @@
 """`--matrix`: a grid of mean payoffs, checked and turned into one summary row for each cell that was played."""
 
 import difflib
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -233,11 +234,24 @@ def _with_every_label(grid: LabelledGrid) -> LabelledGrid:
     )
     if len(never_lost) == len(rows) or is_slip or is_statistic:
         return grid
+    for at, (row, column) in enumerate(zip(rows, columns, strict=False)):
+        if row in never_lost and column in never_won and np.isnan(grid.values[at, at]):
+            raise InputError(
+                f"{grid.source}: the row {quote(row)} and the column {quote(column)} match nothing, and meet at a blank "
+                "on the diagonal. If they are one strategy, spell them alike. If they are two, write 0 there"
+            )
     for names, kind, what in ((never_lost, "column", "losses"), (never_won, "row", "wins")):
         if names:
             notices.note(
                 f"{grid.source} has no {kind} for {', '.join(map(quote, names))}, which was read as no {what}."
             )
+    pairs = itertools.product(never_lost, never_won)
+    never_met = [(row, column) for row, column in pairs if not grid.values[rows.index(row), columns.index(column)] > 0]
+    for row, column in never_met[:1]:
+        notices.warn(
+            f"{grid.source}: {quote(row)} has only a row and {quote(column)} only a column, and they never met. They "
+            "count as two strategies, one unbeaten and one without a win. If they are one, spell them alike."
+        )
     values = np.pad(grid.values, [(0, len(never_won)), (0, len(never_lost))])
     return LabelledGrid(grid.source, values, [rows + never_won, columns + never_lost])
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LOG_OPTIONS, LogOptions, flag_of
+from sirv_cli.analysis.logs.action_codes import BYES
 from sirv_cli.analysis.logs.shapes.long import long_plays
 from sirv_cli.analysis.logs.shapes.matrix import matrix_plays
 from sirv_cli.analysis.logs.shapes.plays import Plays
@@ -15,6 +16,7 @@ from sirv_cli.analysis.logs.shapes.role_counts import role_count_game, role_coun
 from sirv_cli.analysis.logs.shapes.suggestions import MATRIX_HINT, looks_like_a_matrix, refusal
 from sirv_cli.analysis.logs.shapes.summaries import columns_of
 from sirv_cli.analysis.logs.shapes.wide import wide_plays
+from sirv_cli.analysis.logs.shapes.wins import NO_RESULTS, list_codes
 from sirv_cli.errors import InputError
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import Batch, Request, RowFilter
@@ -65,6 +67,8 @@ def _request(options: LogOptions) -> Request:
     payoffs = list(dict.fromkeys(options.payoffs))
     are_rates = (options.is_summary or options.keeps_units) and not options.wins  # which may be percentages
     drops_blank_winners = options.drop_incomplete and "" not in options.winner_codes
+    not_played = dict.fromkeys(options.actions if options.has_roles and len(options.actions) <= 2 else (), BYES)
+    not_played |= dict.fromkeys(outcome, NO_RESULTS - list_codes(options))
     return Request(
         labels=[*options.actions, *outcome, *filter(None, [options.seat, options.role, options.split_column])],
         numbers=[*([] if are_rates else payoffs), *counts, *draws, *dict.fromkeys(sds)],
@@ -82,6 +86,7 @@ def _request(options: LogOptions) -> Request:
         may_lack=[*options.actions, *options.payoffs, *(outcome if drops_blank_winners else [])],
         seats=list(zip(options.actions, payoffs, strict=True)) if len(payoffs) == len(options.actions) else (),
         drop_incomplete=options.drop_incomplete,
+        not_played=not_played,
         read_if_incomplete=[*keys, *filter(None, [options.seat, options.role])] if options.play else [],
     )
 

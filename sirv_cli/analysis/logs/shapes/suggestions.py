@@ -12,7 +12,7 @@ import numpy as np
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, with_labels
-from sirv_cli.analysis.logs.shapes.wins import is_result
+from sirv_cli.analysis.logs.shapes.wins import NO_RESULTS, is_result
 from sirv_cli.analysis.shell import command_line
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.fields import is_plain_number, label
@@ -64,16 +64,30 @@ def refusal(table: OpenTable, reads: Callable[[list[list[str]], LogOptions], boo
         f"its columns are {', '.join(map(quote, titles[:SHOWN_COLUMNS]))}{more}" if titles else "no option describes it"
     )
     whole_rows = [row for row in rows[1:] if len(row) == len(titles)]
-    columns = {title: [row[at] for row in whole_rows] for at, title in enumerate(titles[:SEARCHED_COLUMNS]) if title}
-    pairs = _opponent_columns(columns)
-    for shape, options_for in (("a list of battles", _battle_options), ("a row for each pairing", _pairing_options)):
-        for pair in pairs:
-            if not (found := options_for(columns, *pair)):
-                continue
-            if reads(rows, replace(found.options, actions=pair, symmetric=True)):
-                words = ["--actions", comma_separated(pair), *found.words, "--symmetric"]
-                return UndescribedLog(f"{table.source}: {has}. It looks like {shape}. {_if_so(words)}", words)
+    for extra, kept in (([], whole_rows), (["--drop-incomplete"], _keep_complete(whole_rows))):
+        columns = {title: [row[at] for row in kept] for at, title in enumerate(titles[:SEARCHED_COLUMNS]) if title}
+        pairs = _opponent_columns(columns)
+        for shape, options_for in (
+            ("a list of battles", _battle_options),
+            ("a row for each pairing", _pairing_options),
+        ):
+            for pair in pairs:
+                found = options_for(columns, *pair)
+                if found and reads(
+                    rows, replace(found.options, actions=pair, symmetric=True, drop_incomplete=bool(extra))
+                ):
+                    words = ["--actions", comma_separated(pair), *found.words, "--symmetric", *extra]
+                    return UndescribedLog(f"{table.source}: {has}. It looks like {shape}. {_if_so(words)}", words)
     return InputError(f"{table.source}: {has}. Name the table's columns with --actions and --payoffs. {MATRIX_HINT}")
+
+
+def _keep_complete(rows: list[list[str]]) -> list[list[str]]:
+    """Return the rows with no blank, bye or unfinished game in any column that is mostly filled."""
+    lacking = np.array([[not value or value.casefold() in NO_RESULTS for value in row] for row in rows], dtype=bool)
+    if not lacking.size:
+        return []
+    is_incomplete = np.asarray(lacking[:, lacking.mean(axis=0) < 1 / 2].any(axis=1))
+    return [row for row, skip in zip(rows, is_incomplete, strict=True) if not skip]
 
 
 def looks_like_a_matrix(table: OpenTable) -> bool:
@@ -200,7 +214,9 @@ def _battle_options(columns: Columns, first: str, second: str) -> Suggestion | N
     if len(winners) == 1:
         return Suggestion(["--winner", winners[0]], LogOptions(winner=winners[0]))
     for title, values in others.items() if not winners else ():
-        if title.casefold() in ("winner", "result", "outcome") and 2 <= len(codes := sorted(set(values))) <= 3:
+        codes = sorted(set(values))
+        is_unfinished = any(code.casefold() in NO_RESULTS for code in codes)
+        if title.casefold() in ("winner", "result", "outcome") and 2 <= len(codes) <= 3 and not is_unfinished:
             words = ["--winner", title, "--winner-codes", "FIRST,SECOND,TIE"]
             return Suggestion(words, LogOptions(winner=title, winner_codes=tuple(codes)))
     return None

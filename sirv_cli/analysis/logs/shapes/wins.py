@@ -12,6 +12,7 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
+from sirv_cli.analysis.logs.action_codes import BYES
 from sirv_cli.arrays import Floats, Ints, reciprocal
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch
@@ -19,6 +20,7 @@ from sirv_cli.tables.fields import Header, label
 from sirv_cli.values import MAX_ROWS
 
 BY_LABEL = "label"  # as both seats' code, it says that the column holds the winner's label
+NO_RESULTS = BYES | {"*", "unfinished", "abandoned", "aborted"}  # of a game that --drop-incomplete leaves out
 SHOWN_TIES = 4
 TELLING_TOTAL = 10  # of a pair's games; smaller totals are often equal by chance
 _FIRST, _SECOND, _TIE, _UNKNOWN = 1.0, 0.0, 0.5, math.nan  # the first player's payoff
@@ -36,6 +38,11 @@ def _by_code(meanings: Mapping[str, float]) -> dict[str, float]:
     parts = {(label(part), payoff) for item, payoff in meanings.items() if item.strip("|") for part in item.split("|")}
     times = Counter(code for code, _ in parts)
     return {code: payoff for code, payoff in parts if times[code] == 1} | dict(meanings)
+
+
+def list_codes(options: LogOptions) -> set[str]:
+    """Return every value that --winner-codes gives a meaning to, in lower case."""
+    return {part.strip().casefold() for item in options.winner_codes for part in (item, *item.split("|"))}
 
 
 class WinnerColumn:
@@ -150,6 +157,8 @@ class WinnerColumn:
                 f"--winner-codes {BY_LABEL},{BY_LABEL}, (with that last comma). Otherwise --drop-incomplete leaves "
                 "such plays out"
             )
+        if value.casefold() in NO_RESULTS:
+            return "stands for a game with no result. --drop-incomplete leaves such games out"
         if self._has_codes and not self._holds_labels:
             return "is none of the --winner-codes"
         return (
