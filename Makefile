@@ -14,7 +14,7 @@ PAPER_SELECTORS := ID-Mean, ID-Max, Target-Point, Target-IPS, IPS-EB, SIRV-H, SI
 QUICK := --set sampler=moments --out $(OUT)/quick
 IS_RECENT := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
-.PHONY: paper quick deployments estimated reference $(STUDIES) install report test lint benchmark docs
+.PHONY: paper quick deployments estimated reference $(STUDIES) install report test test-fast lint benchmark docs
 
 paper: install
 	$(BIN)/sirv run $(STUDIES:%=configs/%.yaml) --out $(OUT) $(ARGS)
@@ -46,9 +46,10 @@ reference: install
 docs: install
 	$(BIN)/python docs/generate.py
 
-test: $(VENV)/.developer
+test-fast: SELECTION := -m "not slow"
+test test-fast: $(VENV)/.developer
 	$(BIN)/python -m compileall -q sirv_cli # tests start many processes, which should not each compile the package
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal $(SELECTION)
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from benchmarks.measure import Line
 from benchmarks.tournaments import public_file
 from sirv_cli import recommend, simulate
 from sirv_cli.analysis.bounds.anytime import slot_intervals
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.combined import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.arrays import Ints
@@ -74,12 +74,12 @@ def _excesses(seed: int, noise: Callable[[TrueGame, np.random.Generator, Ints], 
 
 
 def _soccer(path: Path) -> Iterator[Line]:
-    """Games are drawn from the table's chances of winning, and given as a matrix of win rates."""
-    chances, rng = np.loadtxt(path), np.random.default_rng(0)
+    """Games are drawn from the table's probabilities of winning, and given as a matrix of win rates."""
+    probabilities, rng = np.loadtxt(path), np.random.default_rng(0)
     for games, target in ((100, 0.14), (1_000, 0.048)):
         certificates = []
         for _ in range(GAMES):
-            margins = np.triu(rng.binomial(games, chances) / games - 0.5, 1)
+            margins = np.triu(rng.binomial(games, probabilities) / games - 0.5, 1)
             rates = 0.5 + margins - margins.T
             found = recommend(rates, matrix=True, symmetric=True, constant_sum=1, count=games, rounded_to=0)
             certificates.append(found.certificate)

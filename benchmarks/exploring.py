@@ -29,15 +29,15 @@ print(peak_mib())
 """
 
 
-def _chances(game: int) -> Any:
+def _probabilities(game: int) -> Any:
     """The games are those of `plans`."""
     return Tournament(AGENTS).draw(np.random.default_rng(game))[0].reshape(AGENTS, AGENTS)
 
 
 def _explored(
-    folder: Path, game: int, seconds: float = 0, jobs: int = 1, chances: Any = None, agents: int = AGENTS
+    folder: Path, game: int, seconds: float = 0, jobs: int = 1, probabilities: Any = None, agents: int = AGENTS
 ) -> Exploration:
-    table = _chances(game) if chances is None else chances
+    table = _probabilities(game) if probabilities is None else probabilities
     simulator, actions = partial(duel.play, table.tolist(), seconds), {"agent": range(agents)}
     options: dict[str, Any] = {"players": {"agent": 2}, "payoff_range": (0, 1), "constant_sum": 1, "max_gap": MAX_GAP}
     return explore(simulator=simulator, actions=actions, log=folder, budget=10**6, seed=game, jobs=jobs, **options)
@@ -49,13 +49,15 @@ def calls(folder: Path) -> Iterator[Line]:
         found = _explored(folder / f"calls-{game}", game)
         assert found.strategies and found.status == "certified"
         shares = [found.strategies["agent"][str(agent)] for agent in range(AGENTS)]
-        wrong += (_chances(game) @ shares).max() - 0.5 > found.certificate + 1e-12
+        wrong += (_probabilities(game) @ shares).max() - 0.5 > found.certificate + 1e-12
         rows.append(found.rows)
     yield f"explore: median calls to certify .05, {RUNS} ten-agent tournaments", statistics.median(rows), "<=", 5_000
     yield "  the most that any took", max(rows), "", None
     yield "  runs whose true gap exceeds the certificate", wrong, "<=", DELTA * RUNS / 5
     uniform = [plans.grow(plans.DESIGNS["ten-agent tournament"], game, False).rows for game in range(COMPARED)]
-    pruned = [pruning_calls(_chances(game), MAX_GAP, DELTA, np.random.default_rng(game)) for game in range(COMPARED)]
+    pruned = [
+        pruning_calls(_probabilities(game), MAX_GAP, DELTA, np.random.default_rng(game)) for game in range(COMPARED)
+    ]
     yield f"Median calls on the first {COMPARED} of those: explore", statistics.median(rows[:COMPARED]), "", None
     yield "  uniform sampling, under the same bounds", statistics.median(uniform), "", None
     yield "  pruning, which certifies the whole table and not one deployment", statistics.median(pruned), "", None
@@ -65,9 +67,11 @@ def newcomer(folder: Path) -> Iterator[Line]:
     """Ten agents of an eleven-agent tournament are certified, and then the last is added."""
     shares = []
     for game in range(COMPARED):
-        chances = Tournament(AGENTS + 1).draw(np.random.default_rng(game))[0].reshape(AGENTS + 1, -1)
+        probabilities = Tournament(AGENTS + 1).draw(np.random.default_rng(game))[0].reshape(AGENTS + 1, -1)
         runs = (("grown", AGENTS), ("grown", AGENTS + 1), ("afresh", AGENTS + 1))
-        ten, grown, afresh = (_explored(folder / f"{name}-{game}", game, chances=chances, agents=n) for name, n in runs)
+        ten, grown, afresh = (
+            _explored(folder / f"{name}-{game}", game, probabilities=probabilities, agents=n) for name, n in runs
+        )
         shares.append((grown.rows - ten.rows) / afresh.rows)
     yield "explore: calls for an eleventh agent, over starting again", statistics.median(shares), "<=", 0.5
 

@@ -1,4 +1,4 @@
-"""The best guess against its baselines, how often its intervals hold, and its speed (docs/recommend.md)."""
+"""The point estimate against its baselines, how often its intervals hold, and its speed (docs/recommend.md)."""
 
 import itertools
 import os
@@ -36,15 +36,17 @@ class World(NamedTuple):
 Design = Callable[[np.random.Generator], World]
 
 
-def tournament(rng: np.random.Generator, chances: Floats, games: Any, share: float = 1.0) -> World:
-    return from_wins(chances, played(rng, chances, games, share)["log"])
+def tournament(rng: np.random.Generator, probabilities: Floats, games: Any, share: float = 1.0) -> World:
+    return from_wins(probabilities, played(rng, probabilities, games, share)["log"])
 
 
-def from_wins(chances: Floats, wins: Floats) -> World:
+def from_wins(probabilities: Floats, wins: Floats) -> World:
     log = {"log": wins, "matrix": True, "wins": True, "symmetric": True}
     rates = np.divide(wins, wins + wins.T, out=np.full(wins.shape, 0.5), where=wins + wins.T > 0)
     return World(
-        np.array([chances, chances.T]), log, {"game": rates, "matrix": True, "symmetric": True, "constant_sum": 1}
+        np.array([probabilities, probabilities.T]),
+        log,
+        {"game": rates, "matrix": True, "symmetric": True, "constant_sum": 1},
     )
 
 
@@ -55,21 +57,21 @@ def no_cycles(rng: np.random.Generator) -> World:
 def one_upset(rng: np.random.Generator) -> World:
     """Twenty agents in a strict order, but for a weak one that beats the best."""
     ratings = np.linspace(1.5, -1.5, 20)
-    chances = expit(ratings[:, None] - ratings)
-    chances[15, 0], chances[0, 15] = 0.85, 0.15
-    return tournament(rng, chances, games=20)
+    probabilities = expit(ratings[:, None] - ratings)
+    probabilities[15, 0], probabilities[0, 15] = 0.85, 0.15
+    return tournament(rng, probabilities, games=20)
 
 
 def prompts(rng: np.random.Generator, count: int) -> World:
     """Twelve models, with every pair judged on the same prompts. Each prompt suits some models better than others."""
     ratings, luck = rng.normal(0, 0.7, 12), rng.normal(0, 0.8, (count, 12))
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    chances = expit((ratings[:, None] - ratings)[..., None] + 0.8 * 2**0.5 * nodes) @ weights / weights.sum()
+    probabilities = expit((ratings[:, None] - ratings)[..., None] + 0.8 * 2**0.5 * nodes) @ weights / weights.sum()
     prompt, (early, late) = np.arange(count).repeat(66), np.tile(np.triu_indices(12, 1), count)
     a, b = np.where(rng.random(len(prompt)) < 0.5, [early, late], [late, early])
     won = rng.random(len(prompt)) < expit(ratings[a] + luck[prompt, a] - ratings[b] - luck[prompt, b])
     log = {"actions": np.column_stack([a, b]) + 1, "payoffs": 1.0 * won, "symmetric": True, "constant_sum": 1}
-    return World(np.array([chances, chances.T]), log | {"cluster": prompt}, {"game": None} | log)
+    return World(np.array([probabilities, probabilities.T]), log | {"cluster": prompt}, {"game": None} | log)
 
 
 def scheduled(rng: np.random.Generator, ratings: Floats, games: Floats) -> World:
@@ -95,17 +97,17 @@ def divisions(rng: np.random.Generator) -> World:
 def matchmaking(rng: np.random.Generator) -> World:
     """Forty players meet their neighbours by a running Elo, which begins with an error of 50 points and moves by K = 16."""
     ratings, wins = rng.normal(0, 1.5, 40), np.zeros((40, 40))
-    running, chances = ratings + rng.normal(0, 50, 40) / POINTS_PER_LOG_ODDS, expit(ratings[:, None] - ratings)
+    running, probabilities = ratings + rng.normal(0, 50, 40) / POINTS_PER_LOG_ODDS, expit(ratings[:, None] - ratings)
     for number in range(50):
         order = np.argsort(running)
         a, b = (order[1:-1] if number % 2 else order).reshape(-1, 2).T
-        won = rng.random(len(a)) < chances[a, b]
+        won = rng.random(len(a)) < probabilities[a, b]
         wins[a, b] += won
         wins[b, a] += ~won
         change = 16 / POINTS_PER_LOG_ODDS * (won - expit(running[a] - running[b]))
         running[a] += change
         running[b] -= change
-    return from_wins(chances, wins)
+    return from_wins(probabilities, wins)
 
 
 MATCHMAKING = "40 paired by a running Elo"  # its intervals are known to fail, which the answer warns of
@@ -204,7 +206,7 @@ def _scored(designs: Sequence[Design]) -> Floats:
 def quality() -> Iterator[Line]:
     tables = public_tables()
     rows: dict[str, tuple[list[Design], float | None]] = {
-        name: ([partial(tournament, chances=tables[name], games=n, share=share) for n, share in DESIGNS], target)
+        name: ([partial(tournament, probabilities=tables[name], games=n, share=share) for n, share in DESIGNS], target)
         for name, target in (("Soccer", 0.063), ("RoShamBo", 0.031))
         if name in tables
     }
@@ -221,7 +223,7 @@ def quality() -> Iterator[Line]:
     every = []
     for name, (designs, target) in rows.items():
         every.append(found := _scored(designs))
-        yield f"{name}: the guess's mean true gap", found[:, 0].mean(), "<=", target
+        yield f"{name}: the point estimate's mean true gap", found[:, 0].mean(), "<=", target
         yield from ((f"  {what}", found[:, at].mean(), "", None) for at, what in enumerate(BASELINES, 1))
         yield from _coverage("  worst design: ", found.min(axis=0), (None, None, None))
     yield from _coverage("All designs: ", np.vstack(every).mean(axis=0), (0.9, 0.9, 0.95))
@@ -234,7 +236,7 @@ def quality() -> Iterator[Line]:
 def ladders() -> Iterator[Line]:
     found = _scored([design for design, _ in LADDERS.values()])
     for (name, (_, target)), means in zip(LADDERS.items(), found, strict=True):
-        yield f"{name}: the guess's mean true gap", means[0], "<=", target
+        yield f"{name}: the point estimate's mean true gap", means[0], "<=", target
         yield from ((f"  {what}", means[at], "", None) for at, what in enumerate(BASELINES, 1))
         yield "  averages held", means[5], ">=", None if name == MATCHMAKING else 0.85
 

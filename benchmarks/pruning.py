@@ -14,7 +14,7 @@ FIRST_PLAYS = 100  # of each pair; the number doubles from there
 
 
 def pruning_calls(wins: Floats, error: float, delta: float, rng: np.random.Generator) -> int:
-    """The calls that it takes, where the row's agent beats the column's with the chances `wins`."""
+    """The calls that it takes, where the row's agent beats the column's with the probabilities `wins`."""
     agents = len(wins)
     open_pairs = np.triu(np.ones((agents, agents), dtype=bool), 1)
     steps = 1

@@ -23,17 +23,17 @@ GAMES = 64
 
 def paper_draws() -> Iterator[Line]:
     """One log of each of the factorial study's sizes."""
-    sizes, chances, repeats = load_config("factorial").n, np.array([0.3, 0.15, 0.65]), 10
+    sizes, probabilities, repeats = load_config("factorial").n, np.array([0.3, 0.15, 0.65]), 10
 
     def three_calls() -> None:
         for n in sizes:
             rng = np.random.default_rng(n)
-            rng.binomial(1, chances, (n, 3)), rng.uniform(-1, 1, (n, 3)), rng.permutation(n)
+            rng.binomial(1, probabilities, (n, 3)), rng.uniform(-1, 1, (n, 3)), rng.permutation(n)
 
     jobs: dict[str, Callable[[], object]] = {
         "numpy": three_calls,
         "kernel": lambda: [
-            paper_rows.fastest_sums()(seed, n, chances, n // 2) for n in sizes for seed in range(repeats)
+            paper_rows.fastest_sums()(seed, n, probabilities, n // 2) for n in sizes for seed in range(repeats)
         ],
     }
     rounds = measure.interleaved(jobs, 15)
@@ -154,13 +154,13 @@ def study_memory(folder: Path, full: bool) -> Iterator[Line]:
 def beside_release(folder: Path) -> Iterator[Line]:
     """A quarter of the factorial study, and the paper's report, on every core. It needs the project's git history."""
     command: tuple[object, ...] = "run", "factorial", "--out", measure.OUT, "--set", "games=512"
-    yield "Factorial study, time over that of version 0.4.0", measure.beside_release(folder, 3, *command), "<=", 1.05
+    yield "Factorial study, time over that of the last release", measure.beside_release(folder, 3, *command), "<=", 1.05
     with measure.release(folder):  # whose format both can read
         studies = "factorial", "misspecified", "congestion", "scaling", "scope", "resources", "bernoulli", "sample-size"
         measure.sirv("run", *studies, "--out", folder / "paper")
     command = "report", folder / "paper", "--out", measure.OUT
     yield (
-        "The report of make paper, time over that of version 0.4.0",
+        "The report of make paper, time over that of the last release",
         measure.beside_release(folder, 3, *command),
         "<=",
         1,

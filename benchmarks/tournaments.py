@@ -1,4 +1,4 @@
-"""True tables of chances to win, and the logs that tournaments of several designs would give."""
+"""True tables of probabilities to win, and the logs that tournaments of several designs would give."""
 
 import os
 from pathlib import Path
@@ -18,7 +18,7 @@ def public_file(name: str) -> Path | None:
 
 
 def public_tables() -> dict[str, Floats]:
-    """The row's chance against the column in two real tournaments; none without the public data."""
+    """The row's probability against the column in two real tournaments; none without the public data."""
     soccer, roshambo = public_file("soccer.txt"), public_file("roshambo.csv")
     if soccer is None or roshambo is None:
         return {}
@@ -32,15 +32,15 @@ def rated(rng: np.random.Generator, agents: int, spread: float) -> Floats:
     return np.asarray(expit(ratings[:, None] - ratings))
 
 
-def played(rng: np.random.Generator, chances: Floats, games: int, share: float = 1.0) -> dict[str, Any]:
-    """The keywords of a matrix of wins, in which each pair meets with the chance `share`, for so many games."""
-    counts = games * np.triu(rng.random(chances.shape) < share, 1)
-    wins = rng.binomial(counts, chances)
+def played(rng: np.random.Generator, probabilities: Floats, games: int, share: float = 1.0) -> dict[str, Any]:
+    """The keywords of a matrix of wins, in which each pair meets with the probability `share`, for so many games."""
+    counts = games * np.triu(rng.random(probabilities.shape) < share, 1)
+    wins = rng.binomial(counts, probabilities)
     return {"log": wins + (counts - wins).T, "matrix": True, "wins": True, "symmetric": True}
 
 
-def true_gains(chances: Floats, strategies: dict[str, dict[str, float]]) -> dict[str, float]:
+def true_gains(probabilities: Floats, strategies: dict[str, dict[str, float]]) -> dict[str, float]:
     """By label, from 1, each strategy's gain against the mixture."""
-    labels = [str(number + 1) for number in range(len(chances))]
+    labels = [str(number + 1) for number in range(len(probabilities))]
     shares = np.array([strategies["player"].get(label, 0) for label in labels])
-    return dict(zip(labels, (chances @ shares - 0.5).tolist(), strict=True))
+    return dict(zip(labels, (probabilities @ shares - 0.5).tolist(), strict=True))

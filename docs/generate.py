@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
@@ -42,16 +43,22 @@ def public_classes() -> list[type]:
     return [getattr(sirv_cli, name) for name in dir(sirv_cli) if name not in FUNCTIONS]
 
 
+def split_docstring(documented: Any) -> tuple[str, dict[str, str]]:
+    """A docstring's opening text, and the text under each of its headings."""
+    headings = r"^(Args|Attributes|Log options|Returns|Raises|Example):$"
+    opening, *rest = re.split(headings, inspect.getdoc(documented) or "", flags=re.MULTILINE)
+    return opening.strip(), dict(zip(rest[::2], (textwrap.dedent(body).strip() for body in rest[1::2]), strict=True))
+
+
 def sections(documented: Any) -> tuple[str, dict[str, dict[str, str]]]:
     """A docstring's opening text, and the entries under each of its headings, such as Args."""
-    opening, *rest = re.split(r"^(Args|Attributes|Log options):$", inspect.getdoc(documented) or "", flags=re.MULTILINE)
+    opening, bodies = split_docstring(documented)
     entries = {
-        heading: {
-            name: " ".join(text.split()) for name, text in re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", body, re.M)
-        }
-        for heading, body in zip(rest[::2], rest[1::2], strict=True)
+        heading: {name: " ".join(text.split()) for name, text in re.findall(r"^(\w+): (.*(?:\n {4}.*)*)", body, re.M)}
+        for heading, body in bodies.items()
+        if heading in ("Args", "Attributes", "Log options")
     }
-    return opening.strip(), entries
+    return opening, entries
 
 
 def table(title: str, rows: dict[str, str]) -> str:
@@ -74,9 +81,13 @@ def pieces() -> Iterator[str]:
         yield f"## `{name}`\n\n{opening}\n"
         yield table("Parameter", {with_default(parameters[key]): text for key, text in entries["Args"].items()})
         returned = re.findall(r"\b[A-Z]\w+", str(inspect.signature(function).return_annotation))
-        links = " or ".join(f"[`{one}`](#{one.lower()})" for one in returned)
+        links = " or ".join(f"[`{kind}`](#{kind.lower()})" for kind in returned)
         options = "It also takes the [log options](logs.md#options). " if "Log options" in entries else ""
-        yield f"{options}The result is described under {links}.\n"
+        bodies = split_docstring(function)[1]
+        yield f"{options}**Returns** {links}: {bodies['Returns'][0].lower()}{bodies['Returns'][1:]}\n"
+        for error, when in re.findall(r"^(\w+): If (.*)", bodies.get("Raises", ""), re.M):
+            yield f"**Raises** [`{error}`](#{error.lower()}) if {when}\n"
+        yield f"```pycon\n{bodies['Example']}\n```\n"
     for kind in public_classes():
         opening, entries = sections(kind)
         members = dict(entries.get("Attributes", {}))

@@ -48,7 +48,7 @@ def in_user_code() -> Iterator[None]:
         _is_in_user_code.reset(token)
 
 
-def edited_files(stamps: Stamps) -> list[str]:
+def find_edited_files(stamps: Stamps) -> list[str]:
     """Return those of the recorded files that have changed or gone."""
     return [path for path, stamp in stamps.items() if _stamp(path) != stamp]
 

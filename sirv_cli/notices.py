@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-FALSE_ALARM = 1e-4  # the chance that a sound log draws the warning of one statistical check
-CLEAR_SCORE = 4.2  # a standard normal score is this far from 0 with a chance of about a quarter of that
+FALSE_ALARM = 1e-4  # the probability that a sound log draws the warning of one statistical check
+CLEAR_SCORE = 4.2  # a standard normal score is this far from 0 with a probability of about a quarter of that
 
 
 @dataclass(frozen=True)

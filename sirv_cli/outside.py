@@ -1,7 +1,7 @@
 """Importing a user's code, which a config names as MODULE:NAME (docs/running.md#when-the-code-changes).
 
 Each config has `Imports` of its own. They are read from the disk whatever this process has imported before, and every
-source file that is read leaves a mark. Workers import this module, so it is light.
+source file that is read leaves a hash. Workers import this module, so it is light.
 """
 
 import ast
@@ -24,7 +24,7 @@ from typing import Any
 from sirv_cli.errors import InputError, quote
 from sirv_cli.libraries import is_in_library, is_in_standard_library, packages_installed_in
 
-Marks = dict[str, str]  # by the name of a module, the mark of its source
+Hashes = dict[str, str]  # by the name of a module, the hash of its source
 
 KEPT_IMPORTS = 4  # a process keeps the modules of so many configs, and imports those of an earlier one again
 ALIAS = "_outside_"  # begins the name of a user's module that is called like one of Python's, such as selectors.py
@@ -74,9 +74,9 @@ class Imports:
             os.chdir(self._importer.working_folder)
 
     @property
-    def marks(self) -> Marks:
-        """The marks of the modules that this process has imported so far."""
-        return dict(self._importer.marks)
+    def hashes(self) -> Hashes:
+        """The hashes of the modules that this process has imported so far."""
+        return dict(self._importer.hashes)
 
     @property
     def files(self) -> dict[str, str]:
@@ -158,12 +158,12 @@ class _Importer:
         self.path = list(dict.fromkeys([*standard, *folders, *sys.path]))
         self.folders, self.working_folder = list(folders), ""
         self.modules: dict[str, ModuleType] = {}
-        self.marks: Marks = {}
+        self.hashes: Hashes = {}
         self.files: dict[str, str] = {}
         importlib.invalidate_caches()
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        """Find a module as Python would. One of the user's is then loaded from its source, and marked."""
+        """Find a module as Python would. One of the user's is then loaded from its source, and hashed."""
         if name.startswith(ALIAS) and path is None:
             found = PathFinder.find_spec(name.removeprefix(ALIAS), self.folders)
             spec = spec_from_file_location(name, found.origin) if found else None
@@ -171,7 +171,7 @@ class _Importer:
             others = (finder for finder in sys.meta_path if finder is not self and hasattr(finder, "find_spec"))
             spec = next(filter(None, (finder.find_spec(name, path, target) for finder in others)), None)
         if spec and spec.origin and type(spec.loader) is SourceFileLoader and self._is_users(spec):
-            spec.loader = _MarkingLoader(name, spec.origin, self)
+            spec.loader = _HashingLoader(name, spec.origin, self)
         return spec
 
     @staticmethod
@@ -181,8 +181,8 @@ class _Importer:
         return _is_users_package(package, places)
 
 
-class _MarkingLoader(SourceFileLoader):
-    """A loader that marks the very bytes that it runs. It uses no cached bytecode, which a quick edit can leave stale."""
+class _HashingLoader(SourceFileLoader):
+    """A loader that hashes the very bytes that it runs. It uses no cached bytecode, which a quick edit can leave stale."""
 
     def __init__(self, name: str, path: str, importer: _Importer) -> None:
         super().__init__(name, path)
@@ -191,7 +191,7 @@ class _MarkingLoader(SourceFileLoader):
     def get_code(self, fullname: str) -> CodeType:
         syntax = ast.parse(self.get_data(self.path), self.path)
         name = fullname.removeprefix(ALIAS)
-        self._importer.marks[name], self._importer.files[name] = mark_of(syntax), self.path
+        self._importer.hashes[name], self._importer.files[name] = hash_syntax(syntax), self.path
         return compile(syntax, self.path, "exec", dont_inherit=True)
 
 
@@ -235,10 +235,14 @@ def _is_users_package(name: str, places: tuple[str, ...]) -> bool:
 def users_modules() -> dict[str, ModuleType]:
     """Return the user's imported modules. A package with compiled modules counts as a library: it cannot be imported twice."""
     imported = sys.modules.copy()
-    packages = {name for name, one in imported.items() if "." not in name and _is_users_package(name, _places_of(one))}
+    packages = {
+        name for name, module in imported.items() if "." not in name and _is_users_package(name, _places_of(module))
+    }
     modules = {name: module for name, module in imported.items() if name.partition(".")[0] in packages}
     compiled = {
-        name.partition(".")[0] for name, one in modules.items() if source_of(one).endswith(tuple(EXTENSION_SUFFIXES))
+        name.partition(".")[0]
+        for name, module in modules.items()
+        if source_of(module).endswith(tuple(EXTENSION_SUFFIXES))
     }
     return {
         name: module
@@ -251,7 +255,7 @@ def _take_users_modules() -> dict[str, ModuleType]:
     return {name: sys.modules.pop(name) for name in users_modules()}
 
 
-def pickled_whole(value: Any) -> bytes:
+def pickle_by_value(value: Any) -> bytes:
     """Return a pickle that holds the user's functions and classes themselves, where an ordinary one holds their names.
 
     A worker then runs the code that this process has, even if the files have been edited since it imported them.
@@ -268,13 +272,13 @@ def pickled_whole(value: Any) -> bytes:
     return cloudpickle.dumps(value)
 
 
-def edited(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    """Return the modules that both records have, with different marks."""
+def find_edited(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Return the modules that both records have, with different hashes."""
     return sorted(name for name in before.keys() & now.keys() if before[name] != now[name])
 
 
-def mark_of(syntax: ast.AST) -> str:
-    """Return a mark of some source code. Its comments, its layout and the version of Python make no difference."""
+def hash_syntax(syntax: ast.AST) -> str:
+    """Return a hash of some source code. Its comments, its layout and the version of Python make no difference."""
     return digest(_plain_syntax(syntax))
 
 
@@ -292,5 +296,5 @@ def _plain_syntax(node: Any) -> Any:
 
 
 def digest(value: Any) -> str:
-    """Return a short mark of a value whose repr is the same in every process."""
+    """Return a short hash of a value whose repr is the same in every process."""
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]

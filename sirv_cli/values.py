@@ -66,7 +66,7 @@ SETTING_READERS = {
 }
 
 
-def named(valid: Iterable[str], what: str) -> Callable[[Any], str]:
+def make_name_reader(valid: Iterable[str], what: str) -> Callable[[Any], str]:
     """Return a reader of one of the valid names."""
     return lambda value: match_name(single(value), valid, what)
 
@@ -109,7 +109,7 @@ def split_at_commas(text: str) -> list[str]:
     return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
 
 
-def listed(name: str, values: str | Iterable[Any] | int) -> list[str]:
+def read_list(name: str, values: str | Iterable[Any] | int) -> list[str]:
     """Return a list, or its comma-separated spelling. No item may be empty."""
     if isinstance(values, str):
         values = split_at_commas(values)

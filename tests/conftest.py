@@ -53,7 +53,7 @@ def refused(sirv):
 
 @pytest.fixture
 def without_guess(monkeypatch):
-    """For tests of bounds and files: the best guess would take most of their time, and decides nothing in them."""
+    """For tests of bounds and files: the point estimate would take most of their time, and decides nothing in them."""
     monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.is_within_limits", lambda space: False)
 
 

@@ -42,7 +42,7 @@ def upper_bound(terms, level, hoeffding=False):
     return total + (min(slack, math.sqrt(level * squared_ranges / 2)) if hoeffding else slack)
 
 
-def payoff_sum_ceiling(weights, values, centres, level, hoeffding=False):
+def payoff_sum_upper_bound(weights, values, centres, level, hoeffding=False):
     """An upper bound on the sum of `weights[cell, action]` times mean payoffs, never past its worst case."""
     terms = {}
     for slot, w in weights.items():
@@ -53,7 +53,7 @@ def payoff_sum_ceiling(weights, values, centres, level, hoeffding=False):
     return min(upper_bound(terms, level, hoeffding), sum(max(w, 0) for w in weights.values()))
 
 
-def anytime_floor(values, level):
+def anytime_lower_bound(values, level):
     """Section 8, by a search on each lower bound of the log martingale, without the closed forms."""
 
     x = np.array(values, dtype=float)[:, None]
@@ -79,7 +79,7 @@ def anytime_floor(values, level):
 
 
 class WholeLog:
-    """Sections 7, 8, 11 and 12, from a log's rows to its brackets. Payoffs lie in [0, 1].
+    """Sections 7, 8, 11 and 12, from a log's rows to its confidence intervals. Payoffs lie in [0, 1].
 
     A move is a role and one of its actions. A cell is a sorted tuple of moves, one per seat, and a slot is a cell and
     one of its moves.
@@ -103,7 +103,7 @@ class WholeLog:
     def anytime_intervals(self, delta):
         level = math.log(2 * len(ANYTIME_GRID) * len(self.values) / delta)
         return {
-            slot: (anytime_floor(observed, level), 1 - anytime_floor([1 - x for x in observed], level))
+            slot: (anytime_lower_bound(observed, level), 1 - anytime_lower_bound([1 - x for x in observed], level))
             for slot, observed in self.values.items()
         }
 
@@ -115,11 +115,11 @@ class WholeLog:
         weights = {}
         for cell, mass in q.items():
             if left in cell and left != joined:
-                chance = mass * cell.count(left) / self.role_of_seat.count(left[0])
+                probability = mass * cell.count(left) / self.role_of_seat.count(left[0])
                 others = list(cell)
                 others.remove(left)
-                weights[cell, left] = -chance
-                weights[tuple(sorted([*others, joined])), joined] = chance
+                weights[cell, left] = -probability
+                weights[tuple(sorted([*others, joined])), joined] = probability
         return weights
 
     def gain_weights(self, q, joined):
@@ -175,7 +175,7 @@ class JointReading:
             costs = np.maximum.accumulate([log_evidence(x, max(node, 1e-12)) for node in nodes[:-1]])
             self.pieces[side, slot] = np.array(nodes[1:]), costs
 
-    def floor(self, side, move, weights):
+    def lower_bound(self, side, move, weights):
         """On the weighted sum of one move's slots' means, or on side 1 of 1 less those."""
         of_move = {slot: pieces for (s, slot), pieces in self.pieces.items() if s == side and slot[1] == move}
         means = np.array([weights.get(slot, 0) * lowest for slot, (lowest, _) in of_move.items()])
@@ -189,6 +189,6 @@ class JointReading:
             taken = {slot: -w for slot, w in weights.items() if w < 0}
             sums = [(0, move, added) for move in {move for _, move in added}]
             sums += [(1, move, taken) for move in {move for _, move in taken}]
-            return sum(self.floor(*one) for one in sums) - sum(taken.values())
+            return sum(self.lower_bound(*one) for one in sums) - sum(taken.values())
 
         return least(weights), -least({slot: -w for slot, w in weights.items()})

@@ -1,6 +1,7 @@
 """The examples in the docs run as written."""
 
 import dataclasses
+import doctest
 import inspect
 import pkgutil
 import re
@@ -54,6 +55,16 @@ def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
             assert [part for part in code.split("...") if without_numbers(part) not in printed] == []
     assert len(outputs) == commands
     assert [words for words in re.findall(r"prints `(.*?)`", text) if words not in "".join(outputs)] == []
+
+
+@pytest.mark.usefixtures("without_images")
+@pytest.mark.parametrize("name", generate.FUNCTIONS)
+def test_each_public_function_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = generate.split_docstring(getattr(sirv_cli, name))[1]["Example"]
+    failed, attempted = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, name, None, 0))
+    assert attempted
+    assert not failed
 
 
 @pytest.mark.parametrize("name", generate.PAGES)

@@ -269,8 +269,8 @@ def flag_of(keyword: str) -> str:
 def with_keywords(function: Function, keywords: list[inspect.Parameter]) -> Function:
     """Show these keywords in the function's signature in place of its `**` parameter, ahead of its own."""
     signature = inspect.signature(function)
-    declared = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
-    parameters = sorted([*keywords, *declared], key=lambda one: one.kind)
+    declared = [parameter for parameter in signature.parameters.values() if parameter.kind is not parameter.VAR_KEYWORD]
+    parameters = sorted([*keywords, *declared], key=lambda parameter: parameter.kind)
     function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return function
 

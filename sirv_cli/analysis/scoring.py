@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits, bootstrap
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.combined import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, score
 from sirv_cli.analysis.deployment.choice import shortlist
@@ -59,12 +59,12 @@ class TrueGame:
         scatter = m2 * (rows > 0) + rows * (mean - pooled) ** 2
         return Sample(space, sum_by_index(space.slot_cells, rows, space.cells), pooled, scatter + scatter[opposite])
 
-    def wins_and_losses(self, rng: np.random.Generator, counts: Ints, chances: Floats | None = None) -> Sample:
-        """Return so many rows of each cell (C,), with payoffs of 0 or 1 whose means are the true ones or `chances` (S,)."""
+    def wins_and_losses(self, rng: np.random.Generator, counts: Ints, probabilities: Floats | None = None) -> Sample:
+        """Return so many rows of each cell (C,), with payoffs of 0 or 1 whose means are the true ones or `probabilities` (S,)."""
         space = self.space
         counts = counts * ~space.known_cells
         rows = counts[space.slot_cells]
-        wins = rng.binomial(rows, self.payoffs if chances is None else chances)
+        wins = rng.binomial(rows, self.payoffs if probabilities is None else probabilities)
         if space.is_tournament:
             wins = np.where(space.opposite_slots > np.arange(len(rows)), wins, rows - wins[space.opposite_slots])
         mean = wins * reciprocal(rows.astype(np.float64))
@@ -133,7 +133,7 @@ def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
     return Interval(np.maximum(sample.mean - radius, 0), np.minimum(sample.mean + radius, 1))
 
 
-def judged_answers(
+def judge_answers(
     evidence: Evidence, family: Family, payoffs: Floats, seeds: Sequence[int], question: Question
 ) -> Iterator[MethodAnswers]:
     """Judge each method's answer on each log of the batch, whose true mean payoffs are (B, N, P)."""
@@ -177,14 +177,14 @@ class _Judge:
 
     def judge(self, candidates: list[Scored]) -> JudgedAnswer:
         """Judge a list of candidates. The first candidate is the answer."""
-        chosen, deployments = candidates[0], np.array([one.proposal.deployment for one in candidates])
+        chosen, deployments = candidates[0], np.array([candidate.proposal.deployment for candidate in candidates])
         gains, welfare = self.game.gains(deployments), deployments @ self.welfare
         gaps = np.maximum(gains.max(axis=1), 0)
         stated = chosen.bounds.gains(deployments[:1], np.array([chosen.certificate]))
         misses = [
-            gaps - [one.certificate for one in candidates],
-            welfare - [one.welfare_upper for one in candidates],
-            [one.welfare_lower for one in candidates] - welfare,
+            gaps - [candidate.certificate for candidate in candidates],
+            welfare - [candidate.welfare_upper for candidate in candidates],
+            [candidate.welfare_lower for candidate in candidates] - welfare,
             gains[0] - stated.upper[0],
             stated.lower[0] - gains[0],
         ]
@@ -199,11 +199,11 @@ class _Judge:
         )
 
     def with_bootstrap(
-        self, answer: JudgedAnswer, one: Scored, delta: float, visits: SlotVisits | None
+        self, answer: JudgedAnswer, candidate: Scored, delta: float, visits: SlotVisits | None
     ) -> JudgedAnswer:
-        deployment, whole = one.proposal.deployment, self.log.whole
-        brackets = one.bounds.gains(deployment[None], np.array([one.certificate]))
-        found = bootstrap(whole, fit_games(whole, (2,)).prior, deployment, brackets, delta, visits)
+        deployment, whole = candidate.proposal.deployment, self.log.whole
+        intervals = candidate.bounds.gains(deployment[None], np.array([candidate.certificate]))
+        found = bootstrap(whole, fit_games(whole, (2,)).prior, deployment, intervals, delta, visits)
         gains = self.game.gains(deployment[None])[0]
         held = (found.gains.lower - ROUNDING <= gains) & (gains <= found.gains.upper + ROUNDING)
         varies = found.gains.width > ROUNDING  # the action of a pure deployment gains exactly 0

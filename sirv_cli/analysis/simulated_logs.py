@@ -81,7 +81,7 @@ class Simulation:
 class SymmetricSimulation:
     """A simulated log of interchangeable players on two roads, with one row per player.
 
-    Each play draws a chance uniformly from 0 to 1, and every player takes the south road with that chance. So every
+    Each play draws a probability uniformly from 0 to 1, and every player takes the south road with that probability. So every
     number of players on it is logged equally often.
 
     Attributes:

@@ -16,8 +16,8 @@ from sirv_cli.analysis.logs.shapes.conflicts import refuse_conflicts
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.tables.columns import from_python
 from sirv_cli.tables.fields import label, tidy
-from sirv_cli.tables.typed import aligned, index_of
-from sirv_cli.values import MAX_ROWS, distinct, listed, real, split_at_commas, whole
+from sirv_cli.tables.typed import align_columns, index_of
+from sirv_cli.values import MAX_ROWS, distinct, read_list, real, split_at_commas, whole
 
 DEFAULT_HIGHEST_RANK = 3
 DEFAULT_GAP_SHARE = 0.01  # of the payoff range
@@ -31,16 +31,16 @@ _PER_PLAYER = {"actions": "action", "payoffs": "payoff"}  # an option, and the s
 _LISTS = ("actions", "payoffs", "roles", "play", "cluster")
 
 
-def checked(name: str, read: Callable[[Any], Value], value: Any) -> Value:
+def check_argument(name: str, read: Callable[[Any], Value], value: Any) -> Value:
     try:
         return read(value if isinstance(value, list) else str(value))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def checked_ranks(ranks: str | Iterable[int] | None, players: int) -> tuple[int, ...]:
+def check_ranks(ranks: str | Iterable[int] | None, players: int) -> tuple[int, ...]:
     wanted = range(1, min(DEFAULT_HIGHEST_RANK, players) + 1) if ranks is None else ranks
-    return checked("ranks", distinct(whole(1, players)), listed("ranks", wanted))
+    return check_argument("ranks", distinct(whole(1, players)), read_list("ranks", wanted))
 
 
 def check_bootstrap(bootstrap: bool, exact: bool) -> None:
@@ -48,16 +48,16 @@ def check_bootstrap(bootstrap: bool, exact: bool) -> None:
         raise InputError("--bootstrap resamples the noise, and --exact says that there is none; give one")
 
 
-def checked_gap(max_gap: Any, unit: float) -> float:
+def check_gap(max_gap: Any, unit: float) -> float:
     """Return the largest gap to allow, in the user's units, in which the payoff range is `unit` long."""
     return (
         DEFAULT_GAP_SHARE * unit
         if max_gap is None
-        else checked("max gap", real("at least 0", lambda x: x >= 0), max_gap)
+        else check_argument("max gap", real("at least 0", lambda x: x >= 0), max_gap)
     )
 
 
-def checked_options(
+def check_options(
     log: Any, keywords: Mapping[str, Any], bounded: bool = True, propensity: Any = None, split_column: Any = None
 ) -> tuple[Any, LogOptions]:
     """Return the table to read, and what the keywords say of it. A known game's payoffs need not be `bounded`."""
@@ -73,22 +73,22 @@ def checked_options(
     if typed["payoff_range"] is None:
         typed["payoff_range"] = LogOptions.payoff_range if bounded else UNBOUNDED
     else:
-        typed["payoff_range"] = _checked_range(typed["payoff_range"])
+        typed["payoff_range"] = _check_range(typed["payoff_range"])
     if typed["constant_sum"] is not None:
-        typed["constant_sum"] = checked("constant sum", real("a number", math.isfinite), typed["constant_sum"])
+        typed["constant_sum"] = check_argument("constant sum", real("a number", math.isfinite), typed["constant_sum"])
     if typed["rounded_to"] is not None:
-        typed["rounded_to"] = checked("rounded to", real("at least 0", lambda x: x >= 0), typed["rounded_to"])
+        typed["rounded_to"] = check_argument("rounded to", real("at least 0", lambda x: x >= 0), typed["rounded_to"])
     typed["winner_codes"] = _winner_codes(typed["winner_codes"])
     for name in _LISTS:
-        typed[name] = () if typed[name] is None else tuple(listed(name, typed[name]))
-    typed["cluster"] = tuple(_spelled_as_in(typed["play"], name) for name in typed["cluster"])
+        typed[name] = () if typed[name] is None else tuple(read_list(name, typed[name]))
+    typed["cluster"] = tuple(_match_spelling(typed["play"], name) for name in typed["cluster"])
     typed["roles"] = tuple(map(label, typed["roles"]))
     columns = [*typed["actions"], *typed["payoffs"], *typed["play"], *typed["cluster"], typed["seat"], typed["role"]]
     if typed["winner"] is not None:
-        typed["winner"] = _spelled_as_in(typed["actions"], typed["winner"])
+        typed["winner"] = _match_spelling(typed["actions"], typed["winner"])
         columns.append(typed["winner"])
     typed["where"] = _filters(typed["where"], columns)
-    typed["skip_rows"] = checked("skip rows", whole(0, MAX_ROWS), typed["skip_rows"])
+    typed["skip_rows"] = check_argument("skip rows", whole(0, MAX_ROWS), typed["skip_rows"])
     options = LogOptions(**typed, keeps_units=not bounded)
     refuse_conflicts(options)
     if options.reconcile and not (options.is_summary or options.matrix or options.keeps_units):
@@ -104,7 +104,7 @@ def _winner_codes(codes: Any) -> tuple[str, ...]:
     return tuple("" if item is None or item != item else label(str(item)) for item in items) or ("",)
 
 
-def _spelled_as_in(columns: Sequence[str], name: object) -> str:
+def _match_spelling(columns: Sequence[str], name: object) -> str:
     """Return a column that two options may both name, as a session names both plays and clusters."""
     return next((column for column in columns if tidy(column).casefold() == tidy(str(name)).casefold()), str(name))
 
@@ -165,7 +165,7 @@ def _columns_beside(log: Any, typed: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{option}: expected a column's name, or one value per row")
         values = columns[0]
         if index_of(values) is not None:
-            values = aligned({option: values}, _row_index(log, values))[option]
+            values = align_columns({option: values}, _row_index(log, values))[option]
         typed[option], beside[name] = name, from_python(values, numeric=option == "propensity")
     return beside
 
@@ -206,7 +206,7 @@ def _check_text_options(decimal: str | None, encoding: str | None) -> None:
         raise InputError(f"unknown encoding {quote(encoding)}; examples are utf-8, cp1252 and cp1251") from None
 
 
-def _checked_range(payoff_range: Any) -> tuple[float, float]:
+def _check_range(payoff_range: Any) -> tuple[float, float]:
     try:
         low, high = map(float, payoff_range)
     except (TypeError, ValueError):

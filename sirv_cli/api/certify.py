@@ -12,12 +12,12 @@ from sirv_cli.analysis.answers.certification import Certification, Gain
 from sirv_cli.analysis.answers.files import File, Files
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.page import certification_page
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
-from sirv_cli.analysis.bounds.observed import gain_floors_beyond_chance
+from sirv_cli.analysis.bounds.combined import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.observed import bound_population_gains
 from sirv_cli.analysis.deployment.choice import prespecified_bounds
 from sirv_cli.analysis.log_options import takes_log_options
 from sirv_cli.analysis.logs.distribution import OBSERVED, Distribution, keyword
-from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, TableSource, check_bootstrap, checked, checked_options
+from sirv_cli.api.arguments import DEFAULT_GAP_SHARE, TableSource, check_argument, check_bootstrap, check_options
 from sirv_cli.api.first_steps import distribution_for, game_of, read_tallied
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError
@@ -37,7 +37,7 @@ def certify(
     html: File = None,
     **log_options: Any,
 ) -> Certification:
-    """Bracket a deployment's equilibrium gap, each deviation's gain, and its welfare (docs/guarantees.md, 7 to 10).
+    """Bound a deployment's CCE gap (exploitability), each deviation's gain, and its welfare (docs/guarantees.md, 7 to 10).
 
     Args:
         log: A file, a folder of Parquet parts, a frame or a mapping of columns; or None, to pass arrays.
@@ -47,13 +47,26 @@ def certify(
         prespecified: Declares that it was not, and that rows are independent. This adds the held-out bounds.
             "observed" qualifies only if no action followed earlier payoffs. Decide before you see a result.
         logging: Not needed. A file or mapping here declares actions that the log lacks.
-        delta: The chance allowed for any bound to be wrong.
+        delta: The probability allowed for any bound to be wrong.
         bootstrap: Add approximate intervals on the gains and the gap. They are no guarantee.
         html: A file for one self-contained page with the answer.
+
+    Returns:
+        The bounds, which all hold at once with probability at least `1 - delta`, and what they assume.
+
+    Raises:
+        InputError: If an argument or a file is wrong. The message names the place and the cause.
+
+    Example:
+        >>> from sirv_cli import certify
+        >>> wins = {"ada": {"bob": 150}, "bob": {"ada": 50}}
+        >>> found = certify(wins, matrix=True, wins=True, symmetric=True, deployment="uniform")
+        >>> found.gap_lower < 0.125 < found.certificate
+        True
     """
-    delta = checked("delta", SETTING_READERS["delta"], delta)
-    table, options = checked_options(log, log_options)
-    outputs = Files.checked(None, None, html, False, [log, logging, deployment, *options.grids])
+    delta = check_argument("delta", SETTING_READERS["delta"], delta)
+    table, options = check_options(log, log_options)
+    outputs = Files.check_paths(None, None, html, False, [log, logging, deployment, *options.grids])
     check_bootstrap(bootstrap, options.exact)
     if prespecified and options.cluster:
         raise InputError("--prespecified needs independent rows, and --cluster says that they are not; give one")
@@ -66,10 +79,10 @@ def certify(
         declared = [] if keyword(deployment) else [distribution_for(tallied, deployment, "deployment")]
         findings = Findings(tallied, game_of(tallied, logging, declared), delta, collected, bootstrap)
 
-    def bounds_at(chance: float) -> Bounds:
+    def bounds_at(probability: float) -> Bounds:
         if holds_out:
-            return prespecified_bounds(findings.log, chance)
-        return anytime_bounds(findings.log, chance, options.exact)
+            return prespecified_bounds(findings.log, probability)
+        return anytime_bounds(findings.log, probability, options.exact)
 
     distribution, strategies = _distribution(findings, declared, observed)
     bounds = bounds_at(delta)
@@ -81,7 +94,7 @@ def certify(
 
     verdict = openings.no_equilibrium(found)
     if observed:
-        verdict = openings.about_frequencies(found, _gain_beyond_chance(findings, found, bounds_at))
+        verdict = openings.about_frequencies(found, _gain_significant_gain(findings, found, bounds_at))
     opening = openings.certify_opening(found, options.exact)
     estimate = openings.gap_estimate(found, openings.MAY_BE_FITTED if declared and not prespecified else openings.FIXED)
     is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
@@ -102,12 +115,14 @@ def _distribution(findings: Findings, declared: list[Distribution], observed: bo
     return space.product(strategies), strategies
 
 
-def _gain_beyond_chance(findings: Findings, found: Certification, bounds_at: Callable[[float], Bounds]) -> Gain | None:
+def _gain_significant_gain(
+    findings: Findings, found: Certification, bounds_at: Callable[[float], Bounds]
+) -> Gain | None:
     """Return a gain of observed play that is positive under the players' own probabilities too, if the log proves one."""
     if found.gap_lower == 0:
         return None
-    floors = gain_floors_beyond_chance(findings.log, bounds_at(found.delta / 2), found.delta / 2)
-    if floors.max() <= 0:
+    lower_bounds = bound_population_gains(findings.log, bounds_at(found.delta / 2), found.delta / 2)
+    if lower_bounds.max() <= 0:
         return None
-    deviation = findings.game.deviations[int(floors.argmax())]
+    deviation = findings.game.deviations[int(lower_bounds.argmax())]
     return next(gain for gain in found.gains if (gain.player, gain.action) == deviation)

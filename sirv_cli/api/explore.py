@@ -21,7 +21,7 @@ from sirv_cli.analysis.explore.folder import ACTIONS, LogFolder
 from sirv_cli.analysis.explore.loop import RunProgress, stopping_points
 from sirv_cli.analysis.explore.rounds import MAX_CALLS
 from sirv_cli.analysis.explore.setup import read_setup
-from sirv_cli.api.arguments import checked, checked_gap, checked_options, checked_ranks
+from sirv_cli.api.arguments import check_argument, check_gap, check_options, check_ranks
 from sirv_cli.api.first_steps import read_tallied
 from sirv_cli.api.recommend import recommend
 from sirv_cli.errors import RESUME, RunError
@@ -73,7 +73,7 @@ def explore(
         independent: Allow only deployments that need no coordinator.
         budget: The most calls that the log may hold, with those of earlier runs.
         seed: It fixes every call's actions and seed.
-        delta: The chance allowed for any bound, in any round, to be wrong.
+        delta: The probability allowed for any bound, in any round, to be wrong.
         timeout: The seconds after which a call is ended, with its children, and counts as failed.
         retries: How often a call that fails is repeated, with the same seed. Failures that depend on the outcome
             bias the log.
@@ -81,28 +81,43 @@ def explore(
             this process.
         backend: "local", which is the default, or "dask". "loky" is another name for "local".
         scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
-        candidate: Which of the listed candidates to report and write, from 1. With "guess" it is the best guess, if
+        candidate: Which of the listed candidates to report and write, from 1. With "guess" it is the point estimate, if
             the budget is spent before a deployment is certified.
         out: A file for the deployment, which `certify` reads: .csv, or .yaml with `independent`.
         html: A file for one self-contained page with the answer, and the certificate against calls.
         ratings: A .csv, .md or .tex file for the leaderboard.
         progress: Called often, with a line that has the calls made, the certificate and a rough time left.
+
+    Returns:
+        The recommendation for the plays so far, and the history of the run.
+
+    Raises:
+        InputError: If an argument or a file is wrong. The message names the place and the cause.
+        RunError: If the simulator keeps failing. The plays so far are kept.
+
+    Example:
+        >>> from sirv_cli import explore
+        >>> explore("dice", log="plays", max_gap=0.3, jobs=1).status
+        'certified'
     """
     keys = {"simulator": simulator, "actions": actions, "players": players, "payoff_range": payoff_range}
     setup = read_setup(config, keys | {"constant_sum": constant_sum})
-    delta, seed = checked("delta", SETTING_READERS["delta"], delta), checked("seed", read_seed, seed)
-    most_calls, workers = checked("budget", whole(1, MAX_CALLS), budget), Backend.choose(backend, jobs, scheduler)
-    retries = checked("retries", whole(0, MAX_CALLS), retries)
+    delta, seed = check_argument("delta", SETTING_READERS["delta"], delta), check_argument("seed", read_seed, seed)
+    most_calls, workers = (
+        check_argument("budget", whole(1, MAX_CALLS), budget),
+        Backend.choose(backend, jobs, scheduler),
+    )
+    retries = check_argument("retries", whole(0, MAX_CALLS), retries)
     if timeout is not None:
-        timeout = checked("timeout", real("above 0", lambda seconds: seconds > 0), timeout)
+        timeout = check_argument("timeout", real("above 0", lambda seconds: seconds > 0), timeout)
     folder = LogFolder(local_path(log), setup, seed)
-    _, options = checked_options(folder.path, setup.log_options)
+    _, options = check_options(folder.path, setup.log_options)
     _, unit = options.origin_and_unit
-    ranks = checked_ranks(None, len(setup.seat_roles))
-    goal = Goal(checked_gap(max_gap, unit) / unit, delta, ranks, independent, adaptive=True)
-    outputs = Files.checked(out, None, html, independent, [config], ratings)
+    ranks = check_ranks(None, len(setup.seat_roles))
+    goal = Goal(check_gap(max_gap, unit) / unit, delta, ranks, independent, adaptive=True)
+    outputs = Files.check_paths(out, None, html, independent, [config], ratings)
     if not is_guess(candidate):
-        checked("candidate", whole(1, MAX_CALLS), candidate)
+        check_argument("candidate", whole(1, MAX_CALLS), candidate)
     asked: dict[str, Any] = {"max_gap": max_gap, "independent": independent, "logging": folder.path / ACTIONS}
 
     def findings_of(path: Path) -> Findings:
@@ -120,7 +135,7 @@ def explore(
 
     runs_here = callable(setup.rules.simulator) and workers.is_local and workers.jobs == 1 and timeout is None
     try:
-        with folder.opened(delta), workers.for_simulator(warnings.warn, timeout) as dispatch:
+        with folder.open(delta), workers.for_simulator(warnings.warn, timeout) as dispatch:
             run_progress = RunProgress(most_calls, folder.calls)
             caller = Caller(folder, None if runs_here else dispatch, workers.jobs, timeout, retries, on_progress)
             for _ in stopping_points(caller, goal, moments_of, run_progress):

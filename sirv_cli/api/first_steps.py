@@ -29,7 +29,7 @@ def distribution_for(log: TalliedLog, declared: Any, name: str) -> Distribution:
 def game_of(log: TalliedLog, logging: Any, also: Sequence[Distribution] = ()) -> LabelledGame:
     """Return the game whose actions are those of the log, of a declared logging distribution, and of `also`."""
     declared = [] if logging is None or keyword(logging) else [distribution_for(log, logging, "logging")]
-    game = log.game(*(one.labels for one in [*declared, *also]))
+    game = log.game(*(distribution.labels for distribution in [*declared, *also]))
     if not declared and not log.plays.declared:
         warn_of_lone_labels(game)
     return game

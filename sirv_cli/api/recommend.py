@@ -15,7 +15,7 @@ from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
 from sirv_cli.analysis.deployment.plan import Planner
 from sirv_cli.analysis.log_options import takes_log_options
-from sirv_cli.api.arguments import TableSource, check_bootstrap, checked, checked_gap, checked_options, checked_ranks
+from sirv_cli.api.arguments import TableSource, check_argument, check_bootstrap, check_gap, check_options, check_ranks
 from sirv_cli.api.first_steps import game_of, read_tallied
 from sirv_cli.errors import InputError, quote
 from sirv_cli.method.evidence import Settings
@@ -56,10 +56,10 @@ def recommend(
             actions followed earlier payoffs.
         ranks: The ranks whose fits propose candidates. By default 1 up to 3, or to the number of players.
         logging: Not needed. A file or mapping here declares actions that the log lacks.
-        delta: The chance allowed for any bound, of any candidate, to be wrong.
-        seed: It fixes the split into training and calibration rows, and the draws behind the best guess. Trying seeds
+        delta: The probability allowed for any bound, of any candidate, to be wrong.
+        seed: It fixes the split into training and calibration rows, and the draws behind the point estimate. Trying seeds
             until one suits voids the guarantee.
-        candidate: Which of the listed candidates to report and write, from 1; or "guess", for the best guess.
+        candidate: Which of the listed candidates to report and write, from 1; or "guess", for the point estimate.
         bootstrap: Add approximate intervals on the gains and the gap. They are no guarantee, and decide nothing.
         out: A file for the deployment, which `certify` reads: .csv, or .yaml with `independent`.
         plan: A .csv file for the plan of the next rows; it needs `rows`.
@@ -67,18 +67,31 @@ def recommend(
         html: A file for one self-contained page with the answer.
         ratings: A .csv, .md or .tex file for the leaderboard.
         progress: Called with a few words as each step begins.
+
+    Returns:
+        The chosen deployment with its bounds, the other candidates, and any ratings and plan.
+
+    Raises:
+        InputError: If an argument or a file is wrong. The message names the place and the cause.
+
+    Example:
+        >>> from sirv_cli import recommend
+        >>> wins = {"ada": {"bob": 150}, "bob": {"ada": 50}}
+        >>> found = recommend(wins, matrix=True, wins=True, symmetric=True)
+        >>> found.status, found.ratings[0].action
+        ('certified', 'ada')
     """
-    delta, seed = checked("delta", SETTING_READERS["delta"], delta), checked("seed", read_seed, seed)
-    table, options = checked_options(log, log_options)
+    delta, seed = check_argument("delta", SETTING_READERS["delta"], delta), check_argument("seed", read_seed, seed)
+    table, options = check_options(log, log_options)
     check_bootstrap(bootstrap, options.exact)
     _, unit = options.origin_and_unit
-    gap = checked_gap(max_gap, unit)
-    more_rows = None if rows is None else checked("rows", whole(1, MAX_ROWS), rows)
+    gap = check_gap(max_gap, unit)
+    more_rows = None if rows is None else check_argument("rows", whole(1, MAX_ROWS), rows)
     if plan is not None and more_rows is None:
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")
     wants_guess = is_guess(candidate)
     inputs = [log, logging, *options.grids]
-    outputs = files.Files.checked(out, plan, html, independent or wants_guess, inputs, ratings)
+    outputs = files.Files.check_paths(out, plan, html, independent or wants_guess, inputs, ratings)
 
     with notices.collecting() as collected:
         progress("Reading the log")
@@ -86,7 +99,7 @@ def recommend(
         tallied = read_tallied(table, options, None if any_time or options.exact else seed)
         game = game_of(tallied, logging)
         findings = Findings(tallied, game, delta, collected, bootstrap)
-        goal = Goal(gap / unit, delta, checked_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
+        goal = Goal(gap / unit, delta, check_ranks(ranks, sum(game.players)), independent, any_time, options.exact)
         found = shortlist(findings.log, goal, progress)
     about_the_log = [warning.replace(f"{tallied.source}: ", "") for warning in collected.warnings]
     collected.warnings.extend(found.notes)
@@ -103,14 +116,14 @@ def recommend(
     chosen = candidates[number - 1]
     collected.warnings.extend(guesser.warnings)
 
-    progress("Bracketing each deviation's gain")
+    progress("Bounding each deviation's gain")
     planner = Planner(findings.log, goal, found.fits, chosen, found.candidates)
     planned, row_plan = None, None
     if more_rows is not None:
         planned = planner.next_rows(more_rows)
         asked = {"max_gap": max_gap, "independent": independent, "ranks": ranks, "logging": logging}
         asked["delta"] = None if delta == Settings.delta else delta
-        row_plan = RowPlan(files.planned_profiles(game, planned), files.next_command(log, options, asked))
+        row_plan = RowPlan(files.list_planned_profiles(game, planned), files.next_command(log, options, asked))
     result = recommendation(findings, planner, guesser, gap, candidates, number, row_plan)
     if out is not None and result.leads_with_guess:
         result.notes.append(openings.OUT_IS_NOT_THE_GUESS)

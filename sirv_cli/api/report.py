@@ -23,6 +23,19 @@ def load_results(path: str | Path = "results") -> dict[str, Results]:
 
     Args:
         path: The `out` folder of `run`, or one study's folder.
+
+    Returns:
+        Each study's tables, which are read when they are first used.
+
+    Raises:
+        InputError: If the folder holds no study that can be read.
+
+    Example:
+        >>> from sirv_cli import load_results, run
+        >>> study = {"name": "tiny", "families": {"kind": "polynomial", "order": 1}, "games": 2, "n": 2000}
+        >>> _ = run(study, out="fourth")
+        >>> len(load_results("fourth")["tiny"].decisions)  # 2 games, 3 logging regimes and 9 selectors
+        54
     """
     studies = find_studies(local_path(path))
     for study in studies:
@@ -69,6 +82,19 @@ def report(
         short: Write only the summary, as Markdown, CSV and PNG.
         width: The width in inches of the text that the figures and LaTeX tables go into.
         progress: Called with a line as the work begins.
+
+    Returns:
+        Where the report was written, and its verdict.
+
+    Raises:
+        InputError: If the folder holds no study that can be read, or an argument is wrong.
+
+    Example:
+        >>> from sirv_cli import report, run
+        >>> study = {"name": "tiny", "families": {"kind": "polynomial", "order": 1}, "games": 2, "n": 2000}
+        >>> _ = run(study, out="third")
+        >>> report("third", short=True).folder.name
+        'report'
     """
     from sirv_cli.reporting.build import build_report  # these bring in matplotlib, which `load_results` does not need
     from sirv_cli.reporting.figures.renderer import rendering

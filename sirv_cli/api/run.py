@@ -51,6 +51,19 @@ def run(
         backend: "local", which is the default and goes through joblib, or "dask". "loky" is another name for "local".
         scheduler: The address of a Dask scheduler. Without one, "dask" starts a local cluster.
         observer: Hears of progress. Without one, warnings are Python warnings.
+
+    Returns:
+        What was computed, and what failed, for each study.
+
+    Raises:
+        InputError: If an argument or a file is wrong. The message names the place and the cause.
+        RunError: If the work cannot be finished. What was stored is kept, and the same call continues it.
+
+    Example:
+        >>> from sirv_cli import run
+        >>> study = {"name": "tiny", "families": {"kind": "polynomial", "order": 1}, "games": 2, "n": 2000}
+        >>> [done.computed for done in run(study, out="first")]
+        [6]
     """
     observer = observer or _Warner()
     workers = Backend.choose(backend, jobs, scheduler)

@@ -13,7 +13,7 @@ from sirv_cli.analysis.answers.selection import Selection
 from sirv_cli.analysis.log_options import takes_log_options
 from sirv_cli.analysis.logs.distribution import OBSERVED, keyword
 from sirv_cli.analysis.logs.tally.seat_log import USE_RECOMMEND, SeatLog, read_seat_log
-from sirv_cli.api.arguments import TableSource, checked, checked_options, checked_ranks
+from sirv_cli.api.arguments import TableSource, check_argument, check_options, check_ranks
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError
 from sirv_cli.game.seats import ActionSpace
@@ -68,15 +68,27 @@ def select(
         alpha: The deployment plays the fitted equilibrium with this probability, and otherwise as logged.
         tau: The smallest rank whose score is within `tau` of the best is chosen. On the [0, 1] payoff scale.
         epsilon: It abstains if an interval's half-width is above this. On the [0, 1] payoff scale.
-        delta: The chance allowed for returning a wrong bound.
+        delta: The probability allowed for returning a wrong bound.
         seed: Of the coin, and of a selector's `rngs`. Trying seeds until one suits voids the guarantee.
+
+    Returns:
+        The chosen rank and its certificate, or the reason for abstaining; and every rank's bounds.
+
+    Raises:
+        InputError: If an argument or a file is wrong. The message names the place and the cause.
+
+    Example:
+        >>> from sirv_cli import select
+        >>> log = {"a": [0, 0, 1, 1] * 2000, "b": [0, 1, 0, 1] * 2000, "y": [0.9, 0.1, 0.1, 0.9] * 2000}
+        >>> select(log, actions="a,b", payoffs="y", logging="uniform", selector="SIRV-EB").rank
+        2
     """
-    user_code, seed = UserCode(Imports.beside(Path())), checked("seed", read_seed, seed)
+    user_code, seed = UserCode(Imports.beside(Path())), check_argument("seed", read_seed, seed)
     selector, fit, solver = (_one(user_code, *pair) for pair in ((SELECTOR, selector), (FIT, fit), (SOLVER, solver)))
     rule = load_selector(user_code, selector, [seed])
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
-    settings = Settings(**{name: checked(name, SETTING_READERS[name], value) for name, value in values.items()})
-    table, options = checked_options(log, log_options, propensity=propensity, split_column=split_column)
+    settings = Settings(**{name: check_argument(name, SETTING_READERS[name], value) for name, value in values.items()})
+    table, options = check_options(log, log_options, propensity=propensity, split_column=split_column)
     if options.cluster:
         raise InputError(
             "the bounds of select need independent rows, so it cannot allow for --cluster; use sirv recommend"
@@ -101,10 +113,10 @@ def select(
         )
     with notices.collecting() as collected:
         read = read_seat_log(table, options, logging, seed)
-    candidates = checked_ranks(ranks, len(read.policy.game.names))
+    candidates = check_ranks(ranks, len(read.policy.game.names))
     with user_code.seeing(*user_code.sources):
         steps = load_fit(user_code, fit, RIDGE), load_function(user_code, SOLVER, solver)
-        evidence, decision = _decided(read, candidates, settings, rule, *steps)
+        evidence, decision = _decide(read, candidates, settings, rule, *steps)
         selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
     assumed = [
         f"The {kind.noun} {label} knows nothing of the calibration rows."
@@ -127,7 +139,7 @@ def _one(user_code: UserCode, kind: Kind, value: Any) -> str:
     return labels[0]
 
 
-def _decided(
+def _decide(
     log: SeatLog, ranks: Sequence[int], settings: Settings, rule: Selector, fit: Fit, solver: Solver
 ) -> tuple[Evidence, Decision]:
     """Run the paper's Algorithm 1 on a batch of one log."""

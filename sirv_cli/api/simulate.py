@@ -11,9 +11,9 @@ import pandas as pd
 from sirv_cli import notices
 from sirv_cli.analysis.logs.distribution import Policy
 from sirv_cli.analysis.logs.distribution_files import read_distribution
-from sirv_cli.analysis.logs.shapes.plays import named_seats
+from sirv_cli.analysis.logs.shapes.plays import name_seats
 from sirv_cli.analysis.simulated_logs import Simulation, SymmetricSimulation
-from sirv_cli.api.arguments import checked
+from sirv_cli.api.arguments import check_argument
 from sirv_cli.api.solve import GameSource, as_game, usable_names
 from sirv_cli.errors import InputError, match_name, quote, suggest
 from sirv_cli.game.labels import LabelledGame
@@ -59,14 +59,25 @@ def simulate(  # type: ignore[misc]
         seed: Of the game, the logging distribution and the rows.
         symmetric: Give the players of "affine" or "quadratic" equal weights, so that they are interchangeable. The
             log then has a row per player.
+
+    Returns:
+        The log, with the true game behind it.
+
+    Raises:
+        InputError: If an argument or a file is wrong. The message names the place and the cause.
+
+    Example:
+        >>> from sirv_cli import simulate
+        >>> len(simulate("order3-h0.12", n=1000).log)
+        1000
     """
-    rows, model = checked("n", whole(1, MAX_ROWS), n), _noise_model(noise)
+    rows, model = check_argument("n", whole(1, MAX_ROWS), n), _noise_model(noise)
     if symmetric:
-        return _symmetric(game, rows, logging, model, players, checked("seed", read_seed, seed))
+        return _symmetric(game, rows, logging, model, players, check_argument("seed", read_seed, seed))
     with notices.collecting() as collected:
         family, labels = _family(game, players)
         check_headroom(family, str(noise), model)
-        seeds, space = Seeds(checked("seed", read_seed, seed), family), family.space
+        seeds, space = Seeds(check_argument("seed", read_seed, seed), family), family.space
         actions, payoffs = (tuple(f"{kind}_{i + 1}" for i in range(space.players)) for kind in ("action", "payoff"))
         policy = _policy(logging, LabelledGame.of_seats(actions, labels), seeds)
     table = family.draw(generator(seeds.game(0))).reshape(space.players, *space.sizes)
@@ -76,14 +87,14 @@ def simulate(  # type: ignore[misc]
 def _noise_model(noise: str | float) -> Noise:
     if isinstance(noise, str) and not re.match(r"\s*[-+.0-9]", noise):
         return NOISES[match_name(noise, NOISES, "noise model")]
-    width = checked("noise", real("a half-width from 0 to 0.5", lambda x: 0 <= x <= 0.5), noise)
+    width = check_argument("noise", real("a half-width from 0 to 0.5", lambda x: 0 <= x <= 0.5), noise)
     return Uniform(width, width)
 
 
 def _symmetric(
     game: GameSource, rows: int, logging: Any, noise: Noise, players: int | None, seed: int
 ) -> SymmetricSimulation:
-    count = 3 if players is None else checked("players", whole(1, MAX_ROLE_PLAYERS), players)
+    count = 3 if players is None else check_argument("players", whole(1, MAX_ROLE_PLAYERS), players)
     family = _built_in(game, count) if isinstance(game, str) and game.strip().casefold() in _CONGESTION else None
     if not isinstance(family, NormalizedCongestion):
         raise InputError("--symmetric is for the congestion games affine and quadratic")
@@ -98,7 +109,7 @@ def _symmetric(
 
 def _family(game: GameSource, players: int | None) -> tuple[Family, tuple[tuple[str, ...], ...]]:
     if isinstance(game, str) and not local_path(game).exists() and not game.casefold().endswith(".nfg"):
-        family = _built_in(game, 3 if players is None else checked("players", whole(1, 16), players))
+        family = _built_in(game, 3 if players is None else check_argument("players", whole(1, 16), players))
         return family, (("0", "1"),) * family.players
     if players is not None:
         raise InputError("players: only a built-in family takes a number of players")
@@ -127,7 +138,7 @@ def _policy(logging: Any, game: LabelledGame, seeds: Seeds) -> Policy:
         regime = match_name(logging, [*REGIMES, "uniform"], "logging regime").replace("uniform", "balanced")
         marginals = REGIMES[regime](game.seats, generator(seeds.logging(0, regime)))
         return Policy(regime, game, game.seats.product(marginals), independent=True)
-    declared = read_distribution(logging, "logging", named_seats(game.names, game.names)).spelled_like(game.labels)
+    declared = read_distribution(logging, "logging", name_seats(game.names, game.names)).spelled_like(game.labels)
     for (column, known), labels in zip(game.actions.items(), declared.labels, strict=True):
         for name in sorted(labels, key=label_order):
             if name not in known:

@@ -20,7 +20,7 @@ from sirv_cli.analysis.logs.tally import splits
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log
 from sirv_cli.analysis.solvers.equilibrium import best_equilibrium
 from sirv_cli.analysis.solvers.nash import nash_equilibrium
-from sirv_cli.api.arguments import TableSource, checked_options
+from sirv_cli.api.arguments import TableSource, check_options
 from sirv_cli.api.first_steps import game_of
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError
@@ -62,11 +62,23 @@ def solve(
         logging: Not needed. A file or mapping here declares actions, each of whose profiles the table must have.
         out: A file for the equilibrium, which `certify` reads: .csv, or .yaml with `independent`.
         html: A file for one self-contained page with the answer.
+
+    Returns:
+        The equilibrium, its welfare, and each deviation's gain.
+
+    Raises:
+        InputError: If an argument or a file is wrong. The message names the place and the cause.
+
+    Example:
+        >>> from sirv_cli import solve
+        >>> dilemma = [[[3, 0], [5, 1]], [[3, 5], [0, 1]]]
+        >>> round(solve(dilemma).welfare, 6)
+        1.0
     """
-    table, options = checked_options(game, log_options, bounded=False)
+    table, options = check_options(game, log_options, bounded=False)
     if options.cluster:
         raise InputError("solve takes the payoffs as known, so it cannot allow for --cluster; use sirv recommend")
-    outputs = Files.checked(out, None, html, independent, [game, logging, *options.grids])
+    outputs = Files.check_paths(out, None, html, independent, [game, logging, *options.grids])
     with notices.collecting() as collected:
         labelled, payoffs = _known_game(table, options, logging)
     source, space = source_name(game, "game"), labelled.space
@@ -85,7 +97,7 @@ def read_game(path: Path, log_options: Mapping[str, Any]) -> Floats:
     """Return, as (N, *actions), the game in any file that `solve` reads. The options are text, as a config has them."""
     check_keys(log_options, ["kind", "path", *LOG_OPTIONS])
     keywords = {key: flag(value) if LOG_OPTIONS[key].kind is bool else value for key, value in log_options.items()}
-    game, payoffs = _known_game(*checked_options(path, keywords, bounded=False), logging=None)
+    game, payoffs = _known_game(*check_options(path, keywords, bounded=False), logging=None)
     try:
         return game.space.seated(payoffs)
     except InputError as error:
@@ -134,7 +146,7 @@ def _from_table(log: TalliedLog, game: LabelledGame) -> _Payoffs:
             f"{repeated:,} of {len(rows.counts):,} profiles are repeated, and their rows were averaged. The answer is "
             "for those averages; sirv recommend allows for their noise."
         )
-    for reading in (*read_back(log, game, split), *(one.in_full for one in payoff_readings(log))):
+    for reading in (*read_back(log, game, split), *(reading.in_full for reading in payoff_readings(log))):
         notices.note(reading)
     return _Payoffs(game, payoffs)
 

@@ -38,6 +38,19 @@ def status(results: str | Path = "results") -> list[StudyStatus]:
 
     Args:
         results: The `out` folder of `run`, or one study's folder.
+
+    Returns:
+        One entry for each study.
+
+    Raises:
+        InputError: If the folder holds no study.
+
+    Example:
+        >>> from sirv_cli import run, status
+        >>> study = {"name": "tiny", "families": {"kind": "polynomial", "order": 1}, "games": 2, "n": 2000}
+        >>> _ = run(study, out="second")
+        >>> [(stored.name, stored.left) for stored in status("second")]
+        [('tiny', 0)]
     """
     return [
         StudyStatus(

@@ -35,13 +35,18 @@ def say_strategies(result: "Certification | Solution", with_ratings: bool = True
 
 
 def _say_gains(result: "Certification") -> None:
-    from sirv_cli.analysis.answers.rounding import bracket, within
+    from sirv_cli.analysis.answers.rounding import format_interval, within
     from sirv_cli.analysis.answers.strategy_tables import APPROXIMATE, approximate_gains
 
     approximate, rows = approximate_gains(result), []
-    for one in result.gains[:SHOWN_GAINS]:
-        row = [one.player, one.action, within(one.estimate, one.lower, one.upper, 3), bracket(one.lower, one.upper)]
-        rows.append([*row, approximate[one.player, one.action]] if approximate else row)
+    for gain in result.gains[:SHOWN_GAINS]:
+        row = [
+            gain.player,
+            gain.action,
+            within(gain.estimate, gain.lower, gain.upper, 3),
+            format_interval(gain.lower, gain.upper),
+        ]
+        rows.append([*row, approximate[gain.player, gain.action]] if approximate else row)
     header = ["Player", "Always plays", "Gain (estimate)", "Bounds", APPROXIMATE]
     say_table(header[: len(rows[0])], rows, labels=2)
     if len(result.gains) > SHOWN_GAINS:
@@ -49,10 +54,10 @@ def _say_gains(result: "Certification") -> None:
     say()
 
 
-def say_brackets(result: "Certification", with_ratings: bool = False) -> None:
+def say_bounds(result: "Certification", with_ratings: bool = False) -> None:
     """Print the gains, with the strategies if play is independent; and then welfare, if it can vary."""
     from sirv_cli.analysis.answers.openings import about_bootstrap
-    from sirv_cli.analysis.answers.rounding import bracket, round_up, within
+    from sirv_cli.analysis.answers.rounding import format_interval, round_up, within
 
     if result.strategies:
         say_strategies(result, with_ratings)
@@ -67,8 +72,12 @@ def say_brackets(result: "Certification", with_ratings: bool = False) -> None:
         "Improvement over observed play": result.improvement,
     }
     rows = [
-        [name, bracket(one.lower, one.upper, 4), within(one.estimate, one.lower, one.upper)]
-        for name, one in quantities.items()
+        [
+            name,
+            format_interval(quantity.lower, quantity.upper, 4),
+            within(quantity.estimate, quantity.lower, quantity.upper),
+        ]
+        for name, quantity in quantities.items()
         if result.constant_sum is None
     ]
     if not result.strategies:
@@ -89,7 +98,7 @@ def say_recommendation(result: "Recommendation", verbose: bool) -> None:
     if result.leads_with_guess:
         say_strategies(result)
     elif after:
-        say_brackets(result, with_ratings=True)
+        say_bounds(result, with_ratings=True)
     else:
         if result.ratings:
             say_strategies(result)
@@ -124,18 +133,21 @@ def _say_deployment(result: "Recommendation") -> None:
         )
         say_plays(result.deployment, SHOWN_PROFILES)
         say()
-    say_brackets(result)
+    say_bounds(result)
 
 
 def _say_candidates(result: "Recommendation") -> None:
     from sirv_cli.analysis.answers.openings import PREFERENCE
-    from sirv_cli.analysis.answers.rounding import bracket, round_up
+    from sirv_cli.analysis.answers.rounding import format_interval, round_up
 
     columns = 4 if result.constant_sum is None else 3  # the last is welfare
     rows = []
-    for number, one in enumerate(result.candidates, 1):
-        mark, welfare = " *" if number == result.candidate else "", bracket(one.welfare.lower, one.welfare.upper, 4)
-        rows.append([f"{number}{mark}", one.source, round_up(one.certificate), welfare][:columns])
+    for number, candidate in enumerate(result.candidates, 1):
+        mark, welfare = (
+            " *" if number == result.candidate else "",
+            format_interval(candidate.welfare.lower, candidate.welfare.upper, 4),
+        )
+        rows.append([f"{number}{mark}", candidate.source, round_up(candidate.certificate), welfare][:columns])
     say_table(["", "Candidate", "Certificate", "Welfare"][:columns], rows, labels=2)
     at_once = (
         f"All bounds hold at once, with probability at least {1 - result.delta:.12g}; --candidate N picks another."

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sirv_cli.cli.answers import say_brackets, say_what_is_assumed, say_written
+from sirv_cli.cli.answers import say_bounds, say_what_is_assumed, say_written
 from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, Resample, Verbose, with_log_options
 from sirv_cli.cli.terminal import say_result, showing_progress
 
@@ -27,7 +27,7 @@ def certify(
     as_json: Json = False,
     **log_options: Any,
 ) -> None:
-    """Bound how far a deployment is from equilibrium, and who gains by deviating."""
+    """Bound a deployment's CCE gap (exploitability), and say who gains by deviating."""
     from sirv_cli.api import certify as api
 
     with showing_progress("Reading the log and bounding the gains"):
@@ -42,6 +42,6 @@ def certify(
             **log_options,
         )
     if say_result(result, as_json):
-        say_brackets(result)
+        say_bounds(result)
         say_what_is_assumed(result, verbose)
         say_written(page=html)

@@ -18,7 +18,7 @@ ResultsFolder = Annotated[Path, typer.Argument(metavar="RESULTS", help="The --ou
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Add the assumptions in full, and any other candidates.")]
 CandidateName = Annotated[
-    str, typer.Option(metavar="N|guess", help="Report and write this one of the candidates, or the best guess.")
+    str, typer.Option(metavar="N|guess", help="Report and write this one of the candidates, or the point estimate.")
 ]
 Html = Annotated[str | None, typer.Option(metavar="FILE", help="Write one self-contained page.")]
 RatingsFile = Annotated[str | None, typer.Option(metavar="FILE", help="Write the leaderboard: .csv, .md or .tex.")]
@@ -28,12 +28,13 @@ Out = Annotated[
 Independent = Annotated[bool, typer.Option("--independent", help="Only play that needs no coordinator.")]
 Resample = Annotated[bool, typer.Option("--bootstrap", help="Add approximate intervals, which are no guarantee.")]
 MaxGap = Annotated[
-    float | None, typer.Option(metavar="G", help="The largest gap to allow. [default: 1% of the payoff range]")
+    float | None,
+    typer.Option(metavar="G", help="The largest CCE gap (exploitability) to allow. [default: 1% of the payoff range]"),
 ]
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. [default: every core]")]
 BackendName = Annotated[str | None, typer.Option(metavar="local|dask", help="Local processes or Dask.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. [default: a local cluster]")]
-Delta = Annotated[float, typer.Option(help="The chance allowed for a wrong bound.")]
+Delta = Annotated[float, typer.Option(help="The allowed probability of a wrong bound.")]
 Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]
 Seed = Annotated[int, typer.Option(help="The seed of the split into training and calibration rows, and of any guess.")]
 DeclaredActions = Annotated[
@@ -58,15 +59,15 @@ def with_log_options(refused: Collection[str] = ()) -> Callable[[Function], Func
 
     def decorate(command: Function) -> Function:
         keywords = []
-        for name, one in LOG_OPTIONS.items():
-            text, hidden = one.help.replace("`", ""), name in refused
+        for name, declared in LOG_OPTIONS.items():
+            text, hidden = declared.help.replace("`", ""), name in refused
             option = typer.Option(
-                flag_of(name), metavar=one.metavar or None, help=text, show_default=False, hidden=hidden
+                flag_of(name), metavar=declared.metavar or None, help=text, show_default=False, hidden=hidden
             )
-            annotation = Annotated[one.kind, option]  # type: ignore[name-defined]
+            annotation = Annotated[declared.kind, option]  # type: ignore[name-defined]
             command.__annotations__[name] = annotation
             kind = inspect.Parameter.KEYWORD_ONLY
-            keywords.append(inspect.Parameter(name, kind, default=one.default, annotation=annotation))
+            keywords.append(inspect.Parameter(name, kind, default=declared.default, annotation=annotation))
         return with_keywords(command, keywords)
 
     return decorate
@@ -78,7 +79,7 @@ def with_headings(common: str, example: str) -> type[TyperCommand]:
 
     class Command(TyperCommand):
         def format_options(self, ctx: Any, formatter: Any) -> None:
-            records = ((one.opts[0], one.get_help_record(ctx)) for one in self.get_params(ctx))
+            records = ((parameter.opts[0], parameter.get_help_record(ctx)) for parameter in self.get_params(ctx))
             left = {name: record for name, record in records if record}
             arguments = [name for name in left if not name.startswith("-")]
             for heading, names in {"Arguments": arguments, **flags_by_heading, OTHER: list(left)}.items():

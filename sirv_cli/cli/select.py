@@ -82,22 +82,22 @@ def select(
 def _show(result: "Selection") -> None:
     from sirv_cli.analysis.answers import rounding
 
-    def bracket(lower: float | None, upper: float | None) -> str:
+    def format_bounds(lower: float | None, upper: float | None) -> str:
         if upper is None:
             return "-"
-        return f"at most {rounding.round_up(upper)}" if lower is None else rounding.bracket(lower, upper)
+        return f"at most {rounding.round_up(upper)}" if lower is None else rounding.format_interval(lower, upper)
 
     say_table(
         ["Rank", "Score", "Worst target risk", "CCE gap", "Half-width"],
         (
             [
-                f"{one.rank}{' (selected)' if one.rank == result.rank else ''}",
-                f"{one.score:.4g}",
-                bracket(one.risk_lower, one.risk_upper),
-                bracket(one.gap_lower, one.gap_upper),
-                "-" if one.half_width is None else f"{one.half_width:.3g}",
+                f"{candidate.rank}{' (selected)' if candidate.rank == result.rank else ''}",
+                f"{candidate.score:.4g}",
+                format_bounds(candidate.risk_lower, candidate.risk_upper),
+                format_bounds(candidate.gap_lower, candidate.gap_upper),
+                "-" if candidate.half_width is None else f"{candidate.half_width:.3g}",
             ]
-            for one in result.ranks
+            for candidate in result.ranks
         ),
     )
     say_paragraph(f"The score is the {result.score_name}. Gaps are in payoff units; risks use payoffs moved to [0, 1].")
@@ -111,11 +111,11 @@ def _show(result: "Selection") -> None:
         say_assumptions(result.assumptions)
         return
     shown = result.at_fault[:SHOWN_PROFILES]
-    say(f"Profiles at fault ({len(shown)} of {len(result.at_fault):,}):")
+    say(f"Profiles behind the abstention ({len(shown)} of {len(result.at_fault):,}):")
     numbers = [
         [f"{f.logging_probability:.3g}", f"{f.target_probability:.3g}", f"{f.calibration_rows:,}"] for f in shown
     ]
-    say_profiles([fault.actions for fault in shown], ["Logged", "Needed", "Rows"], numbers)
+    say_profiles([profile.actions for profile in shown], ["Logged", "Needed", "Rows"], numbers)
     say_paragraph(
         "Logged is the logging probability, Needed the most that a deployment or deviation puts there, and Rows the "
         "calibration rows. Nothing is certified."

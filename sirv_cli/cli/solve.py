@@ -34,5 +34,7 @@ def solve(
             say_plays(solution.distribution, SHOWN_PROFILES)
             say()
         say_strategies(solution)
-        say_paragraph("Expected payoffs: " + ", ".join(f"{name}: {one:.6g}" for name, one in solution.payoffs.items()))
+        say_paragraph(
+            "Expected payoffs: " + ", ".join(f"{name}: {payoff:.6g}" for name, payoff in solution.payoffs.items())
+        )
         say_written(deployment=out, page=html)

@@ -18,11 +18,11 @@ def status(results: ResultsFolder, as_json: Json = False) -> None:
         return
     rows = (
         [
-            one.name,
-            "running" if one.running else "failed" if one.failures else "stopped" if one.left else "finished",
-            f"{one.done:,}",
-            f"{one.left:,}",
+            study.name,
+            "running" if study.running else "failed" if study.failures else "stopped" if study.left else "finished",
+            f"{study.done:,}",
+            f"{study.left:,}",
         ]
-        for one in studies
+        for study in studies
     )
     say_table(["Study", "State", "Done", "Left"], rows, labels=2)

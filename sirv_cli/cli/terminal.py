@@ -154,7 +154,7 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int
         if groups[-1] and _spare_width([*texts, *groups[-1], number]) < 0:
             groups.append([])
         groups[-1].append(number)
-    return "\n".join(_drawn([*texts, *group]) for group in groups)
+    return "\n".join(_draw([*texts, *group]) for group in groups)
 
 
 class _TextColumn:
@@ -175,7 +175,7 @@ def _spare_width(columns: Sequence[_TextColumn]) -> int:
     return _width() + COLUMN_GAP - sum(column.narrowest + COLUMN_GAP for column in columns)
 
 
-def _drawn(columns: Sequence[_TextColumn]) -> str:
+def _draw(columns: Sequence[_TextColumn]) -> str:
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -1,10 +1,10 @@
 """A deviation's gain as a weighted sum of slots' payoffs (docs/guarantees.md section 7).
 
-With p(o, j) = q(cell) c_j / n_r, the chance that a given player of the role takes j while the others do o,
+With p(o, j) = q(cell) c_j / n_r, the probability that a given player of the role takes j while the others do o,
 
     gain(b) = sum over o and j != b of  p(o, j) [u(o, b) - u(o, j)].
 
-In a tournament a deviator gives up C / 2 whatever it was to play (section 14). With x(a) the chance that its opponent
+In a tournament a deviator gives up C / 2 whatever it was to play (section 14). With x(a) the probability that its opponent
 takes a,
 
     gain(b) = sum over a != b of  x(a) [u(a, b) - C / 2].
@@ -27,7 +27,7 @@ BLOCK_WEIGHTS = 2**20  # the most weights held at once
 class RoleGains:
     """The gains when a slot pays `moved` to a player who deviates into it, and `kept` to one who leaves it.
 
-    For a known game the two are equal. With each slot's ceiling and floor, they give each gain's ceiling.
+    For a known game the two are equal. With each slot's upper and lower bound, they give each gain's upper bound.
     """
 
     space: RoleSpace
@@ -125,9 +125,9 @@ class GainSums(NamedTuple):
     def of(cls, space: RoleSpace, deployments: Floats) -> "GainSums":
         """Return the sums under the deployments (K, C)."""
         if space.is_tournament:
-            chances, opponents = space.marginals(deployments), space.slot_actions[space.opposite_slots]
-            moved = chances[:, opponents] * (opponents != space.slot_actions)
-            return cls(space, moved, np.zeros_like(moved), -space.even_share * _all_but_each(chances))
+            probabilities, opponents = space.marginals(deployments), space.slot_actions[space.opposite_slots]
+            moved = probabilities[:, opponents] * (opponents != space.slot_actions)
+            return cls(space, moved, np.zeros_like(moved), -space.even_share * _all_but_each(probabilities))
         taken = [deployments[:, role.cells] * role.shares for role in space.roles]
         moved = np.hstack([np.maximum(_all_but_each(of_role), 0).reshape(len(deployments), -1) for of_role in taken])
         return cls(space, moved, np.hstack([of_role.reshape(len(deployments), -1) for of_role in taken]), 0.0)
@@ -157,9 +157,9 @@ def gain_weights(space: RoleSpace, deployments: Floats) -> Iterator[WeightBlock]
 
 
 def _tournament_weights(space: RoleSpace, deployments: Floats) -> Iterator[WeightBlock]:
-    chances, actions = space.marginals(deployments), space.total_actions
+    probabilities, actions = space.marginals(deployments), space.total_actions
     for action in range(actions):
-        weights = chances * (np.arange(actions) != action)
+        weights = probabilities * (np.arange(actions) != action)
         offsets = -space.even_share * weights.sum(axis=1, keepdims=True)
         yield WeightBlock(slice(action, action + 1), np.arange(actions) * actions + action, weights[:, None], offsets)
 

@@ -51,7 +51,7 @@ class Role:
 
     @cached_property
     def shares(self) -> Floats:
-        """c_j / n_r, the chance that a given player of the role is one of the takers."""
+        """c_j / n_r, the probability that a given player of the role is one of the takers."""
         return self.takers / self.players
 
     def table(self, values: Floats) -> Floats:
@@ -109,7 +109,9 @@ class RoleSpace:
             others = compositions(players - 1, actions)
             joined = np.arange(actions)[None]  # the composition that the others make with each action
             if players > 1:
-                joined = np.column_stack([composition_number(others + one) for one in np.eye(actions, dtype=np.int64)])
+                joined = np.column_stack(
+                    [composition_number(others + player) for player in np.eye(actions, dtype=np.int64)]
+                )
             earlier, later = math.prod(self.shape[:index]), math.prod(self.shape[index + 1 :])
             numbers = np.arange(self.cells).reshape(earlier, self.shape[index], later)
             cells = numbers[:, joined].swapaxes(2, 3)  # (earlier roles, the rest of this one, later roles, action)

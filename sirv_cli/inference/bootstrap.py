@@ -143,7 +143,7 @@ def ratio(numerators: Any, denominators: Any) -> Estimate:
         return Estimate(0.0, games=games)
     return Estimate(
         float(numerators.sum() / denominators.sum()),
-        lambda: _divide(_resampled_total(numerators), _resampled_total(denominators)),
+        lambda: _divide(_resample_total(numerators), _resample_total(denominators)),
         games,
         (numerators, denominators),
     )
@@ -159,12 +159,12 @@ def resample_together(estimates: Iterable[Estimate], resamples: int = RESAMPLES,
         table, every = _multiplicities(games, resamples, seed), list(alike.values())
         for some in (every[start : start + 200] for start in range(0, len(every), 200)):
             distinct: dict[bytes, int] = {}  # many have the same denominator
-            terms = (np.asarray(one, dtype=np.float64) for estimate in some for one in estimate.sums or ())
-            places = iter([distinct.setdefault(one.tobytes(), len(distinct)) for one in terms])
+            terms = (np.asarray(total, dtype=np.float64) for estimate in some for total in estimate.sums or ())
+            places = iter([distinct.setdefault(term.tobytes(), len(distinct)) for term in terms])
             per_game = np.frombuffer(b"".join(distinct)).reshape(-1, games)
             # Single precision is far finer than the error of resampling, unless the games barely differ.
             is_flat = (np.ptp(per_game, axis=1) > 0) & (np.ptp(per_game, axis=1) < 1e-3 * np.abs(per_game).max(axis=1))
-            totals = _resampled_sums(per_game if is_flat.any() else per_game.astype(np.float32), 512, table)
+            totals = _resample_sums(per_game if is_flat.any() else per_game.astype(np.float32), 512, table)
             for estimate in some:
                 top, bottom = (totals[next(places)].astype(np.float64) for _ in range(2))
                 vars(estimate)["replicates"] = _divide(top, bottom)
@@ -182,22 +182,22 @@ def _multiplicities(games: int, resamples: int, seed: int) -> Any:
     for start in range(0, resamples, 50):
         drawn = (rng.integers(games, size=games) for _ in range(min(50, resamples - start)))
         table[:, start : start + 50] = np.transpose(
-            [np.bincount(one, minlength=games).astype(np.uint8) for one in drawn]
+            [np.bincount(sample, minlength=games).astype(np.uint8) for sample in drawn]
         )
     return table
 
 
-def _resampled_total(per_game: Any) -> Floats:
+def _resample_total(per_game: Any) -> Floats:
     """Turn values (games,) into each resample's total (RESAMPLES,).
 
     Most statistics share one value in many games, and only the others cost time.
     """
     values, frequencies = np.unique(per_game, return_counts=True)
     commonest = float(values[frequencies.argmax()])
-    return commonest * len(per_game) + _resampled_sums(per_game - commonest, games_at_once=24)
+    return commonest * len(per_game) + _resample_sums(per_game - commonest, games_at_once=24)
 
 
-def _resampled_sums(per_game: Any, games_at_once: int, table: Any = None) -> Any:
+def _resample_sums(per_game: Any, games_at_once: int, table: Any = None) -> Any:
     """Turn values (..., games) into each resample's sums (..., RESAMPLES), in the precision of `per_game`."""
     table = _multiplicities(per_game.shape[-1], RESAMPLES, SEED) if table is None else table
     nonzero = np.flatnonzero(np.atleast_2d(per_game).any(axis=0))
@@ -214,7 +214,7 @@ def _quantile_replicates(values: Floats, games: Ints, count: int, level: float) 
     grid = np.unique(np.quantile(values, np.linspace(max(0, level - window), min(1, level + window), 41)))
     bins = games * (len(grid) + 1) + np.searchsorted(grid, values)
     below = np.bincount(bins, minlength=count * (len(grid) + 1)).reshape(count, -1).cumsum(axis=1)
-    sums = _resampled_sums(below.T.astype(np.float32), games_at_once=256)  # counts, so single precision is ample
+    sums = _resample_sums(below.T.astype(np.float32), games_at_once=256)  # counts, so single precision is ample
     reached, wanted = sums[:-1].astype(np.float64), level * sums[-1].astype(np.float64)
     resamples = np.arange(RESAMPLES)
     after = (reached <= wanted).sum(axis=0)

@@ -154,7 +154,7 @@ class Evidence:
 
     @statistic
     def pooled_risk(self) -> Interval:
-        """An `Interval` of risk arrays, whose maxima bracket the worst risk. Its entries are not simultaneous."""
+        """An `Interval` of risk arrays, whose maxima bound the worst risk. Its entries are not simultaneous."""
         fitted = self.candidates
         return pooled.risk_bounds(
             self.targets, fitted.predictions, fitted.train, self.calibration.counts, self.losses, self.settings.delta

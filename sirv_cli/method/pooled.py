@@ -21,14 +21,14 @@ PRIOR_ROWS = 4  # a centre is pulled towards a coarser estimate by this many row
 
 
 class EndLevels(NamedTuple):
-    """L, the logarithm of 1 over the chance that one statement fails, for each end of a bracket."""
+    """L, the logarithm of 1 over the probability that one statement fails, for each end of a confidence interval."""
 
     lower: float
     upper: float
 
 
 def levels(delta: float, candidates: int, terms: int) -> EndLevels:
-    """Return section 5's levels for K = `candidates` brackets, each on a maximum of M = `terms` sums.
+    """Return section 5's levels for K = `candidates` confidence intervals, each on a maximum of M = `terms` sums.
 
     A lower end needs every sum's bound to hold, but an upper end needs only that of the sum that is truly largest.
     """
@@ -39,7 +39,7 @@ def levels(delta: float, candidates: int, terms: int) -> EndLevels:
 def risk_bounds(
     targets: Targets, predictions: Floats, train: Moments, counts: Floats, losses: Losses, delta: float
 ) -> Interval:
-    """Return, as (B, K, N, K, S), bounds whose maxima over any fixed set of players and targets bracket that worst risk.
+    """Return, as (B, K, N, K, S), bounds whose maxima over any fixed set of players and targets bound that worst risk.
 
     Section 4, with Z the squared loss and v a target.
     """
@@ -67,7 +67,7 @@ def risk_bounds(
 
 
 def gap_bracket(targets: Targets, predictions: Floats, train: Moments, calibration: Moments, delta: float) -> Interval:
-    """Return, as (B, K), a bracket for the true CCE gap of each deployment.
+    """Return, as (B, K), a confidence interval for the true CCE gap of each deployment.
 
     Section 4, with Z the deviating player's payoff and v = D_{i,b}(q_k) - q_k.
     """

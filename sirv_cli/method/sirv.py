@@ -68,7 +68,7 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
         needed = evidence.off_support if needs_replacements else evidence.off_support[..., :1]
         supported = ~np.any(needed, axis=2)
     eligible = supported if assessment.half_width is None else supported & (assessment.half_width <= settings.epsilon)
-    if not scope.local:  # one candidate's fault then rules out all; under a local scope, only itself
+    if not scope.local:  # one candidate's failure then rules out all; under a local scope, only itself
         supported, eligible = (ok & ok.all(axis=1, keepdims=True) for ok in (supported, eligible))
     returned = eligible.any(axis=1)
     status = np.where(returned, RETURNED, np.where(supported.any(axis=1), IMPRECISE, UNSUPPORTED))
@@ -95,6 +95,17 @@ def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> A
         bounds: Risk arrays (B, K, N, K, S) that hold every target's risk at once, with probability at least
             1 - delta. The certificate is a theorem only if they do.
         scope: What the selector was given.
+
+    Returns:
+        Each rank's score, half-width and certificate, from which Algorithm 1 decides.
+
+    Example:
+        >>> from sirv_cli import assess_by_intervals, select
+        >>> def like_sirv_eb(evidence, scope):
+        ...     return assess_by_intervals(evidence, evidence.bernstein, scope)
+        >>> log = {"a": [0, 0, 1, 1] * 2000, "b": [0, 1, 0, 1] * 2000, "y": [0.9, 0.1, 0.1, 0.9] * 2000}
+        >>> select(log, actions="a,b", payoffs="y", logging="uniform", selector=like_sirv_eb).rank
+        2
     """
     # The certificate C_k, Eq. (13), reads each model's upper bounds on the targets that it induces itself.
     upper, space = own_targets(bounds.upper), evidence.candidates.space

@@ -7,8 +7,8 @@ from functools import partial
 
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting.content import (
-    MARK,
-    MARK_NOTE,
+    DAGGER,
+    DAGGER_NOTE,
     Chapter,
     Exhibit,
     Figure,
@@ -16,8 +16,8 @@ from sirv_cli.reporting.content import (
     Report,
     Section,
     about_single_games,
+    add_daggers,
     annotate,
-    marked,
     slug,
 )
 from sirv_cli.reporting.panel import Panel, load_panels
@@ -65,27 +65,29 @@ def build_report(
         ]
     roles = alike(panels)
     places = {id(panel.study): place for place, panel in enumerate(roles.values())}
-    studies = sorted(studies, key=lambda one: places.get(id(one), len(places)))  # the paper's order, then the rest
-    panels = [panel for one in studies for panel in panels if panel.study is one]
+    studies = sorted(studies, key=lambda item: places.get(id(item), len(places)))  # the paper's order, then the rest
+    panels = [panel for study in studies for panel in panels if panel.study is study]
 
-    by_setting = ([panel for panel in panels if panel.study is one] for one in studies)
+    by_setting = ([panel for panel in panels if panel.study is study] for study in studies)
     settings_of = {axes.central(settings): settings for settings in by_setting if settings}
     central, counts_of = list(settings_of), dict[Panel, list[bounds.BoundCount]]()
     by_panel: dict[Panel, Chapter] = {}
     for panel in sorted(central, key=lambda panel: panel.study.done):  # small studies have figures ready soonest
         counts_of[panel] = bounds.count_bounds(settings_of[panel])
         chapter = study_chapter(settings_of[panel], central, counts_of[panel], is_the_papers=panel in roles.values())
-        by_panel[panel] = _annotated(chapter, [panel.study])
+        by_panel[panel] = _annotate(chapter, [panel.study])
         for figure in chapter.figures:
             on_figure(figure)
 
     # The paper's numbers are against ID-Mean, whichever baseline the rest has.
-    as_published = {one: one if one.baseline == BASELINE else replace(one, baseline=BASELINE) for one in panels}
+    as_published = {
+        panel: panel if panel.baseline == BASELINE else replace(panel, baseline=BASELINE) for panel in panels
+    }
     by_study = comparison.published_facts(list(as_published.values()))
-    replication = _annotated(comparison.chapter(by_study), [])
+    replication = _annotate(comparison.chapter(by_study), [])
     first = _overview(studies, central, {role: as_published[panel] for role, panel in roles.items()})
     recommending = [study for study in studies if study.config.get("recommend")]
-    recommended = [_annotated(chapter, recommending) for chapter in [deployments.chapter(studies)] if chapter]
+    recommended = [_annotate(chapter, recommending) for chapter in [deployments.chapter(studies)] if chapter]
     of_studies = [by_panel[panel] for panel in central]
     exhibits = paper_exhibits({role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}, first)
 
@@ -101,25 +103,25 @@ def build_report(
     ]
     lead = [item for item in figures if isinstance(item, Figure) and item not in exhibited][:1]
     counts = [tally for panel in central for tally in counts_of[panel]]
-    findings = list(map(marked, overview.findings(central, not roles, counts)))
-    if any(MARK in finding for finding in findings):
-        findings.append(MARK_NOTE)
+    findings = list(map(add_daggers, overview.findings(central, not roles, counts)))
+    if any(DAGGER in finding for finding in findings):
+        findings.append(DAGGER_NOTE)
     additions = Section("Our additions" if roles else "Results", findings if roles else [])
     additions.add(item for item in headlines if item not in (*lead, *exhibited))
     additions.text += [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
     verdict = list(comparison.verdict(by_study)) or ([_NOT_COMPARED] if roles else [])
     alarms = [
         f"Failure in {failure.rstrip('.')}. This report covers only the other logs."
-        for one in studies
-        for failure in one.failures
+        for study in studies
+        for failure in study.failures
     ]
     for panel in central:
-        alarms += [*bounds.violations(counts_of[panel], settings_of[panel]), *bounds.unpromised(panel.study)]
+        alarms += [*bounds.violations(counts_of[panel], settings_of[panel]), *bounds.list_lost_guarantees(panel.study)]
     report = Report(
         opening=[] if roles else findings,
-        verdict=[*map(marked, alarms), *verdict, *bounds.summary(counts)],
+        verdict=[*map(add_daggers, alarms), *verdict, *bounds.summary(counts)],
         problems=[
-            *(problem for one in studies for problem in one.problems if problem not in one.failures),
+            *(problem for study in studies for problem in study.problems if problem not in study.failures),
             *_left_out(settings_of.values(), baseline),
         ],
         lead=[*lead, *named([replication], Table, "disagreements")],
@@ -132,13 +134,13 @@ def build_report(
     return report
 
 
-def _annotated(chapter: Chapter, studies: Sequence[Results]) -> Chapter:
+def _annotate(chapter: Chapter, studies: Sequence[Results]) -> Chapter:
     """Return a chapter whose items say which of these studies, from which they are made, are unfinished."""
     unfinished, on_intervals = _unfinished(studies), [note for study in studies for note in about_single_games(study)]
     for item in chapter.items:
         annotate(item, unfinished, on_intervals)
     for section in chapter.sections:
-        section.text = list(map(marked, section.text))
+        section.text = list(map(add_daggers, section.text))
     return chapter
 
 
@@ -154,7 +156,7 @@ def _unfinished(studies: Iterable[Results]) -> list[str]:
 def _overview(studies: Sequence[Results], central: Sequence[Panel], roles: Mapping[str, Panel]) -> Chapter:
     """Return the chapter of the tables that span studies. The paper's tables have only the studies that play its parts."""
     papers = [study for study in studies if any(panel.study is study for panel in roles.values())]
-    others = [study for study in studies if not any(study is one for one in papers)]
+    others = [study for study in studies if not any(study is paper for paper in papers)]
     tables = [(overview.at_a_glance(central), studies)]
     tables.append((overview.designs(papers or others, "designs", "Experimental designs"), papers or others))
     if papers:
@@ -178,7 +180,7 @@ def _left_out(studies: Iterable[Sequence[Panel]], baseline: str) -> Iterator[str
     """Yield what is missing from the tables of these studies, each of which is given by its panels."""
     for settings in studies:
         panel = settings[0]
-        if uneven := sum(len(one.stored) - len(one.everything) for one in settings):
+        if uneven := sum(len(setting.stored) - len(setting.everything) for setting in settings):
             yield (
                 f"{panel.study.name}: {uneven:,} stored configurations are of games that some setting or condition has "
                 "not finished, so only the count of false bounds has them"

@@ -19,9 +19,9 @@ TIE = 1e-12  # a smaller difference is rounding
 TINY = 1e-7  # a smaller number is printed with an exponent
 FEW_GAMES = 30
 OUR_SELECTORS = [name for name in SHIPPED_SELECTORS if not SELECTORS[name].in_paper]
-MARK = "\u2020"
-MARK_NOTE = f"{MARK} This project's selector, not the paper's."
-_OURS = re.compile(rf"(?<![\w-])(?:{'|'.join(OUR_SELECTORS)})(?![\w{MARK}-])")
+DAGGER = "\u2020"
+DAGGER_NOTE = f"{DAGGER} This project's selector, not the paper's."
+_OURS = re.compile(rf"(?<![\w-])(?:{'|'.join(OUR_SELECTORS)})(?![\w{DAGGER}-])")
 TITLES = {"base": "Family", "n": "n"}
 
 
@@ -54,7 +54,7 @@ def with_interval(estimate: Estimate, digits: int = 5) -> Number:
     value, ends = estimate.value, (estimate.low, estimate.high)
     if math.isnan(value) or math.isnan(ends[0]):
         return Number(value, number(value, digits).text, (math.nan, math.nan), estimate.games)
-    middle, low, high = (_decimal(one, _digits_for((value, *ends), digits)) for one in (value, *ends))
+    middle, low, high = (_decimal(quantity, _digits_for((value, *ends), digits)) for quantity in (value, *ends))
     return Number(value, f"{middle} [{low}, {high}]", ends, estimate.games)
 
 
@@ -64,9 +64,9 @@ def few(values: Iterable[object], most: int = 6) -> str:
     return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")
 
 
-def marked(text: str) -> str:
-    """Return text with a mark after each selector that this project has added to the paper's."""
-    return _OURS.sub(rf"\g<0>{MARK}", text) if "SIRV-" in text else text
+def add_daggers(text: str) -> str:
+    """Return text with a dagger after each selector that this project has added to the paper's."""
+    return _OURS.sub(rf"\g<0>{DAGGER}", text) if "SIRV-" in text else text
 
 
 def about_few_games(games: int | None) -> list[str]:
@@ -87,7 +87,7 @@ def about_single_games(study: "Results") -> list[str]:
     return [note] if labels else []
 
 
-def keyed(key: Mapping[str, Any]) -> Row:
+def format_keys(key: Mapping[str, Any]) -> Row:
     """Return a condition as the first entries of a table's row."""
     return {TITLES.get(name, name.title()): v if isinstance(v, str) else count(v) for name, v in key.items()}
 
@@ -127,7 +127,7 @@ def annotate(item: Item, unfinished: Sequence[str], on_intervals: Sequence[str] 
     """Add the notes that must appear in an item's files: an unfinished study, few games, and which selectors are ours."""
     if isinstance(item, Figure):
         item.title, item.notes = (
-            marked(item.title),
+            add_daggers(item.title),
             [
                 *unfinished,
                 *item.notes,
@@ -145,10 +145,10 @@ def annotate(item: Item, unfinished: Sequence[str], on_intervals: Sequence[str] 
             *about_few_games(1 if 1 in games else None),
             *about_few_games(min(games - {1}, default=0)),
         ]
-        item.notes += [MARK_NOTE] if any(map(_OURS.search, texts)) else []
-        item.title, item.in_print = marked(item.title), marked
-        item.csv_columns = partial(_csv_columns, " ".join(unfinished), MARK_NOTE in item.notes)
-    item.caption = marked(item.caption)
+        item.notes += [DAGGER_NOTE] if any(map(_OURS.search, texts)) else []
+        item.title, item.in_print = add_daggers(item.title), add_daggers
+        item.csv_columns = partial(_csv_columns, " ".join(unfinished), DAGGER_NOTE in item.notes)
+    item.caption = add_daggers(item.caption)
 
 
 def _csv_columns(unfinished: str, has_ours: bool, row: Row) -> Row:
@@ -204,7 +204,7 @@ class Exhibit:
 
 @dataclass
 class Report:
-    """A front (verdict, lead, exhibits, additions) that features some items, and chapters that hold them all."""
+    """A summary (verdict, lead, exhibits, additions) that features some items, and chapters that hold them all."""
 
     opening: list[str]  # the findings, if no study is the paper's; otherwise they are among the additions
     verdict: list[str]  # violations and failures first. It comes before any finding.

@@ -60,7 +60,7 @@ def use(rows: Rows, **thresholds: float) -> Estimate:
     return rows.games.share(np.all([rows[column] <= most for column, most in thresholds.items()], axis=0))
 
 
-def checked_bound(rows: Rows, kind: str) -> tuple[Bools, Bools]:
+def check_bound(rows: Rows, kind: str) -> tuple[Bools, Bools]:
     """Return which rows state a bound of this kind, and in which that lies under the truth."""
     if kind == INTERVALS:
         return ~np.isnan(covered := rows["covered"]), covered == 0
@@ -71,7 +71,7 @@ def checked_bound(rows: Rows, kind: str) -> tuple[Bools, Bools]:
 
 def broken(rows: Rows) -> Bools:
     """Return which rows return with a certificate or a budget that lies under the truth."""
-    return np.any([checked_bound(rows, kind)[1] for kind in BOUNDS], axis=0)
+    return np.any([check_bound(rows, kind)[1] for kind in BOUNDS], axis=0)
 
 
 def false_rate(rows: Rows) -> Estimate:

@@ -299,8 +299,8 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
         name = study.name + (f" ({', '.join(f'{key}={setting[key]}' for key in axes)})" if axes else "")
         shared = {key: _values(table[key])[span] for key in table.columns.drop(list(SETTINGS))}
         shared |= {key: choices[span] for key, choices in oracles.items()}
-        decided = {key: {column: array[span] for column, array in one.items()} for key, one in outcomes.items()}
-        setting_losses = {key: one[span] for key, one in losses.items()}
+        decided = {key: {column: array[span] for column, array in outcome.items()} for key, outcome in outcomes.items()}
+        setting_losses = {key: loss[span] for key, loss in losses.items()}
         against = baseline if baseline in config["selectors"] else BASELINE
         panels.append(Panel(name, study, config, setting, shared, decided, setting_losses, against))
     pa.default_memory_pool().release_unused()
@@ -311,9 +311,13 @@ def _whole_config(study: Results) -> dict[str, Any]:
     """Return the config, without any selector or metric that is half there."""
     config, lacking = study.config, study.half_stored
     scopes = [scope for scope in config["scopes"] if any((scope, name) not in lacking for name in config["selectors"])]
-    selectors = [name for name in config["selectors"] if scopes and all((one, name) not in lacking for one in scopes)]
+    selectors = [
+        name for name in config["selectors"] if scopes and all((scope, name) not in lacking for scope in scopes)
+    ]
     outputs = [
-        one for one in study.inventory.manifest.config.outputs if one.selector in selectors and one.scope in scopes
+        output
+        for output in study.inventory.manifest.config.outputs
+        if output.selector in selectors and output.scope in scopes
     ]
     missing = {output.metric for part in study.inventory.in_config for output in part.missing(outputs)}
     metrics = [label for label in config["metrics"] if label not in missing]
@@ -375,7 +379,7 @@ def _decision_parts(study: Results, config: dict[str, Any], taus: list[float]) -
     """Yield runs of whole parts: each row's scope and selector, and the columns that the report uses."""
     text, metrics = ["scope", "selector", "status"], config["metrics"]
     scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
-    for table in _joined(study.read_parts("decisions", [*text, *_OUTCOMES, *scores, *metrics], categories=text)):
+    for table in _join_small(study.read_parts("decisions", [*text, *_OUTCOMES, *scores, *metrics], categories=text)):
         labels = table.select(text).to_pandas()
         columns = {name: table[name].cast(pa.float64()).to_numpy().astype(kind) for name, kind in _OUTCOMES.items()}
         for name in ("certificate", "risk_budget", "regret_budget"):  # an infinite bound states nothing
@@ -387,7 +391,7 @@ def _decision_parts(study: Results, config: dict[str, Any], taus: list[float]) -
         yield labels["scope"].array, labels["selector"].array, columns
 
 
-def _joined(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+def _join_small(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
     """Yield the tables, with small ones joined to their neighbours."""
     waiting: list[pa.Table] = []
     for table in tables:

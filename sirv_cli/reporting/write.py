@@ -17,7 +17,7 @@ from sirv_cli.tables.markup import Table
 from sirv_cli.tables.writing import write_text
 
 CONTENTS = "contents.txt"
-OPEN_ROWS = 30  # a longer table starts folded even in the front
+OPEN_ROWS = 30  # a longer table starts folded even in the summary
 _TOP_FILES = ("index.html", "README.md", "published.csv")
 _FOLDERS = ("tables", "figures")
 
@@ -30,7 +30,7 @@ def check_destination(out: Path) -> None:
 
 
 def _refuse_to_replace(out: Path, names: Iterable[str]) -> None:
-    ours = _listed(out)
+    ours = _list_files(out)
     for name in sorted(names):
         if os.path.lexists(out / name) and name not in ours:
             raise InputError(f"{out / name}: not written by sirv report, so it is left alone; choose another --out")
@@ -39,7 +39,7 @@ def _refuse_to_replace(out: Path, names: Iterable[str]) -> None:
 def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> None:
     """Write the report's files.
 
-    `short` writes the front alone, as Markdown, CSV and PNG: small enough to keep under version control.
+    `short` writes only the summary, as Markdown, CSV and PNG: small enough to keep under version control.
     """
     items = report.featured if short else report.items
     texts = {
@@ -60,7 +60,7 @@ def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> 
 
     names = {*files, CONTENTS}
     _refuse_to_replace(out, names)
-    for stale in _listed(out) - names:
+    for stale in _list_files(out) - names:
         (out / stale).unlink(missing_ok=True)
     for folder in _FOLDERS:
         (out / folder).mkdir(parents=True, exist_ok=True)
@@ -88,7 +88,7 @@ def _template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def _listed(out: Path) -> set[str]:
+def _list_files(out: Path) -> set[str]:
     """Return the files of the report that is there now."""
     path = out / CONTENTS
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.is_file() else []

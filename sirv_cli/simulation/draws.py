@@ -58,8 +58,8 @@ class PaperDraws(Draws):
             return super().logging(game, regime)
         rng = np.random.default_rng(self.seeds.logging(game, regime))
         minority = rng.uniform(*MINORITY_RANGES[regime], paper_rows.PLAYERS)
-        chances = np.where(rng.integers(0, 2, paper_rows.PLAYERS) == 1, 1 - minority, minority)
-        return [np.array([1 - chance, chance]) for chance in chances]
+        probabilities = np.where(rng.integers(0, 2, paper_rows.PLAYERS) == 1, 1 - minority, minority)
+        return [np.array([1 - probability, probability]) for probability in probabilities]
 
     def has_paper_rows(self, regime: str, n: int) -> bool:
         # No published result depends on the unsupported regime's draws, so their order could not be recovered.

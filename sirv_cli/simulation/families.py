@@ -39,7 +39,7 @@ class Family(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Floats:
-        """Return one game's mean payoffs, by player and profile. All chance must come from `rng`."""
+        """Return one game's mean payoffs, by player and profile. All randomness must come from `rng`."""
 
     @property
     def base(self) -> str:
@@ -121,8 +121,8 @@ class Polynomial(Family):
         coefficients, levels = self._coefficients(draw_terms), np.linspace(-1, 1, self.actions)
         payoffs = np.full((self.players, self.space.profiles), 0.5)
         for player, subset in np.argwhere(coefficients):
-            factors = [one for one in range(self.players) if subset >> (self.players - 1 - one) & 1]
-            term = np.prod([rng.permutation(levels)[self.space.actions[one]] for one in factors], axis=0)
+            factors = [other for other in range(self.players) if subset >> (self.players - 1 - other) & 1]
+            term = np.prod([rng.permutation(levels)[self.space.actions[factor]] for factor in factors], axis=0)
             payoffs[player] += coefficients[player, subset] * term
         return payoffs
 
@@ -261,7 +261,7 @@ class RandomGame(Family):
 
 @dataclass(frozen=True)
 class Tournament(Family):
-    """Chances of winning. The log-odds are a difference of two skills plus a term for the pair, which makes cycles."""
+    """Probabilities of winning. The log-odds are a difference of two skills plus a term for the pair, which makes cycles."""
 
     kind: ClassVar[str] = "tournament"
     is_tournament: ClassVar[bool] = True

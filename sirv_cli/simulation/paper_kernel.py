@@ -47,9 +47,11 @@ def _digits(number: int) -> Any:
 _STEP, _JUMP = tuple(_digits(_MULTIPLIER)), tuple(_digits(_JUMP_MULTIPLIER))
 
 
-def compiled_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[Floats, Floats]:
+def compiled_sums(seed: int, n: int, probabilities: Floats, training_rows: int) -> tuple[Floats, Floats]:
     """Return row counts (2, P) and noise power sums (2, P, N, 4) of one log, training split first."""
-    random_players = [(player, chance) for player, chance in enumerate(chances.tolist()) if chance > 0]
+    random_players = [
+        (player, probability) for player, probability in enumerate(probabilities.tolist()) if probability > 0
+    ]
     generator = np.random.PCG64(seed)
     increment = generator.state["state"]["inc"]
     step, jump = _digits(increment), _digits(increment * _JUMP_INCREMENTS)
@@ -58,10 +60,10 @@ def compiled_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tup
         return _first_block(_digits(generator.advance(words).state["state"]["state"]), step)
 
     actions, noise, shuffle = stream_after(0), stream_after(len(random_players) * n), stream_after(PLAYERS * n)
-    # A player takes the rarer action when a word's top 53 bits, as a fraction, exceed the commoner action's chance.
+    # A player takes the rarer action when a word's top 53 bits, as a fraction, exceed the commoner action's probability.
     thresholds = np.array([math.floor((1 - min(p, 1 - p)) * 2**53) for _, p in random_players], dtype=np.int64)
     profile_bits = np.array([1 << (PLAYERS - 1 - player) for player, _ in random_players], dtype=np.int64)
-    commonest = sum(1 << (PLAYERS - 1 - player) for player, chance in random_players if chance > 0.5)
+    commonest = sum(1 << (PLAYERS - 1 - player) for player, probability in random_players if probability > 0.5)
 
     totals = np.zeros((2, 2**PLAYERS, POWERS, LANES))
     is_calibration = _calibration_rows(n, training_rows, shuffle, jump)
@@ -69,7 +71,7 @@ def compiled_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tup
     return totals[:, :, 0, PLAYERS], totals[..., :PLAYERS].swapaxes(2, 3)
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
         return numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:  # no folder can hold the cache
@@ -88,7 +90,7 @@ def _multiply_add(high: Any, low: Any, m: Any, c: Any) -> Any:
     return digit2 + (digit3 << _HALF), (digit1 << _HALF) | (digit0 & _LOW_HALF)
 
 
-@_compiled
+@_compile
 def _first_block(state: Any, increment: Any) -> Any:
     """Return, as (2, BLOCK), the high and low words of the states that follow `state`."""
     states = np.empty((2, BLOCK), dtype=uint64)
@@ -99,7 +101,7 @@ def _first_block(state: Any, increment: Any) -> Any:
     return states
 
 
-@_compiled
+@_compile
 def _next_words(states: Any, jump: Any, words: Any) -> None:
     """Fill `words` with the stream's next BLOCK words, and move the stream past them."""
     highs, lows, increment = states[0], states[1], (jump[0], jump[1], jump[2], jump[3])
@@ -110,7 +112,7 @@ def _next_words(states: Any, jump: Any, words: Any) -> None:
         highs[index], lows[index] = _multiply_add(high, low, _JUMP, increment)
 
 
-@_compiled
+@_compile
 def _calibration_rows(n: int, training_rows: int, states: Any, jump: Any) -> Any:
     """Return, as (n,), 1 for the rows that `permutation(n)` puts at position `training_rows` or later."""
     one, first = uint64(1), uint64(max(training_rows, 1))
@@ -141,7 +143,7 @@ def _calibration_rows(n: int, training_rows: int, states: Any, jump: Any) -> Any
     return is_calibration
 
 
-@_compiled
+@_compile
 def _fold_rows(
     is_calibration: Any,
     action_states: Any,

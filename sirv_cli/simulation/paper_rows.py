@@ -2,7 +2,7 @@
 
 The paper's log is three calls on `numpy.random.default_rng(seed)`:
 
-    actions = binomial(1, chances, (n, 3))
+    actions = binomial(1, probabilities, (n, 3))
     noise = uniform(-1, 1, (n, 3))
     training_rows = permutation(n)[: n // 2]
 """
@@ -21,21 +21,21 @@ PLAYERS = 3
 MAX_ROWS = 10_000_000  # the permutation is held whole, so longer logs are drawn in blocks, in an order of our own
 BLOCK_ROWS = 16_384
 ADVICE = "The paper's draws run several times faster with numba. In the project's folder: pip install \".[fast]\""
-_CHECKED_LOGS = ((401, (0.5, 0.1, 0.7)), (150, (0.0, 0.9, 0.3)))  # rows, and each player's chance of action 1
+_CHECKED_LOGS = ((401, (0.5, 0.1, 0.7)), (150, (0.0, 0.9, 0.3)))  # rows, and each player's probability of action 1
 
 Sums = Callable[[int, int, Floats, int], tuple[Floats, Floats]]
 
 
-def numpy_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[Floats, Floats]:
+def numpy_sums(seed: int, n: int, probabilities: Floats, training_rows: int) -> tuple[Floats, Floats]:
     """Return row counts (2, P) and the noise's sums to the powers 1 to 4 (2, P, N, 4), training split first.
 
-    `chances` is each player's chance of action 1. Sums run in row order, so blocks do not change their rounding.
+    `probabilities` is each player's probability of action 1. Sums run in row order, so blocks do not change their rounding.
     """
     rng = np.random.default_rng(seed)
     blocks = [slice(start, min(start + BLOCK_ROWS, n)) for start in range(0, n, BLOCK_ROWS)]
     bins = np.empty(n, dtype=np.uint8)  # the profile, plus P for a calibration row
     for block in blocks:
-        bins[block] = rng.binomial(1, chances, (block.stop - block.start, PLAYERS)) @ [4, 2, 1]
+        bins[block] = rng.binomial(1, probabilities, (block.stop - block.start, PLAYERS)) @ [4, 2, 1]
 
     # The permutation is drawn after the noise, but is needed first. Each noise value takes one word of the stream.
     later = np.random.PCG64()
@@ -57,14 +57,14 @@ def numpy_sums(seed: int, n: int, chances: Floats, training_rows: int) -> tuple[
 
 def fastest_sums() -> Sums:
     """Return the compiled kernel if it works, and otherwise `numpy_sums`. Their results are identical."""
-    sums, fault = checked_kernel()
-    if fault:
-        notices.warn(f"The compiled kernel is not used, as {fault}. NumPy gives the same rows, several times slower.")
+    sums, cause = check_kernel()
+    if cause:
+        notices.warn(f"The compiled kernel is not used, as {cause}. NumPy gives the same rows, several times slower.")
     return sums
 
 
 @cache
-def checked_kernel() -> tuple[Sums, str]:
+def check_kernel() -> tuple[Sums, str]:
     """Return the sums to use, and what is wrong with the kernel if numba is installed but they are not the kernel's.
 
     The kernel copies NumPy's generator, so the check also notices if a new NumPy draws differently.
@@ -75,8 +75,8 @@ def checked_kernel() -> tuple[Sums, str]:
         with warnings.catch_warnings(action="ignore"):
             from sirv_cli.simulation.paper_kernel import compiled_sums
 
-            for seed, (n, chances) in enumerate(_CHECKED_LOGS):
-                pair = (sums(seed, n, np.array(chances), n // 2) for sums in (compiled_sums, numpy_sums))
+            for seed, (n, probabilities) in enumerate(_CHECKED_LOGS):
+                pair = (sums(seed, n, np.array(probabilities), n // 2) for sums in (compiled_sums, numpy_sums))
                 if not all(map(np.array_equal, *pair)):
                     return numpy_sums, "its draws differ from this NumPy's"
     except Exception as error:  # a broken numba raises many kinds

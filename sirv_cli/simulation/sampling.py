@@ -75,8 +75,8 @@ class Logs:
     logging_probs: Floats  # (B, P)
     players: int
     sampler: Sampler
-    # The logs whose uniform noise and actions are the paper's own rows, with each player's chance of action 1.
-    paper_chances: Mapping[int, Floats] = field(default_factory=dict)
+    # The logs whose uniform noise and actions are the paper's own rows, with each player's probability of action 1.
+    paper_probabilities: Mapping[int, Floats] = field(default_factory=dict)
     training_share: float = HALF
 
     def _training_rows(self, log: int) -> int:
@@ -107,8 +107,8 @@ class Logs:
         counts = np.zeros((2, batch, profiles))
         sums = np.zeros((batch, 2, profiles, self.players, 4))
         for log in range(batch):
-            if log in self.paper_chances:
-                drawn_by = self.seeds[log], self.sizes[log], self.paper_chances[log], self._training_rows(log)
+            if log in self.paper_probabilities:
+                drawn_by = self.seeds[log], self.sizes[log], self.paper_probabilities[log], self._training_rows(log)
                 counts[:, log], sums[log] = fastest_sums()(*drawn_by)
             else:
                 rng, log_counts = self._stream(log)

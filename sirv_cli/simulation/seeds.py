@@ -22,7 +22,7 @@ def generator(seed: int) -> np.random.Generator:
 
 
 def selector_generator(log_seed: int, name: str) -> np.random.Generator:
-    """Return the generator of a selector that draws chance, for the log with this seed. It shares nothing with the log's."""
+    """Return the generator of a randomised selector, for the log with this seed. It shares nothing with the log's."""
     return generator(_digest("selector", name, log_seed))
 
 

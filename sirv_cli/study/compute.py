@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from sirv_cli import notices
-from sirv_cli.outside import Marks
+from sirv_cli.outside import Hashes
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Task
 from sirv_cli.study.store.manifest import Failure, Versions
@@ -24,7 +24,7 @@ from sirv_cli.workers.events import Lost
 from sirv_cli.workers.pool import ProcessPool
 from sirv_cli.workers.threads import on_one_thread
 
-MAX_FAILURES = 10  # past this many, the fault is in the study rather than in a few configurations
+MAX_FAILURES = 10  # past this many, the error is in the study rather than in a few configurations
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Outcome:
     failures: list[Failure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     versions: Versions = field(default_factory=library_versions)  # of the process that made it
-    marks: Marks = field(default_factory=dict)  # of the user's modules, as that process imported them
+    hashes: Hashes = field(default_factory=dict)  # of the user's modules, as that process imported them
 
 
 def work(task: Task) -> Outcome:
@@ -62,7 +62,7 @@ def work(task: Task) -> Outcome:
                 earlier, earlier_batches = runs.pop()
                 logs, batches = range(earlier.start, logs.stop), earlier_batches + batches
             runs.append((logs, batches))
-        outcome.marks = task.config.marks
+        outcome.hashes = task.config.hashes
     outcome.warnings = collected.warnings
     usage = {"seconds": time.perf_counter() - began, "peak_mib": peak_mib()} if task.config.isolate else None
     if not (task.is_stored and outcome.failures):  # a stored part gets all its rows or none

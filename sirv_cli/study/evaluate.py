@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sirv_cli.arrays import Floats
-from sirv_cli.errors import RunError, UserCodeError, described
+from sirv_cli.errors import RunError, UserCodeError, describe_exception
 from sirv_cli.game.cce import best_cce
 from sirv_cli.method.evidence import Evidence, Settings
 from sirv_cli.method.moments import Moments
@@ -40,7 +40,7 @@ class ConfigurationError(RunError):
 
     def __init__(self, configuration: dict[str, Any], error: Exception) -> None:
         self.configuration = {name: np.ravel(value)[0].item() for name, value in configuration.items()}
-        self.reason = str(error) if isinstance(error, UserCodeError) else described(error)
+        self.reason = str(error) if isinstance(error, UserCodeError) else describe_exception(error)
         self.entry = error.entry if isinstance(error, PluginError) else None
         super().__init__(f"{', '.join(f'{name}={value}' for name, value in self.configuration.items())}: {self.reason}")
 
@@ -199,7 +199,7 @@ def _logs(task: Task, draws: Draws, keys: list[LogKey], payoffs: Floats) -> Logs
         else:
             marginals[policy] = draws.logging(*policy)
             joint[policy] = space.product(marginals[policy])
-    paper_chances = {
+    paper_probabilities = {
         log: np.array(marginals[key.game, key.logging])[:, 1]
         for log, key in enumerate(keys)
         if task.sampler == "draws" and draws.has_paper_rows(key.logging, key.n)
@@ -210,7 +210,7 @@ def _logs(task: Task, draws: Draws, keys: list[LogKey], payoffs: Floats) -> Logs
         logging_probs=np.array([joint[key.game, key.logging] for key in keys]),
         players=space.players,
         sampler=SAMPLERS[task.sampler],
-        paper_chances=paper_chances,
+        paper_probabilities=paper_probabilities,
     )
 
 
@@ -226,7 +226,7 @@ def _recommend(task: Task, batch: ScoredBatch) -> Iterator[Columns]:
     for max_gap in gaps:
         question = scoring.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
         with on_one_thread():  # SciPy's threads too, which may have started just now
-            by_log = list(scoring.judged_answers(evidence, batch.family, payoffs, batch.logs.seeds, question))
+            by_log = list(scoring.judge_answers(evidence, batch.family, payoffs, batch.logs.seeds, question))
         for method, answers in zip(RECOMMENDING_METHODS, zip(*by_log, strict=True), strict=True):
             if answers[0] is None:
                 continue

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
-from sirv_cli.outside import pickled_whole
+from sirv_cli.outside import pickle_by_value
 from sirv_cli.simulation.draws import Draws, PaperDraws, paper_order_is_known
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import SAMPLERS
@@ -35,7 +35,7 @@ class Task:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.config.given_code:
-            return _unpickle, (pickled_whole(vars(self)),)
+            return _unpickle, (pickle_by_value(vars(self)),)
         return Task, tuple(vars(self).values())
 
     def __str__(self) -> str:

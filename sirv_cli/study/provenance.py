@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from sirv_cli.errors import InputError, UserCodeError, place_of
-from sirv_cli.outside import edited
+from sirv_cli.outside import find_edited
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
@@ -51,7 +51,7 @@ def _hash_of_package(recommends: bool) -> str:
 
 def hash_code(config: Config) -> CodeHashes:
     """Return the hashes of the package and of the user's modules. Code that a script gave has None."""
-    return {**config.marks, **dict.fromkeys(config.given_code), PACKAGE: _hash_of_package(bool(config.recommend))}
+    return {**config.hashes, **dict.fromkeys(config.given_code), PACKAGE: _hash_of_package(bool(config.recommend))}
 
 
 def try_user_code(config: Config) -> None:
@@ -107,7 +107,7 @@ def check_stored_rows(comparison: "Comparison") -> str:
     No hash covers all that a user's code may read, so a study with any is always checked.
     """
     config, folder, stored = comparison.config, comparison.store.folder, comparison.stored
-    changed = edited(stored.code, hash_code(config)) if stored else []
+    changed = find_edited(stored.code, hash_code(config)) if stored else []
     if not (stored and comparison.inventory.in_config and (changed or config.sources or config.given_code)):
         return ""
     try:
@@ -180,7 +180,9 @@ def _compute_again(comparison: "Comparison", every_value: bool) -> tuple[Tables,
     batches: list[BatchRows] = []
     stored: dict[str, list[pa.Table]] = {}
     for part, logs in _logs_to_check(comparison, every_value).items():
-        task = replace(comparison.region_tasks[part.region], outputs=[one for one in outputs if part.rows[one]])
+        task = replace(
+            comparison.region_tasks[part.region], outputs=[output for output in outputs if part.rows[output]]
+        )
         with config.running_user_code(), on_one_thread():
             batches += (rows for log in logs for rows in evaluate(task, [log]))
         for table in part.files:

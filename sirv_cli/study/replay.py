@@ -15,7 +15,7 @@ from sirv_cli.errors import InputError, UserCodeError, quote
 from sirv_cli.method.decision import Decision
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.targets import Scope
-from sirv_cli.outside import Imports, Reference, edited
+from sirv_cli.outside import Imports, Reference, find_edited
 from sirv_cli.paths import shipped_configs
 from sirv_cli.simulation.draws import paper_order_is_known
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
@@ -77,7 +77,7 @@ def replay_row(store: Store, manifest: Manifest, row: Mapping[str, Any]) -> Repl
     task = _task_of(keys, store, manifest, UserCode(Imports.beside(*folders)))
     with task.config.running_user_code(), on_one_thread():
         ((run,),) = score_logs(task, task.logs, lambda batch: batch.runs.values())
-    changes = [f"the code of {module} has changed" for module in edited(manifest.code, task.config.marks)]
+    changes = [f"the code of {module} has changed" for module in find_edited(manifest.code, task.config.hashes)]
     if differing := list(_differing_columns(row, run)):
         changes.append(f"the replay differs from the stored row in {', '.join(differing)}. {numpy_advice(manifest)}")
     if changes:
@@ -87,10 +87,16 @@ def replay_row(store: Store, manifest: Manifest, row: Mapping[str, Any]) -> Repl
 
 def _complete_keys(manifest: Manifest, row: Mapping[str, Any]) -> dict[str, Any]:
     """Return the row's keys with their types. One that it lacks must have only one value in the study."""
-    config, families = manifest.config, [one for one in manifest.families if row.get("family", one.label) == one.label]
+    config, families = (
+        manifest.config,
+        [family for family in manifest.families if row.get("family", family.label) == family.label],
+    )
     values = {key: config.values(key) for key in ("sampler", "logging", "n", "noise", *SETTINGS)}
     values |= {"seed": config.seeds, "scope": config.scopes, "selector": config.selectors}
-    values |= {"family": [*{one.label for one in families}], "players": [len(one.actions) for one in families]}
+    values |= {
+        "family": [*{family.label for family in families}],
+        "players": [len(family.actions) for family in families],
+    }
     values |= {"game": [0] * min(config.games, 2), "repetition": [0] * min(config.repetitions, 2)}
     types = {column.name: column.type for column in KEY_COLUMNS}
     if lacking := [key for key in values if key not in row and len(values[key]) != 1]:
@@ -100,7 +106,7 @@ def _complete_keys(manifest: Manifest, row: Mapping[str, Any]) -> dict[str, Any]
 
 def _task_of(keys: Mapping[str, Any], store: Store, manifest: Manifest, user_code: UserCode) -> Task:
     """Return the task of one log, under one configuration and one selector."""
-    stored = {one.key: one for one in (*manifest.families, *manifest.other_families)}.get(
+    stored = {family.key: family for family in (*manifest.families, *manifest.other_families)}.get(
         (keys["family"], keys["players"])
     )
     if stored is None:
@@ -110,7 +116,7 @@ def _task_of(keys: Mapping[str, Any], store: Store, manifest: Manifest, user_cod
         keys["seed"] if keys["seed"] == PAPER else int(keys["seed"]),
     )
     for kind in (kind for kind in KINDS if kind not in (FAMILY, METRIC)):
-        member = next((one for one in manifest.members_of(kind) if one.label == keys[kind.column]), None)
+        member = next((member for member in manifest.members_of(kind) if member.label == keys[kind.column]), None)
         if member is None:
             raise InputError(f"{store.folder}: has no {kind.noun} {quote(keys[kind.column])}")
         entry = _load_entry(kind, member, store, manifest, user_code) if member.name else None

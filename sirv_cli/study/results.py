@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from sirv_cli.errors import InputError, counted
+from sirv_cli.errors import InputError, format_count
 from sirv_cli.inference.bootstrap import LEVEL, RESAMPLES, SEED
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.study.store.edits import add_columns, amend, keep_grid, keep_outputs
@@ -90,7 +90,7 @@ class Results:
         logs = manifest.config.games * sum(region.logs_per_game for region in manifest.regions_in_config.values())
         return [
             f"{self.name}: {culprit} failed on {'at least ' * self.is_interrupted}{len(failed):,} of "
-            f"{counted(logs, 'log')}. The first was {min(failed, key=lambda one: (one.region, one.log))}"
+            f"{format_count(logs, 'log')}. The first was {min(failed, key=lambda failure: (failure.region, failure.log))}"
             for culprit, failed in by_culprit.items()
         ]
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sirv_cli import notices
-from sirv_cli.data_files import Stamps, edited_files, recording
+from sirv_cli.data_files import Stamps, find_edited_files, recording
 from sirv_cli.errors import InputError, RunError, match_name, quote, resume_without
-from sirv_cli.outside import edited
+from sirv_cli.outside import find_edited
 from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, work, work_in_isolation
@@ -100,11 +100,19 @@ def compare_studies(
                 observer.advise(note)
         config.user_code.data_files |= data_files
         comparisons[config.name.casefold()] = comparison
-    manifests = [manifest for one in comparisons.values() for manifest in (one.manifest, one.stored) if manifest]
+    manifests = [
+        manifest
+        for comparison in comparisons.values()
+        for manifest in (comparison.manifest, comparison.stored)
+        if manifest
+    ]
     for name in redo:
         if not any(find_labels(name, manifest, kind) for manifest in manifests for kind in (SELECTOR, METRIC)):
             labels = [
-                member.label for one in manifests for kind in (SELECTOR, METRIC) for member in one.members_of(kind)
+                member.label
+                for manifest in manifests
+                for kind in (SELECTOR, METRIC)
+                for member in manifest.members_of(kind)
             ]
             match_name(name, labels, "selector")
     for advice in dict.fromkeys(advice for comparison in comparisons.values() for advice in comparison.advice()):
@@ -208,17 +216,17 @@ class _Storer:
         self.failures: list[Failure] = []  # of this run
         self._comparison, self._observer, self._said = comparison, observer, said
         self._manifest, self._has_rows = comparison.manifest, bool(comparison.inventory.parts)
-        self._marks = comparison.config.marks  # of the user's modules, as this run has seen them
+        self._hashes = comparison.config.hashes  # of the user's modules, as this run has seen them
         self._parts = {(part.region, part.logs): part for part in comparison.inventory.in_config}
 
     def store(self, outcome: Outcome) -> None:
         """Store an outcome's rows and failures, and pass on its warnings."""
         config, store, region = self._comparison.config, self._comparison.store, self._manifest.region[outcome.region]
-        if modules := edited(self._marks, outcome.marks):
+        if modules := find_edited(self._hashes, outcome.hashes):
             raise RunError(f"the module {modules[0]} was edited during the run, or a worker has another copy")
-        if files := edited_files(config.user_code.data_files):
+        if files := find_edited_files(config.user_code.data_files):
             raise RunError(f"{files[0]} was edited during the run, and the study's code reads it. Restore it")
-        self._marks |= outcome.marks
+        self._hashes |= outcome.hashes
         self._record(outcome)
         changed = change_warning(store.folder, self._manifest.versions, outcome.versions)
         for warning in filter(None, {*outcome.warnings, changed} - self._said):
@@ -242,11 +250,11 @@ class _Storer:
             manifest = record_versions(manifest, outcome.versions, self._has_rows)
         tried = [*outcome.finished, [failure.log for failure in outcome.failures]]
         earlier = [
-            one
-            for one in manifest.failures
-            if one.region != outcome.region or all(one.log not in logs for logs in tried)
+            failure
+            for failure in manifest.failures
+            if failure.region != outcome.region or all(failure.log not in logs for logs in tried)
         ]
-        manifest = replace(manifest, code={**outcome.marks, **manifest.code}, failures=earlier + outcome.failures)
+        manifest = replace(manifest, code={**outcome.hashes, **manifest.code}, failures=earlier + outcome.failures)
         if manifest != self._manifest:
             self._comparison.store.write_manifest(manifest)
             self._manifest = manifest

@@ -55,8 +55,8 @@ def swept_parameters(members: Sequence[AnyMember]) -> Iterator[tuple[str, str, d
                 code,
                 key,
                 {
-                    one: tuple(value) if isinstance(value, list) else value
-                    for one, value in zip(alike, values, strict=True)
+                    member: tuple(value) if isinstance(value, list) else value
+                    for member, value in zip(alike, values, strict=True)
                 },
             )
 
@@ -68,7 +68,9 @@ def make_tidy(decisions: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     swept = []
     for kind in (kind for kind in KINDS if kind is not METRIC):
         present = set(decisions[kind.column].unique())
-        for code, key, values in swept_parameters([one for one in manifest.members_of(kind) if one.label in present]):
+        for code, key, values in swept_parameters(
+            [member for member in manifest.members_of(kind) if member.label in present]
+        ):
             if not (kind is FAMILY and key == "players"):  # which is a column already
                 swept.append((code, key, kind.column, {member.label: value for member, value in values.items()}))
     uses = Counter([*decisions, BASE_GAME, *(key for _, key, *_ in swept)])

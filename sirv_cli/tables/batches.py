@@ -233,7 +233,7 @@ class Batcher:
 
     def _coded(self, name: str, column: pa.Array) -> Coded:
         with self._naming_the_type(name, column):
-            return columns.coded(column)
+            return columns.encode_labels(column)
 
     def _lacking(self, arrays: Mapping[str, pa.Array]) -> Bools:
         """Return which rows are incomplete."""
@@ -263,7 +263,7 @@ class Batcher:
 
     def _read(self, batch: Batch, name: str, column: pa.Array) -> None:
         if name in self.request.labels:
-            batch.labels[name] = found = columns.coded(column)
+            batch.labels[name] = found = columns.encode_labels(column)
             for code, text in enumerate(found.fields if name in self.request.may_lack else ()):
                 if not tidy(text):
                     raise self._missing(batch, found.first_row(code), name)
@@ -274,7 +274,7 @@ class Batcher:
         elif name in self.request.numbers or name in self.request.probabilities:
             values = columns.typed_numbers(column)
             if values is None:
-                values = self._parse(batch, name, columns.coded(column))
+                values = self._parse(batch, name, columns.encode_labels(column))
             if not (finite := np.isfinite(values) | (name in self.request.may_be_blank and np.isnan(values))).all():
                 row = int(finite.argmin())
                 if np.isnan(values[row]):

@@ -54,7 +54,7 @@ def plain(column: Any) -> pa.Array:
     return column
 
 
-def coded(column: pa.Array) -> Coded:
+def encode_labels(column: pa.Array) -> Coded:
     if pa.types.is_dictionary(column.type):
         # A stored dictionary may list labels that no row has, and its rows may be null.
         fields, indices = _texts(column.dictionary), column.indices
@@ -120,7 +120,7 @@ def keys(column: pa.Array) -> pa.Array:
         or column.null_count
         or pc.any(pc.match_substring_regex(column, _NEEDS_RESPELLING)).as_py()
     ):
-        found = coded(column)
+        found = encode_labels(column)
         column = pa.array([key_name(field) or None for field in found.fields], pa.string()).take(found.codes)
     try:
         whole = column.cast(pa.int64())
@@ -143,7 +143,7 @@ def from_python(values: Any, numeric: bool) -> pa.Array:
             return plain(values.to_arrow())
         values, kind = values.to_list(), "object"
     types = set(map(type, values)) - {type(None)} if kind == "object" else set()
-    if not kind.startswith("interval") and len(types) <= 1 and all(issubclass(one, _PLAIN_TYPES) for one in types):
+    if not kind.startswith("interval") and len(types) <= 1 and all(issubclass(kind, _PLAIN_TYPES) for kind in types):
         try:
             return plain(pa.array(values, from_pandas=True))
         except (pa.ArrowException, OverflowError, UnicodeError):

@@ -29,7 +29,7 @@ def open_binary(path: Path) -> BinaryIO:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
-def marked_encoding(head: bytes) -> str | None:
+def detect_encoding(head: bytes) -> str | None:
     """Return the encoding that a file's first bytes show: a byte-order mark, or the zero bytes of unmarked UTF-16."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -64,7 +64,7 @@ def whole_text(file: IO[bytes], source: str, max_bytes: int, code_page: str | No
 
 def decode(data: bytes, source: str, code_page: str | None) -> str:
     """Decode as Unicode if the bytes are that; and otherwise in the user's code page, or Windows-1252 with a warning."""
-    encoding = marked_encoding(data)
+    encoding = detect_encoding(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -84,7 +84,7 @@ def line_blocks(
     Without `whole_lines`, a block may end at any character.
     """
     head = file.peek(4096)
-    encoding = marked_encoding(head) or code_page
+    encoding = detect_encoding(head) or code_page
     needs_decoding = encoding not in (None, "utf-8-sig") or b"\n" not in head or not whole_lines
     if needs_decoding:
         file = io.TextIOWrapper(file, encoding or "utf-8", errors="strict" if encoding else "surrogateescape")

@@ -1,7 +1,7 @@
 """CSV and TSV as people save them, streamed in blocks of whole lines. A record may run over several lines and blocks.
 
 pyarrow parses each block. A block that it cannot take as one clean row per line goes to Python's `csv`, which either
-makes sense of it or names the line at fault.
+makes sense of it or names the line with the error.
 """
 
 import csv

@@ -74,15 +74,15 @@ def spreadsheet_text(text: str) -> str:
     return "'" + text if risky else text
 
 
-def escaped(text: str) -> str:
+def escape(text: str) -> str:
     """Apply `spreadsheet_text` for a file that is read back: text that already looks escaped gets one more apostrophe."""
     bare = text.lstrip("'")
     return text if spreadsheet_text(bare) == bare else "'" + text
 
 
-def unescaped(text: str) -> str:
+def unescape(text: str) -> str:
     """Take off the apostrophe that `escaped` added."""
-    return text[1:] if text.startswith("'") and escaped(text[1:]) == text else text
+    return text[1:] if text.startswith("'") and escape(text[1:]) == text else text
 
 
 class Header:

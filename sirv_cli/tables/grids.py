@@ -74,9 +74,9 @@ def first_rows(table: OpenTable, count: int) -> list[list[str]]:
                 if line.strip()
             )
             objects = list(itertools.islice(lines if text.is_json_lines else text.json_items(), count))
-            objects = [one for one in objects if isinstance(one, dict)]
-            keys = list(dict.fromkeys(key for one in objects for key in one))
-            rows = [keys, *([one.get(key) for key in keys] for one in objects)] if objects else []
+            objects = [record for record in objects if isinstance(record, dict)]
+            keys = list(dict.fromkeys(key for record in objects for key in record))
+            rows = [keys, *([record.get(key) for key in keys] for record in objects)] if objects else []
         elif table.container in ("parquet", "folder"):
             file = contents if table.container == "parquet" else next(iter(parquet_parts(contents)))[0]
             for batch in itertools.islice(pq.ParquetFile(file).iter_batches(count), 1):

@@ -50,7 +50,7 @@ def read_lines(source: str, file: IO[bytes], request: Request) -> Iterator[Batch
 
 
 def read_objects(source: str, objects: Iterable[Any], request: Request) -> Iterator[Batch]:
-    return _from_objects(source, ((None, one) for one in objects), request)
+    return _from_objects(source, ((None, record) for record in objects), request)
 
 
 def read_arrays(source: str, rows: Iterable[Any], request: Request) -> Iterator[Batch]:
@@ -133,31 +133,31 @@ class ArrayItems:
 
 
 def _from_objects(source: str, numbered: Iterator[Numbered], request: Request) -> Iterator[Batch]:
-    def checked() -> Iterator[Numbered]:
-        for row, (line, one) in enumerate(itertools.islice(numbered, request.skip_rows, None), 1):
-            if not isinstance(one, dict):
+    def check() -> Iterator[Numbered]:
+        for row, (line, record) in enumerate(itertools.islice(numbered, request.skip_rows, None), 1):
+            if not isinstance(record, dict):
                 place = f"line {line}" if line else f"row {row}"
                 raise InputError(f"{source}, {place}: expected an object with a value for each column")
-            yield line, one
+            yield line, record
 
-    objects = checked()
+    objects = check()
     named = request.folded_columns
     is_named = cache(lambda key: tidy(key).casefold() in named)
     # Of the values that are not asked for, only the first row's are held: they may be whole transcripts.
     first = list(itertools.islice(objects, 1))
-    for line, one in itertools.islice(objects, _RUN_ROWS - 1):
-        first.append((line, {key: value if is_named(key) else None for key, value in one.items()}))
-    header = list(dict.fromkeys(key for _, one in first for key in one))
+    for line, record in itertools.islice(objects, _RUN_ROWS - 1):
+        first.append((line, {key: value if is_named(key) else None for key, value in record.items()}))
+    header = list(dict.fromkeys(key for _, record in first for key in record))
     if not first:
         return
     try:
         wanted = [header[at] for at in find_columns(request.columns, header, source).values()]
     except InputError as error:
-        nested = [key for _, one in first[:1] for key, value in one.items() if isinstance(value, list | dict)]
+        nested = [key for _, record in first[:1] for key, value in record.items() if isinstance(value, list | dict)]
         raise InputError(f"{error} {advice.flatten(nested[0])}" if nested else str(error)) from None
 
     def runs() -> Iterator[tuple[Any, list[list[Any]]]]:
-        rows = ((line, [one.get(key) for key in wanted]) for line, one in itertools.chain(first, objects))
+        rows = ((line, [record.get(key) for key in wanted]) for line, record in itertools.chain(first, objects))
         while run := list(itertools.islice(rows, _RUN_ROWS)):
             yield None if run[0][0] is None else [line for line, _ in run], [values for _, values in run]
 

@@ -60,7 +60,7 @@ def _plain(text: str) -> str:
     def plain(character: str) -> str:
         letter, *accents = list(unicodedata.normalize("NFKD", character))
         is_spelt = (letter.isascii() or letter in _SPELLINGS) and all(
-            one in _ACCENTS or one.isascii() for one in accents
+            accent in _ACCENTS or accent.isascii() for accent in accents
         )
         if character in _SPELLINGS:
             return character
@@ -72,11 +72,11 @@ def _plain(text: str) -> str:
 
 def latex(text: str) -> str:
     """Return LaTeX that prints this text."""
-    return _spelt(_plain(text))
+    return _spell(_plain(text))
 
 
 @lru_cache(maxsize=4096)
-def _spelt(plain: str) -> str:
+def _spell(plain: str) -> str:
     pieces: list[str] = []
     for character in unicodedata.normalize("NFD", plain):
         if character in _ACCENTS and pieces:
@@ -92,7 +92,7 @@ def _ems(plain: str) -> float:
     return sum(_EMS.get(character, _OTHER_EMS) for character in plain)
 
 
-def _wrapped(plain: str, ems: float) -> list[str]:
+def _wrap(plain: str, ems: float) -> list[str]:
     return wrap(plain, ems, _ems)
 
 
@@ -116,20 +116,19 @@ def _column(texts: Sequence[str], is_numeric: bool, most_ems: float, inches: flo
     """Wrap a column's entries to this width, and its heading to theirs. Numbers are never broken."""
     heading, *body = map(_plain, texts)
     if not is_numeric:
-        entries = [_wrapped(text, most_ems) for text in body]
+        entries = [_wrap(text, most_ems) for text in body]
     elif inches < NARROW_INCHES:
         entries = [
-            [line for part in re.split(r" (?=\[)", text) for line in _wrapped_at_spaces(part, most_ems)]
-            for text in body
+            [line for part in re.split(r" (?=\[)", text) for line in _wrap_at_spaces(part, most_ems)] for text in body
         ]
     else:
         entries = [[text] for text in body]
     words = min(max(map(_ems, heading.split()), default=0), most_ems)
     ems = max(words, min(_ems(heading) / 2.5, most_ems), *(_ems(line) for entry in entries for line in entry))
-    return _SetColumn("r" if is_numeric else "l", [_wrapped(heading, ems), *entries], ems + GAP_EMS)
+    return _SetColumn("r" if is_numeric else "l", [_wrap(heading, ems), *entries], ems + GAP_EMS)
 
 
-def _wrapped_at_spaces(plain: str, ems: float) -> list[str]:
+def _wrap_at_spaces(plain: str, ems: float) -> list[str]:
     return [plain] if _ems(plain) <= ems else plain.split(" ")
 
 
@@ -159,7 +158,9 @@ def _bands(table: Table, inches: float) -> Iterator[list[_SetColumn]]:
     for column in columns:
         open_bands = bands if inches < NARROW_INCHES else bands[-1:]  # a narrow table is long, so fill every gap
         fitting = (
-            one for one in open_bands if len(one) == count or sum(its.ems for its in (*one, column)) - GAP_EMS <= line
+            band
+            for band in open_bands
+            if len(band) == count or sum(its.ems for its in (*band, column)) - GAP_EMS <= line
         )
         if (band := next(fitting, None)) is None:
             bands.append(band := list(labels))
@@ -177,15 +178,17 @@ def fits_a_line(table: Table) -> bool:
     return len(list(_bands(table, TEXT_INCHES))) == 1
 
 
-def _stacked(lines: Sequence[str], alignment: str, anchor: str) -> str:
+def _stack(lines: Sequence[str], alignment: str, anchor: str) -> str:
     if len(lines) == 1:
-        return _spelt(lines[0])
-    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}" + r"\\".join(map(_spelt, lines)) + r"\end{tabular}"
+        return _spell(lines[0])
+    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}" + r"\\".join(map(_spell, lines)) + r"\end{tabular}"
 
 
 def _tabular(band: Sequence[_SetColumn], rows: Sequence[int]) -> str:
     def line(row: int) -> str:
-        return " & ".join(_stacked(one.entries[row], one.alignment, "t" if row else "b") for one in band) + r" \\"
+        return (
+            " & ".join(_stack(column.entries[row], column.alignment, "t" if row else "b") for column in band) + r" \\"
+        )
 
     opening = rf"\begin{{tabular}}{{@{{}}{''.join(column.alignment for column in band)}@{{}}}}"
     return "\n".join([opening, r"\toprule", line(0), r"\midrule", *map(line, rows), r"\bottomrule", r"\end{tabular}"])
@@ -218,10 +221,10 @@ def _pages(table: Table, room: int, inches: float) -> Iterator[list[str]]:
 def table_latex(table: Table, inches: float = TEXT_INCHES) -> str:
     r"""Return a table to \input. It is one box, which suits a `table` environment, unless it is taller than a page."""
     warnings, notes = (
-        [line for text in texts for line in _wrapped(_plain(text), _line_ems(inches))]
+        [line for text in texts for line in _wrap(_plain(text), _line_ems(inches))]
         for texts in (table.warnings, table.notes)
     )
-    above, below = ([_stacked(lines, "l", "t")] if lines else [] for lines in (warnings, notes))
+    above, below = ([_stack(lines, "l", "t")] if lines else [] for lines in (warnings, notes))
     points = _font_points(inches)
     style = rf"\fontsize{{{points}}}{{{points + 2}}}\selectfont\setlength{{\tabcolsep}}{{{GAP_EMS / 2}em}}"
     boxes = []

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from sirv_cli import notices
-from sirv_cli.errors import InputError, counted, quote
+from sirv_cli.errors import InputError, format_count, quote
 from sirv_cli.tables.batches import Request
 from sirv_cli.tables.fields import Header, is_plain_number, tidy
 
@@ -27,7 +27,7 @@ class LaterHeaders:
 
     def __init__(self, source: str, titles: Sequence[str], positions: Mapping[str, int], request: Request) -> None:
         self._source, self._first_positions = source, dict(positions)
-        self._titles = {name: _folded(titles[at]) for name, at in positions.items()}
+        self._titles = {name: _fold_case(titles[at]) for name, at in positions.items()}
         self._needed = {self._titles[name] for name in positions if name not in request.filter_only}
         self._numeric, self._has_headers = request.numeric, not request.no_header
         self._ztree_table = titles[_ZTREE_TABLE] if is_ztree(titles) else None
@@ -71,19 +71,20 @@ class LaterHeaders:
         for name in self._numeric:
             if (at := self.positions[name]) < len(fields) and is_plain_number(fields[at]):
                 return False
-        found = self._needed.intersection(map(_folded, fields))
+        found = self._needed.intersection(map(_fold_case, fields))
         has_most = 2 * len(found) > len(self._needed) and any(self._titles[name] in found for name in self._numeric)
         return has_most or found == self._needed
 
     def finish(self) -> None:
         if self._headers:
             notices.note(
-                f"{self._source} is stacked tables, with a header on {counted(self._headers + 1, 'line')}. Each table was read "
+                f"{self._source} is stacked tables, with a header on {format_count(self._headers + 1, 'line')}. "
+                "Each table was read "
                 "by its own header."
             )
         if self._other_rows:
             notices.note(
-                f"Of z-Tree's tables only {quote(self._ztree_table)} was read, and not {counted(self._other_rows, 'line')} of "
+                f"Of z-Tree's tables only {quote(self._ztree_table)} was read, and not {format_count(self._other_rows, 'line')} of "
                 "the others."
             )
 
@@ -95,16 +96,16 @@ def named_width(header: Sequence[str]) -> int:
 
 def warn_of_rows_above(source: str, above: Sequence[Sequence[str]], header: Sequence[str], line: int) -> None:
     """Warn of full rows above the header. A title is skipped in silence, but not a row as full as those of the table."""
-    width = _filled(header)
-    if full := sum(_filled(row) >= max(width, 3) for row in above):
+    width = _drop_blanks(header)
+    if full := sum(_drop_blanks(row) >= max(width, 3) for row in above):
         notices.warn(
-            f"{source}: the header is on line {line}, and {counted(full, 'line')} of a table above it did not count."
+            f"{source}: the header is on line {line}, and {format_count(full, 'line')} of a table above it did not count."
         )
 
 
-def _folded(field: str) -> str:
+def _fold_case(field: str) -> str:
     return tidy(field).casefold()
 
 
-def _filled(row: Sequence[str]) -> int:
+def _drop_blanks(row: Sequence[str]) -> int:
     return sum(bool(tidy(field)) for field in row)

@@ -11,13 +11,13 @@ from typing import Any
 from sirv_cli.errors import InputError
 from sirv_cli.tables import advice, json_text
 from sirv_cli.tables.batches import Batch, Request
-from sirv_cli.tables.decoding import marked_encoding, whole_text
+from sirv_cli.tables.decoding import detect_encoding, whole_text
 from sirv_cli.tables.delimited import read_delimited
 from sirv_cli.tables.fields import tidy
 
 
 def decoded_start(head: bytes) -> str:
-    return head.decode(marked_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    return head.decode(detect_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
 
 
 def first_line_and_more(start: str) -> tuple[str, bool]:

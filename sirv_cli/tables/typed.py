@@ -22,7 +22,7 @@ import pyarrow.parquet as pq
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch, Request, from_arrow
-from sirv_cli.tables.columns import Coded, coded, from_python, is_text
+from sirv_cli.tables.columns import Coded, encode_labels, from_python, is_text
 from sirv_cli.tables.decoding import decode, open_binary
 from sirv_cli.tables.fields import NoSuchColumn, find_columns, label
 
@@ -141,23 +141,23 @@ def read_stata(source: str, file: IO[bytes], request: Request) -> Iterator[Batch
     release = re.search(rb"<release>(\d+)", file.read(64))
     is_unicode = release is not None and int(release[1]) >= FIRST_UNICODE_RELEASE
 
-    def decoded(text: str) -> str:
+    def recode(text: str) -> str:
         return text if is_unicode or text.isascii() else decode(text.encode("latin-1"), source, request.encoding)
 
     first_row, value_labels = _load(source, file, nrows=1)
     titles, numeric = list(first_row), set(request.numeric)
-    header = list(map(decoded, titles))
+    header = list(map(recode, titles))
     positions = find_columns(request.columns, header, source)
     frame, _ = _load(source, file, columns=[titles[at] for at in positions.values()])
     stored = {}
     for name, at in positions.items():
         column = from_python(frame[titles[at]], name in numeric)
-        labels = {} if name in numeric else {label(str(k)): decoded(v) for k, v in value_labels[titles[at]].items()}
+        labels = {} if name in numeric else {label(str(k)): recode(v) for k, v in value_labels[titles[at]].items()}
         if labels:
-            column = _labelled(coded(column), labels, f"{source}, column {quote(header[at])}")
+            column = _label_codes(encode_labels(column), labels, f"{source}, column {quote(header[at])}")
         elif is_text(column.type):
-            found = coded(column)
-            column = pa.array(list(map(decoded, found.fields)), pa.string()).take(found.codes)
+            found = encode_labels(column)
+            column = pa.array(list(map(recode, found.fields)), pa.string()).take(found.codes)
         stored[header[at]] = column
     yield from from_arrow(source, [pa.table(stored)], request, header)
 
@@ -187,7 +187,7 @@ def _load(source: str, file: IO[bytes], **options: Any) -> tuple[Any, dict[str, 
         raise InputError(f"{source}: not a readable Stata file: {' '.join(str(error).split())[:200]}") from None
 
 
-def _labelled(codes: Coded, labels: Mapping[str, str], place: str) -> pa.Array:
+def _label_codes(codes: Coded, labels: Mapping[str, str], place: str) -> pa.Array:
     """Return each code's label. Codes that would share one stay apart, as `label (code)`."""
     names = {code: labels.get(code) or code for code in map(label, codes.fields)}
     uses = Counter(map(label, names.values()))
@@ -225,7 +225,7 @@ def _named_columns(source: str, table: Any, header: list[str], request: Request)
             raise InputError(f"{source}: column {quote(name)} is not a sequence with one value per row")
         if len(values) != len(wanted[first]):
             raise InputError(f"{source}: column {quote(name)} has another length than {quote(first)}")
-    return pa.table({name: from_python(values, name in numeric) for name, values in aligned(wanted).items()})
+    return pa.table({name: from_python(values, name in numeric) for name, values in align_columns(wanted).items()})
 
 
 def index_of(values: Any) -> Any:
@@ -233,7 +233,7 @@ def index_of(values: Any) -> Any:
     return values.index if hasattr(values, "iloc") else None
 
 
-def aligned(columns: Mapping[str, Any], reference: Any = None) -> dict[str, Any]:
+def align_columns(columns: Mapping[str, Any], reference: Any = None) -> dict[str, Any]:
     """Return the columns with every pandas one in the order of one index: `reference`, or else the first of theirs."""
     indexed = [name for name, values in columns.items() if index_of(values) is not None]
     index = index_of(columns[indexed[0]]) if reference is None and indexed else reference

@@ -20,7 +20,7 @@ Row = tuple[int, list[Any]]  # its number on the sheet, from 1, and its values
 
 def read_workbook(source: str, file: IO[bytes], request: Request) -> Iterator[Batch]:
     """Yield the one sheet that has the columns, or the one that the request names."""
-    with _opened(source, file) as book:
+    with _open(source, file) as book:
         sheet, header = _find_header(source, book, request)
         place, titles = f"{source}, sheet {quote(sheet.title)}", _texts(header[1])
         positions = find_columns(request.columns, titles, place)
@@ -29,7 +29,7 @@ def read_workbook(source: str, file: IO[bytes], request: Request) -> Iterator[Ba
         later = LaterHeaders(place, titles, positions, request)
 
         def data_rows() -> Iterator[Row]:
-            for number, values in marks.merged(_rows(sheet, first=header[0] + 1), header[0]):
+            for number, values in marks.fill_merges(_rows(sheet, first=header[0] + 1), header[0]):
                 texts = _texts(values)
                 if number <= header[0] + request.skip_rows or later.passes_over(texts, number):
                     continue
@@ -45,7 +45,7 @@ def read_workbook(source: str, file: IO[bytes], request: Request) -> Iterator[Ba
 
 def sheet_rows(source: str, file: IO[bytes], named: str | None) -> list[Row]:
     """Return all the filled rows of the one sheet, or of the one that is named."""
-    with _opened(source, file) as book:
+    with _open(source, file) as book:
         sheet = _only_sheet(source, book, named)
         rows = list(_rows(sheet))
         columns = {title: at for at, title in enumerate(numbered_titles(max(len(values) for _, values in rows)))}
@@ -54,7 +54,7 @@ def sheet_rows(source: str, file: IO[bytes], named: str | None) -> list[Row]:
 
 
 @contextmanager
-def _opened(source: str, file: IO[bytes]) -> Iterator[Any]:
+def _open(source: str, file: IO[bytes]) -> Iterator[Any]:
     try:
         import openpyxl
     except ImportError:
@@ -170,16 +170,16 @@ class _SheetMarks:
                     "Open the workbook in a spreadsheet program and save it"
                 )
 
-    def merged(self, rows: Iterator[Row], header_row: int) -> Iterator[Row]:
+    def fill_merges(self, rows: Iterator[Row], header_row: int) -> Iterator[Row]:
         """Yield the rows, with each merged range's value in all of its cells."""
-        waiting = sorted((one for one in self._merges if one[1] > header_row), key=lambda one: -one[1])
+        waiting = sorted((merge for merge in self._merges if merge[1] > header_row), key=lambda merge: -merge[1])
         open_ranges: list[tuple[range, int, Any]] = []  # columns from 0, last row, value
         for number, values in rows:
             while waiting and waiting[-1][1] <= number:
                 left, top, right, bottom = waiting.pop()
                 if top == number and left <= len(values):
                     open_ranges.append((range(left - 1, right), bottom, values[left - 1]))
-            open_ranges = [one for one in open_ranges if one[1] >= number]
+            open_ranges = [merge for merge in open_ranges if merge[1] >= number]
             for columns, _, value in open_ranges:
                 values += [None] * (columns.stop - len(values))
                 values[columns.start : columns.stop] = [value] * len(columns)

@@ -60,7 +60,7 @@ class Backend:
             with joblib_workers(self.jobs, notify) as local:
                 yield StudyWorkers(local.results, partial(local.results, jobs=1) if local.is_default else local.results)
         else:
-            with cluster.connected(self.scheduler, self.jobs, notify) as remote:
+            with cluster.connect(self.scheduler, self.jobs, notify) as remote:
                 yield StudyWorkers(remote.results, remote.results)
 
     @contextmanager
@@ -70,5 +70,5 @@ class Backend:
             with closing(ProcessPool(self.jobs, has_steps=True, timeout=timeout)) as pool:
                 yield pool.results
         else:
-            with cluster.connected(self.scheduler, self.jobs, notify, relayed=True, timeout=timeout) as remote:
+            with cluster.connect(self.scheduler, self.jobs, notify, relayed=True, timeout=timeout) as remote:
                 yield remote.results

@@ -94,7 +94,7 @@ class RollCall:
         over, unanswered = threading.Event(), set[str]()
 
         async def renew(address: str) -> None:
-            with suppress(Exception):  # a fault of the cluster is reported where the results are awaited
+            with suppress(Exception):  # an error of the cluster is reported where the results are awaited
                 self._steps.update(await self._client.run(relay.renew, workers=[address], on_error="ignore"))
             unanswered.discard(address)
 
@@ -117,7 +117,7 @@ class ClusterFailed(RunError):
 
 
 @contextmanager
-def connected(
+def connect(
     scheduler: str | None, jobs: int, notify: Notify, relayed: bool = False, timeout: float | None = None
 ) -> Iterator["Cluster"]:
     """Yield the cluster whose scheduler has this address, or a new local one of `jobs` workers.
@@ -128,7 +128,7 @@ def connected(
 
     relay = Relay(uuid4().hex, timeout, None if scheduler else worker_environment()) if relayed else None
     with ExitStack() as stack:
-        for name in ("distributed", "distributed.client"):  # they log tracebacks for faults that we report ourselves
+        for name in ("distributed", "distributed.client"):  # they log tracebacks for errors that we report ourselves
             logger = logging.getLogger(name)
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
@@ -281,7 +281,7 @@ class _Submitted:
         """Submit a task, preferably to these workers if any are named."""
         options = {"workers": workers, "allow_other_workers": True} if workers else {}
         key, priority = f"sirv-{uuid4().hex}", -next(self._numbers)
-        future = self._client.submit(_stamped, self._function, task, key=key, priority=priority, **options)
+        future = self._client.submit(_run_with_version, self._function, task, key=key, priority=priority, **options)
         self.tasks[future] = task
         self._client.loop.add_callback(self._fetch, future)
 
@@ -319,7 +319,7 @@ class _Submitted:
         yield result
 
 
-def _stamped(function: Callable[[Any], Any], task: Any) -> tuple[str, str, Any]:
+def _run_with_version(function: Callable[[Any], Any], task: Any) -> tuple[str, str, Any]:
     """Return a worker's address, its version of sirv, and the task's result."""
     from distributed import get_worker
 

@@ -19,7 +19,7 @@ from joblib.externals.loky.backend import resource_tracker as loky_resource_trac
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from joblib.parallel import LokyBackend, ParallelBackendBase, get_active_backend
 
-from sirv_cli.errors import RunError, described
+from sirv_cli.errors import RunError, describe_exception
 from sirv_cli.workers.environment import environment, prepare_worker, safe_path, thread_limits
 from sirv_cli.workers.events import Events, Lost, NextTask, Notify, cause_of_death
 from sirv_cli.workers.keeper import end_with_parent
@@ -118,7 +118,7 @@ class JoblibWorkers:
 
         for first in tasks:
             try:
-                for number, result in self._numbered_results(some_calls(first), jobs):
+                for number, result in self._number_results(some_calls(first), jobs):
                     del under_way[number]
                     yield result
             except TerminatedWorkerError as error:
@@ -132,23 +132,23 @@ class JoblibWorkers:
     def _alone(self, function: Callable[[Any], Any], task: Any, jobs: int) -> Any:
         for _ in range(REPLAYS):
             try:
-                ((_, result),) = self._numbered_results([(function, 0, task)], jobs)
+                ((_, result),) = self._number_results([(function, 0, task)], jobs)
             except TerminatedWorkerError as error:
                 cause = _cause(error)
             else:
                 return result
         return Lost(task, cause, is_final=True)
 
-    def _numbered_results(self, calls: Iterable[Any], jobs: int) -> Generator[tuple[int, Any], None, None]:
+    def _number_results(self, calls: Iterable[Any], jobs: int) -> Generator[tuple[int, Any], None, None]:
         try:
-            with closing(self.begin(_numbered, calls, jobs)) as results:
+            with closing(self.begin(_number, calls, jobs)) as results:
                 yield from results
         except TerminatedWorkerError:
             self.close()
             raise
         except Exception as error:  # a task cannot be pickled or unpickled, or the back end has failed
             remote = str(error.__cause__ or "").strip(' \n"').rpartition("\n")[2]
-            cause = remote if isinstance(error, BrokenExecutor) and remote else described(error)
+            cause = remote if isinstance(error, BrokenExecutor) and remote else describe_exception(error)
             raise RunError(f"a worker could not run its task: {cause}") from None
 
 
@@ -197,7 +197,7 @@ def _join_driver(driver: int) -> None:
         os._exit(1)
 
 
-def _numbered(call: tuple[Callable[[Any], Any], int, Any]) -> tuple[int, Any]:
+def _number(call: tuple[Callable[[Any], Any], int, Any]) -> tuple[int, Any]:
     function, number, task = call
     return number, function(task)
 

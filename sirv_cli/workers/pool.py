@@ -136,7 +136,9 @@ class ProcessPool:
     def call(self, function: Callable[[Any], Any], task: Any) -> Any:
         """Return the result of one task, or a `Lost`."""
         left = iter([task])
-        return next(one for one in self.results(function, lambda: next(left, None)) if not isinstance(one, Waiting))
+        return next(
+            outcome for outcome in self.results(function, lambda: next(left, None)) if not isinstance(outcome, Waiting)
+        )
 
     def results(self, function: Callable[[Any], Any], next_task: NextTask) -> Events:
         """Run tasks until none is under way and `next_task` has none. It is asked again after every event."""
@@ -154,7 +156,7 @@ class ProcessPool:
         """Give every idle worker a task, while there are any. Return whether any task is under way."""
         for worker in [worker for worker in self._workers if worker.task is None and worker.process.poll() is not None]:
             self._remove(worker)
-        while (idle := [one for one in self._workers if one.task is None]) or len(self._workers) < self._size:
+        while (idle := [worker for worker in self._workers if worker.task is None]) or len(self._workers) < self._size:
             if (task := next_task()) is None:
                 break
             worker = idle[0] if idle else self._add()
@@ -167,9 +169,9 @@ class ProcessPool:
         results = []
         for worker in map(busy.__getitem__, wait(list(busy), POLL_SECONDS)):
             with suppress(EOFError, OSError):  # it has died, which `_lost` finds
-                (result, fault), worker.task = pickle.loads(worker.channel.recv_bytes()), None
-                if fault:
-                    raise RunError(f"a worker could not run its task: {fault}")
+                (result, error), worker.task = pickle.loads(worker.channel.recv_bytes()), None
+                if error:
+                    raise RunError(f"a worker could not run its task: {error}")
                 results.append(result)
         return results
 

@@ -18,7 +18,7 @@ def serve(handle: int) -> None:
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     sys.path[:], sys.argv[:], board = channel.recv()
 
-    from sirv_cli.errors import described
+    from sirv_cli.errors import describe_exception
     from sirv_cli.workers.events import report_to
 
     if board:
@@ -31,7 +31,7 @@ def serve(handle: int) -> None:
             function, task = pickle.loads(message)
             reply = pickle.dumps((function(task), ""))
         except Exception as error:
-            reply = pickle.dumps((None, described(error)))
+            reply = pickle.dumps((None, describe_exception(error)))
         channel.send_bytes(reply)
 
 

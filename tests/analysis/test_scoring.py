@@ -6,7 +6,7 @@ import pytest
 
 from sirv_cli import load_results
 from sirv_cli.analysis import scoring
-from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment.candidates import Proposal, score
 from sirv_cli.analysis.scoring import TrueGame, maurer_pontil_intervals

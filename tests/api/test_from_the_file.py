@@ -1,4 +1,4 @@
-"""From a file to the printed brackets, against the second reading; and their coverage on awkward logs."""
+"""From a file to the printed confidence intervals, against the second reading; and their coverage on awkward logs."""
 
 import json
 import re

@@ -62,4 +62,7 @@ def test_solve_prints_marginals_and_gains_and_writes_what_certify_reads(sirv):
     ]
     assert re.search(r"swerve +0.7500 +-0.25", sirv("solve", *table).stdout)
     assert "<i>" not in Path("page.html").read_text() and "Payoffs of you" in Path("page.html").read_text()
-    assert "gap is 0:" in sirv("certify", *table, "--payoff-range", 0, 7, "--exact", "--deployment", "q.csv").stdout
+    assert (
+        "(exploitability) is 0:"
+        in sirv("certify", *table, "--payoff-range", 0, 7, "--exact", "--deployment", "q.csv").stdout
+    )

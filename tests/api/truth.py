@@ -27,9 +27,9 @@ def assert_holds_the_truth(result, world):
     for gain in result.gains:
         assert gain.lower <= true_gains[gain.player, gain.action] <= gain.upper
 
-    ceilings = [gain.upper for gain in result.gains]
-    assert ceilings == sorted(ceilings, reverse=True)
-    assert result.certificate == max(0, ceilings[0])
+    upper_bounds = [gain.upper for gain in result.gains]
+    assert upper_bounds == sorted(upper_bounds, reverse=True)
+    assert result.certificate == max(0, upper_bounds[0])
     assert result.gap_lower <= reference.gap(table, SIZES, q)
 
     observed = world.log[list(world.actions)].value_counts(normalize=True).sort_index().to_numpy()

@@ -15,7 +15,7 @@ def test_help_does_not_import_the_numerical_stack(command):
     assert not imported & {"numpy", "scipy", "pandas", "pyarrow", "highspy", "matplotlib", "joblib"}
 
 
-@pytest.mark.parametrize(("rows", "expected"), [(3_000, "joint with return"), (4, "Profiles at fault")])
+@pytest.mark.parametrize(("rows", "expected"), [(3_000, "joint with return"), (4, "Profiles behind the abstention")])
 def test_select_explains_itself_and_labels_stay_text(rows, expected, sirv):
     write("log.csv", "a,b,y\n" + "[bold]x,\x1b[31m,1\n[/z],q,0\n[bold]x,q,0\n[/z],\x1b[31m,1\n" * rows)
     shown = sirv("select", "log.csv", "--actions", "a,b", "--payoffs", "y", "--logging", "uniform").stdout

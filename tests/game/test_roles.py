@@ -59,7 +59,7 @@ def test_independent_play_is_a_product(game):
     sizes, _, cell_of, deviation_of = written_out(space, payoffs)
     strategies = np.concatenate([np.arange(m) / max(1, sum(range(m))) + (m == 1) for m in space.sizes])
     marginals = np.split(strategies[deviation_of], np.cumsum(sizes)[:-1])
-    joint = [np.prod(chances) for chances in itertools.product(*marginals)]
+    joint = [np.prod(probabilities) for probabilities in itertools.product(*marginals)]
     np.testing.assert_allclose(space.product(strategies), np.bincount(cell_of, joint))
 
 

@@ -40,9 +40,9 @@ def test_the_gap_bracket(sizes, rows, seed):
                 (a, i): (observed[:, i].sum() + 4 * lowest_fit[i, a]) / (len(observed) + 4)
                 for a, observed in enumerate(train)
             }
-            upper = max(upper, second_reading.payoff_sum_ceiling(v, values, centres, for_upper))
+            upper = max(upper, second_reading.payoff_sum_upper_bound(v, values, centres, for_upper))
             lower = max(
-                lower, -second_reading.payoff_sum_ceiling({s: -w for s, w in v.items()}, values, centres, for_lower)
+                lower, -second_reading.payoff_sum_upper_bound({s: -w for s, w in v.items()}, values, centres, for_lower)
             )
         assert (evidence.gap_bracket.lower[0, k], evidence.gap_bracket.upper[0, k]) == pytest.approx((lower, upper))
 

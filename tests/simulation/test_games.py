@@ -76,7 +76,9 @@ def test_unsupported_logging_fixes_one_player_who_has_a_choice():
     fixed = set()
     for seed in range(100):
         marginals = REGIMES["unsupported"](ActionSpace((2, 1, 3)), generator(seed))
-        (one,) = [(i, int(chances.argmax())) for i, chances in enumerate(marginals) if chances.min() == 0]
+        (one,) = [
+            (i, int(probabilities.argmax())) for i, probabilities in enumerate(marginals) if probabilities.min() == 0
+        ]
         fixed.add(one)
     assert fixed == {(0, 0), (0, 1), (2, 0), (2, 1), (2, 2)}
 

@@ -20,9 +20,9 @@ from tests.helpers import assert_same_rows, stored, write
 CHANCES = [(0.3, 0.5, 0.9), (0, 1, 0.5), (0, 0, 0.2), (0, 0, 0), (1, 1, 1), (0.5, 0.5, 0.5)]
 
 
-def three_calls(seed, n, chances):
+def three_calls(seed, n, probabilities):
     rng = np.random.default_rng(seed)
-    actions, noise, order = rng.binomial(1, chances, (n, 3)), rng.uniform(-1, 1, (n, 3)), rng.permutation(n)
+    actions, noise, order = rng.binomial(1, probabilities, (n, 3)), rng.uniform(-1, 1, (n, 3)), rng.permutation(n)
     counts, sums = np.zeros((2, 8)), np.zeros((2, 8, 3, 4))
     for split, rows in enumerate((order[: n // 2], order[n // 2 :])):
         profiles = actions[rows] @ [4, 2, 1]
@@ -31,13 +31,13 @@ def three_calls(seed, n, chances):
     return counts, sums
 
 
-@pytest.mark.parametrize("chances", CHANCES)
+@pytest.mark.parametrize("probabilities", CHANCES)
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 8, 9, 127, 128, 129, 385, 1_025, 20_001, 65_537])
-def test_both_paths_give_numpys_counts_and_each_others_sums(n, chances):
+def test_both_paths_give_numpys_counts_and_each_others_sums(n, probabilities):
     compiled_sums = pytest.importorskip("sirv_cli.simulation.paper_kernel").compiled_sums
     for seed in (n, 21_302_211):
-        expected = three_calls(seed, n, chances)
-        drawn_by = seed, n, np.array(chances, float)
+        expected = three_calls(seed, n, probabilities)
+        drawn_by = seed, n, np.array(probabilities, float)
         plain, compiled = (sums(*drawn_by, n // 2) for sums in (paper_rows.numpy_sums, compiled_sums))
         np.testing.assert_array_equal(plain[0], expected[0])
         np.testing.assert_allclose(plain[1], expected[1], atol=1e-9)
@@ -76,12 +76,12 @@ def test_without_numba_the_rows_are_the_same_and_one_line_says_how_to_go_faster(
     assert "[fast]" not in sirv(*command, "fast").stderr
     for module in (compare, paper_rows):
         monkeypatch.setattr(module, "find_spec", lambda name: None)
-    paper_rows.checked_kernel.cache_clear()
+    paper_rows.check_kernel.cache_clear()
     try:
         assert sirv(*command, "plain").stderr.count("[fast]") == 1
         assert paper_rows.fastest_sums() is paper_rows.numpy_sums
     finally:
-        paper_rows.checked_kernel.cache_clear()
+        paper_rows.check_kernel.cache_clear()
     assert_same_rows(stored("plain/factorial"), stored("fast/factorial"))
 
 
@@ -111,4 +111,4 @@ def test_a_broken_numba_gives_the_same_rows_and_is_named_once(fault, sirv, tmp_p
 def test_a_kernel_that_draws_otherwise_than_numpy_is_not_used(monkeypatch):
     real = paper_rows.numpy_sums
     monkeypatch.setattr(paper_rows, "numpy_sums", lambda seed, *rest: real(seed + 1, *rest))
-    assert paper_rows.checked_kernel.__wrapped__() == (paper_rows.numpy_sums, "its draws differ from this NumPy's")
+    assert paper_rows.check_kernel.__wrapped__() == (paper_rows.numpy_sums, "its draws differ from this NumPy's")

@@ -59,8 +59,8 @@ def test_a_change_to_anything_that_the_code_reads_is_refused(helper, how, sirv, 
 def test_each_config_has_its_own_modules(sirv):
     sirv("run", project("one", 1, name="one"), project("two", 3, name="two"))
     assert (picked("results/one"), picked("results/two")) == ({1}, {3})
-    marks = [study.manifest["code"] for study in load_results("results").values()]
-    assert marks[0]["mine"] == marks[1]["mine"] and marks[0]["util"] != marks[1]["util"]
+    hashes = [study.manifest["code"] for study in load_results("results").values()]
+    assert hashes[0]["mine"] == hashes[1]["mine"] and hashes[0]["util"] != hashes[1]["util"]
 
 
 @pytest.fixture

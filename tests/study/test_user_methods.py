@@ -1,4 +1,4 @@
-"""What a follow-up paper needs: parameters, chance, another model class, real logs, paired games, and notebooks."""
+"""What a follow-up paper needs: parameters, probability, another model class, real logs, paired games, and notebooks."""
 
 import json
 import shutil

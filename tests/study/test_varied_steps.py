@@ -242,7 +242,7 @@ TABLE = "a,b,x,y\nc,c,3,3\nc,d,0,5\nd,c,5,0\nd,d,1,1\n"
 @pytest.mark.parametrize(
     ("name", "contents", "options"),
     [
-        ("g.nfg.gz", gzip.compress(NFG.encode()), {}),
+        ("g.nfg.gz", gzip.compress(NFG.encode(), mtime=0), {}),
         ("g.csv", TABLE, {"actions": ["a", "b"], "payoffs": "x,y"}),
         ("g.csv", TABLE, {"actions": ["a", "b"], "payoffs": "x,y", "symmetric": True}),
         ("g.csv", ",c,d\nc,3,0\nd,5,1\n", {"matrix": True, "symmetric": True}),

@@ -177,7 +177,7 @@ def test_a_module_that_changes_the_folder_moves_no_result(tmp_path):
 def test_a_change_to_the_code_that_recommends_is_refused(monkeypatch):
     from sirv_cli.analysis import scoring
 
-    def more_welfare(*arguments, judged=scoring.judged_answers):
+    def more_welfare(*arguments, judged=scoring.judge_answers):
         for answers in judged(*arguments):
             yield answers._replace(recommend=answers.recommend._replace(true_welfare=2))
 
@@ -185,7 +185,7 @@ def test_a_change_to_the_code_that_recommends_is_refused(monkeypatch):
         return read(path) + b"# edited" * (path.name == "scoring.py")
 
     rows(recommend=True, games=1)
-    monkeypatch.setattr(scoring, "judged_answers", more_welfare)
+    monkeypatch.setattr(scoring, "judge_answers", more_welfare)
     monkeypatch.setattr(Path, "read_bytes", edited)
     monkeypatch.setattr(provenance, "_hash_of_package", provenance._hash_of_package.__wrapped__)
     with pytest.raises(InputError, match="recommend"):

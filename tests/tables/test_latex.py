@@ -29,7 +29,7 @@ def tabulars(table):
     ],
 )
 def test_text_is_broken_between_words_and_otherwise_anywhere(text, widest, lines):
-    assert latex._wrapped(text, latex._ems(widest) + 0.1) == lines
+    assert latex._wrap(text, latex._ems(widest) + 0.1) == lines
 
 
 def test_a_wide_table_is_cut_into_bands_that_each_name_their_rows():

@@ -1,6 +1,6 @@
 """The results of `certify`, `recommend` and `explore`. All payoffs and gaps in them are in the user's units.
 
-The first classes are the parts that rest on a model, and are no bounds: ratings and the best guess.
+The first classes are the parts that rest on a model, and are no bounds: ratings and the point estimate.
 """
 
 import math
@@ -29,7 +29,7 @@ class Approximation:
 
 @dataclass(frozen=True)
 class GuessedGain:
-    """What one player gains by always taking one action, while the others follow the best guess.
+    """What one player gains by always taking one action, while the others follow the point estimate.
 
     Attributes:
         player: The player's column, seat or role.
@@ -77,7 +77,7 @@ class Rating:
         average: Its estimated mean payoff when the others draw uniformly from their lists.
         lower: The lower end of that average's interval.
         upper: The upper end.
-        chance_best: The chance, by the model, that no other strategy of this player has a higher average.
+        chance_best: The probability, by the model, that no other strategy of this player has a higher average.
         elo: In a tournament, its Bradley-Terry rating on the Elo scale. None otherwise, or if it has no game.
         elo_lower: The lower end of that rating's interval. None for an exact table.
         elo_upper: The upper end.
@@ -212,7 +212,7 @@ class Certification:
         unseen: What the deployment or a deviation reaches that the log lacks, with the most probability that any does.
         rows: The number of plays.
         actions: Each player's or role's labels, which are all that the bounds cover.
-        delta: The chance allowed for any bound to be wrong.
+        delta: The probability allowed for any bound to be wrong.
         payoff_range: The bounds that were declared on every payoff.
         assumptions: What the bounds rest on, in words.
         brief_assumptions: The same, each in a few words.
@@ -296,11 +296,11 @@ class Recommendation(Certification):
             hold at once, so any may be picked.
         candidate: Which of them this result describes, from 1.
         plan: Where to spend the next rows, if `rows` was given.
-        rows_needed: If nothing is certified, a rough guess at the further plays that it would take by the plan.
+        rows_needed: If nothing is certified, a rough estimate of the further plays that it would take by the plan.
             None if the log is too thin to support one.
         best_guess: What to play if nothing is certified. None if something is, with `exact`, or in too large a game.
             The fields above describe it only if `candidate="guess"` was asked for.
-        ratings: Each player's strategies, best first. None unless there is a best guess, or two interchangeable players.
+        ratings: Each player's strategies, best first. None unless there is a point estimate, or two interchangeable players.
         top_rated: In a tournament with ratings, what playing the top-rated strategy alone gives away.
         summary: The answer as the terminal and the page give it: the sentences before the table, and those after it.
     """
@@ -318,12 +318,12 @@ class Recommendation(Certification):
 
     @property
     def leads_with_guess(self) -> bool:
-        """Whether the answer shows the best guess first, and not the deployment that its other fields describe."""
+        """Whether the answer shows the point estimate first, and not the deployment that its other fields describe."""
         return self.best_guess is not None and self.candidate == 1
 
     @property
     def shows_guess(self) -> bool:
-        """Whether the answer's first table is that of the best guess, by default or because it was asked for."""
+        """Whether the answer's first table is that of the point estimate, by default or because it was asked for."""
         return self.leads_with_guess or self.candidates[self.candidate - 1].source == BEST_GUESS
 
 
@@ -339,7 +339,7 @@ class Exploration(Recommendation):
         calls_of_earlier_versions: How many were made before the simulator's source last changed.
         retries: How often a call was made again, after it had failed, timed out or lost its worker; by any run.
         delta_in_all: The largest delta of the folder's runs, times the growth factor of any added actions. If both stay
-            within limits that were fixed beforehand, the limits' product bounds the chance that any answer is wrong.
+            within limits that were fixed beforehand, the limits' product bounds the probability that any answer is wrong.
     """
 
     budget: int

@@ -36,7 +36,7 @@ class Files:
     ratings: Path | None
 
     @classmethod
-    def checked(
+    def check_paths(
         cls, out: Any, plan: Any, html: Any, independent: bool, inputs: Sequence[Any], ratings: Any = None
     ) -> "Files":
         """Refuse before any work a file that cannot be written, or that would replace an input."""
@@ -53,7 +53,7 @@ class Files:
             if path.suffix.lower() not in suffixes or path.is_dir():
                 usual = (suffix for suffix in suffixes if suffix not in (".yml", ".htm"))
                 raise InputError(f"{path}: expected a file whose name ends in {' or '.join(usual)}")
-            is_taken = path.exists() and any(os.path.samestat(path.stat(), one) for one in existing)
+            is_taken = path.exists() and any(os.path.samestat(path.stat(), status) for status in existing)
             if is_taken or path.resolve() in taken:
                 raise InputError(f"{path}: this command already reads or writes that file; choose another name")
             taken.append(path.resolve())
@@ -82,7 +82,7 @@ class Files:
             write_text(self.html, render())
 
 
-def planned_profiles(game: LabelledGame, planned: Ints) -> list[dict[str, Any]]:
+def list_planned_profiles(game: LabelledGame, planned: Ints) -> list[dict[str, Any]]:
     """Return the cells that a plan (C,) gives rows to, largest first, in the user's labels."""
     order = largest_first(planned)
     key, cells = ("counts", game.counts(order)) if game.pooled else ("actions", game.profiles(order))
@@ -98,7 +98,7 @@ def next_command(log: Any, options: LogOptions, asked: Mapping[str, Any]) -> str
             continue
         if name == "where":
             words += [
-                word for column, matches in value.items() for one in matches for word in (flag, f"{column}={one}")
+                word for column, matches in value.items() for match in matches for word in (flag, f"{column}={match}")
             ]
         elif name == "payoff_range":
             words += [flag, *(f"{end:.15g}" for end in value)]

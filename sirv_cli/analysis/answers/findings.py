@@ -10,15 +10,15 @@ import numpy as np
 from sirv_cli.analysis.answers import assumptions
 from sirv_cli.analysis.answers.assumptions import Assumption
 from sirv_cli.analysis.answers.certification import Bootstrap, BootstrapGain, Bracket, Certification, Gain
-from sirv_cli.analysis.answers.listed_plays import listed_plays
+from sirv_cli.analysis.answers.listed_plays import list_plays
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits, bootstrap
-from sirv_cli.analysis.bounds.brackets import ROUNDING, Bounds
+from sirv_cli.analysis.bounds.combined import ROUNDING, Bounds
 from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.analysis.logs.tally.counting import SAME_PAYOFF
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog
 from sirv_cli.arrays import Floats, zero_if_negligible
-from sirv_cli.errors import counted
+from sirv_cli.errors import format_count
 from sirv_cli.game.gains import gains_in, largest_reach
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.scale import ordinary_spread
@@ -70,7 +70,7 @@ class Findings:
         return self.game.space.cell_welfare(self.likely_payoffs)
 
     def welfare(self, distribution: Floats, lower: float, upper: float) -> Bracket:
-        """Return a bracket on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
+        """Return bounds on the [0, 1] scale in the user's units. For a difference of distributions, the origin cancels."""
         options, mass = self.tallied.options, round(float(distribution.sum()))
         if options.constant_sum is not None and options.payoff_total is None:  # the bounds use only that of two players
             return Bracket(*[mass * options.constant_sum / sum(self.game.players)] * 3)
@@ -87,17 +87,17 @@ class Findings:
         `strategies` (A,) are those of independent play, and `rows` what the bounds assume.
         """
         game, unit, independent = self.game, self.unit, strategies is not None
-        brackets = bounds.gains(deployment[None], np.array([certificate]))
+        intervals = bounds.gains(deployment[None], np.array([certificate]))
         likely = gains_in(self.log.space, self.likely_payoffs, self.likely_payoffs).of(deployment[None])
-        estimates = np.clip(zero_if_negligible(likely, np.ones(1)), brackets.lower, brackets.upper)
-        numbers = unit * np.concatenate([brackets.lower, brackets.upper, estimates]).T
+        estimates = np.clip(zero_if_negligible(likely, np.ones(1)), intervals.lower, intervals.upper)
+        numbers = unit * np.concatenate([intervals.lower, intervals.upper, estimates]).T
         gains = [Gain(*deviation, *ends) for deviation, ends in zip(game.deviations, numbers.tolist(), strict=True)]
         gains.sort(key=lambda gain: (-gain.upper, -gain.lower))
         compared = np.array([deployment, deployment - self.log.observed])
         ends = bounds.welfare(compared)
         welfare, improvement = map(self.welfare, compared, ends.lower, ends.upper)
         unseen = largest_reach(game.space, deployment) * self.log.unseen
-        unseen_plays = listed_plays(game, np.where(unseen < NEGLIGIBLE_MASS, 0, unseen))
+        unseen_plays = list_plays(game, np.where(unseen < NEGLIGIBLE_MASS, 0, unseen))
         warnings = list(self.collected.warnings)
         if unseen_plays and unseen.sum() >= NOTABLE_SHARE * certificate:
             warnings.append(_unseen_warning(unseen_plays))
@@ -107,7 +107,7 @@ class Findings:
                 "sirv solve works in the payoffs' own units."
             )
         play = assumptions.UNCOORDINATED if independent else assumptions.COORDINATED
-        approximate = self._bootstrap(deployment, brackets, gains) if self.resamples else None
+        approximate = self._bootstrap(deployment, intervals, gains) if self.resamples else None
         assumed = assumptions.of_log(self.tallied, game.actions, play, rows)
         return Certification(
             certificate=float(unit * certificate),
@@ -118,7 +118,7 @@ class Findings:
             welfare=welfare,
             improvement=improvement,
             gains=gains,
-            deployment=listed_plays(game, deployment),
+            deployment=list_plays(game, deployment),
             strategies=None if strategies is None else game.by_label(strategies),
             constant_sum=self.tallied.options.declared_sum,
             unseen=unseen_plays,
@@ -126,18 +126,18 @@ class Findings:
             actions=game.actions,
             delta=self.delta,
             payoff_range=list(self.tallied.options.payoff_range),
-            assumptions=[one.in_full for one in assumed],
-            brief_assumptions=[one.in_brief for one in assumed],
+            assumptions=[assumption.in_full for assumption in assumed],
+            brief_assumptions=[assumption.in_brief for assumption in assumed],
             message="",
             warnings=warnings,
             notes=[*self.collected.notes, *read_back(self.tallied, game, self.log), *self._never_seen()],
         )
 
-    def _bootstrap(self, deployment: Floats, brackets: Interval, order: Sequence[Gain]) -> Bootstrap:
-        found = bootstrap(self.log.whole, self._fitted_payoffs, deployment, brackets, self.delta, self.visits)
+    def _bootstrap(self, deployment: Floats, intervals: Interval, order: Sequence[Gain]) -> Bootstrap:
+        found = bootstrap(self.log.whole, self._fitted_payoffs, deployment, intervals, self.delta, self.visits)
         ends = self.unit * np.column_stack([found.gains.lower, found.gains.upper])
         by_deviation = dict(zip(self.game.deviations, ends.tolist(), strict=True))
-        gains = [BootstrapGain(one.player, one.action, *by_deviation[one.player, one.action]) for one in order]
+        gains = [BootstrapGain(gain.player, gain.action, *by_deviation[gain.player, gain.action]) for gain in order]
         return Bootstrap(self.unit * found.gap_lower, self.unit * found.gap_upper, gains, found.unseen_weight)
 
     @property
@@ -176,16 +176,16 @@ def read_back(tallied: TalliedLog, game: LabelledGame, log: SplitLog) -> list[st
         return []
     slot = slots[((whole.mean - whole.mean[opposite]) * np.sqrt(whole.rows))[slots].argmax()]
     origin, unit = options.origin_and_unit
-    score, other_score = (_score(origin + unit * whole.mean[one]) for one in (slot, opposite[slot]))
-    leader, other = (_strategy(game, space.slot_actions[one]) for one in (slot, opposite[slot]))
+    score, other_score = (_score(origin + unit * whole.mean[side]) for side in (slot, opposite[slot]))
+    leader, other = (_strategy(game, space.slot_actions[side]) for side in (slot, opposite[slot]))
     sentence = f"As read, {leader} scored {score} against {other}"
     if options.payoff_total is None:
         sentence += f", which scored {other_score}"
     plays = round(log.plays[space.slot_cells[slot]])
     if options.is_summary or not (options.matrix or options.keeps_units) or plays > 1:
-        sentence += f", in {counted(plays, 'game')}"
+        sentence += f", in {format_count(plays, 'game')}"
     if log.clusters:
-        sentence += f" (a mean over {counted(round(whole.rows[slot]), 'cluster')})"
+        sentence += f" (a mean over {format_count(round(whole.rows[slot]), 'cluster')})"
     return [f"{sentence}."]
 
 

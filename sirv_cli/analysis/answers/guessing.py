@@ -1,4 +1,4 @@
-"""From the plausible games to ratings and a best guess, in the user's labels and units."""
+"""From the plausible games to ratings and a point estimate, in the user's labels and units."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from sirv_cli.analysis.answers.certification import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.standings import standings
-from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
 from sirv_cli.analysis.guess import plausible_games
 from sirv_cli.analysis.guess.best_guess import COVERAGE, Posterior, Spread, connected_groups, gap_of
@@ -27,13 +27,13 @@ LADDER_WARNING = (
     "chain of games, so their spread can be far off, and the 95% intervals can hold less than half of the time."
 )
 TOO_LARGE = (
-    f"There is no best guess for a game of over {plausible_games.MAX_SLOTS:,} slots, or over "
+    f"There is no point estimate for a game of over {plausible_games.MAX_SLOTS:,} slots, or over "
     f"{plausible_games.MAX_TERMS:,} terms for one player."
 )
 
 
 def is_guess(candidate: object) -> bool:
-    """Return whether this value of --candidate asks for the best guess."""
+    """Return whether this value of --candidate asks for the point estimate."""
     return str(candidate).strip().casefold() == GUESS
 
 
@@ -49,11 +49,11 @@ class Guesser:
 
     @property
     def why_no_guess(self) -> str:
-        """Empty if there is a best guess."""
+        """Empty if there is a point estimate."""
         if self._is_exact:
-            return "With --exact the payoffs are known, so there is nothing to guess."
+            return "With --exact the payoffs are known, so there is nothing to estimate."
         if self.is_certified:
-            return "A deployment is certified, so no guess is needed."
+            return "A deployment is certified, so no point estimate is needed."
         return "" if plausible_games.is_within_limits(self.findings.log.space) else TOO_LARGE
 
     @property
@@ -74,14 +74,14 @@ class Guesser:
 
     @property
     def some_plausible_games(self) -> Floats | None:
-        """(games, S) a few draws that lie far apart in the chain; None if there is no best guess."""
+        """(games, S) a few draws that lie far apart in the chain; None if there is no point estimate."""
         if self.why_no_guess:
             return None
         return self._posterior.draws[:: plausible_games.DRAWS // FORECAST_GAMES].astype(np.float64)
 
     @cached_property
     def candidate(self) -> Scored:
-        """The best guess with the any-time bounds, which hold however a deployment was chosen."""
+        """The point estimate with the any-time bounds, which hold however a deployment was chosen."""
         strategies = self._posterior.best_guess
         proposal = Proposal(BEST_GUESS, self.findings.log.space.product(strategies), strategies=strategies)
         return next(score([proposal], self.anytime))
@@ -93,12 +93,12 @@ class Guesser:
         game, unit, chosen = self.findings.game, self.findings.unit, self.candidate
         gains = self._gains(self._posterior.best_guess)
         bounds = self.anytime.gains(chosen.proposal.deployment[None], np.array([chosen.certificate]))
-        floors, ceilings = bounds.lower[0], bounds.upper[0]
-        gains = np.clip(gains, floors, ceilings)  # no estimate may contradict what is proved
+        lower_bounds, upper_bounds = bounds.lower[0], bounds.upper[0]
+        gains = np.clip(gains, lower_bounds, upper_bounds)  # no estimate may contradict what is proved
         spread, ties, shares = np.array(Spread.of(gains)), self._posterior.ties, self._posterior.best_guess
         if np.allclose(ties.equalise(shares), shares):
-            spread = np.clip([ties.equalise(values) for values in spread], floors, ceilings)
-        numbers = unit * np.array([*spread, floors, ceilings]).T
+            spread = np.clip([ties.equalise(values) for values in spread], lower_bounds, upper_bounds)
+        numbers = unit * np.array([*spread, lower_bounds, upper_bounds]).T
         listed = [GuessedGain(*names, *spread) for names, spread in zip(game.deviations, numbers.tolist(), strict=True)]
         listed.sort(key=lambda gain: -gain.estimate)
         return BestGuess(game.by_label(self._posterior.best_guess), unit * chosen.certificate, self._gap(gains), listed)
@@ -118,7 +118,7 @@ class Guesser:
 
     @cached_property
     def ratings(self) -> list[Rating] | None:
-        """Each role's strategies, best first; None unless there is a best guess or two interchangeable players."""
+        """Each role's strategies, best first; None unless there is a point estimate or two interchangeable players."""
         is_wanted = self.must_rate or not self.why_no_guess or self.findings.log.space.players == (2,)
         if self.why_no_ratings or not is_wanted:
             return None
@@ -128,14 +128,16 @@ class Guesser:
             quantile = np.nan if self._is_exact else stdtrit(min(self._elo.degrees_of_freedom, 1e9), (1 + COVERAGE) / 2)
             reach = quantile * self._elo.standard_errors
             elos = np.array([self._elo.ratings, self._elo.ratings - reach, self._elo.ratings + reach])
-        chances, groups = self._posterior.chances_best, connected_groups(self.findings.log.whole)
+        probabilities, groups = self._posterior.probabilities_best, connected_groups(self.findings.log.whole)
         found, numbers, records = [], dict[int, int](), standings(self.findings)
         for action in np.lexsort((-averages[0], game.space.owners)).tolist():
             average, lower, upper = averages[:, action].tolist()
-            rating, rating_lower, rating_upper = (None if math.isnan(one) else one for one in elos[:, action].tolist())
+            rating, rating_lower, rating_upper = (
+                None if math.isnan(value) else value for value in elos[:, action].tolist()
+            )
             group = numbers.setdefault(int(groups[action]), len(numbers) + 1)
             player, label = game.deviations[action]
-            chance = float(chances[action])
+            probability = float(probabilities[action])
             found.append(
                 Rating(
                     player,
@@ -143,7 +145,7 @@ class Guesser:
                     average,
                     lower,
                     upper,
-                    chance,
+                    probability,
                     rating,
                     rating_lower,
                     rating_upper,
@@ -176,7 +178,9 @@ class Guesser:
 
     def _about_groups(self) -> list[str]:
         for player in self.findings.game.names:
-            leaders = {one.group: one.action for one in reversed(self.ratings or []) if one.player == player}
+            leaders = {
+                rating.group: rating.action for rating in reversed(self.ratings or []) if rating.player == player
+            }
             if len(leaders) > 1:
                 names = [quote(leaders[group]) for group in sorted(leaders)]
                 shown = ", ".join(names[:SHOWN_GROUPS]) + (", ..." if len(names) > SHOWN_GROUPS else "")

@@ -13,7 +13,7 @@ class Play:
 
     Attributes:
         actions: Each player's action, by column or seat.
-        probability: The chance of this profile.
+        probability: How likely this profile is.
     """
 
     actions: dict[str, str]
@@ -31,7 +31,7 @@ class RolePlay:
 
     Attributes:
         counts: For each role, how many of its players take each action. Actions that none takes are left out.
-        probability: The chance of this cell.
+        probability: How likely this cell is.
     """
 
     counts: dict[str, dict[str, int]]
@@ -43,7 +43,7 @@ class RolePlay:
         return describe_counts(self.counts)
 
 
-def listed_plays(game: LabelledGame, distribution: Floats) -> list[Any]:
+def list_plays(game: LabelledGame, distribution: Floats) -> list[Any]:
     """Return what a distribution (C,) can play, likeliest first: each a `RolePlay` if the game has roles, or a `Play`."""
     order = largest_first(distribution)
     if game.pooled:

@@ -1,11 +1,11 @@
-"""The opening words of `certify` and `recommend`. None may say more than the brackets prove."""
+"""The opening words of `certify` and `recommend`. None may say more than the bounds prove."""
 
 from sirv_cli.analysis.answers.certification import Certification, Gain
-from sirv_cli.analysis.answers.rounding import bracket, digits_for, ends_meet, round_down, round_up, within
+from sirv_cli.analysis.answers.rounding import digits_for, ends_meet, format_interval, round_down, round_up, within
 from sirv_cli.analysis.deployment.candidates import NEGLIGIBLE_WELFARE
 
 PREFERENCE = (
-    f"Welfare floors within {NEGLIGIBLE_WELFARE:.2%} of the payoff range count as equal. Of those, play that needs no "
+    f"Lower bounds on welfare within {NEGLIGIBLE_WELFARE:.2%} of the payoff range count as equal. Of those, play that needs no "
     "coordinator comes first, and then the smaller certificate."
 )
 WHERE_TO_SPEND = "--plan FILE --rows M says where to spend"
@@ -13,22 +13,20 @@ FIXED = "tends to be too high, being the largest of several noisy estimates"
 MAY_BE_FITTED = f"{FIXED}; but it tends to be too low if the deployment was fitted to this log"
 FITTED = "tends to be too low since the deployment was fitted to this log"
 OUT_IS_NOT_THE_GUESS = (
-    "--out wrote the deployment of smallest certificate, which is not the best guess. --candidate guess writes that."
+    "--out wrote the deployment of smallest certificate, not the point estimate. --candidate guess writes that."
 )
-SEARCH_FAILED = "The payoffs are not at fault: an equilibrium exists, but the search for it failed."
+SEARCH_FAILED = "The payoffs are not the cause: an equilibrium exists, but the search for it failed."
 
 
 def certify_opening(found: Certification, exact: bool) -> str:
     """Say what the log proves of the deployment's gap."""
-    plays, gap = f"From {found.rows:,} plays", bracket(found.gap_lower, found.certificate)
+    gap = format_interval(found.gap_lower, found.certificate)
+    opening = f"From {found.rows:,} plays, the deployment's CCE gap (exploitability) is {gap}"
     if exact and ends_meet(found.gap_lower, found.certificate):
-        return f"{plays}, the deployment's gap is {gap}: the most that a fixed deviation gains on average."
-    chance = "" if exact else f" with probability at least {1 - found.delta:.12g}"
+        return f"{opening}: the most that a fixed deviation gains on average."
+    probability = "" if exact else f" with probability at least {1 - found.delta:.12g}"
     certificate = round_up(found.certificate, digits_for(found.gap_lower, found.certificate))
-    return (
-        f"{plays}, the deployment's gap is {gap}{chance}: no player gains more than {certificate} on average by "
-        "switching to a fixed action."
-    )
+    return f"{opening}{probability}: no player gains more than {certificate} on average by switching to a fixed action."
 
 
 def claim(found: Certification) -> str:
@@ -37,8 +35,8 @@ def claim(found: Certification) -> str:
     if found.constant_sum is not None:
         return f"{stable}."
     welfare = found.welfare
-    floor = round_down(welfare.lower, digits_for(welfare.lower, welfare.upper, 4))
-    return f"{stable}, and the mean payoff per player is at least {floor}."
+    lower_bound = round_down(welfare.lower, digits_for(welfare.lower, welfare.upper, 4))
+    return f"{stable}, and the mean payoff per player is at least {lower_bound}."
 
 
 def no_equilibrium(found: Certification) -> str:
@@ -50,12 +48,12 @@ def gap_above_zero(found: Certification) -> str:
     return f"Its gap is provably above 0: {_deviation(_surest(found))}." if found.gap_lower > 0 else ""
 
 
-def about_frequencies(found: Certification, beyond_chance: Gain | None) -> str:
-    """Say what the gap of observed play means. `beyond_chance` is a gain that chance cannot explain, if there is one."""
-    scope = "That bracket is about the log's frequencies, which differ by chance from the players' own probabilities."
-    if beyond_chance:
+def about_frequencies(found: Certification, significant_gain: Gain | None) -> str:
+    """Say what the gap of observed play means. `significant_gain` is a gain that chance cannot explain, if there is one."""
+    scope = "That confidence interval is about the log's frequencies, which differ by chance from the players' own probabilities."
+    if significant_gain:
         return (
-            f"{scope} It is no equilibrium: {_deviation(beyond_chance)}, and chance cannot explain that "
+            f"{scope} It is no equilibrium: {_deviation(significant_gain)}, and chance cannot explain that "
             f"(by a separate test at level {found.delta:g})."
         )
     if found.gap_lower > 0:
@@ -80,7 +78,7 @@ def about_bootstrap(found: Certification) -> str:
         return ""
     unseen = found.bootstrap.unseen_weight
     return paragraph(
-        f"By the bootstrap, the gap is approximately {bracket(found.bootstrap.gap_lower, found.bootstrap.gap_upper)}. "
+        f"By the bootstrap, the gap is approximately {format_interval(found.bootstrap.gap_lower, found.bootstrap.gap_upper)}. "
         f"Each bootstrap interval aims at {100 * (1 - found.delta):.12g}% by itself. They are no guarantee, and "
         "decide nothing.",
         f"Up to {100 * unseen:.3g}% of a gain's weight rests on unseen cells, where they only guess, and miss far more "
@@ -104,7 +102,7 @@ def rows_needed(rows: int | None, has_plan: bool, has_clusters: bool) -> str:
 def welfare_loss(found: Certification) -> str:
     if found.improvement.upper >= 0:
         return ""
-    loss = bracket(-found.improvement.upper, -found.improvement.lower)
+    loss = format_interval(-found.improvement.upper, -found.improvement.lower)
     return f"Its welfare is provably under that of the observed play, by {loss}."
 
 
@@ -147,4 +145,4 @@ def _surest(found: Certification) -> Gain:
 
 def _deviation(gain: Gain) -> str:
     who = f"player {gain.player}" if gain.player[0].isdigit() else gain.player
-    return f"{who} gains {bracket(gain.lower, gain.upper)} by always playing {gain.action}"
+    return f"{who} gains {format_interval(gain.lower, gain.upper)} by always playing {gain.action}"

@@ -12,7 +12,7 @@ import numpy as np
 from sirv_cli.analysis.answers.certification import Certification, Exploration, Recommendation
 from sirv_cli.analysis.answers.findings import REACHES_UNSEEN, Findings
 from sirv_cli.analysis.answers.openings import PREFERENCE, about_bootstrap
-from sirv_cli.analysis.answers.rounding import bracket, round_up, within
+from sirv_cli.analysis.answers.rounding import format_interval, round_up, within
 from sirv_cli.analysis.answers.solution import Solution
 from sirv_cli.analysis.answers.strategy_tables import (
     APPROXIMATE,
@@ -122,11 +122,13 @@ def certification_page(result: Certification, findings: Findings) -> str:
     values |= {"approximate": approximate_gains(result), "about_bootstrap": about_bootstrap(result)}
     if isinstance(result, Recommendation):
         charted = CHARTED_MULTIPLE * max(result.max_gap, result.certificate)
-        candidates = [one for one in result.candidates if one.certificate <= charted]
+        candidates = [candidate for candidate in result.candidates if candidate.certificate <= charted]
         values |= {
             "charted": charted,
-            "gap_axis": Axis.holding([0, result.max_gap, *(one.certificate for one in candidates)]),
-            "welfare_axis": Axis.holding([end for one in candidates for end in (one.welfare.lower, one.welfare.upper)]),
+            "gap_axis": Axis.holding([0, result.max_gap, *(candidate.certificate for candidate in candidates)]),
+            "welfare_axis": Axis.holding(
+                [end for candidate in candidates for end in (candidate.welfare.lower, candidate.welfare.upper)]
+            ),
         }
     template = "recommendation.html" if isinstance(result, Recommendation) else "certification.html"
     if isinstance(result, Exploration):
@@ -163,7 +165,7 @@ class Plot(NamedTuple):
 
 def _plot(table: StrategyTable, max_gap: float) -> Plot:
     if ratings := [row.rating for row in table.rows if row.rating]:
-        bars = [(one.lower, one.average, one.upper) for one in ratings]
+        bars = [(rating.lower, rating.average, rating.upper) for rating in ratings]
         return Plot(Axis.holding([end for bar in bars for end in bar], TICKS_OF_RATINGS), bars, True)
     bars = [(row.lower, row.gain, row.upper) for row in table.rows]
     return Plot(Axis.holding([0, max_gap, *(end for bar in bars for end in bar)]), bars, False)
@@ -193,7 +195,7 @@ def _render(template: str, result: Certification | Solution, source: str, plays:
         unrated_tables=[(table, _plot(table, values["max_gap"])) for table in unrated],
         captions=captions,
         reaches_unseen=REACHES_UNSEEN,
-        bracket=bracket,
+        format_interval=format_interval,
         round_up=round_up,
         within=within,
         preference=PREFERENCE,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sirv_cli.analysis.answers import assumptions
-from sirv_cli.analysis.answers.listed_plays import listed_plays
+from sirv_cli.analysis.answers.listed_plays import list_plays
 from sirv_cli.analysis.answers.selection import Fault, RankBounds, Selection
 from sirv_cli.analysis.logs.distribution import OBSERVED, contradiction
 from sirv_cli.analysis.logs.tally.seat_log import SeatLog
@@ -35,7 +35,7 @@ _SCOPE = SCOPES[PAPER_SCOPE]
 _WEIGHTED = "The declared logging distribution is the true one, and the split ignores the actions."
 
 MAX_PROJECTED_ROWS = 1e15
-UNLIKELY = 0.01  # a chance, over all profiles
+UNLIKELY = 0.01  # a probability, over all profiles
 DEVIATIONS = 4  # standard deviations of the number of empty profiles
 
 
@@ -60,7 +60,7 @@ class RankFindings:
         is_users = self.name not in SHIPPED_SELECTORS
         actions = game.actions
         assumed = assumptions.of_log(log.tallied, actions, assumptions.COORDINATED, assumptions.INDEPENDENT_ROWS)
-        in_full = [one.in_full for one in assumed]
+        in_full = [assumption.in_full for assumption in assumed]
         if selector.weights_by_logging:
             in_full.append(_WEIGHTED)
         advice, needed = self._advice(status, contradicted=bool(doubt))
@@ -71,8 +71,8 @@ class RankFindings:
             rank=evidence.candidates.ranks[choice] if status == RETURNED else None,
             certificate=_number(decision.certificate, scale=unit),
             risk_budget=_number(decision.risk_budget),
-            scores={one.rank: one.score for one in bounds},
-            deployment=listed_plays(game, evidence.targets.deployments[0, choice]) if status == RETURNED else [],
+            scores={rank_bounds.rank: rank_bounds.score for rank_bounds in bounds},
+            deployment=list_plays(game, evidence.targets.deployments[0, choice]) if status == RETURNED else [],
             warnings=[*collected.warnings, *filter(None, [doubt])],
             regret_budget=_number(decision.regret_budget, scale=unit),
             ranks=bounds,
@@ -130,7 +130,9 @@ class RankFindings:
         log, counts = self.log, self._calibration_counts
         looks_exact = log.tallied.noise_advice(len(counts))
         if status == UNSUPPORTED and log.policy.from_log:
-            advice = "They may be rare or impossible: the log cannot tell. Declare their chances with --logging FILE."
+            advice = (
+                "They may be rare or impossible: the log cannot tell. Declare their probabilities with --logging FILE."
+            )
             return f"{advice} {looks_exact}".strip(), None
         if status == UNSUPPORTED:
             return "The logging distribution never plays them, so no number of rows would help; log those too.", None
@@ -178,9 +180,9 @@ def profiles_at_fault(evidence: Evidence, mass: Floats, status: int) -> Ints:
 
 def never_fills(counts: Floats, logging_probs: Floats) -> bool:
     """Return whether profiles that should have rows are empty beyond chance: one with a high expectation, or too many."""
-    empty, chance_empty = counts == 0, np.exp(-logging_probs * counts.sum())
-    expected = chance_empty.sum()
-    one_is_unlikely = (chance_empty[empty] * len(counts) < UNLIKELY).any()
+    empty, probability_empty = counts == 0, np.exp(-logging_probs * counts.sum())
+    expected = probability_empty.sum()
+    one_is_unlikely = (probability_empty[empty] * len(counts) < UNLIKELY).any()
     return bool(one_is_unlikely or empty.sum() > expected + DEVIATIONS * (math.sqrt(expected) + 1))
 
 

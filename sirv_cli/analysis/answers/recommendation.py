@@ -44,7 +44,7 @@ def recommendation(
     strategies = chosen.proposal.strategies
     rows = assumptions.ADAPTIVE_ROWS if goal.adaptive else assumptions.INDEPENDENT_ROWS
     found = findings.certification(chosen.proposal.deployment, chosen.bounds, chosen.certificate, strategies, rows)
-    candidates = [_candidate(findings, one, goal) for one in scored]
+    candidates = [_candidate(findings, candidate, goal) for candidate in scored]
     status = "certified" if candidates[number - 1].certified else "uncertified"
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
     may_disobey = strategies is None and found.swap_certificate > max_gap
@@ -58,7 +58,7 @@ def recommendation(
     is_guess = chosen.proposal.method == BEST_GUESS
     later_candidate = f"Candidate {number}" if number > 1 else ""
     proved = openings.paragraph(
-        _opening(found, max_gap, status, "The best guess" if is_guess else later_candidate),
+        _opening(found, max_gap, status, "The point estimate" if is_guess else later_candidate),
         "" if is_guess else openings.gap_estimate(found, openings.FITTED),
         openings.gap_above_zero(found),
         openings.welfare_loss(found),
@@ -98,15 +98,15 @@ def recommendation(
     )
 
 
-def _candidate(findings: Findings, one: Scored, goal: Goal) -> Candidate:
-    proposal = one.proposal
+def _candidate(findings: Findings, candidate: Scored, goal: Goal) -> Candidate:
+    proposal = candidate.proposal
     return Candidate(
         source=proposal.source,
         rank=proposal.rank,
         independent=proposal.strategies is not None,
-        certificate=findings.unit * one.certificate,
-        certified=one.certificate <= goal.max_gap,
-        welfare=findings.welfare(proposal.deployment, one.welfare_lower, one.welfare_upper),
+        certificate=findings.unit * candidate.certificate,
+        certified=candidate.certificate <= goal.max_gap,
+        welfare=findings.welfare(proposal.deployment, candidate.welfare_lower, candidate.welfare_upper),
     )
 
 
@@ -132,7 +132,7 @@ def _next_exact_step(found: Certification, goal: Goal) -> str:
 def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | None, proved: Strategies | None) -> str:
     """Say who is best and what to play, which leads the answer.
 
-    It describes the best guess if there is one, and otherwise the strategies that the bounds are about.
+    It describes the point estimate if there is one, and otherwise the strategies that the bounds are about.
     """
     players = list(dict.fromkeys(rating.player for rating in ratings))
     by_player = {player: [rating for rating in ratings if rating.player == player] for player in players}
@@ -151,7 +151,8 @@ def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | N
     if guess is None:
         return f"{best} Play {play}."
     colon = ":" if 1 < len(players) <= NAMED_PLAYERS else ""
-    return f"{best} The best guess at what to play is{colon} {play}. Its gap is {_estimated(guess.gap)}."
+    gap = _format_estimate(guess.gap)
+    return f"{best} The point estimate of what to play is{colon} {play}. Its CCE gap (exploitability) is {gap}."
 
 
 def _find_tied(ratings: Sequence[Rating]) -> list[Rating]:
@@ -196,7 +197,7 @@ def _describe_leader(ratings: Sequence[Rating]) -> str:
 def why_the_leaders_differ(ratings: Sequence[Rating]) -> list[str]:
     """Return a sentence if Elo and the average have different leaders, and otherwise none."""
     top = ratings[0]
-    elos = {one: one.elo for one in ratings if one.elo is not None and one.group == top.group}
+    elos = {rating: rating.elo for rating in ratings if rating.elo is not None and rating.group == top.group}
     if top not in elos or max(elos.values()) < elos[top] + SAME_ELO:
         return []
     rival = max(elos, key=elos.__getitem__)
@@ -208,7 +209,7 @@ def why_the_leaders_differ(ratings: Sequence[Rating]) -> list[str]:
 
 def is_one_rating_enough(top: TopRated, ratings: Sequence[Rating]) -> str:
     """Return what playing the top-rated strategy alone gives away, and to whom."""
-    gives_away = f"Playing {top.action} alone gives away {_estimated(top.gap)}"
+    gives_away = f"Playing {top.action} alone gives away {_format_estimate(top.gap)}"
     if len({rating.group for rating in ratings}) > 1:
         return f"{gives_away}, {IF_GROUPS_ARE_ALIKE}."
     if top.beaten_by:
@@ -218,18 +219,18 @@ def is_one_rating_enough(top: TopRated, ratings: Sequence[Rating]) -> str:
 
 
 def what_is_proved(found: Certification, guess: BestGuess, max_gap: float) -> str:
-    """Say what is proved, in an answer that leads with a guess. `found` is the deployment of smallest certificate."""
+    """Say what is proved, in an answer that leads with the point estimate. `found` is the deployment of smallest certificate."""
     of_guess, smallest = round_up(guess.certificate), round_up(found.certificate)
     other = (
         f" (another deployment's, {smallest})" if found.certificate < guess.certificate and of_guess != smallest else ""
     )
     return (
         f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. It is proved only that the "
-        f"guess's gap is at most {of_guess}{other}, with probability {1 - found.delta:.12g}."
+        f"point estimate's gap is at most {of_guess}{other}, with probability {1 - found.delta:.12g}."
     )
 
 
-def _estimated(gap: Approximation) -> str:
+def _format_estimate(gap: Approximation) -> str:
     estimate, lower, upper = approximately([gap.estimate, gap.lower, gap.upper], gap.upper - gap.lower)
     return f"an estimated {estimate} (about {lower} to {upper})" if gap.upper else "an estimated 0"
 

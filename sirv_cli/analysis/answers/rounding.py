@@ -24,7 +24,7 @@ def ends_meet(lower: float, upper: float) -> bool:
 
 
 def digits_for(lower: float, upper: float, fewest: int = 3) -> int:
-    """Return the significant digits that show two digits of a bracket's width; or three decimals, if its ends meet."""
+    """Return the significant digits that show two digits of a confidence interval's width; or three decimals, if its ends meet."""
     size = max(abs(lower), abs(upper))
     if not size:
         return fewest
@@ -34,7 +34,7 @@ def digits_for(lower: float, upper: float, fewest: int = 3) -> int:
     return max(fewest, before_point - math.floor(math.log10(upper - lower)) + 1)
 
 
-def bracket(lower: float, upper: float, fewest: int = 3) -> str:
+def format_interval(lower: float, upper: float, fewest: int = 3) -> str:
     """Return both ends, with enough digits to tell them apart; or one number, if they meet."""
     digits = digits_for(lower, upper, fewest)
     if ends_meet(lower, upper):
@@ -43,7 +43,7 @@ def bracket(lower: float, upper: float, fewest: int = 3) -> str:
 
 
 def within(estimate: float, lower: float, upper: float, fewest: int = 4) -> str:
-    """Return an estimate, with as many digits as its bracket has."""
+    """Return an estimate, with as many digits as its confidence interval has."""
     digits = digits_for(lower, upper, fewest)
     return f"{float(f'{estimate:.{digits}g}'):z.{max(digits, PLAIN_DIGITS)}g}"
 
@@ -67,5 +67,5 @@ def approximately(values: Iterable[float], width: float) -> list[str]:
 
 
 def percent(share: float) -> str:
-    """Return an estimated chance, or a share of a mixture. Neither is shown as 0% or 100%."""
+    """Return an estimated probability, or a share of a mixture. Neither is shown as 0% or 100%."""
     return "<1%" if share < 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"

@@ -39,7 +39,7 @@ class Fault:
 
     Attributes:
         actions: Each player's action.
-        logging_probability: Its chance under the logging distribution.
+        logging_probability: Its probability under the logging distribution.
         target_probability: The most that any deployment or deviation puts on it.
         calibration_rows: How many calibration rows it has.
     """
@@ -152,7 +152,7 @@ class Selection:
         if self.regret_budget is not None:
             claims += f", or over {round_up(self.regret_budget)} above the best rank's"
         return (
-            f"Guarantee: the chance that a rank is returned and {claims}, is at most {self.settings.delta:g}. "
+            f"Guarantee: the probability that a rank is returned and {claims}, is at most {self.settings.delta:g}. "
             "That is joint with return, not conditional on it. It does not say that the rank is the game's true order, "
             "or that the deployment is the best one."
         )

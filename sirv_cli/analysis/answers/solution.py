@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.analysis.answers.listed_plays import Play, RolePlay, listed_plays
+from sirv_cli.analysis.answers.listed_plays import Play, RolePlay, list_plays
 from sirv_cli.analysis.solvers.known_game import KnownGame
 from sirv_cli.analysis.solvers.nash import Nash
 from sirv_cli.arrays import Floats, sum_by_index, zero_if_negligible
@@ -95,7 +95,7 @@ def solution(
         welfare=welfare,
         gap=gap,
         order=order,
-        distribution=listed_plays(game, distribution),
+        distribution=list_plays(game, distribution),
         payoffs=dict(zip(game.names, (by_role / space.players).tolist(), strict=True)),
         warnings=collected.warnings,
         notes=collected.notes,

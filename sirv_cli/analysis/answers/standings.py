@@ -55,13 +55,13 @@ def leaderboard_text(ratings: Sequence[Rating], suffix: str, warnings: Sequence[
     """Return the ratings as CSV, with a column for each key; or the printed table, under its warnings, in Markdown or LaTeX."""
     if suffix == ".csv":
         return csv_text([field.name for field in fields(Rating)], map(astuple, ratings))
-    has_roles = len({one.player for one in ratings}) > 1
+    has_roles = len({rating.player for rating in ratings}) > 1
     columns = rating_columns(ratings)
     rows: list[Row] = [
-        ({"Player": one.player} if has_roles else {})
-        | {"Strategy": one.action}
+        ({"Player": rating.player} if has_roles else {})
+        | {"Strategy": rating.action}
         | {title: Number(np.nan, texts[at]) for title, texts in columns.items()}
-        for at, one in enumerate(ratings)
+        for at, rating in enumerate(ratings)
     ]
     table = Table("ratings", "Ratings", "", rows, labels=1 + has_roles, notes=[about_ratings(ratings)])
     table.warnings = [f"Warning: {warning}" for warning in warnings]

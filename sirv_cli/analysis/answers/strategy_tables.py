@@ -15,9 +15,9 @@ APPROXIMATE = "Bootstrap (approximate)"
 ESTIMATED_GAIN, BOUNDS = "Gain (estimate)", "Bounds"
 NEARLY_ALL = 0.8  # of what a gain could be with no log at all
 WIDE_BOUNDS = "Bounds that span nearly the whole range are left out."
-RESTS_ON_A_MODEL = "Ratings and guesses rest on a model; intervals are approximate (95%)."
+RESTS_ON_A_MODEL = "Ratings and point estimates rest on a model; intervals are approximate (95%)."
 EXACT_RATINGS = "An average is the mean payoff against all of the strategies alike."
-GAMES, RECORD, SCORE, INTERVAL, ELO, CHANCE_BEST = "Games", "W-D-L", "Score", "Interval", "Elo", "Chance best"
+GAMES, RECORD, SCORE, INTERVAL, ELO, CHANCE_BEST = "Games", "W-D-L", "Score", "Interval", "Elo", "P(best)"
 
 
 class StrategyRow(NamedTuple):
@@ -44,7 +44,7 @@ class StrategyTable:
 def strategy_tables(result: Certification | Solution, with_ratings: bool = True) -> list[StrategyTable]:
     """Return a table for each role. If the deployment needs a coordinator it has ratings alone, or there is none.
 
-    With ratings, the strategies are in their order, and the shares are the best guess's if the answer leads with that.
+    With ratings, the strategies are in their order, and the shares are the point estimate's if the answer leads with that.
     """
     ratings = result.ratings if with_ratings and isinstance(result, Recommendation) else None
     shares, approximate = (
@@ -52,19 +52,22 @@ def strategy_tables(result: Certification | Solution, with_ratings: bool = True)
         approximate_gains(result) if isinstance(result, Certification) else {},
     )
     gains = {
-        (one.player, one.action): (one.gain,) * 3
-        if isinstance(one, KnownGain)
-        else (one.estimate, one.lower, one.upper)
-        for one in result.gains
+        (deviation.player, deviation.action): (deviation.gain,) * 3
+        if isinstance(deviation, KnownGain)
+        else (deviation.estimate, deviation.lower, deviation.upper)
+        for deviation in result.gains
     }
     if ratings and isinstance(result, Recommendation) and result.best_guess and result.shows_guess:
         shares, approximate = result.best_guess.strategies, {}
-        gains = {(one.player, one.action): (one.estimate, one.floor, one.ceiling) for one in result.best_guess.gains}
-    rating_of = {(one.player, one.action): one for one in ratings or []}
+        gains = {
+            (deviation.player, deviation.action): (deviation.estimate, deviation.floor, deviation.ceiling)
+            for deviation in result.best_guess.gains
+        }
+    rating_of = {(rating.player, rating.action): rating for rating in ratings or []}
     tables = []
     for role in dict.fromkeys(player for player, _ in rating_of if not shares):
-        rated = [one for one in rating_of.values() if one.player == role]
-        rows = [StrategyRow(one.action, 0, *gains[role, one.action], one) for one in rated]
+        rated = [rating for rating in rating_of.values() if rating.player == role]
+        rows = [StrategyRow(rating.action, 0, *gains[role, rating.action], rating) for rating in rated]
         tables.append(StrategyTable(role, rows, rating_columns(rated), leaves_out_bounds=False))
     for role, share_of in shares.items():
         names = [action for player, action in rating_of or gains if player == role]
@@ -93,18 +96,20 @@ def about_ratings(ratings: Sequence[Rating]) -> str:
 
 
 def _are_exact(ratings: Sequence[Rating]) -> bool:
-    return all(ends_meet(one.lower, one.upper) for one in ratings)
+    return all(ends_meet(rating.lower, rating.upper) for rating in ratings)
 
 
 def approximate_gains(result: Certification) -> Mapping[tuple[str, str], str]:
     """Return each deviation's bootstrap interval, in words; empty if there is no bootstrap."""
     gains = result.bootstrap.gains if result.bootstrap else []
-    width = statistics.median([one.upper - one.lower for one in gains if one.upper > one.lower] or [1])
+    width = statistics.median(
+        [deviation.upper - deviation.lower for deviation in gains if deviation.upper > deviation.lower] or [1]
+    )
 
     def text(lower: float, upper: float) -> str:
         return f"{upper:z.6g}" if ends_meet(lower, upper) else " to ".join(approximately([lower, upper], width))
 
-    return {(one.player, one.action): text(one.lower, one.upper) for one in gains}
+    return {(deviation.player, deviation.action): text(deviation.lower, deviation.upper) for deviation in gains}
 
 
 def _widest_bounds(result: Certification | Solution) -> float:
@@ -121,19 +126,21 @@ def rating_columns(ratings: Sequence[Rating]) -> dict[str, list[str]]:
     """Return the leaderboard's texts by column: what the log shows, and then what is estimated."""
     if not ratings:
         return {}
-    columns = {"Group": [str(one.group) for one in ratings]} if len({one.group for one in ratings}) > 1 else {}
-    elos = {ELO: list(map(_elo_text, ratings))} if any(one.elo is not None for one in ratings) else {}
+    columns = (
+        {"Group": [str(rating.group) for rating in ratings]} if len({rating.group for rating in ratings}) > 1 else {}
+    )
+    elos = {ELO: list(map(_elo_text, ratings))} if any(rating.elo is not None for rating in ratings) else {}
     if _are_exact(ratings):
-        return columns | {"Average": [f"{one.average:z.6g}" for one in ratings]} | elos
-    width = statistics.median([one.upper - one.lower for one in ratings if one.upper > one.lower])
-    columns[GAMES] = [f"{one.games:,}" for one in ratings]
-    if any(one.wins is not None for one in ratings):
-        columns[RECORD] = [f"{one.wins}-{one.draws}-{one.losses}" for one in ratings]
-    scores = approximately([one.score or 0 for one in ratings], width)
-    columns[SCORE] = ["" if one.score is None else text for one, text in zip(ratings, scores, strict=True)]
-    columns["Average"] = approximately([one.average for one in ratings], width)
-    columns[INTERVAL] = [" to ".join(approximately([one.lower, one.upper], width)) for one in ratings]
-    return columns | elos | {CHANCE_BEST: [percent(one.chance_best) for one in ratings]}
+        return columns | {"Average": [f"{rating.average:z.6g}" for rating in ratings]} | elos
+    width = statistics.median([rating.upper - rating.lower for rating in ratings if rating.upper > rating.lower])
+    columns[GAMES] = [f"{rating.games:,}" for rating in ratings]
+    if any(rating.wins is not None for rating in ratings):
+        columns[RECORD] = [f"{rating.wins}-{rating.draws}-{rating.losses}" for rating in ratings]
+    scores = approximately([rating.score or 0 for rating in ratings], width)
+    columns[SCORE] = ["" if rating.score is None else text for rating, text in zip(ratings, scores, strict=True)]
+    columns["Average"] = approximately([rating.average for rating in ratings], width)
+    columns[INTERVAL] = [" to ".join(approximately([rating.lower, rating.upper], width)) for rating in ratings]
+    return columns | elos | {CHANCE_BEST: [percent(rating.chance_best) for rating in ratings]}
 
 
 def spare_columns(columns: Collection[str]) -> list[str]:

@@ -19,7 +19,7 @@ from sirv_cli.method.intervals import Interval
 BETS = (0.98, 0.9, 0.7, 0.4, 0.2, 0.08, 0.03, 0.01, 0.003, 0.001)  # the grid of lambda
 SIDES = 2
 SLOTS_AT_ONCE = 1024
-_LARGEST_EXPONENT = 700.0  # exp overflows soon after, and the floor is 0 to all purposes
+_LARGEST_EXPONENT = 700.0  # exp overflows soon after, and the lower bound is 0 to all purposes
 
 MAX_SLOTS = 2**15  # past this it takes too long, and the slots' own intervals keep all of delta
 PIECES_ABOVE, PIECES_BELOW = 4, 28  # of a slot's interval: above its mean, and below
@@ -72,17 +72,19 @@ def _with_constant_sum(space: RoleSpace, found: Interval) -> Interval:
 def _in_pieces(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
     """Return `mean_floor` on some slots at a time, so that the work stays in the processor's cache."""
     pieces = (slice(start, start + SLOTS_AT_ONCE) for start in range(0, len(n) or 1, SLOTS_AT_ONCE))
-    return np.concatenate([mean_floor(n[some], m[some], m2[some], level) for some in pieces])
+    return np.concatenate([mean_lower_bound(n[some], m[some], m2[some], level) for some in pieces])
 
 
-def mean_floor(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
-    """Return the best floor on a mean over the grid, from n > 0 observations with mean m and sum of squares M2 about it."""
+def mean_lower_bound(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
+    """Return the best lower bound on a mean over the grid, from n > 0 observations with mean m and sum of squares M2 about it."""
     lam = np.array(BETS)[:, None]
-    floors = np.maximum(_floor_by_scatter(n, m, m2, lam, level), _floor_by_concavity(n, m, lam, level))
-    return np.minimum(floors.max(axis=0), m)
+    lower_bounds = np.maximum(
+        _lower_bound_by_scatter(n, m, m2, lam, level), _lower_bound_by_concavity(n, m, lam, level)
+    )
+    return np.minimum(lower_bounds.max(axis=0), m)
 
 
-def _floor_by_scatter(n: Floats, m: Floats, m2: Floats, lam: Floats, level: float) -> Floats:
+def _lower_bound_by_scatter(n: Floats, m: Floats, m2: Floats, lam: Floats, level: float) -> Floats:
     """Return the larger root of c mu^2 - b mu + a, or 0 if it has none."""
     psi = -np.log1p(-lam) - lam
     a, b, c = psi * (m2 + n * m**2), (lam + 2 * psi) * n * m, level + n * (lam + psi)
@@ -90,7 +92,7 @@ def _floor_by_scatter(n: Floats, m: Floats, m2: Floats, lam: Floats, level: floa
     return np.where(discriminant >= 0, (b + np.sqrt(np.maximum(discriminant, 0))) / (2 * c), 0)
 
 
-def _floor_by_concavity(n: Floats, m: Floats, lam: Floats, level: float) -> Floats:
+def _lower_bound_by_concavity(n: Floats, m: Floats, lam: Floats, level: float) -> Floats:
     """Return the mean at which the martingale would reach exp(L) if every observation were 0 or 1."""
     needed = level / n - (1 - m) * np.log1p(-lam)
     exponent = needed / np.maximum(m, needed / _LARGEST_EXPONENT)
@@ -99,7 +101,7 @@ def _floor_by_concavity(n: Floats, m: Floats, lam: Floats, level: float) -> Floa
 
 @dataclass(frozen=True)
 class JointBound:
-    """Side 0 is about the means, and gives floors. Side 1 is about 1 minus the means, and gives ceilings."""
+    """Side 0 is about the means, and gives lower bounds. Side 1 is about 1 minus the means, and gives upper bounds."""
 
     space: RoleSpace
     values: Floats  # (2, S, pieces) the lowest mean in each piece of a slot's interval, from the top down
@@ -113,10 +115,10 @@ class JointBound:
         rows = np.tile(sample.rows * ~space.known_cells[space.slot_cells], SIDES)
         m2 = np.tile(sample.m2, SIDES) * (rows > 0)
         mean = np.concatenate(sample.cautious_means)
-        floor, ceiling = np.append(slots.lower, 1 - slots.upper), np.append(slots.upper, 1 - slots.lower)
-        middle = np.clip(mean, floor, ceiling)
-        above = np.linspace(ceiling, middle, PIECES_ABOVE, endpoint=False, axis=1)
-        nodes = np.hstack([above, np.linspace(middle, floor, PIECES_BELOW + 1, axis=1)])
+        lower_bound, upper_bound = np.append(slots.lower, 1 - slots.upper), np.append(slots.upper, 1 - slots.lower)
+        middle = np.clip(mean, lower_bound, upper_bound)
+        above = np.linspace(upper_bound, middle, PIECES_ABOVE, endpoint=False, axis=1)
+        nodes = np.hstack([above, np.linspace(middle, lower_bound, PIECES_BELOW + 1, axis=1)])
 
         evidence, seen = np.zeros((len(rows), nodes.shape[1] - 1)), np.flatnonzero(rows)
         for start in range(0, len(seen), JOINT_SLOTS_AT_ONCE):
@@ -128,19 +130,19 @@ class JointBound:
         budgets = level - np.array([sum_by_index(space.slot_actions, side[:, 0]) for side in evidence])
         return cls(space, nodes[:, 1:].reshape(evidence.shape), evidence - evidence[..., :1], budgets)
 
-    def sums(self, for_floors: Floats, for_ceilings: Floats) -> Interval:
-        """Return, as (K, A), a floor on one weighted sum of each action's slots' means, and a ceiling on another.
+    def sums(self, for_lower_bounds: Floats, for_upper_bounds: Floats) -> Interval:
+        """Return, as (K, A), a lower bound on one weighted sum of each action's slots' means, and an upper bound on another.
 
         Both sets of weights (K, S) are nonnegative.
         """
-        weights, actions = np.stack([for_floors, for_ceilings], axis=1), self.space.total_actions
+        weights, actions = np.stack([for_lower_bounds, for_upper_bounds], axis=1), self.space.total_actions
         k, side, slot = np.nonzero(weights)
         sum_of_term, w = (k * SIDES + side) * actions + self.space.slot_actions[slot], weights[k, side, slot]
         budgets = np.tile(self.budgets.ravel(), len(weights))
-        floors = _least_sums(w[:, None] * self.values[side, slot], self.costs[side, slot], sum_of_term, budgets)
+        lower_bounds = _least_sums(w[:, None] * self.values[side, slot], self.costs[side, slot], sum_of_term, budgets)
         totals = sum_by_index(sum_of_term, w, len(budgets))
         by_side = len(weights), SIDES, actions
-        return Interval(floors.reshape(by_side)[:, 0], (totals - floors).reshape(by_side)[:, 1])
+        return Interval(lower_bounds.reshape(by_side)[:, 0], (totals - lower_bounds).reshape(by_side)[:, 1])
 
 
 def log_evidence(n: Floats, m: Floats, m2: Floats, mu: Floats) -> Floats:
@@ -154,12 +156,12 @@ def log_evidence(n: Floats, m: Floats, m2: Floats, mu: Floats) -> Floats:
 
 
 def _least_sums(values: Floats, costs: Floats, sum_of_term: Ints, budgets: Floats) -> Floats:
-    """Return a floor on each sum, when each of its terms takes one of its `values` (terms, pieces) and pays that one's cost.
+    """Return a lower bound on each sum, when each of its terms takes one of its `values` (terms, pieces) and pays that one's cost.
 
-    Any price for the costs gives a floor. The best is near the one at which the terms spend just their budget.
+    Any price for the costs gives a lower bound. The best is near the one at which the terms spend just their budget.
     """
     terms, sums = np.arange(len(values)), len(budgets)
-    best = sum_by_index(sum_of_term, values[:, -1], sums)  # the slots' own floors
+    best = sum_by_index(sum_of_term, values[:, -1], sums)  # the slots' own lower bounds
     spans = sum_by_index(sum_of_term, values[:, 0], sums) - best
     prices, step = spans / (8 * np.maximum(budgets, 1)), PRICE_RANGE
     for _ in range(PRICES):

@@ -37,11 +37,11 @@ class Resampled(NamedTuple):
 
 
 def bootstrap(
-    sample: Sample, fitted: Floats, deployment: Floats, brackets: Interval, delta: float, visits: SlotVisits | None
+    sample: Sample, fitted: Floats, deployment: Floats, intervals: Interval, delta: float, visits: SlotVisits | None
 ) -> Resampled:
     """Return approximate intervals on a deployment's gains and gap.
 
-    The deployment (C,) is held fixed. Unseen slots are drawn about `fitted` (S,); results keep within `brackets`.
+    The deployment (C,) is held fixed. Unseen slots are drawn about `fitted` (S,); results keep within `intervals`.
     """
     space, weights = sample.space, GainSums.of(sample.space, deployment[None])
     used = np.flatnonzero(weights.moved[0] + weights.kept[0])
@@ -54,10 +54,10 @@ def bootstrap(
     estimates = weights.gains(centres @ moved, centres @ kept)
     # The largest of many estimates is too high by the largest of their errors, and so is the largest lower end.
     largest_error = np.quantile((gains - estimates).max(axis=1), 1 - delta / 2)
-    gains = np.clip(gains, brackets.lower, brackets.upper)
+    gains = np.clip(gains, intervals.lower, intervals.upper)
     lower, upper = np.quantile(gains, [delta / 2, 1 - delta / 2], axis=0)
     gap_upper = max(np.quantile(gains.max(axis=1), 1 - delta / 2), 0)
-    gap_lower = min(max(estimates.max() - largest_error, brackets.lower.max(), 0), gap_upper)
+    gap_lower = min(max(estimates.max() - largest_error, intervals.lower.max(), 0), gap_upper)
 
     def weight_on(slots: Floats) -> Floats:
         return weights._replace(offsets=0.0).gains(slots[None] @ moved, -(slots[None] @ kept))

@@ -21,7 +21,7 @@ from sirv_cli.method import lemma
 MARGINS = len(lemma.BETS) + 1  # the lemma's grid of lambda, and Hoeffding's margin
 MANY_WEIGHTS = 2**18  # cells times a seat's actions
 FEW_SUMS = 16  # up to here, summing them one by one is quicker than a sparse product
-EVENTS = 2  # the certificates; and every other end of a bracket
+EVENTS = 2  # the certificates; and every other end of a confidence interval
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,13 @@ class Levels:
     """L, for each of the two events that share delta."""
 
     certificate: float
-    bracket: float
+    interval: float
 
     @classmethod
     def spending(cls, delta: float, deployments: int, deviations: int) -> "Levels":
         """Share delta among the statements about the candidates.
 
-        A certificate is one statement. The brackets are two for each gain, the welfare and the improvement.
+        A certificate is one statement. The intervals are two statements for each gain, the welfare and the improvement.
         """
         certificate = math.log(EVENTS * MARGINS * deployments / delta)
         return cls(certificate, certificate + math.log(2 * (deviations + 2)))
@@ -65,20 +65,23 @@ class HeldOut:
     def _root_scatter(self) -> Floats:
         return np.sqrt(self.sample.scatter_about(self.centres))
 
-    def gain_ceilings(self, deployments: Floats, sign: int, level: float) -> Floats:
+    def gain_upper_bounds(self, deployments: Floats, sign: int, level: float) -> Floats:
         """Return, as (K, A), upper bounds on `sign` times each gain."""
         space = self.sample.space
         if max(space.players) == 1 and space.cells * max(space.sizes) >= MANY_WEIGHTS:
-            by_seat = ([self._seat_ceilings(role, one, sign, level) for role in space.roles] for one in deployments)
+            by_seat = (
+                [self._seat_upper_bounds(role, deployment, sign, level) for role in space.roles]
+                for deployment in deployments
+            )
             return np.array([np.concatenate(seats) for seats in by_seat])
-        ceilings = np.empty((len(deployments), space.total_actions))
+        upper_bounds = np.empty((len(deployments), space.total_actions))
         for block in gain_weights(space, deployments):
             weights = sign * block.weights.reshape(-1, len(block.slots))
-            sums = self.ceiling(weights, block.slots, level).reshape(len(deployments), -1)
-            ceilings[:, block.actions] = sums + sign * block.offsets
-        return ceilings
+            sums = self.upper_bound(weights, block.slots, level).reshape(len(deployments), -1)
+            upper_bounds[:, block.actions] = sums + sign * block.offsets
+        return upper_bounds
 
-    def _seat_ceilings(self, seat: Role, deployment: Floats, sign: int, level: float) -> Floats:
+    def _seat_upper_bounds(self, seat: Role, deployment: Floats, sign: int, level: float) -> Floats:
         """Return the same bounds for one named seat, in less time.
 
         Its deviations give up nearly the same slots. Those too light to be capped are summed once for them all.
@@ -92,14 +95,14 @@ class HeldOut:
         reaches, by_reach = reach * per_row, np.sort(self._terms(moved, slots)[1] * per_row, axis=0)[::-1]
         least_caps = by_reach[math.ceil(level) - 1] if len(by_reach) >= level else np.zeros(taken.shape[1])
         contexts, actions = np.nonzero(reaches > least_caps.min())
-        by_action, ceilings = uncapped.sum(axis=1), []
+        by_action, upper_bounds = uncapped.sum(axis=1), []
         for action, least_cap in enumerate(least_caps):
             is_heavy = (actions != action) & (reaches[contexts, actions] > least_cap)
             heavy = contexts[is_heavy], actions[is_heavy]
             light = np.delete(by_action, action, axis=1).sum(axis=1) - uncapped[:, *heavy].sum(axis=1)
             weights, used = np.append(moved[:, action], kept[heavy]), np.append(slots[:, action], slots[heavy])
-            ceilings.append(self.ceiling(weights[None], used, level, _Light(*light.clip(0))))
-        return np.concatenate(ceilings)
+            upper_bounds.append(self.upper_bound(weights[None], used, level, _Light(*light.clip(0))))
+        return np.concatenate(upper_bounds)
 
     def _terms(self, weights: Floats, slots: Ints) -> Floats:
         """Return, as (4, ...), each slot's mass, reach, shortfall from its worst case, and root scatter."""
@@ -112,10 +115,10 @@ class HeldOut:
         terms[1:] *= weights
         return np.abs(terms, out=terms)
 
-    def ceiling(self, weights: Floats, slots: Ints, level: float, light: _Light = _NOTHING) -> Floats:
+    def upper_bound(self, weights: Floats, slots: Ints, level: float, light: _Light = _NOTHING) -> Floats:
         """Return, as (T,), an upper bound on each sum of `weights` (T, slots) times the mean payoffs of `slots`."""
         # A row's slots may be dependent, so their terms are added before the lemma is applied.
-        cells, terms = _summed_by_cell(self.sample.space.slot_cells[slots], self._terms(weights, slots))
+        cells, terms = _sum_by_cell(self.sample.space.slot_cells[slots], self._terms(weights, slots))
         rows, (mass, reach, shortfall, root_scatter) = self.sample.counts[cells], terms
         capped = lemma.cap_weights(mass[None], _share(reach, mass)[None], rows[None], level)
         kept_mass, cap = capped.kept[0], capped.cap[0]
@@ -131,7 +134,7 @@ def _share(part: Floats, whole: Floats) -> Floats:
     return np.divide(part, whole, out=np.zeros(part.shape), where=whole > 0)
 
 
-def _summed_by_cell(slot_cells: Ints, values: Floats) -> tuple[Ints, Floats]:
+def _sum_by_cell(slot_cells: Ints, values: Floats) -> tuple[Ints, Floats]:
     """Return the distinct cells of some slots, and the slots' values (..., slots) summed within each (..., cells)."""
     slots, is_used = len(slot_cells), np.zeros(slot_cells.max() + 1, dtype=bool)
     is_used[slot_cells] = True

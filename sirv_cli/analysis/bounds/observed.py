@@ -7,22 +7,22 @@ import math
 
 import numpy as np
 
-from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.arrays import Floats
 
 MIXING_PLAYS = 100  # rho; the margin is at its best for logs of some ten times this
 
 
-def gain_floors_beyond_chance(log: SplitLog, bounds: Bounds, delta: float) -> Floats:
-    """Return, as (A,), floors on each deviation's gain under the players' own probabilities, averaged over the log.
+def bound_population_gains(log: SplitLog, bounds: Bounds, delta: float) -> Floats:
+    """Return, as (A,), lower bounds on each deviation's gain under the players' own probabilities, averaged over the log.
 
-    They fail with probability at most `delta`, on top of the chance that `bounds` do.
+    They fail with probability at most `delta`, on top of the probability that `bounds` do.
     """
     space, observed = log.space, log.observed[None]
     cells = np.arange(space.cells)
-    highest = np.max([block.max(axis=1) for _, block in bounds.gain_ceilings.blocks(cells)], axis=0)
-    lowest = np.min([block.min(axis=1) for _, block in bounds.gain_floors.blocks(cells)], axis=0)
+    highest = np.max([block.max(axis=1) for _, block in bounds.gain_upper_bounds.blocks(cells)], axis=0)
+    lowest = np.min([block.min(axis=1) for _, block in bounds.gain_lower_bounds.blocks(cells)], axis=0)
 
     plays = log.plays.sum()
     spread = MIXING_PLAYS + ((log.clusters.sizes**2).sum() if log.clusters else plays)  # V + rho

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.arrays import Floats
 from sirv_cli.game.gains import BLOCK_WEIGHTS
 from sirv_cli.game.roles import RoleSpace
 
-NEGLIGIBLE_WELFARE = 1e-4  # of the payoff range; floors this close count as equal
+NEGLIGIBLE_WELFARE = 1e-4  # of the payoff range; lower bounds this close count as equal
 SAME_DEPLOYMENT = 1e-4  # two that differ on no more probability than this are listed as one
 
 
@@ -74,32 +74,39 @@ def score(proposals: Sequence[Proposal], bounds: Bounds) -> Iterator[Scored]:
             yield Scored(proposal, bounds, float(certificates[k]), float(welfare.lower[k]), float(welfare.upper[k]))
 
 
-def ranked(scored: Sequence[Scored], max_gap: float) -> list[Scored]:
+def rank_candidates(scored: Sequence[Scored], max_gap: float) -> list[Scored]:
     """Return the best candidate of each source, best first, with each distinct deployment once."""
     listed: list[Scored] = []
     sources = set()
-    for one in _in_order_of_preference(scored, max_gap):
-        source, deployment = one.proposal.source, one.proposal.deployment
+    for candidate in _in_order_of_preference(scored, max_gap):
+        source, deployment = candidate.proposal.source, candidate.proposal.deployment
         if source in sources:
             continue
         sources.add(source)
         distances = (np.abs(deployment - other.proposal.deployment).sum() / 2 for other in listed)
         if min(distances, default=1) > SAME_DEPLOYMENT:
-            listed.append(one)
+            listed.append(candidate)
     return listed
 
 
 def _in_order_of_preference(scored: Sequence[Scored], max_gap: float) -> Iterator[Scored]:
-    """Yield the certified candidates by their welfare floors, and then the others by their certificates.
+    """Yield the certified candidates by their lower bounds on welfare, and then the others by their certificates.
 
-    Of floors that count as equal, one that needs no coordinator comes first, and then the smaller certificate.
+    Of lower bounds that count as equal, one that needs no coordinator comes first, and then the smaller certificate.
     """
-    certified = [one for one in scored if one.certificate <= max_gap]
+    certified = [candidate for candidate in scored if candidate.certificate <= max_gap]
     while certified:
-        floor = max(one.welfare_lower for one in certified) - NEGLIGIBLE_WELFARE
-        as_good = (one for one in certified if one.welfare_lower >= floor)
-        best = min(as_good, key=lambda one: (one.proposal.strategies is None, one.certificate, -one.welfare_lower))
+        lower_bound = max(candidate.welfare_lower for candidate in certified) - NEGLIGIBLE_WELFARE
+        as_good = (candidate for candidate in certified if candidate.welfare_lower >= lower_bound)
+        best = min(
+            as_good,
+            key=lambda candidate: (
+                candidate.proposal.strategies is None,
+                candidate.certificate,
+                -candidate.welfare_lower,
+            ),
+        )
         certified.remove(best)
         yield best
-    uncertified = (one for one in scored if one.certificate > max_gap)
-    yield from sorted(uncertified, key=lambda one: (one.certificate, one.proposal.strategies is None))
+    uncertified = (candidate for candidate in scored if candidate.certificate > max_gap)
+    yield from sorted(uncertified, key=lambda candidate: (candidate.certificate, candidate.proposal.strategies is None))

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.combined import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
 from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.analysis.deployment import cone, proposals
-from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, ranked, score
+from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, rank_candidates, score
 from sirv_cli.analysis.deployment.fits import Fits, fit_games
 from sirv_cli.analysis.deployment.proposals import Progress
 from sirv_cli.arrays import reciprocal
@@ -54,17 +54,17 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
     if not goal.holds_out:
         scored += score(from_fits, anytime)
     else:
-        is_done = any(one.certificate <= goal.max_gap for one in scored)
+        is_done = any(candidate.certificate <= goal.max_gap for candidate in scored)
         scored += _held_out_candidates(log, goal, fits, from_fits, anytime, is_done, progress)
         if not goal.independent and not cone.is_affordable(space):
             notes.append("The game is too large for the cone programs, so cheaper candidates stand in for them.")
         fits = Fits.about(fits.by_rank, fits.prior, log.whole, goal.exact)  # nothing is held out from here on
 
-    is_done = space.welfare_varies and any(one.certificate <= goal.max_gap for one in scored)
+    is_done = space.welfare_varies and any(candidate.certificate <= goal.max_gap for candidate in scored)
     if anytime.joint and not is_done and (space.is_tournament or (not goal.independent and cone.is_affordable(space))):
         progress("Solving the hedged programs")
         scored += _joint_candidates(log, goal, fits, anytime)
-    return Shortlist(ranked(scored, goal.max_gap), fits, notes, anytime)
+    return Shortlist(rank_candidates(scored, goal.max_gap), fits, notes, anytime)
 
 
 def _joint_candidates(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) -> list[Scored]:
@@ -72,7 +72,7 @@ def _joint_candidates(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) ->
     space = log.space
     hedged = proposals.hedged_programs(space, fits.means, log.whole.standard_errors, JOINT_CAUTIONS)
     scored = list(score(list(hedged), anytime))
-    safest = min(scored, key=lambda one: one.certificate, default=None)
+    safest = min(scored, key=lambda candidate: candidate.certificate, default=None)
     if safest and safest.certificate <= goal.max_gap and space.welfare_varies:
         scored += score(list(proposals.towards_welfare(safest.proposal, space, fits, goal)), anytime)
     return scored
@@ -99,7 +99,7 @@ def _held_out_candidates(
     scored: list[Scored] = []
     for allowance in cone.ALLOWANCES:
         scored += score([*from_fits, *proposals.cone_programs(program, fits, allowance, goal, progress)], bounds)
-        if is_done or any(one.certificate <= goal.max_gap for one in scored):
+        if is_done or any(candidate.certificate <= goal.max_gap for candidate in scored):
             break  # a more cautious allowance is for when nothing is certified
         from_fits = []
     return scored

@@ -53,7 +53,7 @@ class _Entries(NamedTuple):
     values: Floats
 
 
-def _joined(parts: Sequence[_Entries]) -> _Entries:
+def _join(parts: Sequence[_Entries]) -> _Entries:
     rows, columns, values = (np.concatenate([array.ravel() for array in field]) for field in zip(*parts, strict=True))
     return _Entries(rows[values != 0], columns[values != 0], values[values != 0])
 
@@ -68,7 +68,7 @@ def _weight_sums(space: RoleSpace, if_positive: Floats, if_negative: Floats) -> 
         first_row = (role.actions.start + joined) * space.cells
         parts.append(_Entries(first_row + source, source, share * role.table(if_negative)[:, left]))
         parts.append(_Entries(first_row + role.cells[:, joined], source, share * role.table(if_positive)[:, joined]))
-    return _joined(parts)
+    return _join(parts)
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class ConeProgram:
                 -spread.values * np.sqrt(reciprocal(rows_of))[spread.rows],
             ),
         ]
-        return cls(space, _joined(blocks), margins, first_cone)
+        return cls(space, _join(blocks), margins, first_cone)
 
     def solve(self, payoffs: Floats, limit: float, caution: float) -> Floats | None:
         """Return, as (C,), the best deployment in the fitted game `payoffs` (S,); None if the solver finds nothing."""
@@ -133,7 +133,7 @@ class ConeProgram:
         top[1:, cells] = -1
         top_rows, top_columns = np.nonzero(top)
         below = self.shared._replace(rows=len(top) + self.shared.rows)
-        row, column, value = _joined([_Entries(top_rows, top_columns, top[top_rows, top_columns]), below])
+        row, column, value = _join([_Entries(top_rows, top_columns, top[top_rows, top_columns]), below])
         height = len(top) + self.inequalities + deviations * (cells + 1)
         matrix = sparse.csc_array((value, (row, column)), shape=(height, variables))
         limits = np.concatenate([[1], np.full(deviations, limit), np.zeros(height - len(top))])

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sirv_cli.analysis.bounds.brackets import ROUNDING, Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.combined import ROUNDING, Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment.candidates import Goal, Scored
 from sirv_cli.analysis.deployment.fits import Fits
@@ -23,7 +23,9 @@ from sirv_cli.game.gains import GainSums, gains_in, largest_reach
 # A deviation's room is the gap allowed less its fitted gain. One with much room needs few rows.
 LEAST_ROOM = 0.4  # as a share of the gap allowed
 SMALLEST_GAP = 1e-9  # stands in for a gap of 0
-SETTLED_SHARE = 0.05  # a deviation's claim on new rows shrinks to this share once its ceiling is within the gap allowed
+SETTLED_SHARE = (
+    0.05  # a deviation's claim on new rows shrinks to this share once its upper bound is within the gap allowed
+)
 EVEN_SHARE = 0.15  # of the rows, so that a cell that looked poor by chance is seen again
 LEAST_ROWS, MOST_THIN = 4, 0.1  # of the cells that a forecast is about, at most this share may have fewer rows
 FORECAST_FACTOR = 4  # within which a plausible game's forecast agrees with the fitted game's
@@ -89,7 +91,7 @@ class Route:
         """Return, as (C,), the largest |w| / room^2 of any deviation, where w is the cell's weight in its gain."""
         space, aim, gap = self.log.space, self.aim[None], max(self.goal.max_gap, SMALLEST_GAP)
         rooms = np.maximum(gap - self._fitted_gains(aim)[0], LEAST_ROOM * gap)
-        is_settled = self.bounds.anytime_ceilings(aim)[0] <= self.goal.max_gap
+        is_settled = self.bounds.anytime_upper_bounds(aim)[0] <= self.goal.max_gap
         urgency = np.where(is_settled, SETTLED_SHARE, 1) / rooms**2
         # An action's slots are given up in every deviation of its role but its own.
         of_others = np.concatenate([largest_of_others(urgency[role.actions]) for role in space.roles]).clip(0)
@@ -154,9 +156,11 @@ class Planner:
 
     def _stays_certified(self) -> bool:
         """Planned rows leave only the any-time bounds, so a certificate that needs held-out rows does not count."""
-        certified = (one for one in (self.best, *self.others) if one.certificate <= self.goal.max_gap)
-        ceilings = (one.bounds.anytime_ceilings(one.proposal.deployment[None]) for one in certified)
-        return any(by_deviation.max() <= self.goal.max_gap + ROUNDING for by_deviation in ceilings)
+        certified = (candidate for candidate in (self.best, *self.others) if candidate.certificate <= self.goal.max_gap)
+        upper_bounds = (
+            candidate.bounds.anytime_upper_bounds(candidate.proposal.deployment[None]) for candidate in certified
+        )
+        return any(by_deviation.max() <= self.goal.max_gap + ROUNDING for by_deviation in upper_bounds)
 
     def _route_to(self, *ends: Floats) -> Route:
         return Route(self.log, self.goal, self.fits, self.best.bounds, np.array(ends))

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.bounds.sample import SplitLog
 from sirv_cli.analysis.deployment import cone
 from sirv_cli.analysis.deployment.candidates import Goal, Proposal
@@ -36,18 +36,18 @@ Progress = Callable[[str], None]
 
 
 def robust_program(bounds: Bounds, max_gap: float) -> Proposal:
-    """Maximise the welfare floor, with every gain's ceiling at most `max_gap`.
+    """Maximise the lower bound on welfare, with every gain's upper bound at most `max_gap`.
 
-    With a constant sum there is no welfare to gain, so it makes the largest ceiling least.
+    With a constant sum there is no welfare to gain, so it makes the largest upper bound least.
     """
-    space, ceilings = bounds.space, bounds.gain_ceilings
-    if isinstance(ceilings, TournamentGains):  # the gains depend only on the marginals, so no coordinator can help
-        strategy = minimax(ceilings.against)
+    space, upper_bounds = bounds.space, bounds.gain_upper_bounds
+    if isinstance(upper_bounds, TournamentGains):  # the gains depend only on the marginals, so no coordinator can help
+        strategy = minimax(upper_bounds.against)
         return Proposal(ROBUST, space.product(strategy), strategies=strategy)
     if not space.welfare_varies:
-        return Proposal.of(ROBUST, space, best_within(np.zeros(space.cells), ceilings, 0))
-    floor = space.cell_welfare(bounds.slots.lower)
-    return Proposal.of(ROBUST, space, best_within(floor, ceilings, max_gap * (1 - LIMIT_SHORTFALL)))
+        return Proposal.of(ROBUST, space, best_within(np.zeros(space.cells), upper_bounds, 0))
+    lower_bound = space.cell_welfare(bounds.slots.lower)
+    return Proposal.of(ROBUST, space, best_within(lower_bound, upper_bounds, max_gap * (1 - LIMIT_SHORTFALL)))
 
 
 def best_within(welfare: Floats, gains: RoleGains, limit: float) -> Floats:
@@ -64,10 +64,10 @@ def best_pure_profile(bounds: Bounds, goal: Goal) -> Proposal:
     """Propose the best cell, by the any-time bounds, in which each role agrees on one action."""
     space = bounds.space
     pure = space.pure_cells
-    certificates = np.concatenate([block.max(axis=0) for _, block in bounds.gain_ceilings.blocks(pure)])
-    floors = space.cell_welfare(bounds.slots.lower)[pure]
+    certificates = np.concatenate([block.max(axis=0) for _, block in bounds.gain_upper_bounds.blocks(pure)])
+    lower_bounds = space.cell_welfare(bounds.slots.lower)[pure]
     good_enough = goal.max_gap if space.welfare_varies else 0
-    best = pure[np.lexsort((-floors, np.maximum(certificates, good_enough)))[0]]
+    best = pure[np.lexsort((-lower_bounds, np.maximum(certificates, good_enough)))[0]]
     deployment = np.eye(1, space.cells, best)[0]
     return Proposal(PURE, deployment, strategies=space.marginals(deployment))
 

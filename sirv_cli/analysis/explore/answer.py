@@ -49,10 +49,10 @@ def exploration(found: Recommendation, budget: int, folder: LogFolder, command: 
     if past.retries:
         assumed.append(_about_retries(past.retries))
     if past.delta_factor > 1:
-        shared["assumptions"] = [one.replace(FIXED_LISTS, "") for one in found.assumptions]
+        shared["assumptions"] = [assumption.replace(FIXED_LISTS, "") for assumption in found.assumptions]
         assumed.append(_about_growth(found.delta, past))
-    shared["assumptions"] = [*shared["assumptions"], *(one.in_full for one in assumed)]
-    shared["brief_assumptions"] = [*found.brief_assumptions, *(one.in_brief for one in assumed)]
+    shared["assumptions"] = [*shared["assumptions"], *(assumption.in_full for assumption in assumed)]
+    shared["brief_assumptions"] = [*found.brief_assumptions, *(assumption.in_brief for assumption in assumed)]
     by_calls = folder.certificates | {found.rows: found.certificate}
     history = [{"calls": calls, "certificate": certificate} for calls, certificate in by_calls.items()]
     return Exploration(
@@ -83,7 +83,7 @@ def _about_growth(delta: float, past: Past) -> Assumption:
     return Assumption(
         "how many actions were added was fixed beforehand",
         f"Actions were added after earlier calls, and may have been chosen from their results. This answer is wrong "
-        f"with a chance of at most {delta:g} if their number was fixed beforehand. Otherwise the bound is the product of "
+        f"with probability at most {delta:g} if their number was fixed beforehand. Otherwise the bound is the product of "
         f"two limits that you fixed beforehand: on the growth factor, which has reached {factor}, and on delta, which "
         f"has reached {largest}. It covers all of the folder's answers at once, and is no less than "
         f"{round_up(min(past.delta_factor * past.largest_delta, 1))}.{unrecorded}",

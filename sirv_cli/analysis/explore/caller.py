@@ -25,7 +25,7 @@ from sirv_cli.analysis.explore.simulator_calls import (
 )
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RESUME, InputError, RunError, quote
-from sirv_cli.outside import Reference, edited
+from sirv_cli.outside import Reference, find_edited
 from sirv_cli.workers.events import IMPORTING, Dispatch, Events, Lost, NextTask, Repeated, Waiting, allowed_seconds
 
 BATCH_SECONDS, SHORTEST_BATCH_SECONDS = 0.3, 0.02  # quick calls are sent in batches of about this long
@@ -99,7 +99,7 @@ class Caller:
         """Record the code that has made some calls. A worker that started later may have imported an edited file."""
         if version is None:
             return
-        if self._version and (modules := edited(self._version.marks, version.marks)):
+        if self._version and (modules := find_edited(self._version.hashes, version.hashes)):
             raise self._stopped(
                 f"the module {modules[0]} was edited during the run, or a worker has another copy. No call of the other "
                 "version is kept"
@@ -171,7 +171,7 @@ class Caller:
             self._fail(left[0], result.failure, result.may_be_retried)
 
     def _recover(self, lost: Lost) -> None:
-        """Make the batch again. A worker may die for no fault of its call, so one death does not use up --retries."""
+        """Make the batch again. A worker may die of something other than its call, so one death does not use up --retries."""
         self._waiting.extendleft(call.number for call in reversed(lost.task.calls))
         self._alone.update(call.number for call in lost.task.calls)
         if lost.is_final:

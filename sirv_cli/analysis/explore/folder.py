@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 
 from sirv_cli import notices
 from sirv_cli.analysis.bounds.anytime import MAX_SLOTS, interval_count
-from sirv_cli.analysis.bounds.brackets import JOINT_SHARE
+from sirv_cli.analysis.bounds.combined import JOINT_SHARE
 from sirv_cli.analysis.explore import identity
 from sirv_cli.analysis.explore.identity import Version
 from sirv_cli.analysis.explore.rounds import Round
@@ -28,10 +28,10 @@ from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.lock import holding
-from sirv_cli.outside import Marks, edited
+from sirv_cli.outside import Hashes, find_edited
 from sirv_cli.tables.writing import replacing, write_yaml
 
-# Format 2 has one mark for each version of the simulator, and no deltas. Format 1 has no `past` at all, no settings of
+# Format 2 has one hash for each version of the simulator, and no deltas. Format 1 has no `past` at all, no settings of
 # the simulator, and no actions in its round.
 FORMAT = 3
 STATE, ACTIONS, UNFINISHED = "_explore.json", "_actions.yaml", "_unfinished"  # a log's reader skips such names
@@ -44,7 +44,7 @@ class Past:
 
     versions: list[list[Any]] = field(
         default_factory=list
-    )  # each version's marks in turn, and the calls made before it
+    )  # each version's hashes in turn, and the calls made before it
     retries: int = 0
     sizes: list[list[Any]] = field(default_factory=list)  # each game in turn: its S, and whether it has a joint bound
     largest_delta: float = 0.0
@@ -54,11 +54,11 @@ class Past:
         """Note the version of the simulator that makes the calls after the first so many."""
         for entry in self.versions:
             if isinstance(entry[0], str) and version.is_of_format_2(entry[0]):
-                entry[0] = version.marks
-        if self.versions and not _differ(self.versions[-1][0], version.marks):
-            self.versions[-1][0] = self.versions[-1][0] | version.marks
-        elif version.marks:
-            self.versions.append([version.marks, calls if self.versions else 0])
+                entry[0] = version.hashes
+        if self.versions and not _differ(self.versions[-1][0], version.hashes):
+            self.versions[-1][0] = self.versions[-1][0] | version.hashes
+        elif version.hashes:
+            self.versions.append([version.hashes, calls if self.versions else 0])
 
     def note_size(self, space: RoleSpace) -> None:
         """Note the game's size, if it is a new one."""
@@ -70,18 +70,18 @@ class Past:
     def calls_of_earlier_versions(self) -> int:
         """How many calls were made by versions other than the present one."""
         spans = itertools.pairwise(self.versions)
-        return sum(end - start for (marks, start), (_, end) in spans if _differ(marks, self.versions[-1][0]))
+        return sum(end - start for (hashes, start), (_, end) in spans if _differ(hashes, self.versions[-1][0]))
 
     @property
     def delta_factor(self) -> float:
-        """F: the chance that any answer so far is wrong is at most F times delta (docs/guarantees.md, section 16)."""
+        """F: the probability that any answer so far is wrong is at most F times delta (docs/guarantees.md, section 16)."""
         steps = itertools.pairwise(self.sizes)
         return 1 + sum(1 - old / new + (JOINT_SHARE if had > has else 0) for (old, had), (new, has) in steps)
 
 
-def _differ(one: Marks | str, other: Marks | str) -> bool:
-    """Return whether two versions are known to differ. One of format 2 is a single mark."""
-    return one != other if isinstance(one, str) or isinstance(other, str) else bool(edited(one, other))
+def _differ(first: Hashes | str, other: Hashes | str) -> bool:
+    """Return whether two versions are known to differ. One of format 2 is a single hash."""
+    return first != other if isinstance(first, str) or isinstance(other, str) else bool(find_edited(first, other))
 
 
 class LogFolder:
@@ -109,7 +109,7 @@ class LogFolder:
         return sorted((self.path / UNFINISHED).glob("*.parquet"))
 
     @contextmanager
-    def opened(self, delta: float) -> Iterator[None]:
+    def open(self, delta: float) -> Iterator[None]:
         """Hold the folder for a run at this `delta`, and take up the run that it has, if any."""
         is_free = self.path.is_dir() and all(path.name[0] == "." for path in self.path.iterdir())
         if self.path.exists() and not is_free and not (self.path / STATE).exists():

@@ -19,7 +19,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from sirv_cli.errors import quote
-from sirv_cli.outside import Marks, Reference, digest, mark_of, source_of, users_modules
+from sirv_cli.outside import Hashes, Reference, digest, hash_syntax, source_of, users_modules
 
 LONGEST_SETTING = 80  # characters; a longer one is kept as a digest
 DEEPEST = 6  # levels of a nested value
@@ -37,55 +37,55 @@ def name_of(simulator: Any) -> str:
 
 def settings_of(simulator: Any) -> dict[str, str]:
     """Return by name a function's bound arguments, defaults and captured constants; or an object's fixed attributes."""
-    return {} if isinstance(simulator, Reference) else {name: _text(one) for name, one in _bound_values(simulator)}
+    return {} if isinstance(simulator, Reference) else {name: _text(bound) for name, bound in _bound_values(simulator)}
 
 
 @dataclass(frozen=True)
 class Version:
     """The code that a process has loaded for a simulator."""
 
-    marks: Marks
+    hashes: Hashes
     files: Mapping[str, str]  # of the modules among them
 
     def __or__(self, other: "Version") -> "Version":
-        return Version(self.marks | other.marks, {**self.files, **other.files})
+        return Version(self.hashes | other.hashes, {**self.files, **other.files})
 
-    def is_of_format_2(self, mark: str) -> bool:
-        """Return whether this is the version that a folder of format 2 has under this mark.
+    def is_of_format_2(self, code_hash: str) -> bool:
+        """Return whether this is the version that a folder of format 2 has under this hash.
 
-        That was a function's own mark, or one digest of its modules' syntax as Python 3.11, 3.12 or a later one prints it.
+        That was a function's own hash, or one digest of its modules' syntax as Python 3.11, 3.12 or a later one prints it.
         """
         options = {"show_empty": True} if sys.version_info >= (3, 13) else {}
         try:
             trees = {Path(file): ast.parse(Path(file).read_bytes()) for file in self.files.values()}
         except (OSError, SyntaxError):
             return False
-        candidates = set(self.marks.values())
+        candidates = set(self.hashes.values())
         for chosen in (trees.values(), [tree for path, tree in trees.items() if path.stem != "__init__"]):
             as_in_3_12 = [ast.dump(tree, **options).replace(", is_lazy=0", "") for tree in chosen]
             as_in_3_11 = [text.replace(", type_params=[]", "") for text in as_in_3_12]
             candidates.update(digest(sorted(texts)) for texts in (as_in_3_11, as_in_3_12, map(ast.dump, chosen)))
-        return mark in candidates
+        return code_hash in candidates
 
 
 def version_of_function(simulator: Any) -> Version:
     """Return the version of a simulator that was given as a function, and not by its name.
 
-    It has a mark of the instructions and constants in memory, which only the same Python can compare; and the marks of
+    It has a hash of the instructions and constants in memory, which only the same Python can compare; and the hashes of
     the user's modules that the function can reach.
     """
     if (function := _function_of(simulator)) is None:
         return Version({}, {})
     name = f"(the function, under Python {sys.version_info.major}.{sys.version_info.minor})"
-    marks, files = {name: digest(list(_code_and_globals(function, set())))}, {}
+    hashes, files = {name: digest(list(_code_and_globals(function, set())))}, {}
     for name, module in _modules_behind(function).items():
         with suppress(OSError, SyntaxError, AttributeError):
-            # An edit after this does not reach the module, so the first mark stays with it until it is imported again.
-            marks[name] = vars(module.__spec__).setdefault(
-                "mark", mark_of(ast.parse(Path(source_of(module)).read_bytes()))
+            # An edit after this does not reach the module, so the first hash stays with it until it is imported again.
+            hashes[name] = vars(module.__spec__).setdefault(
+                "hash", hash_syntax(ast.parse(Path(source_of(module)).read_bytes()))
             )
             files[name] = source_of(module)
-    return Version(marks, files)
+    return Version(hashes, files)
 
 
 def _modules_behind(function: Any) -> dict[str, ModuleType]:
@@ -106,14 +106,14 @@ def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     """Say the first way in which two described configs differ; or nothing, if only actions were added."""
     old_actions, new_actions = dict(stored["actions"]), dict(now["actions"])
     if list(old_actions) != list(new_actions):
-        return f"whose seats or roles are {_shown(list(old_actions))} and not {_shown(list(new_actions))}"
+        return f"whose seats or roles are {_show(list(old_actions))} and not {_show(list(new_actions))}"
     for role, labels in old_actions.items():
         if gone := [label for label in labels if label not in new_actions[role]]:
             more = f" and {len(gone) - 1:,} more" if len(gone) > 1 else ""
             return f"in which {quote(role)} also has the action {quote(gone[0])}{more}. Actions can only be added"
     for key in ("simulator", "players", "payoff_range", "constant_sum", "seed"):
         if stored[key] != now[key]:
-            return f"whose {key} is {_shown(stored[key])} and not {_shown(now[key])}"
+            return f"whose {key} is {_show(stored[key])} and not {_show(now[key])}"
     old, new = stored.get("settings", now["settings"]), now["settings"]
     for name in sorted(old.keys() | new.keys()):
         if old.get(name) != new.get(name):
@@ -121,7 +121,7 @@ def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     return ""
 
 
-def _shown(value: Any) -> str:
+def _show(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -148,28 +148,32 @@ def _bound_values(simulator: Any) -> Iterator[tuple[str, Any]]:
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # it has no value yet
                 captured[name] = cell.cell_contents
-        for name in _assigned(function.__code__, "STORE_DEREF"):
+        for name in _find_assigned(function.__code__, "STORE_DEREF"):
             captured.pop(name, None)
         # A default is part of the source, unless it is a lambda's, which is how a loop binds a value.
         parameters = inspect.signature(function).parameters.values() if function.__name__ == "<lambda>" else ()
-        captured |= {one.name: one.default for one in parameters if one.default is not one.empty}
+        captured |= {
+            parameter.name: parameter.default for parameter in parameters if parameter.default is not parameter.empty
+        }
         yield from ((name, value) for name, value in captured.items() if _is_constant(value))
 
 
 def _fixed_attributes(owner: Any) -> Iterator[tuple[str, Any]]:
     """Yield an object's public attributes that are constants, and that no method but its constructor assigns."""
     members = (item for kind in type(owner).__mro__ for item in vars(kind).items())
-    methods = [one for name, one in members if inspect.isfunction(one) and name not in ("__init__", "__post_init__")]
-    changing = {name for method in methods for name in _assigned(method.__code__, "STORE_ATTR")}
+    methods = [
+        member for name, member in members if inspect.isfunction(member) and name not in ("__init__", "__post_init__")
+    ]
+    changing = {name for method in methods for name in _find_assigned(method.__code__, "STORE_ATTR")}
     for name, value in getattr(owner, "__dict__", {}).items() if not inspect.ismodule(owner) else ():
         if not name.startswith("_") and name not in changing and _is_constant(value):
             yield name, value
 
 
-def _assigned(code: CodeType, operation: str) -> Iterator[str]:
+def _find_assigned(code: CodeType, operation: str) -> Iterator[str]:
     yield from (step.argval for step in dis.get_instructions(code) if step.opname == operation)
     for inner in code.co_consts:
-        yield from _assigned(inner, operation) if isinstance(inner, CodeType) else ()
+        yield from _find_assigned(inner, operation) if isinstance(inner, CodeType) else ()
 
 
 def _is_constant(value: Any) -> bool:
@@ -212,11 +216,15 @@ def _code_and_globals(function: Any, seen: set[Any]) -> Iterator[Any]:
     yield _plain([value for value in function.__defaults__ or () if _is_constant(value)])
     waiting = [function.__code__]
     neighbours = [function, *filter(inspect.isfunction, function.__globals__.values())]
-    changing = {name for neighbour in neighbours for name in _assigned(neighbour.__code__, "STORE_GLOBAL")}
+    changing = {name for neighbour in neighbours for name in _find_assigned(neighbour.__code__, "STORE_GLOBAL")}
     while waiting:
         code = waiting.pop()
         waiting += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
-        yield code.co_code, code.co_names, _plain([one for one in code.co_consts if not isinstance(one, CodeType)])
+        yield (
+            code.co_code,
+            code.co_names,
+            _plain([constant for constant in code.co_consts if not isinstance(constant, CodeType)]),
+        )
         for value in (function.__globals__.get(name) for name in code.co_names if name not in changing):
             if _is_constant(value):
                 yield _plain(value)

@@ -77,7 +77,7 @@ class Round:
     @cached_property
     def _as_given(self) -> list[Any]:
         """(A,) each action as the config has it."""
-        given = {(role, label(str(one))): one for role, labels in self.setup.actions.items() for one in labels}
+        given = {(role, label(str(action))): action for role, labels in self.setup.actions.items() for action in labels}
         return [given[deviation] for deviation in self.setup.game.deviations]
 
     def calls(self, numbers: Ints) -> list[Call]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from sirv_cli.analysis.explore import identity
 from sirv_cli.analysis.explore.simulator_calls import Rules
-from sirv_cli.analysis.logs.action_codes import sorted_game
+from sirv_cli.analysis.logs.action_codes import sort_labels
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS, RoleSpace
@@ -52,8 +52,8 @@ class Setup:
         """With its roles and labels in the order that they have when the log is read."""
         pooled = max(self.players.values()) > 1
         names = sorted(self.actions, key=label_order) if pooled else list(self.actions)
-        labels = [[label(str(one)) for one in self.actions[name]] for name in names]
-        return sorted_game(names, [self.players[name] for name in names], labels, pooled, self.source)
+        labels = [[label(str(action)) for action in self.actions[name]] for name in names]
+        return sort_labels(names, [self.players[name] for name in names], labels, pooled, self.source)
 
     @cached_property
     def space(self) -> RoleSpace:
@@ -165,9 +165,9 @@ def _actions(value: Any) -> dict[str, list[Any]]:
         listed = (
             [] if isinstance(labels_given, str | set) or not isinstance(labels_given, Iterable) else list(labels_given)
         )
-        if not listed or any(isinstance(one, list | dict) for one in listed):
+        if not listed or any(isinstance(action, list | dict) for action in listed):
             raise InputError(f"{quote(name)} needs a list of labels, as in [rock, paper]")
-        for text, count in Counter(label(str(one)) for one in listed).items():
+        for text, count in Counter(label(str(action)) for action in listed).items():
             if count > 1 or not text:
                 raise InputError(f"{quote(name)}: the label {quote(text)} is {'listed twice' if text else 'empty'}")
         actions[name] = listed

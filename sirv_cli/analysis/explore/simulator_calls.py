@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from sirv_cli.analysis.explore.identity import Version, version_of_function
-from sirv_cli.errors import InputError, described, quote
+from sirv_cli.errors import InputError, describe_exception, quote
 from sirv_cli.outside import Imports, Reference
 from sirv_cli.workers.events import IMPORTING, begin_step
 
@@ -64,13 +64,13 @@ def make_calls_in_worker(batch: CallBatch) -> BatchResult:
     """Load the simulator, unless this worker has it, and call it for a batch."""
     begin_step(IMPORTING)
     try:
-        simulator, imports, version = _loaded(batch.rules.simulator)
+        simulator, imports, version = _load_simulator(batch.rules.simulator)
     except BaseException as error:
-        return BatchResult([call.number for call in batch.calls], not_found=described(error))
+        return BatchResult([call.number for call in batch.calls], not_found=describe_exception(error))
     finally:
         begin_step(None)
     result = make_calls(batch, simulator, passed_on=())
-    result.version = version | Version(imports.marks, imports.files)  # a call may have imported more
+    result.version = version | Version(imports.hashes, imports.files)  # a call may have imported more
     return result
 
 
@@ -87,12 +87,12 @@ def make_calls(batch: CallBatch, simulator: Simulator, passed_on: tuple[type[Bas
         except passed_on:
             raise
         except BaseException as error:
-            result.failure, result.may_be_retried = f"the simulator failed on {call}: {described(error)}", True
+            result.failure, result.may_be_retried = f"the simulator failed on {call}: {describe_exception(error)}", True
             break
         finally:
             begin_step(None)
         try:
-            result.payoffs.append(_checked(paid, len(call.actions), batch.rules))
+            result.payoffs.append(_check_payoffs(paid, len(call.actions), batch.rules))
         except InputError as error:
             result.failure = f"on {call}, the simulator returned {quote(' '.join(repr(paid).split()), 100)}: {error}"
             break
@@ -103,7 +103,7 @@ def make_calls(batch: CallBatch, simulator: Simulator, passed_on: tuple[type[Bas
 
 
 @cache
-def _loaded(simulator: Reference | bytes) -> tuple[Simulator, Imports, Version]:
+def _load_simulator(simulator: Reference | bytes) -> tuple[Simulator, Imports, Version]:
     """Load the simulator once in a worker's life, so that whatever it caches is kept."""
     imports = simulator.imports if isinstance(simulator, Reference) else Imports()
     imports.activate()
@@ -117,12 +117,12 @@ def _loaded(simulator: Reference | bytes) -> tuple[Simulator, Imports, Version]:
     return found, imports, Version({}, {})
 
 
-def _checked(paid: Any, seats: int, rules: Rules) -> list[float]:
+def _check_payoffs(paid: Any, seats: int, rules: Rules) -> list[float]:
     wanted = f"expected a list of {seats:,} numbers, a payoff for each seat"
     try:
         if isinstance(paid, str | bytes | Mapping | Set):
             raise TypeError
-        payoffs = [float(one) + 0.0 if not isinstance(one, str | bytes) else math.nan for one in paid]
+        payoffs = [float(payoff) + 0.0 if not isinstance(payoff, str | bytes) else math.nan for payoff in paid]
     except (TypeError, ValueError, OverflowError):
         raise InputError(wanted) from None
     if len(payoffs) != seats or any(map(math.isnan, payoffs)):

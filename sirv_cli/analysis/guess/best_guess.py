@@ -1,6 +1,6 @@
-"""Every estimate that is read off the plausible games, on the [0, 1] scale: ratings, the best guess, and their gaps.
+"""Every estimate that is read off the plausible games, on the [0, 1] scale: ratings, the point estimate, and their gaps.
 
-The best guess is the independent play whose gap, averaged over the plausible games, is least.
+The point estimate is the independent play whose gap, averaged over the plausible games, is least.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ LEARNING_ROUNDS = 64
 STEP = 1.5  # the first change of a logarithm of a share, for a typical slope
 LEAST_START = 0.05  # of a start is spread evenly, so that every action can come in
 SMALLEST_SHARE = 1e-9
-NEVER_PLAYED = 1e-3  # the guess drops a smaller share
+NEVER_PLAYED = 1e-3  # the point estimate drops a smaller share
 COST_OF_EQUAL_SHARES = 0.01  # the most that they may add to the expected gap, in a game with no constant sum
 
 COVERAGE = 0.95  # the nominal level of every interval here
@@ -52,17 +52,17 @@ class ManyGames:
         ]
 
     def _contexts(self, strategies: Floats) -> list[Floats]:
-        """Return for each role the chance (O,) of what the others do."""
+        """Return for each role the probability (O,) of what the others do."""
         logarithms = np.log(np.maximum(strategies, 1e-300))
         weights = [
             seatings + others @ logarithms for seatings, others in zip(self._log_seatings, self._others, strict=True)
         ]
-        chances = [np.exp(np.maximum(logged - logged.max(), -60)) for logged in weights]
-        return [unscaled / unscaled.sum() for unscaled in chances]
+        probabilities = [np.exp(np.maximum(logged - logged.max(), -60)) for logged in weights]
+        return [unscaled / unscaled.sum() for unscaled in probabilities]
 
     def _payoffs(self, contexts: list[Floats]) -> Floats:
         by_role = zip(contexts, self._tables, strict=True)
-        paid = [(chances.astype(np.float32) @ table).reshape(self._draws, -1) for chances, table in by_role]
+        paid = [(probabilities.astype(np.float32) @ table).reshape(self._draws, -1) for probabilities, table in by_role]
         return np.hstack(paid).astype(np.float64)
 
     def payoffs(self, strategies: Floats) -> Floats:
@@ -85,11 +85,13 @@ class ManyGames:
         is_best = np.zeros(gains.shape)
         is_best[np.arange(self._draws), gains.argmax(axis=1)] = 1 / self._draws
         slopes = np.zeros(len(strategies))
-        for role, table, chances, others in zip(self.space.roles, self._tables, contexts, self._others, strict=True):
+        for role, table, probabilities, others in zip(
+            self.space.roles, self._tables, contexts, self._others, strict=True
+        ):
             deviates = is_best[:, role.actions].sum(axis=1)
             weights = is_best[:, role.actions] - deviates[:, None] * strategies[role.actions]
             by_context = table @ weights.ravel().astype(np.float32)
-            slopes += (chances * (by_context - chances @ by_context)) @ others / strategies
+            slopes += (probabilities * (by_context - probabilities @ by_context)) @ others / strategies
             slopes[role.actions] -= deviates @ gains[:, role.actions]
         return float(gains.max(axis=1).mean()), slopes
 
@@ -101,13 +103,13 @@ def least_expected_gap(space: RoleSpace, draws: Draws) -> Floats:
         equilibrium = nash_equilibrium(space, draws.mean(axis=0, dtype=np.float64), BRIEF).strategies
         some = draws[:: len(draws) // STARTING_GAMES].astype(np.float64)
         learnt = learning.checkpoints(space, some, space.uniform, [LEARNING_ROUNDS])[:, 0]
-        scouted = (_descend(games, one, SCOUTING_STEPS) for one in (equilibrium, space.uniform, *learnt))
+        scouted = (_descend(games, first, SCOUTING_STEPS) for first in (equilibrium, space.uniform, *learnt))
         _, start = min(scouted, key=lambda pair: pair[0])
     _, strategies = _descend(games, start, FINAL_STEPS)
-    return _normalised(space, np.where(strategies < NEVER_PLAYED, 0, strategies))
+    return _normalise(space, np.where(strategies < NEVER_PLAYED, 0, strategies))
 
 
-def _normalised(space: RoleSpace, weights: Floats) -> Floats:
+def _normalise(space: RoleSpace, weights: Floats) -> Floats:
     return weights / np.bincount(space.owners, weights)[space.owners]
 
 
@@ -122,7 +124,7 @@ def _descend(games: ManyGames, start: Floats, steps: int) -> tuple[float, Floats
         slopes -= np.bincount(space.owners, strategies * slopes)[space.owners]
         squares += float(strategies @ slopes**2) / len(space.roles)
         changes = np.clip(-STEP * slopes / np.sqrt(squares), -STEP, STEP)
-        strategies = _normalised(space, np.maximum(strategies * np.exp(changes), SMALLEST_SHARE))
+        strategies = _normalise(space, np.maximum(strategies * np.exp(changes), SMALLEST_SHARE))
     return best
 
 
@@ -140,7 +142,7 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class Posterior:
-    """What the model makes of one log. The first half of the draws chooses the guess, and the second judges it."""
+    """What the model makes of one log. The first half of the draws chooses the point estimate, and the second judges it."""
 
     sample: Sample
     visits: SlotVisits | None
@@ -188,7 +190,7 @@ class Posterior:
         return Spread(*map(self.ties.equalise, Spread.of(self._averages)))
 
     @property
-    def chances_best(self) -> Floats:
+    def probabilities_best(self) -> Floats:
         """(A,) the share of the draws in which each action has its role's highest average. Equals share a draw."""
         by_role = (self._averages[:, role.actions] for role in self.sample.space.roles)
         are_best = (averages >= averages.max(axis=1, keepdims=True) - 1e-12 for averages in by_role)
@@ -213,7 +215,7 @@ class Posterior:
         return np.asarray((classes == classes[action]) & (np.isclose(scores, space.even_share) | (games == 0)))
 
     def gains(self, strategies: Floats) -> Floats:
-        """Return, as (draws, A), the gains under independent play, in the games that did not choose the guess."""
+        """Return, as (draws, A), the gains under independent play, in the games that did not choose the point estimate."""
         return self._games.gains(strategies)[len(self.draws) // 2 :]
 
 

@@ -1,4 +1,4 @@
-"""The Bradley-Terry model of a tournament, in which a beats b with the chance expit(r_a - r_b); and Elo, its scale."""
+"""The Bradley-Terry model of a tournament, in which a beats b with probability expit(r_a - r_b); and Elo, its scale."""
 
 import math
 from typing import NamedTuple
@@ -19,7 +19,7 @@ CONVERGED, LONGEST_STEP = 1e-9, 2.0  # in log-odds
 BALANCED = 1e-10  # the most by which a strategy's wins may miss its expected wins, if the steps do not vanish
 LEAST_CURVATURE, NO_WORSE = 1e-14, 1e-13  # both relative, and near the rounding
 MOST_HALVINGS = 30  # of an added draw
-FEW_GAMES = 30  # up to so many, a strategy's variance is at least the inverse information; past them the floor fades
+FEW_GAMES = 30  # up to so many, a strategy's variance is at least the inverse information; past them that minimum fades
 
 
 class RatingFit(NamedTuple):
@@ -74,11 +74,11 @@ def bradley_terry(games: Floats, wins: Floats, precision: Floats | None, start: 
         return log_likelihood(wins, trial) - float(trial @ prior @ trial) / 2
 
     for _ in range(NEWTON_STEPS):
-        chances = expit(ratings[:, None] - ratings)
-        information = meetings_gram(games * chances * chances.T, 0) + prior + levels
+        probabilities = expit(ratings[:, None] - ratings)
+        information = meetings_gram(games * probabilities * probabilities.T, 0) + prior + levels
         # A strategy whose every game is a foregone conclusion has no curvature that rounding leaves.
         information[np.diag_indices(len(games))] += LEAST_CURVATURE * (1 + information.diagonal())
-        slopes = (wins * chances.T - wins.T * chances).sum(axis=1) - (prior + levels) @ ratings
+        slopes = (wins * probabilities.T - wins.T * probabilities).sum(axis=1) - (prior + levels) @ ratings
         step = np.linalg.solve(information, slopes)
         if is_converged := bool(np.abs(step).max() <= CONVERGED or np.abs(slopes).max() <= BALANCED):
             break
@@ -127,13 +127,15 @@ def elo(sample: Sample, visits: SlotVisits | None, are_results: bool) -> Elo:
     games, rates = by_pair(sample, rows), by_pair(sample, as_win_rate(sample, means))
     (ratings, covariance, is_converged), added_draws = _fit_with_added_draws(games, games * rates)
 
-    chances = expit(ratings[:, None] - ratings)
-    of_added_draws = added_draws * (0.5 - chances) ** 2
-    of_games = by_pair(sample, sample.m2) / win_margin(sample) ** 2 + games * (rates - chances) ** 2
+    probabilities = expit(ratings[:, None] - ratings)
+    of_added_draws = added_draws * (0.5 - probabilities) ** 2
+    of_games = by_pair(sample, sample.m2) / win_margin(sample) ** 2 + games * (rates - probabilities) ** 2
     scatter, freedom = meetings_gram(of_added_draws + of_games * (visits is None), 0), math.inf
     if visits is not None:
         played, other = space.slot_actions[visits.slots], space.slot_actions[space.opposite_slots[visits.slots]]
-        surprises = visits.plays * (as_win_rate(sample, visits.means) - chances[played, other]) * (played != other)
+        surprises = (
+            visits.plays * (as_win_rate(sample, visits.means) - probabilities[played, other]) * (played != other)
+        )
         clusters = int(visits.clusters.max()) + 1
         by_cluster = sparse.csr_array((surprises, (visits.clusters, played)), shape=(clusters, len(games)))
         scatter += (by_cluster.T @ by_cluster).toarray() * (clusters / (clusters - 1) if clusters > 1 else np.nan)
@@ -143,9 +145,9 @@ def elo(sample: Sample, visits: SlotVisits | None, are_results: bool) -> Elo:
     # A few games may fit perfectly by luck, which would make the sandwich 0. Finer scores are judged by the whole log's
     # scatter, over that of wins and losses, after the ratings have taken their degrees of freedom.
     spare_share = max(1 - 2 * (games.any(axis=1).sum() - 1) / max(games.sum(), 1), 0)
-    dispersion = (of_games.sum() + 1 / 2) / (spare_share * (games * chances * chances.T).sum() + 1 / 2)
+    dispersion = (of_games.sum() + 1 / 2) / (spare_share * (games * probabilities * probabilities.T).sum() + 1 / 2)
     fewness = (FEW_GAMES / np.maximum(games.sum(axis=1), FEW_GAMES)) ** 2
-    floor = covariance.diagonal() * fewness * (1 if are_results else min(dispersion, 1))
-    errors = np.sqrt(np.maximum(sandwich, floor.clip(0)))
+    lower_bound = covariance.diagonal() * fewness * (1 if are_results else min(dispersion, 1))
+    errors = np.sqrt(np.maximum(sandwich, lower_bound.clip(0)))
     has_played = np.where(games.any(axis=1), POINTS_PER_LOG_ODDS, np.nan)
     return Elo(has_played * ratings, has_played * errors, freedom, bool(added_draws.any()), is_converged)

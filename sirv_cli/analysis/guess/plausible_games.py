@@ -19,7 +19,7 @@ from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.fits import others_counts
 from sirv_cli.analysis.guess.elo import as_win_rate, by_pair, win_margin
-from sirv_cli.analysis.guess.rating_prior import chosen_coupling, find_ladders, fit_with_learnt_spread
+from sirv_cli.analysis.guess.rating_prior import choose_coupling, find_ladders, fit_with_learnt_spread
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.game.roles import RoleSpace
 
@@ -131,7 +131,7 @@ def _ratings(sample: Sample) -> Regression:
     games = meetings * min((margin / 2 / deviation) ** 2, 1e6)  # a quiet payoff tells more than a win or a loss does
     wins = games * by_pair(sample, as_win_rate(sample, sample.mean))
     usual = USUAL_RATING_SPREAD * deviation / margin
-    coupling = chosen_coupling(meetings, games, wins, usual)
+    coupling = choose_coupling(meetings, games, wins, usual)
     ratings = fit_with_learnt_spread(games, wins, np.eye(len(games)) if coupling is None else coupling, usual).ratings
 
     slots = np.flatnonzero(np.arange(len(space.slot_cells)) < space.opposite_slots)
@@ -307,7 +307,7 @@ class _Chain:
 
 
 def _choose(odds: Any, rng: np.random.Generator) -> Ints:
-    """Choose a row for each column, with a chance in proportion to its odds."""
+    """Choose a row for each column, with probability proportional to its odds."""
     left, chosen = odds.sum(axis=0) * rng.random(odds.shape[1], dtype=np.float32), np.zeros(odds.shape[1], np.int64)
     for row in odds[:-1]:
         left -= row

@@ -59,7 +59,7 @@ def ladder_coupling(meetings: Floats, rho: float) -> Floats:
     return np.asarray(innovations.T @ innovations * np.sqrt(responses.var(axis=0).sum()))
 
 
-def chosen_coupling(meetings: Floats, games: Floats, wins: Floats, usual_spread: float) -> Floats | None:
+def choose_coupling(meetings: Floats, games: Floats, wins: Floats, usual_spread: float) -> Floats | None:
     """Return the prior's precision (A, A) when s is 1; or None if the ratings are best taken as independent.
 
     `meetings` is the schedule, and `games` and `wins` are what the likelihood counts. Each connected group is judged alone.
@@ -69,7 +69,8 @@ def chosen_coupling(meetings: Floats, games: Floats, wins: Floats, usual_spread:
         within = np.ix_(members, members)
         ladder = ladder_coupling(meetings[within], min(eigenvalue, LARGEST_RHO))
         independent, coupled = (
-            fit_with_learnt_spread(games[within], wins[within], one, usual_spread) for one in (coupling[within], ladder)
+            fit_with_learnt_spread(games[within], wins[within], prior, usual_spread)
+            for prior in (coupling[within], ladder)
         )
         if coupled.log_evidence > independent.log_evidence:
             coupling[within], has_ladder = ladder, True

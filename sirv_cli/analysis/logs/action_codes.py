@@ -124,7 +124,7 @@ def _simplify_spelling(name: str) -> str:
     return re.sub(r"(?<=[^\W\d_])[\s_-]+(?=[^\W_])|(?<=\d)[\s_-]+(?=[^\W\d_])", "", plain)
 
 
-def sorted_game(
+def sort_labels(
     names: Sequence[str], players: Sequence[int], labels: Sequence[Collection[str]], pooled: bool, source: str
 ) -> LabelledGame:
     """Return the game with these labels, numbers by value and then text. Their order in a file then makes no difference."""

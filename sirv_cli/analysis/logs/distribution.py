@@ -17,7 +17,7 @@ from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.notices import FALSE_ALARM
-from sirv_cli.tables.fields import unescaped
+from sirv_cli.tables.fields import unescape
 from sirv_cli.tables.writing import write_text, write_yaml
 
 PROBABILITY = "probability"
@@ -41,7 +41,7 @@ class Distribution:
         if not self.may_be_escaped:
             return self
         labels = [
-            [name if name in known and unescaped(name) not in known else unescaped(name) for name in declared]
+            [name if name in known and unescape(name) not in known else unescape(name) for name in declared]
             for declared, known in zip(self.labels, map(set, logged), strict=True)
         ]
         return replace(self, labels=labels, may_be_escaped=False)
@@ -71,7 +71,7 @@ def keyword(declared: Any) -> str | None:
     return word if word in (UNIFORM, OBSERVED) else None
 
 
-def normalised(probs: Floats, place: str, advice: str = "") -> Floats:
+def normalise(probs: Floats, place: str, advice: str = "") -> Floats:
     total = math.fsum(probs)
     if abs(total - 1) > SUM_TOLERANCE:
         raise InputError(f"{place}: the probabilities sum to {total:.6g}, not 1{advice}")
@@ -108,7 +108,7 @@ def policy_data(policy: Policy) -> Any:
     data = {}
     for seat, (column, labels) in enumerate(game.actions.items()):
         marginal = space.unfold(policy.probs, seat).sum(axis=(0, 2))
-        data[column] = {name: float(f"{chance:.15g}") for name, chance in zip(labels, marginal, strict=True)}
+        data[column] = {name: float(f"{probability:.15g}") for name, probability in zip(labels, marginal, strict=True)}
     return data
 
 

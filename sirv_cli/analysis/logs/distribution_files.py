@@ -15,7 +15,7 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.analysis.logs.action_codes import ActionCoder
-from sirv_cli.analysis.logs.distribution import PROBABILITY, Distribution, normalised
+from sirv_cli.analysis.logs.distribution import PROBABILITY, Distribution, normalise
 from sirv_cli.analysis.logs.shapes.plays import RoleColumns
 from sirv_cli.arrays import Floats, Ints, largest_first
 from sirv_cli.errors import InputError, quote
@@ -24,7 +24,7 @@ from sirv_cli.game.seats import MAX_PROFILES
 from sirv_cli.tables import plain_yaml
 from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.delimited import DELIMITERS
-from sirv_cli.tables.fields import Header, Numbers, escaped, find_columns, label, tidy, unescaped
+from sirv_cli.tables.fields import Header, Numbers, escape, find_columns, label, tidy, unescape
 from sirv_cli.tables.opening import open_table, rereadable, source_name
 from sirv_cli.tables.plain_yaml import Document
 from sirv_cli.tables.text_file import TextFile
@@ -37,14 +37,14 @@ _YAML_KEY = re.compile(r"^\s*\{|:(\s|$)|[\"']:", re.MULTILINE)
 
 def seat_title(seat: str) -> str:
     """Return a named seat's column. It gets an apostrophe if it would be taken for a formula, or for the column of numbers."""
-    return "'" + seat if tidy(seat).lstrip("'").casefold() in (PROBABILITY, ROWS) else escaped(seat)
+    return "'" + seat if tidy(seat).lstrip("'").casefold() in (PROBABILITY, ROWS) else escape(seat)
 
 
 def count_title(role: str, action: str, roles: Sequence[str]) -> str:
     """Return ROLE:LABEL; with a space after the colon if it would otherwise be taken for a column of a role with a longer name."""
     title = f"{role}:{action}"
     is_claimed = any(len(other) > len(role) and title.startswith(f"{other}:") for other in roles)
-    return escaped(f"{role}: {action}" if is_claimed else title)
+    return escape(f"{role}: {action}" if is_claimed else title)
 
 
 def read_joint(
@@ -59,7 +59,7 @@ def read_joint(
         seat_columns = [list(map(seat_title, role_columns)) for role_columns in seat_columns]
     else:  # a table that the user made may lack the apostrophes
         seat_columns = [
-            [name if header.matching(name) else escaped(name) for name in role_columns] for role_columns in seat_columns
+            [name if header.matching(name) else escape(name) for name in role_columns] for role_columns in seat_columns
         ]
     if pooled and not by_counts and not header.matching(seat_columns[0][0]):
         example = quote(f"{roles[0].name}:{a_label}")
@@ -92,12 +92,12 @@ def read_joint(
             if len(listed) + batch.rows > MAX_PROFILES:
                 raise InputError(f"{source}: more rows than the limit of {MAX_PROFILES:,} profiles")
             parts.append(seats_by_role(batch))
-            probs.append(_checked_probabilities(batch, np.hstack(parts[-1]), listed))
+            probs.append(_check_probabilities(batch, np.hstack(parts[-1]), listed))
     return Distribution(
         source,
         labels=[list(role_titles.values()) for role_titles in counted] if by_counts else coder.labels,
         seats=[np.concatenate(role_parts) for role_parts in zip(*parts, strict=True)],
-        probs=normalised(np.concatenate(probs), source),
+        probs=normalise(np.concatenate(probs), source),
         may_be_escaped=not by_counts,
     )
 
@@ -109,7 +109,7 @@ def _header(table: Any, source: str, encoding: str | None) -> Header:
     raise InputError(f"{source}: no rows under the header")
 
 
-def _checked_probabilities(batch: Batch, seats: Ints, listed: set[bytes]) -> Floats:
+def _check_probabilities(batch: Batch, seats: Ints, listed: set[bytes]) -> Floats:
     """Return the batch's probabilities. Its profiles join those `listed`, among which none may be already."""
     probs = batch.numbers[PROBABILITY].astype(np.float64)
     for row, (profile, probability) in enumerate(zip(seats, probs, strict=True)):
@@ -125,10 +125,10 @@ def _count_columns(header: Header, roles: Sequence[RoleColumns]) -> list[dict[st
     """Return for each role the titles of its columns, and the action that each counts."""
     found: list[dict[str, str]] = [{} for _ in roles]
     for title in header.titles:
-        owners = [index for index, role in enumerate(roles) if unescaped(title).startswith(f"{role.name}:")]
+        owners = [index for index, role in enumerate(roles) if unescape(title).startswith(f"{role.name}:")]
         if owners:
             owner = max(owners, key=lambda index: len(roles[index].name))
-            found[owner][title] = label(unescaped(title)[len(roles[owner].name) + 1 :])
+            found[owner][title] = label(unescape(title)[len(roles[owner].name) + 1 :])
     return found
 
 
@@ -154,7 +154,7 @@ def write_joint(path: Path, game: LabelledGame, values: Any, title: str, marked:
         rows = game.space.counts[order].toarray().tolist()
     else:
         header = list(map(seat_title, game.names))
-        rows = [list(map(escaped, profile.values())) for profile in game.profiles(order)]
+        rows = [list(map(escape, profile.values())) for profile in game.profiles(order)]
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*header, title])
@@ -238,7 +238,7 @@ def _independent(document: Document, roles: Sequence[RoleColumns], pooled: bool)
     for key in used:
         marginal = _marginal(document, key)
         labels.append(list(marginal))
-        strategies.append(normalised(np.array(list(marginal.values())), document.where((key,))))
+        strategies.append(normalise(np.array(list(marginal.values())), document.where((key,))))
     return Distribution(document.source, labels, strategies)
 
 
@@ -280,7 +280,7 @@ def _table_of_plays(plays: list[Any], name: str, roles: Sequence[str]) -> dict[s
             for role, takers in play.get("counts", {}).items()
             for action, players in takers.items()
         }
-        actions = {seat_title(str(seat)): escaped(str(action)) for seat, action in play.get("actions", {}).items()}
+        actions = {seat_title(str(seat)): escape(str(action)) for seat, action in play.get("actions", {}).items()}
         rows.append({**actions, **counts, PROBABILITY: play[PROBABILITY]})
         absent |= dict.fromkeys(actions) | dict.fromkeys(counts, 0)
     return {title: [row.get(title, default) for row in rows] for title, default in absent.items()}

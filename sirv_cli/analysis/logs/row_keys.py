@@ -24,7 +24,7 @@ class KeyColumns:
 
     def add(self, batch: Batch) -> None:
         for column, parts in self._parts.items():
-            parts.append(_narrowed(batch.keys[column]))
+            parts.append(_narrow(batch.keys[column]))
 
     @cached_property
     def whole(self) -> dict[str, pa.ChunkedArray]:
@@ -44,7 +44,7 @@ class KeyColumns:
         return numbers
 
 
-def _narrowed(keys: pa.Array) -> pa.Array:
+def _narrow(keys: pa.Array) -> pa.Array:
     try:
         return keys.cast(pa.int32()) if pa.types.is_integer(keys.type) else keys
     except pa.ArrowInvalid:

@@ -32,17 +32,17 @@ def checkpoints(space: RoleSpace, games: Floats, start: Floats, rounds: Sequence
     stakes = np.column_stack([np.ptp(role.table(games), axis=2).max(axis=1) for role in space.roles])
     steps = 1 / np.maximum(stakes, 1e-9)[:, owners]
 
-    def normalised(weights: Floats) -> Floats:
+    def normalise(weights: Floats) -> Floats:
         return weights / np.add.reduceat(weights, firsts, axis=1).take(owners, axis=1)
 
-    strategies = normalised(np.tile(np.maximum(start, SMALLEST_WEIGHT), (count, 1)))
+    strategies = normalise(np.tile(np.maximum(start, SMALLEST_WEIGHT), (count, 1)))
     found, previous = [], None
     for done in range(max(rounds) + 1):
         if done in rounds:
-            found.append(normalised(np.where(strategies < NEVER_PLAYED, 0, strategies)))
+            found.append(normalise(np.where(strategies < NEVER_PLAYED, 0, strategies)))
         cell_probs = np.exp((counts @ np.log(strategies).T).T + space.log_seatings)
         values = (earnings @ cell_probs.ravel()).reshape(count, actions) / strategies  # each action's expected payoff
         push = steps * (values if previous is None else 2 * values - previous)
         push -= np.maximum.reduceat(push, firsts, axis=1).take(owners, axis=1)
-        strategies, previous = np.maximum(normalised(strategies * np.exp(push)), SMALLEST_WEIGHT), values
+        strategies, previous = np.maximum(normalise(strategies * np.exp(push)), SMALLEST_WEIGHT), values
     return np.stack(found, axis=1)

@@ -61,7 +61,9 @@ def nash_equilibrium(space: RoleSpace, payoffs: Floats, effort: Effort = THOROUG
         sound = [k for k, distribution in enumerate(distributions) if game.is_equilibrium(distribution)]
         if sound:
             return Nash(found[max(sound, key=lambda k: game.welfare @ distributions[k])], True)
-        regrets = ((game.gains.of(one[None])[0] / game.scales[space.owners]).max() for one in distributions)
+        regrets = (
+            (game.gains.of(distribution[None])[0] / game.scales[space.owners]).max() for distribution in distributions
+        )
         failures += zip(regrets, found, strict=True)
     return Nash(min(failures, key=lambda pair: pair[0])[1], False)
 
@@ -161,31 +163,31 @@ def _leaving_row(tableau: Floats, column: Floats) -> int | None:
 
 
 class _Multinomial:
-    """The chance of each composition, when some players draw alone from one strategy."""
+    """The probability of each composition, when some players draw alone from one strategy."""
 
     def __init__(self, players: int, actions: int) -> None:
         self.players, self.actions, self.counts = players, actions, compositions(players, actions)
         self._log_seatings = gammaln(players + 1) - gammaln(self.counts + 1).sum(axis=1)
 
-    def chances(self, strategy: Floats) -> Floats:
+    def probabilities(self, strategy: Floats) -> Floats:
         if self.players == 1:
             return strategy
         return np.exp(self._log_seatings + xlogy(self.counts, strategy).sum(axis=1))
 
     def slopes(self, strategy: Floats) -> Floats:
-        """Return, as (compositions, actions), the derivatives: n times the chance that all but one make up the rest."""
+        """Return, as (compositions, actions), the derivatives: n times the probability that all but one make up the rest."""
         if self.players <= 1:
             return self.counts.astype(np.float64)
         rest, joined = self._all_but_one
         slopes = np.zeros(self.counts.shape)
-        slopes[joined, np.arange(self.actions)] = self.players * rest.chances(strategy)[:, None]
+        slopes[joined, np.arange(self.actions)] = self.players * rest.probabilities(strategy)[:, None]
         return slopes
 
     @cached_property
     def _all_but_one(self) -> "tuple[_Multinomial, Ints]":
         """The others, and the composition that each of theirs makes with each action."""
         rest = _Multinomial(self.players - 1, self.actions)
-        joined = [composition_number(rest.counts + one) for one in np.eye(self.actions, dtype=np.int64)]
+        joined = [composition_number(rest.counts + player) for player in np.eye(self.actions, dtype=np.int64)]
         return rest, np.column_stack(joined)
 
 
@@ -205,18 +207,20 @@ class RegretSearch:
         roles = self.space.roles
         values, slopes = np.empty(len(strategies)), np.zeros((len(strategies),) * 2)
         for role, table, others in zip(roles, self._tables, self._others, strict=True):
-            chances = [group.chances(strategies[other.actions]) for group, other in zip(others, roles, strict=True)]
-            # The roles are averaged out from the first. `later[r]` is the joint chance of those after r.
+            probabilities = [
+                group.probabilities(strategies[other.actions]) for group, other in zip(others, roles, strict=True)
+            ]
+            # The roles are averaged out from the first. `later[r]` is the joint probability of those after r.
             later = [np.ones(1)]
-            for role_chances in reversed(chances[1:] if with_slopes else ()):
-                later.insert(0, np.outer(role_chances, later[0]).ravel())
+            for role_probabilities in reversed(probabilities[1:] if with_slopes else ()):
+                later.insert(0, np.outer(role_probabilities, later[0]).ravel())
             for index, (group, other) in enumerate(zip(others, roles, strict=True)):
                 table = table.reshape(len(group.counts), -1, table.shape[-1])
                 if with_slopes and group.players:
                     slopes[role.actions, other.actions] = (later[index] @ table).T @ group.slopes(
                         strategies[other.actions]
                     )
-                table = (chances[index] @ table.reshape(len(table), -1)).reshape(table.shape[1:])
+                table = (probabilities[index] @ table.reshape(len(table), -1)).reshape(table.shape[1:])
             values[role.actions] = table[0]
         return values, slopes
 

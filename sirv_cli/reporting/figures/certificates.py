@@ -49,7 +49,7 @@ def certificates_figure(panel: Panel) -> Figure:
     )
     risk = _density(rows["risk_budget"], m.excess_ratio(rows))
     gap = _density(rows["certificate"], m.gap_ratio(rows))
-    with_budget = [one for one in panel.bounded if panel.states(one, "risk_budget")]
+    with_budget = [selector for selector in panel.bounded if panel.states(selector, "risk_budget")]
     absent = "No return has this bound"
     plots = [
         Subplot(

@@ -12,7 +12,7 @@ from sirv_cli.reporting.content import Figure, number, short
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.certificates import threshold_plot
 from sirv_cli.reporting.figures.layout import Drawing, Subplot
-from sirv_cli.reporting.figures.outcomes import RETURN_KEY, STRIPS, facets, labelled
+from sirv_cli.reporting.figures.outcomes import RETURN_KEY, STRIPS, add_label, facets
 from sirv_cli.reporting.figures.style import GREY, INK, Look, colour, condition_looks, look, name, shade_key, text
 from sirv_cli.reporting.panel import Panel, Rows
 
@@ -42,8 +42,10 @@ def congestion_figure(panel: Panel) -> Figure:
         plots.append(
             Subplot(f"({letter}) {title}", drawn, f"{name(panel.baseline)} minus {name(panel.lead)}", rows=[*groups])
         )
-    conditions = dict(labelled(rows.split("logging", "n")))
-    rates = np.array([[m.return_rate(runs.of(one)).value for one in selectors] for runs in conditions.values()])
+    conditions = dict(add_label(rows.split("logging", "n")))
+    rates = np.array(
+        [[m.return_rate(runs.of(selector)).value for selector in selectors] for runs in conditions.values()]
+    )
     plots.append(Subplot("(c) Return", [_percent_tiles(rates)], rows=list(conditions), columns=selectors))
     plots.append(threshold_plot("(d) Certificate use", rows, selectors, "certificate"))
     drawing = Drawing(plots, [*map(look, selectors), *RETURN_KEY], (2, 1), least_width=2)
@@ -66,9 +68,9 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
         "certificate of at most 0.30, averaged over logging regimes; bands span those conditions' 10th to 90th percentiles. "
         f"(c) Equal-game mean effects against {panel.baseline}; positive favours the selector."
     )
-    groups = dict(labelled(panel.supported.split("players")))
+    groups = dict(add_label(panel.supported.split("players")))
     looks, lead = condition_looks(list(groups)), name(panel.lead)
-    selectors = [one for one in _COMPARED if one in panel.selectors] or [panel.lead]
+    selectors = [selector for selector in _COMPARED if selector in panel.selectors] or [panel.lead]
     effects = [
         [m.effect(rows.of(s), outcome).value for rows in groups.values()] for outcome in m.OUTCOMES for s in selectors
     ]
@@ -93,7 +95,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
         Subplot(
             f"(c) Effects against {name(panel.baseline)}",
             [_number_tiles(effects, axis=None)],
-            rows=[f"{name(one)}: {title.split()[0]}" for title in m.OUTCOMES.values() for one in selectors],
+            rows=[f"{name(selector)}: {title.split()[0]}" for title in m.OUTCOMES.values() for selector in selectors],
             columns=list(groups),
         ),
     ]
@@ -115,7 +117,8 @@ def _resources(measured: Panel) -> tuple[Subplot, list[Look]]:
     levels = {f"n = {short(n)}": 0.35 + 0.65 * (at + 1) / len(sizes) for at, n in enumerate(sizes)}
     by_size = dict(zip(sizes, shade_key(levels, "Greens"), strict=True))
     by_family = {
-        one: entry | {"color": GREY, "ls": ""} for one, entry in zip(families, condition_looks(families), strict=True)
+        family: entry | {"color": GREY, "ls": ""}
+        for family, entry in zip(families, condition_looks(families), strict=True)
     }
     drawn: list[marks.Mark] = []
     for (family, n), runs in table.groupby(["family", "n"]):
@@ -138,7 +141,7 @@ def compares_noise(panel: Panel) -> bool:
 
 def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     caption = (
-        f"(a) Local minus common scope for {panel.lead}, by condition; positive favours the local scope, and a missing mark "
+        f"(a) Local minus common scope for {panel.lead}, by condition; positive favours the local scope, and a missing point "
         "means that one scope never returned. (b) Regrets under ID fallback, with risk on the full common union; lower "
         "is better."
     )
@@ -150,7 +153,9 @@ def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     plots.append(
         Subplot("(b) Regret", [_number_tiles(regrets, axis=0)], rows=scopes, columns=["Risk", "CCE", "Welfare"])
     )
-    if noisy := next((one for one in (panel, *others) if compares_noise(one) and one.supported.varying("noise")), None):
+    if noisy := next(
+        (source for source in (panel, *others) if compares_noise(source) and source.supported.varying("noise")), None
+    ):
         caption += f" (c) How pairs of quantities order the two highest ranks, over the games of {noisy.name}."
         kinds = ["concordant", "discordant", "tied"]
         found = {
@@ -169,7 +174,7 @@ def _contrast(rows: Rows, targets: str, xlabel: str, measure: Callable[[Rows], f
     title, local, common = "(a) Local minus common", f"local+{targets}", f"common+{targets}"
     if not {local, common} <= set(rows.panel.config["scopes"]):
         return Subplot(title, [], f"Needs both {targets} scopes")
-    conditions = dict(labelled(rows.split("logging", *(["base"] if len(rows.levels("base")) <= 4 else []))))
+    conditions = dict(add_label(rows.split("logging", *(["base"] if len(rows.levels("base")) <= 4 else []))))
     changes = [measure(runs.of(scope=local)) - measure(runs.of(scope=common)) for runs in conditions.values()]
     stems = [
         marks.line([0, change], [position] * 2, {"color": INK, "marker": "o"}, markevery=[1])

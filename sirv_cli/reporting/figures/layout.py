@@ -18,7 +18,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import ScaledTranslation
 
 from sirv_cli.errors import printable
-from sirv_cli.reporting.content import MARK, MARK_NOTE
+from sirv_cli.reporting.content import DAGGER, DAGGER_NOTE
 from sirv_cli.reporting.figures.marks import Mark
 from sirv_cli.reporting.figures.style import GREY, SMALL_POINTS, TITLE_POINTS, Look
 from sirv_cli.tables.markup import TEXT_INCHES, wrap
@@ -229,8 +229,8 @@ def _name_columns(axes: Axes, names: Sequence[str], width: float, left: float) -
 def _write_notes(figure: Canvas, drawing: Drawing, notes: Sequence[str]) -> float:
     """Write notes at the top, with one for the dagger if any name has it. Return the height that they take."""
     texts = [text for plot in drawing.plots for text in (plot.title, plot.xlabel, *plot.rows, *plot.columns)]
-    if any(MARK in text for text in (*texts, *(entry["label"] for entry in drawing.legend))):
-        notes = [*notes, MARK_NOTE]
+    if any(DAGGER in text for text in (*texts, *(entry["label"] for entry in drawing.legend))):
+        notes = [*notes, DAGGER_NOTE]
     if not (lines := _wrap(printable("  ".join(notes)), figure.get_figwidth() - 2 * EDGE)):
         return EDGE
     figure.text(EDGE / figure.get_figwidth(), 1, "\n".join(lines), va="top", color="#7A2E00")

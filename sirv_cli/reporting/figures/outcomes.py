@@ -7,7 +7,7 @@ import numpy as np
 
 from sirv_cli.inference.bootstrap import resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, condition, marked, short, slug, with_interval
+from sirv_cli.reporting.content import Figure, add_daggers, condition, short, slug, with_interval
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.layout import Drawing, Subplot
 from sirv_cli.reporting.figures.style import INK, colour, look, name, shade_key, text
@@ -22,7 +22,7 @@ RETURN_KEY = shade_key({"0% return": 0, "50%": 0.5, "100%": 1})
 _SWEPT = ("ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB")
 
 
-def labelled(groups: Iterable[tuple[Mapping[str, Any], Rows]]) -> list[tuple[str, Rows]]:
+def add_label(groups: Iterable[tuple[Mapping[str, Any], Rows]]) -> list[tuple[str, Rows]]:
     return [(text(condition(key)), rows) for key, rows in groups]
 
 
@@ -35,14 +35,14 @@ def facets(panel: Panel) -> list[tuple[str, Rows]]:
     if {"order1", "order2", "order3"} <= set(rows.levels("base")):
         rows = rows.keep(rows["base"] != "order1")
     groups = list(rows.split("base", *rows.varying("players", "noise")))
-    return labelled(groups if len(groups) <= MAX_FACETS else rows.split(*rows.varying("noise")))
+    return add_label(groups if len(groups) <= MAX_FACETS else rows.split(*rows.varying("noise")))
 
 
 def returns_figure(panel: Panel) -> Figure:
     rows = panel.everything
-    groups = labelled(rows.split("family", *rows.varying("players", "noise")))
+    groups = add_label(rows.split("family", *rows.varying("players", "noise")))
     if len(groups) > MAX_MATRICES:
-        groups = labelled(rows.split(*rows.varying("noise")))
+        groups = add_label(rows.split(*rows.varying("noise")))
     regimes, sizes = rows.levels("logging"), rows.levels("n")
     plots = []
     for title, group in groups:
@@ -89,7 +89,7 @@ def metric_figures(panel: Panel) -> Iterator[Figure]:
     """Yield for each metric what `effects_figure` is for regret."""
     groups = facets(panel)
     for label, column in panel.metrics.items() if panel.baseline in panel.selectors else ():
-        xlabel = text(marked(m.metric_titles(label, panel.baseline)[1]), 80)
+        xlabel = text(add_daggers(m.metric_titles(label, panel.baseline)[1]), 80)
         drawing = Drawing(
             [_strips(title, rows, panel.alternatives, column, xlabel) for title, rows in groups], [], (2, 1), 0.95
         )
@@ -166,7 +166,9 @@ def _by_game(panel: Panel) -> Iterator[Subplot]:
 
 
 def _by_tau(panel: Panel) -> Drawing:
-    selectors = [one for one in panel.selectors if one in _SWEPT or one not in panel.paper_selectors] or panel.selectors
+    selectors = [
+        selector for selector in panel.selectors if selector in _SWEPT or selector not in panel.paper_selectors
+    ] or panel.selectors
     studied = {"color": INK, "ls": "--", "lw": 0.7, "label": "The study's tau"}
     plots = []
     for title, rows in facets(panel):

@@ -15,13 +15,13 @@ from matplotlib import font_manager
 from matplotlib.colors import to_hex
 
 from sirv_cli.errors import printable
-from sirv_cli.reporting.content import MARK, marked
+from sirv_cli.reporting.content import DAGGER, add_daggers
 
 Look = dict[str, Any]  # the keywords of a matplotlib line; with a `label`, it can be an entry of a legend
 
 SMALL_POINTS, TITLE_POINTS = 7, 8  # no text is smaller than the first
 INK, GREY, FAINT = "#222222", "#999999", "#EEEEEE"
-FONT, COMMON_LETTERS = "DejaVu Sans", "".join(map(chr, range(32, 127))) + "\u2212" + MARK
+FONT, COMMON_LETTERS = "DejaVu Sans", "".join(map(chr, range(32, 127))) + "\u2212" + DAGGER
 RC: dict[Any, Any] = {
     "font.size": SMALL_POINTS,
     "axes.titlesize": TITLE_POINTS,
@@ -154,4 +154,4 @@ def text(label: object, most: int = 48) -> str:
 
 def name(selector: str) -> str:
     """Return a selector's name as a figure shows it."""
-    return text(marked(selector), 44)
+    return text(add_daggers(selector), 44)

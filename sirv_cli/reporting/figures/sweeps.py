@@ -26,7 +26,7 @@ def sweep_drawing(
     """
     names = list(next(iter(points.values())))
     titles = [
-        f"({letter}) {style.text(style.marked(title), 60)}"
+        f"({letter}) {style.text(style.add_daggers(title), 60)}"
         for letter, title in zip(ascii_lowercase, points, strict=False)
     ]
     if len(names) > MOST_LINES:

@@ -38,7 +38,8 @@ class StudyAxis:
     def ticks(self) -> list[str]:
         """The values in few characters, but enough to tell them apart."""
         brief = [
-            short(one) if self.key == "n" else f"{one:g}" if isinstance(one, float) else str(one) for one in self.values
+            short(value) if self.key == "n" else f"{value:g}" if isinstance(value, float) else str(value)
+            for value in self.values
         ]
         return brief if len(set(brief)) == len(brief) else list(map(str, self.values))
 

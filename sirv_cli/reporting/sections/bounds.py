@@ -60,9 +60,9 @@ def count_bounds(panels: Sequence[Panel]) -> list[BoundCount]:
         if keys is None:
             tests += len(found) * sum(map(len, runs))  # at most; none of them could be rejected
             continue
-        conditions = ConditionTests(keys.drop(columns=["seed", "game", "repetition"]), _joined(runs, "draw"))
+        conditions = ConditionTests(keys.drop(columns=["seed", "game", "repetition"]), _join(runs, "draw"))
         tests += len(found) * len(conditions)
-        for tally, is_false, among in (one for one in found if one[0].false):
+        for tally, is_false, among in (checked for checked in found if checked[0].false):
             of_bound, tally.worst = conditions.run(is_false, among, delta)
             p_values.append(of_bound)
             tally.example = _example(keys, is_false, tally)
@@ -72,16 +72,16 @@ def count_bounds(panels: Sequence[Panel]) -> list[BoundCount]:
     return counts
 
 
-def _joined(runs: Sequence[Rows], column: str) -> Any:
+def _join(runs: Sequence[Rows], column: str) -> Any:
     return np.concatenate([rows[column] for rows in runs])
 
 
 def _check(runs: Sequence[Rows], delta: float) -> Iterator[tuple[BoundCount, Bools, Bools]]:
     """Yield each bound that is stated, with the runs in which it is false and the runs that count."""
-    supported = _joined(runs, "supported")
+    supported = _join(runs, "supported")
     for name in dict.fromkeys(name for rows in runs for name in rows.panel.bounded):
         for kind in (*m.BOUNDS, m.INTERVALS):
-            is_stated, is_false = np.concatenate([m.checked_bound(rows.of(name), kind) for rows in runs], axis=1)
+            is_stated, is_false = np.concatenate([m.check_bound(rows.of(name), kind) for rows in runs], axis=1)
             if is_stated.any():
                 among = supported | is_stated[~supported].any()
                 total, stated, false = (int(hits.sum()) for hits in (among, is_stated, is_false))
@@ -148,7 +148,7 @@ def bounds_table(counts: Sequence[BoundCount]) -> Table:
             row |= {"Worst condition": _where(tally.worst[0]), "False there": _rate(tally.worst[0])}
         rows.append(row)
     return Table(
-        "bounds", "Bounds against the truth", caption, rows, labels=2 + (len({one.delta for one in counts}) > 1)
+        "bounds", "Bounds against the truth", caption, rows, labels=2 + (len({count.delta for count in counts}) > 1)
     )
 
 
@@ -179,7 +179,7 @@ def _describe_violation(tally: BoundCount) -> str:
     return " ".join(sentences)
 
 
-def unpromised(study: Results) -> Iterator[str]:
+def list_lost_guarantees(study: Results) -> Iterator[str]:
     """Yield which guarantees do not survive the study's estimates of the logging distribution."""
     if estimates := [label for label in study.config["method"]["propensities"] if label != KNOWN]:
         shipped = [name for name in study.config["selectors"] if name in SHIPPED_SELECTORS]
@@ -197,7 +197,7 @@ def summary(counts: Sequence[BoundCount]) -> Iterator[str]:
     if not counts:
         return
     totals = [
-        f"{sum(one.false for one in alike):,} of {sum(one.stated for one in alike):,} {alike[0].plural}"
+        f"{sum(count.false for count in alike):,} of {sum(count.stated for count in alike):,} {alike[0].plural}"
         for kind in (*m.BOUNDS, m.INTERVALS)
         if (alike := [tally for tally in counts if tally.kind == kind])
     ]
@@ -208,6 +208,6 @@ def summary(counts: Sequence[BoundCount]) -> Iterator[str]:
         text += f" There is no evidence of a violation {which}, at the {FALSE_ALARM:.0%} level; few runs prove little."
     yield text
     if false := [tally for tally in counts if tally.false]:
-        tally = min(false, key=lambda one: (not one.evidence, one.kind == m.INTERVALS))
+        tally = min(false, key=lambda count: (not count.evidence, count.kind == m.INTERVALS))
         study = f"sirv_cli.load_results({str(tally.study.folder)!r})[{tally.study.name!r}]"
         yield f"To examine one of the false {tally.plural}: {study}.replay({tally.example!r})"

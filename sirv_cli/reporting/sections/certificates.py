@@ -5,7 +5,7 @@ import numpy as np
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.fit import feature_count
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, keyed, number, percent
+from sirv_cli.reporting.content import count, format_keys, number, percent
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections.outcomes import conditions, label_columns
 from sirv_cli.tables.markup import Table
@@ -21,7 +21,7 @@ def tightness(panel: Panel) -> Table:
         "all held the truth, and the last column counts the returns that break any bound."
     )
     rows = [
-        keyed(key)
+        format_keys(key)
         | {"Selector": decided.selector}
         | {f"Cert. p{level}": number(m.quantile(decided, "certificate", level / 100)) for level in (10, 50, 90)}
         | {
@@ -49,7 +49,7 @@ def thresholds(panel: Panel) -> Table:
     )
     for key, group in conditions(panel):
         for decided in map(group.of, panel.bounded):
-            row = keyed(key) | {"Selector": decided.selector}
+            row = format_keys(key) | {"Selector": decided.selector}
             row |= {f"C <= {most}": percent(m.use(decided, certificate=most)) for most in CERTIFICATE_THRESHOLDS}
             if not np.isnan(decided["risk_budget"]).all():
                 row |= {f"B <= {most}": percent(m.use(decided, risk_budget=most)) for most in BUDGET_THRESHOLDS}
@@ -64,7 +64,7 @@ def criterion(panel: Panel) -> Table:
         f"is at most {m.CRITERION_CERTIFICATE}. The largest n tested is {max(panel.config['n']):,}."
     )
     rows = [
-        keyed(key)
+        format_keys(key)
         | {"Selector": name}
         | {
             regime["logging"].title(): count(m.smallest_adequate_n(of_regime), missing="Not met")
@@ -85,7 +85,7 @@ def scopes(panel: Panel) -> Table:
     )
     regrets = {"risk": "Risk regret"} | m.OUTCOMES
     rows = [
-        keyed(key)
+        format_keys(key)
         | {"Selector": decided.selector, "Scope": decided.scope, "Return (%)": percent(m.return_rate(decided))}
         | {"Median certificate": number(m.quantile(decided, "certificate"))}
         | {title: number(m.mean(decided, f"{name}_regret"), 5) for name, title in regrets.items()}
@@ -117,7 +117,7 @@ def resources(panel: Panel) -> Table:
     )
     worst = panel.study.resources.groupby(["players", "n"])[["peak_mib", "seconds"]].max()
     rows = [
-        keyed({"players": int(players), "n": int(n)})
+        format_keys({"players": int(players), "n": int(n)})
         | {name: count(size) for name, size in structure(panel, players).items()}
         | {"Peak MiB": count(usage["peak_mib"]), "Seconds": number(usage["seconds"], 3)}
         for (players, n), usage in worst.iterrows()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sirv_cli.arrays import zero_if_negligible
-from sirv_cli.errors import counted
+from sirv_cli.errors import format_count
 from sirv_cli.inference.bootstrap import Estimate, Games, mean_over_games
 from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
 from sirv_cli.reporting.figures import marks, style
@@ -43,7 +43,7 @@ def chapter(studies: Sequence[Results]) -> Chapter | None:
     resampled = [study for study in studies if study.config["recommend"].get("bootstrap")]
     # A study of the bootstrap is a stress test, and is compared with the baselines only if there is no other.
     compared = [study for study in studies if study not in resampled] or studies
-    conditions = [one for study in compared for one in _conditions(study)]
+    conditions = [condition for study in compared for condition in _conditions(study)]
     items: list[Item] = []
     if conditions:
         items += [_figure(conditions), _summary(conditions), _by_condition(conditions), _sources(conditions)]
@@ -163,13 +163,15 @@ def _comparisons(conditions: Conditions) -> Iterator[str]:
                 losses.append(
                     f"both certify and '{method}' has more welfare on {richer}, by {lead.mean():.4f} on average"
                 )
-        shares = ", ".join(f"{one} {100 * _mean(_of(rows, one), 'certified').value:.1f}%" for one in _methods(rows))
+        shares = ", ".join(
+            f"{method} {100 * _mean(_of(rows, method), 'certified').value:.1f}%" for method in _methods(rows)
+        )
         size = f"{len(ours):,} logs; games of each family: {ours['game'].nunique():,}"
         yield f"Certified in {name} ({size}): {shares}. Where {RECOMMEND} loses: {'; '.join(losses) or 'nowhere'}."
 
 
 def _logs(hits: Any) -> str:
-    return counted(hits.sum(), "log") if hits.any() else ""
+    return format_count(hits.sum(), "log") if hits.any() else ""
 
 
 def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
@@ -182,7 +184,9 @@ def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     looks, plots = [look | {"label": method} for method, look in zip(METHODS, _LOOKS, strict=True)], []
     for name, rows in conditions[:MAX_CONDITIONS]:
         sizes = marks.log_axis("x", sorted(set(rows["n"])))
-        means = [rows[rows["method"] == one].groupby("n")[["certified", "welfare_excess"]].mean() for one in METHODS]
+        means = [
+            rows[rows["method"] == method].groupby("n")[["certified", "welfare_excess"]].mean() for method in METHODS
+        ]
         for column, title, ylabel, rule in (
             ("certified", style.text(name), "Certified", marks.percent_axis),
             ("welfare_excess", "", "Welfare over the best CCE's", marks.zero("y")),

@@ -5,7 +5,7 @@ from typing import Any
 
 from sirv_cli.inference.bootstrap import mean_over_games, resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, few, keyed, number, percent, with_interval
+from sirv_cli.reporting.content import count, few, format_keys, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.tables.markup import Row, Table
 
@@ -60,7 +60,7 @@ def summary(panel: Panel) -> Table:
     )
     for key, rows in conditions(panel):
         for decided in map(rows.of, panel.selectors):
-            row = keyed(key) | return_and_regrets(decided)
+            row = format_keys(key) | return_and_regrets(decided)
             row["Median certificate"] = number(m.quantile(decided, "certificate"))
             bounded = decided.selector in panel.bounded
             row["Certificate <= 0.3 (%)"] = percent(m.use(decided, certificate=0.3)) if bounded else number(None)
@@ -72,7 +72,7 @@ def returns_by_condition(panel: Panel) -> Table:
     everything = panel.everything
     keys = [*everything.varying("players", "noise"), "family", "logging", "n"]
     rows = [
-        keyed(key)
+        format_keys(key)
         | {"Runs": count(len(group))}
         | {name: count(group.of(name)["returned"].sum()) for name in panel.selectors}
         for key, group in everything.split(*keys)
@@ -96,7 +96,7 @@ def effects(panel: Panel) -> Table:
     ]
     resample_together(estimate for by_outcome in estimates for estimate in by_outcome.values())
     for (key, rows), by_outcome in zip(found, estimates, strict=True):
-        row = keyed(key) | {"Selector": rows.selector, "Games": count(rows.base_games)}
+        row = format_keys(key) | {"Selector": rows.selector, "Games": count(rows.base_games)}
         row |= {title: with_interval(estimate) for title, estimate in by_outcome.items()}
         row["Return (%)"] = percent(m.return_rate(rows))
         row |= {f"{sign.title()} (%)": percent(share) for sign, share in m.effect_shares(rows, "cce").items()}
@@ -108,7 +108,7 @@ def effects(panel: Panel) -> Table:
 
 def stability(panel: Panel) -> Table:
     rows = [
-        keyed(key)
+        format_keys(key)
         | {
             "Selector": decided.selector,
             "Pairs": count(pairs),
@@ -130,7 +130,7 @@ def accuracy(panel: Panel) -> Table:
         "order, not strategic value."
     )
     rows = [
-        keyed(key)
+        format_keys(key)
         | {"Selector": decided.selector}
         | {f"tau = {tau:g}": number(mean_over_games(m.game_accuracy(decided, tau))) for tau in panel.taus}
         for key, group in families(panel)
@@ -146,7 +146,7 @@ def noise_ordering(panel: Panel) -> Table:
         "each game: noisy target risk, noise-free squared bias, and the true CCE gap. Strict agreement leaves out ties."
     )
     rows = [
-        keyed({"noise": group.levels("noise")[0]} | key)
+        format_keys({"noise": group.levels("noise")[0]} | key)
         | {"Pair": " and ".join(pair), "Games": count(group.games.count)}
         | {f"{name.capitalize()} (%)": percent(share) for name, share in m.ordering(group, *pair).items()}
         for key, group in conditions(panel)

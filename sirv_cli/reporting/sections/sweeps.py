@@ -8,7 +8,7 @@ import numpy as np
 
 from sirv_cli.inference.bootstrap import Estimate, resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, Item, count, few, keyed, number, with_interval
+from sirv_cli.reporting.content import Figure, Item, count, few, format_keys, number, with_interval
 from sirv_cli.reporting.figures.sweeps import sweep_drawing
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.sections.axes import StudyAxis, central, grid_axes, parameter_axes, setting_axes, swept_settings
@@ -53,7 +53,10 @@ def method_items(panels: Sequence[Panel]) -> Iterator[Item]:
         yield from _items(axis, in_full=True)
     if len(keys := swept_settings(panels)) > 1:
         found = [
-            (keyed(condition) | {"Selector": name} | {key: str(panel.setting[key]) for key in keys}, rows.of(name))
+            (
+                format_keys(condition) | {"Selector": name} | {key: str(panel.setting[key]) for key in keys},
+                rows.of(name),
+            )
             for name in centre.selectors
             for panel in panels
             for condition, rows in panel.supported.split(*centre.supported.varying("players", "noise"))
@@ -142,7 +145,7 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
     table = []
     for condition, points in zip(conditions, by_condition, strict=True):
         for _, place, rows, reference, measured in points:
-            labels = keyed(condition) | {"Selector": rows.selector, axis.key: str(axis.values[place])}
+            labels = format_keys(condition) | {"Selector": rows.selector, axis.key: str(axis.values[place])}
             table.append(_row(labels, rows, measured, in_full))
             effect = measured.get(f"Effect against {reference_name}")
             if reference and effect and (families := m.reversed_against(rows, reference, effect)):
@@ -190,14 +193,14 @@ def _by_condition(axis: StudyAxis, panel: Panel) -> Iterator[Table]:
         (
             condition,
             point,
-            {title: one for title, one in point.measured.items() if title.startswith((RETURN, FALSE, GAP))},
+            {title: measure for title, measure in point.measured.items() if title.startswith((RETURN, FALSE, GAP))},
         )
         for condition in conditions
         for point in _points(axis, condition, of_setting=True)
     ]
     resample_together(estimate for *_, measured in found for estimate in measured.values())
     table = [
-        keyed(condition)
+        format_keys(condition)
         | {"Selector": point.series, axis.key: str(axis.values[point.place])}
         | _entries(measured, True)
         for condition, point, measured in found

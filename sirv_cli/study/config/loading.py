@@ -1,4 +1,4 @@
-"""Step 1 of a run: find a config, apply --set, and word any fault with its file and key."""
+"""Step 1 of a run: find a config, apply --set, and word any error with its file and key."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -117,8 +117,8 @@ def _key_in(node: Any, part: str, source: str) -> Any:
 
 
 def _first_fault(error: ValidationError) -> tuple[Place, str]:
-    fault = error.errors()[0]
-    place, cause = tuple(fault["loc"]), fault.get("ctx", {}).get("error")
+    first = error.errors()[0]
+    place, cause = tuple(first["loc"]), first.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
         place = (*place, *cause.place)
-    return place, "this key is required" if fault["type"] == "missing" else str(cause or fault["msg"])
+    return place, "this key is required" if first["type"] == "missing" else str(cause or first["msg"])

@@ -22,7 +22,7 @@ from pydantic import (
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
-from sirv_cli.outside import Marks, Reference, is_reference
+from sirv_cli.outside import Hashes, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import SAMPLERS
@@ -49,7 +49,7 @@ from sirv_cli.values import (
     MAX_ROWS,
     as_list,
     flag,
-    named,
+    make_name_reader,
     read_seed,
     real,
     single,
@@ -82,7 +82,7 @@ def _name(value: Any) -> str:
 
 
 def names(registry: Iterable[str], what: str) -> BeforeValidator:
-    return axis(named(registry, what), lambda name: list(registry).index(name))
+    return axis(make_name_reader(registry, what), lambda name: list(registry).index(name))
 
 
 def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
@@ -150,7 +150,7 @@ def _flatten(members: tuple[Any, ...]) -> tuple[Family, ...]:
     listed = list(itertools.chain(*members))
     entries = iter(label_entries([family.entry for family in listed if isinstance(family, UserFamily)]))
     families = _sort_families(
-        replace(one, entry=next(entries)) if isinstance(one, UserFamily) else one for one in listed
+        replace(entry, entry=next(entries)) if isinstance(entry, UserFamily) else entry for entry in listed
     )
     if len(families) > MAX_MEMBERS:
         raise InputError(f"more than the limit of {MAX_MEMBERS:,} families")
@@ -228,9 +228,9 @@ class Config(KeyGroup):
         return [source.name for source in self.sources if isinstance(source, Given)] + registered
 
     @property
-    def marks(self) -> Marks:
-        """The marks of the user's modules that this process has imported for the config."""
-        return self.user_code.imports.marks if self.references else {}
+    def hashes(self) -> Hashes:
+        """The hashes of the user's modules that this process has imported for the config."""
+        return self.user_code.imports.hashes if self.references else {}
 
     def running_user_code(self) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does."""
@@ -252,7 +252,8 @@ class Config(KeyGroup):
             if kind is not FAMILY
         }
         families = (
-            replace(one, entry=relabel(one.entry)) if isinstance(one, UserFamily) else one for one in self.families
+            replace(family, entry=relabel(family.entry)) if isinstance(family, UserFamily) else family
+            for family in self.families
         )
         return self.with_values(
             {**lists, "families": _sort_families(families), "user_code": replace(self.user_code, entries=entries)}
@@ -260,7 +261,9 @@ class Config(KeyGroup):
 
     def without_pairing(self) -> "Config":
         """Return the config with the draws of a study that ignores the `base` and `stream` of the user's families."""
-        families = (replace(one, is_unpaired=True) if isinstance(one, UserFamily) else one for one in self.families)
+        families = (
+            replace(family, is_unpaired=True) if isinstance(family, UserFamily) else family for family in self.families
+        )
         return self.with_values({"families": _sort_families(families)})
 
     @property

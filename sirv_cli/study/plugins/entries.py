@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from sirv_cli.data_files import Stamps, in_user_code
-from sirv_cli.errors import InputError, UserCodeError, described, match_name, place_of, quote
+from sirv_cli.errors import InputError, UserCodeError, describe_exception, match_name, place_of, quote
 from sirv_cli.method.selectors import Selector
 from sirv_cli.outside import Imports, Reference, is_reference
 from sirv_cli.study.plugins.kinds import FAMILY, METRIC, NOISE, Kind
@@ -91,7 +91,7 @@ def loaded(source: Reference | Given) -> Any:
         with in_user_code():
             return source.load()
     except (Exception, SystemExit) as error:
-        raise UserCodeError(f"cannot import {quote(source)}: {described(error)}") from None
+        raise UserCodeError(f"cannot import {quote(source)}: {describe_exception(error)}") from None
 
 
 def is_code(value: Any) -> bool:
@@ -146,7 +146,11 @@ def _parameters(kind: Kind, name: str, function: Any) -> dict[str, inspect.Param
     except TypeError:
         form = f"function {name}({', '.join(kind.arguments)})"
         raise InputError(f"the {kind.noun} {name}{place_of(function)} must be a {form}") from None
-    named = (one for one in signature.parameters.values() if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY))
+    named = (
+        parameter
+        for parameter in signature.parameters.values()
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    )
     return {parameter.name: parameter for parameter in named if parameter.name not in passed}
 
 
@@ -175,11 +179,11 @@ class UserCode:
                 raise KeyProblem((at, *error.place) if isinstance(values, list) else error.place, str(error)) from None
         if len(listed) > MAX_MEMBERS:
             raise InputError(f"more than the limit of {MAX_MEMBERS:,} values")
-        entries = label_entries([one for one in listed if isinstance(one, UserEntry)])
+        entries = label_entries([entry for entry in listed if isinstance(entry, UserEntry)])
         by_label = self.entries[kind.column] = {}
         in_turn = iter(entries)
-        for one in listed:
-            label, entry = (one, None) if isinstance(one, str) else ((labelled := next(in_turn)).label, labelled)
+        for item in listed:
+            label, entry = (item, None) if isinstance(item, str) else ((labelled := next(in_turn)).label, labelled)
             if label in by_label:
                 raise InputError(f"{label} is listed twice")
             by_label[label] = entry

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from sirv_cli.errors import InputError, described, match_name, quote, suggest
+from sirv_cli.errors import InputError, describe_exception, match_name, quote, suggest
 from sirv_cli.values import as_list, distinct, flag, real, single, whole
 
 MAX_MEMBERS = 10_000  # of one list of the config, once its parameters' axes are crossed
@@ -22,7 +22,7 @@ Reader = Callable[[Any], Any]
 
 
 class KeyProblem(InputError):
-    """A fault found while looking at a whole mapping or list, which belongs to a place within it."""
+    """An error found while looking at a whole mapping or list, which belongs to a place within it."""
 
     def __init__(self, place: str | tuple[str | int, ...], cause: str) -> None:
         super().__init__(cause)
@@ -72,7 +72,7 @@ def annotation_of(function: Any, parameter: inspect.Parameter) -> Any:
     try:  # one at a time, since another parameter's may name what is imported only for a type checker
         return eval(annotation, vars(typing) | getattr(inspect.unwrap(function), "__globals__", {}))
     except Exception as error:
-        raise InputError(f"its annotation {quote(annotation)} cannot be read: {described(error)}") from None
+        raise InputError(f"its annotation {quote(annotation)} cannot be read: {describe_exception(error)}") from None
 
 
 def in_order(value: Any) -> tuple[Any, ...]:

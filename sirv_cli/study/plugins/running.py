@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from sirv_cli.arrays import Floats
 from sirv_cli.data_files import in_user_code
-from sirv_cli.errors import InputError, UserCodeError, described, place_of
+from sirv_cli.errors import InputError, UserCodeError, describe_exception, place_of
 from sirv_cli.method.evidence import Evidence, read_only
 from sirv_cli.method.fit import FITS, Fit
 from sirv_cli.method.moments import Moments
@@ -40,7 +40,7 @@ def running(entry: UserEntry) -> Iterator[None]:
         with in_user_code():
             yield
     except (Exception, SystemExit) as error:
-        raise PluginError(entry, f" failed: {described(error)}") from None
+        raise PluginError(entry, f" failed: {describe_exception(error)}") from None
 
 
 def call_checked(entry: UserEntry, function: Any, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:

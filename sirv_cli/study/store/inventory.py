@@ -55,7 +55,7 @@ class Inventory:
         rows = sum(count for part in self.parts for output, count in part.rows.items() if not output.metric)
         rows -= sum(part.rows[output] for part in self.in_config for output in outputs)
         configurations = sum(part.configurations for part in self.parts) - sum(
-            one.configurations for one in self.in_config
+            region.configurations for region in self.in_config
         )
         whole = f", with {configurations:,} whole configurations," if configurations else ""
         return f"{rows:,} stored rows{whole} lie outside the config" if rows or configurations else ""
@@ -183,7 +183,7 @@ def _drop_overlaps(parts: list[Part], found: Inventory) -> list[Part]:
     earlier: list[tuple[int, int, int, int]] = []  # the spans that reach the start of this one
     for span in sorted(spans):
         region, start, _, at = span
-        earlier = [one for one in earlier if one[0] == region and one[2] > start]
+        earlier = [before for before in earlier if before[0] == region and before[2] > start]
         for *_, other in earlier:
             if other not in repeats:
                 repeats.add(at)

@@ -16,7 +16,11 @@ from sirv_cli.study.store.manifest import Manifest, Renamed
 def find_labels(typed: str, manifest: Manifest, kind: Kind) -> list[str]:
     """Return the labels that a name means: one selector's or metric's, or with no parameters all those of its code."""
     name = (typed.partition(":")[2] or typed).strip().casefold()
-    return [one.label for one in manifest.members_of(kind) if name in (one.label.casefold(), one.name.casefold())]
+    return [
+        member.label
+        for member in manifest.members_of(kind)
+        if name in (member.label.casefold(), member.name.casefold())
+    ]
 
 
 def relabel(config: Config, inventory: Inventory) -> tuple[Config, Manifest]:
@@ -31,13 +35,17 @@ def relabel(config: Config, inventory: Inventory) -> tuple[Config, Manifest]:
         )
         names = {entry.name for entry in entries}
         others = [
-            one for one in stored if one.name in names and one.label in with_rows and _identity(one) not in listed
+            member
+            for member in stored
+            if member.name in names and member.label in with_rows and _identity(member) not in listed
         ]
         labels = make_labels([*(entry.member for entry in entries), *others])
         in_config[kind.column] = dict(zip((entry.label for entry in entries), labels, strict=False))
         in_store[kind.column] = dict(zip((other.label for other in others), labels[len(entries) :], strict=True))
         in_store[kind.column] |= {
-            one.label: in_config[kind.column][listed[_identity(one)]] for one in stored if _identity(one) in listed
+            member.label: in_config[kind.column][listed[_identity(member)]]
+            for member in stored
+            if _identity(member) in listed
         }
         members[kind.column] = stored
     renamed = {column: {old: new for old, new in labels.items() if old != new} for column, labels in in_store.items()}
@@ -50,7 +58,9 @@ def label_changes(before: Manifest, after: Manifest) -> dict[str, dict[str, str]
     for kind in KINDS:
         labels = {_identity(member): member.label for member in after.members_of(kind)}
         changes[kind.column] = {
-            one.label: labels.get(_identity(one), one.label) for one in before.members_of(kind) if one.name
+            member.label: labels.get(_identity(member), member.label)
+            for member in before.members_of(kind)
+            if member.name
         }
     return changes
 
@@ -72,7 +82,7 @@ def _with_todays_parameters(stored: Sequence[Member], entries: Sequence[UserEntr
     in_use = {
         name: set(varying_parameters(alike))
         for name in defaults
-        if (alike := [one for one in stored if one.name == name])
+        if (alike := [member for member in stored if member.name == name])
     }
     for member in stored:
         if member.name not in defaults:
@@ -94,11 +104,14 @@ def _rename(manifest: Manifest, members: dict[str, list[Any]], renamed: Renamed)
         return [labels.get(label, label) for label in values]
 
     members = {
-        column: [replace(one, label=renamed[column].get(one.label, one.label)) for one in of_column]
+        column: [replace(member, label=renamed[column].get(member.label, member.label)) for member in of_column]
         for column, of_column in members.items()
     }
     # A user's family that is paired with no other is its own base.
-    families = [replace(one, base=one.label) if one.name and not one.pairing else one for one in members.pop("family")]
+    families = [
+        replace(member, base=member.label) if member.name and not member.pairing else member
+        for member in members.pop("family")
+    ]
     lists: dict[str, Any] = {
         kind.key: spell(kind, manifest.config.values(kind.key)) for kind in KINDS if kind is not FAMILY
     }
@@ -111,13 +124,15 @@ def _rename(manifest: Manifest, members: dict[str, list[Any]], renamed: Renamed)
         members=members,
         regions=[
             replace(
-                one,
-                grid=one.grid | {kind.key: spell(kind, one.grid[kind.key]) for kind in KINDS if kind.key in one.grid},
+                region,
+                grid=region.grid
+                | {kind.key: spell(kind, region.grid[kind.key]) for kind in KINDS if kind.key in region.grid},
             )
-            for one in manifest.regions
+            for region in manifest.regions
         ],
         failures=[
-            replace(one, label=renamed.get(one.column, {}).get(one.label, one.label)) for one in manifest.failures
+            replace(failure, label=renamed.get(failure.column, {}).get(failure.label, failure.label))
+            for failure in manifest.failures
         ],
         amendments=manifest.amendments.followed_by(renamed, {}),
     )

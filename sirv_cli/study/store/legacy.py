@@ -103,10 +103,10 @@ def _read_label(member: Plain, keys: set[str]) -> Plain:
         end = (
             0 if key in known else min([at for piece in pieces.values() if (at := rest.find(piece)) > 0] or [len(rest)])
         )
-        found[key], rest = _typed(rest[:end]), rest[end:]
+        found[key], rest = _add_types(rest[:end]), rest[end:]
 
 
-def _typed(text: str) -> Any:
+def _add_types(text: str) -> Any:
     try:
         numbers = [json.loads(item.lower().replace("none", "null")) for item in text.split("_")]
     except ValueError:
@@ -115,10 +115,13 @@ def _typed(text: str) -> Any:
 
 
 def _regions(blocks: Sequence[Plain], records: Sequence[Plain]) -> list[Plain]:
-    keys = {json.dumps(one["description"], sort_keys=True): (one["label"], len(one["actions"])) for one in records}
+    keys = {
+        json.dumps(record["description"], sort_keys=True): (record["label"], len(record["actions"]))
+        for record in records
+    }
     sharing = {
-        (one["label"], len(one["actions"])): [one.get(key) for key in ("actions", "base", "kind", "pairing")]
-        for one in records
+        (record["label"], len(record["actions"])): [record.get(key) for key in ("actions", "base", "kind", "pairing")]
+        for record in records
     }
     regions: list[Plain] = []
     for block in blocks:

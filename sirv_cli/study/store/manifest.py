@@ -162,7 +162,10 @@ class Manifest:
     def grid(self) -> Grid:
         """The config's grid."""
         listed = {key: self.config.values(key) for key in LISTED_AXES}
-        return listed | {"families": [one.key for one in self.families], "repetitions": range(self.config.repetitions)}
+        return listed | {
+            "families": [family.key for family in self.families],
+            "repetitions": range(self.config.repetitions),
+        }
 
     @cached_property
     def region(self) -> dict[int, Region]:
@@ -173,7 +176,7 @@ class Manifest:
     def regions_in_config(self) -> dict[int, Region]:
         """Those that make up the config's grid."""
         grid = self.grid | {"families": set(self.grid["families"])}
-        return {one.number: one for one in self.regions if not one.is_split and lies_in(one.grid, grid)}
+        return {region.number: region for region in self.regions if not region.is_split and lies_in(region.grid, grid)}
 
     @cached_property
     def _index(self) -> dict[FamilyKey, list[Region]]:

@@ -78,7 +78,7 @@ def _describe_family(family: Family) -> StoredFamily:
 
 def _with_regions(manifest: Manifest, regions: Sequence[Region], stored: Sequence[tuple[int, range]]) -> Manifest:
     """Return the manifest with regions for its config. A new one's fingerprint covers all that shapes its rows."""
-    sharing = {one.key: (one.actions, one.base, one.kind, one.pairing) for one in manifest.families}
+    sharing = {family.key: (family.actions, family.base, family.kind, family.pairing) for family in manifest.families}
     study = digest([replace(manifest.config, name="", games=0), manifest.families, manifest.recommend_revision])
     groups = group_by_logs(manifest.grid, sharing.get)
     regions = fit_regions(regions, stored, manifest.grid, groups, lambda number, grid: digest([study, number, grid]))
@@ -100,7 +100,7 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config, code: Co
     for kind in (kind for kind in KINDS if kind is not FAMILY):
         unlisted = inventory.labels_with_rows(kind) - set(config.values(kind.key))
         members[kind.column] = new.members[kind.column] + [
-            one for one in stored.members_of(kind) if one.label in unlisted
+            member for member in stored.members_of(kind) if member.label in unlisted
         ]
     others = {family for region in manifest.regions for family in region.grid["families"]} - set(new.grid["families"])
     failures = [
@@ -133,7 +133,8 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config, code: Co
 def _refuse_other_settings(folder: Path, inventory: Inventory, new: Manifest) -> None:
     """Refuse a config whose rows could not stand beside the stored ones, or that is of another study."""
     before, after = (
-        dict(_flat(one.config.to_dict() | {"families": one.grid["families"]})) for one in (inventory.manifest, new)
+        dict(_flat(manifest.config.to_dict() | {"families": manifest.grid["families"]}))
+        for manifest in (inventory.manifest, new)
     )
     changed = [key for key in sorted(before.keys() | after.keys()) if before.get(key) != after.get(key)]
 

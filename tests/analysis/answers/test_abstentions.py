@@ -43,7 +43,7 @@ def test_a_thin_profile_borrows_the_moments_of_the_lowest_ranks_residuals():
 @pytest.mark.parametrize(
     ("counts", "never"),
     [
-        ([0, 8], False),  # which has a chance of exp(-4) for either profile
+        ([0, 8], False),  # which has a probability of exp(-4) for either profile
         ([0, 12], True),
         ([0] * 58 + [2, 3] * 21, False),  # 35 are expected to be empty, and 63 are allowed
         ([0] * 65 + [3] * 35, True),

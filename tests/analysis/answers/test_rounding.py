@@ -2,7 +2,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sirv_cli.analysis.answers.rounding import approximately, bracket, duration, percent, round_down, round_up, within
+from sirv_cli.analysis.answers.rounding import (
+    approximately,
+    duration,
+    format_interval,
+    percent,
+    round_down,
+    round_up,
+    within,
+)
 
 
 def test_printed_bounds_are_rounded_outwards():
@@ -26,13 +34,13 @@ def test_printed_bounds_are_rounded_outwards():
     ],
 )
 def test_a_bracket_has_the_digits_that_tell_its_ends_apart(lower, upper, printed):
-    assert bracket(lower, upper) == printed
+    assert format_interval(lower, upper) == printed
 
 
 @given(st.floats(-1e9, 1e9), st.floats(1e-9, 10))
 def test_a_printed_bracket_holds_the_true_one_and_is_hardly_wider(lower, relative_width):
     upper = lower + relative_width * max(abs(lower), 1e-3)
-    low, high = map(float, bracket(lower, upper).split(" to "))
+    low, high = map(float, format_interval(lower, upper).split(" to "))
     noise = 1e-12 * max(abs(lower), abs(upper))
     assert low <= lower + noise and upper - noise <= high
     assert high - low <= 1.25 * (upper - lower)
@@ -48,4 +56,4 @@ def test_times_chances_and_estimates_are_written_in_what_suits_them():
         "1235",
     ]
     assert (within(0.123456, 0.1, 0.2), within(1000.123456, 1000.12, 1000.13)) == ("0.1235", "1000.1235")
-    assert (bracket(1 / 3, 1 / 3), bracket(-1e6 / 3, -1e6 / 3)) == ("0.333333", "-333333.333")
+    assert (format_interval(1 / 3, 1 / 3), format_interval(-1e6 / 3, -1e6 / 3)) == ("0.333333", "-333333.333")

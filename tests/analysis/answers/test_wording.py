@@ -17,8 +17,8 @@ BOB = Rating("player", "bob", 0.388, 0.33, 0.45, 0.17, -80.0, -120.0, -40.0, 1, 
 GUESS = BestGuess({"player": {"ada": 0.7, "bob": 0.3}}, 0.2, Approximation(0.031, 0.004, 0.088), [])
 
 
-def exact(rating, chance):
-    return replace(rating, lower=rating.average, upper=rating.average, chance_best=chance)
+def exact(rating, probability):
+    return replace(rating, lower=rating.average, upper=rating.average, chance_best=probability)
 
 
 def seated(*names):
@@ -48,10 +48,15 @@ def test_who_is_best_and_what_to_play(ratings, shares, sentence):
 
 def test_a_guess_is_worded_for_one_player_a_few_or_many():
     one = wording.who_is_best_and_what_to_play([ADA, BOB], GUESS, None)
-    assert one.endswith("play is 70% ada and 30% bob. Its gap is an estimated 0.031 (about 0.004 to 0.088).")
+    assert one.endswith(
+        "play is 70% ada and 30% bob. Its CCE gap (exploitability) is an estimated 0.031 (about 0.004 to 0.088)."
+    )
     for names, opening in (
-        ("xy", "Rated highest: ada for x; ada for y. The best guess at what to play is: for x, ada alone; for y,"),
-        ("wxyz", "The table rates each player's strategies. The best guess at what to play is the table's mixture."),
+        ("xy", "Rated highest: ada for x; ada for y. The point estimate of what to play is: for x, ada alone; for y,"),
+        (
+            "wxyz",
+            "The table rates each player's strategies. The point estimate of what to play is the table's mixture.",
+        ),
     ):
         ratings, strategies = seated(*names)
         assert wording.who_is_best_and_what_to_play(ratings, replace(GUESS, strategies=strategies), None).startswith(
@@ -82,7 +87,7 @@ def test_the_leaderboards_columns():
         "Average": ["0.61", "0.39"],
         "Interval": ["0.55 to 0.67", "0.33 to 0.45"],
         "Elo": ["80 \u00b1 40", ""],
-        "Chance best": ["83%", "17%"],
+        "P(best)": ["83%", "17%"],
     }
     narrow = [replace(one, lower=one.average - 0.002, upper=one.average + 0.002) for one in (ADA, BOB)]
     assert strategy_tables.rating_columns(narrow)["Average"] == ["0.6120", "0.3880"]
@@ -91,8 +96,8 @@ def test_the_leaderboards_columns():
 
 def test_a_leaderboard_too_wide_for_latex_drops_its_spare_columns():
     wide = leaderboard_text([replace(ADA, action="W" * 14, player="first seat"), replace(BOB, player="second")], ".tex")
-    assert "Chance" not in wide and "Average" in wide and wide.count(r"\toprule") == 1
-    assert "Chance" in leaderboard_text([ADA, BOB], ".tex")
+    assert "P(best)" not in wide and "Average" in wide and wide.count(r"\toprule") == 1
+    assert "P(best)" in leaderboard_text([ADA, BOB], ".tex")
 
 
 def test_bounds_in_a_table_are_rounded_outwards_and_the_widest_are_left_out():
@@ -119,7 +124,9 @@ def dilemma():
 
 def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
     found = certify(**dilemma, deployment={"a": {"q": 1}, "b": {"q": 1}})
-    assert found.message.startswith("From 4 plays, the deployment's gap is 4: the most that a fixed deviation gains")
+    assert found.message.startswith(
+        "From 4 plays, the deployment's CCE gap (exploitability) is 4: the most that a fixed deviation gains"
+    )
     assert "It is no equilibrium: a gains 4 by always playing t." in found.message and found.warnings == []
     assert found.notes == ["As read, t (as a) scored 19 against q (as b), which scored 11, in 1 game."]
     assert [[row.action for row in table.rows] for table in strategy_tables.strategy_tables(found)] == [["t", "q"]] * 2

@@ -11,9 +11,9 @@ SEATS, ROLES = RoleSpace((1, 1), (2, 3)), RoleSpace((3, 1), (2, 2))
 
 def observe(noise, rng, space, level, cells):
     """Each slot's observations in the plays `cells`, and its true mean, which rises with `level`."""
-    floor, chance_of_1 = np.zeros(len(level)), level
+    lower_bound, probability_of_1 = np.zeros(len(level)), level
     if noise == "spikes":
-        floor, chance_of_1 = 0.1 * level, np.full(len(level), 0.02)
+        lower_bound, probability_of_1 = 0.1 * level, np.full(len(level), 0.02)
     coins = [rng.random(rows) for rows in np.bincount(cells, minlength=space.cells)]
     values = []
     for slot, cell in enumerate(space.slot_cells):
@@ -22,8 +22,8 @@ def observe(noise, rng, space, level, cells):
         if noise == "smooth":
             values.append(0.8 * level[slot] + 0.2 * coin)
         else:
-            values.append(np.where(coin < chance_of_1[slot], 1.0, floor[slot]))
-    return values, 0.8 * level + 0.1 if noise == "smooth" else floor + chance_of_1 * (1 - floor)
+            values.append(np.where(coin < probability_of_1[slot], 1.0, lower_bound[slot]))
+    return values, 0.8 * level + 0.1 if noise == "smooth" else lower_bound + probability_of_1 * (1 - lower_bound)
 
 
 def sample_of(space, values):

@@ -39,8 +39,8 @@ def test_each_pair_pays_for_one_interval_and_self_play_for_none():
     values = [0.2, 0.5, 0.6] * 30
     mean = np.where(np.arange(16) < SPACE.opposite_slots, np.mean(values), 0.9 - np.mean(values))
     found = slot_intervals(Sample(SPACE, 90.0 * ~SPACE.known_cells, mean, np.full(16, 90 * np.var(values))), 0.1)
-    floor = second_reading.anytime_floor(values, math.log(2 * 10 * 6 / 0.1))
-    assert (found.lower[1], found.upper[4]) == pytest.approx((floor, 0.9 - floor))
+    lower_bound = second_reading.anytime_lower_bound(values, math.log(2 * 10 * 6 / 0.1))
+    assert (found.lower[1], found.upper[4]) == pytest.approx((lower_bound, 0.9 - lower_bound))
     assert (found.lower[::5] == 0.45).all() and (found.upper[::5] == 0.45).all()
 
 

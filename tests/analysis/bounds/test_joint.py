@@ -6,7 +6,7 @@ import pytest
 from sirv_cli import certify
 from sirv_cli.analysis.bounds import anytime
 from sirv_cli.analysis.bounds.anytime import slot_intervals
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.combined import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.game.gains import GainSums, RoleGains

@@ -1,12 +1,12 @@
-"""Section 13's margin for chance, against its formula."""
+"""Section 13's margin for probability, against its formula."""
 
 import math
 
 import numpy as np
 import pytest
 
-from sirv_cli.analysis.bounds.brackets import anytime_bounds
-from sirv_cli.analysis.bounds.observed import gain_floors_beyond_chance
+from sirv_cli.analysis.bounds.combined import anytime_bounds
+from sirv_cli.analysis.bounds.observed import bound_population_gains
 from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.game.roles import RoleSpace
 
@@ -19,5 +19,5 @@ def test_the_floor_is_the_frequencies_gain_less_the_normal_mixtures_margin(clust
     log = SplitLog(Sample(space, counts, payoffs, np.zeros(3)), Sample.empty(space), clusters)
     spread = 1000 * (cluster_size or 1) + 100
     margin = 0.7 / 2 * math.sqrt(spread * (math.log(spread / 100) + 2 * math.log(3 / 0.02))) / 1000
-    floors = gain_floors_beyond_chance(log, anytime_bounds(log, 0.02, exact=True), 0.02)
-    assert floors == pytest.approx(payoffs - payoffs @ counts / 1000 - margin)
+    lower_bounds = bound_population_gains(log, anytime_bounds(log, 0.02, exact=True), 0.02)
+    assert lower_bounds == pytest.approx(payoffs - payoffs @ counts / 1000 - margin)

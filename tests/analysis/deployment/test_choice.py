@@ -7,7 +7,7 @@ import pytest
 from sirv_cli.analysis.bounds import anytime
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment import choice, cone, proposals
-from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, ranked
+from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, rank_candidates
 from sirv_cli.analysis.deployment.choice import shortlist
 from tests.analysis.bounds.drawn import ROLES, is_wrong, log_of
 
@@ -47,14 +47,14 @@ def test_recommend_pays_for_every_proposal_and_none_sees_the_calibration_payoffs
     unmade = 3 if way == "fitted optimum" else 0  # it is paid for as two aims a fit, and makes one
     for_gap = math.log(2 * 9 * (len(held_out) + unmade) / 0.05)
     levels = bounds.held_out[0].levels
-    assert (levels.certificate, levels.bracket) == pytest.approx((for_gap, for_gap + math.log(2 * (4 + 2))))
+    assert (levels.certificate, levels.interval) == pytest.approx((for_gap, for_gap + math.log(2 * (4 + 2))))
     np.testing.assert_allclose(bounds.slots.lower, anytime.slot_intervals(log.train + flipped, 0.04).lower)
 
 
 def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
-    def candidate(name, cell, certificate, floor, independent=False):
+    def candidate(name, cell, certificate, lower_bound, independent=False):
         proposal = Proposal(name, np.eye(8)[cell], strategies=np.ones(1) if independent else None)
-        return Scored(proposal, None, certificate, floor, 1)
+        return Scored(proposal, None, certificate, lower_bound, 1)
 
     scored = [
         candidate("richest", 0, 0.009, 0.50009),
@@ -64,7 +64,13 @@ def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
         candidate("a copy of safer", 1, 0.002, 0.50005),
         candidate("uncertified", 4, 0.011, 0.9),
     ]
-    assert [one.proposal.method for one in ranked(scored, 0.01)] == ["alone", "safer", "richest", "poor", "uncertified"]
+    assert [one.proposal.method for one in rank_candidates(scored, 0.01)] == [
+        "alone",
+        "safer",
+        "richest",
+        "poor",
+        "uncertified",
+    ]
 
 
 @pytest.mark.parametrize("goal", [{}, {"adaptive": True}, {"independent": True, "adaptive": True}])

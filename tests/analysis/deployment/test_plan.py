@@ -29,7 +29,7 @@ def one_player(means, counts):
 
 
 def test_shares_follow_the_inverse_square_of_the_room():
-    """The first action's rivals have rooms of .1, .2 and .55, and the last one's ceiling already passes."""
+    """The first action's rivals have rooms of .1, .2 and .55, and the last one's upper bound already passes."""
     planner = planner_for(one_player([0.6, 0.55, 0.45, 0.1], [100] * 4))
     route = Route(planner.log, GOAL, planner.fits, planner.best.bounds, np.eye(1, 4))
     wants = np.array([1 / 0.1**2, 1 / 0.1**2, 1 / 0.2**2, 0.05 / 0.55**2])
@@ -99,7 +99,7 @@ def test_the_aim_leaves_its_deviations_the_most_room_and_turns_to_welfare_once_i
 
 
 def test_a_certificate_that_planned_rows_would_void_does_not_turn_the_plan_to_welfare():
-    """The rival is .02 behind, but its any-time ceiling is far above the gap."""
+    """The rival is .02 behind, but its any-time upper bound is far above the gap."""
     planner = planner_for(one_player([0.6, 0.58], [100, 100]))
     pure = replace(planner.best.proposal, deployment=np.array([1.0, 0]))
     by_held_out_rows = replace(planner, best=replace(planner.best, proposal=pure, certificate=0.04))

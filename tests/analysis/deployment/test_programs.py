@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from sirv_cli.analysis.bounds.brackets import Bounds
+from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment import cone, proposals
 from sirv_cli.analysis.deployment.candidates import Goal, Proposal
@@ -101,7 +101,7 @@ def test_the_best_pure_profile_is_the_richest_that_is_certified(max_gap, profile
 )
 def test_which_methods_are_tried(rows, options, is_large, methods, monkeypatch):
     monkeypatch.setattr(cone, "MAX_ENTRIES", 5 if is_large else 6)
-    monkeypatch.setattr("sirv_cli.analysis.deployment.choice.ranked", lambda scored, max_gap: scored)
+    monkeypatch.setattr("sirv_cli.analysis.deployment.choice.rank_candidates", lambda scored, max_gap: scored)
     half = Sample(PAIR, np.full(3, rows), CHICKEN, rows * CHICKEN * (1 - CHICKEN))
     found = shortlist(SplitLog(half, half), Goal(0.01, 0.05, (1,), **options))
     tried = [one.proposal.method.removesuffix(" program").removesuffix(" profile") for one in found.candidates]

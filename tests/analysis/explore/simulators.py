@@ -9,17 +9,19 @@ from pathlib import Path
 CHANCES = {("a", "b"): 0.7, ("b", "c"): 0.65, ("a", "c"): 0.4}
 
 
-def chance(first, second):
+def probability(first, second):
     return 0.5 if first == second else CHANCES.get((first, second)) or 1 - CHANCES[second, first]
 
 
 def true_gap(shares):
     """Of the duel, when both seats play these shares."""
-    return max(sum(share * chance(deviation, other) for other, share in shares.items()) for deviation in "abc") - 0.5
+    return (
+        max(sum(share * probability(deviation, other) for other, share in shares.items()) for deviation in "abc") - 0.5
+    )
 
 
 def duel(actions, seed):
-    won = float(random.Random(seed).random() < chance(*actions))
+    won = float(random.Random(seed).random() < probability(*actions))
     return won, 1 - won
 
 

@@ -1,4 +1,4 @@
-"""The best guess and the ratings, from a log to the answer, against the true game."""
+"""The point estimate and the ratings, from a log to the answer, against the true game."""
 
 import json
 import re
@@ -19,8 +19,10 @@ NAMES = ["<b>rock</b>", "paper", "scissors", "sponge"]
 
 def save_wins(games=40):
     """Three strategies in a ring, of which the first is best against the weak fourth."""
-    chances = np.array([[0.5, 0.25, 0.75, 0.95], [0.75, 0.5, 0.25, 0.6], [0.25, 0.75, 0.5, 0.6], [0.05, 0.4, 0.4, 0.5]])
-    pd.DataFrame((games * chances).round(), NAMES, NAMES).to_csv("wins.csv")
+    probabilities = np.array(
+        [[0.5, 0.25, 0.75, 0.95], [0.75, 0.5, 0.25, 0.6], [0.25, 0.75, 0.5, 0.6], [0.05, 0.4, 0.4, 0.5]]
+    )
+    pd.DataFrame((games * probabilities).round(), NAMES, NAMES).to_csv("wins.csv")
 
 
 @pytest.mark.parametrize("design", [guesses.no_cycles, guesses.symmetric_rank_2, guesses.named_rank_2])
@@ -84,7 +86,7 @@ def test_the_guess_is_written_only_if_asked_for_and_has_its_own_certificate(sirv
 def test_the_answer_leads_with_what_was_asked(sirv):
     save_wins()
     lines = sirv("recommend", *WINS, "--html", "page.html").stdout.splitlines()
-    assert lines[0].startswith("<b>rock</b> is rated highest") and "best guess" in lines[0] and len(lines) <= 16
+    assert lines[0].startswith("<b>rock</b> is rated highest") and "point estimate" in lines[0] and len(lines) <= 16
     assert not re.search("program|rank 2|Candidate", "".join(lines))
     assert "robust program" in (verbose := sirv("recommend", *WINS, "--verbose").stdout) and "It assumes:\n-" in verbose
     page = Path("page.html").read_text()
@@ -99,7 +101,7 @@ def test_a_certified_tournament_has_ratings_but_no_guess(sirv, refused):
     found = json.loads(sirv("recommend", *WINS, "--max-gap", 0.05, "--json").stdout)
     assert found["status"] == "certified" and found["best_guess"] is None and found["top_rated"]["beaten_by"] == "paper"
     assert [one["average"] for one in found["ratings"]] == pytest.approx([0.6125, 0.525, 0.525, 0.3375], abs=0.002)
-    assert "no guess is needed" in refused("recommend", *WINS, "--max-gap", 0.05, "--candidate", "guess")
+    assert "no point estimate is needed" in refused("recommend", *WINS, "--max-gap", 0.05, "--candidate", "guess")
 
 
 def test_there_is_no_guess_for_exact_payoffs_or_too_large_a_game(monkeypatch):
@@ -107,7 +109,7 @@ def test_there_is_no_guess_for_exact_payoffs_or_too_large_a_game(monkeypatch):
     assert recommend(**log).best_guess and recommend(**log, exact=True).ratings is None
     monkeypatch.setattr(plausible_games, "MAX_SLOTS", 7)
     found = recommend(**log)
-    assert found.best_guess is found.ratings is None and "There is no best guess" in found.notes[-1]
+    assert found.best_guess is found.ratings is None and "There is no point estimate" in found.notes[-1]
 
 
 def test_bounds_that_span_nearly_the_whole_range_are_left_out_of_the_table(sirv):

@@ -32,8 +32,11 @@ def test_it_is_the_likeliest_rating_with_the_sandwichs_interval(cluster):
     won = rng.binomial(2, expit(0.5 * (a - b) + rng.normal(size=(12, 4))[judge, a])) / 2
     design = np.eye(4)[a] - np.eye(4)[b]
     fit = minimize(lambda r: r.sum() ** 2 - won @ log_expit(design @ r) - (1 - won) @ log_expit(-design @ r), [0] * 4)
-    chances = expit(design @ fit.x)
-    bread, scores = np.linalg.pinv(design.T * chances * (1 - chances) @ design, 1e-9), design * (won - chances)[:, None]
+    probabilities = expit(design @ fit.x)
+    bread, scores = (
+        np.linalg.pinv(design.T * probabilities * (1 - probabilities) @ design, 1e-9),
+        design * (won - probabilities)[:, None],
+    )
     if cluster:
         scores = np.eye(12)[judge].T @ scores * (12 / 11) ** 0.5
     errors = np.sqrt(np.diag(bread @ scores.T @ scores @ bread))

@@ -18,7 +18,7 @@ def played(ratings, games, seed=0):
 
 
 def coupling_of(wins):
-    return rating_prior.chosen_coupling(1.0 * (wins + wins.T), 1.0 * (wins + wins.T), 1.0 * wins, 0.5)
+    return rating_prior.choose_coupling(1.0 * (wins + wins.T), 1.0 * (wins + wins.T), 1.0 * wins, 0.5)
 
 
 @pytest.mark.parametrize("seed", range(3))

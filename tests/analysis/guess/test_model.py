@@ -174,7 +174,7 @@ def test_estimates_are_read_off_the_draws():
     assert Spread.of(draws) == pytest.approx((0.5, 0.025, 0.975))
     assert gap_of(np.column_stack([draws - 0.5, draws - 2])) == pytest.approx((0.125, 0, 0.475), abs=1e-3)
     twins = tournament(np.array([1.0, 1, -2]), 1)
-    assert Posterior(twins, None, 0, is_exact=True).chances_best.tolist() == [0.5, 0.5, 0]
+    assert Posterior(twins, None, 0, is_exact=True).probabilities_best.tolist() == [0.5, 0.5, 0]
 
 
 def test_the_learnt_spread_of_ratings_is_that_of_the_normal_approximation():

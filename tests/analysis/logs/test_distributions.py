@@ -7,16 +7,16 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, certify, notices, select
-from sirv_cli.analysis.logs.action_codes import sorted_game
+from sirv_cli.analysis.logs.action_codes import sort_labels
 from sirv_cli.analysis.logs.distribution import Policy, contradiction
 from sirv_cli.analysis.logs.distribution_files import read_distribution
-from sirv_cli.analysis.logs.shapes.plays import named_seats
+from sirv_cli.analysis.logs.shapes.plays import name_seats
 from tests.helpers import write
 
 
 def read_policy(declared, columns):
-    found = read_distribution(declared, "logging", named_seats(columns, columns))
-    return Policy.declared(found, sorted_game(columns, [1] * len(columns), found.labels, False, found.source))
+    found = read_distribution(declared, "logging", name_seats(columns, columns))
+    return Policy.declared(found, sort_labels(columns, [1] * len(columns), found.labels, False, found.source))
 
 
 def test_yaml_labels_stay_labels(tmp_path):
@@ -84,8 +84,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_file_is_known_by_its_content(form, name, tmp_path):
     policy = read_policy(write(tmp_path / name, FORMS[form]), ["a"])
-    chances = dict(zip(policy.game.labels[0], policy.probs, strict=True))
-    assert {label: p for label, p in chances.items() if p} == {"x: 1": 0.25, "y": 0.75}
+    probabilities = dict(zip(policy.game.labels[0], policy.probs, strict=True))
+    assert {label: p for label, p in probabilities.items() if p} == {"x: 1": 0.25, "y": 0.75}
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs a path for a pipe")

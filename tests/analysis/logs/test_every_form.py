@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError
-from sirv_cli.api.arguments import checked_options
+from sirv_cli.api.arguments import check_options
 from sirv_cli.api.first_steps import read_tallied
 
 LABELS = [
@@ -31,8 +31,8 @@ class Tournament:
         pairs = [(a, b) for at, a in enumerate(self.names) for b in self.names[:at]]
         games = []
         for a, b in pairs[: max(1, len(pairs) - seed % 2)]:
-            chances = rng.dirichlet([3, 1, 3])
-            for won in rng.choice([0, 0.5, 1], rng.integers(10, 45), p=chances):
+            probabilities = rng.dirichlet([3, 1, 3])
+            for won in rng.choice([0, 0.5, 1], rng.integers(10, 45), p=probabilities):
                 games.append((a, b, won) if rng.random() < 0.5 else (b, a, 1 - won))
         self.battles = pd.DataFrame(games, columns=["a", "b", "won"])
         mirror = self.battles.rename(columns={"a": "b", "b": "a"}).assign(won=1 - self.battles.won)
@@ -125,7 +125,7 @@ MAY_BE_REFUSED = {"labels", "seats", "undeclared codes"}  # their values may als
 
 def tally_of(log, **keywords):
     """By ordered pair: the games, the first's mean, the sum of squares about it, and the rounding of the mean."""
-    tallied = read_tallied(*checked_options(log, keywords | {"symmetric": True}), None)
+    tallied = read_tallied(*check_options(log, keywords | {"symmetric": True}), None)
     game = tallied.game()
     whole, names = tallied.split_log(game).whole, game.labels[0]
     pairs = [(played, other) for other in names for played in names]

@@ -1,11 +1,11 @@
 import numpy as np
 
-from sirv_cli.api.arguments import checked_options
+from sirv_cli.api.arguments import check_options
 from sirv_cli.api.first_steps import read_tallied
 
 
 def split_of(actions, payoffs, seed=0):
-    table, options = checked_options(None, {"actions": actions, "payoffs": payoffs})
+    table, options = check_options(None, {"actions": actions, "payoffs": payoffs})
     log = read_tallied(table, options, seed)
     return log.split_log(log.game())
 

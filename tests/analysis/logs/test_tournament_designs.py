@@ -6,13 +6,13 @@ import pytest
 
 from sirv_cli import certify
 from sirv_cli.analysis.logs.shapes.summaries import last_digits
-from tests.second_reading import anytime_floor
+from tests.second_reading import anytime_lower_bound
 
 TOURNAMENT = {"symmetric": True, "constant_sum": 1, "deployment": "uniform"}
 BATTLES = {"actions": "a,b", "payoffs": "won"} | TOURNAMENT
 
 
-def chances(rng, agents):
+def probabilities(rng, agents):
     skills = rng.normal(0, 0.4, agents)
     return 1 / (1 + np.exp(skills - skills[:, None]))
 
@@ -27,7 +27,7 @@ def test_bounds_allow_for_rounded_rates(decimals):
     allowed = ignored = 0
     for seed in range(10):
         rng = np.random.default_rng(seed)
-        truth = chances(rng, 4)
+        truth = probabilities(rng, 4)
         margins = np.triu(rng.binomial(10**7, truth) / 10**7 - 0.5, 1)
         rates = (0.5 + margins - margins.T).round(decimals)
         allowed += is_false(certify(rates, matrix=True, count=10**7, **TOURNAMENT), truth)
@@ -38,10 +38,10 @@ def test_bounds_allow_for_rounded_rates(decimals):
 def test_a_rounded_rates_floor_is_under_that_of_any_plays_that_round_to_it():
     log = {"a": ["p"], "b": ["q"], "won": [0.63]}
     found = certify(log, count=400, **BATTLES | {"deployment": {"player": {"q": 1}}})
-    floor = 0.5 + next(gain.lower for gain in found.gains if gain.action == "p")
+    lower_bound = 0.5 + next(gain.lower for gain in found.gains if gain.action == "p")
     level = np.log(2 * 10 / 0.04)
-    assert floor == pytest.approx(anytime_floor([1] * 250 + [0] * 150, level), abs=1e-4)  # 0.625
-    assert floor < anytime_floor([1] * 252 + [0] * 148, level) - 0.004
+    assert lower_bound == pytest.approx(anytime_lower_bound([1] * 250 + [0] * 150, level), abs=1e-4)  # 0.625
+    assert lower_bound < anytime_lower_bound([1] * 252 + [0] * 148, level) - 0.004
 
 
 def test_a_small_count_settles_a_rounded_rate():
@@ -64,8 +64,8 @@ def test_the_last_digit_is_judged_from_the_whole_table(values, digits):
 
 
 def seated(rng, edge, first_share, games=200, agents=4):
-    """Battles in which the earlier agent of each pair takes the first seat with this chance."""
-    truth = chances(rng, agents)
+    """Battles in which the earlier agent of each pair takes the first seat with this probability."""
+    truth = probabilities(rng, agents)
     early, late = (side.repeat(games) for side in np.triu_indices(agents, 1))
     a, b = np.where(rng.random(len(early)) < first_share, [early, late], [late, early])
     return pd.DataFrame({"a": a, "b": b, "won": 1 * (rng.random(len(a)) < truth[a, b] + edge)})

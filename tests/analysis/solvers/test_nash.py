@@ -14,7 +14,9 @@ from tests.game.seated import written_out
 def regret_by_definition(space, payoffs, strategies):
     sizes, table, _, deviation_of = written_out(space, payoffs)
     marginals = np.split(strategies[deviation_of], np.cumsum(sizes)[:-1])
-    return reference.gap(table, sizes, np.array([np.prod(chances) for chances in itertools.product(*marginals)]))
+    return reference.gap(
+        table, sizes, np.array([np.prod(probabilities) for probabilities in itertools.product(*marginals)])
+    )
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "two roles", "ties"])

@@ -17,12 +17,12 @@ from sirv_cli.analysis.logs.shapes.plays import (
     SOLE_ROLE,
     Plays,
     RoleColumns,
-    checked_payoffs,
-    made_up_roles,
+    check_payoffs,
+    make_roles,
     note_incomplete,
 )
 from sirv_cli.arrays import Ints
-from sirv_cli.errors import InputError, counted, quote
+from sirv_cli.errors import InputError, format_count, quote
 from sirv_cli.tables import advice
 from sirv_cli.tables.batches import BATCH_VALUES, Batch
 from sirv_cli.tables.columns import Coded
@@ -47,7 +47,7 @@ class _Labels:
         self.parts.append(np.array(lookup, dtype=np.min_scalar_type(len(self.numbers))).take(coded.codes))
 
 
-def _joined(parts: list[Any]) -> Any:
+def _join(parts: list[Any]) -> Any:
     """Return the parts as one array; they are let go of."""
     whole = np.concatenate(parts)
     parts.clear()
@@ -70,7 +70,7 @@ class _PlayerRows:
                 for parts in (*(texts.parts for texts in labels.values()), *numbers.values()):
                     parts.append(np.zeros(batch.rows, dtype=np.uint8))
             else:
-                batch.numbers[options.payoffs[0]] = checked_payoffs(batch, options.payoffs[0], options.payoff_range)
+                batch.numbers[options.payoffs[0]] = check_payoffs(batch, options.payoffs[0], options.payoff_range)
                 for column, texts in labels.items():
                     texts.add(batch, column)
                 for column, parts in numbers.items():
@@ -86,14 +86,14 @@ class _PlayerRows:
             self.decimal_comma, self.place_word = batch.decimal_comma, "row" if batch.lines is None else "line"
         if not places:
             raise InputError(f"{source}: no rows under the header")
-        self.places, self.incomplete = _joined(places), _joined(incomplete)
-        self.labels = {column: Coded(_joined(texts.parts), list(texts.numbers)) for column, texts in labels.items()}
-        self.numbers = {column: _joined(parts) for column, parts in numbers.items()}
+        self.places, self.incomplete = _join(places), _join(incomplete)
+        self.labels = {column: Coded(_join(texts.parts), list(texts.numbers)) for column, texts in labels.items()}
+        self.numbers = {column: _join(parts) for column, parts in numbers.items()}
         self.group_names = sorted(groups.numbers, key=label_order) or [SOLE_ROLE]
         self.groups = np.zeros(len(self.places), dtype=np.uint16)
         if groups.parts:
             rank = {name: index for index, name in enumerate(self.group_names)}
-            self.groups = np.array([rank[name] for name in groups.numbers], dtype=np.uint16).take(_joined(groups.parts))
+            self.groups = np.array([rank[name] for name in groups.numbers], dtype=np.uint16).take(_join(groups.parts))
 
     def name(self, rows: Ints) -> str:
         """Return the play that these rows make, as a message names it."""
@@ -119,7 +119,7 @@ def long_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
     if options.drop_incomplete:
         order, starts = _without_incomplete(rows, order, starts, players)
     _refuse_irregular(rows, order, starts, players)
-    roles = made_up_roles(dict(zip(rows.group_names, players.tolist(), strict=True)))
+    roles = make_roles(dict(zip(rows.group_names, players.tolist(), strict=True)))
     return Plays(source, roles, options.has_roles, _batches(rows, order.reshape(len(starts), -1), roles))
 
 
@@ -163,14 +163,14 @@ def _refuse_irregular(rows: _PlayerRows, order: Ints, starts: Ints, usual: Ints)
     group = int((found > usual).argmax() if (found > usual).any() else (found < usual).argmax())
     who = f" with {rows.group_column}={names[group]}" if rows.group_column else ""
     expected = "each seat needs one" if rows.options.seat and usual[group] else f"most plays have {usual[group]}"
-    fault = "repeated, or --play needs another column" if found[group] > usual[group] else "missing"
+    cause = "repeated, or --play needs another column" if found[group] > usual[group] else "missing"
     if not usual[group]:
-        fault = "extra, or that name is misspelt"
+        cause = "extra, or that name is misspelt"
     others = f" {wrong.sum() - 1:,} other plays are irregular too." if wrong.sum() > 1 else ""
-    others += f" {advice.DROP_INCOMPLETE}." if fault == "missing" else ""
+    others += f" {advice.DROP_INCOMPLETE}." if cause == "missing" else ""
     raise InputError(
-        f"{rows.source}: {rows.name(order[of_play])} has {counted(found[group], 'row')}{who}, "
-        f"and {expected}; a player is {fault}.{others}"
+        f"{rows.source}: {rows.name(order[of_play])} has {format_count(found[group], 'row')}{who}, "
+        f"and {expected}; a player is {cause}.{others}"
     )
 
 

@@ -12,17 +12,17 @@ import numpy as np
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.shapes.matrix_extras import may_be_a_statistic
-from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, spelled_like, with_labels
+from sirv_cli.analysis.logs.shapes.matrix_labels import LabelledGrid, match_spelling, with_labels
 from sirv_cli.analysis.logs.shapes.pairings import Pairings
 from sirv_cli.analysis.logs.shapes.plays import (
     SOLE_ROLE,
     WINS_ADVICE,
     Plays,
     could_be_wins,
-    made_up_roles,
+    make_roles,
     range_advice,
 )
-from sirv_cli.analysis.logs.shapes.summaries import as_number, as_written, held_means, not_counts, with_second_payoff
+from sirv_cli.analysis.logs.shapes.summaries import as_number, as_written, collect_means, not_counts, with_second_payoff
 from sirv_cli.analysis.logs.shapes.wins import note_hidden_draws, note_one_side, score_wins
 from sirv_cli.arrays import Floats, reciprocal
 from sirv_cli.errors import InputError, quote, suggest
@@ -56,8 +56,8 @@ class MatrixEntries:
         names = [quote(side_labels[at]) for side_labels, at in zip(self.labels, entry, strict=True)]
         return f"row {names[0]}, column {names[1]}" if len(names) == 2 else f"the profile {', '.join(names)}"
 
-    def refuse_any(self, faulty: Any, cause: Callable[..., str]) -> None:
-        for entry in np.argwhere(faulty)[:1].tolist():
+    def refuse_any(self, is_wrong: Any, cause: Callable[..., str]) -> None:
+        for entry in np.argwhere(is_wrong)[:1].tolist():
             raise InputError(f"{self.source}, {self.name(entry)}: {cause(*entry)}")
 
     def check(self, options: LogOptions) -> None:
@@ -106,8 +106,8 @@ class MatrixEntries:
         means, diagonal, half = means.copy(), np.diag(means), (options.payoff_total or 0) / 2
         if not options.wins and not np.isnan(diagonal).all():
             spread = np.nanmax(means) - np.nanmin(means) if options.keeps_units else options.origin_and_unit[1]
-            chance = SELF_PLAY_DEVIATIONS * np.sqrt(reciprocal(np.nan_to_num(np.diag(self.counts)))) / 2
-            misses = np.nan_to_num(np.abs(diagonal - half) - spread * (chance + SELF_PLAY_SLACK))
+            probability = SELF_PLAY_DEVIATIONS * np.sqrt(reciprocal(np.nan_to_num(np.diag(self.counts)))) / 2
+            misses = np.nan_to_num(np.abs(diagonal - half) - spread * (probability + SELF_PLAY_SLACK))
             if misses.max() > 0:
                 worst = int(misses.argmax())
                 found = f"all {diagonal[0]:g}"
@@ -160,7 +160,7 @@ def matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
             "--symmetric, --constant-sum C or both"
         )
     if options.symmetric:
-        grid = _squared(grid, options)
+        grid = _make_square(grid, options)
     payoffs = grid.values if grid.values.ndim > 2 else grid.values[None]
     labels = grid.labels or [numbered_titles(size) for size in payoffs.shape[1:]]
     sds, draws = _beside(grid, "sd", options, payoffs.shape), _beside(grid, "draws", options, payoffs.shape[1:])
@@ -169,20 +169,20 @@ def matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
     size, how = " by ".join(map(str, payoffs.shape[1:])), "with labels" if grid.labels else "with no labels"
     notices.note(f"{grid.source} was read as a {size} matrix {how}.")
     names = SEAT_NAMES if len(labels) == 2 else [f"Player {number}" for number in numbered_titles(len(labels))]
-    roles = made_up_roles({SOLE_ROLE: 2} if options.symmetric else dict.fromkeys(names, 1))
+    roles = make_roles({SOLE_ROLE: 2} if options.symmetric else dict.fromkeys(names, 1))
     actions, columns = [name for role in roles for name in role.actions], [c for role in roles for c in role.payoffs]
     if options.symmetric:
         matrix, labels = matrix.as_symmetric(options), labels[:1]
     batches = [matrix.batch(actions, columns, options)]
     if not options.wins:
-        batches = held_means(batches, columns[: len(matrix.payoffs)], options)
+        batches = collect_means(batches, columns[: len(matrix.payoffs)], options)
     if options.payoff_total is not None:
         batches = list(with_second_payoff(batches, options, columns))
     if options.symmetric and not options.separate_games:
         pairings = Pairings.of(batches, roles[0], options)
         if options.payoff_total is None:
             pairings.warn_of_undeclared_sum()
-        batches = [pairings.folded()]
+        batches = [pairings.fold()]
         if not options.exact:
             notices.note("Entries (i, j) and (j, i) are taken to be the same games, and count once.")
     return Plays(grid.source, roles, options.symmetric, iter(batches), labels, has_seats=options.separate_games)
@@ -202,7 +202,7 @@ def _read(
     return LabelledGrid(table.source, as_written(found), None)
 
 
-def _squared(grid: LabelledGrid, options: LogOptions) -> LabelledGrid:
+def _make_square(grid: LabelledGrid, options: LogOptions) -> LabelledGrid:
     """Return a symmetric matrix with its columns in the order of its rows."""
     height, width = grid.values.shape
     if grid.labels is None:
@@ -260,7 +260,7 @@ def _in_order(grid: LabelledGrid, labels: list[list[str]], reason: str) -> Label
     assert grid.labels is not None
     positions = []
     for kind, grid_labels, wanted in zip(SEAT_NAMES, grid.labels, labels, strict=True):
-        grid_labels = spelled_like(grid.source, grid_labels, wanted)
+        grid_labels = match_spelling(grid.source, grid_labels, wanted)
         for name in wanted:
             if name not in grid_labels:
                 raise InputError(

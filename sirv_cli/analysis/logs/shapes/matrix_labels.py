@@ -66,7 +66,7 @@ def with_labels(grid: Grid, options: LogOptions, expected: tuple[int, ...] | Non
         ]
         _check_labels(grid.source, labels)
         if options.symmetric:
-            labels[1] = spelled_like(grid.source, labels[1], labels[0])
+            labels[1] = match_spelling(grid.source, labels[1], labels[0])
     found = LabelledGrid(grid.source, np.full((height, width), np.nan), labels)
     for (row, column), _ in np.ndenumerate(found.values):
         value = body[row][names_rows + column]
@@ -85,7 +85,7 @@ def with_labels(grid: Grid, options: LogOptions, expected: tuple[int, ...] | Non
     return found
 
 
-def spelled_like(source: str, names: list[str], others: list[str]) -> list[str]:
+def match_spelling(source: str, names: list[str], others: list[str]) -> list[str]:
     """Return the names, each spelled as among the others if letter case is all that differs and only one fits."""
     folded = Counter(name.casefold() for name in (*names, *others))
     spellings = {name.casefold(): name for name in others if name not in names and folded[name.casefold()] == 2}

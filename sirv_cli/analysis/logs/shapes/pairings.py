@@ -11,8 +11,8 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
-from sirv_cli.analysis.logs.shapes.plays import RoleColumns, checked_payoffs
-from sirv_cli.analysis.logs.shapes.summaries import USUAL_ROUNDING, checked_scatter, shown_last_digits
+from sirv_cli.analysis.logs.shapes.plays import RoleColumns, check_payoffs
+from sirv_cli.analysis.logs.shapes.summaries import USUAL_ROUNDING, check_scatter, shown_last_digits
 from sirv_cli.arrays import Bools, Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.batches import Batch
@@ -45,15 +45,15 @@ class Pairings:
     def of(cls, batches: Sequence[Batch], role: RoleColumns, options: LogOptions) -> "Pairings":
         spellings: dict[str, tuple[int, str]] = {}
 
-        def numbered(found: Coded) -> Ints:
+        def number_labels(found: Coded) -> Ints:
             numbers = [spellings.setdefault(label(text), (len(spellings), text))[0] for text in found.fields]
             return np.array(numbers).take(found.codes)
 
         def scatter_of(batch: Batch, column: str) -> Floats:
-            return np.zeros(batch.rows) if options.keeps_units else checked_scatter(batch, column, options)
+            return np.zeros(batch.rows) if options.keeps_units else check_scatter(batch, column, options)
 
-        seats = np.hstack([[numbered(batch.labels[column]) for column in role.actions] for batch in batches])
-        values = np.hstack([[checked_payoffs(b, c, options.payoff_range) for c in role.payoffs] for b in batches])
+        seats = np.hstack([[number_labels(batch.labels[column]) for column in role.actions] for batch in batches])
+        values = np.hstack([[check_payoffs(b, c, options.payoff_range) for c in role.payoffs] for b in batches])
         scatter = np.hstack([[scatter_of(batch, column) for column in role.payoffs] for batch in batches])
         games = np.concatenate([np.ones(batch.rows) if batch.counts is None else batch.counts for batch in batches])
         rounded = np.concatenate([np.zeros(b.rows) if b.rounding is None else b.rounding for b in batches])
@@ -64,15 +64,15 @@ class Pairings:
         counts, rounding = sum_by_index(pair_of_row, games), np.zeros(len(rows))
         np.maximum.at(rounding, pair_of_row, rounded)
 
-        def pooled(by_seat: Floats) -> Floats:
+        def pool(by_seat: Floats) -> Floats:
             return np.array([sum_by_index(pair_of_row, games * seat_means) for seat_means in by_seat]) * reciprocal(
                 counts
             )
 
         origins = values[:, first_rows]
-        means = origins + pooled(values - origins[:, pair_of_row])
+        means = origins + pool(values - origins[:, pair_of_row])
         # Rounding may hide some of the scatter between the rows of one pair.
-        scatter = np.sqrt(pooled(scatter**2 + (values - means[:, pair_of_row]) ** 2)) + rounding * (rows > 1)
+        scatter = np.sqrt(pool(scatter**2 + (values - means[:, pair_of_row]) ** 2)) + rounding * (rows > 1)
         names = [text for _, text in spellings.values()]
         return cls(batches, role, options, names, seats[:, first_rows], first_rows, counts, means, scatter, rounding)
 
@@ -130,7 +130,7 @@ class Pairings:
         same_counts = (self.counts == self.counts[self.reverse])[telling].mean() > 1 / 2
         return bool(may_lack_draws and same_counts and exceeds[telling].mean() < OVER_BY_CHANCE)
 
-    def folded(self) -> Batch:
+    def fold(self) -> Batch:
         """Return one row for each pair of strategies. Readings that disagree are refused, unless they are to be reconciled."""
         disagrees = self.two_way & ~self._mirrors
         if disagrees.any():
@@ -195,8 +195,8 @@ class Pairings:
     def _describe(self, pair: int) -> str:
         first, second = (label(self.names[action]) for action in self.actions[:, pair])
         readings = (
-            f"{self.means[0, one]:.6g}" + (f" in {self.counts[one]:,.0f}" if self.options.is_summary else "")
-            for one in (pair, self.reverse[pair])
+            f"{self.means[0, side]:.6g}" + (f" in {self.counts[side]:,.0f}" if self.options.is_summary else "")
+            for side in (pair, self.reverse[pair])
         )
         return f"{first} and {second} ({', '.join(readings)})"
 

@@ -38,7 +38,7 @@ class Plays:
     has_seats: bool = False  # whether a role's columns are seats that the log names, and not ones made up for it
 
 
-def named_seats(actions: Sequence[str], payoffs: Sequence[str]) -> list[RoleColumns]:
+def name_seats(actions: Sequence[str], payoffs: Sequence[str]) -> list[RoleColumns]:
     """Return a role for each seat, named after its action column."""
     return [RoleColumns(action, [action], [payoff]) for action, payoff in zip(actions, payoffs, strict=True)]
 
@@ -53,7 +53,7 @@ def roles_by_name(names: Sequence[str], actions: Sequence[str], payoffs: Sequenc
     ]
 
 
-def made_up_roles(players: Mapping[str, int]) -> list[RoleColumns]:
+def make_roles(players: Mapping[str, int]) -> list[RoleColumns]:
     """Return roles for plays that are put together from other rows, with a name for each seat's columns."""
 
     def titles(kind: str, name: str, count: int) -> list[str]:
@@ -62,7 +62,7 @@ def made_up_roles(players: Mapping[str, int]) -> list[RoleColumns]:
     return [RoleColumns(name, titles("action", name, n), titles("payoff", name, n)) for name, n in players.items()]
 
 
-def checked_payoffs(batch: Batch, column: str, payoff_range: tuple[float, float]) -> Floats:
+def check_payoffs(batch: Batch, column: str, payoff_range: tuple[float, float]) -> Floats:
     """Return a payoff column in double precision, checked against the range at the column's own precision."""
     low, high = payoff_range
     stored = batch.numbers[column]

@@ -49,7 +49,7 @@ def read_plays(table: OpenTable, options: LogOptions) -> Plays:
             raise InputError(f"{source}: name the table's columns with --actions and --payoffs. {MATRIX_HINT}")
         raise refusal(table, _reads)
     request = _request(options)
-    batches = _checked(table, request)
+    batches = _read_batches(table, request)
     return long_plays(source, batches, options) if options.play else wide_plays(source, batches, options)
 
 
@@ -105,7 +105,7 @@ def _reads(rows: list[list[str]], options: LogOptions) -> bool:
             return False
 
 
-def _checked(table: OpenTable, request: Request) -> Iterator[Batch]:
+def _read_batches(table: OpenTable, request: Request) -> Iterator[Batch]:
     source = table.source
     try:
         yield from table.read(request)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sirv_cli.analysis.logs.shapes.plays import Plays, RoleColumns, made_up_roles
+from sirv_cli.analysis.logs.shapes.plays import Plays, RoleColumns, make_roles
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS
@@ -62,7 +62,7 @@ def role_count_plays(source: str, document: dict[str, Any]) -> Plays:
         _profile(number, entry, players, strategies, f"{source}, profile {number}")
         for number, entry in enumerate(document["profiles"], 1)
     )
-    roles = made_up_roles(players)
+    roles = make_roles(players)
     return Plays(source, roles, True, _batches(source, profiles, roles, strategies), list(strategies.values()))
 
 
@@ -166,11 +166,14 @@ def _runs(profile: dict[str, Any], group: dict[str, Any], place: str) -> list[An
     for number, observation in enumerate(profile["observations"], 1):
         if "players" in observation:
             payoffs, expected = (
-                [one["p"] for one in observation["players"] if one["sid"] == group["id"]],
+                [player["p"] for player in observation["players"] if player["sid"] == group["id"]],
                 group["count"],
             )
         else:
-            payoffs, expected = [one["payoff"] for one in observation["symmetry_groups"] if one["id"] == group["id"]], 1
+            payoffs, expected = (
+                [entry["payoff"] for entry in observation["symmetry_groups"] if entry["id"] == group["id"]],
+                1,
+            )
         if len(payoffs) != expected:
             raise InputError(
                 f"{place}, observation {number}: {len(payoffs)} payoffs for {quote(group['strategy'])}, not {expected}"

@@ -204,8 +204,8 @@ def _battle_options(columns: Columns, first: str, second: str) -> Suggestion | N
         title
         for title, values in others.items()
         if all(
-            one in (a, b, first, second) or is_result(one)
-            for one, a, b in zip(values, columns[first], columns[second], strict=True)
+            value in (a, b, first, second) or is_result(value)
+            for value, a, b in zip(values, columns[first], columns[second], strict=True)
         )
         and not all(map(is_plain_number, values))
     ]

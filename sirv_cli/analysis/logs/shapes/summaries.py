@@ -13,12 +13,12 @@ import numpy as np
 
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
-from sirv_cli.analysis.logs.shapes.plays import checked_payoffs
+from sirv_cli.analysis.logs.shapes.plays import check_payoffs
 from sirv_cli.arrays import Bools, Floats, reciprocal
 from sirv_cli.errors import InputError
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.fields import is_plain_number
-from sirv_cli.values import MAX_ROWS, listed, real, whole
+from sirv_cli.values import MAX_ROWS, read_list, real, whole
 
 USUAL_ROUNDING = 0.01  # of the payoff range. A few entries that are shorter than this have probably lost their zeros.
 COARSEST_ROUNDING = 0.1  # of the payoff range; a 0 or a 1 is no rounded number
@@ -150,14 +150,14 @@ def columns_of(option: str, options: LogOptions) -> list[str]:
         return []
     if not isinstance(value, str | int | list | tuple):
         raise InputError(f"{option}: expected a number or a column's name")
-    columns = listed(option, value)
+    columns = read_list(option, value)
     if len(columns) > 1 and (option != "sd" or len(columns) != len(options.payoffs)):
         also = ", or one for each payoff column" if option == "sd" else ""
         raise InputError(f"{option}: expected one column{also}")
     return columns
 
 
-def given_as(option: str, batch: Batch, options: LogOptions) -> list[Floats]:
+def read_option_values(option: str, batch: Batch, options: LogOptions) -> list[Floats]:
     """Return each row's value of --count, --sd or --draws: one array for each column named, or else one. NaN if not given."""
     if columns := columns_of(option, options):
         return [as_written(batch.numbers[column]) for column in columns]
@@ -173,21 +173,21 @@ def not_counts(values: Floats) -> Bools:
 def with_counts(batches: Iterator[Batch], options: LogOptions, payoffs: Sequence[str]) -> Iterator[Batch]:
     """Give each batch its counts, and the deviations of its `payoffs` columns."""
     for batch in batches:
-        batch.counts = counts = given_as("count", batch, options)[0]
+        batch.counts = counts = read_option_values("count", batch, options)[0]
         for row in np.flatnonzero(not_counts(counts))[:1].tolist():
             cause = f"a count is a whole number from 0, unlike {counts[row]:g}"
             raise batch.error(row, columns_of("count", options)[0], cause)
         # The plays of a row with a winner all ended alike.
-        sds = [np.zeros(batch.rows)] if options.winner else given_as("sd", batch, options)
+        sds = [np.zeros(batch.rows)] if options.winner else read_option_values("sd", batch, options)
         batch.sds = dict(zip(payoffs, itertools.cycle(sds)))
         yield batch
 
 
-def held_means(batches: Iterable[Batch], columns: Sequence[str], options: LogOptions) -> list[Batch]:
+def collect_means(batches: Iterable[Batch], columns: Sequence[str], options: LogOptions) -> list[Batch]:
     """Return all the batches of a table of means, checked against the range and with their rounding allowed for."""
     held, columns = list(batches), list(dict.fromkeys(columns))
     for batch, column in itertools.product(held, columns):
-        checked_payoffs(batch, column, options.payoff_range)
+        check_payoffs(batch, column, options.payoff_range)
     expects_percentages = PERCENT in (options.payoff_range[1], options.constant_sum)
     largest = max((np.abs(batch.numbers[column]).max() for batch in held for column in columns), default=0)
     if expects_percentages and 0 < largest <= 1 and (largest < 1 or options.constant_sum == PERCENT):
@@ -208,7 +208,7 @@ def with_second_payoff(batches: Iterable[Batch], options: LogOptions, titles: Se
     (low, high), (_, unit), total = options.payoff_range, options.origin_and_unit, options.payoff_total
     assert total is not None
     for batch in batches:
-        second = total - checked_payoffs(batch, titles[0], options.payoff_range)
+        second = total - check_payoffs(batch, titles[0], options.payoff_range)
         inside = np.clip(second, low, high)
         batch.numbers[titles[1]] = np.where(np.abs(second - inside) <= SUBTRACTION_ERROR * unit, inside, second)
         if titles[0] in batch.sds:
@@ -216,7 +216,7 @@ def with_second_payoff(batches: Iterable[Batch], options: LogOptions, titles: Se
         yield batch
 
 
-def checked_scatter(batch: Batch, column: str, options: LogOptions) -> Floats:
+def check_scatter(batch: Batch, column: str, options: LogOptions) -> Floats:
     """Return each row's root mean square about its mean, in the payoffs' units; the largest possible where none is given."""
     if batch.counts is None:
         return np.zeros(batch.rows)

@@ -13,15 +13,15 @@ from sirv_cli.analysis.logs.shapes.plays import (
     WINS_ADVICE,
     Plays,
     RoleColumns,
-    named_seats,
+    name_seats,
     names_wins,
     note_incomplete,
     roles_by_name,
 )
 from sirv_cli.analysis.logs.shapes.summaries import (
     SUBTRACTION_ERROR,
-    given_as,
-    held_means,
+    collect_means,
+    read_option_values,
     with_counts,
     with_second_payoff,
 )
@@ -46,7 +46,7 @@ def wide_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
         batches = _with_scores(batches, options, payoffs[0], lists_wins)
     else:
         batches = _doubting_wins(batches, options) if options.keeps_units and len(options.actions) == 2 else batches
-        batches = iter(held_means(batches, payoffs, options)) if options.is_summary else batches
+        batches = iter(collect_means(batches, payoffs, options)) if options.is_summary else batches
     if (total := options.payoff_total) is not None:
         payoffs = [payoffs[0], f"{total:.15g} - {payoffs[0]}"]
         batches = with_second_payoff(batches, options, payoffs)
@@ -55,7 +55,7 @@ def wide_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
     elif len(payoffs) == 1:
         payoffs = payoffs * len(options.actions)
     if not options.has_roles:
-        return Plays(source, named_seats(options.actions, payoffs), False, batches)
+        return Plays(source, name_seats(options.actions, payoffs), False, batches)
     roles = roles_by_name(options.roles or [SOLE_ROLE] * len(options.actions), options.actions, payoffs)
     has_seats = not options.is_summary and options.winner not in options.actions  # a column of winners is no seat
     if (options.is_summary or options.reconcile) and [len(role.actions) for role in roles] == [2]:
@@ -82,7 +82,7 @@ def _each_game_once(
     if options.payoff_total is None and len(options.payoffs) == 1:
         pairings.warn_of_undeclared_sum()
     if options.reconcile or (not options.separate_games and pairings.are_the_same_games()):
-        folded = pairings.folded()
+        folded = pairings.fold()
         notices.note(
             "Rows (i, j) and (j, i) mirror each other, so they are taken to be the same games, and count once."
         )
@@ -104,7 +104,7 @@ def _with_scores(batches: Iterator[Batch], options: LogOptions, title: str, list
         wins, *others = (batch.numbers[column].astype(np.float64) for column in options.payoffs)
         losses = others[0] if others else np.zeros(batch.rows) if lists_wins else unknown
         games = unknown if batch.counts is None else batch.counts
-        score_wins(batch, title, wins, losses, given_as("draws", batch, options)[0], games)
+        score_wins(batch, title, wins, losses, read_option_values("draws", batch, options)[0], games)
         totals.append(wins + losses)
         yield batch
     if options.draws is None and len(options.payoffs) == 1 and not lists_wins:

@@ -83,11 +83,11 @@ class WinnerColumn:
             return np.full(batch.rows, _FIRST if self._column == self._actions[0] else _SECOND)
         numbers: dict[str, int] = {}
 
-        def numbered(column: str) -> Ints:
+        def number_labels(column: str) -> Ints:
             found = batch.labels[column]
             return np.array([numbers.setdefault(label(text), len(numbers)) for text in found.fields]).take(found.codes)
 
-        winner, first, second = map(numbered, (self._column, *self._actions))
+        winner, first, second = map(number_labels, (self._column, *self._actions))
         values = list(numbers)
         by_code = np.array([self._codes.get(value.casefold(), _UNKNOWN) for value in values]).take(winner)
         by_word = np.array([self._by_word(value) for value in values]).take(winner)
@@ -106,7 +106,7 @@ class WinnerColumn:
         for row in np.flatnonzero(np.isnan(payoffs))[:1].tolist():
             raise refusal(row, self._why_unknown(values[winner[row]]))
         as_label = f"--winner-codes {BY_LABEL},{BY_LABEL} reads it as the label"
-        faults = {
+        ambiguities = {
             f"is both a label of this row and a word for a tie. {as_label}": is_label & (by_word == _TIE),
             f"is both a label of this row and the other seat's name. {as_label}; or give the seats' codes there": (
                 is_label & (np.abs(by_label - by_word) == 1)
@@ -117,7 +117,7 @@ class WinnerColumn:
                 is_label & (first == second) & (not self._has_roles)
             ),
         }
-        for cause, rows in faults.items():
+        for cause, rows in ambiguities.items():
             for row in np.flatnonzero(rows)[:1].tolist():
                 raise refusal(row, cause)
 
@@ -129,8 +129,8 @@ class WinnerColumn:
 
         is_self_play = is_label & (first == second)
         self._self_play += np.count_nonzero(is_self_play) if batch.counts is None else batch.counts @ is_self_play
-        self._ties |= dict.fromkeys(values[one] for one in np.unique(winner[(payoffs == _TIE) & ~is_label]))
-        self._winning_labels |= {values[one] for one in np.unique(winner[payoffs != _TIE])}
+        self._ties |= dict.fromkeys(values[code] for code in np.unique(winner[(payoffs == _TIE) & ~is_label]))
+        self._winning_labels |= {values[code] for code in np.unique(winner[payoffs != _TIE])}
         for pair in () if self._has_codes else _SEAT_NUMBERS:
             as_seat = np.array([_by_seat(value, pair) for value in values]).take(winner)
             for row in np.flatnonzero(is_label & (np.abs(as_seat - by_label) == 1))[:1].tolist():

@@ -1,7 +1,7 @@
 """Where every shape of log meets: power sums by cell and pile. Memory does not depend on the number of plays.
 
 Only cells that occur are held, so seats are never enumerated. A cell is known by the sum of its actions' 64-bit
-hashes, which ignores the order of a role's seats; two of 65,536 cells collide with a chance near 1e-10.
+hashes, which ignores the order of a role's seats; two of 65,536 cells collide with probability near 1e-10.
 
 With `--cluster`, plays that may depend on one another are averaged within each cell (docs/guarantees.md section 11).
 """
@@ -18,8 +18,8 @@ from sirv_cli import notices
 from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.action_codes import ActionCoder
 from sirv_cli.analysis.logs.row_keys import KeyColumns
-from sirv_cli.analysis.logs.shapes.plays import RoleColumns, checked_payoffs
-from sirv_cli.analysis.logs.shapes.summaries import checked_scatter
+from sirv_cli.analysis.logs.shapes.plays import RoleColumns, check_payoffs
+from sirv_cli.analysis.logs.shapes.summaries import check_scatter
 from sirv_cli.arrays import Bools, Floats, Ints, sum_by_index, zero_if_negligible
 from sirv_cli.errors import quote
 from sirv_cli.game.seats import MAX_PROFILES
@@ -262,10 +262,10 @@ class Tally:
                 yield sums, self._observed(batch, column)
 
     def _observed(self, batch: Batch, column: str) -> Observed:
-        payoffs = checked_payoffs(batch, column, self.options.payoff_range)
+        payoffs = check_payoffs(batch, column, self.options.payoff_range)
         if batch.counts is None or self.options.keeps_units:
             return Observed(payoffs)
-        return Observed(payoffs, checked_scatter(batch, column, self.options))
+        return Observed(payoffs, check_scatter(batch, column, self.options))
 
     def _by_group(self, batch: Batch, role: RoleColumns, lookups: list[Ints]) -> list[Observed]:
         """Return the mean payoff of the players who took a row's first, second, ... action; 0 past its last."""

@@ -5,7 +5,7 @@ fixed seats, a pair's mean mixes the strategies' merits with the seat's, and `--
 
 The second uses self-play. Two interchangeable players who take the same action in one play should each earn more about as
 often. Then the product over such plays of `1 + bet x sign(first - second)` is a martingale, and so is its mean over bets,
-pairs of seats and actions. By Ville's inequality, that mean exceeds 1 / FALSE_ALARM with a chance of at most FALSE_ALARM.
+pairs of seats and actions. By Ville's inequality, that mean exceeds 1 / FALSE_ALARM with probability at most FALSE_ALARM.
 """
 
 import math
@@ -25,7 +25,7 @@ from sirv_cli.notices import CLEAR_SCORE, FALSE_ALARM
 from sirv_cli.tables.batches import Batch
 
 SEATING = "The seats may matter"
-EVENNESS = (0.1, 1.0, 10.0, 100.0)  # each a is a law Beta(a, a) of a pair's chance to be seated one way round
+EVENNESS = (0.1, 1.0, 10.0, 100.0)  # each a is a law Beta(a, a) of the probability that a pair sits one way round
 BETS = (-0.9, -0.5, -0.2, -0.05, 0.05, 0.2, 0.5, 0.9)
 ANY_ACTION = -1
 KEPT_ROWS = 5_000
@@ -85,7 +85,7 @@ class Seating:
         return ""
 
     def _most_lopsided(self, tally: Tally) -> str:
-        """Return the most lopsided pair in words, if fair coins would seat the pairs so with a chance under FALSE_ALARM."""
+        """Return the most lopsided pair in words, if fair coins would seat the pairs so with probability under FALSE_ALARM."""
         pairs = np.flatnonzero(tally.actions[:, 0] != tally.actions[:, 1])
         if not len(pairs):
             return ""

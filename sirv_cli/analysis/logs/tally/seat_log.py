@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.analysis.log_options import LogOptions
-from sirv_cli.analysis.logs.action_codes import Permitted, sorted_game
-from sirv_cli.analysis.logs.distribution import OBSERVED, UNIFORM, Distribution, Policy, keyword, normalised
+from sirv_cli.analysis.logs.action_codes import Permitted, sort_labels
+from sirv_cli.analysis.logs.distribution import OBSERVED, UNIFORM, Distribution, Policy, keyword, normalise
 from sirv_cli.analysis.logs.distribution_files import read_distribution
 from sirv_cli.analysis.logs.shapes.reading import read_plays
 from sirv_cli.analysis.logs.shapes.role_counts import role_count_game
@@ -91,7 +91,7 @@ class _Support:
 
     def __init__(self, declared: Distribution, names: Sequence[str]) -> None:
         bare = declared.spelled_like([()] * len(names))
-        game = sorted_game(names, [1] * len(names), list(map(set, bare.labels)), False, declared.source)
+        game = sort_labels(names, [1] * len(names), list(map(set, bare.labels)), False, declared.source)
         self._policy = Policy.declared(bare, game)
         # Until the log has been read, it may have either spelling of an escaped label.
         self._positions: list[dict[str, int]] = []
@@ -153,9 +153,7 @@ class _Propensities:
         place, advice = f"column {quote(self.column)}", f", over the {len(self.by_cell):,} profiles in the log"
         if not probs.all() and probs.sum() <= 1:
             advice += "; to declare unseen profiles, use --logging FILE"
-        return Policy(
-            place, game, normalised(probs, f"{log.source}, {place}", advice), independent=False, from_log=True
-        )
+        return Policy(place, game, normalise(probs, f"{log.source}, {place}", advice), independent=False, from_log=True)
 
 
 def _check_both_splits(log: TalliedLog, profiles: int) -> None:

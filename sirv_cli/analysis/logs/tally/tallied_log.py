@@ -10,7 +10,7 @@ from sirv_cli import notices
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.analysis.log_options import LogOptions
-from sirv_cli.analysis.logs.action_codes import ActionCoder, Permitted, sorted_game
+from sirv_cli.analysis.logs.action_codes import ActionCoder, Permitted, sort_labels
 from sirv_cli.analysis.logs.shapes.plays import Plays
 from sirv_cli.analysis.logs.tally import splits
 from sirv_cli.analysis.logs.tally.counting import Split, Stream, Tally, warn_of_series
@@ -66,7 +66,7 @@ class TalliedLog:
         """Return the game whose actions are the log's and any that are declared. Each declaration has a list per role."""
         labels = [set().union(*role_labels) for role_labels in zip(self.labels, *declared, strict=True)]
         coder = self.tally.coder
-        return sorted_game(coder.names, coder.players, labels, self.plays.pooled, self.source)
+        return sort_labels(coder.names, coder.players, labels, self.plays.pooled, self.source)
 
     def _positions(self, game: LabelledGame) -> list[Ints]:
         """Return for each role where the coder's actions lie among the game's."""

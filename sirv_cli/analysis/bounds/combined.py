@@ -1,4 +1,4 @@
-"""The brackets of a deployment: the best of the bounds that apply to it (docs/guarantees.md section 10)."""
+"""The confidence intervals of a deployment: the best of the bounds that apply to it (docs/guarantees.md section 10)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,27 +27,27 @@ class Bounds:
     joint: JointBound | None = None  # which also holds for any deployment
 
     @property
-    def gain_ceilings(self) -> RoleGains:
+    def gain_upper_bounds(self) -> RoleGains:
         return gains_in(self.space, moved=self.slots.upper, kept=self.slots.lower)
 
     @property
-    def gain_floors(self) -> RoleGains:
+    def gain_lower_bounds(self) -> RoleGains:
         return gains_in(self.space, moved=self.slots.lower, kept=self.slots.upper)
 
     def certificates(self, deployments: Floats) -> Floats:
         """Return, as (K,), an upper bound on each deployment's gap."""
-        ceilings = self.anytime_ceilings(deployments)
+        upper_bounds = self.anytime_upper_bounds(deployments)
         for part in self.held_out:
-            ceilings = np.minimum(ceilings, part.gain_ceilings(deployments, 1, part.levels.certificate))
-        return np.maximum(_without_rounding(ceilings).max(axis=1), 0)
+            upper_bounds = np.minimum(upper_bounds, part.gain_upper_bounds(deployments, 1, part.levels.certificate))
+        return np.maximum(_without_rounding(upper_bounds).max(axis=1), 0)
 
     def gains(self, deployments: Floats, certificates: Floats) -> Interval:
-        """Return, as (K, A), a bracket on each deviation's gain. None exceeds the gap, so none exceeds the certificate."""
-        lower = self.anytime_floors(deployments)
-        upper = np.minimum(self.anytime_ceilings(deployments), certificates[:, None])
+        """Return, as (K, A), bounds on each deviation's gain. None exceeds the gap, so none exceeds the certificate."""
+        lower = self.anytime_lower_bounds(deployments)
+        upper = np.minimum(self.anytime_upper_bounds(deployments), certificates[:, None])
         for part in self.held_out:
-            lower = np.maximum(lower, -part.gain_ceilings(deployments, -1, part.levels.bracket))
-            upper = np.minimum(upper, part.gain_ceilings(deployments, 1, part.levels.bracket))
+            lower = np.maximum(lower, -part.gain_upper_bounds(deployments, -1, part.levels.interval))
+            upper = np.minimum(upper, part.gain_upper_bounds(deployments, 1, part.levels.interval))
         return Interval(_without_rounding(np.minimum(lower, upper)), _without_rounding(upper))
 
     def swap_certificate(self, deployment: Floats) -> float:
@@ -63,41 +63,43 @@ class Bounds:
         return float(max(by_role))
 
     def welfare(self, deployments: Floats) -> Interval:
-        """Return, as (K,), a bracket on the mean payoff per player under each distribution, or difference of two."""
+        """Return, as (K,), a confidence interval on the mean payoff per player under each distribution, or difference of two."""
         if not self.space.welfare_varies:
             welfare = self.space.even_share * np.round(deployments.sum(axis=1))
             return Interval(welfare, welfare)
         weights = welfare_weights(self.space, deployments)
-        negated_floors, ceilings = np.split(_without_rounding(self._ceiling(np.vstack([-weights, weights]))), 2)
-        return Interval(0 - negated_floors, ceilings)
+        negated_lower_bounds, upper_bounds = np.split(
+            _without_rounding(self._upper_bound(np.vstack([-weights, weights]))), 2
+        )
+        return Interval(0 - negated_lower_bounds, upper_bounds)
 
-    def anytime_ceilings(self, deployments: Floats) -> Floats:
+    def anytime_upper_bounds(self, deployments: Floats) -> Floats:
         """Return, as (K, A), upper bounds on the gains, for deployments that were chosen in any way."""
-        ceilings = self.gain_ceilings.of(deployments)
+        upper_bounds = self.gain_upper_bounds.of(deployments)
         if self.joint is None:
-            return ceilings
+            return upper_bounds
         weights = GainSums.of(self.space, deployments)
-        sums = self.joint.sums(for_floors=weights.kept, for_ceilings=weights.moved)
-        return np.minimum(ceilings, weights.gains(moved=sums.upper, kept=sums.lower))
+        sums = self.joint.sums(for_lower_bounds=weights.kept, for_upper_bounds=weights.moved)
+        return np.minimum(upper_bounds, weights.gains(moved=sums.upper, kept=sums.lower))
 
-    def anytime_floors(self, deployments: Floats) -> Floats:
-        floors = self.gain_floors.of(deployments)
+    def anytime_lower_bounds(self, deployments: Floats) -> Floats:
+        lower_bounds = self.gain_lower_bounds.of(deployments)
         if self.joint is None:
-            return floors
+            return lower_bounds
         weights = GainSums.of(self.space, deployments)
-        sums = self.joint.sums(for_floors=weights.moved, for_ceilings=weights.kept)
-        return np.maximum(floors, weights.gains(moved=sums.lower, kept=sums.upper))
+        sums = self.joint.sums(for_lower_bounds=weights.moved, for_upper_bounds=weights.kept)
+        return np.maximum(lower_bounds, weights.gains(moved=sums.lower, kept=sums.upper))
 
-    def _ceiling(self, weights: Floats) -> Floats:
+    def _upper_bound(self, weights: Floats) -> Floats:
         added, subtracted = np.maximum(weights, 0), np.maximum(-weights, 0)
-        ceiling = added @ self.slots.upper - subtracted @ self.slots.lower
+        upper_bound = added @ self.slots.upper - subtracted @ self.slots.lower
         if self.joint:
-            sums = self.joint.sums(for_floors=subtracted, for_ceilings=added)
-            ceiling = np.minimum(ceiling, (sums.upper - sums.lower).sum(axis=1))
+            sums = self.joint.sums(for_lower_bounds=subtracted, for_upper_bounds=added)
+            upper_bound = np.minimum(upper_bound, (sums.upper - sums.lower).sum(axis=1))
         used = np.flatnonzero(weights.any(axis=0))
         for part in self.held_out if len(used) else ():
-            ceiling = np.minimum(ceiling, part.ceiling(weights[:, used], used, part.levels.bracket))
-        return ceiling
+            upper_bound = np.minimum(upper_bound, part.upper_bound(weights[:, used], used, part.levels.interval))
+        return upper_bound
 
 
 def _without_rounding(sums: Floats) -> Floats:

@@ -10,7 +10,7 @@ from scipy.stats import binom
 from sirv_cli.analysis.bounds import anytime
 from sirv_cli.analysis.bounds.anytime import JointBound
 from sirv_cli.analysis.bounds.bootstrap import bootstrap
-from sirv_cli.analysis.bounds.brackets import Bounds, anytime_bounds
+from sirv_cli.analysis.bounds.combined import Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.held_out import HeldOut, Levels
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.choice import prespecified_bounds
@@ -46,8 +46,8 @@ def test_anytime_intervals_equal_the_second_reading(noise):
     found, level = anytime_bounds(log, 0.1, exact=False).slots, math.log(2 * 10 * 2 / 0.08)
     for slot, values in enumerate(map(np.append, train, calibration)):
         expected = (
-            second_reading.anytime_floor(list(values), level),
-            1 - second_reading.anytime_floor(list(1 - values), level),
+            second_reading.anytime_lower_bound(list(values), level),
+            1 - second_reading.anytime_lower_bound(list(1 - values), level),
         )
         assert (found.lower[slot], found.upper[slot]) == pytest.approx(expected, abs=1e-8)
 
@@ -65,24 +65,24 @@ def test_prespecified_brackets_equal_the_second_reading(noise, rows, space):
     for_gap = math.log(2 * 9 / (delta / 4))
     for_rest = for_gap + math.log(2 * (space.total_actions + 2))
 
-    def ceiling(weights, sign, level):
+    def upper_bound(weights, sign, level):
         weights = {slot: sign * w for slot, w in weights.items()}
-        held_out = (second_reading.payoff_sum_ceiling(weights, by_slot(space, v), c, level, True) for v, c in views)
+        held_out = (second_reading.payoff_sum_upper_bound(weights, by_slot(space, v), c, level, True) for v, c in views)
         return min(sum(w * ends[slot][int(w > 0)] for slot, w in weights.items()), *held_out)
 
     gains, welfare = sums_by_definition(space, q)
     bounds = prespecified_bounds(log, delta)
     np.testing.assert_allclose(bounds.joint.budgets, JointBound.of(log.whole, slots, 0.1 * delta).budgets)
     bounds = replace(bounds, joint=None)  # which has its own second reading
-    certificate = max(0, *(ceiling(one, 1, for_gap) for one in gains))
+    certificate = max(0, *(upper_bound(one, 1, for_gap) for one in gains))
     assert bounds.certificates(q[None])[0] == pytest.approx(certificate)
     found = bounds.gains(q[None], np.array([certificate]))
-    np.testing.assert_allclose(found.upper[0], [min(certificate, ceiling(one, 1, for_rest)) for one in gains])
-    np.testing.assert_allclose(found.lower[0], [-ceiling(one, -1, for_rest) for one in gains])
+    np.testing.assert_allclose(found.upper[0], [min(certificate, upper_bound(one, 1, for_rest)) for one in gains])
+    np.testing.assert_allclose(found.lower[0], [-upper_bound(one, -1, for_rest) for one in gains])
     for deployment in (q, q - log.observed):
         welfare, found = sums_by_definition(space, deployment)[1], bounds.welfare(deployment[None])
         assert (found.lower[0], found.upper[0]) == pytest.approx(
-            (-ceiling(welfare, -1, for_rest), ceiling(welfare, 1, for_rest))
+            (-upper_bound(welfare, -1, for_rest), upper_bound(welfare, 1, for_rest))
         )
 
 
@@ -106,17 +106,17 @@ def test_the_held_out_bounds_cover_and_would_not_if_shrunk(noise, rows, monkeypa
 
 @pytest.mark.parametrize("mean", [0.002, 0.05, 0.5, 0.97])
 def test_a_sampler_that_peeks_after_every_row_and_stops_when_it_likes_is_covered(mean):
-    """Exactly, over all paths of 0/1 payoffs: the chance that the floor ever passes the mean."""
+    """Exactly, over all paths of 0/1 payoffs: the probability that the lower bound ever passes the mean."""
 
-    def ever_wrong(floor):
+    def ever_wrong(lower_bound):
         alive = np.ones(1)
         for n in range(1, 801):
             alive, wins = np.convolve(alive, [1 - mean, mean]), np.arange(n + 1.0)
-            alive[floor(np.full(n + 1, float(n)), wins / n, wins * (1 - wins / n)) > mean] = 0
+            alive[lower_bound(np.full(n + 1, float(n)), wins / n, wins * (1 - wins / n)) > mean] = 0
         return 1 - alive.sum()
 
-    assert ever_wrong(lambda n, m, m2: anytime.mean_floor(n, m, m2, math.log(len(anytime.BETS) / 0.1))) <= 0.1
-    # A floor that is exact for one look at the same level does not survive this.
+    assert ever_wrong(lambda n, m, m2: anytime.mean_lower_bound(n, m, m2, math.log(len(anytime.BETS) / 0.1))) <= 0.1
+    # A lower bound that is exact for one look at the same level does not survive this.
     assert ever_wrong(lambda n, m, _: np.where(binom.sf(np.round(n * m) - 1, n, mean) < 0.1, 1, 0)) > 0.1
 
 
@@ -142,9 +142,9 @@ def test_the_quick_way_for_a_large_seat_gives_the_same_bounds(concentration, row
     log = log_of("smooth", 0, space, rows)[0]
     part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 45))
     q = np.random.default_rng(0).dirichlet(np.full(space.cells, concentration), 2)
-    usual = [part.gain_ceilings(q, sign, part.levels.bracket) for sign in (1, -1)]
+    usual = [part.gain_upper_bounds(q, sign, part.levels.interval) for sign in (1, -1)]
     monkeypatch.setattr("sirv_cli.analysis.bounds.held_out.MANY_WEIGHTS", 0)
-    np.testing.assert_allclose([part.gain_ceilings(q, s, part.levels.bracket) for s in (1, -1)], usual, atol=1e-9)
+    np.testing.assert_allclose([part.gain_upper_bounds(q, s, part.levels.interval) for s in (1, -1)], usual, atol=1e-9)
 
 
 @pytest.mark.parametrize("shortcut", ["analysis.bounds.held_out.FEW_SUMS", "method.lemma.FEW_PROFILES"])
@@ -155,7 +155,7 @@ def test_the_ways_for_small_and_large_games_give_the_same_bounds(shortcut, monke
     q, found = np.random.default_rng(0).dirichlet(np.full(space.cells, 0.5), 2), []
     for threshold in (0, 10**6):
         monkeypatch.setattr(f"sirv_cli.{shortcut}", threshold)
-        found.append(part.gain_ceilings(q, 1, part.levels.bracket))
+        found.append(part.gain_upper_bounds(q, 1, part.levels.interval))
     np.testing.assert_allclose(*found, atol=1e-12)
 
 
