@@ -238,7 +238,8 @@ def users_modules() -> dict[str, ModuleType]:
     packages = {
         name for name, module in imported.items() if "." not in name and _is_users_package(name, _places_of(module))
     }
-    modules = {name: module for name, module in imported.items() if name.partition(".")[0] in packages}
+    prefixes = tuple(f"{package}." for package in packages)
+    modules = {name: module for name, module in imported.items() if name in packages or name.startswith(prefixes)}
     compiled = {
         name.partition(".")[0]
         for name, module in modules.items()

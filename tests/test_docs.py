@@ -27,6 +27,7 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "commands"),
     [
@@ -57,6 +58,7 @@ def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
     assert [words for words in re.findall(r"prints `(.*?)`", text) if words not in "".join(outputs)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_images")
 @pytest.mark.parametrize("name", generate.FUNCTIONS)
 def test_each_public_function_has_an_example_that_runs(name, tmp_path, monkeypatch):

@@ -3,12 +3,15 @@
 import ast
 from collections import Counter
 
+import pytest
+
 from sirv_cli.cli import app
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "sirv_cli"
 
 
+@pytest.mark.slow
 def test_no_two_classes_share_a_name():
     trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
     names = Counter(

@@ -17,7 +17,7 @@ from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Task, region_tasks
-from sirv_cli.study.outcomes import KEYS, is_reserved
+from sirv_cli.study.outcomes import KEYS, WITHIN_A_CONFIGURATION, is_reserved
 from sirv_cli.study.plugins.entries import UserEntry
 from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import KINDS, METRIC, SELECTOR
@@ -115,7 +115,7 @@ def check_stored_rows(comparison: "Comparison") -> str:
     except (ConfigurationError, UserCodeError) as error:
         raise InputError(f"{folder}: a stored configuration can no longer be computed: {error}") from None
     table, entries, differences = _find_suspects(before, again, config, comparison.manifest.later_columns)
-    if not table:
+    if differences is None:
         passed = "The stored logs that were computed again, for each value of each axis, came out the same."
         return f"{config.name}: the code of {', '.join(changed)} has changed. {passed}" if changed else ""
     remedy = "Use --overwrite to start again, or"
@@ -142,7 +142,7 @@ def _to_tables(batches: Sequence[BatchRows], config: Config) -> Tables:
 
 def _find_suspects(
     first: Tables, second: Tables, config: Config, may_be_null: Collection[str] = ()
-) -> tuple[str, list[UserEntry], "pd.DataFrame"]:
+) -> tuple[str, list[UserEntry], "pd.DataFrame | None"]:
     """Return the first table in which two computations differ, if any; the user's code that may be why; and those rows.
 
     A kind of plug-in may be why if rows differ only under the user's code of that kind. It explains them best if they
@@ -151,6 +151,8 @@ def _find_suspects(
     from sirv_cli.study.store.edits import find_differences  # pyarrow.compute is slow to import
 
     for table in (table for table in ("candidates", "decisions", "recommendations") if table in second):
+        if _are_identical(first[table], second[table]):
+            continue
         differences = find_differences(first[table], second[table], may_be_null)
         if (differing := differences[differences.any(axis=1)]).empty:
             continue
@@ -167,7 +169,13 @@ def _find_suspects(
             if len(entries) == len(labels) < differences.index.get_level_values(kind.column).nunique():
                 confined += entries
         return table, confined or possible or involved, differing
-    return "", [], differences
+    return "", [], None
+
+
+def _are_identical(first: pa.Table, second: pa.Table) -> bool:
+    """Return whether two tables have just the same rows, in any order. That is usual, and far quicker to see."""
+    order = [(name, "ascending") for name in (*KEYS, *WITHIN_A_CONFIGURATION) if name in first.column_names]
+    return bool(first.schema == second.schema and first.sort_by(order).equals(second.sort_by(order)))
 
 
 def _compute_again(comparison: "Comparison", every_value: bool) -> tuple[Tables, Tables]:

@@ -51,6 +51,7 @@ def test_the_bootstrap_is_near_the_normal_interval(cluster):
     assert found.bootstrap.unseen_weight == 0 and interval_of(found, "a", "0") == (0, 0)
 
 
+@pytest.mark.slow
 def test_the_gaps_lower_end_is_seldom_above_the_gap_of_many_equal_agents():
     """Uniform play is an equilibrium. The largest of the gains' lower ends is above 0 on most of these logs."""
     too_high = largest_too_high = 0
@@ -83,6 +84,7 @@ def test_it_says_how_much_rests_on_unseen_cells():
     assert found.bootstrap.unseen_weight == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["certify", "--deployment", "uniform"], ["recommend", "--max-gap", 0.001]])
 def test_it_is_marked_everywhere_and_changes_nothing_else(command, sirv):
     frame().to_csv("log.csv", index=False)

@@ -11,6 +11,8 @@ from sirv_cli import certify, recommend
 from tests.helpers import write
 from tests.second_reading import JointReading, WholeLog, worst_ends
 
+pytestmark = pytest.mark.slow
+
 SHAPES = {
     "seats": (["a", "b", "c"], []),
     "roles": (["r", "s", "r"], ["--roles", "r,s,r"]),

@@ -54,6 +54,7 @@ def test_a_game_too_large_for_the_cone_programs_says_so(world, monkeypatch):
     assert_holds_the_truth(result, world)
 
 
+@pytest.mark.slow
 def test_following_the_plan_certifies_what_logging_as_before_does_not(sirv):
     world = simulate("affine", 14_001, players=7)
     world.log[:2_000].to_csv("my log.csv", index=False)
@@ -87,6 +88,7 @@ def test_exact_payoffs_give_exact_answers_and_a_table_is_told_so(world):
         assert "--exact" in message and "more rows" not in message
 
 
+@pytest.mark.slow
 def test_a_hundred_players_on_two_roads():
     roads = simulate("quadratic", 20_000, symmetric=True, players=100, noise=0.05)
     result = recommend(roads.log, **roads.options)

@@ -25,6 +25,7 @@ def probabilities(world):
     return np.einsum("a,b,c->abc", *tables)
 
 
+@pytest.mark.slow
 def test_select_on_a_file_equals_the_row_by_row_reading(world, sirv):
     is_training = np.random.default_rng(1).random(world.rows) < 0.4
     logging = world.write("log.csv")

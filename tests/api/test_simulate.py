@@ -45,6 +45,7 @@ def test_bad_simulations(arguments, expected, refused):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_a_symmetric_simulation_follows_its_game_and_prints_a_command_that_works(sirv):
     world = simulate("quadratic", 3_000, symmetric=True, players=6, noise=0.05)
     others = world.log.groupby(["play", "road"])["player"].transform("size") - 1

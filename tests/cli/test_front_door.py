@@ -45,6 +45,7 @@ def test_select_hides_only_what_it_refuses(name, sirv, refused):
     assert "No such option" not in refused("select", *arguments, flag_of(name), *value.get(name, ()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "read"),
     [

@@ -21,6 +21,7 @@ pytestmark = pytest.mark.usefixtures("with_a_short_chain")
 COLUMNS = "--actions", "action_1,action_2,action_3", "--payoffs", "payoff_1,payoff_2,payoff_3"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", ["log.csv", "log.parquet"])
 def test_no_file_is_renamed_while_it_is_open(log, sirv, monkeypatch):
     real, renamed = Path.replace, []
@@ -52,6 +53,7 @@ def test_commands_are_quoted_for_the_systems_shell(monkeypatch):
     assert command_line(words[2:4]) == "'my log.csv' a,b"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="a colon cannot be in a name")
 @pytest.mark.parametrize("folder", ["~/res", "run-10:30"])
 def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path):
@@ -69,6 +71,7 @@ def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path):
     assert (Path(folder).expanduser() / "page/index.html").exists() and not Path("~").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_the_lock_works_on_a_file_system_without_flock(code, sirv, refused, monkeypatch):
     fcntl = pytest.importorskip("fcntl")

@@ -62,6 +62,7 @@ def test_the_terminal_gets_the_first_tables_that_fit(everything, names, capsys):
     assert titles == (names or list(sizes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("actions", [3, 105])
 def test_long_lists_of_strategies_and_gains_are_cut_and_counted(actions, sirv):
     log = write("log.csv", "a,b,x\n" + "".join(f"s{at},s{at},{at / 200}\n" for at in range(actions)))

@@ -47,6 +47,7 @@ def either_solver(request, monkeypatch):
         monkeypatch.setattr(linear_programs, "FIRST_PROFILES", 4)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_solver")
 @pytest.mark.parametrize("kind", ["random", "tied", "constant", "shared", "nearly dominant", "nearly tied"])
 @pytest.mark.parametrize("sizes", SIZES)
@@ -98,6 +99,7 @@ def test_a_solution_that_fails_the_check_is_retried_and_then_refused(monkeypatch
         cce.best_cce(space, pennies)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("either_solver")
 def test_solves_the_near_ties_that_the_ridge_makes_of_small_binary_logs():
     rng, space = np.random.default_rng(0), ActionSpace((3, 2, 2))

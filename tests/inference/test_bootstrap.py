@@ -22,6 +22,7 @@ def test_a_mean_is_the_papers_percentile_bootstrap():
     assert (estimate.value, estimate.se, estimate.low, estimate.high) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.1, 0.5, 0.9])
 def test_a_quantile_has_the_error_of_resampling_whole_games(level):
     rows = [VALUES[game == GAME] for game in range(150)]

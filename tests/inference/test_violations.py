@@ -24,6 +24,7 @@ def share_flagged(draw):
     return np.mean([holm_threshold([tests.run(draw(rng), every, DELTA)[0]], len(tests)) >= 0 for _ in range(STUDIES)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [lambda rng: rng.random(len(RUNS)) < DELTA, lambda rng: (rng.random(GAMES) < DELTA)[RUNS["game"]]],
@@ -33,6 +34,7 @@ def test_a_bound_that_fails_at_exactly_delta_is_seldom_flagged(draw):
     assert share_flagged(draw) <= 0.05
 
 
+@pytest.mark.slow
 def test_a_bound_that_fails_in_one_of_twenty_conditions_is_flagged():
     assert share_flagged(lambda rng: IS_HARD & (rng.random(GAMES) < 0.3)[RUNS["game"]]) >= 0.95
 

@@ -55,6 +55,7 @@ def miss_rate(name, evidence, truth, scope=SCOPES["common+deviation"]):
     return 1 - covered(assessment, truth, scope).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sizes", "uneven"), [((2, 2), False), ((3, 2, 2), True)])
 @pytest.mark.parametrize("rows", [1, 4, 40, 2_000, 10**7])
 @pytest.mark.parametrize("noise", ["binary", "rare wins", "spikes up", "spikes down", "skewed"])
@@ -87,6 +88,7 @@ def test_a_radius_that_ignores_the_range_fails_on_unseen_spikes(monkeypatch):
     assert miss_rate("SIRV-Pooled", evidence, truth) > DELTA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1, 5, 30, 400, 20_000])
 @pytest.mark.parametrize("centre", [0.0, 0.02, 0.5, 0.97])
 def test_one_bound_keeps_its_level_exactly_on_binomial_sums(rows, centre):

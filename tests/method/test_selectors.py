@@ -20,6 +20,7 @@ def log(sizes, regime, rows, seed):
     return played, payoffs, rng.random(rows) < 0.5, nu
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("regime", "rows", "status"), CASES)
 @pytest.mark.parametrize("sizes", [(2, 2, 2), (3, 2, 3), (4, 3), (2, 2, 2, 2)])
@@ -84,6 +85,7 @@ def test_visiting_the_targets_in_blocks_changes_nothing(entries, monkeypatch):
     np.testing.assert_allclose(scores(), whole, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_scopes_follow_their_definitions():
     differed = 0
     for seed in range(25):

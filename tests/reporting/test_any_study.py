@@ -55,6 +55,7 @@ def frame(table):
     return pd.DataFrame([{title: getattr(cell, "value", cell) for title, cell in row.items()} for row in table.rows])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_effects_returns_and_false_bounds_equal_a_plain_pandas_reading(seed, tmp_path):
     rng = random.Random(seed)
@@ -183,6 +184,7 @@ def test_a_pooled_win_names_the_families_that_it_loses_in(tmp_path):
     assert any("median_risk" in text and "but it is higher in Unstructured" in text for text in content.opening)
 
 
+@pytest.mark.slow
 def test_one_game_gives_no_interval_and_a_few_give_a_rough_one(tmp_path):
     config = {"games": 1, "repetitions": 10, "n": 20_000, "selectors": ["ID-Mean", "SIRV-EB", boaster]}
     content, tables = built(tmp_path, config)
@@ -230,6 +232,7 @@ def test_latex_keeps_names_as_text():
     assert latex("rank_τ é -1 a--b 中") == r"rank\_$\tau$ \'{e} $-$1 a-{}-b {[}U+4E2D{]}"
 
 
+@pytest.mark.slow
 @needs_pdflatex
 def test_odd_and_long_names_compile_within_a_page_or_a_column(tmp_path):
     def named(name):
@@ -257,6 +260,7 @@ def test_odd_and_long_names_compile_within_a_page_or_a_column(tmp_path):
     assert {"sweep-swept-weight", "sweep-noise", "sweep-family", "sweep-n"} <= tables.keys() and content.opening
 
 
+@pytest.mark.slow
 def test_the_written_front_has_the_studys_result_first(tmp_path):
     run(SMALL | {"selectors": ["ID-Mean", median_risk]}, out=tmp_path, jobs=1)
     written = report(tmp_path, short=True)

@@ -75,6 +75,7 @@ def line_of(axes, label):
     return line
 
 
+@pytest.mark.slow
 def test_the_tiles_of_returns(folder, figures):
     returned = rows_of(folder, "grid").query("selector == 'SIRV-EB'").groupby(["family", "logging", "n"])["returned"]
     canvas = drawn(figures["grid-returns"])
@@ -212,6 +213,7 @@ def test_the_overview_of_scopes(folder, figures):
     assert_legible(canvas)
 
 
+@pytest.mark.slow
 def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
     def a_selector_with_a_name_that_goes_on_and_on(evidence, scope, weight: float = 1):
         return cautious(evidence, scope, weight)
@@ -234,6 +236,7 @@ def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
     assert canvases[0].texts[0].get_window_extent().y0 > canvases[0].axes[0].get_tightbbox().y1
 
 
+@pytest.mark.slow
 def test_the_figure_of_recommendations(tmp_path):
     config = {"families": {"kind": "polynomial", "order": 2, "h": 0.12}, "logging": "thin", "n": [300, 30_000]}
     gaps = {"recommend": {"max_gap": [0.01, 0.02, 0.05, 0.1, 0.2]}, "selectors": "SIRV-Pooled"}

@@ -29,7 +29,7 @@ from tests.helpers import SMALL, damage, stored, write
 from tests.reporting.drawing import drawn
 from tests.reporting.typesetting import assert_compiles, needs_pdflatex
 
-pytestmark = pytest.mark.usefixtures("without_images")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_images")]
 
 PAPER_FIGURES = [
     *(f"factorial-{name}" for name in ("returns", "effects", "certificates", "accuracy", "tau")),

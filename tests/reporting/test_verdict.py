@@ -27,6 +27,7 @@ def plug_in(evidence, scope):
     return Assessment(score=scope.worst(evidence.point_risk), certificate=evidence.predicted_gap + 0.01)
 
 
+@pytest.mark.slow
 def test_a_bound_that_fails_in_one_condition_is_flagged_there_and_can_be_replayed(tmp_path):
     config = {"games": 100, "logging": ["balanced", "thin"], "n": [200, 2e4, 8e4, 3e5, 1e6], "method": {"ranks": 3}}
     content, tables = built(tmp_path, config | MOMENTS | {"selectors": ["SIRV-EB", plug_in]})
@@ -185,6 +186,7 @@ def test_a_write_that_fails_names_its_file(sirv, monkeypatch):
     sirv("report", "results")
 
 
+@pytest.mark.slow
 def test_a_selector_that_a_script_adds_is_not_one_of_the_papers():
     code = """
 from sirv_cli.method.selectors import SELECTORS, Selector

@@ -31,6 +31,7 @@ def three_calls(seed, n, probabilities):
     return counts, sums
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("probabilities", CHANCES)
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 8, 9, 127, 128, 129, 385, 1_025, 20_001, 65_537])
 def test_both_paths_give_numpys_counts_and_each_others_sums(n, probabilities):
@@ -65,6 +66,7 @@ def test_games_logging_and_half_widths_are_drawn_in_the_papers_order():
     np.testing.assert_array_equal(draws.scales(NOISES["heterogeneous"], 5), widths.T)
 
 
+@pytest.mark.slow
 def test_one_real_cell_of_the_paper(tmp_path):
     """The paper's Figure 1: thin logging at n = 20,000, over all five families."""
     (done,) = run("factorial", out=tmp_path, overrides={"logging": "thin", "n": 20_000, "selectors": "SIRV-EB"})
@@ -96,6 +98,7 @@ def test_a_log_past_the_limit_is_drawn_in_blocks(tmp_path, monkeypatch):
     assert set(sizes) == {1_000}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["no compiler", "llvmlite does not load"])
 def test_a_broken_numba_gives_the_same_rows_and_is_named_once(fault, sirv, tmp_path):
     command = ["run", "factorial", "misspecified", "--set", "games=1", "--set", "n=5001", "--out"]

@@ -23,6 +23,7 @@ def test_draws_sums_the_powers_of_every_draw():
         np.testing.assert_allclose(total, [(draws**power).sum() for power in (1, 2, 3, 4)], atol=1e-7 * len(draws))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [400, 4_000])
 def test_the_two_samplers_agree_in_distribution(n):
     (_, drawn), (_, sampled) = logs("draws", n).unit_noise, logs("moments", n, 10**6).unit_noise
@@ -40,6 +41,7 @@ def test_the_nine_point_law_shares_the_first_17_moments():
     assert abs(moments[18] - uniform[18]) > 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOISES)
 def test_each_noise_has_the_moments_of_its_own_rows(name):
     noise, batch, rng = NOISES[name], logs("moments", 2_000_001, count=1), np.random.default_rng(0)

@@ -15,6 +15,8 @@ from sirv_cli.method.selectors import SELECTORS, Selector
 from sirv_cli.study import grid, run
 from tests.helpers import stored, write
 
+pytestmark = pytest.mark.slow
+
 PICKS = """
 import numpy as np
 from sirv_cli import Assessment

@@ -67,6 +67,7 @@ def halved(space, train, ranks):
 EDITED = []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edits", "blamed"),
     [

@@ -29,6 +29,7 @@ def test_cosmetic_edits_are_no_change(text, tmp_path):
     assert (clean.n, clean.method.tau, clean.configurations) == ((2_000, 20_000), (0.001,), 108)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [

@@ -45,6 +45,7 @@ def tables_of_report(out):
     return [markup.table_csv(item) for item in report.items if isinstance(item, Table)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", GROWTH)
 def test_each_axis_can_grow(key, tmp_path):
     first, second, fresh = grown(tmp_path / "a"), grown(tmp_path / "a", key), grown(tmp_path / "b", key)
@@ -67,6 +68,7 @@ def test_the_new_settings_do_what_they_say(tmp_path):
     assert rows.loc[5, 0.5] != rows.loc[1e-8, 0.5] < rows.loc[1e-8, 0.8]  # fewer calibration rows give wider intervals
 
 
+@pytest.mark.slow
 def test_a_label_gains_a_field_once_that_varies_and_no_stream_moves(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "examples/mine.py", "mine.py")
@@ -85,6 +87,7 @@ def test_a_gap_can_be_added_to_the_recommendations(tmp_path):
     assert_same_rows(*(rows.sort_values([*KEYS, "max_gap", "method"]) for rows in (grown_rows, fresh)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(1, 7))
 def test_a_stop_while_a_selector_is_redone_and_another_added_loses_nothing(writes, tmp_path, monkeypatch):
     monkeypatch.setattr(grid, "TASK_ROWS", 2)
@@ -141,6 +144,7 @@ def test_status_says_what_is_done_and_who_holds_it(sirv):
     assert (found["done"], found["left"], found["running"]) == (0, 4, True) and not status("results")[0].running
 
 
+@pytest.mark.slow
 def test_a_grown_study_of_format_4_opens_whole_without_its_code_and_continues_with_it(sirv, refused):
     """The fixture is that release's followup with one game and one share, grown by an n and three selectors."""
     shutil.unpack_archive(ROOT / "tests/study/format-4.zip", "results")

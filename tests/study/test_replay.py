@@ -44,6 +44,7 @@ def assert_replays(study, rows, tolerance=0):
         np.testing.assert_allclose(found[-1], expected[-1], rtol=tolerance, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_random_rows_of_every_sampler_and_plug_in_come_out_exactly(tmp_path, monkeypatch):
     Path("project").mkdir()
@@ -101,6 +102,7 @@ def test_changed_code_draws_a_warning_and_missing_code_a_message():
         study.replay(study.decisions.head(1))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*has changed")
 @pytest.mark.parametrize("fixture", ["1", "1-paper", "2", "3", "4", "4-family", "5"])
 def test_rows_of_every_older_format_are_replayed(fixture):

@@ -16,6 +16,8 @@ from sirv_cli.study import grid
 from sirv_cli.study.store.folder import Store
 from tests.helpers import ROOT, SMALL, assert_same_rows, damage, stored, write
 
+pytestmark = pytest.mark.slow
+
 STUDY = Path("results/small")
 
 

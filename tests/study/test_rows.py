@@ -38,6 +38,7 @@ def test_columns_mean_what_they_say(rows, tmp_path):
     assert table.loc[table["status"] != "returned", ["rank", "certificate", "risk_budget"]].isna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["draws", "moments"])
 @pytest.mark.usefixtures("with_workers_however_small")
 def test_rows_are_identical_for_any_jobs_and_batches(sampler, rows, monkeypatch):
@@ -54,6 +55,7 @@ def test_the_added_selectors_do_not_change_the_papers_seven(rows):
     assert_same_rows(rows(selectors=SEVEN), nine[nine["selector"].isin(SEVEN)])
 
 
+@pytest.mark.slow
 def test_with_an_integer_seed_a_larger_grid_changes_no_row(rows):
     before = rows(seeds=5, logging="thin")
     larger = {"n": [500, 2_000, 20_000], "noise": ["bernoulli", "homoscedastic"], "method.tau": [0, 0.001]}
@@ -63,6 +65,7 @@ def test_with_an_integer_seed_a_larger_grid_changes_no_row(rows):
     assert (after.loc[after["seed"] == "1", "score_1"].to_numpy() != after.loc[after["seed"] == "5", "score_1"]).any()
 
 
+@pytest.mark.slow
 def test_the_scope_study_uses_the_scaling_studys_logs(rows):
     scope, scaling = rows("scope", games=1), rows("scaling", games=1, selectors="SIRV-EB")
     assert_same_rows(scope[scope["scope"] == "common+deviation"], scaling.query("players == 5 and n == 320000"))
@@ -75,6 +78,7 @@ def test_the_misspecified_study_uses_the_factorial_logs(rows):
     assert_same_rows(factorial[["score_1", "score_2"]], misspecified[["score_1", "score_2"]])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_workers_however_small")
 def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
     def recommendations(jobs):

@@ -56,6 +56,7 @@ def tables_of_report(folder):
     return [markup.table_csv(item) for item in report.items if isinstance(item, Table)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_after_any_changes_and_stops_no_row_is_lost_or_computed_twice(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(grid, "TASK_ROWS", 60)
@@ -109,6 +110,7 @@ def test_a_size_keeps_the_papers_seeds_when_a_smaller_one_is_taken_out(tmp_path)
     assert_same_rows(stored(done.folder), whole.query("game < 2 or n == 3000"))
 
 
+@pytest.mark.slow
 def test_a_family_that_is_taken_out_needs_no_code_and_keeps_its_label(sirv):
     shutil.copy(ROOT / "examples/mine.py", "mine.py")
     shipped = SMALL["families"]
@@ -155,6 +157,7 @@ def test_an_older_format_can_have_fewer_games(fixture, sirv):
     assert "nothing to do" in rows[1][0] and "nothing to do" in rows[2][0] and rows[0][1].equals(rows[2][1])
 
 
+@pytest.mark.slow
 def test_a_study_can_be_read_while_its_parts_are_rewritten(sirv, monkeypatch):
     monkeypatch.setattr(grid, "TASK_ROWS", 1)
     shutil.copy(ROOT / "examples/mine.py", "mine.py")

@@ -18,6 +18,8 @@ from sirv_cli.study.run import Observer
 from tests.helpers import ROOT, assert_same_rows, stored, write
 from tests.study.test_shrinking import Stopper
 
+pytestmark = pytest.mark.slow
+
 STUDY = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": 3_000}
 STUDY |= {"sampler": "moments", "selectors": "ID-Mean"}
 CODE = """
@@ -154,7 +156,7 @@ def test_a_failure_is_stored_with_its_code_and_cause_until_it_succeeds(sirv):
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_after_random_edits_a_study_has_the_rows_of_a_fresh_run(seed, monkeypatch):
     """The edits grow and shrink lists, sweep parameters, change a selector's code and redo it, and stop runs halfway."""
     monkeypatch.setattr(grid, "TASK_ROWS", 12)

@@ -34,6 +34,7 @@ def study(tmp_path_factory):
     return studied(tmp_path_factory.mktemp("tidy"), **changes)
 
 
+@pytest.mark.slow
 def test_tidy_adds_the_base_game_and_the_parameters_that_vary(study):
     tidy = study.tidy
     pd.testing.assert_frame_equal(tidy[list(study.decisions)], study.decisions)
@@ -59,6 +60,7 @@ def test_parameters_keep_their_types_and_a_name_that_is_taken_is_prefixed(tmp_pa
     assert set(tidy["band"].dropna()) == {(0, 1), (0, 2)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["cce_regret", "worst_player", "certificate"])
 def test_effects_equal_a_bootstrap_in_plain_pandas(column, study):
     rows = study.tidy.query("logging == 'thin'")
@@ -78,6 +80,7 @@ def test_effects_equal_a_bootstrap_in_plain_pandas(column, study):
         assert (row.effect, row.low, row.high, row.games) == pytest.approx(expected, abs=1e-8, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_every_effect_in_the_report_is_one_of_these(study, without_images):
     tables = report(study.folder, baseline="SIRV-EB").folder / "tables"
     compared = 0

@@ -15,6 +15,8 @@ from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.study import provenance
 from tests.helpers import ROOT, assert_same_rows, stored, write
 
+pytestmark = pytest.mark.slow
+
 CODE = (ROOT / "examples/mine.py").read_text()
 CONFIG = """
 families: [{kind: "mine:Unstructured", spread: [0.1, 0.3]}, {kind: polynomial, order: 1}]

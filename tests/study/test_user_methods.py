@@ -146,6 +146,7 @@ def test_a_bad_parameter_is_named(entry, words):
         load_config(SMALL | {"selectors": [entry]})
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_workers_however_small")
 def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows, monkeypatch):
     whole = rows(SWEPT, "whole")
@@ -163,6 +164,7 @@ def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows
     assert_same_rows(rows(SWEPT), whole)
 
 
+@pytest.mark.slow
 def test_another_value_of_a_parameter_is_another_selector_and_redo_takes_one_or_all(rows):
     def config(*noise):
         return {"selectors": ["ID-Mean", {"kind": "lab:sampled", "noise": noise}]}
@@ -262,6 +264,7 @@ class ByStream(Unpaired):
     stream = ("scaled", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Unpaired, ByBase, ByStream])
 def test_families_share_their_games_if_their_class_says_so(kind, rows):
     config = {"families": {"kind": kind, "spread": [0.1, 0.3]}, "logging": "balanced"}
@@ -281,6 +284,7 @@ def test_a_study_of_format_4_keeps_the_draws_that_ignored_its_familys_base(sirv)
     pd.testing.assert_frame_equal(stored("results/s")[list(whole)], whole)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_workers_however_small")
 def test_a_notebooks_functions_and_classes_give_the_rows_of_their_names(rows):
     shutil.copy(ROOT / "examples/mine.py", "mine.py")

@@ -97,6 +97,7 @@ def test_an_estimate_makes_the_deployment_and_the_support_check_but_not_the_colu
     ) == (pytest.approx(row["true_gap"]))
 
 
+@pytest.mark.slow
 def test_under_an_estimate_only_the_intervals_that_divide_by_it_fail():
     config = {
         "games": 150,
@@ -122,6 +123,7 @@ def test_a_metric_of_the_cce_gap_equals_the_true_gap():
     np.testing.assert_array_equal(found["slack"], found["certificate"] - 0.002)
 
 
+@pytest.mark.slow
 def test_metrics_can_be_added_swept_taken_out_and_redone(monkeypatch):
     monkeypatch.setattr(grid, "TASK_ROWS", 4)
     before = rows()

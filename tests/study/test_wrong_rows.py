@@ -48,6 +48,7 @@ def rows(**changes):
     return stored(run(STUDY | changes, jobs=1)[0].folder)
 
 
+@pytest.mark.slow
 def test_changed_code_is_checked_at_every_size_and_noted_if_it_passes(monkeypatch):
     monkeypatch.setattr(provenance, "CHECKING_SECONDS", 0)  # as if the logs were slow
     config = STUDY | {"selectors": "mine:capped", "n": [2_000, 10_000, 80_000]}
@@ -152,6 +153,7 @@ def test_a_noise_model_is_checked_like_any_other_code(model, words):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", [["--overwrite"], ["--redo", "SIRV-EB"]])
 def test_a_failed_write_says_to_leave_out_the_flag_that_would_start_again(flag, sirv, monkeypatch):
     def fail(*_):

@@ -26,6 +26,7 @@ HOLDERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", HOLDERS)
 def test_every_holder_and_declaration_agree(kind, tmp_path):
     values, expected = HOLDERS[kind]

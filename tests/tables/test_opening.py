@@ -50,6 +50,7 @@ CONTAINERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CONTAINERS)
 def test_containers(kind, tmp_path):
     data = CONTAINERS[kind]()
@@ -70,6 +71,7 @@ def test_frames_and_folders(tmp_path):
     assert answer(tmp_path / "parts", **AS_WIDE, where="treatment=b") == pytest.approx(answer(WIDE[450:], **AS_WIDE))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", [CSV, WIDE.to_parquet()], ids=["csv", "parquet"])
 def test_standard_input(data):
     command = [sys.executable, "-m", "sirv_cli", "solve", "-", "--actions", "s1,s2,s3", "--payoffs", "x,y,z", "--json"]

@@ -40,6 +40,7 @@ def by_python(text, delimiter):
     return rows[1:]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(FIELDS, st.sampled_from(["b", '"b\n(0, 1)"', 'b"']), st.sampled_from(",;\t"), st.integers(1, 40))
 def test_sound_text_reads_as_python_reads_it(rows, title, delimiter, block):
@@ -47,6 +48,7 @@ def test_sound_text_reads_as_python_reads_it(rows, title, delimiter, block):
     assert read(text, block) == by_python(text, delimiter)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.text('x",\n ', max_size=30), st.integers(1, 12))
 def test_any_text_reads_as_python_reads_it_or_is_refused_whatever_the_blocks(body, block):

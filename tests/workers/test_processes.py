@@ -23,6 +23,7 @@ from tests.study.test_changed_code import PICKS, STUDY
 from tests.workers import gated
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals"),
     pytest.mark.usefixtures("with_workers_however_small"),
 ]

@@ -88,6 +88,7 @@ def python(*arguments, **variables):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_no_call_changes_the_process_whether_it_succeeds_or_fails(sirv):
     project(code=PICKS + LATE)
     write("wins.csv", WINS)
@@ -104,6 +105,7 @@ def test_limits_on_threads_are_undone_in_whatever_order_the_threads_finish():
         assert {pool["num_threads"] for pool in threadpool_info()} == {2}
 
 
+@pytest.mark.slow
 def test_a_standard_library_that_is_reached_through_a_link_is_not_the_users(sirv, tmp_path):
     Path("site").mkdir()
     Path("opt").symlink_to(sys.base_prefix)
@@ -132,6 +134,7 @@ importlib.import_module("a_compiler.kernel")
         del builtins.compiler_is_loaded, sys.modules["a_compiler"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_program_that_a_family_starts_finds_the_files_beside_it(jobs, sirv, with_workers_however_small):
     Path("sim").mkdir()
@@ -142,6 +145,7 @@ def test_a_program_that_a_family_starts_finds_the_files_beside_it(jobs, sirv, wi
     assert stored(done.folder, "candidates")["welfare_1"].tolist() == pytest.approx([0.25] * 4)
 
 
+@pytest.mark.slow
 def test_a_run_a_report_and_the_users_own_loop_share_no_workers(sirv, monkeypatch, with_workers_however_small):
     monkeypatch.setattr(renderer, "ROWS_FOR_WORKERS", 0)
     run(TINY, jobs=1)
@@ -184,6 +188,7 @@ def test_an_answer_is_written_through_a_link_and_into_a_pipe(sirv):
     assert len(pd.read_csv("target.csv")) == 2
 
 
+@pytest.mark.slow
 def test_no_two_files_of_a_report_differ_only_in_letter_case(sirv, without_images):
     family = SIMULATED.partition("    def draw")[0] + (
         "    def __init__(self, N: int = 1): pass\n    def draw(self, rng): return rng.uniform(0.2, 0.8, (2, 4))"

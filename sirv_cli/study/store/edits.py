@@ -117,22 +117,23 @@ def find_differences(first: pa.Table, second: pa.Table, may_be_null: Collection[
 
     The frame's index is the rows' keys. In a metric, and in the columns that `may_be_null`, a null agrees with anything.
     """
+    import pandas as pd
+
     keys = [name for name in (*KEYS, *WITHIN_A_CONFIGURATION) if name in first.column_names]
-    both = _to_frame(first).merge(_to_frame(second), on=keys, suffixes=("", " again")).set_index(keys)
-    differences = both[[]].copy()
+    both = _to_frame(first).merge(_to_frame(second), on=keys, suffixes=("", " again"))
+    differences = {}
     for name in (name for name in first.column_names if f"{name} again" in both):
         left, right = both[name], both[f"{name} again"]
         if left.dtype.kind == right.dtype.kind == "f":
-            agrees = np.isclose(right, left, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE)
+            agrees = np.isclose(right.to_numpy(), left.to_numpy(), RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE)
         else:
             agrees = (left == right).to_numpy()
+        are_null = pd.isna(left.to_numpy()), pd.isna(right.to_numpy())
         is_excused = (
-            (left.isna() | right.isna())
-            if name in may_be_null or not is_reserved(name)
-            else (left.isna() & right.isna())
+            np.logical_or(*are_null) if name in may_be_null or not is_reserved(name) else np.logical_and(*are_null)
         )
-        differences[name] = ~(agrees | is_excused.to_numpy())
-    return differences
+        differences[name] = ~(agrees | is_excused)
+    return pd.DataFrame(differences, pd.MultiIndex.from_frame(both[keys]))
 
 
 def _to_frame(table: pa.Table) -> "pd.DataFrame":

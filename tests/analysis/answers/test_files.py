@@ -17,7 +17,7 @@ from sirv_cli.api.recommend import recommend
 from sirv_cli.tables.fields import label
 from tests.helpers import write
 
-pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("with_a_short_chain")]
 
 LABELS = ["=1+1", "'=1+1", "<script>x</script>", 'a,"b"']
 

@@ -23,6 +23,7 @@ def crosstable(rows, names="pqr"):
     return pd.DataFrame(rows, list(names), list(names), dtype=float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_renaming_and_reordering_only_permutes_the_counts_that_pandas_makes(seed):
     rng = np.random.default_rng(seed)
@@ -80,6 +81,7 @@ def test_players_who_must_agree_are_not_told_to_mix_two_tied_conventions():
     assert max(shares["p"], shares["q"]) > 0.9
 
 
+@pytest.mark.slow
 def test_the_headline_names_the_likeliest_best_whenever_that_is_not_the_top_of_the_table():
     contradictions = 0
     for seed in range(12):

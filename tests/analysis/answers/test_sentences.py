@@ -68,6 +68,7 @@ def test_a_single_profile_is_listed_once_and_needs_no_coordinator(sirv):
     assert len({round(one.welfare.lower, 6) for one in found.candidates}) == len(found.candidates) < 8
 
 
+@pytest.mark.slow
 def test_a_second_analysis_is_said_to_spend_delta_again():
     world = simulate("order1", 300)
     log = {"log": world.log, "actions": world.actions, "payoffs": world.payoffs}

@@ -27,6 +27,7 @@ def records(found):
     return {one.action: (one.games, one.wins, one.draws, one.losses, pytest.approx(one.score)) for one in found.ratings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["scores", "clusters", "signs", "winners", "pairings", "matrix"])
 def test_every_shape_of_one_tournament_has_the_standings_that_pandas_counts(shape):
     log = battles()
@@ -105,6 +106,7 @@ def test_a_line_says_why_elo_has_another_leader():
     assert "higher Elo" not in recommend(wins[:3, :3], **WINS).message
 
 
+@pytest.mark.slow
 def test_the_leaderboards_files_have_the_json_and_keep_names_as_text(sirv, refused):
     write("wins.csv", ",=A1,b*_c\n=A1,,30\nb*_c,10,\n")
     command = "recommend", "wins.csv", "--matrix", "--wins", "--symmetric", "--ratings"

@@ -96,6 +96,7 @@ def held_out_miss_rate(noise, rows):
     return wrong / 150
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "rows"), [("binary", 1_000), ("spikes", 100), ("dependent", 1_000)])
 def test_the_held_out_bounds_cover_and_would_not_if_shrunk(noise, rows, monkeypatch):
     assert held_out_miss_rate(noise, rows) <= 0.2
@@ -104,6 +105,7 @@ def test_the_held_out_bounds_cover_and_would_not_if_shrunk(noise, rows, monkeypa
     assert held_out_miss_rate(noise, rows) > 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [0.002, 0.05, 0.5, 0.97])
 def test_a_sampler_that_peeks_after_every_row_and_stops_when_it_likes_is_covered(mean):
     """Exactly, over all paths of 0/1 payoffs: the probability that the lower bound ever passes the mean."""
@@ -120,6 +122,7 @@ def test_a_sampler_that_peeks_after_every_row_and_stops_when_it_likes_is_covered
     assert ever_wrong(lambda n, m, _: np.where(binom.sf(np.round(n * m) - 1, n, mean) < 0.1, 1, 0)) > 0.1
 
 
+@pytest.mark.slow
 def test_a_sampler_that_follows_the_payoffs_is_covered():
     """It keeps playing whichever action has paid best, and stops at the first wrong interval."""
     space, wrong = RoleSpace((1,), (3,)), 0

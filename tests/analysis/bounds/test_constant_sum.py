@@ -44,6 +44,7 @@ def test_each_pair_pays_for_one_interval_and_self_play_for_none():
     assert (found.lower[::5] == 0.45).all() and (found.upper[::5] == 0.45).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"symmetric": True}, {"symmetric": True, "adaptive": True}, {"independent": True}])
 def test_recommendations_hold_the_truth(options, monkeypatch, without_guess):
     monkeypatch.setattr("sirv_cli.analysis.deployment.proposals.MANY_ROUNDS", (0, 8))

@@ -67,6 +67,7 @@ def misses_of_a_peeking_sampler(delta, level_shift=0.0):
     return missed
 
 
+@pytest.mark.slow
 def test_it_covers_weights_chosen_from_the_same_rows_by_a_sampler_that_peeks():
     assert misses_of_a_peeking_sampler(0.2) <= 0.2 * 60 < misses_of_a_peeking_sampler(0.2, level_shift=-4.5)
 

@@ -73,6 +73,7 @@ def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", [{}, {"adaptive": True}, {"independent": True, "adaptive": True}])
 @pytest.mark.parametrize(("noise", "rows"), [("binary", 30), ("binary", 2_000), ("spikes", 100), ("dependent", 500)])
 def test_every_candidate_chosen_from_the_same_rows_is_covered(noise, rows, goal, monkeypatch):

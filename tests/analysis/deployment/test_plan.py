@@ -60,6 +60,7 @@ def test_rows_already_spent_are_not_given_up_for_a_profile_that_looks_a_little_s
     assert planner.best.certificate > 0.01 and rows[1:, 1:].sum() < 250
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_it_beats_even_logging_and_its_guess_is_in_the_right_range(seed):
     family, rng = Tournament(6), np.random.default_rng(seed)

@@ -29,6 +29,7 @@ from tests.helpers import ROOT, write
 pytestmark = pytest.mark.usefixtures("with_a_short_chain")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [10_000, 45])
 def test_added_actions_keep_every_call_and_cost_what_the_proof_says(budget, tmp_path):
     before = explored(tmp_path, actions={"bot": ["c", "a"]}, budget=budget, max_gap=0.01)
@@ -88,6 +89,7 @@ class Engine:
         return biased(actions, seed, self.p)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [lambda p: partial(biased, p=p), closure, Engine, lambda p: lambda actions, seed, q=p: biased(actions, seed, q)],
@@ -101,6 +103,7 @@ def test_another_setting_of_the_simulator_is_refused_but_its_own_state_is_no_set
     assert again.reused == 10 and "reused 10 calls" in again.notes[-1] and not again.calls_of_earlier_versions
 
 
+@pytest.mark.slow
 def test_an_edited_simulator_continues_and_says_what_its_earlier_version_made(sirv):
     write("duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     write("sim.py", "from rules import WON\ndef play(actions, seed): return WON, 1 - WON")
@@ -170,6 +173,7 @@ def test_a_mark_is_of_the_code_alone_under_any_python():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_edited", [False, True])
 def test_a_folder_of_format_2_goes_on_and_still_knows_its_simulator(is_edited, sirv):
     """The fixture has a config, its simulator, and the 60 calls that the release of format 2 made. Never regenerate it."""

@@ -68,6 +68,7 @@ def test_the_final_answer_is_at_the_delta_that_was_asked(tmp_path):
     assert found.certificate > lax.certificate
 
 
+@pytest.mark.slow
 def test_the_command_with_workers_makes_the_same_rows(unbroken, sirv, monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     write("duel.yaml", CONFIG)
@@ -81,6 +82,7 @@ def test_the_command_with_workers_makes_the_same_rows(unbroken, sirv, monkeypatc
     assert Path("page.html").read_text().count(" calls: ") == len(unbroken[0].history)
 
 
+@pytest.mark.slow
 def test_a_budget_is_never_passed_and_a_larger_one_goes_on_as_if_unbroken(unbroken, tmp_path):
     made = []
 
@@ -130,6 +132,7 @@ def test_a_foreign_or_damaged_folder_is_refused(unbroken, tmp_path):
         explored(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("paid", "words"),
     [
@@ -162,6 +165,7 @@ def test_a_bad_call_ends_the_run_and_is_named(paid, words, unbroken, tmp_path):
     assert (len(rows_of(tmp_path)), len(rows_of(tmp_path / "_unfinished"))) == (32, 13)  # only whole rounds are the log
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_traced_to_its_call_and_the_run_can_go_on(unbroken, tmp_path, monkeypatch):
     fatal = rows_of(unbroken[1]).iloc[45]
     monkeypatch.setenv("FATAL_SEED", str(write(tmp_path / "fatal", str(fatal.seed))))
@@ -219,6 +223,7 @@ def test_a_bad_config_gets_one_message(old, new, words, refused):
     assert "duel.yaml" in message and words in message
 
 
+@pytest.mark.slow
 def test_no_two_calls_share_a_seed_and_runs_differ():
     numbers = np.arange(300_000)
     first, second = call_seeds(0, numbers), call_seeds(1, numbers)

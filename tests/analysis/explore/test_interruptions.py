@@ -32,6 +32,7 @@ def launch(folder, *options):
         signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroken_one(sirv, tmp_path):
     unbroken = explored(tmp_path / "unbroken")
     write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":slow"))
@@ -50,6 +51,7 @@ def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroke
     assert not (tmp_path / "log/_unfinished").exists()
 
 
+@pytest.mark.slow
 def test_dask_makes_the_same_rows_and_a_simulators_printing_spoils_nothing(tmp_path):
     unbroken = explored(tmp_path / "unbroken", budget=150)
     write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":chatty"))

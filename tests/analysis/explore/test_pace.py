@@ -92,6 +92,7 @@ def test_a_call_may_fail_as_often_as_retries_allows_and_workers_may_not_keep_dyi
         caller._recover(lost)
 
 
+@pytest.mark.slow
 def test_a_range_that_does_not_start_at_0_only_stretches_the_answer(tmp_path):
     def stretched(actions, seed):
         return [10 + 4 * payoff for payoff in simulators.duel(actions, seed)]

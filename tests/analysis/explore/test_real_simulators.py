@@ -20,6 +20,7 @@ from tests.helpers import ROOT, write
 from tests.workers.test_processes import alive, wait_for
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups and POSIX signals"),
     pytest.mark.usefixtures("with_a_short_chain"),
 ]

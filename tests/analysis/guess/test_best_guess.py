@@ -25,6 +25,7 @@ def save_wins(games=40):
     pd.DataFrame((games * probabilities).round(), NAMES, NAMES).to_csv("wins.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [guesses.no_cycles, guesses.symmetric_rank_2, guesses.named_rank_2])
 def test_the_guess_beats_the_smallest_certificate_and_its_intervals_mostly_hold(design):
     guess, smallest, _, _, gains, averages, gap = np.mean(

@@ -60,6 +60,7 @@ def test_the_evidence_is_near_that_of_sampling_from_the_prior(monkeypatch):
     assert found.log_evidence == pytest.approx(evidence, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_against_one_baseline_the_seed_does_not_decide_the_order(seed):
     wins = np.zeros((10, 10))

@@ -133,6 +133,7 @@ def tally_of(log, **keywords):
     return {pair: sums for pair, *sums in found if sums[0] and pair[0] != pair[1]}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(16))
 def test_every_form_gives_the_same_tally(seed, tmp_path):

@@ -34,6 +34,7 @@ def forbidding(game, penalty, added):
     return wider
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("added", [False, True])
 @pytest.mark.parametrize("penalty", [-1e6, -1e9, -1e12])
 @pytest.mark.parametrize("sizes", [(2, 2), (3, 2, 2), (6, 5), (70, 70)])
