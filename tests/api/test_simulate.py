@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sirv_cli import select, simulate
+from sirv_cli import InputError, select, simulate
 from tests.helpers import CHICKEN, write
 
 
@@ -58,3 +58,16 @@ def test_a_symmetric_simulation_follows_its_game_and_prints_a_command_that_works
     shown = sirv("simulate", "affine", "--symmetric", "--players", 1_000, "--n", 30, "--out", "roads.csv").stdout
     found = json.loads(sirv(*shown.splitlines()[-1].split()[1:], "--json").stdout)
     assert found["rows"] == 30 and sum(found["deployment"][0]["counts"]["player"].values()) == 1_000
+
+
+@pytest.mark.parametrize("game", ["affine", "quadratic"])
+def test_symmetric_noise_is_refused_before_any_payoff_could_leave_the_range(game):
+    outcomes = set()
+    for half_width in np.linspace(0.01, 0.5, 15):
+        try:
+            payoffs = simulate(game, 2000, symmetric=True, players=4, noise=half_width).log["payoff"]
+        except InputError:
+            outcomes.add("refused")
+        else:
+            outcomes.add("inside" if 0 < payoffs.min() <= payoffs.max() < 1 else "outside")
+    assert outcomes == {"refused", "inside"}

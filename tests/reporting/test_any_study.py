@@ -304,3 +304,13 @@ def test_the_report_says_by_how_much_a_selector_wins_and_where_it_loses(tmp_path
     welfare = rows.pivot_table("welfare_regret", "game", "selector")
     assert f"lower than SIRV-EB's in {(welfare['contrary'] > welfare['SIRV-EB'] + 1e-12).mean():.1%} of" in beyond
     assert beyond.startswith("contrary is this study's own.") and "return is" not in beyond
+
+
+def test_only_a_setting_is_judged_by_what_was_deployed_and_each_row_is_named(tmp_path):
+    config = {"games": 3, "n": [2000, 4000], "selectors": ["ID-Mean", "SIRV-EB"], "method": {"alpha": [0.5, 0.9]}}
+    _, tables = built(tmp_path, config | {"noise": ["homoscedastic", "bernoulli"]})
+    has_deployed_gap = {key: "Deployed gap" in tables[f"sweep-{key}"].header for key in ("alpha", "n")}
+    assert has_deployed_gap == {"alpha": True, "n": False}
+    for name in ("selectors", "effects", "sweep-alpha"):
+        labels = frame(tables[name]).iloc[:, : tables[name].labels or None]
+        assert not labels.duplicated().any(), name

@@ -187,3 +187,12 @@ def test_after_random_edits_a_study_has_the_rows_of_a_fresh_run(seed, monkeypatc
         return found.sort_values(["family", "logging", "selector", "n", "game"], ignore_index=True)
 
     pd.testing.assert_frame_equal(by_parameters("results"), by_parameters("fresh"), check_exact=True)
+
+
+def test_a_relabelled_study_keeps_its_paired_families_in_one_base_game():
+    families = {"kind": "polynomial", "order": 3, "h": [0.04, 0.12]}
+    for weights in (1.0, [1.0, 0.5]):
+        run(STUDY | {"families": families, "selectors": {"kind": "mine:penalised", "w": weights}}, jobs=1)
+    (study,) = find_studies(Path("results"))
+    assert set(study.tidy["selector"]) == {"penalised-w1.0", "penalised-w0.5"}
+    assert study.tidy["base_game"].nunique() == STUDY["games"]

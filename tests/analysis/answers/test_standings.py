@@ -66,7 +66,8 @@ def test_rates_points_and_finer_scores_have_no_wins_draws_or_losses():
 def test_outside_a_tournament_self_play_counts():
     log = battles().assign(z=lambda rows: rows["judge"] / 8)
     found = recommend(log, actions="a,b", payoffs="y,z", symmetric=True, max_gap=1)
-    assert found.status == "certified" and len(found.ratings) == 4
+    assert found.status == "certified"
+    assert len(found.ratings) == 4
     for one in found.ratings:
         paid = pd.concat([log["y"][log["a"] == one.action], log["z"][log["b"] == one.action]])
         assert (one.games, one.score, one.wins) == (

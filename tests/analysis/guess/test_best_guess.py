@@ -87,7 +87,9 @@ def test_the_guess_is_written_only_if_asked_for_and_has_its_own_certificate(sirv
 def test_the_answer_leads_with_what_was_asked(sirv):
     save_wins()
     lines = sirv("recommend", *WINS, "--html", "page.html").stdout.splitlines()
-    assert lines[0].startswith("<b>rock</b> is rated highest") and "point estimate" in lines[0] and len(lines) <= 16
+    assert lines[0].startswith("<b>rock</b> is rated highest")
+    assert "point estimate" in lines[0]
+    assert len(lines) <= 16
     assert not re.search("program|rank 2|Candidate", "".join(lines))
     assert "robust program" in (verbose := sirv("recommend", *WINS, "--verbose").stdout) and "It assumes:\n-" in verbose
     page = Path("page.html").read_text()

@@ -186,3 +186,9 @@ def test_a_workbook_without_its_extra_says_so(sirv, refused, monkeypatch):
     book.save("book.xlsx")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "needs the excel extra" in refused("recommend", "book.xlsx")
+
+
+def test_a_row_of_units_under_a_workbooks_header_can_be_skipped(tmp_path):
+    rows = [["name", "name", "share"], ["p", "q", 0.25], ["q", "p", 0.5]]
+    pd.DataFrame(rows, columns=["a", "b", "y"]).to_excel(tmp_path / "log.xlsx", index=False)
+    assert certify(tmp_path / "log.xlsx", actions="a,b", payoffs="y", skip_rows=1, deployment="uniform").rows == 2
