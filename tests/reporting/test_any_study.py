@@ -311,6 +311,7 @@ def test_only_a_setting_is_judged_by_what_was_deployed_and_each_row_is_named(tmp
     _, tables = built(tmp_path, config | {"noise": ["homoscedastic", "bernoulli"]})
     has_deployed_gap = {key: "Deployed gap" in tables[f"sweep-{key}"].header for key in ("alpha", "n")}
     assert has_deployed_gap == {"alpha": True, "n": False}
-    for name in ("selectors", "effects", "sweep-alpha"):
-        labels = frame(tables[name]).iloc[:, : tables[name].labels or None]
+    for name in ("selectors", "sweep-alpha"):
+        labels = frame(tables[name]).iloc[:, : tables[name].labels]
+        assert len(labels.columns) >= 2, name  # the noise model and the selector
         assert not labels.duplicated().any(), name

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from examples.mine import Unstructured
 from sirv_cli import InputError, RunError, load_results, run, status
 from sirv_cli.study import grid, outcomes
 from sirv_cli.study.plugins.kinds import FAMILY, SELECTOR
@@ -25,6 +26,7 @@ STUDY |= {"sampler": "moments", "selectors": "ID-Mean"}
 CODE = """
 from dataclasses import dataclass
 import numpy as np
+from examples.mine import Unstructured
 from sirv_cli import Assessment, Family
 
 def penalised(evidence, scope, w: float = 1.0):
@@ -190,7 +192,7 @@ def test_after_random_edits_a_study_has_the_rows_of_a_fresh_run(seed, monkeypatc
 
 
 def test_a_relabelled_study_keeps_its_paired_families_in_one_base_game():
-    families = {"kind": "polynomial", "order": 3, "h": [0.04, 0.12]}
+    families = {"kind": Unstructured, "spread": [0.1, 0.3]}
     for weights in (1.0, [1.0, 0.5]):
         run(STUDY | {"families": families, "selectors": {"kind": "mine:penalised", "w": weights}}, jobs=1)
     (study,) = find_studies(Path("results"))
