@@ -9,7 +9,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from examples.mine import Unstructured
 from sirv_cli import InputError, RunError, load_results, run, status
 from sirv_cli.study import grid, outcomes
 from sirv_cli.study.plugins.kinds import FAMILY, SELECTOR
@@ -192,7 +191,7 @@ def test_after_random_edits_a_study_has_the_rows_of_a_fresh_run(seed, monkeypatc
 
 
 def test_a_relabelled_study_keeps_its_paired_families_in_one_base_game():
-    families = {"kind": Unstructured, "spread": [0.1, 0.3]}
+    families = {"kind": "mine:Level", "w": [0.5, 1.0]}
     for weights in (1.0, [1.0, 0.5]):
         run(STUDY | {"families": families, "selectors": {"kind": "mine:penalised", "w": weights}}, jobs=1)
     (study,) = find_studies(Path("results"))
