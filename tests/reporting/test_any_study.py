@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 
-from examples.mine import Unstructured, cautious, median_risk
+from examples.mine import Unstructured, cautious, median_risk, worst_player
 from sirv_cli import Assessment, assess_by_intervals, report, run
 from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting.build import build_report
@@ -315,3 +315,8 @@ def test_only_a_setting_is_judged_by_what_was_deployed_and_each_row_is_named(tmp
         labels = frame(tables[name]).iloc[:, : tables[name].labels]
         assert len(labels.columns) >= 2, name  # the noise model and the selector
         assert not labels.duplicated().any(), name
+
+
+def test_metrics_without_a_baseline_are_said_to_have_no_differences(tmp_path):
+    content, _ = built(tmp_path, {"games": 3, "selectors": ["SIRV-EB"], "metrics": worst_player})
+    assert any("its metrics have no paired differences" in problem for problem in content.problems)

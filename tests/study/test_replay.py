@@ -110,3 +110,25 @@ def test_rows_of_every_older_format_are_replayed(fixture):
     for study in find_studies(Path("results")):
         rows = study.decisions.query("selector != 'tighter_of_two'")  # whose code has since been corrected
         assert_replays(study, rows.sample(min(len(rows), 6), random_state=0), tolerance=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("column", "cause"), [("family", "has no family 'other'"), ("selector", "has no selector 'other'")]
+)
+def test_a_row_of_another_study_is_refused(column, cause):
+    run(SMALL, jobs=1)
+    study = load_results()["study"]
+    with pytest.raises(InputError, match=cause):
+        study.replay(study.decisions.head(1).assign(**{column: "other"}))
+
+
+def test_a_game_file_is_found_again_if_the_study_has_no_copy_but_not_if_it_was_edited():
+    game = write("chicken.nfg", CHICKEN)
+    run(SMALL | {"families": {"kind": "file", "path": "chicken.nfg"}, "selectors": "SIRV-EB"}, jobs=1)
+    study = load_results()["study"]
+    (copy,) = Path("results").rglob("*.npy")
+    copy.unlink()
+    assert_replays(study, study.decisions)
+    Path(game).write_text('NFG 1 R "" { "a" "b" } { 2 2 } 1 1 0 0 0 0 1 1')
+    with pytest.raises(InputError, match="cannot find the game 'chicken' as it was"):
+        study.replay(study.decisions.head(1))

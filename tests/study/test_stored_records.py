@@ -25,7 +25,6 @@ STUDY |= {"sampler": "moments", "selectors": "ID-Mean"}
 CODE = """
 from dataclasses import dataclass
 import numpy as np
-from examples.mine import Unstructured
 from sirv_cli import Assessment, Family
 
 def penalised(evidence, scope, w: float = 1.0):
