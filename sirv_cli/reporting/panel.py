@@ -20,7 +20,6 @@ from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, sm
 from sirv_cli.reporting.content import condition
 from sirv_cli.study.config.settings import Method
 from sirv_cli.study.outcomes import KEY_COLUMNS
-from sirv_cli.study.plugins.kinds import KINDS
 from sirv_cli.study.results import Results
 from sirv_cli.study.store.manifest import StoredFamily
 from sirv_cli.study.tidy import number_games
@@ -339,7 +338,7 @@ def _values(column: pd.Series) -> Any:
 def _configurations(study: Results) -> pd.DataFrame:
     """Return the candidates table, sorted by setting and then configuration. Its index keeps the stored order."""
     table, manifest = study.read("candidates", categories=_TEXT), study.inventory.manifest
-    orders = {kind.column: [member.label for member in manifest.members_of(kind)] for kind in KINDS}
+    orders = manifest.labels
     orders |= {"seed": list(map(str, manifest.config.seeds)), "sampler": manifest.config.sampler}
     for column in _TEXT:
         table[column] = table[column].cat.set_categories(list(dict.fromkeys(orders[column])))

@@ -106,9 +106,7 @@ def _complete_keys(manifest: Manifest, row: Mapping[str, Any]) -> dict[str, Any]
 
 def _task_of(keys: Mapping[str, Any], store: Store, manifest: Manifest, user_code: UserCode) -> Task:
     """Return the task of one log, under one configuration and one selector."""
-    stored = {family.key: family for family in (*manifest.families, *manifest.other_families)}.get(
-        (keys["family"], keys["players"])
-    )
+    stored = {family.key: family for family in manifest.all_families}.get((keys["family"], keys["players"]))
     if stored is None:
         raise InputError(f"{store.folder}: has no family {quote(keys['family'])} of {keys['players']} players")
     family, seed = (

@@ -11,6 +11,7 @@ from sirv_cli.errors import InputError, match_name, quote, suggest
 from sirv_cli.inference.bootstrap import Games, paired_effect, resample_together
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.simulation.families import FixedGame
+from sirv_cli.simulation.truth import regret
 from sirv_cli.study.outcomes import BASE_GAME, KEYS
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC
 from sirv_cli.study.plugins.members import Member, varying_parameters
@@ -26,7 +27,7 @@ def number_games(rows: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
     A draw is a base game, unless the family always gives the same game. Its draws are then its independent logs.
     """
-    config, families = manifest.config, [*manifest.families, *manifest.other_families]
+    config, families = manifest.config, manifest.all_families
     bases = {family.label: family.base for family in families}
     base = pd.Categorical(rows["family"].map(bases), list(dict.fromkeys(bases.values())))
     seed = pd.Categorical(rows["seed"], list(dict.fromkeys([*map(str, config.seeds), *rows["seed"].unique()])))
@@ -147,12 +148,12 @@ def _baseline_regret(candidates: pd.DataFrame, column: str, ranks: Sequence[int]
     """Return ID-Mean's regret from its choice, which is stored even if it is not among the selectors."""
     name, sign = _LOSSES[column]
     losses = sign * candidates[[f"{name}_{rank}" for rank in ranks]].to_numpy()
-    return losses[np.arange(len(losses)), np.searchsorted(ranks, candidates["baseline_rank"])] - losses.min(axis=1)
+    return regret(losses, np.searchsorted(ranks, candidates["baseline_rank"]))
 
 
 def _sort(effects: pd.DataFrame, groups: list[str], manifest: Manifest) -> pd.DataFrame:
     """Return the rows with labels in the order of the config, and other values ascending."""
-    labels = {kind.column: [member.label for member in manifest.members_of(kind)] for kind in KINDS}
+    labels = manifest.labels
 
     def key(values: pd.Series) -> pd.Series:
         order = labels.get(str(values.name)) or sorted(values.dropna().unique().tolist(), key=in_order)

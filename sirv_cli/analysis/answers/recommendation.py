@@ -22,7 +22,7 @@ from sirv_cli.analysis.answers.rounding import approximately, percent, round_up
 from sirv_cli.analysis.deployment.candidates import Goal, Scored
 from sirv_cli.analysis.deployment.plan import Planner
 
-NAMED_STRATEGIES = 3  # of a mixture
+NAMED_STRATEGIES = 3  # of a mixture, or of a tie
 NAMED_PLAYERS = 3
 IF_GROUPS_ARE_ALIKE = "if the groups that never met are alike"
 SAME_ELO = 0.5  # points
@@ -169,10 +169,14 @@ def _find_contenders(ratings: Sequence[Rating]) -> list[Rating]:
 
 
 def _list_names(ratings: Sequence[Rating], conjunction: str) -> str:
-    names = [rating.action for rating in ratings]
-    if len(names) > NAMED_STRATEGIES + 1:
-        names = [*names[:NAMED_STRATEGIES], f"{len(names) - NAMED_STRATEGIES:,} others"]
-    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]
+    return _list_briefly([rating.action for rating in ratings], conjunction)
+
+
+def _list_briefly(items: Sequence[str], conjunction: str) -> str:
+    """Return the items as a list in a sentence. Of a long list, the first few are named and the rest counted."""
+    if len(items) > NAMED_STRATEGIES + 1:
+        items = [*items[:NAMED_STRATEGIES], f"{len(items) - NAMED_STRATEGIES:,} others"]
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else items[0]
 
 
 def _describe_leader(ratings: Sequence[Rating]) -> str:
@@ -239,8 +243,4 @@ def _mixture(shares: Mapping[str, float]) -> str:
     played = sorted((name for name in shares if shares[name] > 0), key=lambda name: -shares[name])
     if len(played) == 1:
         return f"{played[0]} alone"
-    named = played if len(played) <= NAMED_STRATEGIES + 1 else played[:NAMED_STRATEGIES]
-    parts = [f"{percent(shares[name])} {name}" for name in named]
-    if len(played) > len(named):
-        parts.append(f"{len(played) - len(named):,} others")
-    return f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return _list_briefly([f"{percent(shares[name])} {name}" for name in played], "and")

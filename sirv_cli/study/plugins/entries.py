@@ -111,17 +111,18 @@ def code_named(kind: Kind, name: Any, imports: Imports) -> Reference | Given | s
 
 def default_parameters(kind: Kind, source: Reference | Given) -> dict[str, Any]:
     """Return the default of each parameter that a config may set, as plain data."""
-    parameters = _parameters(kind, source.name, _function_of(source))
+    parameters = _parameters(kind, source.name, load_callable(source))
     return {name: to_plain(parameter.default) for name, parameter in parameters.items() if name not in kind.offers}
 
 
-def _function_of(source: Reference | Given) -> Any:
+def load_callable(source: Reference | Given) -> Any:
+    """Return the user's code; or of a `Selector`, the function that it wraps."""
     return code.assess if isinstance(code := loaded(source), Selector) else code
 
 
 def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]) -> list[UserEntry]:
     """Return the members of one entry of the config."""
-    function, defaults = _function_of(source), default_parameters(kind, source)
+    function, defaults = load_callable(source), default_parameters(kind, source)
     parameters = _parameters(kind, source.name, function)
     takes = frozenset(name for name in kind.offers if parameters.pop(name, None))
     try:

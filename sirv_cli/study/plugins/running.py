@@ -19,7 +19,7 @@ from sirv_cli.simulation.noise import NOISES, Noise
 from sirv_cli.simulation.sampling import Logs
 from sirv_cli.simulation.seeds import selector_generator
 from sirv_cli.study.plugins import checks
-from sirv_cli.study.plugins.entries import UserCode, UserEntry
+from sirv_cli.study.plugins.entries import UserCode, UserEntry, load_callable
 from sirv_cli.study.plugins.kinds import FIT, NOISE, SELECTOR, Kind
 
 NOISE_MEMBERS = ("headroom", "scales", "variance", "moments")
@@ -55,8 +55,7 @@ def call_checked(entry: UserEntry, function: Any, check: Callable[..., Any], *ar
 
 def call_entry(entry: UserEntry, *arguments: Any, **offered: Any) -> Any:
     """Call a user's function with the arguments of its kind, its parameters, and what it takes of the `offered`."""
-    code, taken = entry.load(), {name: offered[name] for name in entry.takes}
-    function = code.assess if isinstance(code, Selector) else code
+    function, taken = load_callable(entry.source), {name: offered[name] for name in entry.takes}
     return call_checked(entry, function, entry.kind.check, *arguments, **entry.given, **taken)
 
 

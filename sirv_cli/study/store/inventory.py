@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from sirv_cli.study.outcomes import TABLES
-from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, SELECTOR, Kind
+from sirv_cli.study.plugins.kinds import FAMILY, METRIC, SELECTOR, Kind
 from sirv_cli.study.store.folder import Part, PartName, Store, read_intact
 from sirv_cli.study.store.legacy import has_rows_of
 from sirv_cli.study.store.manifest import Failure, Manifest
@@ -153,12 +153,12 @@ def _best_copy(copies: dict[Path, bytes], found: Inventory) -> Path | None:
     if len(copies) == 1:
         return next(iter(copies))
     tables = {path: _as_amended(data, found.manifest) for path, data in copies.items()}
-    labels = {kind.column: {member.label for member in found.manifest.members_of(kind)} for kind in KINDS}
+    labels = found.manifest.labels
 
     def merit(path: Path) -> tuple[bool, int, int]:
         table = tables[path]
         columns = (column for column in labels if column in table.column_names)
-        is_current = all(labels[column] >= set(table[column].unique().to_pylist()) for column in columns)
+        is_current = all(set(table[column].unique().to_pylist()).issubset(labels[column]) for column in columns)
         return is_current, len(table), table.num_columns
 
     best = max(tables, key=merit)

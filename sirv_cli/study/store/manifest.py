@@ -186,10 +186,20 @@ class Manifest:
         """Yield where some of a region's logs lie among the regions that are not split."""
         return locate(region, logs, self._index)
 
+    @property
+    def all_families(self) -> list[StoredFamily]:
+        """The config's families, and then those that only have rows."""
+        return [*self.families, *self.other_families]
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """By column, the labels of each kind of plug-in, in order."""
+        return {kind.column: [member.label for member in self.members_of(kind)] for kind in KINDS}
+
     def members_of(self, kind: Kind) -> list[Member]:
         """Return what each label of a kind of plug-in stands for."""
         if kind is FAMILY:
-            return [*self.families, *self.other_families]
+            return list(self.all_families)
         return self.members.get(kind.column) or [Member(label=label) for label in self.config.values(kind.key)]
 
     def columns(self, table: str) -> dict[str, Column]:

@@ -115,7 +115,7 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config, code: Co
         config=replace(new.config, name=stored.config.name),
         configurations=new.configurations,
         families=new.families,
-        other_families=[family for family in (*stored.families, *stored.other_families) if family.key in others],
+        other_families=[family for family in stored.all_families if family.key in others],
         members=members,
         regions=manifest.regions,
         stored_games=max([config.games, *(stored.region[number].key(logs[-1]).game + 1 for number, logs in runs)]),
@@ -163,7 +163,7 @@ def _refuse_other_settings(folder: Path, inventory: Inventory, new: Manifest) ->
 def _refuse_other_games(folder: Path, inventory: Inventory, new: Manifest) -> None:
     """Refuse a family whose label has rows of other games, as after an edit to a game file."""
     stored, with_rows = inventory.manifest, inventory.values_with_rows("families")
-    before = {family.key: family for family in (*stored.families, *stored.other_families) if family.key in with_rows}
+    before = {family.key: family for family in stored.all_families if family.key in with_rows}
     for family in (family for family in new.families if family.key in before):
         old = before[family.key]
         if old.pairing != family.pairing:
