@@ -51,8 +51,8 @@ class Imports:
             if any(isinstance(finder, _Importer) for finder in sys.meta_path):  # the block is within another
                 yield
                 return
-            importer, hidden, path, folder = self._importer, users_modules(), sys.path[:], os.getcwd()
-            self.activate()
+            importer, path, folder = self._importer, sys.path[:], os.getcwd()
+            hidden = self.activate()
             try:
                 yield
             finally:
@@ -64,14 +64,15 @@ class Imports:
                     importer.working_folder = os.getcwd()
                     os.chdir(folder)
 
-    def activate(self) -> None:
-        """Let this process see these modules of the user's, and no others, from now on."""
-        _take_users_modules()
+    def activate(self) -> dict[str, ModuleType]:
+        """Let this process see these modules of the user's, and no others, from now on. Return those that it hides."""
+        hidden = _take_users_modules()
         sys.modules.update(self._importer.modules)
         sys.path[:] = self._importer.path
         sys.meta_path.insert(0, self._importer)
         if self._importer.working_folder:
             os.chdir(self._importer.working_folder)
+        return hidden
 
     @property
     def hashes(self) -> Hashes:

@@ -166,7 +166,7 @@ class Guesser:
         rival = labels[int(np.maximum(gains * is_rival, 0).mean(axis=0).argmax())]
         return TopRated(top, self._gap(gains), rival if is_beaten else None)
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         """What makes the ratings doubtful."""
         found = self._about_groups()

@@ -203,7 +203,8 @@ class Posterior:
         space, half = self.sample.space, len(self.draws) // 2
         strategies = least_expected_gap(space, self.draws[:half])
         equal = self.ties.equalise(strategies)
-        if space.constant_sum is not None:  # the gap is then convex, so mixing costs nothing
+        # With a constant sum the gap is convex, so mixing costs nothing.
+        if space.constant_sum is not None or np.array_equal(equal, strategies):
             return equal
         least, with_equal = (gap_of(self._games.gains(shares)[:half]).estimate for shares in (strategies, equal))
         return equal if with_equal <= least + COST_OF_EQUAL_SHARES else strategies
