@@ -94,7 +94,7 @@ def certify(
 
     verdict = openings.no_equilibrium(found)
     if observed:
-        verdict = openings.about_frequencies(found, _gain_significant_gain(findings, found, bounds_at))
+        verdict = openings.about_frequencies(found, _find_significant_gain(findings, found, bounds_at))
     opening = openings.certify_opening(found, options.exact)
     estimate = openings.gap_estimate(found, openings.MAY_BE_FITTED if declared and not prespecified else openings.FIXED)
     is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
@@ -115,7 +115,7 @@ def _distribution(findings: Findings, declared: list[Distribution], observed: bo
     return space.product(strategies), strategies
 
 
-def _gain_significant_gain(
+def _find_significant_gain(
     findings: Findings, found: Certification, bounds_at: Callable[[float], Bounds]
 ) -> Gain | None:
     """Return a gain of observed play that is positive under the players' own probabilities too, if the log proves one."""

@@ -65,7 +65,7 @@ def build_report(
         ]
     roles = alike(panels)
     places = {id(panel.study): place for place, panel in enumerate(roles.values())}
-    studies = sorted(studies, key=lambda item: places.get(id(item), len(places)))  # the paper's order, then the rest
+    studies = sorted(studies, key=lambda study: places.get(id(study), len(places)))  # the paper's order, then the rest
     panels = [panel for study in studies for panel in panels if panel.study is study]
 
     by_setting = ([panel for panel in panels if panel.study is study] for study in studies)
@@ -180,7 +180,7 @@ def _left_out(studies: Iterable[Sequence[Panel]], baseline: str) -> Iterator[str
     """Yield what is missing from the tables of these studies, each of which is given by its panels."""
     for settings in studies:
         panel = settings[0]
-        if uneven := sum(len(setting.stored) - len(setting.everything) for setting in settings):
+        if uneven := sum(len(panel.stored) - len(panel.everything) for panel in settings):
             yield (
                 f"{panel.study.name}: {uneven:,} stored configurations are of games that some setting or condition has "
                 "not finished, so only the count of false bounds has them"

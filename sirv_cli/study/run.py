@@ -127,12 +127,12 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
             backend = Backend.choose(LOCAL, 1, None)  # no need to reach a cluster
         workers = stack.enter_context(backend.for_studies(observer.warn))
         for comparison in comparisons:
-            with _naming_faults(comparison):
+            with _naming_errors(comparison):
                 stack.enter_context(comparison.store.locked())
         comparisons = [comparison.again() for comparison in comparisons]
         # Every study is prepared before any is computed, so a stopped run goes on without --overwrite or --redo.
         for comparison in comparisons:
-            with _naming_faults(comparison):
+            with _naming_errors(comparison):
                 _prepare(comparison, observer)
         observer.prepared()
         said: set[str] = set()  # every worker and study repeats some warnings
@@ -140,7 +140,7 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
 
 
 @contextmanager
-def _naming_faults(comparison: Comparison, is_prepared: bool = False) -> Iterator[None]:
+def _naming_errors(comparison: Comparison, is_prepared: bool = False) -> Iterator[None]:
     flag = "--overwrite" if comparison.overwrite else "--redo" if comparison.redo else ""
     advice = resume_without(flag if is_prepared else "")
     try:
@@ -171,7 +171,7 @@ def _prepare(comparison: Comparison, observer: Observer) -> None:
 
 def _run_study(comparison: Comparison, workers: StudyWorkers, observer: Observer, said: set[str]) -> StudyRun:
     began, config, store = time.perf_counter(), comparison.config, comparison.store
-    with _naming_faults(comparison, is_prepared=True):
+    with _naming_errors(comparison, is_prepared=True):
         # Amendments are all made before any new row, so that two versions' rows are never stored under one name.
         for _ in range(2):  # dropping a selector may shorten the others' labels, which is a second amendment
             if comparison.manifest.amendments or (comparison.left and comparison.inventory.lacking_columns):

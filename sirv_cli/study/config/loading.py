@@ -42,7 +42,7 @@ def load_config(source: ConfigSource, overrides: Overrides = (), read_game: Game
             {"name": default_name, **document.value}, context=Reading(UserCode(imports), folders, read_game)
         )
     except ValidationError as error:
-        place, cause = _first_fault(error)
+        place, cause = _first_error(error)
         for key, override in overridden.items():
             if place[: len(key)] == key or (place and key[: len(place)] == place):
                 raise Document(f"{document.source} with --set {quote(override)}").error(place, cause) from None
@@ -116,7 +116,7 @@ def _key_in(node: Any, part: str, source: str) -> Any:
     return int(part)
 
 
-def _first_fault(error: ValidationError) -> tuple[Place, str]:
+def _first_error(error: ValidationError) -> tuple[Place, str]:
     first = error.errors()[0]
     place, cause = tuple(first["loc"]), first.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):

@@ -150,7 +150,7 @@ def _flatten(members: tuple[Any, ...]) -> tuple[Family, ...]:
     listed = list(itertools.chain(*members))
     entries = iter(label_entries([family.entry for family in listed if isinstance(family, UserFamily)]))
     families = _sort_families(
-        replace(entry, entry=next(entries)) if isinstance(entry, UserFamily) else entry for entry in listed
+        replace(family, entry=next(entries)) if isinstance(family, UserFamily) else family for family in listed
     )
     if len(families) > MAX_MEMBERS:
         raise InputError(f"more than the limit of {MAX_MEMBERS:,} families")

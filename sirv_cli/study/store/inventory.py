@@ -55,7 +55,7 @@ class Inventory:
         rows = sum(count for part in self.parts for output, count in part.rows.items() if not output.metric)
         rows -= sum(part.rows[output] for part in self.in_config for output in outputs)
         configurations = sum(part.configurations for part in self.parts) - sum(
-            region.configurations for region in self.in_config
+            part.configurations for part in self.in_config
         )
         whole = f", with {configurations:,} whole configurations," if configurations else ""
         return f"{rows:,} stored rows{whole} lie outside the config" if rows or configurations else ""

@@ -103,10 +103,10 @@ def _read_label(member: Plain, keys: set[str]) -> Plain:
         end = (
             0 if key in known else min([at for piece in pieces.values() if (at := rest.find(piece)) > 0] or [len(rest)])
         )
-        found[key], rest = _add_types(rest[:end]), rest[end:]
+        found[key], rest = _parse_value(rest[:end]), rest[end:]
 
 
-def _add_types(text: str) -> Any:
+def _parse_value(text: str) -> Any:
     try:
         numbers = [json.loads(item.lower().replace("none", "null")) for item in text.split("_")]
     except ValueError:

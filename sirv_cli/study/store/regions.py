@@ -176,7 +176,7 @@ def fit_regions(
     index, needed = index_by_family(by_number.values()), set[int]()
     for number, logs in stored:
         needed.update([number], (inner.number for inner, _ in locate(by_number[number], logs, index)))
-    needed.update(group.number for group in by_number.values() if not group.is_split and lies_in(group.grid, asked))
+    needed.update(region.number for region in by_number.values() if not region.is_split and lies_in(region.grid, asked))
     by_number = {number: region for number, region in by_number.items() if number in needed}
     index = index_by_family(by_number.values())
     for group in groups:
