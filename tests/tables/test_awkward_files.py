@@ -223,3 +223,140 @@ def test_advice_fits_its_cause(content, advice, tmp_path):
         read(write(tmp_path / "log", content))
     assert advice in str(refusal.value)
     assert "--skip-rows" not in str(refusal.value) and "role-count" not in str(refusal.value)
+
+
+def refusal_of(log, **options):
+    with pytest.raises(InputError) as refusal:
+        read(log, **WIDE | options)
+    return str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        ('{"p": [1],\n "q": {"r": 2}}', "keys 'p', 'q', and not a table of plays. If it is a grid of payoffs"),
+        ('{"p": [1],\n "q": 2}', "Flatten it first, as in pandas: pd.read_json(path), if each key is a column"),
+        ('{"p": [{"r": 1}],\n "q": []}', 'pd.json_normalize(json.load(open(path)), "p")'),
+        ('{"p": 1, "q": 1, "r": 1,\n "s": 1, "t": 1, "u": 1}', "'s', 't', ..., and not a table"),
+        ('[["a", "b", "x", "y"], ["C", "C", 1]]', "row 1: expected an array of 4 values"),
+        ('[["a", "b", "x", "y"], "CC11"]', "row 1: expected an array of 4 values"),
+        ('[{"a": "C", "b": "C", "x": 1, "y": 1}; {}]', "expected , or ]"),
+    ],
+)
+def test_json_that_is_no_table_is_explained(content, advice, tmp_path):
+    assert advice in refusal_of(write(tmp_path / "log.json", content))
+
+
+@pytest.mark.parametrize(
+    ("labels", "numbers", "is_advised"), [(1, 3, True), (5, 1, True), (6, 9, False), (2, 0, False)]
+)
+def test_skipping_rows_is_advised_for_a_few_rows_of_text_above_numbers(labels, numbers, is_advised, tmp_path):
+    text = "a,b,x,y\n" + "C,C,points,0\n" * labels + "C,C,1,0\n" * numbers
+    assert ("--skip-rows" in refusal_of(write(tmp_path / "log.csv", text))) == is_advised
+
+
+@pytest.mark.parametrize(
+    ("row", "is_smaller"),
+    [("C,C,,1,1,", True), ("C,C,,1,1,1", False), ("C,,,1,,", False), ("C,C,,1,,", False), ("C,C,C,1,1,", False)],
+)
+def test_only_a_wholly_empty_seat_beside_full_ones_is_a_smaller_game(row, is_smaller, tmp_path):
+    log = write(tmp_path / "log.csv", f"a,b,c,x,y,z\nC,C,C,1,1,1\n{row}\n")
+    assert ("the seat is empty" in refusal_of(log, actions="a,b,c", payoffs="x,y,z")) == is_smaller
+
+
+def test_a_smaller_game_is_not_blamed_if_another_seat_is_half_filled(tmp_path):
+    log = write(tmp_path / "log.csv", "a,b,c,d,w,x,y,z\nC,C,C,C,1,1,1,1\nC,C,C,,1,1,,\n")
+    assert "the value is missing" in refusal_of(log, actions="a,b,c,d", payoffs="w,x,y,z")
+
+
+def test_a_filter_warns_only_of_blanks_and_of_spellings_that_it_keeps():
+    arms = pd.concat([GAME.assign(arm=arm) for arm in ("1.1", "2.5", "2.50", "other")])
+    assert not [warning for warning in read(arms, **WIDE, where="arm=1.1").warnings if "'arm'" in warning]
+
+
+def test_with_a_decimal_comma_labels_and_filters_are_numbers_too(tmp_path):
+    text = "a;b;x;y;arm\n0,50;C;0,6;0,6;1,50\n0,5;D;0;1;1,5\n1;C;1;0;1,5\n1;D;0,2;0,2;1,5\n1;D;1;1;2\n"
+    assert_right(found := read(write(tmp_path / "log.csv", text), **WIDE, where="arm=1.5"))
+    assert found.actions["a"] == ["0.5", "1"]
+
+
+def test_a_number_that_reads_both_ways_follows_the_delimiter(tmp_path):
+    text = "a;b;x;y\nC;C;1,125;1,125\n"
+    found = read(write(tmp_path / "log.csv", text), **WIDE, payoff_range=(0, 2))
+    assert found.welfare.lower == pytest.approx(1.125)
+
+
+@pytest.mark.usefixtures("blocks")
+def test_a_second_header_that_lacks_a_column_is_named(tmp_path):
+    text = GAME.to_csv(index=False) + GAME[["a", "b", "x"]].to_csv(index=False)
+    found = read(write(tmp_path / "log.csv", text), **WIDE, drop_incomplete=True)
+    assert_right(found)
+    assert [warning.partition(": ")[2] for warning in found.warnings if "second header" in warning] == [
+        "a second header lacks 'y', so that is blank in the rows under it."
+    ]
+
+
+def test_a_row_of_text_is_no_header_for_naming_one_column(tmp_path):
+    assert "'x' is not a number" in refusal_of(write(tmp_path / "log.csv", GAME.to_csv(index=False) + "C,C,x,1\n"))
+
+
+@pytest.mark.parametrize(("above", "warned"), [("A title,,,", False), ("By,us,today,", False), ("C,C,1,1", True)])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_a_title_above_the_header_needs_no_warning(above, warned, suffix, tmp_path):
+    path = tmp_path / f"log.{suffix}"
+    workbook(path, [above.split(","), *ROWS]) if suffix == "xlsx" else write(
+        path, f"{above}\n{GAME.to_csv(index=False)}"
+    )
+    assert any("1 line of a table above it" in warning for warning in read(path).warnings) == warned
+
+
+@pytest.mark.parametrize("form", ["csv", "spaces", "xlsx", "json"])
+def test_without_a_header_the_columns_are_numbered(form, tmp_path):
+    texts = {
+        "csv": GAME.to_csv(index=False, header=False),
+        "spaces": GAME.to_csv(index=False, header=False, sep=" ", lineterminator=" \n"),
+        "json": GAME.to_json(orient="values"),
+    }
+    path = write(tmp_path / "log", texts[form]) if form in texts else workbook(tmp_path / "log", ROWS[1:])
+    assert_right(read(path, actions="1,2", payoffs="3,4", no_header=True))
+    assert "'5'" in refusal_of(path, actions="1,2", payoffs="3,5", no_header=True).partition(";")[0]
+
+
+@pytest.mark.parametrize("content", [GAME.to_parquet(), GAME.to_json(orient="records")], ids=["parquet", "json"])
+def test_a_table_that_names_its_columns_takes_no_no_header(content, tmp_path):
+    assert "leave out --no-header" in refusal_of(write(tmp_path / "log", content), no_header=True)
+
+
+def test_the_sheet_with_the_columns_is_found_among_others(tmp_path):
+    assert_right(read(workbook(tmp_path / "log.xlsx", ROWS, lambda sheet: sheet.parent.create_sheet().append(["a"]))))
+
+
+@pytest.mark.parametrize("column", ["CCDD", {"p": 1}, 3, np.zeros((4, 2))])
+def test_a_column_of_a_dict_must_be_a_sequence(column):
+    assert "column 'a' is not a sequence with one value per row" in refusal_of(GAME.to_dict("list") | {"a": column})
+
+
+def test_what_counts_as_a_part_of_a_folder(tmp_path):
+    (folder := tmp_path / "log/kind=a/arm=1").mkdir(parents=True)
+    write(folder / "part-without-a-suffix", GAME.to_parquet())
+    for name in ("notes.txt", "_skipped.parquet", "._resource.parquet", "_SUCCESS"):
+        write(folder / name, "text")
+    (folder / "_empty").mkdir()
+    assert_right(found := read(tmp_path / "log", **WIDE, where="arm=1"))
+    assert [warning.removeprefix(f"{folder}/") for warning in found.warnings if "not read" in warning] == [
+        "_skipped.parquet was not read, as its name begins with '_'.",
+        "notes.txt is not Parquet, and was not read.",
+    ]
+    assert "cut.parquet" in refusal_of(write(folder / "cut.parquet", "text").parent)
+
+
+def test_newer_stata_files_are_unicode_whatever_the_encoding(tmp_path):
+    GAME.assign(a=list("éé合合")).to_stata(tmp_path / "log.dta", version=118)
+    assert read(tmp_path / "log.dta", **WIDE, encoding="gbk").actions["a"] == ["é", "合"]
+
+
+def test_a_utf8_json_array_is_utf8_whatever_the_encoding(tmp_path):
+    text = GAME.assign(a=list("ééüü")).to_json(orient="records", force_ascii=False)
+    for saved_as in ("utf-8", "cp1252"):
+        log = write(tmp_path / "log.json", text.encode(saved_as))
+        assert read(log, **WIDE, encoding="cp1252").actions["a"] == ["é", "ü"]

@@ -4,16 +4,15 @@ import re
 
 import pytest
 
-from sirv_cli.tables import latex
 from sirv_cli.tables.latex import table_latex
-from sirv_cli.tables.markup import Number, Table, table_csv, table_markdown
+from sirv_cli.tables.markup import Number, Table, table_csv, table_markdown, wrap
 
 ONE = Number(1.0, "1.00000 [0.90000, 1.10000]", (0.9, 1.1))
 
 
-def tabulars(table):
+def tabulars(table, inches=6.5):
     """Each box's tabulars, as their lines of entries."""
-    boxes = re.findall(r"\\toprule\n(.*?)\n\\bottomrule", table_latex(table), re.DOTALL)
+    boxes = re.findall(r"\\toprule\n(.*?)\n\\bottomrule", table_latex(table, inches), re.DOTALL)
     return [
         [line.removesuffix(r" \\").split(" & ") for line in box.splitlines() if line != r"\midrule"] for box in boxes
     ]
@@ -29,7 +28,7 @@ def tabulars(table):
     ],
 )
 def test_text_is_broken_between_words_and_otherwise_anywhere(text, widest, lines):
-    assert latex._wrap(text, latex._ems(widest) + 0.1) == lines
+    assert wrap(text, len(widest), len) == lines
 
 
 def test_a_wide_table_is_cut_into_bands_that_each_name_their_rows():
@@ -59,3 +58,64 @@ def test_csv_keeps_numbers_whole_and_markdown_aligns_them():
     table = Table("t", "", "", [{"Name": "a", "n": Number(float("nan"), "Not met")}, {"Name": "b", "Value": ONE}])
     assert table_csv(table) == "Name,n,Value,Value low,Value high\na,Not met,,,\nb,,1,0.9,1.1\n"
     assert table_markdown(table).splitlines()[1] == "|---|--:|--:|"
+
+
+def lines_of(entry):
+    return entry.count("\\\\") + 1
+
+
+def pages_of(table):
+    """The number of bands on each page."""
+    return [page.count(r"\toprule") for page in table_latex(table).split(r"\par\medskip")]
+
+
+def test_labels_keep_their_columns_while_they_can_wrap():
+    rows = [{"Study": "a name of several words " * 2, "Selector": "another name of words " * 2, "Value": ONE}]
+    ((header, row),) = tabulars(Table("t", "", "", rows))
+    assert header == ["Study", "Selector", "Value"]
+    assert [lines_of(entry) for entry in row] == [2, 2, 1]
+
+
+def test_many_labels_share_one_column_in_a_narrow_table():
+    rows = [dict.fromkeys("ABCDE", "some words") | {"Value": ONE}]
+    ((header, row),) = tabulars(Table("t", "", "", rows), 3.3)
+    assert header == ["A, B, C, D, E", "Value"]
+    assert [lines_of(entry) for entry in row] == [2, 2]  # the interval is whole, under its estimate
+
+
+@pytest.mark.parametrize(("labels", "repeated"), [(0, ["A", "B"]), (1, ["A"]), (3, ["A", "B", "n"])])
+def test_each_band_repeats_the_columns_that_tell_the_rows_apart(labels, repeated):
+    rows = [{"A": "a", "B": "b", "n": Number(1, "1")} | {f"c{at}": ONE for at in range(6)}]
+    first, second, *_ = tabulars(Table("t", "", "", rows, labels))
+    assert [title for title in first[0] if title in second[0]] == repeated
+
+
+def test_a_later_band_keeps_a_row_that_has_any_of_its_columns():
+    rows = [{"Name": "full"} | {f"c{at}": ONE for at in range(6)}, {"Name": "last", "c5": ONE}]
+    assert [line[0] for line in tabulars(Table("t", "", "", rows))[-1]] == ["Name", "full", "last"]
+
+
+@pytest.mark.parametrize(("inches", "band"), [(3.3, 0), (6.5, -1)])
+def test_only_a_narrow_table_moves_a_small_column_up_into_a_gap(inches, band):
+    wide = Number(1, "1" * round(9 * inches))
+    rows = [{"Name": "a", "first": wide, "second": wide, "k": Number(1, "1")}]
+    assert "k" in tabulars(Table("t", "", "", rows), inches)[band][0]
+
+
+def test_text_beside_the_numbers_wraps_and_a_word_of_a_heading_does_not():
+    rows = [{"Name": "a", "Certificates in": Number(1, "1"), "Note": "word " * 15}]
+    ((header, row),) = tabulars(Table("t", "", "", rows))
+    assert r"Certificates\\in" in header[1].replace(" ", "")
+    assert lines_of(row[2]) == 3
+
+
+@pytest.mark.parametrize(("rows", "pages"), [(10, [3]), (19, [2, 1]), (20, [1, 1, 1])])
+def test_bands_share_a_page_of_44_lines_while_they_fit(rows, pages):
+    wide = dict.fromkeys("xyz", Number(1, "1" * 60))
+    assert pages_of(Table("t", "", "", [{"Name": "a"} | wide] * rows)) == pages
+
+
+def test_notes_warnings_and_stacked_rows_count_towards_a_page():
+    rows = [{"Name": "a", "Value": ONE, "Note": "word " * 10}] * 20  # of two lines each, under a heading of three
+    assert pages_of(Table("t", "", "", rows, notes=["note"])) == [1]
+    assert pages_of(Table("t", "", "", rows, notes=["note"], warnings=["warning"])) == [1, 1]

@@ -16,6 +16,7 @@ import pytest
 
 from sirv_cli import InputError, solve
 from sirv_cli.tables import decoding
+from sirv_cli.tables.writing import write_log
 from tests.bids import AS_WIDE, CSV, WIDE, answer
 from tests.helpers import write
 
@@ -104,3 +105,28 @@ def test_a_workbook_with_two_fitting_sheets_needs_a_choice(tmp_path):
     with pytest.raises(InputError, match=r"'pilot', 'main'.*--sheet"):
         answer(path, **AS_WIDE)
     assert answer(path, **AS_WIDE, sheet="Main")[0] == 50
+
+
+def test_three_layers_of_compression_are_the_most(tmp_path):
+    packed = gzip.compress(bz2.compress(gzip.compress(CSV)))
+    assert answer(write(tmp_path / "log", packed), **AS_WIDE)[0] == len(WIDE)
+    with pytest.raises(InputError, match="packed more than 3 times over"):
+        answer(write(tmp_path / "log", gzip.compress(packed)), **AS_WIDE)
+
+
+@pytest.mark.parametrize("member", ["[Content_Types].xml", "META-INF/manifest.xml"])
+def test_another_office_file_is_named(member, tmp_path):
+    with pytest.raises(InputError, match=r"an office file that is not \.xlsx"):
+        answer(write(tmp_path / "log", zipped({member: "<xml/>"})), **AS_WIDE)
+
+
+@pytest.mark.parametrize(("suffix", "header"), [(".csv", '"a","b"'), (".TSV", '"a"\t"b"')])
+def test_a_log_is_written_with_the_delimiter_of_its_suffix(suffix, header, tmp_path):
+    write_log(path := tmp_path / f"log{suffix}", iter([pa.table({"a": [1], "b": [2]})]))
+    assert path.read_text().splitlines()[0] == header
+
+
+def test_a_file_is_replaced_whole_so_that_a_reader_keeps_the_old_one(tmp_path):
+    with (path := write(tmp_path / "log.csv", "old")).open() as reader:
+        write_log(path, iter([pa.table({"a": [1]})]))
+        assert (reader.read(), path.read_text()) == ("old", '"a"\n1\n')
