@@ -155,3 +155,30 @@ def test_a_misspelt_seat_is_blamed_on_its_own_play():
 def test_plays_are_taken_in_the_order_of_their_names_of_any_kind(name):
     rows = LONG.assign(name=[name(row // 3) for row in LONG.index]).sample(frac=1, random_state=1)
     assert answer(rows, **AS_LONG | {"play": "name"}, seat="seat") == answer(WIDE, **AS_WIDE)
+
+
+def plays_of(*seatings):
+    """A long log with a play for each string of seats."""
+    rows = [(play, seat, "low", 0.5, "train") for play, seats in enumerate(seatings) for seat in seats]
+    return pd.DataFrame(rows, columns=["play", "who", "bid", "pay", "part"])
+
+
+@pytest.mark.parametrize(
+    ("odd", "message"),
+    [
+        (["ab"], r"\(rows 10, 11\) has 0 rows with who=c, and each seat needs one; a player is missing\. --drop-inc"),
+        (["abb", "abb"], r"has 2 rows with who=b.* another column\. 1 other plays are irregular too\.$"),
+        (["abccc"], r"\(rows 10, 11, 12, 13, \.\.\.\) has 3 rows with who=c"),
+        (["abcd"], r"has 1 row with who=d, and most plays have 0; a player is extra, or that name is misspelt\.$"),
+    ],
+)
+def test_an_irregular_play_is_described(odd, message):
+    with pytest.raises(InputError, match=message):
+        answer(plays_of("abc", "abc", "abc", *odd), actions="bid", payoffs="pay", play="play", seat="who")
+
+
+def test_a_column_that_describes_a_play_must_agree_within_it():
+    log = plays_of("ab", "ab")
+    log.loc[3, "part"] = "calibration"
+    with pytest.raises(InputError, match=r"the play play=1 .*'part': its rows differ here"):
+        select(log, actions="bid", payoffs="pay", play="play", seat="who", split_column="part", logging="uniform")

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirv_cli import InputError, notices
+from sirv_cli import InputError, certify, notices
 from sirv_cli.analysis.log_options import LogOptions
 from sirv_cli.analysis.logs.shapes.reading import read_plays
-from sirv_cli.analysis.logs.shapes.summaries import last_digits
+from sirv_cli.analysis.logs.shapes.summaries import check_scatter, last_digits
 from sirv_cli.tables.opening import open_table
 
 RATES = {"actions": ("a", "b"), "payoffs": ("x",), "count": "n", "constant_sum": 1}
@@ -143,3 +143,153 @@ def test_three_players_payoffs_may_miss_their_sum_by_their_rounding():
     assert read([("p", "q", "r", 0.33, 0.33, 0.33)], "abcxyz", **options)[0].rows == 1
     with pytest.raises(InputError, match=r"add up to 0\.98, and not"):
         read([("p", "q", "r", 0.33, 0.33, 0.32)], "abcxyz", **options)
+
+
+@pytest.mark.parametrize("scale", [1, 100])
+def test_rates_that_were_stored_in_single_precision_are_the_decimals_that_they_were(scale):
+    rates = np.array([0.613, 0.007, 0.5, 0.871]) * scale
+    rows = [("p", other, float(np.float32(rate)), 5_000) for other, rate in zip("qrst", rates, strict=True)]
+    batch, _, column = read(rows, **RATES | {"payoff_range": (0, scale), "constant_sum": scale})
+    assert batch.numbers[column] == pytest.approx(rates, rel=1e-14)
+    assert batch.rounding == pytest.approx([0.0005 * scale] * 4)
+
+
+def test_a_few_numbers_that_lie_near_short_decimals_by_chance_are_left_alone():
+    rates = [float(np.float32(0.613)), 1 / 3, 2 / 7]
+    batch, _, column = read([("p", other, rate, 9) for other, rate in zip("qrs", rates, strict=True)], **RATES)
+    assert batch.numbers[column].tolist() == rates
+
+
+def test_entries_with_all_their_digits_get_no_allowance():
+    rows = [("p", other, rate, 5_001) for other, rate in zip("qrs", (0.62, 0.413, 1 / 3), strict=True)]
+    batch, said, _ = read(rows, **RATES)
+    assert batch.rounding == pytest.approx([0.0005, 0.0005, 0])
+    assert "For 1, which have all their digits, there is no allowance." in said
+
+
+@pytest.mark.parametrize(("mean", "games", "restored"), [(2.33, 6, 1 + 2 * 4 / 6), (2.33, 150, None), (2.337, 6, None)])
+def test_a_rate_is_restored_on_a_range_that_does_not_start_at_0(mean, games, restored):
+    batch, _, column = read([("p", "q", mean, games)], **RATES | {"payoff_range": (1, 3), "constant_sum": 4})
+    assert batch.numbers[column] == pytest.approx([restored or mean], rel=1e-12)
+    assert (batch.rounding[0] == 0) == bool(restored)
+
+
+def test_a_row_gets_the_allowance_of_its_coarsest_payoff():
+    options = {"actions": ("a", "b"), "payoffs": ("x", "y"), "count": 50}
+    assert read([("p", "q", 0.0123, 0.456)], "abxy", **options)[0].rounding == pytest.approx([0.0005])
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "scatter"), [(12, 1, 1), (12, np.nan, 4), (19, np.nan, 3), (15, 5.05, 5), (12, 4.3, None)]
+)
+def test_a_scatter_is_at_most_that_of_payoffs_at_the_two_ends_of_the_range(mean, sd, scatter):
+    options = {
+        "actions": ("a",),
+        "payoffs": ("x",),
+        "count": 10**9,
+        "sd": "s",
+        "payoff_range": (10, 20),
+        "rounded_to": 0,
+    }
+    batch, _, column = read([("p", mean, sd)], "axs", **options)
+    if scatter:
+        assert check_scatter(batch, column, LogOptions(**options)) == pytest.approx([scatter])
+    else:
+        with pytest.raises(InputError, match=r"in \[10, 20\] with mean 12 have the standard deviation 4\.3"):
+            check_scatter(batch, column, LogOptions(**options))
+
+
+@pytest.mark.parametrize(("mean", "nearest"), [(12, 12.5), (18, 17.5)])
+def test_a_rounded_mean_may_have_the_scatter_of_one_nearer_the_middle(mean, nearest):
+    options = {"actions": ("a",), "payoffs": ("x",), "count": 100, "payoff_range": (10, 20), "rounded_to": 1}
+    batch, _, column = read([("p", mean)], "ax", **options)
+    assert check_scatter(batch, column, LogOptions(**options)) == pytest.approx(
+        np.sqrt((nearest - 10) * (20 - nearest))
+    )
+
+
+def test_each_payoff_may_have_its_own_deviation_but_a_row_has_one_count():
+    options = {"actions": ("a", "b"), "payoffs": ("x", "y"), "count": 9, "rounded_to": 0}
+    batch, _, _ = read([("p", "q", 0.5, 0.5, 0.1, 0.2)], "abxyst", **options, sd="s,t")
+    assert [batch.sds[column][0] for column in "xy"] == [0.1, 0.2]
+    with pytest.raises(InputError, match=r"count: expected one column$"):
+        read([("p", "q", 0.5, 0.5, 9, 9)], "abxyst", **options | {"count": "s,t"})
+
+
+def test_a_count_is_at_least_1_but_draws_may_be_0():
+    options = PAIRS | {"payoffs": ("w", "l"), "wins": True, "count": None, "draws": 0}
+    assert read([("p", "q", 6, 4)], "abwl", **options)[0].counts.tolist() == [10]
+    with pytest.raises(InputError, match=r"count: .*1"):
+        read([("p", "q", 0.5)], "abx", **PAIRS | {"count": 0})
+
+
+def test_the_second_payoff_of_single_precision_stays_within_the_range():
+    frame = pd.DataFrame({"a": ["p"], "b": ["q"], "x": np.float32([100.1])})
+    options = LogOptions(actions=("a", "b"), payoffs=("x",), payoff_range=(0.1, 100.1), constant_sum=100.2 - 1e-5)
+    with open_table(frame, "log", None) as table:
+        (batch,) = read_plays(table, options).batches
+    assert list(batch.numbers.values())[-1].tolist() == [0.1]
+
+
+@pytest.mark.parametrize(
+    ("title", "values", "options", "advice"),
+    [
+        ("whiteWins", [3, 0], {}, "; if these are numbers of wins, give --wins"),
+        ("score", [3, 0], {}, "; declare the range with --payoff-range LO HI"),
+        ("score", [3, 0], {"count": 9}, "LO HI; or if these are numbers of wins, give --wins"),
+        ("wins", [3, 0.5], {"count": 9}, "; declare the range with --payoff-range LO HI"),
+        ("wins", [3, -1], {}, "; declare the range with --payoff-range LO HI"),
+        ("wins", [-1, 1], {}, "; declare the range with --payoff-range LO HI"),
+    ],
+)
+def test_the_advice_on_a_payoff_outside_its_range(title, values, options, advice):
+    with pytest.raises(InputError, match=f"{advice}$"):
+        certify({"a": ["p", "q"], title: values}, actions="a", payoffs=title, deployment="uniform", **options)
+
+
+@pytest.mark.parametrize(("second", "agree"), [((40, 70.4), True), ((40, 72), False), ((42, 70), False)])
+def test_both_payoffs_of_two_readings_must_agree_to_their_rounding(second, agree):
+    options = PAIRS | {"payoffs": ("x", "y"), "constant_sum": None, "payoff_range": (0, 100), "reconcile": True}
+    rows = [("p", "q", 70, 40, 50), ("q", "p", *second, 50)]
+    assert ("--reconcile took the mean" not in read(rows, "abxyn", **options)[1]) == agree
+
+
+def test_folded_rows_keep_their_rounding():
+    batch, _, _ = read([("p", "q", 0.61, 9_000), ("q", "p", 0.39, 9_000)], **PAIRS | {"rounded_to": 0.01, "sd": 0.1})
+    assert batch.rounding == pytest.approx([0.005])
+
+
+def test_pooled_rows_of_a_pair_may_scatter_by_their_rounding_too():
+    rows = [("p", "q", 0.6, 100), ("p", "q", 0.6, 100), ("q", "p", 0.4, 100), ("q", "p", 0.4, 100)]
+    batch, _, column = read(rows, **PAIRS | {"rounded_to": 0.01, "sd": 0})
+    assert batch.sds[column] == pytest.approx([0.005 * np.sqrt(200 / 199)])
+
+
+def test_a_pair_that_disagrees_is_named_by_its_own_rows(monkeypatch):
+    monkeypatch.setattr("sirv_cli.tables.batches.BATCH_ROWS", 2)
+    rows = [("p", other, 0.6, 100) for other in "qrs"] + [("q", "p", 0.4, 100), ("r", "p", 0.4, 100)]
+    with pytest.raises(InputError, match=r"log, row 3: 0\.6, and 0\.3 at row 6, do not add up"):
+        read([*rows, ("s", "p", 0.3, 100)], **PAIRS)
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "notes"),
+    [
+        ([("p", "q", 0.6, 9), ("p", "r", 0.6, 9)], {}, []),
+        ([("p", "q", 0.6, 9), ("q", "p", 0.6, 20), ("p", "r", 0.6, 9)], {}, ["games of its own"]),
+        ([("p", "q", 0.6, 9), ("q", "p", 0.6, 20)], {"separate_games": True}, []),
+        ([("p", "q", 1, 2), ("q", "p", 0, 2)], {}, ["count once"]),
+        ([("p", "q", 1, 2), ("q", "p", 0, 2), ("p", "r", 1, 2)], {}, ["games of its own"]),
+        ([("p", "q", 1, 2), ("q", "p", 0, 2), ("p", "r", 1, 2), ("r", "p", 1, 2)], {}, ["games of its own"]),
+    ],
+)
+def test_what_is_noted_of_rows_both_ways(rows, options, notes):
+    said = read(rows, **PAIRS | options)[1]
+    assert [note for note in ("games of its own", "count once") if note in said] == notes
+
+
+@pytest.mark.parametrize(("self_play", "warns"), [((0.5, 0.5), True), ((0, 0), False), ((0.9, 0.1), False)])
+def test_self_play_counts_towards_a_nearly_constant_sum_unless_it_is_all_0(self_play, warns):
+    rows = [("p", "q", 0.8, 9), ("q", "p", 0.2, 9), ("p", "p", self_play[0], 9), ("q", "q", self_play[1], 9)]
+    said = read(rows, **PAIRS | {"constant_sum": None, "separate_games": True})[1]
+    assert ("add up to about 1 throughout" in said) == warns
