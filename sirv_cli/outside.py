@@ -14,7 +14,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
@@ -29,6 +29,7 @@ Hashes = dict[str, str]  # by the name of a module, the hash of its source
 KEPT_IMPORTS = 4  # a process keeps the modules of so many configs, and imports those of an earlier one again
 ALIAS = "_outside_"  # begins the name of a user's module that is called like one of Python's, such as selectors.py
 _SHIPPED_EXAMPLES = Path(__file__).resolve().with_name("examples")
+_COMPILED = tuple(EXTENSION_SUFFIXES)
 _NEVER_THE_USERS = {"__main__", "__mp_main__", "sitecustomize", "usercustomize", __package__, *sys.stdlib_module_names}
 
 
@@ -235,22 +236,22 @@ def _is_users_package(name: str, places: tuple[str, ...]) -> bool:
 
 def users_modules() -> dict[str, ModuleType]:
     """Return the user's imported modules. A package with compiled modules counts as a library: it cannot be imported twice."""
-    imported = sys.modules.copy()
-    packages = {
-        name for name, module in imported.items() if "." not in name and _is_users_package(name, _places_of(module))
-    }
-    prefixes = tuple(f"{package}." for package in packages)
-    modules = {name: module for name, module in imported.items() if name in packages or name.startswith(prefixes)}
-    compiled = {
-        name.partition(".")[0]
-        for name, module in modules.items()
-        if source_of(module).endswith(tuple(EXTENSION_SUFFIXES))
-    }
-    return {
-        name: module
-        for name, module in modules.items()
-        if name.partition(".")[0] not in compiled and isinstance(module, ModuleType)
-    }
+    imported, found = sys.modules.copy(), {}
+    for package, names in _group_by_package(tuple(imported)).items():
+        if _is_users_package(package, _places_of(imported.get(package))):
+            modules = {name: imported[name] for name in names if isinstance(imported[name], ModuleType)}
+            if not any(source_of(module).endswith(_COMPILED) for module in modules.values()):
+                found |= modules
+    return found
+
+
+@lru_cache(maxsize=2 * KEPT_IMPORTS)
+def _group_by_package(names: tuple[str, ...]) -> dict[str, list[str]]:
+    """Return the names of modules under each package that could be the user's. They are thousands, and seldom change."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(name.partition(".")[0], []).append(name)
+    return {package: group for package, group in groups.items() if package not in _NEVER_THE_USERS}
 
 
 def _take_users_modules() -> dict[str, ModuleType]:

@@ -57,6 +57,14 @@ def without_guess(monkeypatch):
     monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.is_within_limits", lambda space: False)
 
 
+@pytest.fixture(scope="module")
+def without_trial():
+    """For tests of stored rows and reports: each run would first try the user's code, which they know to be sound."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sirv_cli.study.run.try_user_code", lambda config: None)
+        yield
+
+
 @pytest.fixture
 def with_workers_however_small(monkeypatch):
     """For tests of workers: a study as small as theirs would otherwise be computed in the test's own process."""

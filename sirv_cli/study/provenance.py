@@ -23,7 +23,7 @@ from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import KINDS, METRIC, SELECTOR
 from sirv_cli.study.store.folder import Part
 from sirv_cli.study.store.manifest import CodeHashes
-from sirv_cli.study.store.tables import BatchRows, encode, from_bytes
+from sirv_cli.study.store.tables import BatchRows, from_bytes, to_tables
 from sirv_cli.study.store.updating import new_manifest, recommend_revision
 from sirv_cli.study.store.versions import numpy_advice
 from sirv_cli.workers.threads import on_one_thread
@@ -84,7 +84,7 @@ def _try_logs(task: Task) -> None:
     config, step = task.config, batch_size(task)
     logs = range(max(TRIAL_LOGS, 2 * len(config.logging)) if step > 1 else len(config.logging))
     together, alone = (
-        _to_tables([rows for at in logs[::size] for rows in evaluate(task, logs[at : at + size])], config)
+        _as_stored([rows for at in logs[::size] for rows in evaluate(task, logs[at : at + size])], config)
         for size in (step, 1)
     )
     table, entries, _ = _find_suspects(together, alone, config)
@@ -136,8 +136,14 @@ def check_stored_rows(comparison: "Comparison") -> str:
     raise InputError(f"{folder}: {refusal}")
 
 
-def _to_tables(batches: Sequence[BatchRows], config: Config) -> Tables:
-    return {table: from_bytes(data) for table, data in encode(batches, config.method.ranks).items()}
+def _as_stored(batches: Sequence[BatchRows], config: Config) -> Tables:
+    """Return rows with the types that they would have if they were stored and read again."""
+
+    def decode(field: pa.Field) -> pa.Field:
+        return field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field
+
+    tables = to_tables(batches, config.method.ranks)
+    return {name: table.cast(pa.schema(map(decode, table.schema))) for name, table in tables.items()}
 
 
 def _find_suspects(
@@ -198,7 +204,7 @@ def _compute_again(comparison: "Comparison", every_value: bool) -> tuple[Tables,
             is_checked = np.isin(rows["game"], [task.region.key(log).game for log in logs])
             stored.setdefault(table, []).append(amend(rows.filter(is_checked), manifest.amendments))
     tables = {table: pa.concat_tables(found, promote_options="default") for table, found in stored.items()}
-    return tables, _to_tables(batches, config)
+    return tables, _as_stored(batches, config)
 
 
 def _logs_to_check(comparison: "Comparison", every_value: bool) -> dict[Part, set[int]]:

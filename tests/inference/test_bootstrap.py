@@ -1,7 +1,9 @@
+import functools
+
 import numpy as np
 import pytest
 
-from sirv_cli.inference.bootstrap import Estimate, Games, mean_over_games
+from sirv_cli.inference.bootstrap import Estimate, Games, combine, mean_over_games, resample_together
 from sirv_cli.reporting.published.facts import Fact
 
 RNG = np.random.default_rng(0)
@@ -9,14 +11,15 @@ GAME = np.repeat(np.arange(150), RNG.integers(5, 15, 150))
 VALUES = RNG.normal(size=150)[GAME] + RNG.normal(size=len(GAME))
 
 
-def resamples():
+@functools.cache
+def draw_resamples():
     rng = np.random.default_rng(202_703)
     return [rng.integers(150, size=150) for _ in range(5_000)]
 
 
 def test_a_mean_is_the_papers_percentile_bootstrap():
     means = np.array([VALUES[game == GAME].mean() for game in range(150)])
-    plain = means[np.array(resamples())].mean(axis=1)
+    plain = means[np.array(draw_resamples())].mean(axis=1)
     estimate = mean_over_games(Games(GAME, 150).means(VALUES))
     expected = means.mean(), plain.std(), *np.percentile(plain, [2.5, 97.5])
     assert (estimate.value, estimate.se, estimate.low, estimate.high) == pytest.approx(expected)
@@ -26,7 +29,7 @@ def test_a_mean_is_the_papers_percentile_bootstrap():
 @pytest.mark.parametrize("level", [0.1, 0.5, 0.9])
 def test_a_quantile_has_the_error_of_resampling_whole_games(level):
     rows = [VALUES[game == GAME] for game in range(150)]
-    plain = [np.quantile(np.concatenate([rows[game] for game in chosen]), level) for chosen in resamples()[:1_500]]
+    plain = [np.quantile(np.concatenate([rows[game] for game in chosen]), level) for chosen in draw_resamples()[:1_500]]
     estimate = Games(GAME, 150).quantile(VALUES, level)
     assert estimate.se == pytest.approx(np.std(plain), rel=0.07)
     assert np.abs(estimate.replicates[:1_500] - plain).mean() < 0.1 * estimate.se
@@ -55,3 +58,18 @@ def test_the_agreement_rule(printed, ours, se, agrees):
 def test_the_digit_rule_allows_no_sampling_error(printed, ours, agrees):
     noisy = Estimate(ours, lambda: ours * np.array([0.9, 1.1]))
     assert Fact("", printed, noisy, rule="digits").agrees == agrees and Fact("", printed, noisy).agrees
+
+
+def test_an_estimate_from_one_game_has_no_interval_and_neither_has_a_function_of_it():
+    one, many = mean_over_games(np.array([0.3, np.nan, np.nan])), mean_over_games(np.array([0.1, 0.2, 0.6]))
+    difference = combine(np.subtract, many, one)
+    assert (one.value, difference.value) == pytest.approx((0.3, 0))
+    assert np.isnan([one.low, one.se, difference.high]).all()
+    assert combine(np.subtract, many, many).interval(0.9) == (0, 0)
+
+
+@pytest.mark.parametrize("resamples", [1, 70])
+def test_any_number_of_resamples_are_the_first_of_the_papers(resamples):
+    means = Games(GAME, 150).means(VALUES)
+    resample_together([estimate := mean_over_games(means)], resamples)
+    np.testing.assert_allclose(estimate.replicates, means[draw_resamples()[:resamples]].mean(axis=1), atol=1e-6)

@@ -62,3 +62,9 @@ def test_holms_method_steps_down_until_a_test_stands(p_values, tests, expected):
 @pytest.mark.parametrize("hits", [0, 7, 20])
 def test_the_interval_is_clopper_and_pearsons(hits):
     assert binomial_interval(hits, 20) == pytest.approx(tuple(stats.binomtest(hits, 20).proportion_ci()))
+
+
+def test_every_game_counts_once_in_each_condition_and_ties_go_to_the_most_false():
+    conditions, games = pd.DataFrame({"n": [1, 1, 1, 1, 2, 2, 2]}), np.array([0, 1, 2, 2, 0, 1, 2])
+    _, (worst, _) = ConditionTests(conditions, games).run(np.arange(7) >= 2, games >= 0, 1.0)
+    assert worst == ({"n": 2}, 3, 3, 1.0)

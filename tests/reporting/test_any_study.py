@@ -24,6 +24,8 @@ from tests.helpers import stored, write
 from tests.reporting.drawing import drawn
 from tests.reporting.typesetting import assert_compiles, needs_pdflatex
 
+pytestmark = pytest.mark.usefixtures("without_trial")
+
 SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 16, "logging": "thin", "n": 2000}
 GAME = ["seed", "base", "game"]
 

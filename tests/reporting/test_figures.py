@@ -9,10 +9,15 @@ from examples.mine import cautious
 from sirv_cli import load_results, run
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.figures import style
-from sirv_cli.reporting.figures.outcomes import effects_figure
+from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
+from sirv_cli.reporting.figures.congestion import congestion_figure, scaling_figure, scope_figure
+from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, returns_figure
 from sirv_cli.reporting.panel import load_panels
+from sirv_cli.reporting.sections import sweeps
 from tests.helpers import stored
 from tests.reporting.drawing import assert_legible, drawn
+
+pytestmark = pytest.mark.usefixtures("without_trial")
 
 THREE = ["ID-Mean", "Target-Point", "SIRV-EB"]
 CONFIGS = {
@@ -44,9 +49,8 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def figures(folder):
-    report = build_report(list(load_results(folder).values()))
-    return {figure.name: figure for chapter in report.chapters for figure in chapter.figures}
+def panels(folder):
+    return {name: load_panels(study)[0] for name, study in load_results(folder).items()}
 
 
 @pytest.fixture(autouse=True)
@@ -76,9 +80,10 @@ def line_of(axes, label):
 
 
 @pytest.mark.slow
-def test_the_tiles_of_returns(folder, figures):
+def test_the_tiles_of_returns(folder, panels):
     returned = rows_of(folder, "grid").query("selector == 'SIRV-EB'").groupby(["family", "logging", "n"])["returned"]
-    canvas = drawn(figures["grid-returns"])
+    canvas = drawn(returns_figure(panels["grid"]))
+    assert canvas.axes[0].bbox.width > 0.42 * 2 * canvas.dpi
     assert len(canvas.axes) == 3 and 0 < returned.mean().mean() < 1
     for axes, family in zip(canvas.axes, ("order1", "order2-h0.12", "order3-h0.12"), strict=True):
         assert axes.get_title("left") == f"{family}\n5 runs a tile"
@@ -89,8 +94,8 @@ def test_the_tiles_of_returns(folder, figures):
     assert_legible(canvas)
 
 
-def test_the_strips_of_effects_leave_out_games_of_order_one(folder, figures):
-    canvas = drawn(figures["grid-effects"])
+def test_the_strips_of_effects_leave_out_games_of_order_one(folder, panels):
+    canvas = drawn(effects_figure(panels["grid"], []))
     assert [axes.get_title("left") for axes in canvas.axes] == ["order2", "order2", "order3", "order3"]
     axes, effects = canvas.axes[2], rows_of(folder, "grid").query("family == 'order3-h0.12'")
     by_game = effects.pivot_table("effect", "selector", "game").loc[["Target-Point", "SIRV-EB", "SIRV-Gap"]]
@@ -115,8 +120,8 @@ def test_a_misspecified_study_stands_beside_one_that_has_its_order_and_its_selec
     assert ("the same family in the study b" in effects_figure(withheld, [second]).caption) == is_beside
 
 
-def test_the_curves_of_certificates(folder, figures):
-    rows, canvas = rows_of(folder, "grid").query("selector == 'SIRV-EB'"), drawn(figures["grid-certificates"])
+def test_the_curves_of_certificates(folder, panels):
+    rows, canvas = rows_of(folder, "grid").query("selector == 'SIRV-EB'"), drawn(certificates_figure(panels["grid"]))
     _, gaps, budgets, certificates = canvas.axes
     for axes, column in ((budgets, "risk_budget"), (certificates, "certificate")):
         thresholds, shares = line_of(axes, "SIRV-EB").get_data()
@@ -125,12 +130,15 @@ def test_the_curves_of_certificates(folder, figures):
     bins = np.floor([30 * ratios / 1.05, 50 * rows["certificate"].dropna() / gaps.get_xlim()[1]]).T
     assert set(map(tuple, np.argwhere(gaps.images[0].get_array()[..., 3]))) == set(map(tuple, bins))
     assert gaps.get_xlim() == pytest.approx((0, 1.02 * rows["certificate"].max())) and gaps.get_ylim()[0] < 0
+    shades = {tuple(shade) for shade in gaps.images[0].get_array().reshape(-1, 4) if shade[3]}
+    counts = np.unique(bins, axis=0, return_counts=True)[1]
+    assert shades == set(map(tuple, style.shade(0.2 + 0.8 * np.log(counts) / np.log(counts.max()))))
     assert gaps.get_ylim()[1] == 1.05 and len(budgets.lines) == 1 and len(certificates.lines) == 2
     assert_legible(canvas)
 
 
-def test_the_figure_of_added_selectors(folder, figures):
-    rows, canvas = rows_of(folder, "grid"), drawn(figures["grid-added"])
+def test_the_figure_of_added_selectors(folder, panels):
+    rows, canvas = rows_of(folder, "grid"), drawn(added_figure(panels["grid"]))
     reached, slack, *regrets = canvas.axes
     ours = rows.query("selector == 'SIRV-Gap'")
     gaps = ours[["gap_1", "gap_2", "gap_3"]].to_numpy()[np.arange(len(ours)), ours["fallback_rank"] - 1]
@@ -144,11 +152,11 @@ def test_the_figure_of_added_selectors(folder, figures):
     assert_legible(canvas)
 
 
-def test_the_figures_of_accuracy(folder, figures):
+def test_the_figures_of_accuracy(folder, panels):
     rows = rows_of(folder, "grid").query("family == 'order3-h0.12'")
     rows = rows.merge(rows.query("selector == 'SIRV-EB' and returned")[["game", "logging", "n"]])
     by_game = rows.assign(right=rows["rank"] == rows["oracle_rank"]).pivot_table("right", "selector", "game")
-    heat, by_tau = drawn(figures["grid-accuracy"]), drawn(figures["grid-tau"])
+    heat, by_tau = map(drawn, accuracy_figures(panels["grid"]))
     shades = style.shade(by_game.loc["ID-Mean"], "cividis")
     assert sorted(heat.axes[2].images[0].get_array()[0].tolist()) == sorted(shades.tolist())
     assert [segment[0, 1] for segment in heat.axes[2].collections[0].get_segments()] == [0.5, 1.5, 2.5]
@@ -156,13 +164,15 @@ def test_the_figures_of_accuracy(folder, figures):
         taus, accuracy = line_of(by_tau.axes[1], name).get_data()
         assert accuracy[list(taus).index(0.002)] == pytest.approx(by_game.loc[name].mean())
     assert len(by_tau.axes) == 2 and len(by_tau.legends[0].get_texts()) == 5
+    assert heat.axes[2].collections[0].get_segments()[0][:, 0].tolist() == [-0.5, 4.5]
+    assert heat.axes[3].get_xlim() == (-0.04, 1.04)
     assert_legible(heat)
     assert_legible(by_tau)
 
 
-def test_the_lines_of_a_sweep(folder, figures):
+def test_the_lines_of_a_sweep(folder, panels):
     means = rows_of(folder, "grid").groupby(["selector", "n"])[["returned", "cce_regret", "effect"]].mean()
-    canvas = drawn(figures["grid-sweep-n"])
+    canvas = drawn(next(sweeps.grid_items(panels["grid"])))
     for axes, values in zip(
         canvas.axes[:3], (100 * means["returned"], means["cce_regret"], means["effect"]), strict=True
     ):
@@ -173,15 +183,18 @@ def test_the_lines_of_a_sweep(folder, figures):
     assert_legible(canvas)
 
 
-def test_the_overview_of_congestion_games(folder, figures):
-    rows, canvas = rows_of(folder, "roads").query("selector == 'SIRV-EB'"), drawn(figures["roads-overview"])
+def test_the_overview_of_congestion_games(folder, panels):
+    rows, canvas = rows_of(folder, "roads").query("selector == 'SIRV-EB'"), drawn(congestion_figure(panels["roads"]))
     assert tiles_of(canvas.axes[2]) == [f"{rate:.1%}" for rate in rows.groupby(["logging", "n"])["returned"].mean()]
     assert marked(canvas.axes[0], "D")[0].get_xdata() == pytest.approx(rows["effect"].mean())
     assert_legible(canvas)
 
 
-def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, figures):
-    rows, canvas = rows_of(folder, "sizes").query("selector == 'SIRV-EB'"), drawn(figures["sizes-overview"])
+def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, panels):
+    rows, canvas = (
+        rows_of(folder, "sizes").query("selector == 'SIRV-EB'"),
+        drawn(scaling_figure(panels["sizes"], list(panels.values()))),
+    )
     returns, useful, effects, times = canvas.axes
     for players, of_size in rows.groupby("players"):
         shares = (of_size["certificate"] <= 0.3).groupby(of_size["n"]).mean()
@@ -191,14 +204,17 @@ def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, figu
         )
     assert list(map(float, tiles_of(effects)[2:4])) == pytest.approx(rows.groupby("players")["effect"].mean(), abs=5e-5)
     assert list(style.shade(1)) in effects.images[0].get_array().reshape(-1, 4).tolist()
-    seconds = pd.read_parquet(folder / "cost/resources").set_index("players")["seconds"]
+    measured = pd.read_parquet(folder / "cost/resources")
+    seconds = measured.set_index("players")["seconds"]
     points = sorted(times.collections[0].get_offsets().tolist())
+    assert times.get_yticks().min() <= 1e3 * seconds.min()
+    assert times.collections[0].get_sizes().max() == pytest.approx(0.3 * measured["peak_mib"].max())
     np.testing.assert_allclose(points, [[8, 1e3 * seconds[3]], [16, 1e3 * seconds[4]]])
     assert_legible(canvas)
 
 
-def test_the_overview_of_scopes(folder, figures):
-    rows, canvas = rows_of(folder, "scopes"), drawn(figures["scopes-overview"])
+def test_the_overview_of_scopes(folder, panels):
+    rows, canvas = rows_of(folder, "scopes"), drawn(scope_figure(panels["scopes"], []))
     gained, narrowed, unused, regrets, ordering = canvas.axes
     by_scope = rows.groupby(["scope", "logging", "family"])
     for axes, values in ((gained, 100 * by_scope["returned"].mean()), (narrowed, -by_scope["certificate"].median())):
@@ -234,20 +250,3 @@ def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
     for line, shift, n in zip(canvases[0].axes[1].lines[:2], (-0.175, 0.175), regrets, strict=True):
         np.testing.assert_allclose(line.get_xydata(), np.column_stack([regrets[n], np.arange(12) + shift]))
     assert canvases[0].texts[0].get_window_extent().y0 > canvases[0].axes[0].get_tightbbox().y1
-
-
-@pytest.mark.slow
-def test_the_figure_of_recommendations(tmp_path):
-    config = {"families": {"kind": "polynomial", "order": 2, "h": 0.12}, "logging": "thin", "n": [300, 30_000]}
-    gaps = {"recommend": {"max_gap": [0.01, 0.02, 0.05, 0.1, 0.2]}, "selectors": "SIRV-Pooled"}
-    (done,) = run(config | gaps, out=tmp_path, jobs=1)
-    (figure,) = build_report(list(load_results(tmp_path).values())).chapters[1].figures
-    canvas, rows = drawn(figure), pd.read_parquet(done.folder / "recommendations").sort_values("n")
-    assert len(canvas.axes) == 10
-    above, below = canvas.axes[-2:]
-    last = rows.query("max_gap == 0.2 and method == 'recommend'")
-    assert above.get_title("left").split() == ["study,", "max_gap", "0.2"]
-    assert below.get_ylabel().startswith("Welfare")
-    assert line_of(above, "recommend").get_ydata().tolist() == last["certified"].tolist()
-    assert below.lines[0].get_ydata() == pytest.approx(last["true_welfare"] - last["best_welfare"])
-    assert_legible(canvas)

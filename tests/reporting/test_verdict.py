@@ -18,7 +18,7 @@ from tests.reporting.drawing import assert_legible, drawn
 from tests.reporting.test_any_study import SMALL, built, frame
 from tests.workers.test_users_process import python
 
-pytestmark = pytest.mark.usefixtures("without_images")
+pytestmark = pytest.mark.usefixtures("without_images", "without_trial")
 MOMENTS = {"sampler": "moments"}
 
 

@@ -18,7 +18,7 @@ from sirv_cli.study.run import Observer
 from tests.helpers import ROOT, assert_same_rows, stored, write
 from tests.study.test_shrinking import Stopper
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_trial")]
 
 STUDY = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": 3_000}
 STUDY |= {"sampler": "moments", "selectors": "ID-Mean"}

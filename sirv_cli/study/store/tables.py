@@ -81,6 +81,13 @@ def from_bytes(data: bytes, columns: Sequence[str] | None = None, categories: Se
 
 def encode(batches: Sequence[BatchRows], ranks: Sequence[int], resources: Columns | None = None) -> dict[str, bytes]:
     """Return the files of these rows, by table. One that would have no rows is left out."""
+    return {name: parquet_bytes(table) for name, table in to_tables(batches, ranks, resources).items()}
+
+
+def to_tables(
+    batches: Sequence[BatchRows], ranks: Sequence[int], resources: Columns | None = None
+) -> dict[str, pa.Table]:
+    """Return these rows as the tables that have any. Text columns are dictionary-encoded."""
     tables = {
         "resources": [batch.keys | resources for batch in batches if resources],
         "recommendations": [batch.keys | columns for batch in batches for columns in batch.recommendations],
@@ -88,16 +95,16 @@ def encode(batches: Sequence[BatchRows], ranks: Sequence[int], resources: Column
         "decisions": [batch.keys | columns for batch in batches for columns in batch.decisions],
     }
     metrics = [name for columns in tables["decisions"][:1] for name in columns if not is_reserved(name)]
-    return {name: to_parquet(pieces, table_columns(name, ranks, metrics)) for name, pieces in tables.items() if pieces}
+    return {name: _to_table(pieces, table_columns(name, ranks, metrics)) for name, pieces in tables.items() if pieces}
 
 
-def to_parquet(pieces: Sequence[Columns], columns: Mapping[str, Column]) -> bytes:
-    """Return the file of a table whose rows come in pieces."""
+def _to_table(pieces: Sequence[Columns], columns: Mapping[str, Column]) -> pa.Table:
+    """Return a table whose rows come in pieces."""
     lengths = [len(piece["game"]) for piece in pieces]
     arrays = [
         _column(column, [piece.get(name, np.nan) for piece in pieces], lengths) for name, column in columns.items()
     ]
-    return parquet_bytes(pa.Table.from_arrays(arrays, names=list(columns)))
+    return pa.Table.from_arrays(arrays, names=list(columns))
 
 
 def parquet_bytes(table: pa.Table) -> bytes:

@@ -1,6 +1,7 @@
 """What `select` says when it abstains: which profiles are at fault, and how many rows it would take."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sirv_cli import select, simulate
@@ -51,3 +52,57 @@ def test_a_thin_profile_borrows_the_moments_of_the_lowest_ranks_residuals():
 )
 def test_profiles_never_fill_if_they_are_empty_beyond_chance(counts, never):
     assert rank_findings.never_fills(np.array(counts, dtype=float), np.full(len(counts), 1 / len(counts))) == never
+
+
+UNSEEN = {"a": list("xxxy") * 50, "b": list("xxyx") * 50, "pay": np.linspace(0, 1, 200)}
+
+
+@pytest.mark.parametrize(
+    ("logging", "advice"),
+    [
+        ("observed", "They may be rare or impossible: the log cannot tell."),
+        (
+            pd.DataFrame({"a": list("xxy"), "b": list("xyx"), "probability": [0.5, 0.25, 0.25]}),
+            "The logging distribution never plays them",
+        ),
+    ],
+)
+def test_the_advice_on_unsupported_profiles_depends_on_who_said_so(logging, advice):
+    found = select(UNSEEN, actions="a,b", payoffs="pay", logging=logging, selector="SIRV-EB")
+    assert found.status == "unsupported"
+    assert advice in str(found)
+
+
+def test_an_imprecise_log_is_not_told_that_it_is_unsupported():
+    world = simulate("order2-h0.12", 300, "balanced")
+    found = select(world.log, actions=world.actions, payoffs=world.payoffs, logging="observed", selector="SIRV-H")
+    assert f"About {found.rows_needed:,} rows" in str(found)
+    assert found.rows_needed == float(f"{found.rows_needed:.2g}") > 300
+    assert found.rows_needed != float(f"{found.rows_needed:.1g}")
+
+
+def test_the_forecast_goes_by_the_counts_if_they_contradict_the_declaration():
+    world = simulate("order2-h0.12", 6_000, "moderate", seed=3)
+    log = {"log": world.log, "actions": world.actions, "payoffs": world.payoffs, "selector": "SIRV-H", "epsilon": 0.02}
+    declared, observed = (select(**log, logging=logging) for logging in ("uniform", "observed"))
+    assert "contradict" in " ".join(declared.warnings)
+    assert "contradict" not in " ".join(observed.warnings)
+    assert declared.rows_needed == pytest.approx(observed.rows_needed, rel=0.5)
+
+
+def test_the_target_mass_of_a_profile_is_the_most_that_any_deviation_gives_it():
+    rng = np.random.default_rng(0)
+    evidence = evidence_of((2, 2), rng.choice(4, 40), rng.random((40, 2)), np.arange(40) < 20, np.full(4, 0.25), (1, 2))
+    deployments = evidence.targets.deployments[0].reshape(-1, 2, 2)
+    reached = [deployments, *(np.broadcast_to(deployments.sum(axis, keepdims=True), (2, 2, 2)) for axis in (1, 2))]
+    np.testing.assert_allclose(rank_findings.target_mass(evidence), np.max(reached, axis=(0, 1)).ravel())
+
+
+def test_a_score_that_is_a_gap_is_in_the_payoffs_units():
+    world = simulate("order2-h0.12", 2_000, "balanced")
+    log = world.log
+    options = {"actions": world.actions, "payoffs": world.payoffs, "logging": "uniform", "selector": "SIRV-Gap"}
+    tenfold = select(log.assign(**10 * log[list(world.payoffs)]), **options, payoff_range=(0, 10))
+    assert [rank.score for rank in tenfold.ranks] == pytest.approx(
+        [10 * rank.score for rank in select(log, **options).ranks]
+    )

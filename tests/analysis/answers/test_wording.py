@@ -1,10 +1,11 @@
 """Sentences and tables, from results that are made up."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from sirv_cli import Approximation, BestGuess, Rating, certify, recommend, solve
+from sirv_cli import Approximation, BestGuess, Rating, TopRated, certify, recommend, solve
 from sirv_cli.analysis.answers import openings, strategy_tables
 from sirv_cli.analysis.answers import recommendation as wording
 from sirv_cli.analysis.answers.files import next_command
@@ -132,7 +133,6 @@ def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
     assert [[row.action for row in table.rows] for table in strategy_tables.strategy_tables(found)] == [["t", "q"]] * 2
     assert openings.gap_above_zero(found) and not openings.gap_above_zero(replace(found, gap_lower=0))
     assert "with probability at least 0.95" in openings.certify_opening(found, exact=False)
-    assert strategy_tables._widest_bounds(found) == 20
     assert "(another deployment's, 4)" in wording.what_is_proved(found, replace(GUESS, certificate=5), 0.1)
     for certificate in (3, 3.9999):
         assert "another" not in wording.what_is_proved(found, replace(GUESS, certificate=certificate), 0.1)
@@ -168,3 +168,65 @@ def test_the_command_after_a_plan_repeats_every_option():
         "--count",
         "FILE",
     ]
+
+
+def test_who_is_best_when_the_likeliest_is_not_the_highest():
+    ratings = [replace(ADA, chance_best=0.3), replace(BOB, chance_best=0.6), replace(BOB, action="cy", chance_best=0.1)]
+    assert wording.who_is_best_and_what_to_play(ratings, None, {"player": {"ada": 1}}).startswith(
+        "There is no clear leader: ada has the highest estimated average, but bob is the most likely to be the best "
+        "(60%, against 30%)."
+    )
+
+
+@pytest.mark.parametrize(("apart", "is_tie"), [(1e-14, True), (1e-11, False)])
+@pytest.mark.parametrize("origin", [0, 100])
+def test_a_tie_is_judged_against_the_spread_of_all_the_ratings(apart, is_tie, origin):
+    ends = [("ada", origin + 1 + apart), ("bob", origin + 1), ("cy", origin)]
+    ratings = [exact(replace(ADA, action=name, average=average), 0) for name, average in ends]
+    assert ("are tied" in wording.who_is_best_and_what_to_play(ratings, None, {"player": {"ada": 1}})) == is_tie
+
+
+@pytest.mark.parametrize(
+    ("rival", "gap", "ending"),
+    [
+        (BOB, (0.531, 0.504, 0.588), "an estimated 0.531 (about 0.504 to 0.588), and probably no strategy beats it."),
+        (replace(ADA, action="bob"), (0.03, 0, 0.2), "an estimated 0.03 (about 0.00 to 0.20)."),
+        (replace(ADA, action="bob"), (0, 0, 0), "an estimated 0, and probably no strategy beats it."),
+    ],
+)
+def test_what_the_top_rated_strategy_gives_away(rival, gap, ending):
+    top = TopRated(action="ada", gap=Approximation(*gap), beaten_by=None)
+    assert wording.is_one_rating_enough(top, [ADA, rival]) == f"Playing ada alone gives away {ending}"
+
+
+def test_one_exact_rating_or_one_without_a_record_leaves_the_other_columns():
+    columns = strategy_tables.rating_columns([ADA, replace(exact(BOB, 0), wins=None)])
+    assert {"W-D-L", "Interval"} <= columns.keys()
+
+
+def test_a_bootstrap_interval_has_the_digits_of_the_usual_width(dilemma):
+    intervals = [("q", 5.1234, 5.1468), ("t", 0.25, 0.25)]
+    gains = [SimpleNamespace(player="a", action=name, lower=low, upper=high) for name, low, high in intervals]
+    found = replace(certify(**dilemma, deployment="uniform"), bootstrap=SimpleNamespace(gains=gains))
+    assert list(strategy_tables.approximate_gains(found).values()) == ["5.123 to 5.147", "0.25"]
+
+
+def test_strategies_are_listed_by_their_gain_and_then_by_their_share():
+    flat = {"a": list("xyz"), "pay": [0.5, 0.5, 0.1]}
+    found = certify(flat, actions="a", payoffs="pay", exact=True, deployment={"a": {"x": 0.2, "y": 0.7, "z": 0.1}})
+    (table,) = strategy_tables.strategy_tables(found)
+    assert [row.action for row in table.rows] == ["y", "x", "z"]
+    pennies = solve(
+        {"a": list("hhtt"), "b": list("htht"), "x": [1, 0, 0, 3]}, actions="a,b", payoffs="x", constant_sum=3
+    )
+    assert [(gain.action, gain.gain) for gain in pennies.gains[:2]] == [("h", pytest.approx(0))] * 2
+
+
+def test_only_bounds_that_span_nearly_everything_are_left_out():
+    log = {"a": ["seen"] * 4_000 + ["rare"], "b": ["x"] * 4_001, "pay": [0.5] * 4_001}
+    found = certify(log, actions="a,b", payoffs="pay,pay", deployment={"a": {"seen": 1}, "b": {"x": 1}})
+    wide = [replace(gain, lower=-0.85, upper=0.8) if gain.action == "rare" else gain for gain in found.gains]
+    tables = strategy_tables.strategy_tables(replace(found, gains=wide))
+    assert [table.leaves_out_bounds for table in tables] == [True, False]
+    assert strategy_tables.captions(tables) == strategy_tables.WIDE_BOUNDS
+    assert strategy_tables.captions(strategy_tables.strategy_tables(found)) == ""

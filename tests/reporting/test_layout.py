@@ -1,0 +1,186 @@
+"""Made-up plots, arranged and then measured by matplotlib: nothing collides, and no room is wasted."""
+
+import itertools
+
+import pytest
+
+from sirv_cli.reporting.content import DAGGER, DAGGER_NOTE
+from sirv_cli.reporting.figures import marks
+from sirv_cli.reporting.figures.layout import PAGE_HEIGHT, Drawing, Subplot, draw_figure
+from sirv_cli.reporting.figures.style import report_style
+from tests.reporting.drawing import assert_legible
+
+LINE = [marks.line([0, 1], [0, 1000], {})]
+WORDS = "some words that go on for a while "
+
+
+@pytest.fixture(autouse=True)
+def in_the_reports_style():
+    with report_style():
+        yield
+
+
+def arranged(plots, notes=(), width=6.5, **options):
+    canvas = draw_figure(Drawing(plots, **options), notes, width)
+    canvas.draw_without_rendering()
+    return canvas
+
+
+def inches(artist):
+    """Return the box of an artist, with all its labels."""
+    return artist.get_tightbbox().transformed(artist.figure.dpi_scale_trans.inverted())
+
+
+def frame_of(axes):
+    return axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted())
+
+
+def lines_of(canvas):
+    """Return the plots, line by line."""
+    return [list(line) for _, line in itertools.groupby(canvas.axes, lambda axes: round(frame_of(axes).y1, 3))]
+
+
+def between(low, high):
+    return pytest.approx((low + high) / 2, abs=(high - low) / 2)
+
+
+def test_plots_notes_and_legend_fill_the_figure_with_small_gaps():
+    plots = [Subplot(WORDS * (1 + at % 2), LINE, WORDS * (2 - at % 2), WORDS * (at != 1)) for at in range(6)]
+    legend = [{"label": f"entry {at}"} for at in range(3)]
+    canvas = arranged(plots, [WORDS * 6], across=(3,), legend=legend)
+    assert_legible(canvas)
+    upper, lower = lines_of(canvas)
+    (note,), (key,) = map(inches, canvas.texts), map(inches, canvas.legends)
+    assert (note.x0, note.y1) == (between(0.02, 0.06), pytest.approx(canvas.get_figheight(), abs=0.02))
+    assert note.y0 - max(inches(axes).y1 for axes in upper) == between(0.03, 0.16)
+    assert min(inches(axes).y0 for axes in upper) - max(inches(axes).y1 for axes in lower) == between(0.03, 0.18)
+    assert min(inches(axes).y0 for axes in lower) - key.y1 == between(0.05, 0.2)
+    assert (inches(lower[0]).x0, 6.5 - frame_of(lower[-1]).x1) == (between(0.03, 0.14), between(0.14, 0.18))
+    for left, right in itertools.pairwise(lower):
+        assert inches(right).x0 - frame_of(left).x1 == between(0.13, 0.26)
+    assert [frame_of(axes).height for axes in canvas.axes] == pytest.approx([1.1] * 6)
+
+
+def test_labels_stand_just_outside_the_ticks_and_wrap_to_the_plot():
+    (axes,) = arranged([Subplot(WORDS * 3, LINE, WORDS * 3, WORDS)], width=3.3).axes
+    xlabel, ylabel, title, frame = inches(axes.xaxis.label), inches(axes.yaxis.label), inches(axes), frame_of(axes)
+    assert inches(axes.get_xticklabels()[1]).y0 - xlabel.y1 == between(0, 0.07)
+    assert inches(axes.get_yticklabels()[-2]).x0 - ylabel.x1 == between(0.01, 0.08)
+    assert xlabel.width == between(frame.width - 0.4, frame.width + 0.16)
+    assert ylabel.height == between(frame.height - 0.4, frame.height + 0.13)
+    assert (axes.get_title("left").count("\n"), axes.get_ylabel().count("\n")) == (2, 1)
+    assert title.x1 <= 3.3
+    assert 3 <= len([tick for tick in axes.get_xticks() if 0 <= tick <= 1]) <= 6
+
+
+@pytest.mark.parametrize(
+    ("plots", "options", "sizes"),
+    [
+        (4, {}, [4]),
+        (5, {}, [3, 2]),
+        (5, {"across": (4, 1)}, [4, 1]),
+        (4, {"least_width": 2}, [2, 2]),
+        (2, {"across": (4,)}, [2]),
+        (2, {"least_width": 7}, [1, 1]),
+    ],
+)
+def test_lines_are_as_full_and_as_even_as_the_width_allows(plots, options, sizes):
+    canvas = draw_figure(Drawing([Subplot("", LINE)] * plots, **options))
+    assert list(map(len, lines_of(canvas))) == sizes
+
+
+@pytest.mark.parametrize(("second", "sizes", "named"), [("x", [2], [True, False]), ("y", [1, 1], [True, True])])
+def test_neighbours_with_the_same_rows_name_them_once_and_so_need_less_room(second, sizes, named):
+    plots = [Subplot("", LINE, rows=[letter * 2 + WORDS * 2, "b"], height=0) for letter in ("x", second)]
+    canvas = arranged(plots)
+    assert list(map(len, lines_of(canvas))) == sizes
+    assert [bool(axes.get_yticklabels()) for axes in canvas.axes] == named
+    name = canvas.axes[0].get_yticklabels()[0]
+    assert inches(name).width == between(1.9, 0.38 * 6.5)
+    assert frame_of(canvas.axes[0]).height / 2 == between(inches(name).height - 0.02, inches(name).height + 0.06)
+    assert canvas.axes[0].get_ylim() == (1.5, -0.5)
+    assert_legible(canvas)
+
+
+def test_rows_are_named_again_beside_a_plot_that_is_empty():
+    canvas = arranged([Subplot("", [], "Nothing to show", rows=["a"]), Subplot("", LINE, rows=["a"])])
+    empty, full = canvas.axes
+    assert (empty.axison, [text.get_text() for text in empty.texts]) == (False, ["Nothing to show"])
+    assert [tick.get_text() for tick in full.get_yticklabels()] == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("names", "rotation", "shown"),
+    [
+        (["ab"] * 4, 0, 4),
+        (["balanced-logging"] * 4, 0, 4),
+        (["abcdefghij"] * 6, 35, 6),
+        (["abcdefghij" * 2] * 6, 90, 6),
+        (["ab"] * 60, 0, 12),
+    ],
+)
+def test_the_names_of_columns_are_level_slanted_or_upright_and_have_just_the_room_they_need(names, rotation, shown):
+    canvas = arranged([Subplot("", LINE, "label", columns=names)], width=3.3)
+    (axes,) = canvas.axes
+    ticks = axes.get_xticklabels()
+    assert ({tick.get_rotation() for tick in ticks}, len(ticks)) == ({rotation}, shown)
+    assert axes.get_xlim() == (-0.5, len(names) - 0.5)
+    assert inches(ticks[0]).y0 - inches(axes.xaxis.label).y1 == between(0, 0.13)
+    assert_legible(canvas)
+
+
+@pytest.mark.parametrize(
+    ("above", "is_named"),
+    [({}, False), ({"columns": ["c"]}, True), ({"xlabel": "other"}, True), ({"rows": ["r"]}, True)],
+)
+def test_a_plot_leaves_its_columns_names_to_the_one_under_it_if_they_are_the_same(above, is_named):
+    below = {"columns": ["a", "b"], "xlabel": "label"}
+    plots = [Subplot("", LINE, **below | above), Subplot("", LINE), Subplot("", LINE, **below)]
+    first, _, last = draw_figure(Drawing(plots, across=(2,))).axes
+    assert bool(first.get_xlabel()) == bool(first.get_xticklabels()[0].get_text()) == is_named
+    assert last.get_xlabel() == "label"
+
+
+@pytest.mark.parametrize(("least_width", "has_notes"), [(1.5, True), (2.7, False)])
+def test_notes_stand_to_the_right_of_their_rows_where_there_is_room(least_width, has_notes):
+    plot = Subplot("", LINE, rows=["a", "b"], row_notes=["0.1\n[0.0123, 0.4567]", "0.2"])
+    canvas = arranged([plot, plot], across=(2,), least_width=least_width)
+    left, right = canvas.axes
+    assert len(left.texts) == 2 * has_notes
+    assert frame_of(right).x0 - inches(left).x1 == between(0.15, 0.3)
+    assert 6.5 - inches(right).x1 == between(0.05, 0.22)
+    for note in left.texts:
+        assert inches(note).x0 - frame_of(left).x1 == between(0.02, 0.06)
+
+
+def test_plots_with_the_same_word_share_their_x_axis():
+    plots = [Subplot("", [marks.line([0, end], [0, 1], {})], shared_x=word) for end, word in enumerate("aba", 1)]
+    plots += [Subplot("", [marks.line([0, end], [0, 1], {})]) for end in (4, 5)]
+    ends = [axes.get_xlim()[1] for axes in draw_figure(Drawing(plots)).axes]
+    assert ends == pytest.approx([3.15, 2.1, 3.15, 4.2, 5.25])
+
+
+@pytest.mark.parametrize(("rows", "shrinks_to"), [(0, None), (8, None), (30, 0.6)])
+def test_a_figure_that_is_taller_than_a_page_is_made_lower_but_not_by_too_much(rows, shrinks_to):
+    plot = Subplot("", LINE, rows=list(map(str, range(rows))), height=2.5, row_height=0.33)
+    canvas = draw_figure(Drawing([plot] * 3, across=(1,)))
+    if shrinks_to:
+        assert frame_of(canvas.axes[0]).height == pytest.approx(shrinks_to * 0.33 * rows)
+    else:
+        assert canvas.get_figheight() == pytest.approx(PAGE_HEIGHT)
+
+
+@pytest.mark.parametrize(
+    ("labels", "rows"), [(["short"] * 3, 1), ([WORDS, "a", "b"], 1), (["an entry of some length"] * 5, 3)]
+)
+def test_a_legend_takes_as_few_rows_as_fit(labels, rows):
+    canvas = arranged([Subplot("", LINE)], width=3.3, legend=[{"label": label} for label in labels])
+    assert len({round(inches(text).y1, 1) for text in canvas.legends[0].get_texts()}) == rows
+    assert inches(canvas.axes[0]).y0 - inches(canvas.legends[0]).y1 == between(0.05, 0.2)
+    assert_legible(canvas)
+
+
+@pytest.mark.parametrize("title", ["plain", f"ours{DAGGER}"])
+def test_a_dagger_brings_its_note(title):
+    canvas = draw_figure(Drawing([Subplot(title, LINE, "x")]))
+    assert [text.get_text() for text in canvas.texts] == [DAGGER_NOTE] * (DAGGER in title)
