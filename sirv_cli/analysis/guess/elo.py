@@ -18,7 +18,6 @@ NEWTON_STEPS = 300
 CONVERGED, LONGEST_STEP = 1e-9, 2.0  # in log-odds
 BALANCED = 1e-10  # the most by which a strategy's wins may miss its expected wins, if the steps do not vanish
 LEAST_CURVATURE, NO_WORSE = 1e-14, 1e-13  # both relative, and near the rounding
-MOST_HALVINGS = 30  # of an added draw
 FEW_GAMES = 30  # up to so many, a strategy's variance is at least the inverse information; past them that minimum fades
 
 
@@ -95,24 +94,14 @@ def _fit_with_added_draws(games: Floats, wins: Floats) -> tuple[RatingFit, Float
     """Return finite ratings, and the parts of a draw (A, A) that were added to make them so.
 
     If one set of strategies never took a point from another, the gap between them would be infinite. One draw is spread
-    over a strategy's pairs across such a divide. It shrinks while it would put an unbeaten strategy under one that it beat,
-    or one with no point over one that beat it.
+    over a strategy's pairs across such a divide. An unbeaten strategy then loses at most half a game in all, and the fit
+    expects just as many losses, so it stays above each one that it beat. Likewise for one with no point.
     """
-    scored = wins > 1e-9
-    _, sets = connected_components(sparse.csr_array(scored), connection="strong")
+    _, sets = connected_components(sparse.csr_array(wins > 1e-9), connection="strong")
     is_across = (games > 0) & (sets[:, None] != sets)
     pairs = is_across.sum(axis=1)
     added = is_across / np.maximum.outer(pairs, pairs).clip(1)
-    is_unbeaten, is_pointless = ~scored.any(axis=0), ~scored.any(axis=1)
-    fit = bradley_terry(games + added, wins + added / 2, None)
-    for _ in range(MOST_HALVINGS):
-        is_upside_down = scored & (fit.ratings[:, None] <= fit.ratings + CONVERGED)
-        is_misplaced = np.asarray(is_unbeaten & is_upside_down.any(axis=1) | is_pointless & is_upside_down.any(axis=0))
-        if not is_misplaced.any():
-            break
-        added = added / np.where(is_misplaced[:, None] | is_misplaced, 2, 1)
-        fit = bradley_terry(games + added, wins + added / 2, None, fit.ratings)
-    return fit, added
+    return bradley_terry(games + added, wins + added / 2, None), added
 
 
 def elo(sample: Sample, visits: SlotVisits | None, are_results: bool) -> Elo:

@@ -8,7 +8,7 @@ import pytest
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.deployment.plan import Planner, Route
+from sirv_cli.analysis.deployment.plan import GROWTHS, Planner, Route, apportion
 from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.game.gains import gains_in
 from sirv_cli.game.roles import RoleSpace
@@ -106,3 +106,31 @@ def test_a_certificate_that_planned_rows_would_void_does_not_turn_the_plan_to_we
     by_held_out_rows = replace(planner, best=replace(planner.best, proposal=pure, certificate=0.04))
     assert planner.best.certificate > 0.05 and not by_held_out_rows._stays_certified()
     assert planner_for(one_player([0.6, 0.58], [1e6, 1e6]))._stays_certified()
+
+
+def test_rows_are_apportioned_by_largest_remainders():
+    assert apportion(np.array([61, 19, 0, 20.0]), 4).tolist() == [2, 1, 0, 1]
+
+
+def test_no_number_of_rows_certifies_an_aim_that_the_fit_says_is_no_equilibrium():
+    planner = planner_for(one_player([0.6, 0.5, 0.1], [100] * 3))
+    bad, good, either = (
+        Route(planner.log, GOAL, planner.fits, planner.best.bounds, np.eye(3)[ends]) for ends in ([2], [0], [0, 2])
+    )
+    assert bad.rows_needed == np.inf
+    assert not bad.would_certify(1e9)
+    assert either.would_certify(1e6)
+    assert good.rows_needed / 300 == pytest.approx(GROWTHS[np.abs(GROWTHS - good.rows_needed / 300).argmin()])
+
+
+def test_a_forecast_needs_a_few_rows_of_nearly_every_cell():
+    thin = planner_for(one_player([0.6, 0.2, 0.2], [100, 100, 3]))
+    assert thin.rows_needed()
+    assert thin.forecast(thin.fits.means[None]) is None
+
+
+def test_independent_play_aims_at_the_pure_profile_that_is_safest_for_every_player():
+    space = RoleSpace((1, 1), (2, 2))
+    mean = space.by_slot(np.array([[0.9, 0.5, 0.1, 0.6], [0.5, 0.6, 0.5, 0.6]]))
+    planner = planner_for(Sample(space, np.full(4, 20.0), mean, np.zeros(8)), replace(GOAL, independent=True))
+    assert planner._safest_pure_profile().tolist() == [0, 0, 0, 1]

@@ -8,7 +8,7 @@ import pytest
 from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment import cone, proposals
-from sirv_cli.analysis.deployment.candidates import Goal, Proposal
+from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, rank_candidates
 from sirv_cli.analysis.deployment.choice import shortlist
 from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.analysis.deployment.hedged import HedgedProgram
@@ -124,3 +124,29 @@ def test_a_rank_with_too_many_features_is_left_out(monkeypatch):
     for limit, ranks in ((quadratics, [1, 2, 3]), (quadratics - 1, [1, 2])):
         monkeypatch.setattr("sirv_cli.analysis.deployment.fits.MAX_FEATURES", limit)
         assert list(fit_games(sample, (1, 2, 3)).by_rank) == ranks
+
+
+def test_candidates_are_ranked_by_welfare_and_near_copies_are_listed_once():
+    def scored(name, first, certificate, welfare):
+        return Scored(Proposal(name, np.array([first, 1 - first])), None, certificate, welfare, 1)
+
+    candidates = [
+        scored("uncertified", 0.1, 0.2, 0.9),
+        scored("a little poorer", 0.2, 0.01, 0.5),
+        scored("richest", 0.3, 0.01, 0.50005),
+        scored("a copy", 0.30009, 0.01, 0.4),
+        scored("just apart", 0.30011, 0.01, 0.3),
+    ]
+    ranked = [candidate.proposal.method for candidate in rank_candidates(candidates, 0.1)]
+    assert ranked == ["richest", "a little poorer", "just apart", "uncertified"]
+
+
+@pytest.mark.parametrize(
+    ("limits", "checkpoints"), [({}, 18), ({"LARGE_GAME": 5}, 3), ({"LARGE_GAME": 5, "HUGE_GAME": 5}, 1)]
+)
+def test_a_larger_game_gets_fewer_checkpoints_of_learning(limits, checkpoints, monkeypatch):
+    for name, value in limits.items():
+        monkeypatch.setattr(proposals, name, value)
+    sample = Sample(PAIR, np.ones(3), CHICKEN, np.zeros(4))
+    fits, goal = fit_games(sample, (1,)), Goal(0.1, 0.05, (1,), independent=True)
+    assert len(list(proposals.independent_play(SplitLog(sample, sample), fits, goal))) == checkpoints * len(fits.games)

@@ -40,3 +40,11 @@ def test_in_a_tournament_it_reaches_the_optimum():
     is_share = np.arange(agents + count) < agents
     best = linprog(~is_share / count, gains, np.zeros(len(gains)), [is_share], [1])
     assert (margins @ found).max(axis=1).mean() == pytest.approx(best.fun, abs=2e-4)
+
+
+def test_very_many_players_with_a_rare_action_do_not_underflow():
+    space = RoleSpace((400,), (2,))
+    draws = np.random.default_rng(0).random((2, len(space.slot_cells)), dtype=np.float32)
+    strategies = np.array([1e-4, 1 - 1e-4])
+    expected = RoleGains(space, draws[0], draws[0]).of(space.product(strategies)[None])[0]
+    assert ManyGames(space, draws).gains(strategies)[0] == pytest.approx(expected, abs=1e-5)

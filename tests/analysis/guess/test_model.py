@@ -12,6 +12,7 @@ from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.guess import plausible_games as model
 from sirv_cli.analysis.guess.best_guess import Posterior, Spread, gap_of
 from sirv_cli.analysis.guess.rating_prior import fit_with_learnt_spread
+from sirv_cli.analysis.guess.ties import Ties
 from sirv_cli.game.roles import RoleSpace
 
 
@@ -185,3 +186,52 @@ def test_the_learnt_spread_of_ratings_is_that_of_the_normal_approximation():
         kept = variance / (variance + noise)
         variance = (60 * kept**2 * ratings.var() + 59 * kept * noise + variance + 1) / 61
     assert found.std() / ratings.std() == pytest.approx(kept, abs=0.03)
+
+
+def test_a_clusters_luck_keeps_the_sum_of_a_tournament_and_one_cluster_adds_none():
+    sample, rng = tournament(np.zeros(3), 4), np.random.default_rng(0)
+    slots = np.flatnonzero(sample.rows)
+    means = 0.5 + np.outer([0.2, -0.2] * 2, tournament(np.array([1.0, 0, 0]), 1).mean[slots] - 0.5).ravel()
+    for clusters, moves in ((np.arange(4).repeat(6), True), (np.zeros(24, int), False)):
+        draws = np.full((50, 9), 0.5, np.float32)
+        model._add_cluster_luck(draws, sample, SlotVisits(clusters, np.tile(slots, 4), means, np.ones(24)), rng)
+        np.testing.assert_allclose(draws + draws[:, sample.space.opposite_slots], 1, atol=1e-6)
+        assert (draws != 0.5).any() == moves
+
+
+@pytest.mark.usefixtures("with_a_short_chain")
+def test_with_exact_payoffs_only_the_unseen_pairs_are_drawn():
+    full = tournament(np.array([1.0, 0, -1]), 1, total=0.6)
+    sample = full.within(full.space.counts.toarray()[:, 0] > 0)
+    draws = Posterior(sample, None, 0, is_exact=True).draws
+    is_known = (sample.rows > 0) | sample.space.known_cells[sample.space.slot_cells]
+    np.testing.assert_allclose(draws[:, is_known], np.tile(full.mean[is_known], (len(draws), 1)), atol=1e-7)
+    assert (draws[:, ~is_known].std(axis=0) > 0.01).all()
+
+
+@pytest.mark.parametrize(
+    ("ratings", "never_met", "expected"),
+    [([0, 0, 0, 1], None, [1, 1, 1, 0]), ([0, 0, 1, 2], (0, 1), [1, 1, 0, 0]), ([0, 0, 0, 0], (0, 1), [1, 1, 0, 0])],
+)
+def test_a_strategy_draws_with_those_of_the_same_record(ratings, never_met, expected):
+    sample = tournament(np.array(ratings, float), 10)
+    if never_met:
+        sample = sample.within(~sample.space.counts.toarray()[:, never_met].all(axis=1))
+    assert Posterior(sample, None, 0).draws_with(0).tolist() == expected
+
+
+def test_ties_are_split_by_the_records_of_opponents_too():
+    """In a chain of even results, only strategies at the same distance from an end are alike."""
+    sample = tournament(np.zeros(6), 10)
+    takers = sample.space.counts.toarray()
+    classes = Ties.find(sample.within((takers[:, 1:] * takers[:, :-1]).any(axis=1))).classes
+    assert classes.tolist() == classes[::-1].tolist()
+    assert len(set(classes)) == 3
+
+
+def test_only_a_tournament_is_a_ladder_and_a_round_robin_is_none():
+    full = tournament(np.zeros(12), 10)
+    takers = full.space.counts.toarray()
+    chain = full.within((takers[:, 1:] * takers[:, :-1]).any(axis=1))
+    general = replace(chain, space=RoleSpace((2,), (12,)))
+    assert [model.is_ladder(sample) for sample in (chain, full, general)] == [True, False, False]
