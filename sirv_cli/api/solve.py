@@ -132,15 +132,15 @@ def _from_strategic_form(form: StrategicForm) -> _Payoffs:
 def _from_table(log: TalliedLog, game: LabelledGame) -> _Payoffs:
     split = log.split_log(game)
     rows = split.train
+    payoffs = np.where(rows.rows > 0, rows.mean, (log.options.payoff_total or 0) / 2)  # self-play needs no row
+    if not (np.abs(payoffs) <= MAX_PAYOFF).all():
+        raise InputError(f"{log.source}: every payoff must lie within +-{MAX_PAYOFF:g}")
     if len(missing := np.flatnonzero(split.unseen)):
         more = f", nor {len(missing) - 1:,} more of the {len(rows.counts):,}" if len(missing) > 1 else ""
         raise InputError(
             f"{log.source}: no row has {game.describe(int(missing[0]))}{more}, and solve needs every profile. "
             + " ".join(["sirv recommend takes a table with holes.", *log.tally.coder.doubts()])
         )
-    payoffs = np.where(rows.rows > 0, rows.mean, (log.options.payoff_total or 0) / 2)  # self-play needs no row
-    if not (np.abs(payoffs) <= MAX_PAYOFF).all():
-        raise InputError(f"{log.source}: every payoff must lie within +-{MAX_PAYOFF:g}")
     if (repeated := int((rows.counts > 1).sum())) and not log.options.exact and not log.options.is_summary:
         notices.warn(
             f"{repeated:,} of {len(rows.counts):,} profiles are repeated, and their rows were averaged. The answer is "

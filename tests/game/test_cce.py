@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 from benchmarks import reference
 from sirv_cli.errors import RunError
 from sirv_cli.game import cce, linear_programs
+from sirv_cli.game.cce import best_cce
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.fit import fit_ranks
 from sirv_cli.method.moments import from_power_sums
@@ -107,3 +108,11 @@ def test_solves_the_near_ties_that_the_ridge_makes_of_small_binary_logs():
     wins = rng.binomial(counts[:, None], rng.random((2_000, 3, 12)))
     fitted = fit_ranks(space, from_power_sums(counts * 1.0, 0.0, np.array([wins] * 4) * 1.0), (3,))[:, 0]
     assert cce.cce_gap(space, fitted, cce.best_cce(space, fitted)).max() <= 1e-8
+
+
+@pytest.mark.parametrize("spoilt", ["payoffs", "welfare"])
+def test_one_number_that_is_not_finite_is_refused(spoilt):
+    arrays = {"payoffs": np.full((1, 2, 4), 0.5), "welfare": np.full((1, 4), 0.5)}
+    arrays[spoilt].flat[-1] = np.nan
+    with pytest.raises(RunError, match="not a finite number"):
+        best_cce(ActionSpace((2, 2)), **arrays)

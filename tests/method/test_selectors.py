@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks import reference
+from sirv_cli import Assessment, Interval, Selector
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method import targets
 from sirv_cli.method.selectors import SELECTORS, STATUSES, decide
@@ -104,3 +107,26 @@ def test_scopes_follow_their_definitions():
             outcomes.add(expected)
         differed += len(outcomes) > 1
     assert differed >= 3
+
+
+@pytest.mark.parametrize(
+    ("scope", "half_widths", "status", "choice"),
+    [("common", [0, 9], "imprecise", None), ("local", [9, 0], "returned", 1), ("local", [9, 9], "imprecise", None)],
+)
+def test_one_imprecise_rank_rules_out_all_only_under_a_common_scope(scope, half_widths, status, choice):
+    evidence = evidence_of((2, 2), *log((2, 2), "balanced", 200, 0), (1, 2))
+    selector = Selector(lambda evidence, scope: Assessment(np.array([[0.0, 1]]), half_width=np.array([half_widths])))
+    decision = decide(selector, evidence, SCOPES[f"{scope}+deviation"])
+    assert STATUSES[decision.status[0]] == status
+    assert choice in (None, decision.choice[0])
+
+
+def test_only_a_selector_that_scores_the_gap_has_a_regret_budget():
+    evidence = evidence_of((2, 2), *log((2, 2), "balanced", 40_000, 0), (1, 2))
+    by_gap, pooled = (decide(SELECTORS[name], evidence, SCOPES[PAPER_SCOPE]) for name in ("SIRV-Gap", "SIRV-Pooled"))
+    raised = Interval(np.array([[0.3, 0.2]]), np.array([[0.5, 0.9]]))
+    selector = replace(
+        SELECTORS["SIRV-Gap"], assess=lambda *_: replace(by_gap.assessment, score=raised.upper, gap=raised)
+    )
+    assert decide(selector, evidence, SCOPES[PAPER_SCOPE]).regret_budget == pytest.approx([0.5 - 0.2])
+    assert np.isnan(pooled.regret_budget).all()

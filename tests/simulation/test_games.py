@@ -1,11 +1,22 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.linalg import hadamard
+from scipy.special import expit
 
+from sirv_cli import InputError
 from sirv_cli.game.order import interaction_order
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.simulation.families import Congestion, FixedGame, NormalizedCongestion, Polynomial
+from sirv_cli.simulation.families import (
+    Congestion,
+    FixedGame,
+    NormalizedCongestion,
+    Polynomial,
+    Tournament,
+    ignores_rng,
+)
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.regimes import REGIMES
 from sirv_cli.simulation.seeds import Seeds, generator
@@ -141,3 +152,49 @@ def test_bernoulli_noise_pays_0_or_1_with_the_games_mean():
     paid = noise.observe(generator(0), payoffs, noise.scales(0, payoffs.shape))
     assert set(paid[0]) == {0, 1} and paid.mean() == pytest.approx(0.3, abs=0.01)
     assert noise.variance(payoffs, payoffs)[0, 0] == pytest.approx(0.21)
+
+
+def test_with_many_actions_any_one_is_the_minority_and_has_its_share_of_the_probability():
+    draws = [REGIMES["thin"](ActionSpace((4, 1)), generator(seed)) for seed in range(60)]
+    marginals = np.array([first for first, _ in draws])
+    assert set(marginals.argmin(axis=1)) == {0, 1, 2, 3}
+    assert (marginals.min(), marginals.min(axis=1).max()) == pytest.approx((0.08 / 2, 0.18 / 2), abs=0.004)
+    np.testing.assert_allclose(marginals.max(axis=1), (1 - marginals.min(axis=1)) / 3)
+    assert draws[0][1].tolist() == [1]
+
+
+def test_a_tournament_is_logistic_in_the_skills_and_the_cycles():
+    rng, family = generator(1), Tournament(3, skill=2.0, cycles=0.5)
+    skills, pairs = rng.normal(0, 2, 3), rng.normal(0, 0.5, (3, 3))
+    first, second = family.draw(generator(1)).reshape(2, 3, 3)
+    assert first[0, 2] == pytest.approx(expit(skills[0] - skills[2] + pairs[0, 2]))
+    np.testing.assert_allclose([first + second, first + first.T], 1)
+    assert (family.label, Tournament(3).label) == ("tournament3-skill2.0-cycles0.5", "tournament3")
+
+
+def test_a_symmetric_congestion_game_has_every_weight_at_1():
+    rng = generator(0)
+    intercept, slope, curvature = NormalizedCongestion("quadratic", players=4)._draw_latencies(rng)[:, 1]
+    found = NormalizedCongestion("quadratic", players=4).draw_symmetric(generator(0))
+    assert found[1, 2] == pytest.approx(0.9 - 0.8 * (intercept + slope * 0.75 + curvature * 0.75**2))
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: Polynomial(1, players=17), "players must be 1 to 16"),
+        (lambda: Polynomial(1, players=17, actions=3), "needs 1 to 16 players"),
+        (lambda: Polynomial(1, actions=1), "at least 2 actions"),
+        (lambda: Tournament(3, skill=11.0), "must be from 0 to 10"),
+    ],
+)
+def test_an_impossible_family_is_refused(make, words):
+    with pytest.raises(InputError, match=words):
+        make().space  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    ("draw", "ignores"), [(lambda rng: 0.5, True), (lambda rng: 0 * rng.random(), False), (id, False)]
+)
+def test_a_family_ignores_its_generator_only_if_it_takes_nothing_and_repeats_itself(draw, ignores):
+    assert ignores_rng(SimpleNamespace(draw=draw)) == ignores

@@ -17,7 +17,7 @@ from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study import compare
 from tests.helpers import assert_same_rows, stored, write
 
-CHANCES = [(0.3, 0.5, 0.9), (0, 1, 0.5), (0, 0, 0.2), (0, 0, 0), (1, 1, 1), (0.5, 0.5, 0.5)]
+PROBABILITIES = [(0.3, 0.5, 0.9), (0, 1, 0.5), (0, 0, 0.2), (0, 0, 0), (1, 1, 1), (0.5, 0.5, 0.5)]
 
 
 def three_calls(seed, n, probabilities):
@@ -32,7 +32,7 @@ def three_calls(seed, n, probabilities):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("probabilities", CHANCES)
+@pytest.mark.parametrize("probabilities", PROBABILITIES)
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 8, 9, 127, 128, 129, 385, 1_025, 20_001, 65_537])
 def test_both_paths_give_numpys_counts_and_each_others_sums(n, probabilities):
     compiled_sums = pytest.importorskip("sirv_cli.simulation.paper_kernel").compiled_sums
@@ -46,6 +46,27 @@ def test_both_paths_give_numpys_counts_and_each_others_sums(n, probabilities):
     mostly_training = paper_rows.numpy_sums(*drawn_by, n - 1)
     assert mostly_training[0].sum(axis=1).tolist() == [n - 1, 1]
     np.testing.assert_equal(compiled_sums(*drawn_by, n - 1), mostly_training)
+
+
+@pytest.mark.parametrize(
+    ("n", "probabilities"), [(1, (0, 0, 0)), (300, (0, 0, 0.2)), (300, (0, 1, 0.5)), (700, (0.3, 0.5, 0.9))]
+)
+def test_the_kernel_stays_within_its_arrays(n, probabilities, monkeypatch):
+    """Compiled code checks no index. Here Python runs the same functions, and does."""
+    kernel = pytest.importorskip("sirv_cli.simulation.paper_kernel")
+
+    def add_powers(totals, row_bin, noise, row):
+        totals.reshape(-1, 4, 4)[row_bin] += np.append(noise[3 * row + np.arange(4)][:3], 1) ** np.c_[1:5]
+
+    for name, value in vars(kernel).items():
+        if hasattr(value, "py_func"):
+            monkeypatch.setattr(kernel, name, value.py_func)
+    monkeypatch.setattr(kernel, "_add_powers", add_powers)
+    with np.errstate(over="ignore"):  # the generator counts modulo 2^64
+        counts, sums = kernel.compiled_sums(n, n, np.array(probabilities, float), n // 2)
+    expected = three_calls(n, n, probabilities)
+    np.testing.assert_array_equal(counts, expected[0])
+    np.testing.assert_allclose(sums, expected[1], atol=1e-9)
 
 
 def test_games_logging_and_half_widths_are_drawn_in_the_papers_order():

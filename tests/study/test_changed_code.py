@@ -15,7 +15,7 @@ from sirv_cli.method.selectors import SELECTORS, Selector
 from sirv_cli.study import grid, run
 from tests.helpers import stored, write
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_trial")]
 
 PICKS = """
 import numpy as np

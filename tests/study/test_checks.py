@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from sirv_cli import Family, InputError, run
+from sirv_cli import ActionSpace, Assessment, Family, InputError, run
 from sirv_cli.method.fit import fit_ranks
+from sirv_cli.method.moments import Moments
 from sirv_cli.study.config.loading import load_config
+from sirv_cli.study.plugins import checks
+from tests.helpers import CHICKEN, evidence_of, write
 
 BASE = {"families": {"kind": "polynomial", "order": 1}, "n": 100, "logging": "thin", "selectors": "ID-Mean"}
 
@@ -84,3 +87,96 @@ def test_rows_that_differ_are_blamed_on_what_they_have_in_common(edits, blamed, 
     monkeypatch.setitem(globals(), "EDITED", edits)
     with pytest.raises(InputError, match=f"study: {blamed} no longer"):
         run(config, out=tmp_path, jobs=1)
+
+
+SPACE, PAYOFFS = ActionSpace((2,)), np.full((2, 1, 2), 0.5)  # two logs of one player with two actions
+
+
+def spoiled(array, value):
+    """Return a copy whose last entry alone has this value."""
+    copy = np.array(array, dtype=float)
+    copy.flat[-1] = value
+    return copy
+
+
+def split_with(**changes):
+    arrays = {"counts": np.ones((2, 2))} | dict.fromkeys(("mean", "m2", "m3", "m4"), PAYOFFS)
+    return Moments(**arrays | {name: spoiled(arrays[name], value) for name, value in changes.items()})
+
+
+@pytest.mark.parametrize(
+    ("check", "returned", "arguments", "words"),
+    [
+        (checks.check_equilibria, [[0.5, 0.5], [1.1, -0.1]], (SPACE, PAYOFFS), "the negative probability -0.1"),
+        (checks.check_equilibria, [[0.5, 0.5], [0.5, 0.6]], (SPACE, PAYOFFS), "sum to 1.1, not 1"),
+        (checks.check_equilibria, [[0.5, 0.5], [0.5, np.nan]], (SPACE, PAYOFFS), "has NaN or an infinite number"),
+        (checks.check_equilibria, "text", (SPACE, PAYOFFS), "no array of numbers"),
+        (checks.check_metric, [0, np.inf], (SPACE, PAYOFFS, None), "gave an infinite number"),
+        (checks.check_metric, None, (SPACE, PAYOFFS, None), "returned nothing"),
+        (checks.check_logging, [1.1, -0.1], (SPACE, None), "the negative probability -0.1"),
+        (checks.check_variance, spoiled(PAYOFFS, -1), (PAYOFFS, None), "a negative variance"),
+        (checks.check_variance, np.ones(3), (PAYOFFS, None), r"a variance of shape \(3,\)"),
+        (checks.check_splits, [split_with()], (None, PAYOFFS, None), "must return two Moments"),
+        *(
+            (checks.check_splits, [split_with(), split_with(**{name: -1})], (None, PAYOFFS, None), "a negative count")
+            for name in ("counts", "m2", "m4")
+        ),
+    ],
+)
+def test_one_bad_value_from_a_plug_in_is_refused(check, returned, arguments, words):
+    with pytest.raises(InputError, match=words):
+        check(returned, *arguments)
+
+
+def test_a_distribution_is_normalised_only_if_it_misses_by_more_than_rounding():
+    exact, rough = [0.1 + 0.2, 0.7 + 2e-16], [0.5, 0.5 + 5e-8]
+    found = checks.check_equilibria([exact, rough], SPACE, PAYOFFS)
+    assert found[0].tolist() == exact
+    assert found[1].sum() == pytest.approx(1, abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ({"score": [[0, np.inf]]}, "gave an infinite score"),
+        ({"certificate": [[0, np.nan]]}, "gave a certificate that has NaN$"),
+        ({"gap": (np.zeros((1, 2)),) * 2}, "gave a tuple as gap, which must be an Interval"),
+    ],
+)
+def test_a_faulty_assessment_is_refused(parts, words):
+    evidence = evidence_of((2, 2), np.arange(8) % 4, np.full((8, 2), 0.5), np.arange(8) < 4, np.full(4, 0.25), (1, 2))
+    with pytest.raises(InputError, match=words):
+        checks.check_assessment(Assessment(**{"score": [[0, 1]]} | parts), evidence, None)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"name": "a/b"}, "cannot name a folder"),
+        ({"name": "é" * 61}, "cannot name a folder"),
+        ({"name": "Report"}, "is where the report is written"),
+        ({"recommend": {"clusters": 4}}, "so they need noise: bernoulli"),
+        ({"families": {"kind": "polynomial", "order": 1, "h": 0.1}}, "has no effect on this family"),
+    ],
+)
+def test_a_config_is_refused(change, words):
+    with pytest.raises(InputError, match=words):
+        load_config(BASE | change)
+
+
+def test_near_neighbours_of_those_configs_are_read():
+    families = [{"kind": "polynomial", "order": [1, 2], "h": 0.1}, Flat]
+    config = load_config(BASE | {"families": families, "recommend": {"clusters": 4}, "noise": "bernoulli"})
+    assert [family.label for family in config.families] == ["Flat", "order1", "order2-h0.1"]
+    assert config.given_code == ["Flat"]
+
+
+def test_only_a_game_file_that_is_typed_in_an_override_is_looked_for_in_the_current_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "configs").mkdir()
+    config = write(tmp_path / "configs/c.yaml", "families: {kind: file, path: g.nfg}\nn: 100")
+    write("g.nfg", CHICKEN)
+    (game,) = load_config(config, ["games=2", "families.path=g.nfg"]).families
+    assert game.space.sizes == (2, 2)
+    with pytest.raises(InputError, match=r"g\.nfg"):
+        load_config(config)

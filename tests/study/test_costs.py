@@ -87,3 +87,11 @@ def test_an_isolated_run_records_its_time_and_memory(tmp_path):
     (usage,) = from_bytes(tables["resources"]).to_pylist()
     assert 0 < usage["seconds"] < time.perf_counter() - began
     assert 0.9 < usage["peak_mib"] * 2**20 / psutil.Process().memory_info().rss < 50
+
+
+def test_the_expected_disk_grows_alike_with_selectors_and_with_scopes(compared):
+    one, selectors, scopes = (
+        compared(**{"selectors": "SIRV-EB"} | changes).disk_bytes
+        for changes in ({}, {"selectors": ["SIRV-EB", "SIRV-H"]}, {"scopes": ["common+deviation", "local+deviation"]})
+    )
+    assert one < selectors == scopes < 1.5 * one

@@ -19,6 +19,8 @@ from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
 from tests.helpers import ROOT, assert_same_rows, stored
 
+pytestmark = pytest.mark.usefixtures("without_trial")
+
 SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": 3000}
 SMALL |= {"seeds": "paper", "selectors": ["SIRV-EB"], "sampler": "moments"}
 GROWTH = {

@@ -14,6 +14,8 @@ from sirv_cli.study.results import find_studies
 from sirv_cli.study.run import Observer
 from tests.helpers import CHICKEN, ROOT, write
 
+pytestmark = pytest.mark.usefixtures("without_trial")
+
 SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": 30_000}
 LAB = """
 from sirv_cli import Assessment

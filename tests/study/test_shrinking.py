@@ -18,6 +18,8 @@ from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
 from tests.helpers import ROOT, assert_same_rows, stored, write
 
+pytestmark = pytest.mark.usefixtures("without_trial")
+
 ROW = [*KEYS, "scope", "selector"]
 NULLABLE = {"rank": float, "covered": float}
 LISTS = {

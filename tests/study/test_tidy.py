@@ -10,7 +10,10 @@ import pytest
 from examples.mine import Unstructured, cautious, median_risk, worst_player
 from sirv_cli import Family, InputError, load_results, report, run
 from sirv_cli.study.outcomes import KEYS
-from tests.helpers import write
+from sirv_cli.study.tidy import number_games
+from tests.helpers import CHICKEN, write
+
+pytestmark = pytest.mark.usefixtures("without_trial")
 
 SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 30, "logging": "thin", "n": 60_000}
 SMALL |= {"sampler": "moments", "selectors": ["ID-Mean", "Target-Point"]}
@@ -155,3 +158,12 @@ def test_a_file_or_a_family_that_ignores_its_rng_is_one_base_game(tmp_path, with
     assert "Each of Constant, g is one base game" in " ".join(written.findings)
     assert "resamples" in table
     assert "as few as 2 games" in table
+
+
+@pytest.mark.parametrize(("games", "seeds", "draws"), [(1, [1], 3), (2, [1], 2), (1, [1, 2], 2), (2, [1, 2], 4)])
+def test_a_fixed_game_is_one_base_game_whose_draws_are_its_independent_logs(games, seeds, draws, tmp_path):
+    families = [SMALL["families"], {"kind": "file", "path": str(write(tmp_path / "g.nfg", CHICKEN))}]
+    study = studied(tmp_path, families=families, games=games, seeds=seeds, repetitions=3, noise="bernoulli")
+    counts = number_games(study.candidates, study.inventory.manifest).groupby("base_family", observed=True).nunique()
+    assert counts.loc["g"].tolist() == [1, draws]
+    assert counts.loc["order3"].tolist() == [games * len(seeds)] * 2

@@ -103,6 +103,9 @@ def typed(
     on: bool = False,
     way: Literal["Up", 2] = 2,
     plain=0,
+    mixed: tuple[int, str] = (0, ""),
+    either: int | float | str = 0,
+    many: tuple[int, ...] = (),
 ): ...
 
 
@@ -117,6 +120,9 @@ def typed(
         ("word", "['010', no]", ["010", "no"]),
         ("on", "[yes, false]", [False, True]),
         ("way", "[up, 2]", [2, "Up"]),
+        ("mixed", "[1, 2]", [(1, "2")]),
+        ("either", "[1, 1.5, x]", [1, 1.5, "x"]),
+        ("many", "[1, 2, 3]", [(1, 2, 3)]),
         ("plain", "[0.5, 2.0, true, fast]", [0.5, True, 2, "fast"]),
     ],
 )

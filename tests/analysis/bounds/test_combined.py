@@ -181,3 +181,18 @@ def test_the_bootstrap_draws_an_unseen_slot_about_its_fit(actions, spread):
     ends = found.gains.lower[1], found.gains.upper[1]
     assert ends == pytest.approx((0.1 - 1.96 * spread, 0.1 + 1.96 * spread), abs=0.2 * spread)
     assert (found.gap_lower, found.gap_upper, found.unseen_weight) == pytest.approx((0, ends[1], 0.5), abs=1e-4)
+
+
+def test_the_swap_certificate_is_that_of_the_role_that_gains_most_by_disobeying():
+    """Two players of one role are told different actions. Each gains .2 by taking the other's; the third gains .1."""
+    space = RoleSpace((2, 1), (2, 2))
+    takers = space.counts.toarray()[space.slot_cells]
+    is_first = space.slot_owners == 0
+    payoffs = np.where(is_first, 0.2 * (takers[:, 0] != 1), 0.1 * (space.slot_actions == 3))
+    told = 1.0 * (space.counts.toarray() == [1, 1, 1, 0]).all(axis=1)
+    assert Bounds(space, Interval(payoffs, payoffs)).swap_certificate(told) == pytest.approx(0.2)
+
+
+def test_two_samples_together_have_the_coarser_rounding():
+    empty = Sample.empty(RoleSpace((1,), (2,)))
+    assert (replace(empty, rounding=0.01) + empty).rounding == 0.01

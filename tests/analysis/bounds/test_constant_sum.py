@@ -65,3 +65,9 @@ def test_recommendations_hold_the_truth(options, monkeypatch, without_guess):
         )
         assert found.certificate < 0.2
     assert wrong <= 0.2 * 15
+
+
+@pytest.mark.parametrize(("total", "ends"), [(0.6, (0, 0.6)), (1.5, (0.5, 1))])
+def test_an_unseen_pair_is_bounded_by_what_the_sum_leaves_both_players(total, ends):
+    found = slot_intervals(Sample.empty(RoleSpace((2,), (2,), total)), 0.05)
+    assert (found.lower[1], found.upper[1]) == pytest.approx(ends)

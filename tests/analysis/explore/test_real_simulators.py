@@ -16,7 +16,7 @@ from sirv_cli.analysis.explore.rounds import call_seeds
 from sirv_cli.workers import events, pool
 from tests.analysis.explore.simulators import duel
 from tests.analysis.explore.test_explore import CONFIG, DUEL, explored, rows_of
-from tests.helpers import ROOT, write
+from tests.helpers import write
 from tests.workers.test_processes import alive, wait_for
 
 pytestmark = [
@@ -156,34 +156,6 @@ def test_a_worker_that_dies_once_is_replaced_and_the_run_goes_on(tmp_path):
 
     found = explore(simulator=play, log=tmp_path / "log", budget=40, timeout=60, jobs=1, **DUEL)
     assert (found.rows, found.retries) == (40, 1)
-
-
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_that_a_library_swallows_is_raised_again_and_spares_the_cleaning_up(number):
-    script = f"""
-import os, signal, time, typer
-from sirv_cli.cli.signals import interruptible
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-try:
-    with interruptible(lambda: "Go on."):
-        try:
-            os.kill(os.getpid(), {int(number)})
-            time.sleep(1)
-        except BaseException:
-            pass
-        try:
-            for _ in range(600):
-                time.sleep(0.05)
-            print("lost")
-        finally:
-            time.sleep(0.4)
-            print("cleaned up")
-except typer.Exit as end:
-    print(end.exit_code)
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=ROOT)
-    assert done.stdout.decode() == f"cleaned up\n{128 + number}\n" and done.stderr.decode() == "Interrupted. Go on.\n"
 
 
 def test_a_worker_that_is_replaced_cannot_bring_in_an_edited_simulator(sirv, tmp_path):

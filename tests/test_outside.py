@@ -1,0 +1,71 @@
+"""Finding, importing and hashing a user's modules, apart from any study."""
+
+import ast
+import os
+import sys
+
+import numpy as np
+import pytest
+
+from sirv_cli.errors import describe_exception
+from sirv_cli.libraries import is_in_standard_library
+from sirv_cli.outside import Imports, Reference, hash_syntax, users_modules
+from tests.helpers import write
+
+
+def reference_to(text, folder):
+    return Reference.parse(text, Imports.beside(folder), "MODULE:NAME")
+
+
+def test_two_configs_each_see_their_own_module_and_the_process_sees_neither(tmp_path):
+    references = []
+    for name in "ab":
+        (tmp_path / name / "lab").mkdir(parents=True)
+        write(tmp_path / name / "lab/__init__.py", "")
+        write(tmp_path / name / "lab/inner.py", f"import colorsys\nNAME = {name!r}")
+        references.append(reference_to("lab.inner:NAME", tmp_path / name))
+    assert [reference.load() for reference in references * 2] == list("abab")
+    assert references[0].file == str(tmp_path / "a/lab/inner.py")
+    assert references[0].imports.hashes.keys() == {"lab", "lab.inner"}
+    assert "lab" not in sys.modules
+    with references[0].imports.active(), references[1].imports.active():  # the outer block holds
+        assert users_modules().keys() == {"lab", "lab.inner"}
+        assert sys.modules["lab.inner"].NAME == "a"
+
+
+@pytest.mark.parametrize("name", ["sched", "numpy"])
+def test_a_module_that_is_called_like_a_library_is_reached_by_its_reference(name, tmp_path):
+    write(tmp_path / f"{name}.py", "NAME = 'mine'")
+    assert reference_to(f"{name}:NAME", tmp_path).load() == "mine"
+    assert sys.modules["numpy"] is np
+
+
+def test_code_that_changes_its_folder_finds_itself_there_again_and_moves_nothing_else(tmp_path):
+    write(tmp_path / "mover.py", f"import os\nos.chdir({str(tmp_path)!r})\nhere = os.getcwd")
+    before, reference = os.getcwd(), reference_to("mover:here", tmp_path)
+    here = reference.load()
+    assert here() == before
+    with reference.imports.active():
+        assert here() == str(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_same"),
+    [
+        ("x = f'{a} b'", 'x = (f"{a} b")  # a comment', True),
+        ("f'{a} b'", "f'{a} c'", False),
+        ("f'{a}'", "f'{b}'", False),
+    ],
+)
+def test_a_hash_follows_the_code_and_not_its_layout(first, second, is_same):
+    assert (hash_syntax(ast.parse(first)) == hash_syntax(ast.parse(second))) == is_same
+
+
+def test_an_error_inside_a_library_is_placed_in_the_users_code():
+    with pytest.raises(ValueError, match="need at least one array") as error:
+        np.vstack([])
+    assert describe_exception(error.value).endswith(f"(test_outside.py, line {error.traceback[0].lineno + 1})")
+
+
+def test_an_installed_library_is_not_pythons_own():
+    assert [is_in_standard_library(module.__file__) for module in (ast, np)] == [True, False]
