@@ -11,6 +11,7 @@ from filelock import FileLock, SoftFileLock, Timeout
 
 from sirv_cli.errors import InputError
 
+WAIT_SECONDS = 1.0  # for the lock, which `is_held` takes for a moment
 _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}  # as network file systems answer
 
 
@@ -24,7 +25,7 @@ def holding(folder: Path, what: str) -> Iterator[None]:
     stand_in, has_locks = folder / ".held", _has_locks(folder)
     advice = "" if has_locks else f". If there is none, remove {stand_in}"
     try:
-        lock = (FileLock(folder / ".lock") if has_locks else SoftFileLock(stand_in)).acquire(timeout=1)
+        lock = (FileLock(folder / ".lock") if has_locks else SoftFileLock(stand_in)).acquire(timeout=WAIT_SECONDS)
     except Timeout:
         raise InputError(f"{folder}: another run is writing this {what}; wait for it or stop it{advice}") from None
     with lock:

@@ -18,10 +18,11 @@ gc.set_threshold(50_000)  # the usual 700 spends a tenth of the time walking pyt
 
 @pytest.fixture(scope="session", autouse=True)
 def without_overheads():
-    """Build the command once, and do not wait for the disk: no test cuts the power."""
+    """Build the command once. Wait neither for the disk, since no test cuts the power, nor long for a lock."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("typer.testing._get_command", functools.cache(typer.main.get_command), raising=False)
         patch.setattr(os, "fsync", lambda descriptor: None)
+        patch.setattr("sirv_cli.lock.WAIT_SECONDS", 0.05)
         yield
 
 
@@ -57,17 +58,16 @@ def without_guess(monkeypatch):
     monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.is_within_limits", lambda space: False)
 
 
-@pytest.fixture(scope="module")
-def without_trial():
+@pytest.fixture
+def without_trial(monkeypatch):
     """For tests of stored rows and reports: each run would first try the user's code, which they know to be sound."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sirv_cli.study.run.try_user_code", lambda config: None)
-        yield
+    monkeypatch.setattr("sirv_cli.study.run.try_user_code", lambda config: None)
 
 
 @pytest.fixture
 def with_workers_however_small(monkeypatch):
     """For tests of workers: a study as small as theirs would otherwise be computed in the test's own process."""
+    monkeypatch.setattr("sirv_cli.workers.cluster.POLL_SECONDS", 0.2)
     monkeypatch.setattr("sirv_cli.study.run.SMALL_SECONDS", 0)
 
 

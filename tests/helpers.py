@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.moments import Moments
 from sirv_cli.method.sirv import sirv
+from sirv_cli.study.compute import work
 from sirv_cli.study.outcomes import KEYS
 
 ROOT = Path(__file__).parent.parent
@@ -65,3 +67,8 @@ def damage(path, data):
 def write(path, text):
     Path(path).write_bytes(text if isinstance(text, bytes) else text.encode())
     return path
+
+
+def without_isolation():
+    """Within this block, a study with `isolate` measures the test's own process, and so starts none."""
+    return patch("sirv_cli.study.run.work_in_isolation", work)

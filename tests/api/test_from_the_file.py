@@ -11,7 +11,7 @@ from sirv_cli import certify, recommend
 from tests.helpers import write
 from tests.second_reading import JointReading, WholeLog, worst_ends
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_guess")]
 
 SHAPES = {
     "seats": (["a", "b", "c"], []),
@@ -101,7 +101,6 @@ def test_a_payoff_out_of_range_is_refused_even_if_its_roles_mean_is_inside(shape
     assert "row 2 (line 3), column 'z': 6 is outside the payoff range" in message
 
 
-@pytest.mark.usefixtures("without_guess")
 def test_a_log_sorted_by_payoff_gets_true_bounds():
     """Every profile is a fair coin. A split that pairs neighbouring rows makes a false bound on nearly all of these."""
     wrong = 0

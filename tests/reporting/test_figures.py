@@ -14,7 +14,7 @@ from sirv_cli.reporting.figures.congestion import congestion_figure, scaling_fig
 from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, returns_figure
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.sections import sweeps
-from tests.helpers import stored
+from tests.helpers import stored, without_isolation
 from tests.reporting.drawing import assert_legible, drawn
 
 pytestmark = pytest.mark.usefixtures("without_trial")
@@ -44,7 +44,8 @@ CONFIGS["cost"] = CONFIGS["sizes"] | {"isolate": True, "games": 1, "n": 2e4, "lo
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("figures")
     for name, config in CONFIGS.items():
-        run({"name": name, "games": 5, "sampler": "moments"} | config, out=out, jobs=1)
+        with without_isolation():
+            run({"name": name, "games": 5, "sampler": "moments"} | config, out=out, jobs=1)
     return out
 
 

@@ -25,7 +25,7 @@ from sirv_cli.study import grid
 from sirv_cli.study.config.loading import load_config
 from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
-from tests.helpers import SMALL, damage, stored, write
+from tests.helpers import SMALL, damage, stored, without_isolation, write
 from tests.reporting.drawing import drawn
 from tests.reporting.typesetting import assert_compiles, needs_pdflatex
 
@@ -38,6 +38,7 @@ PAPER_FIGURES = [
 SMALLER = {
     "resources": {"n": 1_280_000},
     "scaling": {"games": 2, "sampler": "moments"},
+    "deployments-scaling": {"games": 1, "n": 80_000, "logging": "thin"},
     **{f"bootstrap{suffix}": {"games": 1} for suffix in ("", "-4-clusters", "-30-clusters")},
     "sample-size": {"games": 2, "n": [2e4, 32e4, 512e4, 8192e4, 131072e4]},
 }
@@ -49,7 +50,8 @@ def shrunk(tmp_path_factory):
     out = tmp_path_factory.mktemp("shrunk")
     for name in (name for name in shipped_configs(["configs/*.yaml"]) if name != "estimated"):
         smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
-        run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
+        with without_isolation():
+            run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
     with pytest.MonkeyPatch.context() as patch:  # test_figures.py draws each kind of figure
         patch.setattr("sirv_cli.reporting.figures.renderer.render", lambda figure, width: {"png": b"", "pdf": b""})
         result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
@@ -132,7 +134,7 @@ def as_if_full(shrunk):
     """The report in which the shrunk studies stand in for the paper's."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(comparison, "comparable", designs.alike)
-        return build_report([study for name, study in load_results(shrunk).items() if name != "sample-size"])
+        return build_report([study for name, study in load_results(shrunk).items() if name in designs.DESIGNS])
 
 
 def test_the_comparison_runs_and_can_disagree(as_if_full):

@@ -39,10 +39,9 @@ def test_columns_mean_what_they_say(rows, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["draws", "moments"])
 @pytest.mark.usefixtures("with_workers_however_small")
-def test_rows_are_identical_for_any_jobs_and_batches(sampler, rows, monkeypatch):
-    options = {"sampler": sampler, "games": 4, "n": 2000, "noise": ["heterogeneous", "bernoulli"]}
+def test_rows_are_identical_for_any_jobs_and_batches(rows, monkeypatch):
+    options = {"sampler": ["draws", "moments"], "games": 4, "n": 2000, "noise": ["heterogeneous", "bernoulli"]}
     serial = rows(**options)
     monkeypatch.setattr(grid, "TASK_ROWS", 300)
     assert_same_rows(rows(jobs=2, **options), serial)

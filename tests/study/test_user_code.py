@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirv_cli import load_results, simulate
+from sirv_cli import load_results, simulate, status
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.study import provenance
 from tests.helpers import ROOT, assert_same_rows, stored, write
@@ -40,19 +40,24 @@ def edit(old, new):
     write("mine.py", Path("mine.py").read_text().replace(old, new))
 
 
-@pytest.mark.parametrize("backend", ["local", "dask"])
-@pytest.mark.usefixtures("with_workers_however_small")
-def test_workers_make_the_same_rows_and_reading_them_imports_nothing(backend, run, sirv):
-    size = "--set", "games=20", "--set", "sampler=moments"
-    run(*size, "--out", "alone")
-    sirv("run", "mine.yaml", *size, "--jobs", 2, "--backend", backend)
+@pytest.mark.usefixtures("with_workers_however_small", "without_trial")
+def test_dask_makes_the_same_rows_with_every_kind_of_code_and_reading_them_imports_nothing(run):
+    """`test_user_methods.py` has the same for joblib."""
+    method = "method={fit: mine:shrunk, solver: mine:most_stable, propensities: product}"
+    more = [
+        word
+        for setting in ("games=20", "sampler=moments", "metrics=mine:worst_player", method)
+        for word in ("--set", setting)
+    ]
+    run(*more, "--out", "alone")
+    run(*more, "--backend", "dask")
     rows = stored(STUDY)
     assert_same_rows(rows, stored("alone/mine"))
     assert set(rows["family"]) == {"order1", "Unstructured-spread0.1", "Unstructured-spread0.3"}
     assert set(rows["logging"]) == {"thin", "greedy"} and set(rows["selector"]) == {"ID-Mean", "median_risk"}
     write("mine.py", "raise SystemExit('imported')")
     assert len(load_results("results")["mine"].decisions) == len(rows)
-    assert json.loads(sirv("status", "results", "--json").stdout)[0]["done"] == 120
+    assert status("results")[0].done == 120
 
 
 def test_entries_that_a_script_adds_to_the_registries_reach_the_workers(tmp_path):
@@ -109,6 +114,7 @@ def test_a_fault_gets_one_message_before_any_work(old, new, words, run, refused)
     assert words in refused("run", "mine.yaml") and not Path("results").exists()
 
 
+@pytest.mark.usefixtures("without_trial")
 def test_an_edited_selector_is_refused_and_redo_replaces_only_its_rows(run):
     run()
     before = stored(STUDY)
@@ -135,12 +141,14 @@ def test_an_edited_selector_is_refused_and_redo_replaces_only_its_rows(run):
         ),
     ],
 )
+@pytest.mark.usefixtures("without_trial")
 def test_an_edited_family_or_regime_is_named(old, new, words, run):
     run()
     edit(old, new)
     assert words in run("--set", "games=4", status=2).stderr
 
 
+@pytest.mark.usefixtures("without_trial")
 def test_an_edit_to_a_module_that_the_selector_imports_is_noticed(run):
     write("weights.py", "SIGN = +1")
     edit("score=np.median", "score=SIGN * np.median")
@@ -150,6 +158,7 @@ def test_an_edit_to_a_module_that_the_selector_imports_is_noticed(run):
     assert "--redo median_risk" in run(status=2).stderr
 
 
+@pytest.mark.usefixtures("without_trial")
 def test_a_new_release_passes_but_an_edit_to_a_shipped_selector_does_not(run, monkeypatch):
     with_eb = "--set", "selectors=[ID-Mean, SIRV-EB]"
     run(*with_eb)
@@ -206,6 +215,7 @@ def test_select_takes_the_users_selector_and_vouches_for_nothing(run, sirv):
     assert "median_risk selects" in sirv("select", *log, "--selector", "mine:median_risk").stdout
 
 
+@pytest.mark.usefixtures("without_trial")
 def test_the_report_compares_with_any_baseline_and_shows_each_sweep(sirv, without_images):
     for name in ("mine.py", "followup.yaml"):
         shutil.copy(ROOT / "examples" / name, name)

@@ -154,12 +154,12 @@ def test_a_bad_parameter_is_named(entry, words):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("with_workers_however_small")
+@pytest.mark.usefixtures("without_trial")
 def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows, monkeypatch):
     whole = rows(SWEPT, "whole")
     assert set(whole["logging"]) == {"thin", "softmax-heat0.05", "softmax-heat0.2"}
     drawn = whole.query("selector != 'ID-Mean'").pivot(index=list(KEYS), columns="selector", values="score_1")
     assert (drawn["sampled-noise2.0"] == 4 * drawn["sampled-noise0.5"]).all() and drawn.nunique().min() == 4 * 3 - 4
-    assert_same_rows(rows(SWEPT, "dask", backend="dask", jobs=2), whole)
 
     monkeypatch.setattr(grid, "TASK_ROWS", 30)
     assert_same_rows(rows(SWEPT, "joblib", jobs=2), whole)
@@ -171,6 +171,7 @@ def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_trial")
 def test_another_value_of_a_parameter_is_another_selector_and_redo_takes_one_or_all(rows):
     def config(*noise):
         return {"selectors": ["ID-Mean", {"kind": "lab:sampled", "noise": noise}]}
@@ -292,6 +293,7 @@ def test_a_study_of_format_4_keeps_the_draws_that_ignored_its_familys_base(sirv)
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("with_workers_however_small")
+@pytest.mark.usefixtures("without_trial")
 def test_a_notebooks_functions_and_classes_give_the_rows_of_their_names(rows):
     shutil.copy(ROOT / "examples/mine.py", "mine.py")
 
@@ -300,7 +302,8 @@ def test_a_notebooks_functions_and_classes_give_the_rows_of_their_names(rows):
             "families": {"kind": named("Unstructured"), "spread": [0.1, 0.3]},
             "logging": named("greedy"),
             "selectors": [named("median_risk"), {"kind": named("cautious"), "weight": [0, 1]}],
-            "method": {"fit": named("shrunk")},
+            "method": {"fit": named("shrunk"), "solver": named("most_stable"), "propensities": "product"},
+            "metrics": named("worst_player"),
             "noise": {"kind": Uniform, "narrowest": 0.01, "headroom": [0.02, 0.05]},
         }
 

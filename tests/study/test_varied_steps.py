@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from examples import mine as example
 from sirv_cli import ActionSpace, InputError, load_results, run, select, simulate, status
 from sirv_cli.game.cce import best_cce
 from sirv_cli.game.order import interaction_order
@@ -124,6 +123,7 @@ def test_a_metric_of_the_cce_gap_equals_the_true_gap():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_trial")
 def test_metrics_can_be_added_swept_taken_out_and_redone(monkeypatch):
     monkeypatch.setattr(grid, "TASK_ROWS", 4)
     before = rows()
@@ -182,16 +182,6 @@ def test_bad_code_gets_one_message_before_any_row_is_stored(changes, words):
     with pytest.raises(InputError, match=words):
         rows(**changes)
     assert not Path("results").exists()
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("with_workers_however_small")
-def test_rows_are_the_same_on_any_workers():
-    config = {"metrics": "lab:welfare", "seeds": [1, 2]}
-    config |= {"method": {"solver": ["welfare", example.most_stable], "propensities": ["known", "product"]}}
-    alone = rows(**config)
-    assert_same_rows(rows("joblib", {"jobs": 2}, **config), alone)
-    assert_same_rows(rows("dask", {"jobs": 1, "backend": "dask"}, **config), alone)
 
 
 def test_select_takes_a_solver(sirv):

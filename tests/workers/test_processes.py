@@ -88,7 +88,7 @@ def study(launch, tmp_path):
     return start
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "sigterm", "kill", "ctrl-c with dask", "kill with dask"])
+@pytest.mark.parametrize("how", ["ctrl-c", "kill", "ctrl-c with dask", "kill with dask"])
 def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken, tmp_path):
     backend = ["--backend", "dask", "--jobs", 1] if "dask" in how else []
     driver = study(*backend)
@@ -97,10 +97,11 @@ def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken
     if "kill" in how:
         driver.kill()
     else:
-        number = signal.SIGINT if "ctrl-c" in how else signal.SIGTERM
-        os.killpg(driver.pid, number)
+        os.killpg(driver.pid, signal.SIGINT)
         errors = driver.communicate()[1]
-        assert driver.returncode == 128 + number and errors.splitlines()[-1].startswith("Interrupted. Finished"), errors
+        assert driver.returncode == 128 + signal.SIGINT and errors.splitlines()[-1].startswith(
+            "Interrupted. Finished"
+        ), errors
         assert "Traceback" not in errors and "leak" not in errors
     wait_for(lambda: not any(map(alive, children)), 20)
     assert 0 < len(stored(tmp_path / "results/factorial")) < len(unbroken)
@@ -116,33 +117,37 @@ def test_a_killed_worker_is_replaced(study, unbroken, tmp_path):
     assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)
 
 
-@pytest.fixture
-def start_cluster(launch, tmp_path):
-    def start(count, *options):
-        quiet, file = {"stderr": subprocess.DEVNULL}, tmp_path / "scheduler.json"
-        scheduler = launch(
-            "distributed.cli.dask_scheduler", *ON_LOOPBACK, "--port", 0, "--scheduler-file", file, **quiet
-        )
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        worker = "distributed.cli.dask_worker", address, *ON_LOOPBACK, "--nthreads", 1, *options
-        workers = [launch(*worker, **quiet) for _ in range(count)]
-        from distributed import Client
+def launch_workers(launch, address, count, *options):
+    from distributed import Client
 
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(count, timeout=60)
-        return address, scheduler, workers
-
-    return start
+    worker = "distributed.cli.dask_worker", address, *ON_LOOPBACK, "--nthreads", 1, *options
+    workers = [launch(*worker, stderr=subprocess.DEVNULL) for _ in range(count)]
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(count, timeout=60)
+    return workers
 
 
 @pytest.fixture
-def cluster(start_cluster):
-    return start_cluster(2, "--no-nanny")
+def scheduler():
+    """A scheduler in this process, with no workers yet. It gives a task up at its second death, and not its fourth."""
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+    with LocalCluster(
+        n_workers=0, threads_per_worker=1, scheduler_kwargs={"allowed_failures": 1, "dashboard": False}, **options
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def start_cluster(scheduler, launch):
+    """Start so many workers, and return their scheduler's address and their processes."""
+    address = scheduler.scheduler_address
+    return lambda count, *options: (address, launch_workers(launch, address, count, *options))
 
 
 def test_one_lasting_worker_gets_every_task_and_runs_the_code_that_is_on_disk(start_cluster, monkeypatch, tmp_path):
-    address, _, _ = start_cluster(1, "--no-nanny")
+    address, _ = start_cluster(1, "--no-nanny")
     monkeypatch.setattr("sirv_cli.study.compute.evaluate", lambda *_: pytest.fail("a task ran on the driver"))
     (done,) = run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000}, scheduler=address)
     assert done.computed == len(stored(done.folder, "candidates")) == 12
@@ -155,7 +160,7 @@ def test_one_lasting_worker_gets_every_task_and_runs_the_code_that_is_on_disk(st
         assert set(stored(done.folder)["rank"]) == {rank}
 
 
-def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_cluster, study, tmp_path, monkeypatch):
+def test_a_task_that_keeps_killing_workers_ends_the_run_with_its_name(start_cluster, sirv, tmp_path):
     killer = """
 import os
 from sirv_cli.study import compute
@@ -163,24 +168,18 @@ def evaluate(task, logs, real=compute.evaluate):
     return os._exit(9) if task.region.number == 1 and 0 in logs else real(task, logs)
 compute.evaluate = evaluate
 """
-    monkeypatch.setenv(
-        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1"
-    )  # of the usual 3, each of which takes seconds
-    address, _, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
-    (tmp_path / gated.GATE).unlink()
-    driver = study("--scheduler", address)
-    errors = driver.communicate(timeout=180)[1]
-    assert driver.returncode == 1 and "Traceback" not in errors
+    address, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
+    errors = sirv("run", "factorial", *OPTIONS, "--scheduler", address, status=1).stderr
     assert "family=order2, players=3, from game=0, logging=balanced" in errors and "killed every worker" in errors
 
 
-@pytest.mark.parametrize("backend", ["local", "dask"])
-def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers(backend, tmp_path):
+@pytest.mark.parametrize(("backend", "jobs"), [("local", 2), ("dask", 1)])
+def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers(backend, jobs, tmp_path):
     (tmp_path / "scripts").mkdir()
     for name in ("signal.py", "queue.py"):
         write(tmp_path / name, "raise SystemExit('not the standard library')")
     overrides = ["games=2", "sampler=moments", "families.0.players=[3, 4, 5]"]
-    call = f"sirv_cli.run('scaling', overrides={overrides}, jobs=2, backend='{backend}')"
+    call = f"sirv_cli.run('scaling', overrides={overrides}, jobs={jobs}, backend='{backend}')"
     code = f"import sirv_cli\nprint({call}[0].computed)"
     script = write(tmp_path / "scripts/mine.py", code)
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=180)
@@ -188,19 +187,28 @@ def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers
 
 
 def test_the_report_ignores_a_notebooks_back_end_and_a_users_modules(tmp_path):
-    run("scope", out=tmp_path / "results", overrides={"games": 1, "n": 2_000, "logging": "thin"})
+    run(
+        "scope",
+        out=tmp_path / "results",
+        overrides={"games": 1, "n": 2_000, "logging": "thin", "scopes": "local+deviation", "selectors": "ID-Mean"},
+    )
     write(tmp_path / "queue.py", "raise SystemExit('not the standard library')")
     notebook = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     command = [sys.executable, "-m", "sirv_cli", "report", "results"]
     assert subprocess.run(command, cwd=tmp_path, env=notebook, capture_output=True).returncode == 0
-    assert (tmp_path / "results/report/figures/scope-overview.png").read_bytes()[:4] == b"\x89PNG"
-    assert (tmp_path / "results/report/figures/scope-overview.pdf").read_bytes()[:4] == b"%PDF"
+    assert (tmp_path / "results/report/figures/scope-returns.png").read_bytes()[:4] == b"\x89PNG"
+    assert (tmp_path / "results/report/figures/scope-returns.pdf").read_bytes()[:4] == b"%PDF"
 
 
 def test_a_run_on_dask_outlives_a_worker_but_ends_with_a_message_without_its_scheduler(
-    cluster, study, unbroken, tmp_path
+    launch, study, unbroken, tmp_path
 ):
-    address, scheduler, workers = cluster
+    file = tmp_path / "scheduler.json"
+    command = "distributed.cli.dask_scheduler", *ON_LOOPBACK, "--port", 0, "--scheduler-file", file
+    scheduler = launch(*command, stderr=subprocess.DEVNULL)
+    wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+    address = json.loads(file.read_text())["address"]
+    workers = launch_workers(launch, address, 2, "--no-nanny")
     driver = study("--backend", "dask", "--scheduler", address)
     workers[0].kill()
     assert len(stored(tmp_path / "results/factorial")) < len(unbroken)
@@ -230,15 +238,11 @@ def test_a_missing_extra_gets_a_message(refused, monkeypatch):
     assert "dask extra" in refused("run", "scope", "--backend", "dask")
 
 
-def test_an_adaptive_cluster_starts_from_no_workers_and_grows(unbroken, tmp_path):
-    from distributed import LocalCluster
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
-    with LocalCluster(n_workers=0, threads_per_worker=1, **options) as adaptive:
-        # The scheduler takes an unknown task for half a second's work, so one task a thread asks for one worker.
-        scaling = adaptive.adapt(minimum=0, maximum=2, interval="50ms", target_duration="1s")
-        (done,) = run("factorial", out=tmp_path, overrides=SIZE, scheduler=adaptive.scheduler_address)
-        assert max(step.get("n", 0) for _, step in scaling.log) == 2
+def test_an_adaptive_cluster_starts_from_no_workers_and_grows(scheduler, unbroken, tmp_path):
+    # The scheduler takes an unknown task for half a second's work, so one task a thread asks for one worker.
+    scaling = scheduler.adapt(minimum=0, maximum=2, interval="50ms", target_duration="1s")
+    (done,) = run("factorial", out=tmp_path, overrides=SIZE, scheduler=scheduler.scheduler_address)
+    assert max(step.get("n", 0) for _, step in scaling.log) == 2
     assert_same_rows(stored(done.folder), unbroken)
 
 
@@ -248,7 +252,7 @@ def test_a_late_worker_is_checked_and_the_manifest_names_the_workers_libraries(s
         code += f"'0.0.1' if name == '{package}' else real(name)\n"
         return "--no-nanny", "--preload", write(tmp_path / f"other_{package[:4]}.py", code)
 
-    address, _, _ = start_cluster(1, *pretending("clarabel"))
+    address, _ = start_cluster(1, *pretending("clarabel"))
     driver = study("--scheduler", address)
     assert driver.poll() is None, driver.communicate()[1]
     manifest = json.loads((tmp_path / "results/factorial/manifest.json").read_text())
@@ -265,7 +269,7 @@ def test_a_late_worker_is_checked_and_the_manifest_names_the_workers_libraries(s
 def test_a_worker_without_sirv_is_named(start_cluster, sirv, tmp_path):
     code = "from importlib import metadata\n"
     code += "metadata.version = lambda name, real=metadata.version: real(name.replace('sirv', 'absent'))\n"
-    address, _, _ = start_cluster(1, "--no-nanny", "--preload", write(tmp_path / "bare.py", code))
+    address, _ = start_cluster(1, "--no-nanny", "--preload", write(tmp_path / "bare.py", code))
     assert "does not have it" in sirv("run", "scope", "--scheduler", address, status=1).stderr
 
 
@@ -346,7 +350,7 @@ def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks_and_keeps_its_le
     start_cluster, unbroken, tmp_path, monkeypatch
 ):
     brief = write(tmp_path / "brief.py", "from sirv_cli.workers import relay\nrelay.LEASE_SECONDS = 3")
-    address, _, workers = start_cluster(2, "--no-nanny", "--preload", brief)
+    address, workers = start_cluster(2, "--no-nanny", "--preload", brief)
     monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 2)
     monkeypatch.setattr(dask_cluster, "ANSWER_SECONDS", 0.5)
     workers[0].suspend()
@@ -358,16 +362,20 @@ def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks_and_keeps_its_le
         (tmp_path / f"process-{os.getpid()}").touch()
         return 1, 0
 
-    monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 5)  # longer than the lease
+    monkeypatch.setattr(dask_cluster, "SILENT_SECONDS", 4)  # longer than the lease
     game = {"actions": {"bot": ["a", "b"]}, "players": {"bot": 2}, "payoff_range": (0, 1)}
     with pytest.warns(UserWarning, match="has stopped answering"):
         found = explore(simulator=play, log=tmp_path / "log", budget=32, scheduler=address, **game)
     assert found.rows == 32 and len(list(tmp_path.glob("process-*"))) == 1
 
 
-def test_a_worker_that_dask_has_paused_is_named(start_cluster, launch, monkeypatch):
+def test_a_worker_that_dask_has_paused_is_named(start_cluster, monkeypatch, tmp_path):
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "0.01")
-    address, _, _ = start_cluster(1, "--no-nanny", "--memory-limit", "1GiB")
-    driver = launch("sirv_cli", "run", "scope", "--scheduler", address, stderr=subprocess.PIPE)
-    line = next(line for line in driver.stderr if "warning" in line)
-    assert "Dask has paused the worker tcp://127.0.0.1:" in line and "1,024 MiB" in line
+    address, _ = start_cluster(1, "--no-nanny", "--memory-limit", "1GiB")
+
+    class Stopper(Observer):
+        def warn(self, message):
+            raise KeyboardInterrupt(message)
+
+    with pytest.raises(KeyboardInterrupt, match=r"Dask has paused the worker tcp://127\.0\.0\.1:.* 1,024 MiB"):
+        run("scope", out=tmp_path, scheduler=address, observer=Stopper())

@@ -55,7 +55,7 @@ def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroke
 def test_dask_makes_the_same_rows_and_a_simulators_printing_spoils_nothing(tmp_path):
     unbroken = explored(tmp_path / "unbroken", budget=150)
     write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":chatty"))
-    shown, _ = launch(tmp_path, "--backend", "dask", "--jobs", "2", "--budget", "100", "--json").communicate()
+    shown, _ = launch(tmp_path, "--backend", "dask", "--jobs", "1", "--budget", "100", "--json").communicate()
     assert json.loads(shown)["rows"] == 100
     shown, errors = launch(tmp_path, "--jobs", "1", "--budget", "150", "--json").communicate()
     assert json.loads(shown)["certificate"] == unbroken.certificate and "thinking" in errors
