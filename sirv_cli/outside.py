@@ -236,7 +236,7 @@ def _is_users_package(name: str, places: tuple[str, ...]) -> bool:
 
 def users_modules() -> dict[str, ModuleType]:
     """Return the user's imported modules. A package with compiled modules counts as a library: it cannot be imported twice."""
-    imported, found = sys.modules.copy(), {}
+    imported, found = sys.modules.copy(), dict[str, ModuleType]()
     for package, names in _group_by_package(tuple(imported)).items():
         if _is_users_package(package, _places_of(imported.get(package))):
             modules = {name: imported[name] for name in names if isinstance(imported[name], ModuleType)}

@@ -23,7 +23,7 @@ def read_tallied(table: Any, options: LogOptions, split_seed: int | None) -> Tal
 def distribution_for(log: TalliedLog, declared: Any, name: str) -> Distribution:
     """Return a distribution over the log's players, with its labels spelled as the log spells them."""
     found = read_distribution(declared, name, log.plays.roles, log.plays.pooled, log.options.encoding, log.labels[0][0])
-    return found.spelled_like(log.labels)
+    return found.match_spelling(log.labels)
 
 
 def game_of(log: TalliedLog, logging: Any, also: Sequence[Distribution] = ()) -> LabelledGame:

@@ -138,7 +138,7 @@ def _policy(logging: Any, game: LabelledGame, seeds: Seeds) -> Policy:
         regime = match_name(logging, [*REGIMES, "uniform"], "logging regime").replace("uniform", "balanced")
         marginals = REGIMES[regime](game.seats, generator(seeds.logging(0, regime)))
         return Policy(regime, game, game.seats.product(marginals), independent=True)
-    declared = read_distribution(logging, "logging", name_seats(game.names, game.names)).spelled_like(game.labels)
+    declared = read_distribution(logging, "logging", name_seats(game.names, game.names)).match_spelling(game.labels)
     for (column, known), labels in zip(game.actions.items(), declared.labels, strict=True):
         for name in sorted(labels, key=label_order):
             if name not in known:

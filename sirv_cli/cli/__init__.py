@@ -14,7 +14,7 @@ import typer
 
 from sirv_cli.cli import certify, explore, recommend, report, run, select, simulate, solve, status
 from sirv_cli.cli.options import with_headings
-from sirv_cli.cli.terminal import guarded
+from sirv_cli.cli.terminal import guard
 from sirv_cli.workers.environment import thread_limits
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -45,7 +45,7 @@ COMMANDS: list[tuple[Callable[..., None], str, str]] = [
 ]
 for command, common, example in COMMANDS:
     kind = with_headings(common, f"sirv {command.__name__} {example}")
-    app.command(cls=kind, short_help=command.__doc__)(guarded(command))
+    app.command(cls=kind, short_help=command.__doc__)(guard(command))
 
 
 def _show_version(asked: bool) -> None:

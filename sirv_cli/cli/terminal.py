@@ -111,7 +111,7 @@ def say_assumptions(assumptions: Sequence[str]) -> None:
         say_paragraph(f"- {assumption}", indent="  ")
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
+def guard(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(*args: Any, **kwargs: Any) -> None:
         try:

@@ -28,7 +28,7 @@ class Estimate:
     def replicates(self) -> Floats:
         return np.full(RESAMPLES, self.value) if self.resample is None else self.resample()
 
-    def settled(self) -> "Estimate":
+    def resample_now(self) -> "Estimate":
         """Return the same estimate, resampled now so that it no longer holds on to its rows."""
         replicates = self.replicates
         return Estimate(self.value, lambda: replicates, self.games)

@@ -91,10 +91,10 @@ def build_report(
     of_studies = [by_panel[panel] for panel in central]
     exhibits = paper_exhibits({role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}, first)
 
-    headlines = named(recommended, Figure, "overview") + named(recommended, Table, "summary", "bootstrap")
+    headlines = find_items(recommended, Figure, "overview") + find_items(recommended, Table, "summary", "bootstrap")
     for panel in central:
         headlines += _headlines(by_panel[panel], is_asked_for=panel.is_a_follow_up or not roles)
-    headlines += [*named(of_studies, Figure, "added")[:1], *named([first], Table, "glance")]
+    headlines += [*find_items(of_studies, Figure, "added")[:1], *find_items([first], Table, "glance")]
     exhibited = [item for exhibit in exhibits for item in exhibit.items]
     figures: list[Item] = [
         *replication.figures,
@@ -124,7 +124,7 @@ def build_report(
             *(problem for study in studies for problem in study.problems if problem not in study.failures),
             *_left_out(settings_of.values(), baseline),
         ],
-        lead=[*lead, *named([replication], Table, "disagreements")],
+        lead=[*lead, *find_items([replication], Table, "disagreements")],
         exhibits=exhibits,
         additions=additions,
         chapters=[replication, *recommended, first, *of_studies] if roles else [*of_studies, *recommended, first],
@@ -136,7 +136,10 @@ def build_report(
 
 def _annotate(chapter: Chapter, studies: Sequence[Results]) -> Chapter:
     """Return a chapter whose items say which of these studies, from which they are made, are unfinished."""
-    unfinished, on_intervals = _unfinished(studies), [note for study in studies for note in about_single_games(study)]
+    unfinished, on_intervals = (
+        _describe_unfinished(studies),
+        [note for study in studies for note in about_single_games(study)],
+    )
     for item in chapter.items:
         annotate(item, unfinished, on_intervals)
     for section in chapter.sections:
@@ -144,7 +147,7 @@ def _annotate(chapter: Chapter, studies: Sequence[Results]) -> Chapter:
     return chapter
 
 
-def _unfinished(studies: Iterable[Results]) -> list[str]:
+def _describe_unfinished(studies: Iterable[Results]) -> list[str]:
     notes = []
     for study in studies:
         if study.is_interrupted:
@@ -163,7 +166,7 @@ def _overview(studies: Sequence[Results], central: Sequence[Panel], roles: Mappi
         tables.append((overview.designs(others, "other-designs", "Designs of the other studies"), others))
     tables += [(table, papers) for table in overview.joint_tables(roles)]
     for table, sources in tables:
-        annotate(table, _unfinished(sources))
+        annotate(table, _describe_unfinished(sources))
     return Chapter("overview", "Overview", [], [Section("").add(table for table, _ in tables)])
 
 
@@ -172,7 +175,10 @@ def _headlines(chapter: Chapter, is_asked_for: bool) -> list[Item]:
     swept = [item for section in chapter.sections if section.title == "Sweeps" for item in section.items]
     found = [item for item in swept if item.name != "settings"]
     if is_asked_for:
-        found[:0] = [*named([chapter], Figure, "effects"), *named([chapter], Table, "selectors", "effects", "bounds")]
+        found[:0] = [
+            *find_items([chapter], Figure, "effects"),
+            *find_items([chapter], Table, "selectors", "effects", "bounds"),
+        ]
     return found
 
 
@@ -222,10 +228,10 @@ def paper_exhibits(by_role: Mapping[str, Chapter], overview: Chapter) -> list[Ex
     for label, subject, role, names in _PAPER:
         kind = Figure if label.startswith("Figure") else Table
         found = [chapters[role]] if role in chapters else []
-        items = named(found, kind, *(f"published-{name}" for name in names)) or named(found, kind, *names)
+        items = find_items(found, kind, *(f"published-{name}" for name in names)) or find_items(found, kind, *names)
         exhibits.append(Exhibit(label, subject, items))
     return exhibits
 
 
-def named(chapters: Sequence[Chapter], kind: type, *names: str) -> list[Item]:
+def find_items(chapters: Sequence[Chapter], kind: type, *names: str) -> list[Item]:
     return [item for chapter in chapters for item in chapter.items if isinstance(item, kind) and item.name in names]

@@ -166,7 +166,7 @@ def effect_shares(rows: Rows, outcome: str) -> dict[str, Estimate]:
     return {name: mean_over_games((sign == s) * 1.0) for name, s in (("positive", 1), ("tied", 0), ("negative", -1))}
 
 
-def repeated(rows: Rows) -> Bools:
+def find_repeats(rows: Rows) -> Bools:
     """Return which rows come straight after the previous repetition of the same configuration."""
     follows = np.zeros(len(rows), dtype=bool)
     follows[1:] = np.diff(rows["repetition"]) == 1
@@ -179,7 +179,7 @@ def repeated(rows: Rows) -> Bools:
 def agreement(rows: Rows, column: str) -> Estimate:
     """Return how often consecutive repetitions agree."""
     values = rows[column]
-    return rows.games.share(values == np.roll(values, 1), among=repeated(rows))
+    return rows.games.share(values == np.roll(values, 1), among=find_repeats(rows))
 
 
 def common_returns(rows: Rows, selectors: Sequence[str]) -> Bools:

@@ -124,7 +124,7 @@ def compare(config: Config, store: Store, overwrite: bool = False, redo: Collect
     }
     if any(dropped.values()) and stored.config.isolate:
         raise InputError(f"{store.folder}: --redo cannot replace a selector's rows in this study. {TIMED} {KEEP_BOTH}")
-    manifest = replace(manifest, amendments=manifest.amendments.followed_by({}, dropped))
+    manifest = replace(manifest, amendments=manifest.amendments.compose({}, dropped))
     is_amended = manifest.amendments != stored.amendments
     inventory = take_inventory(store, manifest) if is_amended else replace(inventory, manifest=manifest)
     inventory = replace(inventory, manifest=update_manifest(store.folder, inventory, config, hash_code(config)))

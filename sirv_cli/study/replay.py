@@ -32,7 +32,7 @@ from sirv_cli.study.plugins.entries import (
     UserCode,
     UserEntry,
     default_parameters,
-    loaded,
+    load_code,
     user_entries,
 )
 from sirv_cli.study.plugins.family import UserFamily
@@ -184,7 +184,7 @@ def _find_code(kind: Kind, member: Member, store: Store, manifest: Manifest, imp
     recorded = (name.partition(":")[0] for name, hashed in manifest.code.items() if hashed)  # if its own is not known
     for module in [member.module] if member.module else recorded:
         try:
-            loaded(reference := Reference(module, member.name, imports))
+            load_code(reference := Reference(module, member.name, imports))
         except UserCodeError as error:
             cause = str(error)
         else:

@@ -92,7 +92,7 @@ def compare_studies(
             observer.advise(note)
         if config.name.casefold() in comparisons:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
-        store = Store.named(home / out if config.sources else out, config.name)
+        store = Store.find(home / out if config.sources else out, config.name)
         with notices.collecting(), recording(data_files):  # the run itself gives any warning
             try_user_code(config)
             comparison = compare(config, store, overwrite, redo)
@@ -128,7 +128,7 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
         workers = stack.enter_context(backend.for_studies(observer.warn))
         for comparison in comparisons:
             with _naming_errors(comparison):
-                stack.enter_context(comparison.store.locked())
+                stack.enter_context(comparison.store.lock())
         comparisons = [comparison.again() for comparison in comparisons]
         # Every study is prepared before any is computed, so a stopped run goes on without --overwrite or --redo.
         for comparison in comparisons:

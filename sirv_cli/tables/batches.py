@@ -186,7 +186,7 @@ class Batcher:
                 raise InputError(f"{name}: {len(whole):,} values, but {self.source} has more rows")
         numbers: Any = range(self.rows_before + 1, self.rows_before + rows + 1)
         self.rows_before += rows
-        filtered = {name: self._coded(name, arrays[name]) for name in request.where.wanted}
+        filtered = {name: self._encode(name, arrays[name]) for name in request.where.wanted}
         kept = request.where.apply(filtered, rows, self.style.mark == ",")
         chosen = [(kept, False)]
         if request.drop_incomplete and (lacking := self._lacking(arrays)).any():
@@ -231,7 +231,7 @@ class Batcher:
             hint = f". {advice.flatten(name)}" if pa.types.is_nested(column.type) else ""
             raise InputError(f"{self.source}: column {quote(name)} holds {column.type}{hint}") from None
 
-    def _coded(self, name: str, column: pa.Array) -> Coded:
+    def _encode(self, name: str, column: pa.Array) -> Coded:
         with self._naming_the_type(name, column):
             return columns.encode_labels(column)
 
@@ -239,7 +239,7 @@ class Batcher:
         """Return which rows are incomplete."""
         lacking = np.logical_or.reduce([self._is_blank(name, arrays[name]) for name in self.request.may_lack])
         for name, words in self.request.not_played.items():
-            found = self._coded(name, arrays[name])
+            found = self._encode(name, arrays[name])
             spellings = [tidy(text) for text in found.fields]
             lacking |= np.array([text.casefold() in words for text in spellings], dtype=bool).take(found.codes)
             for text in (text for text in spellings if text.casefold() in words):
@@ -253,7 +253,7 @@ class Batcher:
             values = columns.typed_numbers(column) if is_numeric else None
         if values is not None:
             return np.isnan(values)
-        found = self._coded(name, column)
+        found = self._encode(name, column)
         blank = [is_missing(text) if is_numeric else not tidy(text) for text in found.fields]
         return np.array(blank, dtype=bool).take(found.codes)
 

@@ -68,7 +68,8 @@ def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path):
     sirv("solve", f"{folder}/g.nfg")
     sirv("run", f"{folder}/c.yaml", f"--out={folder}")
     sirv("report", folder, f"--out={folder}/page")
-    assert (Path(folder).expanduser() / "page/index.html").exists() and not Path("~").exists()
+    assert (Path(folder).expanduser() / "page/index.html").exists()
+    assert not Path("~").exists()
 
 
 @pytest.mark.slow
@@ -81,9 +82,10 @@ def test_the_lock_works_on_a_file_system_without_flock(code, sirv, refused, monk
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
     command = "run", write("small.yaml", SMALL), "--jobs", 1, "--set", "games=1"
-    with Store(Path("results/small")).locked():
+    with Store(Path("results/small")).lock():
         message = refused(*command)
-        assert "another run is writing" in message and message.endswith(str(Path("results/small/.held")))
+        assert "another run is writing" in message
+        assert message.endswith(str(Path("results/small/.held")))
     assert "computed 36" in sirv(*command).stdout
 
 
@@ -94,7 +96,9 @@ def test_make_checks_the_python_version_before_it_builds_anything(tmp_path):
     old = write(tmp_path / "old.py", code)
     command = ["make", "install", f"PYTHON={sys.executable} {old}", f"VENV={tmp_path / 'venv'}"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode and "needs Python 3.11 or later" in done.stderr and "Python 3.9.6" in done.stderr
+    assert done.returncode
+    assert "needs Python 3.11 or later" in done.stderr
+    assert "Python 3.9.6" in done.stderr
     assert not (tmp_path / "venv").exists()
 
 
@@ -106,4 +110,5 @@ def test_tables_stay_within_the_terminals_width(sirv, monkeypatch):
         "solve", write("g.csv", ",".join(columns) + ",y\n" + rows), "--actions", ",".join(columns), "--payoffs", "y"
     )
     table = shown.stdout.split("\n\n")[1]
-    assert max(map(len, table.splitlines())) <= 60 and all(f"{column}=1" in table for column in columns)
+    assert max(map(len, table.splitlines())) <= 60
+    assert all(f"{column}=1" in table for column in columns)

@@ -18,7 +18,7 @@ BASE = {"families": {"kind": "polynomial", "order": 2, "h": 0.1}, "games": 4, "l
 
 @pytest.fixture
 def compared(tmp_path):
-    return lambda **changes: compare(load_config(BASE | changes), Store.named(tmp_path, "study"))
+    return lambda **changes: compare(load_config(BASE | changes), Store.find(tmp_path, "study"))
 
 
 def players(count):
@@ -70,9 +70,11 @@ def test_a_task_takes_a_second_or_two_even_where_its_logs_differ(changes, compar
 
 def test_a_task_is_bounded_in_rows_but_has_a_log_and_says_which(compared):
     quick = next(compared(games=10**5, sampler="moments", method={"tau": np.arange(20) / 1e3}).tasks())
-    assert len(quick.logs) * 20 * 9 <= grid.TASK_ROWS and ", from game=0" in str(quick)
+    assert len(quick.logs) * 20 * 9 <= grid.TASK_ROWS
+    assert ", from game=0" in str(quick)
     slow = next(compared(n=1e11).tasks())
-    assert len(slow.logs) == 1 and str(slow).endswith("players=3, game=0, logging=thin, n=100000000000, repetition=0")
+    assert len(slow.logs) == 1
+    assert str(slow).endswith("players=3, game=0, logging=thin, n=100000000000, repetition=0")
 
 
 @pytest.mark.parametrize(("count", "logs"), [(3, 100_000 // (3 * 7 * 9)), (6, 100_000 // (3 * 13 * 64)), (14, 1)])
@@ -81,7 +83,7 @@ def test_a_batchs_largest_array_fits_the_cache(count, logs, compared):
 
 
 def test_an_isolated_run_records_its_time_and_memory(tmp_path):
-    (task,) = compare(load_config(BASE | {"games": 1, "isolate": True}), Store.named(tmp_path, "study")).tasks()
+    (task,) = compare(load_config(BASE | {"games": 1, "isolate": True}), Store.find(tmp_path, "study")).tasks()
     began = time.perf_counter()
     (tables,) = compute.work(task).finished.values()
     (usage,) = from_bytes(tables["resources"]).to_pylist()

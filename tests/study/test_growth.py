@@ -77,7 +77,8 @@ def test_a_label_gains_a_field_once_that_varies_and_no_stream_moves(tmp_path, mo
     one, two = (SMALL | {"families": {"kind": "mine:Unstructured", "spread": spreads}} for spreads in (0.3, [0.1, 0.3]))
     before = stored(run(one, out="a", jobs=1)[0].folder)
     after = stored(run(two | {"logging": ["thin", "mine:greedy"]}, out="a", jobs=1)[0].folder)
-    assert set(before["family"]) == {"Unstructured"} and len(after) == 4 * len(before)
+    assert set(before["family"]) == {"Unstructured"}
+    assert len(after) == 4 * len(before)
     kept = after.query("family == 'Unstructured-spread0.3' and logging == 'thin'")
     assert_same_rows(kept.drop(columns="family"), before.drop(columns="family"))
 
@@ -141,9 +142,10 @@ def test_status_says_what_is_done_and_who_holds_it(sirv):
     folder = grown("results", "logging").folder
     assert "study   finished      4      0" in sirv("status", "results").stdout
     shutil.rmtree(folder / "decisions")
-    with Store(Path(folder)).locked():
+    with Store(Path(folder)).lock():
         (found,) = json.loads(sirv("status", "results", "--json").stdout)
-    assert (found["done"], found["left"], found["running"]) == (0, 4, True) and not status("results")[0].running
+    assert (found["done"], found["left"], found["running"]) == (0, 4, True)
+    assert not status("results")[0].running
 
 
 @pytest.mark.slow
@@ -151,7 +153,8 @@ def test_a_grown_study_of_format_4_opens_whole_without_its_code_and_continues_wi
     """The fixture is that release's followup with one game and one share, grown by an n and three selectors."""
     shutil.unpack_archive(ROOT / "tests/study/format-4.zip", "results")
     study = load_results("results")["followup"]
-    assert study.finished and (len(study.candidates), len(study.decisions)) == (12, 48)
+    assert study.finished
+    assert (len(study.candidates), len(study.decisions)) == (12, 48)
     before = stored("results/followup").query("selector != 'tighter_of_two'")
     as_then = (
         "selectors=[ID-Mean, SIRV-EB, mine:median_risk, mine:tighter_of_two]",
@@ -177,4 +180,5 @@ def test_a_study_of_format_5_opens_whole():
     with tempfile.TemporaryDirectory() as folder, pytest.warns(UserWarning, match="lie outside the config"):
         shutil.unpack_archive(ROOT / "tests/study/format-5.zip", folder)
         study = load_results(folder)["followup"]
-        assert study.finished and (len(study.decisions), len(study.within_config.decisions)) == (288, 60)
+        assert study.finished
+        assert (len(study.decisions), len(study.within_config.decisions)) == (288, 60)

@@ -57,7 +57,8 @@ def test_a_finished_study_is_left_alone(run):
     before = files()
     write("small.yaml", SMALL.upper().replace("2000, 20000", "2e4, 2e3") + "# a comment")
     assert "nothing to do" in run().stdout
-    assert files() == before and os.listdir("results") == ["small"]
+    assert files() == before
+    assert os.listdir("results") == ["small"]
 
 
 def test_raising_games_computes_only_the_new_ones(run, whole):
@@ -83,7 +84,8 @@ def test_another_change_is_refused_and_overwrite_spares_other_files(run):
     run(*changes, "--overwrite", "--dry-run")
     assert files() == before
     run(*changes, "--overwrite")
-    assert set(stored(STUDY)["tau"]) == {0} and len(stored(STUDY, "candidates")) == 72
+    assert set(stored(STUDY)["tau"]) == {0}
+    assert len(stored(STUDY, "candidates")) == 72
     assert all(path.read_text() == "mine" for path in notes)
 
 
@@ -138,13 +140,14 @@ def test_a_failing_configuration_is_named_and_never_stored(run, whole, monkeypat
         errors = run(status=1).stderr
     assert "game=1, logging=balanced, n=2000, repetition=0, family=order3-h0.12" in errors
     partial = stored(STUDY)
-    assert partial.query("game == 1 and family == 'order3-h0.12'").empty and len(partial) >= 9 * 60
+    assert partial.query("game == 1 and family == 'order3-h0.12'").empty
+    assert len(partial) >= 9 * 60
     run()
     assert_same_rows(stored(STUDY), whole)
 
 
 def test_a_second_run_is_turned_away(run):
-    with Store(STUDY).locked():
+    with Store(STUDY).lock():
         assert "another run is writing" in run(status=2).stderr
     run()
 
@@ -176,14 +179,16 @@ def test_a_link_cannot_lead_outside_out(run, tmp_path):
     for folder in ("results", "elsewhere"):
         Path(folder).mkdir()
     STUDY.symlink_to(tmp_path / "elsewhere")
-    assert "leads outside" in run(status=2).stderr and os.listdir("elsewhere") == []
+    assert "leads outside" in run(status=2).stderr
+    assert os.listdir("elsewhere") == []
 
 
 def test_format_1_opens_whole_and_can_be_continued(sirv):
     """The fixture was written by the first release. Never regenerate it: add one for each new format."""
     shutil.unpack_archive(ROOT / "tests/study/format-1.zip", "results")
     study = load_results("results")["scope"]
-    assert study.finished and (len(study.decisions), len(study.candidates)) == (48, 12)
+    assert study.finished
+    assert (len(study.decisions), len(study.candidates)) == (48, 12)
     sirv("run", "scope", "--set", "games=2", "--set", "n=20000")
     assert len(load_results("results")["scope"].decisions) == 96
 
@@ -232,7 +237,8 @@ def test_parts_of_another_study_are_named_and_never_mixed_in_or_removed(change, 
         study = load_results("results")["small"]
     order = ["family", "game", "logging", "n", "repetition", "selector"]
     assert_same_rows(study.decisions.sort_values(order), stored("other/small").sort_values(order))
-    assert "not from the study in its manifest" in run(*changed, status=2).stderr and files() == before
+    assert "not from the study in its manifest" in run(*changed, status=2).stderr
+    assert files() == before
     if change == "seeds=2":
         assert "not from the study" in sirv("report", "results", "--brief", "--short").stderr
 
@@ -242,7 +248,8 @@ def test_rows_that_two_parts_hold_are_kept_once_and_not_called_damaged(run, whol
     run()
     shutil.copytree("whole/small", STUDY, dirs_exist_ok=True)
     errors = run().stderr
-    assert "other parts hold the same rows" in errors and "damaged" not in errors
+    assert "other parts hold the same rows" in errors
+    assert "damaged" not in errors
     assert_same_rows(stored(STUDY), whole)
 
 
@@ -257,8 +264,10 @@ def test_a_name_that_windows_cannot_store_is_refused_unless_it_is_already_stored
 def test_a_study_of_format_3_opens_whole(sirv):
     shutil.unpack_archive(ROOT / "tests/study/format-3.zip", "results")
     study = load_results("results")["bootstrap-4-clusters"]
-    assert study.finished and study.manifest["format_version"] == 3
-    assert study.recommendations["bootstrap_upper"].notna().sum() == 4 and len(study.recommendations) == 6
+    assert study.finished
+    assert study.manifest["format_version"] == 3
+    assert study.recommendations["bootstrap_upper"].notna().sum() == 4
+    assert len(study.recommendations) == 6
     sirv("report", "results", "--brief")
 
 
@@ -267,7 +276,8 @@ def test_old_recommendations_open_whole_and_are_never_mixed_with_new_ones(sirv, 
     shutil.unpack_archive(ROOT / "tests/study/format-2-recommend.zip", "results")
     name = "deployments-misspecified"
     old = load_results("results")[name]
-    assert old.finished and len(old.recommendations) == 9
+    assert old.finished
+    assert len(old.recommendations) == 9
     command = "run", name, "--set", "n=20000", "--set"
     assert "nothing to do" in sirv(*command, "games=1").stdout
     assert "another release's method" in refused(*command, "games=2")

@@ -69,14 +69,14 @@ def test_cutting_a_grid_by_another_loses_and_repeats_no_point(seed):
 
 def test_a_folder_is_found_whatever_its_letter_case_and_must_be_one(tmp_path):
     (tmp_path / "Study").mkdir()
-    assert Store.named(tmp_path, "sTUDY").folder == tmp_path / "Study"
+    assert Store.find(tmp_path, "sTUDY").folder == tmp_path / "Study"
     (tmp_path / "inside").symlink_to(tmp_path / "Study")
-    assert Store.named(tmp_path, "inside").folder == tmp_path / "inside"
+    assert Store.find(tmp_path, "inside").folder == tmp_path / "inside"
     (tmp_path / "outside").symlink_to(tmp_path.parent)
     write(tmp_path / "file", "")
     for name, words in (("outside", "leads outside"), ("file", "not a folder"), ("NUL", "Windows cannot store")):
         with pytest.raises(InputError, match=words):
-            Store.named(tmp_path, name)
+            Store.find(tmp_path, name)
 
 
 def test_a_message_names_three_parts_and_counts_the_rest(tmp_path):
@@ -153,7 +153,7 @@ def test_an_n_that_moves_up_the_list_is_said_to_keep_its_seeds(seeds, sizes, is_
 def test_numba_is_advised_only_for_the_papers_own_rows(changes, is_advised, tmp_path, monkeypatch):
     monkeypatch.setattr("sirv_cli.study.compare.find_spec", lambda name: None)
     config = load_config(STUDY | {"seeds": "paper", "sampler": "draws"} | changes)
-    assert any("numba" in note for note in compare(config, Store.named(tmp_path, "study")).advice()) == is_advised
+    assert any("numba" in note for note in compare(config, Store.find(tmp_path, "study")).advice()) == is_advised
 
 
 def test_redo_needs_a_name_that_some_study_has(heard):

@@ -114,11 +114,11 @@ def _opening(found: Certification, max_gap: float, status: str, picked: str) -> 
     """Return the answer's first sentence. `picked` names the candidate, unless it is the first."""
     claim = openings.claim(found)
     if status == "certified":
-        return f"Certified at a gap of {max_gap:g} from {found.rows:,} plays: {claim}"
+        return f"Certified at a CCE gap of {max_gap:g} from {found.rows:,} plays: {claim}"
     if picked:
-        return f"{picked} is not certified at a gap of {max_gap:g}. Under it {claim}"
+        return f"{picked} is not certified at a CCE gap of {max_gap:g}. Under it {claim}"
     return (
-        f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. "
+        f"No deployment is certified at a CCE gap of {max_gap:g} from {found.rows:,} plays. "
         f"Under the one with the smallest certificate, {claim}"
     )
 
@@ -229,7 +229,7 @@ def what_is_proved(found: Certification, guess: BestGuess, max_gap: float) -> st
         f" (another deployment's, {smallest})" if found.certificate < guess.certificate and of_guess != smallest else ""
     )
     return (
-        f"No deployment is certified at a gap of {max_gap:g} from {found.rows:,} plays. It is proved only that the "
+        f"No deployment is certified at a CCE gap of {max_gap:g} from {found.rows:,} plays. It is proved only that the "
         f"point estimate's gap is at most {of_guess}{other}, with probability {1 - found.delta:.12g}."
     )
 

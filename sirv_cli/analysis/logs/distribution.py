@@ -36,7 +36,7 @@ class Distribution:
     probs: Floats | None = None  # of those rows
     may_be_escaped: bool = False  # whether a label may have an apostrophe that kept it from a spreadsheet
 
-    def spelled_like(self, logged: Sequence[Collection[str]]) -> "Distribution":
+    def match_spelling(self, logged: Sequence[Collection[str]]) -> "Distribution":
         """Return the distribution with each escaping apostrophe taken off, unless the log's own label has it."""
         if not self.may_be_escaped:
             return self

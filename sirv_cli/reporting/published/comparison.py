@@ -52,7 +52,7 @@ def published_facts(panels: Sequence[Panel]) -> ByStudy:
             replace(
                 fact,
                 name=f"{name}: {fact.name}",
-                estimate=fact.estimate.settled(),
+                estimate=fact.estimate.resample_now(),
                 rule=stricter.get(fact.rule, fact.rule),
             )
             for fact in _STUDIES[name](panel)

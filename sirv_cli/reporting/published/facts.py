@@ -131,7 +131,7 @@ def common_certificates(rows: Rows, count: str, bernstein: str, hoeffding: str, 
 
 
 def stability(label: str, rows: Rows, pairs: str, ranks: str, decisions: Sequence[str]) -> Iterator[Fact]:
-    yield design(f"{label}supported repetition pairs", pairs, int(m.repeated(rows).sum()))
+    yield design(f"{label}supported repetition pairs", pairs, int(m.find_repeats(rows).sum()))
     for selector, printed in zip(rows.panel.paper_selectors, ranks.split(), strict=True):
         yield Fact(f"{label}{selector} rank agreement", printed, m.agreement(rows.of(selector), "fallback_rank"))
     agreements = [m.agreement(rows.of(selector), "returned") for selector in rows.panel.paper_bounded]

@@ -116,7 +116,7 @@ def stability(panel: Panel) -> Table:
             "Same return decision": number(m.agreement(decided, "returned")),
         }
         for key, group in conditions(panel)
-        if (pairs := int(m.repeated(group).sum()))
+        if (pairs := int(m.find_repeats(group).sum()))
         for decided in map(group.of, panel.selectors)
     ]
     caption = "Agreement between consecutive repetitions of a supported configuration; ranks are under ID fallback."

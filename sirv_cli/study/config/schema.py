@@ -37,7 +37,7 @@ from sirv_cli.study.plugins.entries import (
     code_named,
     is_code,
     label_entries,
-    loaded,
+    load_code,
     user_entries,
 )
 from sirv_cli.study.plugins.family import UserFamily
@@ -95,7 +95,7 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
         raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
     try:
         source = code_named(FAMILY, entry["kind"], user_code.imports)
-        kind = FAMILIES[source] if isinstance(source, str) else loaded(source)
+        kind = FAMILIES[source] if isinstance(source, str) else load_code(source)
         if not (isinstance(kind, type) and issubclass(kind, Family)):
             raise InputError(f"{source} is no subclass of sirv_cli.Family")
     except InputError as error:

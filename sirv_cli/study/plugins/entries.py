@@ -82,10 +82,10 @@ class UserEntry:
 
     def load(self) -> Any:
         """Return the user's function, class or object."""
-        return loaded(self.source)
+        return load_code(self.source)
 
 
-def loaded(source: Reference | Given) -> Any:
+def load_code(source: Reference | Given) -> Any:
     """Return the code, or one message that says why it cannot be imported."""
     try:
         with in_user_code():
@@ -117,7 +117,7 @@ def default_parameters(kind: Kind, source: Reference | Given) -> dict[str, Any]:
 
 def load_callable(source: Reference | Given) -> Any:
     """Return the user's code; or of a `Selector`, the function that it wraps."""
-    return code.assess if isinstance(code := loaded(source), Selector) else code
+    return code.assess if isinstance(code := load_code(source), Selector) else code
 
 
 def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]) -> list[UserEntry]:

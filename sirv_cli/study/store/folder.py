@@ -121,7 +121,7 @@ class Store:
     folder: Path
 
     @classmethod
-    def named(cls, results: Path, name: str) -> "Store":
+    def find(cls, results: Path, name: str) -> "Store":
         """Return the study's folder, reusing one that differs only in letter case."""
         if results.exists() and not results.is_dir():
             raise InputError(f"{results}: not a folder, so results cannot go there")
@@ -139,7 +139,7 @@ class Store:
             raise InputError(f"{folder}: a link that leads outside {results}; point --out at the real place")
         return cls(folder)
 
-    def locked(self) -> AbstractContextManager[None]:
+    def lock(self) -> AbstractContextManager[None]:
         return holding(self.folder, "study")
 
     def read_json(self) -> dict[str, Any] | None:

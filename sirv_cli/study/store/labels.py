@@ -134,5 +134,5 @@ def _rename(manifest: Manifest, members: dict[str, list[Any]], renamed: Renamed)
             replace(failure, label=renamed.get(failure.column, {}).get(failure.label, failure.label))
             for failure in manifest.failures
         ],
-        amendments=manifest.amendments.followed_by(renamed, {}),
+        amendments=manifest.amendments.compose(renamed, {}),
     )

@@ -118,7 +118,7 @@ class Amendments:
     def __bool__(self) -> bool:
         return bool(self.dropped or self.renamed)
 
-    def followed_by(self, renamed: Renamed, dropped: Mapping[str, Collection[str]]) -> "Amendments":
+    def compose(self, renamed: Renamed, dropped: Mapping[str, Collection[str]]) -> "Amendments":
         labels = {column: dict(changes) for column, changes in renamed.items() if changes}
         for column, earlier in self.renamed.items():
             later = renamed.get(column, {})

@@ -77,7 +77,9 @@ def test_the_clearest_result_is_read_back_with_its_games(payoff, text):
 
 def test_an_uncertified_answer_says_how_many_rows_it_would_take():
     found = recommend(NOISY, **SEATS, max_gap=1)
-    assert found.summary[-1].startswith("No deployment is certified at a gap of 1 from 200 plays. It is proved only")
+    assert found.summary[-1].startswith(
+        "No deployment is certified at a CCE gap of 1 from 200 plays. It is proved only"
+    )
     assert found.message.endswith(
         f"about {found.rows_needed:,} more plays, if they follow the plan. {openings.WHERE_TO_SPEND} them."
     )
@@ -90,7 +92,7 @@ def test_a_later_candidate_is_named_and_gets_no_forecast():
     first = recommend(NOISY, **SEATS, max_gap=1)
     number = next(at for at, other in enumerate(first.candidates, 1) if at > 1 and other.source != "best guess")
     found = recommend(NOISY, **SEATS, max_gap=1, candidate=number)
-    assert found.summary[-1].startswith(f"Candidate {number} is not certified at a gap of 1. Under it no player")
+    assert found.summary[-1].startswith(f"Candidate {number} is not certified at a CCE gap of 1. Under it no player")
     assert found.rows_needed is None
     assert openings.WHERE_TO_SPEND not in found.message
     assert "The point estimate of what to play" not in found.message
@@ -99,7 +101,7 @@ def test_a_later_candidate_is_named_and_gets_no_forecast():
 def test_the_point_estimate_can_be_the_candidate():
     found = recommend(NOISY, **SEATS, max_gap=1, candidate="guess")
     assert "The point estimate of what to play is" in found.summary[0]
-    assert "The point estimate is not certified at a gap of 1." in found.message
+    assert "The point estimate is not certified at a CCE gap of 1." in found.message
     assert openings.FITTED not in found.message
     assert found.shows_guess
     assert found.best_guess.certificate == pytest.approx(found.certificate)

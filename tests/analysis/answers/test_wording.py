@@ -23,7 +23,9 @@ def exact(rating, probability):
 
 
 def seated(*names):
-    return [replace(one, player=name) for name in names for one in (ADA, BOB)], {name: {"ada": 1.0} for name in names}
+    return [replace(rating, player=name) for name in names for rating in (ADA, BOB)], {
+        name: {"ada": 1.0} for name in names
+    }
 
 
 @pytest.mark.parametrize(
@@ -90,14 +92,16 @@ def test_the_leaderboards_columns():
         "Elo": ["80 \u00b1 40", ""],
         "P(best)": ["83%", "17%"],
     }
-    narrow = [replace(one, lower=one.average - 0.002, upper=one.average + 0.002) for one in (ADA, BOB)]
+    narrow = [replace(rating, lower=rating.average - 0.002, upper=rating.average + 0.002) for rating in (ADA, BOB)]
     assert strategy_tables.rating_columns(narrow)["Average"] == ["0.6120", "0.3880"]
     assert list(strategy_tables.rating_columns([exact(ADA, 1), exact(BOB, 0)])) == ["Average", "Elo"]
 
 
 def test_a_leaderboard_too_wide_for_latex_drops_its_spare_columns():
     wide = leaderboard_text([replace(ADA, action="W" * 14, player="first seat"), replace(BOB, player="second")], ".tex")
-    assert "P(best)" not in wide and "Average" in wide and wide.count(r"\toprule") == 1
+    assert "P(best)" not in wide
+    assert "Average" in wide
+    assert wide.count(r"\toprule") == 1
     assert "P(best)" in leaderboard_text([ADA, BOB], ".tex")
 
 
@@ -128,10 +132,12 @@ def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
     assert found.message.startswith(
         "From 4 plays, the deployment's CCE gap (exploitability) is 4: the most that a fixed deviation gains"
     )
-    assert "It is no equilibrium: a gains 4 by always playing t." in found.message and found.warnings == []
+    assert "It is no equilibrium: a gains 4 by always playing t." in found.message
+    assert found.warnings == []
     assert found.notes == ["As read, t (as a) scored 19 against q (as b), which scored 11, in 1 game."]
     assert [[row.action for row in table.rows] for table in strategy_tables.strategy_tables(found)] == [["t", "q"]] * 2
-    assert openings.gap_above_zero(found) and not openings.gap_above_zero(replace(found, gap_lower=0))
+    assert openings.gap_above_zero(found)
+    assert not openings.gap_above_zero(replace(found, gap_lower=0))
     assert "with probability at least 0.95" in openings.certify_opening(found, exact=False)
     assert "(another deployment's, 4)" in wording.what_is_proved(found, replace(GUESS, certificate=5), 0.1)
     for certificate in (3, 3.9999):
@@ -141,7 +147,7 @@ def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
 def test_a_certified_answer_asks_for_nothing_more_and_says_what_it_costs(dilemma):
     found = recommend(**dilemma, max_gap=0)
     assert found.message == (
-        "Certified at a gap of 0 from 4 plays: no player gains more than 0 on average by switching to a fixed action, "
+        "Certified at a CCE gap of 0 from 4 plays: no player gains more than 0 on average by switching to a fixed action, "
         "and the mean payoff per player is at least 12. Its welfare is provably under that of the observed play, by 1.875."
     )
     assert not (found.leads_with_guess or found.shows_guess or found.ratings or found.rows_needed)
@@ -159,7 +165,9 @@ def test_unseen_cells_are_named_if_they_are_few(dilemma):
 def test_the_command_after_a_plan_repeats_every_option():
     options = LogOptions(matrix=True, symmetric=True, count="n.csv", sd=0.5, payoff_range=(0, 2), constant_sum=2)
     words = next_command("m.csv", options, {"ranks": (1, 2), "logging": {"player": {}}, "independent": False}).split()
-    assert words[:3] == ["sirv", "recommend", "m.csv"] and words[-1] == "--adaptive" and "--independent" not in words
+    assert words[:3] == ["sirv", "recommend", "m.csv"]
+    assert words[-1] == "--adaptive"
+    assert "--independent" not in words
     for option in ("--count n.csv", "--sd 0.5", "--payoff-range 0 2", "--ranks 1,2", "--logging FILE", "--matrix --"):
         assert option in " ".join(words)
     assert next_command(None, LogOptions(matrix=True, count={"a": [1]}), {}).split()[2:6] == [

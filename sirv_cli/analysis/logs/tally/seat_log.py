@@ -61,7 +61,7 @@ def read_seat_log(table: Any, options: LogOptions, logging: Any, seed: int) -> S
         if declared:
             support = _Support(declared, [role.name for role in plays.roles])
             tallied = tally_log(plays, options, split, support.permitted, support.check, LOSS_POWER)
-            declared = declared.spelled_like(tallied.labels)
+            declared = declared.match_spelling(tallied.labels)
         else:
             check = propensities.check if propensities else None
             tallied = tally_log(plays, options, split, None, check, LOSS_POWER)
@@ -90,7 +90,7 @@ class _Support:
     """The profiles that a declared distribution can play. A row of any other is refused."""
 
     def __init__(self, declared: Distribution, names: Sequence[str]) -> None:
-        bare = declared.spelled_like([()] * len(names))
+        bare = declared.match_spelling([()] * len(names))
         game = sort_labels(names, [1] * len(names), list(map(set, bare.labels)), False, declared.source)
         self._policy = Policy.declared(bare, game)
         # Until the log has been read, it may have either spelling of an escaped label.
