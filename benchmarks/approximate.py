@@ -37,5 +37,5 @@ def _scores(found: Certification, probabilities: Floats) -> tuple[float, bool, b
     assert found.bootstrap and found.strategies
     gains = true_gains(probabilities, found.strategies)
     gap = max(gains.values()) + 1e-12
-    held = mean(one.lower - 1e-12 <= gains[one.action] <= one.upper + 1e-12 for one in found.bootstrap.gains)
+    held = mean(gain.lower - 1e-12 <= gains[gain.action] <= gain.upper + 1e-12 for gain in found.bootstrap.gains)
     return held, found.bootstrap.gap_lower > gap, found.gap_estimate > gap

@@ -30,7 +30,8 @@ def speed() -> Iterator[Line]:
             regime: simulate(family, rows, regime, players=players) for regime in ("balanced", "moderate", "thin")
         }
         jobs = {
-            name: partial(recommend, one.log, actions=one.actions, payoffs=one.payoffs) for name, one in worlds.items()
+            name: partial(recommend, world.log, actions=world.actions, payoffs=world.payoffs)
+            for name, world in worlds.items()
         }
         rounds = measure.interleaved(jobs, 5)
         mean = statistics.mean(measure.median(rounds, name) for name in jobs)

@@ -176,19 +176,21 @@ def scores(world: World) -> list[Any]:
     """The true gaps of the guess and its baselines; then the shares of the gains, averages and gap that were held."""
     found = recommend(**world.log)
     assert found.best_guess and found.ratings and found.strategies
-    guess, leaders = found.best_guess, {one.player: one.action for one in reversed(found.ratings)}
+    guess, leaders = found.best_guess, {rating.player: rating.action for rating in reversed(found.ratings)}
     top = {name: {label: float(label == leaders[name]) for label in labels} for name, labels in found.actions.items()}
     uniform = {name: dict.fromkeys(labels, 1 / len(labels)) for name, labels in found.actions.items()}
     raw = dict(zip(top, solve(**world.raw, independent=True).strategies.values(), strict=True))
     gaps = [
-        max(gain for _, gain in against(world.payoffs, one).values())
-        for one in (guess.strategies, found.strategies, raw, top)
+        max(gain for _, gain in against(world.payoffs, strategies).values())
+        for strategies in (guess.strategies, found.strategies, raw, top)
     ]
     gains, averages = against(world.payoffs, guess.strategies), against(world.payoffs, uniform)
     return [
         *gaps,
-        np.mean([one.lower - 1e-9 <= gains[one.player, one.action][1] <= one.upper + 1e-9 for one in guess.gains]),
-        np.mean([one.lower <= averages[one.player, one.action][0] <= one.upper for one in found.ratings]),
+        np.mean([gain.lower - 1e-9 <= gains[gain.player, gain.action][1] <= gain.upper + 1e-9 for gain in guess.gains]),
+        np.mean(
+            [rating.lower <= averages[rating.player, rating.action][0] <= rating.upper for rating in found.ratings]
+        ),
         gaps[0] <= guess.gap.upper + 1e-9,
     ]
 
@@ -197,8 +199,8 @@ def _scored(designs: Sequence[Design]) -> Floats:
     """(designs, scores) the means over LOGS logs of each."""
     return np.array(
         [
-            np.mean([scores(one(np.random.default_rng([seed, at]))) for seed in range(LOGS)], axis=0)
-            for at, one in enumerate(designs)
+            np.mean([scores(design(np.random.default_rng([seed, at]))) for seed in range(LOGS)], axis=0)
+            for at, design in enumerate(designs)
         ]
     )
 

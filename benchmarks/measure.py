@@ -33,7 +33,7 @@ def interleaved(work: Mapping[str, Callable[[], object]], rounds: int) -> list[d
 
 
 def median(rounds: list[dict[str, float]], top: str, bottom: str | None = None) -> float:
-    return statistics.median(one[top] / (one[bottom] if bottom else 1) for one in rounds)
+    return statistics.median(seconds[top] / (seconds[bottom] if bottom else 1) for seconds in rounds)
 
 
 @dataclass(frozen=True)

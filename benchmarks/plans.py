@@ -57,12 +57,12 @@ def plans() -> Iterator[Line]:
 
 def plan_lines(name: str, design: Design) -> Iterator[Line]:
     planned, uniform = ([grow(design, seed, follows) for seed in range(GAMES)] for follows in (True, False))
-    rows = statistics.median(one.rows for one in planned)
+    rows = statistics.median(result.rows for result in planned)
     yield f"Median plays by the plan: {name}", rows, "", None
-    yield "  over uniform logging's", rows / statistics.median(one.rows for one in uniform), "<=", design.target
-    yield "  the most that any game took", max(one.rows for one in planned), "<=", MOST_ROWS
+    yield "  over uniform logging's", rows / statistics.median(result.rows for result in uniform), "<=", design.target
+    yield "  the most that any game took", max(result.rows for result in planned), "<=", MOST_ROWS
     for share in (0.1, 0.5, 0.9):
-        ratio = np.nanquantile([one.guess / one.rows for one in planned], share)
+        ratio = np.nanquantile([result.guess / result.rows for result in planned], share)
         yield f"  guessed over needed, quantile {share}", float(ratio), "", None
 
 

@@ -168,7 +168,7 @@ class JointReading:
         self.level = math.log(2 * len(self.moves) / delta)
         self.pieces = {}  # by side and slot: each piece's lowest mean, and its least log E
         for (slot, observed), side in itertools.product(values.items(), (0, 1)):
-            x = [abs(side - one) for one in observed]
+            x = [abs(side - value) for value in observed]
             low, high = sorted(abs(side - end) for end in intervals[slot])
             mean = min(max(np.mean(x) if x else side, low), high)
             nodes = [*np.linspace(high, mean, pieces[0] + 1)[:-1], *np.linspace(mean, low, pieces[1] + 1)]
@@ -189,6 +189,6 @@ class JointReading:
             taken = {slot: -w for slot, w in weights.items() if w < 0}
             sums = [(0, move, added) for move in {move for _, move in added}]
             sums += [(1, move, taken) for move in {move for _, move in taken}]
-            return sum(self.lower_bound(*one) for one in sums) - sum(taken.values())
+            return sum(self.lower_bound(*total) for total in sums) - sum(taken.values())
 
         return least(weights), -least({slot: -w for slot, w in weights.items()})

@@ -94,7 +94,7 @@ def test_every_public_parameter_and_field_is_explained():
 @pytest.mark.parametrize("name", ["certify", "recommend", "select", "solve"])
 def test_a_functions_keywords_are_its_commands_options(name):
     command = getattr(import_module(f"sirv_cli.cli.{name}"), name)
-    options, keywords = (set(inspect.signature(one).parameters) for one in (command, getattr(sirv_cli, name)))
+    options, keywords = (set(inspect.signature(function).parameters) for function in (command, getattr(sirv_cli, name)))
     assert options - {"as_json", "verbose"} == keywords - {"progress"}
 
 
@@ -110,7 +110,8 @@ def test_the_simulators_config_is_the_shipped_one():
 def test_the_follow_up_tutorial_shows_the_shipped_example():
     code, config = ((ROOT / "examples" / name).read_text(encoding="utf-8") for name in ("mine.py", "followup.yaml"))
     shown = blocks("docs/extending.md")
-    assert ("yaml", config) in shown and dict(shown)["python"] in code
+    assert ("yaml", config) in shown
+    assert dict(shown)["python"] in code
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -45,7 +45,8 @@ def test_clusters_have_their_own_luck_about_the_true_means():
     family, rng = RandomGame(2, 2, 0.4, 0.6), np.random.default_rng(0)
     game = TrueGame.of(family, family.draw(rng))
     sample, visits = game.in_clusters(rng, np.full(4, 400_000), 400)
-    assert (sample.counts == 400).all() and np.bincount(visits.slots, visits.means) / 400 == pytest.approx(sample.mean)
+    assert (sample.counts == 400).all()
+    assert np.bincount(visits.slots, visits.means) / 400 == pytest.approx(sample.mean)
     assert sample.mean == pytest.approx(game.payoffs, abs=0.03)
     assert sample.m2 / 400 == pytest.approx(np.minimum(game.payoffs, 1 - game.payoffs) ** 2 / 12, rel=0.2)
 
@@ -58,7 +59,8 @@ def test_the_new_families_and_the_bootstrap_run_as_studies(family, clusters, sir
     sirv("run", "s.yaml", "--out", "out", "--jobs", 1)
     table = load_results("out")["s"].read("recommendations")
     resampled = table[table["method"].isin(["recommend", "uniform"])]
-    assert len(resampled) == 4 and table["covered"].all()
+    assert len(resampled) == 4
+    assert table["covered"].all()
     assert (resampled["bootstrap_upper"] <= resampled["certificate"] + 1e-12).all()
     assert ("paper" in set(table["method"])) == ("random" in family and not clusters)
 
@@ -68,13 +70,16 @@ def test_drawn_samples_have_the_games_means_and_their_noises_scatter():
     game = TrueGame.of(family, family.draw(rng))
     sample = game.wins_and_losses(rng, np.full(6, 40_000))
     played = sample.rows > 0
-    assert sample.mean[played] == pytest.approx(game.payoffs[played], abs=0.01) and played.sum() == 6
+    assert sample.mean[played] == pytest.approx(game.payoffs[played], abs=0.01)
+    assert played.sum() == 6
     assert (sample.mean + sample.mean[game.space.opposite_slots])[played] == pytest.approx(1)
     assert sample.m2 == pytest.approx(sample.rows * sample.mean * (1 - sample.mean))
     seats = TrueGame(SEATS, rng.uniform(0.3, 0.7, 12))
     few, many = (seats.uniform_noise(rng, np.full(6, rows), 0.3) for rows in (1, 5_000))
-    assert many.mean == pytest.approx(seats.payoffs, abs=0.01) and many.m2 / 5_000 == pytest.approx(0.03, rel=0.05)
-    assert few.m2 == pytest.approx(0) and np.abs(few.mean - seats.payoffs).max() <= 0.3
+    assert many.mean == pytest.approx(seats.payoffs, abs=0.01)
+    assert many.m2 / 5_000 == pytest.approx(0.03, rel=0.05)
+    assert few.m2 == pytest.approx(0)
+    assert np.abs(few.mean - seats.payoffs).max() <= 0.3
 
 
 def test_the_judge_notices_each_kind_of_false_bound():

@@ -16,9 +16,11 @@ def test_unseen_cells_widen_the_bracket_and_are_named(world):
     new = {"action_1": {"new": 1}, "action_2": {0: 1}, "action_3": {1: 1}}
     result = certify(**keywords(world), deployment=new)
     assert (result.welfare.lower, result.welfare.upper, result.certificate) == (0, 1, 1)
-    assert "(action_1=new, action_2=0, action_3=1)" in result.warnings[0] and len(result.unseen) == 3
+    assert "(action_1=new, action_2=0, action_3=1)" in result.warnings[0]
+    assert len(result.unseen) == 3
     declared = certify(**keywords(world), deployment="observed", logging=new)
-    assert declared.actions["action_1"] == ["0", "1", "2", "new"] and declared.gains[0].action == "new"
+    assert declared.actions["action_1"] == ["0", "1", "2", "new"]
+    assert declared.gains[0].action == "new"
 
 
 @pytest.mark.parametrize("roles", [{}, {"roles": "r,s,s"}])

@@ -26,7 +26,9 @@ def certified(log, **options):
 
 
 def interval_of(found, player, action):
-    return next((one.lower, one.upper) for one in found.bootstrap.gains if (one.player, one.action) == (player, action))
+    return next(
+        (gain.lower, gain.upper) for gain in found.bootstrap.gains if (gain.player, gain.action) == (player, action)
+    )
 
 
 @pytest.mark.parametrize("cluster", [None, "team"])
@@ -47,8 +49,10 @@ def test_the_bootstrap_is_near_the_normal_interval(cluster):
     assert found.gap_estimate == pytest.approx(gain)
     assert (lower + upper) / 2 == pytest.approx(gain, abs=0.2 * variance**0.5)
     assert (upper - lower) / 2 == pytest.approx(Z * variance**0.5, rel=0.1)
-    assert found.bootstrap.gap_upper == pytest.approx(upper) and found.bootstrap.gap_lower <= max(lower, 0) + 0.01
-    assert found.bootstrap.unseen_weight == 0 and interval_of(found, "a", "0") == (0, 0)
+    assert found.bootstrap.gap_upper == pytest.approx(upper)
+    assert found.bootstrap.gap_lower <= max(lower, 0) + 0.01
+    assert found.bootstrap.unseen_weight == 0
+    assert interval_of(found, "a", "0") == (0, 0)
 
 
 @pytest.mark.slow
@@ -61,7 +65,8 @@ def test_the_gaps_lower_end_is_seldom_above_the_gap_of_many_equal_agents():
         found = certify(wins, matrix=True, symmetric=True, wins=True, deployment="uniform", bootstrap=True).bootstrap
         too_high += found.gap_lower > 0
         largest_too_high += max(gain.lower for gain in found.gains) > 0
-    assert too_high <= 2 and largest_too_high >= 8
+    assert too_high <= 2
+    assert largest_too_high >= 8
 
 
 def test_the_gaps_lower_end_finds_a_clear_gap():
@@ -90,12 +95,14 @@ def test_it_is_marked_everywhere_and_changes_nothing_else(command, sirv):
     frame().to_csv("log.csv", index=False)
     words = command[0], "log.csv", *COLUMNS, *command[1:]
     plain, resampled = (json.loads(sirv(*words, "--json", *extra).stdout) for extra in ([], ["--bootstrap"]))
-    assert plain.pop("bootstrap") is None and resampled.pop("bootstrap")["approximate"] is True
+    assert plain.pop("bootstrap") is None
+    assert resampled.pop("bootstrap")["approximate"] is True
     assert plain == resampled
     assert f"tends to be too {'high' if command[0] == 'certify' else 'low'}" in plain["message"]
     shown = " ".join(sirv(*words, "--bootstrap", "--html", "page.html").stdout.split())
     for text in (shown, Path("page.html").read_text()):
-        assert "(approximate)" in text and "no guarantee" in text
+        assert "(approximate)" in text
+        assert "no guarantee" in text
 
 
 def test_exact_payoffs_have_nothing_to_resample(refused):
@@ -107,4 +114,5 @@ def test_only_an_uncertified_answer_guesses_the_rows():
     options = {"actions": "a,b", "payoffs": "x,y", "payoff_range": (0, 10)}
     short, enough = recommend(frame(), max_gap=0.1, **options), recommend(frame(), max_gap=5, **options)
     assert f"rough guess, it would take about {short.rows_needed:,} more plays" in short.message
-    assert enough.rows_needed is None and "rough" not in enough.message
+    assert enough.rows_needed is None
+    assert "rough" not in enough.message

@@ -108,7 +108,7 @@ def test_a_log_sorted_by_payoff_gets_true_bounds():
         rng = np.random.default_rng(seed)
         actions, won = rng.integers(8, size=(10_000, 3)), np.sort(rng.integers(2, size=10_000))
         found = recommend(actions=actions, payoffs=won, max_gap=0.1, independent=True, ranks=[1])
-        wrong += not all(one.welfare.lower <= 0.5 <= one.welfare.upper for one in found.candidates)
+        wrong += not all(candidate.welfare.lower <= 0.5 <= candidate.welfare.upper for candidate in found.candidates)
     assert wrong == 0
 
 

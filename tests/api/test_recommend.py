@@ -26,13 +26,19 @@ def test_results_come_back_in_the_users_units(world):
 def test_recommend_returns_the_best_certified_welfare(options, world):
     result = recommend(**keywords(world), max_gap=0.04, **options)
     assert_holds_the_truth(result, world)
-    assert result.status == "certified" and result.certificate <= 0.04
-    assert result.welfare.lower >= max(one.welfare.lower for one in result.candidates if one.certified) - 1e-4
-    assert {1, 2} < {one.rank for one in result.candidates}  # rank 3 and the cell means may agree, and be listed once
+    assert result.status == "certified"
+    assert result.certificate <= 0.04
+    assert (
+        result.welfare.lower
+        >= max(candidate.welfare.lower for candidate in result.candidates if candidate.certified) - 1e-4
+    )
+    assert {1, 2} < {
+        candidate.rank for candidate in result.candidates
+    }  # rank 3 and the cell means may agree, and be listed once
     if "independent" in options:
         product = np.einsum("a,b,c->abc", *(list(strategy.values()) for strategy in result.strategies.values()))
         np.testing.assert_allclose(as_array(result.deployment), product.ravel())
-        assert all(one.independent for one in result.candidates)
+        assert all(candidate.independent for candidate in result.candidates)
     else:
         assert result.welfare.estimate > solve(world.game).welfare - 0.002
     last = recommend(**keywords(world), max_gap=0.04, candidate=len(result.candidates), **options)
@@ -42,15 +48,16 @@ def test_recommend_returns_the_best_certified_welfare(options, world):
 
 def test_with_too_few_rows_it_gives_the_smallest_certificate(world):
     result = recommend(**keywords(world, log=world.log[:300]))
-    assert result.status == "uncertified" and "No deployment is certified" in str(result)
-    assert result.certificate == min(one.certificate for one in result.candidates) > 0.01
+    assert result.status == "uncertified"
+    assert "No deployment is certified" in str(result)
+    assert result.certificate == min(candidate.certificate for candidate in result.candidates) > 0.01
 
 
 def test_a_game_too_large_for_the_cone_programs_says_so(world, monkeypatch):
     monkeypatch.setattr(cone, "MAX_CELLS", 4)
     result = recommend(**keywords(world))
     assert "too large for the cone programs" in result.warnings[0]
-    assert any(one.source.startswith("fitted optimum, ") for one in result.candidates)
+    assert any(candidate.source.startswith("fitted optimum, ") for candidate in result.candidates)
     assert_holds_the_truth(result, world)
 
 
@@ -82,10 +89,12 @@ def test_exact_payoffs_give_exact_answers_and_a_table_is_told_so(world):
     gap = reference.gap(world.game.reshape(3, -1), SIZES, np.full(12, 1 / 12))
     assert (result.gap_lower, result.certificate) == pytest.approx((gap, gap), abs=1e-14)
     best = recommend(**keywords(world, log=table), exact=True, max_gap=0)
-    assert best.status == "certified" and best.welfare.lower == pytest.approx(solve(world.game).welfare)
+    assert best.status == "certified"
+    assert best.welfare.lower == pytest.approx(solve(world.game).welfare)
     for log in (table, pd.concat([table] * 3)):
         message = str(recommend(**keywords(world, log=log)))
-        assert "--exact" in message and "more rows" not in message
+        assert "--exact" in message
+        assert "more rows" not in message
 
 
 @pytest.mark.slow
@@ -98,7 +107,8 @@ def test_a_hundred_players_on_two_roads():
     south, (on_north, on_south) = np.arange(1, 101), roads.game
     to_north = (q[1:] * south / 100) @ (on_north[100 - south] - on_south[south - 1])
     to_south = (q[:-1] * (101 - south) / 100) @ (on_south[south - 1] - on_north[100 - south])
-    assert max(to_north, to_south) <= result.certificate <= 0.01 and "interchangeable" in result.assumptions[2]
+    assert max(to_north, to_south) <= result.certificate <= 0.01
+    assert "interchangeable" in result.assumptions[2]
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,9 @@ def test_the_certificate_bounds_the_true_gap_closely(world):
     for play in result.deployment:
         deployment[tuple(map(int, play.actions.values()))] = play.probability
     gap = reference.gap(world.game.reshape(3, -1), (3, 2, 3), deployment.ravel())
-    assert result.selector == "SIRV-Pooled" and result.warnings == [] and deployment.sum() == pytest.approx(1)
+    assert result.selector == "SIRV-Pooled"
+    assert result.warnings == []
+    assert deployment.sum() == pytest.approx(1)
     assert gap <= result.certificate <= gap + 0.02
 
 
@@ -120,8 +122,10 @@ def test_the_estimate_of_rows_is_about_right(selector, noise):
         return choose(simulate("order1", rows, "thin", noise=noise, seed=2), selector=selector)
 
     result = at(1_500)
-    assert result.status == "imprecise" and f"About {result.rows_needed:,} rows" in str(result)
-    assert at(2 * result.rows_needed).status == "returned" and at(result.rows_needed // 5).status == "imprecise"
+    assert result.status == "imprecise"
+    assert f"About {result.rows_needed:,} rows" in str(result)
+    assert at(2 * result.rows_needed).status == "returned"
+    assert at(result.rows_needed // 5).status == "imprecise"
 
 
 def test_the_stroke_trial(external):
@@ -135,7 +139,9 @@ def test_the_tax_conjoint(external):
     given = {"log": external / "logs/tax_conjoint.csv", "payoffs": "chose_plan", "logging": "uniform"}
     assert select(actions="taxrate1,taxrate6", **given).status == "returned"
     result = select(actions=[f"taxrate{i}" for i in range(1, 7)], **given)
-    assert result.status == "imprecise" and result.rows_needed > result.rows and result.at_fault
+    assert result.status == "imprecise"
+    assert result.rows_needed > result.rows
+    assert result.at_fault
 
 
 def test_pandas_inputs_are_aligned_by_index_or_refused(world):
@@ -169,7 +175,8 @@ def test_the_output_says_what_is_certified(world, sirv):
     arguments = "select", "log.csv", "--actions", ",".join(world.actions), "--payoffs", "payoff_1", "--logging", logging
     found, shown = json.loads(sirv(*arguments, "--json").stdout), sirv(*arguments).stdout
     assert found["actions"] == {"action_1": ["0", "1", "2"], "action_2": ["0", "1"], "action_3": ["0", "1", "2"]}
-    assert len(found["assumptions"]) == 5 and all(line in shown for line in found["assumptions"])
+    assert len(found["assumptions"]) == 5
+    assert all(line in shown for line in found["assumptions"])
     for words in ("only the listed actions", "One coordinator", "beforehand", "Nothing else drives", "shared by all"):
         assert words in shown
     assert "shared" not in " ".join(choose(world).assumptions)
@@ -187,8 +194,11 @@ def test_ips_withholds_its_guarantee_when_the_split_or_the_declaration_is_contra
     assert "the split ignores the actions" in choose(world, selector="IPS-EB").assumptions[-1]
     for fault in ({"split_column": by_action}, {"logging": "uniform"}):
         result = choose(world, selector="IPS-EB", **fault)
-        assert not result.guaranteed and result.guarantee.startswith("No guarantee") and "withheld" in str(result)
-        assert "repeated subjects" in result.warnings[0] and choose(world, **fault).guaranteed
+        assert not result.guaranteed
+        assert result.guarantee.startswith("No guarantee")
+        assert "withheld" in str(result)
+        assert "repeated subjects" in result.warnings[0]
+        assert choose(world, **fault).guaranteed
 
 
 def test_observed_logging_is_the_logs_frequencies_and_ips_refuses_it(world):
@@ -202,12 +212,17 @@ def test_observed_logging_is_the_logs_frequencies_and_ips_refuses_it(world):
 def test_no_rows_are_promised_for_a_profile_that_never_fills(world, sirv):
     log = world.log.query("action_1 != action_3")
     result = choose(world, log)
-    assert (result.status, result.rows_needed) == ("imprecise", None) and "never logged" in str(result)
+    assert (result.status, result.rows_needed) == ("imprecise", None)
+    assert "never logged" in str(result)
     rare = choose(world, log, logging="observed")
-    assert rare.status == "unsupported" and "may be rare" in str(rare) and "never plays" not in str(rare)
+    assert rare.status == "unsupported"
+    assert "may be rare" in str(rare)
+    assert "never plays" not in str(rare)
     log.to_csv("log.csv")
     shown = sirv("select", "log.csv", "--actions", "action_1,action_3", "--payoffs", "payoff_1", "--logging", "uniform")
-    assert "abstains" in shown.stdout and "merge" not in shown.stdout and "--alpha" not in shown.stdout
+    assert "abstains" in shown.stdout
+    assert "merge" not in shown.stdout
+    assert "--alpha" not in shown.stdout
 
 
 @pytest.mark.parametrize("selector", ["SIRV-Pooled", "SIRV-Gap", "SIRV-EB", "SIRV-H"])
@@ -215,7 +230,8 @@ def test_a_payoff_table_is_told_of_exact_and_is_then_settled(selector, world):
     table = pd.DataFrame(list(np.ndindex(3, 2, 3)), columns=world.actions)
     table[list(world.payoffs)] = world.game.reshape(3, -1).T
     noisy = choose(world, table, selector=selector)
-    assert "--exact" in str(noisy) and noisy.rows_needed is None
+    assert "--exact" in str(noisy)
+    assert noisy.rows_needed is None
     result = choose(world, table, selector=selector, exact=True)
     deployment = np.zeros((3, 2, 3))
     for play in result.deployment:

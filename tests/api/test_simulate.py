@@ -51,13 +51,12 @@ def test_a_symmetric_simulation_follows_its_game_and_prints_a_command_that_works
     others = world.log.groupby(["play", "road"])["player"].transform("size") - 1
     noise = world.log["payoff"] - world.game[(world.log["road"] == "south").astype(int), others]
     assert (noise.min(), noise.mean(), noise.max()) == pytest.approx((-0.05, 0, 0.05), abs=0.001)
-    assert (
-        set(others) == set(range(6))
-        and np.abs(np.diff(world.game, 3)).max() < 1e-12 < np.abs(np.diff(world.game, 2)).min()
-    )
+    assert set(others) == set(range(6))
+    assert np.abs(np.diff(world.game, 3)).max() < 1e-12 < np.abs(np.diff(world.game, 2)).min()
     shown = sirv("simulate", "affine", "--symmetric", "--players", 1_000, "--n", 30, "--out", "roads.csv").stdout
     found = json.loads(sirv(*shown.splitlines()[-1].split()[1:], "--json").stdout)
-    assert found["rows"] == 30 and sum(found["deployment"][0]["counts"]["player"].values()) == 1_000
+    assert found["rows"] == 30
+    assert sum(found["deployment"][0]["counts"]["player"].values()) == 1_000
 
 
 @pytest.mark.parametrize("game", ["affine", "quadratic"])

@@ -37,7 +37,8 @@ def test_a_table_keeps_its_labels_averages_repeats_and_names_a_hole(sirv, refuse
     found = json.loads(
         sirv("solve", write("g.csv", rows + "dare,dare,-1,1\ndare,dare,1,-1\n"), *options, "--json").stdout
     )
-    assert found["welfare"] == pytest.approx(5.25) and "1 of 4 profiles are repeated" in found["warnings"][0]
+    assert found["welfare"] == pytest.approx(5.25)
+    assert "1 of 4 profiles are repeated" in found["warnings"][0]
     assert found["distribution"][0]["actions"] == {"me": "swerve", "you": "swerve"}
     assert "row 5 (line 6): a payoff is 1 here, but -1 in row 4 (line 5)" in refused(
         "solve", "g.csv", *options, "--exact"
@@ -56,12 +57,13 @@ def test_solve_prints_marginals_and_gains_and_writes_what_certify_reads(sirv):
     table = "g.csv", "--actions", "me,you", "--payoffs", "x,y"
     found = json.loads(sirv("solve", *table, "--json", "--out", "q.csv", "--html", "page.html").stdout)
     assert found["strategies"]["me"] == pytest.approx({"swerve": 0.75, "<i>": 0.25})
-    assert [(one["action"], one["gain"]) for one in found["gains"][1:3]] == [
+    assert [(gain["action"], gain["gain"]) for gain in found["gains"][1:3]] == [
         ("<i>", 0),
         ("swerve", pytest.approx(-0.25)),
     ]
     assert re.search(r"swerve +0.7500 +-0.25", sirv("solve", *table).stdout)
-    assert "<i>" not in Path("page.html").read_text() and "Payoffs of you" in Path("page.html").read_text()
+    assert "<i>" not in Path("page.html").read_text()
+    assert "Payoffs of you" in Path("page.html").read_text()
     assert (
         "(exploitability) is 0:"
         in sirv("certify", *table, "--payoff-range", 0, 7, "--exact", "--deployment", "q.csv").stdout

@@ -20,7 +20,8 @@ BATTLES = "id,the winner,left,right\n1,ada,ada,bob\n2,right,bob,ada\n3,tie,ada,c
 
 def test_the_top_help_begins_with_studies_and_cuts_nothing(sirv):
     listed = " ".join(sirv("--help").stdout.partition("Commands:")[2].split())
-    assert listed.startswith("run ") and listed.index(" report ") < listed.index(" recommend ")
+    assert listed.startswith("run ")
+    assert listed.index(" report ") < listed.index(" recommend ")
     assert all(command.__doc__ in listed for command, _, _ in COMMANDS)
 
 
@@ -28,8 +29,10 @@ def test_the_top_help_begins_with_studies_and_cuts_nothing(sirv):
 def test_help_has_common_options_first_and_ends_with_an_example(command, common, example, sirv):
     shown = sirv(command.__name__, "--help").stdout
     flags = re.findall(r"^  (--[\w-]+)", shown, re.MULTILINE)
-    assert flags[: len(common.split())] == common.split() and len(flags) == len(set(flags))
-    assert shown.rstrip().endswith(example) and set(re.findall(r"--[\w-]+", example)) <= set(flags)
+    assert flags[: len(common.split())] == common.split()
+    assert len(flags) == len(set(flags))
+    assert shown.rstrip().endswith(example)
+    assert set(re.findall(r"--[\w-]+", example)) <= set(flags)
 
 
 @pytest.mark.parametrize("name", REFUSED)
@@ -70,7 +73,8 @@ def test_the_suggested_command_reads_the_file(text, read, sirv):
 def test_other_tables_show_their_columns(refused):
     write("log.csv", "price,\x1b[31m,profit\nlow,x,0.3\nhigh,y,0.4\n")
     message = refused("recommend", "log.csv")
-    assert r"'price', '\x1b[31m', 'profit'" in message and "try" not in message
+    assert r"'price', '\x1b[31m', 'profit'" in message
+    assert "try" not in message
 
 
 @pytest.mark.parametrize("text", ['" "\n" " b', "1e308 1e308\n1e308 1e999", "a,b\n1", ""])

@@ -39,9 +39,11 @@ def test_each_of_our_additions_tightens_the_papers_certificate():
     ours, papers = (
         select(world.log, **columns, logging=world.logging, selector=name) for name in ("SIRV-Pooled", "SIRV-EB")
     )
-    assert best.status == "certified" and best.welfare.estimate > solve(world.game).welfare - 0.002
+    assert best.status == "certified"
+    assert best.welfare.estimate > solve(world.game).welfare - 0.002
     assert best.certificate < ours.certificate < papers.certificate
 
     thin = simulate("order3-h0.12", 200, "thin")
     abstained = select(thin.log, **columns, logging=thin.logging)
-    assert abstained.status == "imprecise" and abstained.rank is None
+    assert abstained.status == "imprecise"
+    assert abstained.rank is None

@@ -56,7 +56,8 @@ def test_matches_linprog_and_the_definition(sizes, kind):
     payoffs = games(sizes, kind)
     equilibria = cce.best_cce(ActionSpace(sizes), payoffs)
     for game, found, best in zip(payoffs, equilibria, welfare_by_linprog(sizes, kind), strict=True):
-        assert found.min() >= 0 and found.sum() == pytest.approx(1)
+        assert found.min() >= 0
+        assert found.sum() == pytest.approx(1)
         assert reference.gap(game, sizes, found) <= 1e-8
         assert game.mean(axis=0) @ found == pytest.approx(best, abs=1e-7)
 
@@ -65,7 +66,9 @@ def test_the_games_above_reach_the_shortcuts_and_the_solver():
     payoffs = games((2, 2, 2), "nearly dominant", 200)
     settled, profile = cce.pure_optimum(ActionSpace((2, 2, 2)), payoffs, payoffs.mean(axis=1))
     by_welfare = profile == payoffs.mean(axis=1).argmax(axis=1)
-    assert (settled & by_welfare).any() and (settled & ~by_welfare).any() and not settled.all()
+    assert (settled & by_welfare).any()
+    assert (settled & ~by_welfare).any()
+    assert not settled.all()
 
 
 @pytest.mark.parametrize("sizes", SIZES)

@@ -86,4 +86,6 @@ def test_learning_finds_a_dominant_action(game):
 def test_rows_are_apportioned_in_whole_numbers(game):
     shares = game[1] * (np.arange(len(game[1])) % 3 > 0)
     rows = apportion(shares, 1_001)
-    assert rows.sum() == 1_001 and np.abs(rows - 1_001 * shares / shares.sum()).max() < 1 and not rows[::3].any()
+    assert rows.sum() == 1_001
+    assert np.abs(rows - 1_001 * shares / shares.sum()).max() < 1
+    assert not rows[::3].any()

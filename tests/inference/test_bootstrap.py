@@ -57,7 +57,8 @@ def test_the_agreement_rule(printed, ours, se, agrees):
 )
 def test_the_digit_rule_allows_no_sampling_error(printed, ours, agrees):
     noisy = Estimate(ours, lambda: ours * np.array([0.9, 1.1]))
-    assert Fact("", printed, noisy, rule="digits").agrees == agrees and Fact("", printed, noisy).agrees
+    assert Fact("", printed, noisy, rule="digits").agrees == agrees
+    assert Fact("", printed, noisy).agrees
 
 
 def test_an_estimate_from_one_game_has_no_interval_and_neither_has_a_function_of_it():

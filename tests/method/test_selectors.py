@@ -32,7 +32,8 @@ def test_moments_equal_the_row_by_row_reading(sizes, regime, rows, status, seed)
     ranks = (1, 2, 3)[: len(sizes)]
     evidence = evidence_of(sizes, played, payoffs, is_training, nu, ranks)
     verdicts = reference.paper_selectors(reference.all_profiles(sizes)[played], payoffs, is_training, sizes, nu, ranks)
-    assert len(verdicts) == 7 and verdicts["SIRV-EB"].status == status
+    assert len(verdicts) == 7
+    assert verdicts["SIRV-EB"].status == status
     # A fit that has never seen some profile has tied equilibria, and the two solvers may break the tie differently.
     unique = len(np.unique(played[is_training])) == len(nu)
     for name, expected in verdicts.items():

@@ -23,12 +23,14 @@ def assert_legible(canvas):
         for box in boxes:
             assert canvas.bbox.padded(1).contains(*box.p0)
             assert canvas.bbox.padded(1).contains(*box.p1)
-        assert not any(one.padded(-2).overlaps(other) for one, other in itertools.combinations(boxes, 2))
+        assert not any(box.padded(-2).overlaps(other) for box, other in itertools.combinations(boxes, 2))
         for axes in plots:
             assert axes.bbox.width >= 0.7 * canvas.dpi
             for labels in (axes.get_xticklabels(), axes.get_yticklabels()):
                 ticks = [
-                    one.get_window_extent().padded(-2) for one in labels if one.get_text() and not one.get_rotation()
+                    label.get_window_extent().padded(-2)
+                    for label in labels
+                    if label.get_text() and not label.get_rotation()
                 ]
-                assert not any(one.overlaps(other) for one, other in itertools.pairwise(ticks))
+                assert not any(tick.overlaps(other) for tick, other in itertools.pairwise(ticks))
     assert min(text.get_fontsize() for text in canvas.findobj(Text) if text.get_text()) >= 7

@@ -153,7 +153,9 @@ def test_the_verdict_names_false_bounds_by_their_kind_and_the_front_opens_with_t
     assert "risk budgets of contrary are false" in verdict
     assert "certificates of contrary" not in verdict
     assert "boaster violates its bounds." in opening
-    assert "silent never returns" in opening and opening.startswith("study: ") and "replication" not in verdict
+    assert "silent never returns" in opening
+    assert opening.startswith("study: ")
+    assert "replication" not in verdict
     assert content.lead[0].name == "study-effects"
 
 
@@ -166,7 +168,9 @@ def test_a_false_bound_of_ours_whose_intervals_held_is_called_a_bug(tmp_path, mo
     content, tables = built(tmp_path, {"selectors": ["ID-Mean", understated], "n": 2e6, "sampler": "moments"})
     false = (stored(tmp_path / "study").query("selector == 'understated'")["true_gap"] > 1e-11).sum()
     shares = frame(tables["bounds"]).set_index("Bound")["False (% of runs)"]
-    assert false and shares["certificate"] == pytest.approx(100 * false / 16) and "a bug" not in str(content.verdict)
+    assert false
+    assert shares["certificate"] == pytest.approx(100 * false / 16)
+    assert "a bug" not in str(content.verdict)
     monkeypatch.setattr(bounds, "SHIPPED_SELECTORS", ["understated"])
     assert f"In {false} returns with a false bound every interval held" in " ".join(built(tmp_path)[0].verdict)
 
@@ -191,7 +195,8 @@ def test_one_game_gives_no_interval_and_a_few_give_a_rough_one(tmp_path):
     config = {"games": 1, "repetitions": 10, "n": 20_000, "selectors": ["ID-Mean", "SIRV-EB", boaster]}
     content, tables = built(tmp_path, config)
     assert "[" not in str(tables["effects"].body[0]).strip("[]") + "".join(content.opening)
-    assert "One game gives no interval" in table_latex(tables["effects"]) and "One game" in " ".join(content.opening)
+    assert "One game gives no interval" in table_latex(tables["effects"])
+    assert "One game" in " ".join(content.opening)
     _, tables = built(tmp_path, config | {"games": 5})
     assert tables["effects"].notes == ["An interval from as few as 5 games is rough."]
 
@@ -208,7 +213,8 @@ def test_one_game_gives_no_interval_and_a_few_give_a_rough_one(tmp_path):
 def test_rounding_hides_no_sign(values, text):
     value, low, high = values
     assert with_interval(Estimate(value, lambda: np.repeat([low, high], 100)), 4).text == text
-    assert (float(number(low).text) < 0) == (low < 0) and (float(number(low).text) == 0) == (low == 0)
+    assert (float(number(low).text) < 0) == (low < 0)
+    assert (float(number(low).text) == 0) == (low == 0)
 
 
 def test_an_unfinished_sweep_compares_the_games_that_every_setting_has_and_says_so_everywhere(tmp_path, monkeypatch):
@@ -220,14 +226,14 @@ def test_an_unfinished_sweep_compares_the_games_that_every_setting_has_and_says_
     content, tables = built(tmp_path)
     sweep = frame(tables["sweep-epsilon"]).query("Selector == 'ID-Mean'")
     expected = stored(tmp_path / "study").query("selector == 'ID-Mean' and epsilon == 0.004")["cce_regret"].mean()
-    assert sweep["Games"].tolist() == [8, 8] and sweep["CCE regret"].tolist() == pytest.approx([expected] * 2)
+    assert sweep["Games"].tolist() == [8, 8]
+    assert sweep["CCE regret"].tolist() == pytest.approx([expected] * 2)
     words = "Unfinished: study has 24 of 32 configurations."
     assert all(words in table_latex(table) and words in table_csv(table) for table in tables.values())
     figures = [item for item in content.items if not isinstance(item, Table)]
     canvas = drawn(figures[0])
-    assert all(words in figure.notes for figure in figures) and any(
-        words in one.get_text() for one in canvas.findobj(Text)
-    )
+    assert all(words in figure.notes for figure in figures)
+    assert any(words in text.get_text() for text in canvas.findobj(Text))
 
 
 def test_latex_keeps_names_as_text():
@@ -259,7 +265,8 @@ def test_odd_and_long_names_compile_within_a_page_or_a_column(tmp_path):
         for place, table in enumerate(tables.values()):
             write(tmp_path / f"tables/{place}.tex", table_latex(table, inches))
         assert_compiles(tmp_path / "tables", tmp_path, inches)
-    assert {"sweep-swept-weight", "sweep-noise", "sweep-family", "sweep-n"} <= tables.keys() and content.opening
+    assert {"sweep-swept-weight", "sweep-noise", "sweep-family", "sweep-n"} <= tables.keys()
+    assert content.opening
 
 
 @pytest.mark.slow
@@ -281,12 +288,14 @@ def test_two_parameters_of_a_selector_are_swept_one_at_a_time(tmp_path):
     rows = stored(tmp_path / "study").query("selector == 'SIRV-EB'")
     settings = frame(tables["settings"]).query("Selector == 'SIRV-EB'")
     assert settings["CCE regret"].tolist() == pytest.approx(rows.groupby(["alpha", "tau"])["cce_regret"].mean())
-    assert "tau is 0.002." in tables["sweep-alpha"].caption and "alpha is" not in tables["sweep-alpha"].caption
+    assert "tau is 0.002." in tables["sweep-alpha"].caption
+    assert "alpha is" not in tables["sweep-alpha"].caption
 
     def has_interval(name, column):
         return tables[name].rows[0][column].interval is not None
 
-    assert has_interval("sweep-alpha", "Median certificate") and has_interval("sweep-n", "CCE regret")
+    assert has_interval("sweep-alpha", "Median certificate")
+    assert has_interval("sweep-n", "CCE regret")
     assert not has_interval("sweep-n", "Median certificate")
 
 
@@ -300,12 +309,16 @@ def test_the_report_says_by_how_much_a_selector_wins_and_where_it_loses(tmp_path
     assert f"higher than SIRV-EB's by {regrets['contrary'] - regrets['SIRV-EB']:.4f} [" in against_eb
     assert "has the same mean CCE regret as ID-Mean" in opening
     slack = rows.query("selector == 'SIRV-EB'").eval("certificate - true_gap").median()
-    assert f"lies above the true gap by {slack:.2g} for SIRV-EB" in opening and "contains 0" not in opening
-    (beyond,) = (" ".join(one.text) for one in content.chapters[0].sections if one.title == "Beyond the paper")
+    assert f"lies above the true gap by {slack:.2g} for SIRV-EB" in opening
+    assert "contains 0" not in opening
+    (beyond,) = (
+        " ".join(section.text) for section in content.chapters[0].sections if section.title == "Beyond the paper"
+    )
     assert f"CCE regret is {regrets['contrary']:.5f} against {regrets['SIRV-EB']:.5f} for SIRV-EB" in beyond
     welfare = rows.pivot_table("welfare_regret", "game", "selector")
     assert f"lower than SIRV-EB's in {(welfare['contrary'] > welfare['SIRV-EB'] + 1e-12).mean():.1%} of" in beyond
-    assert beyond.startswith("contrary is this study's own.") and "return is" not in beyond
+    assert beyond.startswith("contrary is this study's own.")
+    assert "return is" not in beyond
 
 
 def test_only_a_setting_is_judged_by_what_was_deployed_and_each_row_is_named(tmp_path):

@@ -85,7 +85,8 @@ def test_the_tiles_of_returns(folder, panels):
     returned = rows_of(folder, "grid").query("selector == 'SIRV-EB'").groupby(["family", "logging", "n"])["returned"]
     canvas = drawn(returns_figure(panels["grid"]))
     assert canvas.axes[0].bbox.width > 0.42 * 2 * canvas.dpi
-    assert len(canvas.axes) == 3 and 0 < returned.mean().mean() < 1
+    assert len(canvas.axes) == 3
+    assert 0 < returned.mean().mean() < 1
     for axes, family in zip(canvas.axes, ("order1", "order2-h0.12", "order3-h0.12"), strict=True):
         assert axes.get_title("left") == f"{family}\n5 runs a tile"
         assert tiles_of(axes) == list(map(str, returned.sum()[family]))
@@ -103,8 +104,10 @@ def test_the_strips_of_effects_leave_out_games_of_order_one(folder, panels):
     for place, (dots, mean) in enumerate(zip(marked(axes, "."), marked(axes, "D"), strict=True)):
         np.testing.assert_allclose(dots.get_xdata(), by_game.iloc[place], atol=1e-12)
         assert mean.get_xydata()[0] == pytest.approx([by_game.iloc[place].mean(), place])
-        assert np.abs(dots.get_ydata() - place).max() < 0.35 and np.ptp(dots.get_ydata()) > 0.2
-    assert axes.get_ylim() == (2.5, -0.5) and axes.get_yticklabels()[2].get_text() == "SIRV-Gap\u2020"
+        assert np.abs(dots.get_ydata() - place).max() < 0.35
+        assert np.ptp(dots.get_ydata()) > 0.2
+    assert axes.get_ylim() == (2.5, -0.5)
+    assert axes.get_yticklabels()[2].get_text() == "SIRV-Gap\u2020"
     assert_legible(canvas)
 
 
@@ -126,15 +129,19 @@ def test_the_curves_of_certificates(folder, panels):
     _, gaps, budgets, certificates = canvas.axes
     for axes, column in ((budgets, "risk_budget"), (certificates, "certificate")):
         thresholds, shares = line_of(axes, "SIRV-EB").get_data()
-        assert shares.tolist() == [(rows[column] <= most).mean() for most in thresholds] and shares[-1] > 0
+        assert shares.tolist() == [(rows[column] <= most).mean() for most in thresholds]
+        assert shares[-1] > 0
     ratios = (rows["true_gap"] / rows["certificate"]).dropna()
     bins = np.floor([30 * ratios / 1.05, 50 * rows["certificate"].dropna() / gaps.get_xlim()[1]]).T
     assert set(map(tuple, np.argwhere(gaps.images[0].get_array()[..., 3]))) == set(map(tuple, bins))
-    assert gaps.get_xlim() == pytest.approx((0, 1.02 * rows["certificate"].max())) and gaps.get_ylim()[0] < 0
+    assert gaps.get_xlim() == pytest.approx((0, 1.02 * rows["certificate"].max()))
+    assert gaps.get_ylim()[0] < 0
     shades = {tuple(shade) for shade in gaps.images[0].get_array().reshape(-1, 4) if shade[3]}
     counts = np.unique(bins, axis=0, return_counts=True)[1]
     assert shades == set(map(tuple, style.shade(0.2 + 0.8 * np.log(counts) / np.log(counts.max()))))
-    assert gaps.get_ylim()[1] == 1.05 and len(budgets.lines) == 1 and len(certificates.lines) == 2
+    assert gaps.get_ylim()[1] == 1.05
+    assert len(budgets.lines) == 1
+    assert len(certificates.lines) == 2
     assert_legible(canvas)
 
 
@@ -164,7 +171,8 @@ def test_the_figures_of_accuracy(folder, panels):
     for name in THREE:
         taus, accuracy = line_of(by_tau.axes[1], name).get_data()
         assert accuracy[list(taus).index(0.002)] == pytest.approx(by_game.loc[name].mean())
-    assert len(by_tau.axes) == 2 and len(by_tau.legends[0].get_texts()) == 5
+    assert len(by_tau.axes) == 2
+    assert len(by_tau.legends[0].get_texts()) == 5
     assert heat.axes[2].collections[0].get_segments()[0][:, 0].tolist() == [-0.5, 4.5]
     assert heat.axes[3].get_xlim() == (-0.04, 1.04)
     assert_legible(heat)
@@ -220,11 +228,13 @@ def test_the_overview_of_scopes(folder, panels):
     by_scope = rows.groupby(["scope", "logging", "family"])
     for axes, values in ((gained, 100 * by_scope["returned"].mean()), (narrowed, -by_scope["certificate"].median())):
         changes = (values["local+deviation"] - values["common+deviation"]).dropna()
-        assert [line.get_xdata()[1] for line in axes.lines[:-1]] == pytest.approx(changes.tolist()) and changes.any()
+        assert [line.get_xdata()[1] for line in axes.lines[:-1]] == pytest.approx(changes.tolist())
+        assert changes.any()
     means = rows.groupby("scope")[["risk_regret", "cce_regret", "welfare_regret"]].mean()
     assert list(map(float, tiles_of(regrets))) == pytest.approx(means.to_numpy().ravel(), abs=5e-5)
     np.testing.assert_allclose(regrets.images[0].get_array(), style.shade(means / means.max()))
-    assert not unused.axison and gained.get_ylim() == (5.5, -0.5)
+    assert not unused.axison
+    assert gained.get_ylim() == (5.5, -0.5)
     shares = np.reshape([float(tile.rstrip("%")) for tile in tiles_of(ordering)], (6, 3))
     np.testing.assert_allclose(shares.sum(axis=1), 100, atol=0.2)
     assert_legible(canvas)
@@ -246,7 +256,9 @@ def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
     for canvas in canvases:
         assert_legible(canvas)
     names = [tick.get_text().replace("\n", "") for tick in canvases[0].axes[0].get_yticklabels()]
-    assert len(set(names)) == 12 and max(map(len, names)) == 44 and names[-1].endswith("weight1.0")
+    assert len(set(names)) == 12
+    assert max(map(len, names)) == 44
+    assert names[-1].endswith("weight1.0")
     regrets = stored(tmp_path / "study").pivot_table("cce_regret", "selector", "n").loc[study.config["selectors"]]
     for line, shift, n in zip(canvases[0].axes[1].lines[:2], (-0.175, 0.175), regrets, strict=True):
         np.testing.assert_allclose(line.get_xydata(), np.column_stack([regrets[n], np.arange(12) + shift]))

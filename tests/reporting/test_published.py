@@ -22,7 +22,8 @@ def by_study():
 
 def test_the_verdict_counts_results_and_constants_apart(by_study):
     exact, sampled = comparison.verdict(by_study)
-    assert "(factorial), 4 of 5 published results match" in exact and "as do all 1 design constants" in exact
+    assert "(factorial), 4 of 5 published results match" in exact
+    assert "as do all 1 design constants" in exact
     assert "(scope), all 3 published results agree within sampling error" in sampled
 
 
@@ -31,8 +32,10 @@ def test_the_tables_list_each_disagreement_and_keep_their_released_columns(by_st
     _, agreement, disagreements, listing = chapter.items
     assert agreement.body == [["factorial", "6", "5", "4", "0", "1", "1"], ["scope", "3", "3", "0", "3", "0", "0"]]
     assert disagreements.body == [["x", "1,200", "1,234", "20", "No cause is on record."]]
-    assert listing.body[6] == ["x", "50", "51", "1", "yes", "sampling"] and listing.body[-1][4] == "-"
-    assert table_csv(agreement).startswith("Study,Figures,") and table_csv(listing).startswith("Figure,Paper,")
+    assert listing.body[6] == ["x", "50", "51", "1", "yes", "sampling"]
+    assert listing.body[-1][4] == "-"
+    assert table_csv(agreement).startswith("Study,Figures,")
+    assert table_csv(listing).startswith("Figure,Paper,")
     assert "misspecified, congestion, scaling, resources." in chapter.text[-1]
 
 

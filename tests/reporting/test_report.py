@@ -55,17 +55,21 @@ def shrunk(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:  # test_figures.py draws each kind of figure
         patch.setattr("sirv_cli.reporting.figures.renderer.render", lambda figure, width: {"png": b"", "pdf": b""})
         result = CliRunner().invoke(app, ["report", str(out)], catch_exceptions=False)
-    assert result.exit_code == 0 and "no verdict on the replication" in result.stdout
-    assert 20 < len(result.stdout.splitlines()) <= 70 and "index.html" in result.stdout
+    assert result.exit_code == 0
+    assert "no verdict on the replication" in result.stdout
+    assert 20 < len(result.stdout.splitlines()) <= 70
+    assert "index.html" in result.stdout
     return out
 
 
 def test_makes_every_file_and_a_self_contained_page(shrunk):
     report = shrunk / "report"
     for name in PAPER_FIGURES:
-        assert (report / f"figures/{name}.png").exists() and (report / f"figures/{name}.pdf").exists()
+        assert (report / f"figures/{name}.png").exists()
+        assert (report / f"figures/{name}.pdf").exists()
     for table in (report / "tables").glob("*.csv"):
-        assert len(pd.read_csv(table)) and r"\toprule" in table.with_suffix(".tex").read_text()
+        assert len(pd.read_csv(table))
+        assert r"\toprule" in table.with_suffix(".tex").read_text()
     page = (report / "index.html").read_text()
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert page.count("<img") == len(list((report / "figures").glob("*.png")))
@@ -89,7 +93,8 @@ def test_tables_equal_a_plain_pandas_reading(shrunk):
     for column, title in (("cce_regret", "CCE"), ("welfare_regret", "Welfare")):
         effect = (baseline[column] - eb[column])[order3].groupby(eb["game"]).mean().mean()
         found = table("effects", "Selector == 'SIRV-EB' and Family == 'order3'")[f"{title} regret effect"]
-        assert found == pytest.approx(effect) and effect != 0
+        assert found == pytest.approx(effect)
+        assert effect != 0
     same = eb.groupby(["family", "game", "logging", "n"])["fallback_rank"].nunique() == 1
     assert table("stability")["Same rank"] == pytest.approx(same.mean())
 
@@ -111,7 +116,8 @@ def test_a_broken_bound_would_be_counted(shrunk):
     assert measures.violations(rows) == (broken := (rows["true_gap"] > 1e-9).sum()) > 0
     rows.panel.outcomes[rows.scope, rows.selector]["covered"] *= 0  # the headline counts these too
     headline, *_ = bounds.summary(bounds.count_bounds([rows.panel]))
-    assert measures.violations(rows) == 0 and f"False bounds: {broken} of " in headline
+    assert measures.violations(rows) == 0
+    assert f"False bounds: {broken} of " in headline
 
 
 def test_the_columns_that_the_report_derives_equal_the_stored_ones(shrunk):
@@ -139,7 +145,9 @@ def as_if_full(shrunk):
 
 def test_the_comparison_runs_and_can_disagree(as_if_full):
     published = pd.DataFrame(as_if_full.published).set_index("figure")
-    assert len(published) >= 150 and published.index.is_unique and published["ours"].notna().all()
+    assert len(published) >= 150
+    assert published.index.is_unique
+    assert published["ours"].notna().all()
     assert not published.loc["factorial: configurations", "agrees"]
     assert published.loc["resources: 8 players: features", "agrees"]
     rules = published.groupby(published.index.str.partition(":").get_level_values(0))["rule"].agg(set)
@@ -160,13 +168,13 @@ def test_workers_write_every_kind_of_figure_and_table_in_the_papers_report(as_if
             workers.submit(figure)
         monkeypatch.setattr(renderer, "render", lambda figure, width: pytest.fail(f"no worker rendered {figure.name}"))
         files = workers.files(list(figures))
-    assert {(one["png"][:4], one["pdf"][:4]) for one in files.values()} == {(b"\x89PNG", b"%PDF")}
+    assert {(formats["png"][:4], formats["pdf"][:4]) for formats in files.values()} == {(b"\x89PNG", b"%PDF")}
 
     monkeypatch.setattr(renderer, "render", lambda figure, width: files.get(figure, {"png": b"", "pdf": b""}))
     write_report(as_if_full, tmp_path, renderer.Renderer(None, 6.5), short=False)
     assert (tmp_path / "figures/paper-replication.pdf").read_bytes()[:4] == b"%PDF"
     assert len(pd.read_csv(tmp_path / "tables/paper-figures.csv")) == len(pd.read_csv(tmp_path / "published.csv")) > 300
-    assert all((tmp_path / f"tables/{one.name}.tex").exists() for one in as_if_full.items if isinstance(one, Table))
+    assert all((tmp_path / f"tables/{item.name}.tex").exists() for item in as_if_full.items if isinstance(item, Table))
 
 
 def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
@@ -177,7 +185,8 @@ def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
     )
     report = build_report([old])
     assert {row["rule"] for row in report.published} == {"sampling", "design"}
-    assert "within sampling error" in report.verdict[0] and "--overwrite" in report.verdict[1]
+    assert "within sampling error" in report.verdict[0]
+    assert "--overwrite" in report.verdict[1]
 
 
 def test_the_front_indexes_the_paper_and_folds_the_rest(shrunk):
@@ -185,9 +194,11 @@ def test_the_front_indexes_the_paper_and_folds_the_rest(shrunk):
     labels = [f"figure-{n}" for n in range(1, 10)] + [f"table-{n}" for n in (2, 4, 5, 6, 7, 8, 9)]
     assert re.findall(r'<li><a href="#([^"]*)', page) == labels == re.findall(r"^- \[.*\]\(#(.*)\)", readme, re.M)
     ids = re.findall(r' id="([^"]*)', page)
-    assert set(re.findall(r'href="#([^"]*)', page)) <= set(ids) and len(set(ids)) == len(ids)
+    assert set(re.findall(r'href="#([^"]*)', page)) <= set(ids)
+    assert len(set(ids)) == len(ids)
     assert page.index("<img") < page.index("<li>") < page.index('<h2 id="front_additions') < page.index("<details>")
-    assert page.count(" open>") < page.count("<details>") / 4 and len(readme.splitlines()) < 500
+    assert page.count(" open>") < page.count("<details>") / 4
+    assert len(readme.splitlines()) < 500
 
 
 def test_the_papers_exhibits_are_of_the_papers_studies_and_selectors(shrunk, as_if_full):
@@ -196,7 +207,8 @@ def test_the_papers_exhibits_are_of_the_papers_studies_and_selectors(shrunk, as_
     assert exhibits["Table 5"][0].title != exhibits["Table 7"][0].title
     for label in ("Figure 2", "Figure 3", "Figure 8"):
         shown = {text.get_text() for text in drawn(exhibits[label][0]).findobj(Text)}
-        assert "SIRV-EB" in shown and not any("SIRV-Pooled" in text for text in shown)
+        assert "SIRV-EB" in shown
+        assert not any("SIRV-Pooled" in text for text in shown)
     assert "SIRV-Gap\u2020" in (shrunk / "report/index.html").read_text()
 
 
@@ -232,7 +244,8 @@ def test_the_same_rows_give_the_same_tables(tmp_path, monkeypatch):
     first, study = tables("a")
     monkeypatch.setattr(grid, "TASK_ROWS", 100)
     second, other = tables("b")
-    assert first == second and len(other.inventory.parts) > len(study.inventory.parts)
+    assert first == second
+    assert len(other.inventory.parts) > len(study.inventory.parts)
 
 
 @pytest.mark.parametrize(
@@ -250,7 +263,8 @@ def test_reports_on_any_grid(overrides, sirv):
     sirv("run", write("small.yaml", SMALL), *(word for override in overrides for word in ("--set", override)))
     sirv("report", "results")
     text = Path("results/report/README.md").read_text()
-    assert "## small" in text and not re.search(r"\bnan\b", text)
+    assert "## small" in text
+    assert not re.search(r"\bnan\b", text)
     assert list(Path("results/report/tables").glob("small-*.csv"))
 
 
@@ -280,7 +294,8 @@ def test_users_text_stays_text(sirv):
     write("c.yaml", f"name: '{name}'\nfamilies: {{kind: file, path: '*.nfg'}}\nn: 1000\nselectors: SIRV-EB")
     sirv("run", "c.yaml")
     shown = sirv("report", "results", "--all").stdout
-    assert name in shown and "\x1b" not in shown
+    assert name in shown
+    assert "\x1b" not in shown
     report = Path("results/report")
     assert "<img src=x" not in (report / "index.html").read_text() + (report / "README.md").read_text()
     assert pd.read_csv(report / "tables/overview-designs.csv")["Study"][0] == "'" + name
@@ -312,6 +327,7 @@ def test_the_papers_joint_tables_equal_a_plain_pandas_reading(shrunk):
 def test_the_tables_of_certificates_and_sizes(shrunk):
     rows = stored(shrunk / "congestion").query("selector == 'SIRV-EB'")
     table = pd.read_csv(shrunk / "report/tables/congestion-certificates.csv").set_index("Selector").loc["SIRV-EB"]
-    assert table["Cert. p10"] == pytest.approx(rows["certificate"].quantile(0.1)) and table["Covered (%)"] == 100
+    assert table["Cert. p10"] == pytest.approx(rows["certificate"].quantile(0.1))
+    assert table["Covered (%)"] == 100
     sizes = pd.read_csv(shrunk / "report/tables/resources-resources.csv").set_index("Players").loc[5]
     assert sizes[["Profiles", "Payoff entries", "Features", "Targets"]].tolist() == [32, 160, 1 + 5 + 10 + 10, 3 * 11]

@@ -17,6 +17,7 @@ def assert_compiles(tables, scratch, inches=6.5):
     (scratch / "all.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\\end{{document}}\n")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
     done = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace")
-    assert paths and done.returncode == 0, done.stdout[-2000:]
+    assert paths, done.stdout[-2000:]
+    assert done.returncode == 0, done.stdout[-2000:]
     log = (scratch / "all.log").read_text(errors="replace")
     assert [line for line in log.splitlines() if "Overfull" in line or "Missing character" in line] == []

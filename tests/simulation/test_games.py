@@ -61,7 +61,8 @@ def test_games_have_their_order_and_stay_in_bounds(family):
         payoffs = family.draw(generator(seed))
         roles = RoleSpace.of_seats(family.space.sizes)
         assert interaction_order(roles, roles.by_slot(payoffs)) == family.order
-        assert low <= payoffs.min() and payoffs.max() <= high
+        assert low <= payoffs.min()
+        assert payoffs.max() <= high
 
 
 def test_a_users_game_is_moved_by_one_affine_map():
@@ -76,7 +77,7 @@ def test_a_users_game_is_moved_by_one_affine_map():
 def test_minority_probabilities(regime, low, high):
     drawn = [REGIMES[regime](ActionSpace((2, 5, 1)), generator(seed)) for seed in range(400)]
     for player, size in ((0, 2), (1, 5)):
-        marginals = np.array([one[player] for one in drawn])
+        marginals = np.array([game[player] for game in drawn])
         np.testing.assert_allclose(marginals.sum(axis=1), 1)
         minority = marginals.min(axis=1) * size / 2
         assert (minority.min(), minority.max()) == pytest.approx((low, high), abs=0.003)
@@ -134,7 +135,8 @@ def test_polynomial_magnitudes_run_from_a_half_to_three_halves():
     """Two terms of one order then differ by a factor of up to 3."""
     family, subsets = Polynomial(2, 0.12), [0b110, 0b101]
     theta = np.array([(family.draw(generator(seed))[0] - 0.5) @ hadamard(8)[:, subsets] for seed in range(3_000)])
-    assert 2.8 < np.abs(theta[:, 0] / theta[:, 1]).max() <= 3 and abs(np.sign(theta).mean()) < 0.05
+    assert 2.8 < np.abs(theta[:, 0] / theta[:, 1]).max() <= 3
+    assert abs(np.sign(theta).mean()) < 0.05
 
 
 @pytest.mark.parametrize(("name", "low", "high"), [("homoscedastic", 0.02, 0.02), ("heterogeneous", 0.01, 0.10)])
@@ -150,7 +152,8 @@ def test_uniform_noise_has_the_papers_half_widths(name, low, high):
 def test_bernoulli_noise_pays_0_or_1_with_the_games_mean():
     noise, payoffs = NOISES["bernoulli"], np.full((1, 50_000), 0.3)
     paid = noise.observe(generator(0), payoffs, noise.scales(0, payoffs.shape))
-    assert set(paid[0]) == {0, 1} and paid.mean() == pytest.approx(0.3, abs=0.01)
+    assert set(paid[0]) == {0, 1}
+    assert paid.mean() == pytest.approx(0.3, abs=0.01)
     assert noise.variance(payoffs, payoffs)[0, 0] == pytest.approx(0.21)
 
 

@@ -128,7 +128,8 @@ def test_a_broken_numba_gives_the_same_rows_and_is_named_once(fault, sirv, tmp_p
     broken = {"NUMBA_DISABLE_JIT": "1"} if fault == "no compiler" else {"PYTHONPATH": str(tmp_path)}
     arguments = [sys.executable, "-m", "sirv_cli", *command, "plain"]
     done = subprocess.run(arguments, env=os.environ | broken, capture_output=True, text=True)
-    assert done.returncode == 0 and done.stderr.count("The compiled kernel is not used") == 1, done.stderr
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("The compiled kernel is not used") == 1, done.stderr
     assert_same_rows(stored("plain/factorial"), stored("fast/factorial"))
 
 

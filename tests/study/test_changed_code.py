@@ -62,7 +62,8 @@ def test_each_config_has_its_own_modules(sirv):
     sirv("run", project("one", 1, name="one"), project("two", 3, name="two"))
     assert (picked("results/one"), picked("results/two")) == ({1}, {3})
     hashes = [study.manifest["code"] for study in load_results("results").values()]
-    assert hashes[0]["mine"] == hashes[1]["mine"] and hashes[0]["util"] != hashes[1]["util"]
+    assert hashes[0]["mine"] == hashes[1]["mine"]
+    assert hashes[0]["util"] != hashes[1]["util"]
 
 
 @pytest.fixture
@@ -81,7 +82,9 @@ def test_a_notebook_runs_the_code_on_disk_and_keeps_its_own_import(notebook):
     assert (picked(), picked("new/s")) == ({1}, {3})
     with pytest.raises(InputError, match="--redo pick"):
         sirv_cli.run("s.yaml", overrides={"games": 8})
-    assert sys.modules["mine"] is notebook and notebook.util.RANK == 1 and sys.path == path
+    assert sys.modules["mine"] is notebook
+    assert notebook.util.RANK == 1
+    assert sys.path == path
 
 
 def test_workers_run_the_very_function_that_a_script_registered(notebook, monkeypatch):
@@ -104,7 +107,8 @@ def test_a_module_may_be_called_like_one_of_pythons(sirv):
     project(rank=2)
     Path("mine.py").rename("selectors.py")
     assert sirv("run", "s.yaml", "--set", "selectors=selectors:pick").stderr.count("warning") == 0
-    assert picked() == {2} and hasattr(sys.modules["selectors"], "DefaultSelector")
+    assert picked() == {2}
+    assert hasattr(sys.modules["selectors"], "DefaultSelector")
 
 
 @pytest.mark.parametrize("rows_in_a_part", [80_000, 6])
@@ -116,12 +120,15 @@ def test_a_copy_over_an_older_copy_loses_neither_version(rows_in_a_part, sirv, r
     shutil.copytree("results", "copy", dirs_exist_ok=True)
     files = set(Path("copy").rglob("*.parquet"))
     message = refused("run", "s.yaml", "--out", "copy")
-    assert "different rows for the same logs" in message and message.endswith("--redo pick")
+    assert "different rows for the same logs" in message
+    assert message.endswith("--redo pick")
     with pytest.warns(UserWarning) as caught:
         assert load_results("copy")["s"].done == 0
-    assert "different rows" in str(caught[0].message) and set(Path("copy").rglob("*.parquet")) == files
+    assert "different rows" in str(caught[0].message)
+    assert set(Path("copy").rglob("*.parquet")) == files
     sirv("run", "s.yaml", "--out", "copy", "--redo", "pick")
-    assert picked("copy/s") == {3} and len(stored("copy/s")) == 8
+    assert picked("copy/s") == {3}
+    assert len(stored("copy/s")) == 8
 
 
 def test_of_two_copies_that_agree_the_fuller_is_kept(sirv):
@@ -129,7 +136,8 @@ def test_of_two_copies_that_agree_the_fuller_is_kept(sirv):
     shutil.copytree("results", "copy")
     sirv("run", "s.yaml")
     shutil.copytree("results", "copy", dirs_exist_ok=True)
-    assert "nothing to do" in sirv("run", "s.yaml", "--out", "copy").stdout and len(stored("copy/s")) == 8
+    assert "nothing to do" in sirv("run", "s.yaml", "--out", "copy").stdout
+    assert len(stored("copy/s")) == 8
 
 
 @pytest.mark.parametrize("flag", [{"redo": "pick"}, {"overwrite": True}])
@@ -156,4 +164,6 @@ def test_what_a_selector_prints_stays_out_of_the_json(sirv):
     log = "log.csv", "--actions", ",".join(world.actions), "--payoffs", ",".join(world.payoffs), "--logging", "uniform"
     command = [sys.executable, "-m", "sirv_cli", "select", *log, "--selector", "mine:pick", "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert json.loads(done.stdout)["rank"] == 1 and "thinking" in done.stderr and "child" in done.stderr
+    assert json.loads(done.stdout)["rank"] == 1
+    assert "thinking" in done.stderr
+    assert "child" in done.stderr

@@ -76,7 +76,8 @@ def test_a_fault_is_refused_with_its_file_and_key_before_any_work(old, new, expe
     message = refused(
         "run", write("good.yaml", SMALL.replace("small", "good")), write("c.yaml", SMALL.replace(old, new))
     )
-    assert message.startswith("error: c.yaml") and expected in message
+    assert message.startswith("error: c.yaml")
+    assert expected in message
     assert not Path("results").exists()
 
 

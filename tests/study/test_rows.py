@@ -22,10 +22,12 @@ def rows(tmp_path):
 
 def test_columns_mean_what_they_say(rows, tmp_path):
     table = rows()
-    assert len(table) == 9 * SMALL_CONFIGURATIONS and set(table["status"]) == {"returned", "unsupported", "imprecise"}
+    assert len(table) == 9 * SMALL_CONFIGURATIONS
+    assert set(table["status"]) == {"returned", "unsupported", "imprecise"}
     table = table.merge(stored(tmp_path / "out/small", "candidates"))
     baseline = table[table["selector"] == "ID-Mean"]
-    assert (baseline["rank"] == baseline["baseline_rank"]).all() and baseline["covered"].isna().all()
+    assert (baseline["rank"] == baseline["baseline_rank"]).all()
+    assert baseline["covered"].isna().all()
     for row in table.to_dict("records"):
         gap, welfare, risk = ({k: row[f"{name}_{k}"] for k in (1, 2, 3)} for name in ("gap", "welfare", "risk"))
         returned, chosen = row["status"] == "returned", row["fallback_rank"]
@@ -86,7 +88,8 @@ def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
         return table.sort_values([*KEYS, "max_gap", "method"], ignore_index=True)
 
     table = recommendations(1)
-    assert len(table) == SMALL_CONFIGURATIONS // 12 * 2 * 3 and table["covered"].all()
+    assert len(table) == SMALL_CONFIGURATIONS // 12 * 2 * 3
+    assert table["covered"].all()
     assert (table["certified"] == (table["certificate"] <= table["max_gap"])).all()
     assert 0 < table["certified"].mean() < 1
     assert (table["true_gap"] <= table["certificate"]).all()
@@ -105,4 +108,5 @@ def test_a_study_runs_on_users_games(rows, tmp_path):
     config = write(tmp_path / "mine.yaml", "families: {kind: file, path: games/*.nfg}\nn: 1e5\nnoise: heterogeneous")
     table = rows(config).query("selector == 'SIRV-Gap'")
     assert table.groupby("family")["players"].first().to_dict() == {"a": 2, "b": 3}
-    assert len(table) == 6 and (table["true_gap"] <= table["certificate"]).all()
+    assert len(table) == 6
+    assert (table["true_gap"] <= table["certificate"]).all()

@@ -98,7 +98,8 @@ def test_a_size_that_was_added_by_mistake_leaves_no_trace(tmp_path):
     before = manifest.read_text()
     with pytest.raises(KeyboardInterrupt):
         run(config | {"n": [3000, 8e9]}, out=tmp_path, observer=StopsAtOnce())
-    assert run(config, out=tmp_path)[0].computed == 0 and manifest.read_text() == before
+    assert run(config, out=tmp_path)[0].computed == 0
+    assert manifest.read_text() == before
     assert run(config | {"n": [3000, 5000]}, out=tmp_path)[0].computed == 2
 
 
@@ -124,7 +125,8 @@ def test_a_family_that_is_taken_out_needs_no_code_and_keeps_its_label(sirv):
     assert games == {"order1": 4, "Unstructured-spread0.3": 3, "Unstructured-spread0.1": 2}
     with pytest.warns(UserWarning, match="45 stored rows, with 5 whole configurations, lie outside the config"):
         study = load_results("results")["study"]
-    assert study.finished and (len(study.decisions), len(study.within_config.decisions)) == (81, 36)
+    assert study.finished
+    assert (len(study.decisions), len(study.within_config.decisions)) == (81, 36)
     assert "they are left out here" in sirv("report", "results", "--short", "--brief").stderr
 
 
@@ -139,7 +141,8 @@ def test_an_edited_game_file_is_refused_even_beside_a_family_that_stays(sirv, re
 def test_redo_removes_a_selector_that_is_no_longer_listed(tmp_path):
     run(SMALL | {"selectors": ["ID-Mean", "ID-Max"]}, out=tmp_path)
     (done,) = run(SMALL | {"selectors": "ID-Mean"}, out=tmp_path, redo="id-max")
-    assert done.computed == 0 and list(stored(done.folder)["selector"]) == ["ID-Mean"] * 2
+    assert done.computed == 0
+    assert list(stored(done.folder)["selector"]) == ["ID-Mean"] * 2
 
 
 def test_a_gap_can_be_taken_out_while_the_grid_grows(tmp_path):
@@ -156,7 +159,9 @@ def test_an_older_format_can_have_fewer_games(fixture, sirv):
     shutil.unpack_archive(ROOT / "tests/study" / fixture, "results")
     command = "run", "misspecified", "--set", "repetitions=1", "--set", "n=20000", "--set"
     rows = [(sirv(*command, f"games={games}").stdout, stored("results/misspecified")) for games in (3, 2, 3)]
-    assert "nothing to do" in rows[1][0] and "nothing to do" in rows[2][0] and rows[0][1].equals(rows[2][1])
+    assert "nothing to do" in rows[1][0]
+    assert "nothing to do" in rows[2][0]
+    assert rows[0][1].equals(rows[2][1])
 
 
 @pytest.mark.slow
@@ -179,7 +184,8 @@ def test_a_study_can_be_read_while_its_parts_are_rewritten(sirv, monkeypatch):
 def test_a_dry_run_of_many_repetitions_lists_none_of_them(sirv):
     write("s.yaml", "families: {kind: polynomial}\nn: 100\nlogging: thin\nrepetitions: 100000000")
     shown = sirv("run", "s.yaml", "--dry-run").stdout
-    assert "100,000,000 to run" in shown and "method.training_share  0.5" in shown
+    assert "100,000,000 to run" in shown
+    assert "method.training_share  0.5" in shown
 
 
 def test_configurations_outside_the_config_are_counted_for_each_setting_of_the_method(tmp_path):

@@ -182,7 +182,7 @@ def test_after_random_edits_a_study_has_the_rows_of_a_fresh_run(seed, monkeypatc
         for kind in (kind for kind in ALL_KINDS if kind.key in KINDS):
             members = study.inventory.manifest.members_of(kind)
             found[kind.column] = found[kind.column].map(
-                {one.label: f"{one.name or one.label}{one.parameters}" for one in members}
+                {member.label: f"{member.name or member.label}{member.parameters}" for member in members}
             )
         return found.sort_values(["family", "logging", "selector", "n", "game"], ignore_index=True)
 

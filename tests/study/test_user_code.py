@@ -54,7 +54,8 @@ def test_dask_makes_the_same_rows_with_every_kind_of_code_and_reading_them_impor
     rows = stored(STUDY)
     assert_same_rows(rows, stored("alone/mine"))
     assert set(rows["family"]) == {"order1", "Unstructured-spread0.1", "Unstructured-spread0.3"}
-    assert set(rows["logging"]) == {"thin", "greedy"} and set(rows["selector"]) == {"ID-Mean", "median_risk"}
+    assert set(rows["logging"]) == {"thin", "greedy"}
+    assert set(rows["selector"]) == {"ID-Mean", "median_risk"}
     write("mine.py", "raise SystemExit('imported')")
     assert len(load_results("results")["mine"].decisions) == len(rows)
     assert status("results")[0].done == 120
@@ -111,7 +112,8 @@ run({"families": {"kind": "flat", "players": [2, 3]}, "n": 1000, "games": 20}, j
 )
 def test_a_fault_gets_one_message_before_any_work(old, new, words, run, refused):
     edit(old, new)
-    assert words in refused("run", "mine.yaml") and not Path("results").exists()
+    assert words in refused("run", "mine.yaml")
+    assert not Path("results").exists()
 
 
 @pytest.mark.usefixtures("without_trial")
@@ -127,7 +129,8 @@ def test_an_edited_selector_is_refused_and_redo_replaces_only_its_rows(run):
     run("--redo", "median_risk")
     run("--out", "fresh")
     assert_same_rows(stored(STUDY), stored("fresh/mine"))
-    assert not stored(STUDY).equals(before) and "nothing to do" in run().stdout
+    assert not stored(STUDY).equals(before)
+    assert "nothing to do" in run().stdout
 
 
 @pytest.mark.parametrize(
@@ -208,10 +211,11 @@ def test_select_takes_the_users_selector_and_vouches_for_nothing(run, sirv):
         json.loads(sirv("select", *log, "--selector", name, "--json").stdout)
         for name in ("mine:tighter_of_two", "SIRV-EB")
     )
-    assert (
-        users["selector"] == "tighter_of_two" and users["rank"] == 3 and users["certificate"] <= papers["certificate"]
-    )
-    assert not users["guaranteed"] and "your proof" in users["guarantee"]
+    assert users["selector"] == "tighter_of_two"
+    assert users["rank"] == 3
+    assert users["certificate"] <= papers["certificate"]
+    assert not users["guaranteed"]
+    assert "your proof" in users["guarantee"]
     assert "median_risk selects" in sirv("select", *log, "--selector", "mine:median_risk").stdout
 
 

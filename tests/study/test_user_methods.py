@@ -87,7 +87,8 @@ def test_copies_of_the_shipped_selector_fit_and_regime_agree_with_them(rows, mon
     groups = [
         group.drop(columns=["selector", "logging", "fit"]) for _, group in found.groupby(["selector", "logging", "fit"])
     ]
-    assert len(groups) == 8 and set(found["status"]) == {"returned"}
+    assert len(groups) == 8
+    assert set(found["status"]) == {"returned"}
     for group in groups:
         pd.testing.assert_frame_equal(group.reset_index(drop=True), groups[0].reset_index(drop=True), atol=1e-8)
 
@@ -131,7 +132,8 @@ def test_a_parameter_arrives_as_its_annotation_says(key, text, values):
     assert repr(
         [entry.given[key] for entry in map(partial(config.user_code.entry, SELECTOR), config.selectors)]
     ) == repr(values)
-    assert len(set(config.selectors)) == len(values) and (config.selectors == ("typed",)) == (len(values) == 1)
+    assert len(set(config.selectors)) == len(values)
+    assert (config.selectors == ("typed",)) == (len(values) == 1)
 
 
 @pytest.mark.parametrize(
@@ -159,7 +161,8 @@ def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows
     whole = rows(SWEPT, "whole")
     assert set(whole["logging"]) == {"thin", "softmax-heat0.05", "softmax-heat0.2"}
     drawn = whole.query("selector != 'ID-Mean'").pivot(index=list(KEYS), columns="selector", values="score_1")
-    assert (drawn["sampled-noise2.0"] == 4 * drawn["sampled-noise0.5"]).all() and drawn.nunique().min() == 4 * 3 - 4
+    assert (drawn["sampled-noise2.0"] == 4 * drawn["sampled-noise0.5"]).all()
+    assert drawn.nunique().min() == 4 * 3 - 4
 
     monkeypatch.setattr(grid, "TASK_ROWS", 30)
     assert_same_rows(rows(SWEPT, "joblib", jobs=2), whole)
@@ -244,7 +247,8 @@ def test_a_regime_reads_each_familys_own_game_and_may_correlate_the_players(rows
 
     config = {"families": {"kind": "polynomial", "order": 2, "h": [0.02, 0.3]}, "games": 12, "selectors": shows_corners}
     found = rows(config | {"logging": [best_only, joint], "method": {"alpha": 0}}).query("logging == 'joint'")
-    assert (found["score_1"] + found["score_2"] == found["score_3"]).all() and found["score_1"].min() > 4_000
+    assert (found["score_1"] + found["score_2"] == found["score_3"]).all()
+    assert found["score_1"].min() > 4_000
     welfare = stored("results/study", "candidates").query("logging == 'best_only'")
     for family in load_config(SMALL | config).families:
         games = [family.draw(np.random.Generator(np.random.SFC64(Seeds(0, family).game(game)))) for game in range(12)]
@@ -328,7 +332,8 @@ def test_select_takes_a_fit_parameters_and_chance(rows, sirv):
     world = simulate("order3-h0.12", 20_000, "balanced")
     log = {"actions": world.actions, "payoffs": world.payoffs, "logging": "uniform"}
     shipped, copied = (select(world.log, **log, fit=fit) for fit in ("ridge", "lab:my_ridge"))
-    assert (copied.fit, copied.guaranteed) == ("my_ridge", True) and "my_ridge" in copied.assumptions[-1]
+    assert (copied.fit, copied.guaranteed) == ("my_ridge", True)
+    assert "my_ridge" in copied.assumptions[-1]
     assert copied.certificate == pytest.approx(shipped.certificate)
     assert select(world.log, **log, fit=partial(example.shrunk, penalty=1e9)).rank == 1
     assert select(world.log, **log, selector=Selector(example.median_risk)).selector == "median_risk"

@@ -79,8 +79,12 @@ def test_the_estimates_are_the_shares_of_the_training_rows():
     rng, space = np.random.default_rng(0), ActionSpace((2, 3, 2))
     profiles = rng.choice(12, 200, p=correlated(space, rng))
     train, actions = moments_of(profiles, rng.random((200, 3)), 12), space.actions[:, profiles]
-    by_player = [np.prod([(actions[i] == action).mean() for i, action in enumerate(one)]) for one in space.actions.T]
-    np.testing.assert_allclose(propensities.empirical(space, train)[0], [(profiles == one).mean() for one in range(12)])
+    by_player = [
+        np.prod([(actions[i] == action).mean() for i, action in enumerate(profile)]) for profile in space.actions.T
+    ]
+    np.testing.assert_allclose(
+        propensities.empirical(space, train)[0], [(profiles == index).mean() for index in range(12)]
+    )
     np.testing.assert_allclose(propensities.product(space, train)[0], by_player)
 
 
@@ -245,7 +249,8 @@ def test_the_file_family_reads_what_solve_reads(name, contents, options):
     expected = rows("plain", families={"kind": "file", "path": "plain.nfg"}, games=1)
     found = rows(families={"kind": "file", "path": write(name, contents), **options}, games=1)
     tables = [
-        load_results(out)["study"].replay(one.iloc[0]).payoffs for out, one in (("plain", expected), ("results", found))
+        load_results(out)["study"].replay(table.iloc[0]).payoffs
+        for out, table in (("plain", expected), ("results", found))
     ]
     np.testing.assert_allclose(*tables)
     with pytest.raises(InputError, match=r"matirx: unknown key\. Did you mean 'matrix'"):

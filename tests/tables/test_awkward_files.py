@@ -76,7 +76,8 @@ def test_a_table_above_the_header_is_not_dropped_in_silence(tmp_path):
 
 def test_a_filter_counts_the_blanks_and_the_spellings_that_it_meets():
     found = read(pd.concat([GAME.assign(arm=arm) for arm in ("1.1", "1.10", None)]), **WIDE, where="arm=1.1")
-    assert "'arm' is blank in 4 of 12 rows" in found.warnings[0] and "'1.1' and '1.10'" in found.warnings[1]
+    assert "'arm' is blank in 4 of 12 rows" in found.warnings[0]
+    assert "'1.1' and '1.10'" in found.warnings[1]
 
 
 @pytest.mark.parametrize("mark", ["_delta_log/0.json", ".hoodie/hoodie.properties", "metadata/v1.metadata.json"])
@@ -151,7 +152,8 @@ def test_stata_codes_stay_apart_and_its_labels_follow_the_encoding(tmp_path):
     codes = GAME.assign(a=[1, 1, 2, 2])
     codes.to_stata(tmp_path / "log.dta", value_labels={"a": {1: "some", 2: "some"}})
     assert_right(found := read(tmp_path / "log.dta"))
-    assert found.actions["a"] == ["some (1)", "some (2)"] and "several codes" in found.warnings[0]
+    assert found.actions["a"] == ["some (1)", "some (2)"]
+    assert "several codes" in found.warnings[0]
 
     words = ["合作", "背叛"]
     stored = [word.encode("gbk").decode("latin-1") for word in words]
@@ -222,7 +224,8 @@ def test_advice_fits_its_cause(content, advice, tmp_path):
     with pytest.raises(InputError) as refusal:
         read(write(tmp_path / "log", content))
     assert advice in str(refusal.value)
-    assert "--skip-rows" not in str(refusal.value) and "role-count" not in str(refusal.value)
+    assert "--skip-rows" not in str(refusal.value)
+    assert "role-count" not in str(refusal.value)
 
 
 def refusal_of(log, **options):

@@ -34,15 +34,18 @@ def test_text_is_broken_between_words_and_otherwise_anywhere(text, widest, lines
 def test_a_wide_table_is_cut_into_bands_that_each_name_their_rows():
     rows = [{"Name": name} | {f"c{at}": ONE for at in range(columns)} for name, columns in (("long", 7), ("short", 1))]
     first, *later = tabulars(Table("t", "", "", rows))
-    assert [line[0] for line in first] == ["Name", "long", "short"] and 3 <= len(first[0]) <= 5
-    assert later and all([line[0] for line in band] == ["Name", "long"] for band in later)
+    assert [line[0] for line in first] == ["Name", "long", "short"]
+    assert 3 <= len(first[0]) <= 5
+    assert later
+    assert all([line[0] for line in band] == ["Name", "long"] for band in later)
     assert [title for band in (first, *later) for title in band[0][1:]] == [f"c{at}" for at in range(7)]
 
 
 def test_a_long_heading_or_label_is_stacked_but_a_number_never():
     heading, label = "The share of all the games in which it won", "a label of many words " * 6
     (box,) = tabulars(Table("t", "", "", [{"Name": label, heading: Number(1, "1"), "Value": Number(1, "1 to 2")}]))
-    assert [entry.count("\\\\") for entry in box[0]] == [0, 2, 0] and box[1][2].count("\\\\") == 0
+    assert [entry.count("\\\\") for entry in box[0]] == [0, 2, 0]
+    assert box[1][2].count("\\\\") == 0
     assert 2 <= box[1][0].count("\\\\") <= 6
 
 

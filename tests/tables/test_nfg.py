@@ -68,7 +68,8 @@ def test_a_garbled_token_is_refused_with_its_line(file, data, junk):
 def test_outcome_zero_and_a_windows_file(tmp_path):
     text = 'NFG 1 R "" { "é" "b" } { 2 1 }\r\n{ { "" 1/2, 3e0 } }\r\n0 1\r\n'
     game = read_nfg(write(tmp_path / "g.nfg", text.encode("utf-16")))
-    assert game.players == ("é", "b") and game.table.tolist() == [[0, 0.5], [0, 3]]
+    assert game.players == ("é", "b")
+    assert game.table.tolist() == [[0, 0.5], [0, 3]]
 
 
 @pytest.mark.parametrize(

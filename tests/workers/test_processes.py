@@ -99,10 +99,10 @@ def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken
     else:
         os.killpg(driver.pid, signal.SIGINT)
         errors = driver.communicate()[1]
-        assert driver.returncode == 128 + signal.SIGINT and errors.splitlines()[-1].startswith(
-            "Interrupted. Finished"
-        ), errors
-        assert "Traceback" not in errors and "leak" not in errors
+        assert driver.returncode == 128 + signal.SIGINT, errors
+        assert errors.splitlines()[-1].startswith("Interrupted. Finished"), errors
+        assert "Traceback" not in errors
+        assert "leak" not in errors
     wait_for(lambda: not any(map(alive, children)), 20)
     assert 0 < len(stored(tmp_path / "results/factorial")) < len(unbroken)
     assert "already done" in sirv("run", "factorial", "--jobs", 1, *OPTIONS).stderr
@@ -113,7 +113,8 @@ def test_a_killed_worker_is_replaced(study, unbroken, tmp_path):
     driver = study()
     max(driver.children(), key=lambda child: child.cpu_times().user).kill()
     (tmp_path / gated.GATE).unlink()
-    assert "a worker died" in driver.communicate()[1] and driver.returncode == 0
+    assert "a worker died" in driver.communicate()[1]
+    assert driver.returncode == 0
     assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)
 
 
@@ -170,7 +171,8 @@ compute.evaluate = evaluate
 """
     address, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
     errors = sirv("run", "factorial", *OPTIONS, "--scheduler", address, status=1).stderr
-    assert "family=order2, players=3, from game=0, logging=balanced" in errors and "killed every worker" in errors
+    assert "family=order2, players=3, from game=0, logging=balanced" in errors
+    assert "killed every worker" in errors
 
 
 @pytest.mark.parametrize(("backend", "jobs"), [("local", 2), ("dask", 1)])
@@ -222,7 +224,9 @@ def test_a_run_on_dask_outlives_a_worker_but_ends_with_a_message_without_its_sch
     driver = study("--scheduler", address)
     scheduler.kill()
     errors = driver.communicate(timeout=120)[1]
-    assert driver.returncode == 1 and "the cluster failed" in errors and "Traceback" not in errors, errors
+    assert driver.returncode == 1, errors
+    assert "the cluster failed" in errors, errors
+    assert "Traceback" not in errors, errors
 
 
 def test_an_unreachable_scheduler_gets_a_message(refused, monkeypatch):
@@ -262,7 +266,9 @@ def test_a_late_worker_is_checked_and_the_manifest_names_the_workers_libraries(s
     worker = "distributed.cli.dask_worker", address, *ON_LOOPBACK, "--nthreads", 1, *pretending("sirv-cli")
     launch(*worker, stderr=subprocess.DEVNULL, cwd=tmp_path / "late")
     errors = driver.communicate(timeout=120)[1]
-    assert driver.returncode == 1 and "has version 0.0.1" in errors and "Traceback" not in errors
+    assert driver.returncode == 1
+    assert "has version 0.0.1" in errors
+    assert "Traceback" not in errors
     assert len(stored(tmp_path / "results/factorial", "candidates")) < 120
 
 
@@ -277,7 +283,8 @@ def test_a_worker_loads_no_library_that_only_users_logs_need():
     """Each would cost every worker of a large sweep its memory."""
     code = "import sys, sirv_cli.study.compute; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "numpy" in loaded and not {"pandas", "scipy", "pyarrow.compute", "pyarrow.csv"} & set(loaded)
+    assert "numpy" in loaded
+    assert not {"pandas", "scipy", "pyarrow.compute", "pyarrow.csv"} & set(loaded)
 
 
 class Counting(joblib.parallel.ThreadingBackend):
@@ -322,7 +329,8 @@ def test_joblib_names_the_task_that_kills_its_workers_and_the_others_are_kept(si
     write("killer.py", KILLER)
     config = "families: {kind: polynomial, order: 1, players: [2, 3, 4]}\nn: 2e4\ngames: 20\nselectors: killer:pick"
     errors = sirv("run", write("s.yaml", config), "--jobs", 2, status=1).stderr
-    assert "players=4, from game=0" in errors and "killed every worker that ran it (exit status 7)" in errors
+    assert "players=4, from game=0" in errors
+    assert "killed every worker that ran it (exit status 7)" in errors
     assert stored("results/s").groupby("players").size().to_dict() == {2: 60, 3: 60}
 
 
@@ -341,7 +349,8 @@ print(sirv_cli.explore("dice", log="log", budget=20, jobs=1).rows)
 """
     noisy = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "PYTHONUNBUFFERED": "1"}
     done = subprocess.run([sys.executable, "-P", "-c", code], cwd=tmp_path, env=noisy, capture_output=True, text=True)
-    assert done.returncode == 0 and done.stdout.split()[-1] == "20", done.stderr
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.split()[-1] == "20", done.stderr
     assert "random.py has the name of one of Python's own modules" in done.stderr
     assert (len(stored(tmp_path / "results/s")), len(stored(tmp_path / "alone/s"))) == (120, 2)
 
@@ -366,7 +375,8 @@ def test_a_frozen_worker_is_named_and_the_other_takes_its_tasks_and_keeps_its_le
     game = {"actions": {"bot": ["a", "b"]}, "players": {"bot": 2}, "payoff_range": (0, 1)}
     with pytest.warns(UserWarning, match="has stopped answering"):
         found = explore(simulator=play, log=tmp_path / "log", budget=32, scheduler=address, **game)
-    assert found.rows == 32 and len(list(tmp_path.glob("process-*"))) == 1
+    assert found.rows == 32
+    assert len(list(tmp_path.glob("process-*"))) == 1
 
 
 def test_a_worker_that_dask_has_paused_is_named(start_cluster, monkeypatch, tmp_path):

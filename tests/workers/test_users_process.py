@@ -157,7 +157,7 @@ def test_a_run_a_report_and_the_users_own_loop_share_no_workers(sirv, monkeypatc
 
     with ThreadPoolExecutor(1) as thread, joblib.parallel_config(backend="loky", n_jobs=2):
         running = thread.submit(run, TINY | {"seeds": [1, 2, 3]}, out="other", jobs=2, observer=Waiter())
-        users_loop = joblib.Parallel(return_as="generator")(joblib.delayed(abs)(-one) for one in range(50))
+        users_loop = joblib.Parallel(return_as="generator")(joblib.delayed(abs)(-number) for number in range(50))
         written = report("results")
         is_reported.set()
         assert running.result(120)[0].computed == 6

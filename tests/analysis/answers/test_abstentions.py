@@ -18,9 +18,12 @@ def selected(rows, **options):
 def test_the_profiles_at_fault_have_the_most_target_mass_for_each_row():
     found = selected(200, selector="SIRV-EB")
     blames = [fault.target_probability / (fault.calibration_rows + 1) for fault in found.at_fault]
-    assert found.status == "imprecise" and blames == sorted(blames, reverse=True) and blames[-1] > blames[0] / 4
-    assert f"largest half-width is {max(one.half_width for one in found.ranks):.3g} and" in str(found)
-    assert f" and {len(blames) - 1} more. About {found.rows_needed:,} rows" in str(found) and 1 < len(blames) < 8
+    assert found.status == "imprecise"
+    assert blames == sorted(blames, reverse=True)
+    assert blames[-1] > blames[0] / 4
+    assert f"largest half-width is {max(bounds.half_width for bounds in found.ranks):.3g} and" in str(found)
+    assert f" and {len(blames) - 1} more. About {found.rows_needed:,} rows" in str(found)
+    assert 1 < len(blames) < 8
 
 
 def test_the_forecast_of_rows_is_near_the_size_at_which_it_returns():

@@ -90,7 +90,7 @@ NAMES = st.lists(st.sampled_from(AWKWARD) | st.text("a1'\",:;=é. ", min_size=1,
     NAMES, NAMES, st.sampled_from(["seats", "symmetric", "roles"]), st.sampled_from([".csv", ".yaml"]), st.booleans()
 )
 def test_whatever_is_written_reads_back(tmp_path_factory, names, labels, shape, suffix, in_cp1252):
-    assume(all(len({label(one) for one in pair} - {""}) == 2 for pair in (names, labels)))
+    assume(all(len({label(result) for result in pair} - {""}) == 2 for pair in (names, labels)))
     columns = ["p", "q"] if shape == "roles" else [name.strip() for name in names]
     first, second = np.array(list(np.ndindex(2, 2))).T
     table = dict(zip(columns, (np.take(labels, first), np.take(labels, second)), strict=True))
@@ -127,5 +127,6 @@ def test_a_log_on_standard_input_is_never_overwritten(tmp_path):
     ]
     with write(tmp_path / "log.csv", text).open() as log:
         done = subprocess.run(command, stdin=log, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 2 and "already reads or writes" in done.stderr
+    assert done.returncode == 2
+    assert "already reads or writes" in done.stderr
     assert (tmp_path / "log.csv").read_text() == text

@@ -50,7 +50,9 @@ def test_renaming_and_reordering_only_permutes_the_counts_that_pandas_makes(seed
 @pytest.mark.parametrize("seed", range(3))
 def test_strategies_with_the_same_records_are_tied(seed):
     found = recommend(crosstable([[None, 40, 61], [40, None, 61], [19, 19, None]]), seed=seed, **WINS)
-    p, q, r = ((one.average, one.lower, one.upper, one.chance_best) for one in map(by_name(found).get, "pqr"))
+    p, q, r = (
+        (rating.average, rating.lower, rating.upper, rating.chance_best) for rating in map(by_name(found).get, "pqr")
+    )
     (shares,) = found.best_guess.strategies.values()
     assert p == q
     assert r[0] < p[0]

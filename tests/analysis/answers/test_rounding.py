@@ -42,7 +42,8 @@ def test_a_printed_bracket_holds_the_true_one_and_is_hardly_wider(lower, relativ
     upper = lower + relative_width * max(abs(lower), 1e-3)
     low, high = map(float, format_interval(lower, upper).split(" to "))
     noise = 1e-12 * max(abs(lower), abs(upper))
-    assert low <= lower + noise and upper - noise <= high
+    assert low <= lower + noise
+    assert upper - noise <= high
     assert high - low <= 1.25 * (upper - lower)
 
 

@@ -47,12 +47,16 @@ def test_a_player_who_sees_its_instruction_can_undercut():
     for play in found.deployment:
         q[tuple(map(int, play.actions.values()))] = play.probability
     by_definition = sum(((profits - profits[told]) @ q[told]).max() for told in range(10))
-    assert found.status == "certified" and found.swap_certificate == pytest.approx(by_definition)
-    assert "sees its instruction" in found.message and "--independent" in found.message and by_definition > 0.2
+    assert found.status == "certified"
+    assert found.swap_certificate == pytest.approx(by_definition)
+    assert "sees its instruction" in found.message
+    assert "--independent" in found.message
+    assert by_definition > 0.2
     assert "Its gap is provably above 0" in found.message
 
     alone = recommend(**table_of(profits), independent=True)
-    assert alone.swap_certificate == alone.certificate and "instruction" not in alone.message
+    assert alone.swap_certificate == alone.certificate
+    assert "instruction" not in alone.message
 
 
 def test_a_loss_of_welfare_is_said():
@@ -64,8 +68,10 @@ def test_a_loss_of_welfare_is_said():
 def test_a_single_profile_is_listed_once_and_needs_no_coordinator(sirv):
     world = simulate("order3-h0.12", 100_000, "moderate")
     found = recommend(world.log, actions=world.actions, payoffs=world.payoffs)
-    assert len(found.deployment) == 1 and found.strategies and "no coordinator" in found.assumptions[1]
-    assert len({round(one.welfare.lower, 6) for one in found.candidates}) == len(found.candidates) < 8
+    assert len(found.deployment) == 1
+    assert found.strategies
+    assert "no coordinator" in found.assumptions[1]
+    assert len({round(candidate.welfare.lower, 6) for candidate in found.candidates}) == len(found.candidates) < 8
 
 
 @pytest.mark.slow
@@ -73,11 +79,14 @@ def test_a_second_analysis_is_said_to_spend_delta_again():
     world = simulate("order1", 300)
     log = {"log": world.log, "actions": world.actions, "payoffs": world.payoffs}
     (hint,) = certify(**log, deployment="observed").notes
-    assert "spends delta again" in hint and "no action followed earlier payoffs" in hint and "0.9." in hint
+    assert "spends delta again" in hint
+    assert "no action followed earlier payoffs" in hint
+    assert "0.9." in hint
     assert "earlier payoffs" in certify(**log, deployment="observed", prespecified=True).assumptions[2]
     assert "spends delta again" in recommend(**log, rows=100).notes[0]
     adaptive = recommend(**log, rows=100, adaptive=True)
-    assert adaptive.notes == [] and "Given all earlier rows" in adaptive.assumptions[2]
+    assert adaptive.notes == []
+    assert "Given all earlier rows" in adaptive.assumptions[2]
 
 
 def test_rounding_noise_is_never_printed(sirv):

@@ -24,7 +24,10 @@ def battles(rows=400):
 
 
 def records(found):
-    return {one.action: (one.games, one.wins, one.draws, one.losses, pytest.approx(one.score)) for one in found.ratings}
+    return {
+        rating.action: (rating.games, rating.wins, rating.draws, rating.losses, pytest.approx(rating.score))
+        for rating in found.ratings
+    }
 
 
 @pytest.mark.slow
@@ -60,7 +63,7 @@ def test_rates_points_and_finer_scores_have_no_wins_draws_or_losses():
     points = recommend(np.array([[0, 5.5], [4.5, 0]]), **WINS)
     assert (records(rates)["1"], records(points)["1"]) == ((10, None, None, None, 0.7), (10, None, None, None, 0.55))
     finer = recommend(battles().eval("y = y / 2"), actions="a,b", payoffs="y", symmetric=True, constant_sum=1)
-    assert {one.wins for one in finer.ratings} == {None}
+    assert {rating.wins for rating in finer.ratings} == {None}
 
 
 def test_outside_a_tournament_self_play_counts():
@@ -68,9 +71,9 @@ def test_outside_a_tournament_self_play_counts():
     found = recommend(log, actions="a,b", payoffs="y,z", symmetric=True, max_gap=1)
     assert found.status == "certified"
     assert len(found.ratings) == 4
-    for one in found.ratings:
-        paid = pd.concat([log["y"][log["a"] == one.action], log["z"][log["b"] == one.action]])
-        assert (one.games, one.score, one.wins) == (
+    for rating in found.ratings:
+        paid = pd.concat([log["y"][log["a"] == rating.action], log["z"][log["b"] == rating.action]])
+        assert (rating.games, rating.score, rating.wins) == (
             paid.index.nunique(),
             pytest.approx(paid.groupby(level=0).mean().mean()),
             None,
@@ -80,16 +83,18 @@ def test_outside_a_tournament_self_play_counts():
 def test_an_exact_table_is_rated_by_its_rows_means():
     found = recommend(DILEMMA, matrix=True, symmetric=True, exact=True, payoff_range=(0, 5))
     expected = DILEMMA.mean(axis=1).sort_values(ascending=False)
-    assert [one.action for one in found.ratings] == list(expected.index) and "same games" not in str(found.notes)
+    assert [rating.action for rating in found.ratings] == list(expected.index)
+    assert "same games" not in str(found.notes)
     for end in ("lower", "average", "upper", "score"):
-        assert [getattr(one, end) for one in found.ratings] == pytest.approx(list(expected), abs=1e-12)
+        assert [getattr(rating, end) for rating in found.ratings] == pytest.approx(list(expected), abs=1e-12)
 
 
 def test_an_exact_table_with_a_blank_is_uncertain_only_there():
     table = np.array([[0.5, 0.75, np.nan], [0.25, 0.5, 0.5], [np.nan, 0.5, 0.5]])
     found = recommend(table, matrix=True, symmetric=True, exact=True, constant_sum=1)
-    rated = {one.action: one for one in found.ratings}
-    assert (rated["2"].lower, rated["2"].upper) == pytest.approx((1.25 / 3,) * 2) and rated["2"].elo_upper is None
+    rated = {rating.action: rating for rating in found.ratings}
+    assert (rated["2"].lower, rated["2"].upper) == pytest.approx((1.25 / 3,) * 2)
+    assert rated["2"].elo_upper is None
     assert 1.25 / 3 <= rated["1"].lower < rated["1"].upper <= 2.25 / 3
 
 
@@ -97,7 +102,8 @@ def test_ratings_are_shown_beside_a_deployment_that_needs_a_coordinator(sirv):
     write("chicken.csv", ",dare,swerve\ndare,0,7\nswerve,2,6\n")
     options = "--matrix", "--symmetric", "--exact", "--payoff-range", 0, 7, "--html", "page.html"
     shown = " ".join(sirv("recommend", "chicken.csv", *options).stdout.split())
-    assert "swerve 4 dare 3.5" in shown and "a coordinator" in shown
+    assert "swerve 4 dare 3.5" in shown
+    assert "a coordinator" in shown
     assert "The leaderboard" in Path("page.html").read_text(encoding="utf-8")
 
 
@@ -113,11 +119,14 @@ def test_the_leaderboards_files_have_the_json_and_keep_names_as_text(sirv, refus
     command = "recommend", "wins.csv", "--matrix", "--wins", "--symmetric", "--ratings"
     listed = json.loads(sirv(*command, "board.csv", "--json").stdout)["ratings"]
     stored = pd.read_csv("board.csv")
-    assert list(stored) == list(listed[0]) and list(stored["action"]) == ["'=A1", "b*_c"]
+    assert list(stored) == list(listed[0])
+    assert list(stored["action"]) == ["'=A1", "b*_c"]
     pd.testing.assert_frame_equal(stored.iloc[:, 2:], pd.DataFrame(listed).iloc[:, 2:], check_dtype=False)
     for name, row in (("board.md", r"| b\*\_c | 40 | 10-0-30 | 0.25 |"), ("board.tex", r"\_c & 40 & ")):
-        assert name in sirv(*command, name).stdout and row in Path(name).read_text(encoding="utf-8")
-    assert ".csv or .md or .tex" in refused(*command, "board.txt") and "already reads" in refused(*command, "wins.csv")
+        assert name in sirv(*command, name).stdout
+        assert row in Path(name).read_text(encoding="utf-8")
+    assert ".csv or .md or .tex" in refused(*command, "board.txt")
+    assert "already reads" in refused(*command, "wins.csv")
     sirv("explore", "dice", "--log", "dice", "--budget", 60, "--jobs", 1, "--ratings", "dice.csv")
     assert pd.read_csv("dice.csv")["games"].sum() > 60
 
@@ -127,4 +136,5 @@ def test_other_games_are_rated_on_request_or_refused_before_any_file_is_written(
     with pytest.raises(InputError, match="no ratings"):
         recommend(battles().assign(y=0.5), exact=True, out=tmp_path / "out.csv", **options)
     assert not list(tmp_path.iterdir())
-    assert len(recommend(battles(), **options).ratings) == 8 and "| Player |" in options["ratings"].read_text()
+    assert len(recommend(battles(), **options).ratings) == 8
+    assert "| Player |" in options["ratings"].read_text()

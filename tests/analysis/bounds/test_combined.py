@@ -74,11 +74,11 @@ def test_prespecified_brackets_equal_the_second_reading(noise, rows, space):
     bounds = prespecified_bounds(log, delta)
     np.testing.assert_allclose(bounds.joint.budgets, JointBound.of(log.whole, slots, 0.1 * delta).budgets)
     bounds = replace(bounds, joint=None)  # which has its own second reading
-    certificate = max(0, *(upper_bound(one, 1, for_gap) for one in gains))
+    certificate = max(0, *(upper_bound(gain, 1, for_gap) for gain in gains))
     assert bounds.certificates(q[None])[0] == pytest.approx(certificate)
     found = bounds.gains(q[None], np.array([certificate]))
-    np.testing.assert_allclose(found.upper[0], [min(certificate, upper_bound(one, 1, for_rest)) for one in gains])
-    np.testing.assert_allclose(found.lower[0], [-upper_bound(one, -1, for_rest) for one in gains])
+    np.testing.assert_allclose(found.upper[0], [min(certificate, upper_bound(gain, 1, for_rest)) for gain in gains])
+    np.testing.assert_allclose(found.lower[0], [-upper_bound(gain, -1, for_rest) for gain in gains])
     for deployment in (q, q - log.observed):
         welfare, found = sums_by_definition(space, deployment)[1], bounds.welfare(deployment[None])
         assert (found.lower[0], found.upper[0]) == pytest.approx(

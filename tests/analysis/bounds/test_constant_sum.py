@@ -41,7 +41,8 @@ def test_each_pair_pays_for_one_interval_and_self_play_for_none():
     found = slot_intervals(Sample(SPACE, 90.0 * ~SPACE.known_cells, mean, np.full(16, 90 * np.var(values))), 0.1)
     lower_bound = second_reading.anytime_lower_bound(values, math.log(2 * 10 * 6 / 0.1))
     assert (found.lower[1], found.upper[4]) == pytest.approx((lower_bound, 0.9 - lower_bound))
-    assert (found.lower[::5] == 0.45).all() and (found.upper[::5] == 0.45).all()
+    assert (found.lower[::5] == 0.45).all()
+    assert (found.upper[::5] == 0.45).all()
 
 
 @pytest.mark.slow
@@ -61,7 +62,7 @@ def test_recommendations_hold_the_truth(options, monkeypatch, without_guess):
         truth = {"action_1": wins @ second - first @ wins @ second, "action_2": first @ wins @ second - first @ wins}
         truth["player"] = truth["action_1"]
         wrong += not all(
-            one.lower - 1e-12 <= truth[one.player][int(one.action)] <= one.upper + 1e-12 for one in found.gains
+            gain.lower - 1e-12 <= truth[gain.player][int(gain.action)] <= gain.upper + 1e-12 for gain in found.gains
         )
         assert found.certificate < 0.2
     assert wrong <= 0.2 * 15

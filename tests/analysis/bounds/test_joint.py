@@ -29,7 +29,8 @@ def test_it_never_says_more_than_the_martingales_and_not_much_less(noise):
     found = anytime.JointBound.of(log.train, slots, 0.05).sums(weights[None], weights[None])
     for action in range(ROLES.total_actions):
         low, high = finer.ends({name: w for name, w in zip(names, weights, strict=True) if name[1] == action})
-        assert found.lower[0, action] <= low and high <= found.upper[0, action]
+        assert found.lower[0, action] <= low
+        assert high <= found.upper[0, action]
         if noise == "binary":  # where the bound by concavity is exact
             assert found.width[0, action] <= 1.1 * (high - low)
 
@@ -80,7 +81,8 @@ def test_it_narrows_a_mixed_deployment_and_costs_a_pure_one_little():
     both = anytime_bounds(SplitLog(sample, Sample.empty(game.space)), 0.05, exact=False)
     alone = Bounds(game.space, slot_intervals(sample, 0.05))
     mixed, pure = both.welfare(q).width / alone.welfare(q).width
-    assert mixed < 0.6 and pure < 1.02
+    assert mixed < 0.6
+    assert pure < 1.02
 
 
 def test_clusters_get_no_joint_bound_and_keep_all_of_delta():
@@ -108,5 +110,7 @@ def test_slots_that_are_unseen_or_always_pay_an_end_are_sound():
     loosest = Interval(*(np.bincount(space.slot_actions, end) for end in (slots.lower, slots.upper)))
     for unseen in (0.0, 1.0):
         possible = np.bincount(space.slot_actions, np.where(sample.rows > 0, sample.mean, unseen))
-        assert (found.lower <= possible + 1e-12).all() and (possible <= found.upper + 1e-12).all()
-    assert (found.lower >= loosest.lower - 1e-12).all() and (found.upper <= loosest.upper + 1e-12).all()
+        assert (found.lower <= possible + 1e-12).all()
+        assert (possible <= found.upper + 1e-12).all()
+    assert (found.lower >= loosest.lower - 1e-12).all()
+    assert (found.upper <= loosest.upper + 1e-12).all()

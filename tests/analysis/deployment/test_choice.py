@@ -64,7 +64,7 @@ def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
         candidate("a copy of safer", 1, 0.002, 0.50005),
         candidate("uncertified", 4, 0.011, 0.9),
     ]
-    assert [one.proposal.method for one in rank_candidates(scored, 0.01)] == [
+    assert [candidate.proposal.method for candidate in rank_candidates(scored, 0.01)] == [
         "alone",
         "safer",
         "richest",
@@ -82,5 +82,8 @@ def test_every_candidate_chosen_from_the_same_rows_is_covered(noise, rows, goal,
     for seed in range(20):
         log, _, _, truth = log_of(noise, seed, ROLES, rows)
         found = shortlist(log, Goal(0.05, 0.2, (1, 2), **goal)).candidates
-        wrong += any(is_wrong(one.bounds, one.proposal.deployment, one.certificate, truth) for one in found)
+        wrong += any(
+            is_wrong(candidate.bounds, candidate.proposal.deployment, candidate.certificate, truth)
+            for candidate in found
+        )
     assert wrong <= 0.2 * 20

@@ -38,7 +38,9 @@ def test_shares_follow_the_inverse_square_of_the_room():
 
 def test_new_rows_go_to_the_cells_under_their_share():
     rows = planner_for(one_player([0.6, 0.58, 0.1], [5_000, 20, 20])).next_rows(500)
-    assert rows.sum() == 500 and rows[0] == 0 and rows[1] > rows[2] > 0
+    assert rows.sum() == 500
+    assert rows[0] == 0
+    assert rows[1] > rows[2] > 0
 
 
 def test_a_cell_that_looked_poor_by_chance_is_seen_again():
@@ -57,7 +59,8 @@ def test_rows_already_spent_are_not_given_up_for_a_profile_that_looks_a_little_s
     sample = Sample(space, counts.ravel(), mean, 1e-4 * counts.ravel()[space.slot_cells])
     planner = planner_for(sample, Goal(0.01, 0.05, (1, 2), independent=True, adaptive=True))
     rows = planner.next_rows(1_000).reshape(4, 4)
-    assert planner.best.certificate > 0.01 and rows[1:, 1:].sum() < 250
+    assert planner.best.certificate > 0.01
+    assert rows[1:, 1:].sum() < 250
 
 
 @pytest.mark.slow
@@ -71,7 +74,8 @@ def test_it_beats_even_logging_and_its_guess_is_in_the_right_range(seed):
         total = int(sample.counts.sum())
         guesses.append(total + planner.rows_needed())
         rows = planner.next_rows(total // 3)
-        assert not rows[~cells].any() and total < 10**5
+        assert not rows[~cells].any()
+        assert total < 10**5
         sample += game.wins_and_losses(rng, rows)
     total = sample.counts.sum()
     assert total / 3 <= np.median(guesses) <= 3 * total
@@ -82,12 +86,14 @@ def test_it_beats_even_logging_and_its_guess_is_in_the_right_range(seed):
 def test_a_forecast_is_the_first_size_that_would_do_and_needs_most_plausible_games_to_agree():
     planner = planner_for(one_player([0.6, 0.55, 0.45], [100] * 3))
     route, rows = planner._route, planner.rows_needed()
-    assert route.would_certify(route.rows_needed) and not route.would_certify(route.rows_needed / 1.4)
+    assert route.would_certify(route.rows_needed)
+    assert not route.would_certify(route.rows_needed / 1.4)
     alike, easier = planner.fits.means, np.array([0.95, 0.1, 0.1])
     assert planner.forecast(np.array([easier, easier, alike, alike, alike])) == planner.forecast(None) == rows
     assert planner.forecast(np.array([alike, alike, easier, easier, easier])) is None
     one_thin = planner_for(one_player([0.6] + [0.2] * 11, [100] * 11 + [3]))
-    assert one_thin.forecast(None) is None and one_thin.forecast(one_thin.fits.means[None]) == one_thin.rows_needed()
+    assert one_thin.forecast(None) is None
+    assert one_thin.forecast(one_thin.fits.means[None]) == one_thin.rows_needed()
 
 
 def test_the_aim_leaves_its_deviations_the_most_room_and_turns_to_welfare_once_it_is_certified():
@@ -104,7 +110,8 @@ def test_a_certificate_that_planned_rows_would_void_does_not_turn_the_plan_to_we
     planner = planner_for(one_player([0.6, 0.58], [100, 100]))
     pure = replace(planner.best.proposal, deployment=np.array([1.0, 0]))
     by_held_out_rows = replace(planner, best=replace(planner.best, proposal=pure, certificate=0.04))
-    assert planner.best.certificate > 0.05 and not by_held_out_rows._stays_certified()
+    assert planner.best.certificate > 0.05
+    assert not by_held_out_rows._stays_certified()
     assert planner_for(one_player([0.6, 0.58], [1e6, 1e6]))._stays_certified()
 
 

@@ -43,7 +43,9 @@ def test_the_cone_program_finds_the_best_welfare_that_its_expected_margin_allows
         return deployments @ PAIR.cell_welfare(CHICKEN) - cone.EXCESS_PRICE * excess(deployments).clip(0)
 
     found = cone.ConeProgram.expecting(PAIR, rows, CHICKEN, sds, level).solve(CHICKEN, limit, caution)[None]
-    assert worth(found)[0] >= worth(STEPS).max() - 2e-3 and excess(found)[0] > -1e-4 and found.sum() == pytest.approx(1)
+    assert worth(found)[0] >= worth(STEPS).max() - 2e-3
+    assert excess(found)[0] > -1e-4
+    assert found.sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,8 @@ def test_the_hedged_program_makes_the_largest_gain_plus_its_errors_least(space, 
     coarse = STEPS[(np.round(STEPS * 150) % 3 == 0).all(axis=1)]
     every = np.array(list(map(space.product, coarse))) if space.is_tournament else STEPS
     found = HedgedProgram(space).solve(payoffs, errors, 2.0)
-    assert worst(found[None])[0] <= worst(every).min() + 1e-4 and found.sum() == pytest.approx(1)
+    assert worst(found[None])[0] <= worst(every).min() + 1e-4
+    assert found.sum() == pytest.approx(1)
 
 
 def test_the_fitted_optimum_uses_half_of_the_gap_and_mixtures_lead_to_it():
@@ -75,7 +78,7 @@ def test_the_fitted_optimum_uses_half_of_the_gap_and_mixtures_lead_to_it():
     assert richest @ welfare == pytest.approx((STEPS @ welfare)[gaps <= 0.05].max(), abs=1e-3)
     fits = fit_games(Sample(PAIR, np.ones(3), CHICKEN, np.zeros(4)), (1,), exact=True)
     safe = Proposal("safe", np.array([0.0, 1, 0]))
-    mixed = [one.deployment for one in proposals.towards_welfare(safe, PAIR, fits, Goal(0.1, 0.05, (1,)))]
+    mixed = [proposal.deployment for proposal in proposals.towards_welfare(safe, PAIR, fits, Goal(0.1, 0.05, (1,)))]
     np.testing.assert_allclose(
         mixed, [safe.deployment + t * (richest - safe.deployment) for t in (0.1, 0.25, 0.5, 0.75, 1)]
     )
@@ -104,8 +107,11 @@ def test_which_methods_are_tried(rows, options, is_large, methods, monkeypatch):
     monkeypatch.setattr("sirv_cli.analysis.deployment.choice.rank_candidates", lambda scored, max_gap: scored)
     half = Sample(PAIR, np.full(3, rows), CHICKEN, rows * CHICKEN * (1 - CHICKEN))
     found = shortlist(SplitLog(half, half), Goal(0.01, 0.05, (1,), **options))
-    tried = [one.proposal.method.removesuffix(" program").removesuffix(" profile") for one in found.candidates]
-    assert set(tried) == methods and bool(found.notes) == (is_large and not options)
+    tried = [
+        candidate.proposal.method.removesuffix(" program").removesuffix(" profile") for candidate in found.candidates
+    ]
+    assert set(tried) == methods
+    assert bool(found.notes) == (is_large and not options)
     assert tried.count("cone") == 2 * ("cone" in methods) * (1 if rows > 50 else 2)  # for two fits
     assert tried.count("independent") == 2 * (18 if is_large or "independent" in options else 3)
 

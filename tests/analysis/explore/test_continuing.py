@@ -36,9 +36,12 @@ def test_added_actions_keep_every_call_and_cost_what_the_proof_says(budget, tmp_
     old_rows, after = rows_of(tmp_path), explored(tmp_path, budget=20_000)
     pd.testing.assert_frame_equal(rows_of(tmp_path)[: before.rows], old_rows)
     gap = simulators.true_gap(after.strategies["bot"])
-    assert after.status == "certified" and gap <= after.certificate and after.reused == before.rows
+    assert after.status == "certified"
+    assert gap <= after.certificate
+    assert after.reused == before.rows
     assert (before.delta_in_all, after.delta_in_all) == pytest.approx((0.05, 0.05 * (1 + 2 / 3)))
-    assert "never change" not in " ".join(after.assumptions) and "0.0834" in after.assumptions[-1]
+    assert "never change" not in " ".join(after.assumptions)
+    assert "0.0834" in after.assumptions[-1]
     log = rows_of(tmp_path)
     assert [simulators.duel((row.bot_1, row.bot_2), row.seed)[0] for row in log.itertuples()] == list(
         log["payoff_bot_1"]
@@ -100,7 +103,9 @@ def test_another_setting_of_the_simulator_is_refused_but_its_own_state_is_no_set
     with pytest.raises(InputError, match=r"whose simulator's [pq] is 0\.8 and not 0\.2"):
         explored(tmp_path, make(0.2))
     again = explored(tmp_path, used, budget=15)
-    assert again.reused == 10 and "reused 10 calls" in again.notes[-1] and not again.calls_of_earlier_versions
+    assert again.reused == 10
+    assert "reused 10 calls" in again.notes[-1]
+    assert not again.calls_of_earlier_versions
 
 
 @pytest.mark.slow
@@ -121,7 +126,8 @@ def test_a_folder_of_format_1_goes_on_as_if_unbroken(tmp_path):
     state = tmp_path / "log/_explore.json"  # it names the simulator by the module that had it then
     write(state, re.sub(r"[\w.]+:duel", f"{simulators.__name__}:duel", state.read_text()))
     found = explored(tmp_path / "log")
-    assert found.reused == 101 and found.history[-1] == explored(tmp_path / "unbroken").history[-1]
+    assert found.reused == 101
+    assert found.history[-1] == explored(tmp_path / "unbroken").history[-1]
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
 
 
@@ -131,8 +137,10 @@ def test_three_players_with_a_constant_sum_get_no_bracket_on_welfare(tmp_path):
 
     game = {"actions": {"bidder": [1, 2]}, "players": {"bidder": 3}, "payoff_range": (0, 1), "constant_sum": 1}
     found = explore(simulator=split, log=tmp_path, max_gap=0.1, jobs=1, **game)
-    assert found.welfare.lower == found.welfare.upper == pytest.approx(1 / 3) and "mean payoff" not in found.message
-    assert found.constant_sum == 1 and "--constant-sum" in found.command
+    assert found.welfare.lower == found.welfare.upper == pytest.approx(1 / 3)
+    assert "mean payoff" not in found.message
+    assert found.constant_sum == 1
+    assert "--constant-sum" in found.command
 
 
 def test_three_payoffs_that_miss_the_declared_sum_are_refused():
@@ -200,7 +208,8 @@ def test_a_failed_call_that_a_later_run_makes_again_is_a_retry(tmp_path):
     while found is None:
         with suppress(RunError):
             found = explored(tmp_path, flaky, budget=60)
-    assert found.retries == len(failed) > 2 and f"{len(failed)} retries" in found.assumptions[-1]
+    assert found.retries == len(failed) > 2
+    assert f"{len(failed)} retries" in found.assumptions[-1]
 
 
 def test_the_chance_for_all_answers_has_the_largest_delta(tmp_path):

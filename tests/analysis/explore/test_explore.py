@@ -44,12 +44,16 @@ def unbroken(tmp_path_factory):
 def test_the_certificate_is_true_and_the_log_is_what_the_simulator_returned(unbroken):
     found, folder = unbroken
     gap, log = simulators.true_gap(found.strategies["bot"]), rows_of(folder)
-    assert found.status == "certified" and gap <= found.certificate <= 0.12
-    assert all(look["certificate"] > 0.12 for look in found.history[:-1]) and len(found.history) > 3
-    assert log["call"].tolist() == list(range(found.rows)) and log["seed"].is_unique
+    assert found.status == "certified"
+    assert gap <= found.certificate <= 0.12
+    assert all(look["certificate"] > 0.12 for look in found.history[:-1])
+    assert len(found.history) > 3
+    assert log["call"].tolist() == list(range(found.rows))
+    assert log["seed"].is_unique
     replayed = [simulators.duel((row.bot_1, row.bot_2), row.seed) for row in log.itertuples()]
     assert replayed == list(zip(log["payoff_bot_1"], log["payoff_bot_2"], strict=True))
-    assert (log["bot_1"] != log["bot_2"]).all() and 0.4 < (log["bot_1"] < log["bot_2"]).mean() < 0.6
+    assert (log["bot_1"] != log["bot_2"]).all()
+    assert 0.4 < (log["bot_1"] < log["bot_2"]).mean() < 0.6
 
 
 def test_the_printed_command_gives_the_same_answer(unbroken, sirv):
@@ -63,8 +67,9 @@ def test_the_printed_command_gives_the_same_answer(unbroken, sirv):
 def test_the_final_answer_is_at_the_delta_that_was_asked(tmp_path):
     found = explored(tmp_path, delta=1e-6, budget=60)
     log = {"actions": "bot_1,bot_2", "payoffs": "payoff_bot_1", "roles": "bot,bot", "constant_sum": 1}
-    strict, lax = (certify(tmp_path, **log, deployment=found.strategies, delta=one) for one in (1e-6, 0.05))
-    assert found.delta == 1e-6 and found.certificate == pytest.approx(strict.certificate)
+    strict, lax = (certify(tmp_path, **log, deployment=found.strategies, delta=delta) for delta in (1e-6, 0.05))
+    assert found.delta == 1e-6
+    assert found.certificate == pytest.approx(strict.certificate)
     assert found.certificate > lax.certificate
 
 
@@ -74,9 +79,8 @@ def test_the_command_with_workers_makes_the_same_rows(unbroken, sirv, monkeypatc
     write("duel.yaml", CONFIG)
     options = "--max-gap", 0.12, "--jobs", 2, "--json", "--out", "play.csv", "--html", "page.html"
     shown = sirv("explore", "duel.yaml", "--log", "log", *options)
-    assert (
-        json.loads(shown.stdout)["certificate"] == unbroken[0].certificate and "of at most 10,000 calls" in shown.stderr
-    )
+    assert json.loads(shown.stdout)["certificate"] == unbroken[0].certificate
+    assert "of at most 10,000 calls" in shown.stderr
     pd.testing.assert_frame_equal(rows_of("log"), rows_of(unbroken[1]))
     assert pd.read_csv("play.csv")["probability"].sum() == pytest.approx(1)
     assert Path("page.html").read_text().count(" calls: ") == len(unbroken[0].history)
@@ -92,8 +96,10 @@ def test_a_budget_is_never_passed_and_a_larger_one_goes_on_as_if_unbroken(unbrok
 
     for budget in (1, 20, 101):
         found = explored(tmp_path, counted, budget=budget)
-        assert found.rows == len(made) == budget and found.status == "uncertified"
-        assert "larger --budget" in found.message and "--plan" not in found.message
+        assert found.rows == len(made) == budget
+        assert found.status == "uncertified"
+        assert "larger --budget" in found.message
+        assert "--plan" not in found.message
         assert found.actions == {"bot": ["a", "b", "c"]}
     assert explored(tmp_path, counted, budget=5).rows == 101
     assert explored(tmp_path, counted).rows == len(made)
@@ -161,7 +167,8 @@ def test_a_bad_call_ends_the_run_and_is_named(paid, words, unbroken, tmp_path):
     with pytest.raises(RunError) as caught:
         explored(tmp_path, failing)
     assert f"actions ('{fatal.bot_1}', '{fatal.bot_2}') and seed {fatal.seed}" in str(caught.value)
-    assert words in str(caught.value) and "\n" not in str(caught.value)
+    assert words in str(caught.value)
+    assert "\n" not in str(caught.value)
     assert (len(rows_of(tmp_path)), len(rows_of(tmp_path / "_unfinished"))) == (32, 13)  # only whole rounds are the log
 
 
@@ -179,8 +186,10 @@ def test_a_dead_worker_is_traced_to_its_call_and_the_run_can_go_on(unbroken, tmp
 def test_roles_keep_their_seats_and_a_local_function_reaches_the_workers(tmp_path):
     game = {"actions": {"seller": [0, 1], "buyer": [1, 0]}, "players": {"buyer": 2}, "payoff_range": (0, 1)}
     found = explore(simulator=lambda *call: simulators.market(*call), log=tmp_path, max_gap=0.01, jobs=2, **game)
-    assert found.strategies == {"buyer": {"0": 0, "1": 1}, "seller": {"0": 0, "1": 1}} and found.certificate <= 0.01
-    assert found.warnings == [] and found.welfare.lower <= 0.4 <= found.welfare.upper
+    assert found.strategies == {"buyer": {"0": 0, "1": 1}, "seller": {"0": 0, "1": 1}}
+    assert found.certificate <= 0.01
+    assert found.warnings == []
+    assert found.welfare.lower <= 0.4 <= found.welfare.upper
     log = rows_of(tmp_path)
     assert (log["payoff_seller"] // 0.2 == log["seller"].astype(int)).all()
 
@@ -199,7 +208,8 @@ def test_a_simulator_can_end_its_own_child_process(tmp_path):
 def test_named_seats_with_a_constant_sum(tmp_path):
     game = {"actions": {"row": ["a", "b"], "column": ["c", "b"]}, "payoff_range": (0, 1), "constant_sum": 1}
     found = explore(game, simulator=simulators.duel, log=tmp_path, max_gap=0.2, independent=True, jobs=1)
-    assert found.status == "certified" and list(found.strategies) == ["row", "column"]
+    assert found.status == "certified"
+    assert list(found.strategies) == ["row", "column"]
 
 
 @pytest.mark.parametrize(
@@ -220,14 +230,17 @@ def test_named_seats_with_a_constant_sum(tmp_path):
 def test_a_bad_config_gets_one_message(old, new, words, refused):
     write("duel.yaml", CONFIG.replace(old, new))
     message = refused("explore", "duel.yaml", "--log", "log", "--jobs", 1)
-    assert "duel.yaml" in message and words in message
+    assert "duel.yaml" in message
+    assert words in message
 
 
 @pytest.mark.slow
 def test_no_two_calls_share_a_seed_and_runs_differ():
     numbers = np.arange(300_000)
     first, second = call_seeds(0, numbers), call_seeds(1, numbers)
-    assert len(np.unique(first)) == len(numbers) and first.min() >= 0 and first.max() < 2**31
+    assert len(np.unique(first)) == len(numbers)
+    assert first.min() >= 0
+    assert first.max() < 2**31
     assert len(np.intersect1d(first, second)) < 100  # 42 by chance
 
 
@@ -235,4 +248,5 @@ def test_the_roshambo_example_runs(tmp_path):
     pytest.importorskip("pyspiel")
     bots = {"bot": ["rockbot", "copybot", "predbot"]}
     found = explore(ROOT / "examples/roshambo.yaml", actions=bots, log=tmp_path, max_gap=100, jobs=1)
-    assert found.status == "certified" and found.strategies["bot"]["predbot"] > 0.5
+    assert found.status == "certified"
+    assert found.strategies["bot"]["predbot"] > 0.5

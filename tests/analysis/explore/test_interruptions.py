@@ -44,7 +44,9 @@ def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroke
         os.killpg(process.pid, stop)
         _, errors = process.communicate()
         if stop != signal.SIGKILL:
-            assert process.returncode == 128 + stop and "Traceback" not in errors and "same command" in errors
+            assert process.returncode == 128 + stop
+            assert "Traceback" not in errors
+            assert "same command" in errors
     assert len(rows_of(tmp_path / "log")) < unbroken.rows
     assert json.loads(sirv(*COMMAND, "--json").stdout)["history"] == unbroken.history
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
@@ -58,5 +60,6 @@ def test_dask_makes_the_same_rows_and_a_simulators_printing_spoils_nothing(tmp_p
     shown, _ = launch(tmp_path, "--backend", "dask", "--jobs", "1", "--budget", "100", "--json").communicate()
     assert json.loads(shown)["rows"] == 100
     shown, errors = launch(tmp_path, "--jobs", "1", "--budget", "150", "--json").communicate()
-    assert json.loads(shown)["certificate"] == unbroken.certificate and "thinking" in errors
+    assert json.loads(shown)["certificate"] == unbroken.certificate
+    assert "thinking" in errors
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))

@@ -75,7 +75,8 @@ def test_a_slow_call_is_named_and_warned_of_once(made, steps, line, recwarn):
     caller = caller_after(made, made / 2, heard=(heard := []))
     for _ in range(2):
         caller._watch(Waiting(steps))
-    assert heard == [line] * 2 and len(recwarn) == line.startswith("the call")
+    assert heard == [line] * 2
+    assert len(recwarn) == line.startswith("the call")
 
 
 def test_a_call_may_fail_as_often_as_retries_allows_and_workers_may_not_keep_dying():
@@ -102,7 +103,8 @@ def test_a_range_that_does_not_start_at_0_only_stretches_the_answer(tmp_path):
     assert [look["calls"] for look in found.history] == [look["calls"] for look in plain.history]
     for key in (lambda answer: answer.certificate, lambda answer: answer.history[0]["certificate"]):
         assert key(found) == pytest.approx(4 * key(plain))
-    assert found.status == "uncertified" and "budget" in found.message
+    assert found.status == "uncertified"
+    assert "budget" in found.message
 
 
 @pytest.mark.parametrize(("paid", "words"), [((0.5, np.nan), "expected a list"), ((0.5, 1.5), "outside the payoff")])

@@ -88,7 +88,8 @@ def are_gone(numbers):
 def test_a_simulator_sees_what_a_plain_script_would(backend, tmp_path):
     chosen = {name: value for name, value in os.environ.items() if "THREADS" not in name} | {"OMP_NUM_THREADS": "3"}
     _, errors = launch(tmp_path, SURROUNDINGS, "--budget", "60", "--backend", backend, env=chosen).communicate()
-    assert len(rows_of(tmp_path / "log")) == 60 and (tmp_path / "loads").read_text() == "x", errors
+    assert len(rows_of(tmp_path / "log")) == 60, errors
+    assert (tmp_path / "loads").read_text() == "x", errors
     in_a_worker = (tmp_path / "seen.json").read_text()
     subprocess.run([sys.executable, tmp_path / "sim.py"], cwd=tmp_path, env=chosen, check=True)
     assert json.loads(in_a_worker) == json.loads((tmp_path / "seen.json").read_text())
@@ -105,14 +106,16 @@ def test_a_simulator_may_change_its_folder(jobs, tmp_path, monkeypatch):
         return 1, 0
 
     assert explored("log", play, budget=70, jobs=jobs, out="play.csv").rows == len(rows_of("log")) == 70
-    assert os.listdir("engine") == [] and Path("play.csv").exists()
+    assert os.listdir("engine") == []
+    assert Path("play.csv").exists()
 
 
 def test_a_call_that_hangs_is_named_and_its_children_end_with_a_killed_driver(tmp_path):
     driver = launch(tmp_path, HANGING)
     processes, seed = hung(tmp_path)
     lines = (line for line in driver.stderr if f"seed {seed} has run for" in line)
-    assert "--timeout" in next(lines) and "of at most 10,000 calls" in next(lines)
+    assert "--timeout" in next(lines)
+    assert "of at most 10,000 calls" in next(lines)
     driver.kill()
     assert are_gone(processes)
     driver.communicate()
@@ -125,7 +128,8 @@ def test_a_timeout_ends_a_call_and_its_children(options, sirv, tmp_path):
     processes, seed = hung(tmp_path)
     assert are_gone(processes)
     if options:
-        assert json.loads(done.stdout)["retries"] == 1 and int(seed) in set(rows_of(tmp_path / "log")["seed"])
+        assert json.loads(done.stdout)["retries"] == 1
+        assert int(seed) in set(rows_of(tmp_path / "log")["seed"])
     else:
         assert f"and seed {seed} timed out after 0.5 s" in done.stderr
 
@@ -140,8 +144,10 @@ def test_retries_keep_the_seed_are_counted_and_are_bounded(tmp_path):
         return duel(actions, seed)
 
     found, clean = explored(tmp_path / "flaky", flaky, retries=2), explored(tmp_path / "clean")
-    assert rows_of(tmp_path / "flaky").equals(rows_of(tmp_path / "clean")) and found.certificate == clean.certificate
-    assert found.retries == len(tried) - found.rows > 0 and f"{found.retries} retries" in found.assumptions[-1]
+    assert rows_of(tmp_path / "flaky").equals(rows_of(tmp_path / "clean"))
+    assert found.certificate == clean.certificate
+    assert found.retries == len(tried) - found.rows > 0
+    assert f"{found.retries} retries" in found.assumptions[-1]
     tried.clear()
     with pytest.raises(RunError, match=r"the service is busy .*on each of 2 tries"):
         explored(tmp_path / "impatient", flaky, retries=1)
@@ -219,4 +225,5 @@ def test_the_calls_of_a_dead_worker_are_made_again_one_at_a_time(tmp_path, monke
     monkeypatch.setattr(pool._Process, "send", send)
     explore(simulator=play, log=tmp_path / "log", budget=32, timeout=60, jobs=1, **DUEL)
     at, lost = next((at, batch) for at, batch in enumerate(batches) if 20 in batch)
-    assert len(lost) > 1 and batches[at + 1 : at + 1 + len(lost)] == [[number] for number in lost]
+    assert len(lost) > 1
+    assert batches[at + 1 : at + 1 + len(lost)] == [[number] for number in lost]

@@ -31,7 +31,9 @@ def test_the_guess_beats_the_smallest_certificate_and_its_intervals_mostly_hold(
     guess, smallest, _, _, gains, averages, gap = np.mean(
         [guesses.scores(design(np.random.default_rng([7, seed]))) for seed in range(3)], axis=0
     )
-    assert guess < 0.8 * smallest and min(gains, averages) > 0.8 and gap > 0.6
+    assert guess < 0.8 * smallest
+    assert min(gains, averages) > 0.8
+    assert gap > 0.6
 
 
 def test_one_upset_is_not_smoothed_away():
@@ -50,22 +52,25 @@ def test_quiet_payoffs_get_narrow_intervals_in_the_users_units(roles):
     paid = np.column_stack([table[tuple(actions.T)], table[tuple(actions.T[::-1])]]) + rng.normal(0, 0.2, (200, 2))
     paid = paid[:, 0] if "constant_sum" in roles else paid
     found = recommend(actions=actions, payoffs=paid, payoff_range=(10, 20), max_gap=0, **roles)
-    for one in found.ratings:
-        is_loser = "constant_sum" in roles and one.player == "action_2"
-        truth = 30 - table[:, int(one.action)].mean() if is_loser else table[int(one.action)].mean()
-        assert abs(one.average - truth) < 0.1 and 0.03 < one.upper - one.lower < 0.2 and one.elo is None
+    for rating in found.ratings:
+        is_loser = "constant_sum" in roles and rating.player == "action_2"
+        truth = 30 - table[:, int(rating.action)].mean() if is_loser else table[int(rating.action)].mean()
+        assert abs(rating.average - truth) < 0.1
+        assert 0.03 < rating.upper - rating.lower < 0.2
+        assert rating.elo is None
 
 
 def test_luck_that_a_prompt_brings_to_one_model_widens_its_interval():
     world = guesses.prompts(np.random.default_rng(0), 12)
-    honoured, ignored = (recommend(**world.log | {"cluster": one}) for one in (world.log["cluster"], None))
-    widths = [np.mean([one.upper - one.lower for one in found.ratings]) for found in (honoured, ignored)]
+    honoured, ignored = (recommend(**world.log | {"cluster": clusters}) for clusters in (world.log["cluster"], None))
+    widths = [np.mean([rating.upper - rating.lower for rating in found.ratings]) for found in (honoured, ignored)]
     assert widths[0] > 1.3 * widths[1]
 
 
 def test_the_same_log_and_seed_give_the_same_guess():
     log = played(rng := np.random.default_rng(0), rated(rng, 5, 0.2), 10)
-    assert recommend(**log) == recommend(**log) and recommend(**log, seed=1).ratings != recommend(**log).ratings
+    assert recommend(**log) == recommend(**log)
+    assert recommend(**log, seed=1).ratings != recommend(**log).ratings
 
 
 def test_the_guess_is_written_only_if_asked_for_and_has_its_own_certificate(sirv):
@@ -73,15 +78,19 @@ def test_the_guess_is_written_only_if_asked_for_and_has_its_own_certificate(sirv
     usual = json.loads(sirv("recommend", *WINS, "--out", "usual.csv", "--json").stdout)
     asked = json.loads(sirv("recommend", *WINS, "--out", "guess.yaml", "--candidate", "guess", "--json").stdout)
     guess = usual["best_guess"]
-    assert asked["strategies"] == guess["strategies"] != usual["strategies"] and asked["best_guess"] == guess
-    assert "--candidate guess" in usual["notes"][-1] and "--candidate guess" not in " ".join(asked["notes"])
+    assert asked["strategies"] == guess["strategies"] != usual["strategies"]
+    assert asked["best_guess"] == guess
+    assert "--candidate guess" in usual["notes"][-1]
+    assert "--candidate guess" not in " ".join(asked["notes"])
     options = {"matrix": True, "symmetric": True, "wins": True}
     for name, certificate in (("usual.csv", usual["certificate"]), ("guess.yaml", guess["certificate"])):
         assert certify("wins.csv", **options, deployment=name).certificate == pytest.approx(certificate)
-    assert usual["status"] == "uncertified" and usual["certificate"] < guess["certificate"] == asked["certificate"]
-    assert usual["top_rated"]["action"] == NAMES[0] and usual["top_rated"]["beaten_by"] == "paper"
+    assert usual["status"] == "uncertified"
+    assert usual["certificate"] < guess["certificate"] == asked["certificate"]
+    assert usual["top_rated"]["action"] == NAMES[0]
+    assert usual["top_rated"]["beaten_by"] == "paper"
     assert usual["top_rated"]["gap"]["lower"] < 0.25 < usual["top_rated"]["gap"]["upper"]
-    assert sum(one["chance_best"] for one in usual["ratings"]) == pytest.approx(1)
+    assert sum(rating["chance_best"] for rating in usual["ratings"]) == pytest.approx(1)
 
 
 def test_the_answer_leads_with_what_was_asked(sirv):
@@ -91,28 +100,37 @@ def test_the_answer_leads_with_what_was_asked(sirv):
     assert "point estimate" in lines[0]
     assert len(lines) <= 16
     assert not re.search("program|rank 2|Candidate", "".join(lines))
-    assert "robust program" in (verbose := sirv("recommend", *WINS, "--verbose").stdout) and "It assumes:\n-" in verbose
+    assert "robust program" in (verbose := sirv("recommend", *WINS, "--verbose").stdout)
+    assert "It assumes:\n-" in verbose
     page = Path("page.html").read_text()
     leaderboard, heat_map = (
         re.findall(pattern, page) for pattern in (r'place">\d</td><td>(.*?)<', r'<tr><th title="(.*?)"')
     )
-    assert leaderboard == heat_map and len(heat_map) == 4 and "<b>" not in page
+    assert leaderboard == heat_map
+    assert len(heat_map) == 4
+    assert "<b>" not in page
 
 
 def test_a_certified_tournament_has_ratings_but_no_guess(sirv, refused):
     save_wins(games=100_000)
     found = json.loads(sirv("recommend", *WINS, "--max-gap", 0.05, "--json").stdout)
-    assert found["status"] == "certified" and found["best_guess"] is None and found["top_rated"]["beaten_by"] == "paper"
-    assert [one["average"] for one in found["ratings"]] == pytest.approx([0.6125, 0.525, 0.525, 0.3375], abs=0.002)
+    assert found["status"] == "certified"
+    assert found["best_guess"] is None
+    assert found["top_rated"]["beaten_by"] == "paper"
+    assert [rating["average"] for rating in found["ratings"]] == pytest.approx(
+        [0.6125, 0.525, 0.525, 0.3375], abs=0.002
+    )
     assert "no point estimate is needed" in refused("recommend", *WINS, "--max-gap", 0.05, "--candidate", "guess")
 
 
 def test_there_is_no_guess_for_exact_payoffs_or_too_large_a_game(monkeypatch):
     log = {"actions": [[0, 0], [0, 1], [1, 0]], "payoffs": [0.2, 0.5, 0.4]}
-    assert recommend(**log).best_guess and recommend(**log, exact=True).ratings is None
+    assert recommend(**log).best_guess
+    assert recommend(**log, exact=True).ratings is None
     monkeypatch.setattr(plausible_games, "MAX_SLOTS", 7)
     found = recommend(**log)
-    assert found.best_guess is found.ratings is None and "There is no point estimate" in found.notes[-1]
+    assert found.best_guess is found.ratings is None
+    assert "There is no point estimate" in found.notes[-1]
 
 
 def test_bounds_that_span_nearly_the_whole_range_are_left_out_of_the_table(sirv):

@@ -21,7 +21,7 @@ WINS = {"matrix": True, "wins": True, "symmetric": True}
 
 
 def elos(found):
-    return [(one.elo, one.elo_upper) for one in sorted(found.ratings, key=lambda one: one.action)]
+    return [(rating.elo, rating.elo_upper) for rating in sorted(found.ratings, key=lambda rating: rating.action)]
 
 
 @pytest.mark.parametrize("cluster", [None, "judge"])
@@ -51,14 +51,16 @@ def test_only_an_infinite_rating_is_penalised():
     found = recommend(np.array([[0, 5, 0], [0, 0, 30], [0, 10, 0]]), **WINS)
     (unbeaten, _), (second, _), (third, _) = elos(found)
     assert second - third == pytest.approx(400 * math.log10(3))
-    assert unbeaten - second == pytest.approx(400 * math.log10(5.5 / 0.5)) and "would be infinite" in found.notes[-1]
+    assert unbeaten - second == pytest.approx(400 * math.log10(5.5 / 0.5))
+    assert "would be infinite" in found.notes[-1]
 
 
 def test_one_draw_is_spread_over_an_unbeaten_players_pairs():
     wins = np.ones((8, 8)) - np.eye(8)
     wins[1:, 0] = 0
     (unbeaten, upper), (other, _), *_ = elos(recommend(wins, **WINS))
-    assert unbeaten - other == pytest.approx(400 * math.log10(7.5 / 0.5)) and upper - unbeaten > 400
+    assert unbeaten - other == pytest.approx(400 * math.log10(7.5 / 0.5))
+    assert upper - unbeaten > 400
 
 
 @pytest.mark.parametrize("turned", [False, True])
@@ -74,7 +76,8 @@ def test_one_draw_is_no_precise_rating_but_many_ties_or_quiet_scores_are():
         return [upper - rating for rating, upper in elos(recommend(log, **BATTLES))]
 
     assert reaches([0.5], 1) == pytest.approx([Z * POINTS] * 2)  # each is half of a lead whose information is 1/4
-    assert max(reaches([0.5], 1000)) < 1 and max(reaches([0.51, 0.52, 0.5], 24)) < max(reaches([0, 1], 24)) / 3
+    assert max(reaches([0.5], 1000)) < 1
+    assert max(reaches([0.51, 0.52, 0.5], 24)) < max(reaches([0, 1], 24)) / 3
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -85,7 +88,9 @@ def test_the_fit_balances_lopsided_tables(seed):
     np.fill_diagonal(wins, 0)
     ratings, covariance, is_converged = elo.bradley_terry(wins + wins.T, wins, None)
     expected = ((wins + wins.T) * expit(ratings[:, None] - ratings)).sum(axis=1)
-    assert is_converged and expected == pytest.approx(wins.sum(axis=1), abs=1e-5) and (covariance.diagonal() > 0).all()
+    assert is_converged
+    assert expected == pytest.approx(wins.sum(axis=1), abs=1e-5)
+    assert (covariance.diagonal() > 0).all()
 
 
 def test_a_fit_that_stops_early_says_so(monkeypatch):
@@ -97,9 +102,11 @@ def test_groups_that_never_met_are_not_ranked_in_silence():
     wins = np.zeros((5, 5))
     wins[:2, :2], wins[2:4, 2:4] = [[0, 30], [10, 0]], [[0, 12], [8, 0]]
     found = recommend(wins, **WINS)
-    by_name = {one.action: one for one in found.ratings}
-    assert "3 groups that no chain of games connects" in found.warnings[0] and "never met" in found.summary[0]
-    assert by_name["1"].group == by_name["2"].group != by_name["3"].group and by_name["5"].elo is None
+    by_name = {rating.action: rating for rating in found.ratings}
+    assert "3 groups that no chain of games connects" in found.warnings[0]
+    assert "never met" in found.summary[0]
+    assert by_name["1"].group == by_name["2"].group != by_name["3"].group
+    assert by_name["5"].elo is None
     assert by_name["1"].elo == pytest.approx(200 * math.log10(3)) == -by_name["2"].elo
 
 

@@ -26,8 +26,9 @@ def test_the_top_of_a_ladder_leads_and_its_averages_are_held(seed):
     ratings = 0.2 * np.arange(20)
     found = recommend(played(ratings, 50 * np.eye(20, k=1), seed), **WINS)
     averages = expit(ratings[:, None] - ratings).mean(axis=1)
-    assert int(found.ratings[0].action) > 15 and found.rows_needed is None
-    assert np.mean([one.lower <= averages[int(one.action) - 1] <= one.upper for one in found.ratings]) > 0.7
+    assert int(found.ratings[0].action) > 15
+    assert found.rows_needed is None
+    assert np.mean([rating.lower <= averages[int(rating.action) - 1] <= rating.upper for rating in found.ratings]) > 0.7
 
 
 def test_only_a_ladder_of_ordered_ratings_is_coupled_and_each_group_is_judged_alone():
@@ -37,7 +38,8 @@ def test_only_a_ladder_of_ordered_ratings_is_coupled_and_each_group_is_judged_al
     assert coupling_of(played(rng.normal(size=40), 5 * (rng.random((40, 40)) < 0.25))) is None
     assert coupling_of(played(np.arange(20) % 2 * 1.0, chain)) is None
     both = coupling_of(np.block([[ladder, 0 * ladder], [0 * ladder, round_robin]]))
-    assert both[:20, :20] == pytest.approx(coupling_of(ladder)) and (both[20:] == np.eye(40)[20:]).all()
+    assert both[:20, :20] == pytest.approx(coupling_of(ladder))
+    assert (both[20:] == np.eye(40)[20:]).all()
 
 
 def test_a_chains_eigenvalue_and_precision_equal_their_closed_forms():
@@ -66,7 +68,7 @@ def test_against_one_baseline_the_seed_does_not_decide_the_order(seed):
     wins = np.zeros((10, 10))
     wins[1:, 0] = 20 * np.array([15, 30, 45, 60, 75, 84, 87, 90, 93])
     wins[0, 1:] = 2000 - wins[1:, 0]
-    order = [int(one.action) for one in recommend(wins, **WINS, seed=seed).ratings if one.action != "1"]
+    order = [int(rating.action) for rating in recommend(wins, **WINS, seed=seed).ratings if rating.action != "1"]
     assert order == list(range(10, 1, -1))
 
 

@@ -20,7 +20,7 @@ def test_gains_and_slopes(space):
     here, there = (random_strategies(space, rng) for _ in range(2))
 
     def gains(strategies):
-        return np.vstack([RoleGains(space, one, one).of(space.product(strategies)[None]) for one in draws])
+        return np.vstack([RoleGains(space, draw, draw).of(space.product(strategies)[None]) for draw in draws])
 
     games = ManyGames(space, draws)
     assert games.gains(here) == pytest.approx(gains(here), abs=1e-6)

@@ -55,12 +55,14 @@ def test_a_role_has_the_terms_that_the_limit_counts(players, monkeypatch):
     for part, role in zip(parts, space.roles, strict=True):
         rate = means[role.slots].mean()
         assert (part.offsets[0], part.deviation) == pytest.approx((rate, np.sqrt(rate * (1 - rate))))
-        assert part.design.max() == 1 and part.term_spread == pytest.approx(part.deviation / 4)
+        assert part.design.max() == 1
+        assert part.term_spread == pytest.approx(part.deviation / 4)
         assert part.effect_spreads == pytest.approx(part.deviation * np.array([0.03, 0.1, 0.25, 0.6, 1.5]))
     most = max(part.design.shape[1] for part in parts)
     for limit in (most, most - 1):
         monkeypatch.setattr(model, "MAX_TERMS", limit)
-        assert model.is_within_limits(space) == (limit == most) and model.is_within_limits(RoleSpace((2,), (99,)))
+        assert model.is_within_limits(space) == (limit == most)
+        assert model.is_within_limits(RoleSpace((2,), (99,)))
     assert model.regressions(replace(sample, counts=0 * sample.counts, m2=0 * means))[0].deviation == 0.5
 
 
@@ -116,7 +118,8 @@ def test_one_sweep_of_the_chain():
     share = (4 * part.deviation**2 + ((m2 + rows * (observed - level) ** 2) / shapes).sum()) / (1 + rows.sum())
     shares = (m2 + 20 * shapes * share) / (rows * observed * (1 - observed) + 20 * shapes)
     noise = shares * shapes / rows + 0.006**2 / 3
-    assert share < 1 and chain._noise_variances() == pytest.approx(noise)
+    assert share < 1
+    assert chain._noise_variances() == pytest.approx(noise)
 
     odds = stats.norm.pdf(observed, level, np.sqrt(part.effect_spreads[:, None] ** 2 + noise))
     medians = (odds.cumsum(axis=0) < odds.sum(axis=0) / 2).sum(axis=0)
@@ -127,7 +130,8 @@ def test_one_sweep_of_the_chain():
     means = (fitted / variances + observed / noise) / precision + 0.5 / np.sqrt(precision)
     weights = (1 + np.bincount(medians, minlength=5)) / 8
     unseen = level + chain._terms[0].fit()[3] + 0.5 * part.effect_spreads[np.searchsorted(weights.cumsum(), 0.5)]
-    assert len(set(medians)) > 1 and chain.game() == pytest.approx([*means, unseen])
+    assert len(set(medians)) > 1
+    assert chain.game() == pytest.approx([*means, unseen])
 
 
 def test_components_are_chosen_in_proportion_to_their_odds():
@@ -149,9 +153,8 @@ def test_a_longer_chain_centres_the_draws_only_if_most_met_the_same_opponents(mo
     full = tournament(np.linspace(-1, 1, 5), 400)
     star = full.within(full.space.counts.toarray()[:, 0] > 0)
     sweeps = [model._sweeps_per_draw(sample) for sample in (full, star, tournament(np.zeros(2), 9))]
-    assert (
-        sweeps == [1, 12, 1] and model._sweeps_per_draw(sample_of(RoleSpace((2,), (5,)), star.mean, star.counts)) == 1
-    )
+    assert sweeps == [1, 12, 1]
+    assert model._sweeps_per_draw(sample_of(RoleSpace((2,), (5,)), star.mean, star.counts)) == 1
     monkeypatch.setattr(model, "DRAWS", 10)
     draws = model.plausible_games(star, None, np.random.default_rng(0))
     np.testing.assert_allclose(draws.mean(axis=0)[star.rows > 0], star.mean[star.rows > 0], atol=0.02)

@@ -147,13 +147,17 @@ def test_every_form_gives_the_same_tally(seed, tmp_path):
             try:
                 found = tally_of(log, **options, matrix=containers is MATRIX_CONTAINERS)
             except InputError as error:
-                assert form in MAY_BE_REFUSED and "--winner-codes" in str(error), (form, container, error)
+                assert form in MAY_BE_REFUSED, (form, container, error)
+                assert "--winner-codes" in str(error), (form, container, error)
                 refused.add(form)
                 continue
             assert found.keys() == truth.keys(), (form, container)
             for pair, (games, mean, m2, rounding) in found.items():
                 where = form, container, pair
-                assert games == truth[pair][0] and abs(mean - truth[pair][1]) <= rounding + 1e-9, where
-                assert m2 >= truth[pair][2] - 1e-6 and rounding <= 0.025, where
+                assert games == truth[pair][0], where
+                assert abs(mean - truth[pair][1]) <= rounding + 1e-9, where
+                assert m2 >= truth[pair][2] - 1e-6, where
+                assert rounding <= 0.025, where
                 assert not has_scatter or m2 == pytest.approx(truth[pair][2], abs=0.03 * games), where
-    assert "undeclared codes" in refused and (seed % len(LABELS) or refused == {"undeclared codes"})
+    assert "undeclared codes" in refused
+    assert seed % len(LABELS) or refused == {"undeclared codes"}

@@ -21,7 +21,8 @@ def test_the_first_seats_edge_is_measured_beside_the_ratings(cluster):
     pairs = [(a, b) for a in ratings for b in ratings if a != b] * 200
     rows = [(a, b, 0.57 + ratings[a] - ratings[b], at % 600) for at, (a, b) in enumerate(pairs)]
     said = warnings_of(rows, cluster=cluster)
-    assert "the seat 'a' gets +0.07 by itself. The answer holds" in said and "not drawn at random" not in said
+    assert "the seat 'a' gets +0.07 by itself. The answer holds" in said
+    assert "not drawn at random" not in said
 
 
 @pytest.mark.parametrize(("cluster", "count"), [(None, "90 of 100 games"), ("c", "45 of 50 clusters")])
@@ -57,5 +58,5 @@ def test_self_play_that_favours_a_seat_is_named_with_its_action(ahead, behind, i
 )
 def test_wins_draws_and_losses_are_counted_only_where_the_log_records_them(payoffs, options, record):
     found = recommend({"a": ["p"] * 4, "b": ["q"] * 4, "x": payoffs}, **DUEL | options)
-    (rating,) = (one for one in found.ratings if one.action == "p")
+    (rating,) = (rating for rating in found.ratings if rating.action == "p")
     assert (rating.wins, rating.draws, rating.losses) == record

@@ -143,7 +143,8 @@ def test_another_code_page_is_read_when_named(tmp_path):
 def test_doubtful_labels_draw_warnings():
     warnings = []
     read(FRAME.replace({"a": {"NA": "1.1", "None": "1.10"}, "b": {"on": "No"}}), warnings)
-    assert "'1.1' and '1.10' count as one action" in warnings[0] and "'No' and 'no' count as different" in warnings[1]
+    assert "'1.1' and '1.10' count as one action" in warnings[0]
+    assert "'No' and 'no' count as different" in warnings[1]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,8 @@ def test_the_halves_of_a_sorted_log_are_as_unlike_as_independent_samples():
     plays, wins = log.train.counts, (log.train.mean * log.train.rows)[:900]
     wins = wins[np.argsort(log.space.slot_cells[:900])]
     scores = (wins - plays / 2) / np.sqrt(plays * (20 - plays) / (4 * 19))
-    assert abs(scores.mean()) < 0.15 and 0.8 < scores.var() < 1.2
+    assert abs(scores.mean()) < 0.15
+    assert 0.8 < scores.var() < 1.2
     table = scores.reshape(30, 30)
     mirrored = np.triu_indices(30, 1)
     assert abs(np.corrcoef(table[mirrored], table.T[mirrored])[0, 1]) < 0.2  # (a, b) and (b, a) share no draws
@@ -35,4 +36,5 @@ def test_every_play_is_in_one_half_and_the_halves_are_nearly_even():
 def test_the_split_ignores_the_payoffs_and_follows_the_seed():
     actions = np.random.default_rng(0).integers(300, size=999)
     counts = [split_of(actions, np.full(999, y), seed).train.counts for y, seed in ((0, 0), (1, 0), (0, 1))]
-    assert (counts[0] == counts[1]).all() and (counts[0] != counts[2]).any()
+    assert (counts[0] == counts[1]).all()
+    assert (counts[0] != counts[2]).any()

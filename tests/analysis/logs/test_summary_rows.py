@@ -42,12 +42,13 @@ def test_the_last_digit_is_judged_from_the_whole_table(values, scale, digits):
 def test_a_rate_is_restored_where_its_count_leaves_one_value():
     rows = [("p", "q", 58.3, 30), ("p", "r", 41.2, 5_000)]
     batch, said, column = read(rows, **RATES | {"payoff_range": (0, 100), "constant_sum": 100})
-    assert batch.numbers[column] == pytest.approx([100 * 17.5 / 30, 41.2]) and batch.rounding == pytest.approx(
-        [0, 0.05]
-    )
-    assert "rounded to 0.1, and the bounds allow" in said and "For 1 of them" in said
+    assert batch.numbers[column] == pytest.approx([100 * 17.5 / 30, 41.2])
+    assert batch.rounding == pytest.approx([0, 0.05])
+    assert "rounded to 0.1, and the bounds allow" in said
+    assert "For 1 of them" in said
     batch, said, _ = read(rows, **RATES | {"payoff_range": (0, 100), "constant_sum": 100, "sd": 40})
-    assert batch.rounding == pytest.approx([0.05, 0.05]) and "of them" not in said
+    assert batch.rounding == pytest.approx([0.05, 0.05])
+    assert "of them" not in said
     assert "rounded to 0.0001 to 0.001," in read([("p", "q", 0.0123, 7), ("p", "r", 0.456, 7)], **RATES)[1]
 
 
@@ -79,7 +80,8 @@ def test_two_readings_fold_into_their_mean_with_the_larger_scatter():
 def test_rows_of_one_pair_are_pooled_before_they_are_compared():
     rows = [("p", "q", 0.5, 100), ("p", "q", 0.8, 200), ("q", "p", 0.3, 300)]
     batch, said, column = read(rows, **PAIRS | {"rounded_to": 0})
-    assert (batch.counts.tolist(), batch.numbers[column].tolist()) == ([300], [pytest.approx(0.7)]) and "once" in said
+    assert (batch.counts.tolist(), batch.numbers[column].tolist()) == ([300], [pytest.approx(0.7)])
+    assert "once" in said
 
 
 @pytest.mark.parametrize(
@@ -105,8 +107,10 @@ def test_whether_rows_both_ways_are_the_same_games(second_rates, count, reading)
 def test_reconciled_pairs_are_listed_from_the_worst():
     rows = [(f"s{at}", "z", 0.5, 100) for at in range(12)] + [("z", f"s{at}", 0.5, 101 + at) for at in range(12)]
     batch, said, _ = read(rows, **PAIRS | {"reconcile": True})
-    assert batch.counts.tolist() == [100] * 12 and "ways: s11 and z (0.5 in 100, 0.5 in 112); s10" in said
-    assert "; and 2 more." in said and "more." not in read(rows[:2] + rows[12:14], **PAIRS | {"reconcile": True})[1]
+    assert batch.counts.tolist() == [100] * 12
+    assert "ways: s11 and z (0.5 in 100, 0.5 in 112); s10" in said
+    assert "; and 2 more." in said
+    assert "more." not in read(rows[:2] + rows[12:14], **PAIRS | {"reconcile": True})[1]
 
 
 def test_under_reconcile_a_game_of_self_play_has_two_rows_too():

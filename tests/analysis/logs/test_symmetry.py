@@ -14,7 +14,8 @@ def warnings_of(rng, edge, rows=400, **options):
 @pytest.mark.parametrize(("options", "flag"), [({"symmetric": True}, "--symmetric"), ({"roles": "r,r"}, "--roles")])
 def test_seats_that_differ_draw_a_warning(options, flag):
     (warning,) = warnings_of(np.random.default_rng(0), 0.3, **options)
-    assert f"contradict {flag}" in warning and "'action_1' and 'action_2'" in warning
+    assert f"contradict {flag}" in warning
+    assert "'action_1' and 'action_2'" in warning
 
 
 def test_interchangeable_or_named_seats_draw_none():

@@ -46,7 +46,8 @@ def said(found):
 )
 def test_a_table_of_wins_reads_like_the_clean_one(text, note, sirv):
     found, clean = read(text, **WINS), read(CLEAN, **WINS)
-    assert (found.rows, found.gains) == (45, clean.gains) and note in said(found)
+    assert (found.rows, found.gains) == (45, clean.gains)
+    assert note in said(found)
 
 
 def test_a_second_table_in_a_workbook_and_a_margin_of_means(sirv):
@@ -68,7 +69,7 @@ def test_payoffs_that_happen_to_be_sums_stay_and_a_doubtful_total_is_named(sirv)
 
 def test_a_crosstab_may_lack_the_unbeaten_and_the_winless_but_a_slip_or_a_triangle_is_refused(sirv):
     found = recommend(write("log.csv", "winner,mid,last\nfirst,5,4\nmid,0,3\n"), **WINS)
-    assert [(one.action, one.wins, one.losses) for one in found.ratings] == [
+    assert [(rating.action, rating.wins, rating.losses) for rating in found.ratings] == [
         ("first", 9, 0),
         ("mid", 3, 5),
         ("last", 0, 7),
@@ -102,7 +103,8 @@ def test_self_play_is_no_tie(sirv):
 def test_draws_that_may_be_hidden_are_named(sirv):
     rows = {"actions": "a,b", "wins": True, "symmetric": True}
     one_side = read("a,b,won,n\nu,v,3,10\n", payoffs="won", count="n", **rows)
-    assert "--draws" in said(one_side) and "no game was drawn" in one_side.brief_assumptions
+    assert "--draws" in said(one_side)
+    assert "no game was drawn" in one_side.brief_assumptions
     assert "--draws" not in said(read("a,b,won,n\nu,v,3,10\n", payoffs="won", count="n", draws=2, **rows))
     short = ",u,v,w\nu,,30,20\nv,20,,4\nw,30,9,\n"
     assert "1 of the 3 pairs fall short of the usual total, 50" in said(read(short, **WINS))
@@ -128,7 +130,9 @@ def test_a_row_for_each_player_is_noticed_and_can_count_once(order, names):
         certify(both, reconcile=True, **options),
         certify(games, count=1, rounded_to=0, separate_games=True, **options),
     )
-    assert once.rows == 120 and once.certificate == pytest.approx(plain.certificate) and not once.warnings
+    assert once.rows == 120
+    assert once.certificate == pytest.approx(plain.certificate)
+    assert not once.warnings
     return_matches = pd.concat([games, mirrors.assign(y=rng.permutation(mirrors["y"]))]).reset_index(drop=True)
     assert "mirror" not in said(certify(return_matches, **options))
 
@@ -141,7 +145,8 @@ def test_a_few_long_entries_or_single_precision_leave_the_others_their_allowance
     double, single = (
         certify(table, count=10**6, deployment="uniform", **RATES) for table in (rates, rates.astype("f4").astype("f8"))
     )
-    assert single.certificate == double.certificate and "rounded to 0.01" in said(single)
+    assert single.certificate == double.certificate
+    assert "rounded to 0.01" in said(single)
 
 
 def test_games_of_different_sizes_and_too_many_strategies_are_explained(sirv):
@@ -166,7 +171,8 @@ def test_games_of_different_sizes_and_too_many_strategies_are_explained(sirv):
 )
 def test_no_command_is_suggested_that_would_be_wrong_or_refused(text, refused):
     message = refused("recommend", write("log.csv", text))
-    assert "its columns are" in message and "--symmetric" not in message
+    assert "its columns are" in message
+    assert "--symmetric" not in message
 
 
 def test_what_is_suggested_has_each_sides_own_columns(sirv):

@@ -32,7 +32,8 @@ def test_bounds_allow_for_rounded_rates(decimals):
         rates = (0.5 + margins - margins.T).round(decimals)
         allowed += is_false(certify(rates, matrix=True, count=10**7, **TOURNAMENT), truth)
         ignored += is_false(certify(rates, matrix=True, count=10**7, rounded_to=0, **TOURNAMENT), truth)
-    assert allowed == 0 and ignored >= 8
+    assert allowed == 0
+    assert ignored >= 8
 
 
 def test_a_rounded_rates_floor_is_under_that_of_any_plays_that_round_to_it():
@@ -46,7 +47,8 @@ def test_a_rounded_rates_floor_is_under_that_of_any_plays_that_round_to_it():
 
 def test_a_small_count_settles_a_rounded_rate():
     rounded, exact = (certify({"a": ["p"], "b": ["q"], "won": [x]}, count=30, **BATTLES) for x in (0.58, 35 / 60))
-    assert rounded.gains == exact.gains and "only one possible value" in rounded.notes[0]
+    assert rounded.gains == exact.gains
+    assert "only one possible value" in rounded.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -77,14 +79,16 @@ def seated(rng, edge, first_share, games=200, agents=4):
 )
 def test_seats_that_may_matter_draw_a_warning(edge, first_share, has_edge, is_lopsided):
     (warning,) = certify(seated(np.random.default_rng(0), edge, first_share), **BATTLES).warnings
-    assert ("not drawn at random" in warning) == is_lopsided and has_edge in (None, "by itself" in warning)
+    assert ("not drawn at random" in warning) == is_lopsided
+    assert has_edge in (None, "by itself" in warning)
 
 
 def test_random_seats_with_no_edge_draw_none():
     logs = [seated(np.random.default_rng(seed), 0, 0.5, games=1 + 3 * seed, agents=6) for seed in range(30)]
     assert not any(certify(log, **BATTLES).warnings for log in logs)
     judged_alike = logs[-1].assign(battle=logs[-1].index).loc[logs[-1].index.repeat(9)]
-    assert certify(judged_alike, **BATTLES).warnings and not certify(judged_alike, **BATTLES, cluster="battle").warnings
+    assert certify(judged_alike, **BATTLES).warnings
+    assert not certify(judged_alike, **BATTLES, cluster="battle").warnings
 
 
 def test_the_assumption_is_about_the_logs_seats_in_a_matrix_too():

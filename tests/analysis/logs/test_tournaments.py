@@ -195,7 +195,8 @@ def test_self_play_needs_no_row_and_welfare_is_not_shown(sirv):
     for command in (["recommend"], ["certify", "--deployment", "uniform"]):
         shown = sirv(*command, *log, "--html", "page.html").stdout
         page = Path("page.html").read_text()
-        assert "welfare" not in (shown + page).lower() and page.count('<td class="unseen"') == 2
+        assert "welfare" not in (shown + page).lower()
+        assert page.count('<td class="unseen"') == 2
         assert re.search(r"Strategy .*Share", shown)
 
 

@@ -43,13 +43,15 @@ def test_a_forbidden_move_changes_nothing(sizes, penalty, added):
         game, welfare = solved_by_linprog(sizes, seed)
         found = solve(forbidding(game, penalty, added))
         assert found.welfare == pytest.approx(welfare, abs=1e-7)
-        assert found.gap <= 1e-9 and found.order == len(sizes)
+        assert found.gap <= 1e-9
+        assert found.order == len(sizes)
 
 
 def test_the_order_is_seen_beside_a_huge_payoff():
     dilemma, additive = np.array([[3.0, 0], [5, 1]]), np.array([[0.3, 0.1], [0.4, 0.2]])
     found = solve(forbidding(np.array([dilemma, dilemma.T]), -1e10, added=False))
-    assert (found.welfare, found.gap, found.order) == (1, 0, 2) and set(found.distribution[0].actions.values()) == {"1"}
+    assert (found.welfare, found.gap, found.order) == (1, 0, 2)
+    assert set(found.distribution[0].actions.values()) == {"1"}
     separable = np.vstack([additive, additive[0] - 1e12])
     assert solve([separable, np.zeros((3, 2))]).order == 1
     separable[1, 1] += 0.01
@@ -80,5 +82,6 @@ def test_the_exact_simplex_matches_linprog_on_degenerate_games(seed):
     table = np.random.default_rng(seed).integers(0, 3, (3, 12))
     gains = reference.gains(table, (3, 2, 2))
     found = maximise_exactly(table.sum(axis=0).astype(object), gains.astype(object))
-    assert found.sum() == pytest.approx(1) and (gains @ found).max() <= 1e-12
+    assert found.sum() == pytest.approx(1)
+    assert (gains @ found).max() <= 1e-12
     assert table.mean(axis=0) @ found == pytest.approx(table.mean(axis=0) @ reference.best_cce(table, (3, 2, 2)))

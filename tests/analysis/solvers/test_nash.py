@@ -27,7 +27,8 @@ def test_the_answer_is_an_equilibrium_by_the_definition(kind):
         payoffs = random_payoffs(space, zero_sum, seed)
         payoffs = payoffs.round() if kind == "ties" else payoffs
         found = nash.nash_equilibrium(space, payoffs)
-        assert found.is_equilibrium and regret_by_definition(space, payoffs, found.strategies) < 1e-7
+        assert found.is_equilibrium
+        assert regret_by_definition(space, payoffs, found.strategies) < 1e-7
 
 
 def test_the_searchs_slopes_are_the_gains_derivatives():
@@ -49,12 +50,13 @@ def test_a_copy_splits_its_share_and_changes_no_gain(seed):
     copied = [*range(7), int(best) - 1]
     after = solve(wins[np.ix_(copied, copied)], **options)
     shares = after.strategies["player"]
-    assert shares[best] == pytest.approx(shares["8"], abs=1e-9) and after.gap < 1e-9
+    assert shares[best] == pytest.approx(shares["8"], abs=1e-9)
+    assert after.gap < 1e-9
     if not has_ties:  # where the equilibrium is unique
         assert 2 * shares["8"] == pytest.approx(before.strategies["player"][best])
-        gains = {one.action: one.gain for one in after.gains}
-        assert [gains[one.action] for one in before.gains] == pytest.approx(
-            [one.gain for one in before.gains], abs=1e-9
+        gains = {gain.action: gain.gain for gain in after.gains}
+        assert [gains[gain.action] for gain in before.gains] == pytest.approx(
+            [gain.gain for gain in before.gains], abs=1e-9
         )
 
 
@@ -74,7 +76,8 @@ def test_exact_payoffs_are_certified_and_a_failed_search_takes_the_blame(monkeyp
     monkeypatch.setattr(nash, "_attempts", lambda game, effort: [[game.space.uniform]])
     assert "the search for it failed" in recommend(**log, independent=True, max_gap=1e-6).message
     failed = solve(game.T.reshape(2, 20, 20), independent=True)
-    assert failed.message.startswith("The search for a Nash equilibrium failed") and failed.gap > 0.01
+    assert failed.message.startswith("The search for a Nash equilibrium failed")
+    assert failed.gap > 0.01
 
 
 def test_the_public_tournaments(external):
@@ -84,4 +87,5 @@ def test_the_public_tournaments(external):
     found = recommend(
         external / "tournaments/llmfao.csv", actions="left,right", winner="winner", cluster="id", **options
     )
-    assert found.rows == 8_931 and "784 of the 1,711 pairs" in found.notes[2]
+    assert found.rows == 8_931
+    assert "784 of the 1,711 pairs" in found.notes[2]
