@@ -99,6 +99,12 @@ def without_images():
 
 
 @pytest.fixture
+def without_figures(monkeypatch):
+    """For tests of a report's tables or files, whose figures are like those of other tests."""
+    monkeypatch.setattr("sirv_cli.reporting.figures.renderer.render", lambda figure, width: {"png": b"", "pdf": b""})
+
+
+@pytest.fixture
 def external():
     if not (folder := os.environ.get("SIRV_EXTERNAL_DATA")):
         pytest.skip("set SIRV_EXTERNAL_DATA to a folder of public games and logs")

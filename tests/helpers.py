@@ -1,5 +1,6 @@
 """Rows, moments and stored results, built the plain way."""
 
+import math
 import os
 from pathlib import Path
 from unittest.mock import patch
@@ -37,8 +38,9 @@ def moments_of(profile, payoffs, profiles):
     for a in np.unique(profile):
         rows = payoffs[profile == a]
         table[0, 0, :, a] = rows.mean(axis=0)
+        centred = rows - rows.mean(axis=0)
         for power in (2, 3, 4):
-            table[power - 1, 0, :, a] = ((rows - rows.mean(axis=0)) ** power).sum(axis=0)
+            table[power - 1, 0, :, a] = math.prod([centred] * power).sum(axis=0)  # `**` is ten times slower
     return Moments(np.bincount(profile, minlength=profiles)[None].astype(float), *table)
 
 
@@ -49,7 +51,7 @@ def evidence_of(sizes, profile, payoffs, is_training, nu, ranks, **settings):
 
 
 def stored(folder, table="decisions"):
-    frame = pd.read_parquet(Path(folder) / table)
+    frame = pd.read_parquet(Path(folder) / table, use_threads=False)
     keys = [key for key in (*KEYS, "scope", "selector") if key in frame]
     assert not frame.duplicated(keys).any()
     return frame.sort_values(keys, ignore_index=True)

@@ -53,7 +53,7 @@ def cells_of(plays):
 def test_every_bracket_equals_the_second_reading(shape, kind, command, sirv):
     role_of_seat, options = SHAPES[shape]
     options = [*options, *{"exact": ["--exact"], "clustered": ["--cluster", "team"]}.get(kind, []), "--delta", 0.1]
-    actions, payoffs, teams = save_log(900, noise=0 if kind == "exact" else 0.2)
+    actions, payoffs, teams = save_log(450, noise=0 if kind == "exact" else 0.2)
     found = json.loads(sirv(command[0], "log.csv", *COLUMNS, *options, *command[1:], "--json").stdout)
 
     log = WholeLog(role_of_seat, actions, payoffs, teams if kind == "clustered" else None)

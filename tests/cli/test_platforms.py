@@ -56,7 +56,7 @@ def test_commands_are_quoted_for_the_systems_shell(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="a colon cannot be in a name")
 @pytest.mark.parametrize("folder", ["~/res", "run-10:30"])
-def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path):
+def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path, without_figures):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     for log in (f"{folder}/log.csv", f"{folder}/log.parquet", f"{folder}.parquet"):
         sirv("simulate", "order1", "--n", 2_000, f"--out={log}")

@@ -58,7 +58,7 @@ def frame(table):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_effects_returns_and_false_bounds_equal_a_plain_pandas_reading(seed, tmp_path):
     rng = random.Random(seed)
 

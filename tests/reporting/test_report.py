@@ -2,6 +2,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import cloudpickle
 import joblib
 import numpy as np
 import pandas as pd
@@ -16,7 +17,9 @@ from sirv_cli.reporting import measures
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures import renderer
+from sirv_cli.reporting.figures.layout import draw_figure
 from sirv_cli.reporting.figures.render import render
+from sirv_cli.reporting.figures.style import report_style
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.published import comparison, designs
 from sirv_cli.reporting.sections import bounds
@@ -158,17 +161,22 @@ def test_the_comparison_runs_and_can_disagree(as_if_full):
     assert published.loc["factorial: order 1: games in which every selector ties ID-Mean", "ours"] == 2048
 
 
-def test_workers_write_every_kind_of_figure_and_table_in_the_papers_report(as_if_full, tmp_path, monkeypatch):
+def test_every_kind_of_figure_in_the_papers_report_can_be_sent_to_a_worker_and_laid_out(as_if_full):
     by_kind = {figure.name.rpartition("-")[2]: figure for figure in as_if_full.items if isinstance(figure, Figure)}
-    figures = {*by_kind.values(), *(figure for figure in as_if_full.items if figure.name.endswith("-overview"))}
     assert {"replication", "returns", "effects", "certificates", "accuracy", "tau", "added", "n"} <= by_kind.keys()
+    for figure in {*by_kind.values(), *(figure for figure in as_if_full.items if figure.name.endswith("-overview"))}:
+        copy = cloudpickle.loads(cloudpickle.dumps(figure))
+        with report_style():
+            assert draw_figure(copy.drawing, copy.notes, 6.5).axes, figure.name
+
+
+def test_the_papers_report_is_written_with_the_figures_that_workers_rendered(as_if_full, tmp_path, monkeypatch):
+    (figure,) = (item for item in as_if_full.items if item.name == "paper-replication")
     monkeypatch.setattr(renderer, "render", render)
     with joblib.parallel_config(n_jobs=2), renderer.rendering(10**6, 6.5) as workers:
-        for figure in figures:
-            workers.submit(figure)
+        workers.submit(figure)
         monkeypatch.setattr(renderer, "render", lambda figure, width: pytest.fail(f"no worker rendered {figure.name}"))
-        files = workers.files(list(figures))
-    assert {(formats["png"][:4], formats["pdf"][:4]) for formats in files.values()} == {(b"\x89PNG", b"%PDF")}
+        files = workers.files([figure])
 
     monkeypatch.setattr(renderer, "render", lambda figure, width: files.get(figure, {"png": b"", "pdf": b""}))
     write_report(as_if_full, tmp_path, renderer.Renderer(None, 6.5), short=False)

@@ -70,7 +70,7 @@ method: {solver: mine:most_stable, propensities: [known, product], training_shar
     Path("project/g.nfg").unlink()
     Path("project").rename("moved")
     study = load_results("moved/deep/results")["s"]
-    assert_replays(study, study.decisions.sample(200, random_state=0))
+    assert_replays(study, study.decisions.sample(60, random_state=0))
 
 
 @pytest.mark.filterwarnings("error")

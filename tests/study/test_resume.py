@@ -224,8 +224,8 @@ def as_format_1(folder):
 
 @pytest.mark.parametrize("version", [1, "today's"])
 @pytest.mark.parametrize("change", ["method.tau=0", "seeds=2", "n=[2000, 9000]", "method.ranks=[1, 2]", "games=2"])
-def test_parts_of_another_study_are_named_and_never_mixed_in_or_removed(change, version, run, sirv, without_images):
-    smaller = "--set", "seeds=1", "--set", "logging=thin"
+def test_parts_of_another_study_are_named_and_never_mixed_in_or_removed(change, version, run, sirv, without_figures):
+    smaller = "--set", "seeds=1", "--set", "logging=thin", "--set", "selectors=[ID-Mean, SIRV-EB]"
     run(*smaller)
     changed = *smaller, "--set", change
     run(*changed, "--out", "other")

@@ -84,7 +84,7 @@ def test_effects_equal_a_bootstrap_in_plain_pandas(column, study):
 
 
 @pytest.mark.slow
-def test_every_effect_in_the_report_is_one_of_these(study, without_images):
+def test_every_effect_in_the_report_is_one_of_these(study, without_figures):
     tables = report(study.folder, baseline="SIRV-EB").folder / "tables"
     compared = 0
 
@@ -145,7 +145,7 @@ class Constant(Family):
         return np.random.default_rng(3).uniform(0.1, 0.9, (3, 8))
 
 
-def test_a_file_or_a_family_that_ignores_its_rng_is_one_base_game(tmp_path, without_images):
+def test_a_file_or_a_family_that_ignores_its_rng_is_one_base_game(tmp_path, without_figures):
     payoffs = " ".join(map(str, np.random.default_rng(0).integers(9, size=24)))
     write(tmp_path / "g.nfg", f'NFG 1 R "" {{ "" "" "" }} {{ 2 2 2 }} {payoffs}')
     study = studied(tmp_path, families=[Constant, {"kind": "file", "path": str(tmp_path / "g.nfg")}], n=2_000)

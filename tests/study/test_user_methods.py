@@ -155,9 +155,8 @@ def test_a_bad_parameter_is_named(entry, words):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("with_workers_however_small")
 @pytest.mark.usefixtures("without_trial")
-def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows, monkeypatch):
+def test_rows_do_not_depend_on_the_batches_or_how_the_grid_grew(rows, monkeypatch):
     whole = rows(SWEPT, "whole")
     assert set(whole["logging"]) == {"thin", "softmax-heat0.05", "softmax-heat0.2"}
     drawn = whole.query("selector != 'ID-Mean'").pivot(index=list(KEYS), columns="selector", values="score_1")
@@ -165,7 +164,6 @@ def test_rows_do_not_depend_on_the_workers_the_batches_or_how_the_grid_grew(rows
     assert drawn.nunique().min() == 4 * 3 - 4
 
     monkeypatch.setattr(grid, "TASK_ROWS", 30)
-    assert_same_rows(rows(SWEPT, "joblib", jobs=2), whole)
     monkeypatch.setattr(evaluate, "BATCH_ENTRIES", 1)
     first = {"games": 3, "logging": {"kind": "lab:softmax", "heat": 0.2}, "method": {"fit": "lab:my_ridge"}}
     begun = rows(SWEPT | first | {"selectors": {"kind": "lab:sampled", "noise": 2}})

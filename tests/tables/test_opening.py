@@ -3,8 +3,8 @@
 import bz2
 import gzip
 import io
-import json
 import lzma
+import os
 import subprocess
 import sys
 import zipfile
@@ -72,12 +72,12 @@ def test_frames_and_folders(tmp_path):
     assert answer(tmp_path / "parts", **AS_WIDE, where="treatment=b") == pytest.approx(answer(WIDE[450:], **AS_WIDE))
 
 
-@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="needs cat")
 @pytest.mark.parametrize("data", [CSV, WIDE.to_parquet()], ids=["csv", "parquet"])
-def test_standard_input(data):
-    command = [sys.executable, "-m", "sirv_cli", "solve", "-", "--actions", "s1,s2,s3", "--payoffs", "x,y,z", "--json"]
-    found = json.loads(subprocess.run(command, input=data, capture_output=True, check=True).stdout)
-    assert found["welfare"] == pytest.approx(solve(WIDE, **AS_WIDE).welfare)
+def test_standard_input_may_be_a_pipe(data, sirv, monkeypatch):
+    with subprocess.Popen(["cat", write("log", data)], stdout=subprocess.PIPE, text=True) as cat:
+        monkeypatch.setattr(sys, "stdin", cat.stdout)
+        assert solve("-", **AS_WIDE).welfare == pytest.approx(solve(WIDE, **AS_WIDE).welfare)
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ pytestmark = [
 
 SIZE = ["games=2", "n=2000", "seeds=[1, 2, 3]"]  # nine subgrids, of one task each
 ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+NOT_THE_LIBRARY = "raise SystemExit('not the standard library')"
 OPTIONS = [word for override in SIZE for word in ("--set", override)]
 
 
@@ -109,15 +110,6 @@ def test_a_stopped_run_leaves_no_worker_and_continues(how, study, sirv, unbroken
     assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)
 
 
-def test_a_killed_worker_is_replaced(study, unbroken, tmp_path):
-    driver = study()
-    max(driver.children(), key=lambda child: child.cpu_times().user).kill()
-    (tmp_path / gated.GATE).unlink()
-    assert "a worker died" in driver.communicate()[1]
-    assert driver.returncode == 0
-    assert_same_rows(stored(tmp_path / "results/factorial"), unbroken)
-
-
 def launch_workers(launch, address, count, *options):
     from distributed import Client
 
@@ -169,23 +161,20 @@ def evaluate(task, logs, real=compute.evaluate):
     return os._exit(9) if task.region.number == 1 and 0 in logs else real(task, logs)
 compute.evaluate = evaluate
 """
-    address, _ = start_cluster(2, "--preload", write(tmp_path / "killer.py", killer))
+    address, _ = start_cluster(2, "--no-nanny", "--preload", write(tmp_path / "killer.py", killer))
     errors = sirv("run", "factorial", *OPTIONS, "--scheduler", address, status=1).stderr
     assert "family=order2, players=3, from game=0, logging=balanced" in errors
     assert "killed every worker" in errors
 
 
-@pytest.mark.parametrize(("backend", "jobs"), [("local", 2), ("dask", 1)])
-def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_the_workers(backend, jobs, tmp_path):
+def test_a_users_modules_and_a_script_without_a_guard_do_not_disturb_dask(tmp_path):
     (tmp_path / "scripts").mkdir()
     for name in ("signal.py", "queue.py"):
-        write(tmp_path / name, "raise SystemExit('not the standard library')")
-    overrides = ["games=2", "sampler=moments", "families.0.players=[3, 4, 5]"]
-    call = f"sirv_cli.run('scaling', overrides={overrides}, jobs={jobs}, backend='{backend}')"
-    code = f"import sirv_cli\nprint({call}[0].computed)"
-    script = write(tmp_path / "scripts/mine.py", code)
+        write(tmp_path / name, NOT_THE_LIBRARY)
+    call = "sirv_cli.run('scope', overrides=['games=1', 'n=2000'], jobs=1, backend='dask')"
+    script = write(tmp_path / "scripts/mine.py", f"import sirv_cli\nprint({call}[0].computed)")
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=180)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "216\n", "")
+    assert (done.returncode, done.stdout, done.stderr) == (0, "12\n", "")
 
 
 def test_the_report_ignores_a_notebooks_back_end_and_a_users_modules(tmp_path):
@@ -194,7 +183,7 @@ def test_the_report_ignores_a_notebooks_back_end_and_a_users_modules(tmp_path):
         out=tmp_path / "results",
         overrides={"games": 1, "n": 2_000, "logging": "thin", "scopes": "local+deviation", "selectors": "ID-Mean"},
     )
-    write(tmp_path / "queue.py", "raise SystemExit('not the standard library')")
+    write(tmp_path / "queue.py", NOT_THE_LIBRARY)
     notebook = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     command = [sys.executable, "-m", "sirv_cli", "report", "results"]
     assert subprocess.run(command, cwd=tmp_path, env=notebook, capture_output=True).returncode == 0
@@ -315,29 +304,37 @@ def test_joblib_runs_only_a_few_tasks_ahead_of_a_slow_driver():
 
 
 KILLER = """
-import multiprocessing, os
+import multiprocessing, os, signal
 from sirv_cli import Assessment
 
 def pick(evidence, scope):
-    if evidence.candidates.space.players == 4 and multiprocessing.parent_process():
+    players = evidence.candidates.space.players
+    if players == 4 and multiprocessing.parent_process():
         os._exit(7)
+    if players == 3 and multiprocessing.parent_process() and os.path.exists("kill once"):
+        os.remove("kill once")
+        os.kill(os.getpid(), signal.SIGKILL)
     return Assessment(score=scope.worst(evidence.point_risk))
 """
 
 
-def test_joblib_names_the_task_that_kills_its_workers_and_the_others_are_kept(sirv):
+def test_joblib_replaces_a_killed_worker_and_names_only_the_task_that_kills_every_one(sirv):
     write("killer.py", KILLER)
-    config = "families: {kind: polynomial, order: 1, players: [2, 3, 4]}\nn: 2e4\ngames: 20\nselectors: killer:pick"
+    write("kill once", "")
+    config = "families: {kind: polynomial, order: 1, players: [2, 3, 4]}\nn: 1e3\ngames: 2\nselectors: killer:pick"
     errors = sirv("run", write("s.yaml", config), "--jobs", 2, status=1).stderr
+    assert "a worker died" in errors
     assert "players=4, from game=0" in errors
     assert "killed every worker that ran it (exit status 7)" in errors
-    assert stored("results/s").groupby("players").size().to_dict() == {2: 60, 3: 60}
+    sirv("run", "s.yaml", "--jobs", 1, "--out", "unbroken")
+    assert_same_rows(stored("results/s"), stored("unbroken/s").query("players < 4"))
 
 
-def test_prints_at_start_up_and_a_random_py_beside_the_config_disturb_no_worker(tmp_path):
+def test_prints_at_start_up_a_users_modules_and_a_script_without_a_guard_disturb_no_worker(tmp_path):
     (tmp_path / "site").mkdir()
     write(tmp_path / "site/sitecustomize.py", "print('hello')")
-    write(tmp_path / "random.py", "raise SystemExit('not the standard library')")
+    for name in ("random.py", "signal.py", "queue.py"):
+        write(tmp_path / name, NOT_THE_LIBRARY)
     write(tmp_path / "mine.py", "import statistics\n" + KILLER)
     write(tmp_path / "s.yaml", "families: {kind: polynomial, players: [2, 3]}\nn: 1e3\ngames: 20\nselectors: mine:pick")
     code = """
@@ -348,7 +345,8 @@ sirv_cli.run("s.yaml", out="alone", overrides={"isolate": True, "games": 1, "log
 print(sirv_cli.explore("dice", log="log", budget=20, jobs=1).rows)
 """
     noisy = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "PYTHONUNBUFFERED": "1"}
-    done = subprocess.run([sys.executable, "-P", "-c", code], cwd=tmp_path, env=noisy, capture_output=True, text=True)
+    script = write(tmp_path / "site/script.py", code)
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, env=noisy, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.split()[-1] == "20", done.stderr
     assert "random.py has the name of one of Python's own modules" in done.stderr

@@ -189,7 +189,7 @@ def test_an_answer_is_written_through_a_link_and_into_a_pipe(sirv):
 
 
 @pytest.mark.slow
-def test_no_two_files_of_a_report_differ_only_in_letter_case(sirv, without_images):
+def test_no_two_files_of_a_report_differ_only_in_letter_case(sirv, without_figures):
     family = SIMULATED.partition("    def draw")[0] + (
         "    def __init__(self, N: int = 1): pass\n    def draw(self, rng): return rng.uniform(0.2, 0.8, (2, 4))"
     )

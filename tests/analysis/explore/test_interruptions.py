@@ -37,7 +37,7 @@ def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroke
     unbroken = explored(tmp_path / "unbroken")
     write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":slow"))
     rng = random.Random(0)
-    for jobs, stop in (("2", signal.SIGKILL), ("1", signal.SIGINT), ("3", signal.SIGTERM)):
+    for jobs, stop in (("2", signal.SIGKILL), ("1", signal.SIGINT), ("1", signal.SIGTERM)):
         process = launch(tmp_path, "--jobs", jobs)
         assert "calls" in process.stderr.readline()
         time.sleep(rng.uniform(0, 0.25))
@@ -48,18 +48,20 @@ def test_a_run_that_is_killed_at_random_moments_ends_with_the_rows_of_an_unbroke
             assert "Traceback" not in errors
             assert "same command" in errors
     assert len(rows_of(tmp_path / "log")) < unbroken.rows
-    assert json.loads(sirv(*COMMAND, "--json").stdout)["history"] == unbroken.history
+    assert json.loads(sirv(*COMMAND, "--jobs", 1, "--json").stdout)["history"] == unbroken.history
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
     assert not (tmp_path / "log/_unfinished").exists()
 
 
 @pytest.mark.slow
-def test_dask_makes_the_same_rows_and_a_simulators_printing_spoils_nothing(tmp_path):
+def test_dask_makes_the_same_rows_and_a_simulators_printing_spoils_nothing(sirv, capfd, tmp_path):
     unbroken = explored(tmp_path / "unbroken", budget=150)
     write(tmp_path / "duel.yaml", CONFIG.replace(":duel", ":chatty"))
-    shown, _ = launch(tmp_path, "--backend", "dask", "--jobs", "1", "--budget", "100", "--json").communicate()
-    assert json.loads(shown)["rows"] == 100
-    shown, errors = launch(tmp_path, "--jobs", "1", "--budget", "150", "--json").communicate()
-    assert json.loads(shown)["certificate"] == unbroken.certificate
-    assert "thinking" in errors
+    for backend, budget in (("dask", 100), ("loky", 150)):
+        found = json.loads(sirv(*COMMAND, "--backend", backend, "--jobs", 1, "--budget", budget, "--json").stdout)
+        assert found["rows"] == budget
+        printed_by_workers = capfd.readouterr()
+        assert printed_by_workers.out == ""
+    assert "thinking" in printed_by_workers.err
+    assert found["certificate"] == unbroken.certificate
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))

@@ -199,13 +199,11 @@ def test_a_timeout_covers_the_import_and_a_generator(code, words, sirv, monkeypa
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the keeper")
-def test_a_child_in_a_session_of_its_own_ends_with_its_killed_worker(tmp_path):
-    driver = launch(tmp_path, HANGING, "--budget", "60")
-    (worker, engine), _ = hung(tmp_path)
-    os.kill(worker, signal.SIGKILL)
+def test_a_child_in_a_session_of_its_own_ends_with_its_killed_worker(sirv, tmp_path):
+    killed = HANGING.replace('re.fullmatch("(a+)+b", "a" * 99)', f"os.kill(os.getpid(), {signal.SIGKILL:d})")
+    sirv(*command_for(tmp_path, killed), "--budget", 60)
+    (_, engine), _ = hung(tmp_path)
     assert are_gone([engine])
-    driver.communicate()
-    assert driver.returncode == 0
 
 
 def test_the_calls_of_a_dead_worker_are_made_again_one_at_a_time(tmp_path, monkeypatch):

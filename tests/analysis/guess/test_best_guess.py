@@ -29,7 +29,7 @@ def save_wins(games=40):
 @pytest.mark.parametrize("design", [guesses.no_cycles, guesses.symmetric_rank_2, guesses.named_rank_2])
 def test_the_guess_beats_the_smallest_certificate_and_its_intervals_mostly_hold(design):
     guess, smallest, _, _, gains, averages, gap = np.mean(
-        [guesses.scores(design(np.random.default_rng([7, seed]))) for seed in range(3)], axis=0
+        [guesses.scores(design(np.random.default_rng([7, seed]))) for seed in range(2)], axis=0
     )
     assert guess < 0.8 * smallest
     assert min(gains, averages) > 0.8

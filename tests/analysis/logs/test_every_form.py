@@ -135,7 +135,7 @@ def tally_of(log, **keywords):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(len(LABELS)))
 def test_every_form_gives_the_same_tally(seed, tmp_path):
     tournament, truth, refused = Tournament(seed), Tournament(seed).truth(), set()
     forms = [(*form, TABLE_CONTAINERS) for form in tournament.tables()]
