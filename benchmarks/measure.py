@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from sirv_cli.workers.environment import environment
+from sirv_cli.workers.environment import set_environment
 
 RELEASE = "8892f1d"  # the commit of the last release
 OUT = object()  # among the arguments of `beside_release`, it stands for an empty folder
@@ -49,7 +49,7 @@ def release(folder: Path) -> Iterator[None]:
     if not (folder / RELEASE).exists():
         archive = subprocess.run(["git", "archive", "--format=zip", RELEASE], capture_output=True, check=True).stdout
         zipfile.ZipFile(io.BytesIO(archive)).extractall(folder / RELEASE)
-    with environment({"PYTHONPATH": str(folder / RELEASE)}), contextlib.chdir(folder / RELEASE):
+    with set_environment({"PYTHONPATH": str(folder / RELEASE)}), contextlib.chdir(folder / RELEASE):
         yield
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.measure import Line
 from sirv_cli import solve
-from sirv_cli.analysis.solvers.nash import nash_equilibrium
+from sirv_cli.analysis.solvers.nash import find_nash_equilibrium
 from sirv_cli.arrays import Floats
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
@@ -60,7 +60,7 @@ def _timed(
 
 
 def _ours(space: RoleSpace, payoffs: Floats) -> Floats:
-    return nash_equilibrium(space, payoffs).strategies
+    return find_nash_equilibrium(space, payoffs).strategies
 
 
 def _quantecon(space: RoleSpace, payoffs: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Noticing which data files a user's code reads, so that a run can stop if one of them is edited.
 
 Python announces each file that it opens to its audit hooks. A hook cannot be removed, so ours does nothing unless a
-user's code is running within `recording`.
+user's code is running within `record_reads`.
 """
 
 import os
@@ -22,7 +22,7 @@ _is_in_user_code: ContextVar[bool] = ContextVar("is_in_user_code", default=False
 
 
 @contextmanager
-def recording(stamps: Stamps) -> Iterator[None]:
+def record_reads(stamps: Stamps) -> Iterator[None]:
     """Add to `stamps` the files that a user's code only reads within the block, and that are as they were before it."""
     began, opened = time.time_ns(), dict[str, int]()
     token = _opened.set(opened)

@@ -16,7 +16,7 @@ _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}  # as 
 
 
 @contextmanager
-def holding(folder: Path, what: str) -> Iterator[None]:
+def lock_folder(folder: Path, what: str) -> Iterator[None]:
     """Hold a folder for one run.
 
     The system lets go of the lock however the process ends. Where it has no locks, a file stands in.

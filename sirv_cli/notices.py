@@ -25,7 +25,7 @@ _collector: ContextVar[Notices | None] = ContextVar("notices", default=None)  # 
 
 
 @contextmanager
-def collecting() -> Iterator[Notices]:
+def collect() -> Iterator[Notices]:
     """Collect the warnings and notes that are said within the block."""
     collected = Notices()
     token = _collector.set(collected)

@@ -97,7 +97,7 @@ def distinct(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = No
     return validate
 
 
-def comma_separated(values: Iterable[Any]) -> str:
+def join_with_commas(values: Iterable[Any]) -> str:
     """Return a list as the command line takes it: an item that holds a comma is quoted."""
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(values)
@@ -105,7 +105,7 @@ def comma_separated(values: Iterable[Any]) -> str:
 
 
 def split_at_commas(text: str) -> list[str]:
-    """Return the inverse of `comma_separated`."""
+    """Return the inverse of `join_with_commas`."""
     return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
 
 

@@ -83,9 +83,9 @@ def with_a_short_chain():
 def laid_out(figure, width):
     """Stand in for the rendering of a figure. Laying it out meets most errors in it, at a fraction of the cost."""
     from sirv_cli.reporting.figures.layout import draw_figure
-    from sirv_cli.reporting.figures.style import report_style
+    from sirv_cli.reporting.figures.style import use_report_style
 
-    with report_style(), warnings.catch_warnings(action="ignore", category=UserWarning):
+    with use_report_style(), warnings.catch_warnings(action="ignore", category=UserWarning):
         draw_figure(figure.drawing, figure.notes, width)
     return {"png": b"drawn", "pdf": b"drawn"}
 

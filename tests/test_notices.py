@@ -10,7 +10,7 @@ def test_each_thread_hears_only_its_own_and_each_sentence_once():
     both_collecting = Barrier(2)
 
     def speak(name):
-        with notices.collecting() as collected:
+        with notices.collect() as collected:
             both_collecting.wait()
             notices.warn(name)
             notices.warn(name)

@@ -13,7 +13,7 @@ from sirv_cli.analysis.bounds.sample import Clusters, Sample, SplitLog
 from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, score
 from sirv_cli.analysis.deployment.choice import shortlist
 from sirv_cli.analysis.deployment.fits import fit_games
-from sirv_cli.analysis.deployment.proposals import robust_program
+from sirv_cli.analysis.deployment.proposals import propose_robust
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
@@ -159,7 +159,7 @@ def judge_answers(
         is_known_to_paper = not (question.clusters or family.is_tournament)
         yield MethodAnswers(
             recommended,
-            judge.judge(list(score([robust_program(per_slot, max_gap)], per_slot))),
+            judge.judge(list(score([propose_robust(per_slot, max_gap)], per_slot))),
             uniform,
             judge.judge_paper(evidence, index) if is_known_to_paper else None,
         )

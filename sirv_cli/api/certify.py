@@ -72,7 +72,7 @@ def certify(
         raise InputError("--prespecified needs independent rows, and --cluster says that they are not; give one")
     is_summary, observed = options.is_summary, keyword(deployment) == OBSERVED
     holds_out = prespecified and not options.exact and not is_summary
-    with notices.collecting() as collected:
+    with notices.collect() as collected:
         if prespecified and is_summary:
             notices.warn("--prespecified changes nothing here: averages cannot be split, so no rows can be held out.")
         tallied = read_tallied(table, options, split_seed=0 if holds_out else None)
@@ -92,15 +92,17 @@ def certify(
         rows = assumptions.PRESPECIFIED_OBSERVED_ROWS if observed else assumptions.PRESPECIFIED_ROWS
     found = findings.certification(distribution, bounds, certificate, strategies, rows)
 
-    verdict = openings.no_equilibrium(found)
+    verdict = openings.describe_no_equilibrium(found)
     if observed:
-        verdict = openings.about_frequencies(found, _find_significant_gain(findings, found, bounds_at))
-    opening = openings.certify_opening(found, options.exact)
-    estimate = openings.gap_estimate(found, openings.MAY_BE_FITTED if declared and not prespecified else openings.FIXED)
+        verdict = openings.describe_frequencies(found, _find_significant_gain(findings, found, bounds_at))
+    opening = openings.describe_gap(found, options.exact)
+    estimate = openings.describe_gap_estimate(
+        found, openings.MAY_BE_FITTED if declared and not prespecified else openings.FIXED
+    )
     is_wide = found.certificate - found.gap_lower > DEFAULT_GAP_SHARE * findings.unit
     if is_wide and not (prespecified or options.exact or options.cluster or is_summary):
-        found.notes.append(openings.may_prespecify(delta, observed))
-    result = replace(found, message=openings.paragraph(opening, estimate, verdict, findings.noise_advice))
+        found.notes.append(openings.suggest_prespecified(delta, observed))
+    result = replace(found, message=openings.join_sentences(opening, estimate, verdict, findings.noise_advice))
     outputs.write_page(lambda: certification_page(result, findings))
     return result
 

@@ -15,10 +15,10 @@ from sirv_cli.analysis.answers.page import certification_page
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
-from sirv_cli.analysis.explore.answer import exploration, progress_line
+from sirv_cli.analysis.explore.answer import exploration, format_progress
 from sirv_cli.analysis.explore.caller import Caller
 from sirv_cli.analysis.explore.folder import ACTIONS, LogFolder
-from sirv_cli.analysis.explore.loop import RunProgress, stopping_points
+from sirv_cli.analysis.explore.loop import RunProgress, run_rounds
 from sirv_cli.analysis.explore.rounds import MAX_CALLS
 from sirv_cli.analysis.explore.setup import read_setup
 from sirv_cli.api.arguments import check_argument, check_gap, check_options, check_ranks
@@ -121,7 +121,7 @@ def explore(
     asked: dict[str, Any] = {"max_gap": max_gap, "independent": independent, "logging": folder.path / ACTIONS}
 
     def findings_of(path: Path) -> Findings:
-        with notices.collecting() as collected:  # `recommend` gives the same warnings at the end
+        with notices.collect() as collected:  # `recommend` gives the same warnings at the end
             return Findings(read_tallied(path, options, split_seed=None), setup.game, delta, collected)
 
     def moments_of(part: Path) -> Sample:
@@ -131,14 +131,14 @@ def explore(
         if calls is not None:
             run_progress.advance(calls)
         run_progress.slow_call = slow_call
-        progress(progress_line(run_progress))
+        progress(format_progress(run_progress))
 
     runs_here = callable(setup.rules.simulator) and workers.is_local and workers.jobs == 1 and timeout is None
     try:
-        with folder.open(delta), workers.for_simulator(warnings.warn, timeout) as dispatch:
+        with folder.open(delta), workers.start_simulator_workers(warnings.warn, timeout) as dispatch:
             run_progress = RunProgress(most_calls, folder.calls)
             caller = Caller(folder, None if runs_here else dispatch, workers.jobs, timeout, retries, on_progress)
-            for _ in stopping_points(caller, goal, moments_of, run_progress):
+            for _ in run_rounds(caller, goal, moments_of, run_progress):
                 # The whole log's sums may round differently from those of its rounds.
                 findings = findings_of(folder.path)
                 if (is_certified := shortlist(findings.log, goal).is_certified(goal)) or folder.calls >= most_calls:

@@ -10,7 +10,7 @@ from sirv_cli.analysis.answers.files import File
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.guessing import GUESS, Guesser, is_guess
 from sirv_cli.analysis.answers.page import certification_page
-from sirv_cli.analysis.answers.recommendation import recommendation
+from sirv_cli.analysis.answers.recommendation import build_recommendation
 from sirv_cli.analysis.deployment.candidates import Goal
 from sirv_cli.analysis.deployment.choice import shortlist
 from sirv_cli.analysis.deployment.plan import Planner
@@ -93,7 +93,7 @@ def recommend(
     inputs = [log, logging, *options.grids]
     outputs = files.Files.check_paths(out, plan, html, independent or wants_guess, inputs, ratings)
 
-    with notices.collecting() as collected:
+    with notices.collect() as collected:
         progress("Reading the log")
         any_time = adaptive or bool(options.cluster) or options.is_summary  # nothing can then be held out
         tallied = read_tallied(table, options, None if any_time or options.exact else seed)
@@ -112,7 +112,7 @@ def recommend(
         if guesser.why_no_guess:
             raise InputError(f"candidate: {guesser.why_no_guess} Leave out --candidate {GUESS}")
         candidates = [*candidates, guesser.candidate]
-    number = len(candidates) if wants_guess else _candidate_number(candidate, len(candidates))
+    number = len(candidates) if wants_guess else _read_candidate_number(candidate, len(candidates))
     chosen = candidates[number - 1]
     collected.warnings.extend(guesser.warnings)
 
@@ -124,7 +124,7 @@ def recommend(
         asked = {"max_gap": max_gap, "independent": independent, "ranks": ranks, "logging": logging}
         asked["delta"] = None if delta == Settings.delta else delta
         row_plan = RowPlan(files.list_planned_profiles(game, planned), files.next_command(log, options, asked))
-    result = recommendation(findings, planner, guesser, gap, candidates, number, row_plan)
+    result = build_recommendation(findings, planner, guesser, gap, candidates, number, row_plan)
     if out is not None and result.leads_with_guess:
         result.notes.append(openings.OUT_IS_NOT_THE_GUESS)
     outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
@@ -134,7 +134,7 @@ def recommend(
     return result
 
 
-def _candidate_number(candidate: int | str, candidates: int) -> int:
+def _read_candidate_number(candidate: int | str, candidates: int) -> int:
     try:
         return whole(1, candidates)(str(candidate))
     except InputError:

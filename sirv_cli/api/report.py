@@ -97,8 +97,8 @@ def report(
         'report'
     """
     from sirv_cli.reporting.build import build_report  # these bring in matplotlib, which `load_results` does not need
-    from sirv_cli.reporting.figures.renderer import rendering
-    from sirv_cli.reporting.figures.style import colouring
+    from sirv_cli.reporting.figures.renderer import open_renderer
+    from sirv_cli.reporting.figures.style import assign_colours
     from sirv_cli.reporting.write import check_destination, write_report
 
     if not LEAST_INCHES <= width <= MOST_INCHES:
@@ -111,7 +111,7 @@ def report(
     check_destination(out)
     configurations = sum(study.done for study in studies)
     progress(f"Reporting on {configurations:,} configurations")
-    with rendering(configurations, width) as renderer, colouring(selectors):
+    with open_renderer(configurations, width) as renderer, assign_colours(selectors):
         content = build_report(studies, (lambda figure: None) if short else renderer.submit, baseline)
         write_report(content, out, renderer, short)
     page = out / ("README.md" if short else "index.html")

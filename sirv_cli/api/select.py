@@ -111,10 +111,10 @@ def select(
         raise InputError(
             f"{selector} weights each row by the true logging distribution, but {cause}. SIRV-Pooled does not"
         )
-    with notices.collecting() as collected:
+    with notices.collect() as collected:
         read = read_seat_log(table, options, logging, seed)
     candidates = check_ranks(ranks, len(read.policy.game.names))
-    with user_code.seeing(*user_code.sources):
+    with user_code.activate_for(*user_code.sources):
         steps = load_fit(user_code, fit, RIDGE), load_function(user_code, SOLVER, solver)
         evidence, decision = _decide(read, candidates, settings, rule, *steps)
         selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)

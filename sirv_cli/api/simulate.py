@@ -74,7 +74,7 @@ def simulate(  # type: ignore[misc]
     rows, model = check_argument("n", whole(1, MAX_ROWS), n), _noise_model(noise)
     if symmetric:
         return _symmetric(game, rows, logging, model, players, check_argument("seed", read_seed, seed))
-    with notices.collecting() as collected:
+    with notices.collect() as collected:
         family, labels = _family(game, players)
         check_headroom(family, str(noise), model)
         seeds, space = Seeds(check_argument("seed", read_seed, seed), family), family.space
@@ -95,7 +95,9 @@ def _symmetric(
     game: GameSource, rows: int, logging: Any, noise: Noise, players: int | None, seed: int
 ) -> SymmetricSimulation:
     count = 3 if players is None else check_argument("players", whole(1, MAX_ROLE_PLAYERS), players)
-    family = _built_in(game, count) if isinstance(game, str) and game.strip().casefold() in _CONGESTION else None
+    family = (
+        _make_shipped_family(game, count) if isinstance(game, str) and game.strip().casefold() in _CONGESTION else None
+    )
     if not isinstance(family, NormalizedCongestion):
         raise InputError("--symmetric is for the congestion games affine and quadratic")
     if not isinstance(logging, str) or logging.strip().casefold() not in ("balanced", "uniform"):
@@ -109,7 +111,7 @@ def _symmetric(
 
 def _family(game: GameSource, players: int | None) -> tuple[Family, tuple[tuple[str, ...], ...]]:
     if isinstance(game, str) and not local_path(game).exists() and not game.casefold().endswith(".nfg"):
-        family = _built_in(game, 3 if players is None else check_argument("players", whole(1, 16), players))
+        family = _make_shipped_family(game, 3 if players is None else check_argument("players", whole(1, 16), players))
         return family, (("0", "1"),) * family.players
     if players is not None:
         raise InputError("players: only a built-in family takes a number of players")
@@ -120,7 +122,7 @@ def _family(game: GameSource, players: int | None) -> tuple[Family, tuple[tuple[
     return FixedGame("game", form.space.sizes, form.table), labels
 
 
-def _built_in(name: str, players: int) -> Family:
+def _make_shipped_family(name: str, players: int) -> Family:
     key = name.strip().casefold()
     if key in _CONGESTION:
         return NormalizedCongestion("affine" if key == "affine" else "quadratic", players)

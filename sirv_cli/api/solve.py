@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sirv_cli import notices
-from sirv_cli.analysis.answers.assumptions import payoff_readings
+from sirv_cli.analysis.answers.assumptions import describe_payoff_readings
 from sirv_cli.analysis.answers.files import File, Files
 from sirv_cli.analysis.answers.findings import read_back
 from sirv_cli.analysis.answers.page import solution_page
-from sirv_cli.analysis.answers.solution import Solution, solution
+from sirv_cli.analysis.answers.solution import Solution, build_solution
 from sirv_cli.analysis.log_options import LOG_OPTIONS, LogOptions, takes_log_options
 from sirv_cli.analysis.logs.shapes.reading import gambit_text, read_plays, refuse_column_options
 from sirv_cli.analysis.logs.tally import splits
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log
 from sirv_cli.analysis.solvers.equilibrium import best_equilibrium
-from sirv_cli.analysis.solvers.nash import nash_equilibrium
+from sirv_cli.analysis.solvers.nash import find_nash_equilibrium
 from sirv_cli.api.arguments import TableSource, check_options
 from sirv_cli.api.first_steps import game_of
 from sirv_cli.arrays import Floats
@@ -79,15 +79,15 @@ def solve(
     if options.cluster:
         raise InputError("solve takes the payoffs as known, so it cannot allow for --cluster; use sirv recommend")
     outputs = Files.check_paths(out, None, html, independent, [game, logging, *options.grids])
-    with notices.collecting() as collected:
-        labelled, payoffs = _known_game(table, options, logging)
+    with notices.collect() as collected:
+        labelled, payoffs = _read_game(table, options, logging)
     source, space = source_name(game, "game"), labelled.space
     try:
-        nash = nash_equilibrium(space, payoffs) if independent else None
+        nash = find_nash_equilibrium(space, payoffs) if independent else None
         equilibrium = space.product(nash.strategies) if nash else best_equilibrium(space, payoffs)
     except RunError as error:
         raise RunError(f"{source}: {error}") from None
-    result = solution(labelled, payoffs, equilibrium, nash, options.payoff_total is not None, collected)
+    result = build_solution(labelled, payoffs, equilibrium, nash, options.payoff_total is not None, collected)
     outputs.write_deployment(labelled, equilibrium, result.strategies, options.encoding)
     outputs.write_page(lambda: solution_page(result, source, labelled, payoffs, options.payoff_total))
     return result
@@ -97,14 +97,14 @@ def read_game(path: Path, log_options: Mapping[str, Any]) -> Floats:
     """Return, as (N, *actions), the game in any file that `solve` reads. The options are text, as a config has them."""
     check_keys(log_options, ["kind", "path", *LOG_OPTIONS])
     keywords = {key: flag(value) if LOG_OPTIONS[key].kind is bool else value for key, value in log_options.items()}
-    game, payoffs = _known_game(*check_options(path, keywords, bounded=False), logging=None)
+    game, payoffs = _read_game(*check_options(path, keywords, bounded=False), logging=None)
     try:
-        return game.space.seated(payoffs)
+        return game.space.to_seat_table(payoffs)
     except InputError as error:
         raise InputError(f"{path}: a study gives each player a seat, which makes {error}") from None
 
 
-def _known_game(table: Any, options: LogOptions, logging: Any) -> _Payoffs:
+def _read_game(table: Any, options: LogOptions, logging: Any) -> _Payoffs:
     is_table = options.matrix or hasattr(table, "keys") or hasattr(table, "__arrow_c_stream__")
     if not is_table and not is_path(table):
         form = as_game(table)
@@ -146,7 +146,7 @@ def _from_table(log: TalliedLog, game: LabelledGame) -> _Payoffs:
             f"{repeated:,} of {len(rows.counts):,} profiles are repeated, and their rows were averaged. The answer is "
             "for those averages; sirv recommend allows for their noise."
         )
-    for reading in (*read_back(log, game, split), *(reading.in_full for reading in payoff_readings(log))):
+    for reading in (*read_back(log, game, split), *(reading.in_full for reading in describe_payoff_readings(log))):
         notices.note(reading)
     return _Payoffs(game, payoffs)
 

@@ -56,7 +56,7 @@ def _say_gains(result: "Certification") -> None:
 
 def say_bounds(result: "Certification", with_ratings: bool = False) -> None:
     """Print the gains, with the strategies if play is independent; and then welfare, if it can vary."""
-    from sirv_cli.analysis.answers.openings import about_bootstrap
+    from sirv_cli.analysis.answers.openings import describe_bootstrap
     from sirv_cli.analysis.answers.rounding import format_interval, round_up, within
 
     if result.strategies:
@@ -64,7 +64,7 @@ def say_bounds(result: "Certification", with_ratings: bool = False) -> None:
     else:
         _say_gains(result)
     if result.bootstrap:
-        say_paragraph(about_bootstrap(result))
+        say_paragraph(describe_bootstrap(result))
         say()
 
     quantities = {

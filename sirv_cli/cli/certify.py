@@ -6,7 +6,7 @@ import typer
 
 from sirv_cli.cli.answers import say_bounds, say_what_is_assumed, say_written
 from sirv_cli.cli.options import DeclaredActions, Delta, Html, Json, Log, Resample, Verbose, with_log_options
-from sirv_cli.cli.terminal import say_result, showing_progress
+from sirv_cli.cli.terminal import say_result, show_progress
 
 
 @with_log_options()
@@ -30,7 +30,7 @@ def certify(
     """Bound a deployment's CCE gap (exploitability), and say who gains by deviating."""
     from sirv_cli.api import certify as api
 
-    with showing_progress("Reading the log and bounding the gains"):
+    with show_progress("Reading the log and bounding the gains"):
         result = api.certify(
             log,
             deployment=deployment,

@@ -22,7 +22,7 @@ from sirv_cli.cli.options import (
     Scheduler,
     Verbose,
 )
-from sirv_cli.cli.signals import interruptible
+from sirv_cli.cli.signals import handle_signals
 from sirv_cli.cli.terminal import note, say, say_warnings_or_json, warn
 from sirv_cli.errors import RESUME
 
@@ -55,7 +55,7 @@ def explore(
     as_json: Json = False,
 ) -> None:
     """Call a simulator until an equilibrium is certified or the budget is spent."""
-    with interruptible(lambda: RESUME), warnings.catch_warnings():
+    with handle_signals(lambda: RESUME), warnings.catch_warnings():
         from sirv_cli.api import explore as api
 
         warnings.showwarning = lambda message, *place, **file: warn(str(message))
@@ -76,7 +76,7 @@ def explore(
             out=out,
             html=html,
             ratings=ratings,
-            progress=_now_and_then(),
+            progress=_throttle_progress(),
         )
     if say_warnings_or_json(result, as_json):
         say_recommendation(result, verbose)
@@ -87,7 +87,7 @@ def explore(
         say(f"  {result.command}")
 
 
-def _now_and_then() -> Callable[[str], None]:
+def _throttle_progress() -> Callable[[str], None]:
     """Return a function that prints some of the lines that it is given, less often as the run goes on."""
     began = due = time.monotonic()
 

@@ -6,7 +6,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from sirv_cli.analysis.answers.rounding import duration
+from sirv_cli.analysis.answers.rounding import format_duration
 from sirv_cli.cli.terminal import note, say, warn
 from sirv_cli.study.compare import Comparison
 from sirv_cli.study.run import Observer, StudyRun
@@ -29,9 +29,8 @@ def show_dry_run(comparison: Comparison, cores: int) -> None:
         f"  {config.configurations:,} configurations ({rows:,} decisions): {comparison.done:,} done, {comparison.left:,} to run"
     )
     cores = 1 if config.isolate else cores
-    say(
-        f"  Estimated time: {duration(comparison.seconds / cores)} with --jobs {cores}. Disk: {comparison.disk_bytes / 1e6:,.1f} MB"
-    )
+    duration = format_duration(comparison.seconds / cores)
+    say(f"  Estimated time: {duration} with --jobs {cores}. Disk: {comparison.disk_bytes / 1e6:,.1f} MB")
     changed = change_warning(comparison.store.folder, comparison.manifest.versions, library_versions())
     for warning in filter(None, [*comparison.warnings, changed]):
         warn(warning)
@@ -80,13 +79,15 @@ class TerminalObserver(Observer):
             self._bar.advance(self._bar.task_ids[0], configurations)
         elif now - self._last_line >= LINE_SECONDS:
             self._last_line = now
-            left = duration((now - self._began) / self._computed * (comparison.left - self._computed))
+            left = format_duration((now - self._began) / self._computed * (comparison.left - self._computed))
             config, done = comparison.config, comparison.done + self._computed
             note(f"{config.name}: {done:,} of {config.configurations:,}, {left} left")
 
     def finish(self, run: StudyRun) -> None:
         self.__exit__()
         if run.computed:
-            say(f"{run.name}: computed {run.computed:,} configurations in {duration(run.seconds)} -> {run.folder}")
+            say(
+                f"{run.name}: computed {run.computed:,} configurations in {format_duration(run.seconds)} -> {run.folder}"
+            )
         else:
             say(f"{run.name}: already finished ({run.configurations:,} configurations), nothing to do")

@@ -25,12 +25,12 @@ from sirv_cli.cli.options import (
     Verbose,
     with_log_options,
 )
-from sirv_cli.cli.terminal import note, say, say_warnings_or_json, showing_progress
+from sirv_cli.cli.terminal import note, say, say_warnings_or_json, show_progress
 from sirv_cli.errors import InputError
 
 
 @contextmanager
-def _suggesting_a_command(log: str) -> Iterator[None]:
+def _suggest_command(log: str) -> Iterator[None]:
     """Turn the options that a refusal suggests into a whole command."""
     from sirv_cli.analysis.logs.shapes.suggestions import UndescribedLog
 
@@ -73,7 +73,7 @@ def recommend(
 
     if rows is not None and plan is None:
         raise InputError("--rows M is the size of a plan, so it needs --plan FILE")
-    with _suggesting_a_command(log), showing_progress() as progress:
+    with _suggest_command(log), show_progress() as progress:
         result = api.recommend(
             log,
             max_gap=max_gap,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sirv_cli.cli.options import BackendName, Jobs, Scheduler
-from sirv_cli.cli.signals import interruptible
+from sirv_cli.cli.signals import handle_signals
 from sirv_cli.errors import resume_without
 
 
@@ -36,7 +36,7 @@ def run(
     def advice() -> str:
         return resume_without(flag if observer and observer.is_prepared else "")
 
-    with interruptible(advice), ExitStack() as stack:
+    with handle_signals(advice), ExitStack() as stack:
         from sirv_cli.api import run as api
         from sirv_cli.cli.progress import TerminalObserver, show_dry_run
         from sirv_cli.paths import local_path

@@ -6,7 +6,7 @@ import typer
 
 from sirv_cli.cli.options import Delta, Json, Log, Ranks, Seed, with_log_options
 from sirv_cli.cli.terminal import (
-    prints_to_stderr,
+    redirect_prints_to_stderr,
     say,
     say_assumptions,
     say_paragraph,
@@ -58,7 +58,7 @@ def select(
     """Choose a rank for a log and certify it, or abstain. The default selector is ours; SIRV-EB is the paper's."""
     from sirv_cli.api import select as api
 
-    with prints_to_stderr():
+    with redirect_prints_to_stderr():
         result = api.select(
             log,
             logging=logging,

@@ -60,7 +60,7 @@ def _is_unwinding() -> bool:
 
 
 @contextmanager
-def interruptible(advice: Callable[[], str]) -> Iterator[None]:
+def handle_signals(advice: Callable[[], str]) -> Iterator[None]:
     """Either signal unwinds the block, and then ends the command with the advice that holds by then."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -45,7 +45,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def showing_progress(first_step: str = "Starting") -> Iterator[Callable[[str], None]]:
+def show_progress(first_step: str = "Starting") -> Iterator[Callable[[str], None]]:
     """Give a function that names the current step. While work goes on, a line on stderr says it now and then."""
     began, steps, over = time.monotonic(), [first_step], threading.Event()
 
@@ -63,7 +63,7 @@ def showing_progress(first_step: str = "Starting") -> Iterator[Callable[[str], N
 
 
 @contextmanager
-def prints_to_stderr() -> Iterator[None]:
+def redirect_prints_to_stderr() -> Iterator[None]:
     """Keep out of the answer whatever a user's code prints within the block, from Python, from C or from a child."""
     import ctypes
 

@@ -10,7 +10,7 @@ from sirv_cli.game.linear_programs import ATTEMPTS, maximise_by_columns, maximis
 from sirv_cli.game.seats import ActionSpace
 
 GAP_TOLERANCE = 1e-8
-MASS_FLOOR = 1e-12
+SMALLEST_MASS = 1e-12
 # Profiles times actions. A larger program is solved by column generation, which may pick another of tied optima.
 MAX_WHOLE_PROGRAM = 2**18
 _TIE = 1e-12  # payoffs this close are equal
@@ -95,7 +95,7 @@ def solve_programs(space: ActionSpace, payoffs: Floats, welfare: Floats) -> Floa
         else:
             programs = (maximise_by_columns(welfare[b], SeatGains(space, payoffs[b]), attempt) for b in pending)
             solved = np.array([program.distribution for program in programs])
-        solved[solved < MASS_FLOOR] = 0
+        solved[solved < SMALLEST_MASS] = 0
         total = solved.sum(axis=1, keepdims=True)
         solved /= np.where(total > 0, total, 1)
         equilibria[pending] = solved

@@ -215,7 +215,7 @@ class RoleSpace:
         table[..., self.slot_owners, self.slot_cells] = values
         return table
 
-    def seated(self, values: Floats) -> Floats:
+    def to_seat_table(self, values: Floats) -> Floats:
         """Return values by slot (S,) as a table (N, *actions), in which each of a role's players has a seat."""
         roles = np.repeat(np.arange(len(self.sizes)), self.players)
         seats = ActionSpace(tuple(self.sizes[role] for role in roles))

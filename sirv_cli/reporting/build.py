@@ -24,7 +24,7 @@ from sirv_cli.reporting.panel import Panel, load_panels
 from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.published.designs import alike
 from sirv_cli.reporting.sections import axes, bounds, deployments, overview
-from sirv_cli.reporting.sections.chapter import study_chapter
+from sirv_cli.reporting.sections.chapter import build_study_chapter
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Table
 
@@ -74,7 +74,9 @@ def build_report(
     by_panel: dict[Panel, Chapter] = {}
     for panel in sorted(central, key=lambda panel: panel.study.done):  # small studies have figures ready soonest
         counts_of[panel] = bounds.count_bounds(settings_of[panel])
-        chapter = study_chapter(settings_of[panel], central, counts_of[panel], is_the_papers=panel in roles.values())
+        chapter = build_study_chapter(
+            settings_of[panel], central, counts_of[panel], is_the_papers=panel in roles.values()
+        )
         by_panel[panel] = _annotate(chapter, [panel.study])
         for figure in chapter.figures:
             on_figure(figure)
@@ -103,7 +105,7 @@ def build_report(
     ]
     lead = [item for item in figures if isinstance(item, Figure) and item not in exhibited][:1]
     counts = [tally for panel in central for tally in counts_of[panel]]
-    findings = list(map(add_daggers, overview.findings(central, not roles, counts)))
+    findings = list(map(add_daggers, overview.describe_findings(central, not roles, counts)))
     if any(DAGGER in finding for finding in findings):
         findings.append(DAGGER_NOTE)
     additions = Section("Our additions" if roles else "Results", findings if roles else [])
@@ -116,13 +118,16 @@ def build_report(
         for failure in study.failures
     ]
     for panel in central:
-        alarms += [*bounds.violations(counts_of[panel], settings_of[panel]), *bounds.list_lost_guarantees(panel.study)]
+        alarms += [
+            *bounds.describe_violations(counts_of[panel], settings_of[panel]),
+            *bounds.list_lost_guarantees(panel.study),
+        ]
     report = Report(
         opening=[] if roles else findings,
-        verdict=[*map(add_daggers, alarms), *verdict, *bounds.summary(counts)],
+        verdict=[*map(add_daggers, alarms), *verdict, *bounds.summarise(counts)],
         problems=[
             *(problem for study in studies for problem in study.problems if problem not in study.failures),
-            *_left_out(settings_of.values(), baseline),
+            *_describe_omissions(settings_of.values(), baseline),
         ],
         lead=[*lead, *find_items([replication], Table, "disagreements")],
         exhibits=exhibits,
@@ -182,7 +187,7 @@ def _headlines(chapter: Chapter, is_asked_for: bool) -> list[Item]:
     return found
 
 
-def _left_out(studies: Iterable[Sequence[Panel]], baseline: str) -> Iterator[str]:
+def _describe_omissions(studies: Iterable[Sequence[Panel]], baseline: str) -> Iterator[str]:
     """Yield what is missing from the tables of these studies, each of which is given by its panels."""
     for settings in studies:
         panel = settings[0]

@@ -84,7 +84,7 @@ def false_rate(rows: Rows) -> Estimate:
     return Estimate(100 * share, ends=(100 * low, 100 * high))
 
 
-def violations(rows: Rows) -> int:
+def count_violations(rows: Rows) -> int:
     """Count the returns whose intervals held the truth, and which still break a bound. The theorems say that there are none."""
     return int((broken(rows) & (rows["covered"] == 1)).sum())
 
@@ -134,7 +134,7 @@ def metric_effects(rows: Rows) -> dict[str, Estimate]:
     return {metric_titles(label, panel.baseline)[1]: effect(rows, column) for label, column in metrics.items()}
 
 
-def reversed_families(rows: Rows, outcome: str) -> list[str]:
+def find_reversed_families(rows: Rows, outcome: str) -> list[str]:
     """Return the families in which the effect has the opposite sign to that of all the rows together."""
     if len(rows.by_family) < 2:
         return []
@@ -144,7 +144,7 @@ def reversed_families(rows: Rows, outcome: str) -> list[str]:
     return [name for name, (places, games) in families if signs(games.means(effects[places]).mean()) * pooled < 0]
 
 
-def reversed_against(rows: Rows, others: Rows, pooled: Estimate) -> list[str]:
+def find_reversed_against(rows: Rows, others: Rows, pooled: Estimate) -> list[str]:
     """Return the families in which `effect_against` has the opposite sign to the `pooled` one."""
 
     def by_family(some: Rows) -> dict[str, Floats]:

@@ -111,7 +111,7 @@ class Comparison:
 
 def compare(config: Config, store: Store, overwrite: bool = False, redo: Collection[str] = ()) -> Comparison:
     """Compare a config with what is stored. `redo` names selectors and metrics whose stored values are to be removed."""
-    stored = _stored_manifest(store, overwrite)
+    stored = _read_stored_manifest(store, overwrite)
     if stored is None:
         return Comparison(
             config, store, None, Inventory(new_manifest(config, hash_code(config), store.folder)), overwrite, redo
@@ -156,7 +156,7 @@ def _refuse_a_mixture(store: Store, inventory: Inventory) -> None:
         )
 
 
-def _stored_manifest(store: Store, overwrite: bool) -> Manifest | None:
+def _read_stored_manifest(store: Store, overwrite: bool) -> Manifest | None:
     """Return the stored manifest if this run adds to it; None if it starts afresh."""
     try:
         stored = None if (plain := store.read_json()) is None else store.parse_manifest(plain)

@@ -22,7 +22,7 @@ from sirv_cli.study.store.tables import BatchRows, encode
 from sirv_cli.study.store.versions import library_versions
 from sirv_cli.workers.events import Lost
 from sirv_cli.workers.pool import ProcessPool
-from sirv_cli.workers.threads import on_one_thread
+from sirv_cli.workers.threads import limit_to_one_thread
 
 MAX_FAILURES = 10  # past this many, the error is in the study rather than in a few configurations
 
@@ -44,7 +44,7 @@ def work(task: Task) -> Outcome:
     outcome, step, began = Outcome(task.region.number), batch_size(task), time.perf_counter()
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
     runs: list[tuple[range, list[BatchRows]]] = []
-    with task.config.running_user_code(), on_one_thread(), notices.collecting() as collected:
+    with task.config.activate_user_code(), limit_to_one_thread(), notices.collect() as collected:
         while pending and len(outcome.failures) < MAX_FAILURES:
             logs = pending.pop()
             try:

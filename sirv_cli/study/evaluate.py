@@ -27,7 +27,7 @@ from sirv_cli.study.plugins.kinds import METRIC, PROPENSITY, REGIME, SOLVER
 from sirv_cli.study.plugins.running import PluginError, call_entry, load_fit, load_function, load_noise, load_selector
 from sirv_cli.study.store.regions import LogKey
 from sirv_cli.study.store.tables import BatchRows
-from sirv_cli.workers.threads import on_one_thread
+from sirv_cli.workers.threads import limit_to_one_thread
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
 _OF_THE_EVIDENCE = [field.name for field in fields(Settings)]  # the settings that Algorithm 1 loops over itself
@@ -225,7 +225,7 @@ def _recommend(task: Task, batch: ScoredBatch) -> Iterator[Columns]:
     shared = {"supported": batch.baseline.truth.supported, "best_welfare": best_welfare}
     for max_gap in gaps:
         question = scoring.Question(max_gap, bool(config.recommend.bootstrap), config.recommend.clusters)
-        with on_one_thread():  # SciPy's threads too, which may have started just now
+        with limit_to_one_thread():  # SciPy's threads too, which may have started just now
             by_log = list(scoring.judge_answers(evidence, batch.family, payoffs, batch.logs.seeds, question))
         for method, answers in zip(RECOMMENDING_METHODS, zip(*by_log, strict=True), strict=True):
             if answers[0] is None:

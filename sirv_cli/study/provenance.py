@@ -26,7 +26,7 @@ from sirv_cli.study.store.manifest import CodeHashes
 from sirv_cli.study.store.tables import BatchRows, from_bytes, to_tables
 from sirv_cli.study.store.updating import new_manifest, recommend_revision
 from sirv_cli.study.store.versions import numpy_advice
-from sirv_cli.workers.threads import on_one_thread
+from sirv_cli.workers.threads import limit_to_one_thread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,7 +69,7 @@ def try_user_code(config: Config) -> None:
                 continue
             tried.add(sort)
             try:
-                with config.running_user_code(), on_one_thread():
+                with config.activate_user_code(), limit_to_one_thread():
                     _try_logs(task)
             except UserCodeError as error:
                 raise InputError(f"{config.name}: {error}") from None
@@ -197,7 +197,7 @@ def _compute_again(comparison: "Comparison", every_value: bool) -> tuple[Tables,
         task = replace(
             comparison.region_tasks[part.region], outputs=[output for output in outputs if part.rows[output]]
         )
-        with config.running_user_code(), on_one_thread():
+        with config.activate_user_code(), limit_to_one_thread():
             batches += (rows for log in logs for rows in evaluate(task, [log]))
         for table in part.files:
             rows = from_bytes(part.read(table))

@@ -44,7 +44,7 @@ from sirv_cli.study.store.manifest import Manifest, Output, StoredFamily
 from sirv_cli.study.store.regions import LISTED_AXES, Region
 from sirv_cli.study.store.versions import numpy_advice
 from sirv_cli.tables.nfg import read_nfg
-from sirv_cli.workers.threads import on_one_thread
+from sirv_cli.workers.threads import limit_to_one_thread
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,10 @@ def replay_row(store: Store, manifest: Manifest, row: Mapping[str, Any]) -> Repl
         *(path.parent for path in shipped_configs(["examples/mine.py"]).values()),
     ]
     task = _task_of(keys, store, manifest, UserCode(Imports.beside(*folders)))
-    with task.config.running_user_code(), on_one_thread():
+    with task.config.activate_user_code(), limit_to_one_thread():
         ((run,),) = score_logs(task, task.logs, lambda batch: batch.runs.values())
     changes = [f"the code of {module} has changed" for module in find_edited(manifest.code, task.config.hashes)]
-    if differing := list(_differing_columns(row, run)):
+    if differing := list(_find_differing_columns(row, run)):
         changes.append(f"the replay differs from the stored row in {', '.join(differing)}. {numpy_advice(manifest)}")
     if changes:
         warnings.warn(f"{store.folder}: {'; '.join(changes)}".strip(), stacklevel=3)
@@ -139,7 +139,7 @@ def _task_of(keys: Mapping[str, Any], store: Store, manifest: Manifest, user_cod
 def _load_family(stored: StoredFamily, store: Store, manifest: Manifest, user_code: UserCode) -> Family:
     if stored.name:
         entry = _load_entry(FAMILY, stored, store, manifest, user_code)
-        with user_code.seeing(entry.source):
+        with user_code.activate_for(entry.source):
             return replace(UserFamily.of(entry), is_unpaired=not manifest.pairs_families)
     if stored.kind not in FAMILIES:
         raise InputError(f"{store.folder}: a script added the family {quote(stored.kind)}; add it to FAMILIES again")
@@ -165,7 +165,7 @@ def _game_tables(stored: StoredFamily, store: Store, imports: Imports) -> Iterat
 
 def _load_entry(kind: Kind, member: Member, store: Store, manifest: Manifest, user_code: UserCode) -> UserEntry:
     source = _find_code(kind, member, store, manifest, user_code.imports)
-    with user_code.seeing(source):
+    with user_code.activate_for(source):
         defaults = default_parameters(kind, source)
         given = {key: value for key, value in member.parameters.items() if defaults.get(key, value) != value}
         (entry,) = user_entries(kind, source, as_text(given))
@@ -194,7 +194,7 @@ def _find_code(kind: Kind, member: Member, store: Store, manifest: Manifest, imp
     )
 
 
-def _differing_columns(row: Mapping[str, Any], run: ScoredRun) -> Iterator[str]:
+def _find_differing_columns(row: Mapping[str, Any], run: ScoredRun) -> Iterator[str]:
     for name, (value,) in compute_columns([column for column in DECISIONS if column.type is float], run).items():
         stored = np.nan if row.get(name, value) is None else row.get(name, value)
         if not np.isclose(value, stored, RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE, equal_nan=True):

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sirv_cli import notices
-from sirv_cli.data_files import Stamps, find_edited_files, recording
+from sirv_cli.data_files import Stamps, find_edited_files, record_reads
 from sirv_cli.errors import InputError, RunError, match_name, quote, resume_without
 from sirv_cli.outside import find_edited
 from sirv_cli.simulation.families import FixedGame
@@ -84,7 +84,7 @@ def compare_studies(
     home = Path.cwd()  # a user's code may leave it
     for source in configs:
         data_files: Stamps = {}
-        with notices.collecting() as collected, recording(data_files):
+        with notices.collect() as collected, record_reads(data_files):
             config = load_config(source, overrides, read_game)
         for warning in collected.warnings:
             observer.warn(warning)
@@ -93,7 +93,7 @@ def compare_studies(
         if config.name.casefold() in comparisons:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
         store = Store.find(home / out if config.sources else out, config.name)
-        with notices.collecting(), recording(data_files):  # the run itself gives any warning
+        with notices.collect(), record_reads(data_files):  # the run itself gives any warning
             try_user_code(config)
             comparison = compare(config, store, overwrite, redo)
             if note := check_stored_rows(comparison):
@@ -125,14 +125,14 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
     with ExitStack() as stack:
         if not any(comparison.left for comparison in comparisons):
             backend = Backend.choose(LOCAL, 1, None)  # no need to reach a cluster
-        workers = stack.enter_context(backend.for_studies(observer.warn))
+        workers = stack.enter_context(backend.start_study_workers(observer.warn))
         for comparison in comparisons:
-            with _naming_errors(comparison):
+            with _explain_errors(comparison):
                 stack.enter_context(comparison.store.lock())
         comparisons = [comparison.again() for comparison in comparisons]
         # Every study is prepared before any is computed, so a stopped run goes on without --overwrite or --redo.
         for comparison in comparisons:
-            with _naming_errors(comparison):
+            with _explain_errors(comparison):
                 _prepare(comparison, observer)
         observer.prepared()
         said: set[str] = set()  # every worker and study repeats some warnings
@@ -140,7 +140,7 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
 
 
 @contextmanager
-def _naming_errors(comparison: Comparison, is_prepared: bool = False) -> Iterator[None]:
+def _explain_errors(comparison: Comparison, is_prepared: bool = False) -> Iterator[None]:
     flag = "--overwrite" if comparison.overwrite else "--redo" if comparison.redo else ""
     advice = resume_without(flag if is_prepared else "")
     try:
@@ -171,7 +171,7 @@ def _prepare(comparison: Comparison, observer: Observer) -> None:
 
 def _run_study(comparison: Comparison, workers: StudyWorkers, observer: Observer, said: set[str]) -> StudyRun:
     began, config, store = time.perf_counter(), comparison.config, comparison.store
-    with _naming_errors(comparison, is_prepared=True):
+    with _explain_errors(comparison, is_prepared=True):
         # Amendments are all made before any new row, so that two versions' rows are never stored under one name.
         for _ in range(2):  # dropping a selector may shorten the others' labels, which is a second amendment
             if comparison.manifest.amendments or (comparison.left and comparison.inventory.lacking_columns):

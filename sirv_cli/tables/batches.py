@@ -189,7 +189,7 @@ class Batcher:
         filtered = {name: self._encode(name, arrays[name]) for name in request.where.wanted}
         kept = request.where.apply(filtered, rows, self.style.mark == ",")
         chosen = [(kept, False)]
-        if request.drop_incomplete and (lacking := self._lacking(arrays)).any():
+        if request.drop_incomplete and (lacking := self._find_incomplete(arrays)).any():
             kept = np.arange(rows) if kept is None else kept
             chosen = [(kept[~lacking[kept]], False), (kept[lacking[kept]], True)]
         for places, incomplete in chosen:
@@ -203,7 +203,7 @@ class Batcher:
             names = sorted(arrays, key=lambda name: name not in request.numeric)
             for name in request.read_if_incomplete if incomplete else names:
                 try:
-                    with self._naming_the_type(name, arrays[name]):
+                    with self._explain_unsupported_type(name, arrays[name]):
                         self._read(batch, name, arrays[name] if places is None else arrays[name].take(places))
                 except MissingValue:
                     self._refuse_smaller_games(batch, arrays, places)
@@ -224,7 +224,7 @@ class Batcher:
             raise batch.error(row, column, f"the seat is empty. {advice.FOR_FEWER_PLAYERS}") from None
 
     @contextmanager
-    def _naming_the_type(self, name: str, column: pa.Array) -> Iterator[None]:
+    def _explain_unsupported_type(self, name: str, column: pa.Array) -> Iterator[None]:
         try:
             yield
         except pa.ArrowNotImplementedError:
@@ -232,10 +232,10 @@ class Batcher:
             raise InputError(f"{self.source}: column {quote(name)} holds {column.type}{hint}") from None
 
     def _encode(self, name: str, column: pa.Array) -> Coded:
-        with self._naming_the_type(name, column):
+        with self._explain_unsupported_type(name, column):
             return columns.encode_labels(column)
 
-    def _lacking(self, arrays: Mapping[str, pa.Array]) -> Bools:
+    def _find_incomplete(self, arrays: Mapping[str, pa.Array]) -> Bools:
         """Return which rows are incomplete."""
         lacking = np.logical_or.reduce([self._is_blank(name, arrays[name]) for name in self.request.may_lack])
         for name, words in self.request.not_played.items():
@@ -249,7 +249,7 @@ class Batcher:
     def _is_blank(self, name: str, column: pa.Array) -> Bools:
         """Return which rows have no value. `NA` is no number, but it is a label like any other."""
         is_numeric = name in self.request.numeric
-        with self._naming_the_type(name, column):
+        with self._explain_unsupported_type(name, column):
             values = columns.typed_numbers(column) if is_numeric else None
         if values is not None:
             return np.isnan(values)
@@ -257,7 +257,7 @@ class Batcher:
         blank = [is_missing(text) if is_numeric else not tidy(text) for text in found.fields]
         return np.array(blank, dtype=bool).take(found.codes)
 
-    def _missing(self, batch: Batch, row: int, name: str, cause: str = "the value is missing") -> InputError:
+    def _make_missing_error(self, batch: Batch, row: int, name: str, cause: str = "the value is missing") -> InputError:
         cause = f"{cause}. {advice.DROP_INCOMPLETE}" if name in self.request.may_lack else cause
         return MissingValue(str(batch.error(row, name, cause)))
 
@@ -266,11 +266,11 @@ class Batcher:
             batch.labels[name] = found = columns.encode_labels(column)
             for code, text in enumerate(found.fields if name in self.request.may_lack else ()):
                 if not tidy(text):
-                    raise self._missing(batch, found.first_row(code), name)
+                    raise self._make_missing_error(batch, found.first_row(code), name)
         elif name in self.request.keys:
             batch.keys[name] = keys = columns.keys(column)
             if keys.null_count:
-                raise self._missing(batch, keys.is_null().to_pylist().index(True), name)
+                raise self._make_missing_error(batch, keys.is_null().to_pylist().index(True), name)
         elif name in self.request.numbers or name in self.request.probabilities:
             values = columns.typed_numbers(column)
             if values is None:
@@ -278,7 +278,7 @@ class Batcher:
             if not (finite := np.isfinite(values) | (name in self.request.may_be_blank and np.isnan(values))).all():
                 row = int(finite.argmin())
                 if np.isnan(values[row]):
-                    raise self._missing(batch, row, name)
+                    raise self._make_missing_error(batch, row, name)
                 raise batch.error(row, name, "the value is infinite")
             batch.numbers[name] = values
 
@@ -297,7 +297,7 @@ class Batcher:
         row, code = int(rows[0]), int(column.codes[rows[0]])
         text, cause = column.fields[code], causes[code]
         if is_missing(text):
-            raise self._missing(batch, row, name, cause)
+            raise self._make_missing_error(batch, row, name, cause)
         is_text = [at for at in rows.tolist() if not is_missing(column.fields[column.codes[at]])]
         leads = batch.row_numbers[is_text[-1]] == len(is_text) <= min(advice.LABEL_ROWS, batch.rows - 1)
         hint = advice.for_text(name, text, leads) if cause.endswith("not a number") else ""

@@ -94,7 +94,7 @@ class Header:
         for index, title in enumerate(self.titles):
             self._by_folded_title.setdefault(title.casefold(), []).append(index)
 
-    def matching(self, name: str) -> list[int]:
+    def find_matches(self, name: str) -> list[int]:
         """Return the columns called `name`: exactly if there are any, otherwise whatever the letter case."""
         name = tidy(name)
         alike = self._by_folded_title.get(name.casefold(), [])
@@ -127,7 +127,7 @@ def find_columns(names: Iterable[str], titles: Iterable[str], source: str) -> di
     header, taken = Header(titles), set()
     found: dict[str, int] = {}
     for name in names:
-        matches = header.matching(name)
+        matches = header.find_matches(name)
         if not matches:
             titles = [title[:60] for title in header.titles if title]
             raise NoSuchColumn(f"{source}: no column {quote(name)}. {suggest(name, titles)}")

@@ -26,7 +26,7 @@ from sirv_cli.paths import local_path
 from sirv_cli.tables import typed
 from sirv_cli.tables.batches import Batch, Request
 from sirv_cli.tables.decoding import MAX_LINE, open_binary
-from sirv_cli.tables.text_file import TextFile, decoded_start, first_line_and_more
+from sirv_cli.tables.text_file import TextFile, decode_start, first_line_and_more
 from sirv_cli.tables.typed import parquet_parts, read_frame, read_stata
 from sirv_cli.tables.workbook import read_workbook
 
@@ -110,7 +110,7 @@ def open_table(table: Any, name: str, encoding: str | None) -> Iterator[OpenTabl
     if not is_path(table) and not isinstance(table, HeldFile):
         yield OpenTable(source, partial(read_frame, source, table), "frame", table)
         return
-    with ExitStack() as stack, _damage_named(source):
+    with ExitStack() as stack, _explain_damage(source):
         opener = _Opener(source, stack, encoding)
         if isinstance(table, HeldFile):
             opened = opener.open(io.BytesIO(table.data))
@@ -137,7 +137,7 @@ def open_table(table: Any, name: str, encoding: str | None) -> Iterator[OpenTabl
 
 
 @contextmanager
-def _damage_named(source: str) -> Iterator[None]:
+def _explain_damage(source: str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
@@ -146,7 +146,7 @@ def _damage_named(source: str) -> Iterator[None]:
 
 def _read_folder(folder: Path, request: Request) -> Iterator[Batch]:
     for path, constants in parquet_parts(folder):
-        with open_binary(path) as file, _damage_named(str(path)):
+        with open_binary(path) as file, _explain_damage(str(path)):
             yield from typed.read_parquet(str(path), file, request, constants)
         request = replace(request, skip_rows=0)
 
@@ -179,7 +179,7 @@ class _Opener:
             raise InputError(f"{self.source}: packed more than {MAX_LAYERS} times over; unpack it first")
         head = file.read(HEAD_BYTES)
         # JSON Lines is told from one JSON object by what follows the first line, however long that is.
-        while (start := decoded_start(head)).startswith("{") and len(head) <= MAX_LINE:
+        while (start := decode_start(head)).startswith("{") and len(head) <= MAX_LINE:
             if first_line_and_more(start)[1] or not (more := file.read(len(head))):
                 break
             head += more

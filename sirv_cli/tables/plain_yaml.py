@@ -75,9 +75,9 @@ class Document:
         if isinstance(node, yaml.SequenceNode):
             self._check_commas(node, place)
             return [self._convert(item, (*place, index)) for index, item in enumerate(node.value)]
-        return self._mapping(node, place) if isinstance(node, yaml.MappingNode) else node.value.strip()
+        return self._read_mapping(node, place) if isinstance(node, yaml.MappingNode) else node.value.strip()
 
-    def _mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
+    def _read_mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         written: dict[str, Any] = {}
         for key_node, value_node in node.value:

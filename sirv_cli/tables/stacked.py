@@ -53,7 +53,7 @@ class LaterHeaders:
         for name, at in self._first_positions.items():
             if self._ztree_table and at < _ZTREE_TABLE:  # these fields of z-Tree's header are values, and may differ
                 continue
-            matches = header.matching(name)
+            matches = header.find_matches(name)
             if len(matches) > 1:
                 raise InputError(f"{place}: a second header, with two columns called {quote(name)}")
             if not matches:

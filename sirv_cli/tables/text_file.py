@@ -16,7 +16,7 @@ from sirv_cli.tables.delimited import read_delimited
 from sirv_cli.tables.fields import tidy
 
 
-def decoded_start(head: bytes) -> str:
+def decode_start(head: bytes) -> str:
     return head.decode(detect_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
 
 
@@ -38,7 +38,7 @@ class TextFile:
     @cached_property
     def start(self) -> str:
         """The file's first characters, which show its kind."""
-        return decoded_start(self.head)
+        return decode_start(self.head)
 
     @property
     def is_surely_utf8(self) -> bool:

@@ -202,7 +202,7 @@ def read_frame(source: str, table: Any, request: Request) -> Iterator[Batch]:
         table = {column.name: column for column in table.get_columns()}
     if hasattr(table, "keys"):
         header = list(map(str, table.keys()))
-        return from_arrow(source, [_named_columns(source, table, header, request)], request, header)
+        return from_arrow(source, [_select_columns(source, table, header, request)], request, header)
     if hasattr(table, "__arrow_c_stream__"):
         try:
             return from_arrow(source, pa.RecordBatchReader.from_stream(table), request)
@@ -216,7 +216,7 @@ def read_frame(source: str, table: Any, request: Request) -> Iterator[Batch]:
     raise InputError(f"{source}: expected a path, a frame or a mapping of columns, not {type(table).__name__}{advice}")
 
 
-def _named_columns(source: str, table: Any, header: list[str], request: Request) -> pa.Table:
+def _select_columns(source: str, table: Any, header: list[str], request: Request) -> pa.Table:
     keys, numeric = list(table.keys()), set(request.numeric)
     wanted = {name: table[keys[index]] for name, index in find_columns(request.columns, header, source).items()}
     first = next(iter(wanted))

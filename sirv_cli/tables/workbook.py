@@ -90,7 +90,7 @@ def _texts(values: Sequence[Any]) -> list[str]:
     return ["" if value is None else str(value) for value in values]
 
 
-def _filled_sheets(source: str, book: Any, named: str | None) -> dict[str, Any]:
+def _find_filled_sheets(source: str, book: Any, named: str | None) -> dict[str, Any]:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if named is not None:
         chosen = match_name(named, sheets, f"sheet of {source}:")
@@ -102,7 +102,7 @@ def _filled_sheets(source: str, book: Any, named: str | None) -> dict[str, Any]:
 
 
 def _only_sheet(source: str, book: Any, named: str | None) -> Any:
-    sheets = _filled_sheets(source, book, named)
+    sheets = _find_filled_sheets(source, book, named)
     if len(sheets) > 1:
         raise InputError(f"{source}: holds the sheets {', '.join(map(quote, sheets))}; choose one with --sheet")
     return next(iter(sheets.values()))
@@ -112,7 +112,7 @@ def _find_header(source: str, book: Any, request: Request) -> tuple[Any, Row]:
     if request.no_header:
         sheet = _only_sheet(source, book, request.sheet)
         return sheet, (0, numbered_titles(max(len(row) for _, row in _rows(sheet, last=HEADER_ROWS))))
-    sheets, names = _filled_sheets(source, book, request.sheet), request.folded_columns
+    sheets, names = _find_filled_sheets(source, book, request.sheet), request.folded_columns
 
     def names_found(row: Row) -> int:
         return header_score(_texts(row[1]), names).names_found

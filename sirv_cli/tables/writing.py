@@ -25,7 +25,7 @@ def write_log(path: Path, blocks: Iterator[pa.Table]) -> None:
     first = next(blocks)
     options = pyarrow.csv.WriteOptions(delimiter="\t" if suffix == ".tsv" else ",")
     # Opened here, because pyarrow leaves its own CSV file open, and Windows cannot rename an open file.
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with write_atomically(path) as scratch, scratch.open("wb") as file:
         if suffix == ".parquet":
             writer = pq.ParquetWriter(file, first.schema)
         else:
@@ -42,12 +42,12 @@ def write_yaml(path: Path, data: Any) -> None:
 
 def write_text(path: Path, text: str) -> None:
     """Write text as UTF-8."""
-    with replacing(path) as scratch:
+    with write_atomically(path) as scratch:
         scratch.write_bytes(text.encode(errors="backslashreplace"))
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def write_atomically(path: Path) -> Iterator[Path]:
     """Give a scratch path whose contents take the place of those of `path` once the block has ended well.
 
     A link stays, and its target is replaced. A pipe or a device is written to.

@@ -11,7 +11,7 @@ import joblib
 from sirv_cli.errors import InputError, match_name
 from sirv_cli.workers import cluster
 from sirv_cli.workers.events import Dispatch, Notify
-from sirv_cli.workers.local import joblib_workers, usual_jobs
+from sirv_cli.workers.local import open_joblib_workers, usual_jobs
 from sirv_cli.workers.pool import ProcessPool
 
 LOCAL, DASK = BACKENDS = ("local", "dask")
@@ -54,17 +54,17 @@ class Backend:
         return self.name == LOCAL
 
     @contextmanager
-    def for_studies(self, notify: Notify) -> Iterator[StudyWorkers]:
+    def start_study_workers(self, notify: Notify) -> Iterator[StudyWorkers]:
         """Start workers for a study's tasks, which end with the block."""
         if self.is_local:
-            with joblib_workers(self.jobs, notify) as local:
+            with open_joblib_workers(self.jobs, notify) as local:
                 yield StudyWorkers(local.results, partial(local.results, jobs=1) if local.is_default else local.results)
         else:
             with cluster.connect(self.scheduler, self.jobs, notify) as remote:
                 yield StudyWorkers(remote.results, remote.results)
 
     @contextmanager
-    def for_simulator(self, notify: Notify, timeout: float | None) -> Iterator[Dispatch]:
+    def start_simulator_workers(self, notify: Notify, timeout: float | None) -> Iterator[Dispatch]:
         """Start workers that report their steps, each of which may have a `timeout`. They end with the block."""
         if self.is_local:
             with closing(ProcessPool(self.jobs, has_steps=True, timeout=timeout)) as pool:

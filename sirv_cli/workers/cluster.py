@@ -16,7 +16,7 @@ from typing import Any
 from uuid import uuid4
 
 from sirv_cli.errors import InputError, RunError
-from sirv_cli.workers.environment import environment, prepare_worker, safe_path, thread_limits, worker_environment
+from sirv_cli.workers.environment import prepare_worker, safe_path, set_environment, thread_limits, worker_environment
 from sirv_cli.workers.events import Events, Lost, NextTask, Notify, Repeated, Waiting
 from sirv_cli.workers.relay import Relay
 
@@ -89,7 +89,7 @@ class RollCall:
         return (ask(n_workers=-1) if "n_workers" in inspect.signature(ask).parameters else ask())["workers"]
 
     @contextmanager
-    def renewing(self, relay: Relay) -> Iterator[None]:
+    def renew_leases(self, relay: Relay) -> Iterator[None]:
         """Tell the workers that the run goes on, and hear their steps. Each is asked apart, so none waits for another."""
         over, unanswered = threading.Event(), set[str]()
 
@@ -132,7 +132,7 @@ def connect(
             logger = logging.getLogger(name)
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
-        address = scheduler or stack.enter_context(_local_cluster(jobs))
+        address = scheduler or stack.enter_context(_start_local_cluster(jobs))
         try:
             client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError) as error:
@@ -144,7 +144,7 @@ def connect(
         roll_call = RollCall(client, notify)
         if relay:
             stack.callback(_end_relay, client, relay)
-            stack.enter_context(roll_call.renewing(relay))
+            stack.enter_context(roll_call.renew_leases(relay))
         yield Cluster(client, roll_call, relay)
 
 
@@ -178,12 +178,14 @@ def _wrong_version(worker: str, found: str | None) -> ClusterFailed:
 
 
 @contextmanager
-def _local_cluster(jobs: int) -> Iterator[Any]:
+def _start_local_cluster(jobs: int) -> Iterator[Any]:
     from distributed import LocalCluster
 
     with (
-        environment(thread_limits() | safe_path()),  # Dask passes a worker this process's variables, and adds to them
-        _main_module_hidden(),
+        set_environment(
+            thread_limits() | safe_path()
+        ),  # Dask passes a worker this process's variables, and adds to them
+        _hide_main_module(),
         LocalCluster(
             n_workers=jobs,
             threads_per_worker=1,
@@ -204,7 +206,7 @@ def dask_setup(worker: Any) -> None:
 
 
 @contextmanager
-def _main_module_hidden() -> Iterator[None]:
+def _hide_main_module() -> Iterator[None]:
     """Keep the main script from new workers.
 
     A new worker would run the user's script again, and with no main guard start a cluster of its own.

@@ -36,7 +36,7 @@ def prepare_worker() -> None:
 
 
 @contextmanager
-def environment(values: Mapping[str, str]) -> Iterator[None]:
+def set_environment(values: Mapping[str, str]) -> Iterator[None]:
     """Set variables for the processes started meanwhile, and afterwards undo these and any other changes."""
     before = dict(os.environ)
     os.environ.update(values)

@@ -49,7 +49,7 @@ class Repeated:
     steps: list[int]
 
 
-def cause_of_death(signal_or_status: str) -> str:
+def describe_exit(signal_or_status: str) -> str:
     """Say in brackets how a worker ended. The system's answer to a lack of memory is SIGKILL."""
     return " (SIGKILL, perhaps for want of memory)" if signal_or_status == "SIGKILL" else f" ({signal_or_status})"
 

@@ -20,8 +20,8 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from joblib.parallel import LokyBackend, ParallelBackendBase, get_active_backend
 
 from sirv_cli.errors import RunError, describe_exception
-from sirv_cli.workers.environment import environment, prepare_worker, safe_path, thread_limits
-from sirv_cli.workers.events import Events, Lost, NextTask, Notify, cause_of_death
+from sirv_cli.workers.environment import prepare_worker, safe_path, set_environment, thread_limits
+from sirv_cli.workers.events import Events, Lost, NextTask, Notify, describe_exit
 from sirv_cli.workers.keeper import end_with_parent
 
 REPLAYS = 2  # how often a task is run alone after a worker has died beside it
@@ -81,7 +81,7 @@ class JoblibWorkers:
         jobs = self.backend.effective_n_jobs(jobs) if self.is_default else jobs  # 1 where no process may be started
         backend = _PrivateLoky(self._processes()) if self.is_default and jobs > 1 else None
         parallel = joblib.Parallel(jobs, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        with _ctrl_c_held_back() if backend else nullcontext():
+        with _defer_ctrl_c() if backend else nullcontext():
             return parallel(calls)
 
     def _processes(self) -> ProcessPoolExecutor:
@@ -153,7 +153,7 @@ class JoblibWorkers:
 
 
 @contextmanager
-def joblib_workers(jobs: int, notify: Notify) -> Iterator[JoblibWorkers]:
+def open_joblib_workers(jobs: int, notify: Notify) -> Iterator[JoblibWorkers]:
     """Yield workers whose processes start when they are first needed, and end with the block."""
     warnings.filterwarnings("ignore", _ROUTINE)
     routine = warnings.filters[0]  # `catch_warnings` would also undo what other threads do meanwhile
@@ -168,14 +168,14 @@ def joblib_workers(jobs: int, notify: Notify) -> Iterator[JoblibWorkers]:
 @cache
 def _start_trackers() -> None:
     """Start the two helper processes that loky needs. They can be given no variables but those of this process."""
-    with environment(safe_path()):
+    with set_environment(safe_path()):
         loky_resource_tracker.ensure_running()
         if os.name != "nt":
             resource_tracker.ensure_running()
 
 
 @contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
+def _defer_ctrl_c() -> Iterator[None]:
     """Let workers that start within the block inherit a mask on Ctrl-C, which would give a traceback from each.
 
     This process gets the signal when the block ends.
@@ -205,4 +205,4 @@ def _number(call: tuple[Callable[[Any], Any], int, Any]) -> tuple[int, Any]:
 def _cause(error: Exception) -> str:
     """Say how a worker ended, from a message with "the exit codes of the workers are {SIGKILL(-9)}"."""
     found = re.search(r"\{(\w+)\((-?\d+)\)", str(error))
-    return cause_of_death(found[1] if found[1].startswith("SIG") else f"exit status {found[2]}") if found else ""
+    return describe_exit(found[1] if found[1].startswith("SIG") else f"exit status {found[2]}") if found else ""

@@ -33,8 +33,8 @@ from sirv_cli.workers.events import (
     NextTask,
     Waiting,
     allowed_seconds,
-    cause_of_death,
     current_step,
+    describe_exit,
     open_board,
 )
 
@@ -144,7 +144,7 @@ class ProcessPool:
         """Run tasks until none is under way and `next_task` has none. It is asked again after every event."""
         last_sign = time.monotonic()
         while self._hand_out(function, next_task):
-            events = [*self._finished(), *self._lost()]
+            events = [*self._collect_results(), *self._lost()]
             if not any(isinstance(event, Lost) for event in events):
                 self._hand_out(function, next_task)  # so that no worker waits while its result is stored
             if time.monotonic() - last_sign >= WAITING_SECONDS:
@@ -164,7 +164,7 @@ class ProcessPool:
             worker.send((function, task))
         return any(worker.task is not None for worker in self._workers)
 
-    def _finished(self) -> list[Any]:
+    def _collect_results(self) -> list[Any]:
         busy: dict[Any, _Process] = {worker.channel: worker for worker in self._workers if worker.task is not None}
         results = []
         for worker in map(busy.__getitem__, wait(list(busy), POLL_SECONDS)):
@@ -198,4 +198,4 @@ def _cause(status: int | None) -> str:
     if status is None:
         return ""
     signals = {code: number.name for number in signal.Signals for code in (-number, keeper.SIGNALLED + number)}
-    return cause_of_death(signals.get(status, f"exit status {status}"))
+    return describe_exit(signals.get(status, f"exit status {status}"))

@@ -20,7 +20,7 @@ def _thread_pools(imported_modules: int) -> ThreadpoolController:
 
 
 @contextmanager
-def on_one_thread() -> Iterator[None]:
+def limit_to_one_thread() -> Iterator[None]:
     """Run linear algebra on one thread within the block, so that sums round the same way for any --jobs.
 
     The limits belong to the whole process, and blocks in different threads may end in any order.

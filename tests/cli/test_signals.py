@@ -22,7 +22,7 @@ def with_the_usual_handler(monkeypatch):
 
 @contextmanager
 def ending_with(number):
-    with pytest.raises(typer.Exit) as end, signals.interruptible(lambda: "Go on."):
+    with pytest.raises(typer.Exit) as end, signals.handle_signals(lambda: "Go on."):
         yield
     assert end.value.exit_code == 128 + number
 
@@ -65,7 +65,7 @@ def test_an_import_is_given_a_while_to_finish(patience, is_imported, tmp_path, m
 
 def test_a_background_job_goes_on_ignoring_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with signals.interruptible(str):
+    with signals.handle_signals(str):
         assert signal.getsignal(signal.SIGINT) == signal.SIG_IGN
 
 

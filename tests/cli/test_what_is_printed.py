@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from sirv_cli.cli import progress, terminal
-from sirv_cli.cli.explore import _now_and_then
+from sirv_cli.cli.explore import _throttle_progress
 from sirv_cli.cli.report import _show_tables
 from sirv_cli.tables.markup import Number, Table
 from tests.helpers import SMALL, SMALL_CONFIGURATIONS, write
@@ -24,8 +24,8 @@ def test_a_log_file_gets_a_line_of_progress_every_ten_seconds(monkeypatch, capsy
 def test_explore_prints_its_progress_less_often_as_it_goes_on(monkeypatch, capsys):
     times = [0, 0.5, 1, 100, 109, 110, 1_000, 1_029, 1_030]
     clock = (500 + now for now in [0, *times])
-    monkeypatch.setitem(_now_and_then.__globals__, "time", SimpleNamespace(monotonic=clock.__next__))
-    show = _now_and_then()
+    monkeypatch.setitem(_throttle_progress.__globals__, "time", SimpleNamespace(monotonic=clock.__next__))
+    show = _throttle_progress()
     for now in times:
         show(str(now))
     assert capsys.readouterr().err.split() == ["0", "1", "100", "110", "1000", "1030"]
@@ -41,7 +41,7 @@ def test_a_long_step_is_named_after_three_seconds_and_then_less_often(monkeypatc
     event = SimpleNamespace(wait=wait, set=lambda: None)
     monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(terminal, "threading", SimpleNamespace(Event=lambda: event, Thread=threading.Thread))
-    with terminal.showing_progress("Reading"):
+    with terminal.show_progress("Reading"):
         pass
     assert capsys.readouterr().err.splitlines() == [f"[{seconds} s] Reading" for seconds in (3, 6, 9, 12, 15, 19)]
 

@@ -5,11 +5,11 @@ import itertools
 from matplotlib.text import Text
 
 from sirv_cli.reporting.figures.layout import draw_figure
-from sirv_cli.reporting.figures.style import report_style
+from sirv_cli.reporting.figures.style import use_report_style
 
 
 def drawn(figure, width=6.5):
-    with report_style():
+    with use_report_style():
         canvas = draw_figure(figure.drawing, figure.notes, width)
         canvas.draw_without_rendering()
     return canvas
@@ -18,7 +18,7 @@ def drawn(figure, width=6.5):
 def assert_legible(canvas):
     """Every plot has room, all text lies on the canvas, and no two plots, legends, notes or tick labels collide."""
     plots = [axes for axes in canvas.axes if axes.axison]
-    with report_style():
+    with use_report_style():
         boxes = [part.get_tightbbox() for part in (*plots, *canvas.legends, *canvas.texts)]
         for box in boxes:
             assert canvas.bbox.padded(1).contains(*box.p0)

@@ -56,7 +56,7 @@ def panels(folder):
 
 @pytest.fixture(autouse=True)
 def in_the_reports_style():
-    with style.report_style():
+    with style.use_report_style():
         yield
 
 
@@ -249,7 +249,7 @@ def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
     config = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": [4e3, 2e5]}
     run(config | {"sampler": "moments", "selectors": ["SIRV-EB", many]}, out=tmp_path, jobs=1)
     study = load_results(tmp_path)["study"]
-    with style.colouring(study.config["selectors"]):
+    with style.assign_colours(study.config["selectors"]):
         assert len({to_hex(style.colour(name)) for name in study.config["selectors"]}) == 12
         found = {figure.name: figure for figure in build_report([study]).chapters[0].figures}
     canvases = [drawn(found[f"study-{name}"]) for name in ("sweep-n", "effects", "added")]

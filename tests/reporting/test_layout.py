@@ -7,7 +7,7 @@ import pytest
 from sirv_cli.reporting.content import DAGGER, DAGGER_NOTE
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.layout import PAGE_HEIGHT, Drawing, Subplot, draw_figure
-from sirv_cli.reporting.figures.style import report_style
+from sirv_cli.reporting.figures.style import use_report_style
 from tests.reporting.drawing import assert_legible
 
 LINE = [marks.line([0, 1], [0, 1000], {})]
@@ -16,7 +16,7 @@ WORDS = "some words that go on for a while "
 
 @pytest.fixture(autouse=True)
 def in_the_reports_style():
-    with report_style():
+    with use_report_style():
         yield
 
 

@@ -37,7 +37,7 @@ def test_tiles_are_labelled_in_an_ink_that_can_be_read():
 
 
 def test_the_rule_at_zero_crosses_its_own_axis_and_percentages_have_a_margin():
-    axes = axes_with(marks.zero("x"), marks.zero("y"), marks.percent_axis)
+    axes = axes_with(marks.zero("x"), marks.zero("y"), marks.format_percent_axis)
     assert [line.get_xydata().tolist() for line in axes.lines] == [[[0, 0], [0, 1]], [[0, 0], [1, 0]]]
     assert axes.get_ylim() == (-0.03, 1.03)
 
@@ -56,7 +56,7 @@ def test_a_long_label_keeps_both_ends_and_shades_darken():
 
 
 def test_a_line_through_a_parameter_has_the_colour_of_its_first_value():
-    with style.colouring(["a-k1-w0", "a-k1-w1", "a-k2-w0", "b"]):
+    with style.assign_colours(["a-k1-w0", "a-k1-w1", "a-k2-w0", "b"]):
         colours = [style.colour(name) for name in ("a-k1-w0", "a-k2-w0", "a-k2", "b", "unknown")]
     assert colours[1] == colours[2]
     assert len(set(colours)) == 4

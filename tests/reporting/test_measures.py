@@ -57,7 +57,7 @@ def test_bounds_against_the_truth(rows):
     np.testing.assert_allclose(m.gap_ratio(rows), [0.5, 0.25, 0.8, NAN, 0.8, 4 / 3, NAN, NAN])
     np.testing.assert_allclose(m.excess_ratio(rows), [0, 0, 0, NAN, 0.5, 0.5, NAN, NAN])
     assert np.flatnonzero(m.broken(rows)).tolist() == [5]
-    assert m.violations(rows) == 0
+    assert m.count_violations(rows) == 0
 
 
 def test_regrets_and_effects(rows):

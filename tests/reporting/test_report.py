@@ -19,7 +19,7 @@ from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures import renderer
 from sirv_cli.reporting.figures.layout import draw_figure
 from sirv_cli.reporting.figures.render import render
-from sirv_cli.reporting.figures.style import report_style
+from sirv_cli.reporting.figures.style import use_report_style
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.published import comparison, designs
 from sirv_cli.reporting.sections import bounds
@@ -114,12 +114,12 @@ def test_the_tau_sweep_equals_running_at_that_tau(tmp_path):
 
 def test_a_broken_bound_would_be_counted(shrunk):
     rows = load_panels(load_results(shrunk)["congestion"])[0].supported
-    assert measures.violations(rows) == 0
+    assert measures.count_violations(rows) == 0
     rows.panel.outcomes[rows.scope, rows.selector]["certificate"] *= 0
-    assert measures.violations(rows) == (broken := (rows["true_gap"] > 1e-9).sum()) > 0
+    assert measures.count_violations(rows) == (broken := (rows["true_gap"] > 1e-9).sum()) > 0
     rows.panel.outcomes[rows.scope, rows.selector]["covered"] *= 0  # the headline counts these too
-    headline, *_ = bounds.summary(bounds.count_bounds([rows.panel]))
-    assert measures.violations(rows) == 0
+    headline, *_ = bounds.summarise(bounds.count_bounds([rows.panel]))
+    assert measures.count_violations(rows) == 0
     assert f"False bounds: {broken} of " in headline
 
 
@@ -166,14 +166,14 @@ def test_every_kind_of_figure_in_the_papers_report_can_be_sent_to_a_worker_and_l
     assert {"replication", "returns", "effects", "certificates", "accuracy", "tau", "added", "n"} <= by_kind.keys()
     for figure in {*by_kind.values(), *(figure for figure in as_if_full.items if figure.name.endswith("-overview"))}:
         copy = cloudpickle.loads(cloudpickle.dumps(figure))
-        with report_style():
+        with use_report_style():
             assert draw_figure(copy.drawing, copy.notes, 6.5).axes, figure.name
 
 
 def test_the_papers_report_is_written_with_the_figures_that_workers_rendered(as_if_full, tmp_path, monkeypatch):
     (figure,) = (item for item in as_if_full.items if item.name == "paper-replication")
     monkeypatch.setattr(renderer, "render", render)
-    with joblib.parallel_config(n_jobs=2), renderer.rendering(10**6, 6.5) as workers:
+    with joblib.parallel_config(n_jobs=2), renderer.open_renderer(10**6, 6.5) as workers:
         workers.submit(figure)
         monkeypatch.setattr(renderer, "render", lambda figure, width: pytest.fail(f"no worker rendered {figure.name}"))
         files = workers.files([figure])

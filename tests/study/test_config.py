@@ -115,7 +115,7 @@ def test_a_shipped_study_takes_games_from_the_current_folder(sirv):
 
 
 def test_a_comma_that_may_group_digits_draws_a_warning():
-    with notices.collecting() as collected:
+    with notices.collect() as collected:
         assert load_config("factorial", ["n=[20,500]"]).n == (20, 500)
     assert "20,500 was read as two values" in collected.warnings[0]
 

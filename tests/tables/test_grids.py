@@ -16,7 +16,7 @@ LABELLED = [["", "a", "b"], ["a", 1, 2], ["b", 3, 4]]
 
 
 def grid_of(table, decimal=None, sheet=None):
-    with notices.collecting(), open_table(table, "the matrix", None) as opened:
+    with notices.collect(), open_table(table, "the matrix", None) as opened:
         return read_grid(opened, sheet, decimal, 1e9)
 
 

@@ -39,7 +39,7 @@ def test_unescape_undoes_escape(text):
 
 def test_a_title_in_the_very_case_asked_for_is_preferred():
     header = Header(["Pay", "pay", "PAY"])
-    assert (header.matching("pay"), header.matching("pAy")) == ([1], [0, 1, 2])
+    assert (header.find_matches("pay"), header.find_matches("pAy")) == ([1], [0, 1, 2])
 
 
 @pytest.mark.parametrize(

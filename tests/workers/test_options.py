@@ -31,7 +31,7 @@ def test_threads_are_limited_unless_the_user_has_asked_any_library_for_more(chos
 
 
 def test_only_sigkill_hints_at_memory():
-    assert ["memory" in events.cause_of_death(cause) for cause in ("SIGKILL", "exit status 3")] == [True, False]
+    assert ["memory" in events.describe_exit(cause) for cause in ("SIGKILL", "exit status 3")] == [True, False]
 
 
 def test_an_import_may_take_longer_than_a_call():

@@ -294,7 +294,7 @@ def test_a_back_end_that_the_caller_has_chosen_is_used(backend, unbroken, tmp_pa
 
 def test_joblib_runs_only_a_few_tasks_ahead_of_a_slow_driver():
     numbers = iter(range(100))
-    with joblib.parallel_config(backend="threading"), local.joblib_workers(2, print) as workers:
+    with joblib.parallel_config(backend="threading"), local.open_joblib_workers(2, print) as workers:
         results = workers.results(abs, lambda: next(numbers, None))
         first = next(results)
         time.sleep(0.2)

@@ -23,7 +23,7 @@ from sirv_cli.reporting.figures import renderer
 from sirv_cli.reporting.figures.render import render
 from sirv_cli.study.run import Observer
 from sirv_cli.workers.environment import THREAD_VARIABLES
-from sirv_cli.workers.threads import on_one_thread
+from sirv_cli.workers.threads import limit_to_one_thread
 from tests.helpers import stored, write
 from tests.study.test_changed_code import PICKS, picked, project
 
@@ -97,7 +97,7 @@ def test_no_call_changes_the_process_whether_it_succeeds_or_fails(sirv):
 
 def test_limits_on_threads_are_undone_in_whatever_order_the_threads_finish():
     with threadpool_limits(2):
-        first, second = on_one_thread(), on_one_thread()
+        first, second = limit_to_one_thread(), limit_to_one_thread()
         first.__enter__(), second.__enter__()
         first.__exit__(None, None, None)
         assert {pool["num_threads"] for pool in threadpool_info()} == {1}

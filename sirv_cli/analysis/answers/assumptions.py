@@ -61,8 +61,8 @@ def of_log(
     return [
         Assumption("no other actions exist", f"The bound covers only the listed actions ({listing})."),
         play,
-        *payoff_readings(log),
-        EXACT_ROWS if log.options.exact else _clustered_rows(log) or rows,
+        *describe_payoff_readings(log),
+        EXACT_ROWS if log.options.exact else _describe_clusters(log) or rows,
         Assumption(
             f"nothing else drives both actions and payoffs, which lie in {payoff_range}",
             f"Nothing else drives both actions and payoffs, and payoffs never leave {payoff_range}.",
@@ -70,7 +70,7 @@ def of_log(
     ]
 
 
-def payoff_readings(log: TalliedLog) -> Iterator[Assumption]:
+def describe_payoff_readings(log: TalliedLog) -> Iterator[Assumption]:
     """Yield what the options made of the players and their payoff columns."""
     options = log.options
     if log.plays.pooled:
@@ -127,7 +127,7 @@ def _has_one_sides_wins(options: LogOptions) -> bool:
     return (options.separate_games or not options.symmetric) if options.matrix else len(options.payoffs) == 1
 
 
-def _clustered_rows(log: TalliedLog) -> Assumption | None:
+def _describe_clusters(log: TalliedLog) -> Assumption | None:
     if log.tally.clusters is None:
         return None
     clusters = f"{log.tally.clusters.of_plays.max() + 1:,} clusters by {', '.join(log.options.cluster)}"

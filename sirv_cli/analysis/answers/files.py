@@ -20,7 +20,7 @@ from sirv_cli.game.labels import LabelledGame
 from sirv_cli.paths import local_path
 from sirv_cli.tables.opening import STANDARD_INPUT, is_path
 from sirv_cli.tables.writing import write_text, write_yaml
-from sirv_cli.values import comma_separated
+from sirv_cli.values import join_with_commas
 
 File = str | os.PathLike[str] | None
 _YAML = (".yaml", ".yml")
@@ -107,5 +107,5 @@ def next_command(log: Any, options: LogOptions, asked: Mapping[str, Any]) -> str
         elif name == "logging" or (name in GRID_OPTIONS and not isinstance(value, int | float | list | tuple)):
             words += [flag, value if is_path(value) else "FILE"]
         else:
-            words += [flag, comma_separated(value) if isinstance(value, list | tuple | range) else value]
+            words += [flag, join_with_commas(value) if isinstance(value, list | tuple | range) else value]
     return command_line([*words, "--adaptive"])

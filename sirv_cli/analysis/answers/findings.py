@@ -130,7 +130,7 @@ class Findings:
             brief_assumptions=[assumption.in_brief for assumption in assumed],
             message="",
             warnings=warnings,
-            notes=[*self.collected.notes, *read_back(self.tallied, game, self.log), *self._never_seen()],
+            notes=[*self.collected.notes, *read_back(self.tallied, game, self.log), *self._describe_unseen()],
         )
 
     def _bootstrap(self, deployment: Floats, intervals: Interval, order: Sequence[Gain]) -> Bootstrap:
@@ -144,7 +144,7 @@ class Findings:
     def noise_advice(self) -> str:
         return self.tallied.noise_advice(self.game.space.cells)
 
-    def _never_seen(self) -> list[str]:
+    def _describe_unseen(self) -> list[str]:
         space, unseen = self.log.space, np.count_nonzero(self.log.unseen)
         cells = np.count_nonzero(~space.known_cells)
         kind = "pairs" if sum(space.players) == 2 else "cells" if self.game.pooled else "profiles"

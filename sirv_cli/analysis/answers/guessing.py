@@ -14,7 +14,7 @@ from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
 from sirv_cli.analysis.guess import plausible_games
 from sirv_cli.analysis.guess.best_guess import COVERAGE, Posterior, Spread, connected_groups, gap_of
-from sirv_cli.analysis.guess.elo import Elo, elo
+from sirv_cli.analysis.guess.elo import Elo, fit_elo
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import quote
 
@@ -114,7 +114,7 @@ class Guesser:
     @cached_property
     def _elo(self) -> Elo | None:
         log, are_results = self.findings.log, self.findings.tallied.draws is not None
-        return elo(log.whole, self.findings.visits, are_results) if log.space.is_tournament else None
+        return fit_elo(log.whole, self.findings.visits, are_results) if log.space.is_tournament else None
 
     @cached_property
     def ratings(self) -> list[Rating] | None:
@@ -169,14 +169,14 @@ class Guesser:
     @cached_property
     def warnings(self) -> list[str]:
         """What makes the ratings doubtful."""
-        found = self._about_groups()
+        found = self._describe_groups()
         if self.ratings and self._elo and not self._elo.is_converged:
             found.append("The fit of the Elo ratings did not converge, so they may be wrong.")
         if self.ratings and not self._is_exact and plausible_games.is_ladder(self.findings.log.whole):
             found.append(LADDER_WARNING)
         return found
 
-    def _about_groups(self) -> list[str]:
+    def _describe_groups(self) -> list[str]:
         for player in self.findings.game.names:
             leaders = {
                 rating.group: rating.action for rating in reversed(self.ratings or []) if rating.player == player

@@ -11,7 +11,7 @@ import numpy as np
 
 from sirv_cli.analysis.answers.certification import Certification, Exploration, Recommendation
 from sirv_cli.analysis.answers.findings import REACHES_UNSEEN, Findings
-from sirv_cli.analysis.answers.openings import PREFERENCE, about_bootstrap
+from sirv_cli.analysis.answers.openings import PREFERENCE, describe_bootstrap
 from sirv_cli.analysis.answers.rounding import format_interval, round_up, within
 from sirv_cli.analysis.answers.solution import Solution
 from sirv_cli.analysis.answers.strategy_tables import (
@@ -94,7 +94,7 @@ class Axis:
     most_ticks: int = MOST_TICKS
 
     @classmethod
-    def holding(cls, values: Sequence[float], most_ticks: int = MOST_TICKS) -> "Axis":
+    def around(cls, values: Sequence[float], most_ticks: int = MOST_TICKS) -> "Axis":
         span = max(values) - min(values) or abs(values[0]) or 1.0
         return cls(min(values) - PADDING * span, max(values) + PADDING * span, most_ticks)
 
@@ -118,15 +118,15 @@ def certification_page(result: Certification, findings: Findings) -> str:
     )
     max_gap = result.max_gap if isinstance(result, Recommendation) else 0.0
     ends = [end for gain in result.gains[:SHOWN_GAINS] for end in (gain.lower, gain.upper)]
-    values: dict[str, Any] = {"gains": result.gains[:SHOWN_GAINS], "gain_axis": Axis.holding([0, max_gap, *ends])}
-    values |= {"approximate": approximate_gains(result), "about_bootstrap": about_bootstrap(result)}
+    values: dict[str, Any] = {"gains": result.gains[:SHOWN_GAINS], "gain_axis": Axis.around([0, max_gap, *ends])}
+    values |= {"approximate": approximate_gains(result), "about_bootstrap": describe_bootstrap(result)}
     if isinstance(result, Recommendation):
         charted = CHARTED_MULTIPLE * max(result.max_gap, result.certificate)
         candidates = [candidate for candidate in result.candidates if candidate.certificate <= charted]
         values |= {
             "charted": charted,
-            "gap_axis": Axis.holding([0, result.max_gap, *(candidate.certificate for candidate in candidates)]),
-            "welfare_axis": Axis.holding(
+            "gap_axis": Axis.around([0, result.max_gap, *(candidate.certificate for candidate in candidates)]),
+            "welfare_axis": Axis.around(
                 [end for candidate in candidates for end in (candidate.welfare.lower, candidate.welfare.upper)]
             ),
         }
@@ -134,8 +134,8 @@ def certification_page(result: Certification, findings: Findings) -> str:
     if isinstance(result, Exploration):
         template, certificates = "exploration.html", [look["certificate"] for look in result.history]
         values |= {
-            "calls_axis": Axis.holding([0, result.rows]),
-            "history_axis": Axis.holding([0, max_gap, *certificates]),
+            "calls_axis": Axis.around([0, result.rows]),
+            "history_axis": Axis.around([0, max_gap, *certificates]),
         }
     maps = heat_maps(findings.game, payoffs, _best_first(result), result.constant_sum)
     return _render(template, result, findings.tallied.source, result.deployment, maps=maps, max_gap=max_gap, **values)
@@ -166,9 +166,9 @@ class Plot(NamedTuple):
 def _plot(table: StrategyTable, max_gap: float) -> Plot:
     if ratings := [row.rating for row in table.rows if row.rating]:
         bars = [(rating.lower, rating.average, rating.upper) for rating in ratings]
-        return Plot(Axis.holding([end for bar in bars for end in bar], TICKS_OF_RATINGS), bars, True)
+        return Plot(Axis.around([end for bar in bars for end in bar], TICKS_OF_RATINGS), bars, True)
     bars = [(row.lower, row.gain, row.upper) for row in table.rows]
-    return Plot(Axis.holding([0, max_gap, *(end for bar in bars for end in bar)]), bars, False)
+    return Plot(Axis.around([0, max_gap, *(end for bar in bars for end in bar)]), bars, False)
 
 
 def _render(template: str, result: Certification | Solution, source: str, plays: Sequence[Any], **values: Any) -> str:

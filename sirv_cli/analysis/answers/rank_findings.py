@@ -76,7 +76,7 @@ class RankFindings:
             warnings=[*collected.warnings, *filter(None, [doubt])],
             regret_budget=_number(decision.regret_budget, scale=unit),
             ranks=bounds,
-            at_fault=[] if status == RETURNED else self._faults(status),
+            at_fault=[] if status == RETURNED else self._list_causes(status),
             rows_needed=needed,
             calibration_rows=int(self._calibration_counts.sum()),
             payoff_range=options.payoff_range,
@@ -117,9 +117,9 @@ class RankFindings:
             for k, rank in enumerate(self.evidence.candidates.ranks)
         ]
 
-    def _faults(self, status: int) -> list[Fault]:
+    def _list_causes(self, status: int) -> list[Fault]:
         policy, mass, counts = self.log.policy, target_mass(self.evidence), self._calibration_counts
-        at_fault = profiles_at_fault(self.evidence, mass, status)
+        at_fault = find_responsible_profiles(self.evidence, mass, status)
         return [
             Fault(actions, float(policy.probs[a]), float(mass[a]), int(counts[a]))
             for actions, a in zip(policy.game.profiles(at_fault), at_fault.tolist(), strict=True)
@@ -146,7 +146,7 @@ class RankFindings:
                 None,
             )
         shares = counts / counts.sum() if contradicted and counts.all() else log.policy.probs
-        needed = rows_needed(self.selector, self.evidence, _SCOPE, shares[None])
+        needed = forecast_rows(self.selector, self.evidence, _SCOPE, shares[None])
         if needed is None:
             return "No practical number of rows logged the same way would do.", None
         return (
@@ -167,7 +167,7 @@ def target_mass(evidence: Evidence) -> Floats:
     return np.max([block[0].max(axis=(0, 1)) for _, block in evidence.targets.blocks()], axis=0)
 
 
-def profiles_at_fault(evidence: Evidence, mass: Floats, status: int) -> Ints:
+def find_responsible_profiles(evidence: Evidence, mass: Floats, status: int) -> Ints:
     """Return the profiles behind an abstention, worst first: those never logged, or those with most `target_mass` per row."""
     if status == UNSUPPORTED:
         blame, threshold = mass * (evidence.logging_probs[0] == 0), 0.0
@@ -186,7 +186,7 @@ def never_fills(counts: Floats, logging_probs: Floats) -> bool:
     return bool(one_is_unlikely or empty.sum() > expected + DEVIATIONS * (math.sqrt(expected) + 1))
 
 
-def rows_needed(selector: Selector, evidence: Evidence, scope: Scope, shares: Floats) -> int | None:
+def forecast_rows(selector: Selector, evidence: Evidence, scope: Scope, shares: Floats) -> int | None:
     """Return a log size at which these candidates should meet the precision rule, to two digits. An estimate, not a bound.
 
     It assumes the same split, counts in proportion to `shares` (1, P), and the noise seen so far.

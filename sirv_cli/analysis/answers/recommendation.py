@@ -29,7 +29,7 @@ SAME_ELO = 0.5  # points
 Strategies = Mapping[str, Mapping[str, float]]
 
 
-def recommendation(
+def build_recommendation(
     findings: Findings,
     planner: Planner,
     guesser: Guesser,
@@ -44,43 +44,43 @@ def recommendation(
     strategies = chosen.proposal.strategies
     rows = assumptions.ADAPTIVE_ROWS if goal.adaptive else assumptions.INDEPENDENT_ROWS
     found = findings.certification(chosen.proposal.deployment, chosen.bounds, chosen.certificate, strategies, rows)
-    candidates = [_candidate(findings, candidate, goal) for candidate in scored]
+    candidates = [_build_candidate(findings, candidate, goal) for candidate in scored]
     status = "certified" if candidates[number - 1].certified else "uncertified"
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
     may_disobey = strategies is None and found.swap_certificate > max_gap
     wants_rows = status != "certified" and number == 1
     wants_forecast = wants_rows and not (goal.exact or findings.noise_advice)
     rows_needed = planner.forecast(guesser.some_plausible_games) if wants_forecast else None
-    next_step = openings.rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
+    next_step = openings.describe_rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
     if goal.exact:
-        next_step = _next_exact_step(found, goal)
+        next_step = _suggest_exact_step(found, goal)
     next_step = findings.noise_advice or (next_step if wants_rows else "")
     is_guess = chosen.proposal.method == BEST_GUESS
     later_candidate = f"Candidate {number}" if number > 1 else ""
-    proved = openings.paragraph(
-        _opening(found, max_gap, status, "The point estimate" if is_guess else later_candidate),
-        "" if is_guess else openings.gap_estimate(found, openings.FITTED),
-        openings.gap_above_zero(found),
-        openings.welfare_loss(found),
-        openings.obedience(found, second_analysis=goal.holds_out) if may_disobey else "",
+    proved = openings.join_sentences(
+        _describe_status(found, max_gap, status, "The point estimate" if is_guess else later_candidate),
+        "" if is_guess else openings.describe_gap_estimate(found, openings.FITTED),
+        openings.describe_positive_gap(found),
+        openings.describe_welfare_loss(found),
+        openings.describe_swap_bound(found, second_analysis=goal.holds_out) if may_disobey else "",
         next_step,
     )
     guess, summary = guesser.best_guess, [proved]
     shown_guess = guess if number == 1 or is_guess else None
     if guesser.ratings and (shown_guess or found.strategies):
-        lead = who_is_best_and_what_to_play(guesser.ratings, shown_guess, found.strategies)
+        lead = describe_leaders_and_play(guesser.ratings, shown_guess, found.strategies)
         summary = [
             lead,
-            *([is_one_rating_enough(guesser.top_rated, guesser.ratings)] if guesser.top_rated else []),
+            *([describe_top_rated(guesser.top_rated, guesser.ratings)] if guesser.top_rated else []),
             proved,
         ]
-        summary[1:1] = why_the_leaders_differ(guesser.ratings)
-    shared["message"] = openings.paragraph(*summary)
+        summary[1:1] = explain_different_leaders(guesser.ratings)
+    shared["message"] = openings.join_sentences(*summary)
     if guess and number == 1:
-        summary[-1] = openings.paragraph(what_is_proved(found, guess, max_gap), next_step)
+        summary[-1] = openings.join_sentences(describe_certificates(found, guess, max_gap), next_step)
     found.notes.extend(guesser.notes)
     if plan and goal.holds_out:
-        found.notes.append(openings.plan_spends_delta(goal.delta))
+        found.notes.append(openings.describe_second_analysis(goal.delta))
     if plan and findings.log.clusters:
         found.notes.append("A planned row helps fully only if it comes from a new cluster.")
     return Recommendation(
@@ -98,7 +98,7 @@ def recommendation(
     )
 
 
-def _candidate(findings: Findings, candidate: Scored, goal: Goal) -> Candidate:
+def _build_candidate(findings: Findings, candidate: Scored, goal: Goal) -> Candidate:
     proposal = candidate.proposal
     return Candidate(
         source=proposal.source,
@@ -110,9 +110,9 @@ def _candidate(findings: Findings, candidate: Scored, goal: Goal) -> Candidate:
     )
 
 
-def _opening(found: Certification, max_gap: float, status: str, picked: str) -> str:
+def _describe_status(found: Certification, max_gap: float, status: str, picked: str) -> str:
     """Return the answer's first sentence. `picked` names the candidate, unless it is the first."""
-    claim = openings.claim(found)
+    claim = openings.describe_guarantee(found)
     if status == "certified":
         return f"Certified at a CCE gap of {max_gap:g} from {found.rows:,} plays: {claim}"
     if picked:
@@ -123,13 +123,13 @@ def _opening(found: Certification, max_gap: float, status: str, picked: str) -> 
     )
 
 
-def _next_exact_step(found: Certification, goal: Goal) -> str:
+def _suggest_exact_step(found: Certification, goal: Goal) -> str:
     if found.unseen:
         return "One row of each unseen cell would settle it."
     return SEARCH_FAILED if goal.independent else ""
 
 
-def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | None, proved: Strategies | None) -> str:
+def describe_leaders_and_play(ratings: Sequence[Rating], guess: BestGuess | None, proved: Strategies | None) -> str:
     """Say who is best and what to play, which leads the answer.
 
     It describes the point estimate if there is one, and otherwise the strategies that the bounds are about.
@@ -142,10 +142,10 @@ def who_is_best_and_what_to_play(ratings: Sequence[Rating], guess: BestGuess | N
     elif len(players) > 1:
         named = (f"{_list_names(_find_contenders(rated), 'or')} for {player}" for player, rated in by_player.items())
         best = f"Rated highest: {'; '.join(named)}."
-        play = "; ".join(f"for {player}, {_mixture(shares)}" for player, shares in strategies.items())
+        play = "; ".join(f"for {player}, {_format_mixture(shares)}" for player, shares in strategies.items())
     else:
         (shares,) = strategies.values()
-        best, play = _describe_leader(ratings), _mixture(shares)
+        best, play = _describe_leader(ratings), _format_mixture(shares)
     if any(rating.group != by_player[rating.player][0].group for rating in ratings):
         best = f"{best[:-1]}, {IF_GROUPS_ARE_ALIKE}."
     if guess is None:
@@ -198,7 +198,7 @@ def _describe_leader(ratings: Sequence[Rating]) -> str:
     )
 
 
-def why_the_leaders_differ(ratings: Sequence[Rating]) -> list[str]:
+def explain_different_leaders(ratings: Sequence[Rating]) -> list[str]:
     """Return a sentence if Elo and the average have different leaders, and otherwise none."""
     top = ratings[0]
     elos = {rating: rating.elo for rating in ratings if rating.elo is not None and rating.group == top.group}
@@ -211,7 +211,7 @@ def why_the_leaders_differ(ratings: Sequence[Rating]) -> list[str]:
     return [f"{rival.action} has a higher Elo than {top.action}, but a lower average: {why}."]
 
 
-def is_one_rating_enough(top: TopRated, ratings: Sequence[Rating]) -> str:
+def describe_top_rated(top: TopRated, ratings: Sequence[Rating]) -> str:
     """Return what playing the top-rated strategy alone gives away, and to whom."""
     gives_away = f"Playing {top.action} alone gives away {_format_estimate(top.gap)}"
     if len({rating.group for rating in ratings}) > 1:
@@ -222,7 +222,7 @@ def is_one_rating_enough(top: TopRated, ratings: Sequence[Rating]) -> str:
     return f"{gives_away}." if has_rivals else f"{gives_away}, and probably no strategy beats it."
 
 
-def what_is_proved(found: Certification, guess: BestGuess, max_gap: float) -> str:
+def describe_certificates(found: Certification, guess: BestGuess, max_gap: float) -> str:
     """Say what is proved, in an answer that leads with the point estimate. `found` is the deployment of smallest certificate."""
     of_guess, smallest = round_up(guess.certificate), round_up(found.certificate)
     other = (
@@ -239,7 +239,7 @@ def _format_estimate(gap: Approximation) -> str:
     return f"an estimated {estimate} (about {lower} to {upper})" if gap.upper else "an estimated 0"
 
 
-def _mixture(shares: Mapping[str, float]) -> str:
+def _format_mixture(shares: Mapping[str, float]) -> str:
     played = sorted((name for name in shares if shares[name] > 0), key=lambda name: -shares[name])
     if len(played) == 1:
         return f"{played[0]} alone"

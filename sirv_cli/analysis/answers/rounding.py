@@ -48,7 +48,7 @@ def within(estimate: float, lower: float, upper: float, fewest: int = 4) -> str:
     return f"{float(f'{estimate:.{digits}g}'):z.{max(digits, PLAIN_DIGITS)}g}"
 
 
-def duration(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """Write a length of time in the unit that suits it."""
     for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
         if seconds >= 1.5 * length:

@@ -67,7 +67,7 @@ class Solution:
         return asdict(self)
 
 
-def solution(
+def build_solution(
     game: LabelledGame,
     payoffs: Floats,
     distribution: Floats,

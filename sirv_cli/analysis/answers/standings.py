@@ -8,7 +8,7 @@ import numpy as np
 
 from sirv_cli.analysis.answers.certification import Rating
 from sirv_cli.analysis.answers.findings import Findings
-from sirv_cli.analysis.answers.strategy_tables import about_ratings, rating_columns, spare_columns
+from sirv_cli.analysis.answers.strategy_tables import describe_ratings, rating_columns, spare_columns
 from sirv_cli.arrays import sum_by_index
 from sirv_cli.tables.latex import fits_a_line, table_latex
 from sirv_cli.tables.markup import Number, Row, Table, csv_text, table_markdown
@@ -63,7 +63,7 @@ def leaderboard_text(ratings: Sequence[Rating], suffix: str, warnings: Sequence[
         | {title: Number(np.nan, texts[at]) for title, texts in columns.items()}
         for at, rating in enumerate(ratings)
     ]
-    table = Table("ratings", "Ratings", "", rows, labels=1 + has_roles, notes=[about_ratings(ratings)])
+    table = Table("ratings", "Ratings", "", rows, labels=1 + has_roles, notes=[describe_ratings(ratings)])
     table.warnings = [f"Warning: {warning}" for warning in warnings]
     if suffix == ".md":
         return table_markdown(table) + "\n"

@@ -85,13 +85,13 @@ def strategy_tables(result: Certification | Solution, with_ratings: bool = True)
 def captions(tables: Sequence[StrategyTable]) -> str:
     """Return what a reader must know of the tables, once for all of them."""
     ratings = [row.rating for table in tables for row in table.rows if row.rating]
-    said = [about_ratings(ratings)] if ratings else []
+    said = [describe_ratings(ratings)] if ratings else []
     if any(table.leaves_out_bounds for table in tables):
         said.append(WIDE_BOUNDS)
     return " ".join(said)
 
 
-def about_ratings(ratings: Sequence[Rating]) -> str:
+def describe_ratings(ratings: Sequence[Rating]) -> str:
     return EXACT_RATINGS if _are_exact(ratings) else RESTS_ON_A_MODEL
 
 

@@ -70,7 +70,7 @@ def _with_constant_sum(space: RoleSpace, found: Interval) -> Interval:
 
 
 def _in_pieces(n: Floats, m: Floats, m2: Floats, level: float) -> Floats:
-    """Return `mean_floor` on some slots at a time, so that the work stays in the processor's cache."""
+    """Return `mean_lower_bound` on some slots at a time, so that the work stays in the processor's cache."""
     pieces = (slice(start, start + SLOTS_AT_ONCE) for start in range(0, len(n) or 1, SLOTS_AT_ONCE))
     return np.concatenate([mean_lower_bound(n[some], m[some], m2[some], level) for some in pieces])
 

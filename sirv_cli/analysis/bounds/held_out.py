@@ -32,7 +32,7 @@ class Levels:
     interval: float
 
     @classmethod
-    def spending(cls, delta: float, deployments: int, deviations: int) -> "Levels":
+    def divide_delta(cls, delta: float, deployments: int, deviations: int) -> "Levels":
         """Share delta among the statements about the candidates.
 
         A certificate is one statement. The intervals are two statements for each gain, the welfare and the improvement.

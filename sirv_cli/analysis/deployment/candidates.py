@@ -78,7 +78,7 @@ def rank_candidates(scored: Sequence[Scored], max_gap: float) -> list[Scored]:
     """Return the best candidate of each source, best first, with each distinct deployment once."""
     listed: list[Scored] = []
     sources = set()
-    for candidate in _in_order_of_preference(scored, max_gap):
+    for candidate in _sort_by_preference(scored, max_gap):
         source, deployment = candidate.proposal.source, candidate.proposal.deployment
         if source in sources:
             continue
@@ -89,7 +89,7 @@ def rank_candidates(scored: Sequence[Scored], max_gap: float) -> list[Scored]:
     return listed
 
 
-def _in_order_of_preference(scored: Sequence[Scored], max_gap: float) -> Iterator[Scored]:
+def _sort_by_preference(scored: Sequence[Scored], max_gap: float) -> Iterator[Scored]:
     """Yield the certified candidates by their lower bounds on welfare, and then the others by their certificates.
 
     Of lower bounds that count as equal, one that needs no coordinator comes first, and then the smaller certificate.

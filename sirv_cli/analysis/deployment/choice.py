@@ -41,21 +41,21 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
         notes.append(f"Rank {' and '.join(skipped)} has too many coefficients to fit in this game, and was left out.")
 
     progress("Learning independent play")
-    from_fits = list(proposals.independent_play(log, fits, goal))
+    from_fits = list(proposals.propose_independent_play(log, fits, goal))
     if goal.independent or not space.welfare_varies:
-        from_fits += proposals.fitted_equilibria(space, fits, goal)
+        from_fits += proposals.propose_fitted_equilibria(space, fits, goal)
 
     progress("Bounding the candidates")
     anytime = anytime_bounds(log, goal.delta / 2 if goal.holds_out else goal.delta, goal.exact)
-    from_bounds = [proposals.best_pure_profile(anytime, goal)]
+    from_bounds = [proposals.propose_pure_profile(anytime, goal)]
     if space.is_tournament or not goal.independent:
-        from_bounds.insert(0, proposals.robust_program(anytime, goal.max_gap))
+        from_bounds.insert(0, proposals.propose_robust(anytime, goal.max_gap))
     scored = list(score(from_bounds, anytime))
     if not goal.holds_out:
         scored += score(from_fits, anytime)
     else:
         is_done = any(candidate.certificate <= goal.max_gap for candidate in scored)
-        scored += _held_out_candidates(log, goal, fits, from_fits, anytime, is_done, progress)
+        scored += _propose_from_training(log, goal, fits, from_fits, anytime, is_done, progress)
         if not goal.independent and not cone.is_affordable(space):
             notes.append("The game is too large for the cone programs, so cheaper candidates stand in for them.")
         fits = Fits.about(fits.by_rank, fits.prior, log.whole, goal.exact)  # nothing is held out from here on
@@ -63,42 +63,44 @@ def shortlist(log: SplitLog, goal: Goal, progress: Progress = lambda step: None)
     is_done = space.welfare_varies and any(candidate.certificate <= goal.max_gap for candidate in scored)
     if anytime.joint and not is_done and (space.is_tournament or (not goal.independent and cone.is_affordable(space))):
         progress("Solving the hedged programs")
-        scored += _joint_candidates(log, goal, fits, anytime)
+        scored += _propose_for_joint_bound(log, goal, fits, anytime)
     return Shortlist(rank_candidates(scored, goal.max_gap), fits, notes, anytime)
 
 
-def _joint_candidates(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) -> list[Scored]:
+def _propose_for_joint_bound(log: SplitLog, goal: Goal, fits: Fits, anytime: Bounds) -> list[Scored]:
     """Propose the deployments that suit the joint bound. They see every payoff, so only the any-time bounds apply."""
     space = log.space
-    hedged = proposals.hedged_programs(space, fits.means, log.whole.standard_errors, JOINT_CAUTIONS)
+    hedged = proposals.propose_hedged(space, fits.means, log.whole.standard_errors, JOINT_CAUTIONS)
     scored = list(score(list(hedged), anytime))
     safest = min(scored, key=lambda candidate: candidate.certificate, default=None)
     if safest and safest.certificate <= goal.max_gap and space.welfare_varies:
-        scored += score(list(proposals.towards_welfare(safest.proposal, space, fits, goal)), anytime)
+        scored += score(list(proposals.propose_towards_welfare(safest.proposal, space, fits, goal)), anytime)
     return scored
 
 
-def _held_out_candidates(
+def _propose_from_training(
     log: SplitLog, goal: Goal, fits: Fits, from_fits: list[Proposal], anytime: Bounds, is_done: bool, progress: Progress
 ) -> list[Scored]:
     """Propose the deployments that see no calibration payoff. `is_done` says that another candidate is certified already."""
     space, counts = log.space, log.calibration.counts
     if space.is_tournament:
         errors = np.where(log.calibration.rows > 0, fits.deviations * np.sqrt(reciprocal(log.calibration.rows)), np.inf)
-        from_fits = [*from_fits, *proposals.hedged_programs(space, fits.means, errors, HELD_OUT_CAUTIONS)]
+        from_fits = [*from_fits, *proposals.propose_hedged(space, fits.means, errors, HELD_OUT_CAUTIONS)]
     # The levels count every proposal that could be made, so it is free to skip some after seeing the others.
     programs = 0 if goal.independent else len(fits.games) * len(cone.ALLOWANCES)
-    levels = Levels.spending(goal.delta / 2, len(from_fits) + programs, space.total_actions)
+    levels = Levels.divide_delta(goal.delta / 2, len(from_fits) + programs, space.total_actions)
     bounds = replace(anytime, held_out=[HeldOut(log.calibration, fits.means, levels)])
     if goal.independent:
         return list(score(from_fits, bounds))
     if not cone.is_affordable(space):
-        return list(score([*from_fits, *proposals.fitted_optima(space, fits, goal)], bounds))
+        return list(score([*from_fits, *proposals.propose_fitted_optima(space, fits, goal)], bounds))
 
-    program = cone.ConeProgram.expecting(space, counts, fits.means, fits.deviations, levels.certificate)
+    program = cone.ConeProgram.for_counts(space, counts, fits.means, fits.deviations, levels.certificate)
     scored: list[Scored] = []
     for allowance in cone.ALLOWANCES:
-        scored += score([*from_fits, *proposals.cone_programs(program, fits, allowance, goal, progress)], bounds)
+        scored += score(
+            [*from_fits, *proposals.propose_by_cone_programs(program, fits, allowance, goal, progress)], bounds
+        )
         if is_done or any(candidate.certificate <= goal.max_gap for candidate in scored):
             break  # a more cautious allowance is for when nothing is certified
         from_fits = []
@@ -111,7 +113,7 @@ def prespecified_bounds(log: SplitLog, delta: float) -> Bounds:
     Half of delta goes to the any-time bounds, and a quarter to each of two held-out bounds: one on the calibration
     rows with centres from the training rows, which suits quiet payoffs, and one on all rows, which suits noisy ones.
     """
-    levels = Levels.spending(delta / 4, 1, log.space.total_actions)
+    levels = Levels.divide_delta(delta / 4, 1, log.space.total_actions)
     centres = fit_games(log.train, ranks=(1, 2)).means
     held_out = HeldOut(log.calibration, centres, levels), HeldOut(log.whole, np.full(len(centres), MIDDLE), levels)
     return replace(anytime_bounds(log, delta / 2, exact=False), held_out=held_out)

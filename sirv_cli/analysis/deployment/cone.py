@@ -25,7 +25,7 @@ from sirv_cli.game.roles import RoleSpace
 
 RANGE_FACTOR = 1.2  # the lemma charges b L / lambda, and its largest lambda is under 1
 EXCESS_PRICE = 100.0  # of exceeding the limit, in units of welfare
-MASS_FLOOR = 1e-6  # an interior-point solver leaves a tiny mass on every cell
+SMALLEST_MASS = 1e-6  # an interior-point solver leaves a tiny mass on every cell
 TOLERANCE = 1e-5  # a rough solution can only loosen a bound
 MAX_CELLS = 2_048
 MAX_ENTRIES = 20_000  # cells times deviations
@@ -85,7 +85,7 @@ class ConeProgram:
     inequalities: int
 
     @classmethod
-    def expecting(cls, space: RoleSpace, rows: Floats, centres: Floats, sd: Floats, level: float) -> "ConeProgram":
+    def for_counts(cls, space: RoleSpace, rows: Floats, centres: Floats, sd: Floats, level: float) -> "ConeProgram":
         """Build the program for calibration counts `rows` (C,), and each slot's `centres` and standard deviation `sd` (S,)."""
         cells, deviations = space.cells, space.total_actions
         pairs = np.arange(deviations * cells)  # a deviation and a cell
@@ -143,5 +143,5 @@ class ConeProgram:
         cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(deviations + self.inequalities)]
         cones += [clarabel.SecondOrderConeT(cells + 1)] * deviations
         mass = minimise_on_cones(costs, matrix, limits, cones, TOLERANCE)[:cells]
-        mass[mass < MASS_FLOOR] = 0
+        mass[mass < SMALLEST_MASS] = 0
         return mass / mass.sum() if mass.any() else None

@@ -50,7 +50,9 @@ class Fits:
 
 def fit_games(sample: Sample, ranks: Sequence[int], exact: bool = False) -> Fits:
     """Fit a game of each rank to the sample, and its cell means."""
-    by_rank, prior = _polynomials(sample, ranks) if sample.space.constant_sum is None else _ratings(sample, ranks)
+    by_rank, prior = (
+        _polynomials(sample, ranks) if sample.space.constant_sum is None else _fit_constant_sum(sample, ranks)
+    )
     return Fits.about(by_rank, prior, sample, exact)
 
 
@@ -73,7 +75,7 @@ def _polynomials(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats
     return by_rank, np.clip(fitted, 0, 1)
 
 
-def _ratings(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], Floats]:
+def _fit_constant_sum(sample: Sample, ranks: Sequence[int]) -> tuple[dict[int, Floats], Floats]:
     """Fit the ranks of a game with a constant sum, which each fit keeps. Rank 2 has every pair's own mean."""
     space, rows = sample.space, sample.rows
     half, actions = space.even_share, space.total_actions

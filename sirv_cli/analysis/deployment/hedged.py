@@ -18,7 +18,7 @@ from sirv_cli.game.gains import TournamentGains, gains_in
 from sirv_cli.game.roles import RoleSpace
 
 TOLERANCE = 1e-5  # a rough solution can only loosen a bound
-MASS_FLOOR = 1e-5  # an interior-point solver leaves a tiny mass everywhere
+SMALLEST_MASS = 1e-5  # an interior-point solver leaves a tiny mass everywhere
 
 
 class HedgedProgram:
@@ -62,7 +62,7 @@ class HedgedProgram:
         matrix = sparse.vstack(blocks, format="csc")
         costs, limits = np.eye(1, width, variables)[0], np.eye(1, matrix.shape[0])[0]
         mass = minimise_on_cones(costs, matrix, limits, cones, TOLERANCE)[:variables]
-        mass[mass < MASS_FLOOR] = 0
+        mass[mass < SMALLEST_MASS] = 0
         if not mass.any():
             return None
         return space.product(mass / mass.sum()) if space.is_tournament else mass / mass.sum()

@@ -15,8 +15,8 @@ from sirv_cli.analysis.bounds.combined import ROUNDING, Bounds, anytime_bounds
 from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment.candidates import Goal, Scored
 from sirv_cli.analysis.deployment.fits import Fits
-from sirv_cli.analysis.deployment.proposals import best_pure_profile, best_within, fitted_optimum
-from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
+from sirv_cli.analysis.deployment.proposals import best_within, fitted_optimum, propose_pure_profile
+from sirv_cli.analysis.solvers.nash import BRIEF, find_nash_equilibrium
 from sirv_cli.arrays import Bools, Floats, Ints, largest_of_others
 from sirv_cli.game.gains import GainSums, gains_in, largest_reach
 
@@ -173,7 +173,7 @@ class Planner:
         safest = self._route_to(self._safest_pure_profile())
         if np.isinf(safest.rows_needed):
             return safest
-        begun = self._route_to(best_pure_profile(self.best.bounds, self.goal).deployment)
+        begun = self._route_to(propose_pure_profile(self.best.bounds, self.goal).deployment)
         is_another = not np.array_equal(begun.aim, safest.aim)
         return begun if is_another and begun.would_certify(safest.rows_needed) else safest
 
@@ -189,7 +189,7 @@ class Planner:
         """Return an equilibrium (C,) of the cell means: Nash's, or the coordinated one that leaves its deviations the most room."""
         space, payoffs = self.log.space, self.fits.means
         if self.goal.independent or not space.welfare_varies:
-            return space.product(nash_equilibrium(space, payoffs, BRIEF).strategies)
+            return space.product(find_nash_equilibrium(space, payoffs, BRIEF).strategies)
         return best_within(np.zeros(space.cells), gains_in(space, payoffs, payoffs), -1)
 
 

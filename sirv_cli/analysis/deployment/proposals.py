@@ -13,10 +13,10 @@ from sirv_cli.analysis.deployment.candidates import Goal, Proposal
 from sirv_cli.analysis.deployment.fits import Fits
 from sirv_cli.analysis.deployment.hedged import HedgedProgram
 from sirv_cli.analysis.solvers import learning
-from sirv_cli.analysis.solvers.nash import BRIEF, THOROUGH, nash_equilibrium
+from sirv_cli.analysis.solvers.nash import BRIEF, THOROUGH, find_nash_equilibrium
 from sirv_cli.analysis.solvers.zero_sum import minimax
 from sirv_cli.arrays import Floats
-from sirv_cli.game.cce import MASS_FLOOR
+from sirv_cli.game.cce import SMALLEST_MASS
 from sirv_cli.game.gains import RoleGains, TournamentGains, gains_in
 from sirv_cli.game.linear_programs import ATTEMPTS, maximise_by_columns
 from sirv_cli.game.roles import RoleSpace
@@ -35,7 +35,7 @@ CELLS_FOR_THREADS = 512  # a smaller cone program is over too soon to gain from 
 Progress = Callable[[str], None]
 
 
-def robust_program(bounds: Bounds, max_gap: float) -> Proposal:
+def propose_robust(bounds: Bounds, max_gap: float) -> Proposal:
     """Maximise the lower bound on welfare, with every gain's upper bound at most `max_gap`.
 
     With a constant sum there is no welfare to gain, so it makes the largest upper bound least.
@@ -54,13 +54,13 @@ def best_within(welfare: Floats, gains: RoleGains, limit: float) -> Floats:
     """Return, as (C,), the distribution of best welfare whose gains are at most `limit`; or else exceed it least."""
     for attempt in range(1, len(ATTEMPTS)):  # the first one's tolerances are too loose for a small limit
         mass = maximise_by_columns(welfare, gains, attempt, limit, EXCESS_PRICE).distribution
-        mass[mass < MASS_FLOOR] = 0
+        mass[mass < SMALLEST_MASS] = 0
         if mass.any():
             return mass / mass.sum()
     return np.eye(1, len(welfare), int(welfare.argmax()))[0]  # any deployment has a valid bound
 
 
-def best_pure_profile(bounds: Bounds, goal: Goal) -> Proposal:
+def propose_pure_profile(bounds: Bounds, goal: Goal) -> Proposal:
     """Propose the best cell, by the any-time bounds, in which each role agrees on one action."""
     space = bounds.space
     pure = space.pure_cells
@@ -76,7 +76,7 @@ def _fit_name(rank: int | None) -> str:
     return "cell means" if rank is None else f"rank {rank}"
 
 
-def independent_play(log: SplitLog, fits: Fits, goal: Goal) -> Iterator[Proposal]:
+def propose_independent_play(log: SplitLog, fits: Fits, goal: Goal) -> Iterator[Proposal]:
     space, size = log.space, log.space.cells * log.space.total_actions
     rounds: Sequence[int] = FEW_ROUNDS[-1:] if size > HUGE_GAME else FEW_ROUNDS
     if size <= LARGE_GAME and not space.is_tournament and (goal.independent or not cone.is_affordable(space)):
@@ -88,14 +88,14 @@ def independent_play(log: SplitLog, fits: Fits, goal: Goal) -> Iterator[Proposal
             yield Proposal(INDEPENDENT, space.product(strategies), _fit_name(rank), rank, strategies)
 
 
-def fitted_equilibria(space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
+def propose_fitted_equilibria(space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
     for rank, payoffs in fits.games.items():
         effort = THOROUGH if goal.exact and rank is None else BRIEF  # only exact payoffs repay a long search
-        strategies = nash_equilibrium(space, payoffs, effort).strategies
+        strategies = find_nash_equilibrium(space, payoffs, effort).strategies
         yield Proposal(EQUILIBRIUM, space.product(strategies), _fit_name(rank), rank, strategies)
 
 
-def hedged_programs(space: RoleSpace, payoffs: Floats, errors: Floats, cautions: Sequence[float]) -> Iterator[Proposal]:
+def propose_hedged(space: RoleSpace, payoffs: Floats, errors: Floats, cautions: Sequence[float]) -> Iterator[Proposal]:
     """Propose hedged deployments for fitted cell means, and the standard `errors` (S,) of the rows that will judge."""
     program = HedgedProgram(space)
     for caution in cautions:
@@ -103,14 +103,14 @@ def hedged_programs(space: RoleSpace, payoffs: Floats, errors: Floats, cautions:
             yield Proposal.of(HEDGED, space, deployment, _fit_name(None))
 
 
-def towards_welfare(safe: Proposal, space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
+def propose_towards_welfare(safe: Proposal, space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
     """Propose mixtures that spend the room that a certified proposal has left."""
     richest = fitted_optimum(space, fits.means, goal.max_gap)
     for share in WELFARE_SHARES:
         yield Proposal.of(safe.method, space, (1 - share) * safe.deployment + share * richest, safe.fit)
 
 
-def cone_programs(
+def propose_by_cone_programs(
     program: cone.ConeProgram, fits: Fits, allowance: cone.Allowance, goal: Goal, progress: Progress
 ) -> Iterator[Proposal]:
     def solve(payoffs: Floats) -> Floats | None:
@@ -125,7 +125,7 @@ def cone_programs(
                 yield Proposal.of(CONE, program.space, deployment, _fit_name(rank), rank)
 
 
-def fitted_optima(space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
+def propose_fitted_optima(space: RoleSpace, fits: Fits, goal: Goal) -> Iterator[Proposal]:
     for rank, payoffs in fits.games.items():
         yield Proposal.of(FITTED, space, fitted_optimum(space, payoffs, goal.max_gap), _fit_name(rank), rank)
 

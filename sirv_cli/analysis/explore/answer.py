@@ -5,7 +5,7 @@ from dataclasses import fields
 from sirv_cli.analysis.answers import openings
 from sirv_cli.analysis.answers.assumptions import FIXED_LISTS, Assumption
 from sirv_cli.analysis.answers.certification import Exploration, Recommendation
-from sirv_cli.analysis.answers.rounding import duration, round_up
+from sirv_cli.analysis.answers.rounding import format_duration, round_up
 from sirv_cli.analysis.explore.folder import LogFolder, Past
 from sirv_cli.analysis.explore.loop import RunProgress
 from sirv_cli.analysis.logs.tally.seat_checks import SEATING, SEATS_DIFFER
@@ -29,7 +29,7 @@ def exploration(found: Recommendation, budget: int, folder: LogFolder, command: 
         spent = f"The budget of {budget:,} calls is spent; a larger --budget continues."
 
         def without_plan(words: str) -> str:
-            return openings.paragraph(words.partition(openings.WHERE_TO_SPEND)[0].strip(), spent)
+            return openings.join_sentences(words.partition(openings.WHERE_TO_SPEND)[0].strip(), spent)
 
         shared["message"] = without_plan(found.message)
         shared["summary"] = [*found.summary[:-1], without_plan(found.summary[-1])]
@@ -47,10 +47,10 @@ def exploration(found: Recommendation, budget: int, folder: LogFolder, command: 
         )
         assumed.append(SAME_SIMULATOR)
     if past.retries:
-        assumed.append(_about_retries(past.retries))
+        assumed.append(_describe_retries(past.retries))
     if past.delta_factor > 1:
         shared["assumptions"] = [assumption.replace(FIXED_LISTS, "") for assumption in found.assumptions]
-        assumed.append(_about_growth(found.delta, past))
+        assumed.append(_describe_growth(found.delta, past))
     shared["assumptions"] = [*shared["assumptions"], *(assumption.in_full for assumption in assumed)]
     shared["brief_assumptions"] = [*found.brief_assumptions, *(assumption.in_brief for assumption in assumed)]
     by_calls = folder.certificates | {found.rows: found.certificate}
@@ -67,7 +67,7 @@ def exploration(found: Recommendation, budget: int, folder: LogFolder, command: 
     )
 
 
-def _about_retries(retries: int) -> Assumption:
+def _describe_retries(retries: int) -> Assumption:
     made = f"{retries:,} {'retry' if retries == 1 else 'retries'}"
     return Assumption(
         f"the failures behind {made} had nothing to do with the payoffs",
@@ -77,7 +77,7 @@ def _about_retries(retries: int) -> Assumption:
     )
 
 
-def _about_growth(delta: float, past: Past) -> Assumption:
+def _describe_growth(delta: float, past: Past) -> Assumption:
     factor, largest = round_up(past.delta_factor), f"{past.largest_delta:g}"
     unrecorded = "" if past.has_every_delta else " The folder's first runs did not record their delta."
     return Assumption(
@@ -90,7 +90,7 @@ def _about_growth(delta: float, past: Past) -> Assumption:
     )
 
 
-def progress_line(run_progress: RunProgress) -> str:
+def format_progress(run_progress: RunProgress) -> str:
     """Say in one line how a run is going."""
     parts = [f"{run_progress.calls:,} of at most {run_progress.budget:,} calls"]
     parts.append(
@@ -99,5 +99,5 @@ def progress_line(run_progress: RunProgress) -> str:
         else f"certificate {round_up(run_progress.certificate)}"
     )
     if (seconds := run_progress.seconds_left) is not None:
-        parts.append(f"{'roughly' if run_progress.calls_in_all else 'at most some'} {duration(seconds)} left")
+        parts.append(f"{'roughly' if run_progress.calls_in_all else 'at most some'} {format_duration(seconds)} left")
     return ", ".join(parts) + (f"; {run_progress.slow_call}" if run_progress.slow_call else "")

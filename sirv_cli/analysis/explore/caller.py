@@ -65,7 +65,7 @@ class Caller:
 
     def finish_round(self, budget: int) -> None:
         """Make the calls that the latest round lacks, as far as the budget goes, and add them to the log."""
-        payoffs = self.folder.saved_payoffs()[: budget - self._round.start]
+        payoffs = self.folder.read_saved_payoffs()[: budget - self._round.start]
         self._waiting = deque((self._round.start + np.flatnonzero(np.isnan(payoffs[:, 0]))).tolist())
         with closing(self._events(self._next_batch)) as events:
             for event in events:
@@ -100,7 +100,7 @@ class Caller:
         if version is None:
             return
         if self._version and (modules := find_edited(self._version.hashes, version.hashes)):
-            raise self._stopped(
+            raise self._make_error(
                 f"the module {modules[0]} was edited during the run, or a worker has another copy. No call of the other "
                 "version is kept"
             )
@@ -176,16 +176,18 @@ class Caller:
         self._alone.update(call.number for call in lost.task.calls)
         if lost.is_final:
             self.folder.count_retry()
-            raise self._stopped(f"the calls from that with {lost.task.calls[0]} killed every worker that ran them")
+            raise self._make_error(f"the calls from that with {lost.task.calls[0]} killed every worker that ran them")
         if lost.step == IMPORTING and lost.timed_out:
             seconds = allowed_seconds(IMPORTING, self.timeout)
-            raise self._stopped(
+            raise self._make_error(
                 f"importing the simulator timed out after {seconds:g} s; a larger --timeout allows more"
             )
         if lost.step is None or lost.step == IMPORTING:
             self._deaths_outside_calls += 1
             if self._deaths_outside_calls >= DEATHS_OUTSIDE_CALLS * self.jobs:
-                raise self._stopped(f"workers keep dying{lost.cause} outside any call, as when importing the simulator")
+                raise self._make_error(
+                    f"workers keep dying{lost.cause} outside any call, as when importing the simulator"
+                )
         elif lost.timed_out:
             cause = f"the call with {self._call(lost.step)} timed out after {self.timeout:g} s, and was ended"
             self._fail(lost.step, cause, may_be_retried=True)
@@ -200,9 +202,9 @@ class Caller:
         self.folder.count_retry()
         if not may_be_retried or self._failures[number] > self.retries:
             tries = f", on each of {self._failures[number]:,} tries" if self._failures[number] > 1 else ""
-            raise self._stopped(cause + tries)
+            raise self._make_error(cause + tries)
 
-    def _stopped(self, cause: str) -> RunError:
+    def _make_error(self, cause: str) -> RunError:
         return RunError(f"{self.folder.setup.source}: {cause}. {RESUME}")
 
     def _watch(self, waiting: Waiting) -> None:

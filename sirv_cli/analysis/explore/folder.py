@@ -27,9 +27,9 @@ from sirv_cli.analysis.explore.setup import CALL, Setup
 from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.lock import holding
+from sirv_cli.lock import lock_folder
 from sirv_cli.outside import Hashes, find_edited
-from sirv_cli.tables.writing import replacing, write_yaml
+from sirv_cli.tables.writing import write_atomically, write_yaml
 
 # Format 2 has one hash for each version of the simulator, and no deltas. Format 1 has no `past` at all, no settings of
 # the simulator, and no actions in its round.
@@ -114,7 +114,7 @@ class LogFolder:
         is_free = self.path.is_dir() and all(path.name[0] == "." for path in self.path.iterdir())
         if self.path.exists() and not is_free and not (self.path / STATE).exists():
             raise InputError(f"{self.path}: not a folder that sirv explore made; give --log a new or empty folder")
-        with holding(self.path, "log"):
+        with lock_folder(self.path, "log"):
             for scratch in self.path.rglob(".*.writing"):
                 scratch.unlink()
             if self.parts or self._unfinished:
@@ -160,19 +160,19 @@ class LogFolder:
             raise InputError(f"{self._part(self.calls)}: missing; restore it, or give --log a new folder")
         self._discard_unfinished()
 
-        unfinished = self.saved_payoffs()[self.calls - self.round.start :, 0]
+        unfinished = self.read_saved_payoffs()[self.calls - self.round.start :, 0]
         self.calls_at_start = self.calls + int(np.count_nonzero(~np.isnan(unfinished)))
 
     def _failures_before_any_call(self) -> int:
         """Return the failures of earlier runs of this config that saved no call. Their calls are about to be made again."""
         with suppress(OSError, ValueError, LookupError, TypeError):
             state = json.loads((self.path / STATE).read_bytes())
-            if not identity.difference(state["config"], self._identity):
+            if not identity.describe_difference(state["config"], self._identity):
                 return int(state["past"]["retries"])
         return 0
 
     def _refuse_another_config(self, stored: dict[str, Any]) -> None:
-        if difference := identity.difference(stored, self._identity):
+        if difference := identity.describe_difference(stored, self._identity):
             raise InputError(f"{self.path}: holds the calls of another config, {difference}; give --log a new folder")
         if "settings" not in stored and self._identity["settings"]:
             notices.warn(
@@ -210,10 +210,10 @@ class LogFolder:
                 "cells": cells.tolist(),
                 "calls": self.round.counts[cells].tolist(),
             }
-        with _surely_written(self.path / STATE) as file:
+        with _write_durably(self.path / STATE) as file:
             file.write(json.dumps(state).encode())
 
-    def saved_payoffs(self) -> Floats:
+    def read_saved_payoffs(self) -> Floats:
         """Return the saved payoffs as (the round's calls, seats), with NaN for the calls that are still to make."""
         assert self.round is not None
         start, columns = self.round.start, self.setup.payoff_columns
@@ -226,14 +226,14 @@ class LogFolder:
     def keep(self, numbers: list[int], payoffs: Floats) -> None:
         """Save calls of a round that is not whole yet. No bound sees them, since quick games may differ from slow."""
         assert self.round is not None
-        with replacing(self.path / UNFINISHED / f"{numbers[0]:010d}-{numbers[-1]:010d}.parquet") as scratch:
+        with write_atomically(self.path / UNFINISHED / f"{numbers[0]:010d}-{numbers[-1]:010d}.parquet") as scratch:
             pq.write_table(self.round.table(numbers, payoffs), scratch)
 
     def publish(self, payoffs: Floats) -> None:
         """Make the round's first calls a part of the log: all of them, unless the budget ends sooner."""
         assert self.round is not None
         start = self.round.start
-        with _surely_written(self._part(start)) as file:
+        with _write_durably(self._part(start)) as file:
             pq.write_table(self.round.table(range(start, start + len(payoffs)), payoffs), file)
         self.calls = start + len(payoffs)
         self._discard_unfinished()
@@ -259,8 +259,8 @@ def _is_whole(path: Path) -> bool:
 
 
 @contextmanager
-def _surely_written(path: Path) -> Iterator[Any]:
-    with replacing(path) as scratch, scratch.open("wb") as file:
+def _write_durably(path: Path) -> Iterator[Any]:
+    with write_atomically(path) as scratch, scratch.open("wb") as file:
         yield file
         file.flush()
         os.fsync(file.fileno())

@@ -102,7 +102,7 @@ def _modules_behind(function: Any) -> dict[str, ModuleType]:
     return found
 
 
-def difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+def describe_difference(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     """Say the first way in which two described configs differ; or nothing, if only actions were added."""
     old_actions, new_actions = dict(stored["actions"]), dict(now["actions"])
     if list(old_actions) != list(new_actions):

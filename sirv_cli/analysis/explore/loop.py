@@ -56,9 +56,7 @@ class _PartSums:
         return self._settled if last_is_whole else self._settled + self.read(parts[-1])
 
 
-def stopping_points(
-    caller: Caller, goal: Goal, read: Callable[[Path], Sample], run_progress: RunProgress
-) -> Iterator[None]:
+def run_rounds(caller: Caller, goal: Goal, read: Callable[[Path], Sample], run_progress: RunProgress) -> Iterator[None]:
     """Run rounds, and pause whenever the log is certified or has used the budget. `read` gives the moments of one part."""
     folder, space = caller.folder, caller.folder.setup.space
     low, high = folder.setup.rules.payoff_range

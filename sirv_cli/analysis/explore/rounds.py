@@ -19,24 +19,24 @@ SEED_BITS = 31  # so that a seed suits any generator
 MAX_CALLS = 2**SEED_BITS
 FIRST_PLAYS, FIRST_CALLS = 10, 2_000  # of each cell; but with many cells fewer, down to one each
 LEAST_GROWTH, MOST_GROWTH = 0.1, 0.5  # of the log, in one round
-SHARE_OF_GUESS = 0.5  # a round goes this much of the way that seems to be left
+SHARE_OF_FORECAST = 0.5  # a round goes this much of the way that seems to be left
 SMALLEST_ROUND, LARGEST_ROUND, MOST_PAYOFFS = 32, 2**16, 2**21  # the last two bound the driver's memory
 
 
 def first_counts(space: RoleSpace) -> Ints:
     """Return, as (C,), the calls of each cell in the first round."""
     cells = (~space.known_cells).astype(np.float64)
-    return apportion(cells, _allowed(min(FIRST_PLAYS * cells.sum(), max(FIRST_CALLS, cells.sum())), space))
+    return apportion(cells, _clip_size(min(FIRST_PLAYS * cells.sum(), max(FIRST_CALLS, cells.sum())), space))
 
 
 def next_counts(planner: Planner) -> Ints:
     """Return, as (C,), the calls of each cell in a later round. Rounds get smaller as the end comes near."""
     calls, guess = planner.log.plays.sum(), planner.rows_needed() or np.inf
-    size = np.clip(SHARE_OF_GUESS * guess, LEAST_GROWTH * calls, MOST_GROWTH * calls)
-    return planner.next_rows(_allowed(size, planner.log.space))
+    size = np.clip(SHARE_OF_FORECAST * guess, LEAST_GROWTH * calls, MOST_GROWTH * calls)
+    return planner.next_rows(_clip_size(size, planner.log.space))
 
 
-def _allowed(size: float, space: RoleSpace) -> int:
+def _clip_size(size: float, space: RoleSpace) -> int:
     return int(min(max(size, SMALLEST_ROUND), LARGEST_ROUND, MOST_PAYOFFS // sum(space.players)))
 
 

@@ -122,15 +122,15 @@ def read_setup(config: Any, keywords: Mapping[str, Any]) -> Setup:
             raise document.error((key,), "this key is required")
 
     def read(key: str, reader: Callable[[Any], Any]) -> Any:
-        return None if values.get(key) is None else _at(document, (key,), reader, values[key])
+        return None if values.get(key) is None else _read_at(document, (key,), reader, values[key])
 
-    actions = read("actions", _actions)
-    players = read("players", lambda value: _players(value, actions)) or dict.fromkeys(actions, 1)
-    payoff_range, total = read("payoff_range", _payoff_range), read("constant_sum", _read_number)
+    actions = read("actions", _read_actions)
+    players = read("players", lambda value: _read_players(value, actions)) or dict.fromkeys(actions, 1)
+    payoff_range, total = read("payoff_range", _read_payoff_range), read("constant_sum", _read_number)
     seats = sum(players.values())
     if total is not None and not seats * payoff_range[0] < total < seats * payoff_range[1]:
         raise document.error(("constant_sum",), f"{seats:,} payoffs in the payoff range leave no room for this sum")
-    rules = Rules(read("simulator", lambda value: _simulator(value, folders)), payoff_range, total)
+    rules = Rules(read("simulator", lambda value: _read_simulator(value, folders)), payoff_range, total)
     setup = Setup(document.source, rules, actions, players)
     titles = Counter(map(str.casefold, [*setup.action_columns, *setup.payoff_columns, CALL, SEED]))
     for title in (title for title, count in titles.items() if count > 1):
@@ -142,19 +142,19 @@ def read_setup(config: Any, keywords: Mapping[str, Any]) -> Setup:
     return setup
 
 
-def _at(document: Document, place: Place, reader: Callable[[Any], Any], value: Any) -> Any:
+def _read_at(document: Document, place: Place, reader: Callable[[Any], Any], value: Any) -> Any:
     try:
         return reader(value)
     except InputError as error:
         raise document.error(place, str(error)) from None
 
 
-def _simulator(value: Any, folders: list[Path]) -> Any:
+def _read_simulator(value: Any, folders: list[Path]) -> Any:
     example = "MODULE:FUNCTION, such as bots:play for play() in bots.py"
     return value if callable(value) else Reference.parse(single(value), Imports.beside(*folders), example)
 
 
-def _actions(value: Any) -> dict[str, list[Any]]:
+def _read_actions(value: Any) -> dict[str, list[Any]]:
     if not isinstance(value, Mapping) or not value:
         raise InputError("expected a list for each seat or role, as in {bot: [rock, paper]}")
     actions = {}
@@ -174,7 +174,7 @@ def _actions(value: Any) -> dict[str, list[Any]]:
     return actions
 
 
-def _players(value: Any, actions: Mapping[str, Any]) -> dict[str, int]:
+def _read_players(value: Any, actions: Mapping[str, Any]) -> dict[str, int]:
     if not isinstance(value, Mapping):
         raise InputError(f"expected a number for each role, as in {{{next(iter(actions))}: 2}}")
     players = dict.fromkeys(actions, 1)
@@ -185,7 +185,7 @@ def _players(value: Any, actions: Mapping[str, Any]) -> dict[str, int]:
     return players
 
 
-def _payoff_range(value: Any) -> tuple[float, float]:
+def _read_payoff_range(value: Any) -> tuple[float, float]:
     ends = [] if isinstance(value, str | Mapping) or not isinstance(value, Iterable) else list(map(_read_number, value))
     if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
         raise InputError("expected the least and then the greatest payoff that is possible, as in [0, 1]")

@@ -15,10 +15,10 @@ from scipy.special import gammaln
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.fits import others_counts
-from sirv_cli.analysis.guess.plausible_games import Draws, plausible_games
+from sirv_cli.analysis.guess.plausible_games import Draws, draw_plausible_games
 from sirv_cli.analysis.guess.ties import Ties
 from sirv_cli.analysis.solvers import learning
-from sirv_cli.analysis.solvers.nash import BRIEF, nash_equilibrium
+from sirv_cli.analysis.solvers.nash import BRIEF, find_nash_equilibrium
 from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.game.roles import RoleSpace
 
@@ -69,19 +69,19 @@ class ManyGames:
         """Return, as (D, A), each action's mean payoff when the others draw from these strategies (A,)."""
         return self._payoffs(self._contexts(strategies))
 
-    def _less_earned(self, payoffs: Floats, strategies: Floats) -> Floats:
+    def _subtract_earnings(self, payoffs: Floats, strategies: Floats) -> Floats:
         by_role = (payoffs[:, role.actions] for role in self.space.roles)
         shares = (strategies[role.actions] for role in self.space.roles)
         return np.hstack([paid - (paid @ played)[:, None] for paid, played in zip(by_role, shares, strict=True)])
 
     def gains(self, strategies: Floats) -> Floats:
         """Return, as (D, A), each deviation's gain."""
-        return self._less_earned(self.payoffs(strategies), strategies)
+        return self._subtract_earnings(self.payoffs(strategies), strategies)
 
     def gap_and_slopes(self, strategies: Floats) -> tuple[float, Floats]:
         """Return the mean gap, and its derivatives (A,) by the shares, up to a constant for each role."""
         contexts = self._contexts(strategies)
-        gains = self._less_earned(self._payoffs(contexts), strategies)
+        gains = self._subtract_earnings(self._payoffs(contexts), strategies)
         is_best = np.zeros(gains.shape)
         is_best[np.arange(self._draws), gains.argmax(axis=1)] = 1 / self._draws
         slopes = np.zeros(len(strategies))
@@ -100,7 +100,7 @@ def least_expected_gap(space: RoleSpace, draws: Draws) -> Floats:
     """Return, as (A,), the strategies. A constant sum makes the problem convex; otherwise this is the best of several descents."""
     games, start = ManyGames(space, draws), space.uniform
     if space.constant_sum is None:
-        equilibrium = nash_equilibrium(space, draws.mean(axis=0, dtype=np.float64), BRIEF).strategies
+        equilibrium = find_nash_equilibrium(space, draws.mean(axis=0, dtype=np.float64), BRIEF).strategies
         some = draws[:: len(draws) // STARTING_GAMES].astype(np.float64)
         learnt = learning.checkpoints(space, some, space.uniform, [LEARNING_ROUNDS])[:, 0]
         scouted = (_descend(games, first, SCOUTING_STEPS) for first in (equilibrium, space.uniform, *learnt))
@@ -163,7 +163,7 @@ class Posterior:
     def draws(self) -> Draws:
         if self._is_known.all():
             return np.tile(self._known_means.astype(np.float32), (2, 1))
-        draws = plausible_games(self.sample, self.visits, np.random.default_rng([_SALT, self.seed]))
+        draws = draw_plausible_games(self.sample, self.visits, np.random.default_rng([_SALT, self.seed]))
         draws[:, self._is_known] = self._known_means[self._is_known]
         return draws
 

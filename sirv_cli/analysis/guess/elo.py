@@ -104,7 +104,7 @@ def _fit_with_added_draws(games: Floats, wins: Floats) -> tuple[RatingFit, Float
     return bradley_terry(games + added, wins + added / 2, None), added
 
 
-def elo(sample: Sample, visits: SlotVisits | None, are_results: bool) -> Elo:
+def fit_elo(sample: Sample, visits: SlotVisits | None, are_results: bool) -> Elo:
     """Fit Elo by maximum likelihood over all the games, with a tie as half a win. Its standard errors are the sandwich's.
 
     `are_results` says that every game was won, drawn or lost, as opposed to scored on a finer scale.

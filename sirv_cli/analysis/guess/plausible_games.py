@@ -60,7 +60,9 @@ def is_within_limits(space: RoleSpace) -> bool:
     """Return whether plausible games can be drawn in seconds."""
     if space.players == (2,):
         return True
-    return len(space.slot_cells) <= MAX_SLOTS and all(_terms(space, role) <= MAX_TERMS for role in _free_roles(space))
+    return len(space.slot_cells) <= MAX_SLOTS and all(
+        _count_terms(space, role) <= MAX_TERMS for role in _free_roles(space)
+    )
 
 
 def regressions(sample: Sample) -> list[Regression]:
@@ -74,7 +76,7 @@ def _free_roles(space: RoleSpace) -> range:
     return range(len(space.roles) if space.constant_sum is None else 1)
 
 
-def _terms(space: RoleSpace, role: int) -> int:
+def _count_terms(space: RoleSpace, role: int) -> int:
     actions = space.sizes[role]
     others = space.total_actions - actions * (space.players[role] == 1)
     return 1 + actions + others + actions * others * (sum(space.players) > 2)
@@ -151,7 +153,7 @@ def _ratings(sample: Sample) -> Regression:
     )
 
 
-def plausible_games(sample: Sample, visits: SlotVisits | None, rng: np.random.Generator) -> Draws:
+def draw_plausible_games(sample: Sample, visits: SlotVisits | None, rng: np.random.Generator) -> Draws:
     """Draw games for a log that `is_within_limits`. `visits` are its clusters', if it has any."""
     space, parts = sample.space, regressions(sample)
     chain, draws = _Chain(sample, parts, rng), np.zeros((DRAWS, len(sample.mean)), dtype=np.float32)

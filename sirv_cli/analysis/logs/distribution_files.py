@@ -28,7 +28,7 @@ from sirv_cli.tables.fields import Header, Numbers, escape, find_columns, label,
 from sirv_cli.tables.opening import open_table, rereadable, source_name
 from sirv_cli.tables.plain_yaml import Document
 from sirv_cli.tables.text_file import TextFile
-from sirv_cli.tables.writing import replacing
+from sirv_cli.tables.writing import write_atomically
 
 ROWS = "rows"  # a plan's column of numbers
 
@@ -55,13 +55,14 @@ def read_joint(
     counted = _count_columns(header, roles) if pooled else []
     by_counts = any(counted)
     seat_columns = [list(role.actions) if pooled else [role.name] for role in roles]
-    if all(header.matching(seat_title(name)) for role_columns in seat_columns for name in role_columns):
+    if all(header.find_matches(seat_title(name)) for role_columns in seat_columns for name in role_columns):
         seat_columns = [list(map(seat_title, role_columns)) for role_columns in seat_columns]
     else:  # a table that the user made may lack the apostrophes
         seat_columns = [
-            [name if header.matching(name) else escape(name) for name in role_columns] for role_columns in seat_columns
+            [name if header.find_matches(name) else escape(name) for name in role_columns]
+            for role_columns in seat_columns
         ]
-    if pooled and not by_counts and not header.matching(seat_columns[0][0]):
+    if pooled and not by_counts and not header.find_matches(seat_columns[0][0]):
         example = quote(f"{roles[0].name}:{a_label}")
         raise InputError(f"{source}: expected a column of counts for each action, named like {example}")
     request = Request(
@@ -155,7 +156,10 @@ def write_joint(path: Path, game: LabelledGame, values: Any, title: str, marked:
     else:
         header = list(map(seat_title, game.names))
         rows = [list(map(escape, profile.values())) for profile in game.profiles(order)]
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file:
+    with (
+        write_atomically(path) as scratch,
+        scratch.open("w", encoding="utf-8-sig" if marked else "utf-8", newline="") as file,
+    ):
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*header, title])
         writer.writerows([*row, value] for row, value in zip(rows, values[order].tolist(), strict=True))
@@ -177,7 +181,7 @@ def read_distribution(
     source = source_name(declared, name)
     contents, encoding = _contents(declared, name, encoding)
     if isinstance(contents, Document):
-        return _independent(contents, roles, pooled)
+        return _read_independent(contents, roles, pooled)
     if isinstance(contents, list):
         contents = _table_of_plays(contents, source, [role.name for role in roles])
     return read_joint(contents, source, roles, pooled, encoding, a_label)
@@ -225,7 +229,7 @@ def _as_document(mapping: Mapping[Any, Any], name: str) -> Document:
     return Document(name, value=value)
 
 
-def _independent(document: Document, roles: Sequence[RoleColumns], pooled: bool) -> Distribution:
+def _read_independent(document: Document, roles: Sequence[RoleColumns], pooled: bool) -> Distribution:
     if not isinstance(document.value, dict) or not document.value:
         raise document.error((), "expected one line for each action column, as in  aspirin: {Y: 0.5, N: 0.5}")
     keys, names = list(document.value), [role.name for role in roles]
@@ -236,13 +240,13 @@ def _independent(document: Document, roles: Sequence[RoleColumns], pooled: bool)
         notices.warn(f"{document.source} also declares {', '.join(unused)}, not among the action columns.")
     labels, strategies = [], []
     for key in used:
-        marginal = _marginal(document, key)
+        marginal = _read_marginal(document, key)
         labels.append(list(marginal))
         strategies.append(normalise(np.array(list(marginal.values())), document.where((key,))))
     return Distribution(document.source, labels, strategies)
 
 
-def _marginal(document: Document, column: str) -> dict[str, float]:
+def _read_marginal(document: Document, column: str) -> dict[str, float]:
     entries = document.value[column]
     if not isinstance(entries, dict) or not entries:
         raise document.error((column,), "expected labels with their probabilities, as in {Y: 0.5, N: 0.5}")

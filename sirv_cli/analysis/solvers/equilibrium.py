@@ -11,7 +11,7 @@ import numpy as np
 from sirv_cli.analysis.solvers.known_game import CLIPS, KnownGame
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
-from sirv_cli.game.cce import MASS_FLOOR
+from sirv_cli.game.cce import SMALLEST_MASS
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.linear_programs import ATTEMPTS, maximise_by_columns
 from sirv_cli.game.roles import RoleSpace
@@ -26,7 +26,7 @@ def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
     game = KnownGame(space, payoffs)
     for attempt in range(1, len(ATTEMPTS)):
         for clip in CLIPS:
-            if (found := _by_clipping(game, clip, attempt)) is not None:
+            if (found := _solve_by_clipping(game, clip, attempt)) is not None:
                 return found
         if attempt == 1 and (found := _in_whole_numbers(game)) is not None:
             return found
@@ -36,12 +36,12 @@ def best_equilibrium(space: RoleSpace, payoffs: Floats) -> Floats:
     )
 
 
-def _by_clipping(game: KnownGame, clip: float, attempt: int) -> Floats | None:
+def _solve_by_clipping(game: KnownGame, clip: float, attempt: int) -> Floats | None:
     """Solve a game whose extreme payoffs are milder, and keep the answer if it is right in the true game."""
     milder = game.milder(clip)
     welfare = np.maximum((game.welfare - game.welfare.max()) / game.welfare_scale, -clip)
     optimum = maximise_by_columns(welfare, RoleGains(game.space, milder, milder), attempt)
-    mass = np.where(optimum.distribution < MASS_FLOOR, 0, optimum.distribution)
+    mass = np.where(optimum.distribution < SMALLEST_MASS, 0, optimum.distribution)
     if not mass.any():
         return None
     mass /= mass.sum()
@@ -88,7 +88,7 @@ def maximise_exactly(welfare: Any, gains: Any) -> Floats | None:
             values[basis] = [value / determinant for value in adjugate[:, -1]]
             return values[:profiles]
         direction = adjugate @ matrix[:, entering]
-        leaving = _leaving_row(adjugate, direction)
+        leaving = _choose_leaving_row(adjugate, direction)
         pivot_row = adjugate[leaving].copy()
         adjugate = (adjugate * direction[leaving] - np.outer(direction, pivot_row)) // determinant  # it divides exactly
         adjugate[leaving] = pivot_row
@@ -96,7 +96,7 @@ def maximise_exactly(welfare: Any, gains: Any) -> Floats | None:
     return None
 
 
-def _leaving_row(adjugate: Any, direction: Any) -> int:
+def _choose_leaving_row(adjugate: Any, direction: Any) -> int:
     """Apply the lexicographic ratio test, which cannot cycle however degenerate the program is."""
     tied = [row for row, step in enumerate(direction) if step > 0]
     for column in range(-1, len(adjugate) - 1):

@@ -28,7 +28,7 @@ SAME_SUM = 1e-12  # of the largest payoff
 LEARNING_ROUNDS = (8, 64)
 SEED = 0  # of the random starts, so that one game always gets one answer
 
-PIVOT_FLOOR = 1e-10
+PIVOT_TOLERANCE = 1e-10
 
 ITERATIONS = 60
 NEVER_PLAYED = 1e-10
@@ -52,7 +52,7 @@ class Nash(NamedTuple):
     is_equilibrium: bool  # if not, the search failed, and these have the least regret that it met
 
 
-def nash_equilibrium(space: RoleSpace, payoffs: Floats, effort: Effort = THOROUGH) -> Nash:
+def find_nash_equilibrium(space: RoleSpace, payoffs: Floats, effort: Effort = THOROUGH) -> Nash:
     """Try the methods of `_attempts` in turn. Of the equilibria from the first that finds any, return the one of best welfare."""
     game = KnownGame(space, payoffs)
     failures: list[tuple[float, Floats]] = []
@@ -138,7 +138,7 @@ def _follow(matrix: Floats, dropped: int, most_pivots: int) -> Floats | None:
     basis, entering = np.arange(size), size + dropped
     for _ in range(most_pivots):
         column = tableau[:, 1 + entering].copy()
-        if (row := _leaving_row(tableau, column)) is None:
+        if (row := _choose_leaving_row(tableau, column)) is None:
             return None
         pivot_row = tableau[row] / column[row]
         tableau -= np.outer(column, pivot_row)
@@ -146,19 +146,19 @@ def _follow(matrix: Floats, dropped: int, most_pivots: int) -> Floats | None:
         leaving, basis[row] = int(basis[row]), entering
         if leaving % size == dropped:
             values = sum_by_index(basis, tableau[:, 0], 2 * size)[size:]
-            return np.where(values > PIVOT_FLOOR, values, 0)
+            return np.where(values > PIVOT_TOLERANCE, values, 0)
         entering = (leaving + size) % (2 * size)
     return None
 
 
-def _leaving_row(tableau: Floats, column: Floats) -> int | None:
+def _choose_leaving_row(tableau: Floats, column: Floats) -> int | None:
     """Apply the lexicographic ratio test, which cannot cycle in a game with ties."""
-    tied = np.flatnonzero(column > PIVOT_FLOOR)
+    tied = np.flatnonzero(column > PIVOT_TOLERANCE)
     for index in range(len(tableau) + 1):
         if len(tied) <= 1:
             break
         ratios = tableau[tied, index] / column[tied]
-        tied = tied[ratios <= ratios.min() + PIVOT_FLOOR]
+        tied = tied[ratios <= ratios.min() + PIVOT_TOLERANCE]
     return int(tied[0]) if len(tied) else None
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from sirv_cli.analysis.solvers.conic import minimise_on_cones
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RunError
-from sirv_cli.game.cce import MASS_FLOOR
+from sirv_cli.game.cce import SMALLEST_MASS
 from sirv_cli.game.linear_programs import ATTEMPTS, new_solver
 
 TIE = 1e-9  # of the largest entry
@@ -55,7 +55,7 @@ def _by_linear_program(losses: Floats) -> tuple[Floats, Floats]:
 
 
 def _mixture(weights: Floats) -> Floats:
-    weights = np.where(weights > MASS_FLOOR, weights, 0)
+    weights = np.where(weights > SMALLEST_MASS, weights, 0)
     return weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
 
 

@@ -32,7 +32,7 @@ def threshold_plot(title: str, rows: Rows, selectors: Sequence[str], column: str
         for selector in selectors
     ]
     xlabel = f"Threshold on the {column.replace('_', ' ')}"
-    return Subplot(title, [*others, *curves, marks.percent_axis], xlabel, "Returned and within it", height=1.4)
+    return Subplot(title, [*others, *curves, marks.format_percent_axis], xlabel, "Returned and within it", height=1.4)
 
 
 def _share_within(values: Floats, thresholds: Floats) -> Floats:

@@ -76,7 +76,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     ]
 
     def by_size(title: str, measure: Callable[[Rows], Estimate], *pooled: str) -> Subplot:
-        drawn = [marks.log_axis("x", panel.supported.levels("n")), marks.percent_axis]
+        drawn = [marks.log_axis("x", panel.supported.levels("n")), marks.format_percent_axis]
         for its_look, rows in zip(looks, groups.values(), strict=True):
             sizes = rows.levels("n")
             values = [[measure(runs).value for _, runs in rows.where(n=n).split(*pooled)] for n in sizes]

@@ -59,7 +59,7 @@ class Drawing:
 
 
 def draw_figure(drawing: Drawing, notes: Sequence[str] = (), width: float = TEXT_INCHES) -> Canvas:
-    """Return the figure, with notes above it. Call this within `style.report_style`.
+    """Return the figure, with notes above it. Call this within `style.use_report_style`.
 
     If it would not fit on a page, its plots are made lower.
     """

@@ -73,7 +73,7 @@ def _draw_tiles(levels: Floats, labels: Any, colormap: str, options: dict[str, A
         axes.spines[:].set_visible(False)
 
 
-def percent_axis(axes: Axes) -> None:
+def format_percent_axis(axes: Axes) -> None:
     axes.set_ylim(-0.03, 1.03)
     axes.set_yticks([0, 0.5, 1])
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -69,7 +69,7 @@ def returns_figure(panel: Panel) -> Figure:
 
 
 def effects_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
-    groups, reference, selectors = facets(panel), _well_specified(panel, others), panel.alternatives
+    groups, reference, selectors = facets(panel), _find_well_specified(panel, others), panel.alternatives
     caption = (
         f"{panel.baseline}'s regret minus each selector's, under ID fallback; positive favours the selector. {STRIPS} "
         "Any numbers are means with 95% intervals."
@@ -114,7 +114,7 @@ def _strips(title: str, rows: Rows, selectors: Sequence[str], outcome: str, xlab
     )
 
 
-def _well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
+def _find_well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
     """Return the same base family in a study that offers its true order, if this study withholds it."""
     order = max(family.get("order", 0) for family in panel.config["families"])
     if order <= panel.ranks[-1] or panel.supported.varying("base", "players"):
@@ -172,7 +172,7 @@ def _by_tau(panel: Panel) -> Drawing:
     studied = {"color": INK, "ls": "--", "lw": 0.7, "label": "The study's tau"}
     plots = []
     for title, rows in facets(panel):
-        drawn = [marks.call("axvline", panel.setting["tau"], **studied), marks.percent_axis]
+        drawn = [marks.call("axvline", panel.setting["tau"], **studied), marks.format_percent_axis]
         for selector in selectors:
             accuracy = np.array([m.game_accuracy(rows.of(selector), tau) for tau in panel.taus])
             accuracy = accuracy[:, ~np.isnan(accuracy[0])]

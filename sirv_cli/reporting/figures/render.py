@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures.layout import draw_figure
-from sirv_cli.reporting.figures.style import report_style
+from sirv_cli.reporting.figures.style import use_report_style
 
 PDF_DPI = 250  # in a PDF, only dense point clouds are pixels
 
@@ -18,7 +18,7 @@ Files = dict[str, bytes]  # by suffix
 def render(figure: Figure, width: float) -> Files:
     """Return the files of a figure that is so many inches wide."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    with report_style(), warnings.catch_warnings(), _collector_paused():
+    with use_report_style(), warnings.catch_warnings(), _pause_garbage_collector():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a user's name in a script that the font lacks
         canvas = draw_figure(figure.drawing, figure.notes, width)
         canvas.savefig(png, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4})
@@ -28,7 +28,7 @@ def render(figure: Figure, width: float) -> Files:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def _pause_garbage_collector() -> Iterator[None]:
     """Hold off the garbage collector. A figure is thousands of young objects in cycles, which are collected afterwards."""
     was_enabled = gc.isenabled()
     gc.disable()

@@ -7,7 +7,7 @@ from functools import partial
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures.render import Files, render, warm_up
 from sirv_cli.workers.events import Events
-from sirv_cli.workers.local import JoblibWorkers, joblib_workers, usual_jobs
+from sirv_cli.workers.local import JoblibWorkers, open_joblib_workers, usual_jobs
 
 MAX_WORKERS = 3
 ROWS_FOR_WORKERS = 10_000  # configurations; the report of fewer is over before a worker could help much
@@ -55,9 +55,9 @@ def _render_at(width: float, task: tuple[int, Figure]) -> tuple[int, Files]:
 
 
 @contextmanager
-def rendering(configurations: int, width: float) -> Iterator[Renderer]:
+def open_renderer(configurations: int, width: float) -> Iterator[Renderer]:
     """Yield a renderer for the report on so many configurations."""
-    with joblib_workers(min(usual_jobs(), MAX_WORKERS), notify=lambda message: None) as workers:
+    with open_joblib_workers(min(usual_jobs(), MAX_WORKERS), notify=lambda message: None) as workers:
         has_threads = getattr(workers.backend, "uses_threads", False)  # which would take turns with matplotlib
         if configurations < ROWS_FOR_WORKERS or workers.jobs == 1 or has_threads:
             yield Renderer(None, width)

@@ -66,7 +66,7 @@ _settings_lock = threading.RLock()  # matplotlib's settings belong to the whole 
 
 
 @contextmanager
-def report_style() -> Iterator[None]:
+def use_report_style() -> Iterator[None]:
     """Give matplotlib its defaults and the report's settings within the block, whatever the user's are."""
     with _settings_lock, ExitStack() as stack:
         families = [FONT]
@@ -101,7 +101,7 @@ def _small_font() -> Path | None:
 
 
 @contextmanager
-def colouring(selectors: Iterable[str]) -> Iterator[None]:
+def assign_colours(selectors: Iterable[str]) -> Iterator[None]:
     """Give each of these selectors a colour of its own within the block, which is the same in every figure."""
     token = _user_selectors.set(sorted(set(selectors) - _LOOKS.keys()))
     try:

@@ -72,13 +72,13 @@ def is_design(config: dict[str, Any], name: str, ignore: Sequence[str] = ()) -> 
 
 def comparable(panels: Sequence[Panel]) -> dict[str, Panel]:
     """Return the finished studies that were run with the paper's settings, by the paper's name for them."""
-    return _matching([panel for panel in panels if panel.study.finished], ())
+    return _match_designs([panel for panel in panels if panel.study.finished], ())
 
 
 def alike(panels: Sequence[Panel]) -> dict[str, Panel]:
     """Return the studies that have the shape of the paper's, at any size and seed."""
-    return _matching(panels, ("games", "n", "repetitions", "seeds", "sampler")) | comparable(panels)
+    return _match_designs(panels, ("games", "n", "repetitions", "seeds", "sampler")) | comparable(panels)
 
 
-def _matching(panels: Sequence[Panel], ignore: Sequence[str]) -> dict[str, Panel]:
+def _match_designs(panels: Sequence[Panel], ignore: Sequence[str]) -> dict[str, Panel]:
     return {name: panel for name in DESIGNS for panel in panels[::-1] if is_design(panel.config, name, ignore)}

@@ -142,4 +142,4 @@ def stability(label: str, rows: Rows, pairs: str, ranks: str, decisions: Sequenc
 
 def no_violation(panel: Panel) -> Fact:
     rows = (panel.everything.of(name, scope) for name in panel.paper_bounded for scope in panel.config["scopes"])
-    return exact("covered returns that break a bound", "0", sum(map(m.violations, rows)))
+    return exact("covered returns that break a bound", "0", sum(map(m.count_violations, rows)))

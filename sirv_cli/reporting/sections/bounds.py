@@ -152,7 +152,7 @@ def bounds_table(counts: Sequence[BoundCount]) -> Table:
     )
 
 
-def violations(counts: Sequence[BoundCount], panels: Sequence[Panel]) -> Iterator[str]:
+def describe_violations(counts: Sequence[BoundCount], panels: Sequence[Panel]) -> Iterator[str]:
     """Yield a sentence on each of a study's bounds that is violated, and on any that contradicts a theorem."""
     violated = [tally for tally in counts if tally.evidence]
     yield from map(_describe_violation, violated[:MOST_SENTENCES])
@@ -160,7 +160,7 @@ def violations(counts: Sequence[BoundCount], panels: Sequence[Panel]) -> Iterato
         yield f"{more[0].study.name}: {len(more):,} more bounds are violated, of {few(tally.selector for tally in more)}."
     suspects = {tally.selector for tally in counts if tally.false and tally.selector in SHIPPED_SELECTORS}
     runs = (panel.stored.of(name, scope) for panel in panels for name in suspects for scope in panel.config["scopes"])
-    if contradictions := sum(map(m.violations, runs)):
+    if contradictions := sum(map(m.count_violations, runs)):
         yield f"In {contradictions:,} returns with a false bound every interval held. That contradicts a theorem, so it is a bug."
 
 
@@ -192,7 +192,7 @@ def list_lost_guarantees(study: Results) -> Iterator[str]:
             )
 
 
-def summary(counts: Sequence[BoundCount]) -> Iterator[str]:
+def summarise(counts: Sequence[BoundCount]) -> Iterator[str]:
     """Yield how many bounds of each kind were false, whether the rest pass, and how to look at a false one."""
     if not counts:
         return

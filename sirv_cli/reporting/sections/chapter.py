@@ -22,7 +22,7 @@ from sirv_cli.reporting.sections.axes import central
 from sirv_cli.reporting.sections.bounds import BoundCount, bounds_table
 
 
-def study_chapter(
+def build_study_chapter(
     settings: Sequence[Panel], others: Sequence[Panel], counts: Sequence[BoundCount], is_the_papers: bool
 ) -> Chapter:
     """Build a study's chapter from its panels: what its swept settings do, and then its central one in full.

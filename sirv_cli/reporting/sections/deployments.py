@@ -188,7 +188,7 @@ def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
             rows[rows["method"] == method].groupby("n")[["certified", "welfare_excess"]].mean() for method in METHODS
         ]
         for column, title, ylabel, rule in (
-            ("certified", style.text(name), "Certified", marks.percent_axis),
+            ("certified", style.text(name), "Certified", marks.format_percent_axis),
             ("welfare_excess", "", "Welfare over the best CCE's", marks.zero("y")),
         ):
             lines = [marks.line(by_n.index, by_n[column], look) for by_n, look in zip(means, looks, strict=True)]

@@ -30,7 +30,7 @@ def label_columns(panel: Panel, more: int) -> int:
 
 def reversals(rows: Rows, outcome: str, title: str) -> Row:
     """Return an entry that names the families in which a pooled effect is reversed, if there are any."""
-    return {title: few(names)} if (names := m.reversed_families(rows, outcome)) else {}
+    return {title: few(names)} if (names := m.find_reversed_families(rows, outcome)) else {}
 
 
 def metric_note(panel: Panel) -> str:

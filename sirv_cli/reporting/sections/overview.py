@@ -17,12 +17,12 @@ from sirv_cli.tables.markup import Table
 HEADLINE_STUDIES = 2
 
 
-def findings(panels: Sequence[Panel], in_full: bool, counts: Sequence[BoundCount]) -> Iterator[str]:
+def describe_findings(panels: Sequence[Panel], in_full: bool, counts: Sequence[BoundCount]) -> Iterator[str]:
     """Yield a few sentences on each study. Unless `in_full`, those are the first ones and any follow-up."""
     for at, panel in enumerate(_informative(panels)):
         if in_full or at < HEADLINE_STUDIES or panel.is_a_follow_up:
             violators = {tally.selector for tally in counts if tally.evidence and tally.study is panel.study}
-            first, *rest = _finding(panel, violators)
+            first, *rest = _describe_finding(panel, violators)
             where = ", on the logs where nothing failed" if panel.study.failures else ""
             sentences = [f"{panel.name}{where}: {first}", *rest]
             yield from sentences if panel.user_selectors else [" ".join(sentences)]
@@ -49,12 +49,12 @@ def _of_selector(rows: Rows) -> str:
     )
     if effect.low < TIE and effect.high > -TIE:
         text += ", an interval that contains 0"
-    if families := m.reversed_families(rows, "cce"):
+    if families := m.find_reversed_families(rows, "cce"):
         text += f"; but it is {'higher' if effect.value > 0 else 'lower'} in {few(families)}"
     return f"{text}."
 
 
-def _finding(panel: Panel, violators: Collection[str]) -> Iterator[str]:
+def _describe_finding(panel: Panel, violators: Collection[str]) -> Iterator[str]:
     rows = panel.supported
     for name in dict.fromkeys([panel.lead, *panel.drawn.user_selectors]):
         sentences = [f"{name} violates its bounds."] if name in violators else []

@@ -148,7 +148,7 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
             labels = format_keys(condition) | {"Selector": rows.selector, axis.key: str(axis.values[place])}
             table.append(_row(labels, rows, measured, in_full))
             effect = measured.get(f"Effect against {reference_name}")
-            if reference and effect and (families := m.reversed_against(rows, reference, effect)):
+            if reference and effect and (families := m.find_reversed_against(rows, reference, effect)):
                 table[-1][f"Reversed against {reference_name} in"] = few(families)
 
     name = "-".join(["sweep", *filter(None, [re.sub(r"\W", "-", axis.owner), axis.key])])

@@ -34,7 +34,7 @@ class Reading:
     def read_games(self, patterns: Any, options: Mapping[str, Any]) -> Iterator[FixedGame]:
         """Yield the games in the files that match, in the first folder that has any."""
         for pattern in map(single, as_list(patterns)):
-            paths = next(filter(None, (_matching_files(pattern, folder) for folder in self.game_folders)), None)
+            paths = next(filter(None, (_find_files(pattern, folder) for folder in self.game_folders)), None)
             if not paths:
                 raise InputError(f"no file matches {quote(pattern, 200)} in {' or '.join(map(str, self.game_folders))}")
             for path in paths:
@@ -42,7 +42,7 @@ class Reading:
                 yield FixedGame(printable(path.stem), payoffs.shape[1:], payoffs.reshape(len(payoffs), -1))
 
 
-def _matching_files(pattern: str, folder: Path) -> list[Path]:
+def _find_files(pattern: str, folder: Path) -> list[Path]:
     pattern = os.path.expanduser(pattern)
     matches = [pattern] if (folder / pattern).is_file() else sorted(glob.glob(pattern, root_dir=folder, recursive=True))
     return [folder / match for match in matches if (folder / match).is_file()]

@@ -34,10 +34,10 @@ from sirv_cli.study.plugins.entries import (
     Given,
     UserCode,
     UserEntry,
-    code_named,
     is_code,
     label_entries,
     load_code,
+    resolve_code,
     user_entries,
 )
 from sirv_cli.study.plugins.family import UserFamily
@@ -94,14 +94,14 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     if not isinstance(entry, dict) or "kind" not in entry:
         raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
     try:
-        source = code_named(FAMILY, entry["kind"], user_code.imports)
+        source = resolve_code(FAMILY, entry["kind"], user_code.imports)
         kind = FAMILIES[source] if isinstance(source, str) else load_code(source)
         if not (isinstance(kind, type) and issubclass(kind, Family)):
             raise InputError(f"{source} is no subclass of sirv_cli.Family")
     except InputError as error:
         raise KeyProblem("kind", str(error)) from None
     if not isinstance(source, str):
-        with user_code.seeing(source):
+        with user_code.activate_for(source):
             return tuple(map(UserFamily.of, user_entries(FAMILY, source, entry)))
     if kind is FixedGame:
         options = {key: value for key, value in entry.items() if key not in ("kind", "path")}
@@ -232,9 +232,9 @@ class Config(KeyGroup):
         """The hashes of the user's modules that this process has imported for the config."""
         return self.user_code.imports.hashes if self.references else {}
 
-    def running_user_code(self) -> AbstractContextManager[None]:
+    def activate_user_code(self) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does."""
-        return self.user_code.seeing(*self.references)
+        return self.user_code.activate_for(*self.references)
 
     def with_labels(self, labels: Mapping[str, Mapping[str, str]]) -> "Config":
         """Return the config with other labels for the user's code. They are given by column and present label."""
@@ -294,7 +294,7 @@ class Config(KeyGroup):
                 )
         if self.recommend and self.recommend.clusters and self.noise != ("bernoulli",):
             raise KeyProblem("recommend", "clusters are drawn with payoffs of 0 or 1, so they need noise: bernoulli")
-        with self.running_user_code():
+        with self.activate_user_code():
             for noise in self.noise:
                 model = load_noise(self.user_code, noise)
                 for family in self.families:

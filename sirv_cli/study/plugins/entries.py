@@ -99,7 +99,7 @@ def is_code(value: Any) -> bool:
     return callable(value) or isinstance(value, Selector) or hasattr(value, "headroom")
 
 
-def code_named(kind: Kind, name: Any, imports: Imports) -> Reference | Given | str:
+def resolve_code(kind: Kind, name: Any, imports: Imports) -> Reference | Given | str:
     """Return the user's code that a `kind` stands for; or else its name in the kind's registry."""
     if is_code(name):
         return next((key for key in kind.shipped if kind.registry[key] is name), None) or Given.of(name)
@@ -195,7 +195,7 @@ class UserCode:
         entry = value if isinstance(value, dict) else {"kind": value}
         if "kind" not in entry:
             raise InputError(f'a {kind.noun} with parameters needs a kind, as in {{kind: "mine:NAME", weight: 0.5}}')
-        source = code_named(kind, entry["kind"], self.imports)
+        source = resolve_code(kind, entry["kind"], self.imports)
         if isinstance(source, str) and source in kind.shipped:
             if len(entry) > 1:
                 raise InputError(f"the shipped {kind.noun} {source} has no parameters")
@@ -204,7 +204,7 @@ class UserCode:
             source = Given(kind.registry[source], source)
         elif source.name.casefold() in map(str.casefold, kind.shipped):
             raise InputError(f"a shipped {kind.noun} is called {quote(source.name)} too; give yours another name")
-        with self.seeing(source):
+        with self.activate_for(source):
             return user_entries(kind, source, entry)
 
     @property
@@ -212,7 +212,7 @@ class UserCode:
         """The code of all the entries."""
         return [entry.source for by_label in self.entries.values() for entry in by_label.values() if entry]
 
-    def seeing(self, *sources: Reference | Given | str) -> AbstractContextManager[None]:
+    def activate_for(self, *sources: Reference | Given | str) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does, if any of these sources is in one."""
         return self.imports.active() if any(isinstance(source, Reference) for source in sources) else nullcontext()
 

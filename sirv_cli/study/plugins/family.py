@@ -17,7 +17,7 @@ from sirv_cli.simulation.families import Family, ignores_rng
 from sirv_cli.study.plugins.checks import check_payoffs
 from sirv_cli.study.plugins.entries import UserEntry
 from sirv_cli.study.plugins.parameters import annotation_of
-from sirv_cli.study.plugins.running import call_checked, running
+from sirv_cli.study.plugins.running import attribute_errors_to, call_checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class UserFamily(Family):
     def of(cls, entry: UserEntry) -> "UserFamily":
         """Make the family that an entry stands for."""
         kind = entry.load()
-        with running(entry):
+        with attribute_errors_to(entry):
             made = kind(**entry.given)
             space, (low, high) = made.space, map(float, made.payoff_bounds)
             facts = {"space": ActionSpace(tuple(space.sizes)), "bounds": (low, high), "order": int(made.order)}
@@ -118,6 +118,6 @@ class UserFamily(Family):
         return {"kind": self.kind, **self._changed}
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        with running(self.entry):
+        with attribute_errors_to(self.entry):
             made = self.entry.load()(**self.entry.given)
         return call_checked(self.entry, made.draw, lambda table, _: check_payoffs(table, self), rng)

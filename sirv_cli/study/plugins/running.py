@@ -34,7 +34,7 @@ class PluginError(UserCodeError):
 
 
 @contextmanager
-def running(entry: UserEntry) -> Iterator[None]:
+def attribute_errors_to(entry: UserEntry) -> Iterator[None]:
     """Blame any error within the block on this entry."""
     try:
         with in_user_code():
@@ -45,7 +45,7 @@ def running(entry: UserEntry) -> Iterator[None]:
 
 def call_checked(entry: UserEntry, function: Any, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
     """Call a user's function on read-only arguments, and return its result once `check` has accepted that."""
-    with running(entry):
+    with attribute_errors_to(entry):
         returned = function(*map(read_only, arguments), **{name: read_only(value) for name, value in keywords.items()})
     try:
         return check(returned, *arguments)
@@ -89,7 +89,7 @@ def load_noise(user_code: UserCode, label: str) -> Noise:
     if (entry := user_code.entry(NOISE, label)) is None:
         return NOISES[label]
     code = entry.load()
-    with running(entry):
+    with attribute_errors_to(entry):
         model: Any = code(**entry.given) if inspect.isclass(code) else code
         if lacking := [name for name in NOISE_MEMBERS if not hasattr(model, name)]:
             raise TypeError(f"it{place_of(code)} has no {lacking[0]}; it needs {', '.join(NOISE_MEMBERS)}")

@@ -22,7 +22,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError, quote
-from sirv_cli.lock import holding
+from sirv_cli.lock import lock_folder
 from sirv_cli.study.outcomes import TABLES
 from sirv_cli.study.store.legacy import FORMAT_VERSION, upgrade
 from sirv_cli.study.store.manifest import Manifest, Output
@@ -140,7 +140,7 @@ class Store:
         return cls(folder)
 
     def lock(self) -> AbstractContextManager[None]:
-        return holding(self.folder, "study")
+        return lock_folder(self.folder, "study")
 
     def read_json(self) -> dict[str, Any] | None:
         """Return the contents of the manifest's file, if there is one and it is of a format that can be read."""
@@ -232,13 +232,13 @@ class Store:
 
     def part_files(self) -> list[Path]:
         """Return every part file, `decisions` first."""
-        return [path for table in reversed(TABLES) for path in self._listing(table) if _PART.fullmatch(path.name)]
+        return [path for table in reversed(TABLES) for path in self._list_files(table) if _PART.fullmatch(path.name)]
 
     def foreign_files(self) -> list[Path]:
         """Return the files that are no parts, but that pandas would read with `decisions`."""
-        return [path for path in self._listing("decisions") if not _PART.fullmatch(path.name)]
+        return [path for path in self._list_files("decisions") if not _PART.fullmatch(path.name)]
 
-    def _listing(self, table: str) -> list[Path]:
+    def _list_files(self, table: str) -> list[Path]:
         folder = self.folder / table
         return sorted(path for path in folder.iterdir() if path.name[0] not in "._") if folder.is_dir() else []
 

@@ -136,13 +136,13 @@ def index_by_family(regions: Iterable[Region]) -> dict[FamilyKey, list[Region]]:
     return index
 
 
-def _sharing_a_family(grid: Grid, index: Mapping[FamilyKey, list[Region]]) -> Iterable[Region]:
+def _find_with_shared_family(grid: Grid, index: Mapping[FamilyKey, list[Region]]) -> Iterable[Region]:
     return {region.number: region for family in grid["families"] for region in index.get(family, ())}.values()
 
 
 def locate(region: Region, logs: range, index: Mapping[FamilyKey, list[Region]]) -> Iterator[tuple[Region, range]]:
     """Yield where some of a region's logs lie among the indexed regions: in itself, or in those that took its place."""
-    for inner in _sharing_a_family(region.grid, index):
+    for inner in _find_with_shared_family(region.grid, index):
         if inner is region:
             yield region, logs
         elif lies_in(inner.grid, region.grid) and (inner_logs := region.renumber(logs, inner)):
@@ -181,7 +181,7 @@ def fit_regions(
     index = index_by_family(by_number.values())
     for group in groups:
         missing = [group]
-        for region in _sharing_a_family(group, index):
+        for region in _find_with_shared_family(group, index):
             missing = [rest for grid in missing for rest in cut(grid, region.grid)[1]]
         for grid in missing:
             add(grid)

@@ -11,10 +11,10 @@ RED, WHITE, BLUE = "#b23c1e", "#f7f7f7", "#2166ac"
 
 
 def test_an_axis_holds_its_values_with_a_margin():
-    axis = Axis.holding([12.0, 2.0, 7.0])
+    axis = Axis.around([12.0, 2.0, 7.0])
     assert (axis.low, axis.high) == pytest.approx((1.4, 12.6))
     assert [axis(value) for value in (1.4, 7, 12.6)] == pytest.approx([0, 0.5, 1])
-    assert (Axis.holding([-50.0]).low, Axis.holding([0.0]).high) == pytest.approx((-53, 0.06))
+    assert (Axis.around([-50.0]).low, Axis.around([0.0]).high) == pytest.approx((-53, 0.06))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from sirv_cli.analysis.answers.rounding import (
     approximately,
-    duration,
+    format_duration,
     format_interval,
     percent,
     round_down,
@@ -48,7 +48,13 @@ def test_a_printed_bracket_holds_the_true_one_and_is_hardly_wider(lower, relativ
 
 
 def test_times_chances_and_estimates_are_written_in_what_suits_them():
-    assert list(map(duration, (89, 90, 5_400, 86_400, 200_000))) == ["89.0 s", "1.5 min", "1.5 h", "24.0 h", "2.3 days"]
+    assert list(map(format_duration, (89, 90, 5_400, 86_400, 200_000))) == [
+        "89.0 s",
+        "1.5 min",
+        "1.5 h",
+        "24.0 h",
+        "2.3 days",
+    ]
     assert list(map(percent, (0.004, 0.006, 0.994, 0.996))) == ["<1%", "1%", "99%", ">99%"]
     assert [approximately([1234.56789], width)[0] for width in (0.003, 0.5, 7, 200)] == [
         "1234.5679",

@@ -46,11 +46,11 @@ def seated(*names):
 )
 def test_who_is_best_and_what_to_play(ratings, shares, sentence):
     strategy = dict(zip(["ada", "bob", "cy", "di", "ed"], shares, strict=False))
-    assert sentence in wording.who_is_best_and_what_to_play(ratings, None, {"player": strategy})
+    assert sentence in wording.describe_leaders_and_play(ratings, None, {"player": strategy})
 
 
 def test_a_guess_is_worded_for_one_player_a_few_or_many():
-    one = wording.who_is_best_and_what_to_play([ADA, BOB], GUESS, None)
+    one = wording.describe_leaders_and_play([ADA, BOB], GUESS, None)
     assert one.endswith(
         "play is 70% ada and 30% bob. Its CCE gap (exploitability) is an estimated 0.031 (about 0.004 to 0.088)."
     )
@@ -62,7 +62,7 @@ def test_a_guess_is_worded_for_one_player_a_few_or_many():
         ),
     ):
         ratings, strategies = seated(*names)
-        assert wording.who_is_best_and_what_to_play(ratings, replace(GUESS, strategies=strategies), None).startswith(
+        assert wording.describe_leaders_and_play(ratings, replace(GUESS, strategies=strategies), None).startswith(
             opening
         )
 
@@ -78,7 +78,7 @@ def test_a_guess_is_worded_for_one_player_a_few_or_many():
     ],
 )
 def test_why_the_leaders_differ(rival, words):
-    assert [words in text for text in wording.why_the_leaders_differ([ADA, rival])] == ([True] if words else [])
+    assert [words in text for text in wording.explain_different_leaders([ADA, rival])] == ([True] if words else [])
 
 
 def test_the_leaderboards_columns():
@@ -136,12 +136,12 @@ def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
     assert found.warnings == []
     assert found.notes == ["As read, t (as a) scored 19 against q (as b), which scored 11, in 1 game."]
     assert [[row.action for row in table.rows] for table in strategy_tables.strategy_tables(found)] == [["t", "q"]] * 2
-    assert openings.gap_above_zero(found)
-    assert not openings.gap_above_zero(replace(found, gap_lower=0))
-    assert "with probability at least 0.95" in openings.certify_opening(found, exact=False)
-    assert "(another deployment's, 4)" in wording.what_is_proved(found, replace(GUESS, certificate=5), 0.1)
+    assert openings.describe_positive_gap(found)
+    assert not openings.describe_positive_gap(replace(found, gap_lower=0))
+    assert "with probability at least 0.95" in openings.describe_gap(found, exact=False)
+    assert "(another deployment's, 4)" in wording.describe_certificates(found, replace(GUESS, certificate=5), 0.1)
     for certificate in (3, 3.9999):
-        assert "another" not in wording.what_is_proved(found, replace(GUESS, certificate=certificate), 0.1)
+        assert "another" not in wording.describe_certificates(found, replace(GUESS, certificate=certificate), 0.1)
 
 
 def test_a_certified_answer_asks_for_nothing_more_and_says_what_it_costs(dilemma):
@@ -180,7 +180,7 @@ def test_the_command_after_a_plan_repeats_every_option():
 
 def test_who_is_best_when_the_likeliest_is_not_the_highest():
     ratings = [replace(ADA, chance_best=0.3), replace(BOB, chance_best=0.6), replace(BOB, action="cy", chance_best=0.1)]
-    assert wording.who_is_best_and_what_to_play(ratings, None, {"player": {"ada": 1}}).startswith(
+    assert wording.describe_leaders_and_play(ratings, None, {"player": {"ada": 1}}).startswith(
         "There is no clear leader: ada has the highest estimated average, but bob is the most likely to be the best "
         "(60%, against 30%)."
     )
@@ -191,7 +191,7 @@ def test_who_is_best_when_the_likeliest_is_not_the_highest():
 def test_a_tie_is_judged_against_the_spread_of_all_the_ratings(apart, is_tie, origin):
     ends = [("ada", origin + 1 + apart), ("bob", origin + 1), ("cy", origin)]
     ratings = [exact(replace(ADA, action=name, average=average), 0) for name, average in ends]
-    assert ("are tied" in wording.who_is_best_and_what_to_play(ratings, None, {"player": {"ada": 1}})) == is_tie
+    assert ("are tied" in wording.describe_leaders_and_play(ratings, None, {"player": {"ada": 1}})) == is_tie
 
 
 @pytest.mark.parametrize(
@@ -204,7 +204,7 @@ def test_a_tie_is_judged_against_the_spread_of_all_the_ratings(apart, is_tie, or
 )
 def test_what_the_top_rated_strategy_gives_away(rival, gap, ending):
     top = TopRated(action="ada", gap=Approximation(*gap), beaten_by=None)
-    assert wording.is_one_rating_enough(top, [ADA, rival]) == f"Playing ada alone gives away {ending}"
+    assert wording.describe_top_rated(top, [ADA, rival]) == f"Playing ada alone gives away {ending}"
 
 
 def test_one_exact_rating_or_one_without_a_record_leaves_the_other_columns():

@@ -91,7 +91,7 @@ def held_out_miss_rate(noise, rows):
     vacuous = Interval(np.zeros(len(ROLES.slot_cells)), np.ones(len(ROLES.slot_cells)))
     for seed in range(150):
         log, _, _, truth = log_of(noise, seed, ROLES, rows)
-        bounds = Bounds(ROLES, vacuous, [HeldOut(log.calibration, log.train.mean, Levels.spending(0.2, 1, 4))])
+        bounds = Bounds(ROLES, vacuous, [HeldOut(log.calibration, log.train.mean, Levels.divide_delta(0.2, 1, 4))])
         wrong += is_wrong(bounds, q, bounds.certificates(q[None])[0], truth)
     return wrong / 150
 
@@ -143,7 +143,7 @@ def test_a_sampler_that_follows_the_payoffs_is_covered():
 def test_the_quick_way_for_a_large_seat_gives_the_same_bounds(concentration, rows, monkeypatch):
     space = RoleSpace((1, 1), (25, 20))
     log = log_of("smooth", 0, space, rows)[0]
-    part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 45))
+    part = HeldOut(log.calibration, log.train.mean, Levels.divide_delta(0.1, 1, 45))
     q = np.random.default_rng(0).dirichlet(np.full(space.cells, concentration), 2)
     usual = [part.gain_upper_bounds(q, sign, part.levels.interval) for sign in (1, -1)]
     monkeypatch.setattr("sirv_cli.analysis.bounds.held_out.MANY_WEIGHTS", 0)
@@ -154,7 +154,7 @@ def test_the_quick_way_for_a_large_seat_gives_the_same_bounds(concentration, row
 def test_the_ways_for_small_and_large_games_give_the_same_bounds(shortcut, monkeypatch):
     space = RoleSpace((5, 2), (3, 3))
     log = log_of("smooth", 0, space, 1_500)[0]
-    part = HeldOut(log.calibration, log.train.mean, Levels.spending(0.1, 1, 6))
+    part = HeldOut(log.calibration, log.train.mean, Levels.divide_delta(0.1, 1, 6))
     q, found = np.random.default_rng(0).dirichlet(np.full(space.cells, 0.5), 2), []
     for threshold in (0, 10**6):
         monkeypatch.setattr(f"sirv_cli.{shortcut}", threshold)

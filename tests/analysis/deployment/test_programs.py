@@ -42,7 +42,7 @@ def test_the_cone_program_finds_the_best_welfare_that_its_expected_margin_allows
     def worth(deployments):
         return deployments @ PAIR.cell_welfare(CHICKEN) - cone.EXCESS_PRICE * excess(deployments).clip(0)
 
-    found = cone.ConeProgram.expecting(PAIR, rows, CHICKEN, sds, level).solve(CHICKEN, limit, caution)[None]
+    found = cone.ConeProgram.for_counts(PAIR, rows, CHICKEN, sds, level).solve(CHICKEN, limit, caution)[None]
     assert worth(found)[0] >= worth(STEPS).max() - 2e-3
     assert excess(found)[0] > -1e-4
     assert found.sum() == pytest.approx(1)
@@ -78,7 +78,9 @@ def test_the_fitted_optimum_uses_half_of_the_gap_and_mixtures_lead_to_it():
     assert richest @ welfare == pytest.approx((STEPS @ welfare)[gaps <= 0.05].max(), abs=1e-3)
     fits = fit_games(Sample(PAIR, np.ones(3), CHICKEN, np.zeros(4)), (1,), exact=True)
     safe = Proposal("safe", np.array([0.0, 1, 0]))
-    mixed = [proposal.deployment for proposal in proposals.towards_welfare(safe, PAIR, fits, Goal(0.1, 0.05, (1,)))]
+    mixed = [
+        proposal.deployment for proposal in proposals.propose_towards_welfare(safe, PAIR, fits, Goal(0.1, 0.05, (1,)))
+    ]
     np.testing.assert_allclose(
         mixed, [safe.deployment + t * (richest - safe.deployment) for t in (0.1, 0.25, 0.5, 0.75, 1)]
     )
@@ -87,7 +89,7 @@ def test_the_fitted_optimum_uses_half_of_the_gap_and_mixtures_lead_to_it():
 @pytest.mark.parametrize(("max_gap", "profile"), [(0.01, [0, 0, 1]), (0.2, [1, 0, 0])])
 def test_the_best_pure_profile_is_the_richest_that_is_certified(max_gap, profile):
     dilemma = np.array([0.6, 0.75, 0.1, 0.3])
-    found = proposals.best_pure_profile(Bounds(PAIR, Interval(dilemma, dilemma)), Goal(max_gap, 0.05, (1,)))
+    found = proposals.propose_pure_profile(Bounds(PAIR, Interval(dilemma, dilemma)), Goal(max_gap, 0.05, (1,)))
     assert found.deployment.tolist() == profile
 
 
@@ -155,4 +157,6 @@ def test_a_larger_game_gets_fewer_checkpoints_of_learning(limits, checkpoints, m
         monkeypatch.setattr(proposals, name, value)
     sample = Sample(PAIR, np.ones(3), CHICKEN, np.zeros(4))
     fits, goal = fit_games(sample, (1,)), Goal(0.1, 0.05, (1,), independent=True)
-    assert len(list(proposals.independent_play(SplitLog(sample, sample), fits, goal))) == checkpoints * len(fits.games)
+    assert len(list(proposals.propose_independent_play(SplitLog(sample, sample), fits, goal))) == checkpoints * len(
+        fits.games
+    )

@@ -122,7 +122,7 @@ def test_a_notebooks_simulator_changes_with_its_helpers_and_their_constants():
 
 def test_actions_that_were_taken_out_are_counted():
     stored, now = ({"actions": [["bot", list(labels)]]} for labels in ("abc", "a"))
-    assert "also has the action 'b' and 1 more. " in identity.difference(stored, now)
+    assert "also has the action 'b' and 1 more. " in identity.describe_difference(stored, now)
 
 
 def test_a_run_reports_its_progress_and_a_second_keeps_the_larger_delta(tmp_path):

@@ -119,7 +119,7 @@ def test_the_public_votes_get_evalicas_leader(external):
 def test_the_floor_on_a_ratings_variance(are_results):
     """Two players draw 60 games. Their ratings are half of a lead whose information is 60 / 4."""
     space = RoleSpace((2,), (2,), 1.0)
-    found = elo.elo(Sample(space, np.array([0, 60.0, 0]), np.full(4, 0.5), np.zeros(4)), None, are_results)
+    found = elo.fit_elo(Sample(space, np.array([0, 60.0, 0]), np.full(4, 0.5), np.zeros(4)), None, are_results)
     dispersion = 0.5 / (59 / 60 * 2 * 60 / 4 + 0.5)  # of scores that never scatter, with half a win's added
     variance = 1 / 60 * (30 / 60) ** 2 * (1 if are_results else dispersion)
     assert found.standard_errors == pytest.approx(400 / np.log(10) * np.sqrt(variance))
@@ -130,7 +130,7 @@ def test_the_added_draws_never_put_an_unbeaten_player_under_one_that_it_beat(see
     rng, space = np.random.default_rng(seed), RoleSpace((2,), (6,), 1.0)
     wins = np.round(10 ** rng.uniform(0, 4, (6, 6))) * (rng.random((6, 6)) < 0.6) * (1 - np.eye(6))
     wins[:, 0], wins[0, 1:] = 0, 1
-    ratings = elo.elo(sample_of_wins(space, wins), None, True).ratings
+    ratings = elo.fit_elo(sample_of_wins(space, wins), None, True).ratings
     assert ratings[0] > ratings[1:].max()
 
 
@@ -146,14 +146,14 @@ def sample_of_wins(space, wins, total=1.0):
 def test_ratings_and_their_errors_do_not_depend_on_the_constant_sum(total):
     wins = np.array([[0, 70, 50], [30, 0, 90], [45, 20, 0.0]])
     usual, found = (
-        elo.elo(sample_of_wins(RoleSpace((2,), (3,), paid), wins, paid), None, True) for paid in (1.0, total)
+        elo.fit_elo(sample_of_wins(RoleSpace((2,), (3,), paid), wins, paid), None, True) for paid in (1.0, total)
     )
     np.testing.assert_allclose([found.ratings, found.standard_errors], [usual.ratings, usual.standard_errors])
 
 
 def test_an_added_draw_counts_in_the_sandwich_as_a_game():
     """After 99 wins and the draw, the leader's probability is .995."""
-    found = elo.elo(sample_of_wins(RoleSpace((2,), (2,), 1.0), np.array([[0, 99.0], [0, 0]])), None, True)
+    found = elo.fit_elo(sample_of_wins(RoleSpace((2,), (2,), 1.0), np.array([[0, 99.0], [0, 0]])), None, True)
     lead_error = math.sqrt(99 * 0.005**2 + 0.495**2) / (100 * 0.995 * 0.005)
     assert found.standard_errors == pytest.approx([POINTS * lead_error / 2] * 2)
 

@@ -144,7 +144,7 @@ def test_plausible_tournaments_keep_their_sum_and_their_range(total, monkeypatch
     monkeypatch.setattr(model, "DRAWS", 40)
     monkeypatch.setattr(model, "SETTLING_STEPS", 10)
     sample = tournament(np.array([-6.0, 0, 6]), 2, total, share=0)
-    draws = model.plausible_games(sample, None, np.random.default_rng(0))
+    draws = model.draw_plausible_games(sample, None, np.random.default_rng(0))
     np.testing.assert_allclose(draws + draws[:, sample.space.opposite_slots], total, atol=1e-6)
     assert (draws.min(), draws.max()) == pytest.approx((max(0, total - 1), min(1, total)))
 
@@ -156,7 +156,7 @@ def test_a_longer_chain_centres_the_draws_only_if_most_met_the_same_opponents(mo
     assert sweeps == [1, 12, 1]
     assert model._sweeps_per_draw(sample_of(RoleSpace((2,), (5,)), star.mean, star.counts)) == 1
     monkeypatch.setattr(model, "DRAWS", 10)
-    draws = model.plausible_games(star, None, np.random.default_rng(0))
+    draws = model.draw_plausible_games(star, None, np.random.default_rng(0))
     np.testing.assert_allclose(draws.mean(axis=0)[star.rows > 0], star.mean[star.rows > 0], atol=0.02)
 
 

@@ -36,7 +36,7 @@ def test_a_joint_table_leaves_unlisted_profiles_at_zero(tmp_path):
 
 
 def test_rounded_probabilities_are_scaled_with_a_warning():
-    with notices.collecting() as collected:
+    with notices.collect() as collected:
         np.testing.assert_allclose(read_policy({"a": dict.fromkeys("xyz", 0.333)}, ["a"]).probs, 1 / 3)
     assert "sum to 0.999" in collected.warnings[0]
 

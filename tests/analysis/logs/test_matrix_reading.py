@@ -18,7 +18,7 @@ RATES = {"matrix": True, "symmetric": True, "constant_sum": 1, "count": 100}
 
 
 def labelled(text, **options):
-    with notices.collecting():
+    with notices.collect():
         grid = with_labels(Grid("m", [line.split(",") for line in text.split()]), LogOptions(**options))
     return grid.labels and ["".join(side) for side in grid.labels], grid.values.shape
 
@@ -68,7 +68,7 @@ def test_labels_and_numbers(text, options, labels, shape):
 
 def read(tmp_path, text, **options):
     source = write(tmp_path / "m.csv", text) if isinstance(text, str) else text
-    with notices.collecting() as said, open_table(source, "m", None) as table:
+    with notices.collect() as said, open_table(source, "m", None) as table:
         (batch,) = read_plays(table, LogOptions(**options)).batches
     return batch, " ".join([*said.notes, *said.warnings])
 

@@ -56,7 +56,7 @@ SAVED = {
 
 def read(table, warnings=None, **changes):
     options = {"actions": ["a", "b"], "payoffs": ["y", "y"], "payoff_range": (-1, 3), "split_column": "part"} | changes
-    with notices.collecting() as collected:
+    with notices.collect() as collected:
         log = read_seat_log(table, LogOptions(**options), "uniform", 0)
     if warnings is not None:
         warnings += collected.warnings

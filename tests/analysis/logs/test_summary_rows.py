@@ -16,7 +16,7 @@ PAIRS = RATES | {"symmetric": True}
 
 def read(rows, columns="abxn", **options):
     """Return the one batch that these rows give, and all that was said of them."""
-    with notices.collecting() as said, open_table(pd.DataFrame(rows, columns=list(columns)), "log", None) as table:
+    with notices.collect() as said, open_table(pd.DataFrame(rows, columns=list(columns)), "log", None) as table:
         plays = read_plays(table, LogOptions(**options))
         (batch,) = plays.batches
     return batch, " ".join([*said.notes, *said.warnings]), plays.roles[0].payoffs[0]

@@ -20,7 +20,7 @@ ALONE = {"actions": ("a",), "payoffs": ("x",)}
 
 def tallied(rows, columns="abx", split=splits.UNSPLIT, **options):
     """Return the tally of some rows, and the warnings about them."""
-    with notices.collecting() as said, open_table(pd.DataFrame(rows, columns=list(columns)), "log", None) as table:
+    with notices.collect() as said, open_table(pd.DataFrame(rows, columns=list(columns)), "log", None) as table:
         return tally_log(read_plays(table, LogOptions(**options)), LogOptions(**options), split), said.warnings
 
 

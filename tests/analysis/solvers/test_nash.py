@@ -26,7 +26,7 @@ def test_the_answer_is_an_equilibrium_by_the_definition(kind):
     for seed in range(2 if space.players == (6,) else 8):
         payoffs = random_payoffs(space, zero_sum, seed)
         payoffs = payoffs.round() if kind == "ties" else payoffs
-        found = nash.nash_equilibrium(space, payoffs)
+        found = nash.find_nash_equilibrium(space, payoffs)
         assert found.is_equilibrium
         assert regret_by_definition(space, payoffs, found.strategies) < 1e-7
 

@@ -1,4 +1,4 @@
-"""Each solver by itself. In `nash_equilibrium` and `best_equilibrium`, the next would make up for a broken one."""
+"""Each solver by itself. In `find_nash_equilibrium` and `best_equilibrium`, the next would make up for a broken one."""
 
 import numpy as np
 import pytest
@@ -40,12 +40,12 @@ def test_a_path_that_is_too_long_is_given_up():
 
 @pytest.mark.parametrize(("first", "best"), [([5, 0, 0, 3], 0), ([3, 0, 0, 5], 1), ([9, 0, 10, 1], 1)])
 def test_with_no_effort_it_is_the_pure_equilibrium_of_best_welfare(first, best):
-    found = nash.nash_equilibrium(SEATS, seated(first, np.reshape(first, (2, 2)).T.ravel()), nash.Effort(0, 0, 0))
+    found = nash.find_nash_equilibrium(SEATS, seated(first, np.reshape(first, (2, 2)).T.ravel()), nash.Effort(0, 0, 0))
     assert (found.is_equilibrium, found.strategies.tolist()) == (True, np.tile(np.eye(2)[best], 2).tolist())
 
 
 def test_of_several_equilibria_the_one_of_best_welfare_is_returned():
-    stag_hunt = nash.nash_equilibrium(SEATS, seated([3, 3, 0, 5], [3, 0, 3, 5]))
+    stag_hunt = nash.find_nash_equilibrium(SEATS, seated([3, 3, 0, 5], [3, 0, 3, 5]))
     assert stag_hunt.strategies.tolist() == [0, 1, 0, 1]
 
 

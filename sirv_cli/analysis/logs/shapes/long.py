@@ -104,7 +104,7 @@ class _PlayerRows:
         return f"the play {key} ({self.place_word}{'s' if len(rows) > 1 else ''} {places})"
 
 
-def long_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Plays:
+def read_long_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Plays:
     rows = _PlayerRows(source, batches, options)
     pa.default_memory_pool().release_unused()
     plays = rows.keys.numbers(options.play)

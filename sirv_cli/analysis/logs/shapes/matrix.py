@@ -146,7 +146,7 @@ class MatrixEntries:
         return batch
 
 
-def matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
+def read_matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
     grid = _read(table, options, options.sheet)
     if grid.values.ndim > 2:
         if options.symmetric or options.payoff_total is not None or len(grid.values) != grid.values.ndim - 1:

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from sirv_cli import notices
 from sirv_cli.analysis.log_options import LOG_OPTIONS, LogOptions, flag_of
 from sirv_cli.analysis.logs.action_codes import BYES
-from sirv_cli.analysis.logs.shapes.long import long_plays
-from sirv_cli.analysis.logs.shapes.matrix import matrix_plays
+from sirv_cli.analysis.logs.shapes.long import read_long_plays
+from sirv_cli.analysis.logs.shapes.matrix import read_matrix_plays
 from sirv_cli.analysis.logs.shapes.plays import Plays
-from sirv_cli.analysis.logs.shapes.role_counts import role_count_game, role_count_plays
+from sirv_cli.analysis.logs.shapes.role_counts import read_role_count_plays, role_count_game
 from sirv_cli.analysis.logs.shapes.suggestions import MATRIX_HINT, looks_like_a_matrix, refusal
 from sirv_cli.analysis.logs.shapes.summaries import columns_of
 from sirv_cli.analysis.logs.shapes.wide import wide_plays
@@ -38,10 +38,10 @@ def read_plays(table: OpenTable, options: LogOptions) -> Plays:
     if table.text and re.match(r'(\[\w+ +"[^"\n]*"\]\s*){2}', table.text.start):
         raise InputError(f"{source}: {advice.FOR_PGN}")
     if options.matrix:
-        return matrix_plays(table, options)
+        return read_matrix_plays(table, options)
     if game := role_count_game(table):
         refuse_column_options(options, f"{source}: a role-count game names its own roles and payoffs")
-        return role_count_plays(source, game)
+        return read_role_count_plays(source, game)
     if not (options.actions and (options.payoffs or options.winner)):
         if table.json_object is not None:
             raise InputError(f"{source}: {advice.for_json_object(table.json_object)}")
@@ -50,7 +50,7 @@ def read_plays(table: OpenTable, options: LogOptions) -> Plays:
         raise refusal(table, _reads)
     request = _request(options)
     batches = _read_batches(table, request)
-    return long_plays(source, batches, options) if options.play else wide_plays(source, batches, options)
+    return read_long_plays(source, batches, options) if options.play else wide_plays(source, batches, options)
 
 
 def refuse_column_options(options: LogOptions, reason: str) -> None:
@@ -96,7 +96,7 @@ def _reads(rows: list[list[str]], options: LogOptions) -> bool:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     with (
-        notices.collecting() as noticed,
+        notices.collect() as noticed,
         open_table(HeldFile("rows.csv", text.getvalue().encode()), "log", None) as table,
     ):
         try:

@@ -41,7 +41,7 @@ def role_count_game(table: OpenTable) -> dict[str, Any] | None:
     return document if len(keys) > 1 else None
 
 
-def role_count_plays(source: str, document: dict[str, Any]) -> Plays:
+def read_role_count_plays(source: str, document: dict[str, Any]) -> Plays:
     if "roles" in document and "players" not in document:
         document = _as_role_counts(source, document)
     for key, kind in (("players", dict), ("strategies", dict), ("profiles", list)):
@@ -141,7 +141,7 @@ def _batch(
 
 
 def _as_role_counts(source: str, export: dict[str, Any]) -> dict[str, Any]:
-    with _fields_named(source):
+    with _explain_bad_fields(source):
         roles = export["roles"]
         players = {role["name"]: role["count"] for role in roles}
         strategies = {role["name"]: role["strategies"] for role in roles}
@@ -149,7 +149,7 @@ def _as_role_counts(source: str, export: dict[str, Any]) -> dict[str, Any]:
     profiles = []
     for number, entry in enumerate(entries, 1):
         place = f"{source}, profile {number}"
-        with _fields_named(place):
+        with _explain_bad_fields(place):
             profile: dict[str, list[Any]] = {role: [] for role in players}
             for group in entry["symmetry_groups"]:
                 runs = _runs(entry, group, place)
@@ -183,7 +183,7 @@ def _runs(profile: dict[str, Any], group: dict[str, Any], place: str) -> list[An
 
 
 @contextmanager
-def _fields_named(place: str) -> Iterator[None]:
+def _explain_bad_fields(place: str) -> Iterator[None]:
     try:
         yield
     except KeyError as error:

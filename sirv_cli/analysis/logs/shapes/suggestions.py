@@ -18,7 +18,7 @@ from sirv_cli.errors import InputError, quote
 from sirv_cli.tables.fields import is_plain_number, label
 from sirv_cli.tables.grids import Grid, first_rows
 from sirv_cli.tables.opening import OpenTable
-from sirv_cli.values import MAX_ROWS, comma_separated
+from sirv_cli.values import MAX_ROWS, join_with_commas
 
 SHOWN_COLUMNS, SEARCHED_COLUMNS, SEARCHED_ROWS = 20, 200, 400
 TRIED_PAIRS, TRIED_GAMES = 20, 100
@@ -76,7 +76,7 @@ def refusal(table: OpenTable, reads: Callable[[list[list[str]], LogOptions], boo
                 if found and reads(
                     rows, replace(found.options, actions=pair, symmetric=True, drop_incomplete=bool(extra))
                 ):
-                    words = ["--actions", comma_separated(pair), *found.words, "--symmetric", *extra]
+                    words = ["--actions", join_with_commas(pair), *found.words, "--symmetric", *extra]
                     return UndescribedLog(f"{table.source}: {has}. It looks like {shape}. {_if_so(words)}", words)
     return InputError(f"{table.source}: {has}. Name the table's columns with --actions and --payoffs. {MATRIX_HINT}")
 
@@ -98,14 +98,14 @@ def looks_like_a_matrix(table: OpenTable) -> bool:
 
 
 def _first_rows(table: OpenTable) -> list[list[str]]:
-    with notices.collecting():  # this is only a look, so what it notices is dropped
+    with notices.collect():  # this is only a look, so what it notices is dropped
         return [[label(value) for value in row] for row in first_rows(table, SEARCHED_ROWS)]
 
 
 def _as_matrix(rows: list[list[str]]) -> LabelledGrid | None:
     """Return the rows as --matrix would read them, if they are numbers and about as wide as they are long."""
     try:
-        with notices.collecting(), np.errstate(all="ignore"):
+        with notices.collect(), np.errstate(all="ignore"):
             grid = with_labels(Grid("", [list(row) for row in rows]), LogOptions(symmetric=True))
     except InputError:
         return None
@@ -245,7 +245,7 @@ def _pairing_options(columns: Columns, first: str, second: str) -> Suggestion | 
     if sides and of_second & set(_words(sides[0])):  # the columns have the second player's result first
         sides = sides[::-1] if len(wins) == 2 else []
     count, drawn = next(iter(games), None), next(iter(draws), None)
-    words = ["--payoffs", comma_separated(sides), *(["--count", count] if count else [])]
+    words = ["--payoffs", join_with_commas(sides), *(["--count", count] if count else [])]
     options = LogOptions(payoffs=tuple(sides), count=count)
     if wins and sides and (len(sides) == 2 or count):
         return Suggestion(

@@ -45,7 +45,9 @@ def wide_plays(source: str, batches: Iterator[Batch], options: LogOptions) -> Pl
     elif options.wins:
         batches = _with_scores(batches, options, payoffs[0], lists_wins)
     else:
-        batches = _doubting_wins(batches, options) if options.keeps_units and len(options.actions) == 2 else batches
+        batches = (
+            _warn_of_win_counts(batches, options) if options.keeps_units and len(options.actions) == 2 else batches
+        )
         batches = iter(collect_means(batches, payoffs, options)) if options.is_summary else batches
     if (total := options.payoff_total) is not None:
         payoffs = [payoffs[0], f"{total:.15g} - {payoffs[0]}"]
@@ -125,7 +127,7 @@ def _with_checked_sums(batches: Iterator[Batch], options: LogOptions, total: flo
         yield batch
 
 
-def _doubting_wins(batches: Iterator[Batch], options: LogOptions) -> Iterator[Batch]:
+def _warn_of_win_counts(batches: Iterator[Batch], options: LogOptions) -> Iterator[Batch]:
     """Warn of numbers of wins, since a known game has no range to refuse them by."""
     for batch in batches:
         for column in options.payoffs[:1]:

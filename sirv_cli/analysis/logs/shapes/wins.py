@@ -182,7 +182,7 @@ class WinnerColumn:
 
 
 def _by_seat(value: str, names: Sequence[str]) -> float:
-    matches = Header(names).matching(value)
+    matches = Header(names).find_matches(value)
     return (_FIRST, _SECOND)[matches[0]] if len(matches) == 1 else _UNKNOWN
 
 

@@ -259,9 +259,9 @@ class Tally:
             self.streams[Stream(index, 0)] = sums = self._shared.setdefault(column, PowerSums(self._highest_power))
             if column not in counted:
                 counted.add(column)
-                yield sums, self._observed(batch, column)
+                yield sums, self._read_payoffs(batch, column)
 
-    def _observed(self, batch: Batch, column: str) -> Observed:
+    def _read_payoffs(self, batch: Batch, column: str) -> Observed:
         payoffs = check_payoffs(batch, column, self.options.payoff_range)
         if batch.counts is None or self.options.keeps_units:
             return Observed(payoffs)
@@ -269,7 +269,10 @@ class Tally:
 
     def _by_group(self, batch: Batch, role: RoleColumns, lookups: list[Ints]) -> list[Observed]:
         """Return the mean payoff of the players who took a row's first, second, ... action; 0 past its last."""
-        actions, seats = _actions(batch, role, lookups, slice(None)), [self._observed(batch, c) for c in role.payoffs]
+        actions, seats = (
+            _actions(batch, role, lookups, slice(None)),
+            [self._read_payoffs(batch, c) for c in role.payoffs],
+        )
         payoffs = np.column_stack([seat.values for seat in seats])
         order = np.lexsort((payoffs, actions), axis=1)  # then not even the rounding depends on the seats
         actions, payoffs = np.take_along_axis(actions, order, 1), np.take_along_axis(payoffs, order, 1)

@@ -70,7 +70,7 @@ class Seating:
             leads = sum_by_index(visit_of_play, leads) / np.bincount(visit_of_play)
             self._count(visits % length, np.ones(len(visits)), leads, leads**2, tally)
         first_seat, flag = quote(self._role.actions[0]), tally.options.roles_flag
-        edge, lopsided = self._edge(tally), self._most_lopsided(tally)
+        edge, lopsided = self._edge(tally), self._describe_most_lopsided(tally)
         has_edge = f"beside the strategies' ratings, the seat {first_seat} gets {edge:+.2g} by itself" if edge else ""
         if lopsided:
             return (
@@ -84,7 +84,7 @@ class Seating:
             )
         return ""
 
-    def _most_lopsided(self, tally: Tally) -> str:
+    def _describe_most_lopsided(self, tally: Tally) -> str:
         """Return the most lopsided pair in words, if fair coins would seat the pairs so with probability under FALSE_ALARM."""
         pairs = np.flatnonzero(tally.actions[:, 0] != tally.actions[:, 1])
         if not len(pairs):
