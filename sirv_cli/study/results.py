@@ -169,7 +169,7 @@ class Results:
         Differences are averaged within each base game, and then over the `games`. `low` and `high` are the ends of a
         confidence interval at this `level`, from so many `resamples` of those games, drawn from the `seed`. There is a row
         for each selector and each combination of the columns `by`, which are any of `tidy`, `base_family` or `supported`.
-        Everything else is pooled, the method's settings and the scopes included.
+        Everything else is pooled, the method's settings and the scopes included. Resamples are summed in single precision.
         """
         if not 0 < level < 1 or resamples < 1:
             raise InputError(

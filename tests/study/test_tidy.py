@@ -79,8 +79,11 @@ def test_effects_equal_a_bootstrap_in_plain_pandas(column, study):
         )
         rng = np.random.default_rng(5)
         means = pd.Series([by_game.iloc[rng.integers(len(by_game), size=len(by_game))].mean() for _ in range(300)])
-        expected = by_game.mean(), *means.quantile([0.1, 0.9]), by_game.count()
-        assert (row.effect, row.low, row.high, row.games) == pytest.approx(expected, abs=1e-8, nan_ok=True)
+        assert row.games == by_game.count()
+        assert row.effect == pytest.approx(by_game.mean(), abs=1e-12, nan_ok=True)
+        # Resamples are summed in single precision, in an order that depends on the processor.
+        rounding = len(by_game) * np.finfo(np.float32).eps * np.abs(by_game.dropna().to_numpy()).max(initial=0)
+        assert [row.low, row.high] == pytest.approx(means.quantile([0.1, 0.9]).tolist(), abs=rounding, nan_ok=True)
 
 
 @pytest.mark.slow
@@ -98,7 +101,7 @@ def test_every_effect_in_the_report_is_one_of_these(study, without_figures):
             effects.astype({by: table[by].dtype}), on=["selector", by]
         )
         np.testing.assert_allclose(
-            both[[title, f"{title} low", f"{title} high"]], both[["effect", "low", "high"]], atol=1e-8
+            both[[title, f"{title} low", f"{title} high"]], both[["effect", "low", "high"]], rtol=1e-6, atol=1e-8
         )
         assert len(both) == len(table)
         compared += len(both)
