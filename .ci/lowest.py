@@ -4,6 +4,6 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
-extras = [one for name, own in project["optional-dependencies"].items() if name != "dev" for one in own]
+extras = [entry for extra, entries in project["optional-dependencies"].items() if extra != "dev" for entry in entries]
 for requirement in [*project["dependencies"], *extras]:
     print(requirement.replace(">=", "=="))

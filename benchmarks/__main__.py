@@ -9,7 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import approximate, deployments, exploring, games, guesses, logs, nash, plans, studies
+from benchmarks import approximate, deployments, exploring, games, logs, nash, plans, point_estimates, studies
 
 LONG_GROUPS = ("release", "long", "bootstrap", "guess", "ladders", "plan", "explore", "newcomer", "busy", "driver")
 
@@ -33,9 +33,9 @@ def main() -> int:
             "limit": deployments.speed_at_the_limit(),
             "joint": deployments.tightness(),
             "bootstrap": approximate.bootstrap_coverage(),
-            "guess": guesses.quality(),
-            "ladders": guesses.ladders(),
-            "ratings": guesses.speed(folder),
+            "guess": point_estimates.quality(),
+            "ladders": point_estimates.ladders(),
+            "ratings": point_estimates.speed(folder),
             "plan": plans.plans(),
             "explore": exploring.calls(folder),
             "newcomer": exploring.newcomer(folder),

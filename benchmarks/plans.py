@@ -1,4 +1,4 @@
-"""What following the plan saves over uniform logging, and how good its guess of the rows is."""
+"""What following the plan saves over uniform logging, and how good its forecast of the rows is."""
 
 import statistics
 from collections.abc import Callable, Iterator
@@ -32,7 +32,7 @@ class Design(NamedTuple):
 
 class Growth(NamedTuple):
     rows: float
-    guess: float  # of the final rows, made when the certificate was first under twice the gap; NaN if it never was
+    forecast: float  # of the final rows, made when the certificate was first under twice the gap; NaN if it never was
 
 
 DESIGNS = {
@@ -62,14 +62,14 @@ def plan_lines(name: str, design: Design) -> Iterator[Line]:
     yield "  over uniform logging's", rows / statistics.median(result.rows for result in uniform), "<=", design.target
     yield "  the most that any game took", max(result.rows for result in planned), "<=", MOST_ROWS
     for share in (0.1, 0.5, 0.9):
-        ratio = np.nanquantile([result.guess / result.rows for result in planned], share)
-        yield f"  guessed over needed, quantile {share}", float(ratio), "", None
+        ratio = np.nanquantile([result.forecast / result.rows for result in planned], share)
+        yield f"  forecast over needed, quantile {share}", float(ratio), "", None
 
 
 def grow(design: Design, seed: int, follows_plan: bool) -> Growth:
     rng, goal, family = np.random.default_rng(seed), design.goal, design.families[seed % len(design.families)]
     game = TrueGame.of(family, family.draw(rng))
-    cells, guess = ~game.space.known_cells, np.nan
+    cells, forecast = ~game.space.known_cells, np.nan
     sample = design.noise(game, rng, FIRST_PLAYS * cells)
     while (rows := sample.counts.sum()) <= MOST_ROWS:
         log = SplitLog(sample, Sample.empty(game.space))
@@ -78,9 +78,9 @@ def grow(design: Design, seed: int, follows_plan: bool) -> Growth:
         if best.certificate <= goal.max_gap:
             break
         planner = Planner(log, goal, found.fits, best)
-        if follows_plan and np.isnan(guess) and best.certificate < 2 * goal.max_gap:
-            guess = rows + (planner.rows_needed() or np.inf)
+        if follows_plan and np.isnan(forecast) and best.certificate < 2 * goal.max_gap:
+            forecast = rows + (planner.rows_needed() or np.inf)
         sample += design.noise(
             game, rng, planner.next_rows(more) if follows_plan else apportion(cells.astype(np.float64), more)
         )
-    return Growth(rows, guess)
+    return Growth(rows, forecast)

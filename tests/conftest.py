@@ -53,9 +53,9 @@ def refused(sirv):
 
 
 @pytest.fixture
-def without_guess(monkeypatch):
+def without_point_estimate(monkeypatch):
     """For tests of bounds and files: the point estimate would take most of their time, and decides nothing in them."""
-    monkeypatch.setattr("sirv_cli.analysis.guess.plausible_games.is_within_limits", lambda space: False)
+    monkeypatch.setattr("sirv_cli.analysis.estimation.plausible_games.is_within_limits", lambda space: False)
 
 
 @pytest.fixture
@@ -73,10 +73,10 @@ def with_workers_however_small(monkeypatch):
 
 @pytest.fixture(scope="module")
 def with_a_short_chain():
-    """For tests that need ratings or a guess, but not their precision."""
+    """For tests that need ratings or a point estimate, but not their precision."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sirv_cli.analysis.guess.plausible_games.SETTLING_STEPS", 10)
-        patch.setattr("sirv_cli.analysis.guess.plausible_games.DRAWS", 40)
+        patch.setattr("sirv_cli.analysis.estimation.plausible_games.SETTLING_STEPS", 10)
+        patch.setattr("sirv_cli.analysis.estimation.plausible_games.DRAWS", 40)
         yield
 
 

@@ -17,6 +17,6 @@ from sirv_cli.values import read_list, single, whole
         (lambda value: read_list("actions", value), [], "actions: an item is empty"),
     ],
 )
-def test_a_faulty_value_is_refused(read, value, words):
+def test_an_invalid_value_is_refused(read, value, words):
     with pytest.raises(InputError, match=words):
         read(value)

@@ -8,9 +8,9 @@ from typing import Any
 
 from sirv_cli import notices
 from sirv_cli.analysis.answers.certification import Exploration
+from sirv_cli.analysis.answers.estimates import asks_for_point_estimate
 from sirv_cli.analysis.answers.files import File, Files, next_command
 from sirv_cli.analysis.answers.findings import Findings
-from sirv_cli.analysis.answers.guessing import is_guess
 from sirv_cli.analysis.answers.page import certification_page
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.candidates import Goal
@@ -116,7 +116,7 @@ def explore(
     ranks = check_ranks(None, len(setup.seat_roles))
     goal = Goal(check_gap(max_gap, unit) / unit, delta, ranks, independent, adaptive=True)
     outputs = Files.check_paths(out, None, html, independent, [config], ratings)
-    if not is_guess(candidate):
+    if not asks_for_point_estimate(candidate):
         check_argument("candidate", whole(1, MAX_CALLS), candidate)
     asked: dict[str, Any] = {"max_gap": max_gap, "independent": independent, "logging": folder.path / ACTIONS}
 
@@ -144,7 +144,7 @@ def explore(
                 if (is_certified := shortlist(findings.log, goal).is_certified(goal)) or folder.calls >= most_calls:
                     break
             caller.learn_version()
-            if str(candidate) != "1" and not (is_certified and is_guess(candidate)):
+            if str(candidate) != "1" and not (is_certified and asks_for_point_estimate(candidate)):
                 asked["candidate"] = candidate
             files: dict[str, Any] = {"out": out, "ratings": ratings}
             found = recommend(folder.path, adaptive=True, delta=delta, **(files | asked), **setup.log_options)

@@ -6,9 +6,9 @@ from typing import Any
 from sirv_cli import notices
 from sirv_cli.analysis.answers import files, openings
 from sirv_cli.analysis.answers.certification import Recommendation, RowPlan
+from sirv_cli.analysis.answers.estimates import POINT_ESTIMATE_OPTION, Estimator, asks_for_point_estimate
 from sirv_cli.analysis.answers.files import File
 from sirv_cli.analysis.answers.findings import Findings
-from sirv_cli.analysis.answers.guessing import GUESS, Guesser, is_guess
 from sirv_cli.analysis.answers.page import certification_page
 from sirv_cli.analysis.answers.recommendation import build_recommendation
 from sirv_cli.analysis.deployment.candidates import Goal
@@ -89,9 +89,9 @@ def recommend(
     more_rows = None if rows is None else check_argument("rows", whole(1, MAX_ROWS), rows)
     if plan is not None and more_rows is None:
         raise InputError("--plan FILE needs --rows M, the number of rows to spend")
-    wants_guess = is_guess(candidate)
+    wants_point_estimate = asks_for_point_estimate(candidate)
     inputs = [log, logging, *options.grids]
-    outputs = files.Files.check_paths(out, plan, html, independent or wants_guess, inputs, ratings)
+    outputs = files.Files.check_paths(out, plan, html, independent or wants_point_estimate, inputs, ratings)
 
     with notices.collect() as collected:
         progress("Reading the log")
@@ -103,18 +103,20 @@ def recommend(
         found = shortlist(findings.log, goal, progress)
     about_the_log = [warning.replace(f"{tallied.source}: ", "") for warning in collected.warnings]
     collected.warnings.extend(found.notes)
-    guesser = Guesser(findings, found.anytime, seed, found.is_certified(goal), must_rate=ratings is not None)
+    estimator = Estimator(findings, found.anytime, seed, found.is_certified(goal), must_rate=ratings is not None)
     candidates = found.candidates
     progress("Drawing plausible games")
-    if ratings is not None and guesser.why_no_ratings:
-        raise InputError(f"{ratings}: this game has no ratings. {guesser.why_no_ratings} Leave out --ratings")
-    if wants_guess:
-        if guesser.why_no_guess:
-            raise InputError(f"candidate: {guesser.why_no_guess} Leave out --candidate {GUESS}")
-        candidates = [*candidates, guesser.candidate]
-    number = len(candidates) if wants_guess else _read_candidate_number(candidate, len(candidates))
+    if ratings is not None and estimator.why_no_ratings:
+        raise InputError(f"{ratings}: this game has no ratings. {estimator.why_no_ratings} Leave out --ratings")
+    if wants_point_estimate:
+        if estimator.why_no_point_estimate:
+            raise InputError(
+                f"candidate: {estimator.why_no_point_estimate} Leave out --candidate {POINT_ESTIMATE_OPTION}"
+            )
+        candidates = [*candidates, estimator.candidate]
+    number = len(candidates) if wants_point_estimate else _read_candidate_number(candidate, len(candidates))
     chosen = candidates[number - 1]
-    collected.warnings.extend(guesser.warnings)
+    collected.warnings.extend(estimator.warnings)
 
     progress("Bounding each deviation's gain")
     planner = Planner(findings.log, goal, found.fits, chosen, found.candidates)
@@ -124,12 +126,12 @@ def recommend(
         asked = {"max_gap": max_gap, "independent": independent, "ranks": ranks, "logging": logging}
         asked["delta"] = None if delta == Settings.delta else delta
         row_plan = RowPlan(files.list_planned_profiles(game, planned), files.next_command(log, options, asked))
-    result = build_recommendation(findings, planner, guesser, gap, candidates, number, row_plan)
+    result = build_recommendation(findings, planner, estimator, gap, candidates, number, row_plan)
     if out is not None and result.leads_with_guess:
-        result.notes.append(openings.OUT_IS_NOT_THE_GUESS)
+        result.notes.append(openings.OUT_IS_NOT_THE_POINT_ESTIMATE)
     outputs.write_deployment(game, chosen.proposal.deployment, result.strategies, options.encoding)
     outputs.write_plan(game, planned, options.encoding)
-    outputs.write_ratings(result.ratings, [*about_the_log, *guesser.warnings], options.encoding)
+    outputs.write_ratings(result.ratings, [*about_the_log, *estimator.warnings], options.encoding)
     outputs.write_page(lambda: certification_page(result, findings))
     return result
 
@@ -138,5 +140,5 @@ def _read_candidate_number(candidate: int | str, candidates: int) -> int:
     try:
         return whole(1, candidates)(str(candidate))
     except InputError:
-        cause = f"must be {GUESS}, or a whole number from 1 to {candidates}, not {quote(candidate)}"
+        cause = f"must be {POINT_ESTIMATE_OPTION}, or a whole number from 1 to {candidates}, not {quote(candidate)}"
         raise InputError(f"candidate: {cause}") from None

@@ -84,7 +84,9 @@ def select(
         2
     """
     user_code, seed = UserCode(Imports.beside(Path())), check_argument("seed", read_seed, seed)
-    selector, fit, solver = (_one(user_code, *pair) for pair in ((SELECTOR, selector), (FIT, fit), (SOLVER, solver)))
+    selector, fit, solver = (
+        _read_plugin(user_code, *pair) for pair in ((SELECTOR, selector), (FIT, fit), (SOLVER, solver))
+    )
     rule = load_selector(user_code, selector, [seed])
     values = {"alpha": alpha, "tau": tau, "epsilon": epsilon, "delta": delta}
     settings = Settings(**{name: check_argument(name, SETTING_READERS[name], value) for name, value in values.items()})
@@ -126,7 +128,7 @@ def select(
     return replace(selection, fit=fit, solver=solver, assumptions=[*selection.assumptions, *assumed])
 
 
-def _one(user_code: UserCode, kind: Kind, value: Any) -> str:
+def _read_plugin(user_code: UserCode, kind: Kind, value: Any) -> str:
     """Return the label of the one selector, fit or solver that is asked for. As in a config, it may have parameters."""
     if isinstance(value, str) and value.lstrip().startswith("{"):
         value = Document(kind.noun, fold_keys=True).parse(value).value

@@ -36,7 +36,9 @@ BackendName = Annotated[str | None, typer.Option(metavar="local|dask", help="Loc
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. [default: a local cluster]")]
 Delta = Annotated[float, typer.Option(help="The allowed probability of a wrong bound.")]
 Ranks = Annotated[str | None, typer.Option(metavar="1,2,3", help="Candidate ranks. [default: 1 up to 3]")]
-Seed = Annotated[int, typer.Option(help="The seed of the split into training and calibration rows, and of any guess.")]
+Seed = Annotated[
+    int, typer.Option(help="The seed of the split into training and calibration rows, and of the estimates.")
+]
 DeclaredActions = Annotated[
     str | None,
     typer.Option("--logging", metavar="FILE", help="Not needed; a file declares actions that the log lacks."),

@@ -24,7 +24,7 @@ OPTIONS = {"actions": "a", "payoffs": "x", "payoff_range": (0, 100)}
         (LOG, OPTIONS | {"count": 5, "rounded_to": -1}, "rounded to: .*at least 0"),
     ],
 )
-def test_a_faulty_argument_of_certify(log, options, words):
+def test_an_invalid_argument_of_certify(log, options, words):
     with pytest.raises(InputError, match=words):
         certify(log, deployment="uniform", **options)
 
@@ -42,7 +42,7 @@ def test_a_faulty_argument_of_certify(log, options, words):
         (lambda: simulate("affine", 10, "thin", symmetric=True), "leave out --logging"),
     ],
 )
-def test_a_faulty_argument_of_another_function(call, words):
+def test_an_invalid_argument_of_another_function(call, words):
     with pytest.raises(InputError, match=words):
         call()
 
@@ -94,7 +94,7 @@ def test_a_lone_label_draws_a_warning_unless_it_is_declared(logging, warns):
 def test_what_recommend_writes_and_how_its_plan_goes_on(tmp_path):
     plain = recommend(LOG, **OPTIONS, rows=10, plan=tmp_path / "plan.csv")
     written = recommend(LOG, **OPTIONS, rows=10, plan=tmp_path / "plan.csv", delta=0.1, out=tmp_path / "d.csv")
-    assert [openings.OUT_IS_NOT_THE_GUESS in found.notes for found in (plain, written)] == [False, True]
+    assert [openings.OUT_IS_NOT_THE_POINT_ESTIMATE in found.notes for found in (plain, written)] == [False, True]
     assert ["--delta 0.1" in found.plan.command for found in (plain, written)] == [False, True]
     assert "--delta" not in plain.plan.command
     recommend(LOG, **OPTIONS, candidate="guess", out=tmp_path / "guess.yaml")

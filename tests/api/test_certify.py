@@ -5,14 +5,14 @@ from tests.api.truth import assert_holds_the_truth, keywords
 
 
 @pytest.mark.parametrize("deployment", ["observed", "uniform", {f"action_{i}": {0: 0.25, 1: 0.75} for i in (1, 2, 3)}])
-def test_certify_brackets_the_truth_and_prespecified_narrows_it(deployment, world):
+def test_certify_bounds_the_truth_and_prespecified_narrows_it(deployment, world):
     plain, fixed = (certify(**keywords(world), deployment=deployment, prespecified=flag) for flag in (False, True))
     for result in (plain, fixed):
         assert_holds_the_truth(result, world)
     assert fixed.certificate - fixed.gap_lower < plain.certificate - plain.gap_lower < 0.03
 
 
-def test_unseen_cells_widen_the_bracket_and_are_named(world):
+def test_unseen_cells_widen_the_interval_and_are_named(world):
     new = {"action_1": {"new": 1}, "action_2": {0: 1}, "action_3": {1: 1}}
     result = certify(**keywords(world), deployment=new)
     assert (result.welfare.lower, result.welfare.upper, result.certificate) == (0, 1, 1)

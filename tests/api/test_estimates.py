@@ -110,9 +110,9 @@ def test_exact_payoffs_have_nothing_to_resample(refused):
     assert "give one" in refused("recommend", "log.csv", *COLUMNS, "--exact", "--bootstrap")
 
 
-def test_only_an_uncertified_answer_guesses_the_rows():
+def test_only_an_uncertified_answer_forecasts_the_rows():
     options = {"actions": "a,b", "payoffs": "x,y", "payoff_range": (0, 10)}
     short, enough = recommend(frame(), max_gap=0.1, **options), recommend(frame(), max_gap=5, **options)
-    assert f"rough guess, it would take about {short.rows_needed:,} more plays" in short.message
+    assert f"rough estimate, it would take about {short.rows_needed:,} more plays" in short.message
     assert enough.rows_needed is None
     assert "rough" not in enough.message

@@ -50,7 +50,7 @@ def cells_of(plays):
 @pytest.mark.parametrize("command", [["certify", "--deployment", "observed"], ["recommend", "--adaptive"]])
 @pytest.mark.parametrize("kind", ["noisy", "exact", "clustered"])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_every_bracket_equals_the_second_reading(shape, kind, command, sirv):
+def test_every_interval_equals_the_second_reading(shape, kind, command, sirv):
     role_of_seat, options = SHAPES[shape]
     options = [*options, *{"exact": ["--exact"], "clustered": ["--cluster", "team"]}.get(kind, []), "--delta", 0.1]
     actions, payoffs, teams = save_log(450, noise=0 if kind == "exact" else 0.2)

@@ -103,7 +103,7 @@ def test_one_payoff_column_is_shared(world):
         ({"logging": "uniform", "selector": "SIRV-Gapp"}, "Did you mean 'SIRV-Gap'"),
     ],
 )
-def test_faults(options, message):
+def test_bad_input_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         select(**{"actions": list("xyxy"), "payoffs": [0, 1, 1, 0]} | options)
 
@@ -112,7 +112,7 @@ def test_an_unsupported_abstention_names_the_unlogged_profiles():
     logging = {"action_1": {0: 1, 1: 0}, "action_2": {0: 0.5, 1: 0.5}}
     result = choose(simulate("order1", 5_000, logging, players=2))
     assert (result.status, result.rank, result.certificate, result.deployment) == ("unsupported", None, None, [])
-    assert sorted(tuple(fault.actions.values()) for fault in result.at_fault) == [("1", "0"), ("1", "1")]
+    assert sorted(tuple(profile.actions.values()) for profile in result.at_fault) == [("1", "0"), ("1", "1")]
 
 
 @pytest.mark.parametrize("selector", ["SIRV-Pooled", "SIRV-EB"])
@@ -192,13 +192,13 @@ def test_ips_withholds_its_guarantee_when_the_split_or_the_declaration_is_contra
     by_action = np.where((world.log["action_1"] == "0") & (np.arange(world.rows) % 4 > 0), "calibration", "train")
     by_action[::5] = "calibration"
     assert "the split ignores the actions" in choose(world, selector="IPS-EB").assumptions[-1]
-    for fault in ({"split_column": by_action}, {"logging": "uniform"}):
-        result = choose(world, selector="IPS-EB", **fault)
+    for options in ({"split_column": by_action}, {"logging": "uniform"}):
+        result = choose(world, selector="IPS-EB", **options)
         assert not result.guaranteed
         assert result.guarantee.startswith("No guarantee")
         assert "withheld" in str(result)
         assert "repeated subjects" in result.warnings[0]
-        assert choose(world, **fault).guaranteed
+        assert choose(world, **options).guaranteed
 
 
 def test_observed_logging_is_the_logs_frequencies_and_ips_refuses_it(world):

@@ -33,7 +33,7 @@ def assert_holds_the_truth(result, world):
     assert result.gap_lower <= reference.gap(table, SIZES, q)
 
     observed = world.log[list(world.actions)].value_counts(normalize=True).sort_index().to_numpy()
-    for bracket, mass in ((result.welfare, q), (result.improvement, q - observed)):
+    for interval, mass in ((result.welfare, q), (result.improvement, q - observed)):
         truth = table.mean(axis=0) @ mass
-        assert bracket.lower - 1e-12 <= truth <= bracket.upper + 1e-12
-        assert bracket.estimate == pytest.approx(truth, abs=0.002)
+        assert interval.lower - 1e-12 <= truth <= interval.upper + 1e-12
+        assert interval.estimate == pytest.approx(truth, abs=0.002)

@@ -120,12 +120,12 @@ def test_a_log_past_the_limit_is_drawn_in_blocks(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", ["no compiler", "llvmlite does not load"])
-def test_a_broken_numba_gives_the_same_rows_and_is_named_once(fault, sirv, tmp_path):
+@pytest.mark.parametrize("cause", ["no compiler", "llvmlite does not load"])
+def test_a_broken_numba_gives_the_same_rows_and_is_named_once(cause, sirv, tmp_path):
     command = ["run", "factorial", "misspecified", "--set", "games=1", "--set", "n=5001", "--out"]
     sirv(*command, "fast")
     write("llvmlite.py", "raise OSError('Could not load the shared object')")
-    broken = {"NUMBA_DISABLE_JIT": "1"} if fault == "no compiler" else {"PYTHONPATH": str(tmp_path)}
+    broken = {"NUMBA_DISABLE_JIT": "1"} if cause == "no compiler" else {"PYTHONPATH": str(tmp_path)}
     arguments = [sys.executable, "-m", "sirv_cli", *command, "plain"]
     done = subprocess.run(arguments, env=os.environ | broken, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

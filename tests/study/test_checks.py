@@ -43,7 +43,7 @@ def test_noise_needs_room_on_both_sides():
         ({"n": 1}, "games=2", False),
     ],
 )
-def test_a_fault_is_blamed_on_an_override_only_if_that_set_it(changes, override, is_blamed):
+def test_an_error_is_blamed_on_an_override_only_if_that_set_it(changes, override, is_blamed):
     with pytest.raises(InputError) as refusal:
         load_config(BASE | changes, [override])
     assert ("--set" in str(refusal.value)) == is_blamed
@@ -143,7 +143,7 @@ def test_a_distribution_is_normalised_only_if_it_misses_by_more_than_rounding():
         ({"gap": (np.zeros((1, 2)),) * 2}, "gave a tuple as gap, which must be an Interval"),
     ],
 )
-def test_a_faulty_assessment_is_refused(parts, words):
+def test_an_invalid_assessment_is_refused(parts, words):
     evidence = evidence_of((2, 2), np.arange(8) % 4, np.full((8, 2), 0.5), np.arange(8) < 4, np.full(4, 0.25), (1, 2))
     with pytest.raises(InputError, match=words):
         checks.check_assessment(Assessment(**{"score": [[0, 1]]} | parts), evidence, None)

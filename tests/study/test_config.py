@@ -72,7 +72,7 @@ def test_cosmetic_edits_are_no_change(text, tmp_path):
         pytest.param(SMALL, "", "expected keys and values", id="empty"),
     ],
 )
-def test_a_fault_is_refused_with_its_file_and_key_before_any_work(old, new, expected, refused):
+def test_an_error_is_refused_with_its_file_and_key_before_any_work(old, new, expected, refused):
     message = refused(
         "run", write("good.yaml", SMALL.replace("small", "good")), write("c.yaml", SMALL.replace(old, new))
     )

@@ -110,7 +110,7 @@ run({"families": {"kind": "flat", "players": [2, 3]}, "n": 1000, "games": 20}, j
         ("class Unstructured(Family)", "class Unstructured", "no subclass of sirv_cli.Family"),
     ],
 )
-def test_a_fault_gets_one_message_before_any_work(old, new, words, run, refused):
+def test_an_error_gets_one_message_before_any_work(old, new, words, run, refused):
     edit(old, new)
     assert words in refused("run", "mine.yaml")
     assert not Path("results").exists()

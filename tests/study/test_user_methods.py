@@ -326,7 +326,7 @@ def test_the_examples_bounds_are_as_valid_as_the_papers(rows):
     assert not ((found["true_gap"] > found["certificate"]) | (found["risk_excess"] > found["risk_budget"])).any()
 
 
-def test_select_takes_a_fit_parameters_and_chance(rows, sirv):
+def test_select_takes_a_fit_parameters_and_randomness(rows, sirv):
     world = simulate("order3-h0.12", 20_000, "balanced")
     log = {"actions": world.actions, "payoffs": world.payoffs, "logging": "uniform"}
     shipped, copied = (select(world.log, **log, fit=fit) for fit in ("ridge", "lab:my_ridge"))

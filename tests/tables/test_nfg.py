@@ -80,6 +80,6 @@ def test_outcome_zero_and_a_windows_file(tmp_path):
         ('{ 1 1 } { { "" 1 2 } } 2', "0 to 1"),
     ],
 )
-def test_faults(body, cause):
+def test_bad_input_is_refused(body, cause):
     with pytest.raises(InputError, match=cause):
         parse_nfg('NFG 1 R "" { "a" "b" } ' + body)

@@ -9,7 +9,7 @@ from typing import Any
 
 from sirv_cli.analysis.answers.listed_plays import Play, RolePlay
 
-BEST_GUESS = "best guess"  # its source, when it is listed among the candidates
+POINT_ESTIMATE_SOURCE = "best guess"  # its source, when it is listed among the candidates
 
 
 @dataclass(frozen=True)
@@ -324,7 +324,7 @@ class Recommendation(Certification):
     @property
     def shows_guess(self) -> bool:
         """Whether the answer's first table is that of the point estimate, by default or because it was asked for."""
-        return self.leads_with_guess or self.candidates[self.candidate - 1].source == BEST_GUESS
+        return self.leads_with_guess or self.candidates[self.candidate - 1].source == POINT_ESTIMATE_SOURCE
 
 
 @dataclass(frozen=True)

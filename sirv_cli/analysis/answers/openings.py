@@ -12,7 +12,7 @@ WHERE_TO_SPEND = "--plan FILE --rows M says where to spend"
 FIXED = "tends to be too high, being the largest of several noisy estimates"
 MAY_BE_FITTED = f"{FIXED}; but it tends to be too low if the deployment was fitted to this log"
 FITTED = "tends to be too low since the deployment was fitted to this log"
-OUT_IS_NOT_THE_GUESS = (
+OUT_IS_NOT_THE_POINT_ESTIMATE = (
     "--out wrote the deployment of smallest certificate, not the point estimate. --candidate guess writes that."
 )
 SEARCH_FAILED = "The payoffs are not the cause: an equilibrium exists, but the search for it failed."
@@ -83,8 +83,8 @@ def describe_bootstrap(found: Certification) -> str:
         f"By the bootstrap, the gap is approximately {format_interval(found.bootstrap.gap_lower, found.bootstrap.gap_upper)}. "
         f"Each bootstrap interval aims at {100 * (1 - found.delta):.12g}% by itself. They are no guarantee, and "
         "decide nothing.",
-        f"Up to {100 * unseen:.3g}% of a gain's weight rests on unseen cells, where they only guess, and miss far more "
-        "often than they aim to."
+        f"Up to {100 * unseen:.3g}% of a gain's weight rests on unseen cells. There the intervals have no data, and miss far "
+        "more often than they aim to."
         if unseen
         else "",
     )
@@ -95,10 +95,10 @@ def describe_rows_needed(rows: int | None, has_plan: bool, has_clusters: bool) -
     if rows is None:
         return "" if has_plan else where
     plays = "more plays, each in a new cluster" if has_clusters else "more plays"
-    guess = f"As a rough guess, it would take about {rows:,} {plays}, if they follow the plan."
-    if has_clusters:  # the guess goes by the scatter of the clusters' averages
-        guess += " It would take more if one play is noisier than a cluster's average."
-    return guess if has_plan else f"{guess} {where}"
+    forecast = f"As a rough estimate, it would take about {rows:,} {plays}, if they follow the plan."
+    if has_clusters:  # the forecast goes by the scatter of the clusters' averages
+        forecast += " It would take more if one play is noisier than a cluster's average."
+    return forecast if has_plan else f"{forecast} {where}"
 
 
 def describe_welfare_loss(found: Certification) -> str:

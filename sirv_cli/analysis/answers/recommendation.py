@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from sirv_cli.analysis.answers import assumptions, openings
 from sirv_cli.analysis.answers.certification import (
-    BEST_GUESS,
+    POINT_ESTIMATE_SOURCE,
     Approximation,
     BestGuess,
     Candidate,
@@ -15,8 +15,8 @@ from sirv_cli.analysis.answers.certification import (
     RowPlan,
     TopRated,
 )
+from sirv_cli.analysis.answers.estimates import Estimator
 from sirv_cli.analysis.answers.findings import Findings
-from sirv_cli.analysis.answers.guessing import Guesser
 from sirv_cli.analysis.answers.openings import SEARCH_FAILED
 from sirv_cli.analysis.answers.rounding import approximately, percent, round_up
 from sirv_cli.analysis.deployment.candidates import Goal, Scored
@@ -32,7 +32,7 @@ Strategies = Mapping[str, Mapping[str, float]]
 def build_recommendation(
     findings: Findings,
     planner: Planner,
-    guesser: Guesser,
+    estimator: Estimator,
     max_gap: float,
     scored: list[Scored],
     number: int,
@@ -50,35 +50,35 @@ def build_recommendation(
     may_disobey = strategies is None and found.swap_certificate > max_gap
     wants_rows = status != "certified" and number == 1
     wants_forecast = wants_rows and not (goal.exact or findings.noise_advice)
-    rows_needed = planner.forecast(guesser.some_plausible_games) if wants_forecast else None
+    rows_needed = planner.forecast(estimator.some_plausible_games) if wants_forecast else None
     next_step = openings.describe_rows_needed(rows_needed, plan is not None, findings.log.clusters is not None)
     if goal.exact:
         next_step = _suggest_exact_step(found, goal)
     next_step = findings.noise_advice or (next_step if wants_rows else "")
-    is_guess = chosen.proposal.method == BEST_GUESS
+    is_point_estimate = chosen.proposal.method == POINT_ESTIMATE_SOURCE
     later_candidate = f"Candidate {number}" if number > 1 else ""
     proved = openings.join_sentences(
-        _describe_status(found, max_gap, status, "The point estimate" if is_guess else later_candidate),
-        "" if is_guess else openings.describe_gap_estimate(found, openings.FITTED),
+        _describe_status(found, max_gap, status, "The point estimate" if is_point_estimate else later_candidate),
+        "" if is_point_estimate else openings.describe_gap_estimate(found, openings.FITTED),
         openings.describe_positive_gap(found),
         openings.describe_welfare_loss(found),
         openings.describe_swap_bound(found, second_analysis=goal.holds_out) if may_disobey else "",
         next_step,
     )
-    guess, summary = guesser.best_guess, [proved]
-    shown_guess = guess if number == 1 or is_guess else None
-    if guesser.ratings and (shown_guess or found.strategies):
-        lead = describe_leaders_and_play(guesser.ratings, shown_guess, found.strategies)
+    point_estimate, summary = estimator.point_estimate, [proved]
+    shown_estimate = point_estimate if number == 1 or is_point_estimate else None
+    if estimator.ratings and (shown_estimate or found.strategies):
+        lead = describe_leaders_and_play(estimator.ratings, shown_estimate, found.strategies)
         summary = [
             lead,
-            *([describe_top_rated(guesser.top_rated, guesser.ratings)] if guesser.top_rated else []),
+            *([describe_top_rated(estimator.top_rated, estimator.ratings)] if estimator.top_rated else []),
             proved,
         ]
-        summary[1:1] = explain_different_leaders(guesser.ratings)
+        summary[1:1] = explain_different_leaders(estimator.ratings)
     shared["message"] = openings.join_sentences(*summary)
-    if guess and number == 1:
-        summary[-1] = openings.join_sentences(describe_certificates(found, guess, max_gap), next_step)
-    found.notes.extend(guesser.notes)
+    if point_estimate and number == 1:
+        summary[-1] = openings.join_sentences(describe_certificates(found, point_estimate, max_gap), next_step)
+    found.notes.extend(estimator.notes)
     if plan and goal.holds_out:
         found.notes.append(openings.describe_second_analysis(goal.delta))
     if plan and findings.log.clusters:
@@ -91,9 +91,9 @@ def build_recommendation(
         candidate=number,
         plan=plan,
         rows_needed=rows_needed,
-        best_guess=guess,
-        ratings=guesser.ratings,
-        top_rated=guesser.top_rated,
+        best_guess=point_estimate,
+        ratings=estimator.ratings,
+        top_rated=estimator.top_rated,
         summary=summary,
     )
 
@@ -129,14 +129,16 @@ def _suggest_exact_step(found: Certification, goal: Goal) -> str:
     return SEARCH_FAILED if goal.independent else ""
 
 
-def describe_leaders_and_play(ratings: Sequence[Rating], guess: BestGuess | None, proved: Strategies | None) -> str:
+def describe_leaders_and_play(
+    ratings: Sequence[Rating], point_estimate: BestGuess | None, proved: Strategies | None
+) -> str:
     """Say who is best and what to play, which leads the answer.
 
     It describes the point estimate if there is one, and otherwise the strategies that the bounds are about.
     """
     players = list(dict.fromkeys(rating.player for rating in ratings))
     by_player = {player: [rating for rating in ratings if rating.player == player] for player in players}
-    strategies = guess.strategies if guess else proved or {}
+    strategies = point_estimate.strategies if point_estimate else proved or {}
     if len(players) > NAMED_PLAYERS:
         best, play = "The table rates each player's strategies.", "the table's mixture"
     elif len(players) > 1:
@@ -148,10 +150,10 @@ def describe_leaders_and_play(ratings: Sequence[Rating], guess: BestGuess | None
         best, play = _describe_leader(ratings), _format_mixture(shares)
     if any(rating.group != by_player[rating.player][0].group for rating in ratings):
         best = f"{best[:-1]}, {IF_GROUPS_ARE_ALIKE}."
-    if guess is None:
+    if point_estimate is None:
         return f"{best} Play {play}."
     colon = ":" if 1 < len(players) <= NAMED_PLAYERS else ""
-    gap = _format_estimate(guess.gap)
+    gap = _format_estimate(point_estimate.gap)
     return f"{best} The point estimate of what to play is{colon} {play}. Its CCE gap (exploitability) is {gap}."
 
 
@@ -222,15 +224,17 @@ def describe_top_rated(top: TopRated, ratings: Sequence[Rating]) -> str:
     return f"{gives_away}." if has_rivals else f"{gives_away}, and probably no strategy beats it."
 
 
-def describe_certificates(found: Certification, guess: BestGuess, max_gap: float) -> str:
+def describe_certificates(found: Certification, point_estimate: BestGuess, max_gap: float) -> str:
     """Say what is proved, in an answer that leads with the point estimate. `found` is the deployment of smallest certificate."""
-    of_guess, smallest = round_up(guess.certificate), round_up(found.certificate)
+    of_estimate, smallest = round_up(point_estimate.certificate), round_up(found.certificate)
     other = (
-        f" (another deployment's, {smallest})" if found.certificate < guess.certificate and of_guess != smallest else ""
+        f" (another deployment's, {smallest})"
+        if found.certificate < point_estimate.certificate and of_estimate != smallest
+        else ""
     )
     return (
         f"No deployment is certified at a CCE gap of {max_gap:g} from {found.rows:,} plays. It is proved only that the "
-        f"point estimate's gap is at most {of_guess}{other}, with probability {1 - found.delta:.12g}."
+        f"point estimate's gap is at most {of_estimate}{other}, with probability {1 - found.delta:.12g}."
     )
 
 

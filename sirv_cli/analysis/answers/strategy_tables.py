@@ -17,7 +17,7 @@ NEARLY_ALL = 0.8  # of what a gain could be with no log at all
 WIDE_BOUNDS = "Bounds that span nearly the whole range are left out."
 RESTS_ON_A_MODEL = "Ratings and point estimates rest on a model; intervals are approximate (95%)."
 EXACT_RATINGS = "An average is the mean payoff against all of the strategies alike."
-GAMES, RECORD, SCORE, INTERVAL, ELO, CHANCE_BEST = "Games", "W-D-L", "Score", "Interval", "Elo", "P(best)"
+GAMES, RECORD, SCORE, INTERVAL, ELO, PROBABILITY_BEST = "Games", "W-D-L", "Score", "Interval", "Elo", "P(best)"
 
 
 class StrategyRow(NamedTuple):
@@ -140,13 +140,13 @@ def rating_columns(ratings: Sequence[Rating]) -> dict[str, list[str]]:
     columns[SCORE] = ["" if rating.score is None else text for rating, text in zip(ratings, scores, strict=True)]
     columns["Average"] = approximately([rating.average for rating in ratings], width)
     columns[INTERVAL] = [" to ".join(approximately([rating.lower, rating.upper], width)) for rating in ratings]
-    return columns | elos | {CHANCE_BEST: [percent(rating.chance_best) for rating in ratings]}
+    return columns | elos | {PROBABILITY_BEST: [percent(rating.chance_best) for rating in ratings]}
 
 
 def spare_columns(columns: Collection[str]) -> list[str]:
     """Return the columns that a leaderboard can best do without, in the order in which they go if it is too wide."""
     implied = [title for title, by in ((GAMES, RECORD), (INTERVAL, ELO)) if by in columns]
-    return [title for title in (BOUNDS, ESTIMATED_GAIN, CHANCE_BEST, *implied) if title in columns]
+    return [title for title in (BOUNDS, ESTIMATED_GAIN, PROBABILITY_BEST, *implied) if title in columns]
 
 
 def _elo_text(rating: Rating) -> str:

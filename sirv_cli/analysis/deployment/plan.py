@@ -117,7 +117,7 @@ class Planner:
         return apportion(self._route.shortfalls(rows), rows)
 
     def rows_needed(self) -> int | None:
-        """Return a guess at the further rows that would certify a deployment, to two digits; None if none would."""
+        """Return an estimate of the further rows that would certify a deployment, to two digits; None if none would."""
         rows = self._route.rows_needed
         return None if np.isinf(rows) else max(1, round(float(f"{rows:.2g}")))
 

@@ -20,7 +20,7 @@ class RunProgress:
     budget: int
     calls: int
     certificate: float | None = None  # in the user's units
-    calls_in_all: int | None = None  # a rough guess
+    calls_in_all: int | None = None  # a rough forecast
     slow_call: str = ""  # in words, while there is one
     _first_calls: int | None = None
     _began: float = field(default_factory=time.monotonic)
@@ -32,7 +32,7 @@ class RunProgress:
 
     @property
     def seconds_left(self) -> float | None:
-        """Until the guess, or if there is none the budget, at the pace so far."""
+        """Until the forecast, or if there is none the budget, at the pace so far."""
         if self._first_calls in (None, self.calls):
             return None
         assert self._first_calls is not None

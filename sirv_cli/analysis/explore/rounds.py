@@ -31,8 +31,8 @@ def first_counts(space: RoleSpace) -> Ints:
 
 def next_counts(planner: Planner) -> Ints:
     """Return, as (C,), the calls of each cell in a later round. Rounds get smaller as the end comes near."""
-    calls, guess = planner.log.plays.sum(), planner.rows_needed() or np.inf
-    size = np.clip(SHARE_OF_FORECAST * guess, LEAST_GROWTH * calls, MOST_GROWTH * calls)
+    calls, forecast = planner.log.plays.sum(), planner.rows_needed() or np.inf
+    size = np.clip(SHARE_OF_FORECAST * forecast, LEAST_GROWTH * calls, MOST_GROWTH * calls)
     return planner.next_rows(_clip_size(size, planner.log.space))
 
 

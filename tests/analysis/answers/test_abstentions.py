@@ -15,9 +15,9 @@ def selected(rows, **options):
     return select(world.log, actions=world.actions, payoffs=world.payoffs, logging=world.logging, **options)
 
 
-def test_the_profiles_at_fault_have_the_most_target_mass_for_each_row():
+def test_the_responsible_profiles_have_the_most_target_mass_for_each_row():
     found = selected(200, selector="SIRV-EB")
-    blames = [fault.target_probability / (fault.calibration_rows + 1) for fault in found.at_fault]
+    blames = [profile.target_probability / (profile.calibration_rows + 1) for profile in found.at_fault]
     assert found.status == "imprecise"
     assert blames == sorted(blames, reverse=True)
     assert blames[-1] > blames[0] / 4

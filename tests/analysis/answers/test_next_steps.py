@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from sirv_cli import InputError, certify, recommend, solve
-from sirv_cli.analysis.answers import guessing, openings, strategy_tables
+from sirv_cli.analysis.answers import openings, strategy_tables
+from sirv_cli.analysis.answers.estimates import TOO_LARGE
 from tests.helpers import write
 
 pytestmark = pytest.mark.usefixtures("with_a_short_chain")
@@ -85,7 +86,7 @@ def test_an_uncertified_answer_says_how_many_rows_it_would_take():
     )
     assert "The point estimate of what to play is" in found.summary[0]
     assert openings.FITTED in found.message
-    assert not [note for note in found.notes if "plan" in note or note == guessing.TOO_LARGE]
+    assert not [note for note in found.notes if "plan" in note or note == TOO_LARGE]
 
 
 def test_a_later_candidate_is_named_and_gets_no_forecast():
@@ -124,16 +125,16 @@ def test_a_certified_answer_has_no_next_step():
         ({"cluster": "judge"}, ["new cluster"]),
     ],
 )
-def test_the_notes_on_a_plan(options, notes, tmp_path, without_guess):
+def test_the_notes_on_a_plan(options, notes, tmp_path, without_point_estimate):
     said = " ".join(recommend(NOISY, **SEATS, max_gap=1, plan=tmp_path / "plan.csv", rows=100, **options).notes)
     assert [note for note in ("spends delta again", "new cluster") if note in said] == notes
 
 
-def test_a_log_without_noise_is_told_to_say_so_and_not_to_grow(without_guess):
+def test_a_log_without_noise_is_told_to_say_so_and_not_to_grow(without_point_estimate):
     found = recommend(NOISY.assign(x=12, y=14), **SEATS, max_gap=0.01)
     assert "Rows of the same profile always pay the same." in found.message
     assert found.rows_needed is None
-    assert guessing.TOO_LARGE in found.notes
+    assert TOO_LARGE in found.notes
 
 
 def test_a_certified_tournament_is_rated_and_says_what_to_play():

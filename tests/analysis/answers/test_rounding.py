@@ -33,12 +33,12 @@ def test_printed_bounds_are_rounded_outwards():
         (0.1, 0.15000000000000002, "0.1 to 0.15"),
     ],
 )
-def test_a_bracket_has_the_digits_that_tell_its_ends_apart(lower, upper, printed):
+def test_an_interval_has_the_digits_that_tell_its_ends_apart(lower, upper, printed):
     assert format_interval(lower, upper) == printed
 
 
 @given(st.floats(-1e9, 1e9), st.floats(1e-9, 10))
-def test_a_printed_bracket_holds_the_true_one_and_is_hardly_wider(lower, relative_width):
+def test_a_printed_interval_holds_the_true_one_and_is_hardly_wider(lower, relative_width):
     upper = lower + relative_width * max(abs(lower), 1e-3)
     low, high = map(float, format_interval(lower, upper).split(" to "))
     noise = 1e-12 * max(abs(lower), abs(upper))
@@ -47,7 +47,7 @@ def test_a_printed_bracket_holds_the_true_one_and_is_hardly_wider(lower, relativ
     assert high - low <= 1.25 * (upper - lower)
 
 
-def test_times_chances_and_estimates_are_written_in_what_suits_them():
+def test_times_probabilities_and_estimates_are_written_in_what_suits_them():
     assert list(map(format_duration, (89, 90, 5_400, 86_400, 200_000))) == [
         "89.0 s",
         "1.5 min",

@@ -15,7 +15,7 @@ from sirv_cli.analysis.log_options import LogOptions
 
 ADA = Rating("player", "ada", 0.612, 0.55, 0.67, 0.83, 80.0, 40.0, 120.0, 1, 400, 0.625, 240, 20, 140)
 BOB = Rating("player", "bob", 0.388, 0.33, 0.45, 0.17, -80.0, -120.0, -40.0, 1, 400, 0.375, 140, 20, 240)
-GUESS = BestGuess({"player": {"ada": 0.7, "bob": 0.3}}, 0.2, Approximation(0.031, 0.004, 0.088), [])
+POINT_ESTIMATE = BestGuess({"player": {"ada": 0.7, "bob": 0.3}}, 0.2, Approximation(0.031, 0.004, 0.088), [])
 
 
 def exact(rating, probability):
@@ -49,8 +49,8 @@ def test_who_is_best_and_what_to_play(ratings, shares, sentence):
     assert sentence in wording.describe_leaders_and_play(ratings, None, {"player": strategy})
 
 
-def test_a_guess_is_worded_for_one_player_a_few_or_many():
-    one = wording.describe_leaders_and_play([ADA, BOB], GUESS, None)
+def test_a_point_estimate_is_worded_for_one_player_a_few_or_many():
+    one = wording.describe_leaders_and_play([ADA, BOB], POINT_ESTIMATE, None)
     assert one.endswith(
         "play is 70% ada and 30% bob. Its CCE gap (exploitability) is an estimated 0.031 (about 0.004 to 0.088)."
     )
@@ -62,9 +62,9 @@ def test_a_guess_is_worded_for_one_player_a_few_or_many():
         ),
     ):
         ratings, strategies = seated(*names)
-        assert wording.describe_leaders_and_play(ratings, replace(GUESS, strategies=strategies), None).startswith(
-            opening
-        )
+        assert wording.describe_leaders_and_play(
+            ratings, replace(POINT_ESTIMATE, strategies=strategies), None
+        ).startswith(opening)
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def dilemma():
     return {"log": log, "actions": "a,b", "payoffs": "x,y", "payoff_range": (10, 20), "exact": True}
 
 
-def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
+def test_an_exact_log_names_the_surest_deviation_and_states_no_probability(dilemma):
     found = certify(**dilemma, deployment={"a": {"q": 1}, "b": {"q": 1}})
     assert found.message.startswith(
         "From 4 plays, the deployment's CCE gap (exploitability) is 4: the most that a fixed deviation gains"
@@ -139,9 +139,13 @@ def test_an_exact_log_names_the_surest_deviation_and_states_no_chance(dilemma):
     assert openings.describe_positive_gap(found)
     assert not openings.describe_positive_gap(replace(found, gap_lower=0))
     assert "with probability at least 0.95" in openings.describe_gap(found, exact=False)
-    assert "(another deployment's, 4)" in wording.describe_certificates(found, replace(GUESS, certificate=5), 0.1)
+    assert "(another deployment's, 4)" in wording.describe_certificates(
+        found, replace(POINT_ESTIMATE, certificate=5), 0.1
+    )
     for certificate in (3, 3.9999):
-        assert "another" not in wording.describe_certificates(found, replace(GUESS, certificate=certificate), 0.1)
+        assert "another" not in wording.describe_certificates(
+            found, replace(POINT_ESTIMATE, certificate=certificate), 0.1
+        )
 
 
 def test_a_certified_answer_asks_for_nothing_more_and_says_what_it_costs(dilemma):

@@ -56,7 +56,7 @@ def test_anytime_intervals_equal_the_second_reading(noise):
 @pytest.mark.parametrize(
     ("noise", "rows"), [("binary", 15), ("dependent", 80), ("smooth", 80), ("binary", 900), ("smooth", 900)]
 )
-def test_prespecified_brackets_equal_the_second_reading(noise, rows, space):
+def test_prespecified_intervals_equal_the_second_reading(noise, rows, space):
     log, train, calibration, _ = log_of(noise, rows, space, rows)
     delta, q = 0.1, np.random.default_rng(0).dirichlet(np.ones(space.cells))
     slots, centres = anytime.slot_intervals(log.whole, 0.4 * delta), by_slot(space, fit_games(log.train, (1, 2)).means)

@@ -47,7 +47,7 @@ def test_each_pair_pays_for_one_interval_and_self_play_for_none():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{"symmetric": True}, {"symmetric": True, "adaptive": True}, {"independent": True}])
-def test_recommendations_hold_the_truth(options, monkeypatch, without_guess):
+def test_recommendations_hold_the_truth(options, monkeypatch, without_point_estimate):
     monkeypatch.setattr("sirv_cli.analysis.deployment.proposals.MANY_ROUNDS", (0, 8))
     wrong = 0
     for seed in range(15):

@@ -12,7 +12,7 @@ from sirv_cli.game.roles import RoleSpace
 
 
 @pytest.mark.parametrize("cluster_size", [None, 25])
-def test_the_floor_is_the_frequencies_gain_less_the_normal_mixtures_margin(cluster_size):
+def test_the_lower_bound_is_the_frequencies_gain_less_the_normal_mixtures_margin(cluster_size):
     """One player with three actions and no noise, so every gain has the range 0.7 over the cells."""
     space, counts, payoffs = RoleSpace((1,), (3,)), np.array([500.0, 300, 200]), np.array([0.2, 0.5, 0.9])
     clusters = cluster_size and Clusters(np.full(1000 // cluster_size, float(cluster_size)), counts)

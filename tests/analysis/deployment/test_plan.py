@@ -65,20 +65,20 @@ def test_rows_already_spent_are_not_given_up_for_a_profile_that_looks_a_little_s
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
-def test_it_beats_even_logging_and_its_guess_is_in_the_right_range(seed):
+def test_it_beats_even_logging_and_its_forecast_is_in_the_right_range(seed):
     family, rng = Tournament(6), np.random.default_rng(seed)
     game = TrueGame.of(family, family.draw(rng))
-    cells, guesses = ~game.space.known_cells, []
+    cells, forecasts = ~game.space.known_cells, []
     sample = game.wins_and_losses(rng, 30 * cells)
     while (planner := planner_for(sample)).best.certificate > GOAL.max_gap:
         total = int(sample.counts.sum())
-        guesses.append(total + planner.rows_needed())
+        forecasts.append(total + planner.rows_needed())
         rows = planner.next_rows(total // 3)
         assert not rows[~cells].any()
         assert total < 10**5
         sample += game.wins_and_losses(rng, rows)
     total = sample.counts.sum()
-    assert total / 3 <= np.median(guesses) <= 3 * total
+    assert total / 3 <= np.median(forecasts) <= 3 * total
     even = [planner_for(game.wins_and_losses(rng, int(total / 15) * cells)).best.certificate for _ in range(3)]
     assert np.mean(even) > GOAL.max_gap
 

@@ -6,11 +6,11 @@ import signal
 import time
 from pathlib import Path
 
-CHANCES = {("a", "b"): 0.7, ("b", "c"): 0.65, ("a", "c"): 0.4}
+PROBABILITIES = {("a", "b"): 0.7, ("b", "c"): 0.65, ("a", "c"): 0.4}
 
 
 def probability(first, second):
-    return 0.5 if first == second else CHANCES.get((first, second)) or 1 - CHANCES[second, first]
+    return 0.5 if first == second else PROBABILITIES.get((first, second)) or 1 - PROBABILITIES[second, first]
 
 
 def true_gap(shares):

@@ -32,7 +32,7 @@ def setup_of(**changes):
         ({"payoff_range": 1}, "expected the least and then the greatest"),
     ],
 )
-def test_a_faulty_config_is_refused(changes, words):
+def test_an_invalid_config_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         setup_of(**changes)
 

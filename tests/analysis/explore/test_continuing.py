@@ -131,7 +131,7 @@ def test_a_folder_of_format_1_goes_on_as_if_unbroken(tmp_path):
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(tmp_path / "unbroken"))
 
 
-def test_three_players_with_a_constant_sum_get_no_bracket_on_welfare(tmp_path):
+def test_three_players_with_a_constant_sum_get_no_interval_on_welfare(tmp_path):
     def split(actions, seed):
         return [action / sum(actions) for action in actions]
 
@@ -172,7 +172,7 @@ def test_a_function_that_was_imported_before_an_edit_is_still_the_earlier_versio
     del sys.modules["held_sim"]
 
 
-def test_a_mark_is_of_the_code_alone_under_any_python():
+def test_a_hash_is_of_the_code_alone_under_any_python():
     """Python 3.11 and 3.13 both give this digest."""
     code = "def f(x, *, y=None):\n    return f'{x:{y}}' + str([])\nclass A: z = 0"
     assert hash_syntax(ast.parse(code)) == hash_syntax(ast.parse(code.replace(" + ", "+") + " # why")) == "7f417a366196"
@@ -212,7 +212,7 @@ def test_a_failed_call_that_a_later_run_makes_again_is_a_retry(tmp_path):
     assert f"{len(failed)} retries" in found.assumptions[-1]
 
 
-def test_the_chance_for_all_answers_has_the_largest_delta(tmp_path):
+def test_the_probability_for_all_answers_has_the_largest_delta(tmp_path):
     explored(tmp_path, actions={"bot": ["c", "a"]}, budget=40, delta=0.3)
     found = explored(tmp_path, budget=80, delta=0.01)
     assert found.delta_in_all == pytest.approx(0.3 * (1 + 2 / 3))

@@ -55,7 +55,7 @@ def test_rounded_probabilities_are_scaled_with_a_warning():
         ("p.csv", "a,probability\nx,0.5\ny,0.6", "sum to 1.1"),
     ],
 )
-def test_faults(name, text, message, tmp_path):
+def test_bad_input_is_refused(name, text, message, tmp_path):
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         read_policy(write(tmp_path / name, text), ["a"])
 
@@ -146,7 +146,7 @@ def test_the_warning_names_the_least_likely_count():
         ([{"counts": {"a": {"x": 1}, "b": 1}, "probability": 1}], "each entry of a list needs"),
     ],
 )
-def test_a_faulty_declaration_from_python(declared, message):
+def test_an_invalid_declaration_from_python(declared, message):
     with pytest.raises(InputError, match=message):
         read_policy(declared, ["a"])
 
@@ -178,7 +178,7 @@ def test_interchangeable_players_are_deployed_by_seats_by_counts_or_by_one_strat
         ("player:x,player:y,probability\n2,0,.5\n1,0,.5", "row 2 .*whole numbers that sum to its 2 players"),
     ],
 )
-def test_faulty_counts_are_refused(deployment, message, tmp_path):
+def test_invalid_counts_are_refused(deployment, message, tmp_path):
     with pytest.raises(InputError, match=message):
         deployed(deployment, ["a", "b"], tmp_path, symmetric=True)
 

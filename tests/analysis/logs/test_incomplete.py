@@ -45,6 +45,6 @@ def test_a_long_log_loses_whole_plays(wide, by_row, monkeypatch):
         (LONG.assign(pay=np.nan), "all 900 plays lack"),
     ],
 )
-def test_other_faults_are_still_refused(log, message):
+def test_other_errors_are_still_refused(log, message):
     with pytest.raises(InputError, match=message):
         answer(log, **AS_LONG, seat="seat", drop_incomplete=True)

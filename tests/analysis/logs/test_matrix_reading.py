@@ -104,7 +104,7 @@ def test_a_diagonal_that_chance_cannot_explain_is_named(diagonal, words, tmp_pat
         ([[0.5, 0.6], [0.4, 0.5]], SYMMETRIC | {"count": np.full((2, 2), np.nan)}, "its count is blank"),
     ],
 )
-def test_a_faulty_array_is_refused_with_its_entry(values, options, words, tmp_path):
+def test_an_invalid_array_is_refused_with_its_entry(values, options, words, tmp_path):
     np.save(tmp_path / "m.npy", values)
     with pytest.raises(InputError, match=words):
         read(tmp_path, tmp_path / "m.npy", **{"matrix": True, "count": 9} | options)
@@ -147,7 +147,7 @@ GAME = {"players": {"all": 2}, "strategies": {"all": ["h", "d"]}}
         ({"roles": [], "profiles": []}, "profiles is missing"),
     ],
 )
-def test_a_faulty_role_count_game_is_refused_with_its_cause(change, words, tmp_path):
+def test_an_invalid_role_count_game_is_refused_with_its_cause(change, words, tmp_path):
     with pytest.raises(InputError, match=words):
         solve(write(tmp_path / "g.json", json.dumps(GAME | {"profiles": [{"all": [["h", 2, 0]]}]} | change)))
 

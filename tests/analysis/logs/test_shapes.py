@@ -49,10 +49,10 @@ def test_a_slot_is_the_mean_over_the_players_who_took_its_action():
 
 @pytest.mark.parametrize("shape", [{"seat": "seat"}, {"role": "role"}, {"symmetric": True}])
 @pytest.mark.parametrize(
-    ("fault", "rows"), [("missing", LONG.drop(index=240)), ("repeated", pd.concat([LONG, LONG[240:241]]))]
+    ("cause", "rows"), [("missing", LONG.drop(index=240)), ("repeated", pd.concat([LONG, LONG[240:241]]))]
 )
-def test_a_play_with_a_missing_or_repeated_player_is_named(fault, rows, shape):
-    with pytest.raises(InputError, match=rf"the play session=p1, round=5 \(rows 241, 242.*a player is {fault}"):
+def test_a_play_with_a_missing_or_repeated_player_is_named(cause, rows, shape):
+    with pytest.raises(InputError, match=rf"the play session=p1, round=5 \(rows 241, 242.*a player is {cause}"):
         answer(rows, **AS_LONG, **shape)
 
 

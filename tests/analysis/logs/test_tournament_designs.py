@@ -36,7 +36,7 @@ def test_bounds_allow_for_rounded_rates(decimals):
     assert ignored >= 8
 
 
-def test_a_rounded_rates_floor_is_under_that_of_any_plays_that_round_to_it():
+def test_a_rounded_rates_lower_bound_is_under_that_of_any_plays_that_round_to_it():
     log = {"a": ["p"], "b": ["q"], "won": [0.63]}
     found = certify(log, count=400, **BATTLES | {"deployment": {"player": {"q": 1}}})
     lower_bound = 0.5 + next(gain.lower for gain in found.gains if gain.action == "p")

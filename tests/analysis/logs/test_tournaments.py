@@ -30,26 +30,26 @@ def summary(rows):
 MEANS, COUNTS, SDS = (summary(BOTH_WAYS).pivot(index="a", columns="b", values=name) for name in ("won", "n", "sd"))
 
 
-def brackets(log, **options):
+def intervals(log, **options):
     found = certify(log, deployment="observed", **options)
     by_action = sorted(found.gains, key=lambda gain: (gain.player in ("b", "column"), gain.action))
     return pytest.approx([found.rows, *(end for gain in by_action for end in (gain.lower, gain.upper))], abs=1e-6)
 
 
-EXPECTED = brackets(BATTLES, **COLUMNS, **TOURNAMENT).expected
+EXPECTED = intervals(BATTLES, **COLUMNS, **TOURNAMENT).expected
 
 
 @pytest.mark.parametrize("rows", [BATTLES, BOTH_WAYS], ids=["once", "mirrored"])
 def test_summary_rows_give_the_bounds_of_their_plays_and_count_no_game_twice(rows):
     options = COLUMNS | TOURNAMENT | {"count": "n", "sd": "sd"}
-    assert brackets(summary(rows), **options) == EXPECTED
+    assert intervals(summary(rows), **options) == EXPECTED
     notes = certify(summary(rows), deployment="uniform", **options).notes
     assert ("mirror each other" in notes[0]) == (rows is BOTH_WAYS)
 
 
 def test_without_a_deviation_a_summary_is_exact_for_wins_and_losses_and_otherwise_wider():
     decided = BATTLES[BATTLES["won"] != 0.5]
-    assert brackets(summary(decided), **COLUMNS, count="n") == brackets(decided, **COLUMNS).expected
+    assert intervals(summary(decided), **COLUMNS, count="n") == intervals(decided, **COLUMNS).expected
     quiet = BATTLES.assign(won=0.45 + 0.1 * WON)
     wide, tight = (certify(summary(quiet), **COLUMNS, deployment="uniform", count="n", sd=sd) for sd in (None, "sd"))
     assert (
@@ -84,7 +84,7 @@ def test_a_matrix_gives_the_bounds_of_its_games(kind, tmp_path):
     MATRICES[kind](path := tmp_path / ("m.xlsx" if kind == "excel" else "m"))
     shuffled(COUNTS).T.to_csv(tmp_path / "n.csv")
     count = COUNTS if kind == "in another order" else tmp_path / "n.csv"
-    assert brackets(path, matrix=True, count=count, sd=SDS, **TOURNAMENT) == EXPECTED
+    assert intervals(path, matrix=True, count=count, sd=SDS, **TOURNAMENT) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -94,17 +94,17 @@ def test_a_bare_matrix_is_numbered_from_1(save, tmp_path):
     paths = {}
     for name, frame in (("log", MEANS), ("count", COUNTS), ("sd", SDS)):
         save(paths.setdefault(name, tmp_path / f"{name}.npy"), frame.to_numpy())
-    assert brackets(**paths, matrix=True, **TOURNAMENT) == EXPECTED
+    assert intervals(**paths, matrix=True, **TOURNAMENT) == EXPECTED
     assert certify(**paths, matrix=True, deployment="uniform", **TOURNAMENT).actions == {"player": list("1234")}
 
 
 def test_a_matrix_of_named_seats_or_of_both_payoffs():
     rows = summary(BATTLES)
     means, counts, sds = (rows.pivot(index="a", columns="b", values=name) for name in ("won", "n", "sd"))
-    expected = brackets(BATTLES, **COLUMNS, constant_sum=1).expected
-    assert brackets(means, matrix=True, constant_sum=1, count=counts, sd=sds) == expected
-    both = brackets(BATTLES.assign(lost=1 - WON), actions="a,b", payoffs="won,lost").expected
-    assert brackets(np.array([means, 1 - means]), matrix=True, count=counts.to_numpy(), sd=sds.to_numpy()) == both
+    expected = intervals(BATTLES, **COLUMNS, constant_sum=1).expected
+    assert intervals(means, matrix=True, constant_sum=1, count=counts, sd=sds) == expected
+    both = intervals(BATTLES.assign(lost=1 - WON), actions="a,b", payoffs="won,lost").expected
+    assert intervals(np.array([means, 1 - means]), matrix=True, count=counts.to_numpy(), sd=sds.to_numpy()) == both
 
 
 def test_a_symmetric_matrix_needs_no_constant_sum(sirv):
@@ -120,9 +120,9 @@ def test_a_symmetric_matrix_needs_no_constant_sum(sirv):
     ],
 )
 def test_a_column_of_winners(winner):
-    assert brackets(BATTLES.assign(w=winner), actions="a,b", winner="w", symmetric=True) == EXPECTED
+    assert intervals(BATTLES.assign(w=winner), actions="a,b", winner="w", symmetric=True) == EXPECTED
     counted = BATTLES.assign(w=winner).value_counts(["a", "b", "w"]).reset_index()
-    assert brackets(counted, actions="a,b", winner="w", symmetric=True, count="count") == EXPECTED
+    assert intervals(counted, actions="a,b", winner="w", symmetric=True, count="count") == EXPECTED
 
 
 @pytest.mark.parametrize("separator", [",", "\t", "   "])
@@ -130,8 +130,8 @@ def test_a_file_of_winners_and_losers_with_no_header(separator, tmp_path):
     decided = BATTLES[BATTLES["won"] != 0.5]
     pairs = [(a, b) if won else (b, a) for a, b, won in decided.to_numpy()]
     path = write(tmp_path / "log", "".join(f' "{w}"{separator}"{loser}"\n' for w, loser in pairs))
-    expected = brackets(decided, **COLUMNS, **TOURNAMENT).expected
-    assert brackets(path, no_header=True, actions="1,2", winner="1", symmetric=True) == expected
+    expected = intervals(decided, **COLUMNS, **TOURNAMENT).expected
+    assert intervals(path, no_header=True, actions="1,2", winner="1", symmetric=True) == expected
 
 
 MATRIX = "--matrix --symmetric --constant-sum 1"
@@ -201,7 +201,7 @@ def test_self_play_needs_no_row_and_welfare_is_not_shown(sirv):
 
 
 @pytest.mark.parametrize("form", ["battles", "pairings", "matrix"])
-def test_a_range_that_does_not_start_at_0_only_stretches_the_brackets(form):
+def test_a_range_that_does_not_start_at_0_only_stretches_the_intervals(form):
     scale = {"symmetric": True, "payoff_range": (10, 14), "constant_sum": 24}
     battles = BATTLES.assign(won=10 + 4 * WON)
     log, options = {
@@ -209,7 +209,7 @@ def test_a_range_that_does_not_start_at_0_only_stretches_the_brackets(form):
         "pairings": (summary(battles), COLUMNS | {"count": "n", "sd": "sd"}),
         "matrix": (10 + 4 * MEANS, {"matrix": True, "count": COUNTS, "sd": 4 * SDS}),
     }[form]
-    assert brackets(log, **options, **scale) == [EXPECTED[0], *(4 * end for end in EXPECTED[1:])]
+    assert intervals(log, **options, **scale) == [EXPECTED[0], *(4 * end for end in EXPECTED[1:])]
 
 
 def test_a_symmetric_matrix_gives_each_player_its_own_deviation():
@@ -220,5 +220,5 @@ def test_a_symmetric_matrix_gives_each_player_its_own_deviation():
     plays = pd.DataFrame({"a": a, "b": b, "won": x, "y": y})
     both = summary(pd.concat([plays, pd.DataFrame({"a": b, "b": a, "won": y})]))
     means, counts, sds = (both.pivot(index="a", columns="b", values=name) for name in ("won", "n", "sd"))
-    expected = brackets(plays, actions="a,b", payoffs="won,y", symmetric=True).expected
-    assert brackets(means, matrix=True, symmetric=True, count=counts, sd=sds) == expected
+    expected = intervals(plays, actions="a,b", payoffs="won,y", symmetric=True).expected
+    assert intervals(means, matrix=True, symmetric=True, count=counts, sd=sds) == expected

@@ -59,7 +59,7 @@ def test_the_order_is_seen_beside_a_huge_payoff():
 
 
 @pytest.mark.parametrize("crash", [1e6, 1e12])
-def test_a_tiny_chance_of_a_huge_loss_can_hold_an_equilibrium_up(crash):
+def test_a_tiny_probability_of_a_huge_loss_can_hold_an_equilibrium_up(crash):
     """In Chicken, daring gains 1 against a swerver and loses crash + 2 against a darer, so a rare darer deters it."""
     row = np.array([[6, 2], [7, -crash]])
     found = solve([row, row.T])

@@ -17,7 +17,7 @@ from benchmarks import measure
 from benchmarks.measure import Line
 from benchmarks.tournaments import played, public_file, public_tables, rated
 from sirv_cli import recommend, solve
-from sirv_cli.analysis.guess.elo import POINTS_PER_LOG_ODDS
+from sirv_cli.analysis.estimation.elo import POINTS_PER_LOG_ODDS
 from sirv_cli.arrays import Floats
 
 LOGS = 30
@@ -173,25 +173,27 @@ def against(payoffs: Floats, strategies: dict[str, dict[str, float]]) -> dict[tu
 
 
 def scores(world: World) -> list[Any]:
-    """The true gaps of the guess and its baselines; then the shares of the gains, averages and gap that were held."""
+    """The true gaps of the point estimate and its baselines; then the shares of the gains, averages and gap that were held."""
     found = recommend(**world.log)
     assert found.best_guess and found.ratings and found.strategies
-    guess, leaders = found.best_guess, {rating.player: rating.action for rating in reversed(found.ratings)}
+    estimate, leaders = found.best_guess, {rating.player: rating.action for rating in reversed(found.ratings)}
     top = {name: {label: float(label == leaders[name]) for label in labels} for name, labels in found.actions.items()}
     uniform = {name: dict.fromkeys(labels, 1 / len(labels)) for name, labels in found.actions.items()}
     raw = dict(zip(top, solve(**world.raw, independent=True).strategies.values(), strict=True))
     gaps = [
         max(gain for _, gain in against(world.payoffs, strategies).values())
-        for strategies in (guess.strategies, found.strategies, raw, top)
+        for strategies in (estimate.strategies, found.strategies, raw, top)
     ]
-    gains, averages = against(world.payoffs, guess.strategies), against(world.payoffs, uniform)
+    gains, averages = against(world.payoffs, estimate.strategies), against(world.payoffs, uniform)
     return [
         *gaps,
-        np.mean([gain.lower - 1e-9 <= gains[gain.player, gain.action][1] <= gain.upper + 1e-9 for gain in guess.gains]),
+        np.mean(
+            [gain.lower - 1e-9 <= gains[gain.player, gain.action][1] <= gain.upper + 1e-9 for gain in estimate.gains]
+        ),
         np.mean(
             [rating.lower <= averages[rating.player, rating.action][0] <= rating.upper for rating in found.ratings]
         ),
-        gaps[0] <= guess.gap.upper + 1e-9,
+        gaps[0] <= estimate.gap.upper + 1e-9,
     ]
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import guesses
+from benchmarks import point_estimates
 from benchmarks.tournaments import played, rated
 from sirv_cli import certify, recommend
-from sirv_cli.analysis.guess import plausible_games
+from sirv_cli.analysis.estimation import plausible_games
 
 WINS = "wins.csv", "--matrix", "--symmetric", "--wins"
 NAMES = ["<b>rock</b>", "paper", "scissors", "sponge"]
@@ -26,12 +26,14 @@ def save_wins(games=40):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("design", [guesses.no_cycles, guesses.symmetric_rank_2, guesses.named_rank_2])
-def test_the_guess_beats_the_smallest_certificate_and_its_intervals_mostly_hold(design):
-    guess, smallest, _, _, gains, averages, gap = np.mean(
-        [guesses.scores(design(np.random.default_rng([7, seed]))) for seed in range(2)], axis=0
+@pytest.mark.parametrize(
+    "design", [point_estimates.no_cycles, point_estimates.symmetric_rank_2, point_estimates.named_rank_2]
+)
+def test_the_point_estimate_beats_the_smallest_certificate_and_its_intervals_mostly_hold(design):
+    estimate, smallest, _, _, gains, averages, gap = np.mean(
+        [point_estimates.scores(design(np.random.default_rng([7, seed]))) for seed in range(2)], axis=0
     )
-    assert guess < 0.8 * smallest
+    assert estimate < 0.8 * smallest
     assert min(gains, averages) > 0.8
     assert gap > 0.6
 
@@ -61,32 +63,32 @@ def test_quiet_payoffs_get_narrow_intervals_in_the_users_units(roles):
 
 
 def test_luck_that_a_prompt_brings_to_one_model_widens_its_interval():
-    world = guesses.prompts(np.random.default_rng(0), 12)
+    world = point_estimates.prompts(np.random.default_rng(0), 12)
     honoured, ignored = (recommend(**world.log | {"cluster": clusters}) for clusters in (world.log["cluster"], None))
     widths = [np.mean([rating.upper - rating.lower for rating in found.ratings]) for found in (honoured, ignored)]
     assert widths[0] > 1.3 * widths[1]
 
 
-def test_the_same_log_and_seed_give_the_same_guess():
+def test_the_same_log_and_seed_give_the_same_point_estimate():
     log = played(rng := np.random.default_rng(0), rated(rng, 5, 0.2), 10)
     assert recommend(**log) == recommend(**log)
     assert recommend(**log, seed=1).ratings != recommend(**log).ratings
 
 
-def test_the_guess_is_written_only_if_asked_for_and_has_its_own_certificate(sirv):
+def test_the_point_estimate_is_written_only_if_asked_for_and_has_its_own_certificate(sirv):
     save_wins()
     usual = json.loads(sirv("recommend", *WINS, "--out", "usual.csv", "--json").stdout)
     asked = json.loads(sirv("recommend", *WINS, "--out", "guess.yaml", "--candidate", "guess", "--json").stdout)
-    guess = usual["best_guess"]
-    assert asked["strategies"] == guess["strategies"] != usual["strategies"]
-    assert asked["best_guess"] == guess
+    estimate = usual["best_guess"]
+    assert asked["strategies"] == estimate["strategies"] != usual["strategies"]
+    assert asked["best_guess"] == estimate
     assert "--candidate guess" in usual["notes"][-1]
     assert "--candidate guess" not in " ".join(asked["notes"])
     options = {"matrix": True, "symmetric": True, "wins": True}
-    for name, certificate in (("usual.csv", usual["certificate"]), ("guess.yaml", guess["certificate"])):
+    for name, certificate in (("usual.csv", usual["certificate"]), ("guess.yaml", estimate["certificate"])):
         assert certify("wins.csv", **options, deployment=name).certificate == pytest.approx(certificate)
     assert usual["status"] == "uncertified"
-    assert usual["certificate"] < guess["certificate"] == asked["certificate"]
+    assert usual["certificate"] < estimate["certificate"] == asked["certificate"]
     assert usual["top_rated"]["action"] == NAMES[0]
     assert usual["top_rated"]["beaten_by"] == "paper"
     assert usual["top_rated"]["gap"]["lower"] < 0.25 < usual["top_rated"]["gap"]["upper"]
@@ -111,7 +113,7 @@ def test_the_answer_leads_with_what_was_asked(sirv):
     assert "<b>" not in page
 
 
-def test_a_certified_tournament_has_ratings_but_no_guess(sirv, refused):
+def test_a_certified_tournament_has_ratings_but_no_point_estimate(sirv, refused):
     save_wins(games=100_000)
     found = json.loads(sirv("recommend", *WINS, "--max-gap", 0.05, "--json").stdout)
     assert found["status"] == "certified"
@@ -123,7 +125,7 @@ def test_a_certified_tournament_has_ratings_but_no_guess(sirv, refused):
     assert "no point estimate is needed" in refused("recommend", *WINS, "--max-gap", 0.05, "--candidate", "guess")
 
 
-def test_there_is_no_guess_for_exact_payoffs_or_too_large_a_game(monkeypatch):
+def test_there_is_no_point_estimate_for_exact_payoffs_or_too_large_a_game(monkeypatch):
     log = {"actions": [[0, 0], [0, 1], [1, 0]], "payoffs": [0.2, 0.5, 0.4]}
     assert recommend(**log).best_guess
     assert recommend(**log, exact=True).ratings is None

@@ -10,7 +10,7 @@ from scipy.special import expit, log_expit
 
 from sirv_cli import recommend
 from sirv_cli.analysis.bounds.sample import Sample
-from sirv_cli.analysis.guess import elo
+from sirv_cli.analysis.estimation import elo
 from sirv_cli.game.roles import RoleSpace
 
 pytestmark = pytest.mark.usefixtures("with_a_short_chain")
@@ -116,7 +116,7 @@ def test_the_public_votes_get_evalicas_leader(external):
 
 
 @pytest.mark.parametrize("are_results", [True, False])
-def test_the_floor_on_a_ratings_variance(are_results):
+def test_the_lower_bound_on_a_ratings_variance(are_results):
     """Two players draw 60 games. Their ratings are half of a lead whose information is 60 / 4."""
     space = RoleSpace((2,), (2,), 1.0)
     found = elo.fit_elo(Sample(space, np.array([0, 60.0, 0]), np.full(4, 0.5), np.zeros(4)), None, are_results)

@@ -7,18 +7,25 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from sirv_cli.analysis.answers.certification import BEST_GUESS, Approximation, BestGuess, GuessedGain, Rating, TopRated
+from sirv_cli.analysis.answers.certification import (
+    POINT_ESTIMATE_SOURCE,
+    Approximation,
+    BestGuess,
+    GuessedGain,
+    Rating,
+    TopRated,
+)
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.standings import standings
 from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
-from sirv_cli.analysis.guess import plausible_games
-from sirv_cli.analysis.guess.best_guess import COVERAGE, Posterior, Spread, connected_groups, gap_of
-from sirv_cli.analysis.guess.elo import Elo, fit_elo
+from sirv_cli.analysis.estimation import plausible_games
+from sirv_cli.analysis.estimation.elo import Elo, fit_elo
+from sirv_cli.analysis.estimation.posterior import COVERAGE, Posterior, Spread, connected_groups, gap_of
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import quote
 
-GUESS = "guess"  # the value of --candidate
+POINT_ESTIMATE_OPTION = "guess"  # the value of --candidate
 SHOWN_GROUPS = 3
 FORECAST_GAMES = 5
 SINGLE_PRECISION = 1e-6  # of the range; the plausible games cannot tell a smaller gain from 0
@@ -32,13 +39,13 @@ TOO_LARGE = (
 )
 
 
-def is_guess(candidate: object) -> bool:
+def asks_for_point_estimate(candidate: object) -> bool:
     """Return whether this value of --candidate asks for the point estimate."""
-    return str(candidate).strip().casefold() == GUESS
+    return str(candidate).strip().casefold() == POINT_ESTIMATE_OPTION
 
 
 @dataclass(frozen=True)
-class Guesser:
+class Estimator:
     """Nothing is drawn until something is asked for, and then only once."""
 
     findings: Findings
@@ -48,7 +55,7 @@ class Guesser:
     must_rate: bool = False  # whether ratings were asked for, even of a game that is certified
 
     @property
-    def why_no_guess(self) -> str:
+    def why_no_point_estimate(self) -> str:
         """Empty if there is a point estimate."""
         if self._is_exact:
             return "With --exact the payoffs are known, so there is nothing to estimate."
@@ -75,33 +82,35 @@ class Guesser:
     @property
     def some_plausible_games(self) -> Floats | None:
         """(games, S) a few draws that lie far apart in the chain; None if there is no point estimate."""
-        if self.why_no_guess:
+        if self.why_no_point_estimate:
             return None
         return self._posterior.draws[:: plausible_games.DRAWS // FORECAST_GAMES].astype(np.float64)
 
     @cached_property
     def candidate(self) -> Scored:
         """The point estimate with the any-time bounds, which hold however a deployment was chosen."""
-        strategies = self._posterior.best_guess
-        proposal = Proposal(BEST_GUESS, self.findings.log.space.product(strategies), strategies=strategies)
+        strategies = self._posterior.point_estimate
+        proposal = Proposal(POINT_ESTIMATE_SOURCE, self.findings.log.space.product(strategies), strategies=strategies)
         return next(score([proposal], self.anytime))
 
     @cached_property
-    def best_guess(self) -> BestGuess | None:
-        if self.why_no_guess:
+    def point_estimate(self) -> BestGuess | None:
+        if self.why_no_point_estimate:
             return None
         game, unit, chosen = self.findings.game, self.findings.unit, self.candidate
-        gains = self._gains(self._posterior.best_guess)
+        gains = self._gains(self._posterior.point_estimate)
         bounds = self.anytime.gains(chosen.proposal.deployment[None], np.array([chosen.certificate]))
         lower_bounds, upper_bounds = bounds.lower[0], bounds.upper[0]
         gains = np.clip(gains, lower_bounds, upper_bounds)  # no estimate may contradict what is proved
-        spread, ties, shares = np.array(Spread.of(gains)), self._posterior.ties, self._posterior.best_guess
+        spread, ties, shares = np.array(Spread.of(gains)), self._posterior.ties, self._posterior.point_estimate
         if np.allclose(ties.equalise(shares), shares):
             spread = np.clip([ties.equalise(values) for values in spread], lower_bounds, upper_bounds)
         numbers = unit * np.array([*spread, lower_bounds, upper_bounds]).T
         listed = [GuessedGain(*names, *spread) for names, spread in zip(game.deviations, numbers.tolist(), strict=True)]
         listed.sort(key=lambda gain: -gain.estimate)
-        return BestGuess(game.by_label(self._posterior.best_guess), unit * chosen.certificate, self._gap(gains), listed)
+        return BestGuess(
+            game.by_label(self._posterior.point_estimate), unit * chosen.certificate, self._gap(gains), listed
+        )
 
     def _gains(self, strategies: Floats) -> Floats:
         gains = self._posterior.gains(strategies)
@@ -119,7 +128,7 @@ class Guesser:
     @cached_property
     def ratings(self) -> list[Rating] | None:
         """Each role's strategies, best first; None unless there is a point estimate or two interchangeable players."""
-        is_wanted = self.must_rate or not self.why_no_guess or self.findings.log.space.players == (2,)
+        is_wanted = self.must_rate or not self.why_no_point_estimate or self.findings.log.space.players == (2,)
         if self.why_no_ratings or not is_wanted:
             return None
         game, (origin, unit) = self.findings.game, self.findings.tallied.options.origin_and_unit
@@ -196,4 +205,4 @@ class Guesser:
             return [
                 "Some Elo ratings would be infinite, so at most one draw was spread over each such strategy's pairs."
             ]
-        return [TOO_LARGE] if self.why_no_guess == TOO_LARGE else []
+        return [TOO_LARGE] if self.why_no_point_estimate == TOO_LARGE else []

@@ -18,8 +18,8 @@ from scipy.special import expit
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.fits import others_counts
-from sirv_cli.analysis.guess.elo import as_win_rate, by_pair, win_margin
-from sirv_cli.analysis.guess.rating_prior import choose_coupling, find_ladders, fit_with_learnt_spread
+from sirv_cli.analysis.estimation.elo import as_win_rate, by_pair, win_margin
+from sirv_cli.analysis.estimation.rating_prior import choose_coupling, find_ladders, fit_with_learnt_spread
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
 from sirv_cli.game.roles import RoleSpace
 

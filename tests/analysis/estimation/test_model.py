@@ -9,10 +9,10 @@ from scipy.special import expit
 
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
-from sirv_cli.analysis.guess import plausible_games as model
-from sirv_cli.analysis.guess.best_guess import Posterior, Spread, gap_of
-from sirv_cli.analysis.guess.rating_prior import fit_with_learnt_spread
-from sirv_cli.analysis.guess.ties import Ties
+from sirv_cli.analysis.estimation import plausible_games as model
+from sirv_cli.analysis.estimation.posterior import Posterior, Spread, gap_of
+from sirv_cli.analysis.estimation.rating_prior import fit_with_learnt_spread
+from sirv_cli.analysis.estimation.ties import Ties
 from sirv_cli.game.roles import RoleSpace
 
 

@@ -6,7 +6,7 @@ from scipy.special import expit, log_expit, logsumexp
 from scipy.stats import multivariate_normal
 
 from sirv_cli import recommend
-from sirv_cli.analysis.guess import rating_prior
+from sirv_cli.analysis.estimation import rating_prior
 
 WINS = {"matrix": True, "wins": True, "symmetric": True}
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sirv_cli.analysis.guess.elo import bradley_terry, log_likelihood
+from sirv_cli.analysis.estimation.elo import bradley_terry, log_likelihood
 from sirv_cli.arrays import Floats, Ints
 
 SPREAD_ROUNDS = 8

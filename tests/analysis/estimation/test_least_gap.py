@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from sirv_cli.analysis.guess.best_guess import ManyGames, least_expected_gap
+from sirv_cli.analysis.estimation.posterior import ManyGames, least_expected_gap
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 

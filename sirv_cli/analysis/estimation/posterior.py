@@ -15,8 +15,8 @@ from scipy.special import gammaln
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.deployment.fits import others_counts
-from sirv_cli.analysis.guess.plausible_games import Draws, draw_plausible_games
-from sirv_cli.analysis.guess.ties import Ties
+from sirv_cli.analysis.estimation.plausible_games import Draws, draw_plausible_games
+from sirv_cli.analysis.estimation.ties import Ties
 from sirv_cli.analysis.solvers import learning
 from sirv_cli.analysis.solvers.nash import BRIEF, find_nash_equilibrium
 from sirv_cli.arrays import Bools, Floats, Ints
@@ -198,7 +198,7 @@ class Posterior:
         return self.ties.equalise(np.concatenate(shares))
 
     @cached_property
-    def best_guess(self) -> Floats:
+    def point_estimate(self) -> Floats:
         """(A,) the strategies of least expected gap. Tied ones get equal shares, unless players must agree on one."""
         space, half = self.sample.space, len(self.draws) // 2
         strategies = least_expected_gap(space, self.draws[:half])
