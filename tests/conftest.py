@@ -55,7 +55,7 @@ def refused(sirv):
 @pytest.fixture
 def without_point_estimate(monkeypatch):
     """For tests of bounds and files: the point estimate would take most of their time, and decides nothing in them."""
-    monkeypatch.setattr("sirv_cli.analysis.estimation.plausible_games.is_within_limits", lambda space: False)
+    monkeypatch.setattr("sirv_cli.analysis.estimation.model.is_within_limits", lambda space: False)
 
 
 @pytest.fixture

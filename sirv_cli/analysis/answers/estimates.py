@@ -19,7 +19,7 @@ from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.standings import standings
 from sirv_cli.analysis.bounds.combined import Bounds
 from sirv_cli.analysis.deployment.candidates import Proposal, Scored, score
-from sirv_cli.analysis.estimation import plausible_games
+from sirv_cli.analysis.estimation import model, plausible_games
 from sirv_cli.analysis.estimation.elo import Elo, fit_elo
 from sirv_cli.analysis.estimation.posterior import COVERAGE, Posterior, Spread, connected_groups, gap_of
 from sirv_cli.arrays import Floats
@@ -34,8 +34,8 @@ LADDER_WARNING = (
     "chain of games, so their spread can be far off, and the 95% intervals can hold less than half of the time."
 )
 TOO_LARGE = (
-    f"There is no point estimate for a game of over {plausible_games.MAX_SLOTS:,} slots, or over "
-    f"{plausible_games.MAX_TERMS:,} terms for one player."
+    f"There is no point estimate for a game of over {model.MAX_SLOTS:,} slots, or over "
+    f"{model.MAX_TERMS:,} terms for one player."
 )
 
 
@@ -61,7 +61,7 @@ class Estimator:
             return "With --exact the payoffs are known, so there is nothing to estimate."
         if self.is_certified:
             return "A deployment is certified, so no point estimate is needed."
-        return "" if plausible_games.is_within_limits(self.findings.log.space) else TOO_LARGE
+        return "" if model.is_within_limits(self.findings.log.space) else TOO_LARGE
 
     @property
     def why_no_ratings(self) -> str:
@@ -69,7 +69,7 @@ class Estimator:
         space = self.findings.log.space
         if self._is_exact and space.players != (2,):
             return "An exact table is rated only for two interchangeable players."
-        return "" if plausible_games.is_within_limits(space) else TOO_LARGE
+        return "" if model.is_within_limits(space) else TOO_LARGE
 
     @cached_property
     def _posterior(self) -> Posterior:
@@ -181,7 +181,7 @@ class Estimator:
         found = self._describe_groups()
         if self.ratings and self._elo and not self._elo.is_converged:
             found.append("The fit of the Elo ratings did not converge, so they may be wrong.")
-        if self.ratings and not self._is_exact and plausible_games.is_ladder(self.findings.log.whole):
+        if self.ratings and not self._is_exact and model.is_ladder(self.findings.log.whole):
             found.append(LADDER_WARNING)
         return found
 

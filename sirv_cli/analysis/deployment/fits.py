@@ -2,7 +2,7 @@
 
 Rank k is, for each action, a polynomial of degree k - 1 in the other players' counts. With a constant sum, rank 1
 is a difference of two ratings. `method/fit.py` stays apart, since it must give the paper's digits for whole batches of
-logs. `estimation/plausible_games.py` has a prior that it learns, and draws games where this fits one.
+logs. `estimation/model.py` has a prior that it learns, and draws games where this fits one.
 """
 
 from collections.abc import Sequence

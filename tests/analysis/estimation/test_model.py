@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from sirv_cli.analysis.bounds.bootstrap import SlotVisits
 from sirv_cli.analysis.bounds.sample import Sample
-from sirv_cli.analysis.estimation import plausible_games as model
+from sirv_cli.analysis.estimation import gibbs, model, plausible_games
 from sirv_cli.analysis.estimation.posterior import Posterior, Spread, gap_of
 from sirv_cli.analysis.estimation.rating_prior import fit_with_learnt_spread
 from sirv_cli.analysis.estimation.ties import Ties
@@ -29,10 +29,10 @@ def tournament(ratings, rows, total=1.0, share=1.0):
 
 
 class Quiet:
-    """A generator whose every draw is its mean, or a set number of deviations above it."""
+    """A generator whose every draw is its mean, or a set number of deviations above it; and whose uniform draw is set."""
 
-    def __init__(self, deviations=0.0):
-        self.deviations = deviations
+    def __init__(self, deviations=0.0, uniform=0.5):
+        self.deviations, self.uniform = deviations, uniform
 
     def standard_normal(self, size):
         return np.full(size, self.deviations)
@@ -44,7 +44,7 @@ class Quiet:
         return weights / weights.sum()
 
     def random(self, size, dtype=float):
-        return np.full(size, 0.5, dtype)
+        return np.full(size, self.uniform, dtype)
 
 
 @pytest.mark.parametrize("players", [(1, 1), (2, 1), (3,), (1, 1, 1)])
@@ -85,8 +85,8 @@ def test_a_tournaments_regression_is_the_tangent_of_the_rating_model():
 @pytest.mark.parametrize("dense_work", [0, 10**9])
 @pytest.mark.parametrize("coupled", [False, True])
 def test_the_terms_are_drawn_from_the_posterior_of_a_weighted_regression(coupled, dense_work, monkeypatch):
-    monkeypatch.setattr(model, "DENSE_WORK", dense_work)
-    monkeypatch.setattr(model, "DENSE_SHARE", 1)
+    monkeypatch.setattr(gibbs, "DENSE_WORK", dense_work)
+    monkeypatch.setattr(gibbs, "DENSE_SHARE", 1)
     rng = np.random.default_rng(0)
     design, targets, weights = rng.normal(size=(6, 3)), rng.normal(size=5), rng.uniform(1, 9, 5)
     coupling = np.array([[2.0, -1, 0], [-1, 2, -1], [0, -1, 2]]) if coupled else None
@@ -96,21 +96,25 @@ def test_the_terms_are_drawn_from_the_posterior_of_a_weighted_regression(coupled
     precision = design[:5].T * weights @ design[:5] + prior
     mean = np.linalg.solve(precision, design[:5].T @ (weights * targets))
 
-    terms = model._Terms(part, np.arange(6) < 5)
+    terms = gibbs.Terms(part, np.arange(6) < 5)
     np.testing.assert_allclose(terms.redraw(targets, weights, Quiet()), design[:5] @ mean)
     squares = mean @ coupling @ mean if coupled else mean[1:] @ mean[1:]
-    assert terms._variances[1] == pytest.approx((0.09 + squares) / (1 + groups.sum()))
-    terms = model._Terms(part, np.arange(6) < 5)
+    learnt = (0.09 + squares) / (1 + groups.sum())  # the variance of the terms, which the next draw uses
+    next_prior = coupling / learnt if coupled else np.diag([1 / 1.4**2, 1 / learnt, 1 / learnt])
+    next_mean = np.linalg.solve(precision - prior + next_prior, design[:5].T @ (weights * targets))
+    np.testing.assert_allclose(terms.redraw(targets, weights, Quiet()), design[:5] @ next_mean)
+    terms = gibbs.Terms(part, np.arange(6) < 5)
     terms.redraw(targets, weights, Quiet(1.0))
     deviation = np.linalg.solve(np.linalg.cholesky(precision).T, np.ones(3))
     np.testing.assert_allclose(terms.fit(), design @ (mean + deviation))
 
 
-def test_one_sweep_of_the_chain():
+@pytest.mark.parametrize("uniform", [0.15, 0.3, 0.5])
+def test_one_sweep_of_the_chain(uniform):
     space, rows = RoleSpace((1,), (4,)), np.array([40.0, 10, 200, 0])
     sample = replace(sample_of(space, np.array([0.3, 0.5, 0.9, 0.5]), rows, share=0.4), rounding=0.006)
     (part,) = model.regressions(sample)
-    chain, (rows, observed, m2) = model._Chain(sample, [part], Quiet(0.5)), (rows[:3], sample.mean[:3], sample.m2[:3])
+    rows, observed, m2 = rows[:3], sample.mean[:3], sample.m2[:3]
 
     level = part.offsets[0]
     pulled = (rows * observed + 20 * level) / (rows + 20)
@@ -119,58 +123,66 @@ def test_one_sweep_of_the_chain():
     shares = (m2 + 20 * shapes * share) / (rows * observed * (1 - observed) + 20 * shapes)
     noise = shares * shapes / rows + 0.006**2 / 3
     assert share < 1
-    assert chain._noise_variances() == pytest.approx(noise)
 
     odds = stats.norm.pdf(observed, level, np.sqrt(part.effect_spreads[:, None] ** 2 + noise))
-    medians = (odds.cumsum(axis=0) < odds.sum(axis=0) / 2).sum(axis=0)
-    variances = part.effect_spreads[medians] ** 2
-    chain.advance()
-    fitted = level + model._Terms(part, sample.rows > 0).redraw(observed - level, 1 / (variances + noise), Quiet(0.5))
+    components = (odds.cumsum(axis=0) < odds.sum(axis=0) * uniform).sum(axis=0)
+    variances = part.effect_spreads[components] ** 2
+    terms = gibbs.Terms(part, sample.rows > 0)
+    fitted = level + terms.redraw(observed - level, 1 / (variances + noise), Quiet(0.5))
     precision = 1 / variances + 1 / noise
     means = (fitted / variances + observed / noise) / precision + 0.5 / np.sqrt(precision)
-    weights = (1 + np.bincount(medians, minlength=5)) / 8
-    unseen = level + chain._terms[0].fit()[3] + 0.5 * part.effect_spreads[np.searchsorted(weights.cumsum(), 0.5)]
-    assert len(set(medians)) > 1
+    weights = (1 + np.bincount(components, minlength=5)) / 8
+    unseen = level + terms.fit()[3] + 0.5 * part.effect_spreads[np.searchsorted(weights.cumsum(), uniform)]
+
+    chain = gibbs.Chain(sample, [part], Quiet(0.5, uniform))
+    chain.advance()
+    assert len(set(components)) > 1
     assert chain.game() == pytest.approx([*means, unseen])
-
-
-def test_components_are_chosen_in_proportion_to_their_odds():
-    chosen = model._choose(np.tile(np.array([[1], [6], [3]], np.float32), 20_000), np.random.default_rng(0))
-    assert np.bincount(chosen) / 20_000 == pytest.approx([0.1, 0.6, 0.3], abs=0.01)
 
 
 @pytest.mark.parametrize("total", [0.6, 1.5])
 def test_plausible_tournaments_keep_their_sum_and_their_range(total, monkeypatch):
-    monkeypatch.setattr(model, "DRAWS", 40)
-    monkeypatch.setattr(model, "SETTLING_STEPS", 10)
+    monkeypatch.setattr(plausible_games, "DRAWS", 40)
+    monkeypatch.setattr(plausible_games, "SETTLING_STEPS", 10)
     sample = tournament(np.array([-6.0, 0, 6]), 2, total, share=0)
-    draws = model.draw_plausible_games(sample, None, np.random.default_rng(0))
+    draws = plausible_games.draw_plausible_games(sample, None, np.random.default_rng(0))
     np.testing.assert_allclose(draws + draws[:, sample.space.opposite_slots], total, atol=1e-6)
     assert (draws.min(), draws.max()) == pytest.approx((max(0, total - 1), min(1, total)))
 
 
-def test_a_longer_chain_centres_the_draws_only_if_most_met_the_same_opponents(monkeypatch):
+def test_the_seed_hardly_moves_the_unseen_pairs_if_most_met_the_same_opponents(monkeypatch):
+    monkeypatch.setattr(plausible_games, "DRAWS", 10)
+    monkeypatch.setattr(plausible_games, "SETTLING_STEPS", 10)
     full = tournament(np.linspace(-1, 1, 5), 400)
     star = full.within(full.space.counts.toarray()[:, 0] > 0)
-    sweeps = [model._sweeps_per_draw(sample) for sample in (full, star, tournament(np.zeros(2), 9))]
-    assert sweeps == [1, 12, 1]
-    assert model._sweeps_per_draw(sample_of(RoleSpace((2,), (5,)), star.mean, star.counts)) == 1
-    monkeypatch.setattr(model, "DRAWS", 10)
-    draws = model.draw_plausible_games(star, None, np.random.default_rng(0))
-    np.testing.assert_allclose(draws.mean(axis=0)[star.rows > 0], star.mean[star.rows > 0], atol=0.02)
+    draws = np.array(
+        [plausible_games.draw_plausible_games(star, None, np.random.default_rng(seed)) for seed in range(8)]
+    )
+    seen, unseen = star.rows > 0, (star.rows == 0) & (full.rows > 0)
+    np.testing.assert_allclose(draws[0].mean(axis=0)[seen], star.mean[seen], atol=0.02)
+    of_independent_draws = draws[..., unseen].var(axis=1, ddof=1).mean() / 10
+    assert draws[..., unseen].mean(axis=1).var(axis=0, ddof=1).mean() < of_independent_draws / 2
 
 
-def test_clusters_add_the_variance_that_independent_slots_would_miss():
+def added_by_clusters(sample, visits):
+    with_clusters, without = (
+        plausible_games.draw_plausible_games(sample, given, np.random.default_rng(0)) for given in (visits, None)
+    )
+    return with_clusters - without
+
+
+@pytest.mark.slow
+def test_clusters_add_the_variance_that_independent_slots_would_miss(monkeypatch):
     """Each of 12 clusters moves all three slots of the first action alike, and those of the second not at all."""
-    space, luck = RoleSpace((1, 1), (2, 3)), 0.1 * (-1.0) ** np.arange(12)
+    space, effects = RoleSpace((1, 1), (2, 3)), 0.1 * (-1.0) ** np.arange(12)
     slots = np.flatnonzero(space.slot_actions < 2)
-    means = 0.5 + np.outer(luck, space.slot_actions[slots] == 0).ravel()
+    means = 0.5 + np.outer(effects, space.slot_actions[slots] == 0).ravel()
     visits = SlotVisits(np.arange(12).repeat(6), np.tile(slots, 12), means, np.ones(72))
-    draws = np.full((20_000, 12), 0.5, np.float32)
-    model._add_cluster_luck(draws, sample_of(space, np.full(12, 0.5), 12.0), visits, np.random.default_rng(0))
-    missed = luck.var(ddof=1) / 12 - 0.01 / 36
-    assert draws[:, space.slot_actions == 0].var(axis=0) == pytest.approx([missed * 11 / 9] * 3, rel=0.05)  # Student's
-    assert (draws[:, space.slot_actions > 0] == 0.5).all()
+    monkeypatch.setattr(plausible_games, "DRAWS", 3_000)
+    added = added_by_clusters(sample_of(space, np.full(12, 0.5), 1e6), visits)
+    missed = effects.var(ddof=1) / 12 - 0.01 / 36
+    assert added[:, space.slot_actions == 0].var(axis=0) == pytest.approx([missed * 11 / 9] * 3, rel=0.1)  # Student's
+    assert added[:, space.slot_actions > 0] == pytest.approx(0, abs=1e-4)
 
 
 def test_estimates_are_read_off_the_draws():
@@ -191,15 +203,15 @@ def test_the_learnt_spread_of_ratings_is_that_of_the_normal_approximation():
     assert found.std() / ratings.std() == pytest.approx(kept, abs=0.03)
 
 
-def test_a_clusters_luck_keeps_the_sum_of_a_tournament_and_one_cluster_adds_none():
-    sample, rng = tournament(np.zeros(3), 4), np.random.default_rng(0)
+@pytest.mark.usefixtures("with_a_short_chain")
+def test_a_clusters_effect_keeps_the_sum_of_a_tournament_and_one_cluster_adds_none():
+    sample = tournament(np.zeros(3), 1e6)
     slots = np.flatnonzero(sample.rows)
     means = 0.5 + np.outer([0.2, -0.2] * 2, tournament(np.array([1.0, 0, 0]), 1).mean[slots] - 0.5).ravel()
     for clusters, moves in ((np.arange(4).repeat(6), True), (np.zeros(24, int), False)):
-        draws = np.full((50, 9), 0.5, np.float32)
-        model._add_cluster_luck(draws, sample, SlotVisits(clusters, np.tile(slots, 4), means, np.ones(24)), rng)
-        np.testing.assert_allclose(draws + draws[:, sample.space.opposite_slots], 1, atol=1e-6)
-        assert (draws != 0.5).any() == moves
+        added = added_by_clusters(sample, SlotVisits(clusters, np.tile(slots, 4), means, np.ones(24)))
+        np.testing.assert_allclose(added + added[:, sample.space.opposite_slots], 0, atol=1e-6)
+        assert added.any() == moves
 
 
 @pytest.mark.usefixtures("with_a_short_chain")

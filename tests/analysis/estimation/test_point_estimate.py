@@ -11,7 +11,7 @@ import pytest
 from benchmarks import point_estimates
 from benchmarks.tournaments import played, rated
 from sirv_cli import certify, recommend
-from sirv_cli.analysis.estimation import plausible_games
+from sirv_cli.analysis.estimation import model
 
 WINS = "wins.csv", "--matrix", "--symmetric", "--wins"
 NAMES = ["<b>rock</b>", "paper", "scissors", "sponge"]
@@ -129,7 +129,7 @@ def test_there_is_no_point_estimate_for_exact_payoffs_or_too_large_a_game(monkey
     log = {"actions": [[0, 0], [0, 1], [1, 0]], "payoffs": [0.2, 0.5, 0.4]}
     assert recommend(**log).best_guess
     assert recommend(**log, exact=True).ratings is None
-    monkeypatch.setattr(plausible_games, "MAX_SLOTS", 7)
+    monkeypatch.setattr(model, "MAX_SLOTS", 7)
     found = recommend(**log)
     assert found.best_guess is found.ratings is None
     assert "There is no point estimate" in found.notes[-1]
