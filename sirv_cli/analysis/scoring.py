@@ -148,7 +148,7 @@ def judge_answers(
             sample, visits = game.in_clusters(rng, log.plays.astype(np.int64), question.clusters)
             sizes = np.full(question.clusters, log.plays.sum() / question.clusters)
             log = SplitLog(sample, Sample.empty(space), Clusters(sizes, log.plays))
-        judge, per_slot = _Judge(game, log, max_gap), Bounds(space, maurer_pontil_intervals(log.whole, delta))
+        judge, per_slot = Judge(game, log, max_gap), Bounds(space, maurer_pontil_intervals(log.whole, delta))
         found = shortlist(log, Goal(max_gap, delta, ranks, adaptive=bool(question.clusters))).candidates
         recommended, uniform = judge.judge(found), None
         if question.bootstrap:
@@ -166,7 +166,9 @@ def judge_answers(
 
 
 @dataclass(frozen=True)
-class _Judge:
+class Judge:
+    """A judge compares the bounds from one log with the true game."""
+
     game: TrueGame
     log: SplitLog
     max_gap: float

@@ -1,8 +1,6 @@
 """sirv explore"""
 
-import time
 import warnings
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -23,10 +21,8 @@ from sirv_cli.cli.options import (
     Verbose,
 )
 from sirv_cli.cli.signals import handle_signals
-from sirv_cli.cli.terminal import note, say, say_warnings_or_json, warn
+from sirv_cli.cli.terminal import say, say_warnings_or_json, throttle_progress, warn
 from sirv_cli.errors import RESUME
-
-SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # seconds between lines of progress
 
 
 def explore(
@@ -76,7 +72,7 @@ def explore(
             out=out,
             html=html,
             ratings=ratings,
-            progress=_throttle_progress(),
+            progress=throttle_progress(),
         )
     if say_warnings_or_json(result, as_json):
         say_recommendation(result, verbose)
@@ -85,16 +81,3 @@ def explore(
         say_written(deployment=out, page=html, ratings=ratings)
         say("The same answer comes from the log by this command, which also takes --bootstrap:")
         say(f"  {result.command}")
-
-
-def _throttle_progress() -> Callable[[str], None]:
-    """Return a function that prints some of the lines that it is given, less often as the run goes on."""
-    began = due = time.monotonic()
-
-    def show(line: str) -> None:
-        nonlocal due
-        if (now := time.monotonic()) >= due:
-            note(line)
-            due = now + min(max(SHORTEST_PAUSE, (now - began) / 10), LONGEST_PAUSE)
-
-    return show

@@ -20,6 +20,7 @@ import typer
 from sirv_cli.errors import InputError, RunError, printable
 
 PROGRESS_SECONDS = 3.0  # work that is over sooner shows no progress
+SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # seconds between lines of progress
 
 PIPED_COLUMNS = 120  # the width when the output is no terminal and COLUMNS is not set
 COLUMN_GAP = 3
@@ -60,6 +61,19 @@ def show_progress(first_step: str = "Starting") -> Iterator[Callable[[str], None
     finally:
         over.set()
         teller.join()
+
+
+def throttle_progress() -> Callable[[str], None]:
+    """Return a function that prints some of the lines that it is given, less often as the run goes on."""
+    began = due = time.monotonic()
+
+    def show(line: str) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            note(line)
+            due = now + min(max(SHORTEST_PAUSE, (now - began) / 10), LONGEST_PAUSE)
+
+    return show
 
 
 @contextmanager

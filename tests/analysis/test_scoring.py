@@ -85,7 +85,7 @@ def test_drawn_samples_have_the_games_means_and_their_noises_scatter():
 def test_the_judge_notices_each_kind_of_false_bound():
     game = TrueGame(RoleSpace((1,), (3,)), np.array([0.5, 0.7, 0.2]))
     sample = Sample(game.space, np.full(3, 400.0), game.payoffs, np.full(3, 4.0))
-    judge, proposal = scoring._Judge(game, SplitLog(sample, sample), 0.25), Proposal("first", np.eye(3)[0])
+    judge, proposal = scoring.Judge(game, SplitLog(sample, sample), 0.25), Proposal("first", np.eye(3)[0])
 
     def scored(error=(0, 0, 0)):
         centres = game.payoffs + error

@@ -1,13 +1,12 @@
 """How much the terminal gets: of a run's progress, of a report's tables, and of an answer."""
 
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from sirv_cli.cli import progress, terminal
-from sirv_cli.cli.explore import _throttle_progress
-from sirv_cli.cli.report import _show_tables
 from sirv_cli.tables.markup import Number, Table
 from tests.helpers import SMALL, SMALL_CONFIGURATIONS, write
 
@@ -24,8 +23,8 @@ def test_a_log_file_gets_a_line_of_progress_every_ten_seconds(monkeypatch, capsy
 def test_explore_prints_its_progress_less_often_as_it_goes_on(monkeypatch, capsys):
     times = [0, 0.5, 1, 100, 109, 110, 1_000, 1_029, 1_030]
     clock = (500 + now for now in [0, *times])
-    monkeypatch.setitem(_throttle_progress.__globals__, "time", SimpleNamespace(monotonic=clock.__next__))
-    show = _throttle_progress()
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=clock.__next__))
+    show = terminal.throttle_progress()
     for now in times:
         show(str(now))
     assert capsys.readouterr().err.split() == ["0", "1", "100", "110", "1000", "1030"]
@@ -53,12 +52,16 @@ def test_a_dry_run_counts_the_decisions(sirv):
     assert f"({SMALL_CONFIGURATIONS * 9 * 2:,} decisions): 0 done" in shown
 
 
-@pytest.mark.parametrize(("everything", "names"), [(False, ["first", "second"]), (True, None)])
-def test_the_terminal_gets_the_first_tables_that_fit(everything, names, capsys):
+@pytest.mark.parametrize(("flags", "names"), [([], ["first", "second"]), (["--all"], None)])
+def test_the_terminal_gets_the_first_tables_that_fit(flags, names, sirv, monkeypatch):
     sizes = {"tall": 45, "a-designs": 2, "first": 20, "second": 10, "third": 10, "small": 1}
     tables = [Table(name, name, "", [{"Name": "x", "Value": Number(1, "1")}] * rows) for name, rows in sizes.items()]
-    _show_tables(SimpleNamespace(chapters=[SimpleNamespace(title="Study", items=tables)]), everything)
-    titles = [line.removeprefix("Study: ") for line in capsys.readouterr().out.splitlines() if "Study" in line]
+    content = SimpleNamespace(verdict=[], opening=[], problems=[], additions=SimpleNamespace(text=[]))
+    content.chapters = [SimpleNamespace(title="Study", items=tables)]
+    written = SimpleNamespace(_content=content, folder=Path("report"), page="report.html")
+    monkeypatch.setattr("sirv_cli.api.report.report", lambda *arguments, **options: written)
+    lines = sirv("report", "results", *flags).stdout.splitlines()
+    titles = [line.removeprefix("Study: ") for line in lines if "Study" in line]
     assert titles == (names or list(sizes))
 
 

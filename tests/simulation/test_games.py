@@ -176,9 +176,10 @@ def test_a_tournament_is_logistic_in_the_skills_and_the_cycles():
 
 
 def test_a_symmetric_congestion_game_has_every_weight_at_1():
-    rng = generator(0)
-    intercept, slope, curvature = NormalizedCongestion("quadratic", players=4)._draw_latencies(rng)[:, 1]
-    found = NormalizedCongestion("quadratic", players=4).draw_symmetric(generator(0))
+    family, rng = NormalizedCongestion("quadratic", players=4), generator(0)
+    ranges = family.INTERCEPT, family.SLOPE, family.CURVATURE
+    intercept, slope, curvature = (rng.uniform(*ends, family.actions)[1] for ends in ranges)
+    found = family.draw_symmetric(generator(0))
     assert found[1, 2] == pytest.approx(0.9 - 0.8 * (intercept + slope * 0.75 + curvature * 0.75**2))
 
 

@@ -75,7 +75,7 @@ def strategy_tables(result: Certification | Solution, with_ratings: bool = True)
         if not ratings:
             rows.sort(key=lambda row: (-row.gain, -row.share))
         widest = NEARLY_ALL * _widest_bounds(result)
-        columns = rating_columns([row.rating for row in rows if row.rating]) | _gain_columns(rows, widest)
+        columns = rating_columns([row.rating for row in rows if row.rating]) | gain_columns(rows, widest)
         if approximate:
             columns[APPROXIMATE] = [approximate[role, row.action] for row in rows]
         tables.append(StrategyTable(role, rows, columns, any(row.upper - row.lower >= widest for row in rows)))
@@ -155,7 +155,7 @@ def _elo_text(rating: Rating) -> str:
     return f"{rating.elo:z.0f}" + ("" if rating.elo_upper is None else f" \u00b1 {rating.elo_upper - rating.elo:.0f}")
 
 
-def _gain_columns(rows: Sequence[StrategyRow], widest: float) -> dict[str, list[str]]:
+def gain_columns(rows: Sequence[StrategyRow], widest: float) -> dict[str, list[str]]:
     """Return the shares and the gains. Bounds are rounded outwards, all to one number of decimals so that they line up."""
     shares = [f"{row.share:.4f}" if row.share >= 5e-5 else "< 0.0001" if row.share else "0" for row in rows]
     widths = [row.upper - row.lower for row in rows if not ends_meet(row.lower, row.upper)]

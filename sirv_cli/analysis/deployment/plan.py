@@ -114,11 +114,11 @@ class Planner:
 
     def next_rows(self, rows: int) -> Ints:
         """Return, as (C,), new rows for each cell."""
-        return apportion(self._route.shortfalls(rows), rows)
+        return apportion(self.route.shortfalls(rows), rows)
 
     def rows_needed(self) -> int | None:
         """Return an estimate of the further rows that would certify a deployment, to two digits; None if none would."""
-        rows = self._route.rows_needed
+        rows = self.route.rows_needed
         return None if np.isinf(rows) else max(1, round(float(f"{rows:.2g}")))
 
     def forecast(self, plausible_games: Floats | None) -> int | None:
@@ -128,21 +128,21 @@ class Planner:
         also have a few rows of nearly all that the aim reaches; and of all of it, if there are no such games to ask.
         """
         rows = self.rows_needed()
-        is_thin = ((self.log.whole.counts < LEAST_ROWS) & ~self.log.space.known_cells)[self._route.reached]
+        is_thin = ((self.log.whole.counts < LEAST_ROWS) & ~self.log.space.known_cells)[self.route.reached]
         if rows is None or is_thin.mean() > MOST_THIN:
             return None
         if plausible_games is None:
             return None if is_thin.any() else rows
         votes = {True: 0, False: 0}
         for means in plausible_games:
-            needed = replace(self, fits=replace(self.fits, means=means))._route.rows_needed
+            needed = replace(self, fits=replace(self.fits, means=means)).route.rows_needed
             votes[rows / FORECAST_FACTOR <= needed <= rows * FORECAST_FACTOR] += 1
             if 2 * max(votes.values()) > len(plausible_games):
                 break
         return rows if votes[True] > votes[False] else None
 
     @cached_property
-    def _route(self) -> Route:
+    def route(self) -> Route:
         """The route to the deployment that is nearest to being certified; or, once one is, to that of best welfare."""
         space, goal = self.log.space, self.goal
         if space.welfare_varies and not goal.independent and self._stays_certified():
@@ -173,9 +173,9 @@ class Planner:
         safest = self._route_to(self._safest_pure_profile())
         if np.isinf(safest.rows_needed):
             return safest
-        begun = self._route_to(propose_pure_profile(self.best.bounds, self.goal).deployment)
-        is_another = not np.array_equal(begun.aim, safest.aim)
-        return begun if is_another and begun.would_certify(safest.rows_needed) else safest
+        best_so_far = self._route_to(propose_pure_profile(self.best.bounds, self.goal).deployment)
+        is_another = not np.array_equal(best_so_far.aim, safest.aim)
+        return best_so_far if is_another and best_so_far.would_certify(safest.rows_needed) else safest
 
     def _safest_pure_profile(self) -> Floats:
         """Return the pure profile (C,) whose best deviation gains least by the cell means."""

@@ -229,7 +229,7 @@ class RegretSearch:
         values, _ = self._values(strategies, with_slopes=False)
         return values - (self._membership @ (strategies * values))[self.space.owners]
 
-    def _gain_slopes(self, strategies: Floats) -> Floats:
+    def gain_slopes(self, strategies: Floats) -> Floats:
         values, slopes = self._values(strategies, with_slopes=True)
         earned = self._membership * values + (self._membership * strategies) @ slopes
         return slopes - earned[self.space.owners]
@@ -243,7 +243,7 @@ class RegretSearch:
             {
                 "type": "ineq",
                 "fun": lambda v: v[-1] - self.gains(np.maximum(v[:-1], 0)),
-                "jac": lambda v: np.column_stack([-self._gain_slopes(np.maximum(v[:-1], 0)), np.ones(actions)]),
+                "jac": lambda v: np.column_stack([-self.gain_slopes(np.maximum(v[:-1], 0)), np.ones(actions)]),
             },
         ]
         with warnings.catch_warnings(action="ignore"):  # SciPy warns of steps that exceed a bound by a rounding error

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sirv_cli import select, simulate
+from sirv_cli import Assessment, Selector, select, simulate
 from sirv_cli.analysis.answers import rank_findings
 from sirv_cli.method.pooled import PRIOR_ROWS
+from sirv_cli.method.targets import SCOPES
 from tests.helpers import evidence_of
 
 
@@ -35,13 +36,22 @@ def test_a_thin_profile_borrows_the_moments_of_the_lowest_ranks_residuals():
     rng = np.random.default_rng(0)
     profile, payoffs, is_training = rng.choice(4, 40, p=[0.5, 0.3, 0.1, 0.1]), rng.random((40, 2)), np.arange(40) < 20
     evidence = evidence_of((2, 2), profile, payoffs, is_training, np.full(4, 0.25), (1,))
-    fitted, found = evidence.candidates.predictions[0, 0, 0], rank_findings._per_row(evidence)
+    projections = []
+
+    def assess(projected, scope):
+        projections.append(projected.calibration)
+        return Assessment(np.zeros((1, 1)))
+
+    rank_findings.forecast_rows(
+        Selector(assess, needs_support=False), evidence, SCOPES["common+deviation"], np.full((1, 4), 0.25)
+    )
+    fitted, found = evidence.candidates.predictions[0, 0, 0], projections[0]
     seen, paid = profile[~is_training], payoffs[~is_training, 0]
     here, residuals = paid[seen == 1], paid - fitted[seen]
     assert found.mean[0, 0, 1] == pytest.approx((here.sum() + PRIOR_ROWS * fitted[1]) / (len(here) + PRIOR_ROWS))
     for power, moment in ((2, found.m2), (4, found.m4)):
         total = ((here - here.mean()) ** power).sum() + PRIOR_ROWS * (residuals**power).mean()
-        assert moment[0, 0, 1] == pytest.approx(total / (len(here) + PRIOR_ROWS))
+        assert moment[0, 0, 1] / found.counts[0, 1] == pytest.approx(total / (len(here) + PRIOR_ROWS))
 
 
 @pytest.mark.parametrize(

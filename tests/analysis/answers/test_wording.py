@@ -112,12 +112,12 @@ def test_bounds_in_a_table_are_rounded_outwards_and_the_widest_are_left_out():
         StrategyRow("c", 0, 0.1, -0.9, 0.9),
         StrategyRow("d", 0, -0.2, -0.35, 0.07),
     ]
-    assert strategy_tables._gain_columns(rows, widest=1.6) == {
+    assert strategy_tables.gain_columns(rows, widest=1.6) == {
         "Share": ["1.0000", "< 0.0001", "0", "0"],
         "Gain (estimate)": ["0.012", "-0.25", "0.100", "-0.200"],
         "Bounds": ["-0.042 to 0.066", "-0.25", "", "-0.350 to 0.070"],
     }
-    assert "Bounds" not in strategy_tables._gain_columns(rows, widest=0.3)
+    assert "Bounds" not in strategy_tables.gain_columns(rows, widest=0.3)
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,7 @@ from sirv_cli.game.roles import RoleSpace
 from sirv_cli.simulation.families import Tournament
 
 GOAL = Goal(0.05, 0.05, (1,), adaptive=True)
+CHICKEN = np.array([0.6, 0.75, 0.3, 0.1])
 
 
 def planner_for(sample, goal=GOAL):
@@ -28,10 +29,14 @@ def one_player(means, counts):
     return Sample(RoleSpace((1,), (len(means),)), counts, means, counts * means * (1 - means))
 
 
+def route_to(planner, *ends):
+    return Route(planner.log, planner.goal, planner.fits, planner.best.bounds, np.array(ends, dtype=float))
+
+
 def test_shares_follow_the_inverse_square_of_the_room():
     """The first action's rivals have rooms of .1, .2 and .55, and the last one's upper bound already passes."""
     planner = planner_for(one_player([0.6, 0.55, 0.45, 0.1], [100] * 4))
-    route = Route(planner.log, GOAL, planner.fits, planner.best.bounds, np.eye(1, 4))
+    route = route_to(planner, np.eye(4)[0])
     wants = np.array([1 / 0.1**2, 1 / 0.1**2, 1 / 0.2**2, 0.05 / 0.55**2])
     np.testing.assert_allclose(route.shortfalls(1e9) / 1e9, 0.85 * wants / wants.sum() + 0.15 / 4, atol=1e-4)
 
@@ -85,7 +90,7 @@ def test_it_beats_even_logging_and_its_forecast_is_in_the_right_range(seed):
 
 def test_a_forecast_is_the_first_size_that_would_do_and_needs_most_plausible_games_to_agree():
     planner = planner_for(one_player([0.6, 0.55, 0.45], [100] * 3))
-    route, rows = planner._route, planner.rows_needed()
+    route, rows = planner.route, planner.rows_needed()
     assert route.would_certify(route.rows_needed)
     assert not route.would_certify(route.rows_needed / 1.4)
     alike, easier = planner.fits.means, np.array([0.95, 0.1, 0.1])
@@ -96,23 +101,31 @@ def test_a_forecast_is_the_first_size_that_would_do_and_needs_most_plausible_gam
     assert one_thin.forecast(one_thin.fits.means[None]) == one_thin.rows_needed()
 
 
-def test_the_aim_leaves_its_deviations_the_most_room_and_turns_to_welfare_once_it_is_certified():
-    space, chicken = RoleSpace((2,), (2,)), np.array([0.6, 0.75, 0.3, 0.1])
-    thin, full = (planner_for(Sample(space, np.full(3, n), chicken, np.zeros(4))) for n in (60.0, 1e8))
-    assert thin._equilibrium() == pytest.approx([0, 1, 0], abs=1e-6)
-    assert gains_in(space, chicken, chicken).of(full._route.aim[None]).max() == pytest.approx(GOAL.max_gap / 2)
-    alone = replace(full, goal=replace(GOAL, independent=True))._equilibrium()
-    assert alone == pytest.approx(np.array([16, 24, 9]) / 49)  # each swerves 4 times in 7
+def planner_of_chicken(rows, goal=GOAL):
+    """The cells are: both swerve, one does, and neither does."""
+    return planner_for(Sample(RoleSpace((2,), (2,)), np.full(3, rows), CHICKEN, np.zeros(4)), goal)
+
+
+def test_the_aim_leaves_its_deviations_the_most_room():
+    assert planner_of_chicken(15.0).route.ends[-1] == pytest.approx([0, 1, 0], abs=1e-6)
+
+
+def test_the_aim_of_independent_play_is_the_nash_equilibrium():
+    planner = planner_of_chicken(1e8, replace(GOAL, independent=True))
+    assert planner.route.ends[-1] == pytest.approx(np.array([16, 24, 9]) / 49)  # each swerves 4 times in 7
+
+
+def test_the_aim_turns_to_welfare_once_a_deployment_is_certified():
+    planner = planner_of_chicken(1e8)
+    gains = gains_in(planner.log.space, CHICKEN, CHICKEN).of(planner.route.aim[None])
+    assert gains.max() == pytest.approx(GOAL.max_gap / 2)
 
 
 def test_a_certificate_that_planned_rows_would_void_does_not_turn_the_plan_to_welfare():
-    """The rival is .02 behind, but its any-time upper bound is far above the gap."""
-    planner = planner_for(one_player([0.6, 0.58], [100, 100]))
-    pure = replace(planner.best.proposal, deployment=np.array([1.0, 0]))
-    by_held_out_rows = replace(planner, best=replace(planner.best, proposal=pure, certificate=0.04))
-    assert planner.best.certificate > 0.05
-    assert not by_held_out_rows._stays_certified()
-    assert planner_for(one_player([0.6, 0.58], [1e6, 1e6]))._stays_certified()
+    planner = planner_of_chicken(15.0)
+    by_held_out_rows = replace(planner, best=replace(planner.best, certificate=0.04))
+    assert planner.best.certificate > GOAL.max_gap
+    assert by_held_out_rows.route.aim == pytest.approx(planner.route.aim)
 
 
 def test_rows_are_apportioned_by_largest_remainders():
@@ -121,9 +134,7 @@ def test_rows_are_apportioned_by_largest_remainders():
 
 def test_no_number_of_rows_certifies_an_aim_that_the_fit_says_is_no_equilibrium():
     planner = planner_for(one_player([0.6, 0.5, 0.1], [100] * 3))
-    bad, good, either = (
-        Route(planner.log, GOAL, planner.fits, planner.best.bounds, np.eye(3)[ends]) for ends in ([2], [0], [0, 2])
-    )
+    bad, good, either = (route_to(planner, *np.eye(3)[ends]) for ends in ([2], [0], [0, 2]))
     assert bad.rows_needed == np.inf
     assert not bad.would_certify(1e9)
     assert either.would_certify(1e6)
@@ -137,7 +148,8 @@ def test_a_forecast_needs_a_few_rows_of_nearly_every_cell():
 
 
 def test_independent_play_aims_at_the_pure_profile_that_is_safest_for_every_player():
-    space = RoleSpace((1, 1), (2, 2))
-    mean = space.by_slot(np.array([[0.9, 0.5, 0.1, 0.6], [0.5, 0.6, 0.5, 0.6]]))
-    planner = planner_for(Sample(space, np.full(4, 20.0), mean, np.zeros(8)), replace(GOAL, independent=True))
-    assert planner._safest_pure_profile().tolist() == [0, 0, 0, 1]
+    """The first profile is the safest for the first player, but the second player would leave it."""
+    space, payoffs = RoleSpace((1, 1), (4, 4)), np.full((2, 16), 0.5)
+    payoffs[:, 0], payoffs[:, 15] = (0.9, 0.4), 0.6
+    sample = Sample(space, np.full(16, 10.0), space.by_slot(payoffs), np.zeros(32))
+    assert planner_for(sample, replace(GOAL, independent=True)).route.aim == pytest.approx(np.eye(16)[15])

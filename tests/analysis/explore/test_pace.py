@@ -1,7 +1,7 @@
 """How many calls go in a round and in a batch, and what the line of progress says."""
 
-from collections import deque
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ import pytest
 from sirv_cli import RunError
 from sirv_cli.analysis.explore import loop, rounds
 from sirv_cli.analysis.explore.caller import Caller
+from sirv_cli.analysis.explore.simulator_calls import BatchResult, Call, Rules
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.workers.events import IMPORTING, Lost, Waiting
 from tests.analysis.explore import simulators
@@ -38,59 +39,102 @@ def test_the_time_left_is_at_the_pace_so_far(forecast, seconds, monkeypatch):
     assert progress.seconds_left == seconds
 
 
-def caller_after(made, seconds, waiting=0, heard=None, **options):
-    """A caller in a round of calls 0 to 9,999, which stand for themselves."""
-    setup = SimpleNamespace(rules=None, source="c.yaml")
-    folder = SimpleNamespace(round=SimpleNamespace(start=0, stop=10_000, calls=list), setup=setup, count_retry=int)
-    options = {"jobs": 2, "timeout": None, "retries": 0, "on_progress": lambda _, line: heard.append(line)} | options
-    return Caller(folder, None, _made=made, _seconds=seconds, _waiting=deque(range(waiting)), **options)
+def play_round(calls, workers, retries=0):
+    """Make a round of calls on two pretend workers, and return the lines of progress that name no count.
+
+    `workers` is a generator function, which takes batches from its argument and yields what happens to them.
+    """
+    lines = []
+
+    def listed(numbers):
+        return [Call(number, (), number) for number in numbers.tolist()]
+
+    folder = Mock(round=SimpleNamespace(start=0, stop=calls, calls=listed))
+    folder.setup.source = "c.yaml"
+    folder.read_saved_payoffs.return_value = np.full((calls, 1), np.nan)
+    folder.setup.rules = Rules(abs, (0, 1), None)
+
+    def hear(made, line):
+        if made is None:
+            lines.append(line)
+
+    Caller(folder, lambda function, next_batch: workers(next_batch), 2, None, retries, hear).finish_round(calls)
+    return lines
+
+
+def result_of(batch, seconds_a_call):
+    numbers = [call.number for call in batch.calls]
+    return BatchResult(numbers, [[0.5]] * len(numbers), seconds_a_call * len(numbers))
+
+
+def batch_sizes(calls, seconds_a_call):
+    sizes = []
+
+    def workers(next_batch):
+        while batch := next_batch():
+            sizes.append(len(batch.calls))
+            yield result_of(batch, seconds_a_call)
+
+    play_round(calls, workers)
+    return sizes
+
+
+def test_slow_calls_are_sent_one_at_a_time():
+    assert batch_sizes(20, 10.0) == [1] * 20
+
+
+def test_a_batch_grows_until_it_takes_a_moment_and_shrinks_as_the_round_ends():
+    """At 1,024 calls a second, .3 s is 307 calls and .02 s is 20."""
+    sizes = np.array(batch_sizes(8_000, 2**-10))
+    waiting = 8_000 - (sizes.cumsum() - sizes)
+    assert sizes[:5].tolist() == [1, 4, 20, 100, 307]
+    assert sizes[4:-1].tolist() == np.clip(waiting[4:-1] // 8, 20, 307).tolist()
+    assert sizes.sum() == 8_000
 
 
 @pytest.mark.parametrize(
-    ("made", "seconds", "waiting", "size"),
+    ("has_returned", "steps", "line"),
     [
-        (0, 0, 900, 1),
-        (5, 50, 900, 1),
-        (1_000, 1, 8_000, 300),
-        (1_000, 1, 800, 100),
-        (1_000, 1, 80, 20),
-        (3, 1e-3, 80, 12),
+        (True, [(4, 9.0), (20_000, 99.0)], ""),
+        (
+            True,
+            [(4, 2.0), (5, 11.0)],
+            "the call with actions () and seed 5 has run for 11 s, where the others took 0.5 s on average",
+        ),
+        (False, [(4, 19.0)], ""),
+        (False, [(4, 21.0)], "the call with actions () and seed 4 has run for 21 s"),
+        (False, [(IMPORTING, 4.0)], "importing the simulator has taken 4 s"),
     ],
 )
-def test_a_batch_takes_a_moment_and_shrinks_as_the_round_ends(made, seconds, waiting, size):
-    assert caller_after(made, seconds, waiting)._next_batch().calls == list(range(size))
+def test_a_slow_call_is_named_and_warned_of_once(has_returned, steps, line, recwarn):
+    def workers(next_batch):
+        if has_returned:
+            yield result_of(next_batch(), 0.5)
+        yield from [Waiting(steps)] * 2
 
-
-@pytest.mark.parametrize(
-    ("made", "steps", "line"),
-    [
-        (10, [(4, 9.0), (20_000, 99.0)], ""),
-        (10, [(4, 2.0), (5, 11.0)], "the call with 5 has run for 11 s, where the others took 0.5 s on average"),
-        (0, [(4, 19.0)], ""),
-        (0, [(4, 21.0)], "the call with 4 has run for 21 s"),
-        (0, [(IMPORTING, 4.0)], "importing the simulator has taken 4 s"),
-    ],
-)
-def test_a_slow_call_is_named_and_warned_of_once(made, steps, line, recwarn):
-    caller = caller_after(made, made / 2, heard=(heard := []))
-    for _ in range(2):
-        caller._watch(Waiting(steps))
-    assert heard == [line] * 2
+    assert play_round(10, workers) == [line] * 2
     assert len(recwarn) == line.startswith("the call")
 
 
-def test_a_call_may_fail_as_often_as_retries_allows_and_workers_may_not_keep_dying():
-    caller = caller_after(0, 0, retries=1)
-    caller._fail(3, "busy", may_be_retried=True)
-    with pytest.raises(RunError, match=r"c\.yaml: out of range\. "):
-        caller._fail(4, "out of range", may_be_retried=False)
-    with pytest.raises(RunError, match="busy, on each of 2 tries"):
-        caller._fail(3, "busy", may_be_retried=True)
-    lost = Lost(SimpleNamespace(calls=[]))
-    for _ in range(5):
-        caller._recover(lost)
+@pytest.mark.parametrize(
+    ("may_be_retried", "words"), [(False, r"c\.yaml: busy\. "), (True, "busy, on each of 2 tries")]
+)
+def test_a_call_may_fail_as_often_as_retries_allows(may_be_retried, words):
+    def workers(next_batch):
+        for _ in range(2):
+            yield BatchResult([next_batch().calls[0].number], failure="busy", may_be_retried=may_be_retried)
+
+    with pytest.raises(RunError, match=words):
+        play_round(10, workers, retries=1)
+
+
+def test_each_of_two_workers_may_die_outside_a_call_but_not_three_times():
+    def dying(times):
+        return lambda next_batch: (Lost(next_batch()) for _ in range(times))
+
+    play_round(10, dying(5))
     with pytest.raises(RunError, match="workers keep dying"):
-        caller._recover(lost)
+        play_round(10, dying(6))
 
 
 @pytest.mark.slow

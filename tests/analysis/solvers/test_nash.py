@@ -36,7 +36,7 @@ def test_the_searchs_slopes_are_the_gains_derivatives():
     search = nash.RegretSearch(space, rng.random(len(space.slot_cells)))
     point = np.concatenate([rng.dirichlet(np.ones(size)) for size in space.sizes])
     steps = [(search.gains(point + step) - search.gains(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
-    np.testing.assert_allclose(search._gain_slopes(point), np.transpose(steps), atol=1e-7)
+    np.testing.assert_allclose(search.gain_slopes(point), np.transpose(steps), atol=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(30))
