@@ -1,7 +1,10 @@
 """A slice of each of the paper's studies still gives the rows with which the whole study matched the paper.
 
-`paper_rows.csv` has sums over the first games of each study. They were taken from a full `make paper` of version 0.5.0, whose
-report matched every published digit. Never make them anew to pass this test: a difference means that the rows have changed.
+`paper_decisions.csv` and `paper_candidates.csv` have weighted sums of every outcome over the first games of each study. They
+were taken from a full `make paper` of version 0.5.0, whose report matched every published digit. Never make them anew to pass
+this test: a difference means that the rows have changed.
+
+`.ci/run` also runs this file against the built wheel on other libraries, so it uses nothing else from `tests/`.
 """
 
 from pathlib import Path
@@ -12,8 +15,8 @@ import pytest
 
 from sirv_cli import load_results, run
 
-KEYS = ["family", "logging", "scope", "selector"]
-SUMMED = ["rank", "fallback_rank", "cce_regret", "welfare_regret", "risk_regret", "certificate", "score_1", "score_2"]
+GROUPS = {"decisions": ["family", "logging", "scope", "selector"], "candidates": ["family", "logging"]}
+ORDER_IN_A_GROUP = ["noise", "n", "game", "repetition"]
 SUPPORTED = ["balanced", "moderate", "thin"]
 # The paper's own draws do not depend on NumPy's version. The others are summed in single precision, and NumPy 2.5 changed them.
 OWN_DRAWS = {"factorial": {"games": 4, "logging": SUPPORTED}, "misspecified": {"games": 4}}
@@ -24,21 +27,27 @@ OUR_DRAWS = {
 }
 
 
-def sum_rows(decisions):
-    groups = decisions.astype(dict.fromkeys(KEYS, str) | dict.fromkeys(SUMMED, float)).groupby(KEYS)
-    return groups[SUMMED].sum().assign(rows=groups.size(), returned=groups["rank"].count())
+def sum_rows(rows, groups, outcomes):
+    """The k-th row of a group has weight k, so that two rows cannot trade values unseen. A missing value counts as -1."""
+    rows = rows.astype(dict.fromkeys([*groups, "noise"], str)).sort_values([*groups, *ORDER_IN_A_GROUP])
+    values = rows[outcomes].astype("Float64").fillna(-1).astype(float)
+    weighted = values.mul(rows.groupby(groups).cumcount() + 1, axis=0)
+    return weighted.groupby([rows[key] for key in groups]).sum().reset_index()
 
 
 @pytest.mark.parametrize("study", [*OWN_DRAWS, *OUR_DRAWS])
 def test_a_slice_of_the_study_has_its_stored_values(study, tmp_path):
     if study in OUR_DRAWS and np.lib.NumpyVersion(np.__version__) >= "2.5.0":
         pytest.skip("NumPy 2.5 draws other logs for this study")
-    stored = pd.read_csv(Path(__file__).with_name("paper_rows.csv")).query("study == @study")
     run(study, overrides=(OWN_DRAWS | OUR_DRAWS)[study], out=tmp_path, jobs=1)
-    pd.testing.assert_frame_equal(
-        sum_rows(load_results(tmp_path)[study].decisions).reset_index(),
-        stored.drop(columns="study").reset_index(drop=True),
-        check_dtype=False,
-        rtol=1e-7 if study in OWN_DRAWS else 1e-4,
-        atol=1e-9 if study in OWN_DRAWS else 1e-6,
-    )
+    results = load_results(tmp_path)[study]
+    for table, groups in GROUPS.items():
+        stored = pd.read_csv(Path(__file__).with_name(f"paper_{table}.csv")).query("study == @study")
+        stored = stored.drop(columns="study").dropna(axis="columns").reset_index(drop=True)  # studies differ in their ranks
+        pd.testing.assert_frame_equal(
+            sum_rows(getattr(results, table), groups, list(stored.columns.drop(groups))),
+            stored,
+            check_dtype=False,
+            rtol=1e-7 if study in OWN_DRAWS else 1e-4,
+            atol=1e-8 if study in OWN_DRAWS else 1e-5,
+        )
