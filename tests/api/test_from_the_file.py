@@ -11,7 +11,7 @@ from sirv_cli import certify, recommend
 from tests.helpers import write
 from tests.second_reading import JointReading, WholeLog, worst_ends
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_guess")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_point_estimate")]
 
 SHAPES = {
     "seats": (["a", "b", "c"], []),
