@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sirv_cli.errors import describe_exception
-from sirv_cli.libraries import is_in_standard_library
+from sirv_cli.libraries import is_in_standard_library, packages_installed_in
 from sirv_cli.outside import Imports, Reference, hash_syntax, users_modules
 from tests.helpers import write
 
@@ -69,3 +69,9 @@ def test_an_error_inside_a_library_is_placed_in_the_users_code():
 
 def test_an_installed_library_is_not_pythons_own():
     assert [is_in_standard_library(module.__file__) for module in (ast, np)] == [True, False]
+
+
+def test_packages_that_pip_put_beside_the_users_code_are_known_by_their_records(tmp_path):
+    (tmp_path / "tool-1.0.dist-info").mkdir()
+    (tmp_path / "tool-1.0.dist-info/RECORD").write_text("toolkit/__init__.py,sha256=x,1\nhelper.py,,\n../bin/tool,,\n")
+    assert packages_installed_in(str(tmp_path)) == {"toolkit", "helper"}

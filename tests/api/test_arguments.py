@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 from sirv_cli import InputError, certify, recommend, select, simulate, solve
@@ -22,6 +23,10 @@ OPTIONS = {"actions": "a", "payoffs": "x", "payoff_range": (0, 100)}
         (LOG, OPTIONS | {"where": "judge"}, "expected COLUMN=VALUE"),
         (LOG, OPTIONS | {"where": " =1"}, "expected COLUMN=VALUE"),
         (LOG, OPTIONS | {"count": 5, "rounded_to": -1}, "rounded to: .*at least 0"),
+        (LOG, OPTIONS | {"decimal": ";"}, r"decimal: must be \. or ,"),
+        (LOG, OPTIONS | {"encoding": "klingon"}, "unknown encoding 'klingon'"),
+        (LOG, OPTIONS | {"payoff_range": (0, 1, 2)}, "payoff range: expected two numbers"),
+        (None, {"actions": [1], "payoffs": [1], "count": [[1, 2]]}, "count: expected one value per row, not 2"),
     ],
 )
 def test_an_invalid_argument_of_certify(log, options, words):
@@ -40,6 +45,11 @@ def test_an_invalid_argument_of_certify(log, options, words):
         (lambda: solve({"a": [0, 1], "b": [0, 1], "x": [0, 1]}, actions="a,b", payoffs="x"), ", nor 1 more of the 4,"),
         (lambda: simulate("order1", 10, symmetric=True), "is for the congestion games"),
         (lambda: simulate("affine", 10, "thin", symmetric=True), "leave out --logging"),
+        (lambda: simulate(np.zeros((2, 2, 2)), 10, players=2), "only a built-in family takes a number of players"),
+        (
+            lambda: select(LOG, **OPTIONS, logging="uniform", selector="{kind: 'examples.mine:cautious', k: 1}"),
+            "^selector: k: ",
+        ),
     ],
 )
 def test_an_invalid_argument_of_another_function(call, words):
@@ -99,3 +109,9 @@ def test_what_recommend_writes_and_how_its_plan_goes_on(tmp_path):
     assert "--delta" not in plain.plan.command
     recommend(LOG, **OPTIONS, candidate="guess", out=tmp_path / "guess.yaml")
     assert (tmp_path / "guess.yaml").read_text().startswith("a:")
+
+
+def test_actions_and_payoffs_may_be_a_polars_frame_and_series():
+    table = pl.DataFrame({"a": ["p", "q"], "x": [0.25, 0.75]})
+    found = certify(actions=table.select("a"), payoffs=table["x"], deployment="uniform", exact=True)
+    assert found.certificate == pytest.approx(0.25)

@@ -1,14 +1,19 @@
 """How much the terminal gets: of a run's progress, of a report's tables, and of an answer."""
 
+import re
 import threading
+import tomllib
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
+from rich.console import Console
 
 from sirv_cli.cli import progress, terminal
 from sirv_cli.tables.markup import Number, Table
-from tests.helpers import SMALL, SMALL_CONFIGURATIONS, write
+from tests.helpers import ROOT, SMALL, SMALL_CONFIGURATIONS, write
 
 
 def test_a_log_file_gets_a_line_of_progress_every_ten_seconds(monkeypatch, capsys):
@@ -73,3 +78,21 @@ def test_long_lists_of_strategies_and_gains_are_cut_and_counted(actions, sirv):
     for deployment, words in (("uniform", " more; --json"), (joint, " smaller gains; --json")):
         shown = sirv("certify", log, "--actions", "a,b", "--payoffs", "x", "--deployment", deployment).stdout
         assert (words in shown) == (actions > 3)
+
+
+def test_a_terminal_gets_a_bar_that_counts_from_what_was_done(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "Console", partial(Console, force_terminal=True, width=80, color_system=None))
+    with progress.TerminalObserver() as observer:
+        observer.start(SimpleNamespace(config=SimpleNamespace(name="[b]s", configurations=1_000), done=200, left=800))
+        observer.advance(100)
+    assert re.search(r"\[b\]s .* 300/1000", capsys.readouterr().err)
+
+
+def test_the_version_is_that_of_the_package(sirv):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert sirv("--version").stdout == f"sirv {project['version']}\n"
+
+
+def test_a_lack_of_memory_gets_one_line(sirv, monkeypatch):
+    monkeypatch.setattr("sirv_cli.api.report.report", Mock(side_effect=MemoryError))
+    assert sirv("report", "results", status=1).stderr == "error: out of memory\n"

@@ -1,7 +1,9 @@
 """What each mark draws from made-up numbers, and the looks that figures share."""
 
+import matplotlib
 import numpy as np
 import pytest
+from fontTools import ttLib
 from matplotlib.figure import Figure
 
 from sirv_cli.reporting.figures import marks, style
@@ -87,3 +89,17 @@ def test_a_sweep_of_many_selectors_has_a_ruled_row_for_each(values, row_height):
     rules = axes_with(*plot.marks).lines[values:]
     assert [rule.get_ydata()[0] for rule in rules] == (np.arange(10) + 0.5).tolist()
     assert plot.row_height == pytest.approx(row_height)
+
+
+@pytest.mark.slow
+def test_the_small_font_is_made_once_and_figures_do_without_it_if_it_cannot_be_stored(tmp_path, monkeypatch):
+    def families(cache):
+        monkeypatch.setattr(matplotlib, "get_cachedir", lambda: cache)
+        with style.use_report_style():
+            return list(matplotlib.rcParams["font.family"])
+
+    small, whole = families(tmp_path)
+    (stored,) = tmp_path.iterdir()
+    assert stored.stem == small
+    assert set(ttLib.TTFont(stored).getBestCmap()) >= set(map(ord, "SIRV-EB 0.5"))
+    assert families(tmp_path / "missing") == [whole]

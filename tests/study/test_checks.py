@@ -1,5 +1,7 @@
 """Refusals that must fire for one bad value among good ones, and must name the right cause."""
 
+from typing import Annotated
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from sirv_cli.method.fit import fit_ranks
 from sirv_cli.method.moments import Moments
 from sirv_cli.study.config.loading import load_config
 from sirv_cli.study.plugins import checks
+from sirv_cli.study.plugins.parameters import MAX_MEMBERS
 from tests.helpers import CHICKEN, evidence_of, write
 
 BASE = {"families": {"kind": "polynomial", "order": 1}, "n": 100, "logging": "thin", "selectors": "ID-Mean"}
@@ -180,3 +183,71 @@ def test_only_a_game_file_that_is_typed_in_an_override_is_looked_for_in_the_curr
     assert game.space.sizes == (2, 2)
     with pytest.raises(InputError, match=r"g\.nfg"):
         load_config(config)
+
+
+def weighted(evidence, scope, weight: Annotated[float, "of the upper end"] = 1.0, other: float = 0.0):
+    return Assessment(np.zeros(evidence.candidates.predictions.shape[:2]))
+
+
+def unreadable(evidence, scope, weight: "Missing" = 1.0):  # noqa: F821
+    return weighted(evidence, scope)
+
+
+class OutOfRange(Flat):
+    payoff_bounds = (-1, 1)
+
+
+class WithOddStream(Flat):
+    stream = (object(),)
+
+
+MANY = list(range(1, MAX_MEMBERS + 2))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (
+            {"families": {"kind": "polynomial", "order": 4, "h": 0.1}},
+            r"between 1 and the number of players \(3\), not 4",
+        ),
+        ({"families": {"kind": "polynomial", "order": 2, "h": 0}}, "h must be above 0"),
+        ({"families": {"kind": "random", "low": 0.6, "high": 0.4}}, "needs 0 <= low < high <= 1"),
+        ({"families": {"kind": "random", "players": 17}}, "needs 1 to 16 players"),
+        ({"families": {"kind": OutOfRange}}, r"payoff_bounds of OutOfRange must lie in \[0, 1\]"),
+        ({"families": {"kind": WithOddStream}}, "its stream a tuple of text and numbers"),
+        ({"seeds": ["first"]}, "must be 'paper' or a whole number"),
+        ({"method": 3}, "method: expected keys and values"),
+        (
+            {"selectors": {"kind": weighted, "weight": MANY[:-1], "other": [0, 1]}},
+            "more than the limit of .* combinations",
+        ),
+        ({"selectors": [{"kind": weighted, "weight": MANY[:-1]}, "ID-Mean"]}, "more than the limit of .* values"),
+        ({"selectors": {"kind": weighted, "weight": "heavy"}}, "weight: .*number"),
+        ({"selectors": {"kind": unreadable, "weight": 2}}, "its annotation 'Missing' cannot be read"),
+        ({"selectors": Flat}, "Flat"),
+    ],
+)
+def test_a_value_out_of_its_range_is_refused(changes, words):
+    with pytest.raises(InputError, match=words):
+        load_config(BASE | changes)
+
+
+def test_a_users_selector_may_not_have_a_shipped_name():
+    def selector(evidence, scope):
+        return weighted(evidence, scope)
+
+    selector.__name__ = selector.__qualname__ = "sirv-eb"
+    with pytest.raises(InputError, match="a shipped selector is called 'sirv-eb' too"):
+        load_config(BASE | {"selectors": selector})
+
+
+def test_a_setting_of_recommend_may_override_true():
+    assert load_config(BASE | {"recommend": True}, ["recommend.max_gap=0.2"]).recommend.max_gap == (0.2,)
+
+
+def test_run_needs_a_config_and_a_folder(tmp_path):
+    with pytest.raises(InputError, match="give at least one config"):
+        run(out=tmp_path)
+    with pytest.raises(InputError, match="not a folder, so results cannot go there"):
+        run(BASE, out=write(tmp_path / "results", ""))

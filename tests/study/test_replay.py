@@ -1,6 +1,7 @@
 """`Results.replay` gives back the very log, evidence and decision of a stored row."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -134,3 +135,14 @@ def test_a_game_file_is_found_again_if_the_study_has_no_copy_but_not_if_it_was_e
     Path(game).write_text('NFG 1 R "" { "a" "b" } { 2 2 } 1 1 0 0 0 0 1 1')
     with pytest.raises(InputError, match="cannot find the game 'chicken' as it was"):
         study.replay(study.decisions.head(1))
+
+
+def test_a_selector_that_a_script_defined_or_registered_is_found_again(tmp_path, monkeypatch):
+    def first_rank(evidence, scope):
+        return Assessment(score=np.tile([0.0, 1, 2], (len(evidence.calibration.counts), 1)))
+
+    first_rank.__module__, first_rank.__qualname__ = "__main__", "first_rank"
+    monkeypatch.setattr(sys.modules["__main__"], "first_rank", first_rank, raising=False)
+    run(SMALL | {"selectors": first_rank, "sampler": "moments"}, out="first", jobs=1)
+    study = load_results(shutil.copytree("first", "moved"))["study"]  # so that this process does not remember its code
+    assert_replays(study, study.decisions)

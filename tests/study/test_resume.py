@@ -175,6 +175,20 @@ def test_a_lost_or_foreign_manifest_is_never_guessed_at(run, refused):
     assert "no manifest.json" in refused("run", "small.yaml")
 
 
+def test_overwrite_replaces_a_study_whose_manifest_is_damaged(run, refused, finished):
+    run()
+    edit_manifest(regions=3)
+    assert "damaged" in refused("run", "small.yaml")
+    run("--overwrite")
+    assert_same_rows(stored(STUDY), stored(finished / "small"))
+
+
+def test_results_without_a_manifest_are_not_passed_over(run, refused):
+    run()
+    (STUDY / "manifest.json").unlink()
+    assert "manifest.json" in refused("report", "results")
+
+
 def test_a_link_cannot_lead_outside_out(run, tmp_path):
     for folder in ("results", "elsewhere"):
         Path(folder).mkdir()

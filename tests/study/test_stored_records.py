@@ -5,6 +5,7 @@ import json
 import random
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -15,6 +16,9 @@ from sirv_cli.study.plugins.kinds import FAMILY, SELECTOR
 from sirv_cli.study.plugins.kinds import KINDS as ALL_KINDS
 from sirv_cli.study.results import find_studies
 from sirv_cli.study.run import Observer
+from sirv_cli.study.store.folder import StudyChanged
+from sirv_cli.workers.events import Lost
+from sirv_cli.workers.pool import ProcessPool
 from tests.helpers import ROOT, assert_same_rows, stored, write
 from tests.study.test_shrinking import Stopper
 
@@ -196,3 +200,31 @@ def test_a_relabelled_study_keeps_its_paired_families_in_one_base_game():
     (study,) = find_studies(Path("results"))
     assert set(study.tidy["selector"]) == {"penalised-w1.0", "penalised-w0.5"}
     assert study.tidy["base_game"].nunique() == STUDY["games"]
+
+
+def test_a_study_that_stored_nothing_has_empty_tables(tmp_path):
+    with patch("sirv_cli.study.run.work", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        run(STUDY, out=tmp_path, jobs=1)
+    with pytest.warns(UserWarning, match="unfinished: 0 of 2"):
+        study = load_results(tmp_path)["study"]
+    assert study.decisions.empty
+    assert study.tidy.empty
+    assert list(study.effects()) == ["selector", "effect", "low", "high", "games"]
+
+
+def test_a_part_that_is_removed_under_a_reader_is_named(tmp_path):
+    run(STUDY, out=tmp_path, jobs=1)
+    study = load_results(tmp_path)["study"]
+    assert study.inventory.parts
+    shutil.rmtree(tmp_path / "study/candidates")
+    with pytest.raises(StudyChanged):
+        study.read("candidates")
+
+
+def test_a_process_that_dies_in_isolation_is_a_failure_of_its_configuration(tmp_path):
+    with (
+        patch.object(ProcessPool, "call", return_value=Lost(None, " (SIGKILL)")),
+        pytest.warns(UserWarning, match="failed, and has no rows"),
+        pytest.raises(RunError, match=r"game=0.*its process died \(SIGKILL\)"),
+    ):
+        run(STUDY | {"isolate": True}, out=tmp_path, jobs=1)

@@ -3,6 +3,7 @@
 import re
 import uuid
 import zipfile
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
@@ -363,3 +364,30 @@ def test_a_utf8_json_array_is_utf8_whatever_the_encoding(tmp_path):
     for saved_as in ("utf-8", "cp1252"):
         log = write(tmp_path / "log.json", text.encode(saved_as))
         assert read(log, **WIDE, encoding="cp1252").actions["a"] == ["é", "ü"]
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        pa.table(GAME.to_dict("list") | {"a": pa.array(list("CCDD"), pa.string_view())}),
+        pa.table(GAME.to_dict("list") | {"x": [Decimal(str(payoff)) for payoff in GAME["x"]]}),
+        {name: pa.array(column) for name, column in GAME.items()},
+    ],
+    ids=["string views", "decimals", "a mapping of arrays"],
+)
+def test_arrows_other_types(log):
+    assert_right(read(log))
+
+
+def test_plays_may_be_named_by_categories():
+    assert_right(read(long_game(list("wxyz")).astype({"play": "category"}), **LONG))
+
+
+def test_actions_may_be_intervals_that_pandas_has_cut(tmp_path):
+    GAME.assign(a=pd.cut([1, 1, 3, 3], [0, 2, 4]).astype("interval")).to_parquet(tmp_path / "log.parquet")
+    assert {gain.action for gain in read(tmp_path / "log.parquet").gains} == {"(0, 2]", "(2, 4]", "C", "D"}
+
+
+def test_rows_may_be_skipped_across_blocks(blocks, tmp_path):
+    text = "a,b,x,y\n" + "junk,junk,junk,junk\n" * 30 + GAME.to_csv(index=False, header=False, decimal=".")
+    assert_right(read(write(tmp_path / "log.csv", text), **WIDE, skip_rows=30, decimal="."))

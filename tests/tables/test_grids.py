@@ -4,9 +4,10 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
-from sirv_cli import InputError, notices
+from sirv_cli import InputError, certify, notices
 from sirv_cli.tables.grids import first_rows, read_grid
 from sirv_cli.tables.opening import open_table
 from tests.helpers import write
@@ -28,6 +29,8 @@ def grid_of(table, decimal=None, sheet=None):
         {"names": ["a", "b"], "payoffs": [[1, 2], [3, 4]]},
         {"index": ["a", "b"], "columns": ["a", "b"], "data": [[1, 2], [3, 4]]},
         pd.DataFrame([[1, 2], [3, 4]], index=["a", "b"], columns=["a", "b"]),
+        pa.table({"": ["a", "b"], "a": [1, 3], "b": [2, 4]}),
+        [{"": "a", "a": 1, "b": 2}, {"": "b", "a": 3, "b": 4}],
     ],
 )
 def test_every_holder_gives_the_same_labelled_rows(held):
@@ -95,3 +98,41 @@ def test_the_first_rows_are_the_header_and_so_many_more(form, tmp_path):
     table = write(tmp_path / "t", files[form]) if form in files else frame if form == "frame" else np.array(rows)
     with open_table(table, "the log", None) as opened:
         assert first_rows(opened, 2) == rows[:3]
+
+
+def save_as_stream(frame, path):
+    with pa.ipc.new_stream(path, (table := pa.Table.from_pandas(frame)).schema) as writer:
+        writer.write_table(table)
+
+
+def save_as_parts(frame, path):
+    path.mkdir()
+    for row in range(len(frame)):
+        frame[row : row + 1].to_parquet(path / f"part-{row}.parquet")
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        save_as_stream,
+        save_as_parts,
+        lambda frame, path: frame.to_stata(path),
+        lambda frame, path: frame.reset_index().to_json(path, orient="records", lines=True),
+    ],
+)
+def test_a_file_of_typed_columns_is_a_matrix_or_a_log(save, tmp_path):
+    save(
+        pd.DataFrame({"a": [0.25, 0.75], "b": [0.5, 1]}, pd.Index(["a", "b"], name="name")), path := tmp_path / "table"
+    )
+    assert [row[1:] for row in grid_of(path).rows] == [["a", "b"], [0.25, 0.5], [0.75, 1]]
+    assert certify(path, actions="name", payoffs="a", deployment="uniform", exact=True).certificate == pytest.approx(
+        0.25
+    )
+
+
+def test_rows_without_labels_are_numbered_from_1():
+    assert grid_of({"payoffs": [[1, 2], [3, 4]]}).rows == [["", "1", "2"], ["1", 1, 2], ["2", 3, 4]]
+
+
+def test_column_numbers_are_no_header_if_the_frame_holds_its_own_labels():
+    assert grid_of(pd.DataFrame(LABELLED)).rows == LABELLED

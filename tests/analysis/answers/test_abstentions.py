@@ -6,6 +6,7 @@ import pytest
 
 from sirv_cli import Assessment, Selector, select, simulate
 from sirv_cli.analysis.answers import rank_findings
+from sirv_cli.analysis.answers.rounding import round_up
 from sirv_cli.method.pooled import PRIOR_ROWS
 from sirv_cli.method.targets import SCOPES
 from tests.helpers import evidence_of
@@ -119,3 +120,15 @@ def test_a_score_that_is_a_gap_is_in_the_payoffs_units():
     assert [rank.score for rank in tenfold.ranks] == pytest.approx(
         [10 * rank.score for rank in select(log, **options).ranks]
     )
+
+
+def test_no_number_of_rows_is_forecast_for_a_precision_out_of_reach():
+    found = selected(2_000, selector="SIRV-H", epsilon=1e-12)
+    assert "No practical number of rows" in str(found)
+    assert found.rows_needed is None
+
+
+def test_the_gap_selector_says_what_its_scores_and_its_budget_bound():
+    found = selected(200_000, selector="SIRV-Gap")
+    assert found.score_name == "upper bound on the CCE gap"
+    assert f"or over {round_up(found.regret_budget)} above the best rank's" in found.guarantee

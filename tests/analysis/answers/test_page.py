@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from sirv_cli import certify
 from sirv_cli.analysis.answers import page
 from sirv_cli.analysis.answers.page import Axis, heat_maps
 from sirv_cli.game.labels import LabelledGame
+from tests.helpers import write
 
 RED, WHITE, BLUE = "#b23c1e", "#f7f7f7", "#2166ac"
 
@@ -52,3 +54,11 @@ def test_with_a_constant_sum_one_map_is_white_at_a_draw(monkeypatch):
 def test_a_maps_numbers_have_the_digits_of_its_largest(largest, text):
     found, _ = maps_of([[0, 0, 0], [0, 0, largest]], np.zeros((2, 3)))
     assert found.text(largest / 2) == text
+
+
+def test_the_map_of_a_coordinated_deployment_lists_the_best_deviation_first(tmp_path):
+    log = {"a": list("ppqq"), "b": list("rsrs"), "x": [0.1, 0.2, 0.8, 0.9], "y": [0.5] * 4}
+    deployment = write(tmp_path / "joint.csv", "a,b,probability\np,r,0.5\nq,s,0.5")
+    certify(log, actions="a,b", payoffs="x,y", deployment=deployment, exact=True, html=tmp_path / "page.html")
+    shown = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert shown.index(">0.800<") < shown.index(">0.100<")

@@ -166,6 +166,11 @@ def test_unseen_cells_are_named_if_they_are_few(dilemma):
         assert warning.endswith(ending)
 
 
+def test_the_command_after_a_plan_repeats_each_filter():
+    command = next_command("log.csv", LogOptions(where={"map": ["a", "b"], "day": ["1"]}), {})
+    assert "--where map=a --where map=b --where day=1" in command
+
+
 def test_the_command_after_a_plan_repeats_every_option():
     options = LogOptions(matrix=True, symmetric=True, count="n.csv", sd=0.5, payoff_range=(0, 2), constant_sum=2)
     words = next_command("m.csv", options, {"ranks": (1, 2), "logging": {"player": {}}, "independent": False}).split()

@@ -9,6 +9,7 @@ from sirv_cli.analysis.bounds.sample import Sample, SplitLog
 from sirv_cli.analysis.deployment import choice, cone, proposals
 from sirv_cli.analysis.deployment.candidates import Goal, Proposal, Scored, rank_candidates
 from sirv_cli.analysis.deployment.choice import shortlist
+from sirv_cli.game.roles import RoleSpace
 from tests.analysis.bounds.drawn import ROLES, is_wrong, log_of
 
 
@@ -87,3 +88,21 @@ def test_every_candidate_chosen_from_the_same_rows_is_covered(noise, rows, goal,
             for candidate in found
         )
     assert wrong <= 0.2 * 20
+
+
+def test_a_rank_that_is_too_large_to_fit_is_left_out_with_a_note(monkeypatch):
+    monkeypatch.setattr("sirv_cli.analysis.deployment.fits.MAX_FEATURES", 4)
+    space = RoleSpace((1, 1, 1), (3, 3, 3))
+    sample = Sample(space, np.full(27, 20.0), np.random.default_rng(0).random(81), np.ones(81))
+    found = shortlist(SplitLog(sample, sample), Goal(0.05, 0.05, (1, 2)))
+    assert list(found.fits.by_rank) == [1]
+    assert found.notes == ["Rank 2 has too many coefficients to fit in this game, and was left out."]
+
+
+def test_room_that_only_the_joint_bound_leaves_is_spent_on_welfare():
+    space, means = RoleSpace((1, 1), (4, 4)), np.random.default_rng(2).uniform(0.3, 0.7, 32)
+    log = SplitLog(Sample(space, np.full(16, 200.0), means, 200 * means * (1 - means)), Sample.empty(space))
+    safest, chosen = (shortlist(log, Goal(gap, 0.05, (1, 2), adaptive=True)).candidates[0] for gap in (0, 0.148))
+    assert chosen.proposal.method == "hedged program"
+    assert safest.certificate < chosen.certificate <= 0.148
+    assert chosen.welfare_lower > safest.welfare_lower

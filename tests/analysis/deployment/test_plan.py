@@ -153,3 +153,8 @@ def test_independent_play_aims_at_the_pure_profile_that_is_safest_for_every_play
     payoffs[:, 0], payoffs[:, 15] = (0.9, 0.4), 0.6
     sample = Sample(space, np.full(16, 10.0), space.by_slot(payoffs), np.zeros(32))
     assert planner_for(sample, replace(GOAL, independent=True)).route.aim == pytest.approx(np.eye(16)[15])
+
+
+def test_with_exact_payoffs_only_unseen_cells_are_planned():
+    planner = planner_for(one_player([0.6, 0, 0.1, 0], [1, 0, 1, 0]), replace(GOAL, exact=True))
+    assert planner.next_rows(2).tolist() == [0, 1, 0, 1]

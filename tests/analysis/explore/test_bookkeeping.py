@@ -1,18 +1,20 @@
 """What `explore` accepts from a config and a simulator, and what it records of both."""
 
+import threading
 from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
-from sirv_cli import InputError
+from sirv_cli import InputError, RunError
 from sirv_cli.analysis.explore import identity, simulator_calls
-from sirv_cli.analysis.explore.folder import Past
+from sirv_cli.analysis.explore.folder import STATE, Past
 from sirv_cli.analysis.explore.setup import read_setup
 from sirv_cli.analysis.explore.simulator_calls import Call, CallBatch, Rules, make_calls
 from tests.analysis.explore import simulators
 from tests.analysis.explore.test_explore import DUEL, explored
+from tests.helpers import write
 
 pytestmark = pytest.mark.usefixtures("with_a_short_chain")
 
@@ -28,6 +30,8 @@ def setup_of(**changes):
         ({"actions": ["a"]}, "expected a list for each seat or role"),
         ({"actions": {"bot": ["a"], "bot ": ["b"]}}, "is empty or given twice"),
         ({"actions": {"bot": ["a", ["b"]]}}, "needs a list of labels"),
+        ({"actions": {"bot": ["a"]}}, "a tournament needs at least two actions"),
+        ({"players": 2}, r"expected a number for each role, as in \{bot: 2\}"),
         ({"payoff_range": "01"}, "expected the least and then the greatest"),
         ({"payoff_range": 1}, "expected the least and then the greatest"),
     ],
@@ -140,3 +144,51 @@ def test_a_run_reports_its_progress_and_a_second_keeps_the_larger_delta(tmp_path
     assert (second.rows, second.reused, second.delta_in_all) == (100, 80, 0.2)
     assert ("--delta 0.2" in first.command, "--delta" in second.command) == (True, False)
     assert second.candidates[second.candidate - 1].source == "best guess"
+
+
+def test_a_config_must_have_keys(tmp_path):
+    with pytest.raises(InputError, match=r"c\.yaml: expected keys and values, such as simulator:"):
+        read_setup(write(tmp_path / "c.yaml", "- duel"), {})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda folder: write(folder / STATE, '{"format": 99}'), "written by a later version"),
+        (lambda folder: write(folder / STATE, '{"format'), "damaged, so the run cannot be continued"),
+        (lambda folder: write(min(folder.glob("*.parquet")), "cut"), r"\.parquet: damaged; restore it"),
+    ],
+)
+def test_a_folder_that_cannot_be_continued_is_refused(spoil, words, tmp_path):
+    explored(tmp_path, budget=32)
+    spoil(tmp_path)
+    with pytest.raises(InputError, match=words):
+        explored(tmp_path, budget=64)
+
+
+def test_a_folder_is_not_continued_with_other_roles(tmp_path):
+    explored(tmp_path, budget=32)
+    with pytest.raises(InputError, match=r"whose seats or roles are .*bot.* and not .*agent"):
+        explored(tmp_path, actions={"agent": ["c", "a", "b"]}, players={"agent": 2})
+
+
+def test_a_simulator_that_cannot_be_pickled_is_told_how_to_run(tmp_path):
+    with pytest.raises(InputError, match=r"cannot be sent to other processes.*give jobs=1"):
+        explored(tmp_path, partial(lambda lock, actions, seed: (0.5, 0.5), threading.Lock()), jobs=2)
+
+
+def test_ctrl_c_in_a_call_is_no_failure_of_the_simulator(tmp_path):
+    def interrupted(actions, seed):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        explored(tmp_path, interrupted)
+
+
+def test_a_full_disk_stops_the_run_with_advice(tmp_path, monkeypatch):
+    def fail(*arguments, **options):
+        raise OSError(28, "No space left on device", "part.parquet")
+
+    monkeypatch.setattr("sirv_cli.analysis.explore.folder.LogFolder.publish", fail)
+    with pytest.raises(RunError, match=r"part\.parquet: No space left on device\. .*same command"):
+        explored(tmp_path)

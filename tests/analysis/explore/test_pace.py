@@ -137,6 +137,11 @@ def test_each_of_two_workers_may_die_outside_a_call_but_not_three_times():
         play_round(10, dying(6))
 
 
+def test_a_batch_that_killed_every_worker_stops_the_run():
+    with pytest.raises(RunError, match="seed 0 killed every worker that ran them"):
+        play_round(10, lambda next_batch: (Lost(next_batch(), is_final=True) for _ in range(1)))
+
+
 @pytest.mark.slow
 def test_a_range_that_does_not_start_at_0_only_stretches_the_answer(tmp_path):
     def stretched(actions, seed):

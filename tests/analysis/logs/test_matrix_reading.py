@@ -28,6 +28,7 @@ def labelled(text, **options):
     [
         ("0,1 .5,.6 .4,.5", {}, ["01", "01"], (2, 2)),  # as pandas writes a bare array
         ("0,1 .5,.6", {}, None, (2, 2)),
+        (".5,.6, .4,.5, ,", {}, None, (2, 2)),  # not square, so what is empty is no strategy
         ("1,0 .5,.6 .4,.5", {}, None, (3, 2)),
         (",7,8 7,.5,.6 8,.4,.5", SYMMETRIC, ["78", "78"], (2, 2)),
         ("9,7,8 7,.5,.6 8,.4,.5", SYMMETRIC, None, (3, 3)),

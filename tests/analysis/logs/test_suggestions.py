@@ -33,6 +33,7 @@ RATES = f"{MATRIX} --count GAMES"
         ("a,b,result x,y,H y,z,A z,x,D", "--actions a,b --winner result --winner-codes FIRST,SECOND,TIE --symmetric"),
         ("a,b,winner,note x,y,x, y,z,tie, z,x,x,rain", "--actions a,b --winner winner --symmetric"),
         ("a,b,end x,y,x y,z,tie z,x,x", "--actions a,b --winner end --symmetric"),
+        ("left,size,winner 7,8,7 8,z,8 9,7,7", None),  # columns of numbers overlap by chance
         ("a,b,winner 7,y,7 y,z,y z,7,z", "--actions a,b --winner winner --symmetric"),
         ("a,b,winner x,p,x y,q,y z,x,x w,r,w", None),  # too few names are shared
         ("a,b,winner x,p,x y,x,y z,x,x w,p,w v,p,v", "--actions a,b --winner winner --symmetric"),

@@ -70,8 +70,9 @@ def test_a_tiny_probability_of_a_huge_loss_can_hold_an_equilibrium_up(crash):
     assert found.gap <= 1e-9
 
 
-def test_an_answer_that_fails_the_check_is_refused(monkeypatch):
-    monkeypatch.setattr(equilibrium, "MAX_EXACT_ENTRIES", 0)
+@pytest.mark.parametrize("limit", ["MAX_EXACT_ENTRIES", "MAX_PIVOTS"])
+def test_an_answer_that_fails_the_check_is_refused(limit, monkeypatch):
+    monkeypatch.setattr(equilibrium, limit, 0)
     row = np.array([[6, 2], [7, -1e12]])
     with pytest.raises(RunError, match="game: no equilibrium passed the check"):
         solve([row, row.T])
