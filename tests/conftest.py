@@ -59,6 +59,12 @@ def without_point_estimate(monkeypatch):
 
 
 @pytest.fixture
+def without_forecast(monkeypatch):
+    """For tests of ratings and standings, which do not ask how many more rows a certificate would need."""
+    monkeypatch.setattr("sirv_cli.analysis.deployment.plan.Planner.forecast", lambda planner, plausible_games: None)
+
+
+@pytest.fixture
 def without_trial(monkeypatch):
     """For tests of stored rows and reports: each run would first try the user's code, which they know to be sound."""
     monkeypatch.setattr("sirv_cli.study.run.try_user_code", lambda config: None)

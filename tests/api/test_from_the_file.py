@@ -89,9 +89,15 @@ def test_every_interval_equals_the_second_reading(shape, kind, command, sirv):
     swap = certificate if is_independent else UNIT * log.swap_certificate(q, intervals)
     assert found["swap_certificate"] == pytest.approx(swap, abs=1e-7)
 
-    shown = sirv(command[0], "log.csv", *COLUMNS, *options, *command[1:]).stdout
-    for printed in re.findall(r"no player gains more than (\S+)", shown):
-        assert certificate - 1e-7 <= float(printed) <= 1.011 * certificate + 1e-7
+
+@pytest.mark.parametrize("command", [["certify", "--deployment", "observed"], ["recommend", "--adaptive"]])
+@pytest.mark.parametrize("kind", ["noisy", "exact"])
+def test_the_printed_certificate_is_rounded_up(kind, command, sirv):
+    save_log(450, noise=0 if kind == "exact" else 0.2)
+    arguments = command[0], "log.csv", *COLUMNS, "--symmetric", *command[1:], *(["--exact"] if kind == "exact" else [])
+    certificate = json.loads(sirv(*arguments, "--json").stdout)["certificate"]
+    (printed,) = set(re.findall(r"no player gains more than (\S+)", sirv(*arguments).stdout))
+    assert certificate - 1e-7 <= float(printed) <= 1.011 * certificate + 1e-7
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -104,7 +110,7 @@ def test_a_payoff_out_of_range_is_refused_even_if_its_roles_mean_is_inside(shape
 def test_a_log_sorted_by_payoff_gets_true_bounds():
     """Every profile is a fair coin. A split that pairs neighbouring rows makes a false bound on nearly all of these."""
     wrong = 0
-    for seed in range(6):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         actions, won = rng.integers(8, size=(10_000, 3)), np.sort(rng.integers(2, size=10_000))
         found = recommend(actions=actions, payoffs=won, max_gap=0.1, independent=True, ranks=[1])

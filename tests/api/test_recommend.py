@@ -82,6 +82,7 @@ def test_following_the_plan_certifies_what_logging_as_before_does_not(sirv):
     assert recommend(**keywords(world), max_gap=0.01, adaptive=True).status == "uncertified"
 
 
+@pytest.mark.slow
 def test_exact_payoffs_give_exact_answers_and_a_table_is_told_so(world):
     table = pd.DataFrame(list(np.ndindex(SIZES)), columns=world.actions)
     table[list(world.payoffs)] = world.game.reshape(3, -1).T

@@ -90,7 +90,7 @@ def test_games_logging_and_half_widths_are_drawn_in_the_papers_order():
 @pytest.mark.slow
 def test_one_real_cell_of_the_paper(tmp_path):
     """The paper's Figure 1: thin logging at n = 20,000, over all five families."""
-    (done,) = run("factorial", out=tmp_path, overrides={"logging": "thin", "n": 20_000, "selectors": "SIRV-EB"})
+    (done,) = run("factorial", out=tmp_path, jobs=1, overrides={"logging": "thin", "n": 20_000, "selectors": "SIRV-EB"})
     assert (stored(done.folder)["status"] == "returned").sum() == 8_385
 
 

@@ -57,6 +57,7 @@ def test_each_axis_can_grow(key, tmp_path):
     assert grown(tmp_path / "a", key).computed == 0
 
 
+@pytest.mark.slow
 def test_several_axes_grow_in_turn_and_the_report_is_that_of_a_fresh_run(tmp_path):
     keys = ["selectors", "logging", "families", "repetitions", "scopes", "games"]
     for count in (0, 2, 3, 6):

@@ -83,7 +83,8 @@ def test_the_misspecified_study_uses_the_factorial_logs(rows):
 @pytest.mark.usefixtures("with_workers_however_small")
 def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
     def recommendations(jobs):
-        rows(recommend={"max_gap": [0.01, 0.05]}, games=1, repetitions=1, n=20_000, selectors="SIRV-Gap", jobs=jobs)
+        small = {"games": 1, "repetitions": 1, "n": 20_000, "selectors": "SIRV-Gap", "sampler": "moments"}
+        rows(recommend={"max_gap": [0.01, 0.05]}, jobs=jobs, **small)
         table = pd.read_parquet(tmp_path / "out/small/recommendations")
         return table.sort_values([*KEYS, "max_gap", "method"], ignore_index=True)
 

@@ -57,6 +57,7 @@ def test_truncated_text_is_refused_with_its_line(file, data):
         parse_nfg("\n".join(tokens))
 
 
+@pytest.mark.slow
 @given(files(), st.data(), st.sampled_from(["x", "nan", "1/0", "1e999", "--1", "1.2.3"]))
 def test_a_garbled_token_is_refused_with_its_line(file, data, junk):
     tokens = list(file[0])

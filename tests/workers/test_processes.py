@@ -181,6 +181,7 @@ def test_the_report_ignores_a_notebooks_back_end_and_a_users_modules(tmp_path):
     run(
         "scope",
         out=tmp_path / "results",
+        jobs=1,
         overrides={"games": 1, "n": 2_000, "logging": "thin", "scopes": "local+deviation", "selectors": "ID-Mean"},
     )
     write(tmp_path / "queue.py", NOT_THE_LIBRARY)

@@ -8,7 +8,7 @@ from sirv_cli import recommend
 from sirv_cli.errors import InputError
 from tests.helpers import write
 
-pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+pytestmark = pytest.mark.usefixtures("with_a_short_chain", "without_forecast")
 
 WINS = {"matrix": True, "wins": True, "symmetric": True}
 BATTLES = {"actions": "a,b", "winner": "result", "symmetric": True}

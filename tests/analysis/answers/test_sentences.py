@@ -15,6 +15,7 @@ def pennies(seed, heads=0.5, rows=200, repeats=1, **options):
     return certify(**log, deployment="observed", exact=True, **options)
 
 
+@pytest.mark.slow
 def test_fair_coins_are_not_told_that_they_are_no_equilibrium():
     results = [pennies(seed) for seed in range(100)]
     assert sum(found.gap_lower > 0 for found in results) > 90

@@ -11,7 +11,7 @@ from sirv_cli import recommend
 from sirv_cli.errors import InputError
 from tests.helpers import write
 
-pytestmark = pytest.mark.usefixtures("with_a_short_chain")
+pytestmark = pytest.mark.usefixtures("with_a_short_chain", "without_forecast")
 
 WINS = {"matrix": True, "wins": True, "symmetric": True}
 DILEMMA = pd.DataFrame([[3, 3, 0], [3, 3, 0.95], [5, 1.2, 1]], *[["kind", "grim", "sly"]] * 2)

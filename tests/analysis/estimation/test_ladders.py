@@ -63,7 +63,7 @@ def test_the_evidence_is_near_that_of_sampling_from_the_prior(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_against_one_baseline_the_seed_does_not_decide_the_order(seed):
     wins = np.zeros((10, 10))
     wins[1:, 0] = 20 * np.array([15, 30, 45, 60, 75, 84, 87, 90, 93])

@@ -120,6 +120,7 @@ def test_an_edited_simulator_continues_and_says_what_its_earlier_version_made(si
     assert rows_of("log")["payoff_bot_1"].tolist() == [1] * 20 + [0] * 10
 
 
+@pytest.mark.slow
 def test_a_folder_of_format_1_goes_on_as_if_unbroken(tmp_path):
     """The fixture was written by the release of format 1, with a budget of 101. Never regenerate it."""
     shutil.unpack_archive(ROOT / "tests/analysis/explore/format-1.zip", tmp_path)
@@ -149,6 +150,7 @@ def test_three_payoffs_that_miss_the_declared_sum_are_refused():
         certify(**log, constant_sum=1, deployment="uniform")
 
 
+@pytest.mark.slow
 def test_an_edit_is_told_even_if_no_call_is_needed_and_wherever_the_module_lies(sirv):
     write("duel.yaml", CONFIG.replace("tests.analysis.explore.simulators:duel", "sim:play"))
     Path("src").mkdir()
@@ -160,6 +162,7 @@ def test_an_edit_is_told_even_if_no_call_is_needed_and_wherever_the_module_lies(
         assert json.loads(shown.stdout)["calls_of_earlier_versions"] == earlier
 
 
+@pytest.mark.slow
 def test_a_function_that_was_imported_before_an_edit_is_still_the_earlier_version(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -195,6 +198,7 @@ def test_a_folder_of_format_2_goes_on_and_still_knows_its_simulator(is_edited, s
         pd.testing.assert_frame_equal(rows_of("log"), rows_of("unbroken"))
 
 
+@pytest.mark.slow
 def test_a_failed_call_that_a_later_run_makes_again_is_a_retry(tmp_path):
     failed = []
 

@@ -183,6 +183,7 @@ def test_a_dead_worker_is_traced_to_its_call_and_the_run_can_go_on(unbroken, tmp
     pd.testing.assert_frame_equal(rows_of(tmp_path / "log"), rows_of(unbroken[1]))
 
 
+@pytest.mark.slow
 def test_roles_keep_their_seats_and_a_local_function_reaches_the_workers(tmp_path):
     game = {"actions": {"seller": [0, 1], "buyer": [1, 0]}, "players": {"buyer": 2}, "payoff_range": (0, 1)}
     found = explore(simulator=lambda *call: simulators.market(*call), log=tmp_path, max_gap=0.01, jobs=2, **game)

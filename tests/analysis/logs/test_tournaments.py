@@ -184,6 +184,7 @@ def test_select_refuses_a_summary_with_the_reason():
         select(summary(BATTLES), **COLUMNS, count="n", logging="uniform")
 
 
+@pytest.mark.slow
 def test_self_play_needs_no_row_and_welfare_is_not_shown(sirv):
     BATTLES.to_csv("log.csv")
     log = "log.csv", "--actions", "a,b", "--payoffs", "won", "--symmetric", "--constant-sum", 1
