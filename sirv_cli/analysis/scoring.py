@@ -23,7 +23,7 @@ from sirv_cli.method.moments import Moments
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.truth import ROUNDING
 
-LUCK = 0.5  # of the room that a mean has before it would leave [0, 1]
+CLUSTER_EFFECT = 0.5  # of the room that a mean has before it would leave [0, 1]
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,12 @@ class TrueGame:
         return Sample(self.space, counts.astype(np.float64), self.payoffs + mean, m2)
 
     def in_clusters(self, rng: np.random.Generator, counts: Ints, clusters: int) -> tuple[Sample, SlotVisits]:
-        """Return rows of wins and losses, dealt at random to clusters. Each has its own luck with each action."""
+        """Return rows of wins and losses, assigned at random to clusters. Each has a random effect for each action."""
         space, whole, seen = self.space, Sample.empty(self.space), []
-        room = LUCK * np.minimum(self.payoffs, 1 - self.payoffs)
+        room = CLUSTER_EFFECT * np.minimum(self.payoffs, 1 - self.payoffs)
         for cluster, cluster_counts in enumerate(rng.multinomial(counts, np.full(clusters, 1 / clusters)).T):
-            luck = rng.uniform(-1, 1, space.total_actions)[space.slot_actions]
-            plays = self.wins_and_losses(rng, cluster_counts, self.payoffs + room * luck)
+            effects = rng.uniform(-1, 1, space.total_actions)[space.slot_actions]
+            plays = self.wins_and_losses(rng, cluster_counts, self.payoffs + room * effects)
             whole += Sample(space, np.minimum(plays.counts, 1), plays.mean, np.zeros(len(room)))
             slots = np.flatnonzero(plays.rows)
             seen.append((np.full(len(slots), cluster), slots, plays.mean[slots], plays.rows[slots]))

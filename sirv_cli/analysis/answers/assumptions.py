@@ -31,7 +31,7 @@ INDEPENDENT_ROWS = Assumption(
     "Rows are independent, and this is the one analysis: no seed, setting or log size was chosen by its result.",
 )
 ADAPTIVE_ROWS = Assumption(
-    "rows share no luck (else use --cluster)",
+    "rows share no random effect (else use --cluster)",
     "Given all earlier rows, of any profile, each payoff still has its profile's mean. Fixed partners, sessions, and "
     "prompts or seeds that rows share break that, and can make the bounds false: name such groups with --cluster. "
     f"Actions may follow earlier payoffs and the log may grow{FIXED_LISTS}.",
@@ -132,7 +132,8 @@ def _describe_clusters(log: TalliedLog) -> Assumption | None:
         return None
     clusters = f"{log.tally.clusters.of_plays.max() + 1:,} clusters by {', '.join(log.options.cluster)}"
     return Assumption(
-        f"the {clusters} are independent, and not sized by their luck",
-        f"The {clusters} are independent of one another, and a cluster's own luck does not affect which profiles it "
-        "plays, or how often. A profile's mean is its mean over clusters. The log may grow by whole new clusters.",
+        f"the {clusters} are independent, and their sizes do not depend on their noise",
+        f"The {clusters} are independent of one another, and a cluster's random effect and noise do not affect which "
+        "profiles it plays, or how often. A profile's mean is its mean over clusters. The log may grow by whole new "
+        "clusters.",
     )

@@ -77,7 +77,7 @@ class ClusterRows:
 def warn_of_series(visits: Visits, columns: Sequence[str]) -> None:
     """Warn if clusters seem to stop according to their own results, as a best-of-three match does.
 
-    If a cluster's size owes nothing to its luck, neither its mean nor its sample variance can track its size.
+    If a cluster's size is independent of its noise, neither its mean nor its sample variance can track its size.
     """
     several = visits.plays > 1
     variances = visits.scatter[several] / (visits.plays[several] - 1)
