@@ -48,6 +48,12 @@ def test_the_expected_time_grows_with_what_costs_time(changes, least, most, comp
     assert least - 1e-6 <= compared(**changes).seconds / compared().seconds <= most + 1e-6
 
 
+def test_the_expected_time_of_the_papers_draws_grows_in_step_with_n(compared):
+    small, middle, large = (compared(seeds="paper", n=n).seconds for n in (100_000, 200_000, 400_000))
+    assert large - middle == pytest.approx(2 * (middle - small))
+    assert middle > small
+
+
 def test_a_dry_run_expects_only_what_is_left_and_about_the_disk_that_it_takes(compared, tmp_path):
     whole = compared(games=400, sampler="moments")
     seconds, disk_bytes = whole.seconds, whole.disk_bytes

@@ -104,6 +104,15 @@ def test_the_forecast_goes_by_the_counts_if_they_contradict_the_declaration():
     assert declared.rows_needed == pytest.approx(observed.rows_needed, rel=0.5)
 
 
+def test_a_profile_that_is_empty_so_far_does_not_prevent_a_forecast_when_the_counts_contradict():
+    actions = np.repeat(np.arange(8), [40, 4, 4, 4, 4, 4, 4, 1])  # the last row is a training row
+    split = np.where(np.arange(len(actions)) % 2, "calibration", "train")
+    payoffs = np.random.default_rng(0).random(len(actions))
+    found = select(actions=actions[:, None], payoffs=payoffs, logging="uniform", selector="SIRV-H", split_column=split)
+    assert "contradict" in found.warnings[0]
+    assert found.rows_needed > len(actions)
+
+
 def test_the_target_mass_of_a_profile_is_the_most_that_any_deviation_gives_it():
     rng = np.random.default_rng(0)
     evidence = evidence_of((2, 2), rng.choice(4, 40), rng.random((40, 2)), np.arange(40) < 20, np.full(4, 0.25), (1, 2))
