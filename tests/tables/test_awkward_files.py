@@ -318,7 +318,7 @@ def test_a_title_above_the_header_needs_no_warning(above, warned, suffix, tmp_pa
 def test_without_a_header_the_columns_are_numbered(form, tmp_path):
     texts = {
         "csv": GAME.to_csv(index=False, header=False),
-        "spaces": GAME.to_csv(index=False, header=False, sep=" ", lineterminator=" \n"),
+        "spaces": GAME.to_csv(index=False, header=False, sep=" ", lineterminator="\n").replace("\n", " \n"),
         "json": GAME.to_json(orient="values"),
     }
     path = write(tmp_path / "log", texts[form]) if form in texts else workbook(tmp_path / "log", ROWS[1:])
