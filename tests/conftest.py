@@ -27,9 +27,13 @@ def without_overheads():
 
 
 @pytest.fixture
-def sirv(tmp_path, monkeypatch):
-    """Call the command in a scratch folder, and check its exit status. A traceback fails the test."""
+def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def sirv(in_a_scratch_folder):
+    """Call the command in a scratch folder, and check its exit status. A traceback fails the test."""
 
     def call(*arguments, status=0):
         result = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)

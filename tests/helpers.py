@@ -1,7 +1,9 @@
 """Rows, moments and stored results, built the plain way."""
 
+import io
 import math
 import os
+import zipfile
 from pathlib import Path
 from unittest.mock import patch
 
@@ -69,6 +71,20 @@ def damage(path, data):
 def write(path, text):
     Path(path).write_bytes(text if isinstance(text, bytes) else text.encode())
     return path
+
+
+def saved(save, *arguments, **options):
+    """Return the bytes that a function writes to the file which is its first argument."""
+    save(file := io.BytesIO(), *arguments, **options)
+    return file.getvalue()
+
+
+def zipped(files, is_locked=False):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+            archive.getinfo(name).flag_bits |= is_locked
+    return file.getvalue()
 
 
 def without_isolation():

@@ -182,9 +182,8 @@ def _start_local_cluster(jobs: int) -> Iterator[Any]:
     from distributed import LocalCluster
 
     with (
-        set_environment(
-            thread_limits() | safe_path()
-        ),  # Dask passes a worker this process's variables, and adds to them
+        # Dask passes a worker this process's variables, and adds to them.
+        set_environment(thread_limits() | safe_path()),
         _hide_main_module(),
         LocalCluster(
             n_workers=jobs,

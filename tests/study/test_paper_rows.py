@@ -43,9 +43,8 @@ def test_a_slice_of_the_study_has_its_stored_values(study, tmp_path):
     results = load_results(tmp_path)[study]
     for table, groups in GROUPS.items():
         stored = pd.read_csv(Path(__file__).with_name(f"paper_{table}.csv")).query("study == @study")
-        stored = (
-            stored.drop(columns="study").dropna(axis="columns").reset_index(drop=True)
-        )  # studies differ in their ranks
+        # Studies differ in their ranks, so some columns are empty.
+        stored = stored.drop(columns="study").dropna(axis="columns").reset_index(drop=True)
         pd.testing.assert_frame_equal(
             sum_rows(getattr(results, table), groups, list(stored.columns.drop(groups))),
             stored,

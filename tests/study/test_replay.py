@@ -15,7 +15,7 @@ from sirv_cli.study.results import find_studies
 from sirv_cli.study.run import Observer
 from tests.helpers import CHICKEN, ROOT, write
 
-pytestmark = pytest.mark.usefixtures("without_trial")
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder", "without_trial")
 
 SMALL = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "logging": "thin", "n": 30_000}
 LAB = """
@@ -29,11 +29,6 @@ def softmax(space, rng, payoffs, heat: float):
     weights = np.exp(payoffs.mean(axis=0) / heat + rng.normal(0, 0.1, space.profiles))
     return weights / weights.sum()
 """
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def assert_replays(study, rows, tolerance=0):

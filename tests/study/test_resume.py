@@ -175,16 +175,16 @@ def test_a_lost_or_foreign_manifest_is_never_guessed_at(run, refused):
     assert "no manifest.json" in refused("run", "small.yaml")
 
 
-def test_overwrite_replaces_a_study_whose_manifest_is_damaged(run, refused, finished):
-    run()
+def test_overwrite_replaces_a_study_whose_manifest_is_damaged(run, refused, whole):
+    shutil.copytree("whole", "results")
     edit_manifest(regions=3)
     assert "damaged" in refused("run", "small.yaml")
     run("--overwrite")
-    assert_same_rows(stored(STUDY), stored(finished / "small"))
+    assert_same_rows(stored(STUDY), whole)
 
 
-def test_results_without_a_manifest_are_not_passed_over(run, refused):
-    run()
+def test_results_without_a_manifest_are_not_passed_over(refused, finished):
+    shutil.copytree(finished, "results")
     (STUDY / "manifest.json").unlink()
     assert "manifest.json" in refused("report", "results")
 

@@ -58,8 +58,7 @@ KINDS = {
 
 
 @pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def with_users_code(in_a_scratch_folder):
     write("mine.py", CODE)
 
 

@@ -35,8 +35,7 @@ def slack(space, payoffs, deployments, decision, evidence):
 
 
 @pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def with_users_code(in_a_scratch_folder):
     write("lab.py", METRICS)
 
 

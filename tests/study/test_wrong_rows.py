@@ -14,6 +14,8 @@ from sirv_cli.study import provenance
 from sirv_cli.study.run import Observer
 from tests.helpers import SMALL, assert_same_rows, stored, write
 
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder")
+
 STUDY = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 4, "logging": "balanced", "n": 20_000}
 STUDY |= {"sampler": "moments", "selectors": "SIRV-EB"}
 CAPPED = """
@@ -37,11 +39,6 @@ class FromFile(Family):
         open("scratch.txt").close()
         return np.full((2, 4), float(open("game.txt").read()))
 """
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def rows(**changes):

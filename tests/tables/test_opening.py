@@ -2,12 +2,10 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import os
 import subprocess
 import sys
-import zipfile
 
 import pandas as pd
 import polars as pl
@@ -18,36 +16,21 @@ from sirv_cli import InputError, solve
 from sirv_cli.tables import decoding
 from sirv_cli.tables.writing import write_log
 from tests.bids import AS_WIDE, CSV, WIDE, answer
-from tests.helpers import write
-
-
-def saved(method, frame=WIDE, **options):
-    file = io.BytesIO()
-    getattr(frame, method)(file, **options)
-    return file.getvalue()
-
-
-def zipped(files):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return file.getvalue()
-
+from tests.helpers import saved, write, zipped
 
 CONTAINERS = {
-    "stata": lambda: saved("to_stata", WIDE.astype({"s1": "category"}), version=118),
-    "old stata": lambda: saved("to_stata"),
-    "excel": lambda: saved("to_excel", startrow=2),
-    "feather": lambda: saved("to_feather", chunksize=100),
-    "json lines": lambda: saved("to_json", orient="records", lines=True),
-    "json array": lambda: saved("to_json", orient="records", indent=1),
+    "stata": lambda: saved(WIDE.astype({"s1": "category"}).to_stata, version=118),
+    "old stata": lambda: saved(WIDE.to_stata),
+    "excel": lambda: saved(WIDE.to_excel, startrow=2),
+    "feather": lambda: saved(WIDE.to_feather, chunksize=100),
+    "json lines": lambda: saved(WIDE.to_json, orient="records", lines=True),
+    "json array": lambda: saved(WIDE.to_json, orient="records", indent=1),
     "bz2": lambda: bz2.compress(CSV),
     "xz": lambda: lzma.compress(CSV),
     "zst": lambda: pa.compress(CSV, "zstd", asbytes=True),
     "zip": lambda: zipped({"data/log.csv": CSV, "__MACOSX/._log.csv": b"x"}),
     "zipped parquet": lambda: zipped({"log.parquet": WIDE.to_parquet()}),
-    "gzipped json lines": lambda: gzip.compress(saved("to_json", orient="records", lines=True)),
+    "gzipped json lines": lambda: gzip.compress(saved(WIDE.to_json, orient="records", lines=True)),
 }
 
 

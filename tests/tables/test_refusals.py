@@ -1,8 +1,6 @@
 """A file or a frame that cannot be read gets one message, with its cause."""
 
 import codecs
-import io
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -13,21 +11,9 @@ import pytest
 from sirv_cli import InputError, certify, solve
 from sirv_cli.tables.plain_yaml import read_yaml
 from sirv_cli.tables.writing import write_atomically
-from tests.helpers import write
+from tests.helpers import saved, write, zipped
 
 COLUMNS = {"actions": "a", "payoffs": "x"}
-
-
-def zipped(name, text, is_locked=False):
-    with zipfile.ZipFile(held := io.BytesIO(), "w") as archive:
-        archive.writestr(name, text)
-        archive.infolist()[0].flag_bits |= is_locked
-    return held.getvalue()
-
-
-def saved(save):
-    save(held := io.BytesIO())
-    return held.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -50,9 +36,9 @@ def saved(save):
         ("log.json", '[{"a": "p", "x": ' + "9" * 5_000 + "}]", {}, "not valid JSON"),
         ("log.json", '{"a": ["p"], "x": [1]}', {"actions": None, "payoffs": None}, "JSON object"),
         ("log.xls", b"\xd0\xcf\x11\xe0" + bytes(600), {}, "an old or locked Excel workbook"),
-        ("log.xlsx", zipped("xl/workbook.xml", "<"), {}, "not a readable workbook"),
+        ("log.xlsx", zipped({"xl/workbook.xml": "<"}), {}, "not a readable workbook"),
         ("log.xlsx", saved(openpyxl.Workbook().save), {}, "the file is empty"),
-        ("log.zip", zipped("log.csv", "a,x\np,1\n", is_locked=True), {}, "cannot be unpacked"),
+        ("log.zip", zipped({"log.csv": "a,x\np,1\n"}, is_locked=True), {}, "cannot be unpacked"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 50 else "",
 )
@@ -66,7 +52,7 @@ def test_a_log_file(name, content, options, words, tmp_path):
     [
         ("m.csv", b"1,2\n\x00\x01\x02\x00\x00\x00\x00\x07" * 9, "not a text file"),
         ("m.csv", ',a,b\na,1,"2\nb,3,4\n', "a quote is never closed"),
-        ("m.npy", saved(lambda file: np.save(file, np.eye(9)))[:-20], "not a whole NumPy array"),
+        ("m.npy", saved(np.save, np.eye(9))[:-20], "not a whole NumPy array"),
     ],
     ids=["binary", "quote", "cut short"],
 )

@@ -76,9 +76,8 @@ def _add_cluster_effects(draws: Draws, sample: Sample, visits: SlotVisits, rng: 
     effects = rng.multivariate_normal(
         np.zeros(len(covariance)), covariance, len(draws), check_valid="ignore", method="eigh"
     )
-    effects /= np.sqrt(
-        rng.chisquare(clusters - 1, (len(draws), 1)) / (clusters - 1)
-    )  # few clusters give Student's tails
+    # Few clusters give Student's tails.
+    effects /= np.sqrt(rng.chisquare(clusters - 1, (len(draws), 1)) / (clusters - 1))
     for draw, by_action in zip(draws, effects, strict=True):
         shifts = by_action[space.slot_actions]
         draw += shifts if space.constant_sum is None else shifts - shifts[space.opposite_slots]

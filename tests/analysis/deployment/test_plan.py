@@ -13,9 +13,9 @@ from sirv_cli.analysis.scoring import TrueGame
 from sirv_cli.game.gains import gains_in
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.simulation.families import Tournament
+from tests.analysis.deployment.test_programs import CHICKEN, PAIR
 
 GOAL = Goal(0.05, 0.05, (1,), adaptive=True)
-CHICKEN = np.array([0.6, 0.75, 0.3, 0.1])
 
 
 def planner_for(sample, goal=GOAL):
@@ -103,7 +103,7 @@ def test_a_forecast_is_the_first_size_that_would_do_and_needs_most_plausible_gam
 
 def planner_of_chicken(rows, goal=GOAL):
     """The cells are: both swerve, one does, and neither does."""
-    return planner_for(Sample(RoleSpace((2,), (2,)), np.full(3, rows), CHICKEN, np.zeros(4)), goal)
+    return planner_for(Sample(PAIR, np.full(3, rows), CHICKEN, np.zeros(4)), goal)
 
 
 def test_the_aim_leaves_its_deviations_the_most_room():

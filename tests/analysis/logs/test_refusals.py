@@ -9,15 +9,12 @@ import pytest
 from sirv_cli import InputError, certify, select, simulate, solve
 from tests.helpers import CHICKEN, write
 
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder")
+
 WIDE = {"actions": "a", "payoffs": "x"}
 LONG = WIDE | {"play": "play", "seat": "seat"}
 PAIRS = {"actions": "a,b", "symmetric": True}
 MATRIX = {"matrix": True, "symmetric": True, "count": 10}
-
-
-@pytest.fixture(autouse=True)
-def in_scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize(
