@@ -50,5 +50,5 @@ def test_a_slice_of_the_study_has_its_stored_values(study, tmp_path):
             stored,
             check_dtype=False,
             rtol=1e-7 if study in OWN_DRAWS else 1e-4,
-            atol=1e-8 if study in OWN_DRAWS else 1e-5,
+            atol=1e-9 if study in OWN_DRAWS else 1e-6,
         )

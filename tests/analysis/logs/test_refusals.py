@@ -31,8 +31,8 @@ MATRIX = {"matrix": True, "symmetric": True, "count": 10}
         ("a,x p,1", WIDE | {"count": {"n": 1}}, "count: expected a number or a column's name"),
         (",a,b a,.5,.6 b,.4,.5", MATRIX | {"count": np.zeros((2, 2))}, "no entry has a payoff and a count"),
         (".5,.6,.7 .4,.5,.6", MATRIX, "2 rows and 3 columns, but --symmetric needs a square matrix"),
-        (",b,a a,.6,.5 b,.5,.4", MATRIX | {"count": np.ones((2, 2))}, "label"),
-        (",a,b a,.5,.6 b,.4,.5", MATRIX | {"count": np.ones((3, 3))}, "3"),
+        (",b,a a,.6,.5 b,.5,.4", MATRIX | {"count": np.ones((2, 2))}, "count: needs labels"),
+        (",a,b a,.5,.6 b,.4,.5", MATRIX | {"count": np.ones((3, 3))}, r"count: its shape is \(3, 3\)"),
         (CHICKEN.replace(" ", "\t"), WIDE, "a Gambit game, not a log; use sirv solve"),
     ],
 )
