@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from sirv_cli.libraries import is_in_library
+from sirv_cli.user_code.libraries import is_in_library
 
 RESUME = "Finished work is kept, and the same command continues from there."
 

@@ -24,13 +24,13 @@ from sirv_cli.method.moments import Moments, without_noise
 from sirv_cli.method.selectors import Selector
 from sirv_cli.method.sirv import Solver, sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
-from sirv_cli.outside import Imports
 from sirv_cli.study.config.loading import as_text
 from sirv_cli.study.plugins.entries import UserCode
 from sirv_cli.study.plugins.kinds import FIT, SELECTOR, SOLVER, Kind
 from sirv_cli.study.plugins.parameters import KeyProblem
 from sirv_cli.study.plugins.running import load_fit, load_function, load_selector
 from sirv_cli.tables.plain_yaml import Document
+from sirv_cli.user_code.imports import Imports
 from sirv_cli.values import SETTING_READERS, read_seed
 
 

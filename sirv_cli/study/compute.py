@@ -14,12 +14,12 @@ from pathlib import Path
 import psutil
 
 from sirv_cli import notices
-from sirv_cli.outside import Hashes
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
 from sirv_cli.study.grid import Task
 from sirv_cli.study.store.manifest import Failure, Versions
 from sirv_cli.study.store.tables import BatchRows, encode
 from sirv_cli.study.store.versions import library_versions
+from sirv_cli.user_code.hashes import Hashes
 from sirv_cli.workers.events import Lost
 from sirv_cli.workers.pool import ProcessPool
 from sirv_cli.workers.threads import limit_to_one_thread

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
-from sirv_cli.outside import pickle_by_value
 from sirv_cli.simulation.draws import Draws, PaperDraws, paper_order_is_known
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import SAMPLERS
@@ -15,6 +14,7 @@ from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.store.manifest import Manifest, Output
 from sirv_cli.study.store.regions import LISTED_AXES, Region
+from sirv_cli.user_code.imports import pickle_by_value
 
 TASK_SECONDS = 1.5
 PAPER_ROW_SECONDS = 1.2e-8  # with the compiled kernel

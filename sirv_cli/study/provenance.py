@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 
 from sirv_cli.errors import InputError, UserCodeError, place_of
-from sirv_cli.outside import find_edited
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
@@ -26,6 +25,7 @@ from sirv_cli.study.store.manifest import CodeHashes
 from sirv_cli.study.store.tables import BatchRows, from_bytes, to_tables
 from sirv_cli.study.store.updating import new_manifest, recommend_revision
 from sirv_cli.study.store.versions import numpy_advice
+from sirv_cli.user_code.hashes import find_edited
 from sirv_cli.workers.threads import limit_to_one_thread
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from sirv_cli.study.compare import Comparison
 
 PACKAGE = "sirv"  # among the hashes of a study's code
-DECIDING_FOLDERS = ("game", "method", "simulation", "study")  # whose code can change a decision
+DECIDING_FOLDERS = ("game", "method", "simulation", "study", "user_code")  # whose code can change a decision
 TRIAL_LOGS, TRIAL_ROWS = 7, 2_000  # seven, which is seldom the length of another axis
 CHECKING_SECONDS, MOST_CHECKED_LOGS = 1.5, 48  # for logs at random, beyond those that must be checked
 KEEP_BOTH = "change the name or --out to keep both"

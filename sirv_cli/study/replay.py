@@ -15,7 +15,6 @@ from sirv_cli.errors import InputError, UserCodeError, quote
 from sirv_cli.method.decision import Decision
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.targets import Scope
-from sirv_cli.outside import Imports, Reference, find_edited
 from sirv_cli.paths import shipped_configs
 from sirv_cli.simulation.draws import paper_order_is_known
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
@@ -44,6 +43,8 @@ from sirv_cli.study.store.manifest import Manifest, Output, StoredFamily
 from sirv_cli.study.store.regions import LISTED_AXES, Region
 from sirv_cli.study.store.versions import numpy_advice
 from sirv_cli.tables.nfg import read_nfg
+from sirv_cli.user_code.hashes import find_edited
+from sirv_cli.user_code.imports import Imports, Reference
 from sirv_cli.workers.threads import limit_to_one_thread
 
 

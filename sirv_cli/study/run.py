@@ -11,9 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sirv_cli import notices
-from sirv_cli.data_files import Stamps, find_edited_files, record_reads
 from sirv_cli.errors import InputError, RunError, match_name, quote, resume_without
-from sirv_cli.outside import find_edited
 from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, work, work_in_isolation
@@ -26,6 +24,8 @@ from sirv_cli.study.store.folder import Store
 from sirv_cli.study.store.labels import find_labels
 from sirv_cli.study.store.manifest import Amendments, Failure
 from sirv_cli.study.store.versions import change_warning, record_versions
+from sirv_cli.user_code.data_files import Stamps, find_edited_files, record_reads
+from sirv_cli.user_code.hashes import find_edited
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
 from sirv_cli.workers.events import Lost
 

@@ -25,7 +25,8 @@ from sirv_cli.analysis.explore.simulator_calls import (
 )
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import RESUME, InputError, RunError, quote
-from sirv_cli.outside import Reference, find_edited
+from sirv_cli.user_code.hashes import find_edited
+from sirv_cli.user_code.imports import Reference
 from sirv_cli.workers.events import IMPORTING, Dispatch, Events, Lost, NextTask, Repeated, Waiting, allowed_seconds
 
 BATCH_SECONDS, SHORTEST_BATCH_SECONDS = 0.3, 0.02  # quick calls are sent in batches of about this long

@@ -28,8 +28,8 @@ from sirv_cli.arrays import Floats, Ints
 from sirv_cli.errors import InputError
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.lock import lock_folder
-from sirv_cli.outside import Hashes, find_edited
 from sirv_cli.tables.writing import write_atomically, write_yaml
+from sirv_cli.user_code.hashes import Hashes, find_edited
 
 # Format 2 has one hash for each version of the simulator, and no deltas. Format 1 has no `past` at all, no settings of
 # the simulator, and no actions in its round.

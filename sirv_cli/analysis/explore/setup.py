@@ -14,10 +14,10 @@ from sirv_cli.analysis.logs.action_codes import sort_labels
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.game.labels import LabelledGame
 from sirv_cli.game.roles import MAX_ROLE_PLAYERS, RoleSpace
-from sirv_cli.outside import Imports, Reference
 from sirv_cli.paths import find_config
 from sirv_cli.tables.fields import label, label_order, tidy
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
+from sirv_cli.user_code.imports import Imports, Reference
 from sirv_cli.values import real, single, whole
 
 KEYS = ("simulator", "actions", "players", "payoff_range", "constant_sum")

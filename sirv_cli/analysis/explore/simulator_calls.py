@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from sirv_cli.analysis.explore.identity import Version, version_of_function
 from sirv_cli.errors import InputError, describe_exception, quote
-from sirv_cli.outside import Imports, Reference
+from sirv_cli.user_code.imports import Imports, Reference
 from sirv_cli.workers.events import IMPORTING, begin_step
 
 RETURN_SECONDS = 1.0  # a worker hands in what it has after this long, so that it is saved

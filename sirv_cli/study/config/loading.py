@@ -9,13 +9,13 @@ from pydantic import ValidationError
 
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
-from sirv_cli.outside import Imports
 from sirv_cli.paths import find_config
 from sirv_cli.study.config.reading import GameReader, Reading, read_gambit
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.plugins.entries import UserCode, is_code
 from sirv_cli.study.plugins.parameters import KeyProblem
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
+from sirv_cli.user_code.imports import Imports
 
 SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml")
 ConfigSource = str | Path | Mapping[str, Any]

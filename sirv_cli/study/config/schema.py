@@ -22,7 +22,6 @@ from pydantic import (
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
-from sirv_cli.outside import Hashes, Reference, is_reference
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import SAMPLERS
@@ -45,6 +44,8 @@ from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, NOISE, REGIME, S
 from sirv_cli.study.plugins.members import Member
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, members
 from sirv_cli.study.plugins.running import load_noise
+from sirv_cli.user_code.hashes import Hashes
+from sirv_cli.user_code.imports import Reference, is_reference
 from sirv_cli.values import (
     MAX_ROWS,
     as_list,

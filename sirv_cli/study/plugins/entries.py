@@ -12,13 +12,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sirv_cli.data_files import Stamps, in_user_code
 from sirv_cli.errors import InputError, UserCodeError, describe_exception, match_name, place_of, quote
 from sirv_cli.method.selectors import Selector
-from sirv_cli.outside import Imports, Reference, is_reference
 from sirv_cli.study.plugins.kinds import FAMILY, METRIC, NOISE, Kind
 from sirv_cli.study.plugins.members import Member, make_labels, to_plain
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, in_order, members
+from sirv_cli.user_code.data_files import Stamps, in_user_code
+from sirv_cli.user_code.imports import Imports, Reference, is_reference
 from sirv_cli.values import as_list, single
 
 

@@ -12,12 +12,12 @@ import numpy as np
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, UserCodeError
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.outside import digest
 from sirv_cli.simulation.families import Family, ignores_rng
 from sirv_cli.study.plugins.checks import check_payoffs
 from sirv_cli.study.plugins.entries import UserEntry
 from sirv_cli.study.plugins.parameters import annotation_of
 from sirv_cli.study.plugins.running import attribute_errors_to, call_checked
+from sirv_cli.user_code.hashes import digest
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, cast
 
 from sirv_cli.arrays import Floats
-from sirv_cli.data_files import in_user_code
 from sirv_cli.errors import InputError, UserCodeError, describe_exception, place_of
 from sirv_cli.method.evidence import Evidence, read_only
 from sirv_cli.method.fit import FITS, Fit
@@ -21,6 +20,7 @@ from sirv_cli.simulation.seeds import selector_generator
 from sirv_cli.study.plugins import checks
 from sirv_cli.study.plugins.entries import UserCode, UserEntry, load_callable
 from sirv_cli.study.plugins.kinds import FIT, NOISE, SELECTOR, Kind
+from sirv_cli.user_code.data_files import in_user_code
 
 NOISE_MEMBERS = ("headroom", "scales", "variance", "moments")
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from sirv_cli.errors import InputError, quote
-from sirv_cli.outside import digest
 from sirv_cli.simulation.families import Family, ignores_rng
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS, paper_size_ids
 from sirv_cli.study.config.schema import Config
@@ -20,6 +19,7 @@ from sirv_cli.study.store.inventory import Inventory
 from sirv_cli.study.store.manifest import CodeHashes, Manifest, StoredConfig, StoredFamily
 from sirv_cli.study.store.regions import LISTED_AXES, Region, fit_regions, group_by_logs
 from sirv_cli.study.store.versions import library_versions
+from sirv_cli.user_code.hashes import digest
 
 # A study with `recommend` records this. Raise it when a release gives another recommendation from the same log.
 REVISION = 2

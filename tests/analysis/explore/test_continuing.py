@@ -1,6 +1,5 @@
 """A folder that is taken up again: with more actions, another simulator, or by a later release."""
 
-import ast
 import importlib
 import json
 import random
@@ -21,7 +20,7 @@ from sirv_cli.analysis.bounds.anytime import slot_intervals
 from sirv_cli.analysis.bounds.sample import Sample
 from sirv_cli.analysis.explore.folder import Past
 from sirv_cli.game.roles import RoleSpace
-from sirv_cli.outside import hash_syntax
+from sirv_cli.user_code.hashes import hash_source
 from tests.analysis.explore import simulators
 from tests.analysis.explore.test_explore import CONFIG, explored, rows_of
 from tests.helpers import ROOT, write
@@ -178,10 +177,8 @@ def test_a_function_that_was_imported_before_an_edit_is_still_the_earlier_versio
 def test_a_hash_is_of_the_code_alone_under_any_python():
     """Python 3.11 and 3.13 both give this digest."""
     code = "def f(x, *, y=None):\n    return f'{x:{y}}' + str([])\nclass A: z = 0"
-    assert hash_syntax(ast.parse(code)) == hash_syntax(ast.parse(code.replace(" + ", "+") + " # why")) == "7f417a366196"
-    assert (
-        len({hash_syntax(ast.parse(code.replace("z = 0", f"z = {z}"))) for z in ("0", "None", "''", "[]", "0.0")}) == 5
-    )
+    assert hash_source(code) == hash_source(code.replace(" + ", "+") + " # why") == "7f417a366196"
+    assert len({hash_source(code.replace("z = 0", f"z = {z}")) for z in ("0", "None", "''", "[]", "0.0")}) == 5
 
 
 @pytest.mark.slow

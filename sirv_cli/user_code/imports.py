@@ -4,14 +4,12 @@ Each config has `Imports` of its own. They are read from the disk whatever this 
 source file that is read leaves a hash. Workers import this module, so it is light.
 """
 
-import ast
-import hashlib
 import importlib
 import os
 import re
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -22,15 +20,14 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from sirv_cli.errors import InputError, quote
-from sirv_cli.libraries import is_in_library, is_in_standard_library, packages_installed_in
-
-Hashes = dict[str, str]  # by the name of a module, the hash of its source
+from sirv_cli.user_code.hashes import Hashes, hash_source
+from sirv_cli.user_code.libraries import is_in_library, is_in_standard_library, packages_installed_in
 
 KEPT_IMPORTS = 4  # a process keeps the modules of so many configs, and imports those of an earlier one again
 ALIAS = "_outside_"  # begins the name of a user's module that is called like one of Python's, such as selectors.py
-_SHIPPED_EXAMPLES = Path(__file__).resolve().with_name("examples")
+_SHIPPED_EXAMPLES = Path(__file__).resolve().parent.with_name("examples")
 _COMPILED = tuple(EXTENSION_SUFFIXES)
-_NEVER_THE_USERS = {"__main__", "__mp_main__", "sitecustomize", "usercustomize", __package__, *sys.stdlib_module_names}
+_NEVER_THE_USERS = {"__main__", "__mp_main__", "sitecustomize", "usercustomize", "sirv_cli", *sys.stdlib_module_names}
 
 
 @dataclass(frozen=True)
@@ -191,10 +188,10 @@ class _HashingLoader(SourceFileLoader):
         self._importer = importer
 
     def get_code(self, fullname: str) -> CodeType:
-        syntax = ast.parse(self.get_data(self.path), self.path)
-        name = fullname.removeprefix(ALIAS)
-        self._importer.hashes[name], self._importer.files[name] = hash_syntax(syntax), self.path
-        return compile(syntax, self.path, "exec", dont_inherit=True)
+        name, source = fullname.removeprefix(ALIAS), self.get_data(self.path)
+        code = compile(source, self.path, "exec", dont_inherit=True)
+        self._importer.hashes[name], self._importer.files[name] = hash_source(source), self.path
+        return code
 
 
 _turn = threading.RLock()
@@ -273,31 +270,3 @@ def pickle_by_value(value: Any) -> bytes:
         with suppress(Exception):  # a module holds what cannot be pickled, such as a lock, so workers must import it
             return cloudpickle.dumps(value)
     return cloudpickle.dumps(value)
-
-
-def find_edited(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    """Return the modules that both records have, with different hashes."""
-    return sorted(name for name in before.keys() & now.keys() if before[name] != now[name])
-
-
-def hash_syntax(syntax: ast.AST) -> str:
-    """Return a hash of some source code. Its comments, its layout and the version of Python make no difference."""
-    return digest(_plain_syntax(syntax))
-
-
-def _plain_syntax(node: Any) -> Any:
-    """Return a syntax tree as lists, without what Pythons differ in: unused fields, and empty pieces of f-strings."""
-    if isinstance(node, ast.Constant):
-        return [node.value]
-    if isinstance(node, ast.JoinedStr):
-        return [_plain_syntax(piece) for piece in node.values if not isinstance(piece, ast.Constant) or piece.value]
-    if isinstance(node, ast.AST):
-        given = [field for field in ast.iter_fields(node) if field[1] not in (None, []) and field != ("is_lazy", 0)]
-        fields = [(name, _plain_syntax(value)) for name, value in given]
-        return [type(node).__name__, *fields]
-    return list(map(_plain_syntax, node)) if isinstance(node, list) else node
-
-
-def digest(value: Any) -> str:
-    """Return a short hash of a value whose repr is the same in every process."""
-    return hashlib.sha256(ascii(value).encode()).hexdigest()[:12]

@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from sirv_cli.libraries import is_in_library
+from sirv_cli.user_code.libraries import is_in_library
 
 Stamps = dict[str, tuple[int, int] | None]  # by path, a file's size and time of last change
 

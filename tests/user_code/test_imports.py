@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from sirv_cli.errors import describe_exception
-from sirv_cli.libraries import is_in_standard_library, packages_installed_in
-from sirv_cli.outside import Imports, Reference, hash_syntax, users_modules
+from sirv_cli.user_code.hashes import hash_source
+from sirv_cli.user_code.imports import Imports, Reference, users_modules
+from sirv_cli.user_code.libraries import is_in_standard_library, packages_installed_in
 from tests.helpers import write
 
 
@@ -58,13 +59,13 @@ def test_code_that_changes_its_folder_finds_itself_there_again_and_moves_nothing
     ],
 )
 def test_a_hash_follows_the_code_and_not_its_layout(first, second, is_same):
-    assert (hash_syntax(ast.parse(first)) == hash_syntax(ast.parse(second))) == is_same
+    assert (hash_source(first) == hash_source(second)) == is_same
 
 
 def test_an_error_inside_a_library_is_placed_in_the_users_code():
     with pytest.raises(ValueError, match="need at least one array") as error:
         np.vstack([])
-    assert describe_exception(error.value).endswith(f"(test_outside.py, line {error.traceback[0].lineno + 1})")
+    assert describe_exception(error.value).endswith(f"(test_imports.py, line {error.traceback[0].lineno + 1})")
 
 
 def test_an_installed_library_is_not_pythons_own():
