@@ -13,7 +13,9 @@ import pandas as pd
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.evidence import Settings
 from sirv_cli.method.moments import Moments
+from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.sirv import sirv
+from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.study.compute import work
 from sirv_cli.study.outcomes import KEYS
 
@@ -49,7 +51,12 @@ def moments_of(profile, payoffs, profiles):
 def evidence_of(sizes, profile, payoffs, is_training, nu, ranks, **settings):
     space = ActionSpace(sizes)
     train, calibration = (moments_of(profile[m], payoffs[m], space.profiles) for m in (is_training, ~is_training))
-    return next(sirv(space, train, calibration, nu[None], ranks, [Settings(**settings)], []))[0]
+    return evidence_from(space, train, calibration, nu[None], ranks, Settings(**settings))
+
+
+def evidence_from(*inputs):
+    """The evidence that Algorithm 1 builds from a space, two splits, nu, the ranks and the settings."""
+    return sirv(*inputs, SELECTORS["ID-Mean"], SCOPES[PAPER_SCOPE])[0]
 
 
 def stored(folder, table="decisions"):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sirv_cli.analysis.deployment.choice import shortlist
 from sirv_cli.analysis.deployment.fits import fit_games
 from sirv_cli.analysis.deployment.proposals import propose_robust
 from sirv_cli.arrays import Floats, Ints, reciprocal, sum_by_index
+from sirv_cli.game.cce import best_cce
 from sirv_cli.game.gains import RoleGains
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.method.evidence import Evidence
@@ -131,6 +132,25 @@ def maurer_pontil_intervals(sample: Sample, delta: float) -> Interval:
     radius = np.sqrt(2 * variance * level * reciprocal(rows)) + BERNSTEIN_RANGE_FACTOR * level * reciprocal(rows - 1)
     radius[rows < 2] = 1
     return Interval(np.maximum(sample.mean - radius, 0), np.minimum(sample.mean + radius, 1))
+
+
+def score_recommendations(
+    evidence: Evidence,
+    family: Family,
+    payoffs: Floats,
+    seeds: Sequence[int],
+    gaps: Sequence[float],
+    bootstrap: bool,
+    clusters: int | None,
+) -> Iterator[dict[str, Any]]:
+    """Yield for each gap and method the columns of a study's `recommendations`."""
+    best_welfare = np.einsum("bp,bp->b", best_cce(family.space, payoffs), payoffs.mean(axis=1))
+    for max_gap in gaps:
+        by_log = judge_answers(evidence, family, payoffs, seeds, Question(max_gap, bootstrap, clusters))
+        for method, answers in zip(MethodAnswers._fields, zip(*by_log, strict=True), strict=True):
+            if answers[0] is not None:
+                columns = dict(zip(JudgedAnswer._fields, map(np.array, zip(*answers, strict=True)), strict=True))
+                yield {"max_gap": max_gap, "method": method.replace("_", "-"), **columns, "best_welfare": best_welfare}
 
 
 def judge_answers(

@@ -8,8 +8,10 @@ from typing import Any
 from sirv_cli.arrays import Floats
 from sirv_cli.paths import local_path
 from sirv_cli.study.config.loading import ConfigSource, Overrides
+from sirv_cli.study.config.reading import Additions
 from sirv_cli.study.run import Observer, StudyRun, compare_studies, run_studies
 from sirv_cli.workers.backends import Backend
+from sirv_cli.workers.threads import limit_to_one_thread
 
 
 class _Warner(Observer):
@@ -25,6 +27,17 @@ def read_game(path: Path, options: Mapping[str, Any]) -> Floats:
     from sirv_cli.api import solve
 
     return solve.read_game(path, options)
+
+
+def score_recommendations(*arguments: Any) -> list[dict[str, Any]]:
+    """Score `recommend` on a batch of logs. It brings in SciPy and Clarabel, which most studies do not need."""
+    from sirv_cli.analysis import scoring
+
+    with limit_to_one_thread():  # SciPy's threads too, which may have started just now
+        return list(scoring.score_recommendations(*arguments))
+
+
+ADDITIONS = Additions(read_game, score_recommendations)
 
 
 def run(
@@ -69,5 +82,5 @@ def run(
     workers = Backend.choose(backend, jobs, scheduler)
     redo = [redo] if isinstance(redo, str) else redo
     return run_studies(
-        compare_studies(configs, local_path(out), overrides, overwrite, redo, observer, read_game), workers, observer
+        compare_studies(configs, local_path(out), overrides, overwrite, redo, observer, ADDITIONS), workers, observer
     )

@@ -152,6 +152,5 @@ def _decide(
     def fit_as_logged(space: ActionSpace, _: Moments, ranks: Sequence[int]) -> Floats:
         return fit(space, log.train, ranks)
 
-    space, nu, rules = log.policy.game.seats, log.policy.probs[None], [(rule, SCOPES[PAPER_SCOPE])]
-    ((evidence, (decision,)),) = sirv(space, train, calibration, nu, ranks, [settings], rules, fit_as_logged, solver)
-    return evidence, decision
+    space, nu = log.policy.game.seats, log.policy.probs[None]
+    return sirv(space, train, calibration, nu, ranks, settings, rule, SCOPES[PAPER_SCOPE], fit_as_logged, solver)

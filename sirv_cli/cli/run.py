@@ -47,7 +47,7 @@ def run(
         if dry_run:
             cores = Backend.choose(backend, jobs, scheduler).jobs
             for comparison in compare_studies(
-                configs, local_path(out), overrides or (), overwrite, redo or (), observer, api.read_game
+                configs, local_path(out), overrides or (), overwrite, redo or (), observer, api.ADDITIONS
             ):
                 show_dry_run(comparison, cores)
             return

@@ -3,7 +3,7 @@
 The numbers of lines and equations are the paper's. Every array holds a batch of logs; `__init__.py` names the axes.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,27 +28,29 @@ def sirv(
     calibration: Moments,
     logging_probs: Floats,
     ranks: Sequence[int],
-    every_settings: Iterable[Settings],
-    rules: Sequence[tuple[Selector, Scope]],
+    settings: Settings,
+    selector: Selector,
+    scope: Scope,
     fit: Fit = fit_ranks,
     solver: Solver = best_cce,
-) -> Iterator[tuple[Evidence, list[Decision]]]:
-    """Run Algorithm 1, and yield for each of the settings the evidence and every rule's decision.
-
-    The paper has one setting and one rule. Here all settings share the fits, and all rules share the evidence.
-    """
+) -> tuple[Evidence, Decision]:
+    """Run Algorithm 1, and return the evidence and the decision. A study takes the same steps, in `study/evaluate.py`."""
     # Lines 1 and 2: fit each rank k to the training split, Eq. (1), and solve the fitted game for its CCE, sigma_k.
     ranks = tuple(sorted(ranks))
-    predictions = fit(space, train, ranks)
-    equilibria = solver(space, predictions.reshape(-1, space.players, space.profiles))
-    candidates = Candidates(space, ranks, train, predictions, equilibria.reshape(-1, len(ranks), space.profiles))
+    candidates = solve_fits(space, ranks, train, fit(space, train, ranks), solver)
+    # Lines 3 and 5: `evidence.targets` mixes each deployment q_k = (1 - alpha) nu + alpha sigma_k, Eq. (4), and adds
+    # its replacements, Eq. (2), to make the target set T, Eq. (5).
+    evidence = Evidence(candidates, calibration, logging_probs, settings)
+    # Lines 6 to 10.
+    return evidence, decide(selector, evidence, scope)
 
-    for settings in every_settings:
-        # Lines 3 and 5: `evidence.targets` mixes each deployment q_k = (1 - alpha) nu + alpha sigma_k, Eq. (4), and
-        # adds its replacements, Eq. (2), to make the target set T, Eq. (5).
-        evidence = Evidence(candidates, calibration, logging_probs, settings)
-        # Lines 6 to 10.
-        yield evidence, [decide(selector, evidence, scope) for selector, scope in rules]
+
+def solve_fits(
+    space: ActionSpace, ranks: tuple[int, ...], train: Moments, predictions: Floats, solver: Solver
+) -> Candidates:
+    """Solve each fitted game (B, K, N, P) for its equilibrium: line 2."""
+    equilibria = solver(space, predictions.reshape(-1, space.players, space.profiles))
+    return Candidates(space, ranks, train, predictions, equilibria.reshape(-1, len(ranks), space.profiles))
 
 
 def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:

@@ -2,7 +2,7 @@
 
 1. `config/` reads the config, and `plugins/` the user's code that it names.
 2. `compare.py` sets it beside what the `store/` holds. `provenance.py` checks that the code still gives those rows.
-3. `grid.py` cuts the missing work into tasks. In a worker, `compute.py` has `evaluate.py` simulate, select and score each,
-   into the columns of `outcomes.py`.
+3. `grid.py` cuts the missing work into tasks. In a worker, `compute.py` gives each to `evaluate.py`, which is the
+   experiment. It takes logs from `drawing.py`, and scores the decisions into the columns of `outcomes.py`.
 4. The `store/` writes them, and `results.py` reads a study back.
 """

@@ -14,7 +14,8 @@ from pathlib import Path
 import psutil
 
 from sirv_cli import notices
-from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
+from sirv_cli.study.evaluate import batch_size, evaluate
+from sirv_cli.study.failures import ConfigurationError
 from sirv_cli.study.grid import Task
 from sirv_cli.study.store.manifest import Failure, Versions
 from sirv_cli.study.store.tables import BatchRows, encode

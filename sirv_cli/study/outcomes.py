@@ -23,8 +23,8 @@ Columns = dict[
     str, Any
 ]  # by name, an array with one entry for each log, or one value for them all. NaN stands for null.
 BY_RANK = "<rank>"  # ends the name of a column that stands for one column for each rank
-# The `method` column of recommendations, in the order of `scoring.MethodAnswers`. "uniform" is `certify` of uniform play.
-RECOMMEND, PER_SLOT, UNIFORM, PAPER = RECOMMENDING_METHODS = ("recommend", "per-slot", "uniform", "paper")
+# The `method` column of recommendations. "uniform" is `certify` of uniform play.
+RECOMMEND, PER_SLOT, UNIFORM, PAPER = ("recommend", "per-slot", "uniform", "paper")
 
 
 @dataclass(frozen=True)

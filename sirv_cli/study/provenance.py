@@ -14,7 +14,8 @@ import pyarrow as pa
 from sirv_cli.errors import InputError, UserCodeError, place_of
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
-from sirv_cli.study.evaluate import ConfigurationError, batch_size, evaluate
+from sirv_cli.study.evaluate import batch_size, evaluate
+from sirv_cli.study.failures import ConfigurationError
 from sirv_cli.study.grid import Task, region_tasks
 from sirv_cli.study.outcomes import KEYS, WITHIN_A_CONFIGURATION, is_reserved
 from sirv_cli.study.plugins.entries import UserEntry

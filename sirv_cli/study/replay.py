@@ -77,7 +77,8 @@ def replay_row(store: Store, manifest: Manifest, row: Mapping[str, Any]) -> Repl
     ]
     task = _task_of(keys, store, manifest, UserCode(Imports.beside(*folders)))
     with task.config.activate_user_code(), limit_to_one_thread():
-        ((run,),) = score_logs(task, task.logs, lambda batch: batch.runs.values())
+        (batch,) = score_logs(task, task.logs)
+    (run,) = batch.runs.values()
     changes = [f"the code of {module} has changed" for module in find_edited(manifest.code, task.config.hashes)]
     if differing := list(_find_differing_columns(row, run)):
         changes.append(f"the replay differs from the stored row in {', '.join(differing)}. {numpy_advice(manifest)}")

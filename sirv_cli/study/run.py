@@ -16,7 +16,7 @@ from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, work, work_in_isolation
 from sirv_cli.study.config.loading import ConfigSource, Overrides, load_config
-from sirv_cli.study.config.reading import GameReader
+from sirv_cli.study.config.reading import Additions
 from sirv_cli.study.plugins.entries import GIVEN_CODE, Given
 from sirv_cli.study.plugins.kinds import KINDS, METRIC, SELECTOR
 from sirv_cli.study.provenance import check_stored_rows, try_user_code
@@ -75,7 +75,7 @@ def compare_studies(
     overwrite: bool,
     redo: Sequence[str],
     observer: Observer,
-    read_game: GameReader,
+    additions: Additions,
 ) -> list[Comparison]:
     """Steps 1 and 2: read every config and compare it with what is stored, without writing anything."""
     if not configs:
@@ -85,7 +85,7 @@ def compare_studies(
     for source in configs:
         data_files: Stamps = {}
         with notices.collect() as collected, record_reads(data_files):
-            config = load_config(source, overrides, read_game)
+            config = load_config(source, overrides, additions)
         for warning in collected.warnings:
             observer.warn(warning)
         for note in collected.notes:

@@ -10,9 +10,9 @@ from sirv_cli.method import lemma
 from sirv_cli.method.evidence import Evidence, Settings
 from sirv_cli.method.moments import from_power_sums
 from sirv_cli.method.selectors import RETURNED, SELECTORS, decide, pick
-from sirv_cli.method.sirv import sirv
 from sirv_cli.method.targets import SCOPES
 from sirv_cli.simulation.truth import covered, exact, regret, risk_excess
+from tests.helpers import evidence_from
 
 TRIALS, DELTA = 600, 0.5
 BOUNDED = ["IPS-EB", "SIRV-H", "SIRV-EB", "SIRV-Pooled", "SIRV-Gap"]
@@ -45,7 +45,7 @@ def trials(noise, rows, sizes, uneven):
         drawn = rng.multinomial(counts[:, None], probs)
         sums = np.array([(drawn * values**power).sum(axis=-1) for power in (1, 2, 3, 4)])
         splits.append(from_power_sums(counts.astype(float), 0.0, sums))
-    evidence, _ = next(sirv(space, *splits, nu, (1, 2), [Settings(delta=DELTA, epsilon=1)], []))
+    evidence = evidence_from(space, *splits, nu, (1, 2), Settings(delta=DELTA, epsilon=1))
     mean = (values * probs).sum(axis=-1)
     return evidence, exact(evidence, mean, (values**2 * probs).sum(axis=-1) - mean**2), mean
 

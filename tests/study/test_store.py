@@ -169,7 +169,7 @@ def test_failures_stop_a_run_at_their_limit_and_are_forgotten_one_by_one(limit, 
 
     def evaluate_or_fail(task, logs):
         if failing & {(task.region.number, log) for log in logs}:
-            raise evaluate.ConfigurationError({"game": logs[0]}, ValueError("too hard"))
+            raise compute.ConfigurationError({"game": logs[0]}, ValueError("too hard"))
         return real(task, logs)
 
     def failed(**changes):

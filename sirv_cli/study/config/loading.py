@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from sirv_cli import notices
 from sirv_cli.errors import InputError, quote
 from sirv_cli.paths import find_config
-from sirv_cli.study.config.reading import GameReader, Reading, read_gambit
+from sirv_cli.study.config.reading import PAPER_ONLY, Additions, Reading
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.plugins.entries import UserCode, is_code
 from sirv_cli.study.plugins.parameters import KeyProblem
@@ -22,7 +22,7 @@ ConfigSource = str | Path | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Sequence[str] | str
 
 
-def load_config(source: ConfigSource, overrides: Overrides = (), read_game: GameReader = read_gambit) -> Config:
+def load_config(source: ConfigSource, overrides: Overrides = (), additions: Additions = PAPER_ONLY) -> Config:
     """Return a config from a path, a shipped study's name or a mapping. Overrides are a mapping, or KEY=YAML strings."""
     if isinstance(source, Mapping):
         document, folder, default_name = Document("config", value=as_text(source)), Path(), "study"
@@ -39,7 +39,7 @@ def load_config(source: ConfigSource, overrides: Overrides = (), read_game: Game
         folders.append(Path())
     try:
         config = Config.model_validate(
-            {"name": default_name, **document.value}, context=Reading(UserCode(imports), folders, read_game)
+            {"name": default_name, **document.value}, context=Reading(UserCode(imports), folders, additions.read_game)
         )
     except ValidationError as error:
         place, cause = _first_error(error)
@@ -50,7 +50,7 @@ def load_config(source: ConfigSource, overrides: Overrides = (), read_game: Game
     for path in imports.shadowed if config.references else ():
         if path.stem not in (reference.module for reference in config.references):
             notices.warn(f"{path} has the name of one of Python's own modules, so `import {path.stem}` gives Python's")
-    return config
+    return config.with_values({"score_recommendations": additions.score_recommendations})
 
 
 def as_text(value: Any) -> Any:

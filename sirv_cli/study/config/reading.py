@@ -16,13 +16,25 @@ from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.values import as_list, single
 
 GameReader = Callable[[Path, Mapping[str, Any]], Floats]  # from a file and its options to payoffs (N, *actions)
+Scorer = Callable[..., list[dict[str, Any]]]  # as `analysis.scoring.score_recommendations`
 
 
 def read_gambit(path: Path, options: Mapping[str, Any]) -> Floats:
-    """Read an .nfg file. The readers of tables are among our additions, so `api.run` passes one that has them too."""
+    """Read an .nfg file. The readers of tables are among the `Additions`."""
     check_keys(options, ("kind", "path"))
     game = read_nfg(path)
     return game.table.reshape(-1, *game.space.sizes)
+
+
+@dataclass(frozen=True)
+class Additions:
+    """What a study may use of this project's additions. `api.run` hands them over, so that `study` need not import them."""
+
+    read_game: GameReader = read_gambit
+    score_recommendations: Scorer | None = None
+
+
+PAPER_ONLY = Additions()
 
 
 @dataclass(frozen=True)

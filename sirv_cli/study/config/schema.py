@@ -26,7 +26,7 @@ from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
-from sirv_cli.study.config.reading import Reading
+from sirv_cli.study.config.reading import Reading, Scorer
 from sirv_cli.study.config.settings import SETTINGS, KeyGroup, Method, axis, plugins
 from sirv_cli.study.outcomes import is_reserved
 from sirv_cli.study.plugins.entries import (
@@ -189,7 +189,10 @@ class Config(KeyGroup):
     scopes: Annotated[tuple[str, ...], names(SCOPES, "scope")] = (PAPER_SCOPE,)
     isolate: Annotated[bool, BeforeValidator(flag)] = False
     recommend: Annotated[Recommend | None, BeforeValidator(_section_or_flag)] = None
-    user_code: InstanceOf[UserCode] = Field(default_factory=UserCode, exclude=True)  # it is no key of the config
+    user_code: InstanceOf[UserCode] = Field(
+        default_factory=UserCode, exclude=True
+    )  # these two are no keys of the config
+    score_recommendations: Scorer | None = Field(default=None, exclude=True)
 
     def values(self, key: str) -> tuple[Any, ...]:
         """Return the list under a key of the config, or of its `method`."""
