@@ -226,3 +226,25 @@ class Report:
     @property
     def featured(self) -> list[Item]:
         return [*self.lead, *(item for exhibit in self.exhibits for item in exhibit.items), *self.additions.items]
+
+
+def find_items(chapters: Sequence[Chapter], kind: type, *names: str) -> list[Item]:
+    return [item for chapter in chapters for item in chapter.items if isinstance(item, kind) and item.name in names]
+
+
+def name_files(chapters: Sequence[Chapter]) -> None:
+    """Make every name safe for a file or a link, and different from all the others even where letter case is ignored."""
+    taken: set[tuple[type, str]] = set()
+
+    def unique(kind: type, name: str) -> str:
+        candidate, copies = name, 1
+        while (kind, candidate.casefold()) in taken:
+            copies += 1
+            candidate = f"{name}-{copies}"
+        taken.add((kind, candidate.casefold()))
+        return candidate
+
+    for chapter in chapters:
+        chapter.name = unique(Chapter, slug(chapter.name))
+        for item in chapter.items:
+            item.name = unique(type(item), f"{chapter.name}-{item.name}")

@@ -93,7 +93,7 @@ def _pairs(rows: Rows, outcome: str) -> tuple[Floats, Floats]:
     """Return the baseline's values and this selector's: of a metric, or of the regret in one of the OUTCOMES."""
     column = f"{outcome}_regret" if outcome in OUTCOMES else outcome
     if rows.panel.baseline == BASELINE and outcome in OUTCOMES:  # whose choice is stored even if it was not run
-        return rows.regret(outcome, "baseline_rank"), rows[column]
+        return rows[f"baseline_{column}"], rows[column]
     return rows.of(rows.panel.baseline)[column], rows[column]
 
 

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sirv_cli.arrays import Bools, Floats, Ints, last_axis_min
+from sirv_cli.arrays import Bools, Floats, Ints, last_axis_max, last_axis_min
 from sirv_cli.inference.bootstrap import Games, resampled_units
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, smallest_within
 from sirv_cli.reporting.content import condition
 from sirv_cli.study.config.settings import Method
-from sirv_cli.study.outcomes import KEY_COLUMNS
+from sirv_cli.study.outcomes import BY_RANK, KEY_COLUMNS, REGRETS, TABLES, baseline_regret
 from sirv_cli.study.results import Results
 from sirv_cli.study.store.manifest import StoredFamily
 from sirv_cli.study.tidy import number_games
@@ -33,11 +33,7 @@ _ORDER = ["seed", "players", "family", "game", "logging", "noise", "n", "repetit
 _ROWS_AT_ONCE = 50_000
 MOST_DRAWN = 12  # of a user's selectors, in one figure
 _TEXT = [column.name for column in KEY_COLUMNS if column.type is str]
-_OUTCOMES: dict[str, Any] = {
-    **dict.fromkeys(("fallback_rank", "oracle_rank"), np.int8),
-    **dict.fromkeys(("certificate", "risk_budget", "risk_excess", "regret_budget"), np.float64),
-    "covered": np.float16,  # 0, 1 or NaN
-}
+_NUMBER_TYPES = {float: np.float64, int: np.float32, bool: np.float16}  # each holds null as NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +42,8 @@ class Panel:
     study: Results
     config: dict[str, Any]  # the study's, with every setting, and with only the selectors and scopes that are all there
     setting: dict[str, Any]
-    configurations: Columns  # the candidates table, sorted, with `base`, `unit` (the base game) and `draw` added
-    outcomes: dict[tuple[str, str], Columns]  # by scope and selector, in the same order
-    losses: dict[str, Floats]  # (configurations, K) by outcome: the true gap, minus the welfare, and the risk
-
+    configurations: Columns  # the candidates table, sorted, with `base`, `unit` (the base game), `draw` and more
+    outcomes: dict[tuple[str, str], Columns]  # the stored decisions, by scope and selector, in the same order
     baseline: str = BASELINE  # the selector against which effects are measured
 
     @property
@@ -87,11 +81,6 @@ class Panel:
     def drawing_notes(self) -> list[str]:
         shown, every = len(self.drawn.selectors), len(self.selectors)
         return [f"{shown} of the {every:,} selectors are drawn; the tables have them all."] if shown < every else []
-
-    @cached_property
-    def regrets(self) -> dict[str, Floats]:
-        """(configurations, K) by outcome: how far each candidate's loss lies above the least."""
-        return {outcome: by_rank - last_axis_min(by_rank)[:, None] for outcome, by_rank in self.losses.items()}
 
     @property
     def is_about_selectors(self) -> bool:
@@ -184,25 +173,13 @@ class Rows:
 
     def __getitem__(self, column: str) -> Any:
         """Return a column of the candidates table or of the decisions."""
-        if column in ("cce_regret", "welfare_regret", "risk_regret"):
-            return self.regret(column.removesuffix("_regret"), "fallback_rank")
-        if column == "true_gap":
-            return np.where(self["returned"], self["deployed_gap"], np.nan)
-        if column == "deployed_gap":
-            return self._of_rank(self.panel.losses["cce"], "fallback_rank")
+        if column == "deployed_gap":  # `true_gap` is null after an abstention, and this is the fallback's
+            return self["least_gap"] + self["cce_regret"]
         if column == "deployed_welfare":
-            return -self._of_rank(self.panel.losses["welfare"], "fallback_rank")
+            return self["best_welfare"] - self["welfare_regret"]
         shared = self.panel.configurations
         values = (shared if column in shared else self.panel.outcomes[self.scope, self.selector])[column]
         return values.take(self.index) if isinstance(values, pd.Categorical) else values[self.index]
-
-    def regret(self, outcome: str, rank_column: str) -> Floats:
-        """Return a regret as the stored regret columns define it. Holding those for every selector would double the memory."""
-        return self._of_rank(self.panel.regrets[outcome], rank_column)
-
-    def _of_rank(self, by_rank: Floats, rank_column: str) -> Floats:
-        position = np.searchsorted(self.panel.ranks, np.arange(self.panel.ranks[-1] + 1))
-        return by_rank.take(self.index * by_rank.shape[1] + position.take(self[rank_column]))
 
     def of(self, selector: str | None = None, scope: str | None = None) -> "Rows":
         return replace(self, selector=selector or self.selector, scope=scope or self.scope)
@@ -239,9 +216,7 @@ class Rows:
         return [column for column in columns if len(self.levels(column)) > 1]
 
     def by_rank(self, name: str) -> Any:
-        """Return, as (rows, K), each candidate's gap, risk or bias."""
-        if name in ("gap", "risk"):
-            return self.panel.losses["cce" if name == "gap" else "risk"][self.index]
+        """Return, as (rows, K), each candidate's gap, welfare, risk or bias."""
         return np.column_stack([self[f"{name}_{rank}"] for rank in self.panel.ranks])
 
     def _once(self, name: str, compute: Callable[[], Any]) -> Any:
@@ -279,16 +254,19 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
     config = _whole_config(study)
     if not (study.has_rows and config["selectors"]):
         return []
-    taus = sorted({*TAUS, *config["method"]["tau"]})
+    ranks, taus = config["method"]["ranks"], sorted({*TAUS, *config["method"]["tau"]})
     table = _configurations(study)
     places = np.argsort(table.index.to_numpy())  # where each stored configuration lies once sorted
     outcomes = _outcomes(study, config, places, taus)
 
     def by_rank(name: str) -> Floats:
-        return np.column_stack([table.pop(f"{name}_{rank}") for rank in config["method"]["ranks"]])
+        return np.column_stack([table[f"{name}_{rank}"] for rank in ranks])
 
-    losses = {"cce": by_rank("gap"), "welfare": -by_rank("welfare"), "risk": by_rank("risk")}
-    oracles = {f"oracle_at_{tau}": smallest_within(losses["risk"], tau).astype(np.int8) for tau in taus}
+    table["least_gap"], table["best_welfare"] = last_axis_min(by_rank("gap")), last_axis_max(by_rank("welfare"))
+    for column in REGRETS:
+        table[f"baseline_{column}"] = baseline_regret(column, table, ranks)
+    for tau in taus:
+        table[f"oracle_at_{tau}"] = smallest_within(by_rank("risk"), tau).astype(np.int8)
 
     axes = [key for key in SETTINGS if len(config.get(key) or config["method"][key]) > 1]
     panels = []
@@ -297,11 +275,9 @@ def load_panels(study: Results, baseline: str = BASELINE) -> list[Panel]:
         setting, span = dict(zip(SETTINGS, values, strict=True)), slice(positions[0], positions[-1] + 1)
         name = study.name + (f" ({', '.join(f'{key}={setting[key]}' for key in axes)})" if axes else "")
         shared = {key: _values(table[key])[span] for key in table.columns.drop(list(SETTINGS))}
-        shared |= {key: choices[span] for key, choices in oracles.items()}
         decided = {key: {column: array[span] for column, array in outcome.items()} for key, outcome in outcomes.items()}
-        setting_losses = {key: loss[span] for key, loss in losses.items()}
         against = baseline if baseline in config["selectors"] else BASELINE
-        panels.append(Panel(name, study, config, setting, shared, decided, setting_losses, against))
+        panels.append(Panel(name, study, config, setting, shared, decided, against))
     pa.default_memory_pool().release_unused()
     return panels
 
@@ -375,12 +351,17 @@ def _outcomes(
 
 
 def _decision_parts(study: Results, config: dict[str, Any], taus: list[float]) -> Iterator[tuple[Any, Any, Columns]]:
-    """Yield runs of whole parts: each row's scope and selector, and the columns that the report uses."""
+    """Yield runs of whole parts: each row's scope and selector, and its outcomes."""
     text, metrics = ["scope", "selector", "status"], config["metrics"]
     scores = [f"score_{rank}" for rank in config["method"]["ranks"]]
-    for table in _join_small(study.read_parts("decisions", [*text, *_OUTCOMES, *scores, *metrics], categories=text)):
+    types = {
+        column.name: _NUMBER_TYPES[column.type]
+        for column in TABLES["decisions"]
+        if column.type is not str and BY_RANK not in column.name
+    }
+    for table in _join_small(study.read_parts("decisions", [*text, *types, *scores, *metrics], categories=text)):
         labels = table.select(text).to_pandas()
-        columns = {name: table[name].cast(pa.float64()).to_numpy().astype(kind) for name, kind in _OUTCOMES.items()}
+        columns = {name: table[name].cast(pa.float64()).to_numpy().astype(kind) for name, kind in types.items()}
         for name in ("certificate", "risk_budget", "regret_budget"):  # an infinite bound states nothing
             columns[name] = np.where(columns[name] == np.inf, np.nan, np.maximum(columns[name], -1e9))
         columns |= {f"metric:{label}": table[label].to_numpy() for label in metrics}

@@ -1,13 +1,13 @@
 """The columns of a study's results. An entry here is the one declaration of a column.
 
-The Parquet schema, the manual's tables and the report's labels follow from it. Rows that were stored before a column was
+The Parquet schema, the manual's tables and what the report can read follow from it. Rows that were stored before a column was
 declared read as null in it.
 """
 
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,23 @@ Columns = dict[
 BY_RANK = "<rank>"  # ends the name of a column that stands for one column for each rank
 # The `method` column of recommendations. "uniform" is `certify` of uniform play.
 RECOMMEND, PER_SLOT, UNIFORM, PAPER = ("recommend", "per-slot", "uniform", "paper")
+# For each regret, the candidates' true quantity that it is about, and the sign that makes this a loss.
+REGRETS = {"cce_regret": ("gap", 1), "welfare_regret": ("welfare", -1), "risk_regret": ("risk", 1)}
+
+
+def regret_of_choice(column: str, by_rank: Callable[[str], Floats], choice: Ints) -> Floats:
+    """Return one of the REGRETS of a choice (B,) among the candidates. `by_rank` gives a true quantity of each, (B, K)."""
+    quantity, sign = REGRETS[column]
+    return regret(sign * by_rank(quantity), choice)
+
+
+def baseline_regret(column: str, candidates: Any, ranks: Sequence[int]) -> Floats:
+    """Return one of ID-Mean's REGRETS from the table of candidates, which has its choice even if it was not run."""
+
+    def by_rank(quantity: str) -> Floats:
+        return np.column_stack([candidates[f"{quantity}_{rank}"] for rank in ranks])
+
+    return regret_of_choice(column, by_rank, np.searchsorted(ranks, candidates["baseline_rank"]))
 
 
 @dataclass(frozen=True)
@@ -49,6 +66,9 @@ class ScoredRun:
     def rank(self, choice: Ints) -> Floats:
         return np.array(self.evidence.candidates.ranks, dtype=np.float64)[choice]
 
+    def regret(self, column: str) -> Floats:
+        return regret_of_choice(column, partial(getattr, self.truth), self.fallback)
+
     def if_returned(self, values: Floats) -> Floats:
         return np.where(self.returned, values, np.nan)
 
@@ -59,7 +79,7 @@ class Column:
     type: type  # str, int, float or bool
     meaning: str = ""  # for the manual
     compute: Callable[[ScoredRun], Any] | None = None  # gives (B,), or by rank (B, K), or None for null
-    title: str = ""  # in the report
+    title: str = ""  # under which the report's table of selectors has its mean; without one, it is not shown there
     categories: Sequence[str] = ()  # of a text column that is computed as indices into these
     is_metric: bool = False  # a user's. NaN is then a value, "does not apply", and null means that it is not computed.
 
@@ -87,11 +107,11 @@ DECISIONS = (
     Column("oracle_rank", int, "The smallest rank whose exact risk on all targets is within `tau` of the best.",
            lambda r: r.rank(smallest_within(r.truth.risk, r.evidence.settings.tau))),
     Column("cce_regret", float, "The true CCE gap of `fallback_rank`, minus that of the best candidate.",
-           lambda r: regret(r.truth.gap, r.fallback), "CCE regret"),
+           lambda r: r.regret("cce_regret"), "CCE regret"),
     Column("welfare_regret", float, "The same for its loss of welfare.",
-           lambda r: regret(-r.truth.welfare, r.fallback), "Welfare regret"),
+           lambda r: r.regret("welfare_regret"), "Welfare regret"),
     Column("risk_regret", float, "The same for its worst risk on all targets.",
-           lambda r: regret(r.truth.risk, r.fallback), "Risk regret"),
+           lambda r: r.regret("risk_regret")),
     Column("true_gap", float, "The true CCE gap of `rank`.", lambda r: r.if_returned(pick(r.truth.gap, r.fallback))),
     Column("certificate", float, "The selector's upper bound on `true_gap`, if it has one.", lambda r: r.decision.certificate),
     Column("risk_budget", float, "`tau + omega`, an upper bound on `risk_excess`.", lambda r: r.decision.risk_budget),

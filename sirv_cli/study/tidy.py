@@ -11,15 +11,13 @@ from sirv_cli.errors import InputError, match_name, quote, suggest
 from sirv_cli.inference.bootstrap import Games, paired_effect, resample_together
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.simulation.families import FixedGame
-from sirv_cli.simulation.truth import regret
-from sirv_cli.study.outcomes import BASE_GAME, KEYS
+from sirv_cli.study.outcomes import BASE_GAME, KEYS, REGRETS, baseline_regret
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC
 from sirv_cli.study.plugins.members import Member, varying_parameters
 from sirv_cli.study.plugins.parameters import in_order
 from sirv_cli.study.store.manifest import Manifest
 
 AnyMember = TypeVar("AnyMember", bound=Member)
-_LOSSES = {"cce_regret": ("gap", 1), "welfare_regret": ("welfare", -1), "risk_regret": ("risk", 1)}  # in `candidates`
 
 
 def number_games(rows: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
@@ -123,13 +121,13 @@ def find_effects(
         raise InputError(f"the column {quote(column)} does not hold numbers") from None
     selectors = rows["selector"].unique().tolist()
     baseline = match_name(
-        baseline.rpartition(":")[2], [*selectors, *([BASELINE] if column in _LOSSES else [])], "baseline"
+        baseline.rpartition(":")[2], [*selectors, *([BASELINE] if column in REGRETS else [])], "baseline"
     )
     keys = [*KEYS, "scope"] if baseline in selectors else list(KEYS)
     theirs = (
         rows[keys].assign(theirs=values)[rows["selector"] == baseline]
         if baseline in selectors
-        else candidates[keys].assign(theirs=_baseline_regret(candidates, column, manifest.config.method["ranks"]))
+        else candidates[keys].assign(theirs=baseline_regret(column, candidates, manifest.config.method["ranks"]))
     )
     theirs = rows[keys].merge(theirs, on=keys, how="left")["theirs"].to_numpy()
 
@@ -142,13 +140,6 @@ def find_effects(
     resample_together((effect for _, effect, _ in found), *resampling)
     table = [(*key, effect.value, *effect.interval(level), count) for key, effect, count in found]
     return _sort(pd.DataFrame(table, columns=header).astype(rows.dtypes[groups]), groups, manifest)
-
-
-def _baseline_regret(candidates: pd.DataFrame, column: str, ranks: Sequence[int]) -> Any:
-    """Return ID-Mean's regret from its choice, which is stored even if it is not among the selectors."""
-    name, sign = _LOSSES[column]
-    losses = sign * candidates[[f"{name}_{rank}" for rank in ranks]].to_numpy()
-    return regret(losses, np.searchsorted(ranks, candidates["baseline_rank"]))
 
 
 def _sort(effects: pd.DataFrame, groups: list[str], manifest: Manifest) -> pd.DataFrame:

@@ -9,12 +9,11 @@ from sirv_cli.reporting.panel import Panel
 NAN, SCOPE = np.nan, "common+deviation"
 
 
-def panel_of(shared, selectors, losses):
+def panel_of(shared, selectors):
     config = {"method": {"ranks": [1, 2]}, "selectors": list(selectors), "scopes": [SCOPE]}
     outcomes = {(SCOPE, name): {key: np.array(v) for key, v in columns.items()} for name, columns in selectors.items()}
-    arrays = ({key: np.array(v) for key, v in table.items()} for table in (shared, losses))
-    shared = next(arrays)
-    return Panel("t", None, config, {}, shared | {"draw": shared["unit"]}, outcomes, next(arrays))
+    shared = {key: np.array(values) for key, values in shared.items()}
+    return Panel("t", None, config, {}, shared | {"draw": shared["unit"]}, outcomes)
 
 
 def twice(*per_game):
@@ -23,17 +22,18 @@ def twice(*per_game):
 
 @pytest.fixture
 def rows():
-    shared = {"unit": twice(0, 1, 2, 3), "repetition": [0, 1] * 4, "baseline_rank": [1] * 8}
+    shared = {"unit": twice(0, 1, 2, 3), "repetition": [0, 1] * 4}
     shared |= {key: [0] * 8 for key in ("family", "logging", "noise", "n")}
     shared |= {"bias_1": twice(1, 1, 1, 1), "bias_2": twice(0, 0, 2, 1)}
-    losses = {
-        "cce": twice([0.3, 0.1], [0.1, 0.2], [0.4, 0.2], [0.2, 0.2]),
-        "welfare": -twice([0.5, 0.6], [0.5, 0.9], [0.7, 0.5], [0.5, 0.5]),
-        "risk": twice([0.2, 0.1], [0.2, 0.1], [0.3, 0.1], [0.2, 0.1]),
-    }
+    shared |= {"gap_1": twice(0.3, 0.1, 0.4, 0.2), "gap_2": twice(0.1, 0.2, 0.2, 0.2)}
+    shared |= {"risk_1": twice(0.2, 0.2, 0.3, 0.2), "risk_2": twice(0.1, 0.1, 0.1, 0.1)}
+    shared |= {"baseline_cce_regret": twice(0.2, 0, 0.2, 0), "baseline_welfare_regret": twice(0.1, 0.4, 0, 0)}
     bernstein = {
         "returned": [True, True, True, False, True, True, False, False],
         "fallback_rank": [2, 2, 2, 1, 1, 1, 1, 1],
+        "cce_regret": [0, 0, 0.1, 0, 0.2, 0.2, 0, 0],
+        "welfare_regret": [0, 0, 0, 0.4, 0, 0, 0, 0],
+        "true_gap": [0.1, 0.1, 0.2, NAN, 0.4, 0.4, NAN, NAN],
         "oracle_rank": [2] * 8,
         "certificate": [0.2, 0.4, 0.25, NAN, 0.5, 0.3, NAN, NAN],
         "risk_budget": [0.1, 0.01, 0.04, NAN, 0.4, 0.4, NAN, NAN],
@@ -41,7 +41,7 @@ def rows():
         "regret_budget": [NAN] * 8,
         "covered": [1, 1, 1, 1, 1, 0, 1, 1],
     }
-    return panel_of(shared, {"SIRV-EB": bernstein, "SIRV-H": {"returned": [False] + [True] * 7}}, losses).everything
+    return panel_of(shared, {"SIRV-EB": bernstein, "SIRV-H": {"returned": [False] + [True] * 7}}).everything
 
 
 def test_returns_and_thresholds(rows):
@@ -89,5 +89,5 @@ def test_ordering(pair, expected, rows):
 def test_the_scaling_criterion_is_90_percent_and_a_median_of_three_tenths(returns, certificates, expected):
     returned = np.concatenate([np.arange(100) < count for count in returns])
     decided = {"returned": returned, "certificate": np.where(returned, np.repeat(certificates, 100), NAN)}
-    panel = panel_of({"unit": np.tile(np.arange(100), 2), "n": np.repeat([1, 2], 100)}, {"SIRV-EB": decided}, {})
+    panel = panel_of({"unit": np.tile(np.arange(100), 2), "n": np.repeat([1, 2], 100)}, {"SIRV-EB": decided})
     assert m.smallest_adequate_n(panel.everything) == expected

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import pandas as pd
 import pytest
 
-from sirv_cli import InputError, RunError, load_results, run, status
+from sirv_cli import InputError, RunError, load_results, report, run, status
 from sirv_cli.study import grid, outcomes
 from sirv_cli.study.plugins.kinds import FAMILY, SELECTOR
 from sirv_cli.study.plugins.kinds import KINDS as ALL_KINDS
@@ -126,6 +126,16 @@ def test_a_column_that_is_declared_later_is_null_in_the_earlier_rows(monkeypatch
         found = rows(selectors=["ID-Mean", "mine:penalised"], games=games)
     assert (found["best_gap"].isna() == ((found["game"] < 2) & (found["selector"] == "penalised"))).all()
     assert load_results("results")["study"].decisions["best_gap"].count() == 6
+
+
+def test_a_column_that_is_declared_once_is_shown_in_the_report(monkeypatch, without_figures):
+    column = outcomes.Column("worst_gap", float, compute=lambda run: run.truth.gap.max(axis=1), title="Worst gap")
+    monkeypatch.setitem(outcomes.TABLES, "decisions", (*outcomes.DECISIONS, column))
+    monkeypatch.setitem(outcomes.TITLES, column.name, column.title)
+    monkeypatch.setattr("sirv_cli.study.evaluate.DECISIONS", outcomes.TABLES["decisions"])
+    rows(selectors="ID-Mean")
+    (shown,) = pd.read_csv(report("results").folder / "tables/study-selectors.csv")["Worst gap"]
+    assert shown == pytest.approx(stored("results/study", "candidates").filter(regex="^gap_").max(axis=1).mean())
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from sirv_cli.arrays import Floats
-from sirv_cli.method.selectors import pick
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure
 from sirv_cli.reporting.figures import marks
@@ -91,8 +90,7 @@ def added_figure(panel: Panel) -> Figure:
         "(c, d) Mean regrets under ID fallback; lower is better."
     )
     rows, grid = panel.supported, np.linspace(0, 1, 300)
-    last = rows.of(panel.added_selectors[-1])
-    gaps = pick(last.by_rank("gap"), np.searchsorted(panel.ranks, last["fallback_rank"]))
+    gaps = rows.of(panel.added_selectors[-1])["deployed_gap"]
     truth = marks.line(grid, _share_within(gaps, grid), _TRUE_GAP)
     plots = [
         threshold_plot("(a) How often a gap is certified", rows, panel.bounded, "certificate", truth),

@@ -7,6 +7,7 @@ from sirv_cli.inference.bootstrap import mean_over_games, resample_together
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import count, few, format_keys, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.study.outcomes import TITLES
 from sirv_cli.tables.markup import Row, Table
 
 
@@ -40,7 +41,7 @@ def metric_note(panel: Panel) -> str:
 
 
 def return_and_regrets(rows: Rows) -> Row:
-    regrets = {title: number(m.mean(rows, f"{name}_regret"), 5) for name, title in m.OUTCOMES.items()}
+    regrets = {title: number(m.mean(rows, column), 5) for column, title in TITLES.items()}
     regrets["CCE regret given return"] = number(m.mean_given_return(rows, "cce_regret"), 5)
     metrics = {title: number(mean, 5) for title, mean in m.metric_means(rows).items()}
     return {"Selector": rows.selector, "Return (%)": percent(m.return_rate(rows)), **regrets, **metrics}
