@@ -4,5 +4,5 @@
 2. `compare.py` sets it beside what the `store/` holds. `provenance.py` checks that the code still gives those rows.
 3. `grid.py` cuts the missing work into tasks. In a worker, `compute.py` gives each to `evaluate.py`, which is the
    experiment. It takes logs from `drawing.py`, and scores the decisions into the columns of `outcomes.py`.
-4. The `store/` writes them, and `results.py` reads a study back.
+4. `writer.py` puts them in the `store/`, and `results.py` reads a study back.
 """

@@ -17,7 +17,7 @@ from sirv_cli.study.plugins.kinds import METRIC, SELECTOR
 from sirv_cli.study.provenance import hash_code
 from sirv_cli.study.store.folder import DamagedManifest, Store, name_some
 from sirv_cli.study.store.inventory import Inventory, take_inventory
-from sirv_cli.study.store.labels import find_labels, relabel
+from sirv_cli.study.store.labels import find_labels, label_changes, relabel
 from sirv_cli.study.store.manifest import Manifest
 from sirv_cli.study.store.updating import KEEP_BOTH, TIMED, new_manifest, recommend_revision, update_manifest
 
@@ -32,10 +32,7 @@ class Comparison:
     inventory: Inventory  # with the manifest as it will be
     overwrite: bool
     redo: Collection[str]
-
-    def again(self) -> "Comparison":
-        """Compare with the folder as it is now, since another run may have written to it."""
-        return compare(self.config, self.store, self.overwrite, self.redo)
+    snapshot: object  # of the folder, as it was compared
 
     @property
     def manifest(self) -> Manifest:
@@ -110,27 +107,33 @@ class Comparison:
 
 
 def compare(config: Config, store: Store, overwrite: bool = False, redo: Collection[str] = ()) -> Comparison:
-    """Compare a config with what is stored. `redo` names selectors and metrics whose stored values are to be removed."""
-    stored = _read_stored_manifest(store, overwrite)
+    """Compare a config with what is stored, and plan every amendment to the stored rows.
+
+    `redo` names selectors and metrics whose stored values are to be removed.
+    """
+    snapshot, stored = store.snapshot(), _read_stored_manifest(store, overwrite)
     if stored is None:
-        return Comparison(
-            config, store, None, Inventory(new_manifest(config, hash_code(config), store.folder)), overwrite, redo
-        )
-    inventory = take_inventory(store, stored)
-    config, manifest = relabel(config if stored.pairs_families else config.without_pairing(), inventory)
+        new = new_manifest(config, hash_code(config), store.folder)
+        return Comparison(config, store, None, Inventory(new), overwrite, redo, snapshot)
+
+    # The names in `redo` are looked up among labels that tell apart everything, listed or stored.
+    config, manifest = relabel(config if stored.pairs_families else config.without_pairing(), stored)
     dropped = {
-        kind.column: [label for name in redo for label in find_labels(name, manifest, kind)]
+        kind.column: [label for name in redo for label in find_labels(name, manifest.members_of(kind))]
         for kind in (SELECTOR, METRIC)
     }
     if any(dropped.values()) and stored.config.isolate:
         raise InputError(f"{store.folder}: --redo cannot replace a selector's rows in this study. {TIMED} {KEEP_BOTH}")
     manifest = replace(manifest, amendments=manifest.amendments.compose({}, dropped))
-    is_amended = manifest.amendments != stored.amendments
-    inventory = take_inventory(store, manifest) if is_amended else replace(inventory, manifest=manifest)
+    inventory = take_inventory(store, manifest)
+    # The labels that stay need only tell apart what is listed or keeps its rows, so they may be shorter.
+    config, shortened = relabel(config, manifest, inventory)
+    inventory = inventory.relabel(shortened, label_changes(manifest, shortened))
+
     inventory = replace(inventory, manifest=update_manifest(store.folder, inventory, config, hash_code(config)))
     _refuse_a_mixture(store, inventory)
-    comparison = Comparison(config, store, stored, inventory, overwrite, redo)
-    if comparison.left and stored.recommend_revision != recommend_revision(config):
+    comparison = Comparison(config, store, stored, inventory, overwrite, redo, snapshot)
+    if stored.recommend_revision != recommend_revision(config) and comparison.left:
         raise InputError(
             f"{store.folder}: its recommendations were made by another release's method, so new ones cannot be added "
             f"to them. The study still opens. {KEEP_BOTH}"

@@ -5,13 +5,13 @@ Only the driver writes, one whole part at a time, so a run can stop anywhere and
 
 import itertools
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sirv_cli import notices
-from sirv_cli.errors import InputError, RunError, match_name, quote, resume_without
+from sirv_cli.errors import InputError, RunError, quote, resume_without, suggest
 from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.compare import Comparison, compare
 from sirv_cli.study.compute import MAX_FAILURES, Outcome, work, work_in_isolation
@@ -22,10 +22,9 @@ from sirv_cli.study.plugins.kinds import KINDS, METRIC, SELECTOR
 from sirv_cli.study.provenance import check_stored_rows, try_user_code
 from sirv_cli.study.store.folder import Store
 from sirv_cli.study.store.labels import find_labels
-from sirv_cli.study.store.manifest import Amendments, Failure
-from sirv_cli.study.store.versions import change_warning, record_versions
-from sirv_cli.user_code.data_files import Stamps, find_edited_files, record_reads
-from sirv_cli.user_code.hashes import find_edited
+from sirv_cli.study.store.manifest import Amendments
+from sirv_cli.study.writer import OutcomeWriter
+from sirv_cli.user_code.data_files import Stamps, record_reads
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
 from sirv_cli.workers.events import Lost
 
@@ -100,24 +99,23 @@ def compare_studies(
                 observer.advise(note)
         config.user_code.data_files |= data_files
         comparisons[config.name.casefold()] = comparison
-    manifests = [
-        manifest
-        for comparison in comparisons.values()
-        for manifest in (comparison.manifest, comparison.stored)
-        if manifest
-    ]
-    for name in redo:
-        if not any(find_labels(name, manifest, kind) for manifest in manifests for kind in (SELECTOR, METRIC)):
-            labels = [
-                member.label
-                for manifest in manifests
-                for kind in (SELECTOR, METRIC)
-                for member in manifest.members_of(kind)
-            ]
-            match_name(name, labels, "selector")
+    _check_redo(redo, comparisons.values())
     for advice in dict.fromkeys(advice for comparison in comparisons.values() for advice in comparison.advice()):
         observer.advise(advice)
     return list(comparisons.values())
+
+
+def _check_redo(redo: Sequence[str], comparisons: Iterable[Comparison]) -> None:
+    """Refuse a name that means nothing in any of the studies, be it listed or stored."""
+    manifests = [manifest for comparison in comparisons for manifest in (comparison.manifest, comparison.stored)]
+    members = [
+        member for each in filter(None, manifests) for kind in (SELECTOR, METRIC) for member in each.members_of(kind)
+    ]
+    for name in redo:
+        if not find_labels(name, members):
+            raise InputError(
+                f"--redo: unknown selector {quote(name)}. {suggest(name, (member.label for member in members))}"
+            )
 
 
 def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: Observer) -> list[StudyRun]:
@@ -129,7 +127,8 @@ def run_studies(comparisons: Sequence[Comparison], backend: Backend, observer: O
         for comparison in comparisons:
             with _explain_errors(comparison):
                 stack.enter_context(comparison.store.lock())
-        comparisons = [comparison.again() for comparison in comparisons]
+            if comparison.store.snapshot() != comparison.snapshot:
+                raise InputError(f"{comparison.store.folder}: another run has just written to this study; try again")
         # Every study is prepared before any is computed, so a stopped run goes on without --overwrite or --redo.
         for comparison in comparisons:
             with _explain_errors(comparison):
@@ -173,22 +172,19 @@ def _run_study(comparison: Comparison, workers: StudyWorkers, observer: Observer
     began, config, store = time.perf_counter(), comparison.config, comparison.store
     with _explain_errors(comparison, is_prepared=True):
         # Amendments are all made before any new row, so that two versions' rows are never stored under one name.
-        for _ in range(2):  # dropping a selector may shorten the others' labels, which is a second amendment
-            if comparison.manifest.amendments or (comparison.left and comparison.inventory.lacking_columns):
-                store.amend(comparison.inventory.parts, comparison.manifest)
-                store.write_manifest(replace(comparison.manifest, amendments=Amendments()))
-                comparison = compare(config, store)
-                _prepare(comparison, observer)
-        assert not comparison.manifest.amendments
+        manifest = replace(comparison.manifest, amendments=Amendments())
+        if comparison.manifest.amendments or (comparison.left and comparison.inventory.lacking_columns):
+            store.amend(comparison.inventory.parts, comparison.manifest)
+            store.write_manifest(manifest)
         if comparison.left:
             observer.start(comparison)
-            _compute(comparison, workers, _Storer(comparison, observer, said))
+            _compute(comparison, workers, OutcomeWriter(comparison, manifest, observer.warn, observer.advance, said))
     run = StudyRun(config.name, store.folder, config.configurations, comparison.left, time.perf_counter() - began)
     observer.finish(run)
     return run
 
 
-def _compute(comparison: Comparison, workers: StudyWorkers, storer: "_Storer") -> None:
+def _compute(comparison: Comparison, workers: StudyWorkers, writer: OutcomeWriter) -> None:
     """Send the missing work to the workers, and store each outcome as it arrives."""
     tasks = comparison.tasks()
     first = list(itertools.islice(tasks, 2))
@@ -201,60 +197,9 @@ def _compute(comparison: Comparison, workers: StudyWorkers, storer: "_Storer") -
             if isinstance(event, Lost):
                 raise RunError(f"the task of {event.task} killed every worker that ran it{event.cause}")
             if isinstance(event, Outcome):
-                storer.store(event)
-            if len(storer.failures) >= MAX_FAILURES:
+                writer.write(event)
+            if len(writer.failures) >= MAX_FAILURES:
                 break
-    if failures := storer.failures:
+    if failures := writer.failures:
         stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
         raise RunError(f"{len(failures)} failed{stopped}; the first was {failures[0]}")
-
-
-class _Storer:
-    """A storer writes the workers' outcomes, and records in the manifest what made them."""
-
-    def __init__(self, comparison: Comparison, observer: Observer, said: set[str]) -> None:
-        self.failures: list[Failure] = []  # of this run
-        self._comparison, self._observer, self._said = comparison, observer, said
-        self._manifest, self._has_rows = comparison.manifest, bool(comparison.inventory.parts)
-        self._hashes = comparison.config.hashes  # of the user's modules, as this run has seen them
-        self._parts = {(part.region, part.logs): part for part in comparison.inventory.in_config}
-
-    def store(self, outcome: Outcome) -> None:
-        """Store an outcome's rows and failures, and pass on its warnings."""
-        config, store, region = self._comparison.config, self._comparison.store, self._manifest.region[outcome.region]
-        if modules := find_edited(self._hashes, outcome.hashes):
-            raise RunError(f"the module {modules[0]} was edited during the run, or a worker has another copy")
-        if files := find_edited_files(config.user_code.data_files):
-            raise RunError(f"{files[0]} was edited during the run, and the study's code reads it. Restore it")
-        self._hashes |= outcome.hashes
-        self._record(outcome)
-        changed = change_warning(store.folder, self._manifest.versions, outcome.versions)
-        for warning in filter(None, {*outcome.warnings, changed} - self._said):
-            self._observer.warn(warning)
-            self._said.add(warning)
-        for logs, tables in outcome.finished.items():
-            if part := self._parts.get((region.number, logs)):
-                store.add_rows(part, tables)
-            else:
-                store.write_part(region, logs, tables)
-            self._observer.advance(len(logs) * region.configurations_per_log)
-            self._has_rows = True
-        for failure in outcome.failures:
-            self._observer.warn(f"{config.name}: failed, and has no rows: {failure}")
-            self.failures.append(failure)
-
-    def _record(self, outcome: Outcome) -> None:
-        """Have the manifest name the libraries and the modules that made these rows, and the logs that still fail."""
-        manifest = self._manifest
-        if outcome.finished:
-            manifest = record_versions(manifest, outcome.versions, self._has_rows)
-        tried = [*outcome.finished, [failure.log for failure in outcome.failures]]
-        earlier = [
-            failure
-            for failure in manifest.failures
-            if failure.region != outcome.region or all(failure.log not in logs for logs in tried)
-        ]
-        manifest = replace(manifest, code={**outcome.hashes, **manifest.code}, failures=earlier + outcome.failures)
-        if manifest != self._manifest:
-            self._comparison.store.write_manifest(manifest)
-            self._manifest = manifest

@@ -142,6 +142,11 @@ class Store:
     def lock(self) -> AbstractContextManager[None]:
         return lock_folder(self.folder, "study")
 
+    def snapshot(self) -> tuple[bytes, list[Path]]:
+        """Return something that changes whenever a run writes to the folder."""
+        manifest = self.folder / MANIFEST
+        return manifest.read_bytes() if manifest.is_file() else b"", self.part_files()
+
     def read_json(self) -> dict[str, Any] | None:
         """Return the contents of the manifest's file, if there is one and it is of a format that can be read."""
         path = self.folder / MANIFEST

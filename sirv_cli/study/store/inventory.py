@@ -15,8 +15,8 @@ from sirv_cli.study.outcomes import TABLES
 from sirv_cli.study.plugins.kinds import FAMILY, METRIC, SELECTOR, Kind
 from sirv_cli.study.store.folder import Part, PartName, Store, read_intact
 from sirv_cli.study.store.legacy import has_rows_of
-from sirv_cli.study.store.manifest import Failure, Manifest
-from sirv_cli.study.store.tables import OUTPUT_COLUMNS, count_rows, from_bytes, summarise
+from sirv_cli.study.store.manifest import Amendments, Failure, Manifest, Renamed
+from sirv_cli.study.store.tables import OUTPUT_COLUMNS, amend_counts, count_rows, from_bytes, summarise
 
 
 @dataclass
@@ -77,6 +77,12 @@ class Inventory:
         """The columns that some part was stored without."""
         columns = {table: self.manifest.columns(table).keys() for table in TABLES}
         return {name for part in self.parts for table, names in part.columns.items() for name in columns[table] - names}
+
+    def relabel(self, manifest: Manifest, renamed: Renamed) -> "Inventory":
+        """Return the same files under a manifest that spells some labels otherwise."""
+        changes = Amendments().compose(renamed, {})
+        parts = [replace(part, rows=amend_counts(part.rows, changes)) for part in self.parts]
+        return replace(self, manifest=manifest, parts=parts)
 
     def values_with_rows(self, axis: str) -> set[Any]:
         """Return the values of an axis of the grid that may have stored rows."""

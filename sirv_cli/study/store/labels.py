@@ -13,33 +13,34 @@ from sirv_cli.study.store.inventory import Inventory
 from sirv_cli.study.store.manifest import Manifest, Renamed
 
 
-def find_labels(typed: str, manifest: Manifest, kind: Kind) -> list[str]:
+def find_labels(typed: str, members: Sequence[Member]) -> list[str]:
     """Return the labels that a name means: one selector's or metric's, or with no parameters all those of its code."""
     name = (typed.partition(":")[2] or typed).strip().casefold()
-    return [
-        member.label
-        for member in manifest.members_of(kind)
-        if name in (member.label.casefold(), member.name.casefold())
-    ]
+    return [member.label for member in members if name in (member.label.casefold(), member.name.casefold())]
 
 
-def relabel(config: Config, inventory: Inventory) -> tuple[Config, Manifest]:
-    """Return the config and the stored manifest, with labels that tell apart all that the first lists or the second has rows of."""
-    manifest, in_config, in_store, members = inventory.manifest, {}, {}, {}
+def relabel(config: Config, manifest: Manifest, inventory: Inventory | None = None) -> tuple[Config, Manifest]:
+    """Return the config and the stored manifest, with labels that tell apart all that the first lists or the second has.
+
+    Given an inventory, only the stored members that have rows count.
+    """
+    in_config, in_store, members = {}, {}, {}
     for kind in KINDS:
         entries = config.user_entries(kind)
         stored = list(_with_todays_parameters(manifest.members_of(kind), entries))
-        listed, with_rows = (
-            {_identity(entry.member): entry.label for entry in entries},
-            inventory.labels_with_rows(kind),
-        )
+        listed = {_identity(entry.member): entry.label for entry in entries}
         names = {entry.name for entry in entries}
-        others = [
-            member
-            for member in stored
-            if member.name in names and member.label in with_rows and _identity(member) not in listed
-        ]
+        unlisted = [member for member in stored if member.name in names and _identity(member) not in listed]
+        with_rows = inventory.labels_with_rows(kind) if inventory else {member.label for member in unlisted}
+        others = [member for member in unlisted if member.label in with_rows]
         labels = make_labels([*(entry.member for entry in entries), *others])
+        if any(
+            member.label in labels
+            for member in unlisted
+            if member.label in manifest.amendments.dropped.get(kind.column, ())
+        ):
+            others = unlisted  # no label can pass to another member while its own rows are still to be removed
+            labels = make_labels([*(entry.member for entry in entries), *others])
         in_config[kind.column] = dict(zip((entry.label for entry in entries), labels, strict=False))
         in_store[kind.column] = dict(zip((other.label for other in others), labels[len(entries) :], strict=True))
         in_store[kind.column] |= {

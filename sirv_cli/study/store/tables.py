@@ -48,14 +48,18 @@ def summarise(files: Mapping[str, bytes], amendments: Amendments) -> tuple[dict[
     columns = {table: set(pq.read_metadata(pa.BufferReader(data)).schema.names) for table, data in files.items()}
     keys = {table: names for table, names in OUTPUT_COLUMNS.items() if table in files}
     metrics = {table: [name for name in columns[table] if not is_reserved(name)] for table in keys}
-    rows = Counter[Output]()
-    for output, count in count_rows(
-        from_bytes(files[table], keys[table] + metrics[table], keys[table]) for table in keys
-    ).items():
+    rows = count_rows(from_bytes(files[table], keys[table] + metrics[table], keys[table]) for table in keys)
+    return columns, amend_counts(rows, amendments)
+
+
+def amend_counts(rows: Counter[Output], amendments: Amendments) -> Counter[Output]:
+    """Return the counts of some outputs as they will be once the rows are amended."""
+    amended = Counter[Output]()
+    for output, count in rows.items():
         selector, metric = amendments.relabel("selector", output.selector), amendments.relabel("metric", output.metric)
         if selector is not None and metric is not None:
-            rows[output._replace(selector=selector, metric=metric)] = count
-    return columns, rows
+            amended[output._replace(selector=selector, metric=metric)] = count
+    return amended
 
 
 def _counts(table: pa.Table, names: list[str]) -> Counter[Any]:

@@ -1,0 +1,70 @@
+"""Step 4 of a run: storing what the workers send back."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sirv_cli.errors import RunError
+from sirv_cli.study.compare import Comparison
+from sirv_cli.study.compute import Outcome
+from sirv_cli.study.store.manifest import Failure, Manifest
+from sirv_cli.study.store.versions import change_warning, record_versions
+from sirv_cli.user_code.data_files import find_edited_files
+from sirv_cli.user_code.hashes import find_edited
+
+
+class OutcomeWriter:
+    """A writer stores the workers' outcomes, and records in the manifest what made them."""
+
+    def __init__(
+        self,
+        comparison: Comparison,
+        manifest: Manifest,
+        warn: Callable[[str], None],
+        advance: Callable[[int], None],
+        said: set[str],
+    ) -> None:
+        self.failures: list[Failure] = []  # of this run
+        self._comparison, self._warn, self._advance, self._said = comparison, warn, advance, said
+        self._manifest, self._has_rows = manifest, bool(comparison.inventory.parts)
+        self._hashes = comparison.config.hashes  # of the user's modules, as this run has seen them
+        self._parts = {(part.region, part.logs): part for part in comparison.inventory.in_config}
+
+    def write(self, outcome: Outcome) -> None:
+        """Store an outcome's rows and failures, and pass on its warnings."""
+        config, store, region = self._comparison.config, self._comparison.store, self._manifest.region[outcome.region]
+        if modules := find_edited(self._hashes, outcome.hashes):
+            raise RunError(f"the module {modules[0]} was edited during the run, or a worker has another copy")
+        if files := find_edited_files(config.user_code.data_files):
+            raise RunError(f"{files[0]} was edited during the run, and the study's code reads it. Restore it")
+        self._hashes |= outcome.hashes
+        self._record(outcome)
+        changed = change_warning(store.folder, self._manifest.versions, outcome.versions)
+        for warning in filter(None, {*outcome.warnings, changed} - self._said):
+            self._warn(warning)
+            self._said.add(warning)
+        for logs, tables in outcome.finished.items():
+            if part := self._parts.get((region.number, logs)):
+                store.add_rows(part, tables)
+            else:
+                store.write_part(region, logs, tables)
+            self._advance(len(logs) * region.configurations_per_log)
+            self._has_rows = True
+        for failure in outcome.failures:
+            self._warn(f"{config.name}: failed, and has no rows: {failure}")
+            self.failures.append(failure)
+
+    def _record(self, outcome: Outcome) -> None:
+        """Have the manifest name the libraries and the modules that made these rows, and the logs that still fail."""
+        manifest = self._manifest
+        if outcome.finished:
+            manifest = record_versions(manifest, outcome.versions, self._has_rows)
+        tried = [*outcome.finished, [failure.log for failure in outcome.failures]]
+        earlier = [
+            failure
+            for failure in manifest.failures
+            if failure.region != outcome.region or all(failure.log not in logs for logs in tried)
+        ]
+        manifest = replace(manifest, code={**outcome.hashes, **manifest.code}, failures=earlier + outcome.failures)
+        if manifest != self._manifest:
+            self._comparison.store.write_manifest(manifest)
+            self._manifest = manifest
