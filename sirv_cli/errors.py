@@ -40,12 +40,19 @@ def format_count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def few(values: Iterable[object], most: int = 6) -> str:
+    """Return the first distinct values, and how many more there are."""
+    distinct = list(dict.fromkeys(map(str, values)))
+    return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")
+
+
 def suggest(typed: str, valid: Iterable[str]) -> str:
     """Return the nearest of the valid names, if one is near, and then the list."""
+    valid = list(dict.fromkeys(valid))
     names = {name.casefold(): name for name in valid}
     nearest = difflib.get_close_matches(typed.casefold()[:100], names, n=1)
     hint = f"Did you mean {quote(names[nearest[0]])}? " if nearest else ""
-    listed = [name[:60] for name in names.values()]
+    listed = [name[:60] for name in valid]
     return f"{hint}Choose from: {', '.join(listed[:20])}{', ...' if len(listed) > 20 else ''}."
 
 

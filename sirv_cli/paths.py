@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from sirv_cli import notices
 from sirv_cli.errors import InputError, suggest
 
 
@@ -26,7 +27,13 @@ def find_config(source: str | os.PathLike[str], kind: str, patterns: Iterable[st
     """Return the user's file; or if there is none, the shipped config of that name."""
     path, shipped = local_path(source), shipped_configs(patterns)
     if not path.is_file() and str(source).casefold() in shipped:
-        return shipped[str(source).casefold()]
+        chosen = shipped[str(source).casefold()]
+        for own in (Path(f"{source}{suffix}") for suffix in (".yaml", ".yml")):
+            if own.is_file() and not own.samefile(chosen):
+                notices.note(
+                    f"{source} is the shipped {kind}, {chosen}, and not your {own}. To run yours, name it as {own}"
+                )
+        return chosen
     if not path.exists():
         raise InputError(f"{source}: no such file or shipped {kind}. {suggest(path.stem, shipped)}")
     return path

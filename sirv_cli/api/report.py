@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sirv_cli.errors import InputError, match_name
+from sirv_cli.errors import InputError
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.paths import local_path
+from sirv_cli.study.plugins.kinds import SELECTOR
+from sirv_cli.study.plugins.members import Member, match_baseline
 from sirv_cli.study.results import Results, find_studies
 from sirv_cli.tables.markup import TEXT_INCHES
 
@@ -107,7 +109,10 @@ def report(
     out = results / "report" if out is None else local_path(out)
     studies = [study.within_config for study in find_studies(results)]
     selectors = dict.fromkeys([BASELINE, *(name for study in studies for name in study.config["selectors"])])
-    baseline = match_name(str(baseline).rpartition(":")[2], selectors, "baseline")
+    members = (member for study in studies for member in study.inventory.manifest.members_of(SELECTOR))
+    baseline = match_baseline(
+        str(baseline), [Member(label=BASELINE), *(each for each in members if each.label in selectors)]
+    )
     check_destination(out)
     configurations = sum(study.done for study in studies)
     progress(f"Reporting on {configurations:,} configurations")

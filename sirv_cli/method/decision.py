@@ -19,7 +19,8 @@ class Assessment:
     """What a selector says of each candidate, as arrays (B, K). A study checks its intervals against the truth.
 
     Attributes:
-        score: Lower is better. The smallest rank within `tau` of the best is chosen.
+        score: Lower is better. The smallest rank within `tau` of the best is chosen. Infinity rules a candidate out, and
+            if all are ruled out the selector abstains.
         half_width: If given, the selector abstains where it exceeds `epsilon`.
         certificate: An upper bound on the deployment's CCE gap.
         target_risks: Simultaneous intervals on every target's risk, as risk arrays.

@@ -72,6 +72,7 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     eligible = supported if assessment.half_width is None else supported & (assessment.half_width <= settings.epsilon)
     if not scope.local:  # one candidate's failure then rules out all; under a local scope, only itself
         supported, eligible = (ok & ok.all(axis=1, keepdims=True) for ok in (supported, eligible))
+    eligible = eligible & (assessment.score < np.inf)  # by which a selector rules out one candidate alone
     returned = eligible.any(axis=1)
     status = np.where(returned, RETURNED, np.where(supported.any(axis=1), IMPRECISE, UNSUPPORTED))
 

@@ -8,7 +8,6 @@ from sirv_cli.reporting.content import (
     Figure,
     Report,
     Section,
-    about_single_games,
     add_daggers,
     annotate,
     name_files,
@@ -17,6 +16,7 @@ from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import comparison
 from sirv_cli.reporting.sections import deployments, overview
 from sirv_cli.reporting.sections.chapter import build_study_chapter
+from sirv_cli.reporting.sections.games import about_single_games
 from sirv_cli.reporting.studies import Studies
 from sirv_cli.reporting.summary import summarise
 from sirv_cli.study.results import Results

@@ -13,7 +13,6 @@ from sirv_cli.tables.markup import Number, Row, Table
 
 if TYPE_CHECKING:
     from sirv_cli.reporting.figures.layout import Drawing
-    from sirv_cli.study.results import Results
 
 TIE = 1e-12  # a smaller difference is rounding
 TINY = 1e-7  # a smaller number is printed with an exponent
@@ -58,12 +57,6 @@ def with_interval(estimate: Estimate, digits: int = 5) -> Number:
     return Number(value, f"{middle} [{low}, {high}]", ends, estimate.games)
 
 
-def few(values: Iterable[object], most: int = 6) -> str:
-    """Return the first distinct values, and how many more there are."""
-    distinct = list(dict.fromkeys(map(str, values)))
-    return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")
-
-
 def add_daggers(text: str) -> str:
     """Return text with a dagger after each selector that this project has added to the paper's."""
     return _OURS.sub(rf"\g<0>{DAGGER}", text) if "SIRV-" in text else text
@@ -74,17 +67,6 @@ def about_few_games(games: int | None) -> list[str]:
     if games == 1:
         return ["One game gives no interval, because the bootstrap resamples whole games."]
     return [f"An interval from as few as {games} games is rough."] if games and games < FEW_GAMES else []
-
-
-def about_single_games(study: "Results") -> list[str]:
-    """Return what a reader must know of the families that always give the same game."""
-    labels = [family.label for family in study.inventory.manifest.families if family.is_one_game]
-    each = "Each of " if len(labels) > 1 else ""
-    note = (
-        f"{each}{few(labels)} is one base game, however often it is logged. An interval for one such game resamples its "
-        "logs, and any other resamples base games."
-    )
-    return [note] if labels else []
 
 
 def format_keys(key: Mapping[str, Any]) -> Row:

@@ -294,7 +294,7 @@ def _whole_config(study: Results) -> dict[str, Any]:
         for output in study.inventory.manifest.config.outputs
         if output.selector in selectors and output.scope in scopes
     ]
-    missing = {output.metric for part in study.inventory.in_config for output in part.missing(outputs)}
+    missing = {output.metric for part in study.inventory.reported for output in part.missing(outputs)}
     metrics = [label for label in config["metrics"] if label not in missing]
     return config | {"scopes": scopes, "selectors": selectors, "metrics": metrics}
 

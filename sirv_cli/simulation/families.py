@@ -16,6 +16,8 @@ from sirv_cli.game.order import interaction_order
 from sirv_cli.game.roles import RoleSpace
 from sirv_cli.game.seats import MAX_PROFILES, ActionSpace
 
+RESCALED = (0.1, 0.9)
+
 
 class Family(ABC):
     """A way of drawing games. A subclass is a frozen dataclass, whose fields are its keys in a config.
@@ -313,15 +315,42 @@ def _square_space(players: int, actions: int) -> ActionSpace:
     return ActionSpace((actions,) * players)
 
 
+def rescale_payoffs(payoffs: Floats) -> Floats:
+    """Return a game moved onto [0.1, 0.9] by one affine map for all players."""
+    spread = np.ptp(payoffs)
+    return 0.1 + 0.8 * ((payoffs - payoffs.min()) / spread) if spread else np.full(payoffs.shape, 0.5)
+
+
+def describe_rescaling(label: str, payoffs: Floats) -> str:
+    """Say what `rescale_payoffs` does to a game."""
+    low, high = payoffs.min(), payoffs.max()
+    if low == high:
+        return f"Every payoff of {label} is {low:g}, and becomes 0.5."
+    advice = "; rescale: false keeps them" if low >= 0 and high <= 1 else ""
+    return (
+        f"The payoffs of {label} run from {low:g} to {high:g}. Each u becomes 0.1 + {0.8 / (high - low):.4g} "
+        f"(u {'+' if low < 0 else '-'} {abs(low):g}), and results are on that scale{advice}."
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class FixedGame(Family):
-    """A user's game, moved into [0.1, 0.9] by one affine map, which keeps its equilibria and their welfare order."""
+    """A user's game. `rescale` moves it onto [0.1, 0.9] by one affine map, which keeps its equilibria and their welfare order."""
 
     kind: ClassVar[str] = "file"
 
     name: str
     sizes: tuple[int, ...]
     payoffs: Floats = field(repr=False)  # (N, P) in the file's units
+    rescale: bool = True
+    path: tuple[str, ...] = ()  # the parts of its file's
+
+    def __post_init__(self) -> None:
+        low, high = self.payoff_bounds
+        if low < 0 or high > 1:
+            raise InputError(
+                f"the payoffs of {self.name} run from {low:g} to {high:g}, so they need rescale to fit [0, 1]"
+            )
 
     @property
     def players(self) -> int:  # type: ignore[override]
@@ -337,20 +366,23 @@ class FixedGame(Family):
 
     @property
     def payoff_bounds(self) -> tuple[float, float]:
-        return 0.1, 0.9
+        return RESCALED if self.rescale else (float(self.payoffs.min()), float(self.payoffs.max()))
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        spread = np.ptp(self.payoffs)
-        if spread == 0:
-            return np.full(self.payoffs.shape, 0.5)
-        return 0.1 + 0.8 * ((self.payoffs - self.payoffs.min()) / spread)
+        return rescale_payoffs(self.payoffs) if self.rescale else self.payoffs
 
     @property
     def sha256(self) -> str:
         return hashlib.sha256(np.ascontiguousarray(self.payoffs, dtype="<f8").tobytes()).hexdigest()
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": self.kind, "name": self.name, "actions": list(self.sizes), "sha256": self.sha256}
+        return {
+            "kind": self.kind,
+            "name": self.name,
+            "actions": list(self.sizes),
+            "sha256": self.sha256,
+            "rescale": self.rescale,
+        }
 
 
 FAMILIES: dict[str, type[Family]] = {

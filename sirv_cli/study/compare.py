@@ -6,20 +6,23 @@ from functools import cached_property
 from importlib.util import find_spec
 from statistics import fmean
 
-from sirv_cli.errors import InputError
+from sirv_cli.errors import InputError, format_count
 from sirv_cli.simulation import paper_rows
 from sirv_cli.simulation.draws import paper_order_is_known
+from sirv_cli.simulation.families import FixedGame, describe_rescaling
 from sirv_cli.simulation.seeds import PAPER, paper_size_ids
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.grid import Task, region_tasks, split_task
 from sirv_cli.study.outcomes import TABLES
 from sirv_cli.study.plugins.kinds import METRIC, SELECTOR
-from sirv_cli.study.provenance import hash_code
+from sirv_cli.study.plugins.members import find_labels
 from sirv_cli.study.store.folder import DamagedManifest, Store, name_some
 from sirv_cli.study.store.inventory import Inventory, take_inventory
-from sirv_cli.study.store.labels import find_labels, label_changes, relabel
+from sirv_cli.study.store.labels import label_changes, relabel
 from sirv_cli.study.store.manifest import Manifest
 from sirv_cli.study.store.updating import KEEP_BOTH, TIMED, new_manifest, recommend_revision, update_manifest
+
+MOST_GAME_NOTES = 3
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,15 @@ class Comparison:
     def tasks(self) -> Iterator[Task]:
         """Yield the work that is left: first the outputs that stored logs lack, and then the logs that are not stored."""
         stored: dict[int, list[range]] = {number: [] for number in self.region_tasks}
+        outputs = self.manifest.config.outputs
         for part in self.inventory.in_config:
             stored[part.region].append(part.logs)
-            if missing := part.missing(self.manifest.config.outputs):
-                yield replace(self.region_tasks[part.region], logs=part.logs, outputs=missing, is_stored=True)
+            if missing := part.missing(outputs):
+                # One stored decision is computed again, to show that these are the same logs.
+                again = [
+                    output for output in outputs if output.selector and not output.metric and output not in missing
+                ]
+                yield replace(self.region_tasks[part.region], logs=part.logs, outputs=[*again[:1], *missing])
         for number, task in self.region_tasks.items():
             yield from split_task(task, stored[number])
 
@@ -83,11 +91,16 @@ class Comparison:
             *(f"{path} is damaged, so its configurations are computed again" for path in found.damaged),
             *(f"{path} is removed, as other parts hold the same rows" for path in found.repeats),
             *(f"{path} is not part of the study, but pandas will read it; move it" for path in found.foreign),
+            *(f"{self.config.name}: {sentence}" for sentence in found.outdated),
         ]
 
     def advice(self) -> Iterator[str]:
         """Yield notes for the user. Each is said once in a run, however many studies it applies to."""
         config, tasks = self.config, self.region_tasks.values()
+        rescaled = [game for game in config.families if isinstance(game, FixedGame) and game.rescale]
+        yield from (describe_rescaling(game.label, game.payoffs) for game in rescaled[:MOST_GAME_NOTES])
+        if more := len(rescaled[MOST_GAME_NOTES:]):
+            yield f"{config.name}: the report says how the payoffs of {format_count(more, 'more file')} are rescaled."
         if self.inventory.outside:
             yield f"{config.name}: {self.inventory.outside}. They are kept, and the report leaves them out."
         if (
@@ -113,7 +126,7 @@ def compare(config: Config, store: Store, overwrite: bool = False, redo: Collect
     """
     snapshot, stored = store.snapshot(), _read_stored_manifest(store, overwrite)
     if stored is None:
-        new = new_manifest(config, hash_code(config), store.folder)
+        new = new_manifest(config, {}, store.folder)
         return Comparison(config, store, None, Inventory(new), overwrite, redo, snapshot)
 
     # The names in `redo` are looked up among labels that tell apart everything, listed or stored.
@@ -130,7 +143,7 @@ def compare(config: Config, store: Store, overwrite: bool = False, redo: Collect
     config, shortened = relabel(config, manifest, inventory)
     inventory = inventory.relabel(shortened, label_changes(manifest, shortened))
 
-    inventory = replace(inventory, manifest=update_manifest(store.folder, inventory, config, hash_code(config)))
+    inventory = replace(inventory, manifest=update_manifest(store.folder, inventory, config))
     _refuse_a_mixture(store, inventory)
     comparison = Comparison(config, store, stored, inventory, overwrite, redo, snapshot)
     if stored.recommend_revision != recommend_revision(config) and comparison.left:

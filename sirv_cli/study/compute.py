@@ -20,12 +20,13 @@ from sirv_cli.study.grid import Task
 from sirv_cli.study.store.manifest import Failure, Versions
 from sirv_cli.study.store.tables import BatchRows, encode
 from sirv_cli.study.store.versions import library_versions
+from sirv_cli.user_code.data_files import record_reads
 from sirv_cli.user_code.hashes import Hashes
 from sirv_cli.workers.events import Lost
 from sirv_cli.workers.pool import ProcessPool
 from sirv_cli.workers.threads import limit_to_one_thread
 
-MAX_FAILURES = 10  # past this many, the error is in the study rather than in a few configurations
+MAX_FAILURES = 10  # new ones in a run; past that, the error may be in the study rather than in a few configurations
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     versions: Versions = field(default_factory=library_versions)  # of the process that made it
     hashes: Hashes = field(default_factory=dict)  # of the user's modules, as that process imported them
+    data_files: Hashes = field(default_factory=dict)  # by path, of those that the user's code read
 
 
 def work(task: Task) -> Outcome:
@@ -45,8 +47,9 @@ def work(task: Task) -> Outcome:
     outcome, step, began = Outcome(task.region.number), batch_size(task), time.perf_counter()
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
     runs: list[tuple[range, list[BatchRows]]] = []
-    with task.config.activate_user_code(), limit_to_one_thread(), notices.collect() as collected:
-        while pending and len(outcome.failures) < MAX_FAILURES:
+    reads = record_reads(outcome.data_files, task.config.user_code.began_ns)
+    with task.config.activate_user_code(), limit_to_one_thread(), notices.collect() as collected, reads:
+        while pending and sum(failure.log not in task.failed_before for failure in outcome.failures) < MAX_FAILURES:
             logs = pending.pop()
             try:
                 batches = list(evaluate(task, logs))
@@ -66,8 +69,7 @@ def work(task: Task) -> Outcome:
         outcome.hashes = task.config.hashes
     outcome.warnings = collected.warnings
     usage = {"seconds": time.perf_counter() - began, "peak_mib": peak_mib()} if task.config.isolate else None
-    if not (task.is_stored and outcome.failures):  # a stored part gets all its rows or none
-        outcome.finished = {logs: encode(batches, task.config.method.ranks, usage) for logs, batches in runs}
+    outcome.finished = {logs: encode(batches, task.config.method.ranks, usage) for logs, batches in runs}
     return outcome
 
 

@@ -81,8 +81,8 @@ def _decide_and_score(task: Task, keys: Columns, drawn: DrawnBatch, evidence: Ev
     runs = {}
     for scope, label in dict.fromkeys((output.scope, output.selector) for output in task.outputs if output.selector):
         decision = decide(load_selector(task.config.user_code, label, drawn.logs.seeds), evidence, SCOPES[scope])
-        if not np.isfinite(decision.assessment.score).all():
-            raise RunError(f"{label} gave a score that is not a finite number")
+        if np.isnan(decision.assessment.score).any():
+            raise RunError(f"{label} gave a score that is not a number")
         runs[scope, label] = ScoredRun(evidence, truth, SCOPES[scope], decision, baseline.choice)
     return ScoredBatch(keys, drawn, ScoredRun(evidence, truth, SCOPES[PAPER_SCOPE], baseline, baseline.choice), runs)
 

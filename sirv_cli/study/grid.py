@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import Seeds
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.store.manifest import Manifest, Output
-from sirv_cli.study.store.regions import LISTED_AXES, Region
+from sirv_cli.study.store.regions import LISTED_AXES, FamilyKey, Region
 from sirv_cli.user_code.imports import pickle_by_value
 
 TASK_SECONDS = 1.5
@@ -31,7 +31,7 @@ class Task:
     outputs: Sequence[Output]
     paper_order: bool  # whether its draws come in the paper's order
     sizes: Sequence[int]  # the whole study's values of n, which the paper's seeds number
-    is_stored: bool = False  # whether the logs are a stored part, which lacks these outputs
+    failed_before: Collection[int] = ()  # the region's logs that failed in an earlier run
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.config.given_code:
@@ -92,14 +92,20 @@ def region_tasks(config: Config, manifest: Manifest) -> dict[int, Task]:
     """Return for each of the config's regions, by its number, the task of all its logs."""
     families, tasks = {(family.label, family.players): family for family in config.families}, {}
     for number, region in manifest.regions_in_config.items():
-        values = {key: tuple(region.grid[key]) for key in LISTED_AXES}
-        values["families"] = tuple(families[key] for key in region.grid["families"])
-        paper_order = manifest.has_paper_draws and paper_order_is_known(values["seeds"][0], values["families"][0])
-        logs = range(config.games * region.logs_per_game)
-        tasks[number] = Task(
-            config.with_values(values), region, logs, manifest.config.outputs, paper_order, manifest.sizes
-        )
+        task = make_task(config, manifest, region, families, range(config.games * region.logs_per_game))
+        failed = {failure.log for failure in manifest.failures if failure.region == number}
+        tasks[number] = replace(task, failed_before=failed)
     return tasks
+
+
+def make_task(
+    config: Config, manifest: Manifest, region: Region, families: Mapping[FamilyKey, Family], logs: range
+) -> Task:
+    """Return the task of some of a region's logs, with the config's outputs."""
+    values = {key: tuple(region.grid[key]) for key in LISTED_AXES}
+    values["families"] = tuple(families[key] for key in region.grid["families"])
+    paper_order = manifest.has_paper_draws and paper_order_is_known(values["seeds"][0], values["families"][0])
+    return Task(config.with_values(values), region, logs, manifest.config.outputs, paper_order, manifest.sizes)
 
 
 def split_task(task: Task, stored: Iterable[range] = ()) -> Iterator[Task]:

@@ -3,8 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,7 @@ from sirv_cli.method.decision import Decision
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.targets import Scope
 from sirv_cli.paths import shipped_configs
-from sirv_cli.simulation.draws import paper_order_is_known
-from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.seeds import PAPER
-from sirv_cli.study.config.loading import as_text
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS, Method
 from sirv_cli.study.evaluate import score_logs
@@ -29,20 +25,17 @@ from sirv_cli.study.plugins.entries import (
     GIVEN_CODE,
     Given,
     UserCode,
-    UserEntry,
-    default_parameters,
     load_code,
-    user_entries,
 )
-from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, Kind
 from sirv_cli.study.plugins.members import Member
+from sirv_cli.study.provenance import describe_edits, name_data_files
+from sirv_cli.study.restore import StoredCode
 from sirv_cli.study.store.edits import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 from sirv_cli.study.store.folder import Store
-from sirv_cli.study.store.manifest import Manifest, Output, StoredFamily
-from sirv_cli.study.store.regions import LISTED_AXES, Region
+from sirv_cli.study.store.manifest import Manifest, Output
+from sirv_cli.study.store.regions import LISTED_AXES, LogKey
 from sirv_cli.study.store.versions import numpy_advice
-from sirv_cli.tables.nfg import read_nfg
 from sirv_cli.user_code.hashes import find_edited
 from sirv_cli.user_code.imports import Imports, Reference
 from sirv_cli.workers.threads import limit_to_one_thread
@@ -76,10 +69,11 @@ def replay_row(store: Store, manifest: Manifest, row: Mapping[str, Any]) -> Repl
         *(path.parent for path in shipped_configs(["examples/mine.py"]).values()),
     ]
     task = _task_of(keys, store, manifest, UserCode(Imports.beside(*folders)))
-    with task.config.activate_user_code(), limit_to_one_thread():
+    with task.config.user_code.record_reads(), task.config.activate_user_code(), limit_to_one_thread():
         (batch,) = score_logs(task, task.logs)
     (run,) = batch.runs.values()
-    changes = [f"the code of {module} has changed" for module in find_edited(manifest.code, task.config.hashes)]
+    today = task.config.hashes | name_data_files(task.config, task.config.user_code.data_files)
+    changes = [describe_edits(edited)] if (edited := find_edited(manifest.code, today)) else []
     if differing := list(_find_differing_columns(row, run)):
         changes.append(f"the replay differs from the stored row in {', '.join(differing)}. {numpy_advice(manifest)}")
     if changes:
@@ -108,75 +102,28 @@ def _complete_keys(manifest: Manifest, row: Mapping[str, Any]) -> dict[str, Any]
 
 def _task_of(keys: Mapping[str, Any], store: Store, manifest: Manifest, user_code: UserCode) -> Task:
     """Return the task of one log, under one configuration and one selector."""
-    stored = {family.key: family for family in manifest.all_families}.get((keys["family"], keys["players"]))
-    if stored is None:
-        raise InputError(f"{store.folder}: has no family {quote(keys['family'])} of {keys['players']} players")
-    family, seed = (
-        _load_family(stored, store, manifest, user_code),
-        keys["seed"] if keys["seed"] == PAPER else int(keys["seed"]),
-    )
-    for kind in (kind for kind in KINDS if kind not in (FAMILY, METRIC)):
-        member = next((member for member in manifest.members_of(kind) if member.label == keys[kind.column]), None)
-        if member is None:
-            raise InputError(f"{store.folder}: has no {kind.noun} {quote(keys[kind.column])}")
-        entry = _load_entry(kind, member, store, manifest, user_code) if member.name else None
-        user_code.entries[kind.column] = {member.label: entry}
-    values: dict[str, Any] = {key: (keys[key],) for key in LISTED_AXES if key in keys}
-    values |= {"seeds": (seed,), "families": (family,), "selectors": (keys["selector"],), "scopes": (keys["scope"],)}
     method = Method.model_construct(ranks=tuple(manifest.config.method["ranks"]))
-    config = Config.model_construct(**values, name=manifest.config.name, method=method, user_code=user_code)
-    grid = {key: list(values[key]) for key in LISTED_AXES} | {
-        "repetitions": range(keys["repetition"], keys["repetition"] + 1)
-    }
-    return Task(
-        config=config.with_values(values),
-        region=Region(0, None, grid),
-        logs=range(keys["game"], keys["game"] + 1),
-        outputs=[Output(keys["scope"], keys["selector"])],
-        paper_order=manifest.has_paper_draws and paper_order_is_known(seed, family),
-        sizes=manifest.sizes,
+    lists: dict[str, Any] = {"families": (), "selectors": (keys["selector"],), "scopes": (keys["scope"],)}
+    config = Config.model_construct(**lists, name=manifest.config.name, method=method, user_code=user_code)
+    code, family = StoredCode(config, store, manifest), (keys["family"], keys["players"])
+    for kind in (kind for kind in KINDS if kind is not METRIC):
+        members = {getattr(member, "key", member.label): member for member in manifest.members_of(kind)}
+        if (member := members.get(family if kind is FAMILY else keys[kind.column])) is None:
+            size = f" of {keys['players']} players" if kind is FAMILY else ""
+            raise InputError(f"{store.folder}: has no {kind.noun} {quote(keys[kind.column])}{size}")
+        code.add(kind, member, _find_code(kind, member, store, manifest, user_code.imports) if member.name else None)
+    grid = {key: [keys[key]] for key in LISTED_AXES if key in keys}
+    grid |= {"seeds": [keys["seed"] if keys["seed"] == PAPER else int(keys["seed"])], "families": [family]}
+    task = code.make_task(
+        grid, LogKey(*map(keys.__getitem__, LogKey._fields)), [Output(keys["scope"], keys["selector"])]
     )
-
-
-def _load_family(stored: StoredFamily, store: Store, manifest: Manifest, user_code: UserCode) -> Family:
-    if stored.name:
-        entry = _load_entry(FAMILY, stored, store, manifest, user_code)
-        with user_code.activate_for(entry.source):
-            return replace(UserFamily.of(entry), is_unpaired=not manifest.pairs_families)
-    if stored.kind not in FAMILIES:
-        raise InputError(f"{store.folder}: a script added the family {quote(stored.kind)}; add it to FAMILIES again")
-    if stored.kind != FixedGame.kind:
-        return FAMILIES[stored.kind](**stored.parameters)
-    for table in _game_tables(stored, store, user_code.imports):
-        if (game := FixedGame(stored.label, tuple(stored.actions), table)).sha256 == stored.parameters["sha256"]:
-            return game
-    raise InputError(
-        f"{store.folder}: cannot find the game {quote(stored.label)} as it was; replay from its file's folder"
-    )
-
-
-def _game_tables(stored: StoredFamily, store: Store, imports: Imports) -> Iterator[Floats]:
-    """Yield the study's copy of a game. An older study has none, so then yield the nearby files of its name."""
-    with suppress(OSError, ValueError):
-        yield np.load(store.game_file(stored.parameters["sha256"]))
-    for path in (path for folder in imports.folders for pattern in ("*", "*/*") for path in Path(folder).glob(pattern)):
-        if path.stem == stored.label and path.is_file():
-            with suppress(InputError):
-                yield read_nfg(path).table
-
-
-def _load_entry(kind: Kind, member: Member, store: Store, manifest: Manifest, user_code: UserCode) -> UserEntry:
-    source = _find_code(kind, member, store, manifest, user_code.imports)
-    with user_code.activate_for(source):
-        defaults = default_parameters(kind, source)
-        given = {key: value for key, value in member.parameters.items() if defaults.get(key, value) != value}
-        (entry,) = user_entries(kind, source, as_text(given))
-    return replace(entry, label=member.label)
+    assert task is not None
+    return task
 
 
 def _find_code(kind: Kind, member: Member, store: Store, manifest: Manifest, imports: Imports) -> Reference | Given:
     """Return the code that a label stands for: as it was given in this process, or from the module that has it."""
-    if given := GIVEN_CODE.get((store.folder.resolve(), kind.key, member.name)):
+    if given := GIVEN_CODE.get((store.folder.resolve(), kind.key, member.module, member.name)):
         return given
     if member.name in kind.registry:
         return Given(kind.registry[member.name], member.name)

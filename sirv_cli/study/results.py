@@ -12,7 +12,7 @@ import pyarrow as pa
 from sirv_cli.errors import InputError, format_count
 from sirv_cli.inference.bootstrap import LEVEL, RESAMPLES, SEED
 from sirv_cli.method.selectors import BASELINE
-from sirv_cli.study.store.edits import add_columns, amend, keep_grid, keep_outputs
+from sirv_cli.study.store.edits import add_columns, amend, keep_grid, keep_outputs, number_logs
 from sirv_cli.study.store.folder import MANIFEST, ForeignManifest, Part, Store, StudyChanged, name_some, read_intact
 from sirv_cli.study.store.inventory import Inventory, take_inventory
 from sirv_cli.study.store.labels import label_changes
@@ -66,15 +66,13 @@ class Results:
     @property
     def has_rows(self) -> bool:
         """Whether any of the config's configurations is stored."""
-        return bool(self.inventory.in_config)
+        return bool(self.inventory.reported)
 
     @property
     def half_stored(self) -> set[tuple[str, str]]:
         """The config's pairs of a scope and a selector that some stored configuration lacks."""
         outputs = [output for output in self.inventory.manifest.config.outputs if output.selector and not output.metric]
-        return {
-            (output.scope, output.selector) for part in self.inventory.in_config for output in part.missing(outputs)
-        }
+        return {(output.scope, output.selector) for part in self.inventory.reported for output in part.missing(outputs)}
 
     @property
     def finished(self) -> bool:
@@ -106,6 +104,7 @@ class Results:
         """What a reader of the tables should know: parts that were left out, missing rows, and rows outside the config."""
         unfinished = f"{self.name} is unfinished: {self.done:,} of {self.configurations:,} configurations"
         found = [*self.faults, *self.failures, *([unfinished] if self.is_interrupted else [])]
+        found += [f"{self.name}: {sentence}" for sentence in self.inventory.outdated if self._is_whole]
         if self.inventory.outside:
             fate = "its tables have them" if self._is_whole else "they are left out here"
             found.append(f"{self.name}: {self.inventory.outside}; {fate}")
@@ -169,6 +168,7 @@ class Results:
         Differences are averaged within each base game, and then over the `games`. `low` and `high` are the ends of a
         confidence interval at this `level`, from so many `resamples` of those games, drawn from the `seed`. There is a row
         for each selector and each combination of the columns `by`, which are any of `tidy`, `base_family` or `supported`.
+        A parameter that is named like one of these columns is prefixed, as in `random.low`.
         Everything else is pooled, the method's settings and the scopes included. Resamples are summed in single precision.
         """
         if not 0 < level < 1 or resamples < 1:
@@ -177,7 +177,15 @@ class Results:
             )
         by = [by] if isinstance(by, str) else list(by)
         return find_effects(
-            self.tidy, self.candidates, self.inventory.manifest, column, baseline, by, (resamples, seed), level
+            self.decisions,
+            self.tidy,
+            self.candidates,
+            self.inventory.manifest,
+            column,
+            baseline,
+            by,
+            (resamples, seed),
+            level,
         )
 
     def replay(self, row: Any) -> "Replay":
@@ -210,7 +218,7 @@ class Results:
 
     def read_parts(self, table: str, columns: Sequence[str] | None, categories: Sequence[str]) -> Iterator[pa.Table]:
         """Yield what `read` returns a part at a time, as Arrow tables."""
-        in_config = {part.files["decisions"] for part in self.inventory.in_config}
+        in_config = {part.files["decisions"] for part in self.inventory.reported}
         parts = (part for part in self.inventory.parts if self._is_whole or part.files["decisions"] in in_config)
         return (self.read_part(part, table, columns, categories) for part in parts if table in part.files)
 
@@ -219,7 +227,10 @@ class Results:
         manifest, (path, data) = self.inventory.manifest, read_intact(part.files[table])
         if data is None:
             raise StudyChanged(self.folder)
-        is_cut, is_rewritten = not self._is_whole and self.inventory.outside, path != part.files[table]
+        is_cut, is_rewritten = (
+            not self._is_whole and (self.inventory.outside or self.inventory.failed),
+            path != part.files[table],
+        )
         is_as_stored = not (is_cut or is_rewritten or manifest.amendments)
         stored = [name for name in columns if name in part.columns[table]] if columns and is_as_stored else None
         rows = from_bytes(data, stored or None, [name for name in categories if name in part.columns[table]])
@@ -229,6 +240,8 @@ class Results:
             rows = self._as_when_loaded(rows, part, table, categories)
         if is_cut:
             rows = keep_outputs(keep_grid(rows, manifest.grid, manifest.config.games), manifest.config.outputs)
+            for failed in (failed for failed in self.inventory.failed if failed.files is part.files):
+                rows = rows.filter(number_logs(rows, manifest.region[failed.region]) != failed.logs.start)
         declared = {name: column for name, column in manifest.columns(table).items() if not columns or name in columns}
         rows = add_columns(rows, declared, categories)
         return rows.select(columns) if columns else rows

@@ -19,12 +19,12 @@ from sirv_cli.study.config.loading import ConfigSource, Overrides, load_config
 from sirv_cli.study.config.reading import Additions
 from sirv_cli.study.plugins.entries import GIVEN_CODE, Given
 from sirv_cli.study.plugins.kinds import KINDS, METRIC, SELECTOR
-from sirv_cli.study.provenance import check_stored_rows, try_user_code
+from sirv_cli.study.plugins.members import find_labels
+from sirv_cli.study.provenance import check_stored_rows
 from sirv_cli.study.store.folder import Store
-from sirv_cli.study.store.labels import find_labels
 from sirv_cli.study.store.manifest import Amendments
+from sirv_cli.study.trial import try_user_code
 from sirv_cli.study.writer import OutcomeWriter
-from sirv_cli.user_code.data_files import Stamps, record_reads
 from sirv_cli.workers.backends import LOCAL, Backend, StudyWorkers
 from sirv_cli.workers.events import Lost
 
@@ -82,8 +82,7 @@ def compare_studies(
     comparisons: dict[str, Comparison] = {}
     home = Path.cwd()  # a user's code may leave it
     for source in configs:
-        data_files: Stamps = {}
-        with notices.collect() as collected, record_reads(data_files):
+        with notices.collect() as collected:
             config = load_config(source, overrides, additions)
         for warning in collected.warnings:
             observer.warn(warning)
@@ -92,12 +91,11 @@ def compare_studies(
         if config.name.casefold() in comparisons:
             raise InputError(f"{source}: another config of this run is also named {quote(config.name)}")
         store = Store.find(home / out if config.sources else out, config.name)
-        with notices.collect(), record_reads(data_files):  # the run itself gives any warning
+        with notices.collect():  # the run itself gives any warning
             try_user_code(config)
-            comparison = compare(config, store, overwrite, redo)
-            if note := check_stored_rows(comparison):
-                observer.advise(note)
-        config.user_code.data_files |= data_files
+            comparison, note = check_stored_rows(compare(config, store, overwrite, redo))
+        if note:
+            observer.advise(note)
         comparisons[config.name.casefold()] = comparison
     _check_redo(redo, comparisons.values())
     for advice in dict.fromkeys(advice for comparison in comparisons.values() for advice in comparison.advice()):
@@ -163,7 +161,7 @@ def _prepare(comparison: Comparison, observer: Observer) -> None:
     for game in (family for family in comparison.config.families if isinstance(family, FixedGame)):
         store.write_game(game.sha256, game.payoffs)
     for entry in (entry for kind in KINDS for entry in comparison.config.user_entries(kind)):
-        GIVEN_CODE[store.folder.resolve(), entry.kind.key, entry.name] = (
+        GIVEN_CODE[store.folder.resolve(), entry.kind.key, entry.source.module, entry.name] = (
             entry.source if isinstance(entry.source, Given) else None
         )
 
@@ -190,6 +188,8 @@ def _compute(comparison: Comparison, workers: StudyWorkers, writer: OutcomeWrite
     first = list(itertools.islice(tasks, 2))
     tasks, is_small = itertools.chain(first, tasks), len(first) < 2 or comparison.seconds < SMALL_SECONDS
     dispatch = workers.dispatch_here if is_small or comparison.config.isolate else workers.dispatch
+    failed_before = {(failure.region, failure.log) for failure in comparison.manifest.failures}
+    is_stopped = False
     with closing(
         dispatch(work_in_isolation if comparison.config.isolate else work, lambda: next(tasks, None))
     ) as events:
@@ -198,8 +198,9 @@ def _compute(comparison: Comparison, workers: StudyWorkers, writer: OutcomeWrite
                 raise RunError(f"the task of {event.task} killed every worker that ran it{event.cause}")
             if isinstance(event, Outcome):
                 writer.write(event)
-            if len(writer.failures) >= MAX_FAILURES:
+            new_failures = {(failure.region, failure.log) for failure in writer.failures} - failed_before
+            if is_stopped := len(new_failures) >= MAX_FAILURES:
                 break
     if failures := writer.failures:
-        stopped = ", so the run stopped" if len(failures) >= MAX_FAILURES else ""
+        stopped = ", so the run stopped" if is_stopped else ""
         raise RunError(f"{len(failures)} failed{stopped}; the first was {failures[0]}")

@@ -7,17 +7,18 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from sirv_cli.errors import InputError, match_name, quote, suggest
+from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.inference.bootstrap import Games, paired_effect, resample_together
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.outcomes import BASE_GAME, KEYS, REGRETS, baseline_regret
-from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC
-from sirv_cli.study.plugins.members import Member, varying_parameters
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, SELECTOR
+from sirv_cli.study.plugins.members import Member, match_baseline, varying_parameters
 from sirv_cli.study.plugins.parameters import in_order
 from sirv_cli.study.store.manifest import Manifest
 
 AnyMember = TypeVar("AnyMember", bound=Member)
+_EFFECTS_OWN_COLUMNS = ("effect", "low", "high", "games", "supported", "base_family")
 
 
 def number_games(rows: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
@@ -25,11 +26,10 @@ def number_games(rows: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
     A draw is a base game, unless the family always gives the same game. Its draws are then its independent logs.
     """
-    config, families = manifest.config, manifest.all_families
-    bases = {family.label: family.base for family in families}
+    config, families, bases = manifest.config, manifest.all_families, manifest.bases
     base = pd.Categorical(rows["family"].map(bases), list(dict.fromkeys(bases.values())))
     seed = pd.Categorical(rows["seed"], list(dict.fromkeys([*map(str, config.seeds), *rows["seed"].unique()])))
-    is_fixed = ~base.isin({family.base for family in families if not family.is_one_game})
+    is_fixed = ~base.isin({bases[family.label] for family in families if not family.is_one_game})
     keys = pd.DataFrame({"seed": seed.codes, "players": rows["players"], "base": base.codes, "game": rows["game"]})
 
     def number(**changes: Any) -> Any:
@@ -64,6 +64,14 @@ def make_tidy(decisions: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     """Return the decisions with their base game, and with a column for each parameter that varies among them."""
     if decisions.empty:
         return decisions
+    columns = {BASE_GAME: number_games(decisions, manifest)[BASE_GAME].astype(np.int64)}
+    for name, (_, column, by_label) in _name_parameters(decisions, manifest).items():
+        columns[name] = _spread(by_label, decisions[column])
+    return pd.concat([decisions, pd.DataFrame(columns)], axis=1)
+
+
+def _name_parameters(decisions: pd.DataFrame, manifest: Manifest) -> dict[str, tuple[str, str, dict[str, Any]]]:
+    """Return each parameter that varies, by its column's name: its code's name, the column of labels, and each one's value."""
     swept = []
     for kind in (kind for kind in KINDS if kind is not METRIC):
         present = set(decisions[kind.column].unique())
@@ -72,12 +80,11 @@ def make_tidy(decisions: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
         ):
             if not (kind is FAMILY and key == "players"):  # which is a column already
                 swept.append((code, key, kind.column, {member.label: value for member, value in values.items()}))
-    uses = Counter([*decisions, BASE_GAME, *(key for _, key, *_ in swept)])
-    columns = {BASE_GAME: number_games(decisions, manifest)[BASE_GAME].astype(np.int64)}
+    uses, named = Counter([*decisions, BASE_GAME, *(key for _, key, *_ in swept)]), {}
     for code, key, column, by_label in swept:
         name = key if uses[key] == 1 else f"{code}.{key}"
-        columns[f"{column}.{name}" if name in columns else name] = _spread(by_label, decisions[column])
-    return pd.concat([decisions, pd.DataFrame(columns)], axis=1)
+        named[f"{column}.{name}" if name in named else name] = code, column, by_label
+    return named
 
 
 def _spread(by_label: dict[str, Any], labels: pd.Series) -> pd.Series:
@@ -96,6 +103,7 @@ def _spread(by_label: dict[str, Any], labels: pd.Series) -> pd.Series:
 
 
 def find_effects(
+    decisions: pd.DataFrame,
     tidy: pd.DataFrame,
     candidates: pd.DataFrame,
     manifest: Manifest,
@@ -106,11 +114,13 @@ def find_effects(
     level: float,
 ) -> pd.DataFrame:
     """Return what `Results.effects` describes. `resampling` is the number of resamples, and their seed."""
-    by = [key for key in by if key != "selector"]
+    parameters = {} if tidy.empty else _name_parameters(decisions, manifest)
+    prefixed = {name: f"{code}.{name}" for name, (code, *_) in parameters.items() if name in _EFFECTS_OWN_COLUMNS}
+    by = [prefixed.get(key, key) for key in by if key != "selector"]
     groups, header = ["selector", *by], ["selector", *by, "effect", "low", "high", "games"]
     if tidy.empty:
         return pd.DataFrame(columns=header)
-    rows = tidy.merge(candidates[[*KEYS, "supported"]], on=list(KEYS), how="left")
+    rows = tidy.rename(columns=prefixed).merge(candidates[[*KEYS, "supported"]], on=list(KEYS), how="left")
     games = number_games(rows, manifest)
     rows = rows.assign(base_family=games["base_family"])
     for name in (name for name in (column, *by) if name not in rows):
@@ -120,9 +130,8 @@ def find_effects(
     except (TypeError, ValueError):
         raise InputError(f"the column {quote(column)} does not hold numbers") from None
     selectors = rows["selector"].unique().tolist()
-    baseline = match_name(
-        baseline.rpartition(":")[2], [*selectors, *([BASELINE] if column in REGRETS else [])], "baseline"
-    )
+    members = [member for member in manifest.members_of(SELECTOR) if member.label in selectors]
+    baseline = match_baseline(baseline, [*members, *([Member(label=BASELINE)] if column in REGRETS else [])])
     keys = [*KEYS, "scope"] if baseline in selectors else list(KEYS)
     theirs = (
         rows[keys].assign(theirs=values)[rows["selector"] == baseline]

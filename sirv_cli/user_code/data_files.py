@@ -1,30 +1,32 @@
-"""Noticing which data files a user's code reads, so that a run can stop if one of them is edited.
+"""Noticing which data files a user's code reads, so that they can be hashed like the code.
 
 Python announces each file that it opens to its audit hooks. A hook cannot be removed, so ours does nothing unless a
 user's code is running within `record_reads`.
 """
 
+import hashlib
 import os
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
+from sirv_cli.user_code.hashes import DIGITS, Hashes
 from sirv_cli.user_code.libraries import is_in_library
-
-Stamps = dict[str, tuple[int, int] | None]  # by path, a file's size and time of last change
 
 _opened: ContextVar[dict[str, int] | None] = ContextVar("opened", default=None)  # by path, whether for writing
 _is_in_user_code: ContextVar[bool] = ContextVar("is_in_user_code", default=False)
 
 
 @contextmanager
-def record_reads(stamps: Stamps) -> Iterator[None]:
-    """Add to `stamps` the files that a user's code only reads within the block, and that are as they were before it."""
-    began, opened = time.time_ns(), dict[str, int]()
+def record_reads(hashes: Hashes, began_ns: int) -> Iterator[None]:
+    """Add to `hashes`, by path, the files that a user's code only reads within the block.
+
+    One that was written since the run began is the output of some program, and no data.
+    """
+    opened = dict[str, int]()
     token = _opened.set(opened)
     try:
         yield
@@ -32,8 +34,9 @@ def record_reads(stamps: Stamps) -> Iterator[None]:
         _opened.reset(token)
     for path, is_written in opened.items():
         is_data = not (is_written or path.endswith((".py", ".pyc")) or path.startswith(("/proc/", "/sys/")))
-        if is_data and os.path.isfile(path) and not is_in_library(path) and (stamp := _stamp(path)):
-            stamps |= {path: stamp} if stamp[1] <= began else {}  # a newer one is the output of some program
+        if is_data and path not in hashes and os.path.isfile(path) and not is_in_library(path):
+            with suppress(OSError):
+                hashes |= {path: hash_file(path)} if os.stat(path).st_mtime_ns <= began_ns else {}
 
 
 @contextmanager
@@ -48,15 +51,23 @@ def in_user_code() -> Iterator[None]:
         _is_in_user_code.reset(token)
 
 
-def find_edited_files(stamps: Stamps) -> list[str]:
+def find_edited_files(hashes: Hashes) -> list[str]:
     """Return those of the recorded files that have changed or gone."""
-    return [path for path, stamp in stamps.items() if _stamp(path) != stamp]
+    return [path for path, hashed in hashes.items() if hash_file(path) != hashed]
 
 
-def _stamp(path: str) -> tuple[int, int] | None:
+def hash_file(path: str) -> str:
+    """Return the hash of a file's bytes, or nothing if it cannot be read. They are read again only after a write."""
     with suppress(OSError):
-        return (status := os.stat(path)).st_size, status.st_mtime_ns
-    return None
+        status = os.stat(path)
+        return _hash_bytes(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return ""
+
+
+@lru_cache(maxsize=65_536)
+def _hash_bytes(path: str, *status: int) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:DIGITS]
 
 
 @cache

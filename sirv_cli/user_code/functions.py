@@ -26,6 +26,16 @@ def qualified_name(code: Any) -> str:
     return f"{named.__module__}:{named.__qualname__}"
 
 
+def hash_given_code(name: str, code: Any) -> Hashes:
+    """Return the hash of a function, a class or an object, under this name; and those of the user's modules behind it."""
+    bases = (code if inspect.isclass(code) else type(code)).__mro__
+    members = [function_of(code), *(member for base in bases for member in vars(base).values())]
+    functions, hashes = list(filter(inspect.isfunction, members)), Hashes()
+    for function in functions:
+        hashes |= hash_modules_behind(function)[0]
+    return hashes | {f"{name} under {PYTHON}": digest([to_stable_data(code), *map(hash_function, functions)])}
+
+
 def hash_function(function: Any) -> str:
     """Return a hash of the instructions and constants in memory, which only the same version of Python can compare."""
     return digest(list(_code_and_globals(function, set())))

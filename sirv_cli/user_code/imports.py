@@ -72,6 +72,11 @@ class Imports:
             os.chdir(self._importer.working_folder)
         return hidden
 
+    def forget(self) -> None:
+        """Have this process import the modules afresh, as a worker would."""
+        with _turn:
+            _importers.pop(self.key, None)
+
     @property
     def hashes(self) -> Hashes:
         """The hashes of the modules that this process has imported so far."""

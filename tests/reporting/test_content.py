@@ -5,9 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from sirv_cli.errors import few
 from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting import content
 from sirv_cli.reporting.content import DAGGER_NOTE, Figure, Section, annotate
+from sirv_cli.reporting.sections.games import about_single_games
 from sirv_cli.tables.markup import Number, Table, table_csv
 
 
@@ -36,7 +38,7 @@ def test_labels_are_short():
     assert [content.short(n) for n in (999, 20_000, 1_280_000, 2e9)] == ["999", "20k", "1.28m", "2b"]
     assert content.condition({"base": "order2", "players": 3, "n": 20_000}) == "order2, 3 players, 20k"
     assert (content.condition({}), content.slug("?!"), content.slug("My Study!")) == ("all games", "study", "my-study")
-    assert (content.few("abca", 3), content.few("abcde", 3)) == ("a, b, c", "a, b, c and 2 more")
+    assert (few("abca", 3), few("abcde", 3)) == ("a, b, c", "a, b, c and 2 more")
 
 
 @pytest.mark.parametrize(
@@ -49,7 +51,7 @@ def test_few_games_get_a_note(games, notes):
 @pytest.mark.parametrize(("labels", "opening"), [("a", "a is one base game"), ("ab", "Each of a, b is one base game")])
 def test_families_of_one_game_are_named(labels, opening):
     families = [SimpleNamespace(label=label, is_one_game=label != "random") for label in (*labels, "random")]
-    (note,) = content.about_single_games(
+    (note,) = about_single_games(
         SimpleNamespace(inventory=SimpleNamespace(manifest=SimpleNamespace(families=families)))
     )
     assert note.startswith(opening)

@@ -141,7 +141,7 @@ def test_a_distribution_is_normalised_only_if_it_misses_by_more_than_rounding():
 @pytest.mark.parametrize(
     ("parts", "words"),
     [
-        ({"score": [[0, np.inf]]}, "gave an infinite score"),
+        ({"score": [[0, -np.inf]]}, "gave a score of minus infinity"),
         ({"certificate": [[0, np.nan]]}, "gave a certificate that has NaN$"),
         ({"gap": (np.zeros((1, 2)),) * 2}, "gave a tuple as gap, which must be an Interval"),
     ],
@@ -171,7 +171,7 @@ def test_near_neighbours_of_those_configs_are_read():
     families = [{"kind": "polynomial", "order": [1, 2], "h": 0.1}, Flat]
     config = load_config(BASE | {"families": families, "recommend": {"clusters": 4}, "noise": "bernoulli"})
     assert [family.label for family in config.families] == ["Flat", "order1", "order2-h0.1"]
-    assert config.given_code == ["Flat"]
+    assert list(config.given_code.values()) == [Flat]
 
 
 def test_only_a_game_file_that_is_typed_in_an_override_is_looked_for_in_the_current_folder(tmp_path, monkeypatch):

@@ -17,7 +17,7 @@ from sirv_cli.study.results import find_studies
 from sirv_cli.study.store.folder import Store
 from sirv_cli.tables import markup
 from sirv_cli.tables.markup import Table
-from tests.helpers import ROOT, assert_same_rows, stored
+from tests.helpers import ROOT, assert_same_rows, stored, write
 
 pytestmark = pytest.mark.usefixtures("without_trial")
 
@@ -183,3 +183,21 @@ def test_a_study_of_format_5_opens_whole():
         study = load_results(folder)["followup"]
         assert study.finished
         assert (len(study.decisions), len(study.within_config.decisions)) == (288, 60)
+
+
+@pytest.mark.slow
+def test_a_study_of_format_6_opens_whole_and_continues(sirv, refused):
+    """The fixture had two weights and two sizes. It then lost one of each, and its code was edited harmlessly."""
+    shutil.unpack_archive(ROOT / "tests/study/format-6.zip")
+    with pytest.warns(UserWarning, match="lie outside the config"):
+        study = load_results("results")["s"]
+    assert (study.finished, len(study.decisions), len(study.within_config.decisions)) == (True, 24, 8)
+    before, code = stored("results/s"), Path("lab.py").read_text()
+    write("lab.py", code.replace("score=w *", "score=2 * w *"))
+    assert "--redo capped" in refused("run", "s.yaml")
+    write("lab.py", code)
+    grown = "run", "s.yaml", "--set", "games=3", "--set", "selectors.1.w=[1, 2]", "--set", "n=[2000, 20000]"
+    sirv(*grown)
+    sirv(*grown, "--out", "fresh")
+    assert_same_rows(stored("results/s").query("game < 2"), before)
+    pd.testing.assert_frame_equal(stored("results/s"), stored("fresh/s"), rtol=1e-5)

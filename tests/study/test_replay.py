@@ -62,7 +62,8 @@ selectors: [SIRV-EB, {kind: lab:sampled, band: [[0, 1], [1, 3]]}]
 scopes: [common+deviation, local+deviation]
 method: {solver: mine:most_stable, propensities: [known, product], training_share: 0.7, epsilon: 0.9}
 """
-    run(write("project/s.yaml", config), out="project/deep/results", jobs=1)
+    with pytest.warns(UserWarning, match="The payoffs of g run from 0 to 7"):
+        run(write("project/s.yaml", config), out="project/deep/results", jobs=1)
     Path("project/g.nfg").unlink()
     Path("project").rename("moved")
     study = load_results("moved/deep/results")["s"]
@@ -86,6 +87,17 @@ def test_code_that_was_given_in_python_is_replayed_and_runs_on_the_evidence():
         study.replay(study.decisions)
 
 
+@pytest.mark.parametrize(("key", "lacking"), [("games", "game"), ("repetitions", "repetition")])
+def test_a_row_may_leave_out_its_game_or_repetition_only_if_there_is_one(key, lacking):
+    one = SMALL | {"games": 1, "selectors": "SIRV-EB"}
+    run(one, out="one")
+    study = load_results("one")["study"]
+    assert study.replay({}).decision.assessment.score[0, 0] == study.decisions["score_1"].item()
+    run(one | {key: 3}, out="three")
+    with pytest.raises(InputError, match=f"this has no {lacking}$"):
+        load_results("three")["study"].replay({})
+
+
 def test_changed_code_draws_a_warning_and_missing_code_a_message():
     write("lab.py", LAB)
     run(SMALL | {"selectors": "lab:sampled"}, jobs=1, observer=Observer())
@@ -102,9 +114,11 @@ def test_changed_code_draws_a_warning_and_missing_code_a_message():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*has changed")
-@pytest.mark.parametrize("fixture", ["1", "1-paper", "2", "3", "4", "4-family", "5"])
+@pytest.mark.parametrize("fixture", ["1", "1-paper", "2", "3", "4", "4-family", "5", "6"])
 def test_rows_of_every_older_format_are_replayed(fixture):
-    shutil.unpack_archive(ROOT / f"tests/study/format-{fixture}.zip", "." if "family" in fixture else "results")
+    shutil.unpack_archive(
+        ROOT / f"tests/study/format-{fixture}.zip", "." if fixture in ("4-family", "6") else "results"
+    )
     for study in find_studies(Path("results")):
         rows = study.decisions.query("selector != 'tighter_of_two'")  # whose code has since been corrected
         assert_replays(study, rows.sample(min(len(rows), 6), random_state=0), tolerance=1e-4)
@@ -122,7 +136,7 @@ def test_a_row_of_another_study_is_refused(column, cause):
 
 def test_a_game_file_is_found_again_if_the_study_has_no_copy_but_not_if_it_was_edited():
     game = write("chicken.nfg", CHICKEN)
-    run(SMALL | {"families": {"kind": "file", "path": "chicken.nfg"}, "selectors": "SIRV-EB"}, jobs=1)
+    run(SMALL | {"families": {"kind": "file", "path": "chicken.nfg"}, "selectors": "SIRV-EB"}, observer=Observer())
     study = load_results()["study"]
     (copy,) = Path("results").rglob("*.npy")
     copy.unlink()

@@ -76,3 +76,13 @@ def test_packages_that_pip_put_beside_the_users_code_are_known_by_their_records(
     (tmp_path / "tool-1.0.dist-info").mkdir()
     (tmp_path / "tool-1.0.dist-info/RECORD").write_text("toolkit/__init__.py,sha256=x,1\nhelper.py,,\n../bin/tool,,\n")
     assert packages_installed_in(str(tmp_path)) == {"toolkit", "helper"}
+
+
+def test_a_long_sum_is_imported_and_hashed(tmp_path):
+    hashes = []
+    for last in (1, 2):
+        write(tmp_path / "long.py", f"TOTAL = {'1 + ' * 600}{last}")
+        reference = reference_to("long:TOTAL", tmp_path)
+        assert reference.load() == 600 + last
+        hashes.append(reference.imports.hashes["long"])
+    assert hashes[0] != hashes[1]

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sirv_cli.arrays import Bools, Floats
+from sirv_cli.errors import few
 from sirv_cli.inference.violations import FALSE_ALARM, BinomialTest, ConditionTests, binomial_interval, holm_threshold
 from sirv_cli.method.propensities import KNOWN
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, few, number
+from sirv_cli.reporting.content import count, number
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Row, Table

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Chapter, Figure, Section, about_single_games, condition, number
+from sirv_cli.reporting.content import Chapter, Figure, Section, condition, number
 from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
 from sirv_cli.reporting.figures.congestion import (
     compares_noise,
@@ -20,6 +20,7 @@ from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections import certificates, outcomes, sweeps
 from sirv_cli.reporting.sections.axes import central
 from sirv_cli.reporting.sections.bounds import BoundCount, bounds_table
+from sirv_cli.reporting.sections.games import about_rescaling, about_single_games
 
 
 def build_study_chapter(
@@ -37,6 +38,7 @@ def build_study_chapter(
         f"Ranks {', '.join(map(str, panel.ranks))}; {setting}; scope {rows.scope}.",
         *study.problems,
         *about_single_games(study),
+        *about_rescaling(study),
     ]
     if len(settings) > 1:
         text.append(f"The study has {len(settings):,} settings. Only the sweeps and the bounds cover the others.")

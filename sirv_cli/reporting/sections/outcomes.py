@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from sirv_cli.errors import few
 from sirv_cli.inference.bootstrap import mean_over_games, resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, few, format_keys, number, percent, with_interval
+from sirv_cli.reporting.content import count, format_keys, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.study.outcomes import TITLES
 from sirv_cli.tables.markup import Row, Table

@@ -1,20 +1,23 @@
 """What spans studies: the headline findings, the designs, and the paper's tables that join two studies."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
+from sirv_cli.errors import few
 from sirv_cli.inference.bootstrap import combine
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import TIE, about_few_games, about_single_games, count, few, number, with_interval
+from sirv_cli.reporting.content import TIE, about_few_games, count, number, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.sections.bounds import BoundCount
+from sirv_cli.reporting.sections.games import about_rescaling, about_single_games
 from sirv_cli.reporting.sections.outcomes import return_and_regrets
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Table
 
-HEADLINE_STUDIES = 2
+HEADLINE_STUDIES, HEADLINE_GAMES = 2, 3
 
 
 def describe_findings(panels: Sequence[Panel], in_full: bool, counts: Sequence[BoundCount]) -> Iterator[str]:
@@ -66,6 +69,7 @@ def _describe_finding(panel: Panel, violators: Collection[str]) -> Iterator[str]
     if others := len(panel.selectors) - len(panel.drawn.selectors):
         yield f"The tables have {others:,} more selectors."
     yield from about_single_games(panel.study)
+    yield from islice(about_rescaling(panel.study), HEADLINE_GAMES)
     yield from about_few_games(rows.games.count)
     shown = dict.fromkeys([panel.lead, *panel.added_selectors[:1]])
     slacks = {name: rows.games.quantile(m.slack(rows.of(name)), 0.5).value for name in shown}

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sirv_cli.errors import few
 from sirv_cli.inference.bootstrap import Estimate, resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, Item, count, few, format_keys, number, with_interval
+from sirv_cli.reporting.content import Figure, Item, count, format_keys, number, with_interval
 from sirv_cli.reporting.figures.sweeps import sweep_drawing
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.sections.axes import StudyAxis, central, grid_axes, parameter_axes, setting_axes, swept_settings

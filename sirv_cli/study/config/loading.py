@@ -1,6 +1,7 @@
 """Step 1 of a run: find a config, apply --set, and word any error with its file and key."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -37,10 +38,10 @@ def load_config(source: ConfigSource, overrides: Overrides = (), additions: Addi
     folders = [folder]
     if any(place[0] == "families" for place in overridden):
         folders.append(Path())
+    reading = Reading(UserCode(imports), folders, additions.read_game)
     try:
-        config = Config.model_validate(
-            {"name": default_name, **document.value}, context=Reading(UserCode(imports), folders, additions.read_game)
-        )
+        with reading.user_code.record_reads():
+            config = Config.model_validate({"name": default_name, **document.value}, context=reading)
     except ValidationError as error:
         place, cause = _first_error(error)
         for key, override in overridden.items():
@@ -61,6 +62,8 @@ def as_text(value: Any) -> Any:
         return {str(key).casefold(): as_text(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, float) and math.isinf(value):
+        return "-.inf" if value < 0 else ".inf"
     return [as_text(item) for item in value] if isinstance(value, list | tuple | range | set) else str(value)
 
 

@@ -26,7 +26,7 @@ from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.simulation.noise import Noise
 from sirv_cli.simulation.sampling import SAMPLERS
 from sirv_cli.simulation.seeds import PAPER, PAPER_DIGITS
-from sirv_cli.study.config.reading import Reading, Scorer
+from sirv_cli.study.config.reading import Reading, Scorer, tell_games_apart
 from sirv_cli.study.config.settings import SETTINGS, KeyGroup, Method, axis, plugins
 from sirv_cli.study.outcomes import is_reserved
 from sirv_cli.study.plugins.entries import (
@@ -35,6 +35,7 @@ from sirv_cli.study.plugins.entries import (
     UserEntry,
     is_code,
     label_entries,
+    load_callable,
     load_code,
     resolve_code,
     user_entries,
@@ -59,7 +60,11 @@ from sirv_cli.values import (
 
 MAX_CONFIGURATIONS = 10**8
 MAX_CLUSTERS = 10_000
-HEADROOM_ADVICE = {"random": "Narrow low and high, or use bernoulli noise", "tournament": "Use bernoulli noise"}
+HEADROOM_ADVICE = {
+    "random": "Narrow low and high, or use bernoulli noise",
+    "tournament": "Use bernoulli noise",
+    "file": "Leave out rescale: false, or use bernoulli noise",
+}
 
 
 def _seed(value: Any) -> int | str:
@@ -105,9 +110,13 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
         with user_code.activate_for(source):
             return tuple(map(UserFamily.of, user_entries(FAMILY, source, entry)))
     if kind is FixedGame:
-        options = {key: value for key, value in entry.items() if key not in ("kind", "path")}
+        options = {key: value for key, value in entry.items() if key not in ("kind", "path", "rescale")}
         try:
-            return tuple(reading.read_games(entry.get("path"), options))
+            rescale = flag(entry.get("rescale", "true"))
+        except InputError as error:
+            raise KeyProblem("rescale", str(error)) from None
+        try:
+            return tuple(reading.read_games(entry.get("path"), options, rescale))
         except KeyProblem:
             raise
         except InputError as error:
@@ -148,7 +157,7 @@ def _sort_families(families: Iterable[Family]) -> tuple[Family, ...]:
 
 
 def _flatten(members: tuple[Any, ...]) -> tuple[Family, ...]:
-    listed = list(itertools.chain(*members))
+    listed = tell_games_apart(list(itertools.chain(*members)))
     entries = iter(label_entries([family.entry for family in listed if isinstance(family, UserFamily)]))
     families = _sort_families(
         replace(family, entry=next(entries)) if isinstance(family, UserFamily) else family for family in listed
@@ -226,10 +235,12 @@ class Config(KeyGroup):
         return list(dict.fromkeys(source for source in self.sources if isinstance(source, Reference)))
 
     @property
-    def given_code(self) -> list[str]:
-        """The names of the code that was given in Python. It has no file that could be hashed."""
-        registered = [family.kind for family in self.families if not type(family).__module__.startswith("sirv_cli.")]
-        return [source.name for source in self.sources if isinstance(source, Given)] + registered
+    def given_code(self) -> dict[str, Any]:
+        """The code that was given in Python, by its kind and name."""
+        entries = (entry for kind in KINDS for entry in self.user_entries(kind) if isinstance(entry.source, Given))
+        registered = (type(family) for family in self.families if not type(family).__module__.startswith("sirv_cli."))
+        given = {f"the {entry.kind.noun} {entry.source}": load_callable(entry.source) for entry in entries}
+        return given | {f"the family {family.kind}": family for family in registered}
 
     @property
     def hashes(self) -> Hashes:
@@ -312,7 +323,7 @@ def check_headroom(family: Family, noise: str, model: Noise) -> None:
     usual = "Lower h, or use normalized-congestion"
     if isinstance(family, UserFamily):
         usual = "Narrow its payoff_bounds, or use bernoulli noise"
-    if min(low, 1 - high) < headroom - 1e-12:
+    if min(low, 1 - high) < headroom - 1e-7:
         raise KeyProblem(
             "families",
             f"with {noise} noise, payoffs of {family.label} ({family.players} players) could reach "

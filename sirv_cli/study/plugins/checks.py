@@ -3,6 +3,8 @@
 A message goes on from the name of the code, as in "the fit shrunk (mine.py, line 3) gave a prediction that has NaN".
 """
 
+import math
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
@@ -22,8 +24,7 @@ from sirv_cli.method.targets import Scope
 from sirv_cli.simulation.families import Family
 from sirv_cli.simulation.sampling import Logs
 
-ROUNDING = 1e-9  # by which probabilities may miss a sum of 1, and payoffs or predictions their bounds
-SOLVER_TOLERANCE = 1e-6
+ROUNDING = 1e-6  # by which a number may miss its bounds, as in single precision or from a numerical solver
 
 
 def check_assessment(returned: Any, evidence: Evidence, scope: Scope) -> Assessment:
@@ -52,15 +53,15 @@ def check_assessment(returned: Any, evidence: Evidence, scope: Scope) -> Assessm
             parts[name] = Interval(*(numbers(end, f"gave a {name}", shape) for end in (value.lower, value.upper)))
         else:
             raise InputError(f"gave a {type(value).__name__} as {name}, which must be an Interval(lower, upper)")
-    if not np.isfinite(parts["score"]).all():
-        raise InputError("gave an infinite score; to abstain, give a half_width above epsilon")
+    if np.isneginf(parts["score"]).any():
+        raise InputError("gave a score of minus infinity; plus infinity rules a candidate out")
     return Assessment(**parts)
 
 
 def check_predictions(returned: Any, space: ActionSpace, train: Moments, ranks: Sequence[int]) -> Floats:
     shape = len(train.counts), len(ranks), space.players, space.profiles
     predictions = _numbers(returned, "gave a prediction", shape, axes="logs, ranks, players, profiles")
-    return np.clip(_within(predictions, 0, 1, "predicted payoffs", "[0, 1]; clip them"), 0, 1)
+    return _within(predictions, 0, 1, "predicted payoffs", "[0, 1]; clip them")
 
 
 def check_equilibria(returned: Any, space: ActionSpace, predictions: Floats) -> Floats:
@@ -74,12 +75,16 @@ def check_propensities(returned: Any, space: ActionSpace, train: Moments) -> Flo
 def _distributions(returned: Any, shape: tuple[int, ...], axes: str) -> Floats:
     """Return a distribution in each row. One that misses by a numerical solver's tolerance is normalised."""
     rows = _numbers(returned, "gave a distribution", shape, axes=axes)
-    if rows.min() < -SOLVER_TOLERANCE:
+    if rows.min() < -ROUNDING:
         raise InputError(f"gave the negative probability {rows.min():.6g}")
     sums = (rows := np.maximum(rows, 0)).sum(axis=1, keepdims=True)
-    if (errors := np.abs(sums - 1)).max() > SOLVER_TOLERANCE:
+    if (errors := np.abs(sums - 1)).max() > _rounding_of_sum(shape[-1]):
         raise InputError(f"gave probabilities that sum to {sums.flat[errors.argmax()]:.9g}, not 1")
     return np.where(errors > 1e-13, rows / sums, rows)
+
+
+def _rounding_of_sum(terms: int) -> float:
+    return ROUNDING * max(1, math.sqrt(terms) / 8)
 
 
 def check_metric(returned: Any, space: ActionSpace, payoffs: Floats, deployments: Floats) -> Floats:
@@ -118,7 +123,7 @@ def _probabilities(values: Any, whose: str) -> Floats:
     probabilities = _numbers(values, f"gave {whose} a distribution", (len(values),), axes="actions")
     if probabilities.min() < 0:
         raise InputError(f"gave {whose} the negative probability {probabilities.min():.6g}")
-    if abs(probabilities.sum() - 1) > ROUNDING:
+    if abs(probabilities.sum() - 1) > _rounding_of_sum(len(probabilities)):
         raise InputError(f"gave {whose} probabilities that sum to {probabilities.sum():.12g}, not 1")
     return probabilities / probabilities.sum()
 
@@ -148,8 +153,9 @@ def check_splits(returned: Any, logs: Logs, payoffs: Floats, scales: Floats) -> 
             )
             for name in ("mean", "m2", "m3", "m4")
         }
-        if min(counts.min(), sums["m2"].min(), sums["m4"].min()) < -ROUNDING:
+        if counts.min() < 0 or (np.minimum(sums["m2"], sums["m4"]) < -ROUNDING * (1 + counts[:, None])).any():
             raise InputError("gave a negative count, m2 or m4")
+        sums |= {name: np.maximum(sums[name], 0) for name in ("m2", "m4")}
         splits.append(Moments(counts, **sums))
     return splits[0], splits[1]
 
@@ -162,8 +168,14 @@ def _numbers(
     may_be_infinite: bool = False,
     may_be_nan: bool = False,
 ) -> Floats:
-    """Return an array that has one of these shapes, in the first. `what` is a verb and its object, as in "gave a score"."""
+    """Return an array that has one of these shapes, in the first. `what` is a verb and its object, as in "gave a score".
+
+    A masked value is NaN.
+    """
     try:
+        if isinstance(value, np.ma.MaskedArray | list | tuple):
+            with warnings.catch_warnings(action="ignore"):  # that a masked element becomes NaN
+                value = np.ma.array(value, dtype=np.float64).filled(np.nan)
         array = np.array(value, dtype=np.float64, copy=None if may_be_infinite else True)
     except (TypeError, ValueError):
         raise InputError(f"{what} that is no array of numbers") from None
@@ -177,4 +189,4 @@ def _numbers(
 def _within(values: Floats, low: float, high: float, what: str, bounds: str) -> Floats:
     if values.min() < low - ROUNDING or values.max() > high + ROUNDING:
         raise InputError(f"{what} from {values.min():.4g} to {values.max():.4g}, outside {bounds}")
-    return values
+    return np.clip(values, low, high)

@@ -5,6 +5,7 @@ the function or class itself may stand for `MODULE:NAME`.
 """
 
 import inspect
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -17,7 +18,8 @@ from sirv_cli.method.selectors import Selector
 from sirv_cli.study.plugins.kinds import FAMILY, METRIC, NOISE, Kind
 from sirv_cli.study.plugins.members import Member, make_labels, to_plain
 from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, in_order, members
-from sirv_cli.user_code.data_files import Stamps, in_user_code
+from sirv_cli.user_code.data_files import in_user_code, record_reads
+from sirv_cli.user_code.hashes import Hashes
 from sirv_cli.user_code.imports import Imports, Reference, is_reference
 from sirv_cli.values import as_list, single
 
@@ -47,8 +49,8 @@ class Given:
         return self.code
 
 
-# The code that this process has run studies with, by the study's folder, the config's key and the code's name.
-GIVEN_CODE: dict[tuple[Path, str, str], Given | None] = {}
+# The code that this process has run studies with, by the study's folder, the config's key, and the code's module and name.
+GIVEN_CODE: dict[tuple[Path, str, str, str], Given | None] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ class UserEntry:
     defaults: Mapping[str, Any]  # of every parameter, as plain data
     takes: frozenset[str]  # the keywords in `kind.offers` that the code accepts
     label: str = ""  # its name in the results
+    seeded_by: Sequence[str] | None = None  # of a stored family: the parameters that were not at their defaults then
 
     @property
     def name(self) -> str:
@@ -73,6 +76,7 @@ class UserEntry:
             key: to_plain(self.given[key]) if key in self.given else value for key, value in self.defaults.items()
         }
         changed = sorted(key for key, value in parameters.items() if value != self.defaults[key])
+        changed = changed if self.seeded_by is None else sorted(self.seeded_by)
         return Member(
             label=self.label, name=self.name, module=self.source.module, parameters=parameters, changed=changed
         )
@@ -168,7 +172,12 @@ class UserCode:
     imports: Imports = field(default_factory=Imports, compare=False)
     # By column and label, in the order in which the config has them. A shipped one has None.
     entries: dict[str, dict[str, UserEntry | None]] = field(default_factory=dict, compare=False)
-    data_files: Stamps = field(default_factory=dict, compare=False)  # that the code has been seen to read
+    data_files: Hashes = field(default_factory=dict, compare=False)  # by path, those that it has been seen to read
+    began_ns: int = field(default_factory=time.time_ns, compare=False)
+
+    def record_reads(self) -> AbstractContextManager[None]:
+        """Add to `data_files` those that the code reads within the block."""
+        return record_reads(self.data_files, self.began_ns)
 
     def read(self, kind: Kind, values: Any) -> tuple[str, ...]:
         """Read a list of the config, keep its entries, and return its labels. The user's follow the shipped ones."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sirv_cli import notices
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, UserCodeError
 from sirv_cli.game.seats import ActionSpace
@@ -42,6 +43,12 @@ class UserFamily(Family):
             for name in ("base", "stream"):
                 is_defined = name in vars(made) or inspect.getattr_static(kind, name) is not vars(Family)[name]
                 facts[name] = getattr(made, name) if is_defined else None
+        actions = getattr(made, "actions", 2)
+        if isinstance(actions, int) and actions != 2 and set(space.sizes) == {2} and kind.space is Family.space:
+            notices.warn(
+                f"{entry.name} has actions = {actions}, but its games have two actions for each player, since it "
+                "does not override space. Make space a property that returns ActionSpace((self.actions,) * self.players)"
+            )
         if not 0 <= low <= high <= 1:
             raise InputError(f"the payoff_bounds of {entry.name} must lie in [0, 1], unlike {low:g} and {high:g}")
         try:

@@ -5,9 +5,11 @@ A label has the parameters that vary in the study, so it changes when the study 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from sirv_cli.errors import InputError, quote, suggest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,10 @@ class Member:
     module: str = ""  # that has it, if that is known
     parameters: dict[str, Any] = field(default_factory=dict)  # all of them, as plain data
     changed: list[str] = field(default_factory=list)  # those that were not at their defaults
+    version: int = field(
+        default=0, repr=False
+    )  # of the code that gives its rows, as a place in `Manifest.code_versions`
+    is_outdated: bool = field(default=False, repr=False)  # whether today's code is not known to give them
 
     def __hash__(self) -> int:
         return hash(self.label)
@@ -46,14 +52,48 @@ def varying_parameters(members: Sequence[Member]) -> list[str]:
 
 
 def make_labels(members: Sequence[Member]) -> list[str]:
-    """Return for each member its name, with the parameters that differ among the members of that name."""
+    """Return for each member its name, with the parameters that differ among the members of that name.
+
+    If that is not enough, the label begins with the module; and if nor is that, it has quotes around text.
+    """
     by_name: dict[str, list[Member]] = {}
     for member in members:
         by_name.setdefault(member.name, []).append(member)
-    varying = {name: varying_parameters(alike) for name, alike in by_name.items()}
+    labels = {name: iter(_tell_apart(alike)) for name, alike in by_name.items()}
+    return [next(labels[member.name]) for member in members]
 
-    def label(member: Member) -> str:
-        shown = (key for key in varying[member.name] if key in member.parameters)
-        return "-".join([member.name, *(f"{key}{to_text(member.parameters[key])}" for key in shown)])
 
-    return list(map(label, members))
+def _tell_apart(alike: Sequence[Member]) -> list[str]:
+    varying = varying_parameters(alike)
+
+    def label(member: Member, spell: Callable[[Any], str]) -> str:
+        shown = (key for key in varying if key in member.parameters)
+        return "-".join([member.name, *(f"{key}{spell(member.parameters[key])}" for key in shown)])
+
+    plain = [label(member, to_text) for member in alike]
+    with_module = [f"{member.module}.{text}" for member, text in zip(alike, plain, strict=True)]
+    with_quotes = [label(member, repr) for member in alike]
+    return next((labels for labels in (plain, with_module, with_quotes) if len(set(labels)) == len(alike)), plain)
+
+
+def find_labels(typed: str, members: Sequence[Member]) -> list[str]:
+    """Return the labels that a user means: the one that is typed exactly, or else all those of the code that is named."""
+    typed = typed.strip()
+    if any(member.label == typed for member in members):
+        return [typed]
+    for spellings in (
+        lambda member: (member.label, f"{member.module}:{member.label}", f"{member.module}:{member.name}"),
+        lambda member: (member.name, f"{typed.partition(':')[0]}:{member.name}"),
+    ):
+        if found := [member.label for member in members if typed.casefold() in map(str.casefold, spellings(member))]:
+            return list(dict.fromkeys(found))
+    return []
+
+
+def match_baseline(typed: str, members: Sequence[Member]) -> str:
+    """Return the label of the one selector that a user means."""
+    found = find_labels(typed, members)
+    if len(found) != 1:
+        problem = f"the baseline {quote(typed)} could be several" if found else f"unknown baseline {quote(typed)}"
+        raise InputError(f"{problem}. {suggest(typed, found or (member.label for member in members))}")
+    return found[0]

@@ -4,6 +4,7 @@ import collections.abc
 import inspect
 import itertools
 import math
+import re
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -16,7 +17,16 @@ from sirv_cli.values import as_list, distinct, flag, real, single, whole
 MAX_MEMBERS = 10_000  # of one list of the config, once its parameters' axes are crossed
 _NULLS = ("", "~", "null", "none")
 _SEQUENCES = (tuple, list, collections.abc.Sequence)
-_read_number = real("a number", math.isfinite)
+_read_finite = real("a number", math.isfinite)
+_INFINITY = re.compile(r"[+-]?\.inf", re.IGNORECASE)  # as YAML spells it
+_AS_WRITTEN: Any = inspect.Parameter.empty
+
+
+class _Word:
+    """The type of a parameter whose default is text. It is read as written, but `none` is a word and not null."""
+
+
+_LIKE_DEFAULT: dict[type, Any] = {bool: bool | _AS_WRITTEN, float: float | _AS_WRITTEN, str: _Word, tuple: tuple | None}
 
 Reader = Callable[[Any], Any]
 
@@ -60,10 +70,10 @@ def members(
 
 
 def annotation_of(function: Any, parameter: inspect.Parameter) -> Any:
-    """Return a parameter's type. Without an annotation it is that of its default, where that says enough."""
+    """Return a parameter's type. Without an annotation, a value is read like the default if it can be, or else as written."""
     annotation = parameter.annotation
     if annotation is parameter.empty:
-        return type(parameter.default) if isinstance(parameter.default, bool | float | str | tuple) else annotation
+        return next((kind for like, kind in _LIKE_DEFAULT.items() if isinstance(parameter.default, like)), annotation)
     if not isinstance(annotation, str):
         return annotation
     function = getattr(function, "func", function)  # of a functools.partial
@@ -128,21 +138,25 @@ def _plain_reader(kind: Any, key: str) -> Reader:
         choices = {str(choice): choice for choice in arguments}
         return lambda value: choices[match_name(single(value), choices, key)]
     if origin in _SEQUENCES:
-        return lambda value: _sequence(origin, arguments or (inspect.Parameter.empty,), value, key)
-    if kind is inspect.Parameter.empty:
-        return _as_written
-    readers: dict[Any, Reader] = {int: whole(-(2**63), 2**63 - 1), bool: flag, str: single}
+        return lambda value: _sequence(origin, arguments or (_AS_WRITTEN,), value, key)
+    readers: dict[Any, Reader] = {int: whole(-(2**63), 2**63 - 1), bool: flag, str: single, _AS_WRITTEN: _as_written}
+    readers[_Word] = lambda value: "none" if single(value) == "none" else _as_written(value)
     return readers.get(kind, _read_number)
 
 
 def _sequence(origin: Any, kinds: tuple[Any, ...], value: Any, key: str) -> Any:
     items = [] if value == [] else as_list(value)
-    if origin is not tuple or kinds[-1] in (Ellipsis, inspect.Parameter.empty):
+    if origin is not tuple or kinds[-1] in (Ellipsis, _AS_WRITTEN):
         kinds = kinds[:1] * len(items)
     if len(items) != len(kinds):
         raise InputError(f"expected a list of {len(kinds)} values, and found {len(items)}")
     values = [_reader(kind, key)(item) for kind, item in zip(kinds, items, strict=True)]
     return values if origin is list else tuple(values)
+
+
+def _read_number(value: Any) -> float:
+    text = single(value)
+    return float(text.replace(".", "")) if _INFINITY.fullmatch(text) else _read_finite(text)
 
 
 def _as_written(value: Any) -> Any:

@@ -11,10 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sirv_cli.arrays import Ints
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.outcomes import KEY_COLUMNS, KEYS, WITHIN_A_CONFIGURATION, Column, is_reserved
 from sirv_cli.study.store.manifest import Amendments, Output
-from sirv_cli.study.store.regions import Grid
+from sirv_cli.study.store.regions import Grid, Region
 from sirv_cli.study.store.tables import ARROW_TYPES, count_rows
 
 if TYPE_CHECKING:
@@ -27,8 +28,12 @@ def _values_of(table: pa.Table, names: Collection[str]) -> list[tuple[Any, ...]]
     return list(zip(*(table[name].to_pylist() for name in names if name in table.column_names), strict=True))
 
 
+def _decode(column: Any) -> Any:
+    return column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
+
+
 def _is_among(table: pa.Table, name: str, values: Iterable[Any]) -> Any:
-    column = table[name].cast(pa.string()) if pa.types.is_dictionary(table[name].type) else table[name]
+    column = _decode(table[name])
     return pc.is_in(column, pa.array(list(values), column.type))
 
 
@@ -74,17 +79,39 @@ def keep_outputs(table: pa.Table, outputs: Collection[Output]) -> pa.Table:
     return table if is_by_configuration else table.filter(_has_output(table, outputs))
 
 
+def drop_labels(table: pa.Table, column: str, labels: Collection[str]) -> pa.Table:
+    """Return the table without the rows that have these labels in a column; or without the columns of these metrics."""
+    if column == "metric":
+        return table.select([name for name in table.column_names if name not in labels])
+    return (
+        table.filter(pc.invert(_is_among(table, column, labels))) if labels and column in table.column_names else table
+    )
+
+
 def keep_grid(table: pa.Table, grid: Grid, games: int) -> pa.Table:
     """Return the rows whose configurations lie in the grid, and among its first games."""
+    return table.filter(pc.and_(_lies_in(table, grid), pc.less(table["game"], games)))
+
+
+def number_logs(table: pa.Table, region: Region) -> Ints:
+    """Return the number of each row's log in a region; -1 for a row that lies outside it."""
+    grid, numbers = region.grid, table["game"].to_numpy()
+    for key, values in (("logging", grid["logging"]), ("n", grid["n"])):
+        places = pc.index_in(_decode(table[key]), pa.array(values))
+        numbers = numbers * len(values) + places.fill_null(0).to_numpy()
+    numbers = numbers * len(grid["repetitions"]) + table["repetition"].to_numpy() - grid["repetitions"].start
+    return np.where(_lies_in(table, grid), numbers, -1)
+
+
+def _lies_in(table: pa.Table, grid: Grid) -> Any:
     tests = [
         *(_is_among(table, key, grid[key]) for key in ("sampler", "logging", "n", "noise", *SETTINGS)),
         _is_among(table, "seed", map(str, grid["seeds"])),
         _has_pair(table, "players", "family", (family[::-1] for family in grid["families"])),
         pc.greater_equal(table["repetition"], grid["repetitions"].start),
         pc.less(table["repetition"], grid["repetitions"].stop),
-        pc.less(table["game"], games),
     ]
-    return table.filter(reduce(pc.and_, tests))
+    return reduce(pc.and_, tests)
 
 
 def add_columns(table: pa.Table, columns: Mapping[str, Column], categories: Collection[str] = ()) -> pa.Table:
@@ -108,14 +135,17 @@ def amend(table: pa.Table, amendments: Amendments, categories: Collection[str] =
         return table
     names = {name: name if is_reserved(name) else amendments.relabel("metric", name) for name in table.column_names}
     table = table.select([name for name in names if names[name]]).rename_columns(list(filter(None, names.values())))
-    dropped = amendments.dropped.get("selector")
-    return table.filter(pc.invert(_is_among(table, "selector", dropped))) if dropped else table
+    return drop_labels(table, "selector", amendments.dropped.get("selector", ()))
 
 
-def find_differences(first: pa.Table, second: pa.Table, may_be_null: Collection[str] = ()) -> "pd.DataFrame":
+def find_differences(
+    first: pa.Table, second: pa.Table, may_be_null: Collection[str] = (), least_size: float = 0
+) -> "pd.DataFrame":
     """Return for each row and column that both tables have whether they differ in the first five digits.
 
     The frame's index is the rows' keys. In a metric, and in the columns that `may_be_null`, a null agrees with anything.
+    A difference is rounding if it is tiny beside its column's size. That is 1 for the outcomes, which are on the payoffs'
+    scale. For a selector's scores and metrics it is their largest value, or `least_size` if that is more.
     """
     import pandas as pd
 
@@ -125,7 +155,13 @@ def find_differences(first: pa.Table, second: pa.Table, may_be_null: Collection[
     for name in (name for name in first.column_names if f"{name} again" in both):
         left, right = both[name], both[f"{name} again"]
         if left.dtype.kind == right.dtype.kind == "f":
-            agrees = np.isclose(right.to_numpy(), left.to_numpy(), RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE)
+            size: Any = 1
+            if name.startswith("score_") or not is_reserved(name):
+                finite = left.abs().where(np.isfinite(left), 0)
+                size = np.maximum(
+                    finite.groupby(both.get("selector", 0 * finite)).transform("max").to_numpy(), least_size
+                )
+            agrees = np.isclose(right.to_numpy(), left.to_numpy(), RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE * size)
         else:
             agrees = (left == right).to_numpy()
         are_null = pd.isna(left.to_numpy()), pd.isna(right.to_numpy())

@@ -6,6 +6,7 @@ logs that it holds. Each file appears by a rename, `decisions` last, so the fold
 
 import io
 import json
+import math
 import os
 import re
 import time
@@ -39,6 +40,7 @@ _WINDOWS_REFUSES = re.compile(
     r'[<>:"|?*]|[. ]$|^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\.|$)', re.IGNORECASE
 )
 _SCRATCH = ".writing"
+_FLOAT = "$float"  # the manifest spells infinity as {"$float": "inf"}
 RENAME_SECONDS = (0.0, 0.01, 0.05, 0.25)  # pauses before the looks at a file that a run may be about to rename
 FRESH_SECONDS = 5.0  # a file that was written longer ago is not about to be renamed
 
@@ -153,7 +155,7 @@ class Store:
         if not path.exists():
             return None
         try:
-            plain = json.loads(path.read_bytes())
+            plain = json.loads(path.read_bytes(), object_hook=_read_infinity)
         except ValueError:
             raise DamagedManifest(f"{path}: damaged, not valid JSON. {_RESTORE}") from None
         if not isinstance(plain, dict) or not isinstance(version := plain.get("format_version"), int):
@@ -181,7 +183,7 @@ class Store:
             **_MANIFEST_TYPE.dump_python(manifest),
             "config": manifest.config.to_dict(),
         }
-        self._write(self.folder / MANIFEST, json.dumps(plain, indent=1).encode() + b"\n")
+        self._write(self.folder / MANIFEST, json.dumps(_spell_infinity(plain), indent=1).encode() + b"\n")
 
     def write_part(self, region: Region, logs: range, tables: Mapping[str, bytes]) -> None:
         """Store a new part."""
@@ -264,6 +266,19 @@ def name_some(paths: list[Path], most: int = 3) -> str:
     """Name some part files, for a message."""
     names = ", ".join(f"{path.parent.name}/{path.name}" for path in paths[:most])
     return names + (f" and {len(paths) - most:,} more" if len(paths) > most else "")
+
+
+def _spell_infinity(plain: Any) -> Any:
+    """Return data without an infinite number, which JSON does not have."""
+    if isinstance(plain, dict):
+        return {key: _spell_infinity(value) for key, value in plain.items()}
+    if isinstance(plain, list | tuple):
+        return list(map(_spell_infinity, plain))
+    return {_FLOAT: str(plain)} if isinstance(plain, float) and not math.isfinite(plain) else plain
+
+
+def _read_infinity(mapping: dict[str, Any]) -> Any:
+    return float(mapping[_FLOAT]) if _FLOAT in mapping else mapping
 
 
 def _checksum(data: bytes) -> str:

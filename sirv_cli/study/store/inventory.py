@@ -6,13 +6,15 @@ Folders get copied over one another, and are read while a run writes, so nothing
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
+from sirv_cli.errors import few
 from sirv_cli.study.outcomes import TABLES
-from sirv_cli.study.plugins.kinds import FAMILY, METRIC, SELECTOR, Kind
+from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, SELECTOR, Kind
 from sirv_cli.study.store.folder import Part, PartName, Store, read_intact
 from sirv_cli.study.store.legacy import has_rows_of
 from sirv_cli.study.store.manifest import Amendments, Failure, Manifest, Renamed
@@ -35,7 +37,7 @@ class Inventory:
 
     @cached_property
     def in_config(self) -> list[Part]:
-        """The parts, cut to the config's regions and games. One may appear in several regions, with the same files."""
+        """The parts, cut to the config's regions and games. One may appear as several, with the same files."""
         return [inner for part in self.parts for inner in _cut_to_config(part, self.manifest)]
 
     @cached_property
@@ -71,6 +73,30 @@ class Inventory:
             and regions[failure.region].key(failure.log).game < games
             and not any(part.region == failure.region and failure.log in part.logs for part in self.complete)
         ]
+
+    @cached_property
+    def failed(self) -> list[Part]:
+        """The stored logs on which an output that was added later has failed. Each is a part of its own in `in_config`."""
+        logs = {(failure.region, failure.log) for failure in self.failures}
+        return [part for part in self.in_config if (part.region, part.logs.start) in logs]
+
+    @cached_property
+    def reported(self) -> list[Part]:
+        """The config's other parts. A fresh run would have stored no row of a log that failed."""
+        return [part for part in self.in_config if part not in self.failed]
+
+    @property
+    def outdated(self) -> list[str]:
+        """For each kind of plug-in, a sentence on any labels whose rows today's code is not known to give."""
+        sentences = []
+        for kind in KINDS:
+            if labels := [member.label for member in self.manifest.members_of(kind) if member.is_outdated]:
+                remedy = f"; --redo {labels[0]} removes them" if kind in (SELECTOR, METRIC) else ""
+                sentences.append(
+                    f"the rows of the {kind.noun} {few(labels)} are from an earlier version of its code or data "
+                    f"than the rest, so do not compare them{remedy}"
+                )
+        return sentences
 
     @property
     def lacking_columns(self) -> set[str]:
@@ -224,16 +250,23 @@ def _disputes(first: pa.Table, second: pa.Table, table: str, found: Inventory) -
 
 
 def _cut_to_config(part: Part, manifest: Manifest) -> Iterator[Part]:
+    """Yield what a part has of each of the config's regions. If it lacks an output, each log that failed stands alone."""
+    failures = manifest.failures if part.missing(manifest.config.outputs) else []
     for region, span in manifest.locate(manifest.region[part.region], part.logs):
         logs = range(span.start, min(span.stop, manifest.config.games * region.logs_per_game))
         if not logs or region.number not in manifest.regions_in_config:
             continue
-        if (region.number, logs) == (part.region, part.logs):
+        failed = [failure.log for failure in failures if failure.region == region.number and failure.log in logs]
+        if (region.number, logs) == (part.region, part.logs) and not failed:
             yield part
             continue
-        from sirv_cli.study.store.edits import keep_grid
+        from sirv_cli.study.store.edits import number_logs
 
-        tables = (_as_amended(part.read(table), manifest) for table in OUTPUT_COLUMNS if table in part.files)
-        rows = count_rows(keep_grid(table, region.grid, manifest.config.games) for table in tables)
-        configurations = len(logs) * region.configurations_per_log
-        yield replace(part, region=region.number, logs=logs, configurations=configurations, rows=rows)
+        tables = [_as_amended(part.read(table), manifest) for table in OUTPUT_COLUMNS if table in part.files]
+        numbers = [number_logs(table, region) for table in tables]
+        for start, stop in pairwise(sorted({logs.start, logs.stop, *failed, *(log + 1 for log in failed)})):
+            rows = count_rows(
+                table.filter((start <= log) & (log < stop)) for table, log in zip(tables, numbers, strict=True)
+            )
+            configurations = (stop - start) * region.configurations_per_log
+            yield replace(part, region=region.number, logs=range(start, stop), configurations=configurations, rows=rows)

@@ -1,22 +1,18 @@
 """Keeping a stored study's labels apart as its config changes. A row's label may change, but never its parameters."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.plugins.entries import UserEntry
+from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, Kind
 from sirv_cli.study.plugins.members import Member, make_labels, varying_parameters
 from sirv_cli.study.store.inventory import Inventory
 from sirv_cli.study.store.manifest import Manifest, Renamed
-
-
-def find_labels(typed: str, members: Sequence[Member]) -> list[str]:
-    """Return the labels that a name means: one selector's or metric's, or with no parameters all those of its code."""
-    name = (typed.partition(":")[2] or typed).strip().casefold()
-    return [member.label for member in members if name in (member.label.casefold(), member.name.casefold())]
 
 
 def relabel(config: Config, manifest: Manifest, inventory: Inventory | None = None) -> tuple[Config, Manifest]:
@@ -28,9 +24,10 @@ def relabel(config: Config, manifest: Manifest, inventory: Inventory | None = No
     for kind in KINDS:
         entries = config.user_entries(kind)
         stored = list(_with_todays_parameters(manifest.members_of(kind), entries))
-        listed = {_identity(entry.member): entry.label for entry in entries}
+        identify = _identify_among(stored, [entry.member for entry in entries])
+        listed = {identify(entry.member): entry.label for entry in entries}
         names = {entry.name for entry in entries}
-        unlisted = [member for member in stored if member.name in names and _identity(member) not in listed]
+        unlisted = [member for member in stored if member.name in names and identify(member) not in listed]
         with_rows = inventory.labels_with_rows(kind) if inventory else {member.label for member in unlisted}
         others = [member for member in unlisted if member.label in with_rows]
         labels = make_labels([*(entry.member for entry in entries), *others])
@@ -44,26 +41,52 @@ def relabel(config: Config, manifest: Manifest, inventory: Inventory | None = No
         in_config[kind.column] = dict(zip((entry.label for entry in entries), labels, strict=False))
         in_store[kind.column] = dict(zip((other.label for other in others), labels[len(entries) :], strict=True))
         in_store[kind.column] |= {
-            member.label: in_config[kind.column][listed[_identity(member)]]
+            member.label: in_config[kind.column][listed[identify(member)]]
             for member in stored
-            if _identity(member) in listed
+            if identify(member) in listed
         }
         members[kind.column] = stored
     renamed = {column: {old: new for old, new in labels.items() if old != new} for column, labels in in_store.items()}
-    return config.with_labels(in_config), _rename(manifest, members, renamed)
+    config, manifest = config.with_labels(in_config), _rename(manifest, members, renamed)
+    return (
+        _keep_seeds(config, inventory.labels_with_rows(FAMILY), renamed, manifest) if inventory else config
+    ), manifest
+
+
+def _keep_seeds(config: Config, with_rows: Collection[str], renamed: Renamed, manifest: Manifest) -> Config:
+    """Return the config with each stored family of the user's seeded as it was, whatever its defaults are now."""
+    labels = {renamed[FAMILY.column].get(label, label) for label in with_rows}
+    changed = {
+        family.label: family.changed for family in manifest.all_families if family.name and family.label in labels
+    }
+    families = tuple(
+        replace(family, entry=replace(family.entry, seeded_by=changed.get(family.label)))
+        if isinstance(family, UserFamily)
+        else family
+        for family in config.families
+    )
+    return config.with_values({"families": families})
 
 
 def label_changes(before: Manifest, after: Manifest) -> dict[str, dict[str, str]]:
     """Return how the labels of one manifest of a study are spelt in another."""
     changes = {}
     for kind in KINDS:
-        labels = {_identity(member): member.label for member in after.members_of(kind)}
+        identify = _identify_among(before.members_of(kind), after.members_of(kind))
+        labels = {identify(member): member.label for member in after.members_of(kind)}
         changes[kind.column] = {
-            member.label: labels.get(_identity(member), member.label)
+            member.label: labels.get(identify(member), member.label)
             for member in before.members_of(kind)
             if member.name
         }
     return changes
+
+
+def _identify_among(*groups: Sequence[Member]) -> Callable[[Member], tuple[Any, ...]]:
+    """Return what makes a member the same in each group. Code may move to another module, unless only that tells it apart."""
+    counts = (Counter(map(_identity, group)) for group in groups)
+    twins = {identity for of_group in counts for identity, count in of_group.items() if count > 1}
+    return lambda member: (_identity(member), member.module if _identity(member) in twins else "")
 
 
 def _identity(member: Member) -> tuple[Any, ...]:
@@ -80,6 +103,7 @@ def _with_todays_parameters(stored: Sequence[Member], entries: Sequence[UserEntr
     change of name, then those rows are of other code, and stay as they are.
     """
     defaults, identities = {entry.name: entry.defaults for entry in entries}, set(map(_identity, stored))
+    by_module = {(entry.source.module, entry.name): entry.defaults for entry in entries}
     in_use = {
         name: set(varying_parameters(alike))
         for name in defaults
@@ -89,7 +113,7 @@ def _with_todays_parameters(stored: Sequence[Member], entries: Sequence[UserEntr
         if member.name not in defaults:
             yield member
             continue
-        today = defaults[member.name]
+        today = by_module.get((member.module, member.name), defaults[member.name])
         lost = (member.parameters.keys() - today.keys()) & {*in_use[member.name], *member.changed}
         updated = replace(member, parameters={key: member.parameters.get(key, value) for key, value in today.items()})
         yield member if lost or _identity(updated) in identities else updated

@@ -8,6 +8,7 @@
 | 4 | Grids that grow by *blocks*, each of several regions; and hashes of the code. |
 | 5 | Grids that shrink; parameters of selectors and regimes; the `base` and `stream` of a user's family. |
 | 6 | Regions in place of blocks; every parameter's value; failures; metrics; copies of game files. |
+| 7 | Each label's version of the code; hashes of data files; `rescale`; strict JSON. |
 """
 
 import json
@@ -16,21 +17,44 @@ from typing import Any
 
 import pyarrow as pa
 
+from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS
 from sirv_cli.study.plugins.members import to_text
 from sirv_cli.study.store.manifest import Manifest
 from sirv_cli.study.store.regions import LISTED_AXES, LogKey, Region, group_by_logs
 
-FORMAT_VERSION = 6  # that of a new study, and the newest that can be read
+FORMAT_VERSION = 7  # that of a new study, and the newest that can be read
 Plain = dict[str, Any]
 
 
 def upgrade(old: Plain) -> Plain:
     """Return the JSON of a manifest in today's format."""
+    version = old["format_version"]
+    return old if version == FORMAT_VERSION else _from_format_6(old if version == 6 else _to_format_6(old))
+
+
+def _from_format_6(old: Plain) -> Plain:
+    """Give the config's labels the study's latest version of the code. Any other may be as old as the study."""
+    latest, lists = len(old.get("earlier_code", ())), {**old["config"], **old["config"]["method"]}
+    listed = {kind.column: lists.get(kind.key, ()) for kind in KINDS}
+
+    def family(record: Plain, version: int) -> Plain:
+        added = {"rescale": True} if record["kind"] == FixedGame.kind else {}
+        return record | {"version": version, "parameters": record["parameters"] | added}
+
+    return old | {
+        "families": [family(record, latest) for record in old["families"]],
+        "other_families": [family(record, 0) for record in old["other_families"]],
+        "members": {
+            column: [member | {"version": latest * (member["label"] in listed[column])} for member in members]
+            for column, members in old["members"].items()
+        },
+    }
+
+
+def _to_format_6(old: Plain) -> Plain:
     version, config = old["format_version"], old["config"]
-    if version == FORMAT_VERSION:
-        return old
     records = [
         *(
             {"description": description, **facts}

@@ -1,8 +1,8 @@
 """The manifest: all that is recorded of a study beside its rows. It is stored as JSON, with these fields as its keys."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
@@ -16,7 +16,7 @@ from sirv_cli.study.plugins.members import Member
 from sirv_cli.study.store.regions import LISTED_AXES, FamilyKey, Grid, Region, index_by_family, lies_in, locate
 
 Versions = dict[str, str]  # of Python and of the libraries that compute rows
-CodeHashes = dict[str, str | None]  # by module. Code that a script gave has None.
+CodeHashes = dict[str, str | None]  # by module, data file or function. None is of a function that was not hashed.
 Renamed = Mapping[str, Mapping[str, str]]  # by column, each label that changes and its successor
 
 
@@ -190,6 +190,35 @@ class Manifest:
     def all_families(self) -> list[StoredFamily]:
         """The config's families, and then those that only have rows."""
         return [*self.families, *self.other_families]
+
+    @property
+    def bases(self) -> dict[str, str]:
+        """By each family's label, its base. Members of a user's class that are seeded alike have the first one's."""
+        first_with: dict[Any, str] = {}
+
+        def base(family: StoredFamily) -> str:
+            seeded_by = family.name, repr([(key, family.parameters.get(key)) for key in sorted(family.changed)])
+            return first_with.setdefault(seeded_by, family.base) if family.name and not family.pairing else family.base
+
+        return {family.label: base(family) for family in self.all_families}
+
+    @property
+    def code_versions(self) -> list[CodeHashes]:
+        """Each version of the code and data that the study has been run with, the latest last."""
+        return [*self.earlier_code, self.code]
+
+    def with_members(self, change: Callable[[Kind, Any], Any]) -> "Manifest":
+        """Return the manifest with each member of each kind as this function changes it."""
+        return replace(
+            self,
+            families=[change(FAMILY, family) for family in self.families],
+            other_families=[change(FAMILY, family) for family in self.other_families],
+            members={
+                kind.column: [change(kind, member) for member in self.members_of(kind)]
+                for kind in KINDS
+                if kind is not FAMILY
+            },
+        )
 
     @property
     def labels(self) -> dict[str, list[str]]:

@@ -85,12 +85,12 @@ def _with_regions(manifest: Manifest, regions: Sequence[Region], stored: Sequenc
     return replace(manifest, regions=regions)
 
 
-def update_manifest(folder: Path, inventory: Inventory, config: Config, code: CodeHashes) -> Manifest:
+def update_manifest(folder: Path, inventory: Inventory, config: Config) -> Manifest:
     """Return the manifest of a study that goes on. The inventory's must have the config's labels already.
 
-    The study keeps its name, its order of draws and the versions that it began with.
+    The study keeps its name, its order of draws and the versions that it began with; and each label that of its code.
     """
-    stored, new = inventory.manifest, new_manifest(config, code, folder)
+    stored, new = inventory.manifest, new_manifest(config, {}, folder)
     _refuse_other_settings(folder, inventory, new)
     _refuse_other_games(folder, inventory, new)
     runs = [(part.region, part.logs) for part in inventory.parts]
@@ -109,8 +109,7 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config, code: Co
         for region, logs in manifest.locate(stored.region[failure.region], range(failure.log, failure.log + 1))
     ]
     with_rows = [region for number, logs in runs for region, _ in manifest.locate(manifest.region[number], logs)]
-    is_same_code = code.items() <= stored.code.items()
-    return replace(
+    updated = replace(
         stored,
         config=replace(new.config, name=stored.config.name),
         configurations=new.configurations,
@@ -120,14 +119,14 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config, code: Co
         regions=manifest.regions,
         stored_games=max([config.games, *(stored.region[number].key(logs[-1]).game + 1 for number, logs in runs)]),
         sizes=_number_sizes(folder, stored, config, with_rows),
-        code=stored.code if is_same_code else code,
         code_folders=new.code_folders or stored.code_folders,
-        earlier_code=stored.earlier_code + ([] if is_same_code or not stored.code else [stored.code]),
         later_columns=sorted(
             {*stored.later_columns, *filter(is_reserved, inventory.lacking_columns)} - SETTINGS.keys()
         ),
         failures=failures,
     )
+    versions = {(kind, member.label): member.version for kind in KINDS for member in stored.members_of(kind)}
+    return updated.with_members(lambda kind, member: replace(member, version=versions.get((kind, member.label), 0)))
 
 
 def _refuse_other_settings(folder: Path, inventory: Inventory, new: Manifest) -> None:
