@@ -14,7 +14,7 @@ from sirv_cli.method.targets import SCOPES
 from sirv_cli.simulation.truth import covered, exact, regret, risk_excess
 from tests.helpers import evidence_from
 
-TRIALS, DELTA = 600, 0.5
+TRIALS, DELTA = 1_500, 0.5
 BOUNDED = ["IPS-EB", "SIRV-H", "SIRV-EB", "SIRV-Pooled", "SIRV-Gap"]
 
 
@@ -74,6 +74,7 @@ def test_intervals_cover_and_the_theorems_hold_where_they_do(noise, rows, sizes,
 
 
 @pytest.mark.parametrize(("noise", "rows"), [("binary", 2_000), ("skewed", 2_000), ("binary", 10**7)])
+@pytest.mark.slow
 def test_a_shrunk_radius_fails_that_test(noise, rows, monkeypatch):
     real = lemma.margin
     monkeypatch.setattr(lemma, "margin", lambda *arguments: real(*arguments) / 8)
@@ -82,6 +83,7 @@ def test_a_shrunk_radius_fails_that_test(noise, rows, monkeypatch):
     assert miss_rate("SIRV-Pooled", evidence, truth) > DELTA
 
 
+@pytest.mark.slow
 def test_a_radius_that_ignores_the_range_fails_on_unseen_spikes(monkeypatch):
     monkeypatch.setattr(lemma, "margin", lambda cap, scatter, level: np.sqrt(2 * level * scatter))
     evidence, truth, _ = trials("spikes up", 40, (2, 2), False)

@@ -43,9 +43,9 @@ def test_columns_mean_what_they_say(rows, tmp_path):
 @pytest.mark.slow
 @pytest.mark.usefixtures("with_workers_however_small")
 def test_rows_are_identical_for_any_jobs_and_batches(rows, monkeypatch):
-    options = {"sampler": ["draws", "moments"], "games": 4, "n": 2000, "noise": ["heterogeneous", "bernoulli"]}
+    options = {"sampler": ["draws", "moments"], "games": 6, "noise": ["heterogeneous", "bernoulli"]}
     serial = rows(**options)
-    monkeypatch.setattr(grid, "TASK_ROWS", 300)
+    monkeypatch.setattr(grid, "TASK_ROWS", 500)
     assert_same_rows(rows(jobs=2, **options), serial)
     monkeypatch.setattr(evaluate, "BATCH_ENTRIES", 1)
     assert_same_rows(rows(**options | {"games": 2}), serial[serial["game"] < 2])
@@ -83,13 +83,13 @@ def test_the_misspecified_study_uses_the_factorial_logs(rows):
 @pytest.mark.usefixtures("with_workers_however_small")
 def test_recommendations_are_stored_scored_and_reproducible(rows, tmp_path):
     def recommendations(jobs):
-        small = {"games": 1, "repetitions": 1, "n": 20_000, "selectors": "SIRV-Gap", "sampler": "moments"}
+        small = {"games": 1, "repetitions": 1, "selectors": "SIRV-Gap"}
         rows(recommend={"max_gap": [0.01, 0.05]}, jobs=jobs, **small)
         table = pd.read_parquet(tmp_path / "out/small/recommendations")
         return table.sort_values([*KEYS, "max_gap", "method"], ignore_index=True)
 
     table = recommendations(1)
-    assert len(table) == SMALL_CONFIGURATIONS // 12 * 2 * 3
+    assert len(table) == SMALL_CONFIGURATIONS // 6 * 2 * 3
     assert table["covered"].all()
     assert (table["certified"] == (table["certificate"] <= table["max_gap"])).all()
     assert 0 < table["certified"].mean() < 1

@@ -59,7 +59,7 @@ def tables_of_report(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 def test_after_any_changes_and_stops_no_row_is_lost_or_computed_twice(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(grid, "TASK_ROWS", 60)
     rng, folder, before, steps = random.Random(seed), tmp_path / "a/study", None, 0

@@ -82,11 +82,11 @@ class Flat(Family):
 
 FAMILIES["flat"] = Flat
 sirv_cli.study.run.SMALL_SECONDS = 0
-run({"families": {"kind": "flat", "players": [2, 3]}, "n": 1000, "games": 20}, jobs=2)
+run({"families": {"kind": "flat", "players": [2, 3]}, "n": 1000, "games": 400}, jobs=2)
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert (stored(tmp_path / "results/study")["selector"] == "Target-Mean").sum() == 2 * 20 * 3
+    assert (stored(tmp_path / "results/study")["selector"] == "Target-Mean").sum() == 2 * 400 * 3
 
 
 @pytest.mark.parametrize(

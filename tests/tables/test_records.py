@@ -48,10 +48,18 @@ def test_sound_text_reads_as_python_reads_it(rows, title, delimiter, block):
     assert read(text, block) == by_python(text, delimiter)
 
 
+def is_malformed(text):
+    """Whether Python's strict reader objects to a quote, or a record has a field too many."""
+    try:
+        return any(len(record) > 3 for record in csv.reader(io.StringIO(text), skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+
+
 @pytest.mark.slow
 @settings(max_examples=400)
 @given(st.text('x",\n ', max_size=30), st.integers(1, 12))
-def test_any_text_reads_as_python_reads_it_or_is_refused_whatever_the_blocks(body, block):
+def test_any_text_reads_as_python_reads_it_or_is_malformed_and_refused_whatever_the_blocks(body, block):
     def outcome(size):
         try:
             return read("a,b,c\n" + body, size)
@@ -60,7 +68,11 @@ def test_any_text_reads_as_python_reads_it_or_is_refused_whatever_the_blocks(bod
 
     found = outcome(block)
     assert found == outcome(10_000)
-    assert found == by_python("a,b,c\n" + body, ",") or found.startswith("log.csv, line ")
+    if isinstance(found, str):
+        assert is_malformed("a,b,c\n" + body)
+        assert found.startswith("log.csv, line ")
+    else:
+        assert found == by_python("a,b,c\n" + body, ",")
 
 
 def test_padding_is_never_edited_inside_quotes():

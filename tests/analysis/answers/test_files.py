@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from sirv_cli.analysis.deployment import proposals
@@ -86,6 +86,8 @@ AWKWARD += [
 NAMES = st.lists(st.sampled_from(AWKWARD) | st.text("a1'\",:;=é. ", min_size=1, max_size=4), min_size=2, max_size=2)
 
 
+@pytest.mark.slow
+@settings(max_examples=150)
 @given(
     NAMES, NAMES, st.sampled_from(["seats", "symmetric", "roles"]), st.sampled_from([".csv", ".yaml"]), st.booleans()
 )

@@ -80,14 +80,14 @@ def test_near_ties_go_to_independent_play_and_then_to_the_smaller_certificate():
 def test_every_candidate_chosen_from_the_same_rows_is_covered(noise, rows, goal, monkeypatch):
     monkeypatch.setattr(proposals, "MANY_ROUNDS", (0, 8, 32))
     wrong = 0
-    for seed in range(20):
+    for seed in range(40):
         log, _, _, truth = log_of(noise, seed, ROLES, rows)
         found = shortlist(log, Goal(0.05, 0.2, (1, 2), **goal)).candidates
         wrong += any(
             is_wrong(candidate.bounds, candidate.proposal.deployment, candidate.certificate, truth)
             for candidate in found
         )
-    assert wrong <= 0.2 * 20
+    assert wrong <= 0.2 * 40
 
 
 def test_a_rank_that_is_too_large_to_fit_is_left_out_with_a_note(monkeypatch):
@@ -106,3 +106,13 @@ def test_room_that_only_the_joint_bound_leaves_is_spent_on_welfare():
     assert chosen.proposal.method == "hedged program"
     assert safest.certificate < chosen.certificate <= 0.148
     assert chosen.welfare_lower > safest.welfare_lower
+
+
+@pytest.mark.parametrize(("max_gap", "needs_more"), [(0.1, False), (0.0, True)])
+def test_the_hedged_programs_are_spared_once_any_candidate_is_certified(max_gap, needs_more):
+    """In matching pennies no pure profile is ever certified, and the robust program's mixture is at a gap of 0.1."""
+    space, said = RoleSpace.of_seats((2, 2)), []
+    means = space.by_slot(np.array([[0.9, 0.1, 0.1, 0.9], [0.1, 0.9, 0.9, 0.1]]))
+    sample = Sample(space, np.full(4, 5_000.0), means, np.ones(8))
+    shortlist(SplitLog(sample, sample), Goal(max_gap, 0.05, (1, 2)), progress=said.append)
+    assert ("Solving the hedged programs" in said) == needs_more

@@ -167,3 +167,11 @@ def test_with_a_prior_it_is_the_mode_of_the_posterior_from_any_start():
         fit = elo.bradley_terry(wins + wins.T, wins, precision, start)
         assert fit.is_converged
         assert fit.ratings == pytest.approx(mode, abs=1e-4)
+
+
+def test_scores_that_fit_perfectly_get_the_least_error_that_their_degrees_of_freedom_allow():
+    """Three equal agents draw two games a pair. Each rating's inverse information is 4/9, and two ratings use up a third
+    of the six games, so the dispersion is (0 + 1/2) / (2/3 * 12/4 + 1/2)."""
+    space = RoleSpace((2,), (3,), 1.0)
+    sample = Sample(space, 2.0 * ~space.known_cells, np.full(9, 0.5), np.zeros(9))
+    assert elo.fit_elo(sample, None, are_results=False)[1] == pytest.approx([POINTS * math.sqrt(4 / 9 * 0.2)] * 3)

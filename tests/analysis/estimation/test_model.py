@@ -164,6 +164,11 @@ def test_the_seed_hardly_moves_the_unseen_pairs_if_most_met_the_same_opponents(m
     assert draws[..., unseen].mean(axis=1).var(axis=0, ddof=1).mean() < of_independent_draws / 2
 
 
+def test_components_are_chosen_in_proportion_to_their_odds():
+    chosen = gibbs._choose(np.tile(np.array([[1], [6], [3]], np.float32), 20_000), np.random.default_rng(0))
+    assert np.bincount(chosen) / 20_000 == pytest.approx([0.1, 0.6, 0.3], abs=0.01)
+
+
 def added_by_clusters(sample, visits):
     with_clusters, without = (
         plausible_games.draw_plausible_games(sample, given, np.random.default_rng(0)) for given in (visits, None)
@@ -172,17 +177,20 @@ def added_by_clusters(sample, visits):
 
 
 @pytest.mark.slow
-def test_clusters_add_the_variance_that_independent_slots_would_miss(monkeypatch):
+def test_clusters_add_the_variance_that_independent_slots_would_miss():
     """Each of 12 clusters moves all three slots of the first action alike, and those of the second not at all."""
     space, effects = RoleSpace((1, 1), (2, 3)), 0.1 * (-1.0) ** np.arange(12)
     slots = np.flatnonzero(space.slot_actions < 2)
     means = 0.5 + np.outer(effects, space.slot_actions[slots] == 0).ravel()
     visits = SlotVisits(np.arange(12).repeat(6), np.tile(slots, 12), means, np.ones(72))
-    monkeypatch.setattr(plausible_games, "DRAWS", 3_000)
-    added = added_by_clusters(sample_of(space, np.full(12, 0.5), 1e6), visits)
+    draws = np.full((20_000, 12), 0.5, np.float32)
+    plausible_games._add_cluster_effects(
+        draws, sample_of(space, np.full(12, 0.5), 12.0), visits, np.random.default_rng(0)
+    )
+    added = draws - 0.5
     missed = effects.var(ddof=1) / 12 - 0.01 / 36
-    assert added[:, space.slot_actions == 0].var(axis=0) == pytest.approx([missed * 11 / 9] * 3, rel=0.1)  # Student's
-    assert added[:, space.slot_actions > 0] == pytest.approx(0, abs=1e-4)
+    assert added[:, space.slot_actions == 0].var(axis=0) == pytest.approx([missed * 11 / 9] * 3, rel=0.05)  # Student's
+    assert (added[:, space.slot_actions > 0] == 0).all()
 
 
 def test_estimates_are_read_off_the_draws():
