@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sirv_cli import Assessment, InputError, load_results, run
+from sirv_cli import Assessment, InputError, load_results, run, select
 from sirv_cli.simulation import sampling
 from sirv_cli.study import provenance
 from sirv_cli.study.results import find_studies
@@ -174,17 +174,19 @@ def test_a_function_from_a_notebook_has_a_version_too():
     assert "the selector __main__:cell under Python" in told(selectors=notebook(6), games=4)
 
 
-def test_a_function_beside_a_named_module_still_sees_that_modules_folder():
-    def given(evidence, scope):
-        return Assessment(evidence.predicted_gap)
-
-    write("helper.py", "SCORE = 7")
-    write(
-        "late.py",
-        "import sirv_cli\ndef late(e, scope):\n import helper\n return sirv_cli.Assessment(helper.SCORE + 0 * e.predicted_gap)",
+def test_code_that_is_named_beside_a_given_function_may_import_as_it_runs():
+    write("helper.py", "LEVEL = 0.25")
+    write("late.py", "def flat(space, train, ranks):\n import helper\n return helper.LEVEL + 0 * train.mean[:, None]")
+    log = {"a": [0, 1] * 50, "y": [0.25] * 100}
+    found = select(
+        log,
+        actions="a",
+        payoffs="y",
+        logging="uniform",
+        fit="late:flat",
+        selector=lambda e, _: Assessment(e.predicted_gap),
     )
-    told(selectors=[given, "late:late"])
-    assert stored("results/study").query("selector == 'late'")["score_1"].tolist() == [7, 7]
+    assert found.rank == 1
 
 
 @pytest.mark.parametrize("split", [0, 1])

@@ -108,11 +108,15 @@ def test_room_that_only_the_joint_bound_leaves_is_spent_on_welfare():
     assert chosen.welfare_lower > safest.welfare_lower
 
 
-@pytest.mark.parametrize(("max_gap", "needs_more"), [(0.1, False), (0.0, True)])
-def test_the_hedged_programs_are_spared_once_any_candidate_is_certified(max_gap, needs_more):
-    """In matching pennies no pure profile is ever certified, and the robust program's mixture is at a gap of 0.1."""
-    space, said = RoleSpace.of_seats((2, 2)), []
+@pytest.mark.parametrize(("max_gap", "tried"), [(0.1, 1), (0.0, len(cone.ALLOWANCES))])
+def test_the_cautious_cone_programs_are_spared_once_any_candidate_is_certified(max_gap, tried, monkeypatch):
+    """In matching pennies the robust mixture is certified at 0.1, and no pure profile is. Held-out proposals are dropped."""
+    monkeypatch.setattr(
+        choice, "score", lambda some, bounds, real=choice.score: [] if bounds.held_out else real(some, bounds)
+    )
+    space = RoleSpace.of_seats((2, 2))
     means = space.by_slot(np.array([[0.9, 0.1, 0.1, 0.9], [0.1, 0.9, 0.9, 0.1]]))
-    sample = Sample(space, np.full(4, 5_000.0), means, np.ones(8))
-    shortlist(SplitLog(sample, sample), Goal(max_gap, 0.05, (1, 2)), progress=said.append)
-    assert ("Solving the hedged programs" in said) == needs_more
+    log = SplitLog(*(Sample(space, np.full(4, rows), means, np.zeros(8)) for rows in (5_000.0, 3.0)))
+    with patch.object(proposals, "propose_by_cone_programs", wraps=proposals.propose_by_cone_programs) as programs:
+        shortlist(log, Goal(max_gap, 0.05, (1, 2)))
+    assert programs.call_count == tried
