@@ -11,6 +11,7 @@ from typing import Any
 
 from sirv_cli.errors import InputError, match_name, quote
 
+MAX_MEMBERS = 10_000  # of one list of a config, once any parameters' axes are crossed
 MAX_ROWS = 10**12
 _NUMBER = re.compile(r"[+-]?(?:(?:0|[1-9](?:_?[0-9])*)(?:\.[0-9_]*)?|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]{1,3})?")
 
@@ -88,7 +89,9 @@ def distinct(read: Callable[[Any], Any], order: Callable[[Any], Any] | None = No
     """Return a reader of a scalar or a list of distinct values, into one fixed order so that the typed order means nothing."""
 
     def validate(value: Any) -> tuple[Any, ...]:
-        values = sorted(map(read, as_list(value)), key=order)
+        if len(listed := as_list(value)) > MAX_MEMBERS:
+            raise InputError(f"more than the limit of {MAX_MEMBERS:,} values")
+        values = sorted(map(read, listed), key=order)
         for left, right in itertools.pairwise(values):
             if left == right:
                 raise InputError(f"{left} is listed twice")

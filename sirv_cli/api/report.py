@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sirv_cli.errors import InputError
+from sirv_cli.errors import InputError, format_count
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.paths import local_path
 from sirv_cli.study.plugins.kinds import SELECTOR
@@ -115,7 +115,7 @@ def report(
     )
     check_destination(out)
     configurations = sum(study.done for study in studies)
-    progress(f"Reporting on {configurations:,} configurations")
+    progress(f"Reporting on {format_count(configurations, 'configuration')}")
     with open_renderer(configurations, width) as renderer, assign_colours(selectors):
         content = build_report(studies, (lambda figure: None) if short else renderer.submit, baseline)
         write_report(content, out, renderer, short)

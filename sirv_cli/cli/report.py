@@ -34,13 +34,22 @@ def report(
 
     written = api.report(results, out=out, baseline=baseline, short=short, width=width, progress=note)
     content, out = written._content, written.folder
-    for sentence in (*content.verdict, *content.opening):
+    for sentence in content.alarms:
+        say_paragraph(sentence)
+    if content.is_violated:
+        _show_bounds(content)
+    if content.claims:
+        say(content.claims.title)
+        print(table_text(content.claims.shown_header, content.claims.body, labels=len(content.claims.header)))
+    for sentence in (*content.replication, *content.opening):
         say_paragraph(sentence)
     say()
     if not brief:
         _show_tables(content, everything)
-    for finding in content.additions.text[: None if everything else SHOWN_FINDINGS]:
+    for finding in content.additions[: None if everything else SHOWN_FINDINGS]:
         say_paragraph(f"- {finding}")
+    if not content.is_violated:
+        _show_bounds(content)
     for problem in content.problems:
         warn(problem)
     say(f"Report: {written.page}")
@@ -48,17 +57,29 @@ def report(
         say(f"Every table and figure is there, and in {out / 'tables'} and {out / 'figures'}.")
 
 
+def _show_bounds(content: "Report") -> None:
+    if content.bounds:
+        say()
+        say_paragraph(" ".join(content.bounds))
+    if content.replay:
+        say("To examine one, in Python:")
+        say(f"    {content.replay}")
+    say()
+
+
 def _show_tables(content: "Report", everything: bool) -> None:
-    """Print the first tables, for as long as they fit; the first of all is always shown."""
+    """Print the first tables, for as long as they fit; the first of all is always shown, unless the claims were."""
     from sirv_cli.tables.markup import Table
 
-    lines = 0
+    lines = SCREEN_LINES if content.claims else 0
     for chapter in content.chapters:
         for table in (item for item in chapter.items if isinstance(item, Table)):
+            if table is content.claims:
+                continue
             if not everything and (len(table.rows) > SCREEN_LINES or table.name.endswith("-designs")):
                 continue
             text = table_text(table.shown_header, table.body, labels=table.labels or table.numeric.index(True))
-            text += "".join(f"{printable(note)}\n" for note in table.notes)
+            text += "".join(f"{printable(note)}\n" for note in (*table.warnings, *table.notes))
             length = text.count("\n") + 2  # with its title and a gap
             if lines and lines + length > SCREEN_LINES and not everything:
                 return

@@ -196,10 +196,12 @@ def _draw(columns: Sequence[_TextColumn]) -> str:
     from rich.text import Text
 
     table, spare = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), _spare_width(columns)
-    for column in columns:  # spare width goes to the first columns that can use it
-        extra = min(spare, max(column.widest - column.narrowest, 0))
-        spare -= max(extra, 0)
-        width = column.narrowest + extra if extra >= 0 else None  # with too little room, rich breaks words
+    extras = {}
+    for column in sorted(columns, key=lambda its: its.widest - its.narrowest):  # spare width unwraps as many as it can
+        extras[column] = min(spare, max(column.widest - column.narrowest, 0))
+        spare -= max(extras[column], 0)
+    for column in columns:
+        width = column.narrowest + extras[column] if spare >= 0 else None  # with too little room, rich breaks words
         table.add_column(
             Text(column.entries[0]), justify="left" if column.is_label else "right", overflow="fold", max_width=width
         )

@@ -1,7 +1,7 @@
 """The paper's bootstrap: the base game is the unit, with 5,000 resamples from seed 202,703."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -47,7 +47,9 @@ class Estimate:
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        return self.ends or self.interval(LEVEL)
+        if self.ends or (self.resample is None and self.games != 1):
+            return self.ends or (self.value, self.value)
+        return (self if "replicates" in vars(self) else replace(self)).interval(LEVEL)  # a copy frees its replicates
 
     @property
     def se(self) -> float:
@@ -149,8 +151,13 @@ def ratio(numerators: Any, denominators: Any) -> Estimate:
     )
 
 
-def resample_together(estimates: Iterable[Estimate], resamples: int = RESAMPLES, seed: int = SEED) -> None:
-    """Resample many ratios now, with one product of matrices for each number of games. One by one is many times slower."""
+def resample_together(
+    estimates: Iterable[Estimate], resamples: int = RESAMPLES, seed: int = SEED, level: float = LEVEL
+) -> None:
+    """Find the `low` and `high` of many ratios now, with one product of matrices for each number of games.
+
+    One by one is many times slower. The replicates are not kept, since there may be very many estimates.
+    """
     by_games: dict[int, dict[int, Estimate]] = {}
     for estimate in estimates:
         if estimate.sums is not None:
@@ -167,7 +174,8 @@ def resample_together(estimates: Iterable[Estimate], resamples: int = RESAMPLES,
             totals = _resample_sums(per_game if is_flat.any() else per_game.astype(np.float32), 512, table)
             for estimate in some:
                 top, bottom = (totals[next(places)].astype(np.float64) for _ in range(2))
-                vars(estimate)["replicates"] = _divide(top, bottom)
+                resampled = Estimate(estimate.value, partial(_divide, top, bottom), estimate.games)
+                vars(estimate)["_ends"] = resampled.interval(level)
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:

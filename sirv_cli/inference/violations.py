@@ -14,7 +14,7 @@ from scipy.special import bdtrc, betaincinv
 from sirv_cli.arrays import Bools, Floats, Ints
 
 FALSE_ALARM = 0.05  # the probability that a study accuses any bound that is valid
-SEED = 0  # of the choice of one run from each game, which ignores the runs' outcomes
+SEED = 0  # of the choice of one run from each log, which ignores the runs' outcomes
 
 
 def binomial_interval(hits: float, trials: int) -> tuple[float, float]:
@@ -24,25 +24,25 @@ def binomial_interval(hits: float, trials: int) -> tuple[float, float]:
 
 
 class BinomialTest(NamedTuple):
-    """An exact one-sided test on one run from each game that has these values."""
+    """An exact one-sided test on the independent runs that have these values."""
 
     where: dict[str, Any]
     false: int
-    games: int
+    runs: int
     p_value: float
 
 
 class ConditionTests:
-    """The tests that some runs allow. Runs of one game are dependent, so each test takes only one of them."""
+    """The tests that some runs allow. Runs that share random numbers are dependent, so each test takes only one of them."""
 
-    def __init__(self, conditions: pd.DataFrame, games: Ints) -> None:
-        """`conditions` has a column for each axis, and `games` each run's game."""
+    def __init__(self, conditions: pd.DataFrame, logs: Ints) -> None:
+        """`conditions` has a column for each axis, and `logs` a number that dependent runs share."""
         axes = [axis for axis in conditions if conditions[axis].nunique() > 1]
-        order = np.random.default_rng(SEED).permutation(len(games))
+        order = np.random.default_rng(SEED).permutation(len(logs))
         self._conditions, self._groupings = conditions, []
         for columns in dict.fromkeys([tuple(axes), *((axis,) for axis in axes), ()]):
-            groups = conditions.groupby(list(columns), observed=True).ngroup().to_numpy() if columns else 0 * games
-            pairs = groups.astype(np.int64) * (int(games.max()) + 1) + games
+            groups = conditions.groupby(list(columns), observed=True).ngroup().to_numpy() if columns else 0 * logs
+            pairs = groups.astype(np.int64) * (int(logs.max()) + 1) + logs
             runs = order[np.unique(pairs[order], return_index=True)[1]]
             self._groupings.append((list(columns), runs, groups[runs]))
 
@@ -53,11 +53,11 @@ class ConditionTests:
         """Return every test's p-value; and the worst test of each grouping of the runs, the full conditions first."""
         p_values, worst = [], []
         for columns, runs, groups in self._groupings:
-            false, games = (np.bincount(groups, hits[runs]).astype(np.int64) for hits in (is_false & among, among))
-            p_values.append(np.where(false > 0, bdtrc(np.maximum(false - 1, 0), games, delta), 1.0))
+            false, trials = (np.bincount(groups, hits[runs]).astype(np.int64) for hits in (is_false & among, among))
+            p_values.append(np.where(false > 0, bdtrc(np.maximum(false - 1, 0), trials, delta), 1.0))
             group = np.lexsort((-false, p_values[-1]))[0]
             where = self._conditions.iloc[runs[(groups == group).argmax()]][columns].to_dict()
-            worst.append(BinomialTest(where, int(false[group]), int(games[group]), float(p_values[-1][group])))
+            worst.append(BinomialTest(where, int(false[group]), int(trials[group]), float(p_values[-1][group])))
         return np.concatenate(p_values), worst
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+from sirv_cli.errors import format_count
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting.content import (
     Chapter,
@@ -34,8 +35,9 @@ def build_report(
         for figure in chapter.figures:
             on_figure(figure)
 
-    facts = comparison.published_facts(list(studies.against_id_mean.values()))
-    replication = _annotate(comparison.chapter(facts), [])
+    as_published = list(studies.against_id_mean.values())
+    facts = comparison.published_facts(as_published)
+    replication = _annotate(comparison.chapter(facts, as_published), [])
     recommending = [study for study in studies.results if study.config.get("recommend")]
     recommended = [_annotate(chapter, recommending) for chapter in [deployments.chapter(studies.results)] if chapter]
     report = summarise(studies, by_panel, facts, replication, recommended, _build_overview(studies))
@@ -60,7 +62,9 @@ def _describe_unfinished(studies: Iterable[Results]) -> list[str]:
     notes = []
     for study in studies:
         if study.is_interrupted:
-            notes.append(f"Unfinished: {study.name} has {study.done:,} of {study.configurations:,} configurations.")
+            notes.append(
+                f"Unfinished: {study.name} has {study.done:,} of {format_count(study.configurations, 'configuration')}."
+            )
         notes += [f"{failure.partition('. The first was')[0]}, which are left out." for failure in study.failures]
     return notes
 

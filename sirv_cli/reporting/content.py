@@ -1,60 +1,38 @@
 """What a report is made of, before it is written in any format."""
 
-import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
+from sirv_cli.reporting.digits import align_digits, count
 from sirv_cli.tables.markup import Number, Row, Table
 
 if TYPE_CHECKING:
-    from sirv_cli.reporting.figures.layout import Drawing
+    from sirv_cli.reporting.figures.drawing import Drawing
 
-TIE = 1e-12  # a smaller difference is rounding
-TINY = 1e-7  # a smaller number is printed with an exponent
 FEW_GAMES = 30
 OUR_SELECTORS = [name for name in SHIPPED_SELECTORS if not SELECTORS[name].in_paper]
 DAGGER = "\u2020"
 DAGGER_NOTE = f"{DAGGER} This project's selector, not the paper's."
 _OURS = re.compile(rf"(?<![\w-])(?:{'|'.join(OUR_SELECTORS)})(?![\w{DAGGER}-])")
+# How the titles of the columns begin that a narrow LaTeX table leaves out, in the order in which it does so.
+LEAST_IMPORTANT = (
+    *("Games", "Runs", "Pairs", "Tied (%)", "Positive", "Negative", "CCE regret given", "Excess ratio", "Gap ratio"),
+    *("Cert. p10", "Cert. p90", "Budget p50", "Slack", "B <=", "Certificate <=", "False (% of", "False there", "Worst"),
+    *(
+        "delta",
+        "Median true gap",
+        "Median certificate",
+        "Welfare effect reversed",
+        "Deployed welfare",
+        "Welfare regret",
+    ),
+)
 TITLES = {"base": "Family", "n": "n"}
-
-
-def _digits_for(values: Iterable[float], least: int) -> int:
-    """Return `least` decimals, or as many more as it takes for no value to look like 0 unless it is."""
-    hidden = [abs(value) for value in values if abs(value) >= TIE and not round(value, least)]
-    return max((math.ceil(-math.log10(value)) for value in hidden if value >= TINY), default=least)
-
-
-def _decimal(value: float, digits: int) -> str:
-    return f"{value:.0e}" if abs(value) >= TIE and not round(value, digits) else f"{value:z,.{digits}f}"
-
-
-def number(value: float | Estimate | None, digits: int = 4, missing: str = "-") -> Number:
-    """Return a number with so many decimals, or with more if those would hide its sign."""
-    plain = math.nan if value is None else value.value if isinstance(value, Estimate) else float(value)
-    return Number(plain, missing if math.isnan(plain) else _decimal(plain, _digits_for([plain], digits)))
-
-
-def count(value: float | None, missing: str = "-") -> Number:
-    return number(value, 0, missing)
-
-
-def percent(share: Estimate) -> Number:
-    return number(100 * share.value, 2)
-
-
-def with_interval(estimate: Estimate, digits: int = 5) -> Number:
-    """Return an estimate and its interval, with enough decimals to show whether that holds 0."""
-    value, ends = estimate.value, (estimate.low, estimate.high)
-    if math.isnan(value) or math.isnan(ends[0]):
-        return Number(value, number(value, digits).text, (math.nan, math.nan), estimate.games)
-    middle, low, high = (_decimal(quantity, _digits_for((value, *ends), digits)) for quantity in (value, *ends))
-    return Number(value, f"{middle} [{low}, {high}]", ends, estimate.games)
 
 
 def add_daggers(text: str) -> str:
@@ -89,7 +67,9 @@ def condition(key: Mapping[str, Any]) -> str:
 
 
 def slug(text: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", text.casefold()).strip("-")[:80] or "study"
+    """Return text as a part of a file's name: its letters and digits, in any script, joined by hyphens."""
+    letters = (c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", text.casefold()))
+    return "-".join("".join(letters).split()).encode()[:80].decode(errors="ignore") or "study"
 
 
 @dataclass(eq=False)
@@ -118,6 +98,9 @@ def annotate(item: Item, unfinished: Sequence[str], on_intervals: Sequence[str] 
             ],
         )
     else:
+        align_digits(item)
+        spare = item.header[item.labels :]
+        item.spare_columns = [title for start in LEAST_IMPORTANT for title in spare if title.startswith(start)]
         entries = [entry for row in item.rows for entry in row.values()]
         games = {entry.games for entry in entries if isinstance(entry, Number) and entry.games}
         texts = {item.title, *item.header, *(entry for entry in entries if isinstance(entry, str))}
@@ -161,6 +144,7 @@ class Chapter:
     title: str
     text: list[str]
     sections: list[Section]
+    headlines: list[Item] = field(default_factory=list)  # those of its items that are part of the report's summary
 
     @property
     def items(self) -> list[Item]:
@@ -178,6 +162,7 @@ class Exhibit:
     label: str
     subject: str
     items: list[Item]
+    in_full: list[Item] = field(default_factory=list)  # the tables that have our selectors too
 
     @property
     def anchor(self) -> str:
@@ -186,14 +171,19 @@ class Exhibit:
 
 @dataclass
 class Report:
-    """A summary (verdict, lead, exhibits, additions) that features some items, and chapters that hold them all."""
+    """A summary that features some items, and chapters that hold them all."""
 
-    opening: list[str]  # the findings, if no study is the paper's; otherwise they are among the additions
-    verdict: list[str]  # violations and failures first. It comes before any finding.
+    alarms: list[str]  # violations and failures, which come before all else
+    claims: Table | None
+    replication: list[str]
+    opening: list[str]  # the findings, if no study is the paper's
+    additions: list[str]  # and if one is; with those on `recommend`
+    bounds: list[str]  # how many were false
+    replay: str  # a call that gives back a run with a false bound
+    is_violated: bool
     problems: list[str]
     lead: list[Item]
     exhibits: list[Exhibit]
-    additions: Section
     chapters: list[Chapter]
     published: list[dict[str, Any]]
 
@@ -202,12 +192,25 @@ class Report:
         return [item for chapter in self.chapters for item in chapter.items]
 
     @property
+    def verdict(self) -> list[str]:
+        replay = [f"To examine a false bound: {self.replay}"] if self.replay else []
+        return [*self.alarms, *self.replication, *self.bounds, *replay]
+
+    @property
     def findings(self) -> list[str]:
-        return [*self.opening, *self.additions.text]
+        return [*self.opening, *self.additions]
+
+    @property
+    def before_chapters(self) -> list[Item]:
+        """The items that the page shows ahead of the chapters, and so not again in them."""
+        exhibited = (item for exhibit in self.exhibits for item in exhibit.items)
+        return [*filter(None, [self.claims]), *self.lead, *exhibited]
 
     @property
     def featured(self) -> list[Item]:
-        return [*self.lead, *(item for exhibit in self.exhibits for item in exhibit.items), *self.additions.items]
+        linked = (item for exhibit in self.exhibits for item in exhibit.in_full)
+        headlines = (item for chapter in self.chapters for item in chapter.headlines)
+        return list(dict.fromkeys([*self.before_chapters, *linked, *headlines]))
 
 
 def find_items(chapters: Sequence[Chapter], kind: type, *names: str) -> list[Item]:

@@ -8,7 +8,7 @@ from sirv_cli.arrays import Bools, Floats
 from sirv_cli.inference.bootstrap import Estimate, mean_over_games, paired_effect, ratio
 from sirv_cli.inference.violations import binomial_interval
 from sirv_cli.method.selectors import BASELINE
-from sirv_cli.reporting.content import TIE
+from sirv_cli.reporting.digits import TIE
 from sirv_cli.reporting.panel import Rows
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.outcomes import TITLES
@@ -74,12 +74,17 @@ def broken(rows: Rows) -> Bools:
     return np.any([check_bound(rows, kind)[1] for kind in BOUNDS], axis=0)
 
 
+def any_false(rows: Rows) -> Bools:
+    """Return which rows have a false bound or interval."""
+    return broken(rows) | (rows["covered"] == 0)
+
+
 def false_rate(rows: Rows) -> Estimate:
     """Return the percentage of runs with any false bound or interval.
 
     A bootstrap would give a count of 0 no width, so the confidence interval is the binomial one, with each game as one run.
     """
-    share, games = float(rows.games.means(1.0 * (broken(rows) | (rows["covered"] == 0))).mean()), rows.games.count
+    share, games = float(rows.games.means(any_false(rows).astype(np.float64)).mean()), rows.games.count
     low, high = binomial_interval(share * games, games)
     return Estimate(100 * share, ends=(100 * low, 100 * high))
 

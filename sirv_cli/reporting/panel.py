@@ -83,6 +83,11 @@ class Panel:
         return [f"{shown} of the {every:,} selectors are drawn; the tables have them all."] if shown < every else []
 
     @property
+    def fallback_note(self) -> str:
+        """What a caption says of abstentions."""
+        return " After an abstention, ID-Mean's choice counts (ID fallback)."
+
+    @property
     def is_about_selectors(self) -> bool:
         """False for a study that is run only to measure resources, or `recommend`."""
         return not self.config["isolate"] and not (self.config.get("recommend") and len(self.selectors) == 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from sirv_cli.errors import format_count
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting.content import (
     DAGGER,
@@ -11,9 +12,9 @@ from sirv_cli.reporting.content import (
     Figure,
     Item,
     Report,
-    Section,
     add_daggers,
     find_items,
+    slug,
 )
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import comparison
@@ -58,38 +59,39 @@ def summarise(
     """Return the report of these chapters: the studies' own, the comparison with the paper, `recommend` and the overview."""
     roles, central = studies.papers, studies.central
     of_studies = [by_panel[panel] for panel in central]
-    exhibits = _find_exhibits({role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}, first)
-
-    headlines = find_items(recommended, Figure, "overview") + find_items(recommended, Table, "summary", "bootstrap")
+    by_role = {role: by_panel[panel] for role, panel in roles.items() if panel in by_panel}
+    exhibits = _find_exhibits(by_role, first, replication)
+    for chapter in recommended:
+        chapter.headlines = find_items([chapter], Figure, "overview") + find_items(
+            [chapter], Table, "summary", "bootstrap"
+        )
     for panel in central:
-        headlines += _headlines(by_panel[panel], is_asked_for=panel.is_a_follow_up or not roles)
-    headlines += [*find_items(of_studies, Figure, "added")[:1], *find_items([first], Table, "glance")]
-    exhibited = [item for exhibit in exhibits for item in exhibit.items]
-    figures: list[Item] = [
-        *replication.figures,
-        *headlines,
-        *(figure for chapter in of_studies for figure in chapter.figures),
-    ]
-    lead = [item for item in figures if isinstance(item, Figure) and item not in exhibited][:1]
+        by_panel[panel].headlines = _headlines(by_panel[panel], is_asked_for=panel.is_a_follow_up or not roles)
+    if added := next((chapter for chapter in of_studies if find_items([chapter], Figure, "added")), None):
+        added.headlines += find_items([added], Figure, "added")
+    first.headlines = find_items([first], Table, "glance")
+
     counts = [tally for panel in central for tally in studies.bounds[panel]]
-    findings = list(map(add_daggers, overview.describe_findings(central, not roles, counts)))
+    findings = list(map(add_daggers, overview.describe_findings(central, list(roles.values()), counts)))
     if any(DAGGER in finding for finding in findings):
         findings.append(DAGGER_NOTE)
-    additions = Section("Our additions" if roles else "Results", findings if roles else [])
-    additions.add(item for item in headlines if item not in (*lead, *exhibited))
-    additions.text += [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
-    verdict = list(comparison.verdict(facts)) or ([_NOT_COMPARED] if roles else [])
+    on_recommend = [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
     return Report(
+        alarms=list(map(add_daggers, _list_alarms(studies))),
+        claims=next((item for item in replication.items if isinstance(item, Table) and item.name == "claims"), None),
+        replication=list(comparison.verdict(facts)) or ([_NOT_COMPARED] if roles else []),
         opening=[] if roles else findings,
-        verdict=[*map(add_daggers, _list_alarms(studies)), *verdict, *bounds.summarise(counts)],
+        additions=[*(findings if roles else []), *on_recommend],
+        bounds=list(map(add_daggers, bounds.summarise(counts))),
+        replay=bounds.write_replay_call(counts),
+        is_violated=any(tally.evidence for tally in counts),
         problems=[
             *(problem for study in studies.results for problem in study.problems if problem not in study.failures),
             *_describe_omissions(studies),
         ],
-        lead=[*lead, *find_items([replication], Table, "disagreements")],
+        lead=[*find_items([replication], Table, "disagreements"), *replication.figures],
         exhibits=exhibits,
-        additions=additions,
-        chapters=[replication, *recommended, first, *of_studies] if roles else [*of_studies, *recommended, first],
+        chapters=[first, *of_studies, *recommended, replication] if roles else [*of_studies, *recommended, first],
         published=comparison.published_rows(facts),
     )
 
@@ -109,10 +111,11 @@ def _headlines(chapter: Chapter, is_asked_for: bool) -> list[Item]:
     found = [item for item in swept if item.name != "settings"]
     if is_asked_for:
         found[:0] = [
-            *find_items([chapter], Figure, "effects"),
+            *(item for item in chapter.items if item.name == "main"),
+            *(find_items([chapter], Figure, "effects") or chapter.figures[:1]),
             *find_items([chapter], Table, "selectors", "effects", "bounds"),
         ]
-    return found
+    return list(dict.fromkeys(found))
 
 
 def _describe_omissions(studies: Studies) -> Iterator[str]:
@@ -122,8 +125,8 @@ def _describe_omissions(studies: Studies) -> Iterator[str]:
         panel = settings[0]
         if uneven := sum(len(panel.stored) - len(panel.everything) for panel in settings):
             yield (
-                f"{panel.study.name}: {uneven:,} stored configurations are of games that some setting or condition has "
-                "not finished, so only the count of false bounds has them"
+                f"{panel.study.name}: only the count of false bounds has {format_count(uneven, 'stored configuration')} "
+                "of games that some setting or condition has not finished"
             )
         if unfinished := [name for name in panel.study.config["selectors"] if name not in panel.selectors]:
             yield f"{panel.study.name}: left out until all their rows are stored: {', '.join(unfinished)}"
@@ -135,7 +138,7 @@ def _describe_omissions(studies: Studies) -> Iterator[str]:
             yield f"{panel.study.name} has no rows of {baseline}, so its effects are against {BASELINE}"
 
 
-def _find_exhibits(by_role: Mapping[str, Chapter], overview: Chapter) -> list[Exhibit]:
+def _find_exhibits(by_role: Mapping[str, Chapter], overview: Chapter, replication: Chapter) -> list[Exhibit]:
     """Return the paper's figures and tables, each with ours if its study is stored; none if no study is the paper's."""
     if not by_role:
         return []
@@ -145,5 +148,6 @@ def _find_exhibits(by_role: Mapping[str, Chapter], overview: Chapter) -> list[Ex
         kind = Figure if label.startswith("Figure") else Table
         found = [chapters[role]] if role in chapters else []
         items = find_items(found, kind, *(f"published-{name}" for name in names)) or find_items(found, kind, *names)
-        exhibits.append(Exhibit(label, subject, items))
+        compared = find_items([replication], kind, slug(label))
+        exhibits.append(Exhibit(label, subject, compared, items) if compared else Exhibit(label, subject, items))
     return exhibits

@@ -1,13 +1,14 @@
 """Writing a report's files. It replaces and removes only files that an earlier report wrote."""
 
 import base64
+import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
 import jinja2
 
-from sirv_cli.errors import InputError, printable
+from sirv_cli.errors import InputError, format_count, printable
 from sirv_cli.reporting.content import Figure, Report
 from sirv_cli.reporting.figures.renderer import Renderer
 from sirv_cli.reporting.published.comparison import PUBLISHED_COLUMNS
@@ -17,7 +18,7 @@ from sirv_cli.tables.markup import Table
 from sirv_cli.tables.writing import write_text
 
 CONTENTS = "contents.txt"
-OPEN_ROWS = 30  # a longer table starts folded even in the summary
+OPEN_ROWS = 30  # a longer table scrolls in the page, and is only linked from the Markdown
 _TOP_FILES = ("index.html", "README.md", "published.csv")
 _FOLDERS = ("tables", "figures")
 
@@ -42,19 +43,18 @@ def write_report(report: Report, out: Path, renderer: Renderer, short: bool) -> 
     `short` writes only the summary, as Markdown, CSV and PNG: small enough to keep under version control.
     """
     items = report.featured if short else report.items
-    texts = {
-        "published.csv": markup.csv_text(list(PUBLISHED_COLUMNS), (list(row.values()) for row in report.published))
-    }
+    published = (list(row.values()) for row in report.published)
+    files = {"published.csv": markup.csv_text(list(PUBLISHED_COLUMNS), published).encode()}
     for table in (item for item in items if isinstance(item, Table)):
-        texts[f"tables/{table.name}.csv"] = markup.table_csv(table)
+        files[f"tables/{table.name}.csv"] = markup.table_csv(table).encode()
         if not short:
-            texts[f"tables/{table.name}.tex"] = table_latex(table, renderer.width)
+            files[f"tables/{table.name}.tex"] = table_latex(table, renderer.width).encode()
     rendered = renderer.files([item for item in items if isinstance(item, Figure)])
     images = {figure.name: base64.b64encode(formats["png"]).decode() for figure, formats in rendered.items()}
     for name in ["README.md"] if short else ["README.md", "index.html"]:
-        chapters = [] if short else report.chapters
-        texts[name] = _template(name).render(report=report, chapters=chapters, images=images, open_rows=OPEN_ROWS)
-    files = {name: text.encode() for name, text in texts.items()}
+        page = io.BytesIO()
+        _template(name).stream(report=report, short=short, images=images, open_rows=OPEN_ROWS).dump(page, "utf-8")
+        files[name] = page.getvalue()
     for figure, formats in rendered.items():
         files |= {f"figures/{figure.name}.{suffix}": formats[suffix] for suffix in (["png"] if short else formats)}
 
@@ -83,7 +83,12 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"md": markup.markdown, "md_table": markup.table_markdown, "text": printable}
+    environment.filters |= {
+        "md": markup.markdown,
+        "md_table": markup.table_markdown,
+        "text": printable,
+        "counted": format_count,
+    }
     environment.tests["table"] = lambda item: isinstance(item, Table)
     return environment.get_template(name)
 

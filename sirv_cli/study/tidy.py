@@ -146,8 +146,8 @@ def find_effects(
         at = group.index.to_numpy()
         effect = paired_effect(theirs[at], values[at], Games.of_runs(base_games[at], draws[at]))
         found.append((key, effect, len(np.unique(base_games[at][~np.isnan(theirs[at] - values[at])]))))
-    resample_together((effect for _, effect, _ in found), *resampling)
-    table = [(*key, effect.value, *effect.interval(level), count) for key, effect, count in found]
+    resample_together((effect for _, effect, _ in found), *resampling, level)
+    table = [(*key, effect.value, effect.low, effect.high, count) for key, effect, count in found]
     return _sort(pd.DataFrame(table, columns=header).astype(rows.dtypes[groups]), groups, manifest)
 
 

@@ -1,14 +1,15 @@
 """Tables as LaTeX that pdflatex sets within a line of a given width, with no package but booktabs.
 
-Nothing is scaled. Long headings and names wrap; a table that is still too wide is cut into bands of columns, each with
-the rows' labels; and one that is too tall is cut into pages.
+Nothing is scaled. Long headings and names wrap. A table that is still too wide loses its spare columns, and is then cut
+into bands of columns, each with the rows' labels. One that is too tall is cut into pages.
 """
 
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
 from sirv_cli.errors import printable
@@ -38,6 +39,11 @@ _SPELLINGS = {
     **{character: rf"\texttt{{{character}}}" for character in '"`'},
     **{character: rf"\{word}{{}}" for character, word in _WORDS.items()},
     **{character: word if len(word) == 1 else f"$\\{word}$" for character, word in _MATHS.items()},
+    **{
+        character: rf"\textsuperscript{{{digit}}}"
+        for character, digit in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)
+    },
+    **{chr(0x2080 + digit): rf"\textsubscript{{{digit}}}" for digit in range(10)},
     "\u2019": "'",
     "\u2212": "$-$",
 }
@@ -112,14 +118,16 @@ def _line_ems(inches: float) -> float:
     )  # at these sizes Computer Modern is up to 6% wider than at 10 points
 
 
-def _column(texts: Sequence[str], is_numeric: bool, most_ems: float, inches: float) -> _SetColumn:
+@lru_cache(maxsize=32)  # a table is set again after each spare column is dropped
+def _column(texts: tuple[str, ...], is_numeric: bool, most_ems: float, is_narrow: bool) -> _SetColumn:
     """Wrap a column's entries to this width, and its heading to theirs. Numbers are never broken."""
     heading, *body = map(_plain, texts)
     if not is_numeric:
         entries = [_wrap(text, most_ems) for text in body]
-    elif inches < NARROW_INCHES:
+    elif is_narrow:
         entries = [
-            [line for part in re.split(r" (?=\[)", text) for line in _wrap_at_spaces(part, most_ems)] for text in body
+            [line for part in re.split(r" (?=[\[(])", text) for line in _wrap_at_spaces(part, most_ems)]
+            for text in body
         ]
     else:
         entries = [[text] for text in body]
@@ -132,31 +140,44 @@ def _wrap_at_spaces(plain: str, ems: float) -> list[str]:
     return [plain] if _ems(plain) <= ems else plain.split(" ")
 
 
-def _labels(texts: Sequence[Sequence[str]], numeric: Sequence[bool], room: float, inches: float) -> list[_SetColumn]:
+def _labels(
+    texts: Sequence[tuple[str, ...]], numeric: Sequence[bool], room: float, is_narrow: bool
+) -> list[_SetColumn]:
     """Return the columns that tell the rows apart, wrapped to fit in so many ems."""
     most_ems = room - GAP_EMS
     while most_ems >= LEAST_LABEL_EMS:
         labels = [
-            _column(column, is_numeric, most_ems, inches) for column, is_numeric in zip(texts, numeric, strict=False)
+            _column(column, is_numeric, most_ems, is_narrow) for column, is_numeric in zip(texts, numeric, strict=False)
         ]
         if sum(column.ems for column in labels) <= room:
             return labels
         most_ems = 0.9 * min(most_ems, max(column.ems for column in labels))
-    return [_column([", ".join(row) for row in zip(*texts, strict=True)], False, room - GAP_EMS, inches)]
+    return [_column(tuple(map(", ".join, zip(*texts, strict=True))), False, room - GAP_EMS, is_narrow)]
+
+
+def _set_columns(table: Table, inches: float, is_narrow: bool, most_ems: float) -> tuple[list[_SetColumn], ...]:
+    """Return the columns that tell the rows apart, and the others. If that is enough, the first wrap so that all fit a line."""
+    texts, numeric, line = list(zip(table.shown_header, *table.body, strict=True)), table.numeric, _line_ems(inches)
+    first = max(1, table.labels or len(list(takewhile(lambda is_numeric: not is_numeric, numeric))))
+    columns = [_column(texts[at], numeric[at], most_ems, is_narrow) for at in range(first, len(texts))]
+    left = line + GAP_EMS - sum(column.ems for column in columns)
+    if left < first * (LEAST_LABEL_EMS + GAP_EMS):
+        left = line + GAP_EMS - max((column.ems for column in columns), default=0)
+    return _labels(texts[:first], numeric, min(LABELS_SHARE * line, left), is_narrow), columns
 
 
 def _bands(table: Table, inches: float) -> Iterator[list[_SetColumn]]:
     """Yield the columns in groups that each fit a line, and begin with those that tell the rows apart."""
-    texts, numeric, line = list(zip(table.shown_header, *table.body, strict=True)), table.numeric, _line_ems(inches)
-    first = max(1, table.labels or len(list(takewhile(lambda is_numeric: not is_numeric, numeric))))
+    line, is_narrow = _line_ems(inches), inches < NARROW_INCHES
     most_ems = min(TEXT_EMS, (1 - LABELS_SHARE) * line)
-    columns = [_column(texts[at], numeric[at], most_ems, inches) for at in range(first, len(texts))]
-    widest = max((column.ems for column in columns), default=0)
-    labels = _labels(texts[:first], numeric, min(LABELS_SHARE * line, line + GAP_EMS - widest), inches)
+    labels, columns = _set_columns(table, inches, is_narrow, most_ems)
+    for tighter in (most_ems, LEAST_LABEL_EMS) if table.stays_whole else ():
+        if sum(column.ems for column in (*labels, *columns)) - GAP_EMS > line:
+            labels, columns = _set_columns(table, inches, True, tighter)
     count = len(labels)
     bands = [list(labels)]
     for column in columns:
-        open_bands = bands if inches < NARROW_INCHES else bands[-1:]  # a narrow table is long, so fill every gap
+        open_bands = bands if is_narrow else bands[-1:]  # a narrow table is long, so fill every gap
         fitting = (
             band
             for band in open_bands
@@ -178,32 +199,43 @@ def fits_a_line(table: Table) -> bool:
     return len(list(_bands(table, TEXT_INCHES))) == 1
 
 
-def _stack(lines: Sequence[str], alignment: str, anchor: str) -> str:
-    if len(lines) == 1:
-        return _spell(lines[0])
-    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}" + r"\\".join(map(_spell, lines)) + r"\end{tabular}"
+def _drop_spare_columns(table: Table, inches: float) -> Table:
+    """Return a table without as many of its spare columns as keep it from fitting a line, and with a note of them."""
+    narrowed, dropped = table, list[str]()
+    while len(dropped) < len(table.spare_columns) and len(list(_bands(narrowed, inches))) > 1:
+        dropped.append(table.spare_columns[len(dropped)])
+        kept = [title for title in table.header if title not in dropped]
+        rows = [{title: row.get(title, "") for title in kept} for row in table.rows]
+        narrowed = replace(table, rows=rows, notes=[*table.notes, f"Only in the CSV: {'; '.join(dropped)}."])
+    return narrowed
 
 
-def _tabular(band: Sequence[_SetColumn], rows: Sequence[int]) -> str:
-    def line(row: int) -> str:
-        return (
-            " & ".join(_stack(column.entries[row], column.alignment, "t" if row else "b") for column in band) + r" \\"
-        )
+def _tabular(band: Sequence[_SetColumn], rows: Sequence[int]) -> list[str]:
+    """Return the lines of a tabular. An entry of several lines takes as many rows of it."""
 
+    def lines(row: int) -> list[str]:
+        entries = [column.entries[row][:: 1 if row else -1] for column in band]  # a heading ends on the last line
+        return [" & ".join(map(_spell, line)) + r" \\" for line in zip_longest(*entries, fillvalue="")][
+            :: 1 if row else -1
+        ]
+
+    space = [r"\addlinespace[2pt]"] * any(len(lines(row)) > 1 for row in rows)
+    body = [line for row in rows for line in (*space, *lines(row))][len(space) :]
     opening = rf"\begin{{tabular}}{{@{{}}{''.join(column.alignment for column in band)}@{{}}}}"
-    return "\n".join([opening, r"\toprule", line(0), r"\midrule", *map(line, rows), r"\bottomrule", r"\end{tabular}"])
+    return [opening, r"\toprule", *lines(0), r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
 
 
-def _pages(table: Table, room: int, inches: float) -> Iterator[list[str]]:
+def _pages(table: Table, room: int, inches: float) -> Iterator[list[list[str]]]:
     """Yield the tabulars of each page, which has room for so many lines. Each band has all the rows before the next begins."""
-    page: list[str] = []
-    used = 0
+    page: list[list[str]] = []
+    used = 0.0
     for band in _bands(table, inches):
         heading, *heights = (
             max(map(len, entries)) for entries in zip(*(column.entries for column in band), strict=True)
         )
         heading += RULE_LINES
-        if page and used + heading + sum(heights) > room:
+        spacing = 0.2 * (max(heights, default=1) > 1)
+        if page and used + heading + sum(heights) + spacing * len(heights) > room:
             yield page
             page, used = [], 0
         rows: list[int] = []
@@ -213,22 +245,29 @@ def _pages(table: Table, room: int, inches: float) -> Iterator[list[str]]:
                 yield [_tabular(band, rows)]
                 rows, used = [], heading
             rows.append(row)
-            used += height
+            used += height + spacing
         page.append(_tabular(band, rows))
     yield page
 
 
 def table_latex(table: Table, inches: float = TEXT_INCHES) -> str:
     r"""Return a table to \input. It is one box, which suits a `table` environment, unless it is taller than a page."""
+    table = _drop_spare_columns(table, inches)
     warnings, notes = (
         [line for text in texts for line in _wrap(_plain(text), _line_ems(inches))]
         for texts in (table.warnings, table.notes)
     )
-    above, below = ([_stack(lines, "l", "t")] if lines else [] for lines in (warnings, notes))
+    # Each has no width, so that it does not stretch the table's first column.
+    above, below = (
+        [rf"\multicolumn{{1}}{{@{{}}l}}{{\rlap{{{_spell(line)}}}}} \\" for line in lines] for lines in (warnings, notes)
+    )
     points = _font_points(inches)
     style = rf"\fontsize{{{points}}}{{{points + 2}}}\selectfont\setlength{{\tabcolsep}}{{{GAP_EMS / 2}em}}"
     boxes = []
     for tabulars in _pages(table, PAGE_LINES - len(warnings) - len(notes), inches):
-        content = " \\\\ \\noalign{\\smallskip}\n".join([*above, *tabulars, *below])
-        boxes.append(f"\\noindent{{{style}\\begin{{tabular}}{{@{{}}l@{{}}}}\n{content}\n\\end{{tabular}}}}%\n")
+        tabulars[0][1:1], tabulars[-1][-1:-1] = above, below
+        content = " \\\\ \\noalign{\\smallskip}\n".join(map("\n".join, tabulars))
+        if len(tabulars) > 1:
+            content = f"\\begin{{tabular}}{{@{{}}l@{{}}}}\n{content}\n\\end{{tabular}}"
+        boxes.append(f"\\noindent{{{style}%\n{content}}}%\n")
     return f"% {latex(table.title)}. {latex(table.caption)}".rstrip() + "\n" + "\\par\\medskip\n".join(boxes)

@@ -15,7 +15,7 @@ Row = dict[str, Any]  # a column's title -> text or a Number
 TEXT_INCHES = 6.5  # the width of the text on a page with one column
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Number:
     """A number with its printed form. CSV keeps the number, and gives an interval's ends columns of their own."""
 
@@ -23,6 +23,10 @@ class Number:
     text: str
     interval: tuple[float, float] | None = None
     games: int | None = None  # that its interval rests on
+    published: str = ""  # the paper's value, which is printed beside it
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.published})" if self.published else self.text
 
 
 @dataclass(eq=False)
@@ -39,6 +43,8 @@ class Table:
     csv_columns: Callable[[Row], Row] = lambda row: {}  # what the CSV adds to a row, in place of notes and marks
     csv_titles: Mapping[str, str] = field(default_factory=dict)  # the columns that the CSV has under another title
     warnings: list[str] = field(default_factory=list)  # printed above it, in Markdown and LaTeX
+    stays_whole: bool = False  # whether LaTeX stacks the parts of its entries, rather than cut it into bands
+    spare_columns: Sequence[str] = ()  # that LaTeX leaves out, in this order, while the table is too wide
 
     @property
     def header(self) -> list[str]:
@@ -56,7 +62,7 @@ class Table:
     def body(self) -> list[list[str]]:
         header = self.header
         entries = ([row.get(column, "") for column in header] for row in self.rows)
-        return [[entry.text if isinstance(entry, Number) else self.in_print(entry) for entry in row] for row in entries]
+        return [[str(entry) if isinstance(entry, Number) else self.in_print(entry) for entry in row] for row in entries]
 
 
 def wrap(text: str, room: float, width_of: Callable[[str], float]) -> list[str]:
@@ -95,6 +101,8 @@ def table_csv(table: Table) -> str:
                 flat[column] = entry.text
             if isinstance(entry, Number) and entry.interval:
                 flat[f"{column} low"], flat[f"{column} high"] = entry.interval
+            if isinstance(entry, Number) and entry.published:
+                flat[f"{column} (paper)"] = entry.published
         rows.append(flat)
     extras = list(map(table.csv_columns, table.rows))
     header = list(dict.fromkeys(column for row in (*rows, *extras) for column in row))

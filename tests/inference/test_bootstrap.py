@@ -73,4 +73,5 @@ def test_an_estimate_from_one_game_has_no_interval_and_neither_has_a_function_of
 def test_any_number_of_resamples_are_the_first_of_the_papers(resamples):
     means = Games(GAME, 150).means(VALUES)
     resample_together([estimate := mean_over_games(means)], resamples)
-    np.testing.assert_allclose(estimate.replicates, means[draw_resamples()[:resamples]].mean(axis=1), atol=1e-6)
+    expected = np.quantile(means[draw_resamples()[:resamples]].mean(axis=1), [0.025, 0.975])
+    np.testing.assert_allclose([estimate.low, estimate.high], expected, atol=1e-6)

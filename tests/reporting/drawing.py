@@ -1,6 +1,7 @@
 """Drawing a report's figures, and checking that they can be read."""
 
 import itertools
+import re
 
 from matplotlib.text import Text
 
@@ -15,22 +16,34 @@ def drawn(figure, width=6.5):
     return canvas
 
 
+def texts_of(canvas):
+    """Return every text that is drawn, with its box."""
+    found, draw = [], Text.draw
+
+    def record(text, renderer):
+        if text.get_visible() and text.get_text():
+            found.append((text, text.get_window_extent(renderer)))
+        draw(text, renderer)
+
+    Text.draw = record
+    try:
+        with use_report_style():
+            canvas.draw_without_rendering()
+    finally:
+        Text.draw = draw
+    return found
+
+
 def assert_legible(canvas):
-    """Every plot has room, all text lies on the canvas, and no two plots, legends, notes or tick labels collide."""
-    plots = [axes for axes in canvas.axes if axes.axison]
-    with use_report_style():
-        boxes = [part.get_tightbbox() for part in (*plots, *canvas.legends, *canvas.texts)]
-        for box in boxes:
-            assert canvas.bbox.padded(1).contains(*box.p0)
-            assert canvas.bbox.padded(1).contains(*box.p1)
-        assert not any(box.padded(-2).overlaps(other) for box, other in itertools.combinations(boxes, 2))
-        for axes in plots:
-            assert axes.bbox.width >= 0.7 * canvas.dpi
-            for labels in (axes.get_xticklabels(), axes.get_yticklabels()):
-                ticks = [
-                    label.get_window_extent().padded(-2)
-                    for label in labels
-                    if label.get_text() and not label.get_rotation()
-                ]
-                assert not any(tick.overlaps(other) for tick, other in itertools.pairwise(ticks))
-    assert min(text.get_fontsize() for text in canvas.findobj(Text) if text.get_text()) >= 7
+    """All text lies on the canvas and clear of other text and plots, and no panel letter is used twice."""
+    texts, plots = texts_of(canvas), [axes for axes in canvas.axes if axes.axison]
+    for text, box in texts:
+        assert all(canvas.bbox.padded(1).contains(*corner) for corner in (box.p0, box.p1)), text
+        assert text.get_fontsize() >= 7, text
+        assert not any(box.padded(-1).overlaps(axes.bbox) for axes in plots if text not in axes.texts), text
+    for (text, box), (other, its_box) in itertools.combinations(texts, 2):
+        if not (text.get_rotation() % 90 and other.get_rotation() % 90):  # slanted neighbours have overlapping boxes
+            assert not box.padded(-0.5).overlaps(its_box), (text, other)
+    letters = [found[0] for text, _ in texts if (found := re.match(r"\([a-z]\) ", text.get_text()))]
+    assert len(letters) == len(set(letters)), letters
+    assert all(axes.bbox.width >= 0.6 * canvas.dpi for axes in plots)

@@ -13,7 +13,7 @@ from examples.mine import Unstructured, cautious, median_risk, worst_player
 from sirv_cli import Assessment, assess_by_intervals, report, run
 from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting.build import build_report
-from sirv_cli.reporting.content import number, with_interval
+from sirv_cli.reporting.digits import number, with_interval
 from sirv_cli.reporting.sections import bounds
 from sirv_cli.study import grid
 from sirv_cli.study.outcomes import KEYS
@@ -149,14 +149,14 @@ def test_the_verdict_names_false_bounds_by_their_kind_and_the_front_opens_with_t
     assert verdict.startswith(
         "Bound violation in study: the certificates of boaster are false more often than delta = 0.05"
     )
-    assert f"{false} of 16 games" in verdict
+    assert f"{false} of 16 runs" in verdict
     assert "risk budgets of contrary are false" in verdict
     assert "certificates of contrary" not in verdict
     assert "boaster violates its bounds." in opening
     assert "silent never returns" in opening
     assert opening.startswith("study: ")
     assert "replication" not in verdict
-    assert content.lead[0].name == "study-effects"
+    assert [item.name for item in content.featured[:2]] == ["study-main"] * 2
 
 
 def understated(evidence, scope):
@@ -207,7 +207,7 @@ def test_one_game_gives_no_interval_and_a_few_give_a_rough_one(tmp_path):
         ((0.00012, -0.00003, 0.00021), "0.00012 [-0.00003, 0.00021]"),
         ((0.00012, 0.000004, 0.00021), "0.000120 [0.000004, 0.000210]"),
         ((0.0123, 0, 0.02), "0.0123 [0.0000, 0.0200]"),
-        ((0.5, -3e-10, 0.7), "0.5000 [-3e-10, 0.7000]"),
+        ((0.5, -3e-10, 0.7), "0.5000 [-3.0e-10, 0.7000]"),
     ],
 )
 def test_rounding_hides_no_sign(values, text):

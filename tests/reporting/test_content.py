@@ -2,42 +2,23 @@
 
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
 from sirv_cli.errors import few
-from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting import content
 from sirv_cli.reporting.content import DAGGER_NOTE, Figure, Section, annotate
 from sirv_cli.reporting.sections.games import about_single_games
 from sirv_cli.tables.markup import Number, Table, table_csv
 
 
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [
-        (0.12346, "0.1235"),
-        (0.00003, "0.00003"),
-        (-3e-9, "-3e-09"),
-        (-1e-13, "0.0000"),
-        (1234.5, "1,234.5000"),
-        (None, "-"),
-    ],
-)
-def test_a_number_has_four_decimals_unless_they_would_hide_it(value, text):
-    assert content.number(value).text == text
-
-
-def test_a_share_is_a_percentage_and_an_estimate_without_ends_has_no_interval():
-    assert content.percent(Estimate(0.125)).text == "12.50"
-    assert content.with_interval(Estimate(0.125, games=1), 3).text == "0.125"
-    assert content.with_interval(Estimate(np.nan, ends=(0, 1))).text == "-"
-
-
 def test_labels_are_short():
     assert [content.short(n) for n in (999, 20_000, 1_280_000, 2e9)] == ["999", "20k", "1.28m", "2b"]
     assert content.condition({"base": "order2", "players": 3, "n": 20_000}) == "order2, 3 players, 20k"
     assert (content.condition({}), content.slug("?!"), content.slug("My Study!")) == ("all games", "study", "my-study")
+    assert [content.slug(name) for name in ("\u00c9tude", "e\u0301tude", "\u7814\u7a76 2")] == ["\u00e9tude"] * 2 + [
+        "\u7814\u7a76-2"
+    ]
+    assert len(content.slug("\u7814" * 100).encode()) == 78
     assert (few("abca", 3), few("abcde", 3)) == ("a, b, c", "a, b, c and 2 more")
 
 

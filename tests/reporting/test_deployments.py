@@ -96,15 +96,17 @@ def test_the_bootstraps_coverage_and_which_studies_are_compared(real):
     assert deployments.chapter([real, study_of(real, rows[:0])]) is None
 
 
-@pytest.mark.parametrize(("gaps", "plots"), [(2, 4), (9, 16)])
-def test_the_figure_has_a_pair_of_plots_for_each_of_the_first_conditions(gaps, plots, real):
+@pytest.mark.parametrize(("gaps", "shown"), [(2, 2), (15, 14)])
+def test_the_figure_has_a_row_for_each_of_the_first_conditions(gaps, shown, real):
     rows = pd.concat([rows_of(real, max_gap=gap, n=n) for gap in range(gaps) for n in (100, 900)], ignore_index=True)
+    rows.loc[rows["n"] == 100, "certified"] = False
     (figure,) = deployments.chapter([study_of(real, rows)]).figures
-    assert (len(figure.drawing.plots), "The first 8 conditions" in figure.caption) == (plots, gaps > 8)
-    if gaps == 2:
-        canvas = drawn(figure)
-        certified, welfare = canvas.axes[-2:]
-        assert certified.get_title("left").split() == ["s,", "max_gap", "1"]
-        assert [line.get_ydata()[0] for line in certified.lines] == [0.75, 0.75, 0]
-        assert welfare.lines[0].get_xydata().ravel() == pytest.approx([100, -0.05, 900, -0.05])
-        assert_legible(canvas)
+    assert ("The first 14 conditions" in figure.caption) == (gaps > shown)
+    canvas = drawn(figure)
+    certified, welfare = ([line for line in axes.lines if line.get_markevery()] for axes in canvas.axes)
+    assert [tick.get_text() for tick in canvas.axes[0].get_yticklabels()] == [
+        f"s, max_gap {gap}" for gap in range(shown)
+    ]
+    assert [line.get_xdata().tolist() for line in certified[-3:]] == [[0, 75], [0, 75], [0, 0]]
+    assert welfare[0].get_xdata() == pytest.approx([-0.05, -0.05])
+    assert_legible(canvas)

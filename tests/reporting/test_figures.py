@@ -11,11 +11,13 @@ from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
 from sirv_cli.reporting.figures.congestion import congestion_figure, scaling_figure, scope_figure
-from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, returns_figure
+from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, main_figure, returns_figure
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.sections import sweeps
+from sirv_cli.reporting.sections.outcomes import main_table
 from tests.helpers import stored, without_isolation
 from tests.reporting.drawing import assert_legible, drawn
+from tests.reporting.test_any_study import frame
 
 pytestmark = pytest.mark.usefixtures("without_trial")
 
@@ -87,8 +89,9 @@ def test_the_tiles_of_returns(folder, panels):
     assert canvas.axes[0].bbox.width > 0.42 * 2 * canvas.dpi
     assert len(canvas.axes) == 3
     assert 0 < returned.mean().mean() < 1
+    assert [axes.get_title("left") for axes in canvas.axes] == ["order 1", "order 2, h = 0.12", "order 3, h = 0.12"]
+    assert [text.get_text() for text in canvas.texts] == ["Logged rows, n", "Runs on which SIRV-EB returns"]
     for axes, family in zip(canvas.axes, ("order1", "order2-h0.12", "order3-h0.12"), strict=True):
-        assert axes.get_title("left") == f"{family}\n5 runs a tile"
         assert tiles_of(axes) == list(map(str, returned.sum()[family]))
         np.testing.assert_array_equal(axes.images[0].get_array().reshape(-1, 4), style.shade(returned.mean()[family]))
         inks = [text.get_color() == "white" for text in axes.texts]
@@ -98,7 +101,8 @@ def test_the_tiles_of_returns(folder, panels):
 
 def test_the_strips_of_effects_leave_out_games_of_order_one(folder, panels):
     canvas = drawn(effects_figure(panels["grid"], []))
-    assert [axes.get_title("left") for axes in canvas.axes] == ["order2", "order2", "order3", "order3"]
+    assert [axes.get_title("left") for axes in canvas.axes] == ["CCE regret", "Welfare regret", "", ""]
+    assert [axes.get_ylabel() for axes in canvas.axes] == ["order 2", "", "order 3", ""]
     axes, effects = canvas.axes[2], rows_of(folder, "grid").query("family == 'order3-h0.12'")
     by_game = effects.pivot_table("effect", "selector", "game").loc[["Target-Point", "SIRV-EB", "SIRV-Gap"]]
     for place, (dots, mean) in enumerate(zip(marked(axes, "."), marked(axes, "D"), strict=True)):
@@ -106,6 +110,7 @@ def test_the_strips_of_effects_leave_out_games_of_order_one(folder, panels):
         assert mean.get_xydata()[0] == pytest.approx([by_game.iloc[place].mean(), place])
         assert np.abs(dots.get_ydata() - place).max() < 0.35
         assert np.ptp(dots.get_ydata()) > 0.2
+    assert list(map(float, tiles_of(axes))) == pytest.approx(by_game.mean(axis=1), abs=5e-6)
     assert axes.get_ylim() == (2.5, -0.5)
     assert axes.get_yticklabels()[2].get_text() == "SIRV-Gap\u2020"
     assert_legible(canvas)
@@ -121,7 +126,13 @@ def test_a_misspecified_study_stands_beside_one_that_has_its_order_and_its_selec
     run(config | {"name": "a", "method": {"ranks": [1, 2]}}, out=tmp_path)
     run(config | {"name": "b"} | other, out=tmp_path)
     withheld, second = (load_panels(study)[0] for study in load_results(tmp_path).values())
-    assert ("the same family in the study b" in effects_figure(withheld, [second]).caption) == is_beside
+    figure = effects_figure(withheld, [second])
+    assert ("the study b, with every rank, pooled over its families (order 3, h = 0.12)" in figure.caption) == is_beside
+    if is_beside:
+        assert [(axes.get_title("left"), axes.get_ylabel()) for axes in drawn(figure).axes] == [
+            *(("Well specified", "CCE regret"), ("Misspecified, homoscedastic", "")),
+            *(("", "Welfare regret"), ("", "")),
+        ]
 
 
 def test_the_curves_of_certificates(folder, panels):
@@ -138,7 +149,11 @@ def test_the_curves_of_certificates(folder, panels):
     assert gaps.get_ylim()[0] < 0
     shades = {tuple(shade) for shade in gaps.images[0].get_array().reshape(-1, 4) if shade[3]}
     counts = np.unique(bins, axis=0, return_counts=True)[1]
-    assert shades == set(map(tuple, style.shade(0.2 + 0.8 * np.log(counts) / np.log(counts.max()))))
+    (bar,) = canvas.axes[0].child_axes
+    assert [tick.get_text() for tick in bar.get_xticklabels()[:2]] == ["1", "10"]
+    one, ten = bar.get_xticks()[:2]
+    on_the_bar = style.shade(one + (ten - one) * np.log10(counts))
+    np.testing.assert_allclose(sorted(shades), sorted(set(map(tuple, on_the_bar))), atol=0.01)
     assert gaps.get_ylim()[1] == 1.05
     assert len(budgets.lines) == 1
     assert len(certificates.lines) == 2
@@ -170,11 +185,11 @@ def test_the_figures_of_accuracy(folder, panels):
     assert [segment[0, 1] for segment in heat.axes[2].collections[0].get_segments()] == [0.5, 1.5, 2.5]
     for name in THREE:
         taus, accuracy = line_of(by_tau.axes[1], name).get_data()
-        assert accuracy[list(taus).index(0.002)] == pytest.approx(by_game.loc[name].mean())
+        assert accuracy[list(taus).index(0.002)] == pytest.approx(100 * by_game.loc[name].mean())
     assert len(by_tau.axes) == 2
     assert len(by_tau.legends[0].get_texts()) == 5
-    assert heat.axes[2].collections[0].get_segments()[0][:, 0].tolist() == [-0.5, 4.5]
-    assert heat.axes[3].get_xlim() == (-0.04, 1.04)
+    assert heat.axes[2].collections[0].get_segments()[0][:, 0].tolist() == [0, 100]
+    assert heat.axes[3].get_xlim() == (-4, 104)
     assert_legible(heat)
     assert_legible(by_tau)
 
@@ -217,24 +232,25 @@ def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, pane
     seconds = measured.set_index("players")["seconds"]
     points = sorted(times.collections[0].get_offsets().tolist())
     assert times.get_yticks().min() <= 1e3 * seconds.min()
-    assert times.collections[0].get_sizes().max() == pytest.approx(0.3 * measured["peak_mib"].max())
+    assert times.collections[0].get_sizes().max() == pytest.approx(0.25 * measured["peak_mib"].max())
     np.testing.assert_allclose(points, [[8, 1e3 * seconds[3]], [16, 1e3 * seconds[4]]])
     assert_legible(canvas)
 
 
 def test_the_overview_of_scopes(folder, panels):
     rows, canvas = rows_of(folder, "scopes"), drawn(scope_figure(panels["scopes"], []))
-    gained, narrowed, unused, regrets, ordering = canvas.axes
+    gained, narrowed, regrets, ordering = canvas.axes
     by_scope = rows.groupby(["scope", "logging", "family"])
     for axes, values in ((gained, 100 * by_scope["returned"].mean()), (narrowed, -by_scope["certificate"].median())):
-        changes = (values["local+deviation"] - values["common+deviation"]).dropna()
+        changes = (values["local+deviation"] - values["common+deviation"]).dropna().sort_index(level="family")
         assert [line.get_xdata()[1] for line in axes.lines[:-1]] == pytest.approx(changes.tolist())
         assert changes.any()
     means = rows.groupby("scope")[["risk_regret", "cce_regret", "welfare_regret"]].mean()
     assert list(map(float, tiles_of(regrets))) == pytest.approx(means.to_numpy().ravel(), abs=5e-5)
-    np.testing.assert_allclose(regrets.images[0].get_array(), style.shade(means / means.max()))
-    assert not unused.axison
-    assert gained.get_ylim() == (5.5, -0.5)
+    np.testing.assert_allclose(regrets.images[0].get_array(), style.shade(means / means.max(axis=None)))
+    assert [line.get_marker() for line in gained.lines[:-1]] == [*"oooDDD"]
+    assert len({line.get_color() for line in gained.lines[:-1]}) == 3
+    assert gained.get_ylim() == (2.5, -0.5)
     shares = np.reshape([float(tile.rstrip("%")) for tile in tiles_of(ordering)], (6, 3))
     np.testing.assert_allclose(shares.sum(axis=1), 100, atol=0.2)
     assert_legible(canvas)
@@ -263,3 +279,19 @@ def test_many_selectors_with_long_names_get_a_row_and_a_colour_each(tmp_path):
     for line, shift, n in zip(canvases[0].axes[1].lines[:2], (-0.175, 0.175), regrets, strict=True):
         np.testing.assert_allclose(line.get_xydata(), np.column_stack([regrets[n], np.arange(12) + shift]))
     assert canvases[0].texts[0].get_window_extent().y0 > canvases[0].axes[0].get_tightbbox().y1
+
+
+def test_the_main_figure_and_table_have_the_pooled_effects(folder, panels):
+    rows, canvas = rows_of(folder, "grid"), drawn(main_figure(panels["grid"]), 3.3)
+    means = rows.groupby("selector")[["returned", "cce_regret", "effect"]].mean().loc[[*THREE, "SIRV-Gap"]]
+    table = frame(main_table(panels["grid"], [])).set_index("Selector")
+    assert table.index.tolist() == means.index.tolist()
+    np.testing.assert_allclose(table[["Return (%)", "CCE regret"]], means[["returned", "cce_regret"]] * [100, 1])
+    assert table["Effect"].iloc[1:].tolist() == pytest.approx(means["effect"].iloc[1:])
+    assert table["False bounds"].isna().tolist() == [True, True, False, False]
+    assert [dot.get_xdata()[0] for dot in marked(canvas.axes[0], "o")] == pytest.approx(means["effect"].iloc[1:])
+    ends = [bar.get_segments()[0][:, 0] for bar in canvas.axes[0].collections]
+    intervals = [row["Effect"].interval for row in main_table(panels["grid"], []).rows[1:]]
+    np.testing.assert_allclose(ends, intervals, atol=1e-8)
+    assert all(len(axes.get_xticks()) > 1 for axes in canvas.axes)
+    assert_legible(canvas)

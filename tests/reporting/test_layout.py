@@ -6,9 +6,10 @@ import pytest
 
 from sirv_cli.reporting.content import DAGGER, DAGGER_NOTE
 from sirv_cli.reporting.figures import marks
-from sirv_cli.reporting.figures.layout import PAGE_HEIGHT, Drawing, Subplot, draw_figure
+from sirv_cli.reporting.figures.drawing import ColourBar, PlotGrid, Subplot
+from sirv_cli.reporting.figures.layout import PAGE_HEIGHT, draw_figure
 from sirv_cli.reporting.figures.style import use_report_style
-from tests.reporting.drawing import assert_legible
+from tests.reporting.drawing import assert_legible, texts_of
 
 LINE = [marks.line([0, 1], [0, 1000], {})]
 WORDS = "some words that go on for a while "
@@ -21,7 +22,7 @@ def in_the_reports_style():
 
 
 def arranged(plots, notes=(), width=6.5, **options):
-    canvas = draw_figure(Drawing(plots, **options), notes, width)
+    canvas = draw_figure([PlotGrid(plots, **options)], notes, width)
     canvas.draw_without_rendering()
     return canvas
 
@@ -50,23 +51,26 @@ def test_plots_notes_and_legend_fill_the_figure_with_small_gaps():
     canvas = arranged(plots, [WORDS * 6], across=(3,), legend=legend)
     assert_legible(canvas)
     upper, lower = lines_of(canvas)
-    (note,), (key,) = map(inches, canvas.texts), map(inches, canvas.legends)
-    assert (note.x0, note.y1) == (between(0.02, 0.06), pytest.approx(canvas.get_figheight(), abs=0.02))
+    note, (key,) = inches(canvas.texts[0]), map(inches, canvas.legends)
+    assert (note.x0, canvas.get_figheight() - note.y1) == (between(0.02, 0.06), between(0.02, 0.06))
     assert note.y0 - max(inches(axes).y1 for axes in upper) == between(0.03, 0.16)
-    assert min(inches(axes).y0 for axes in upper) - max(inches(axes).y1 for axes in lower) == between(0.03, 0.18)
-    assert min(inches(axes).y0 for axes in lower) - key.y1 == between(0.05, 0.2)
-    assert (inches(lower[0]).x0, 6.5 - frame_of(lower[-1]).x1) == (between(0.03, 0.14), between(0.14, 0.18))
+    assert min(inches(text).y0 for text in canvas.texts[1:3]) - max(inches(axes).y1 for axes in lower) == between(
+        0.03, 0.18
+    )
+    assert min(inches(text).y0 for text in canvas.texts) - key.y1 == between(0.05, 0.2)
+    assert (inches(lower[0]).x0, 6.5 - frame_of(lower[-1]).x1) == (between(0.03, 0.14), between(0.24, 0.28))
     for left, right in itertools.pairwise(lower):
-        assert inches(right).x0 - frame_of(left).x1 == between(0.13, 0.26)
+        assert inches(right).x0 - frame_of(left).x1 == between(0.23, 0.4)
     assert [frame_of(axes).height for axes in canvas.axes] == pytest.approx([1.1] * 6)
 
 
 def test_labels_stand_just_outside_the_ticks_and_wrap_to_the_plot():
-    (axes,) = arranged([Subplot(WORDS * 3, LINE, WORDS * 3, WORDS)], width=3.3).axes
-    xlabel, ylabel, title, frame = inches(axes.xaxis.label), inches(axes.yaxis.label), inches(axes), frame_of(axes)
+    canvas = arranged([Subplot(WORDS * 3, LINE, WORDS * 3, WORDS)], width=3.3)
+    (axes,) = canvas.axes
+    xlabel, ylabel, title, frame = inches(canvas.texts[0]), inches(axes.yaxis.label), inches(axes), frame_of(axes)
     assert inches(axes.get_xticklabels()[1]).y0 - xlabel.y1 == between(0, 0.07)
     assert inches(axes.get_yticklabels()[-2]).x0 - ylabel.x1 == between(0.01, 0.08)
-    assert xlabel.width == between(frame.width - 0.4, frame.width + 0.16)
+    assert xlabel.width == between(frame.width - 0.4, frame.width + 0.26)
     assert ylabel.height == between(frame.height - 0.4, frame.height + 0.13)
     assert (axes.get_title("left").count("\n"), axes.get_ylabel().count("\n")) == (2, 1)
     assert title.x1 <= 3.3
@@ -85,7 +89,7 @@ def test_labels_stand_just_outside_the_ticks_and_wrap_to_the_plot():
     ],
 )
 def test_lines_are_as_full_and_as_even_as_the_width_allows(plots, options, sizes):
-    canvas = draw_figure(Drawing([Subplot("", LINE)] * plots, **options))
+    canvas = draw_figure([PlotGrid([Subplot("", LINE)] * plots, **options)])
     assert list(map(len, lines_of(canvas))) == sizes
 
 
@@ -116,7 +120,7 @@ def test_rows_are_named_again_beside_a_plot_that_is_empty():
         (["balanced-logging"] * 4, 0, 4),
         (["abcdefghij"] * 6, 35, 6),
         (["abcdefghij" * 2] * 6, 90, 6),
-        (["ab"] * 60, 0, 12),
+        (["ab"] * 60, 0, 10),
     ],
 )
 def test_the_names_of_columns_are_level_slanted_or_upright_and_have_just_the_room_they_need(names, rotation, shown):
@@ -125,7 +129,7 @@ def test_the_names_of_columns_are_level_slanted_or_upright_and_have_just_the_roo
     ticks = axes.get_xticklabels()
     assert ({tick.get_rotation() for tick in ticks}, len(ticks)) == ({rotation}, shown)
     assert axes.get_xlim() == (-0.5, len(names) - 0.5)
-    assert inches(ticks[0]).y0 - inches(axes.xaxis.label).y1 == between(0, 0.13)
+    assert inches(ticks[0]).y0 - inches(canvas.texts[0]).y1 == between(0, 0.13)
     assert_legible(canvas)
 
 
@@ -136,34 +140,85 @@ def test_the_names_of_columns_are_level_slanted_or_upright_and_have_just_the_roo
 def test_a_plot_leaves_its_columns_names_to_the_one_under_it_if_they_are_the_same(above, is_named):
     below = {"columns": ["a", "b"], "xlabel": "label"}
     plots = [Subplot("", LINE, **below | above), Subplot("", LINE), Subplot("", LINE, **below)]
-    first, _, last = draw_figure(Drawing(plots, across=(2,))).axes
-    assert bool(first.get_xlabel()) == bool(first.get_xticklabels()[0].get_text()) == is_named
-    assert last.get_xlabel() == "label"
+    canvas = draw_figure([PlotGrid(plots, across=(2,))])
+    assert bool(canvas.axes[0].get_xticklabels()[0].get_text()) == is_named
+    assert [text.get_text() for text in canvas.texts] == [*filter(None, [above.get("xlabel")]), "label"]
 
 
-@pytest.mark.parametrize(("least_width", "has_notes"), [(1.5, True), (2.7, False)])
+def test_what_neighbours_have_in_common_is_said_once():
+    bar, legend = ColourBar("bar", {"low": 0, "high": 1}), [{"label": "entry"}]
+    shared = {"colour_bar": bar, "legend": legend, "shared_y": "y"}
+    plots = [Subplot(title, LINE, "x", ylabel, **shared) for ylabel in ("up", "down") for title in ("left", "right")]
+    canvas = arranged(plots, across=(2,), heading="heading")
+    words = [text.get_text() for text, _ in texts_of(canvas)]
+    once = ("heading", "left", "right", "up", "down", "x", "bar", "low", "entry")
+    assert [words.count(word) for word in (*once, "0")] == [1] * len(once) + [2]
+    xlabel = inches(canvas.texts[1])
+    assert xlabel.x0 + xlabel.x1 == pytest.approx(frame_of(canvas.axes[2]).x0 + frame_of(canvas.axes[3]).x1, abs=0.02)
+    assert_legible(canvas)
+
+
+@pytest.mark.parametrize(("width", "titles"), [(6.5, [*"abc", "", "", ""]), (3.3, [*"xy", "", "", "", ""])])
+def test_a_grid_that_is_too_wide_is_transposed(width, titles):
+    plots = [Subplot(title, LINE, "", ylabel) for ylabel in "xy" for title in "abc"]
+    canvas = arranged(plots, width=width, across=(3,), transposes=True)
+    assert [axes.get_title("left") for axes in canvas.axes] == titles
+
+
+def test_a_plots_width_follows_its_weight():
+    wide, narrow = arranged([Subplot("", LINE, weight=3), Subplot("", LINE)]).axes
+    assert wide.bbox.width == pytest.approx(3 * narrow.bbox.width)
+
+
+@pytest.mark.parametrize("high", [1e-5, 0.004, 0.13, 1, 70_000])
+@pytest.mark.parametrize("across", [1, 2, 3])
+def test_an_x_axis_has_a_scale_whose_numbers_keep_clear_of_its_neighbours(high, across):
+    plots = [Subplot("", [marks.call("barh", 0, high)], rows=["a"])] * across
+    canvas = arranged(plots, width=3.3, across=(across,), least_width=0)
+    assert all(len(axes.get_xticks()) > 1 for axes in canvas.axes) or high < 1e-3 or high > 1e4
+    assert_legible(canvas)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda canvas: canvas.axes[1].set_title("(a) again", loc="left"),
+        lambda canvas: canvas.text(0.99, 0.02, "off the edge"),
+        lambda canvas: [canvas.axes[0].text(0.5, 500, word) for word in ("one", "on another")],
+    ],
+)
+def test_the_check_of_legibility_can_fail(spoil):
+    canvas = arranged([Subplot(f"({letter}) plot", LINE) for letter in "ab"])
+    assert_legible(canvas)
+    spoil(canvas)
+    with pytest.raises(AssertionError):
+        assert_legible(canvas)
+
+
+@pytest.mark.parametrize(("least_width", "has_notes"), [(1.5, True), (2.9, False)])
 def test_notes_stand_to_the_right_of_their_rows_where_there_is_room(least_width, has_notes):
-    plot = Subplot("", LINE, rows=["a", "b"], row_notes=["0.1\n[0.0123, 0.4567]", "0.2"])
+    plot = Subplot("", LINE, rows=["a", "b"], row_notes=["0.1234", "-0.2345"])
     canvas = arranged([plot, plot], across=(2,), least_width=least_width)
     left, right = canvas.axes
     assert len(left.texts) == 2 * has_notes
-    assert frame_of(right).x0 - inches(left).x1 == between(0.15, 0.3)
-    assert 6.5 - inches(right).x1 == between(0.05, 0.22)
+    assert frame_of(right).x0 - inches(left).x1 == between(0.2, 0.36)
+    assert 6.5 - inches(right).x1 == between(0.1, 0.36)
     for note in left.texts:
-        assert inches(note).x0 - frame_of(left).x1 == between(0.02, 0.06)
+        assert inches(note).x0 - frame_of(left).x1 == between(0.02, 0.12)
+        assert inches(note).x1 == pytest.approx(inches(left.texts[0]).x1)
 
 
 def test_plots_with_the_same_word_share_their_x_axis():
     plots = [Subplot("", [marks.line([0, end], [0, 1], {})], shared_x=word) for end, word in enumerate("aba", 1)]
     plots += [Subplot("", [marks.line([0, end], [0, 1], {})]) for end in (4, 5)]
-    ends = [axes.get_xlim()[1] for axes in draw_figure(Drawing(plots)).axes]
+    ends = [axes.get_xlim()[1] for axes in draw_figure([PlotGrid(plots)]).axes]
     assert ends == pytest.approx([3.15, 2.1, 3.15, 4.2, 5.25])
 
 
 @pytest.mark.parametrize(("rows", "shrinks_to"), [(0, None), (8, None), (30, 0.6)])
 def test_a_figure_that_is_taller_than_a_page_is_made_lower_but_not_by_too_much(rows, shrinks_to):
     plot = Subplot("", LINE, rows=list(map(str, range(rows))), height=2.5, row_height=0.33)
-    canvas = draw_figure(Drawing([plot] * 3, across=(1,)))
+    canvas = draw_figure([PlotGrid([plot] * 3, across=(1,))])
     if shrinks_to:
         assert frame_of(canvas.axes[0]).height == pytest.approx(shrinks_to * 0.33 * rows)
     else:
@@ -171,7 +226,7 @@ def test_a_figure_that_is_taller_than_a_page_is_made_lower_but_not_by_too_much(r
 
 
 @pytest.mark.parametrize(
-    ("labels", "rows"), [(["short"] * 3, 1), ([WORDS, "a", "b"], 1), (["an entry of some length"] * 5, 3)]
+    ("labels", "rows"), [(["short"] * 3, 1), ([WORDS, "a", "b"], 1), (["an entry of a length"] * 5, 3)]
 )
 def test_a_legend_takes_as_few_rows_as_fit(labels, rows):
     canvas = arranged([Subplot("", LINE)], width=3.3, legend=[{"label": label} for label in labels])
@@ -182,5 +237,5 @@ def test_a_legend_takes_as_few_rows_as_fit(labels, rows):
 
 @pytest.mark.parametrize("title", ["plain", f"ours{DAGGER}"])
 def test_a_dagger_brings_its_note(title):
-    canvas = draw_figure(Drawing([Subplot(title, LINE, "x")]))
+    canvas = draw_figure([PlotGrid([Subplot(title, LINE)])])
     assert [text.get_text() for text in canvas.texts] == [DAGGER_NOTE] * (DAGGER in title)

@@ -16,7 +16,7 @@ TINY = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "
 TINY |= {"sampler": "moments", "selectors": ["ID-Mean", "SIRV-EB"]}
 ROADS = {"kind": "congestion", "latency": "affine"}
 USUAL = {"selectors", "Returns", "returns", "Effects", "effects", "Certificates", "certificates", "thresholds"}
-USUAL |= {"Accuracy", "Tau", "accuracy", "bounds"}
+USUAL |= {"Accuracy", "Tau", "accuracy", "bounds", "main", "Main"}
 DETAILED = {"Effects", "Certificates", "Accuracy", "Tau"}
 
 
@@ -42,7 +42,7 @@ def report_on(folder, *configs, **options):
         (
             {"selectors": "ID-Mean"},
             set(),
-            {"Effects", "effects", "Certificates", "certificates", "thresholds", "bounds"},
+            {"Effects", "effects", "Certificates", "certificates", "thresholds", "bounds", "Main"},
         ),
         ({"method": {"ranks": 3}}, set(), {"Effects", "effects", "Accuracy", "Tau", "accuracy"}),
         ({"method": {"ranks": [1, 2]}}, {"noise-ordering"}, set()),
@@ -73,8 +73,8 @@ def test_a_users_study_opens_with_its_findings_and_its_sweeps(tmp_path):
     report = report_on(tmp_path, TINY | {"selectors": ["ID-Mean", "SIRV-Gap"], "method": method, "n": [1e6, 2e6]})
     assert report.opening[0].startswith("study (alpha=0.5, tau=0.002): SIRV-Gap\u2020 returns on 100.0% of 4 supported")
     assert (report.opening[1:], report.exhibits, report.problems) == ([DAGGER_NOTE], [], [])
-    assert names_of(report.lead) == ["Effects"]
-    assert names_of(report.additions.items) == [
+    assert names_of(report.featured) == [
+        *("main", "Main", "Effects"),
         *("selectors", "effects", "bounds"),
         *(name.format(key) for key in ("alpha", "tau") for name in ("Sweep-{}", "sweep-{}", "sweep-{}-by-condition")),
         *("Added", "glance"),
@@ -97,16 +97,16 @@ def papers(tmp_path_factory):
 @pytest.mark.slow
 def test_the_papers_studies_come_first_and_a_follow_up_is_among_the_additions(papers):
     report = build_report([papers[name] for name in ("a", "misspecified", "b", "factorial")])
-    assert [chapter.name for chapter in report.chapters] == ["paper", "overview", "factorial", "misspecified", "a", "b"]
+    assert [chapter.name for chapter in report.chapters] == ["overview", "factorial", "misspecified", "a", "b", "paper"]
     assert report.verdict[0].startswith("There is no verdict on the replication")
     assert report.opening == []
-    assert [text.partition(":")[0] for text in report.additions.text if ": " in text] == [
-        "factorial",
+    assert [text.partition(":")[0] for text in report.additions if ": " in text] == [
+        "factorial, with all families pooled",
         "misspecified",
         "b",
     ]
-    assert [item.name for item in (*report.lead, *report.additions.items)] == [
-        *("b-effects", "b-selectors", "b-effects", "factorial-added", "overview-glance")
+    assert [item.name for item in (item for chapter in report.chapters for item in chapter.headlines)] == [
+        *("overview-glance", "factorial-added", "b-main", "b-main", "b-effects", "b-selectors", "b-effects")
     ]
     exhibits = {exhibit.label: [item.name for item in exhibit.items] for exhibit in report.exhibits if exhibit.items}
     assert exhibits == {
@@ -115,7 +115,7 @@ def test_the_papers_studies_come_first_and_a_follow_up_is_among_the_additions(pa
         **{"Table 2": ["overview-stability"], "Table 4": ["overview-designs"]},
         "Table 9": ["overview-effects-cce", "overview-effects-welfare"],
     }
-    tables = {item.name: frame(item) for item in report.chapters[1].items}
+    tables = {item.name: frame(item) for item in report.chapters[0].items}
     assert tables["overview-designs"]["Study"].tolist() == ["factorial", "misspecified"]
     assert tables["overview-other-designs"]["Study"].tolist() == ["a", "b"]
     assert tables["overview-effects-cce"]["Selector"].tolist() == designs.SEVEN[1:]

@@ -22,9 +22,8 @@ def by_study():
 
 def test_the_verdict_counts_results_and_constants_apart(by_study):
     exact, sampled = comparison.verdict(by_study)
-    assert "(factorial), 4 of 5 published results match" in exact
-    assert "as do all 1 design constants" in exact
-    assert "(scope), all 3 published results agree within sampling error" in sampled
+    assert "(factorial), the last printed digit matches in 4 of 5 published results and in the one design" in exact
+    assert "(scope), we are within sampling error of all 3 published results" in sampled
 
 
 def test_the_tables_list_each_disagreement_and_keep_their_released_columns(by_study):
@@ -47,5 +46,15 @@ def test_the_figure_stacks_the_outcomes(by_study):
         ((2, 0), True),
         ((1.5, 1), False),
     ]
-    points = {line.get_label(): line.get_xydata()[0].tolist() for line in cloud.lines}
-    assert (points["Exact matches: 4"], points["Within sampling error: 3"]) == ([0.25, 0.2504], [50, 51])
+    points = {line.get_label(): list(line.get_xdata()) for line in cloud.lines if len(line.get_xdata())}
+    assert (points["Exact matches: 4"], points["Within sampling error: 3"]) == ([1] * 4, [51 / 50] * 3)
+
+
+def test_a_twofold_error_stands_well_apart_in_the_figure():
+    _, cloud = drawn(comparison.chapter({"scope": [fact(".25", 0.5), fact(".25", -1)]}).figures[0]).axes
+    (wrong,) = (line for line in cloud.lines if line.get_label() == "Disagree: 2")
+    right, twofold, opposite = (
+        cloud.transData.transform([(x, 0) for x in (1, *wrong.get_xdata())])[:, 0] / cloud.figure.dpi
+    )
+    assert twofold - right > 0.5
+    assert cloud.bbox.x0 / cloud.figure.dpi < opposite < right - 0.5

@@ -1,6 +1,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import cloudpickle
 import joblib
@@ -27,9 +28,10 @@ from sirv_cli.reporting.write import write_report
 from sirv_cli.study import grid
 from sirv_cli.study.config.loading import load_config
 from sirv_cli.tables import markup
+from sirv_cli.tables.latex import table_latex
 from sirv_cli.tables.markup import Table
 from tests.helpers import SMALL, damage, stored, without_isolation, write
-from tests.reporting.drawing import drawn
+from tests.reporting.drawing import assert_legible, drawn
 from tests.reporting.typesetting import assert_compiles, needs_pdflatex
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_images")]
@@ -38,6 +40,7 @@ PAPER_FIGURES = [
     *(f"factorial-{name}" for name in ("returns", "effects", "certificates", "accuracy", "tau")),
     *("misspecified-effects", "congestion-overview", "scaling-overview", "scope-overview"),
 ]
+NO_FILES = {"png": b"", "pdf": b""}
 SMALLER = {
     "resources": {"n": 1_280_000},
     "scaling": {"games": 2, "sampler": "moments"},
@@ -200,24 +203,70 @@ def test_a_format_1_run_keeps_the_sampling_rule(shrunk, monkeypatch):
 def test_the_front_indexes_the_paper_and_folds_the_rest(shrunk):
     page, readme = ((shrunk / "report" / name).read_text() for name in ("index.html", "README.md"))
     labels = [f"figure-{n}" for n in range(1, 10)] + [f"table-{n}" for n in (2, 4, 5, 6, 7, 8, 9)]
-    assert re.findall(r'<li><a href="#([^"]*)', page) == labels == re.findall(r"^- \[.*\]\(#(.*)\)", readme, re.M)
+    assert re.findall(r'<a href="#([^"]*)" title', page) == labels == re.findall(r"^- \[.*\]\(#(.*)\)", readme, re.M)
     ids = re.findall(r' id="([^"]*)', page)
     assert set(re.findall(r'href="#([^"]*)', page)) <= set(ids)
     assert len(set(ids)) == len(ids)
-    assert page.index("<img") < page.index("<li>") < page.index('<h2 id="front_additions') < page.index("<details>")
-    assert page.count(" open>") < page.count("<details>") / 4
+    assert page.index("<nav") < page.index("<img") < page.index("Beyond the paper</h2>") < page.index("<details>")
+    assert page.count("<details>") <= page.count("<h2")
+    assert page.index("False bounds: ") > page.rindex("</details>")
+    files = {path.stem for path in (shrunk / "report/tables").glob("*.csv")}
+    assert {name.removeprefix("table-") for name in ids if re.match(r"table-\D", name)} == files
     assert len(readme.splitlines()) < 500
 
 
 def test_the_papers_exhibits_are_of_the_papers_studies_and_selectors(shrunk, as_if_full):
     exhibits = {exhibit.label: exhibit.items for exhibit in as_if_full.exhibits}
-    assert [row["Study"] for row in exhibits["Table 4"][0].rows] == list(designs.DESIGNS)
+    assert [row["Study"] for row in exhibits["Table 4"][0].rows] == list(designs.DESIGNS)[:5]
     assert exhibits["Table 5"][0].title != exhibits["Table 7"][0].title
     for label in ("Figure 2", "Figure 3", "Figure 8"):
         shown = {text.get_text() for text in drawn(exhibits[label][0]).findobj(Text)}
         assert "SIRV-EB" in shown
         assert not any("SIRV-Pooled" in text for text in shown)
     assert "SIRV-Gap\u2020" in (shrunk / "report/index.html").read_text()
+
+
+def test_the_papers_tables_have_its_shape_and_its_values_beside_ours(shrunk, as_if_full):
+    tables = {exhibit.label[6:]: exhibit.items[0] for exhibit in as_if_full.exhibits if "Table" in exhibit.label}
+    shapes = {label: (len(table.rows), len(table.header)) for label, table in tables.items()}
+    assert shapes == {"2": (7, 3), "4": (5, 8), "5": (7, 4), "6": (3, 7), "7": (12, 7), "8": (3, 4), "9": (6, 6)}
+    regrets = stored(shrunk / "congestion").groupby("selector")["cce_regret"].mean()
+    assert tables["5"].body[0][:3] == ["ID-Mean", "100.00 (100.00)", f"{regrets['ID-Mean']:.5f} (0.01539)"]
+    assert tables["7"].rows[5]["Welfare regret"].published == "<0.0001"
+    assert [entry.published for entry in list(tables["8"].rows[2].values())[1:]] == ["1.28m", "Not met", "Not met"]
+    assert tables["9"].rows[-1]["Order 3: CCE"].published == "0.00518 [0.00486, 0.00550]"
+    assert tables["4"].body[0][3:] == ["4 (2,048)", "4 (4)", "3 (3)", "1 (1)", "480 (245,760)"]
+    assert "CCE regret,CCE regret (paper)," in markup.table_csv(tables["5"])
+    assert all(table_latex(table).count(r"\toprule") == 1 for table in tables.values())
+
+
+def test_the_claims_are_computed_from_the_rows_and_come_first(shrunk, as_if_full, tmp_path):
+    rows = stored(shrunk / "factorial").merge(stored(shrunk / "factorial", "candidates")).query("supported")
+    certificates = rows.pivot_table("certificate", ["family", "game", "logging", "n", "repetition"], "selector")
+    medians = certificates[["SIRV-EB", "SIRV-H"]].dropna().median()
+    first, _, lower, tied, *_ = as_if_full.claims.rows
+    assert (first["Paper"], first["Ours"]) == ("42.5%", f"{1 - medians['SIRV-EB'] / medians['SIRV-H']:.1%}")
+    assert (lower["Agree"], tied["Agree"], len(as_if_full.claims.rows)) == ("NO", "yes, every digit", 9)
+    alarmed = replace(as_if_full, alarms=["Failure in x."])
+    write_report(
+        alarmed, tmp_path, SimpleNamespace(width=6.5, files=lambda every: dict.fromkeys(every, NO_FILES)), False
+    )
+    for page in ("README.md", "index.html"):
+        text = (tmp_path / page).read_text()
+        assert (
+            text.index("Failure in x.")
+            < text.index("42.5%")
+            < text.index("On the paper")
+            < text.index("False bounds: ")
+        )
+
+
+@pytest.mark.parametrize("width", [3.3, 6.5])
+def test_every_figure_of_the_papers_studies_can_be_read(as_if_full, width):
+    for figure in (item for item in as_if_full.items if isinstance(item, Figure)):
+        canvas = drawn(figure, width)
+        assert canvas.get_figheight() <= 8.01, figure.name
+        assert_legible(canvas)
 
 
 @needs_pdflatex

@@ -1,6 +1,7 @@
 """The report is a strict judge: violations and failures come first, and every statement can be checked."""
 
 import errno
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,14 @@ import sirv_cli
 from examples.mine import cautious, most_stable, worst_player
 from sirv_cli import Assessment, InputError, RunError, report, run
 from sirv_cli.method.fit import fit_ranks
+from sirv_cli.reporting.figures.render import render
 from sirv_cli.simulation.regimes import correlated
 from sirv_cli.study.run import Observer
+from sirv_cli.tables.latex import table_latex
 from tests.helpers import stored, write
 from tests.reporting.drawing import assert_legible, drawn
-from tests.reporting.test_any_study import SMALL, built, frame
+from tests.reporting.test_any_study import SMALL, boaster, built, frame
+from tests.reporting.typesetting import needs_pdflatex, typeset
 from tests.workers.test_users_process import python
 
 pytestmark = pytest.mark.usefixtures("without_images", "without_trial")
@@ -128,7 +132,7 @@ def test_a_parameter_whose_name_begins_anothers_has_its_own_values(tmp_path):
 def test_a_figure_of_very_many_selectors_shows_some_and_says_so(tmp_path):
     content, tables = built(tmp_path, {"selectors": {"kind": cautious, "weight": np.arange(45) / 44}, "games": 2})
     figures = {figure.name: figure for figure in content.chapters[0].figures}
-    assert len(figures["study-effects"].drawing.plots[0].rows) == 12
+    assert len(figures["study-effects"].drawing[0].plots[0].rows) == 12
     assert "12 of the 45 selectors are drawn; the tables have them all." in figures["study-effects"].notes
     assert (
         len(tables["effects"].rows)
@@ -139,13 +143,52 @@ def test_a_figure_of_very_many_selectors_shows_some_and_says_so(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["followup", "estimated"])
-def test_every_figure_can_be_read_in_one_column_of_a_page(name, tmp_path):
-    run(name, out=tmp_path, jobs=1, overrides={"games": 3, "sampler": "moments", "method.fit": "ridge"})
-    for figure in built(tmp_path, baseline="SIRV-EB")[0].chapters[0].figures:
-        canvas = drawn(figure, 3.3)
-        assert canvas.get_figwidth() == 3.3
+def test_every_figure_can_be_read_in_a_column_and_across_a_page(name, tmp_path):
+    run(name, out=tmp_path, jobs=1, overrides={"games": 3, "sampler": "moments"})
+    for figure, width in itertools.product(built(tmp_path, baseline="SIRV-EB")[0].chapters[0].figures, (3.3, 6.5)):
+        canvas = drawn(figure, width)
+        assert canvas.get_figwidth() == width
         assert canvas.get_figheight() <= 8.01, figure.name
         assert_legible(canvas)
+
+
+@pytest.mark.slow
+@needs_pdflatex
+def test_the_main_table_and_figure_fit_one_page_of_two_columns(tmp_path):
+    run("followup", out=tmp_path, jobs=1, overrides={"games": 8, "sampler": "moments", "method.training_share": 0.5})
+    table, figure = built(tmp_path)[0].chapters[0].items[:2]
+    write(tmp_path / "main.tex", source := table_latex(table, 3.3))
+    (tmp_path / "effects.pdf").write_bytes(render(figure, 3.3)["pdf"])
+    assert source.count(r"\begin{tabular}") == 1
+    floats = (
+        r"\begin{table}\caption{A}\input{main}\end{table}\begin{figure}\includegraphics{effects}\caption{B}\end{figure}"
+    )
+    preamble = r"\documentclass[twocolumn]{article}\usepackage{booktabs,graphicx}\textwidth=6.85in\columnsep=0.24in"
+    assert "(1 page," in typeset(preamble, f"Text.{floats}", tmp_path)
+
+
+@pytest.mark.parametrize(("repetitions", "verdict"), [(300, "yes"), (2, "too few runs to test")])
+def test_the_repetitions_of_one_game_are_evidence_against_a_bound(repetitions, verdict, tmp_path):
+    config = {"games": 1, "repetitions": repetitions, "n": [2e6, 4e6, 8e6, 16e6], "logging": ["thin", "balanced"]}
+    selectors = ["SIRV-EB", {"kind": boaster, "claim": 0}]
+    content, tables = built(tmp_path, config | MOMENTS | {"selectors": selectors})
+    assert frame(tables["bounds"])["Violated"].iloc[-1] == verdict
+    assert frame(tables["main"])["False bounds"].tolist() == [0, 8 * repetitions]
+    assert bool(content.alarms) == bool(tables["main"].warnings) == (verdict == "yes")
+    assert ("too few runs to test" in content.bounds[0]) != ("no evidence" in content.bounds[0]) == (verdict == "yes")
+    assert "few runs prove little" not in content.bounds[0]
+
+
+@pytest.mark.parametrize("games", [99, 100])
+def test_runs_are_called_few_only_when_they_are(games, tmp_path):
+    content, _ = built(tmp_path, MOMENTS | {"games": games, "n": 2e6, "selectors": "SIRV-EB"})
+    assert "no evidence of a violation" in content.bounds[0]
+    assert ("few runs prove little" in content.bounds[0]) == (games < 100)
+
+
+def test_no_list_of_a_config_has_more_than_ten_thousand_values():
+    with pytest.raises(InputError, match="n: more than the limit of 10,000 values"):
+        run(SMALL | {"n": list(range(100, 10_101))})
 
 
 def test_the_width_reaches_tables_and_figures(sirv, refused, monkeypatch):

@@ -10,7 +10,7 @@ from sirv_cli.method.fit import fit_ranks
 from sirv_cli.method.moments import Moments
 from sirv_cli.study.config.loading import load_config
 from sirv_cli.study.plugins import checks
-from sirv_cli.study.plugins.parameters import MAX_MEMBERS
+from sirv_cli.values import MAX_MEMBERS
 from tests.helpers import CHICKEN, evidence_of, write
 
 BASE = {"families": {"kind": "polynomial", "order": 1}, "n": 100, "logging": "thin", "selectors": "ID-Mean"}

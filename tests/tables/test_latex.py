@@ -4,18 +4,27 @@ import re
 
 import pytest
 
-from sirv_cli.tables.latex import table_latex
+from sirv_cli.tables.latex import latex, table_latex
 from sirv_cli.tables.markup import Number, Table, table_csv, table_markdown, wrap
 
 ONE = Number(1.0, "1.00000 [0.90000, 1.10000]", (0.9, 1.1))
 
 
 def tabulars(table, inches=6.5):
-    """Each box's tabulars, as their lines of entries."""
-    boxes = re.findall(r"\\toprule\n(.*?)\n\\bottomrule", table_latex(table, inches), re.DOTALL)
-    return [
-        [line.removesuffix(r" \\").split(" & ") for line in box.splitlines() if line != r"\midrule"] for box in boxes
-    ]
+    """Each tabular, as its rows of entries. The lines of an entry are joined as TeX breaks them."""
+
+    def entries(text):
+        lines = [line.removesuffix(r" \\").split(" & ") for line in text.splitlines()]
+        return ["\\\\".join(filter(None, parts)) for parts in zip(*lines, strict=True)]
+
+    found = []
+    for heading, body in re.findall(
+        r"\\toprule\n(.*?)\n\\midrule\n(.*?)\n\\bottomrule", table_latex(table, inches), re.S
+    ):
+        is_stacked = r"\addlinespace" in body or len(table.rows) == 1
+        rows = body.split("\n\\addlinespace[2pt]\n") if is_stacked else body.splitlines()
+        found.append(list(map(entries, (heading, *rows))))
+    return found
 
 
 @pytest.mark.parametrize(
@@ -119,6 +128,26 @@ def test_bands_share_a_page_of_44_lines_while_they_fit(rows, pages):
 
 
 def test_notes_warnings_and_stacked_rows_count_towards_a_page():
-    rows = [{"Name": "a", "Value": ONE, "Note": "word " * 10}] * 20  # of two lines each, under a heading of three
+    rows = [
+        {"Name": "a", "Value": ONE, "Note": "word " * 10}
+    ] * 18  # of two lines and a space each, under a heading of three
     assert pages_of(Table("t", "", "", rows, notes=["note"])) == [1]
     assert pages_of(Table("t", "", "", rows, notes=["note"], warnings=["warning"])) == [1, 1]
+
+
+@pytest.mark.parametrize(("inches", "kept"), [(9, "abcd"), (6.5, "abc"), (3.3, "ac")])
+def test_a_table_loses_its_spare_columns_before_it_is_cut(inches, kept):
+    table = Table("t", "", "", [{"Name": "a"} | dict.fromkeys("abcd", ONE)], spare_columns=["d", "b"])
+    ((header, _),) = tabulars(table, inches)
+    assert header[1:] == list(kept)
+    assert ("Only in the CSV: d" in table_latex(table, inches)) == (kept != "abcd")
+    assert table_csv(table).count("low") == 4
+
+
+def test_a_table_that_stays_whole_stacks_its_numbers():
+    rows = [{"Name": "a"} | dict.fromkeys("abc", ONE)]
+    assert [len(tabulars(Table("t", "", "", rows, stays_whole=whole), 3.3)) for whole in (False, True)] == [2, 1]
+
+
+def test_raised_and_lowered_digits_stay_so():
+    assert latex("10\u2075 x\u2082") == r"10\textsuperscript{5} x\textsubscript{2}"

@@ -1,6 +1,7 @@
 """The figures of the paper's studies of congestion games: congestion, scaling and scope."""
 
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,21 @@ import pandas as pd
 
 from sirv_cli.inference.bootstrap import Estimate
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, number, short
+from sirv_cli.reporting.content import Figure, short
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.certificates import threshold_plot
-from sirv_cli.reporting.figures.layout import Drawing, Subplot
-from sirv_cli.reporting.figures.outcomes import RETURN_KEY, STRIPS, add_label, facets
-from sirv_cli.reporting.figures.style import GREY, INK, Look, colour, condition_looks, look, name, shade_key, text
+from sirv_cli.reporting.figures.drawing import ColourBar, PlotGrid, Subplot
+from sirv_cli.reporting.figures.outcomes import BETTER, PERCENTAGES, STRIPS, add_label, facets
+from sirv_cli.reporting.figures.style import GREY, MARKERS, colour, condition_looks, name, shade, text
 from sirv_cli.reporting.panel import Panel, Rows
 
 _COMPARED = ("Target-Point", "SIRV-EB", "IPS-EB")
-_CONTRASTS: tuple[tuple[str, str, Callable[[Rows], float]], ...] = (
-    ("deviation", "Gain in return (points), all targets", lambda rows: 100 * m.return_rate(rows).value),
-    ("deviation", "Fall in the median certificate", lambda rows: -m.quantile(rows, "certificate").value),
-    ("deployment", "Gain in return (points), deployment only", lambda rows: 100 * m.return_rate(rows).value),
+_CONTRASTS: tuple[tuple[str, str, str, Callable[[Rows], float]], ...] = (
+    ("deviation", "All targets", "Gain in return (points)", lambda rows: 100 * m.return_rate(rows).value),
+    ("deviation", "All targets", "Fall in the median certificate", lambda rows: -m.quantile(rows, "certificate").value),
+    ("deployment", "Deployment only", "Gain in return (points)", lambda rows: 100 * m.return_rate(rows).value),
 )
-_SIZE_KEY = shade_key({"Tile: 0": 0, "The largest": 1})
+MOST_FAMILIES = 4  # that the contrasts keep apart
 
 
 def is_of_congestion_games(panel: Panel) -> bool:
@@ -39,27 +40,33 @@ def congestion_figure(panel: Panel) -> Figure:
     for letter, (outcome, title) in zip("ab", m.OUTCOMES.items(), strict=True):
         effects = [m.game_effects(facet, outcome) for facet in groups.values()]
         drawn = [marks.zero("x"), marks.strips(effects, [colour(panel.lead)] * len(groups))]
-        plots.append(
-            Subplot(f"({letter}) {title}", drawn, f"{name(panel.baseline)} minus {name(panel.lead)}", rows=[*groups])
-        )
+        xlabel = f"Effect of {name(panel.lead)} against {name(panel.baseline)} {BETTER}"
+        plots.append(Subplot(f"({letter}) {title}", drawn, xlabel, rows=[*groups], height=0.9, shared_x="effect"))
     conditions = dict(add_label(rows.split("logging", "n")))
     rates = np.array(
         [[m.return_rate(runs.of(selector)).value for selector in selectors] for runs in conditions.values()]
     )
-    plots.append(Subplot("(c) Return", [_percent_tiles(rates)], rows=list(conditions), columns=selectors))
-    plots.append(threshold_plot("(d) Certificate use", rows, selectors, "certificate"))
-    drawing = Drawing(plots, [*map(look, selectors), *RETURN_KEY], (2, 1), least_width=2)
-    return Figure("overview", "Congestion games", caption, drawing)
+    bar = ColourBar("Runs that return", PERCENTAGES)
+    lower = [
+        Subplot("(c) Return", [_percent_tiles(rates)], rows=list(conditions), columns=selectors, colour_bar=bar),
+        threshold_plot("(d) Use of the certificate", rows, selectors, "certificate"),
+    ]
+    return Figure(
+        "overview", "Congestion games", caption, [PlotGrid(plots, (), (2, 1), 1.2), PlotGrid(lower, (), (2, 1), 2)]
+    )
 
 
 def _percent_tiles(shares: Any) -> marks.Mark:
     return marks.tiles(shares, [[f"{share:.1%}" for share in row] for row in shares])
 
 
-def _number_tiles(values: Any, axis: int | None) -> marks.Mark:
-    """Return tiles of small numbers, shaded by their size beside the largest of all, or of each column."""
-    levels = np.abs(values) / np.maximum(np.abs(values).max(axis=axis), 1e-12)
-    return marks.tiles(levels, [[number(value).text for value in row] for row in values])
+def _number_tiles(title: str, values: Any, meaning: str, rows: Sequence[str], columns: Sequence[str]) -> Subplot:
+    """Return tiles of small numbers, shaded from 0, or the least, to the largest."""
+    low, high = min(0, np.min(values)), max(np.max(values), m.TIE)
+    digits = int(np.clip(2 - np.floor(np.log10(max(high, -low))), 2, 5))
+    *labels, least, most = (f"{value:z.{digits}f}" for value in (*np.ravel(values), low, high))
+    tiles = marks.tiles((np.array(values) - low) / (high - low), np.reshape(labels, np.shape(values)).tolist())
+    return Subplot(title, [tiles], rows=rows, columns=columns, colour_bar=ColourBar(meaning, {least: 0, most: 1}))
 
 
 def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
@@ -77,62 +84,63 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
 
     def by_size(title: str, measure: Callable[[Rows], Estimate], *pooled: str) -> Subplot:
         drawn = [marks.log_axis("x", panel.supported.levels("n")), marks.format_percent_axis]
-        for its_look, rows in zip(looks, groups.values(), strict=True):
+        for place, (look, rows) in enumerate(zip(looks, groups.values(), strict=True)):
             sizes = rows.levels("n")
             values = [[measure(runs).value for _, runs in rows.where(n=n).split(*pooled)] for n in sizes]
             low, high = np.transpose([np.percentile(at_size, [10, 90]) for at_size in values])
-            drawn.insert(0, marks.line(sizes, list(map(np.mean, values)), its_look))
-            drawn.insert(0, marks.band(sizes, low, high, its_look["color"], 0.15))
-        return Subplot(title, drawn, "Logged rows, n", height=1.4)
+            across = np.array(sizes) * 2 ** marks.dodge(place, len(looks), 0.5)
+            drawn.insert(0, marks.line(across, list(map(np.mean, values)), look))
+            drawn.insert(0, marks.ranges(across, low, high, look["color"]))
+        return Subplot(title, drawn, "Logged rows, n", f"Runs of {lead}", height=1.3, shared_y="share")
 
-    plots = [
-        by_size(f"(a) {lead}: return", m.return_rate, "base", "logging"),
+    upper = [
+        by_size("(a) Return", m.return_rate, "base", "logging"),
         by_size(
-            f"(b) {lead}: certificate at most 0.30",
-            lambda runs: m.use(runs, certificate=m.CRITERION_CERTIFICATE),
-            "logging",
-        ),
-        Subplot(
-            f"(c) Effects against {name(panel.baseline)}",
-            [_number_tiles(effects, axis=None)],
-            rows=[f"{name(selector)}: {title.split()[0]}" for title in m.OUTCOMES.values() for selector in selectors],
-            columns=list(groups),
+            "(b) Certificate at most 0.30", lambda runs: m.use(runs, certificate=m.CRITERION_CERTIFICATE), "logging"
         ),
     ]
-    legend = [*looks, *_SIZE_KEY]
+    names = [f"{title.split()[0]}: {name(selector)}" for title in m.OUTCOMES.values() for selector in selectors]
+    lower = [
+        _number_tiles(f"(c) Effect against {name(panel.baseline)}", effects, "Fall in regret", names, list(groups))
+    ]
     for other in others:
         if other.config["isolate"] and panel.config["families"] == other.config["families"]:
-            caption += f" (d) The isolated runs of the study {other.name}; marker area is peak memory."
-            plot, entries = _resources(other)
-            plots, legend = [*plots, plot], legend + entries
+            memory = other.study.resources["peak_mib"]
+            caption += (
+                f" (d) The isolated runs of the study {other.name}. Marker area is peak memory, from {memory.min():.0f} "
+                f"to {memory.max():.0f} MiB."
+            )
+            lower.append(_resources(other))
             break
-    return Figure("overview", "Scaling with the number of players", caption, Drawing(plots, legend, (2, 1), 2))
+    drawing = [PlotGrid(upper, looks, (2, 1), 2), PlotGrid(lower, (), (2, 1), 2)]
+    return Figure("overview", "Scaling with the number of players", caption, drawing)
 
 
-def _resources(measured: Panel) -> tuple[Subplot, list[Look]]:
-    """Return the plot of time against the size of the game, and its entries of the legend."""
+def _resources(measured: Panel) -> Subplot:
+    """Return the plot of time against the size of the game."""
     table: pd.DataFrame = measured.study.resources
     profiles = {family.key: int(np.prod(family.actions)) for family in measured.families}
     sizes, families = sorted(set(table["n"])), sorted(set(table["family"]))
-    levels = {f"n = {short(n)}": 0.35 + 0.65 * (at + 1) / len(sizes) for at, n in enumerate(sizes)}
-    by_size = dict(zip(sizes, shade_key(levels, "Greens"), strict=True))
-    by_family = {
-        family: entry | {"color": GREY, "ls": ""}
-        for family, entry in zip(families, condition_looks(families), strict=True)
-    }
+    levels = {n: 0.1 + 0.9 * (at + 1) / len(sizes) for at, n in enumerate(sizes)}
+    markers = dict(zip(families, cycle(MARKERS)))
     drawn: list[marks.Mark] = []
     for (family, n), runs in table.groupby(["family", "n"]):
-        dodge = 1.12 ** (2 * families.index(family) - len(families) + 1)
-        across = [profiles[family, players] * dodge for players in runs["players"]]
-        times, areas = 1e3 * runs["seconds"].to_numpy(), 0.3 * runs["peak_mib"].to_numpy()
-        drawn.append(
-            marks.call("scatter", across, times, areas, by_size[n]["color"], marker=by_family[family]["marker"])
-        )
+        shift = 2 ** marks.dodge(families.index(family), len(families), 0.8)
+        across = [profiles[family, players] * shift for players in runs["players"]]
+        times, areas = 1e3 * runs["seconds"].to_numpy(), 0.25 * runs["peak_mib"].to_numpy()
+        look = {"color": shade(levels[n], "Greens"), "marker": markers[family], "ec": "white", "lw": 0.4}
+        drawn.append(marks.call("scatter", across, times, areas, **look))
     powers = np.log2(table["seconds"] * 1e3)
     drawn.append(marks.log_axis("x", sorted(set(profiles.values()))))
     drawn.append(marks.log_axis("y", [2.0**power for power in range(int(powers.min()), int(powers.max()) + 2)]))
-    title = f"(d) Time, and peak memory of {table['peak_mib'].min():.0f} to {table['peak_mib'].max():.0f} MiB"
-    return Subplot(title, drawn, "Joint profiles", "Milliseconds", height=1.4), [*by_size.values(), *by_family.values()]
+    return Subplot(
+        "(d) Time for one log",
+        drawn,
+        "Joint profiles",
+        "Milliseconds",
+        legend=[{"color": GREY, "marker": marker, "ls": "", "label": text(label)} for label, marker in markers.items()],
+        colour_bar=ColourBar("n", {short(n): levels[n] for n in sizes[:: -(-len(sizes) // 3)]}, "Greens"),
+    )
 
 
 def compares_noise(panel: Panel) -> bool:
@@ -146,39 +154,51 @@ def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
         "is better."
     )
     rows, scopes = panel.supported, panel.config["scopes"]
-    plots = [_contrast(rows, *contrast) for contrast in _CONTRASTS]
+    listed = [contrast for contrast in _CONTRASTS if {f"local+{contrast[0]}", f"common+{contrast[0]}"} <= set(scopes)]
+    heading = f"(a) Local minus common targets, for {name(panel.lead)}"
+    contrasts = [_contrast(rows, *contrast) for contrast in listed] or [
+        Subplot("", [], "Needs a local and a common scope")
+    ]
     regrets = [
         [m.mean(rows.of(scope=s), f"{outcome}_regret").value for outcome in ("risk", *m.OUTCOMES)] for s in scopes
     ]
-    plots.append(
-        Subplot("(b) Regret", [_number_tiles(regrets, axis=0)], rows=scopes, columns=["Risk", "CCE", "Welfare"])
-    )
+    names = [scope.replace("+deviation", ", all targets").replace("+deployment", ", deployment") for scope in scopes]
+    plots = [_number_tiles("(b) Regret", regrets, "Mean regret", names, ["Risk", "CCE", "Welfare"])]
     if noisy := next(
         (source for source in (panel, *others) if compares_noise(source) and source.supported.varying("noise")), None
     ):
         caption += f" (c) How pairs of quantities order the two highest ranks, over the games of {noisy.name}."
-        kinds = ["concordant", "discordant", "tied"]
+        kinds = {"concordant": "Alike", "discordant": "Opposite", "tied": "Tied"}
         found = {
-            text(f"{key['noise']}: {' and '.join(pair)}"): m.ordering(group, *pair)
+            text(f"{key['noise']}: {', '.join(pair)}"): m.ordering(group, *pair)
             for key, group in noisy.supported.split("noise")
             for pair in m.ORDERING_PAIRS
         }
         shares = np.array([[ordering[kind].value for kind in kinds] for ordering in found.values()])
-        plots.append(
-            Subplot("(c) Ordering of the candidates", [_percent_tiles(shares)], rows=list(found), columns=kinds)
-        )
-    return Figure("overview", "Target scope and noise ordering", caption, Drawing(plots, _SIZE_KEY, (2, 1), 1.7))
-
-
-def _contrast(rows: Rows, targets: str, xlabel: str, measure: Callable[[Rows], float]) -> Subplot:
-    title, local, common = "(a) Local minus common", f"local+{targets}", f"common+{targets}"
-    if not {local, common} <= set(rows.panel.config["scopes"]):
-        return Subplot(title, [], f"Needs both {targets} scopes")
-    conditions = dict(add_label(rows.split("logging", *(["base"] if len(rows.levels("base")) <= 4 else []))))
-    changes = [measure(runs.of(scope=local)) - measure(runs.of(scope=common)) for runs in conditions.values()]
-    stems = [
-        marks.line([0, change], [position] * 2, {"color": INK, "marker": "o"}, markevery=[1])
-        for position, change in enumerate(changes)
-        if not np.isnan(change)
+        tiles, bar = [_percent_tiles(shares)], ColourBar("Games", PERCENTAGES)
+        plots.append(Subplot("(c) Order of two ranks", tiles, rows=[*found], columns=[*kinds.values()], colour_bar=bar))
+    drawing = [
+        PlotGrid(contrasts, (), (len(contrasts), 1), 0.85, heading, gap=0.18),
+        PlotGrid(plots, (), (2, 1), 1.6, gap=0.14),
     ]
-    return Subplot(title, [*stems, marks.zero("x")], xlabel, rows=list(conditions))
+    return Figure("overview", "Target scope and noise ordering", caption, drawing)
+
+
+def _contrast(rows: Rows, targets: str, title: str, xlabel: str, measure: Callable[[Rows], float]) -> Subplot:
+    """Return a stem from 0 for each condition: its colour is the logging regime, and its marker the family."""
+    regimes = rows.levels("logging")
+    families = add_label(rows.split(*["base"] * (len(rows.levels("base")) <= MOST_FAMILIES)))
+    stems = []
+    for place, ((_, games), marker) in enumerate(zip(families, MARKERS, strict=False)):
+        for row, (regime, look) in enumerate(zip(regimes, condition_looks(regimes), strict=True)):
+            runs = games.where(logging=regime)
+            change = measure(runs.of(scope=f"local+{targets}")) - measure(runs.of(scope=f"common+{targets}"))
+            if not np.isnan(change):
+                height = row + marks.dodge(place, len(families), 0.7)
+                stems.append(marks.line([0, change], [height] * 2, look | {"marker": marker}, markevery=[1]))
+    legend = [
+        {"color": GREY, "marker": marker, "ls": "", "label": label}
+        for (label, _), marker in zip(families, MARKERS, strict=False)
+    ]
+    names = list(map(text, regimes))
+    return Subplot(title, [*stems, marks.zero("x")], xlabel, rows=names, legend=legend, height=0.6, row_height=0.28)

@@ -5,57 +5,37 @@ Matplotlib's own layout engines fit plots into a fixed height instead, and take 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import Literal
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
-from matplotlib.font_manager import FontProperties
-from matplotlib.lines import Line2D
-from matplotlib.textpath import text_to_path
 from matplotlib.transforms import ScaledTranslation
 
 from sirv_cli.errors import printable
 from sirv_cli.reporting.content import DAGGER, DAGGER_NOTE
-from sirv_cli.reporting.figures.marks import Mark
-from sirv_cli.reporting.figures.style import GREY, SMALL_POINTS, TITLE_POINTS, Look
-from sirv_cli.tables.markup import TEXT_INCHES, wrap
+from sirv_cli.reporting.figures import lettering
+from sirv_cli.reporting.figures.drawing import Drawing, PlotGrid, Subplot
+from sirv_cli.reporting.figures.lettering import EDGE, LINE, TITLE_LINE, measure, wrap_text
+from sirv_cli.reporting.figures.style import GREY, TITLE_POINTS
+from sirv_cli.tables.markup import TEXT_INCHES
 
 DPI = 160
-LINE, TITLE_LINE = (1.25 * points / 72 for points in (SMALL_POINTS, TITLE_POINTS))
-EDGE, GAP, TICK = 0.04, 0.16, 0.11  # around the figure; beside and under a plot; from an axis to its ticks' labels
+GAP, TICK = 0.08, 0.11  # under a line of plots; from an axis to its ticks' labels
 NAMES_SHARE = 0.38  # of the width, at which the names of rows wrap
 PAGE_HEIGHT = 8.0  # which leaves room for a caption
-TICK_SPACING = 0.55  # between the numbers along an x axis
-KEY_HANDLE = 0.4  # what an entry of the legend needs beside its label
+_UNDER_A_PLOT = ("xlabel", "colour_bar", "legend")
 
 
-@dataclass(frozen=True)
-class Subplot:
-    """One pair of axes. One without marks shows only its `xlabel`, as the reason why it is empty."""
+class _Frame(NamedTuple):
+    """Where a plot lies. `top` is measured from the top of the figure."""
 
-    title: str
-    marks: Sequence[Mark]
-    xlabel: str = ""
-    ylabel: str = ""
-    rows: Sequence[str] = ()  # the names of the positions 0, 1, ... down the y axis
-    columns: Sequence[str] = ()  # and along the x axis
-    row_notes: Sequence[str] = ()  # to the right of the rows, where there is room
-    height: float = 1.1  # or with `rows`, the least
-    row_height: float = 0.17
-    shared_x: str = ""  # plots with the same word here have the same x axis
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """All that a figure shows, as plain data."""
-
-    plots: Sequence[Subplot]
-    legend: Sequence[Look] = field(default_factory=list)
-    across: Sequence[int] = (4, 3, 2, 1)  # how many plots may be side by side, the best first
-    least_width: float = 1.5  # of a plot with its ticks, but without the names of its rows
+    left: float
+    top: float
+    width: float
+    height: float
 
 
 def draw_figure(drawing: Drawing, notes: Sequence[str] = (), width: float = TEXT_INCHES) -> Canvas:
@@ -68,187 +48,196 @@ def draw_figure(drawing: Drawing, notes: Sequence[str] = (), width: float = TEXT
         return figure
     lines = {round(axes.get_position().y1, 6): axes.get_position().height for axes in figure.axes}
     scale = max(0.6, 1 - excess / figure.get_figheight() / sum(lines.values()))
-    plots = [
-        replace(plot, height=scale * plot.height, row_height=scale * plot.row_height, row_notes=())
-        for plot in drawing.plots
-    ]
-    return _arrange(replace(drawing, plots=plots), notes, width)
+
+    def lower(plot: Subplot) -> Subplot:
+        return replace(plot, height=scale * plot.height, row_height=scale * plot.row_height)
+
+    return _arrange([replace(grid, plots=list(map(lower, grid.plots))) for grid in drawing], notes, width)
 
 
 def _arrange(drawing: Drawing, notes: Sequence[str], width: float) -> Canvas:
     figure = Canvas(figsize=(width, 1), dpi=DPI)
     FigureCanvasAgg(figure)
-    plots, across = drawing.plots, _plots_across(drawing, width)
-    plots = [_without_repeated_columns(plot, plots[at + across :: across]) for at, plot in enumerate(plots)]
-    lines = [plots[start : start + across] for start in range(0, len(plots), across)]
-    grid = [[_draw_plot(figure, plot, line[:at]) for at, plot in enumerate(line)] for line in lines]
-    first_with: dict[str, Axes] = {}
-    for plot, axes in zip(plots, figure.axes, strict=True):
-        if plot.shared_x and (first := first_with.setdefault(plot.shared_x, axes)) is not axes:
-            axes.sharex(first)
-            axes.autoscale(axis="x")
-    lefts = [max(_left_margin(line[at]) for line in grid if at < len(line)) for at in range(across)]
-    plot_width = (width - EDGE - sum(lefts)) / across - GAP
-    noted = max(
-        (_inches(part) + EDGE for plot in plots for note in plot.row_notes for part in note.split("\n")), default=0
-    )
-    noted = noted if plot_width - noted >= drawing.least_width else 0
-    plot_width -= noted
-
-    top = _write_notes(figure, drawing, notes)
-    boxes = []  # left, top and height
-    for line, line_axes in zip(lines, grid, strict=True):
-        margins = [
-            _label(axes, plot, plot_width, left, noted)
-            for axes, plot, left in zip(line_axes, line, lefts, strict=False)
-        ]
-        top += max(above for above, _ in margins)
-        height = max(axes.get_position().height for axes in line_axes)
-        boxes += [
-            (EDGE + sum(lefts[: at + 1]) + at * (plot_width + noted + GAP), top, height) for at in range(len(line))
-        ]
-        top += height + max(below for _, below in margins) + GAP / 2
-    total = top + _add_legend(figure, drawing.legend)
-    figure.set_size_inches(width, total)
-    for axes, (left, top, height) in zip(figure.axes, boxes, strict=True):
-        axes.set_position((left / width, 1 - (top + height) / total, plot_width / width, height / total))
+    top, frames = EDGE + _write_notes(figure, drawing, notes), list[_Frame]()
+    for grid in drawing:
+        top += lettering.add_text(figure, grid.heading, EDGE, top, width - 2 * EDGE, TITLE_POINTS)
+        top = _draw_grid(figure, grid, top + EDGE * bool(grid.heading), frames)
+        if grid.legend:
+            top += lettering.add_legend(figure, grid.legend, width / 2, top, width - 2 * EDGE) + GAP
+    figure.set_size_inches(width, top)
+    for axes, frame in zip(figure.axes, frames, strict=True):
+        axes.set_position(
+            (frame.left / width, 1 - (frame.top + frame.height) / top, frame.width / width, frame.height / top)
+        )
     return figure
 
 
-def _without_repeated_columns(plot: Subplot, beneath: Sequence[Subplot]) -> Subplot:
-    """Return a plot without the names of its columns, if the one under it has the same."""
-    is_repeated = (
-        plot.columns
-        and not plot.rows
-        and beneath
-        and (beneath[0].columns, beneath[0].xlabel) == (plot.columns, plot.xlabel)
-    )
-    return replace(plot, columns=[""] * len(plot.columns), xlabel="") if is_repeated else plot
+def _write_notes(figure: Canvas, drawing: Drawing, notes: Sequence[str]) -> float:
+    """Write notes at the top, with one for the dagger if any name has it. Return the height that they take."""
+    plots = [plot for grid in drawing for plot in grid.plots]
+    texts = [text for plot in plots for text in (plot.title, plot.xlabel, *plot.rows, *plot.columns)]
+    legends = [grid.legend for grid in drawing] + [plot.legend for plot in plots]
+    texts += [entry["label"] for legend in legends for entry in legend]
+    if any(DAGGER in text for text in texts):
+        notes = [*notes, DAGGER_NOTE]
+    room = figure.get_figwidth() - 2 * EDGE
+    height = lettering.add_text(figure, printable("  ".join(notes)), EDGE, EDGE, room, color="#7A2E00")
+    return height and height + EDGE
 
 
-@cache
-def _inches(text: str, points: float = SMALL_POINTS) -> float:
-    """Return the width of a line of text, with a little to spare for the hinting of a PNG."""
-    return 1.04 * text_to_path.get_text_width_height_descent(text, FontProperties(size=points), False)[0] / 72
+def _draw_grid(figure: Canvas, grid: PlotGrid, top: float, frames: list[_Frame]) -> float:
+    """Draw a grid's plots from `top` down, and add their frames to the list. Return where they end."""
+    lines = _drop_repeats(_split_into_lines(grid, figure.get_figwidth()))
+    drawn = [[_draw_plot(figure, plot, line[:at]) for at, plot in enumerate(line)] for line in lines]
+    _share_axes([plot for line in lines for plot in line], [axes for line in drawn for axes in line])
+    weights = [plot.weight for plot in lines[0]]
+    margins = [max(_left_margin(line[at]) for line in drawn if at < len(line)) for at in range(len(weights))]
+    room = figure.get_figwidth() - EDGE - sum(margins) - grid.gap * len(weights)
+    noted = max((measure(note) + 2 * EDGE for plot in grid.plots for note in plot.row_notes), default=0)
+    noted = noted if room / len(weights) - noted >= grid.least_width else 0
+    widths = [(room - noted * len(weights)) * weight / sum(weights) for weight in weights]
+    lefts = [EDGE + sum(margins[: at + 1]) + sum(widths[:at]) + at * (noted + grid.gap) for at in range(len(weights))]
+    between = (grid.gap + noted - EDGE) / 2
+    reaches = [(margin + between * bool(at), between + EDGE / 2) for at, margin in enumerate(margins)]
+
+    for line, line_axes in zip(lines, drawn, strict=True):
+        places = list(zip(line_axes, line, widths, reaches, strict=False))
+        top += max(_write_title(axes, plot, width + noted + grid.gap - EDGE) for axes, plot, width, _ in places)
+        height = max(axes.get_position().height for axes in line_axes)
+        placed = [_Frame(left, top, width, height) for left, width, _ in zip(lefts, widths, line, strict=False)]
+        ticks = max(_write_ticks(*place, has_notes=noted > 0) for place in places)
+        top = _write_under(figure, line, placed, top + height + ticks, grid.gap) + GAP
+        frames += placed
+    return top
 
 
-def _wrap(text: str, room: float, points: float = SMALL_POINTS) -> list[str]:
-    return [line for part in text.splitlines() for line in wrap(part, room, lambda piece: _inches(piece, points))]
-
-
-def _plots_across(drawing: Drawing, width: float) -> int:
-    """Return how many plots go side by side. Lines are as even as they can be."""
-    plots = drawing.plots
-    names = [min(max(map(_inches, plot.rows), default=0), NAMES_SHARE * width) for plot in plots]
+def _split_into_lines(grid: PlotGrid, width: float) -> list[Sequence[Subplot]]:
+    """Return the plots in lines that are as full, and then as even, as the width allows."""
+    plots = grid.plots
+    names = [min(max(map(measure, plot.rows), default=0), NAMES_SHARE * width) for plot in plots]
 
     def fits(across: int) -> bool:
         shown = [0 if at % across and plots[at].rows == plots[at - 1].rows else names[at] for at in range(len(plots))]
-        return sum(max(shown[at::across], default=0) + drawing.least_width for at in range(across)) <= width
+        return sum(max(shown[at::across], default=0) + grid.least_width for at in range(across)) <= width
 
-    most = next(filter(fits, drawing.across), 1)
+    if grid.transposes and not fits(across := grid.across[0]):
+        turned = [
+            replace(plot, title=plot.ylabel, ylabel=plot.title) for at in range(across) for plot in plots[at::across]
+        ]
+        return _split_into_lines(replace(grid, plots=turned, across=(len(plots) // across, 1), transposes=False), width)
+    most = next(filter(fits, grid.across), 1)
     even = math.ceil(len(plots) / math.ceil(len(plots) / most))
-    return even if even in drawing.across and fits(even) else min(most, len(plots))
+    across = even if even in grid.across and fits(even) else min(most, len(plots))
+    return [plots[start : start + across] for start in range(0, len(plots), across)]
+
+
+def _drop_repeats(lines: Sequence[Sequence[Subplot]]) -> list[list[Subplot]]:
+    """Return the plots without the text that the one above, beneath or to the left has too."""
+    kept = [list(line) for line in lines]
+    for row, line in enumerate(lines):
+        for at, plot in enumerate(line):
+            changes: dict[str, object] = {}
+            if row and lines[row - 1][at].title == plot.title:
+                changes["title"] = ""
+            if at and line[at - 1].ylabel == plot.ylabel:
+                changes["ylabel"] = ""
+            if (
+                plot.marks
+                and row + 1 < len(lines)
+                and at < len(lines[row + 1])
+                and (beneath := lines[row + 1][at]).marks
+            ):
+                changes |= {key: None for key in _UNDER_A_PLOT if getattr(beneath, key) == getattr(plot, key)}
+                if "xlabel" in changes and beneath.columns == plot.columns and beneath.rows == plot.rows:
+                    changes["columns"] = [""] * len(plot.columns)
+            kept[row][at] = replace(plot, **changes)  # type: ignore[arg-type]
+    return kept
 
 
 def _draw_plot(figure: Canvas, plot: Subplot, to_its_left: Sequence[Subplot]) -> Axes:
     """Add a plot at its final height. The figure is one inch tall for now, so its fractions are inches."""
-    names = [_wrap(name, NAMES_SHARE * figure.get_figwidth()) for name in plot.rows]
+    names = [wrap_text(name, NAMES_SHARE * figure.get_figwidth()) for name in plot.rows]
     row_height = max([plot.row_height, *(LINE * len(name) for name in names)])
     axes = figure.add_axes((0, 0, 1, max(plot.height, row_height * len(names))))
     axes.locator_params(axis="y", nbins=4)
     for mark in plot.marks:
         mark(axes)
+    neighbour = to_its_left[-1] if to_its_left and to_its_left[-1].marks else None
     if not plot.marks:
         axes.set_axis_off()
     elif plot.rows:
-        is_named = not (to_its_left and to_its_left[-1].marks and to_its_left[-1].rows == plot.rows)
+        is_named = not (neighbour and neighbour.rows == plot.rows)
         axes.set_yticks(range(len(names) * is_named), ["\n".join(name) for name in names] * is_named)
         axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.set_ylabel("\n".join(_wrap(plot.ylabel, axes.get_position().height + LINE)))
+    elif plot.shared_y and neighbour and neighbour.shared_y == plot.shared_y:
+        axes.tick_params(labelleft=False)
+    axes.set_ylabel("\n".join(wrap_text(plot.ylabel, axes.get_position().height + LINE)))
     return axes
+
+
+def _share_axes(plots: Sequence[Subplot], drawn: Sequence[Axes]) -> None:
+    for which in ("x", "y"):
+        first_with: dict[str, Axes] = {}
+        for plot, axes in zip(plots, drawn, strict=True):
+            if (word := getattr(plot, f"shared_{which}")) and (first := first_with.setdefault(word, axes)) is not axes:
+                getattr(axes, f"share{which}")(first)
+                axes.autoscale_view()
 
 
 def _left_margin(axes: Axes) -> float:
     """Return the room that the y axis needs, and put its label there, so that no draw has to measure it again."""
     if not axes.axison:
         return 0
-    labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
-    ticks = max((TICK + _inches(part) for label in labels for part in label.splitlines()), default=GAP / 2)
-    _pin_label(axes, "y", ticks + EDGE / 2)
+    values = list(axes.get_yticks()) if axes.yaxis.get_tick_params()["labelleft"] else []
+    labels = axes.yaxis.get_major_formatter().format_ticks(values)
+    ticks = max((TICK + measure(part) for label in labels for part in label.splitlines()), default=0)
+    outside = axes.transAxes + ScaledTranslation(-ticks - EDGE / 2, 0, axes.figure.dpi_scale_trans)
+    axes.yaxis.set_label_coords(0, 0.5, outside)
     return ticks + bool(axes.get_ylabel()) * (EDGE + LINE * len(axes.get_ylabel().splitlines()))
 
 
-def _pin_label(axes: Axes, which: Literal["x", "y"], distance: float) -> None:
-    across, up = (0.0, -distance) if which == "x" else (-distance, 0.0)
-    outside = axes.transAxes + ScaledTranslation(across, up, axes.figure.dpi_scale_trans)
-    if which == "x":
-        axes.xaxis.set_label_coords(0.5, 0, outside)
-    else:
-        axes.yaxis.set_label_coords(0, 0.5, outside)
-
-
-def _label(axes: Axes, plot: Subplot, width: float, left: float, noted: float) -> tuple[float, float]:
-    """Write the text that depends on a plot's width. Return the room that it needs above the plot, and below."""
-    title = _wrap(plot.title, width + noted + GAP - EDGE, TITLE_POINTS)
+def _write_title(axes: Axes, plot: Subplot, room: float) -> float:
+    title = wrap_text(plot.title, room, TITLE_POINTS)
     axes.set_title("\n".join(title))
-    above, xlabel = TITLE_LINE * len(title) + EDGE, _wrap(plot.xlabel, width + GAP)
+    return TITLE_LINE * len(title) + EDGE
+
+
+def _write_ticks(axes: Axes, plot: Subplot, width: float, reach: tuple[float, float], has_notes: bool) -> float:
+    """Write the rest of the text that depends on a plot's width, and return the room that it needs under the plot.
+
+    `reach` is how far the labels of ticks may pass the plot's left and right ends.
+    """
     if not plot.marks:
-        axes.text(0.5, 0.5, "\n".join(xlabel), ha="center", va="center", color=GREY, transform=axes.transAxes)
-        return above, 0
-    for row, note in enumerate(plot.row_notes if noted else ()):
-        axes.text(1 + EDGE / width, row, note, transform=axes.get_yaxis_transform(), va="center", linespacing=1)
-    ticks = TICK + (_name_columns(axes, plot.columns, width, left) if plot.columns else LINE)
-    if not plot.columns and axes.get_xscale() == "linear":
-        axes.locator_params(axis="x", nbins=max(2, int(width / TICK_SPACING)), min_n_ticks=2, steps=[1, 2, 5, 10])
-    axes.set_xlabel("\n".join(xlabel))
-    _pin_label(axes, "x", ticks)
-    return above, ticks + LINE * len(xlabel)
-
-
-def _name_columns(axes: Axes, names: Sequence[str], width: float, left: float) -> float:
-    """Write names along the x axis: level, slanted or upright, and only some if they are many. Return their height."""
-    step = math.ceil(1.8 * LINE * len(names) / width)
-    shown, room = names[::step], step * width / len(names)
-    longest = max(map(_inches, shown))
-    axes.set_xlim(-0.5, len(names) - 0.5)
-    if longest + EDGE <= room:
-        axes.set_xticks(range(0, len(names), step), shown)
-        return LINE * any(shown)
-    wrapped = [_wrap(name, room - EDGE) for name in shown]
-    if all(len(lines) == 1 or (len(lines) == 2 and lines[0].endswith(("-", "_"))) for lines in wrapped):
-        axes.set_xticks(range(0, len(names), step), ["\n".join(lines) for lines in wrapped])
-        return 2 * LINE
-    slant = math.radians(35)
-    if all(_inches(name) * math.cos(slant) <= left + (at + 0.5 / step) * room for at, name in enumerate(shown)):
-        axes.set_xticks(range(0, len(names), step), shown, rotation=35, ha="right", rotation_mode="anchor")
-        return longest * math.sin(slant) + LINE
-    axes.set_xticks(range(0, len(names), step), shown, rotation=90)
-    return longest + EDGE
-
-
-def _write_notes(figure: Canvas, drawing: Drawing, notes: Sequence[str]) -> float:
-    """Write notes at the top, with one for the dagger if any name has it. Return the height that they take."""
-    texts = [text for plot in drawing.plots for text in (plot.title, plot.xlabel, *plot.rows, *plot.columns)]
-    if any(DAGGER in text for text in (*texts, *(entry["label"] for entry in drawing.legend))):
-        notes = [*notes, DAGGER_NOTE]
-    if not (lines := _wrap(printable("  ".join(notes)), figure.get_figwidth() - 2 * EDGE)):
-        return EDGE
-    figure.text(EDGE / figure.get_figwidth(), 1, "\n".join(lines), va="top", color="#7A2E00")
-    return LINE * len(lines) + 2 * EDGE
-
-
-def _add_legend(figure: Canvas, entries: Sequence[Look]) -> float:
-    """Add a legend under all the plots, and return its height."""
-    if not entries:
+        reason = "\n".join(wrap_text(plot.xlabel, width))
+        axes.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, transform=axes.transAxes)
         return 0
-    widths = [KEY_HANDLE + _inches(entry["label"]) for entry in entries]
-    rows = 1  # matplotlib fills one column after another
-    while rows < len(entries) and len(entries[::rows]) * max(widths) > figure.get_figwidth():
-        if rows == 1 and sum(widths) <= figure.get_figwidth():
-            break
-        rows += 1
-    spacing = {"handlelength": 1.8, "handletextpad": 0.5, "columnspacing": 1.4, "labelspacing": 0.3, "borderpad": 0.1}
-    handles = [Line2D([], [], **entry) for entry in entries]
-    labels = [entry["label"] for entry in entries]  # given apart, or matplotlib would drop one that begins with _
-    figure.legend(handles, labels, loc="lower center", ncols=len(entries[::rows]), borderaxespad=0.2, **spacing)
-    return 1.15 * LINE * rows + EDGE
+    widest = max(map(measure, plot.row_notes), default=0)
+    for row, note in enumerate(plot.row_notes if has_notes else ()):
+        axes.text(1 + (EDGE + widest) / width, row, note, transform=axes.get_yaxis_transform(), ha="right", va="center")
+    axes.xaxis.set_label_coords(0.5, 0)  # it has no label of its own, which each draw would otherwise try to place
+    if plot.columns:
+        return TICK * any(plot.columns) + lettering.name_columns(axes, plot.columns, width, reach[0])
+    if axes.get_xscale() == "linear":
+        lettering.space_ticks(axes, width, reach)
+    return TICK + LINE
+
+
+def _write_under(figure: Canvas, line: Sequence[Subplot], frames: Sequence[_Frame], top: float, gap: float) -> float:
+    """Write the x labels and keys of a line, each once under the neighbours that have it. Return where they end."""
+    tops = [top] * len(line)
+    for key in _UNDER_A_PLOT:
+        for value, group in groupby(range(len(line)), lambda at: line[at].marks and getattr(line[at], key)):  # noqa: B023
+            places = list(group)
+            if not value:
+                continue
+            left, right = frames[places[0]].left - gap / 2, frames[places[-1]].left + frames[places[-1]].width + gap / 2
+            if len(places) == len(line) and key != "xlabel":
+                left = EDGE
+            middle, start, room = (left + right) / 2, max(tops[at] for at in places), right - left - EDGE
+            if key == "xlabel":
+                end = start + lettering.add_text(figure, value, middle, start, room, ha="center")
+            else:
+                add = lettering.add_legend if key == "legend" else lettering.add_colour_bar
+                end = start + 1.5 * EDGE + add(figure, value, middle, start + 1.5 * EDGE, room)
+            tops[places[0] : places[-1] + 1] = [end] * len(places)
+    return max(tops)

@@ -4,26 +4,30 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sirv_cli.inference.bootstrap import resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, add_daggers, condition, short, slug, with_interval
+from sirv_cli.reporting.content import Figure, add_daggers, condition, short, slug
+from sirv_cli.reporting.digits import format_column
 from sirv_cli.reporting.figures import marks
-from sirv_cli.reporting.figures.layout import Drawing, Subplot
-from sirv_cli.reporting.figures.style import INK, colour, look, name, shade_key, text
+from sirv_cli.reporting.figures.drawing import ColourBar, PlotGrid, Subplot
+from sirv_cli.reporting.figures.style import FAINT, INK, SYMBOLS, colour, in_words, look, name, text
 from sirv_cli.reporting.panel import Panel, Rows
 
 MAX_FACETS, MAX_MATRICES = 6, 20
+MOST_NUMBERED_COLUMNS = 5  # more tiles in a row have no room for their numbers in a narrow figure
 STRIPS = (
     "Each dot is a base game. Diamonds are means, ticks medians, thick bars quartiles and thin bars the 10th to 90th "
     "percentiles."
 )
-RETURN_KEY = shade_key({"0% return": 0, "50%": 0.5, "100%": 1})
+BETTER = "(positive is better)".replace(" ", "\N{NO-BREAK SPACE}")
+PERCENTAGES = {"0%": 0.0, "50%": 0.5, "100%": 1.0}
 _SWEPT = ("ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB")
 
 
 def add_label(groups: Iterable[tuple[Mapping[str, Any], Rows]]) -> list[tuple[str, Rows]]:
-    return [(text(condition(key)), rows) for key, rows in groups]
+    return [(text(in_words(condition(key))), rows) for key, rows in groups]
 
 
 def facets(panel: Panel) -> list[tuple[str, Rows]]:
@@ -44,45 +48,84 @@ def returns_figure(panel: Panel) -> Figure:
     if len(groups) > MAX_MATRICES:
         groups = add_label(rows.split(*rows.varying("noise")))
     regimes, sizes = rows.levels("logging"), rows.levels("n")
-    plots = []
+    is_numbered, plots, most_runs, widest = len(sizes) <= MOST_NUMBERED_COLUMNS, [], 0, 0
     for title, group in groups:
-        returned = [[group.where(logging=regime, n=n)["returned"] for n in sizes] for regime in regimes]
-        shares = np.array([[runs.mean() if len(runs) else np.nan for runs in row] for row in returned])
-        most_runs = max(len(runs) for row in returned for runs in row)
+        tiles = np.searchsorted(sizes, group["n"]) + len(sizes) * pd.Index(regimes).get_indexer(group["logging"])
+        runs, returns = (
+            np.bincount(tiles, weights, len(regimes) * len(sizes)).reshape(len(regimes), -1)
+            for weights in (None, group["returned"])
+        )
+        most_runs, widest = max(most_runs, runs.max()), max(widest, len(f"{runs.max():,}"))
+        labels = [[f"{count:,.0f}" for count in row] for row in returns] if is_numbered else ()
         plots.append(
             Subplot(
-                f"{title}\n{most_runs:,} runs a tile",
-                [marks.tiles(shares, [[f"{runs.sum():,}" for runs in row] for row in returned])],
-                f"Returns of {name(panel.lead)}, by n",
+                title,
+                [marks.tiles(returns / np.where(runs > 0, runs, np.nan), labels)],
+                "Logged rows, n",
                 rows=list(map(text, regimes)),
                 columns=list(map(short, sizes)),
+                colour_bar=ColourBar(f"Runs on which {name(panel.lead)} returns", PERCENTAGES),
                 height=0,
-                row_height=0.22,
+                row_height=0.21,
             )
         )
+    caption = f"Runs on which {panel.lead} returned, by logging regime and sample size, out of at most {most_runs:,} in a tile."
+    full_lines = [across for across in range(5, 0, -1) if len(plots) % across == 0 or len(plots) > MAX_FACETS]
+    least_width = 0.15 + 0.064 * max(widest, 5) * max(3, min(len(sizes), MOST_NUMBERED_COLUMNS))
+    grid = PlotGrid(plots, across=full_lines, least_width=least_width, gap=0.08)
+    return Figure("returns", f"{panel.lead}: selective return", caption, [grid])
+
+
+def main_figure(panel: Panel) -> Figure:
+    """Return the effects of `sections.outcomes.main_table`, and those on welfare."""
+    rows, selectors, plots = panel.supported, panel.alternatives, []
+    for outcome, title in m.OUTCOMES.items():
+        effects = [m.effect(rows.of(selector), outcome) for selector in selectors]
+        resample_together(effects)
+        drawn = [marks.zero("x"), *marks.rules(len(selectors))]
+        for place, (selector, effect) in enumerate(zip(selectors, effects, strict=True)):
+            drawn.append(marks.call("hlines", place, effect.low, effect.high, colour(selector), lw=1.4))
+            drawn.append(marks.line([effect.value], [place], {"color": colour(selector), "marker": "o"}))
+        plots.append(Subplot(title, drawn, _effect_label(panel), rows=list(map(name, selectors)), height=0.4))
     caption = (
-        f"Runs on which {panel.lead} returned, by logging regime and sample size. "
-        "The shade is the share of the condition's runs."
+        f"{panel.baseline}'s mean regret minus each selector's, over all supported rows, with 95% game-bootstrap "
+        f"confidence intervals.{panel.fallback_note}"
     )
-    drawing = Drawing(plots, RETURN_KEY, least_width=max(1.1, 0.2 + 0.42 * len(sizes)))
-    return Figure("returns", f"{panel.lead}: selective return", caption, drawing)
+    grid = PlotGrid(plots, across=(2, 1), least_width=1)
+    return Figure("main", f"Effects against {panel.baseline}", caption, [grid], rows.games.count)
+
+
+def _effect_label(panel: Panel) -> str:
+    return f"Effect against {name(panel.baseline)} {BETTER}"
 
 
 def effects_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
-    groups, reference, selectors = facets(panel), _find_well_specified(panel, others), panel.alternatives
+    """Return the paper's Figure 2; or its Figure 3, which has a column for each condition, if a true order is withheld."""
+    groups, reference = facets(panel), _find_well_specified(panel, others)
     caption = (
-        f"{panel.baseline}'s regret minus each selector's, under ID fallback; positive favours the selector. {STRIPS} "
-        "Any numbers are means with 95% intervals."
+        f"{panel.baseline}'s regret minus each selector's, in each game.{panel.fallback_note} {STRIPS} "
+        "Any numbers are the means."
     )
-    if reference is not None:
-        groups = [("well specified", reference), *((f"misspecified: {title}", rows) for title, rows in groups)]
-        caption += f" The first row is the same family in the study {reference.panel.name}, with every rank."
-    xlabels = {
-        outcome: f"{quantity} effect\nagainst {name(panel.baseline)}" for outcome, quantity in m.OUTCOMES.items()
-    }
-    plots = [_strips(title, rows, selectors, *pair) for title, rows in groups for pair in xlabels.items()]
-    drawing = Drawing(plots, across=(2, 1), least_width=0.95)
-    return Figure("effects", "Strategic effects", caption, drawing, min(rows.games.count for _, rows in groups))
+    if reference is None:
+        plots = [
+            _strips(title, label, rows, panel.alternatives, outcome, _effect_label(panel))
+            for label, rows in groups
+            for outcome, title in m.OUTCOMES.items()
+        ]
+        return Figure("effects", "Strategic effects", caption, [PlotGrid(plots, across=(2, 1), least_width=0.95)])
+    families = "; ".join(map(in_words, reference.levels("family")))
+    caption += (
+        f" Well specified is the study {reference.panel.name}, with every rank, pooled over its families ({families})."
+    )
+    by_noise = panel.supported.split("noise")
+    groups = [("Well specified", reference), *((f"Misspecified, {text(key['noise'])}", rows) for key, rows in by_noise)]
+    plots = [
+        _strips(label, title, rows, panel.alternatives, outcome, _effect_label(panel))
+        for outcome, title in m.OUTCOMES.items()
+        for label, rows in groups
+    ]
+    grid = PlotGrid(plots, across=(len(groups),), least_width=1.1, transposes=True, gap=0.14)
+    return Figure("effects", "Strategic effects", caption, [grid])
 
 
 def metric_figures(panel: Panel) -> Iterator[Figure]:
@@ -90,26 +133,23 @@ def metric_figures(panel: Panel) -> Iterator[Figure]:
     groups = facets(panel)
     for label, column in panel.metrics.items() if panel.baseline in panel.selectors else ():
         xlabel = text(add_daggers(m.metric_titles(label, panel.baseline)[1]), 80)
-        drawing = Drawing(
-            [_strips(title, rows, panel.alternatives, column, xlabel) for title, rows in groups], [], (2, 1), 0.95
-        )
-        caption = f"{panel.baseline}'s {label} minus each selector's, under ID fallback. {STRIPS}"
-        games = min(rows.games.count for _, rows in groups)
-        yield Figure(f"effects-on-{slug(label)}", f"Paired differences in {label}", caption, drawing, games)
+        plots = [_strips(title, "", rows, panel.alternatives, column, xlabel) for title, rows in groups]
+        caption = f"{panel.baseline}'s {label} minus each selector's.{panel.fallback_note} {STRIPS}"
+        grid = PlotGrid(plots, across=(2, 1), least_width=0.95)
+        yield Figure(f"effects-on-{slug(label)}", f"Paired differences in {label}", caption, [grid])
 
 
-def _strips(title: str, rows: Rows, selectors: Sequence[str], outcome: str, xlabel: str) -> Subplot:
+def _strips(title: str, ylabel: str, rows: Rows, selectors: Sequence[str], outcome: str, xlabel: str) -> Subplot:
     values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
-    means = [m.effect(rows.of(selector), outcome) for selector in selectors]
-    resample_together(means)
     return Subplot(
         title,
         [marks.zero("x"), marks.strips(values, list(map(colour, selectors)))],
         xlabel,
+        ylabel,
         rows=list(map(name, selectors)),
-        row_notes=[with_interval(mean, 4).text.replace(" ", "\n", 1) for mean in means],
-        height=0.4,
-        row_height=0.24,
+        row_notes=format_column([m.effect(rows.of(selector), outcome).value for selector in selectors], 5),
+        height=0.8,
+        row_height=0.2,
         shared_x=outcome,
     )
 
@@ -141,44 +181,48 @@ def accuracy_figures(panel: Panel) -> list[Figure]:
         "percentiles. This measures the recovery of risk order, not strategic value."
     )
     by_tau = (
-        "Equal-game means, with bands over the games' 10th to 90th percentiles. "
+        "Equal-game means. Any bands span the games' 10th to 90th percentiles. "
         "Accuracy is not monotone, because the oracle's rank changes with tau too."
     )
-    key = shade_key({"Accuracy 0": 0, "0.5": 0.5, "1": 1}, "cividis")
     return [
-        Figure("accuracy", "Oracle accuracy by game", by_game, Drawing(list(_by_game(panel)), key, (2, 1), 0.95)),
-        Figure("tau", "Oracle accuracy across tau", by_tau, _by_tau(panel)),
+        Figure(
+            "accuracy", "Oracle accuracy by game", by_game, [PlotGrid(list(_by_game(panel)), (), (2,), 0, gap=0.16)]
+        ),
+        Figure("tau", "Oracle accuracy across tau", by_tau, [_by_tau(panel)]),
     ]
 
 
 def _by_game(panel: Panel) -> Iterator[Subplot]:
     names, colours = list(map(name, panel.selectors)), list(map(colour, panel.selectors))
+    bar = ColourBar("Accuracy in one game", PERCENTAGES, "cividis")
     for title, rows in facets(panel):
         accuracy = np.array([m.game_accuracy(rows.of(selector)) for selector in panel.selectors])
         ordered = accuracy[:, np.argsort(accuracy.mean(axis=0), kind="stable")]
-        rules = marks.call("hlines", np.arange(len(names) - 1) + 0.5, -0.5, ordered.shape[1] - 0.5, "white", lw=1.5)
-        whole_ticks = marks.call("locator_params", axis="x", integer=True)
+        rules = marks.call("hlines", np.arange(len(names) - 1) + 0.5, 0, 100, "white", lw=1.5)
+        heat = [marks.tiles(ordered, colormap="cividis", extent=(0, 100, len(names) - 0.5, -0.5)), rules]
         yield Subplot(
-            title, [marks.tiles(ordered, colormap="cividis"), rules, whole_ticks], "Games", rows=names, height=0.4
+            title, heat, "Games by mean accuracy (percentile)", rows=names, colour_bar=bar, height=0.4, weight=2
         )
-        spread = [marks.strips(list(accuracy), colours, points=False), marks.call("set_xlim", -0.04, 1.04)]
-        yield Subplot("", spread, "Accuracy", rows=names, height=0.4)
+        spread = [marks.strips(list(100 * accuracy), colours, points=False), marks.call("set_xlim", -4, 104)]
+        yield Subplot("", [*spread, *marks.rules(len(names))], "Accuracy (%)", rows=names, colour_bar=bar, height=0.4)
 
 
-def _by_tau(panel: Panel) -> Drawing:
+def _by_tau(panel: Panel) -> PlotGrid:
     selectors = [
         selector for selector in panel.selectors if selector in _SWEPT or selector not in panel.paper_selectors
     ] or panel.selectors
-    studied = {"color": INK, "ls": "--", "lw": 0.7, "label": "The study's tau"}
+    tau = panel.setting["tau"]
+    studied = {"color": INK, "ls": "--", "lw": 0.7, "label": f"The study's {SYMBOLS['tau']}, {tau:g}"}
     plots = []
     for title, rows in facets(panel):
-        drawn = [marks.call("axvline", panel.setting["tau"], **studied), marks.format_percent_axis]
+        drawn = [marks.call("axvline", tau, **studied), marks.call("grid", axis="y", color=FAINT)]
         for selector in selectors:
-            accuracy = np.array([m.game_accuracy(rows.of(selector), tau) for tau in panel.taus])
+            accuracy = 100 * np.array([m.game_accuracy(rows.of(selector), tau) for tau in panel.taus])
             accuracy = accuracy[:, ~np.isnan(accuracy[0])]
             if accuracy.size:
                 low, high = np.percentile(accuracy, [10, 90], axis=1)
                 drawn.append(marks.line(panel.taus, accuracy.mean(axis=1), look(selector)))
-                drawn.append(marks.band(panel.taus, low, high, colour(selector), 0.6 / max(len(selectors), 4)))
-        plots.append(Subplot(title, drawn, "tau", "Accuracy", height=1.4))
-    return Drawing(plots, [*map(look, selectors), studied], across=(3, 2, 1), least_width=1.6)
+                drawn += [marks.band(panel.taus, low, high, colour(selector), 0.12)] * (len(selectors) <= len(_SWEPT))
+        xlabel = f"Tolerance, {SYMBOLS['tau']}"
+        plots.append(Subplot(title, drawn, xlabel, "Oracle accuracy (%)", height=1.5, shared_y="accuracy"))
+    return PlotGrid(plots, [*map(look, selectors), studied], across=(3, 1) if len(plots) == 3 else (3, 2, 1))

@@ -1,8 +1,10 @@
 """The look that all figures share: matplotlib's settings, the colours of selectors, and the entries of legends."""
 
 import os
+import re
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -21,7 +23,8 @@ Look = dict[str, Any]  # the keywords of a matplotlib line; with a `label`, it c
 
 SMALL_POINTS, TITLE_POINTS = 7, 8  # no text is smaller than the first
 INK, GREY, FAINT = "#222222", "#999999", "#EEEEEE"
-FONT, COMMON_LETTERS = "DejaVu Sans", "".join(map(chr, range(32, 127))) + "\u2212" + DAGGER
+SYMBOLS = {"alpha": "\u03b1", "delta": "\u03b4", "epsilon": "\u03b5", "tau": "\u03c4", "omega": "\u03c9"}
+FONT, COMMON_LETTERS = "DejaVu Sans", "".join([*map(chr, range(32, 127)), "\xa0\u2212", DAGGER, *SYMBOLS.values()])
 RC: dict[Any, Any] = {
     "font.size": SMALL_POINTS,
     "axes.titlesize": TITLE_POINTS,
@@ -53,6 +56,7 @@ _LOOKS = {
     "SIRV-Pooled": ("#117733", "D"),
     "SIRV-Gap": ("#882255", "*"),
 }
+_CONTRASTING = ("#004488", "#DDAA33", "#BB5566")  # Tol's "high-contrast" scheme
 MARKERS, _USER_MARKERS = "oDs^vP*X", "X<>hpd"
 # For the user's selectors: Tol's "vibrant" scheme, less its greens, and then matplotlib's.
 _USER_COLOURS = (
@@ -84,7 +88,8 @@ def _small_font() -> Path | None:
     Each PDF embeds a subset of its fonts, and cutting that from the whole font would be a third of its cost. The copy is
     made once, and kept with matplotlib's own cache.
     """
-    small = Path(matplotlib.get_cachedir(), f"sirv-font-{matplotlib.__version__}.ttf")
+    version = f"{matplotlib.__version__}-{zlib.crc32(COMMON_LETTERS.encode()):x}"
+    small = Path(matplotlib.get_cachedir(), f"sirv-font-{version}.ttf")
     if small.exists():
         return small
     from fontTools import subset, ttLib
@@ -128,7 +133,8 @@ def colour(selector: str) -> str:
 
 def condition_looks(labels: Sequence[str]) -> list[Look]:
     """Return a look for each of some conditions, in colours that are kept apart from the selectors' own."""
-    shades = matplotlib.colormaps["copper"](np.linspace(0.05, 0.85, len(labels)))
+    many = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(labels)))
+    shades = _CONTRASTING[: len(labels)] if len(labels) <= len(_CONTRASTING) else many
     return [
         {"color": to_hex(shade), "marker": MARKERS[at % len(MARKERS)], "label": text(label)}
         for at, (label, shade) in enumerate(zip(labels, shades, strict=True))
@@ -140,10 +146,10 @@ def shade(level: Any, colormap: str = "Blues") -> Any:
     return matplotlib.colormaps[colormap](0.05 + 0.87 * np.asarray(level, dtype=float))
 
 
-def shade_key(levels: Mapping[str, float], colormap: str = "Blues") -> list[Look]:
-    """Return the entries of a legend that say what the shades of a heat map mean."""
-    square = {"marker": "s", "ls": "", "ms": 7, "mec": GREY, "mew": 0.3}
-    return [square | {"color": to_hex(shade(level, colormap)), "label": label} for label, level in levels.items()]
+def in_words(label: str) -> str:
+    """Return a label with the paper's families spelt out, as in "order 3, h = 0.12"."""
+    pattern = r"(?<![\w-])order(\d+)(?:-h([\d.]+))?(?![\w.-])"
+    return re.sub(pattern, lambda found: f"order {found[1]}" + (f", h = {found[2]}" if found[2] else ""), label)
 
 
 def text(label: object, most: int = 48) -> str:

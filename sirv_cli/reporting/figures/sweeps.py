@@ -7,7 +7,7 @@ import numpy as np
 
 from sirv_cli.arrays import Floats
 from sirv_cli.reporting.figures import marks, style
-from sirv_cli.reporting.figures.layout import Drawing, Subplot
+from sirv_cli.reporting.figures.drawing import PlotGrid, Subplot
 
 DODGE = 0.4  # of the step between two values, over which the selectors are spread so that none hides another
 MOST_LINES = 10  # past so many selectors, each gets a row of its own in place of a line
@@ -19,7 +19,7 @@ Points = Mapping[str, Mapping[str, Floats]]  # by measure and series, each value
 
 def sweep_drawing(
     key: str, ticks: Sequence[str], points: Points, is_ordered: bool, limits: Mapping[str, float]
-) -> Drawing:
+) -> PlotGrid:
     """Return the plots of a sweep. Its values are evenly spaced, and joined by lines only if they have an order.
 
     `limits` has, for a measure of false bounds, the percentage that delta allows.
@@ -32,7 +32,7 @@ def sweep_drawing(
     if len(names) > MOST_LINES:
         return _as_rows(key, ticks, names, dict(zip(titles, points.values(), strict=False)))
     looks = {name: style.look(name) | ({} if is_ordered else {"ls": ""}) for name in names}
-    places = {name: np.arange(len(ticks)) + DODGE * ((at + 0.5) / len(names) - 0.5) for at, name in enumerate(names)}
+    places = {name: np.arange(len(ticks)) + marks.dodge(at, len(names), DODGE) for at, name in enumerate(names)}
     plots = []
     for title, (measure, lines) in zip(titles, points.items(), strict=False):
         if is_ordered and len(ticks) > MOST_MARKERS:
@@ -50,20 +50,29 @@ def sweep_drawing(
             drawn.append(marks.call("vlines", np.concatenate([places[name] for name in lines]), *ends.T[1:], colours))
         drawn += [marks.call("axhline", limits[measure], **_LIMIT)] if measure in limits else []
         drawn.append(marks.call("grid", axis="y", color=style.FAINT))
-        plots.append(Subplot(title, drawn, style.text(key), columns=[style.text(tick, 24) for tick in ticks], height=1))
-    return Drawing(plots, [*looks.values(), *(_LIMIT for measure in points if measure in limits)])
+        columns = [style.text(style.in_words(tick), 24) for tick in ticks]
+        plots.append(Subplot(title, drawn, _name_axis(key), columns=columns, height=1))
+    across = [count for count in (4, 3, 2) if len(plots) % count == 0] or [4, 3, 2]  # without a hole, if that can be
+    return PlotGrid(plots, [*looks.values(), *(_LIMIT for measure in points if measure in limits)], (*across, 2, 1))
 
 
-def _as_rows(key: str, ticks: Sequence[str], names: Sequence[str], points: Points) -> Drawing:
+def _name_axis(key: str) -> str:
+    return "Logged rows, n" if key == "n" else style.SYMBOLS.get(key) or style.text(key)
+
+
+def _as_rows(key: str, ticks: Sequence[str], names: Sequence[str], points: Points) -> PlotGrid:
     """Return the same for many selectors: each has a row, with a mark for each of the axis's values."""
-    looks = [look | {"ls": ""} for look in style.condition_looks([f"{key} {tick}" for tick in ticks])]
+    looks = [
+        look | {"ls": ""}
+        for look in style.condition_looks([f"{style.SYMBOLS.get(key, key)} = {style.in_words(tick)}" for tick in ticks])
+    ]
     shifts, plots = 0.7 * ((np.arange(len(ticks)) + 0.5) / len(ticks) - 0.5), []
     for title, lines in points.items():
         rows, drawn = np.array([names.index(name) for name in lines]), []
         for look, shift, ends in zip(looks, shifts, np.stack(list(lines.values()), axis=1), strict=True):
             drawn.append(marks.line(ends[:, 0], rows + shift, look))
             drawn.append(marks.call("hlines", rows + shift, *ends.T[1:], look["color"]))
-        drawn += [marks.call("axhline", row + 0.5, color=style.FAINT, zorder=0) for row in range(len(names) - 1)]
+        drawn += marks.rules(len(names))
         row_height = min(0.1 + 0.04 * len(ticks), 0.35)
         plots.append(Subplot(title, drawn, rows=list(map(style.name, names)), row_height=row_height))
-    return Drawing(plots, looks, least_width=0.95)
+    return PlotGrid(plots, looks, least_width=0.95)

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from sirv_cli.reporting.content import Chapter, Figure, Section, count
+from sirv_cli.errors import format_count
+from sirv_cli.reporting.content import Chapter, Figure, Section
+from sirv_cli.reporting.digits import count
 from sirv_cli.reporting.figures import marks
-from sirv_cli.reporting.figures.layout import Drawing, Subplot
+from sirv_cli.reporting.figures.drawing import PlotGrid, Subplot
 from sirv_cli.reporting.figures.style import INK
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.published import numbers
+from sirv_cli.reporting.published.claims import claims_table
 from sirv_cli.reporting.published.designs import comparable
 from sirv_cli.reporting.published.facts import DESIGN, DIGITS, MACHINE, OUTCOMES, SAMPLING, Fact
+from sirv_cli.reporting.published.tables import paper_tables
 from sirv_cli.tables.markup import Number, Row, Table
 
 # The columns of published.csv, and the attribute of a `Fact` that each holds. Scripts know the name's column as "figure".
@@ -40,6 +44,7 @@ RULES = (
 
 ByStudy = dict[str, list[Fact]]
 
+MOST_RATIO = 3
 _LOOKS = (("#117733", "o"), ("#88CCEE", "D"), ("#BBBBBB", "s"), ("#CC3311", "X"))  # for each of OUTCOMES
 
 
@@ -72,14 +77,12 @@ def verdict(by_study: ByStudy) -> Iterator[str]:
     if exact:
         results, constants = _tallies(by_study, exact)
         yield (
-            f"On the paper's own draws ({', '.join(exact)}), {results} published results match to the last printed "
-            f"digit, as do {constants} design constants."
+            f"On the paper's own draws ({', '.join(exact)}), the last printed digit matches in {results} and in {constants}."
         )
     if sampled:
         results, constants = _tallies(by_study, sampled)
         yield (
-            f"On draws of our own ({', '.join(sampled)}), {results} published results agree within sampling error, "
-            f"and {constants} design constants are equal."
+            f"On draws of our own ({', '.join(sampled)}), we are within sampling error of {results}, and equal {constants}."
         )
     if set(sampled) & set(_WITH_KNOWN_DRAWS):
         yield "Studies from the first release predate the paper's own draws; `sirv run --overwrite` gives those."
@@ -88,14 +91,17 @@ def verdict(by_study: ByStudy) -> Iterator[str]:
 def _tallies(by_study: ByStudy, names: Sequence[str]) -> tuple[str, str]:
     """Return how many results agree, and how many design constants."""
 
-    def agreeing(*rules: str) -> str:
+    def agreeing(noun: str, *rules: str) -> str:
         found = [fact.agrees for name in names for fact in by_study[name] if fact.rule in rules]
-        return f"all {len(found)}" if all(found) else f"{found.count(True)} of {len(found)}"
+        if not all(found):
+            return f"{found.count(True)} of {format_count(len(found), noun)}"
+        return f"the one {noun}" if len(found) == 1 else f"all {format_count(len(found), noun)}"
 
-    return agreeing(DIGITS, SAMPLING), agreeing(DESIGN)
+    return agreeing("published result", DIGITS, SAMPLING), agreeing("design constant", DESIGN)
 
 
-def chapter(by_study: ByStudy) -> Chapter:
+def chapter(by_study: ByStudy, panels: Sequence[Panel] = ()) -> Chapter:
+    """Return the comparison, given the facts and the panels that they come from."""
     title, text = "Comparison with the paper", []
     if skipped := [name for name in _STUDIES if name not in by_study]:
         text.append(f"Not compared, for want of a finished run with the paper's settings: {', '.join(skipped)}.")
@@ -115,8 +121,11 @@ def chapter(by_study: ByStudy) -> Chapter:
     ]
     words = {True: "yes", False: "no", None: "-"}
     listing = [_row(fact) | {"Agrees": words[fact.agrees], "Rule": fact.rule} for fact in everything]
+    by_name = {fact.name: fact for fact in everything}
     section = Section("").add(
         [
+            claims_table(by_name),
+            *paper_tables(by_name, comparable(panels)),
             _figure(by_study),
             Table("agreement", "Agreement by study", "", counts, csv_titles=_CSV_TITLES),
             Table("disagreements", "Disagreements", "", disagreements, csv_titles=_CSV_TITLES),
@@ -143,12 +152,13 @@ def _row(fact: Fact) -> Row:
 
 def _figure(by_study: Mapping[str, Sequence[Fact]]) -> Figure:
     caption = (
-        "(a) Every published number, by study and by how it compares. (b) The sizes of the same numbers, the paper's "
-        "against ours; zeros and upper limits are left out. Time and memory are not compared."
+        "(a) Every published number, by study and by how it compares. (b) Our value, rounded alike, over the paper's; one that is "
+        f"off by more than {MOST_RATIO} times is drawn at the edge. The paper's zeros and upper limits have no ratio. "
+        "Time and memory are not compared."
     )
     bars: list[marks.Mark] = []
-    cloud = [marks.log_axis(axis, [1e-4, 1e-1, 1e2, 1e5]) for axis in "xy"]
-    cloud.append(marks.call("axline", (1, 1), (10, 10), color=INK, lw=0.5, zorder=0))
+    cloud = [marks.call("axvline", 1, color=INK, lw=0.5, zorder=0), *marks.rules(len(by_study))]
+    cloud += [marks.log_axis("x", [0.5, 1, 2]), marks.call("set_xlim", 0.9 / MOST_RATIO, MOST_RATIO / 0.9)]
     legend, left = [], np.zeros(len(by_study))
     for outcome, (shade, marker) in zip(OUTCOMES, _LOOKS, strict=True):
         found = [[fact for fact in facts if fact.outcome == outcome] for facts in by_study.values()]
@@ -165,12 +175,15 @@ def _figure(by_study: Mapping[str, Sequence[Fact]]) -> Figure:
                 marks.call("text", left[row] + counts[row] / 2, row, counts[row], ha="center", va="center", color=ink)
             )
         left = left + counts
-        valued = [fact for facts in found for fact in facts if not fact.printed.startswith("<")]
-        sizes = np.abs([(fact.paper, fact.ours) for fact in valued]).reshape(-1, 2)
-        paper, ours = sizes[sizes.all(axis=1)].T
-        cloud.insert(0, marks.line(paper, ours, legend[-1], alpha=0.8))
+        for row, facts in enumerate(found):
+            valued = (fact for fact in facts if fact.paper and not fact.printed.startswith("<"))
+            ratios = [round(fact.ours, fact.decimals) / fact.paper for fact in valued]
+            heights = row + np.linspace(-0.3, 0.3, len(ratios) + 2)[1:-1]
+            cloud.insert(
+                0, marks.line(np.clip(ratios, 1 / MOST_RATIO, MOST_RATIO), heights, legend[-1], ms=3, zorder=3)
+            )
     plots = [
-        Subplot("(a) Published numbers", bars, "How many", rows=list(by_study), height=1.7),
-        Subplot("(b) Their values", cloud, "Paper", "This run", height=1.7),
+        Subplot("(a) Published numbers", bars, "How many", rows=list(by_study), row_height=0.28, height=0.6),
+        Subplot("(b) Their values", cloud, "Ours / the paper's", rows=list(by_study), row_height=0.28, height=0.6),
     ]
-    return Figure("replication", "This run against the paper", caption, Drawing(plots, legend, least_width=2))
+    return Figure("replication", "This run against the paper", caption, [PlotGrid(plots, legend, least_width=2)])

@@ -31,6 +31,10 @@ class Fact:
         return self.printed.strip("<%").replace(",", "")
 
     @property
+    def decimals(self) -> int:
+        return len(self._digits.partition(".")[2])
+
+    @property
     def _scale(self) -> int:
         return 100 if self.printed.endswith("%") else 1
 
@@ -47,10 +51,15 @@ class Fact:
         return self.estimate.se * self._scale
 
     @property
+    def side_by_side(self) -> tuple[str, str]:
+        """Our value and the paper's, as the paper prints it, but with a 0 before the point."""
+        below = "<" * self.printed.startswith("<")
+        return f"{self.ours:z,.{self.decimals}f}", f"{below}{self.paper:z,.{self.decimals}f}"
+
+    @property
     def rounding(self) -> float:
         """Half a unit in the last printed place. A whole number is a count, and exact."""
-        decimals = len(self._digits.partition(".")[2])
-        return 0.5 * 10.0**-decimals if decimals else 0.0
+        return 0.5 * 10.0**-self.decimals if self.decimals else 0.0
 
     @property
     def agrees(self) -> bool | None:

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sirv_cli.arrays import Bools, Floats
-from sirv_cli.errors import few
+from sirv_cli.arrays import Bools, Floats, Ints
+from sirv_cli.errors import few, format_count
 from sirv_cli.inference.violations import FALSE_ALARM, BinomialTest, ConditionTests, binomial_interval, holm_threshold
 from sirv_cli.method.propensities import KNOWN
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, number
+from sirv_cli.reporting.digits import count, number
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Row, Table
 
 AXES = ("family", "players", "logging", "noise", "n")  # of a condition, with the settings and the scope
+FEW_RUNS = 100  # independent ones
 MOST_SENTENCES = 6  # on each study's violations
 WORKED_OUT = (
     "sirv works that budget out from the selector's intervals, and it holds only if the score lies within them."
@@ -36,6 +37,8 @@ class BoundCount:
     runs: int  # that are supported; or all, if it states the bound in any other
     stated: int
     false: int
+    independent: int  # runs among those
+    is_testable: bool = True  # whether they are enough for any test to reject
     example: dict[str, Any] = field(default_factory=dict)  # the keys of a row in which it is false
     worst: list[BinomialTest] = field(default_factory=list)  # of the conditions, and then of each coarser grouping
     evidence: BinomialTest | None = None  # the first of those that is rejected, if it is violated
@@ -57,11 +60,12 @@ def count_bounds(panels: Sequence[Panel]) -> list[BoundCount]:
         ]
         found = list(_check(runs, delta))
         counts += [tally for tally, *_ in found]
-        keys = _keys(runs) if any(tally.false for tally, *_ in found) else None
-        if keys is None:
-            tests += len(found) * sum(map(len, runs))  # at most; none of them could be rejected
+        most_tests = len(found) * (len(AXES) + len(runs[0].panel.setting) + 3) * sum(map(len, runs))
+        if all(not tally.false and delta**tally.independent * most_tests <= FALSE_ALARM for tally, *_ in found):
+            tests += len(found) * sum(map(len, runs))  # none of them is rejected, so they need not be listed
             continue
-        conditions = ConditionTests(keys.drop(columns=["seed", "game", "repetition"]), _join(runs, "draw"))
+        keys = _keys(runs)
+        conditions = ConditionTests(keys.drop(columns=["seed", "game", "repetition"]), _number_logs(runs))
         tests += len(found) * len(conditions)
         for tally, is_false, among in (checked for checked in found if checked[0].false):
             of_bound, tally.worst = conditions.run(is_false, among, delta)
@@ -70,6 +74,7 @@ def count_bounds(panels: Sequence[Panel]) -> list[BoundCount]:
     threshold = holm_threshold(p_values, tests)
     for tally in counts:
         tally.evidence = next((test for test in tally.worst if test.p_value <= threshold), None)
+        tally.is_testable = bool(tally.evidence) or tally.delta**tally.independent * tests <= FALSE_ALARM
     return counts
 
 
@@ -77,16 +82,26 @@ def _join(runs: Sequence[Rows], column: str) -> Any:
     return np.concatenate([rows[column] for rows in runs])
 
 
+def _number_logs(runs: Sequence[Rows]) -> Ints:
+    """Return numbers that the runs share if their logs are dependent. Given a game, its repetitions are independent."""
+    repetitions = _join(runs, "repetition").astype(np.int64)
+    return _join(runs, "draw") * (repetitions.max() + 1) + repetitions
+
+
 def _check(runs: Sequence[Rows], delta: float) -> Iterator[tuple[BoundCount, Bools, Bools]]:
     """Yield each bound that is stated, with the runs in which it is false and the runs that count."""
-    supported = _join(runs, "supported")
+    supported, logs = _join(runs, "supported"), _number_logs(runs)
+    independent = len(pd.unique(logs[supported])), len(pd.unique(logs))
     for name in dict.fromkeys(name for rows in runs for name in rows.panel.bounded):
         for kind in (*m.BOUNDS, m.INTERVALS):
             is_stated, is_false = np.concatenate([m.check_bound(rows.of(name), kind) for rows in runs], axis=1)
             if is_stated.any():
                 among = supported | is_stated[~supported].any()
                 total, stated, false = (int(hits.sum()) for hits in (among, is_stated, is_false))
-                yield BoundCount(runs[0].panel.study, name, kind, delta, total, stated, false), is_false, among
+                tally = BoundCount(
+                    runs[0].panel.study, name, kind, delta, total, stated, false, independent[bool(among.all())]
+                )
+                yield tally, is_false, among
 
 
 def _keys(runs: Sequence[Rows]) -> pd.DataFrame:
@@ -127,8 +142,8 @@ def _where(test: BinomialTest) -> str:
 
 
 def _rate(test: BinomialTest) -> str:
-    low, high = binomial_interval(test.false, test.games)
-    return f"{test.false:,} of {test.games:,} games, {test.false / max(test.games, 1):.1%} [{low:.1%}, {high:.1%}]"
+    low, high = binomial_interval(test.false, test.runs)
+    return f"{test.false:,} of {format_count(test.runs, 'run')}, {test.false / max(test.runs, 1):.1%} [{low:.1%}, {high:.1%}]"
 
 
 def bounds_table(counts: Sequence[BoundCount]) -> Table:
@@ -136,15 +151,15 @@ def bounds_table(counts: Sequence[BoundCount]) -> Table:
         "Over all settings and scopes. A certificate or a budget is stated on a return, and is false if the truth lies "
         "above it. A run's set of intervals is false if any misses the truth. Each run may state a false bound with "
         "probability delta. A bound is violated if an exact binomial test rejects that, in some condition, at some value of "
-        "an axis or overall, after Holm's correction. The worst condition has one run from each game; its 95% confidence "
-        "interval does not allow for its having been chosen as the worst."
+        "an axis or overall, after Holm's correction. The worst condition has one run from each game and repetition; its "
+        "95% confidence interval does not allow for its having been chosen as the worst."
     )
     rows: list[Row] = []
     for tally in counts:
         row: Row = {"Selector": tally.selector, "Bound": tally.kind, "delta": f"{tally.delta:g}"}
         row |= {"Runs": count(tally.runs), "Stated": count(tally.stated), "False": count(tally.false)}
         row["False (% of runs)"] = number(100 * tally.false / tally.runs, 2)
-        row["Violated"] = "yes" if tally.evidence else "no evidence"
+        row["Violated"] = "yes" if tally.evidence else "no evidence" if tally.is_testable else "too few runs to test"
         if tally.worst and tally.worst[0].false:
             row |= {"Worst condition": _where(tally.worst[0]), "False there": _rate(tally.worst[0])}
         rows.append(row)
@@ -158,11 +173,15 @@ def describe_violations(counts: Sequence[BoundCount], panels: Sequence[Panel]) -
     violated = [tally for tally in counts if tally.evidence]
     yield from map(_describe_violation, violated[:MOST_SENTENCES])
     if more := violated[MOST_SENTENCES:]:
-        yield f"{more[0].study.name}: {len(more):,} more bounds are violated, of {few(tally.selector for tally in more)}."
+        owners = few(tally.selector for tally in more)
+        yield f"{more[0].study.name}: there is a violation of {format_count(len(more), 'more bound')}, by {owners}."
     suspects = {tally.selector for tally in counts if tally.false and tally.selector in SHIPPED_SELECTORS}
     runs = (panel.stored.of(name, scope) for panel in panels for name in suspects for scope in panel.config["scopes"])
     if contradictions := sum(map(m.count_violations, runs)):
-        yield f"In {contradictions:,} returns with a false bound every interval held. That contradicts a theorem, so it is a bug."
+        yield (
+            f"In {format_count(contradictions, 'return')} with a false bound every interval held. "
+            "That contradicts a theorem, so it is a bug."
+        )
 
 
 def _describe_violation(tally: BoundCount) -> str:
@@ -194,21 +213,34 @@ def list_lost_guarantees(study: Results) -> Iterator[str]:
 
 
 def summarise(counts: Sequence[BoundCount]) -> Iterator[str]:
-    """Yield how many bounds of each kind were false, whether the rest pass, and how to look at a false one."""
+    """Yield how many bounds of each kind were false, whose those are, and whether the rest pass."""
     if not counts:
         return
-    totals = [
-        f"{sum(count.false for count in alike):,} of {sum(count.stated for count in alike):,} {alike[0].plural}"
-        for kind in (*m.BOUNDS, m.INTERVALS)
-        if (alike := [tally for tally in counts if tally.kind == kind])
-    ]
+    totals = []
+    for kind in (*m.BOUNDS, m.INTERVALS):
+        if alike := [tally for tally in counts if tally.kind == kind]:
+            stated, owners = sum(tally.stated for tally in alike), few(tally.selector for tally in alike if tally.false)
+            noun = kind if stated == 1 else alike[0].plural
+            totals.append(
+                f"{sum(tally.false for tally in alike):,} of {stated:,} {noun}" + f" (of {owners})" * bool(owners)
+            )
     deltas = ", ".join(f"{delta:g}" for delta in sorted({tally.delta for tally in counts}))
-    text = f"False bounds: {', '.join(totals)} (delta = {deltas} for each run)."
-    if not all(tally.evidence for tally in counts):
+    sentences = [
+        f"False bounds: {'; '.join(totals)}. Each run may state a false one with probability delta = {deltas}."
+    ]
+    if passed := [tally for tally in counts if tally.is_testable and not tally.evidence]:
         which = "of any other bound" if any(tally.evidence for tally in counts) else "in any condition"
-        text += f" There is no evidence of a violation {which}, at the {FALSE_ALARM:.0%} level; few runs prove little."
-    yield text
-    if false := [tally for tally in counts if tally.false]:
-        tally = min(false, key=lambda count: (not count.evidence, count.kind == m.INTERVALS))
-        study = f"sirv_cli.load_results({str(tally.study.folder)!r})[{tally.study.name!r}]"
-        yield f"To examine one of the false {tally.plural}: {study}.replay({tally.example!r})"
+        sentences.append(f"There is no evidence of a violation {which}, at the {FALSE_ALARM:.0%} level.")
+        if max(tally.independent for tally in passed) < FEW_RUNS:
+            sentences.append(f"But that rests on fewer than {FEW_RUNS} independent logs, and few runs prove little.")
+    if untested := [tally.study.name for tally in counts if not tally.is_testable]:
+        sentences.append(f"In {few(untested)} there are too few runs to test.")
+    yield " ".join(sentences)
+
+
+def write_replay_call(counts: Sequence[BoundCount]) -> str:
+    """Return Python that replays a run with a false bound, if there is one: a violated one before any other."""
+    if not (false := [tally for tally in counts if tally.false]):
+        return ""
+    tally = min(false, key=lambda count: (not count.evidence, count.kind == m.INTERVALS))
+    return f"sirv_cli.load_results({str(tally.study.folder)!r})[{tally.study.name!r}].replay({tally.example!r})"

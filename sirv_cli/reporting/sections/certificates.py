@@ -5,7 +5,8 @@ import numpy as np
 from sirv_cli.game.seats import ActionSpace
 from sirv_cli.method.fit import feature_count
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, format_keys, number, percent
+from sirv_cli.reporting.content import format_keys
+from sirv_cli.reporting.digits import count, number, percent
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections.outcomes import conditions, label_columns
 from sirv_cli.tables.markup import Table

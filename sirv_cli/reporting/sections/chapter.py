@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sirv_cli.errors import format_count
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Chapter, Figure, Section, condition, number
+from sirv_cli.reporting.content import Chapter, Figure, Section, condition
+from sirv_cli.reporting.digits import number
 from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
 from sirv_cli.reporting.figures.congestion import (
     compares_noise,
@@ -15,7 +17,13 @@ from sirv_cli.reporting.figures.congestion import (
     scaling_figure,
     scope_figure,
 )
-from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, metric_figures, returns_figure
+from sirv_cli.reporting.figures.outcomes import (
+    accuracy_figures,
+    effects_figure,
+    main_figure,
+    metric_figures,
+    returns_figure,
+)
 from sirv_cli.reporting.panel import Panel
 from sirv_cli.reporting.sections import certificates, outcomes, sweeps
 from sirv_cli.reporting.sections.axes import central
@@ -34,7 +42,8 @@ def build_study_chapter(
     study, rows = panel.study, panel.everything
     setting = ", ".join(f"{key} {value}" for key, value in panel.setting.items())
     text = [
-        f"{len(rows):,} configurations ({len(panel.supported):,} supported) on {rows.base_games:,} base games. "
+        f"{format_count(len(rows), 'configuration')} ({len(panel.supported):,} supported) on "
+        f"{format_count(rows.base_games, 'base game')}. "
         f"Ranks {', '.join(map(str, panel.ranks))}; {setting}; scope {rows.scope}.",
         *study.problems,
         *about_single_games(study),
@@ -47,6 +56,9 @@ def build_study_chapter(
         sections.append(Section("Resources").add([certificates.resources(panel)]))
     if len(rows):
         sections += _sections(panel, others, is_the_papers)
+    if panel.is_about_selectors and len(panel.supported):
+        figures = [main_figure(panel.drawn)] if panel.alternatives else []
+        sections[0].items[:0] = [outcomes.main_table(panel, counts), *figures]
     for figure in (item for section in sections for item in section.items if isinstance(item, Figure)):
         figure.notes = [] if figure.name == "returns" else panel.drawing_notes
     sections.insert(1, Section("Sweeps").add(sweeps.method_items(settings)))

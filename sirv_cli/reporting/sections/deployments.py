@@ -9,9 +9,10 @@ import pandas as pd
 from sirv_cli.arrays import zero_if_negligible
 from sirv_cli.errors import format_count
 from sirv_cli.inference.bootstrap import Estimate, Games, mean_over_games
-from sirv_cli.reporting.content import Chapter, Figure, Item, Section, count, number, percent, with_interval
+from sirv_cli.reporting.content import Chapter, Figure, Item, Section
+from sirv_cli.reporting.digits import count, number, percent, with_interval
 from sirv_cli.reporting.figures import marks, style
-from sirv_cli.reporting.figures.layout import Drawing, Subplot
+from sirv_cli.reporting.figures.drawing import PlotGrid, Subplot
 from sirv_cli.reporting.panel import SETTINGS, in_finished_games
 from sirv_cli.simulation.truth import ROUNDING
 from sirv_cli.study.outcomes import KEYS, PAPER, PER_SLOT, RECOMMEND, UNIFORM
@@ -30,9 +31,9 @@ TEXT = (
 
 Conditions = list[tuple[str, pd.DataFrame]]
 
-MAX_CONDITIONS = 8
+MAX_CONDITIONS = 14
 _LOOKS: tuple[dict[str, Any], ...] = (  # for each of METHODS
-    {"color": "#117733", "marker": "o", "zorder": 3},
+    {"color": "#117733", "marker": "o"},
     {"color": "#CC6677", "marker": "s"},
     {"color": "#332288", "marker": "^"},
 )
@@ -166,7 +167,7 @@ def _comparisons(conditions: Conditions) -> Iterator[str]:
         shares = ", ".join(
             f"{method} {100 * _mean(_of(rows, method), 'certified').value:.1f}%" for method in _methods(rows)
         )
-        size = f"{len(ours):,} logs; games of each family: {ours['game'].nunique():,}"
+        size = f"{format_count(len(ours), 'log')}; games of each family: {ours['game'].nunique():,}"
         yield f"Certified in {name} ({size}): {shares}. Where {RECOMMEND} loses: {'; '.join(losses) or 'nowhere'}."
 
 
@@ -176,21 +177,25 @@ def _logs(hits: Any) -> str:
 
 def _figure(conditions: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     caption = (
-        "Means over games and logging regimes. Left of each pair: the share of logs that are certified at the gap asked for. "
-        "Right: true welfare minus that of the best exact CCE, certified or not."
+        "Means over games and logging regimes. Each line runs from a study's smallest n (open marker) to its largest. "
+        "(a) The share of logs that are certified at the gap asked for. (b) True welfare minus that of the best exact "
+        "CCE, certified or not. Further right is better."
     )
     if len(conditions) > MAX_CONDITIONS:
         caption += f" The first {MAX_CONDITIONS} conditions are shown."
     looks, plots = [look | {"label": method} for method, look in zip(METHODS, _LOOKS, strict=True)], []
-    for name, rows in conditions[:MAX_CONDITIONS]:
-        sizes = marks.log_axis("x", sorted(set(rows["n"])))
-        means = [
-            rows[rows["method"] == method].groupby("n")[["certified", "welfare_excess"]].mean() for method in METHODS
-        ]
-        for column, title, ylabel, rule in (
-            ("certified", style.text(name), "Certified", marks.format_percent_axis),
-            ("welfare_excess", "", "Welfare over the best CCE's", marks.zero("y")),
-        ):
-            lines = [marks.line(by_n.index, by_n[column], look) for by_n, look in zip(means, looks, strict=True)]
-            plots.append(Subplot(title, [*lines, rule, sizes], "Logged rows, n", ylabel, height=0.9))
-    return Figure("overview", "Certified deployments", caption, Drawing(plots, looks, across=(4, 2)))
+    names = [style.text(name) for name, _ in conditions[:MAX_CONDITIONS]]
+    for column, scale, title, xlabel in (
+        ("certified", 100, "(a) Certified", "Logs (%)"),
+        ("welfare_excess", 1, "(b) Welfare", "Over the best CCE's"),
+    ):
+        drawn = [marks.zero("x"), *marks.rules(len(names))]
+        for row, (_, rows) in enumerate(conditions[:MAX_CONDITIONS]):
+            for method in _methods(rows):
+                ends = scale * _of(rows, method).groupby("n")[column].mean().to_numpy(np.float64)[[0, -1]]
+                place = METHODS.index(method)
+                heights = [row + marks.dodge(place, len(METHODS), 0.8)] * 2
+                drawn.append(marks.line(ends[:1], heights[:1], looks[place], mfc="white", zorder=4))
+                drawn.append(marks.line(ends, heights, looks[place], markevery=[1], zorder=3))
+        plots.append(Subplot(title, drawn, xlabel, rows=names, height=0.6, row_height=0.34))
+    return Figure("overview", "Certified deployments", caption, [PlotGrid(plots, looks, (2, 1), least_width=0.95)])

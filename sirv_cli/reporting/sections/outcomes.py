@@ -1,13 +1,17 @@
 """Tables of who returns, and of what the choices cost in the true game."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from sirv_cli.errors import few
-from sirv_cli.inference.bootstrap import mean_over_games, resample_together
+from sirv_cli.inference.bootstrap import Estimate, mean_over_games, resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import count, format_keys, number, percent, with_interval
+from sirv_cli.reporting.content import format_keys
+from sirv_cli.reporting.digits import count, number, percent, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.sections.bounds import BoundCount
 from sirv_cli.study.outcomes import TITLES
 from sirv_cli.tables.markup import Row, Table
 
@@ -46,6 +50,29 @@ def return_and_regrets(rows: Rows) -> Row:
     regrets["CCE regret given return"] = number(m.mean_given_return(rows, "cce_regret"), 5)
     metrics = {title: number(mean, 5) for title, mean in m.metric_means(rows).items()}
     return {"Selector": rows.selector, "Return (%)": percent(m.return_rate(rows)), **regrets, **metrics}
+
+
+def main_table(panel: Panel, counts: Sequence[BoundCount]) -> Table:
+    """Return the one table of a study that fits a column of a paper: a row for each selector, over all supported rows."""
+    caption = (
+        f"All supported rows together.{panel.fallback_note} The effect is {panel.baseline}'s mean CCE regret minus the "
+        "selector's, so positive is better; it has a 95% game-bootstrap confidence interval. False bounds counts the runs "
+        f"with any false bound or interval, of which a share of delta = {panel.setting['delta']:g} is allowed."
+    )
+    rows = panel.supported
+    effects = {name: m.effect(rows.of(name), "cce") for name in panel.alternatives}
+    resample_together(effects.values())
+    table = Table("main", f"Main results of {panel.study.name}", caption, [], labels=1, stays_whole=True)
+    for name in panel.selectors:
+        row: Row = {"Selector": name, "Return (%)": number(m.return_rate(rows.of(name), scale=100), 1)}
+        row["CCE regret"] = number(m.mean(rows.of(name), "cce_regret"))
+        row["Effect"] = with_interval(effects.get(name, Estimate(np.nan)), 4)
+        table.rows.append(
+            row | {"False bounds": count(m.any_false(rows.of(name)).sum() if name in panel.bounded else None)}
+        )
+    if violators := [tally.selector for tally in counts if tally.evidence]:
+        table.warnings = [f"Bounds are violated by {few(violators)}."]
+    return table
 
 
 def summary(panel: Panel) -> Table:

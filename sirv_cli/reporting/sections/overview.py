@@ -5,11 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from sirv_cli.errors import few
+from sirv_cli.errors import few, format_count
 from sirv_cli.inference.bootstrap import combine
 from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import TIE, about_few_games, count, number, with_interval
+from sirv_cli.reporting.content import about_few_games
+from sirv_cli.reporting.digits import TIE, count, number, with_interval
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.sections.bounds import BoundCount
 from sirv_cli.reporting.sections.games import about_rescaling, about_single_games
@@ -20,13 +21,16 @@ from sirv_cli.tables.markup import Table
 HEADLINE_STUDIES, HEADLINE_GAMES = 2, 3
 
 
-def describe_findings(panels: Sequence[Panel], in_full: bool, counts: Sequence[BoundCount]) -> Iterator[str]:
-    """Yield a few sentences on each study. Unless `in_full`, those are the first ones and any follow-up."""
+def describe_findings(panels: Sequence[Panel], papers: Sequence[Panel], counts: Sequence[BoundCount]) -> Iterator[str]:
+    """Yield a few sentences on each study; but beside the `papers` own, only on the first of those and on follow-ups."""
     for at, panel in enumerate(_informative(panels)):
-        if in_full or at < HEADLINE_STUDIES or panel.is_a_follow_up:
+        if not papers or at < HEADLINE_STUDIES or panel.is_a_follow_up:
             violators = {tally.selector for tally in counts if tally.evidence and tally.study is panel.study}
-            first, *rest = _describe_finding(panel, violators)
+            ours = [name for name in panel.added_selectors if name not in panel.user_selectors]
+            leads = ours if ours and panel in papers else [panel.lead]  # the claims cover the paper's own
+            first, *rest = _describe_finding(panel, leads, violators)
             where = ", on the logs where nothing failed" if panel.study.failures else ""
+            where += ", with all families pooled" if panel in papers and panel.supported.varying("family") else ""
             sentences = [f"{panel.name}{where}: {first}", *rest]
             yield from sentences if panel.user_selectors else [" ".join(sentences)]
 
@@ -38,9 +42,10 @@ def _informative(panels: Sequence[Panel]) -> list[Panel]:
 def _of_selector(rows: Rows) -> str:
     """Say how often a selector returns, and what it does to regret."""
     name, baseline, rate = rows.selector, rows.panel.baseline, m.return_rate(rows, scale=100)
+    runs = format_count(len(rows), "supported row")
     if not rate.value:
-        return f"{name} never returns on the {len(rows):,} supported rows, so its regret is that of the fallback, {BASELINE}."
-    returns = f"{name} returns on {number(rate, 1).text}% of {len(rows):,} supported rows"
+        return f"{name} never returns on the {runs}, so its regret is that of the fallback, {BASELINE}."
+    returns = f"{name} returns on {number(rate, 1).text}% of {runs}"
     if name == baseline:
         return f"{returns}."
     effect = m.effect(rows, "cce")
@@ -57,9 +62,9 @@ def _of_selector(rows: Rows) -> str:
     return f"{text}."
 
 
-def _describe_finding(panel: Panel, violators: Collection[str]) -> Iterator[str]:
+def _describe_finding(panel: Panel, leads: Sequence[str], violators: Collection[str]) -> Iterator[str]:
     rows = panel.supported
-    for name in dict.fromkeys([panel.lead, *panel.drawn.user_selectors]):
+    for name in dict.fromkeys([*leads, *panel.drawn.user_selectors]):
         sentences = [f"{name} violates its bounds."] if name in violators else []
         sentences.append(_of_selector(rows.of(name)))
         for label, effect in zip(panel.metrics, m.metric_effects(rows.of(name)).values(), strict=False):
@@ -67,7 +72,7 @@ def _describe_finding(panel: Panel, violators: Collection[str]) -> Iterator[str]
                 sentences.append(f"In {label}, {panel.baseline} minus {name} is {with_interval(effect, 4).text}.")
         yield " ".join(sentences)
     if others := len(panel.selectors) - len(panel.drawn.selectors):
-        yield f"The tables have {others:,} more selectors."
+        yield f"The tables have {format_count(others, 'more selector')}."
     yield from about_single_games(panel.study)
     yield from islice(about_rescaling(panel.study), HEADLINE_GAMES)
     yield from about_few_games(rows.games.count)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from sirv_cli.errors import few
 from sirv_cli.inference.bootstrap import Estimate, resample_together
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.content import Figure, Item, count, format_keys, number, with_interval
+from sirv_cli.reporting.content import Figure, Item, format_keys
+from sirv_cli.reporting.digits import count, number, with_interval
 from sirv_cli.reporting.figures.sweeps import sweep_drawing
 from sirv_cli.reporting.panel import Panel, Rows
 from sirv_cli.reporting.sections.axes import StudyAxis, central, grid_axes, parameter_axes, setting_axes, swept_settings
@@ -27,7 +29,7 @@ OF_SETTINGS = (
 )
 RETURN, REGRET, GIVEN_RETURN, CERTIFICATE = "Return (%)", "CCE regret", "CCE regret given return", "Median certificate"
 FALSE, GAP, WELFARE = "False bounds (%)", "Deployed gap", "Deployed welfare"
-MOST_CONDITION_ROWS = 1_000
+MOST_CONDITION_ROWS = POINTS_AT_ONCE = 1_000
 
 Measured = dict[str, Estimate]  # by title
 
@@ -113,6 +115,20 @@ def _points(axis: StudyAxis, condition: Mapping[str, Any], of_setting: bool) -> 
             yield _Point(name, place, rows, reference, measured)
 
 
+def _resample(points: Iterator[_Point], in_full: bool) -> list[_Point]:
+    """Return the points with their intervals, and without the games' values behind those, which would fill the memory."""
+    done: list[_Point] = []
+    while some := list(islice(points, POINTS_AT_ONCE)):
+        plain = () if in_full else (CERTIFICATE, GIVEN_RETURN)
+        resample_together(each for point in some for title, each in point.measured.items() if title not in plain)
+        for point in some:
+            for title, each in point.measured.items():
+                ends = (np.nan, np.nan) if title in plain else (each.low, each.high)
+                point.measured[title] = Estimate(each.value, games=each.games, ends=ends)
+        done += some
+    return done
+
+
 def _entries(measured: Measured, in_full: bool) -> Row:
     """Return a row's numbers. The measures over returns get their intervals only `in_full`, since those are slow to find."""
     return {
@@ -134,15 +150,8 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
     of_setting, reference_name = in_full and not axis.owner, f"{axis.key} {axis.ticks[axis.reference]}"
     apart = [key for key in panel.supported.varying("players", "noise") if key != axis.key]
     conditions = [key for key, _ in panel.supported.split(*apart)]
-    pooled = list(_points(axis, {}, of_setting))
-    by_condition = [list(_points(axis, condition, of_setting)) for condition in conditions] if apart else [pooled]
-    resample_together(
-        estimate
-        for points in (pooled, *by_condition)
-        for point in points
-        for title, estimate in point.measured.items()
-        if in_full or title != GIVEN_RETURN
-    )
+    pooled = _resample(_points(axis, {}, of_setting), in_full)
+    by_condition = [_resample(_points(axis, each, of_setting), in_full) for each in conditions] if apart else [pooled]
     table = []
     for condition, points in zip(conditions, by_condition, strict=True):
         for _, place, rows, reference, measured in points:
@@ -165,7 +174,7 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
         name,
         title,
         f"{caption} The other conditions are pooled.",
-        drawing,
+        [drawing],
         games,
         [] if axis.owner else panel.drawing_notes,
     )

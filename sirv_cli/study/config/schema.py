@@ -43,11 +43,12 @@ from sirv_cli.study.plugins.entries import (
 from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, NOISE, REGIME, SELECTOR, Kind
 from sirv_cli.study.plugins.members import Member
-from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, members
+from sirv_cli.study.plugins.parameters import KeyProblem, members
 from sirv_cli.study.plugins.running import load_noise
 from sirv_cli.user_code.hashes import Hashes
 from sirv_cli.user_code.imports import Reference, is_reference
 from sirv_cli.values import (
+    MAX_MEMBERS,
     MAX_ROWS,
     as_list,
     flag,

@@ -17,11 +17,11 @@ from sirv_cli.errors import InputError, UserCodeError, describe_exception, match
 from sirv_cli.method.selectors import Selector
 from sirv_cli.study.plugins.kinds import FAMILY, METRIC, NOISE, Kind
 from sirv_cli.study.plugins.members import Member, make_labels, to_plain
-from sirv_cli.study.plugins.parameters import MAX_MEMBERS, KeyProblem, in_order, members
+from sirv_cli.study.plugins.parameters import KeyProblem, in_order, members
 from sirv_cli.user_code.data_files import in_user_code, record_reads
 from sirv_cli.user_code.hashes import Hashes
 from sirv_cli.user_code.imports import Imports, Reference, is_reference
-from sirv_cli.values import as_list, single
+from sirv_cli.values import MAX_MEMBERS, as_list, single
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,8 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from sirv_cli.errors import InputError, describe_exception, match_name, quote, suggest
-from sirv_cli.values import as_list, distinct, flag, real, single, whole
+from sirv_cli.values import MAX_MEMBERS, as_list, distinct, flag, real, single, whole
 
-MAX_MEMBERS = 10_000  # of one list of the config, once its parameters' axes are crossed
 _NULLS = ("", "~", "null", "none")
 _SEQUENCES = (tuple, list, collections.abc.Sequence)
 _read_finite = real("a number", math.isfinite)
