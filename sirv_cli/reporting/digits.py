@@ -40,7 +40,8 @@ def _format(value: float, digits: int) -> str:
 
 def _round_together(numbers: Sequence[_Rounded]) -> list[_Rounded]:
     ends = [end for number in numbers for end in number.interval or ()]
-    digits = _count_digits([number.value for number in numbers], max(number.digits for number in numbers), ends)
+    least = max((number.digits for number in numbers if not math.isnan(number.value)), default=0)
+    digits = _count_digits([number.value for number in numbers], least, ends)
 
     def spell(number: _Rounded) -> str:
         low, high = number.interval or (math.nan, math.nan)

@@ -130,7 +130,7 @@ def _column(texts: tuple[str, ...], is_numeric: bool, most_ems: float, is_narrow
             for text in body
         ]
     else:
-        entries = [[text] for text in body]
+        entries = [re.split(r"(?<=\]) (?=\()", text) for text in body]  # the paper's interval goes under ours
     words = min(max(map(_ems, heading.split()), default=0), most_ems)
     ems = max(words, min(_ems(heading) / 2.5, most_ems), *(_ems(line) for entry in entries for line in entry))
     return _SetColumn("r" if is_numeric else "l", [_wrap(heading, ems), *entries], ems + GAP_EMS)

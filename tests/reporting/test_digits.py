@@ -46,5 +46,6 @@ def test_a_column_has_one_precision_that_tells_its_rows_apart(values, texts):
 def test_a_tables_columns_are_aligned_one_by_one():
     intervals = [with_interval(Estimate(0.1, ends=ends), 2) for ends in ((0.05, 0.2), (-0.001, 0.2))]
     table = Table("t", "", "", [{"a": entry, "b": number(0.5, 1), "n": count(1200)} for entry in intervals])
+    table.rows.append({"b": number(None, 4)})
     align_digits(table)
-    assert table.body == [["0.100 [0.050, 0.200]", "0.5", "1,200"], ["0.100 [-0.001, 0.200]", "0.5", "1,200"]]
+    assert table.body[:2] == [["0.100 [0.050, 0.200]", "0.5", "1,200"], ["0.100 [-0.001, 0.200]", "0.5", "1,200"]]

@@ -61,7 +61,12 @@ def paper_tables(facts: Facts, panels: Mapping[str, Panel]) -> Iterator[Table]:
         kept = [{key: entry for key, entry in row.items() if entry is not None} for row in rows]
         caption += " Each entry is ours, with the paper's in round brackets."
         yield Table(
-            f"table-{number}", title, caption, [row for row in kept if len(row) > labels], labels, stays_whole=True
+            f"table-{number}",
+            title,
+            caption,
+            [row for row in kept if len(row) > labels],
+            labels,
+            stays_whole=number != 9,
         )
 
 
