@@ -60,7 +60,7 @@ class Panel:
 
     @property
     def metrics(self) -> dict[str, str]:
-        """Each metric's label, and the name by which `Rows` has it."""
+        """Each metric's label, and the name by which `Runs` has it."""
         return {label: f"metric:{label}" for label in self.config.get("metrics", ())}
 
     @cached_property
@@ -148,23 +148,23 @@ class Panel:
         return "SIRV-EB" if "SIRV-EB" in self.selectors else (self.bounded or self.selectors)[-1]
 
     @cached_property
-    def stored(self) -> "Rows":
+    def stored(self) -> "Runs":
         """All its rows."""
-        return Rows(self, np.arange(len(self.configurations["unit"])), self.lead, self.config["scopes"][0])
+        return Runs(self, np.arange(len(self.configurations["unit"])), self.lead, self.config["scopes"][0])
 
     @cached_property
-    def everything(self) -> "Rows":
+    def everything(self) -> "Runs":
         """The rows of the games that are finished under every setting and condition, which alone can be compared."""
         is_finished = self.configurations.get("is_finished")
         return self.stored if is_finished is None else self.stored.keep(is_finished)
 
     @cached_property
-    def supported(self) -> "Rows":
+    def supported(self) -> "Runs":
         return self.everything.keep(self.everything["supported"])
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Runs:
     """Some of a panel's configurations, as one selector decided them under one scope."""
 
     panel: Panel
@@ -186,13 +186,13 @@ class Rows:
         values = (shared if column in shared else self.panel.outcomes[self.scope, self.selector])[column]
         return values.take(self.index) if isinstance(values, pd.Categorical) else values[self.index]
 
-    def of(self, selector: str | None = None, scope: str | None = None) -> "Rows":
+    def of(self, selector: str | None = None, scope: str | None = None) -> "Runs":
         return replace(self, selector=selector or self.selector, scope=scope or self.scope)
 
-    def keep(self, mask: Bools) -> "Rows":
+    def keep(self, mask: Bools) -> "Runs":
         return replace(self, index=self.index[np.asarray(mask)], _known={})
 
-    def where(self, **values: Any) -> "Rows":
+    def where(self, **values: Any) -> "Runs":
         rows = self
         for column, value in values.items():
             rows = rows.keep(rows[column] == value)
@@ -208,7 +208,7 @@ class Rows:
 
         return self._once(f"levels of {column}", find)
 
-    def split(self, *columns: str) -> Iterator[tuple[dict[str, Any], "Rows"]]:
+    def split(self, *columns: str) -> Iterator[tuple[dict[str, Any], "Runs"]]:
         """Yield each combination of the columns' values that occurs, with its rows."""
         if not columns:
             yield {}, self

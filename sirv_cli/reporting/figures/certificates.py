@@ -12,7 +12,7 @@ from sirv_cli.reporting.content import Figure, short
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.drawing import ColourBar, PlotGrid, Subplot
 from sirv_cli.reporting.figures.style import INK, SYMBOLS, colour, look, name
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 
 MOST_RATIO = 10  # a bound that is broken by more is drawn as if by this much
 THRESHOLDS = {
@@ -25,7 +25,7 @@ _BROKEN = {"color": INK, "ls": "--", "lw": 0.7}
 _TRUE_GAP = {"color": INK, "ls": ":", "zorder": 5, "label": "True gap"}
 
 
-def threshold_plot(title: str, rows: Rows, selectors: Sequence[str], column: str, *others: marks.Mark) -> Subplot:
+def threshold_plot(title: str, rows: Runs, selectors: Sequence[str], column: str, *others: marks.Mark) -> Subplot:
     """Return the share of all rows that return with `column` at most each threshold."""
     grid = np.union1d(np.linspace(0, THRESHOLDS[column][-1], 200), THRESHOLDS[column])
     marked = np.searchsorted(grid, THRESHOLDS[column]).tolist()
@@ -66,7 +66,7 @@ def certificates_figure(panel: Panel) -> Figure:
     return Figure("certificates", "Certificate tightness and threshold use", caption, [grid])
 
 
-def _densities(rows: Rows) -> list[Subplot]:
+def _densities(rows: Runs) -> list[Subplot]:
     """Return histograms of the returns by each bound and the truth's ratio to it, shaded on one logarithmic scale."""
     ratios = {"risk_budget": m.excess_ratio(rows), "certificate": m.gap_ratio(rows)}
     titles = {"risk_budget": "(a) Excess target risk", "certificate": "(b) True CCE gap"}

@@ -15,10 +15,10 @@ from sirv_cli.reporting.figures.certificates import threshold_plot
 from sirv_cli.reporting.figures.drawing import ColourBar, PlotGrid, Subplot
 from sirv_cli.reporting.figures.outcomes import BETTER, PERCENTAGES, STRIPS, add_label, facets
 from sirv_cli.reporting.figures.style import GREY, MARKERS, colour, condition_looks, name, shade, text
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 
 _COMPARED = ("Target-Point", "SIRV-EB", "IPS-EB")
-_CONTRASTS: tuple[tuple[str, str, str, Callable[[Rows], float]], ...] = (
+_CONTRASTS: tuple[tuple[str, str, str, Callable[[Runs], float]], ...] = (
     ("deviation", "All targets", "Gain in return (points)", lambda rows: 100 * m.return_rate(rows).value),
     ("deviation", "All targets", "Fall in the median certificate", lambda rows: -m.quantile(rows, "certificate").value),
     ("deployment", "Deployment only", "Gain in return (points)", lambda rows: 100 * m.return_rate(rows).value),
@@ -82,7 +82,7 @@ def scaling_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
         [m.effect(rows.of(s), outcome).value for rows in groups.values()] for outcome in m.OUTCOMES for s in selectors
     ]
 
-    def by_size(title: str, measure: Callable[[Rows], Estimate], *pooled: str) -> Subplot:
+    def by_size(title: str, measure: Callable[[Runs], Estimate], *pooled: str) -> Subplot:
         drawn = [marks.log_axis("x", panel.supported.levels("n")), marks.format_percent_axis]
         for place, (look, rows) in enumerate(zip(looks, groups.values(), strict=True)):
             sizes = rows.levels("n")
@@ -184,7 +184,7 @@ def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     return Figure("overview", "Target scope and noise ordering", caption, drawing)
 
 
-def _contrast(rows: Rows, targets: str, title: str, xlabel: str, measure: Callable[[Rows], float]) -> Subplot:
+def _contrast(rows: Runs, targets: str, title: str, xlabel: str, measure: Callable[[Runs], float]) -> Subplot:
     """Return a stem from 0 for each condition: its colour is the logging regime, and its marker the family."""
     regimes = rows.levels("logging")
     families = add_label(rows.split(*["base"] * (len(rows.levels("base")) <= MOST_FAMILIES)))

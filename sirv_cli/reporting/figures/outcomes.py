@@ -13,7 +13,7 @@ from sirv_cli.reporting.digits import format_column
 from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.drawing import ColourBar, PlotGrid, Subplot
 from sirv_cli.reporting.figures.style import FAINT, INK, SYMBOLS, colour, in_words, look, name, text
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 
 MAX_FACETS, MAX_MATRICES = 6, 20
 MOST_NUMBERED_COLUMNS = 5  # more tiles in a row have no room for their numbers in a narrow figure
@@ -26,11 +26,11 @@ PERCENTAGES = {"0%": 0.0, "50%": 0.5, "100%": 1.0}
 _SWEPT = ("ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB")
 
 
-def add_label(groups: Iterable[tuple[Mapping[str, Any], Rows]]) -> list[tuple[str, Rows]]:
+def add_label(groups: Iterable[tuple[Mapping[str, Any], Runs]]) -> list[tuple[str, Runs]]:
     return [(text(in_words(condition(key))), rows) for key, rows in groups]
 
 
-def facets(panel: Panel) -> list[tuple[str, Rows]]:
+def facets(panel: Panel) -> list[tuple[str, Runs]]:
     """Return the supported rows by family and condition; pooled over families if they are too many to show.
 
     Order-1 games are left out beside higher orders, as in the paper: every candidate ties on them.
@@ -139,7 +139,7 @@ def metric_figures(panel: Panel) -> Iterator[Figure]:
         yield Figure(f"effects-on-{slug(label)}", f"Paired differences in {label}", caption, [grid])
 
 
-def _strips(title: str, ylabel: str, rows: Rows, selectors: Sequence[str], outcome: str, xlabel: str) -> Subplot:
+def _strips(title: str, ylabel: str, rows: Runs, selectors: Sequence[str], outcome: str, xlabel: str) -> Subplot:
     values = [m.game_effects(rows.of(selector), outcome) for selector in selectors]
     return Subplot(
         title,
@@ -154,7 +154,7 @@ def _strips(title: str, ylabel: str, rows: Rows, selectors: Sequence[str], outco
     )
 
 
-def _find_well_specified(panel: Panel, others: Sequence[Panel]) -> Rows | None:
+def _find_well_specified(panel: Panel, others: Sequence[Panel]) -> Runs | None:
     """Return the same base family in a study that offers its true order, if this study withholds it."""
     order = max(family.get("order", 0) for family in panel.config["families"])
     if order <= panel.ranks[-1] or panel.supported.varying("base", "players"):

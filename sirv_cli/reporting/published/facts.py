@@ -8,7 +8,7 @@ import numpy as np
 
 from sirv_cli.inference.bootstrap import Estimate, combine
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 
 STANDARD_ERRORS = 3 * math.sqrt(2)  # three standard errors of the difference of two independent replicates
 # The rules by which a number is compared; `comparison.RULES` words them.
@@ -94,7 +94,7 @@ def tally(name: str, printed: str, share: Estimate, out_of: int) -> Fact:
     return Fact(name, printed, combine(lambda fraction: fraction * out_of, share))
 
 
-def distinct(rows: Rows, *columns: str) -> int:
+def distinct(rows: Runs, *columns: str) -> int:
     codes = [getattr(rows[column], "codes", rows[column]) for column in columns]
     return int(
         np.count_nonzero(
@@ -110,27 +110,27 @@ def interval(name: str, printed: str, estimate: Estimate, cause: str = "") -> It
         yield Fact(name + suffix, number, Estimate(value, lambda: estimate.replicates), cause)
 
 
-def effects(label: str, rows: Rows, cce: str, welfare: str | None = None, cause: str = "") -> Iterator[Fact]:
+def effects(label: str, rows: Runs, cce: str, welfare: str | None = None, cause: str = "") -> Iterator[Fact]:
     for outcome, printed in (("cce", cce), ("welfare", welfare)):
         if printed:
             name = f"{label}{rows.selector} effect on {m.OUTCOMES[outcome].replace('W', 'w')}"
             yield from interval(name, printed, m.effect(rows, outcome), cause)
 
 
-def effect_signs(label: str, rows: Rows, cce: str, welfare: str) -> Iterator[Fact]:
+def effect_signs(label: str, rows: Runs, cce: str, welfare: str) -> Iterator[Fact]:
     for outcome, printed in (("cce", cce), ("welfare", welfare)):
         for (sign, share), number in zip(m.effect_shares(rows, outcome).items(), printed.split(), strict=True):
             yield Fact(f"{label}games with a {sign} {rows.selector} {outcome} effect (%)", number, share)
 
 
-def returns(rows: Rows, printed: dict[str, tuple[str, str]]) -> Iterator[Fact]:
+def returns(rows: Runs, printed: dict[str, tuple[str, str]]) -> Iterator[Fact]:
     for selector, (count, share) in printed.items():
         rate = m.return_rate(rows.of(selector))
         yield tally(f"{selector} returns", count, rate, len(rows))
         yield Fact(f"{selector} supported return (%)", share, rate)
 
 
-def common_certificates(rows: Rows, count: str, bernstein: str, hoeffding: str, reduction: str) -> Iterator[Fact]:
+def common_certificates(rows: Runs, count: str, bernstein: str, hoeffding: str, reduction: str) -> Iterator[Fact]:
     both = m.common_returns(rows, ["SIRV-EB", "SIRV-H"])
     eb, h = (rows.games.quantile(np.where(both, rows.of(s)["certificate"], np.nan), 0.5) for s in ("SIRV-EB", "SIRV-H"))
     yield tally("common returns of SIRV-EB and SIRV-H", count, rows.games.share(both), len(rows))
@@ -139,7 +139,7 @@ def common_certificates(rows: Rows, count: str, bernstein: str, hoeffding: str, 
     yield Fact("reduction in the median certificate (%)", reduction, combine(lambda a, b: 1 - a / b, eb, h))
 
 
-def stability(label: str, rows: Rows, pairs: str, ranks: str, decisions: Sequence[str]) -> Iterator[Fact]:
+def stability(label: str, rows: Runs, pairs: str, ranks: str, decisions: Sequence[str]) -> Iterator[Fact]:
     yield design(f"{label}supported repetition pairs", pairs, int(m.find_repeats(rows).sum()))
     for selector, printed in zip(rows.panel.paper_selectors, ranks.split(), strict=True):
         yield Fact(f"{label}{selector} rank agreement", printed, m.agreement(rows.of(selector), "fallback_rank"))

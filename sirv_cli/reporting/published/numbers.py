@@ -6,7 +6,7 @@ import numpy as np
 
 from sirv_cli.inference.bootstrap import Estimate, combine, mean_over_games
 from sirv_cli.reporting import measures as m
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 from sirv_cli.reporting.published import facts
 from sirv_cli.reporting.published.facts import MACHINE, Fact, design, distinct, exact, tally
 from sirv_cli.reporting.sections.certificates import structure
@@ -91,7 +91,7 @@ def factorial(panel: Panel) -> Iterator[Fact]:
     yield facts.no_violation(panel)
 
 
-def _returns(rows: Rows) -> Iterator[Fact]:
+def _returns(rows: Runs) -> Iterator[Fact]:
     yield from facts.returns(
         rows,
         {
@@ -109,7 +109,7 @@ def _returns(rows: Rows) -> Iterator[Fact]:
         yield Fact(f"SIRV-EB return, thin, n = {n} (%)", printed, m.return_rate(rows.where(logging="thin", n=n)))
 
 
-def _certificates(rows: Rows) -> Iterator[Fact]:
+def _certificates(rows: Runs) -> Iterator[Fact]:
     yield from facts.common_certificates(rows, "168,904", ".26668", ".46365", "42.5%")
     yield Fact("IPS-EB median certificate", ".23296", m.quantile(rows.of("IPS-EB"), "certificate"))
     for selector, printed in _CERTIFICATES.items():
@@ -131,7 +131,7 @@ def _certificates(rows: Rows) -> Iterator[Fact]:
     yield _both_thresholds("", "28.21%", rows)
 
 
-def _both_thresholds(label: str, printed: str, rows: Rows) -> Fact:
+def _both_thresholds(label: str, printed: str, rows: Runs) -> Fact:
     share = m.use(rows, risk_budget=0.05, certificate=0.2)
     return Fact(f"{label}SIRV-EB budget at most .05 and certificate at most .2 (%)", printed, share)
 
@@ -168,7 +168,7 @@ def misspecified(panel: Panel) -> Iterator[Fact]:
     yield facts.no_violation(panel)
 
 
-def _selector_row(label: str, rows: Rows, printed: str) -> Iterator[Fact]:
+def _selector_row(label: str, rows: Runs, printed: str) -> Iterator[Fact]:
     measures: dict[str, Estimate] = {
         "return (%)": m.return_rate(rows),
         "CCE regret": m.mean(rows, "cce_regret"),
@@ -181,7 +181,7 @@ def _selector_row(label: str, rows: Rows, printed: str) -> Iterator[Fact]:
         yield Fact(f"{label}{rows.selector} {name}{bound}", number, estimate)
 
 
-def _design(rows: Rows, configurations: str, games: str, assignments: str) -> Iterator[Fact]:
+def _design(rows: Runs, configurations: str, games: str, assignments: str) -> Iterator[Fact]:
     yield design("configurations", configurations, len(rows))
     yield design("games", games, rows.games.count)
     yield design("game-regime assignments", assignments, distinct(rows, "unit", "logging"))

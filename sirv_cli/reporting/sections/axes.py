@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sirv_cli.reporting.content import short
-from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Rows
+from sirv_cli.reporting.panel import PAPER_SETTING, SETTINGS, Panel, Runs
 from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.plugins.kinds import SELECTOR
 from sirv_cli.study.plugins.members import to_text
@@ -19,13 +19,13 @@ class StudyAxis:
 
     key: str
     values: list[Any]
-    series: Mapping[str, Sequence[Rows | None]]  # by selector, its supported rows at each value
+    series: Mapping[str, Sequence[Runs | None]]  # by selector, its supported rows at each value
     reference: int = 0  # the value against which the others are measured
     owner: str = ""  # the selector whose parameter it is
     remark: str = ""
 
     @classmethod
-    def of(cls, key: str, groups: Sequence[tuple[Any, Rows]], **others: Any) -> "StudyAxis":
+    def of(cls, key: str, groups: Sequence[tuple[Any, Runs]], **others: Any) -> "StudyAxis":
         """Return the axis that has these values and rows, for every selector."""
         series = {name: [rows.of(name) for _, rows in groups] for name in groups[0][1].panel.selectors}
         return cls(key, [value for value, _ in groups], series, **others)
@@ -76,7 +76,7 @@ def parameter_axes(panel: Panel) -> Iterator[StudyAxis]:
     swept = list(swept_parameters([member for member in members if member.label in panel.selectors]))
     for name, key, by_member in swept:
         values = sorted(set(by_member.values()), key=in_order)
-        series: dict[str, list[Rows | None]] = {}
+        series: dict[str, list[Runs | None]] = {}
         for member, value in by_member.items():
             others = (f"{other}{to_text(its[member])}" for code, other, its in swept if code == name and other != key)
             line = series.setdefault("-".join([name, *others]), [None] * len(values))

@@ -14,7 +14,7 @@ from sirv_cli.method.propensities import KNOWN
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.digits import count, number
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Row, Table
 
@@ -78,17 +78,17 @@ def count_bounds(panels: Sequence[Panel]) -> list[BoundCount]:
     return counts
 
 
-def _join(runs: Sequence[Rows], column: str) -> Any:
+def _join(runs: Sequence[Runs], column: str) -> Any:
     return np.concatenate([rows[column] for rows in runs])
 
 
-def _number_logs(runs: Sequence[Rows]) -> Ints:
+def _number_logs(runs: Sequence[Runs]) -> Ints:
     """Return numbers that the runs share if their logs are dependent. Given a game, its repetitions are independent."""
     repetitions = _join(runs, "repetition").astype(np.int64)
     return _join(runs, "draw") * (repetitions.max() + 1) + repetitions
 
 
-def _check(runs: Sequence[Rows], delta: float) -> Iterator[tuple[BoundCount, Bools, Bools]]:
+def _check(runs: Sequence[Runs], delta: float) -> Iterator[tuple[BoundCount, Bools, Bools]]:
     """Yield each bound that is stated, with the runs in which it is false and the runs that count."""
     supported, logs = _join(runs, "supported"), _number_logs(runs)
     independent = len(pd.unique(logs[supported])), len(pd.unique(logs))
@@ -104,7 +104,7 @@ def _check(runs: Sequence[Rows], delta: float) -> Iterator[tuple[BoundCount, Boo
                 yield tally, is_false, among
 
 
-def _keys(runs: Sequence[Rows]) -> pd.DataFrame:
+def _keys(runs: Sequence[Runs]) -> pd.DataFrame:
     frames = [
         pd.DataFrame(
             {key: rows[key] for key in ("seed", "game", "repetition", *AXES)}

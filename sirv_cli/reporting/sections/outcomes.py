@@ -10,18 +10,18 @@ from sirv_cli.inference.bootstrap import Estimate, mean_over_games, resample_tog
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import format_keys
 from sirv_cli.reporting.digits import count, number, percent, with_interval
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 from sirv_cli.reporting.sections.bounds import BoundCount
 from sirv_cli.study.outcomes import TITLES
 from sirv_cli.tables.markup import Row, Table
 
 
-def conditions(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
+def conditions(panel: Panel) -> Iterator[tuple[dict[str, Any], Runs]]:
     """Yield the supported rows by number of players and noise model, which are never pooled in a table."""
     return panel.supported.split(*panel.supported.varying("players", "noise"))
 
 
-def families(panel: Panel) -> Iterator[tuple[dict[str, Any], Rows]]:
+def families(panel: Panel) -> Iterator[tuple[dict[str, Any], Runs]]:
     """Yield the conditions by base family, and then all families together."""
     for key, rows in conditions(panel):
         yield from ((key | family, of_family) for family, of_family in rows.split("base"))
@@ -34,7 +34,7 @@ def label_columns(panel: Panel, more: int) -> int:
     return len(panel.supported.varying("players", "noise")) + more
 
 
-def reversals(rows: Rows, outcome: str, title: str) -> Row:
+def reversals(rows: Runs, outcome: str, title: str) -> Row:
     """Return an entry that names the families in which a pooled effect is reversed, if there are any."""
     return {title: few(names)} if (names := m.find_reversed_families(rows, outcome)) else {}
 
@@ -45,7 +45,7 @@ def metric_note(panel: Panel) -> str:
     )
 
 
-def return_and_regrets(rows: Rows) -> Row:
+def return_and_regrets(rows: Runs) -> Row:
     regrets = {title: number(m.mean(rows, column), 5) for column, title in TITLES.items()}
     regrets["CCE regret given return"] = number(m.mean_given_return(rows, "cce_regret"), 5)
     metrics = {title: number(mean, 5) for title, mean in m.metric_means(rows).items()}

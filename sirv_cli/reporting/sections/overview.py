@@ -11,7 +11,7 @@ from sirv_cli.method.selectors import BASELINE
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import about_few_games
 from sirv_cli.reporting.digits import TIE, count, number, with_interval
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 from sirv_cli.reporting.sections.bounds import BoundCount
 from sirv_cli.reporting.sections.games import about_rescaling, about_single_games
 from sirv_cli.reporting.sections.outcomes import return_and_regrets
@@ -39,7 +39,7 @@ def _informative(panels: Sequence[Panel]) -> list[Panel]:
     return [panel for panel in panels if len(panel.supported) and panel.is_about_selectors]
 
 
-def _of_selector(rows: Rows) -> str:
+def _of_selector(rows: Runs) -> str:
     """Say how often a selector returns, and what it does to regret."""
     name, baseline, rate = rows.selector, rows.panel.baseline, m.return_rate(rows, scale=100)
     runs = format_count(len(rows), "supported row")

@@ -13,7 +13,7 @@ from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure, Item, format_keys
 from sirv_cli.reporting.digits import count, number, with_interval
 from sirv_cli.reporting.figures.sweeps import sweep_drawing
-from sirv_cli.reporting.panel import Panel, Rows
+from sirv_cli.reporting.panel import Panel, Runs
 from sirv_cli.reporting.sections.axes import StudyAxis, central, grid_axes, parameter_axes, setting_axes, swept_settings
 from sirv_cli.reporting.sections.outcomes import metric_note, reversals
 from sirv_cli.tables.markup import Row, Table
@@ -39,8 +39,8 @@ class _Point(NamedTuple):
 
     series: str
     place: int
-    rows: Rows
-    reference: Rows | None  # the same selector at the axis's reference value, if this is another
+    rows: Runs
+    reference: Runs | None  # the same selector at the axis's reference value, if this is another
     measured: Measured
 
 
@@ -77,7 +77,7 @@ def grid_items(panel: Panel) -> Iterator[Item]:
         yield from _items(axis)
 
 
-def _measure(rows: Rows, of_setting: bool) -> Measured:
+def _measure(rows: Runs, of_setting: bool) -> Measured:
     panel, is_compared = rows.panel, rows.selector != rows.panel.baseline
     measured = {RETURN: m.return_rate(rows, scale=100), REGRET: m.mean(rows, "cce_regret")}
     measured |= {GIVEN_RETURN: m.mean_given_return(rows, "cce_regret"), CERTIFICATE: m.quantile(rows, "certificate")}
@@ -93,9 +93,9 @@ def _measure(rows: Rows, of_setting: bool) -> Measured:
 def _points(axis: StudyAxis, condition: Mapping[str, Any], of_setting: bool) -> Iterator[_Point]:
     """Yield each selector's measures at each value, and its paired differences from the reference value."""
     reference_name = f"{axis.key} {axis.ticks[axis.reference]}"
-    narrowed: dict[int, Rows] = {}  # selectors share their rows, and what has been worked out of those
+    narrowed: dict[int, Runs] = {}  # selectors share their rows, and what has been worked out of those
 
-    def narrow(rows: Rows) -> Rows:
+    def narrow(rows: Runs) -> Runs:
         if id(rows.index) not in narrowed:
             narrowed[id(rows.index)] = rows.where(**condition)
         return narrowed[id(rows.index)].of(rows.selector)
@@ -139,7 +139,7 @@ def _entries(measured: Measured, in_full: bool) -> Row:
     }
 
 
-def _row(labels: Row, rows: Rows, measured: Measured, in_full: bool) -> Row:
+def _row(labels: Row, rows: Runs, measured: Measured, in_full: bool) -> Row:
     row = labels | {"Games": count(rows.base_games)} | _entries(measured, in_full)
     return row | reversals(rows, "cce", f"Reversed against {rows.panel.baseline} in")
 
