@@ -9,7 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import approximate, deployments, exploring, games, logs, nash, plans, point_estimates, studies
+from benchmarks import approximate, deployments, exploring, games, logs, nash, plans, point_estimates, rows, studies
 
 LONG_GROUPS = ("release", "long", "bootstrap", "guess", "ladders", "plan", "explore", "newcomer", "busy", "driver")
 
@@ -24,6 +24,8 @@ def main() -> int:
             "sweep": studies.swept_parameter(),
             "steps": studies.swept_steps(),
             "memory": studies.study_memory(folder, full),
+            "rows": rows.row_speed(),
+            "held": rows.row_memory(folder),
             "release": studies.beside_release(folder),
             "wide": logs.log_speed(folder),
             "long": logs.long_logs(folder),

@@ -16,7 +16,7 @@ import psutil
 
 from sirv_cli.workers.environment import set_environment
 
-RELEASE = "8892f1d"  # the commit of the last release
+RELEASE = "1cdc72f"  # the commit of the last release
 OUT = object()  # among the arguments of `beside_release`, it stands for an empty folder
 Line = tuple[str, float, str, float | None]  # what, measured, "<=" or ">=", target
 

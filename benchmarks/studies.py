@@ -154,7 +154,7 @@ def study_memory(folder: Path, full: bool) -> Iterator[Line]:
 def beside_release(folder: Path) -> Iterator[Line]:
     """A quarter of the factorial study, and the paper's report, on every core. It needs the project's git history."""
     command: tuple[object, ...] = "run", "factorial", "--out", measure.OUT, "--set", "games=512"
-    yield "Factorial study, time over that of the last release", measure.beside_release(folder, 3, *command), "<=", 1.05
+    yield "Factorial study, time over that of the last release", measure.beside_release(folder, 3, *command), "<=", 1.03
     with measure.release(folder):  # whose format both can read
         studies = "factorial", "misspecified", "congestion", "scaling", "scope", "resources", "bernoulli", "sample-size"
         measure.sirv("run", *studies, "--out", folder / "paper")

@@ -26,6 +26,9 @@ FUNCTIONS = (
     "report",
     "load_results",
     "assess_by_intervals",
+    "fit_ranks",
+    "best_cce",
+    "cce_gap",
 )
 FOLDER = Path(__file__).parent
 MARKER = "<!-- Made from {} by `make docs`. Edit that, not this table. -->\n\n"
@@ -81,7 +84,7 @@ def pieces() -> Iterator[str]:
         yield f"## `{name}`\n\n{opening}\n"
         yield table("Parameter", {with_default(parameters[key]): text for key, text in entries["Args"].items()})
         returned = re.findall(r"\b[A-Z]\w+", str(inspect.signature(function).return_annotation))
-        links = " or ".join(f"[`{kind}`](#{kind.lower()})" for kind in returned)
+        links = " or ".join(f"[`{kind}`](#{kind.lower()})" for kind in returned if kind in dir(sirv_cli)) or "an array"
         options = "It also takes the [log options](logs.md#options). " if "Log options" in entries else ""
         bodies = split_docstring(function)[1]
         yield f"{options}**Returns** {links}: {bodies['Returns'][0].lower()}{bodies['Returns'][1:]}\n"
@@ -128,7 +131,7 @@ def columns_table(name: str) -> str:
 def plugins_table() -> str:
     rows = {}
     for kind in KINDS:
-        arguments = ", ".join(kind.arguments) + "".join(f"[, {name}]" for name in kind.offers)
+        arguments = ", ".join(kind.arguments) + "".join(f"[, {name}]" for name in (*kind.offers, *kind.on_request))
         rows[f"method.{kind.key}" if kind.key in SETTINGS else kind.key] = (
             f"`f({arguments})`. " * bool(arguments) + kind.contract
         )

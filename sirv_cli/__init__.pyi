@@ -35,12 +35,17 @@ from .api.status import StudyStatus as StudyStatus
 from .api.status import status as status
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .game.cce import best_cce as best_cce
+from .game.cce import cce_gap as cce_gap
 from .game.seats import ActionSpace as ActionSpace
 from .method.decision import Assessment as Assessment
+from .method.decision import Deployment as Deployment
 from .method.decision import Selector as Selector
 from .method.evidence import Evidence as Evidence
+from .method.fit import fit_ranks as fit_ranks
 from .method.intervals import Interval as Interval
 from .method.moments import Moments as Moments
+from .method.rows import Rows as Rows
 from .method.sirv import assess_by_intervals as assess_by_intervals
 from .method.targets import Scope as Scope
 from .simulation.families import Family as Family

@@ -21,6 +21,7 @@ from sirv_cli.method.decision import Decision
 from sirv_cli.method.evidence import Evidence, Settings
 from sirv_cli.method.fit import RIDGE, Fit
 from sirv_cli.method.moments import Moments, without_noise
+from sirv_cli.method.rows import keep_training_rows
 from sirv_cli.method.selectors import Selector
 from sirv_cli.method.sirv import Solver, sirv
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
@@ -95,6 +96,8 @@ def select(
         raise InputError(
             "the bounds of select need independent rows, so it cannot allow for --cluster; use sirv recommend"
         )
+    if (readers := user_code.row_readers) and (options.is_summary or options.matrix or options.exact):
+        raise InputError(f"{readers[0]} needs a row for each play, which a summary, a matrix or an --exact table lacks")
     if options.is_summary:
         raise InputError(
             "select splits a log's plays into training and calibration, and what --count or --wins sums up cannot be "
@@ -114,10 +117,11 @@ def select(
             f"{selector} weights each row by the true logging distribution, but {cause}. SIRV-Pooled does not"
         )
     with notices.collect() as collected:
-        read = read_seat_log(table, options, logging, seed)
+        read = read_seat_log(table, options, logging, seed, keeps_rows=bool(readers))
+    rule = load_selector(user_code, selector, [seed], read.rows)
     candidates = check_ranks(ranks, len(read.policy.game.names))
     with user_code.activate_for(*user_code.sources):
-        steps = load_fit(user_code, fit, RIDGE), load_function(user_code, SOLVER, solver)
+        steps = load_fit(user_code, fit, RIDGE, keep_training_rows(read.rows)), load_function(user_code, SOLVER, solver)
         evidence, decision = _decide(read, candidates, settings, rule, *steps)
         selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
     assumed = [

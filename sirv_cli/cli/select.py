@@ -82,6 +82,12 @@ def select(
 def _show(result: "Selection") -> None:
     from sirv_cli.analysis.answers import rounding
 
+    if not result.ranks:
+        say_plays(result.deployment, SHOWN_PROFILES)
+        say()
+        say_paragraph(result.guarantee)
+        return
+
     def format_bounds(lower: float | None, upper: float | None) -> str:
         if upper is None:
             return "-"

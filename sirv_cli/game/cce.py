@@ -18,7 +18,23 @@ _STRICT = 1e-9  # an action must win by this much to be strictly best
 
 
 def cce_gap(space: ActionSpace, payoffs: Floats, distribution: Floats) -> Floats:
-    """Return the most that any player gains by a fixed deviation, or 0. (..., N, P) and (..., P) give (...)."""
+    """Measure how far a distribution is from a coarse correlated equilibrium (CCE).
+
+    Args:
+        space: The players' numbers of actions.
+        payoffs: (..., N, P) each player's mean payoff at each joint profile.
+        distribution: (..., P) the probability of each profile.
+
+    Returns:
+        The most that any player gains by always taking one action instead, or 0, as an array (...).
+
+    Example:
+        >>> import numpy as np
+        >>> from sirv_cli import ActionSpace, cce_gap
+        >>> dilemma = np.array([[0.75, 0, 1, 0.25], [0.75, 1, 0, 0.25]])
+        >>> cce_gap(ActionSpace((2, 2)), dilemma, np.eye(4)).tolist()  # of each pure profile
+        [0.25, 0.25, 0.25, 0.0]
+    """
     gap = np.zeros(np.broadcast_shapes(payoffs.shape[:-2], distribution.shape[:-1]))
     for player, size in enumerate(space.sizes):
         player_payoffs = payoffs[..., player, :]
@@ -41,9 +57,22 @@ def others_marginal(space: ActionSpace, distribution: Floats, player: int) -> Fl
 
 
 def best_cce(space: ActionSpace, payoffs: Floats, welfare: Floats | None = None) -> Floats:
-    """Return, as (B, P), a welfare-maximising CCE of each game (B, N, P), whose payoffs lie in [0, 1].
+    """Find the coarse correlated equilibrium of greatest welfare, in each of a batch of games.
 
-    `welfare` (B, P) is the mean payoff unless given.
+    Args:
+        space: The players' numbers of actions.
+        payoffs: (B, N, P) mean payoffs in [0, 1].
+        welfare: (B, P) what is maximised. By default it is the players' mean payoff.
+
+    Returns:
+        A distribution for each game, (B, P).
+
+    Example:
+        >>> import numpy as np
+        >>> from sirv_cli import ActionSpace, best_cce
+        >>> dilemma = np.array([[0.75, 0, 1, 0.25], [0.75, 1, 0, 0.25]])
+        >>> best_cce(ActionSpace((2, 2)), dilemma[None]).tolist()
+        [[0.0, 0.0, 0.0, 1.0]]
     """
     welfare = payoffs.mean(axis=1) if welfare is None else welfare
     if not (np.isfinite(payoffs).all() and np.isfinite(welfare).all()):

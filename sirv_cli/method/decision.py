@@ -12,6 +12,7 @@ from sirv_cli.method.targets import Scope
 
 STATUSES = ("returned", "unsupported", "imprecise")
 RETURNED, UNSUPPORTED, IMPRECISE = range(3)
+ESTIMANDS = RISK, BIAS = "risk", "bias"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Assessment:
         target_risks: Simultaneous intervals on every target's risk, as risk arrays.
         worst_risk: An interval on the worst risk in scope, which gives the risk budget.
         gap: An interval on the deployment's CCE gap.
+        estimand: What `target_risks` and `worst_risk` bound, and are checked against: "risk", or "bias", which is the
+            risk without the noise's variance.
     """
 
     score: Floats
@@ -34,6 +37,23 @@ class Assessment:
     target_risks: Interval | None = None
     worst_risk: Interval | None = None
     gap: Interval | None = None
+    estimand: str = RISK
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """What a selector returns if it decides for itself what is played. No rule on `tau`, `epsilon` or support applies.
+
+    Attributes:
+        probabilities: (B, P) the distribution over joint profiles that is played.
+        certificate: (B,) an upper bound on its CCE gap, which a study tests. NaN states no bound.
+        abstains: (B,) where it is true, `probabilities` is the method's own fallback, the status is `imprecise`, and no
+            bound is stated.
+    """
+
+    probabilities: Floats
+    certificate: Floats | None = None
+    abstains: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -41,14 +61,15 @@ class Selector:
     """A way to score the candidate ranks. One shared rule turns the scores into a choice or an abstention.
 
     Attributes:
-        assess: A function of the `Evidence` and the `Scope`, which returns an `Assessment`.
-        needs_support: Whether it abstains if a target lies outside the logging distribution's support.
+        assess: A function of the `Evidence` and the `Scope`, which returns an `Assessment` or a `Deployment`.
+        needs_support: Whether it abstains, whatever its scores, if a target lies outside the logging distribution's
+            support. A plain function does. To let it choose there too, list `Selector(function, needs_support=False)`.
         scores_gap: Whether the score bounds the CCE gap rather than a risk, so that replacements are always targets.
         in_paper: Whether it is one of the paper's seven. A user's selector never counts as one.
         weights_by_logging: Whether the logging distribution must be the true one, and not just a declared one.
     """
 
-    assess: Callable[[Evidence, Scope], Assessment]
+    assess: Callable[[Evidence, Scope], Assessment | Deployment]
     needs_support: bool = True
     scores_gap: bool = False
     in_paper: bool = True
@@ -66,6 +87,7 @@ class Decision:
     certificate: Floats
     risk_budget: Floats  # tau + omega
     regret_budget: Floats  # a bound on CCE regret, from a selector that scores the gap
+    deployment: Floats | None = None  # (B, P), from a selector that returned its own; the scores are then NaN
 
 
 def pick(values: Floats, choice: Ints) -> Floats:

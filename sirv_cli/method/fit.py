@@ -21,7 +21,25 @@ Fit = Callable[[ActionSpace, Moments, Sequence[int]], Floats]  # from the traini
 
 
 def fit_ranks(space: ActionSpace, train: Moments, ranks: Sequence[int], ridge: float = RIDGE) -> Floats:
-    """Return, as (B, K, N, P), each rank's predicted payoffs, clipped to [0, 1]."""
+    """Fit each interaction rank by ridge regression, as the paper does.
+
+    Args:
+        space: The players' numbers of actions.
+        train: The rows to fit, as a batch of B logs.
+        ranks: The K ranks.
+        ridge: The penalty on the squares of the coefficients.
+
+    Returns:
+        Each rank's predicted payoffs, (B, K, N, P), clipped to [0, 1].
+
+    Example:
+        >>> import numpy as np
+        >>> from sirv_cli import ActionSpace, Moments, fit_ranks
+        >>> means = np.array([[[0.9, 0.1, 0.1, 0.9]] * 2])  # both players gain if they match
+        >>> train = Moments(np.ones((1, 4)), means, *np.zeros((3, 1, 2, 4)))
+        >>> fit_ranks(ActionSpace((2, 2)), train, [1, 2])[0, :, 0].round(2).tolist()
+        [[0.5, 0.5, 0.5, 0.5], [0.9, 0.1, 0.1, 0.9]]
+    """
     counts = train.counts
     count_sums = _feature_sums(space, counts)
     payoff_sums = _feature_sums(space, counts[:, None] * train.mean)

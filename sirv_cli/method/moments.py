@@ -4,6 +4,7 @@ They stay apart from the `Sample` of our additions, which has one log of any rol
 logs in one array.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,11 @@ def from_power_sums(counts: Floats, origin: Floats | float, sums: Floats) -> Mom
     m3 = s3 - shift * (3 * s2 - 2 * shift * s1)
     m4 = s4 - shift * (4 * s3 - shift * (6 * s2 - 3 * shift * s1))
     return Moments(counts, origin + shift, np.maximum(m2, 0), m3, np.maximum(m4, 0))
+
+
+def join_batches(batches: Sequence[Moments]) -> Moments:
+    """Return the logs of several batches as one."""
+    return Moments(*map(np.concatenate, zip(*(vars(batch).values() for batch in batches), strict=True)))
 
 
 def without_noise(moments: Moments) -> Moments:

@@ -11,7 +11,17 @@ import numpy as np
 from sirv_cli.arrays import Bools, Floats, Ints, last_axis_max, last_axis_min
 from sirv_cli.game.cce import best_cce
 from sirv_cli.game.seats import ActionSpace
-from sirv_cli.method.decision import IMPRECISE, RETURNED, UNSUPPORTED, Assessment, Decision, Selector, pick
+from sirv_cli.method.decision import (
+    IMPRECISE,
+    RETURNED,
+    RISK,
+    UNSUPPORTED,
+    Assessment,
+    Decision,
+    Deployment,
+    Selector,
+    pick,
+)
 from sirv_cli.method.evidence import Candidates, Evidence, Settings
 from sirv_cli.method.fit import Fit, fit_ranks
 from sirv_cli.method.intervals import Interval
@@ -62,6 +72,8 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     # Line 6: bound each model's risk on each target, Eqs. (6) and (7). SIRV's selectors pass their intervals to
     # `assess_by_intervals`, below.
     assessment = selector.assess(evidence, scope)
+    if isinstance(assessment, Deployment):  # not in the paper
+        return _accept(assessment, len(evidence.candidates.ranks))
 
     # Lines 7 and 8: abstain if a target is unsupported, or if a half-width is above epsilon.
     supported: Bools = np.ones(assessment.score.shape, dtype=bool)
@@ -90,7 +102,24 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     return Decision(assessment, eligible, status, choice, *bounds)
 
 
-def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:
+def _accept(deployment: Deployment, ranks: int) -> Decision:
+    """Return the decision of a selector that has made its own."""
+    logs = len(deployment.probabilities)
+    abstains = np.zeros(logs, dtype=bool) if deployment.abstains is None else deployment.abstains
+    unstated = np.full(logs, np.nan)
+    return Decision(
+        Assessment(np.full((logs, ranks), np.nan)),
+        eligible=np.zeros((logs, ranks), dtype=bool),
+        status=np.where(abstains, IMPRECISE, RETURNED),
+        choice=np.zeros(logs, dtype=np.int64),
+        certificate=unstated if deployment.certificate is None else np.where(abstains, np.nan, deployment.certificate),
+        risk_budget=unstated,
+        regret_budget=unstated,
+        deployment=deployment.probabilities,
+    )
+
+
+def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope, estimand: str = RISK) -> Assessment:
     """Apply the paper's SIRV with any confidence procedure: its score, half-width and certificate (docs/guarantees.md, 2).
 
     Args:
@@ -98,6 +127,7 @@ def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> A
         bounds: Risk arrays (B, K, N, K, S) that hold every target's risk at once, with probability at least
             1 - delta. The certificate is a theorem only if they do.
         scope: What the selector was given.
+        estimand: "bias" if the bounds are on the risk without the noise's variance. The certificate holds for either.
 
     Returns:
         Each rank's score, half-width and certificate, from which Algorithm 1 decides.
@@ -115,7 +145,9 @@ def assess_by_intervals(evidence: Evidence, bounds: Interval, scope: Scope) -> A
     replaced = upper[:, :, space.owners, 1 + np.arange(space.total_actions)]
     error_if_followed, error_if_replaced = np.sqrt(last_axis_max(upper[..., 0])), np.sqrt(last_axis_max(replaced))
     certificate = evidence.predicted_gap + error_if_followed + error_if_replaced
-    return replace(rank_scores(evidence, bounds, scope), certificate=certificate, target_risks=bounds)
+    return replace(
+        rank_scores(evidence, bounds, scope), certificate=certificate, target_risks=bounds, estimand=estimand
+    )
 
 
 def rank_scores(evidence: Evidence, bounds: Interval, scope: Scope) -> Assessment:

@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sirv_cli.arrays import Bools, Floats, Ints, last_axis_max, last_axis_min
+from sirv_cli.errors import few
 from sirv_cli.inference.bootstrap import Games, resampled_units
 from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, smallest_within
 from sirv_cli.reporting.content import condition
@@ -85,7 +86,16 @@ class Panel:
     @property
     def fallback_note(self) -> str:
         """What a caption says of abstentions."""
-        return " After an abstention, ID-Mean's choice counts (ID fallback)."
+        usual = " After an abstention, ID-Mean's choice counts (ID fallback)"
+        if not (own := [name for name in self.selectors if name not in self.ranking]):
+            return f"{usual}."
+        theirs = f"{few(own)}, what counts is the method's own fallback."
+        return f"{usual}; but for {theirs}" if self.ranking else f" After an abstention of {theirs}"
+
+    @cached_property
+    def ranking(self) -> list[str]:
+        """The selectors that pick a rank, where the others return a deployment of their own."""
+        return [name for name in self.selectors if self.states(name, "fallback_rank")]
 
     @property
     def is_about_selectors(self) -> bool:

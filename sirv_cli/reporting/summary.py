@@ -75,6 +75,7 @@ def summarise(
     findings = list(map(add_daggers, overview.describe_findings(central, list(roles.values()), counts)))
     if any(DAGGER in finding for finding in findings):
         findings.append(DAGGER_NOTE)
+    lost = [sentence for panel in central for sentence in bounds.list_lost_guarantees(panel.study)]
     on_recommend = [text for chapter in recommended for text in (*chapter.text, *chapter.sections[0].text)]
     return Report(
         alarms=list(map(add_daggers, _list_alarms(studies))),
@@ -82,7 +83,7 @@ def summarise(
         replication=list(comparison.verdict(facts)) or ([_NOT_COMPARED] if roles else []),
         opening=[] if roles else findings,
         additions=[*(findings if roles else []), *on_recommend],
-        bounds=list(map(add_daggers, bounds.summarise(counts))),
+        bounds=list(map(add_daggers, (*bounds.summarise(counts), *lost))),
         replay=bounds.write_replay_call(counts),
         is_violated=any(tally.evidence for tally in counts),
         problems=[
@@ -97,12 +98,11 @@ def summarise(
 
 
 def _list_alarms(studies: Studies) -> Iterator[str]:
-    """Yield the failures, the violated bounds and the lost guarantees."""
+    """Yield the failures and the violated bounds."""
     for failure in (failure for study in studies.results for failure in study.failures):
         yield f"Failure in {failure.rstrip('.')}. This report covers only the other logs."
     for panel, settings in studies.settings.items():
         yield from bounds.describe_violations(studies.bounds[panel], settings)
-        yield from bounds.list_lost_guarantees(panel.study)
 
 
 def _headlines(chapter: Chapter, is_asked_for: bool) -> list[Item]:

@@ -15,7 +15,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from sirv_cli import notices
-from sirv_cli.arrays import Floats
+from sirv_cli.arrays import Bools, Floats, Ints
 
 PLAYERS = 3
 MAX_ROWS = 10_000_000  # the permutation is held whole, so longer logs are drawn in blocks, in an order of our own
@@ -24,6 +24,15 @@ ADVICE = "The paper's draws run several times faster with numba. In the project'
 _CHECKED_LOGS = ((401, (0.5, 0.1, 0.7)), (150, (0.0, 0.9, 0.3)))  # rows, and each player's probability of action 1
 
 Sums = Callable[[int, int, Floats, int], tuple[Floats, Floats]]
+
+
+def draw_paper_rows(seed: int, n: int, probabilities: Floats, training_rows: int) -> tuple[Ints, Floats, Bools]:
+    """Return each row's profile, its noise (n, N), and whether it is for training."""
+    rng = np.random.default_rng(seed)
+    profiles: Ints = rng.binomial(1, probabilities, (n, PLAYERS)) @ np.array([4, 2, 1], dtype=np.int64)
+    noise, is_training = rng.uniform(-1, 1, (n, PLAYERS)), np.zeros(n, dtype=bool)
+    is_training[rng.permutation(n)[:training_rows]] = True
+    return profiles, noise, is_training
 
 
 def numpy_sums(seed: int, n: int, probabilities: Floats, training_rows: int) -> tuple[Floats, Floats]:

@@ -26,6 +26,11 @@ def selector_generator(log_seed: int, name: str) -> np.random.Generator:
     return generator(_digest("selector", name, log_seed))
 
 
+def order_generator(log_seed: int) -> np.random.Generator:
+    """Return the generator that orders or splits the rows of the log with this seed. It shares nothing with the log's."""
+    return generator(_digest("order", log_seed))
+
+
 @dataclass(frozen=True)
 class Seeds:
     """The seeds of one base family. An integer `root` hashes the configuration's values; "paper" uses its formula."""

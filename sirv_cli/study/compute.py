@@ -40,6 +40,7 @@ class Outcome:
     versions: Versions = field(default_factory=library_versions)  # of the process that made it
     hashes: Hashes = field(default_factory=dict)  # of the user's modules, as that process imported them
     data_files: Hashes = field(default_factory=dict)  # by path, of those that the user's code read
+    estimands: dict[str, str] = field(default_factory=dict)  # by selector
 
 
 def work(task: Task) -> Outcome:
@@ -62,6 +63,7 @@ def work(task: Task) -> Outcome:
                         Failure(outcome.region, logs.start, error.configuration, error.reason, *whose)
                     )
                 continue
+            outcome.estimands |= batches[-1].estimands
             if runs and runs[-1][0].stop == logs.start:
                 earlier, earlier_batches = runs.pop()
                 logs, batches = range(earlier.start, logs.stop), earlier_batches + batches

@@ -8,7 +8,8 @@ import numpy as np
 
 from sirv_cli.errors import RunError
 from sirv_cli.method.evidence import Evidence, Settings
-from sirv_cli.method.selectors import BASELINE, SELECTORS, pick
+from sirv_cli.method.rows import keep_training_rows
+from sirv_cli.method.selectors import BASELINE, SELECTORS
 from sirv_cli.method.sirv import decide, solve_fits
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.truth import exact
@@ -22,6 +23,7 @@ from sirv_cli.study.plugins.running import load_fit, load_function, load_selecto
 from sirv_cli.study.store.tables import BatchRows
 
 BATCH_ENTRIES = 100_000  # of the largest array in a batch; beyond this the processor's cache is outgrown
+BATCH_ROWS = 2_000_000  # of the logs in a batch, if they are held row by row
 
 
 class ScoredBatch(NamedTuple):
@@ -35,7 +37,8 @@ class ScoredBatch(NamedTuple):
 
 def batch_size(task: Task) -> int:
     space, ranks = task.families[0].space, len(task.config.method.ranks)
-    return max(1, BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players)))
+    logs = BATCH_ENTRIES // (ranks * (1 + space.total_actions) * max(space.profiles, ranks * space.players))
+    return max(1, min(logs, BATCH_ROWS // max(task.config.n)) if task.config.user_code.row_readers else logs)
 
 
 def evaluate(task: Task, numbers: Sequence[int]) -> Iterator[BatchRows]:
@@ -56,15 +59,15 @@ def score_logs(task: Task, numbers: Sequence[int]) -> Iterator[ScoredBatch]:
 def _build_evidence(config: Config, drawn: DrawnBatch) -> Iterator[tuple[Columns, Evidence]]:
     """Yield each of the method's settings, with what the selectors may look at under it."""
     method, user_code, space, train = config.method, config.user_code, drawn.family.space, drawn.train
-    estimates = {}
+    estimates, training_rows = {}, keep_training_rows(drawn.rows)
     for label in method.propensities:
         with name_errors_by(drawn.keys | {"propensities": label}):
-            estimate = load_function(user_code, PROPENSITY, label)
+            estimate = load_function(user_code, PROPENSITY, label, rows=training_rows)
             estimates[label] = estimate(space, train) if estimate else drawn.logs.logging_probs
 
     for of_fit in method.combinations(["ridge", "fit"]):
         with name_errors_by(drawn.keys | of_fit):
-            predictions = load_fit(user_code, of_fit["fit"], of_fit["ridge"])(space, train, method.ranks)
+            predictions = load_fit(user_code, of_fit["fit"], of_fit["ridge"], training_rows)(space, train, method.ranks)
         for solver in method.solver:
             with name_errors_by(drawn.keys | of_fit | {"solver": solver}):
                 solve = load_function(user_code, SOLVER, solver)
@@ -78,10 +81,10 @@ def _build_evidence(config: Config, drawn: DrawnBatch) -> Iterator[tuple[Columns
 def _decide_and_score(task: Task, keys: Columns, drawn: DrawnBatch, evidence: Evidence) -> ScoredBatch:
     truth = exact(evidence, drawn.payoffs, drawn.variance, drawn.logs.logging_probs)
     baseline = decide(SELECTORS[BASELINE], evidence, SCOPES[PAPER_SCOPE])  # whose choice an abstention falls back on
-    runs = {}
+    runs, rows = {}, drawn.rows_under(keys["propensities"])
     for scope, label in dict.fromkeys((output.scope, output.selector) for output in task.outputs if output.selector):
-        decision = decide(load_selector(task.config.user_code, label, drawn.logs.seeds), evidence, SCOPES[scope])
-        if np.isnan(decision.assessment.score).any():
+        decision = decide(load_selector(task.config.user_code, label, drawn.logs.seeds, rows), evidence, SCOPES[scope])
+        if decision.deployment is None and np.isnan(decision.assessment.score).any():
             raise RunError(f"{label} gave a score that is not a number")
         runs[scope, label] = ScoredRun(evidence, truth, SCOPES[scope], decision, baseline.choice)
     return ScoredBatch(keys, drawn, ScoredRun(evidence, truth, SCOPES[PAPER_SCOPE], baseline, baseline.choice), runs)
@@ -94,13 +97,14 @@ def _to_rows(task: Task, batch: ScoredBatch) -> BatchRows:
     for (scope, selector), run in batch.runs.items():
         columns = {"scope": scope, "selector": selector} | compute_columns(DECISIONS, run)
         for label, metric in metrics.items():
-            targets = run.evidence.targets
-            deployments = pick(targets.deployments, run.fallback)
+            space = run.evidence.candidates.space
             columns[label] = metric(
-                targets.space, run.truth.payoffs, deployments, evidence=run.evidence, decision=run.decision
+                space, run.truth.payoffs, run.deployed, evidence=run.evidence, decision=run.decision
             )
         decisions.append(columns)
-    return BatchRows(batch.keys, compute_columns(CANDIDATES, batch.baseline), decisions, _recommend(task, batch))
+    estimands = {selector: run.decision.assessment.estimand for (_, selector), run in batch.runs.items()}
+    candidates = compute_columns(CANDIDATES, batch.baseline)
+    return BatchRows(batch.keys, candidates, decisions, _recommend(task, batch), estimands)
 
 
 def _recommend(task: Task, batch: ScoredBatch) -> list[Columns]:

@@ -18,6 +18,7 @@ from sirv_cli.user_code.imports import pickle_by_value
 
 TASK_SECONDS = 1.5
 PAPER_ROW_SECONDS = 1.2e-8  # with the compiled kernel
+HELD_ROW_SECONDS = 2e-7  # to draw a row again for code that reads it, and to read it
 TASK_ROWS = 80_000  # decision rows; bounds a worker's memory
 
 
@@ -81,7 +82,11 @@ class Task:
             PAPER_ROW_SECONDS * n if self.has_paper_rows(n) else sampler.seconds(n, space.players, space.profiles)
             for n in config.n
         ]
-        return [splits * seconds + (method + start_up) * self.region.configurations_per_log for seconds in drawing]
+        reading = HELD_ROW_SECONDS * bool(config.user_code.row_readers)
+        return [
+            splits * seconds + (method + start_up + reading * n) * self.region.configurations_per_log
+            for n, seconds in zip(config.n, drawing, strict=True)
+        ]
 
 
 def _unpickle(fields: bytes) -> Task:

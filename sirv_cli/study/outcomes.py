@@ -7,16 +7,17 @@ declared read as null in it.
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sirv_cli.arrays import Bools, Floats, Ints
+from sirv_cli.arrays import Bools, Floats, Ints, last_axis_min
+from sirv_cli.game.cce import cce_gap
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.selectors import RETURNED, STATUSES, Decision, pick, smallest_within
 from sirv_cli.method.targets import Scope
-from sirv_cli.simulation.truth import Truth, covered, regret, risk_excess
+from sirv_cli.simulation.truth import Truth, covered, risk_excess, welfare
 from sirv_cli.study.config.settings import SETTINGS
 
 Columns = dict[
@@ -29,19 +30,16 @@ RECOMMEND, PER_SLOT, UNIFORM, PAPER = ("recommend", "per-slot", "uniform", "pape
 REGRETS = {"cce_regret": ("gap", 1), "welfare_regret": ("welfare", -1), "risk_regret": ("risk", 1)}
 
 
-def regret_of_choice(column: str, by_rank: Callable[[str], Floats], choice: Ints) -> Floats:
-    """Return one of the REGRETS of a choice (B,) among the candidates. `by_rank` gives a true quantity of each, (B, K)."""
-    quantity, sign = REGRETS[column]
-    return regret(sign * by_rank(quantity), choice)
+def regret_of(column: str, played: Floats, candidates: Floats) -> Floats:
+    """Return one of the REGRETS, from its true quantity for what is played (B,) and for each candidate (B, K)."""
+    _, sign = REGRETS[column]
+    return sign * played - last_axis_min(sign * candidates)
 
 
 def baseline_regret(column: str, candidates: Any, ranks: Sequence[int]) -> Floats:
     """Return one of ID-Mean's REGRETS from the table of candidates, which has its choice even if it was not run."""
-
-    def by_rank(quantity: str) -> Floats:
-        return np.column_stack([candidates[f"{quantity}_{rank}"] for rank in ranks])
-
-    return regret_of_choice(column, by_rank, np.searchsorted(ranks, candidates["baseline_rank"]))
+    by_rank = np.column_stack([candidates[f"{REGRETS[column][0]}_{rank}"] for rank in ranks])
+    return regret_of(column, pick(by_rank, np.searchsorted(ranks, candidates["baseline_rank"])), by_rank)
 
 
 @dataclass(frozen=True)
@@ -63,11 +61,28 @@ class ScoredRun:
         """The choice, or the baseline's after an abstention, as an index into the ranks."""
         return np.where(self.returned, self.decision.choice, self.baseline)
 
+    @property
+    def deployed(self) -> Floats:
+        """(B, P) what is played, abstention or not."""
+        own = self.decision.deployment
+        return pick(self.evidence.targets.deployments, self.fallback) if own is None else own
+
     def rank(self, choice: Ints) -> Floats:
-        return np.array(self.evidence.candidates.ranks, dtype=np.float64)[choice]
+        """Return the rank of a choice; NaN for a selector that has a deployment of its own, and so no concern with ranks."""
+        ranks = np.array(self.evidence.candidates.ranks, dtype=np.float64)[choice]
+        return ranks if self.decision.deployment is None else np.full(len(choice), np.nan)
+
+    def true_value(self, quantity: str) -> Floats:
+        """Return the gap, welfare or risk of what is played. A deployment that has no rank has no risk."""
+        if (own := self.decision.deployment) is None:
+            return pick(getattr(self.truth, quantity), self.fallback)
+        if quantity == "gap":
+            return cce_gap(self.evidence.candidates.space, self.truth.payoffs[:, None], own[:, None])[:, 0]
+        return welfare(self.truth.payoffs, own[:, None])[:, 0] if quantity == "welfare" else np.full(len(own), np.nan)
 
     def regret(self, column: str) -> Floats:
-        return regret_of_choice(column, partial(getattr, self.truth), self.fallback)
+        quantity, _ = REGRETS[column]
+        return regret_of(column, self.true_value(quantity), getattr(self.truth, quantity))
 
     def if_returned(self, values: Floats) -> Floats:
         return np.where(self.returned, values, np.nan)
@@ -106,16 +121,16 @@ DECISIONS = (
     Column("fallback_rank", int, "The choice, or ID-Mean's after an abstention.", lambda r: r.rank(r.fallback)),
     Column("oracle_rank", int, "The smallest rank whose exact risk on all targets is within `tau` of the best.",
            lambda r: r.rank(smallest_within(r.truth.risk, r.evidence.settings.tau))),
-    Column("cce_regret", float, "The true CCE gap of `fallback_rank`, minus that of the best candidate.",
+    Column("cce_regret", float, "The true CCE gap of what is played, abstention or not, minus that of the best candidate.",
            lambda r: r.regret("cce_regret"), "CCE regret"),
     Column("welfare_regret", float, "The same for its loss of welfare.",
            lambda r: r.regret("welfare_regret"), "Welfare regret"),
     Column("risk_regret", float, "The same for its worst risk on all targets.",
            lambda r: r.regret("risk_regret")),
-    Column("true_gap", float, "The true CCE gap of `rank`.", lambda r: r.if_returned(pick(r.truth.gap, r.fallback))),
+    Column("true_gap", float, "The true CCE gap of what is returned.", lambda r: r.if_returned(r.true_value("gap"))),
     Column("certificate", float, "The selector's upper bound on `true_gap`, if it has one.", lambda r: r.decision.certificate),
     Column("risk_budget", float, "`tau + omega`, an upper bound on `risk_excess`.", lambda r: r.decision.risk_budget),
-    Column("risk_excess", float, "The worst risk in scope, minus that of the best eligible candidate.",
+    Column("risk_excess", float, "The worst risk (or bias) in scope, minus that of the best eligible candidate.",
            lambda r: risk_excess(r.decision, r.truth, r.scope)),
     Column("regret_budget", float, "`SIRV-Gap`'s upper bound on `cce_regret`.", lambda r: r.decision.regret_budget),
     Column("covered", bool, "Whether all of the selector's intervals held the truth; null if it has none.",

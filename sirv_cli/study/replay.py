@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, UserCodeError, quote
 from sirv_cli.method.decision import Decision
 from sirv_cli.method.evidence import Evidence
+from sirv_cli.method.rows import MAX_HELD_ROWS, BatchOfRows, Rows
 from sirv_cli.method.targets import Scope
 from sirv_cli.paths import shipped_configs
 from sirv_cli.simulation.seeds import PAPER
@@ -50,13 +51,16 @@ class Replay:
         scope: What the selector was given.
         payoffs: (1, N, P) the true mean payoffs, which it was not given.
         decision: Its `status` (0 is a return), its `choice` as an index into the ranks, its `certificate`, `risk_budget`
-            and `regret_budget`, each (1,); and the `assessment` that they follow from.
+            and `regret_budget`, each (1,); and the `assessment` that they follow from. If the selector returned a
+            `Deployment`, `deployment` has its probabilities.
+        rows: What a selector that reads rows was given, or would have been. Reading them is an error if the log has none.
     """
 
     evidence: Evidence
     scope: Scope
     payoffs: Floats
     decision: Decision
+    rows: Sequence[Rows] = ()
 
 
 def replay_row(store: Store, manifest: Manifest, row: Mapping[str, Any]) -> Replay:
@@ -78,7 +82,14 @@ def replay_row(store: Store, manifest: Manifest, row: Mapping[str, Any]) -> Repl
         changes.append(f"the replay differs from the stored row in {', '.join(differing)}. {numpy_advice(manifest)}")
     if changes:
         warnings.warn(f"{store.folder}: {'; '.join(changes)}".strip(), stacklevel=3)
-    return Replay(run.evidence, run.scope, run.truth.payoffs, run.decision)
+
+    def read_rows(log: int) -> Rows:
+        if keys["sampler"] == "moments" or keys["n"] > MAX_HELD_ROWS:
+            raise InputError(f"only a log from sampler: draws, of at most {MAX_HELD_ROWS:,} rows, can give its rows")
+        with task.config.activate_user_code():
+            return batch.drawn.rows_under(keys["propensities"])[log]
+
+    return Replay(run.evidence, run.scope, run.truth.payoffs, run.decision, BatchOfRows(1, read_rows))
 
 
 def _complete_keys(manifest: Manifest, row: Mapping[str, Any]) -> dict[str, Any]:

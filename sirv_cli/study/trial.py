@@ -39,6 +39,9 @@ def _plan_trials(config: Config) -> Iterator[Config]:
     """Yield small configs. The first has a small n and each number's first value, and the last has the largest of each."""
     few = {"repetitions": 1, "games": TRIAL_LOGS, "recommend": None, "seeds": config.seeds[:1], "sampler": ("moments",)}
     axes: dict[str, Sequence[Any]] = {"n": sorted({min(config.n[0], TRIAL_ROWS), config.n[-1]})}
+    if readers := config.user_code.row_readers:  # long logs are then slow, and a regime may count on the config's n
+        few["sampler"] = ("draws",)
+        axes["n"] = [config.n[0]] if any("play" in entry.takes for entry in readers) else axes["n"][:1]
     axes |= {key: config.values(key) for key, default in SETTINGS.items() if not isinstance(default, str)}
     trials = min(max(map(len, axes.values())), MOST_TRIALS)
     for at in range(trials):

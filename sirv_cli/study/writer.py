@@ -7,6 +7,7 @@ from dataclasses import replace
 from sirv_cli.errors import RunError
 from sirv_cli.study.compare import Comparison
 from sirv_cli.study.compute import Outcome
+from sirv_cli.study.plugins.kinds import SELECTOR
 from sirv_cli.study.provenance import check_added_rows, describe_edits, name_data_files, record_code
 from sirv_cli.study.store.manifest import Failure, Manifest
 from sirv_cli.study.store.versions import change_warning, record_versions
@@ -85,6 +86,11 @@ class OutcomeWriter:
                 "of another version. Use --redo for the code that depends on it, or --overwrite"
             )
         manifest = replace(record_code(manifest, hashes), failures=earlier + outcome.failures)
+        selectors = [
+            replace(member, estimand=outcome.estimands.get(member.label, member.estimand))
+            for member in manifest.members_of(SELECTOR)
+        ]
+        manifest = replace(manifest, members=manifest.members | {SELECTOR.column: selectors})
         if manifest != self._manifest:
             self._comparison.store.write_manifest(manifest)
             self._manifest = manifest

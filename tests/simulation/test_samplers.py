@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp, kstest
 
+from sirv_cli import ActionSpace
 from sirv_cli.simulation import sampling
 from sirv_cli.simulation.noise import NOISES
 from sirv_cli.simulation.sampling import Logs
@@ -11,7 +12,13 @@ from tests.helpers import moments_of
 
 def logs(sampler, n, first_seed=0, count=8_000):
     probs = np.tile([0.1, 0.9, 0.0], (count, 1))
-    return Logs(range(first_seed, first_seed + count), [n] * count, probs, 2, sampling.SAMPLERS[sampler])
+    return Logs(
+        range(first_seed, first_seed + count),
+        [n] * count,
+        probs,
+        ActionSpace((2, probs.shape[1] // 2)),
+        sampling.SAMPLERS[sampler],
+    )
 
 
 def test_draws_sums_the_powers_of_every_draw():

@@ -193,14 +193,14 @@ def test_code_that_is_named_beside_a_given_function_may_import_as_it_runs():
 def test_a_selector_is_never_added_to_logs_that_another_numpy_draws_otherwise(split, monkeypatch):
     config = {"games": 200, "selectors": "ID-Mean"}
     told(**config)
-    before, draw = stored("results/study"), sampling.Logs._stream
+    before, draw = stored("results/study"), sampling.Logs.stream
 
     def drawn_otherwise(logs, log):
         rng, counts = draw(logs, log)
         counts[split] = np.roll(counts[split], log == 170)
         return rng, counts
 
-    monkeypatch.setattr(sampling.Logs, "_stream", drawn_otherwise)
+    monkeypatch.setattr(sampling.Logs, "stream", drawn_otherwise)
     monkeypatch.setattr("sirv_cli.study.store.versions.library_versions", lambda: {"numpy": "99.0"})
     with pytest.raises(InputError, match=f"pip install numpy=={np.__version__}"):
         told(**config | {"selectors": ["ID-Mean", "SIRV-EB"]})

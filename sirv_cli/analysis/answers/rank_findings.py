@@ -54,7 +54,9 @@ class RankFindings:
         options, game = log.tallied.options, log.policy.game
         _, unit = options.origin_and_unit
         status, choice = int(decision.status[0]), int(decision.choice[0])
-        bounds = self._rank_bounds(decision.assessment, unit)
+        has_rank = decision.deployment is None
+        bounds = self._rank_bounds(decision.assessment, unit) if has_rank else []
+        played = evidence.targets.deployments[0, choice] if decision.deployment is None else decision.deployment[0]
         doubt = self._doubt()
         guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
         is_users = self.name not in SHIPPED_SELECTORS
@@ -63,20 +65,20 @@ class RankFindings:
         in_full = [assumption.in_full for assumption in assumed]
         if selector.weights_by_logging:
             in_full.append(_WEIGHTED)
-        advice, needed = self._advice(status, contradicted=bool(doubt))
+        advice, needed = self._advice(status, contradicted=bool(doubt)) if has_rank else ("", None)
         return Selection(
             rows=int(log.train.counts.sum() + log.calibration.counts.sum()),
             selector=self.name,
             status=STATUSES[status],
-            rank=evidence.candidates.ranks[choice] if status == RETURNED else None,
+            rank=evidence.candidates.ranks[choice] if has_rank and status == RETURNED else None,
             certificate=_number(decision.certificate, scale=unit),
             risk_budget=_number(decision.risk_budget),
             scores={rank_bounds.rank: rank_bounds.score for rank_bounds in bounds},
-            deployment=list_plays(game, evidence.targets.deployments[0, choice]) if status == RETURNED else [],
+            deployment=list_plays(game, played) if status == RETURNED or not has_rank else [],
             warnings=[*collected.warnings, *filter(None, [doubt])],
             regret_budget=_number(decision.regret_budget, scale=unit),
             ranks=bounds,
-            at_fault=[] if status == RETURNED else self._list_causes(status),
+            at_fault=[] if status == RETURNED or not has_rank else self._list_causes(status),
             rows_needed=needed,
             calibration_rows=int(self._calibration_counts.sum()),
             payoff_range=options.payoff_range,
@@ -145,6 +147,8 @@ class RankFindings:
                 "The counts suggest that some profiles are never logged, so more of the same rows may not help.",
                 None,
             )
+        if log.rows:  # a forecast has moments alone to give the selector
+            return "", None
         shares = counts / counts.sum() if contradicted and counts.all() else log.policy.probs
         needed = forecast_rows(self.selector, self.evidence, _SCOPE, shares[None])
         if needed is None:

@@ -58,11 +58,11 @@ class Selection:
         rows: The number of plays.
         selector: The selector's name.
         status: "returned", "unsupported" or "imprecise".
-        rank: The chosen rank; None on abstention.
+        rank: The chosen rank; None on abstention, and from a selector that returns a `Deployment`.
         certificate: A bound on the deployment's gap, in payoff units; None if there is none.
         risk_budget: A bound on how far the rank's worst target risk lies above the best rank's.
         scores: Each rank's score; lower is better.
-        deployment: The distribution to play, likeliest first; empty on abstention.
+        deployment: The distribution to play, likeliest first. On abstention it is empty, or a `Deployment`'s own fallback.
         warnings: Doubts about the input.
         regret_budget: From SIRV-Gap, a bound on how far the gap lies above the best rank's.
         ranks: Each rank's bounds.
@@ -108,8 +108,11 @@ class Selection:
         return f"{self._decision()} {self.advice}".strip()
 
     def _decision(self) -> str:
+        if not self.ranks and self.status != "returned":
+            return f"{self.selector} abstains on {self.rows:,} rows. The deployment is its own fallback, with no certificate."
         if self.status == "returned":
-            chosen = f"{self.selector} selects rank {self.rank} from {self.rows:,} rows"
+            choice = f"rank {self.rank}" if self.ranks else "a deployment of its own"
+            chosen = f"{self.selector} selects {choice} from {self.rows:,} rows"
             if self.certificate is None:
                 return f"{chosen}. This selector gives no certificate."
             if self.selector not in SHIPPED_SELECTORS:

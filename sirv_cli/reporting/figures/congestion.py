@@ -32,7 +32,7 @@ def is_of_congestion_games(panel: Panel) -> bool:
 
 def congestion_figure(panel: Panel) -> Figure:
     caption = (
-        f"(a, b) {panel.baseline}'s regret minus {panel.lead}'s under ID fallback; positive favours {panel.lead}. "
+        f"(a, b) {panel.baseline}'s regret minus {panel.lead}'s.{panel.fallback_note} "
         f"{STRIPS} (c) Return rates. (d) The share of runs that return and meet each certificate threshold."
     )
     rows, selectors, groups = panel.supported, panel.paper_bounded, dict(facets(panel))
@@ -62,7 +62,7 @@ def _percent_tiles(shares: Any) -> marks.Mark:
 
 def _number_tiles(title: str, values: Any, meaning: str, rows: Sequence[str], columns: Sequence[str]) -> Subplot:
     """Return tiles of small numbers, shaded from 0, or the least, to the largest."""
-    low, high = min(0, np.min(values)), max(np.max(values), m.TIE)
+    low, high = min(0, np.nanmin(values)), max(np.nanmax(values), m.TIE)
     digits = int(np.clip(2 - np.floor(np.log10(max(high, -low))), 2, 5))
     *labels, least, most = (f"{value:z.{digits}f}" for value in (*np.ravel(values), low, high))
     tiles = marks.tiles((np.array(values) - low) / (high - low), np.reshape(labels, np.shape(values)).tolist())
@@ -150,8 +150,8 @@ def compares_noise(panel: Panel) -> bool:
 def scope_figure(panel: Panel, others: Sequence[Panel]) -> Figure:
     caption = (
         f"(a) Local minus common scope for {panel.lead}, by condition; positive favours the local scope, and a missing point "
-        "means that one scope never returned. (b) Regrets under ID fallback, with risk on the full common union; lower "
-        "is better."
+        "means that one scope never returned. (b) Regrets, with risk on the full common union; lower is "
+        f"better.{panel.fallback_note}"
     )
     rows, scopes = panel.supported, panel.config["scopes"]
     listed = [contrast for contrast in _CONTRASTS if {f"local+{contrast[0]}", f"common+{contrast[0]}"} <= set(scopes)]

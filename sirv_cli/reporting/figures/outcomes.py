@@ -173,7 +173,7 @@ def _find_well_specified(panel: Panel, others: Sequence[Panel]) -> Runs | None:
 
 
 def accuracy_figures(panel: Panel) -> list[Figure]:
-    if not m.common_returns(panel.supported, panel.paper_selectors).any():
+    if not panel.ranking or not m.common_returns(panel.supported, panel.paper_selectors).any():
         return []
     by_game = (
         "On the rows where this selector and all of the paper's selectors return. Each column of a strip is a game, "
@@ -193,10 +193,10 @@ def accuracy_figures(panel: Panel) -> list[Figure]:
 
 
 def _by_game(panel: Panel) -> Iterator[Subplot]:
-    names, colours = list(map(name, panel.selectors)), list(map(colour, panel.selectors))
+    names, colours = list(map(name, panel.ranking)), list(map(colour, panel.ranking))
     bar = ColourBar("Accuracy in one game", PERCENTAGES, "cividis")
     for title, rows in facets(panel):
-        accuracy = np.array([m.game_accuracy(rows.of(selector)) for selector in panel.selectors])
+        accuracy = np.array([m.game_accuracy(rows.of(selector)) for selector in panel.ranking])
         ordered = accuracy[:, np.argsort(accuracy.mean(axis=0), kind="stable")]
         rules = marks.call("hlines", np.arange(len(names) - 1) + 0.5, 0, 100, "white", lw=1.5)
         heat = [marks.tiles(ordered, colormap="cividis", extent=(0, 100, len(names) - 0.5, -0.5)), rules]
@@ -209,8 +209,8 @@ def _by_game(panel: Panel) -> Iterator[Subplot]:
 
 def _by_tau(panel: Panel) -> PlotGrid:
     selectors = [
-        selector for selector in panel.selectors if selector in _SWEPT or selector not in panel.paper_selectors
-    ] or panel.selectors
+        selector for selector in panel.ranking if selector in _SWEPT or selector not in panel.paper_selectors
+    ] or panel.ranking
     tau = panel.setting["tau"]
     studied = {"color": INK, "ls": "--", "lw": 0.7, "label": f"The study's {SYMBOLS['tau']}, {tau:g}"}
     plots = []

@@ -10,17 +10,24 @@ import pandas as pd
 from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.errors import few, format_count
 from sirv_cli.inference.violations import FALSE_ALARM, BinomialTest, ConditionTests, binomial_interval, holm_threshold
+from sirv_cli.method.decision import BIAS, RISK
 from sirv_cli.method.propensities import KNOWN
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.digits import count, number
 from sirv_cli.reporting.panel import Panel, Runs
+from sirv_cli.study.plugins.kinds import REGIME, SELECTOR
 from sirv_cli.study.results import Results
 from sirv_cli.tables.markup import Row, Table
 
 AXES = ("family", "players", "logging", "noise", "n")  # of a condition, with the settings and the scope
 FEW_RUNS = 100  # independent ones
 MOST_SENTENCES = 6  # on each study's violations
+CHECKED = {
+    RISK: "Intervals on targets were checked against the risk, which includes the noise's variance. For intervals that "
+    'leave that out, give estimand="bias".',
+    BIAS: "Intervals on targets were checked against the bias: the risk without the noise's variance.",
+}
 WORKED_OUT = (
     "sirv works that budget out from the selector's intervals, and it holds only if the score lies within them."
 )
@@ -194,13 +201,27 @@ def _describe_violation(tally: BoundCount) -> str:
     if tally.evidence is not tally.worst[0]:
         sentences.append(f"The evidence is from {_where(tally.evidence)}: {_rate(tally.evidence)}.")
     sentences.append(f"In all, {tally.false:,} of {tally.stated:,} are false.")
+    manifest = tally.study.inventory.manifest
+    if tally.kind in (m.INTERVALS, "risk budget"):
+        sentences += [CHECKED[each.estimand] for each in manifest.members_of(SELECTOR) if each.label == tally.selector]
+    if any(
+        each.adapts and each.label == tally.worst[0].where.get("logging", each.label)
+        for each in manifest.members_of(REGIME)
+    ):
+        sentences.append("That logging adapts, so this is a finding about the assumption of independent rows.")
     if "budget" in tally.kind and tally.selector not in SHIPPED_SELECTORS:
         sentences.append(WORKED_OUT)
     return " ".join(sentences)
 
 
 def list_lost_guarantees(study: Results) -> Iterator[str]:
-    """Yield which guarantees do not survive the study's estimates of the logging distribution."""
+    """Yield which guarantees do not survive the study's logging, or its estimates of the logging distribution."""
+    regimes = study.inventory.manifest.members_of(REGIME)
+    if adapting := [regime.label for regime in regimes if regime.adapts and regime.label in study.config["logging"]]:
+        yield (
+            f"{study.name}: logging that adapts ({few(adapting)}) gives rows that are not independent, so coverage is "
+            "measured there and not promised. A violation there is a finding about that assumption."
+        )
     if estimates := [label for label in study.config["method"]["propensities"] if label != KNOWN]:
         shipped = [name for name in study.config["selectors"] if name in SHIPPED_SELECTORS]
         lost = [name for name in shipped if SELECTORS[name].weights_by_logging and name != "Target-IPS"]

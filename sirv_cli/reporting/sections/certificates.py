@@ -81,8 +81,8 @@ def criterion(panel: Panel) -> Table:
 
 def scopes(panel: Panel) -> Table:
     caption = (
-        "Regrets are under ID fallback, and risk regret is on the full common union whatever the scope. "
-        "A deployment-only scope has no certificate."
+        "Risk regret is on the full common union, whatever the scope. Under a deployment-only scope, a rank has no "
+        f"certificate.{panel.fallback_note}"
     )
     regrets = {"risk": "Risk regret"} | m.OUTCOMES
     rows = [

@@ -79,7 +79,7 @@ def _sections(panel: Panel, others: Sequence[Panel], is_the_papers: bool) -> Ite
     if not is_supported:
         return
     is_detailed = not overview  # the overview figures stand in for the detailed ones
-    if len(panel.ranks) > 1 and panel.alternatives:
+    if (len(panel.ranks) > 1 or panel.ranking != panel.selectors) and panel.alternatives:
         figures = [effects_figure(panel.drawn, others)] if panel.is_a_follow_up else []
         if is_detailed and drawn.alternatives and (is_the_papers or not figures):
             published = effects_figure(drawn, others)

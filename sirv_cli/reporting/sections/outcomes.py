@@ -39,10 +39,9 @@ def reversals(rows: Runs, outcome: str, title: str) -> Row:
     return {title: few(names)} if (names := m.find_reversed_families(rows, outcome)) else {}
 
 
-def metric_note(panel: Panel) -> str:
-    return (
-        " A metric is under ID fallback, and sirv does not know whether more of it is better." if panel.metrics else ""
-    )
+def reading_note(panel: Panel) -> str:
+    """Return what a caption says of abstentions, and of any metrics."""
+    return panel.fallback_note + " sirv does not know whether more of a metric is better." * bool(panel.metrics)
 
 
 def return_and_regrets(rows: Runs) -> Row:
@@ -77,13 +76,13 @@ def main_table(panel: Panel, counts: Sequence[BoundCount]) -> Table:
 
 def summary(panel: Panel) -> Table:
     caption = (
-        "Supported rows. Regrets are equal-game means under ID fallback unless given a return, and lower is "
+        "Supported rows. Regrets are equal-game means, over all runs unless given a return, and lower is "
         "better. The median certificate is over returns; the last column keeps abstentions in the denominator."
     )
     table = Table(
         "selectors",
         f"Selectors in {panel.study.name}",
-        caption + metric_note(panel),
+        caption + reading_note(panel),
         [],
         labels=label_columns(panel, 1),
     )
@@ -111,12 +110,16 @@ def returns_by_condition(panel: Panel) -> Table:
 
 def effects(panel: Panel) -> Table:
     caption = (
-        f"{panel.baseline}'s regret minus the selector's, on the same supported rows and under ID fallback: positive "
+        f"{panel.baseline}'s regret minus the selector's, on the same supported rows: positive "
         "favours the selector. Equal-game means with 95% game-bootstrap intervals, and the share of games whose CCE "
-        "effect has each sign. A selector that never returns has ID-Mean's regret."
+        "effect has each sign."
     )
     table = Table(
-        "effects", f"Effects against {panel.baseline}", caption + metric_note(panel), [], labels=label_columns(panel, 2)
+        "effects",
+        f"Effects against {panel.baseline}",
+        caption + reading_note(panel),
+        [],
+        labels=label_columns(panel, 2),
     )
     found = [(key, rows.of(name)) for key, rows in families(panel) for name in panel.alternatives]
     estimates = [
@@ -141,14 +144,14 @@ def stability(panel: Panel) -> Table:
         | {
             "Selector": decided.selector,
             "Pairs": count(pairs),
-            "Same rank": number(m.agreement(decided, "fallback_rank")),
+            "Same rank": number(m.agreement(decided, "fallback_rank") if decided.selector in panel.ranking else None),
             "Same return decision": number(m.agreement(decided, "returned")),
         }
         for key, group in conditions(panel)
         if (pairs := int(m.find_repeats(group).sum()))
         for decided in map(group.of, panel.selectors)
     ]
-    caption = "Agreement between consecutive repetitions of a supported configuration; ranks are under ID fallback."
+    caption = "Agreement between consecutive repetitions of a supported configuration." + panel.fallback_note
     return Table("stability", "Stability", caption, rows, labels=label_columns(panel, 1))
 
 
@@ -163,7 +166,7 @@ def accuracy(panel: Panel) -> Table:
         | {"Selector": decided.selector}
         | {f"tau = {tau:g}": number(mean_over_games(m.game_accuracy(decided, tau))) for tau in panel.taus}
         for key, group in families(panel)
-        for decided in map(group.of, panel.selectors)
+        for decided in map(group.of, panel.ranking)
         if key["base"] != "(all)"
     ]
     return Table("accuracy", "Oracle accuracy across tau", caption, rows, labels=label_columns(panel, 2))

@@ -44,7 +44,8 @@ def _of_selector(rows: Runs) -> str:
     name, baseline, rate = rows.selector, rows.panel.baseline, m.return_rate(rows, scale=100)
     runs = format_count(len(rows), "supported row")
     if not rate.value:
-        return f"{name} never returns on the {runs}, so its regret is that of the fallback, {BASELINE}."
+        fallback = f"the fallback, {BASELINE}" if name in rows.panel.ranking else "its own fallback"
+        return f"{name} never returns on the {runs}, so its regret is that of {fallback}."
     returns = f"{name} returns on {number(rate, 1).text}% of {runs}"
     if name == baseline:
         return f"{returns}."

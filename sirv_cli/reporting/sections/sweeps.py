@@ -15,17 +15,16 @@ from sirv_cli.reporting.digits import count, number, with_interval
 from sirv_cli.reporting.figures.sweeps import sweep_drawing
 from sirv_cli.reporting.panel import Panel, Runs
 from sirv_cli.reporting.sections.axes import StudyAxis, central, grid_axes, parameter_axes, setting_axes, swept_settings
-from sirv_cli.reporting.sections.outcomes import metric_note, reversals
+from sirv_cli.reporting.sections.outcomes import reading_note, reversals
 from sirv_cli.tables.markup import Row, Table
 
 CAPTION = (
-    "Supported rows, with 95% game-bootstrap confidence intervals. Regret is under ID fallback, or over the returns alone. "
+    "Supported rows, with 95% game-bootstrap confidence intervals. Regret is over all runs, or over the returns alone. "
     "An effect is paired by game, and positive where CCE regret is lower. The certificate is the median over returns. False "
     "bounds is the share of runs with any false bound or interval; its binomial interval counts each game as one run."
 )
 OF_SETTINGS = (
-    " Regret compares ranks within one setting. To compare settings, see the true gap and welfare of what was deployed, "
-    "under ID fallback."
+    " Regret compares ranks within one setting. To compare settings, see the true gap and welfare of what was deployed."
 )
 RETURN, REGRET, GIVEN_RETURN, CERTIFICATE = "Return (%)", "CCE regret", "CCE regret given return", "Median certificate"
 FALSE, GAP, WELFARE = "False bounds (%)", "Deployed gap", "Deployed welfare"
@@ -67,7 +66,7 @@ def method_items(panels: Sequence[Panel]) -> Iterator[Item]:
         measured = [_measure(rows, of_setting=True) for _, rows in found]
         resample_together(estimate for measures in measured for estimate in measures.values())
         table = [_row(*pair, measures, in_full=True) for pair, measures in zip(found, measured, strict=True)]
-        caption = CAPTION + OF_SETTINGS + metric_note(centre)
+        caption = CAPTION + OF_SETTINGS + reading_note(centre)
         yield Table("settings", "Every combination of the settings", caption, table, labels=len(found[0][0]))
 
 
@@ -163,7 +162,7 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
 
     name = "-".join(["sweep", *filter(None, [re.sub(r"\W", "-", axis.owner), axis.key])])
     title = f"The effect of {axis.owner}'s {axis.key}" if axis.owner else f"The effect of {axis.key}"
-    caption = CAPTION + OF_SETTINGS * of_setting + metric_note(panel) + axis.remark
+    caption = CAPTION + OF_SETTINGS * of_setting + reading_note(panel) + axis.remark
     titles = [RETURN, REGRET, f"Effect against {panel.baseline}", FALSE, *[CERTIFICATE] * in_full, GAP, WELFARE]
     titles += [title for label in panel.metrics for title in m.metric_titles(label, panel.baseline)]
     shown = [point for point in pooled if axis.owner or point.series in panel.drawn.selectors]
@@ -217,5 +216,9 @@ def _by_condition(axis: StudyAxis, panel: Panel) -> Iterator[Table]:
     ]
     title = f"The effect of {axis.key}, by condition"
     yield Table(
-        f"sweep-{axis.key}-by-condition", title, CAPTION + OF_SETTINGS + axis.remark, table, labels=len(keys) + 2
+        f"sweep-{axis.key}-by-condition",
+        title,
+        CAPTION + OF_SETTINGS + panel.fallback_note + axis.remark,
+        table,
+        labels=len(keys) + 2,
     )

@@ -18,7 +18,7 @@ from sirv_cli.study.plugins.parameters import KeyProblem
 from sirv_cli.tables.plain_yaml import Document, Place, read_yaml
 from sirv_cli.user_code.imports import Imports
 
-SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml")
+SHIPPED_STUDIES = ("configs/*.yaml", "examples/followup.yaml", "examples/methods.yaml")
 ConfigSource = str | Path | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Sequence[str] | str
 

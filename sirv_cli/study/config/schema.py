@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.method.rows import MAX_HELD_ROWS
 from sirv_cli.method.selectors import SELECTORS
 from sirv_cli.method.targets import PAPER_SCOPE, SCOPES
 from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
@@ -43,8 +44,8 @@ from sirv_cli.study.plugins.entries import (
 from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, NOISE, REGIME, SELECTOR, Kind
 from sirv_cli.study.plugins.members import Member
+from sirv_cli.study.plugins.noise import load_noise
 from sirv_cli.study.plugins.parameters import KeyProblem, members
-from sirv_cli.study.plugins.running import load_noise
 from sirv_cli.user_code.hashes import Hashes
 from sirv_cli.user_code.imports import Reference, is_reference
 from sirv_cli.values import (
@@ -310,6 +311,11 @@ class Config(KeyGroup):
                 )
         if self.recommend and self.recommend.clusters and self.noise != ("bernoulli",):
             raise KeyProblem("recommend", "clusters are drawn with payoffs of 0 or 1, so they need noise: bernoulli")
+        for reader in self.user_code.row_readers[:1]:
+            if "moments" in self.sampler:
+                raise KeyProblem("sampler", f"moments draws no rows, and {reader} needs them. Use sampler: draws")
+            if self.n[-1] > MAX_HELD_ROWS:
+                raise KeyProblem("n", f"{reader} needs a log's rows, of which at most {MAX_HELD_ROWS:,} are held")
         with self.activate_user_code():
             for noise in self.noise:
                 model = load_noise(self.user_code, noise)

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from sirv_cli.arrays import Floats
-from sirv_cli.errors import InputError
+from sirv_cli.errors import InputError, quote
 from sirv_cli.game.seats import ActionSpace
+from sirv_cli.method.decision import ESTIMANDS, Deployment
 from sirv_cli.method.evidence import Evidence
 from sirv_cli.method.intervals import Interval
 from sirv_cli.method.moments import Moments
@@ -27,12 +28,18 @@ from sirv_cli.simulation.sampling import Logs
 ROUNDING = 1e-6  # by which a number may miss its bounds, as in single precision or from a numerical solver
 
 
-def check_assessment(returned: Any, evidence: Evidence, scope: Scope) -> Assessment:
+def check_assessment(returned: Any, evidence: Evidence, scope: Scope) -> Assessment | Deployment:
+    if isinstance(returned, Deployment):
+        return _check_deployment(returned, evidence.logging_probs.shape)
     if not isinstance(returned, Assessment):
-        raise InputError(f"returned a {type(returned).__name__}; wrap its scores as Assessment(score=...)")
+        raise InputError(
+            f"returned a {type(returned).__name__}; wrap its scores as Assessment(score=...), or what it plays as a Deployment"
+        )
+    if not isinstance(returned.estimand, str) or returned.estimand not in ESTIMANDS:
+        raise InputError(f"gave the estimand {quote(returned.estimand)}, which must be 'risk' or 'bias'")
     logs, ranks, players, _ = evidence.candidates.predictions.shape
-    parts: dict[str, Any] = {}
-    for name in (part.name for part in fields(returned)):
+    parts: dict[str, Any] = {"estimand": returned.estimand}
+    for name in (part.name for part in fields(returned) if part.name != "estimand"):
         value = getattr(returned, name)
         shape: tuple[int, ...] = (logs, ranks)
         axes = "logs, ranks"
@@ -48,7 +55,7 @@ def check_assessment(returned: Any, evidence: Evidence, scope: Scope) -> Assessm
             if value._deployments is not None and not np.array_equal(value._deployments, evidence.targets.deployments):
                 raise InputError(
                     "bounds other deployments than the study's, against which it would be scored. To change what is "
-                    "deployed, use method.propensities, method.solver or method.alpha"
+                    "deployed, use method.propensities, method.solver or method.alpha, or return a Deployment"
                 )
             parts[name] = Interval(*(numbers(end, f"gave a {name}", shape) for end in (value.lower, value.upper)))
         else:
@@ -56,6 +63,19 @@ def check_assessment(returned: Any, evidence: Evidence, scope: Scope) -> Assessm
     if np.isneginf(parts["score"]).any():
         raise InputError("gave a score of minus infinity; plus infinity rules a candidate out")
     return Assessment(**parts)
+
+
+def _check_deployment(returned: Deployment, shape: tuple[int, ...]) -> Deployment:
+    probabilities = _distributions(returned.probabilities, shape, "logs, profiles")
+    certificate, abstains = returned.certificate, returned.abstains
+    if certificate is not None:
+        certificate = _numbers(certificate, "gave a certificate", shape[:1], axes="logs,", may_be_nan=True)
+    if abstains is not None:
+        flags = _numbers(abstains, "gave an `abstains`", shape[:1], axes="logs,")
+        if not np.isin(flags, (0, 1)).all():
+            raise InputError("gave an `abstains` that is neither true nor false")
+        abstains = flags == 1
+    return Deployment(probabilities, certificate, abstains)
 
 
 def check_predictions(returned: Any, space: ActionSpace, train: Moments, ranks: Sequence[int]) -> Floats:
@@ -103,6 +123,8 @@ def check_payoffs(returned: Any, family: Family) -> Floats:
 
 
 def check_logging(returned: Any, space: ActionSpace, rng: np.random.Generator) -> Floats:
+    if isinstance(returned, np.ndarray) and returned.shape == (space.profiles,):
+        return _probabilities(returned, "the profiles")
     try:
         items = list(returned)
         shapes = [np.shape(item) for item in items]
@@ -139,6 +161,11 @@ def check_variance(returned: Any, payoffs: Floats, scales: Floats) -> Floats:
     if variance.min() < 0:
         raise InputError("gave a negative variance")
     return _numbers(variance, "gave a variance", payoffs.shape, axes="logs, players, profiles")
+
+
+def check_observations(returned: Any, rng: np.random.Generator, payoffs: Floats, scales: Floats) -> Floats:
+    observed = _numbers(returned, "gave an observation", payoffs.shape, axes="players, rows")
+    return _within(observed, 0, 1, "observed payoffs", "[0, 1]") if observed.size else observed
 
 
 def check_splits(returned: Any, logs: Logs, payoffs: Floats, scales: Floats) -> tuple[Moments, Moments]:

@@ -61,7 +61,7 @@ class UserEntry:
     source: Reference | Given
     given: Mapping[str, Any]  # by the config
     defaults: Mapping[str, Any]  # of every parameter, as plain data
-    takes: frozenset[str]  # the keywords in `kind.offers` that the code accepts
+    takes: frozenset[str]  # the keywords of its kind that the code is passed
     label: str = ""  # its name in the results
     seeded_by: Sequence[str] | None = None  # of a stored family: the parameters that were not at their defaults then
 
@@ -78,7 +78,12 @@ class UserEntry:
         changed = sorted(key for key, value in parameters.items() if value != self.defaults[key])
         changed = changed if self.seeded_by is None else sorted(self.seeded_by)
         return Member(
-            label=self.label, name=self.name, module=self.source.module, parameters=parameters, changed=changed
+            label=self.label,
+            name=self.name,
+            module=self.source.module,
+            parameters=parameters,
+            changed=changed,
+            adapts="play" in self.takes,
         )
 
     def __str__(self) -> str:
@@ -126,9 +131,16 @@ def load_callable(source: Reference | Given) -> Any:
 
 def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]) -> list[UserEntry]:
     """Return the members of one entry of the config."""
-    function, defaults = load_callable(source), default_parameters(kind, source)
+    function = load_callable(source)
     parameters = _parameters(kind, source.name, function)
-    takes = frozenset(name for name in kind.offers if parameters.pop(name, None))
+    requested = [
+        name
+        for name in kind.on_request
+        if name in parameters and parameters[name].default is inspect.Parameter.empty and name not in entry
+    ]
+    requested = [] if requested == ["n"] else requested  # which goes with `play`
+    takes = frozenset(name for name in (*kind.offers, *requested) if parameters.pop(name, None))
+    defaults = {name: to_plain(parameter.default) for name, parameter in parameters.items()}
     try:
         return [UserEntry(kind, source, given, defaults, takes) for given in members(entry, function, parameters)]
     except KeyProblem:
@@ -220,6 +232,12 @@ class UserCode:
     def sources(self) -> list[Reference | Given]:
         """The code of all the entries."""
         return [entry.source for by_label in self.entries.values() for entry in by_label.values() if entry]
+
+    @property
+    def row_readers(self) -> list[UserEntry]:
+        """The entries for which logs must be held row by row."""
+        entries = (entry for by_label in self.entries.values() for entry in by_label.values() if entry)
+        return [entry for entry in entries if entry.takes & {"rows", "play"}]
 
     def activate_for(self, *sources: Reference | Given | str) -> AbstractContextManager[None]:
         """Let the block see the user's modules as this config does, if any of these sources is in one."""

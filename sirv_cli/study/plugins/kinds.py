@@ -26,6 +26,7 @@ class Kind:
     contract: str  # for the manual
     arguments: tuple[str, ...] = ()  # which a function is passed first; a class has none
     offers: tuple[str, ...] = ()  # keywords that it is passed if it has them
+    on_request: tuple[str, ...] = ()  # the same, unless it gives them a default or the config sets them
     check: Callable[..., Any] = lambda returned, *arguments: returned
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -36,18 +37,21 @@ KINDS = (
     SELECTOR := Kind(
         *("selectors", "selector", "selector", SELECTORS, SHIPPED_SELECTORS),
         "It gets the [`Evidence`](api.md#evidence) of a batch, never the true game, and returns an "
-        "[`Assessment`](api.md#assessment). `rngs` has a NumPy generator for each log. For another confidence procedure, "
+        "[`Assessment`](api.md#assessment) or a [`Deployment`](api.md#deployment). `rngs` has a NumPy generator for each "
+        "log, and `rows` its [`Rows`](api.md#rows). For another confidence procedure, "
         "pass simultaneous intervals to [`assess_by_intervals`](api.md#assess_by_intervals). It may be a "
         "[`Selector`](api.md#selector).",
         arguments=("evidence", "scope"),
         offers=("rngs",),
+        on_request=("rows",),
         check=checks.check_assessment,
     ),
     FIT := Kind(
         *("fit", "fit", "fit", FITS, tuple(FITS)),
         "It gets the [`Moments`](api.md#moments) of the training split, and returns predictions (B, K, N, P) in [0, 1]. "
-        "The paper's guarantee holds for any fit.",
+        "`rows` has only the training rows. The paper's guarantee holds for any fit.",
         arguments=("space", "train", "ranks"),
+        on_request=("rows",),
         check=checks.check_predictions,
     ),
     SOLVER := Kind(
@@ -58,14 +62,15 @@ KINDS = (
     ),
     PROPENSITY := Kind(
         *("propensities", "propensities", "propensity estimator", PROPENSITIES, tuple(PROPENSITIES)),
-        "It returns an estimate of the logging distribution, (B, P). "
+        "It returns an estimate of the logging distribution, (B, P). `rows` has only the training rows. "
         "[Most guarantees survive](guarantees.md#17-another-solver-or-an-estimated-logging-distribution).",
         arguments=("space", "train"),
+        on_request=("rows",),
         check=checks.check_propensities,
     ),
     METRIC := Kind(
         *("metrics", "metric", "metric", {}, ()),
-        "It gets the true mean payoffs (B, N, P) and the deployments (B, P) of `fallback_rank`. It returns a number for each "
+        "It gets the true mean payoffs (B, N, P) and what was deployed (B, P), abstention or not. It returns a number for each "
         'log, or NaN for "does not apply", which becomes the column `NAME`.',
         arguments=("space", "payoffs", "deployments"),
         offers=("evidence", "decision"),
@@ -78,14 +83,15 @@ KINDS = (
     REGIME := Kind(
         *("logging", "logging", "logging regime", REGIMES, SHIPPED_REGIMES),
         "It returns each player's probabilities, or P joint probabilities. `payoffs` is the game's mean payoffs (N, P); "
-        "if you take it, each family has logs of its own.",
+        "if you take it, each family has logs of its own. With `play` and `n` it [plays the log itself](#logging-that-adapts).",
         arguments=("space", "rng"),
         offers=("payoffs",),
+        on_request=("play", "n"),
         check=checks.check_logging,
     ),
     NOISE := Kind(
         *("noise", "noise", "noise model", NOISES, SHIPPED_NOISES),
-        "A class or an object with [four members](configs.md#noise-models).",
+        "A class or an object with [these members](configs.md#noise-models).",
     ),
 )
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sirv_cli.errors import InputError, quote, suggest
+from sirv_cli.method.decision import RISK
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,8 @@ class Member:
         default=0, repr=False
     )  # of the code that gives its rows, as a place in `Manifest.code_versions`
     is_outdated: bool = field(default=False, repr=False)  # whether today's code is not known to give them
+    adapts: bool = field(default=False, repr=False)  # of a logging regime: whether it plays its logs itself
+    estimand: str = field(default=RISK, repr=False)  # of a selector: what its intervals were checked against
 
     def __hash__(self) -> int:
         return hash(self.label)

@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class BatchRows:
     candidates: Columns
     decisions: list[Columns]  # one per scope and selector
     recommendations: list[Columns]  # one per gap and method, if the config asks
+    estimands: dict[str, str] = field(default_factory=dict)  # by selector; they go into the manifest
 
 
 def count_rows(tables: Iterable[pa.Table]) -> Counter[Output]:
@@ -113,7 +114,7 @@ def _to_table(pieces: Sequence[Columns], columns: Mapping[str, Column]) -> pa.Ta
 
 def parquet_bytes(table: pa.Table) -> bytes:
     """Return the file of a table."""
-    repetitive = [field.name for field in table.schema if field.name in KEYS or field.type != pa.float64()]
+    repetitive = [column.name for column in table.schema if column.name in KEYS or column.type != pa.float64()]
     sink = pa.BufferOutputStream()
     # With no stored Arrow schema, the dictionary columns read back as plain strings.
     pq.write_table(

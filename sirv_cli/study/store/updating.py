@@ -125,8 +125,14 @@ def update_manifest(folder: Path, inventory: Inventory, config: Config) -> Manif
         ),
         failures=failures,
     )
-    versions = {(kind, member.label): member.version for kind in KINDS for member in stored.members_of(kind)}
-    return updated.with_members(lambda kind, member: replace(member, version=versions.get((kind, member.label), 0)))
+    recorded = {
+        (kind, member.label): {"version": member.version, "estimand": member.estimand}
+        for kind in KINDS
+        for member in stored.members_of(kind)
+    }
+    return updated.with_members(
+        lambda kind, member: replace(member, **recorded.get((kind, member.label), {"version": 0}))
+    )
 
 
 def _refuse_other_settings(folder: Path, inventory: Inventory, new: Manifest) -> None:

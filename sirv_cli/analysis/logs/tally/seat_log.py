@@ -16,13 +16,14 @@ from sirv_cli.analysis.logs.distribution_files import read_distribution
 from sirv_cli.analysis.logs.shapes.reading import read_plays
 from sirv_cli.analysis.logs.shapes.role_counts import role_count_game
 from sirv_cli.analysis.logs.tally import splits
-from sirv_cli.analysis.logs.tally.counting import Tally, first_rows
+from sirv_cli.analysis.logs.tally.counting import Split, Tally, first_rows
 from sirv_cli.analysis.logs.tally.tallied_log import TalliedLog, tally_log, warn_of_lone_labels
 from sirv_cli.arrays import Floats, Ints, sum_by_index
 from sirv_cli.errors import InputError, quote
 from sirv_cli.game.labels import LabelledGame, describe
 from sirv_cli.game.seats import MAX_PLAYERS
 from sirv_cli.method.moments import Moments
+from sirv_cli.method.rows import MAX_HELD_ROWS, Rows
 from sirv_cli.tables.batches import Batch
 from sirv_cli.tables.opening import open_table
 
@@ -39,9 +40,10 @@ class SeatLog:
     train: Moments
     calibration: Moments
     tallied: TalliedLog
+    rows: Sequence[Rows]  # as a batch of one, if they were kept
 
 
-def read_seat_log(table: Any, options: LogOptions, logging: Any, seed: int) -> SeatLog:
+def read_seat_log(table: Any, options: LogOptions, logging: Any, seed: int, keeps_rows: bool = False) -> SeatLog:
     """Read a log of named seats, and split it.
 
     `logging` is "uniform", "observed" or a declaration; or None if the options name a propensity column.
@@ -57,6 +59,8 @@ def read_seat_log(table: Any, options: LogOptions, logging: Any, seed: int) -> S
             declared = read_distribution(logging, "logging", plays.roles, encoding=options.encoding)
         split = splits.by_column(options.split_column) if options.split_column else splits.by_coin(seed)
         split = split._replace(pile_of=splits.UNSPLIT.pile_of) if options.exact else split
+        kept = _KeptRows(split)
+        split = split._replace(pile_of=kept.pile_of) if keeps_rows else split
         propensities = _Propensities(options.propensity) if options.propensity else None
         if declared:
             support = _Support(declared, [role.name for role in plays.roles])
@@ -72,18 +76,40 @@ def read_seat_log(table: Any, options: LogOptions, logging: Any, seed: int) -> S
         Moments(counts[None], *game.space.by_seat(by_slot)[:, None]) for counts, by_slot in tallied.moments(game)
     )
     counts = (train.counts + calibration.counts)[0]
+    if not declared:
+        warn_of_lone_labels(game)
     if declared:
         policy = Policy.declared(declared, game)
         _check_spellings(tallied, policy, counts)
-        return SeatLog(policy, train, calibration, tallied)
-    warn_of_lone_labels(game)
-    if propensities:
+    elif propensities:
         policy = propensities.policy(tallied, game)
     elif keyword(logging) == OBSERVED:
         policy = Policy(OBSERVED, game, counts / counts.sum(), independent=False, from_log=True)
     else:
         policy = Policy(UNIFORM, game, np.full(len(counts), 1 / len(counts)), independent=True)
-    return SeatLog(policy, train, calibration, tallied)
+    return SeatLog(policy, train, calibration, tallied, (kept.join(tallied, policy),) if keeps_rows else ())
+
+
+@dataclass
+class _KeptRows:
+    """Each play's cell, split and payoffs, for code that reads rows."""
+
+    split: Split
+    batches: list[tuple[Ints, Any, Floats]] = field(default_factory=list)
+
+    def pile_of(self, batch: Batch, cells: Ints, tally: Tally) -> Any:
+        if tally.plays.sum() > MAX_HELD_ROWS:
+            raise InputError(f"your code reads the log's rows, of which at most {MAX_HELD_ROWS:,} are held")
+        piles, (origin, unit) = self.split.pile_of(batch, cells, tally), tally.options.origin_and_unit
+        payoffs = np.column_stack([batch.numbers[role.payoffs[0]].astype(np.float64) for role in tally.roles])
+        self.batches.append((cells, piles, np.clip((payoffs - origin) / unit, 0, 1)))
+        return piles
+
+    def join(self, log: TalliedLog, policy: Policy) -> Rows:
+        cells, piles, payoffs = map(np.concatenate, zip(*self.batches, strict=True))
+        profiles = log.seen_cells(policy.game)[cells]
+        propensities = None if policy.source == OBSERVED else policy.probs[profiles]
+        return Rows(profiles, payoffs, piles == 0, propensities, policy.game.seats)
 
 
 class _Support:
