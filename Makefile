@@ -10,14 +10,19 @@ COMPARISONS := factorial misspecified congestion scaling
 STUDIES := $(COMPARISONS) scope resources bernoulli sample-size
 DEPLOYMENTS := deployments deployments-misspecified deployments-scaling deployments-random deployments-tournament \
   bootstrap bootstrap-4-clusters bootstrap-30-clusters
+FINDINGS := baselines baselines-misspecified textbook
 PAPER_SELECTORS := ID-Mean, ID-Max, Target-Point, Target-IPS, IPS-EB, SIRV-H, SIRV-EB
 QUICK := --set sampler=moments --out $(OUT)/quick
 IS_RECENT := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
-.PHONY: paper quick deployments estimated reference $(STUDIES) install report test test-fast lint benchmark docs
+.PHONY: paper findings quick deployments estimated reference $(STUDIES) $(FINDINGS) install report test test-fast lint benchmark docs
 
 paper: install
 	$(BIN)/sirv run $(STUDIES:%=configs/%.yaml) --out $(OUT) $(ARGS)
+	$(BIN)/sirv report $(OUT)
+
+findings: install
+	$(BIN)/sirv run $(FINDINGS:%=configs/%.yaml) --out $(OUT) $(ARGS)
 	$(BIN)/sirv report $(OUT)
 
 quick: install
@@ -29,7 +34,7 @@ deployments: install
 	$(BIN)/sirv run $(DEPLOYMENTS:%=configs/%.yaml) --out $(OUT) $(ARGS)
 	$(BIN)/sirv report $(OUT)
 
-$(STUDIES) estimated: install
+$(STUDIES) $(FINDINGS) estimated: install
 	$(BIN)/sirv run configs/$@.yaml --out $(OUT) $(ARGS)
 	$(BIN)/sirv report $(OUT)
 
@@ -38,7 +43,7 @@ report: install
 
 # The two targets that rewrite files under version control.
 reference: install
-	$(BIN)/sirv run $(STUDIES:%=configs/%.yaml) $(DEPLOYMENTS:%=configs/%.yaml) --out $(OUT)
+	$(BIN)/sirv run $(STUDIES:%=configs/%.yaml) $(FINDINGS:%=configs/%.yaml) $(DEPLOYMENTS:%=configs/%.yaml) --out $(OUT)
 	$(BIN)/sirv report $(OUT) --short --brief --out results/reference
 	{ echo "# The versions that made results/reference, with $$($(BIN)/python --version)."; \
 	  $(PIP) list --format freeze --exclude-editable --exclude pip --exclude setuptools; } > constraints.txt

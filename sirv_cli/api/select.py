@@ -119,11 +119,12 @@ def select(
     with notices.collect() as collected:
         read = read_seat_log(table, options, logging, seed, keeps_rows=bool(readers))
     rule = load_selector(user_code, selector, [seed], read.rows)
+    is_users = (entry := user_code.entry(SELECTOR, selector)) is not None and not entry.member.is_bundled
     candidates = check_ranks(ranks, len(read.policy.game.names))
     with user_code.activate_for(*user_code.sources):
         steps = load_fit(user_code, fit, RIDGE, keep_training_rows(read.rows)), load_function(user_code, SOLVER, solver)
         evidence, decision = _decide(read, candidates, settings, rule, *steps)
-        selection = RankFindings(read, selector, rule, evidence, decision).selection(collected)
+        selection = RankFindings(read, selector, rule, evidence, decision, is_users).selection(collected)
     assumed = [
         f"The {kind.noun} {label} knows nothing of the calibration rows."
         for kind, label in ((FIT, fit), (SOLVER, solver))

@@ -3,7 +3,7 @@
 Start with `sirv.py`, which is the paper's Algorithm 1. It takes a log's moments (`moments.py`) and fits the ranks (`fit.py`).
 The evidence (`evidence.py`) holds their targets (`targets.py`) and bounds on their risks (`intervals.py`). Each selector
 (`selectors.py`) reads the evidence, and a decision follows (`decision.py`). `pooled.py` and `lemma.py` serve our two selectors,
-and `rows.py` any that reads more than the moments.
+and `rows.py` any that reads more than the moments. `baselines.py` has four plain rivals.
 
 Axes, in the order in which they appear:
 

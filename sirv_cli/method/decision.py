@@ -67,6 +67,7 @@ class Selector:
         scores_gap: Whether the score bounds the CCE gap rather than a risk, so that replacements are always targets.
         in_paper: Whether it is one of the paper's seven. A user's selector never counts as one.
         weights_by_logging: Whether the logging distribution must be the true one, and not just a declared one.
+        uses_tau: If false, the best score wins whatever `tau` is, and a tie goes to the smaller rank.
     """
 
     assess: Callable[[Evidence, Scope], Assessment | Deployment]
@@ -74,6 +75,7 @@ class Selector:
     scores_gap: bool = False
     in_paper: bool = True
     weights_by_logging: bool = False
+    uses_tau: bool = True
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ def decide(selector: Selector, evidence: Evidence, scope: Scope) -> Decision:
     status = np.where(returned, RETURNED, np.where(supported.any(axis=1), IMPRECISE, UNSUPPORTED))
 
     # Line 10: the smallest rank whose score is within tau of the best, Eq. (10).
-    choice = smallest_within(np.where(eligible, assessment.score, np.inf), settings.tau)
+    choice = smallest_within(np.where(eligible, assessment.score, np.inf), settings.tau if selector.uses_tau else 0)
 
     certificate = risk_budget = regret_budget = np.full(len(choice), np.nan)
     if assessment.certificate is not None and scope.deviations:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sirv_cli.arrays import Bools, Floats
+from sirv_cli.arrays import Bools, Floats, Ints
 from sirv_cli.inference.bootstrap import Estimate, mean_over_games, paired_effect, ratio
 from sirv_cli.inference.violations import binomial_interval
-from sirv_cli.method.selectors import BASELINE
+from sirv_cli.method.selectors import BASELINE, pick
 from sirv_cli.reporting.digits import TIE
 from sirv_cli.reporting.panel import Runs
 from sirv_cli.simulation.truth import ROUNDING
-from sirv_cli.study.outcomes import TITLES
+from sirv_cli.study.outcomes import REGRETS, TITLES, regret_of
 
 CRITERION_RETURN, CRITERION_CERTIFICATE = 0.90, 0.30
 OUTCOMES = {name: TITLES[f"{name}_regret"] for name in ("cce", "welfare")}
@@ -21,6 +21,7 @@ BOUNDS = {
     "risk budget": ("risk_budget", "risk_excess"),
     "regret budget": ("regret_budget", "cce_regret"),
 }
+HIGHEST_RANK = "(highest rank)"  # stands among selectors, for always taking it
 INTERVALS = "set of intervals"  # a further kind, which the column `covered` has checked
 
 
@@ -222,3 +223,30 @@ def ordering(rows: Runs, first: str, second: str) -> dict[str, Estimate]:
 
 
 ORDERING_PAIRS = (("risk", "bias"), ("risk", "gap"), ("bias", "gap"))
+
+
+def choose_again(rows: Runs, tau: float) -> Ints:
+    """Return the choice that the stored scores give at one of the panel's `taus`, with ID-Mean's after an abstention.
+
+    Under a common scope, whether a selector returns does not depend on tau. If ID-Mean was not run, its scores are not
+    stored, and its choice stays that of the study's own tau.
+    """
+    if BASELINE in rows.panel.selectors:
+        fallback = rows.of(BASELINE)[f"choice_at_{tau}"]
+    else:
+        fallback = np.searchsorted(rows.panel.ranks, rows["baseline_rank"])
+    return np.where(rows["returned"], rows[f"choice_at_{tau}"], fallback)
+
+
+def regrets_by_tau(rows: Runs, selectors: Sequence[str]) -> dict[tuple[str, str], Floats]:
+    """Return by outcome and selector each game's mean regret at each of the panel's `taus`, (taus, games)."""
+    found = {}
+    choices = {name: [choose_again(rows.of(name), tau) for tau in rows.panel.taus] for name in selectors}
+    for outcome in OUTCOMES:
+        column = f"{outcome}_regret"
+        values = rows.by_rank(REGRETS[column][0])
+        regrets = np.column_stack([regret_of(column, of_rank, values) for of_rank in values.T])
+        for name, by_tau in choices.items():
+            found[outcome, name] = np.array([rows.games.means(pick(regrets, choice)) for choice in by_tau])
+        found[outcome, HIGHEST_RANK] = np.tile(rows.games.means(regrets[:, -1]), (len(rows.panel.taus), 1))
+    return found

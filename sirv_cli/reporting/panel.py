@@ -21,6 +21,7 @@ from sirv_cli.method.selectors import BASELINE, SELECTORS, SHIPPED_SELECTORS, sm
 from sirv_cli.reporting.content import condition
 from sirv_cli.study.config.settings import Method
 from sirv_cli.study.outcomes import BY_RANK, KEY_COLUMNS, REGRETS, TABLES, baseline_regret
+from sirv_cli.study.plugins.kinds import SELECTOR
 from sirv_cli.study.results import Results
 from sirv_cli.study.store.manifest import StoredFamily
 from sirv_cli.study.tidy import number_games
@@ -104,8 +105,8 @@ class Panel:
 
     @property
     def is_a_follow_up(self) -> bool:
-        """Whether it has a user's selectors or metrics, or was asked for against another baseline."""
-        return bool(self.user_selectors or self.metrics) or self.baseline != BASELINE
+        """Whether it has selectors or metrics that are not run by default, or was asked for against another baseline."""
+        return bool(self.user_selectors or self.plain_baselines or self.metrics) or self.baseline != BASELINE
 
     @property
     def taus(self) -> list[float]:
@@ -118,7 +119,13 @@ class Panel:
     @cached_property
     def user_selectors(self) -> list[str]:
         """Those that the user wrote."""
-        return [name for name in self.selectors if name not in SHIPPED_SELECTORS]
+        return [name for name in self.selectors if name not in (*SHIPPED_SELECTORS, *self.plain_baselines)]
+
+    @cached_property
+    def plain_baselines(self) -> list[str]:
+        """Those of `method/baselines.py`."""
+        members = self.study.inventory.manifest.members_of(SELECTOR)
+        return [member.label for member in members if member.is_bundled and member.label in self.selectors]
 
     @cached_property
     def added_selectors(self) -> list[str]:
@@ -362,6 +369,9 @@ def _outcomes(
                     outcome[name] = np.full(len(places), np.nan if values.dtype.kind == "f" else 0, dtype=values.dtype)
                 outcome[name][places[start : start + len(rows)]] = values
         start += len(rows)
+    ignoring_tau = {member.label for member in study.inventory.manifest.members_of(SELECTOR) if not member.uses_tau}
+    for outcome in (outcome for (_, name), outcome in outcomes.items() if name in ignoring_tau and outcome):
+        outcome |= {f"choice_at_{tau}": outcome["choice_at_0.0"] for tau in taus}
     return outcomes
 
 

@@ -37,7 +37,7 @@ _PAPER: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
     ("Figure 6", "Scaling", "scaling", ("overview",)),
     ("Figure 7", "Target scope and noise", "scope", ("overview",)),
     ("Figure 8", "Oracle accuracy", "factorial", ("accuracy",)),
-    ("Figure 9", "Oracle accuracy across tau", "factorial", ("tau",)),
+    ("Figure 9", "Oracle accuracy across tau", "factorial", ("tau", "tolerance")),
     ("Table 2", "Rank agreement", "overview", ("stability",)),
     ("Table 4", "Experimental designs", "overview", ("designs",)),
     ("Table 5", "Selectors on congestion games", "congestion", ("selectors",)),
@@ -106,10 +106,14 @@ def _list_alarms(studies: Studies) -> Iterator[str]:
 
 
 def _headlines(chapter: Chapter, is_asked_for: bool) -> list[Item]:
-    """Return what a study was run for: its swept settings; and if it `is_asked_for`, its selectors and their effects."""
-    swept = [item for section in chapter.sections if section.title == "Sweeps" for item in section.items]
-    found = [item for item in swept if item.name != "settings"]
+    """Return what a study was run for: its swept settings; and if it `is_asked_for`, its selectors and their effects.
+
+    One that is asked for and sweeps no setting was run for its other axes.
+    """
+    sections = {section.title: section.items for section in chapter.sections}
+    found = [item for item in sections.get("Sweeps", ()) if item.name != "settings"]
     if is_asked_for:
+        found = [*sections.get("The tolerance", ()), *(found or sections.get("By each axis", ()))]
         found[:0] = [
             *(item for item in chapter.items if item.name == "main"),
             *(find_items([chapter], Figure, "effects") or chapter.figures[:1]),

@@ -88,7 +88,7 @@ class Polynomial(Family):
 
     @cached_property
     def space(self) -> ActionSpace:
-        return super().space if self.actions == 2 else _square_space(self.players, self.actions)
+        return super().space if self.actions == 2 else square_space(self.players, self.actions)
 
     def __post_init__(self) -> None:
         if not 1 <= self.order <= self.space.players:
@@ -167,7 +167,7 @@ class Congestion(Family):
 
     @cached_property
     def space(self) -> ActionSpace:
-        return super().space if self.actions == 2 else _square_space(self.players, self.actions)
+        return super().space if self.actions == 2 else square_space(self.players, self.actions)
 
     @property
     def label(self) -> str:
@@ -246,7 +246,7 @@ class RandomGame(Family):
 
     @cached_property
     def space(self) -> ActionSpace:
-        return _square_space(self.players, self.actions)
+        return square_space(self.players, self.actions)
 
     @property
     def label(self) -> str:
@@ -279,7 +279,7 @@ class Tournament(Family):
 
     @cached_property
     def space(self) -> ActionSpace:
-        return _square_space(self.players, self.agents)
+        return square_space(self.players, self.agents)
 
     @property
     def label(self) -> str:
@@ -309,7 +309,7 @@ def _more_actions(actions: int) -> str:
     return "" if actions == 2 else f"-actions{actions}"
 
 
-def _square_space(players: int, actions: int) -> ActionSpace:
+def square_space(players: int, actions: int) -> ActionSpace:
     if actions < 2 or not 1 <= players <= MAX_PROFILES.bit_length() - 1:
         raise InputError(f"needs 1 to {MAX_PROFILES.bit_length() - 1} players, and at least 2 actions for each")
     return ActionSpace((actions,) * players)

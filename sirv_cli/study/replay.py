@@ -26,6 +26,7 @@ from sirv_cli.study.plugins.entries import (
     GIVEN_CODE,
     Given,
     UserCode,
+    find_bundled,
     load_code,
 )
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, Kind
@@ -134,6 +135,8 @@ def _task_of(keys: Mapping[str, Any], store: Store, manifest: Manifest, user_cod
 
 def _find_code(kind: Kind, member: Member, store: Store, manifest: Manifest, imports: Imports) -> Reference | Given:
     """Return the code that a label stands for: as it was given in this process, or from the module that has it."""
+    if member.is_bundled:
+        return find_bundled(kind, member.name)
     if given := GIVEN_CODE.get((store.folder.resolve(), kind.key, member.module, member.name)):
         return given
     if member.name in kind.registry:

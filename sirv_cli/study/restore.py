@@ -13,7 +13,7 @@ from sirv_cli.simulation.families import FAMILIES, Family, FixedGame
 from sirv_cli.study.config.loading import as_text
 from sirv_cli.study.config.schema import Config
 from sirv_cli.study.grid import Task, make_task
-from sirv_cli.study.plugins.entries import Given, UserEntry, default_parameters, user_entries
+from sirv_cli.study.plugins.entries import Given, UserEntry, default_parameters, find_bundled, user_entries
 from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, METRIC, SELECTOR, Kind
 from sirv_cli.study.plugins.members import Member
@@ -43,6 +43,7 @@ class StoredCode:
             unlisted = manifest.other_families if kind is FAMILY else manifest.members_of(kind)
             for member in (member for member in unlisted if member.label not in entries[kind.column]):
                 source = sources.get((member.module, member.name), sources.get(member.name))
+                source = find_bundled(kind, member.name) if member.is_bundled else source
                 with suppress(InputError):  # it has a parameter that the code has lost, or a game file that is gone
                     if source or not member.name:
                         code.add(kind, member, source)
@@ -86,10 +87,10 @@ class StoredCode:
         if entry:
             with self.config.user_code.activate_for(entry.source):
                 return replace(UserFamily.of(entry), is_unpaired=not self.manifest.pairs_families)
-        if stored.kind not in FAMILIES:
+        if stored.kind not in (kinds := {**FAMILY.bundled, **FAMILIES}):
             raise InputError(f"{folder}: a script added the family {quote(stored.kind)}; add it to FAMILIES again")
         if stored.kind != FixedGame.kind:
-            return FAMILIES[stored.kind](**stored.parameters)
+            return kinds[stored.kind](**stored.parameters)
         for table in self._find_games(stored):
             game = FixedGame(stored.label, tuple(stored.actions), table, stored.parameters["rescale"])
             if game.sha256 == stored.parameters["sha256"]:

@@ -20,7 +20,6 @@ from sirv_cli.method.pooled import PRIOR_ROWS
 from sirv_cli.method.selectors import (
     IMPRECISE,
     RETURNED,
-    SHIPPED_SELECTORS,
     STATUSES,
     UNSUPPORTED,
     Assessment,
@@ -48,6 +47,7 @@ class RankFindings:
     selector: Selector
     evidence: Evidence
     decision: Decision
+    is_users: bool
 
     def selection(self, collected: Notices) -> Selection:
         log, evidence, selector, decision = self.log, self.evidence, self.selector, self.decision
@@ -59,7 +59,6 @@ class RankFindings:
         played = evidence.targets.deployments[0, choice] if decision.deployment is None else decision.deployment[0]
         doubt = self._doubt()
         guaranteed = decision.assessment.half_width is not None and not (doubt and selector.weights_by_logging)
-        is_users = self.name not in SHIPPED_SELECTORS
         actions = game.actions
         assumed = assumptions.of_log(log.tallied, actions, assumptions.COORDINATED, assumptions.INDEPENDENT_ROWS)
         in_full = [assumption.in_full for assumption in assumed]
@@ -85,7 +84,8 @@ class RankFindings:
             settings=evidence.settings,
             actions=actions,
             assumptions=in_full if guaranteed else [],
-            guaranteed=guaranteed and not is_users,
+            guaranteed=guaranteed and not self.is_users,
+            is_users=self.is_users,
             advice=advice,
             notes=collected.notes,
         )

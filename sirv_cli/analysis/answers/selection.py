@@ -7,7 +7,14 @@ from sirv_cli.analysis.answers.listed_plays import Play
 from sirv_cli.analysis.answers.rounding import round_up
 from sirv_cli.game.labels import describe
 from sirv_cli.method.evidence import Settings
-from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
+from sirv_cli.method.selectors import SELECTORS
+
+_BASELINE_SCORES = {
+    "Top-Rank": "distance from the highest rank",
+    "Holdout": "estimated risk",
+    "BIC": "information criterion",
+    "Plug-In-Gap": "estimated CCE gap",
+}
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,7 @@ class Selection:
         notes: What was done to the input, such as how many rows a filter kept.
         fit: The name of the fit.
         solver: The name of the solver.
+        is_users: Whether the selector is your own code.
     """
 
     rows: int
@@ -103,6 +111,7 @@ class Selection:
     notes: list[str] = field(repr=False, default_factory=list)
     fit: str = field(repr=False, default="ridge")
     solver: str = field(repr=False, default="welfare")
+    is_users: bool = field(repr=False, default=False)
 
     def __str__(self) -> str:
         return f"{self._decision()} {self.advice}".strip()
@@ -115,7 +124,7 @@ class Selection:
             chosen = f"{self.selector} selects {choice} from {self.rows:,} rows"
             if self.certificate is None:
                 return f"{chosen}. This selector gives no certificate."
-            if self.selector not in SHIPPED_SELECTORS:
+            if self.is_users:
                 return f"{chosen}. It claims a certificate of {round_up(self.certificate)}, which sirv has not proved."
             if not self.guaranteed:
                 return (
@@ -140,7 +149,7 @@ class Selection:
     @property
     def guarantee(self) -> str:
         """What the result does and does not say."""
-        if self.selector not in SHIPPED_SELECTORS:
+        if self.is_users:
             return f"{self.selector} is your own selector, so any guarantee rests on your proof of its intervals."
         if self.ranks[0].half_width is None:
             return f"{self.selector} compares point estimates, so it comes with no guarantee."
@@ -163,8 +172,10 @@ class Selection:
     @property
     def score_name(self) -> str:
         """What the scores measure."""
-        if self.selector not in SHIPPED_SELECTORS:
+        if self.is_users:
             return "score of your selector"
+        if self.selector in _BASELINE_SCORES:
+            return _BASELINE_SCORES[self.selector]
         if SELECTORS[self.selector].scores_gap:
             return "upper bound on the CCE gap"
         return "estimated risk" if self.ranks[0].half_width is None else "upper bound on the worst target risk"

@@ -29,6 +29,7 @@ from sirv_cli.reporting.sections import certificates, outcomes, sweeps
 from sirv_cli.reporting.sections.axes import central
 from sirv_cli.reporting.sections.bounds import BoundCount, bounds_table
 from sirv_cli.reporting.sections.games import about_rescaling, about_single_games
+from sirv_cli.reporting.sections.tolerance import tolerance_items
 
 
 def build_study_chapter(
@@ -97,6 +98,8 @@ def _sections(panel: Panel, others: Sequence[Panel], is_the_papers: bool) -> Ite
         if panel.everything.scope.startswith("common"):
             section.add([*(accuracy_figures(drawn) if is_detailed else []), outcomes.accuracy(panel)])
         yield section.add([outcomes.noise_ordering(panel)] if compares_noise(panel) else [])
+    if len(panel.ranks) > 1 and panel.ranking and panel.everything.scope.startswith("common"):
+        yield Section("The tolerance").add(tolerance_items(panel))
     if panel.added_selectors:
         yield _beyond_the_paper(panel.drawn)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sirv_cli.errors import few
-from sirv_cli.inference.bootstrap import Estimate, resample_together
+from sirv_cli.inference.bootstrap import Estimate, ratio, resample_together
 from sirv_cli.reporting import measures as m
 from sirv_cli.reporting.content import Figure, Item, format_keys
 from sirv_cli.reporting.digits import count, number, with_interval
@@ -28,6 +28,7 @@ OF_SETTINGS = (
 )
 RETURN, REGRET, GIVEN_RETURN, CERTIFICATE = "Return (%)", "CCE regret", "CCE regret given return", "Median certificate"
 FALSE, GAP, WELFARE = "False bounds (%)", "Deployed gap", "Deployed welfare"
+USEFUL = f"Certificate <= {m.CRITERION_CERTIFICATE} (%)"  # of all runs
 MOST_CONDITION_ROWS = POINTS_AT_ONCE = 1_000
 
 Measured = dict[str, Estimate]  # by title
@@ -84,6 +85,9 @@ def _measure(rows: Runs, of_setting: bool) -> Measured:
         measured[f"Effect against {panel.baseline}"] = m.effect(rows, "cce")
     if rows.selector in panel.bounded:
         measured[FALSE] = m.false_rate(rows)
+        measured[USEFUL] = ratio(
+            100 * rows.games.totals(rows["certificate"] <= m.CRITERION_CERTIFICATE), rows.games.rows
+        )
     if of_setting:
         measured |= {GAP: m.mean(rows, "deployed_gap"), WELFARE: m.mean(rows, "deployed_welfare")}
     return measured | m.metric_means(rows) | (m.metric_effects(rows) if is_compared else {})
@@ -133,7 +137,7 @@ def _entries(measured: Measured, in_full: bool) -> Row:
     return {
         title: number(estimate)
         if title in (CERTIFICATE, GIVEN_RETURN) and not in_full
-        else with_interval(estimate, 1 if title in (RETURN, FALSE) else 4)
+        else with_interval(estimate, 1 if title in (RETURN, FALSE, USEFUL) else 4)
         for title, estimate in measured.items()
     }
 
@@ -164,6 +168,7 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
     title = f"The effect of {axis.owner}'s {axis.key}" if axis.owner else f"The effect of {axis.key}"
     caption = CAPTION + OF_SETTINGS * of_setting + reading_note(panel) + axis.remark
     titles = [RETURN, REGRET, f"Effect against {panel.baseline}", FALSE, *[CERTIFICATE] * in_full, GAP, WELFARE]
+    titles += [USEFUL, CERTIFICATE] if axis.key == "n" and panel.is_a_follow_up else []
     titles += [title for label in panel.metrics for title in m.metric_titles(label, panel.baseline)]
     shown = [point for point in pooled if axis.owner or point.series in panel.drawn.selectors]
     limits = {} if axis.key == "delta" and of_setting else {FALSE: 100 * panel.setting["delta"]}

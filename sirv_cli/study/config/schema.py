@@ -100,10 +100,12 @@ def _expand_family(entry: Any, info: ValidationInfo) -> tuple[Family, ...]:
     if is_code(entry) or (isinstance(entry, str) and is_reference(entry)):
         entry = {"kind": entry}
     if not isinstance(entry, dict) or "kind" not in entry:
-        raise InputError(f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', FAMILIES)}")
+        raise InputError(
+            f"a family needs a kind, as in {{kind: polynomial, order: 1}}. {suggest('', [*FAMILIES, *FAMILY.bundled])}"
+        )
     try:
         source = resolve_code(FAMILY, entry["kind"], user_code.imports)
-        kind = FAMILIES[source] if isinstance(source, str) else load_code(source)
+        kind = {**FAMILY.bundled, **FAMILIES}[source] if isinstance(source, str) else load_code(source)
         if not (isinstance(kind, type) and issubclass(kind, Family)):
             raise InputError(f"{source} is no subclass of sirv_cli.Family")
     except InputError as error:
@@ -241,7 +243,11 @@ class Config(KeyGroup):
         """The code that was given in Python, by its kind and name."""
         entries = (entry for kind in KINDS for entry in self.user_entries(kind) if isinstance(entry.source, Given))
         registered = (type(family) for family in self.families if not type(family).__module__.startswith("sirv_cli."))
-        given = {f"the {entry.kind.noun} {entry.source}": load_callable(entry.source) for entry in entries}
+        given = {
+            f"the {entry.kind.noun} {entry.source}": load_callable(entry.source)
+            for entry in entries
+            if not entry.member.is_bundled
+        }
         return given | {f"the family {family.kind}": family for family in registered}
 
     @property

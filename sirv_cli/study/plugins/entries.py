@@ -16,7 +16,7 @@ from typing import Any
 from sirv_cli.errors import InputError, UserCodeError, describe_exception, match_name, place_of, quote
 from sirv_cli.method.selectors import Selector
 from sirv_cli.study.plugins.kinds import FAMILY, METRIC, NOISE, Kind
-from sirv_cli.study.plugins.members import Member, make_labels, to_plain
+from sirv_cli.study.plugins.members import BUNDLED, Member, make_labels, to_plain
 from sirv_cli.study.plugins.parameters import KeyProblem, in_order, members
 from sirv_cli.user_code.data_files import in_user_code, record_reads
 from sirv_cli.user_code.hashes import Hashes
@@ -64,6 +64,7 @@ class UserEntry:
     takes: frozenset[str]  # the keywords of its kind that the code is passed
     label: str = ""  # its name in the results
     seeded_by: Sequence[str] | None = None  # of a stored family: the parameters that were not at their defaults then
+    uses_tau: bool = True
 
     @property
     def name(self) -> str:
@@ -84,6 +85,7 @@ class UserEntry:
             parameters=parameters,
             changed=changed,
             adapts="play" in self.takes,
+            uses_tau=self.uses_tau,
         )
 
     def __str__(self) -> str:
@@ -113,9 +115,19 @@ def resolve_code(kind: Kind, name: Any, imports: Imports) -> Reference | Given |
     if is_code(name):
         return next((key for key in kind.shipped if kind.registry[key] is name), None) or Given.of(name)
     if kind.registry and not is_reference(single(name)):
-        return match_name(single(name), kind.registry, "kind" if kind is FAMILY else kind.noun)
+        return match_name(single(name), [*kind.registry, *_unshadowed(kind)], "kind" if kind is FAMILY else kind.noun)
     example = "Games" if kind is FAMILY else kind.noun.split()[-1]
     return Reference.parse(single(name), imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
+
+
+def _unshadowed(kind: Kind) -> list[str]:
+    """Return the bundled names, but for any under which a script has registered code of its own."""
+    return [name for name in kind.bundled if name.casefold() not in map(str.casefold, kind.registry)]
+
+
+def find_bundled(kind: Kind, name: str) -> Given:
+    """Return the bundled code of this name, with or without its prefix."""
+    return Given(kind.bundled[bare := name.removeprefix(BUNDLED)], BUNDLED + bare)
 
 
 def default_parameters(kind: Kind, source: Reference | Given) -> dict[str, Any]:
@@ -141,12 +153,16 @@ def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]
     requested = [] if requested == ["n"] else requested  # which goes with `play`
     takes = frozenset(name for name in (*kind.offers, *requested) if parameters.pop(name, None))
     defaults = {name: to_plain(parameter.default) for name, parameter in parameters.items()}
+    uses_tau = not isinstance(code := load_code(source), Selector) or code.uses_tau
     try:
-        return [UserEntry(kind, source, given, defaults, takes) for given in members(entry, function, parameters)]
+        return [
+            UserEntry(kind, source, given, defaults, takes, uses_tau=uses_tau)
+            for given in members(entry, function, parameters)
+        ]
     except KeyProblem:
         raise
     except InputError as error:
-        raise InputError(f"the {kind.noun} {source.name}{place_of(function)}: {error}") from None
+        raise InputError(f"the {kind.noun} {source.name.removeprefix(BUNDLED)}{place_of(function)}: {error}") from None
 
 
 def _parameters(kind: Kind, name: str, function: Any) -> dict[str, inspect.Parameter]:
@@ -222,7 +238,7 @@ class UserCode:
                 raise InputError(f"the shipped {kind.noun} {source} has no parameters")
             return [source]
         if isinstance(source, str):
-            source = Given(kind.registry[source], source)
+            source = Given(kind.registry[source], source) if source in kind.registry else find_bundled(kind, source)
         elif source.name.casefold() in map(str.casefold, kind.shipped):
             raise InputError(f"a shipped {kind.noun} is called {quote(source.name)} too; give yours another name")
         with self.activate_for(source):

@@ -4,13 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from sirv_cli.method.baselines import BASELINES
 from sirv_cli.method.fit import FITS
 from sirv_cli.method.propensities import PROPENSITIES
 from sirv_cli.method.selectors import SELECTORS, SHIPPED_SELECTORS
 from sirv_cli.method.sirv import SOLVERS
 from sirv_cli.simulation.families import FAMILIES
 from sirv_cli.simulation.noise import NOISES, SHIPPED_NOISES
+from sirv_cli.simulation.players import PLAYERS
 from sirv_cli.simulation.regimes import REGIMES, SHIPPED_REGIMES
+from sirv_cli.simulation.textbook import TEXTBOOK
 from sirv_cli.study.plugins import checks
 
 
@@ -28,6 +31,8 @@ class Kind:
     offers: tuple[str, ...] = ()  # keywords that it is passed if it has them
     on_request: tuple[str, ...] = ()  # the same, unless it gives them a default or the config sets them
     check: Callable[..., Any] = lambda returned, *arguments: returned
+    # Ours too, but they give way to a user's code of the same name. A selector or regime is run just as a user's is.
+    bundled: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _kind_with_key, (self.key,)
@@ -45,6 +50,7 @@ KINDS = (
         offers=("rngs",),
         on_request=("rows",),
         check=checks.check_assessment,
+        bundled=BASELINES,
     ),
     FIT := Kind(
         *("fit", "fit", "fit", FITS, tuple(FITS)),
@@ -79,6 +85,7 @@ KINDS = (
     FAMILY := Kind(
         *("families", "family", "family", FAMILIES, tuple(FAMILIES)),
         "A subclass of [`Family`](api.md#family), whose fields are its parameters.",
+        bundled={family.kind: family for family in TEXTBOOK},
     ),
     REGIME := Kind(
         *("logging", "logging", "logging regime", REGIMES, SHIPPED_REGIMES),
@@ -88,6 +95,7 @@ KINDS = (
         offers=("payoffs",),
         on_request=("play", "n"),
         check=checks.check_logging,
+        bundled=PLAYERS,
     ),
     NOISE := Kind(
         *("noise", "noise", "noise model", NOISES, SHIPPED_NOISES),

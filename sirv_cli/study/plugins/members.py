@@ -12,6 +12,10 @@ from typing import Any
 from sirv_cli.errors import InputError, quote, suggest
 from sirv_cli.method.decision import RISK
 
+BUNDLED = (
+    "sirv."  # begins the name of any of `Kind.bundled`. Its label has that only beside a user's code of the same name.
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Member:
@@ -28,6 +32,11 @@ class Member:
     is_outdated: bool = field(default=False, repr=False)  # whether today's code is not known to give them
     adapts: bool = field(default=False, repr=False)  # of a logging regime: whether it plays its logs itself
     estimand: str = field(default=RISK, repr=False)  # of a selector: what its intervals were checked against
+    uses_tau: bool = field(default=True, repr=False)  # of a selector
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.name.startswith(BUNDLED)
 
     def __hash__(self) -> int:
         return hash(self.label)
@@ -63,7 +72,10 @@ def make_labels(members: Sequence[Member]) -> list[str]:
     for member in members:
         by_name.setdefault(member.name, []).append(member)
     labels = {name: iter(_tell_apart(alike)) for name, alike in by_name.items()}
-    return [next(labels[member.name]) for member in members]
+    return [
+        label if member.name.removeprefix(BUNDLED) in by_name else label.removeprefix(BUNDLED)
+        for member, label in ((member, next(labels[member.name])) for member in members)
+    ]
 
 
 def _tell_apart(alike: Sequence[Member]) -> list[str]:

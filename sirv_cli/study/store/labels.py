@@ -10,7 +10,7 @@ from sirv_cli.study.config.settings import SETTINGS
 from sirv_cli.study.plugins.entries import UserEntry
 from sirv_cli.study.plugins.family import UserFamily
 from sirv_cli.study.plugins.kinds import FAMILY, KINDS, Kind
-from sirv_cli.study.plugins.members import Member, make_labels, varying_parameters
+from sirv_cli.study.plugins.members import BUNDLED, Member, make_labels, varying_parameters
 from sirv_cli.study.store.inventory import Inventory
 from sirv_cli.study.store.manifest import Manifest, Renamed
 
@@ -26,7 +26,7 @@ def relabel(config: Config, manifest: Manifest, inventory: Inventory | None = No
         stored = list(_with_todays_parameters(manifest.members_of(kind), entries))
         identify = _identify_among(stored, [entry.member for entry in entries])
         listed = {identify(entry.member): entry.label for entry in entries}
-        names = {entry.name for entry in entries}
+        names = {prefix + entry.name.removeprefix(BUNDLED) for entry in entries for prefix in ("", BUNDLED)}
         unlisted = [member for member in stored if member.name in names and identify(member) not in listed]
         with_rows = inventory.labels_with_rows(kind) if inventory else {member.label for member in unlisted}
         others = [member for member in unlisted if member.label in with_rows]
