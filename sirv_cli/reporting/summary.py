@@ -111,9 +111,9 @@ def _headlines(chapter: Chapter, is_asked_for: bool) -> list[Item]:
     One that is asked for and sweeps no setting was run for its other axes.
     """
     sections = {section.title: section.items for section in chapter.sections}
-    found = [item for item in sections.get("Sweeps", ()) if item.name != "settings"]
+    found = [item for item in sections.get("Sweeps", []) if item.name != "settings"]
     if is_asked_for:
-        found = [*sections.get("The tolerance", ()), *(found or sections.get("By each axis", ()))]
+        found = [*sections.get("The tolerance", []), *(found or sections.get("By each axis", []))]
         found[:0] = [
             *(item for item in chapter.items if item.name == "main"),
             *(find_items([chapter], Figure, "effects") or chapter.figures[:1]),

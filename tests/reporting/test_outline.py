@@ -16,7 +16,7 @@ TINY = {"families": {"kind": "polynomial", "order": 3, "h": 0.12}, "games": 2, "
 TINY |= {"sampler": "moments", "selectors": ["ID-Mean", "SIRV-EB"]}
 ROADS = {"kind": "congestion", "latency": "affine"}
 USUAL = {"selectors", "Returns", "returns", "Effects", "effects", "Certificates", "certificates", "thresholds"}
-USUAL |= {"Accuracy", "Tau", "accuracy", "bounds", "main", "Main"}
+USUAL |= {"Accuracy", "Tau", "accuracy", "bounds", "main", "Main", "Tolerance", "tolerance"}
 DETAILED = {"Effects", "Certificates", "Accuracy", "Tau"}
 
 
@@ -44,13 +44,17 @@ def report_on(folder, *configs, **options):
             set(),
             {"Effects", "effects", "Certificates", "certificates", "thresholds", "bounds", "Main"},
         ),
-        ({"method": {"ranks": 3}}, set(), {"Effects", "effects", "Accuracy", "Tau", "accuracy"}),
+        (
+            {"method": {"ranks": 3}},
+            set(),
+            {"Effects", "effects", "Accuracy", "Tau", "accuracy", "Tolerance", "tolerance"},
+        ),
         ({"method": {"ranks": [1, 2]}}, {"noise-ordering"}, set()),
         ({"noise": ["bernoulli", "homoscedastic"]}, {"noise-ordering", "Sweep-noise", "sweep-noise"}, set()),
         ({"n": 50}, set(), {"Accuracy", "Tau"}),
         ({"logging": "unsupported"}, set(), USUAL - {"Returns", "returns", "bounds"}),
         ({"scopes": ["common+deviation", "local+deviation"]}, {"Overview", "scopes"}, DETAILED),
-        ({"scopes": "local+deviation"}, set(), {"Accuracy", "Tau", "accuracy"}),
+        ({"scopes": "local+deviation"}, set(), {"Accuracy", "Tau", "accuracy", "Tolerance", "tolerance"}),
         ({"families": ROADS}, {"Overview"}, DETAILED),
         ({"families": [ROADS, TINY["families"]]}, {"Sweep-family", "sweep-family"}, set()),
         ({"families": ROADS | {"players": [3, 4]}}, {"Overview", "Sweep-players", "sweep-players"}, DETAILED),
@@ -75,7 +79,7 @@ def test_a_users_study_opens_with_its_findings_and_its_sweeps(tmp_path):
     assert (report.opening[1:], report.exhibits, report.problems) == ([DAGGER_NOTE], [], [])
     assert names_of(report.featured) == [
         *("main", "Main", "Effects"),
-        *("selectors", "effects", "bounds"),
+        *("selectors", "effects", "bounds", "Tolerance", "tolerance"),
         *(name.format(key) for key in ("alpha", "tau") for name in ("Sweep-{}", "sweep-{}", "sweep-{}-by-condition")),
         *("Added", "glance"),
     ]
@@ -106,12 +110,17 @@ def test_the_papers_studies_come_first_and_a_follow_up_is_among_the_additions(pa
         "b",
     ]
     assert [item.name for item in (item for chapter in report.chapters for item in chapter.headlines)] == [
-        *("overview-glance", "factorial-added", "b-main", "b-main", "b-effects", "b-selectors", "b-effects")
+        *("overview-glance", "factorial-added", "b-main", "b-main", "b-effects", "b-selectors", "b-effects"),
+        *["b-tolerance"] * 2,
     ]
     exhibits = {exhibit.label: [item.name for item in exhibit.items] for exhibit in report.exhibits if exhibit.items}
     assert exhibits == {
         **{f"Figure {at}": [f"factorial-{name}"] for at, name in ((1, "returns"), (2, "effects"), (4, "certificates"))},
-        **{"Figure 3": ["misspecified-effects"], "Figure 8": ["factorial-accuracy"], "Figure 9": ["factorial-tau"]},
+        **{
+            "Figure 3": ["misspecified-effects"],
+            "Figure 8": ["factorial-accuracy"],
+            "Figure 9": ["factorial-tau", "factorial-tolerance"],
+        },
         **{"Table 2": ["overview-stability"], "Table 4": ["overview-designs"]},
         "Table 9": ["overview-effects-cce", "overview-effects-welfare"],
     }

@@ -55,7 +55,7 @@ def shrunk(tmp_path_factory):
     """Every study of the reference report, shrunk, through run and report."""
     out = tmp_path_factory.mktemp("shrunk")
     for name in (name for name in shipped_configs(["configs/*.yaml"]) if name != "estimated"):
-        smaller = {"games": 1, "n": 80_000} if name.startswith("deployments") else {"games": 4}
+        smaller = {"games": 1, "n": 80_000} if name.startswith(("deployments", "textbook")) else {"games": 4}
         with without_isolation():
             run(name, out=out, jobs=1, overrides=SMALLER.get(name, smaller))
     with pytest.MonkeyPatch.context() as patch:  # test_figures.py draws each kind of figure

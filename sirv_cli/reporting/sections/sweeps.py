@@ -178,7 +178,7 @@ def _items(axis: StudyAxis, in_full: bool = False) -> Iterator[Item]:
         name,
         title,
         f"{caption} The other conditions are pooled.",
-        [drawing],
+        drawing,
         games,
         [] if axis.owner else panel.drawing_notes,
     )
