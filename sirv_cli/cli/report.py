@@ -81,6 +81,8 @@ def _show_tables(content: "Report", everything: bool) -> None:
             text = table_text(table.shown_header, table.body, labels=table.labels or table.numeric.index(True))
             text += "".join(f"{printable(note)}\n" for note in (*table.warnings, *table.notes))
             length = text.count("\n") + 2  # with its title and a gap
+            if length > SCREEN_LINES and content.exhibits and not everything:
+                continue
             if lines and lines + length > SCREEN_LINES and not everything:
                 return
             lines += length

@@ -156,12 +156,12 @@ def _labels(
 
 
 def _set_columns(table: Table, inches: float, is_narrow: bool, most_ems: float) -> tuple[list[_SetColumn], ...]:
-    """Return the columns that tell the rows apart, and the others. If that is enough, the first wrap so that all fit a line."""
+    """Return the columns that tell the rows apart, and the others. In a table that stays whole, the first wrap to make room."""
     texts, numeric, line = list(zip(table.shown_header, *table.body, strict=True)), table.numeric, _line_ems(inches)
     first = max(1, table.labels or len(list(takewhile(lambda is_numeric: not is_numeric, numeric))))
     columns = [_column(texts[at], numeric[at], most_ems, is_narrow) for at in range(first, len(texts))]
     left = line + GAP_EMS - sum(column.ems for column in columns)
-    if left < first * (LEAST_LABEL_EMS + GAP_EMS):
+    if not table.stays_whole or left < first * (LEAST_LABEL_EMS + GAP_EMS):
         left = line + GAP_EMS - max((column.ems for column in columns), default=0)
     return _labels(texts[:first], numeric, min(LABELS_SHARE * line, left), is_narrow), columns
 
@@ -192,11 +192,6 @@ def _bands(table: Table, inches: float) -> Iterator[list[_SetColumn]]:
             row for row in range(len(band[0].entries)) if any(column.entries[row] != [""] for column in band[count:])
         ]
         yield [column._replace(entries=[column.entries[row] for row in rows]) for column in band]
-
-
-def fits_a_line(table: Table) -> bool:
-    """Return whether a table is set with all of its columns side by side."""
-    return len(list(_bands(table, TEXT_INCHES))) == 1
 
 
 def _drop_spare_columns(table: Table, inches: float) -> Table:

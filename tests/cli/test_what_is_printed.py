@@ -12,6 +12,7 @@ import pytest
 from rich.console import Console
 
 from sirv_cli.cli import progress, terminal
+from sirv_cli.reporting.content import Report
 from sirv_cli.tables.markup import Number, Table
 from tests.helpers import ROOT, SMALL, SMALL_CONFIGURATIONS, write
 
@@ -61,7 +62,7 @@ def test_a_dry_run_counts_the_decisions(sirv):
 def test_the_terminal_gets_the_first_tables_that_fit(flags, names, sirv, monkeypatch):
     sizes = {"tall": 45, "a-designs": 2, "first": 20, "second": 10, "third": 10, "small": 1}
     tables = [Table(name, name, "", [{"Name": "x", "Value": Number(1, "1")}] * rows) for name, rows in sizes.items()]
-    content = SimpleNamespace(verdict=[], opening=[], problems=[], additions=SimpleNamespace(text=[]))
+    content = SimpleNamespace(**dict.fromkeys(set(Report.__annotations__), ()))
     content.chapters = [SimpleNamespace(title="Study", items=tables)]
     written = SimpleNamespace(_content=content, folder=Path("report"), page="report.html")
     monkeypatch.setattr("sirv_cli.api.report.report", lambda *arguments, **options: written)

@@ -48,7 +48,7 @@ def test_the_worst_of_each_grouping_has_scipys_p_value_on_one_run_from_each_game
     assert len(p_values) == len(tests) == 20 + 4 + 5 + 1
     assert condition[:3] == ({"logging": 2, "n": 0}, 30, 80)
     assert condition.p_value == pytest.approx(stats.binomtest(30, 80, DELTA, "greater").pvalue, rel=1e-9, abs=0)
-    assert (by_logging.where, by_n.where, pooled.where, pooled.games) == ({"logging": 2}, {"n": 0}, {}, 80)
+    assert (by_logging.where, by_n.where, pooled.where, pooled.runs) == ({"logging": 2}, {"n": 0}, {}, 80)
 
 
 @pytest.mark.parametrize(

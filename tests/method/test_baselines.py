@@ -57,7 +57,7 @@ def test_each_baseline_agrees_with_a_version_that_works_row_by_row(noise):
                 assert decision.choice[at] == decision.assessment.score[at].argmin()
                 assert (decision.status[at], np.isnan(decision.certificate[at])) == (0, True)
                 chosen.add((name, decision.choice[at]))
-    assert len(chosen) >= 7
+    assert len(chosen) > len(FOUR)  # so some choice depends on the log
 
 
 def test_they_run_only_where_a_config_names_them():

@@ -59,7 +59,7 @@ def test_plots_notes_and_legend_fill_the_figure_with_small_gaps():
     )
     assert min(inches(text).y0 for text in canvas.texts) - key.y1 == between(0.05, 0.2)
     assert (inches(lower[0]).x0, 6.5 - frame_of(lower[-1]).x1) == (between(0.03, 0.14), between(0.24, 0.28))
-    for left, right in itertools.pairwise(lower):
+    for left, right in itertools.pairwise(upper):
         assert inches(right).x0 - frame_of(left).x1 == between(0.23, 0.4)
     assert [frame_of(axes).height for axes in canvas.axes] == pytest.approx([1.1] * 6)
 

@@ -73,7 +73,7 @@ def points_of(series, values):
     ("values", "is_ordered", "has_bands"), [(3, True, False), (41, True, True), (41, False, False)]
 )
 def test_a_sweep_of_many_ordered_values_has_bands_in_place_of_bars(values, is_ordered, has_bands):
-    drawing = sweep_drawing("n", list(map(str, range(values))), points_of("ab", values), is_ordered, {"False": 5})
+    (drawing,) = sweep_drawing("n", list(map(str, range(values))), points_of("ab", values), is_ordered, {"False": 5})
     plain, limited = (axes_with(*plot.marks) for plot in drawing.plots)
     assert [type(drawn).__name__ == "LineCollection" for drawn in plain.collections] == (
         [False] * 2 if has_bands else [True]
@@ -85,7 +85,7 @@ def test_a_sweep_of_many_ordered_values_has_bands_in_place_of_bars(values, is_or
 
 @pytest.mark.parametrize(("values", "row_height"), [(2, 0.18), (10, 0.35)])
 def test_a_sweep_of_many_selectors_has_a_ruled_row_for_each(values, row_height):
-    plot, _ = sweep_drawing("n", list(map(str, range(values))), points_of("abcdefghijk", values), True, {}).plots
+    plot, _ = sweep_drawing("n", list(map(str, range(values))), points_of("abcdefghijk", values), True, {})[0].plots
     rules = axes_with(*plot.marks).lines[values:]
     assert [rule.get_ydata()[0] for rule in rules] == (np.arange(10) + 0.5).tolist()
     assert plot.row_height == pytest.approx(row_height)

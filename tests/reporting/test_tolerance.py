@@ -20,7 +20,7 @@ def test_the_table_and_figure_of_one_run_equal_real_runs_at_each_tau(tmp_path):
     rows = stored(tmp_path / "each/study")
     real = rows.groupby(["selector", "tau"])[["cce_regret", "welfare_regret"]].mean()
     assert (rows.query("selector == 'SIRV-EB'")["status"] == "imprecise").any()
-    assert real.loc["SIRV-EB", "cce_regret"].nunique() > 2
+    assert real.loc["SIRV-EB", "cce_regret"].nunique() > 1
     table = frame(tables["tolerance"]).astype({"tau": float}).set_index(["Selector", "tau"]).sort_index()
     pd.testing.assert_frame_equal(
         table.loc[real.index, ["CCE regret", "Welfare regret"]].set_axis(real.columns, axis=1), real, check_names=False

@@ -113,7 +113,8 @@ def test_cournots_equilibrium_on_a_fine_grid_is_the_textbooks():
         step = 2 / (200 * 3)
         costs = 1 - 2 * step - game[:, 0, 0] / step
         assert 0 <= costs.min() <= costs.max() <= 0.2
-        assert (equilibria := pure_equilibria(game))
+        equilibria = pure_equilibria(game)
+        assert equilibria
         for profile in equilibria:
             assert step * (np.array(profile) + 1) == pytest.approx((1 - 2 * costs + costs[::-1]) / 3, abs=1.01 * step)
     assert game[0, -1, -1] == pytest.approx(-costs[0] * 2 / 3)  # the price is never negative

@@ -234,7 +234,7 @@ def test_the_report_compares_with_any_baseline_and_shows_each_sweep(sirv, withou
     sirv("run", "followup.yaml", *(word for override in smaller for word in ("--set", override)), "--jobs", 1)
     Path("mine.py").unlink()
     shown = sirv("report", "results", "--baseline", "sirv-eb", "--short").stdout
-    assert "delta = 0.01, 0.2 for each run" in " ".join(shown.split())
+    assert "probability delta = 0.01, 0.2." in " ".join(shown.split())
     rows = stored("results/followup").query("family == 'order3-h0.12' and delta == 0.01 and training_share == 0.5")
     regrets = rows.pivot_table("cce_regret", "game", "selector")
     effects = (

@@ -10,7 +10,7 @@ from sirv_cli.analysis.answers.certification import Rating
 from sirv_cli.analysis.answers.findings import Findings
 from sirv_cli.analysis.answers.strategy_tables import describe_ratings, rating_columns, spare_columns
 from sirv_cli.arrays import sum_by_index
-from sirv_cli.tables.latex import fits_a_line, table_latex
+from sirv_cli.tables.latex import table_latex
 from sirv_cli.tables.markup import Number, Row, Table, csv_text, table_markdown
 
 
@@ -67,7 +67,5 @@ def leaderboard_text(ratings: Sequence[Rating], suffix: str, warnings: Sequence[
     table.warnings = [f"Warning: {warning}" for warning in warnings]
     if suffix == ".md":
         return table_markdown(table) + "\n"
-    for title in spare_columns(columns):  # a leaderboard stays in one piece
-        if not fits_a_line(table):
-            table.rows = [{key: entry for key, entry in row.items() if key != title} for row in table.rows]
+    table.spare_columns = list(spare_columns(columns))  # a leaderboard stays in one piece
     return table_latex(table)

@@ -30,7 +30,7 @@ def add_label(groups: Iterable[tuple[Mapping[str, Any], Runs]]) -> list[tuple[st
     return [(text(in_words(condition(key))), rows) for key, rows in groups]
 
 
-def split_into_facets(panel: Panel) -> list[tuple[dict[str, Any], Runs]]:
+def split_into_facets(panel: Panel, most: int = MAX_FACETS) -> list[tuple[dict[str, Any], Runs]]:
     """Return the supported rows by family and condition; pooled over families if they are too many to show.
 
     Order-1 games are left out beside higher orders, as in the paper: every candidate ties on them.
@@ -38,8 +38,10 @@ def split_into_facets(panel: Panel) -> list[tuple[dict[str, Any], Runs]]:
     rows = panel.supported
     if {"order1", "order2", "order3"} <= set(rows.levels("base")):
         rows = rows.keep(rows["base"] != "order1")
-    groups = list(rows.split("base", *rows.varying("players", "noise")))
-    return groups if len(groups) <= MAX_FACETS else list(rows.split(*rows.varying("noise")))
+    for keys in (["base", *rows.varying("players", "noise")], rows.varying("players", "noise")):
+        if len(groups := list(rows.split(*keys))) <= most:
+            return groups
+    return list(rows.split(*rows.varying("noise")))
 
 
 def facets(panel: Panel) -> list[tuple[str, Runs]]:

@@ -32,7 +32,7 @@ def tolerance_items(panel: Panel) -> Iterator[Item]:
         )
         + " This takes it that no score depends on tau." * bool(panel.user_selectors)
     )
-    found = [(key, m.regrets_by_tau(rows, panel.ranking)) for key, rows in split_into_facets(panel)]
+    found = [(key, m.regrets_by_tau(rows, panel.ranking)) for key, rows in split_into_facets(panel, most=4)]
     plots = [
         _plot(panel.drawn, style.text(style.in_words(condition(key))), outcome, regrets)
         for outcome in m.OUTCOMES

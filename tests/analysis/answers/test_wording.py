@@ -99,7 +99,7 @@ def test_the_leaderboards_columns():
 
 def test_a_leaderboard_too_wide_for_latex_drops_its_spare_columns():
     wide = leaderboard_text([replace(ADA, action="W" * 14, player="first seat"), replace(BOB, player="second")], ".tex")
-    assert "P(best)" not in wide
+    assert "P(best)" not in wide.partition("Only in the CSV")[0]
     assert "Average" in wide
     assert wide.count(r"\toprule") == 1
     assert "P(best)" in leaderboard_text([ADA, BOB], ".tex")
