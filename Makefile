@@ -76,6 +76,7 @@ $(VENV)/.installed: pyproject.toml
 	    echo "Name a newer one, as in: make PYTHON=python3.12" >&2; exit 1; }; \
 	  $(PYTHON) -m venv $$(test -f $(VENV)/pyvenv.cfg && echo --clear) $(VENV); }
 	$(PIP) install --quiet --editable ".[fast]"
+	$(BIN)/python -m compileall -q sirv_cli # as pip does for a wheel, so that no worker has to
 	touch $@
 
 $(VENV)/.developer: $(VENV)/.installed

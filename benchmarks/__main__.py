@@ -20,6 +20,7 @@ def main() -> int:
         folder = Path(scratch)
         groups = {
             "draws": studies.paper_draws(),
+            "processors": studies.other_processors(),
             "studies": studies.study_speed(),
             "sweep": studies.swept_parameter(),
             "steps": studies.swept_steps(),

@@ -111,13 +111,14 @@ def matchmaking(rng: np.random.Generator) -> World:
 
 
 MATCHMAKING = "40 paired by a running Elo"  # its intervals are known to fail, which the answer warns of
-LADDERS: dict[str, tuple[Design, float]] = {
+OVER_TOP_RATED = 1.3  # the limit of a design that has None, as a multiple of the top-rated agent's gap
+LADDERS: dict[str, tuple[Design, float | None]] = {
     "20 rising checkpoints": (partial(checkpoints, ratings=0.2 * np.arange(20.0, dtype=np.float64)), 0.08),
     "20 checkpoints that peak early": (partial(checkpoints, ratings=3 * np.sin(np.arange(20) / 8)), 0.08),
     "20 who meet the two above and below": (two_above_and_below, 0.06),
     MATCHMAKING: (matchmaking, 0.04),
     "24 in three divisions": (divisions, 0.04),
-    "20 checkpoints in no order": (partial(checkpoints, ratings=None), 0.09),
+    "20 checkpoints in no order": (partial(checkpoints, ratings=None), None),
 }
 
 
@@ -240,7 +241,7 @@ def quality() -> Iterator[Line]:
 def ladders() -> Iterator[Line]:
     found = _scored([design for design, _ in LADDERS.values()])
     for (name, (_, target)), means in zip(LADDERS.items(), found, strict=True):
-        yield f"{name}: the point estimate's mean true gap", means[0], "<=", target
+        yield f"{name}: the point estimate's mean true gap", means[0], "<=", target or OVER_TOP_RATED * means[3]
         yield from ((f"  {what}", means[at], "", None) for at, what in enumerate(BASELINES, 1))
         yield "  averages held", means[5], ">=", None if name == MATCHMAKING else 0.85
 

@@ -1,5 +1,8 @@
 """The speed and memory of studies."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -38,7 +41,15 @@ def paper_draws() -> Iterator[Line]:
     }
     rounds = measure.interleaved(jobs, 15)
     yield "A row of the paper's draws (ns)", 1e9 * measure.median(rounds, "kernel") / repeats / sum(sizes), "", None
-    yield "  times faster than NumPy's three calls", repeats * measure.median(rounds, "numpy", "kernel"), ">=", 8
+    yield "  times faster than NumPy's three calls", repeats * measure.median(rounds, "numpy", "kernel"), ">=", 9
+
+
+def other_processors() -> Iterator[Line]:
+    """The same, with the kernel compiled for a processor without wide vectors, and for one with AVX2 alone."""
+    code = "from benchmarks.studies import paper_draws; print(list(paper_draws())[-1][1])"
+    for name in ("generic", "haswell"):
+        printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_CPU_NAME": name})
+        yield f"  the same with NUMBA_CPU_NAME={name}", float(printed), ">=", 9
 
 
 def study(*overrides: str) -> tuple[Callable[[], None], int]:

@@ -12,7 +12,13 @@ from filelock import FileLock, SoftFileLock, Timeout
 from sirv_cli.errors import InputError
 
 WAIT_SECONDS = 1.0  # for the lock, which `is_held` takes for a moment
-_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS}  # as network file systems answer
+_NO_LOCKS = {
+    errno.ENOLCK,
+    errno.EOPNOTSUPP,
+    errno.ENOTSUP,
+    errno.ENOSYS,
+    524,
+}  # as network file systems answer; the last, Cray's
 
 
 @contextmanager
@@ -53,8 +59,10 @@ def is_held(folder: Path) -> bool:
     try:
         if (folder / ".lock").exists() and _has_locks(folder):
             FileLock(folder / ".lock").acquire(timeout=0).lock.release()
+        if (folder / ".held").exists():  # as for a run, this clears the file of a process that has died on this machine
+            SoftFileLock(folder / ".held").acquire(timeout=WAIT_SECONDS / 4).lock.release()
     except Timeout:
         return True
     except OSError:  # no right to write
-        pass
-    return (folder / ".held").exists()
+        return (folder / ".held").exists()
+    return False

@@ -1,11 +1,15 @@
 """A path that a user gives is always a local path, or the name of a shipped config."""
 
 import os
+import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from sirv_cli import notices
 from sirv_cli.errors import InputError, suggest
+
+RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6)
 
 
 def local_path(path: str | os.PathLike[str]) -> Path:
@@ -14,6 +18,15 @@ def local_path(path: str | os.PathLike[str]) -> Path:
     Open it with Python and give pyarrow the open file: given a name such as `run-10:30`, pyarrow reads it as a URI.
     """
     return Path(os.path.expanduser(path))
+
+
+def replace_file(source: Path, target: Path) -> Path:
+    """Rename a file over another. Windows refuses while a reader has either open, so try again for a moment."""
+    for pause in RETRY_SECONDS:
+        with suppress(PermissionError):
+            return source.replace(target)
+        time.sleep(pause)
+    return source.replace(target)
 
 
 def shipped_configs(patterns: Iterable[str]) -> dict[str, Path]:

@@ -71,6 +71,8 @@ def main() -> None:
     # leave its variables alone.
     if thread_limits() and sys.argv[1:2] not in (["run"], ["select"]):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if thread_limits() and sys.platform == "darwin":  # NumPy uses Accelerate there, which cannot be limited later
+        os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -4,7 +4,7 @@ import time
 from typing import Self
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from sirv_cli.analysis.answers.rounding import format_duration
 from sirv_cli.cli.terminal import note, say, warn
@@ -13,6 +13,7 @@ from sirv_cli.study.run import Observer, StudyRun
 from sirv_cli.study.store.versions import change_warning, library_versions
 
 LINE_SECONDS = 10  # between progress lines when stderr is a file
+PACE_SECONDS = 3  # over which the pace must have been seen, before the time left is estimated
 
 
 def show_dry_run(comparison: Comparison, cores: int) -> None:
@@ -63,25 +64,36 @@ class TerminalObserver(Observer):
 
     def start(self, comparison: Comparison) -> None:
         self._comparison, self._computed = comparison, 0
-        self._began = self._last_line = time.monotonic()
+        self._last_line, self._work_left = time.monotonic(), comparison.seconds
+        self._first_result: tuple[float, float] | None = None  # when it came, and the work that was then left
         name, total = comparison.config.name, comparison.config.configurations
         note(f"{name}: {total:,} configurations" + (f", {comparison.done:,} already done" if comparison.done else ""))
         if self._console.is_terminal:
             columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
-            self._bar = Progress(*columns, TimeRemainingColumn(), "left", console=self._console, transient=True)
-            self._bar.add_task(name, total=total, completed=comparison.done)
+            self._bar = Progress(*columns, "{task.fields[left]}", console=self._console, transient=True)
+            self._bar.add_task(name, total=total, completed=comparison.done, left="")
             self._bar.start()
+
+    def count_work(self, seconds: float) -> None:
+        self._work_left -= seconds
+        self._first_result = self._first_result or (time.monotonic(), self._work_left)
+
+    def _estimate_time_left(self, now: float) -> str:
+        """Go by the pace since the first result, which waited for the workers to start and for the kernel to compile."""
+        began, work_then = self._first_result or (now, 0)
+        if now - began < PACE_SECONDS or work_then <= self._work_left:
+            return ""
+        return f"about {format_duration((now - began) * max(self._work_left, 0) / (work_then - self._work_left))} left"
 
     def advance(self, configurations: int) -> None:
         self._computed += configurations
         comparison, now = self._comparison, time.monotonic()
         if self._bar:
-            self._bar.advance(self._bar.task_ids[0], configurations)
+            self._bar.update(self._bar.task_ids[0], advance=configurations, left=self._estimate_time_left(now))
         elif now - self._last_line >= LINE_SECONDS:
             self._last_line = now
-            left = format_duration((now - self._began) / self._computed * (comparison.left - self._computed))
-            config, done = comparison.config, comparison.done + self._computed
-            note(f"{config.name}: {done:,} of {config.configurations:,}, {left} left")
+            done = f"{comparison.done + self._computed:,} of {comparison.config.configurations:,}"
+            note(f"{comparison.config.name}: {', '.join(filter(None, [done, self._estimate_time_left(now)]))}")
 
     def finish(self, run: StudyRun) -> None:
         self.__exit__()

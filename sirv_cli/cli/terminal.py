@@ -138,6 +138,9 @@ def guard(command: Callable[..., None]) -> Callable[..., None]:
         except OSError as error:
             note(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
             raise typer.Exit(1) from None
+        except UnicodeEncodeError as error:
+            note(f"error: {error.object}: this locale has only {error.encoding} for file names. Set PYTHONUTF8=1")
+            raise typer.Exit(2) from None
         except MemoryError:
             note("error: out of memory")
             raise typer.Exit(1) from None

@@ -55,6 +55,14 @@ def new_solver(attempt: int, **options: Any) -> Any:
     return solver
 
 
+def start_highs_with_one_thread() -> None:
+    """Keep HiGHS from starting a pool for this thread. If it has one already, nothing changes.
+
+    From then on it refuses any other number of threads, so this is for a worker, and never for a caller's process.
+    """
+    new_solver(0, threads=1).run()
+
+
 def _solver(attempt: int) -> Any:
     solvers = _per_thread.__dict__.setdefault("solvers", {})
     if attempt not in solvers:

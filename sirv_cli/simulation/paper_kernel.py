@@ -14,12 +14,15 @@ another, so the compiler can step several in one vector instruction.
 import math
 import sys
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 from numpy import uint64
 
@@ -79,7 +82,7 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @numba.njit(inline="always")
-def _multiply_add(high: Any, low: Any, m: Any, c: Any) -> Any:
+def _multiply_add_by_digits(high: Any, low: Any, m: Any, c: Any) -> Any:
     """Return (high, low) times m plus c, modulo 2^128, by long multiplication: vector units multiply only 32-bit digits."""
     s0, s1, s2, s3 = low & _LOW_HALF, low >> _HALF, high & _LOW_HALF, high >> _HALF
     digit0 = s0 * m[0] + c[0]
@@ -90,13 +93,37 @@ def _multiply_add(high: Any, low: Any, m: Any, c: Any) -> Any:
     return digit2 + (digit3 << _HALF), (digit1 << _HALF) | (digit0 & _LOW_HALF)
 
 
+@intrinsic
+def _multiply_add_whole(_: Any, high: Any, low: Any, m: Any, c: Any) -> Any:
+    """Return the same by one 128-bit multiplication, which is quicker where the digits would be multiplied one at a time."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide, word = ir.IntType(128), ir.IntType(64)
+
+        def join(parts: Any, bits: int) -> Any:
+            shifted = (builder.shl(builder.zext(part, wide), wide(bits * at)) for at, part in enumerate(parts))
+            return reduce(builder.or_, shifted)
+
+        multiplier, increment = (join(cgutils.unpack_tuple(builder, digits), 32) for digits in values[2:])
+        state = builder.add(builder.mul(join(values[1::-1], 64), multiplier), increment)
+        halves = builder.trunc(builder.lshr(state, wide(64)), word), builder.trunc(state, word)
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64, m, c), generate
+
+
+# These are the features that numba compiles for, which NUMBA_CPU_NAME may have changed. Its cache keeps them apart.
+HAS_WIDE_VECTORS = "+avx2" in cpu_target.target_context.codegen().magic_tuple()[2]
+_multiply_add = _multiply_add_by_digits if HAS_WIDE_VECTORS else _multiply_add_whole
+
+
 @_compile
 def _first_block(state: Any, increment: Any) -> Any:
     """Return, as (2, BLOCK), the high and low words of the states that follow `state`."""
     states = np.empty((2, BLOCK), dtype=uint64)
     high, low = state[2] | (state[3] << _HALF), state[0] | (state[1] << _HALF)
     for index in range(BLOCK):
-        high, low = _multiply_add(high, low, _STEP, increment)
+        high, low = _multiply_add(high, low, _STEP, (increment[0], increment[1], increment[2], increment[3]))
         states[0, index], states[1, index] = high, low
     return states
 

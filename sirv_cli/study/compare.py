@@ -70,12 +70,17 @@ class Comparison:
             yield from split_task(task, stored[number])
 
     @cached_property
+    def seconds_per_log(self) -> dict[int, float]:
+        """By region, a rough time on one core."""
+        return {number: fmean(task.seconds_by_size()) for number, task in self.region_tasks.items()}
+
+    @cached_property
     def seconds(self) -> float:
         """A rough time for what is left, on one core."""
         left = {number: len(task.logs) for number, task in self.region_tasks.items()}
         for part in self.inventory.complete:
             left[part.region] -= len(part.logs)
-        return sum(logs * fmean(self.region_tasks[number].seconds_by_size()) for number, logs in left.items())
+        return sum(logs * self.seconds_per_log[number] for number, logs in left.items())
 
     @property
     def disk_bytes(self) -> int:

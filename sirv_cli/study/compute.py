@@ -3,6 +3,7 @@
 Under `isolate: true` each log has a fresh process with one thread, whose time and peak memory are recorded.
 """
 
+import os
 import re
 import sys
 import time
@@ -14,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from sirv_cli import notices
+from sirv_cli.game.linear_programs import start_highs_with_one_thread
 from sirv_cli.study.evaluate import batch_size, evaluate
 from sirv_cli.study.failures import ConfigurationError
 from sirv_cli.study.grid import Task
@@ -45,6 +47,8 @@ class Outcome:
 
 def work(task: Task) -> Outcome:
     """Evaluate a task. A log that fails is named and left out; the logs around it are kept."""
+    if task.driver != os.getpid():
+        start_highs_with_one_thread()
     outcome, step, began = Outcome(task.region.number), batch_size(task), time.perf_counter()
     pending = [task.logs[start : start + step] for start in range(0, len(task.logs), step)][::-1]
     runs: list[tuple[range, list[BatchRows]]] = []

@@ -1,9 +1,10 @@
 """The work of a study, cut into tasks of a second or two."""
 
 import math
+import os
 import pickle
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sirv_cli.method.fit import MAX_DIRECT_FEATURES, feature_count
@@ -33,6 +34,7 @@ class Task:
     paper_order: bool  # whether its draws come in the paper's order
     sizes: Sequence[int]  # the whole study's values of n, which the paper's seeds number
     failed_before: Collection[int] = ()  # the region's logs that failed in an earlier run
+    driver: int = field(default_factory=os.getpid)  # the process that made it
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.config.given_code:

@@ -64,6 +64,9 @@ class Observer:
 
     def advance(self, configurations: int) -> None: ...
 
+    def count_work(self, seconds: float) -> None:
+        """Hear, just before `advance`, what part of `Comparison.seconds` has been done."""
+
     def finish(self, run: StudyRun) -> None: ...
 
 
@@ -176,13 +179,18 @@ def _run_study(comparison: Comparison, workers: StudyWorkers, observer: Observer
             store.write_manifest(manifest)
         if comparison.left:
             observer.start(comparison)
-            _compute(comparison, workers, OutcomeWriter(comparison, manifest, observer.warn, observer.advance, said))
+            _compute(
+                comparison,
+                workers,
+                OutcomeWriter(comparison, manifest, observer.warn, observer.advance, said),
+                observer,
+            )
     run = StudyRun(config.name, store.folder, config.configurations, comparison.left, time.perf_counter() - began)
     observer.finish(run)
     return run
 
 
-def _compute(comparison: Comparison, workers: StudyWorkers, writer: OutcomeWriter) -> None:
+def _compute(comparison: Comparison, workers: StudyWorkers, writer: OutcomeWriter, observer: Observer) -> None:
     """Send the missing work to the workers, and store each outcome as it arrives."""
     tasks = comparison.tasks()
     first = list(itertools.islice(tasks, 2))
@@ -197,6 +205,7 @@ def _compute(comparison: Comparison, workers: StudyWorkers, writer: OutcomeWrite
             if isinstance(event, Lost):
                 raise RunError(f"the task of {event.task} killed every worker that ran it{event.cause}")
             if isinstance(event, Outcome):
+                observer.count_work(sum(map(len, event.finished)) * comparison.seconds_per_log[event.region])
                 writer.write(event)
             new_failures = {(failure.region, failure.log) for failure in writer.failures} - failed_before
             if is_stopped := len(new_failures) >= MAX_FAILURES:

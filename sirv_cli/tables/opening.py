@@ -223,7 +223,10 @@ class _Opener:
         members = [name for name in names if not re.search(r"/$|(^|/)(\.|__MACOSX/)", name)]
         if len(members) != 1:
             listed = ", ".join(map(quote, members[:5]))
-            raise InputError(f"{self.source}: holds {len(members)} files ({listed}); unpack the one that is the log")
+            advice = "unpack the one that is the log"
+            if members and all(name.endswith(".npy") for name in members):
+                advice = "stack the players' payoffs into one .npy, as by np.save(NEW, np.stack(list(np.load(FILE).values())))"
+            raise InputError(f"{self.source}: holds {len(members)} files ({listed}); {advice}")
         try:
             member = self.stack.enter_context(archive.open(members[0]))
         except RuntimeError as error:  # a password, or a method that Python lacks
@@ -237,5 +240,9 @@ class _Opener:
             raise InputError(f"{self.source}: an R workspace. In R: {export.format(f'get(load({name})[1])')}")
         if re.match(rb"X\n\x00\x00\x00[\x02\x03]", head) or self.source.lower().endswith(".rds"):
             raise InputError(f"{self.source}: an R object. In R: {export.format(f'readRDS({name})')}")
+        if self.source.lower().endswith(".gam") and re.match(rb"\s*\d+\s+\d+\s", head):
+            raise InputError(
+                f"{self.source}: a game in GameTracer's format, which is not read. Export it as Gambit's .nfg"
+            )
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{self.source}: an old or locked Excel workbook; save the sheet as .xlsx or CSV")

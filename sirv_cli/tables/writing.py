@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 import yaml
 
 from sirv_cli.errors import InputError
+from sirv_cli.paths import replace_file
 
 
 def write_log(path: Path, blocks: Iterator[pa.Table]) -> None:
@@ -66,7 +67,7 @@ def write_atomically(path: Path) -> Iterator[Path]:
     scratch = target.with_name(f".{os.getpid()}.writing")
     try:
         yield scratch
-        scratch.replace(target)
+        replace_file(scratch, target)
     except OSError as error:  # it names the scratch file, or none
         error.filename = str(path) if error.filename in (None, str(scratch)) else error.filename
         raise

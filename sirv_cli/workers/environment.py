@@ -6,13 +6,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_OTHER_THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "BLIS_NUM_THREADS", "NUMEXPR_NUM_THREADS")  # each read by one library
 _SAFE_PATH, _SET_BY_US = "PYTHONSAFEPATH", "sirv"  # to Python, any value turns it on
 
 
 def thread_limits() -> dict[str, str]:
     """Ask each library for one thread; unless the user has asked any for more, since they read one another's."""
     has_chosen = any(os.environ.get(name, "1") != "1" for name in THREAD_VARIABLES)
-    return {} if has_chosen else dict.fromkeys(THREAD_VARIABLES, "1")
+    return (
+        {}
+        if has_chosen
+        else {name: os.environ.get(name, "1") for name in (*THREAD_VARIABLES, *_OTHER_THREAD_VARIABLES)}
+    )
 
 
 def worker_environment() -> dict[str, str]:

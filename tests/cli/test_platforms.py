@@ -73,7 +73,7 @@ def test_a_path_is_a_local_path(folder, sirv, monkeypatch, tmp_path, without_fig
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
 def test_the_lock_works_on_a_file_system_without_flock(code, sirv, refused, monkeypatch):
     fcntl = pytest.importorskip("fcntl")
 

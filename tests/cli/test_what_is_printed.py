@@ -17,13 +17,15 @@ from sirv_cli.tables.markup import Number, Table
 from tests.helpers import ROOT, SMALL, SMALL_CONFIGURATIONS, write
 
 
-def test_a_log_file_gets_a_line_of_progress_every_ten_seconds(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=iter([100, 105, 112, 115]).__next__))
+def test_a_log_file_gets_a_line_every_ten_seconds_whose_estimate_leaves_out_the_start(monkeypatch, capsys):
+    clock = SimpleNamespace(now=100)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
     observer = progress.TerminalObserver()
-    observer.start(SimpleNamespace(config=SimpleNamespace(name="s", configurations=1_000), done=200, left=800))
-    for _ in range(3):
+    observer.start(SimpleNamespace(config=SimpleNamespace(name="s", configurations=1_000), done=200, seconds=80))
+    for clock.now, work in ((140, 5), (145, 5), (150, 15), (155, 1)):
+        observer.count_work(work)
         observer.advance(100)
-    assert capsys.readouterr().err == "s: 1,000 configurations, 200 already done\ns: 400 of 1,000, 36.0 s left\n"
+    assert capsys.readouterr().err.splitlines()[1:] == ["s: 300 of 1,000", "s: 500 of 1,000, about 27.5 s left"]
 
 
 def test_explore_prints_its_progress_less_often_as_it_goes_on(monkeypatch, capsys):
@@ -84,7 +86,7 @@ def test_long_lists_of_strategies_and_gains_are_cut_and_counted(actions, sirv):
 def test_a_terminal_gets_a_bar_that_counts_from_what_was_done(monkeypatch, capsys):
     monkeypatch.setattr(progress, "Console", partial(Console, force_terminal=True, width=80, color_system=None))
     with progress.TerminalObserver() as observer:
-        observer.start(SimpleNamespace(config=SimpleNamespace(name="[b]s", configurations=1_000), done=200, left=800))
+        observer.start(SimpleNamespace(config=SimpleNamespace(name="[b]s", configurations=1_000), done=200, seconds=8))
         observer.advance(100)
     assert re.search(r"\[b\]s .* 300/1000", capsys.readouterr().err)
 

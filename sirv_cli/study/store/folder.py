@@ -24,6 +24,7 @@ from pydantic import TypeAdapter, ValidationError
 from sirv_cli.arrays import Floats
 from sirv_cli.errors import InputError, RunError, quote
 from sirv_cli.lock import lock_folder
+from sirv_cli.paths import replace_file
 from sirv_cli.study.outcomes import TABLES
 from sirv_cli.study.store.legacy import FORMAT_VERSION, upgrade
 from sirv_cli.study.store.manifest import Manifest, Output
@@ -235,7 +236,7 @@ class Store:
         path = part.files[table]
         self._write(path, data)
         renamed = path.with_name(f"{path.stem.rpartition('-')[0]}-{_checksum(data)}.parquet")
-        part.files[table] = path.replace(renamed)
+        part.files[table] = replace_file(path, renamed)
 
     def part_files(self) -> list[Path]:
         """Return every part file, `decisions` first."""
@@ -257,7 +258,7 @@ class Store:
                 file.flush()
                 os.fsync(file.fileno())
             path.parent.mkdir(exist_ok=True)
-            scratch.replace(path)
+            replace_file(scratch, path)
         finally:
             scratch.unlink(missing_ok=True)
 

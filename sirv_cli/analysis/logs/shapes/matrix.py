@@ -154,6 +154,11 @@ def read_matrix_plays(table: OpenTable, options: LogOptions) -> Plays:
                 f"{grid.source}: an array of shape {grid.values.shape}. Give one matrix; or a payoff for each player, "
                 "in the shape (N, actions of player 1, ..., of player N), without --symmetric and --constant-sum"
             )
+        if grid.values.shape[-1] == len(grid.values):
+            notices.note(
+                f"The first axis of {grid.source} was taken for the player. If that is the last, as in QuantEcon, save "
+                "np.moveaxis(array, -1, 0) instead."
+            )
     elif not options.symmetric and options.payoff_total is None:
         raise InputError(
             f"{grid.source}: a matrix holds the row player's payoffs. Say what the other player gets, with "
