@@ -50,6 +50,7 @@ reference: install
 
 docs: install
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/draw_walkthrough.py
 
 test-fast: SELECTION := -m "not slow"
 test test-fast: $(VENV)/.developer

@@ -33,12 +33,17 @@ FUNCTIONS = (
 FOLDER = Path(__file__).parent
 MARKER = "<!-- Made from {} by `make docs`. Edit that, not this table. -->\n\n"
 INTRODUCTION = """\
-# Python API
+# Reference
 
 <!-- Made from the docstrings by `make docs`. Edit those, not this page. -->
 
-Import these from `sirv_cli`. The keywords of `certify`, `recommend`, `select` and `solve` are their commands' options, less
+This page has the Python functions and classes, and then [what a plug-in is given](#plug-ins) and the [log options](#log-options).
+
+Import the names from `sirv_cli`. The keywords of `certify`, `recommend`, `select` and `solve` are their commands' options, less
 those that only change what is printed. The other functions differ a little from their commands, as their tables show.
+
+A few names are not the field's. A `Bracket` is a confidence interval, whose `floor` and `ceiling` are its ends.
+A `guess` is a point estimate, `chance_best` the probability of being the best, and a `Fault` a cause of an abstention.
 """
 
 
@@ -85,7 +90,7 @@ def pieces() -> Iterator[str]:
         yield table("Parameter", {with_default(parameters[key]): text for key, text in entries["Args"].items()})
         returned = re.findall(r"\b[A-Z]\w+", str(inspect.signature(function).return_annotation))
         links = " or ".join(f"[`{kind}`](#{kind.lower()})" for kind in returned if kind in dir(sirv_cli)) or "an array"
-        options = "It also takes the [log options](logs.md#options). " if "Log options" in entries else ""
+        options = "It also takes the [log options](#log-options). " if "Log options" in entries else ""
         bodies = split_docstring(function)[1]
         yield f"{options}**Returns** {links}: {bodies['Returns'][0].lower()}{bodies['Returns'][1:]}\n"
         for error, when in re.findall(r"^(\w+): If (.*)", bodies.get("Raises", ""), re.M):
@@ -101,6 +106,10 @@ def pieces() -> Iterator[str]:
                 members[name + ("()" if inspect.isfunction(member) else "")] = " ".join(sections(member)[0].split())
         yield f"## `{kind.__name__}`\n\n{opening}\n"
         yield table("Member", members)
+    yield "## Plug-ins\n\n`B`, `K`, `N` and `P` count a batch's logs, the ranks, the players and the joint profiles.\n"
+    yield plugins_table()
+    yield "## Log options\n\nIn Python each option is a keyword, as in `payoff_range=(0, 400)`.\n"
+    yield options_table().replace("](#", "](logs.md#")
 
 
 def api_page() -> str:
@@ -149,9 +158,7 @@ def with_tables(page: str, tables: dict[str, str]) -> str:
 
 
 GENERATED = {
-    "logs.md": {"sirv_cli/analysis/log_options.py": options_table()},
     "configs.md": {"sirv_cli/study/config/settings.py": settings_table()},
-    "extending.md": {"sirv_cli/study/plugins/kinds.py": plugins_table()},
     "results.md": {f"{name.upper()} in sirv_cli/study/outcomes.py": columns_table(name) for name in TABLES},
 }
 PAGES: dict[str, Callable[[], str]] = {page: partial(with_tables, page, tables) for page, tables in GENERATED.items()}

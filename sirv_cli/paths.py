@@ -1,5 +1,6 @@
 """A path that a user gives is always a local path, or the name of a shipped config."""
 
+import difflib
 import os
 import time
 from collections.abc import Iterable
@@ -47,6 +48,18 @@ def find_config(source: str | os.PathLike[str], kind: str, patterns: Iterable[st
                     f"{source} is the shipped {kind}, {chosen}, and not your {own}. To run yours, name it as {own}"
                 )
         return chosen
+    if not path.exists() and path.parent == Path("configs") and not path.parent.exists() and path.stem in shipped:
+        notices.note(f"there is no folder configs here, so {source} is taken to be the shipped {kind}")
+        return shipped[path.stem]
     if not path.exists():
-        raise InputError(f"{source}: no such file or shipped {kind}. {suggest(path.stem, shipped)}")
+        hint = suggest_nearby(path, path.parent.glob("*.y*ml"))
+        choices = f"Shipped: {', '.join(shipped)}." if hint else suggest(path.stem, shipped)
+        raise InputError(f"{source}: no such file or shipped {kind}.{hint} {choices}")
     return path
+
+
+def suggest_nearby(path: Path, neighbours: Iterable[Path]) -> str:
+    """Return a question that names the neighbour most like a path, if any is like it."""
+    by_stem = {other.stem: other for other in sorted(neighbours) if other != path}
+    nearest = difflib.get_close_matches(path.stem, by_stem, n=1, cutoff=0.5)
+    return f" Did you mean {by_stem[nearest[0]]}?" if nearest else ""

@@ -7,13 +7,16 @@ import pkgutil
 import re
 import shlex
 from importlib import import_module
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import sirv_cli
-from docs import generate
+from docs import draw_walkthrough, generate
 from sirv_cli.study.config.loading import load_config
 from tests.helpers import ROOT, write
+from tests.reporting.drawing import assert_legible, drawn
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,12 +31,14 @@ def blocks(page):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_images")
 @pytest.mark.parametrize(
     ("page", "commands"),
     [
-        ("README.md", 2),
-        ("docs/explore.md", 0),
-        ("docs/tournaments.md", 8),
+        ("README.md", 4),
+        ("docs/extending.md", 6),
+        ("docs/explore.md", 1),
+        ("docs/tournaments.md", 9),
         ("docs/commands.md", 4),
         ("docs/logs.md", 4),
         ("docs/configs.md", 0),
@@ -42,18 +47,19 @@ def blocks(page):
 )
 def test_examples_run_and_print_what_the_page_says(page, commands, sirv):
     text, names, outputs = (ROOT / page).read_text(encoding="utf-8"), {}, []
-    files = iter(re.findall(r"Save as `(.*?)`", text))
-    for language, code in blocks(page):
-        if language == "python":
+    for action, name, language, code in re.findall(
+        r"(?:(Save as|Add to) `([^`]*)`:\n\n)?```(\w+)\n(.*?)```", text, re.DOTALL
+    ):
+        if action:
+            write(name, (Path(name).read_text() if action == "Add to" else "") + code)
+        elif language == "python":
             exec(code, names)
-        elif language in ("csv", "json"):
-            write(next(files), code)
         elif language == "sh":
             lines = [line for line in code.replace("\\\n", " ").splitlines() if line.startswith("sirv ")]
             outputs += [sirv(*shlex.split(line)[1:]).stdout for line in lines]
         elif language == "output":  # lines of the last command's, of which "..." leaves some out
-            printed = without_numbers(outputs[-1])
-            assert [part for part in code.split("...") if without_numbers(part) not in printed] == []
+            plain = (lambda words: " ".join(words.split())) if "seeds: paper" in text else without_numbers
+            assert [part for part in code.split("...") if plain(part) not in plain(outputs[-1])] == []
     assert len(outputs) == commands
     assert [words for words in re.findall(r"prints `(.*?)`", text) if words not in "".join(outputs)] == []
 
@@ -107,11 +113,28 @@ def test_the_simulators_config_is_the_shipped_one():
     assert ("yaml", (ROOT / "examples/dice.yaml").read_text(encoding="utf-8")) in blocks("docs/explore.md")
 
 
-def test_the_follow_up_tutorial_shows_the_shipped_example():
-    code, config = ((ROOT / "examples" / name).read_text(encoding="utf-8") for name in ("mine.py", "followup.yaml"))
-    shown = blocks("docs/extending.md")
-    assert ("yaml", config) in shown
-    assert dict(shown)["python"] in code
+@pytest.mark.slow
+def test_the_walkthrough_gives_its_numbers_and_its_figures_can_be_read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = doctest.DocTestParser().get_doctest(
+        (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8"), {}, "", None, 0
+    )
+    assert doctest.DocTestRunner().run(page, clear_globs=False) == (0, len(page.examples))
+    for name, make in draw_walkthrough.FIGURES.items():
+        assert_legible(drawn(SimpleNamespace(drawing=[make(page.globs["replay"])], notes=[])))
+        assert (ROOT / f"docs/figures/{name}.png").exists()
+
+
+def test_the_readmes_claims_are_the_reference_reports():
+    claims = re.search(
+        r"\| Claim \|.*?\n\n", (ROOT / "results/reference/README.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    assert claims[0] in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_guides_stay_short():
+    guides = [page for page in (ROOT / "docs").glob("*.md") if page.name not in ("api.md", "guarantees.md")]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in guides) < 20_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -17,7 +17,13 @@ from sirv_cli.cli.options import with_headings
 from sirv_cli.cli.terminal import guard
 from sirv_cli.workers.environment import thread_limits
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 _BATTLES = "battles.csv --actions left,right --winner winner --symmetric"
 # Each command, its common options, and the arguments of its example.
 COMMANDS: list[tuple[Callable[..., None], str, str]] = [

@@ -1,6 +1,7 @@
 """The options that several commands share, and how --help arranges them: the common ones first, and an example last."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any
@@ -75,14 +76,27 @@ def with_log_options(refused: Collection[str] = ()) -> Callable[[Function], Func
     return decorate
 
 
+def _without_types(usage: str) -> str:
+    """Return how a parameter is typed, without the Python type that newer versions of typer add."""
+    if usage.startswith("-"):
+        return re.sub(r"<(\w+)>", lambda found: {"int": "N", "float": "X", "path": "PATH"}.get(found[1], "TEXT"), usage)
+    return usage.partition(" <")[0]
+
+
 def with_headings(common: str, example: str) -> type[TyperCommand]:
     """Return a kind of command whose help begins with the `common` flags, and ends with the `example`."""
     flags_by_heading = {heading: flags.split() for heading, flags in {COMMON: common, **HEADINGS}.items()}
 
     class Command(TyperCommand):
+        def collect_usage_pieces(self, ctx: Any) -> list[str]:
+            return [
+                re.sub(r"\{(.*)\}", r"\1", piece).replace("......", "...")
+                for piece in super().collect_usage_pieces(ctx)
+            ]
+
         def format_options(self, ctx: Any, formatter: Any) -> None:
             records = ((parameter.opts[0], parameter.get_help_record(ctx)) for parameter in self.get_params(ctx))
-            left = {name: record for name, record in records if record}
+            left = {name: (_without_types(record[0]), record[1]) for name, record in records if record}
             arguments = [name for name in left if not name.startswith("-")]
             for heading, names in {"Arguments": arguments, **flags_by_heading, OTHER: list(left)}.items():
                 if rows := [left.pop(name) for name in names if name in left]:

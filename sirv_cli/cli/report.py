@@ -18,7 +18,7 @@ SHOWN_FINDINGS = 3
 
 
 def report(
-    results: ResultsFolder,
+    results: ResultsFolder = Path("results"),
     out: Annotated[Path | None, typer.Option(help="Folder for the report. [default: RESULTS/report]")] = None,
     baseline: Annotated[str, typer.Option(metavar="SELECTOR", help="Measure paired effects against this.")] = "ID-Mean",
     brief: Annotated[bool, typer.Option("--brief", help="Print the findings without any table.")] = False,

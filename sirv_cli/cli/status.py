@@ -1,12 +1,13 @@
 """sirv status"""
 
 from dataclasses import asdict
+from pathlib import Path
 
 from sirv_cli.cli.options import Json, ResultsFolder
 from sirv_cli.cli.terminal import say_json, say_table, warn
 
 
-def status(results: ResultsFolder, as_json: Json = False) -> None:
+def status(results: ResultsFolder = Path("results"), as_json: Json = False) -> None:
     """List each stored study, with what is done and what is left."""
     from sirv_cli.api import status as api
 

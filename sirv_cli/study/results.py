@@ -12,6 +12,7 @@ import pyarrow as pa
 from sirv_cli.errors import InputError, format_count
 from sirv_cli.inference.bootstrap import LEVEL, RESAMPLES, SEED
 from sirv_cli.method.selectors import BASELINE
+from sirv_cli.paths import suggest_nearby
 from sirv_cli.study.store.edits import add_columns, amend, keep_grid, keep_outputs, number_logs
 from sirv_cli.study.store.folder import MANIFEST, ForeignManifest, Part, Store, StudyChanged, name_some, read_intact
 from sirv_cli.study.store.inventory import Inventory, take_inventory
@@ -270,10 +271,16 @@ def _open_study(store: Store) -> Results | None:
     return study
 
 
+def _suggest_results(path: Path) -> str:
+    return suggest_nearby(path, (found.parent.parent for found in path.parent.glob(f"*/*/{MANIFEST}")))
+
+
 def find_studies(path: Path) -> list[Results]:
     """Return the studies in a results folder, or the one study whose folder this is."""
     if not path.is_dir():
-        raise InputError(f"{path}: {'not a folder' if path.exists() else 'no such folder'}")
+        raise InputError(
+            f"{path}: {'not a folder' if path.exists() else 'no such folder'}.{_suggest_results(path)}".rstrip(".")
+        )
     folders = [path] if (path / MANIFEST).exists() else sorted(child for child in path.iterdir() if child.is_dir())
     studies = []
     for store in map(Store, folders):
@@ -284,5 +291,7 @@ def find_studies(path: Path) -> list[Results]:
                 f"{store.folder}: holds results but no {MANIFEST} of sirv; restore it, or run with --overwrite"
             )
     if not studies:
-        raise InputError(f"{path}: holds no results. Make some with: sirv run factorial --out {path}")
+        raise InputError(
+            f"{path}: holds no results.{_suggest_results(path)} Make some with: sirv run factorial --out {path}"
+        )
     return studies

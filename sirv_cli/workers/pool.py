@@ -1,7 +1,7 @@
 """A pool of processes for the two things that joblib cannot do.
 
 One is to end a single call of a simulator, with its children, while the other workers go on. The other is to give each
-log of an `isolate` study a fresh process. A version that was built on loky needed two of its private attributes.
+log of an `isolate` study a fresh process. Loky offers neither in its public interface.
 
 Each worker runs `serve.py` under a `keeper.py`. Tasks and replies have a channel to themselves, and all that a worker
 prints goes to stderr.

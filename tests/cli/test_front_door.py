@@ -96,3 +96,46 @@ def test_explore_finds_a_shipped_example(sirv, refused):
         json.loads(sirv("explore", "dice", "--log", "dice", "--budget", 40, "--jobs", 1, "--json").stdout)["rows"] == 40
     )
     assert "Did you mean 'dice'?" in refused("explore", "dise", "--log", "other")
+
+
+@pytest.mark.parametrize("words", [[], *([command.__name__] for command, _, _ in COMMANDS)], ids=str)
+def test_h_is_the_help_which_shows_no_python_types(words, sirv):
+    shown = sirv(*words, "-h").stdout
+    assert shown == sirv(*words, "--help").stdout
+    assert not re.search(r"<[\w\[\]]+>|\{[A-Z]|\.{4}", shown)
+
+
+SMALL = "families: {kind: voting}\nn: 100\nselectors: ID-Mean\n"
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_report_and_status_look_where_run_writes_and_suggest_what_is_nearby(sirv, refused):
+    write("small.yaml", SMALL)
+    assert "Did you mean small.yaml?" in refused("run", "smal.yaml")
+    assert "Did you mean 'factorial'?" in refused("run", "factorail")
+    sirv("run", "small.yaml", "--out", "results-small")
+    assert refused("report").endswith("results: no such folder. Did you mean results-small?")
+    assert refused("status", "elsewhere").endswith("no such folder")
+    sirv("run", "small.yaml")
+    assert "finished" in sirv("status").stdout
+    assert "Report: results/report/index.html" in sirv("report").stdout
+
+
+def test_away_from_a_clone_the_path_of_a_shipped_config_still_runs_it(sirv):
+    done = sirv("run", "configs/factorial.yaml", "--dry-run")
+    assert ("245,760 configurations" in done.stdout, "taken to be the shipped study" in done.stderr) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("tau: 0.01", "this key is method.tau"),
+        ("metrics: []\nlogging: cautious", "as ideas:cautious for ideas.py"),
+        ("logging: mine.cautious", "as mine:cautious for mine.py"),
+        ("logging: other", "as mine:other for mine.py"),
+        ("method: {solver: 'ideas:solver'}", "train: VALUE}. Otherwise, a solver can be given only space, predictions"),
+    ],
+)
+def test_a_newcomers_slip_in_a_config_is_pointed_the_right_way(line, hint, refused):
+    write("ideas.py", "def cautious(evidence, scope): ...\ndef solver(space, predictions, train): ...\n")
+    assert hint in refused("run", write("small.yaml", SMALL + line))

@@ -24,10 +24,17 @@ def python(code, folder, **variables):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True)
 
 
+# Newer HiGHS counts the cores that it may run on, and asks for the number of processors only if that fails.
 FAKE_COUNTS = """
+#define _GNU_SOURCE
+#include <dlfcn.h>
 #include <string.h>
 int get_nprocs(void) { return 128; }
-int sched_getaffinity(int pid, size_t size, void *mask) { memset(mask, 0, size); memset(mask, 255, 16); return 0; }
+int sched_getaffinity(int pid, size_t size, void *mask) {
+    Dl_info caller;
+    if (dladdr(__builtin_return_address(0), &caller) && strstr(caller.dli_fname, "highspy")) return -1;
+    return ((int (*)(int, size_t, void *)) dlsym(RTLD_NEXT, "sched_getaffinity"))(pid, size, mask);
+}
 """
 MANY_PROCESSORS = """
 import os, highspy, numpy as np, sirv_cli, sirv_cli.study.run
@@ -55,7 +62,7 @@ print(sirv_cli.load_results()["study"].decisions["count"].max(), threads() - bef
 )
 def test_with_128_processors_a_worker_starts_no_pool_and_the_callers_highs_is_left_alone(tmp_path):
     write(tmp_path / "many.c", FAKE_COUNTS)
-    subprocess.run(["gcc", "-shared", "-fPIC", "-o", "many.so", "many.c"], cwd=tmp_path, check=True)
+    subprocess.run(["gcc", "-shared", "-fPIC", "-o", "many.so", "many.c", "-ldl"], cwd=tmp_path, check=True)
     done = python(MANY_PROCESSORS, tmp_path, LD_PRELOAD=str(tmp_path / "many.so"))
     in_a_worker, in_the_callers_pool = map(float, done.stdout.split() or pytest.fail(done.stderr))
     assert 0 < in_a_worker < 8  # its own, one that watches the driver, and an allocator's

@@ -1,4 +1,9 @@
-"""The Bradley-Terry model of a tournament, in which a beats b with probability expit(r_a - r_b); and Elo, its scale."""
+"""The Bradley-Terry model of a tournament, in which a beats b with probability expit(r_a - r_b); and Elo, its scale.
+
+A rating's interval is the sandwich estimate, by cluster under `--cluster`. A few games can happen to fit perfectly, so their
+variance is at least the inverse information. If some strategies never took a point from some others, part of a draw is
+added between them to keep the ratings finite.
+"""
 
 import math
 from typing import NamedTuple

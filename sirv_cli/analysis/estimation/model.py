@@ -2,7 +2,9 @@
 
 A slot's mean is a low-rank fit, which is one linear regression for each role, plus an effect of its own, from a mixture
 of centred normals. The log decides how much each part matters. The mixture's heavy tail lets one upset stand, where a
-single normal would smooth it away.
+single normal would smooth it away. Outside a tournament, the fit has a term for the player's action, for each action of the
+others, and with three players or more for each such pair. Under `--cluster`, each draw also moves an action's slots
+together, since a prompt may flatter one action against every opponent.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """The prior of a tournament's ratings, which allows for a ladder, where like meets like (docs/recommend.md#the-model).
 
 A rating is `rho` times the mean of its opponents' ratings, plus a normal term whose spread is learnt. With `rho = 0` the
-ratings are independent.
+ratings are independent, as they stay for round robins, random schedules and Swiss tournaments. On a ladder every observed
+difference is small, so independent ratings would make the top and the bottom look alike.
 """
 
 from collections.abc import Iterator

@@ -207,6 +207,13 @@ class Config(KeyGroup):
     )  # these two are no keys of the config
     score_recommendations: Scorer | None = Field(default=None, exclude=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_stray_settings(cls, config: Any) -> Any:
+        for key in Method.model_fields.keys() & config.keys():
+            raise KeyProblem(key, f"this key is method.{key}, so write it as in method: {{{key}: ...}}")
+        return config
+
     def values(self, key: str) -> tuple[Any, ...]:
         """Return the list under a key of the config, or of its `method`."""
         return getattr(self.method if key in SETTINGS else self, key)

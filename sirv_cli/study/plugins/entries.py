@@ -5,9 +5,10 @@ the function or class itself may stand for `MODULE:NAME`.
 """
 
 import inspect
+import re
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -115,9 +116,28 @@ def resolve_code(kind: Kind, name: Any, imports: Imports) -> Reference | Given |
     if is_code(name):
         return next((key for key in kind.shipped if kind.registry[key] is name), None) or Given.of(name)
     if kind.registry and not is_reference(single(name)):
-        return match_name(single(name), [*kind.registry, *_unshadowed(kind)], "kind" if kind is FAMILY else kind.noun)
+        try:
+            return match_name(
+                single(name), [*kind.registry, *_unshadowed(kind)], "kind" if kind is FAMILY else kind.noun
+            )
+        except InputError as error:
+            raise InputError(f"{error} {_explain_reference(single(name), imports)}".strip()) from None
     example = "Games" if kind is FAMILY else kind.noun.split()[-1]
     return Reference.parse(single(name), imports, f"MODULE:NAME, such as mine:{example} for {example} in mine.py")
+
+
+def _explain_reference(typed: str, imports: Imports) -> str:
+    """Say how a name would be written if it meant the user's own code."""
+    module, _, name = typed.rpartition(".")
+    if not name.isidentifier():
+        return ""
+    files = (path for folder in imports.folders for path in sorted(Path(folder).glob("*.py")) if path.is_file())
+    pattern = re.compile(rf"^(def|class) {name}\b".encode(), re.MULTILINE)
+    with suppress(OSError):
+        module = module.removesuffix(".py") or next(
+            (path.stem for path in files if pattern.search(path.read_bytes())), ""
+        )
+    return f"Your own code is named with its module, as {module or 'mine'}:{name} for {module or 'mine'}.py."
 
 
 def _unshadowed(kind: Kind) -> list[str]:
@@ -162,7 +182,11 @@ def user_entries(kind: Kind, source: Reference | Given, entry: Mapping[str, Any]
     except KeyProblem:
         raise
     except InputError as error:
-        raise InputError(f"the {kind.noun} {source.name.removeprefix(BUNDLED)}{place_of(function)}: {error}") from None
+        name, passed = source.name.removeprefix(BUNDLED), ", ".join((*kind.arguments, *kind.offers, *kind.on_request))
+        offer = (
+            f". Otherwise, a {kind.noun} can be given only {passed}" if passed and "no default" in str(error) else ""
+        )
+        raise InputError(f"the {kind.noun} {name}{place_of(function)}: {error}{offer}") from None
 
 
 def _parameters(kind: Kind, name: str, function: Any) -> dict[str, inspect.Parameter]:

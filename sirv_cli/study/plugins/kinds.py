@@ -90,7 +90,7 @@ KINDS = (
     REGIME := Kind(
         *("logging", "logging", "logging regime", REGIMES, SHIPPED_REGIMES),
         "It returns each player's probabilities, or P joint probabilities. `payoffs` is the game's mean payoffs (N, P); "
-        "if you take it, each family has logs of its own. With `play` and `n` it [plays the log itself](#logging-that-adapts).",
+        "if you take it, each family has logs of its own. With `play` and `n` it [plays the log itself](extending.md#logging).",
         arguments=("space", "rng"),
         offers=("payoffs",),
         on_request=("play", "n"),
