@@ -27,7 +27,7 @@ _NOT_COMPARED = (
     "as `make paper` runs them."
 )
 
-# The paper's label and subject, the study that plays the part (or "overview"), and our items' names in its chapter.
+# The paper's label and subject, the study that reproduces it (or "overview"), and our items' names in its chapter.
 _PAPER: tuple[tuple[str, str, str, tuple[str, ...]], ...] = (
     ("Figure 1", "Selective return", "factorial", ("returns",)),
     ("Figure 2", "Strategic effects, well specified", "factorial", ("effects",)),

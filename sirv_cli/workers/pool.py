@@ -62,7 +62,7 @@ class _Process:
                 str(Path(__file__).with_name("serve.py")),
                 str(far_end.fileno()),
             ]
-            options |= _apart_but_for(far_end.fileno())
+            options |= _make_detached_options(far_end.fileno())
             self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=_STDERR, **options)
         self.send(([os.path.abspath(folder) for folder in sys.path], sys.argv, self._board_file))
 
@@ -95,7 +95,7 @@ class _Process:
                 os.unlink(self._board_file)
 
 
-def _apart_but_for(handle: int) -> dict[str, Any]:
+def _make_detached_options(handle: int) -> dict[str, Any]:
     """Return Popen's options for a process that inherits this handle, in a process group which Ctrl-C does not reach."""
     if sys.platform == "win32":
         os.set_handle_inheritable(handle, True)
