@@ -27,7 +27,8 @@ def test_threads_are_limited_unless_the_user_has_asked_any_library_for_more(chos
     for name in THREAD_VARIABLES:
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("MKL_NUM_THREADS", chosen)
-    assert thread_limits() == (dict.fromkeys(THREAD_VARIABLES, "1") if is_limited else {})
+    assert [thread_limits().get(name) for name in THREAD_VARIABLES] == ["1" if is_limited else None] * 4
+    assert bool(thread_limits()) == is_limited
 
 
 def test_only_sigkill_hints_at_memory():
