@@ -44,6 +44,12 @@ def test_spare_width_goes_to_the_first_columns_that_wrap(width, lines, columns):
     assert [line.split() for line in table.splitlines()[2:]] == [line.split() for line in lines]
 
 
+def test_spare_width_goes_first_to_the_column_that_needs_least_of_it(columns):
+    columns(38)
+    table = terminal.table_text(["A", "B", "C"], [["aaa aaa aaa", "b" * 20 + " b", "1"]], 2)
+    assert [line.split() for line in table.splitlines()[2:]] == [["aaa", "aaa", "b" * 20, "b", "1"], ["aaa"]]
+
+
 def test_a_very_long_word_is_broken_so_that_the_numbers_stay_beside_it(columns):
     columns(30)
     table = terminal.table_text(["A", "B", "C"], [["x" * 40, "1", "2"]], 1)

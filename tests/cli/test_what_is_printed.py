@@ -12,6 +12,7 @@ import pytest
 from rich.console import Console
 
 from sirv_cli.cli import progress, terminal
+from sirv_cli.cli.report import SCREEN_LINES
 from sirv_cli.reporting.content import Report
 from sirv_cli.tables.markup import Number, Table
 from tests.helpers import ROOT, SMALL, SMALL_CONFIGURATIONS, write
@@ -26,6 +27,18 @@ def test_a_log_file_gets_a_line_every_ten_seconds_whose_estimate_leaves_out_the_
         observer.count_work(work)
         observer.advance(100)
     assert capsys.readouterr().err.splitlines()[1:] == ["s: 300 of 1,000", "s: 500 of 1,000, about 27.5 s left"]
+
+
+@pytest.mark.parametrize(("seconds", "work", "is_estimated"), [(2, 5, False), (4, 0, False), (4, 5, True)])
+def test_the_time_left_waits_for_three_seconds_of_progress(seconds, work, is_estimated, monkeypatch, capsys):
+    clock = SimpleNamespace(now=100)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    observer = progress.TerminalObserver()
+    observer.start(SimpleNamespace(config=SimpleNamespace(name="s", configurations=1_000), done=0, seconds=80))
+    for clock.now, done in ((109, 5), (109 + seconds, work)):
+        observer.count_work(done)
+        observer.advance(100)
+    assert capsys.readouterr().err.endswith(" left\n") == is_estimated
 
 
 def test_explore_prints_its_progress_less_often_as_it_goes_on(monkeypatch, capsys):
@@ -60,17 +73,44 @@ def test_a_dry_run_counts_the_decisions(sirv):
     assert f"({SMALL_CONFIGURATIONS * 9 * 2:,} decisions): 0 done" in shown
 
 
+@pytest.fixture
+def printed(sirv, monkeypatch):
+    """Return the lines that `sirv report` prints for made-up tables, by their numbers of rows, and other content."""
+
+    def call(sizes, *flags, **fields):
+        row = {"Name": "x", "Value": Number(1, "1")}
+        content = SimpleNamespace(**dict.fromkeys(set(Report.__annotations__), ()) | fields)
+        tables = [Table(name, name, "", [row] * rows) for name, rows in sizes.items()]
+        content.chapters = [SimpleNamespace(title="Study", items=tables)]
+        written = SimpleNamespace(_content=content, folder=Path("report"), page="report.html")
+        monkeypatch.setattr("sirv_cli.api.report.report", lambda *arguments, **options: written)
+        return sirv("report", "results", *flags).stdout.splitlines()
+
+    return call
+
+
+def titles_in(lines):
+    return [line.removeprefix("Study: ") for line in lines if "Study" in line]
+
+
 @pytest.mark.parametrize(("flags", "names"), [([], ["first", "second"]), (["--all"], None)])
-def test_the_terminal_gets_the_first_tables_that_fit(flags, names, sirv, monkeypatch):
+def test_the_terminal_gets_the_first_tables_that_fit(flags, names, printed):
     sizes = {"tall": 45, "a-designs": 2, "first": 20, "second": 10, "third": 10, "small": 1}
-    tables = [Table(name, name, "", [{"Name": "x", "Value": Number(1, "1")}] * rows) for name, rows in sizes.items()]
-    content = SimpleNamespace(**dict.fromkeys(set(Report.__annotations__), ()))
-    content.chapters = [SimpleNamespace(title="Study", items=tables)]
-    written = SimpleNamespace(_content=content, folder=Path("report"), page="report.html")
-    monkeypatch.setattr("sirv_cli.api.report.report", lambda *arguments, **options: written)
-    lines = sirv("report", "results", *flags).stdout.splitlines()
-    titles = [line.removeprefix("Study: ") for line in lines if "Study" in line]
-    assert titles == (names or list(sizes))
+    assert titles_in(printed(sizes, *flags)) == (names or list(sizes))
+
+
+@pytest.mark.parametrize(
+    ("flags", "exhibits", "names"), [([], [], ["long"]), ([], [1], ["short"]), (["--all"], [1], ["long", "short"])]
+)
+def test_a_first_table_that_passes_the_screen_is_left_out_only_of_the_papers_report(flags, exhibits, names, printed):
+    assert titles_in(printed({"long": SCREEN_LINES - 1, "short": 1}, *flags, exhibits=exhibits)) == names
+
+
+@pytest.mark.parametrize("is_violated", [False, True])
+def test_false_bounds_are_printed_once_and_first_only_if_a_bound_is_violated(is_violated, printed):
+    lines = printed({}, opening=["finding"], bounds=["bounds"], is_violated=is_violated)
+    expected = ["bounds", "finding"] if is_violated else ["finding", "bounds"]
+    assert [line for line in lines if line in expected] == expected
 
 
 @pytest.mark.slow

@@ -75,3 +75,8 @@ def test_any_number_of_resamples_are_the_first_of_the_papers(resamples):
     resample_together([estimate := mean_over_games(means)], resamples)
     expected = np.quantile(means[draw_resamples()[:resamples]].mean(axis=1), [0.025, 0.975])
     np.testing.assert_allclose([estimate.low, estimate.high], expected, atol=1e-6)
+
+
+def test_an_estimate_keeps_the_ends_that_it_is_given_and_an_exact_one_is_its_own_interval():
+    given, exact = Estimate(1.0, lambda: np.array([-9.0, 9.0]), ends=(0.5, 2.0)), Estimate(1.0)
+    assert (given.low, given.high, exact.low, exact.high) == (0.5, 2.0, 1.0, 1.0)

@@ -3,8 +3,10 @@
 import itertools
 import re
 
+import pytest
 from matplotlib.text import Text
 
+from sirv_cli.reporting.figures.drawing import PlotGrid
 from sirv_cli.reporting.figures.layout import draw_figure
 from sirv_cli.reporting.figures.style import use_report_style
 
@@ -14,6 +16,30 @@ def drawn(figure, width=6.5):
         canvas = draw_figure(figure.drawing, figure.notes, width)
         canvas.draw_without_rendering()
     return canvas
+
+
+def arranged(plots, notes=(), width=6.5, **options):
+    canvas = draw_figure([PlotGrid(plots, **options)], notes, width)
+    canvas.draw_without_rendering()
+    return canvas
+
+
+def inches(artist):
+    """Return the box of an artist, with all its labels."""
+    return artist.get_tightbbox().transformed(artist.figure.dpi_scale_trans.inverted())
+
+
+def frame_of(axes):
+    return axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted())
+
+
+def lines_of(canvas):
+    """Return the plots, line by line."""
+    return [list(line) for _, line in itertools.groupby(canvas.axes, lambda axes: round(frame_of(axes).y1, 3))]
+
+
+def between(low, high):
+    return pytest.approx((low + high) / 2, abs=(high - low) / 2)
 
 
 def texts_of(canvas):

@@ -49,3 +49,9 @@ def test_a_tables_columns_are_aligned_one_by_one():
     table.rows.append({"b": number(None, 4)})
     align_digits(table)
     assert table.body[:2] == [["0.100 [0.050, 0.200]", "0.5", "1,200"], ["0.100 [-0.001, 0.200]", "0.5", "1,200"]]
+
+
+def test_a_column_has_the_most_decimals_that_any_of_its_numbers_asks_for():
+    table = Table("t", "", "", [{"a": number(0.5, 1)}, {"a": number(0.25, 3)}])
+    align_digits(table)
+    assert table.body == [["0.500"], ["0.250"]]

@@ -1,5 +1,7 @@
 """What the figures show equals a plain pandas reading of the rows, and they can be read."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,13 +12,19 @@ from sirv_cli import load_results, run
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.figures import style
 from sirv_cli.reporting.figures.certificates import added_figure, certificates_figure
-from sirv_cli.reporting.figures.congestion import congestion_figure, scaling_figure, scope_figure
+from sirv_cli.reporting.figures.congestion import (
+    _number_tiles,
+    _resources,
+    congestion_figure,
+    scaling_figure,
+    scope_figure,
+)
 from sirv_cli.reporting.figures.outcomes import accuracy_figures, effects_figure, main_figure, returns_figure
 from sirv_cli.reporting.panel import load_panels
 from sirv_cli.reporting.sections import sweeps
 from sirv_cli.reporting.sections.outcomes import main_table
 from tests.helpers import stored, without_isolation
-from tests.reporting.drawing import assert_legible, drawn
+from tests.reporting.drawing import arranged, assert_legible, drawn, lines_of
 from tests.reporting.test_any_study import frame
 
 pytestmark = pytest.mark.usefixtures("without_trial")
@@ -82,7 +90,6 @@ def line_of(axes, label):
     return line
 
 
-@pytest.mark.slow
 def test_the_tiles_of_returns(folder, panels):
     returned = rows_of(folder, "grid").query("selector == 'SIRV-EB'").groupby(["family", "logging", "n"])["returned"]
     canvas = drawn(returns_figure(panels["grid"]))
@@ -97,6 +104,23 @@ def test_the_tiles_of_returns(folder, panels):
         inks = [text.get_color() == "white" for text in axes.texts]
         assert inks == (returned.mean()[family] > 0.6).tolist()
     assert_legible(canvas)
+
+
+@pytest.mark.parametrize(
+    ("families", "sizes", "width", "lines"),
+    [(5, 3, 6.5, [5]), (4, 1, 4.4, [2, 2]), (4, 5, 6.5, [2, 2]), (4, 9, 7.5, [4]), (7, 2, 6.5, [4, 3])],
+)
+def test_the_plots_of_returns_leave_no_hole_if_they_are_few_and_have_room_for_their_numbers(
+    families, sizes, width, lines, tmp_path
+):
+    config = {"families": {"kind": "polynomial", "order": 3, "h": np.arange(1, families + 1) / 100}, "games": 2}
+    config |= {"n": 1e6 * np.arange(1, sizes + 1), "logging": "balanced", "selectors": "SIRV-EB", "sampler": "moments"}
+    run(config, out=tmp_path, jobs=1)
+    figure = returns_figure(*load_panels(load_results(tmp_path)["study"]))
+    canvas = drawn(figure, width)
+    assert list(map(len, lines_of(canvas))) == lines
+    assert tiles_of(canvas.axes[0]) == ["2"] * sizes * (sizes <= 5)
+    assert figure.caption.endswith("out of at most 2 in a tile.")
 
 
 def test_the_strips_of_effects_leave_out_games_of_order_one(folder, panels):
@@ -152,6 +176,8 @@ def test_the_curves_of_certificates(folder, panels):
     (bar,) = canvas.axes[0].child_axes
     assert [tick.get_text() for tick in bar.get_xticklabels()[:2]] == ["1", "10"]
     one, ten = bar.get_xticks()[:2]
+    assert 0.1 < one < ten <= 1
+    assert one + (ten - one) * np.log10(max(10, counts.max())) == pytest.approx(1, abs=0.3)
     on_the_bar = style.shade(one + (ten - one) * np.log10(counts))
     np.testing.assert_allclose(sorted(shades), sorted(set(map(tuple, on_the_bar))), atol=0.01)
     assert gaps.get_ylim()[1] == 1.05
@@ -169,6 +195,8 @@ def test_the_figure_of_added_selectors(folder, panels):
     assert shares.tolist() == [(gaps <= most).mean() for most in thresholds]
     medians = (ours["certificate"] - ours["true_gap"]).groupby(ours["n"]).median()
     assert line_of(slack, "SIRV-Gap\u2020").get_ydata() == pytest.approx(medians)
+    beside = [line.get_xdata() / medians.index for line in slack.lines]  # evenly around n, on a logarithmic axis
+    np.testing.assert_allclose(beside, (200_000 / 4_000) ** (0.35 * np.array([[-0.25] * 2, [0.25] * 2])))
     assert medians.min() / 10 < slack.get_ylim()[0] <= medians.min()
     means = rows.groupby("selector")[["cce_regret", "welfare_regret"]].mean().loc[[*THREE, "SIRV-Gap"]]
     assert [bar.get_width() for axes in regrets for bar in axes.patches] == pytest.approx(means.to_numpy().T.ravel())
@@ -227,6 +255,8 @@ def test_the_overview_of_scaling_borrows_the_times_of_isolated_runs(folder, pane
             of_size.groupby("n")["returned"].mean()
         )
     assert list(map(float, tiles_of(effects)[2:4])) == pytest.approx(rows.groupby("players")["effect"].mean(), abs=5e-5)
+    shifts = [line_of(returns, f"{players} players").get_xdata() / [2e4, 2e6] for players in (3, 4)]
+    np.testing.assert_allclose(np.log2(shifts), [[-0.125] * 2, [0.125] * 2])
     assert list(style.shade(1)) in effects.images[0].get_array().reshape(-1, 4).tolist()
     measured = pd.read_parquet(folder / "cost/resources")
     seconds = measured.set_index("players")["seconds"]
@@ -250,6 +280,8 @@ def test_the_overview_of_scopes(folder, panels):
     np.testing.assert_allclose(regrets.images[0].get_array(), style.shade(means / means.max(axis=None)))
     assert [line.get_marker() for line in gained.lines[:-1]] == [*"oooDDD"]
     assert len({line.get_color() for line in gained.lines[:-1]}) == 3
+    heights = [line.get_ydata()[0] for line in gained.lines[:-1]]
+    assert heights == pytest.approx([row + shift for shift in (-0.175, 0.175) for row in range(3)])
     assert gained.get_ylim() == (2.5, -0.5)
     shares = np.reshape([float(tile.rstrip("%")) for tile in tiles_of(ordering)], (6, 3))
     np.testing.assert_allclose(shares.sum(axis=1), 100, atol=0.2)
@@ -295,3 +327,38 @@ def test_the_main_figure_and_table_have_the_pooled_effects(folder, panels):
     np.testing.assert_allclose(ends, intervals, atol=1e-8)
     assert all(len(axes.get_xticks()) > 1 for axes in canvas.axes)
     assert_legible(canvas)
+
+
+@pytest.mark.parametrize(
+    ("values", "levels", "texts"),
+    [([-0.3, 0.01], [0, 1], ["-0.300", "0.010"]), ([0.002, 0.004], [0.5, 1], ["0.00200", "0.00400"])],
+)
+def test_tiles_of_numbers_are_shaded_from_zero_or_the_least_with_three_digits_for_the_largest(values, levels, texts):
+    (axes,) = arranged([_number_tiles("", [values], "meaning", ["row"], ["a", "b"])]).axes
+    np.testing.assert_allclose(axes.images[0].get_array(), style.shade([levels]))
+    assert tiles_of(axes) == texts
+
+
+def test_the_times_of_isolated_runs_darken_with_n_and_families_stand_side_by_side():
+    sizes = [100, 200, 300, 400]
+    table = pd.MultiIndex.from_product([["a", "b"], sizes], names=["family", "n"]).to_frame(index=False)
+    families = [SimpleNamespace(key=(name, 3), actions=(2, 2, 2)) for name in "ab"]
+    study = SimpleNamespace(resources=table.assign(players=3, seconds=0.01, peak_mib=100))
+    plot = _resources(SimpleNamespace(study=study, families=families))
+    dots = arranged([plot]).axes[0].collections
+    assert [np.log2(each.get_offsets()[0, 0]) for each in dots] == pytest.approx([2.8] * 4 + [3.2] * 4)
+    assert plot.colour_bar.ticks == pytest.approx({"100": 0.325, "300": 0.775})
+    np.testing.assert_allclose(dots[3].get_facecolor(), style.shade([1], "Greens"))
+
+
+@pytest.mark.parametrize(
+    ("scopes", "titles"),
+    [
+        (["common+deviation", "local+deviation", "local+deployment"], ["All targets"] * 2),
+        (["common+deviation", "local+deployment"], [""]),
+    ],
+)
+def test_scopes_are_contrasted_only_where_both_the_local_and_the_common_one_are_stored(scopes, titles, tmp_path):
+    run(CONFIGS["scopes"] | {"games": 1, "sampler": "moments", "scopes": scopes}, out=tmp_path, jobs=1)
+    (panel,) = load_panels(load_results(tmp_path)["study"])
+    assert [plot.title for plot in scope_figure(panel, []).drawing[0].plots] == titles

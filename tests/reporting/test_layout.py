@@ -1,7 +1,9 @@
 """Made-up plots, arranged and then measured by matplotlib: nothing collides, and no room is wasted."""
 
 import itertools
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from sirv_cli.reporting.content import DAGGER, DAGGER_NOTE
@@ -9,40 +11,17 @@ from sirv_cli.reporting.figures import marks
 from sirv_cli.reporting.figures.drawing import ColourBar, PlotGrid, Subplot
 from sirv_cli.reporting.figures.layout import PAGE_HEIGHT, draw_figure
 from sirv_cli.reporting.figures.style import use_report_style
-from tests.reporting.drawing import assert_legible, texts_of
+from tests.reporting.drawing import arranged, assert_legible, between, frame_of, inches, lines_of, texts_of
 
 LINE = [marks.line([0, 1], [0, 1000], {})]
 WORDS = "some words that go on for a while "
+FILLER = "l " * 80  # wraps to within a few hundredths of an inch of the room that it has
 
 
 @pytest.fixture(autouse=True)
 def in_the_reports_style():
     with use_report_style():
         yield
-
-
-def arranged(plots, notes=(), width=6.5, **options):
-    canvas = draw_figure([PlotGrid(plots, **options)], notes, width)
-    canvas.draw_without_rendering()
-    return canvas
-
-
-def inches(artist):
-    """Return the box of an artist, with all its labels."""
-    return artist.get_tightbbox().transformed(artist.figure.dpi_scale_trans.inverted())
-
-
-def frame_of(axes):
-    return axes.bbox.transformed(axes.figure.dpi_scale_trans.inverted())
-
-
-def lines_of(canvas):
-    """Return the plots, line by line."""
-    return [list(line) for _, line in itertools.groupby(canvas.axes, lambda axes: round(frame_of(axes).y1, 3))]
-
-
-def between(low, high):
-    return pytest.approx((low + high) / 2, abs=(high - low) / 2)
 
 
 def test_plots_notes_and_legend_fill_the_figure_with_small_gaps():
@@ -239,3 +218,63 @@ def test_a_legend_takes_as_few_rows_as_fit(labels, rows):
 def test_a_dagger_brings_its_note(title):
     canvas = draw_figure([PlotGrid([Subplot(title, LINE)])])
     assert [text.get_text() for text in canvas.texts] == [DAGGER_NOTE] * (DAGGER in title)
+
+
+def test_in_a_narrow_figure_each_paragraph_fills_the_width_and_keeps_its_distance():
+    canvas = arranged([Subplot("", LINE)], [FILLER], 1.5, heading=FILLER, legend=[{"label": FILLER}])
+    note, heading, legend = map(inches, (*canvas.texts, *canvas.legends))
+    assert [box.width for box in (note, heading, legend)] == [*[between(1.2, 1.42)] * 2, between(1.02, 1.25)]
+    assert note.y0 - heading.y1 == between(0.05, 0.15)
+    assert heading.y0 - frame_of(canvas.axes[0]).y1 == between(0.07, 0.2)
+    assert legend.y0 == between(0.02, 0.25)
+    bare = arranged([Subplot("", LINE)])
+    assert bare.get_figheight() - frame_of(bare.axes[0]).y1 == pytest.approx(0.08)
+
+
+def test_a_title_may_run_over_its_plots_notes_but_a_label_stays_under_the_plot():
+    plot = Subplot(FILLER, LINE, FILLER, rows=["a", "b"], row_notes=["0.1", "-0.123456"])
+    canvas = arranged([plot, replace(plot, xlabel="")], width=3.3, across=(2,), least_width=0.5)
+    left, right = canvas.axes
+    title = next(box for text, box in texts_of(canvas) if text.get_text() == left.get_title("left"))
+    assert frame_of(right).x0 - title.x1 / canvas.dpi == between(0.04, 0.2)
+    assert inches(canvas.texts[0]).width - frame_of(left).width == between(0.08, 0.22)
+    assert frame_of(right).x0 - inches(left.texts[1]).x1 == between(0.26, 0.34)
+
+
+def test_a_line_has_room_for_its_tallest_plot_and_its_longest_ticks():
+    plots = [Subplot("", LINE, "label", height=0.5), Subplot("", LINE, "label", columns=[WORDS] * 9, height=1.5)]
+    canvas = arranged(plots)
+    assert [frame_of(axes).height for axes in canvas.axes] == pytest.approx([1.5, 1.5])
+    assert inches(canvas.axes[1]).y0 - inches(canvas.texts[0]).y1 == between(0, 0.2)
+
+
+def test_a_key_for_two_plots_lies_under_the_longer_of_their_labels():
+    legend = [{"label": "entry"}]
+    canvas = arranged([Subplot("", LINE, label, legend=legend) for label in ("short", WORDS * 4)])
+    key = inches(canvas.legends[0])
+    assert inches(canvas.texts[1]).y0 - key.y1 == between(0.04, 0.16)
+    assert key.y0 == between(0.06, 0.15)
+
+
+def test_a_key_is_centred_on_its_plot_or_on_the_figure_if_the_whole_line_has_it():
+    keyed = Subplot("", LINE, rows=[WORDS], legend=[{"label": "entry"}])
+    alone, beside = arranged([keyed]), arranged([keyed, replace(keyed, legend=())])
+    middles = [np.mean(inches(canvas.legends[0]).intervalx) for canvas in (alone, beside)]
+    assert middles == pytest.approx([6.5 / 2, np.mean(frame_of(beside.axes[0]).intervalx)], abs=0.06)
+
+
+def test_a_column_is_as_wide_as_its_longest_names_need():
+    plots = [Subplot("", LINE, rows=[name]) for name in (WORDS * 2, "a", "b", WORDS * 3)]
+    assert list(map(len, lines_of(arranged(plots, across=(2, 1))))) == [1] * 4
+
+
+def test_a_label_is_left_only_to_the_plot_right_under_it():
+    labels = ["a", "a", "a", "b", "c", "a", "c"]
+    canvas = arranged([Subplot("", LINE, label, height=0.3) for label in labels], across=(2,))
+    assert [text.get_text() for text in canvas.texts] == ["a", "a", "b", "a", "c"]
+
+
+@pytest.mark.parametrize("has_notes", [False, True])
+def test_the_number_at_the_end_of_an_axis_is_shown_if_it_fits_in_half_the_gap(has_notes):
+    plot = Subplot("", [*LINE, marks.call("set_xlim", 0, 100_000)], rows=["a"], row_notes=["0.1234"] * has_notes)
+    assert (arranged([plot] * 2).axes[0].get_xticks()[-1] == 100_000) == has_notes

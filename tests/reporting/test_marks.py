@@ -103,3 +103,9 @@ def test_the_small_font_is_made_once_and_figures_do_without_it_if_it_cannot_be_s
     assert stored.stem == small
     assert set(ttLib.TTFont(stored).getBestCmap()) >= set(map(ord, "SIRV-EB 0.5"))
     assert families(tmp_path / "missing") == [whole]
+
+
+def test_numbered_tiles_are_ruled_apart_from_edge_to_edge():
+    level, upright = axes_with(marks.tiles(np.zeros((2, 3)), [["x"] * 3] * 2)).collections
+    assert np.array(level.get_segments()).tolist() == [[[-0.5, 0.5], [2.5, 0.5]]]
+    assert np.array(upright.get_segments()).tolist() == [[[x, -0.5], [x, 1.5]] for x in (0.5, 1.5)]

@@ -225,11 +225,11 @@ def test_select_gives_the_rows_of_a_real_log_in_their_order(log, logging):
         seen["training"] = rows[0]
         return fit_ranks(space, train, ranks)
 
-    options = {"actions": "a,b", "payoffs": "x,y", "payoff_range": (0, 10), "split_column": "part"}
+    options = {"actions": "a,b", "payoffs": "x,y", "payoff_range": (-10, 10), "split_column": "part"}
     answer = select(log, logging=logging, selector=Selector(selector), fit=fit, **options)
     rows = seen["rows"]
     assert (answer.status, answer.rows_needed) == ("imprecise", None)
-    np.testing.assert_allclose(rows.payoffs, log[["x", "y"]] / 10)
+    np.testing.assert_allclose(rows.payoffs, (log[["x", "y"]] + 10) / 20)
     assert rows.actions.tolist() == np.column_stack([log["a"] == "up", log["b"]]).tolist()
     assert rows.is_training.tolist() == (log["part"] == "train").tolist()
     assert rows.propensities is None if logging == "observed" else np.allclose(rows.propensities, 1 / 6)

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from sirv_cli import InputError, run, solve, status
 from sirv_cli.cli import main
+from sirv_cli.lock import is_held
 from sirv_cli.workers.environment import THREAD_VARIABLES, thread_limits
 from tests.helpers import ROOT, stored, write
 
@@ -119,6 +121,14 @@ def test_without_locks_status_says_that_a_crashed_run_is_over(tmp_path, monkeypa
     assert (tmp_path / "study/.held").exists()
     assert not status(tmp_path)[0].running
     assert run(TINY | {"games": 3}, out=tmp_path)[0].computed == 3
+
+
+@pytest.mark.parametrize("is_running", [False, True])
+def test_a_folder_that_cannot_be_written_is_held_if_a_runs_file_is_in_it(is_running, tmp_path, monkeypatch):
+    for name in [".lock", *[".held"] * is_running]:
+        write(tmp_path / name, "")
+    monkeypatch.setattr("tempfile.TemporaryFile", Mock(side_effect=PermissionError))
+    assert is_held(tmp_path) == is_running
 
 
 def test_a_file_that_a_reader_has_open_for_a_moment_is_replaced_after_it(tmp_path, monkeypatch):
