@@ -217,9 +217,26 @@ def test_the_figures_of_accuracy(folder, panels):
     assert len(by_tau.axes) == 2
     assert len(by_tau.legends[0].get_texts()) == 5
     assert heat.axes[2].collections[0].get_segments()[0][:, 0].tolist() == [0, 100]
+    assert heat.axes[2].images[0].get_extent() == [0, 100, 3.5, -0.5]
+    assert len(by_tau.axes[1].collections) == 4  # a band for each selector
     assert heat.axes[3].get_xlim() == (-4, 104)
     assert_legible(heat)
     assert_legible(by_tau)
+
+
+@pytest.mark.parametrize(
+    ("orders", "added", "bands", "lines"), [([1, 2], [], 4, [2]), ([2, 3, 4], ["SIRV-Gap"], 0, [1, 1, 1])]
+)
+def test_accuracy_across_tau_has_four_of_the_papers_selectors_and_bands_only_for_so_few(
+    orders, added, bands, lines, tmp_path
+):
+    four = ["ID-Mean", "Target-Point", "IPS-EB", "SIRV-EB"]
+    config = {"families": {"kind": "polynomial", "order": orders, "players": 4, "h": 0.05}, "games": 1}
+    config |= {"logging": "balanced", "n": [50, 1e9], "sampler": "moments", "selectors": [*four, "SIRV-H", *added]}
+    run(config, out=tmp_path, jobs=1)
+    canvas = drawn(accuracy_figures(*load_panels(load_results(tmp_path)["study"]))[1], 4)
+    assert [text.get_text().rstrip("\u2020") for text in canvas.legends[0].get_texts()[:-1]] == four + added
+    assert (len(canvas.axes[0].collections), list(map(len, lines_of(canvas)))) == (bands, lines)
 
 
 def test_the_lines_of_a_sweep(folder, panels):

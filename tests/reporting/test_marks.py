@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from sirv_cli.reporting.figures import marks, style
 from sirv_cli.reporting.figures.sweeps import sweep_drawing
+from tests.reporting.drawing import arranged, lines_of
 
 
 def axes_with(*drawn):
@@ -109,3 +110,23 @@ def test_numbered_tiles_are_ruled_apart_from_edge_to_edge():
     level, upright = axes_with(marks.tiles(np.zeros((2, 3)), [["x"] * 3] * 2)).collections
     assert np.array(level.get_segments()).tolist() == [[[-0.5, 0.5], [2.5, 0.5]]]
     assert np.array(upright.get_segments()).tolist() == [[[x, -0.5], [x, 1.5]] for x in (0.5, 1.5)]
+
+
+@pytest.mark.parametrize(
+    ("series", "having", "rows", "second"),
+    [(11, 9, [[11, 11], [9]], "Last"), (11, 10, [[11] * 3], "Few"), (10, 2, [[0] * 3], "Few")],
+)
+def test_among_many_selectors_a_measure_that_few_have_comes_last_with_only_their_rows(series, having, rows, second):
+    counts = {"First": series, "Few": having, "Last": series}
+    points = {title: points_of("abcdefghijk"[:count], 2)["Return"] for title, count in counts.items()}
+    drawing = sweep_drawing("n", ["1", "2"], points, True, {})
+    assert [[len(plot.rows) for plot in grid.plots] for grid in drawing] == rows
+    assert drawing[0].plots[1].title == f"(b) {second}"
+
+
+@pytest.mark.parametrize(("measures", "lines"), [(6, [3, 3]), (4, [4]), (8, [4, 4]), (9, [3, 3, 3]), (10, [2] * 5)])
+def test_the_plots_of_a_sweep_leave_no_hole(measures, lines):
+    points = dict.fromkeys(map(str, range(measures)), points_of("a", 2)["Return"])
+    (grid,) = sweep_drawing("n", ["1", "2"], points, True, {})
+    assert list(map(len, lines_of(arranged(grid.plots, across=grid.across)))) == lines
+    assert grid.plots[0].xlabel == "Logged rows, n"

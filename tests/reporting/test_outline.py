@@ -7,7 +7,9 @@ from sirv_cli import load_results, run
 from sirv_cli.reporting.build import build_report
 from sirv_cli.reporting.content import DAGGER_NOTE
 from sirv_cli.reporting.published import comparison, designs
+from sirv_cli.reporting.sections.sweeps import USEFUL
 from sirv_cli.tables.markup import Table
+from tests.helpers import stored
 from tests.reporting.test_any_study import frame
 
 pytestmark = pytest.mark.usefixtures("without_trial")
@@ -160,3 +162,29 @@ def test_what_is_only_half_stored_is_left_out_and_named(tmp_path):
 def test_studies_whose_names_differ_only_in_punctuation_get_files_of_their_own(tmp_path):
     report = report_on(tmp_path, *(TINY | {"name": name, "selectors": "ID-Mean"} for name in ("a b", "a-b", "a_b")))
     assert [chapter.name for chapter in report.chapters[:3]] == ["a-b", "a-b-2", "a-b-3"]
+
+
+def test_a_follow_ups_sweep_of_n_shows_how_often_a_certificate_is_useful(tmp_path):
+    config = TINY | {"n": [3e4, 1e8], "logging": ["balanced", "thin"], "selectors": ["SIRV-EB", median_risk]}
+    chapter = report_on(tmp_path, config | {"metrics": worst_player}).chapters[0]
+    figure, table = (item for item in chapter.items if item.name == "study-sweep-n")
+    rows = stored(tmp_path / "study").query("selector == 'SIRV-EB'")
+    useful = 100 * (rows["certificate"] <= 0.3).groupby(rows["n"]).mean()
+    assert frame(table).query("Selector == 'SIRV-EB'")[USEFUL].tolist() == pytest.approx(useful)
+    assert any(plot.title.endswith(USEFUL) for plot in figure.drawing[0].plots)
+
+
+def test_a_report_has_a_note_on_daggers_if_any_finding_has_one_and_none_on_metrics_that_it_lacks(tmp_path):
+    configs = ({"name": "a", "selectors": "SIRV-EB"}, {"name": "b", "selectors": ["ID-Mean", "SIRV-Gap"]})
+    report = report_on(tmp_path, *(TINY | config for config in configs))
+    assert (len(report.opening), report.opening[-1], report.problems) == (3, DAGGER_NOTE, [])
+
+
+def test_the_papers_studies_give_the_claims_and_findings_of_our_own_selectors(papers, monkeypatch):
+    monkeypatch.setattr(comparison, "comparable", designs.alike)
+    report = build_report([papers[name] for name in ("misspecified", "factorial", "a")])
+    assert report.claims.title == "The paper's claims"
+    assert "published results" in report.replication[0]
+    factorial, misspecified = (text for text in report.additions if ": " in text)
+    assert factorial.startswith("factorial, with all families pooled: SIRV-Pooled")
+    assert misspecified.startswith("misspecified: ")

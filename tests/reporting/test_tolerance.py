@@ -41,3 +41,16 @@ def test_without_id_mean_its_choice_stays_that_of_the_study_and_the_caption_says
     own = frame(tables["tolerance"]).query("Selector == 'SIRV-EB' and tau == '0.002'")["CCE regret"].item()
     assert own == pytest.approx(stored(tmp_path / "study")["cce_regret"].mean())
     assert "at the study's own tau counts, since it was not run" in tables["tolerance"].caption
+
+
+def test_the_highest_rank_stands_beside_the_selectors_and_captions_name_the_fallback(tmp_path):
+    _, tables = built(tmp_path, CONFIG | {"games": 6, "n": 2_000, "selectors": "ID-Mean"})
+    rows = stored(tmp_path / "study", "candidates")
+    regret = rows["gap_3"] - rows[["gap_1", "gap_2", "gap_3"]].min(axis=1)
+    assert regret.any()
+    highest = frame(tables["tolerance"]).query("Selector == '(highest rank)'")
+    assert highest["CCE regret"].tolist() == pytest.approx([regret.mean()] * len(TAUS))
+    usual = stored(tmp_path / "study")["cce_regret"].mean()
+    assert highest.query("tau == '0.002'")["CCE regret effect"].item() == pytest.approx(usual - regret.mean())
+    assert tables["tolerance"].header[: tables["tolerance"].labels][-2:] == ["Selector", "tau"]
+    assert "ID-Mean's choice counts (ID fallback)." in tables["selectors"].caption

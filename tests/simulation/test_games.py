@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,7 @@ from sirv_cli.simulation.families import (
     NormalizedCongestion,
     Polynomial,
     Tournament,
+    describe_rescaling,
     ignores_rng,
 )
 from sirv_cli.simulation.noise import NOISES
@@ -202,3 +204,11 @@ def test_an_impossible_family_is_refused(make, words):
 )
 def test_a_family_ignores_its_generator_only_if_it_takes_nothing_and_repeats_itself(draw, ignores):
     assert ignores_rng(SimpleNamespace(draw=draw)) == ignores
+
+
+@pytest.mark.parametrize(("low", "high", "fits"), [(0.2, 0.8, True), (0, 1, True), (-1, 0.5, False), (0.5, 2, False)])
+def test_payoffs_can_be_kept_as_they_are_only_if_they_lie_from_zero_to_one(low, high, fits):
+    payoffs = np.array([[low, high]], dtype=float)
+    assert ("rescale: false keeps them" in describe_rescaling("game", payoffs)) == fits
+    with nullcontext() if fits else pytest.raises(InputError, match="need rescale"):
+        FixedGame("game", (2,), payoffs, rescale=False)
