@@ -25,6 +25,12 @@ def test_each_quantal_strategy_is_the_logit_response_to_the_others(seed, precisi
         assert strategy == pytest.approx(np.exp(precision * values) / np.exp(precision * values).sum(), abs=1e-8)
 
 
+def test_very_precise_players_settle_on_their_dominant_actions_even_beside_one_who_has_no_choice():
+    space = ActionSpace((2, 1))
+    own, _ = quantal(space, np.random.default_rng(0), np.array([[0.1, 0.9], [0.5, 0.5]]), precision=1e4)
+    assert own == pytest.approx([0, 1], abs=1e-8)
+
+
 @pytest.mark.parametrize(("n", "sizes"), [(1050, [11] * 50 + [10] * 50), (7, [1] * 7)])
 def test_learners_take_their_best_average_so_far_or_explore(n, sizes):
     rng, rounds = np.random.default_rng(1), []

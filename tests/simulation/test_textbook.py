@@ -139,3 +139,12 @@ def test_a_config_names_them_and_their_rows_can_be_replayed(tmp_path):
 def test_impossible_parameters_are_refused(family, message, tmp_path):
     with pytest.raises(InputError, match=message):
         run({"families": family, "n": 100}, out=tmp_path)
+
+
+def test_among_three_candidates_the_one_with_the_most_votes_wins():
+    game = t.Voting(actions=3).draw_table(np.random.default_rng(0)).reshape(4, 3, 3, 3, 3)
+    assert (
+        game[:, 0, 1, 2, 2].tolist()
+        == game[:, 2, 2, 2, 2].tolist()
+        == np.random.default_rng(0).random((4, 3))[:, 2].tolist()
+    )

@@ -5,11 +5,14 @@ from typing import Annotated
 import numpy as np
 import pytest
 
-from sirv_cli import ActionSpace, Assessment, Family, InputError, run
+from sirv_cli import ActionSpace, Assessment, Deployment, Family, InputError, run
 from sirv_cli.method.fit import fit_ranks
 from sirv_cli.method.moments import Moments
+from sirv_cli.simulation.families import FixedGame
 from sirv_cli.study.config.loading import load_config
+from sirv_cli.study.config.reading import tell_games_apart
 from sirv_cli.study.plugins import checks
+from sirv_cli.study.plugins.members import Member, find_labels, make_labels
 from sirv_cli.values import MAX_MEMBERS
 from tests.helpers import CHICKEN, evidence_of, write
 
@@ -251,3 +254,45 @@ def test_run_needs_a_config_and_a_folder(tmp_path):
         run(out=tmp_path)
     with pytest.raises(InputError, match="not a folder, so results cannot go there"):
         run(BASE, out=write(tmp_path / "results", ""))
+
+
+@pytest.mark.parametrize(("terms", "allowed"), [(4, 1e-6), (64, 1e-6), (1_600, 5e-6)])
+def test_a_longer_distribution_may_miss_its_sum_by_more(terms, allowed):
+    space, predictions = ActionSpace((terms,)), np.zeros((3, 1, terms))
+    checks.check_equilibria(np.full((3, terms), (1 + 0.9 * allowed) / terms), space, predictions)
+    with pytest.raises(InputError, match="sum to"):
+        checks.check_equilibria(np.full((3, terms), (1 + 1.1 * allowed) / terms), space, predictions)
+
+
+def test_a_sum_of_squares_may_fall_under_zero_by_the_rounding_of_its_rows():
+    _, split = checks.check_splits([split_with(), split_with(counts=100, m2=-5e-5)], None, PAYOFFS, None)
+    assert split.m2.min() == 0
+
+
+def test_one_flag_that_is_neither_true_nor_false_is_refused():
+    with pytest.raises(InputError, match="neither true nor false"):
+        checks._check_deployment(Deployment(np.full((2, 2), 0.5), None, [1, 0.5]), (2, 2))
+
+
+def test_only_a_parameter_without_a_default_brings_the_list_of_what_can_be_given():
+    def needy(evidence, scope, payoffs):
+        return weighted(evidence, scope)
+
+    for selector, is_listed in ((needy, True), ({"kind": unreadable, "weight": 2}, False)):
+        with pytest.raises(InputError) as refusal:
+            load_config(BASE | {"selectors": selector})
+        assert ("can be given only" in str(refusal.value)) == is_listed
+
+
+def test_game_files_of_one_name_are_told_apart_by_the_least_of_their_paths():
+    paths = [("top", "x", "games", "g.nfg"), ("y", "games", "g.nfg")]
+    games = [FixedGame("g", (2,), np.array([[0.0, 1.0]]), path=path) for path in paths]
+    assert [game.name for game in tell_games_apart(games)] == ["x/games/g", "y/games/g"]
+
+
+def test_labels_get_their_modules_only_if_they_need_them_and_an_exact_label_means_itself_alone():
+    twins = [Member(label="", name="pick", module=module) for module in "ab"]
+    values = [Member(label="", name="pick", module="a", parameters={"w": value}) for value in (1, 2)]
+    assert (make_labels(twins), make_labels(values)) == (["a.pick", "b.pick"], ["pick-w1", "pick-w2"])
+    members = [Member(label="pick", name="other"), Member(label="pick-w1", name="pick")]
+    assert find_labels("pick", members) == ["pick"]

@@ -1,15 +1,18 @@
 """How work is cut into tasks, and what a dry run expects of it."""
 
 import time
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
 import pytest
 
-from sirv_cli import run
-from sirv_cli.study import compute, evaluate, grid
+from sirv_cli import Assessment, run
+from sirv_cli.study import compute, evaluate, grid, provenance
 from sirv_cli.study.compare import compare
 from sirv_cli.study.config.loading import load_config
+from sirv_cli.study.run import Observer
 from sirv_cli.study.store.folder import Store
 from sirv_cli.study.store.tables import from_bytes
 
@@ -103,3 +106,37 @@ def test_the_expected_disk_grows_alike_with_selectors_and_with_scopes(compared):
         for changes in ({}, {"selectors": ["SIRV-EB", "SIRV-H"]}, {"scopes": ["common+deviation", "local+deviation"]})
     )
     assert one < selectors == scopes < 1.5 * one
+
+
+def last_row(evidence, scope, rows):
+    return Assessment(evidence.predicted_gap)
+
+
+def test_code_that_reads_rows_adds_time_in_step_with_n_and_holds_few_logs_at_once(compared):
+    extra = [compared(n=n, selectors=last_row).seconds - compared(n=n).seconds for n in (100_000, 300_000)]
+    assert extra == pytest.approx([4 * n * grid.HELD_ROW_SECONDS for n in (100_000, 300_000)])
+    task = compared(n=[100, evaluate.BATCH_ROWS // 3], selectors=last_row).region_tasks[0]
+    assert evaluate.batch_size(task) == 3
+
+
+def test_the_work_that_a_run_reports_adds_up_to_what_it_expected(compared, tmp_path):
+    expected, observer = compared(n=[100, 200]).seconds, Mock(Observer)
+    run(BASE | {"n": [100, 200]}, out=tmp_path, jobs=1, observer=observer)
+    assert sum(call.args[0] for call in observer.count_work.call_args_list) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("seconds", "at_random"), [([0.01, 2.0], 0), ([0.01, 0.25], 6), ([0.001, 0.002], 48)])
+def test_as_many_stored_logs_are_checked_as_the_slowest_allows(seconds, at_random, compared, tmp_path, monkeypatch):
+    config = {"games": 500, "n": [100, 200], "sampler": "moments", "selectors": "ID-Mean"}
+    run(BASE | config, out=tmp_path, jobs=1)
+    comparison = compared(**config)
+    quick = SimpleNamespace(seconds_by_size=lambda: [1e-4])
+    comparison.region_tasks.update({0: SimpleNamespace(seconds_by_size=lambda: seconds), 1: quick})
+    chosen = sum(map(len, provenance._choose_logs(comparison).values()))
+    assert 2 + 0.9 * at_random <= chosen <= 2 + at_random  # a log may be drawn twice
+
+
+def test_a_stored_log_that_lacks_a_selector_is_computed_with_one_stored_decision(compared, tmp_path):
+    run(BASE | {"selectors": ["SIRV-EB", "SIRV-H"]}, out=tmp_path, jobs=1)
+    (task,) = compared(selectors=["ID-Mean", "SIRV-EB", "SIRV-H"]).tasks()
+    assert [output.selector for output in task.outputs] in (["SIRV-EB", "ID-Mean"], ["SIRV-H", "ID-Mean"])

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 from sirv_cli import Assessment, RunError, report, run, status
+from sirv_cli.study.compare import compare
+from sirv_cli.study.config.loading import load_config
 from sirv_cli.study.run import Observer
+from sirv_cli.study.store.folder import Store
 from tests.helpers import assert_same_rows, stored
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_a_scratch_folder", "without_trial")]
@@ -58,3 +61,17 @@ def test_a_selector_that_is_added_gets_every_row_that_a_fresh_run_gives_it(shrun
     assert (rows["selector"] == "ID-Mean").sum() == 60
     tables = (pd.read_csv(Path(report(out).folder, "tables/study-selectors.csv")) for out in ("results", "fresh"))
     assert_same_rows(*tables)
+
+
+def test_failures_stay_with_their_own_games_as_a_study_grows():
+    families = [STUDY["families"], {"kind": "polynomial", "order": 1, "players": 2}]
+    config = {"games": 40, "families": families, "selectors": ["ID-Mean", brittle]}
+    try_to_run(**config | {"selectors": "ID-Mean"})
+    steps = [try_to_run(**config), try_to_run(**config | {"games": 45})]
+    fresh = [try_to_run(f"fresh{games}", **config | {"games": games}) for games in (40, 45)]
+    assert [(each.done, each.failures) for each in steps] == [(each.done, each.failures) for each in fresh]
+    comparison = compare(load_config(STUDY | config | {"games": 45}), Store.find(Path("results"), "study"))
+    rows = stored("fresh45/study").query("selector == 'brittle'")
+    for task in comparison.region_tasks.values():
+        computed = set(rows.query(f"players == {task.families[0].players}")["game"])
+        assert task.failed_before == set(range(45)) - computed != set()

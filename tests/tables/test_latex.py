@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from sirv_cli.tables.latex import latex, table_latex
+from sirv_cli.tables.latex import GAP_EMS, LEAST_LABEL_EMS, _bands, _line_ems, latex, table_latex
 from sirv_cli.tables.markup import Number, Table, table_csv, table_markdown, wrap
 
 ONE = Number(1.0, "1.00000 [0.90000, 1.10000]", (0.9, 1.1))
@@ -151,3 +151,47 @@ def test_a_table_that_stays_whole_stacks_its_numbers():
 
 def test_raised_and_lowered_digits_stay_so():
     assert latex("10\u2075 x\u2082") == r"10\textsuperscript{5} x\textsubscript{2}"
+
+
+def test_rows_are_spaced_apart_if_any_has_two_lines_and_only_bands_need_an_outer_tabular():
+    short, long = {"Name": "a", "Value": ONE, "Note": "word"}, {"Name": "b", "Value": ONE, "Note": "word " * 10}
+    plain, stacked = (table_latex(Table("t", "", "", [short, last], notes=["note"])) for last in (short, long))
+    assert (plain.count("addlinespace"), stacked.count("addlinespace")) == (0, 1)
+    assert plain.count(r"\begin{tabular}") == 1
+    banded = table_latex(Table("t", "", "", [{"Name": "a"} | dict.fromkeys("xy", Number(1, "1" * 60))], notes=["note"]))
+    assert banded.count(r"\begin{tabular}") == 3
+    assert banded.rindex(r"\bottomrule") < banded.index("note") < banded.rindex(r"\end{tabular}")
+
+
+@pytest.mark.parametrize(("rows", "pages"), [(14, [2]), (15, [1, 1])])
+def test_the_space_between_the_rows_of_a_band_counts_towards_its_page(rows, pages):
+    wide = dict.fromkeys("xy", Number(1, "1" * 55))
+    body = [{"Name": "a"} | wide] * rows + [{"Name": "word " * 12} | wide]
+    assert pages_of(Table("t", "", "", body)) == pages
+
+
+def widths_of(table, inches):
+    """The width of each band, as a share of the line."""
+    return [(sum(column.ems for column in band) - GAP_EMS) / _line_ems(inches) for band in _bands(table, inches)]
+
+
+@pytest.mark.parametrize("labels", [1, 5])
+def test_long_labels_wrap_to_the_room_that_the_widest_column_leaves(labels):
+    row = dict.fromkeys("ABCDE"[:labels], "l " * 90) | {"small": Number(1, "1"), "wide": Number(1, "1" * 30)}
+    assert 0.97 < max(widths_of(Table("t", "", "", [row]), 3.3)) <= 1
+
+
+@pytest.mark.parametrize("labels", [1, 2])
+def test_a_table_stays_whole_while_each_label_can_have_its_least_width(labels):
+    for digits in range(4, 28):
+        row = dict.fromkeys("AB"[:labels], "l " * 90) | dict.fromkeys("xy", Number(1, "1" * digits))
+        widths = widths_of(Table("t", "", "", [row], stays_whole=True), 3.3)
+        has_room = digits + 2 * GAP_EMS + labels * (LEAST_LABEL_EMS + GAP_EMS) - GAP_EMS <= _line_ems(3.3)
+        assert (len(widths) == 1) == has_room, digits
+        assert max(widths) <= 1
+
+
+@pytest.mark.parametrize(("digits", "lines"), [(68, 1), (69, 2)])
+def test_a_table_that_stays_whole_stacks_its_intervals_only_if_it_must(digits, lines):
+    table = Table("t", "", "", [{"A": "a", "x": ONE, "y": Number(1, "1" * digits)}], stays_whole=True)
+    assert lines_of(tabulars(table)[0][1][1]) == lines

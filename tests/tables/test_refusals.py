@@ -53,8 +53,10 @@ def test_a_log_file(name, content, options, words, tmp_path):
         ("m.csv", b"1,2\n\x00\x01\x02\x00\x00\x00\x00\x07" * 9, "not a text file"),
         ("m.csv", ',a,b\na,1,"2\nb,3,4\n', "a quote is never closed"),
         ("m.npy", saved(np.save, np.eye(9))[:-20], "not a whole NumPy array"),
+        ("m.npz", saved(np.savez, np.eye(2), np.eye(2)), "holds 2 files .*; stack the players' payoffs"),
+        ("m.zip", zipped({"a.npy": "", "b.txt": ""}), "holds 2 files .*; unpack the one"),
     ],
-    ids=["binary", "quote", "cut short"],
+    ids=["binary", "quote", "cut short", "arrays", "other files"],
 )
 def test_a_matrix_file(name, content, words, tmp_path):
     with pytest.raises(InputError, match=f"{name}: {words}"):

@@ -86,3 +86,7 @@ def test_a_long_sum_is_imported_and_hashed(tmp_path):
         assert reference.load() == 600 + last
         hashes.append(reference.imports.hashes["long"])
     assert hashes[0] != hashes[1]
+
+
+def test_an_f_string_has_another_hash_when_its_text_or_its_value_changes():
+    assert len({hash_source(source) for source in (b'f"a{x}"', b'f"b{x}"', b'f"a{y}"')}) == 3
