@@ -54,7 +54,7 @@ def test_the_certificate_bounds_the_true_gap_closely(world):
         deployment[tuple(map(int, play.actions.values()))] = play.probability
     gap = reference.gap(world.game.reshape(3, -1), (3, 2, 3), deployment.ravel())
     assert result.selector == "SIRV-Pooled"
-    assert result.warnings == []
+    assert result.warnings == result.at_fault == []
     assert deployment.sum() == pytest.approx(1)
     assert gap <= result.certificate <= gap + 0.02
 

@@ -35,9 +35,10 @@ def test_a_bound_is_testable_if_it_would_be_rejected_were_it_false_in_every_run(
     assert {count.is_testable for count in counts} == {0.05**games <= 0.05 / tests}
 
 
-def test_one_false_bound_among_many_that_hold_is_rejected_on_every_game_and_repetition(study):
-    *true, false = bounds.count_bounds(load_panels(study(games=5, repetitions=3, selectors=["SIRV-EB", FALSE])))
-    assert [count.evidence for count in true] == [None] * 3
+@pytest.mark.parametrize("others", [[], ["SIRV-EB"]])
+def test_a_false_bound_is_rejected_on_every_game_and_repetition(others, study):
+    *true, false = bounds.count_bounds(load_panels(study(games=5, repetitions=3, selectors=[*others, FALSE])))
+    assert [count.evidence for count in true] == [None] * 3 * len(others)
     assert (false.independent, false.evidence.runs, false.evidence.false) == (15, 15, 15)
     assert false.evidence.p_value == pytest.approx(0.05**15, rel=1e-9, abs=0)
 

@@ -119,6 +119,7 @@ def test_the_plots_of_returns_leave_no_hole_if_they_are_few_and_have_room_for_th
     figure = returns_figure(*load_panels(load_results(tmp_path)["study"]))
     canvas = drawn(figure, width)
     assert list(map(len, lines_of(canvas))) == lines
+    np.testing.assert_array_equal(canvas.axes[0].images[0].get_array(), style.shade([[1] * sizes]))
     assert tiles_of(canvas.axes[0]) == ["2"] * sizes * (sizes <= 5)
     assert figure.caption.endswith("out of at most 2 in a tile.")
 

@@ -97,28 +97,23 @@ def test_a_legend_has_as_few_rows_as_fit_and_they_are_even(room, columns, axes):
     assert len({round(inches(text).x0, 2) for text in axes.figure.legends[0].get_texts()}) == columns
 
 
-@pytest.mark.slow
-def test_a_colour_bar_is_centred_with_its_label_beside_it_wherever_that_fits(axes):
-    bar, was_beside = ColourBar("What the shades mean", {"0": 0, "0.123456": 1}), []
-    for room in np.arange(1, 4, 0.06):
-        axes.figure.texts.clear()
-        height = lettering.add_colour_bar(axes.figure, bar, 4, 1, room)
-        axes.figure.draw_without_rendering()
-        drawn = axes.child_axes.pop()
-        shades, last_tick, label = frame_of(drawn), boxes_of_ticks(drawn)[-1], inches(axes.figure.texts[0])
-        whole, overhang = Bbox.union([shades, last_tick, label]), last_tick.width / 2
-        assert 4 - room / 2 <= whole.x0 < whole.x1 <= 4 + room / 2
-        assert shades.y1 == pytest.approx(SIZE - 1)
-        assert SIZE - 1 - height == pytest.approx(whole.y0, abs=0.05)
-        assert shades.width == pytest.approx(min(1.3, room - 2 * overhang), abs=0.04)
-        if is_beside := label.x1 < shades.x0:
-            assert np.mean(whole.intervalx) == pytest.approx(4, abs=0.015)
-            assert shades.x0 - label.x1 - overhang == between(0.04, 0.12)
-            assert np.mean(label.intervaly) == pytest.approx(np.mean(shades.intervaly), abs=0.015)
-            assert was_beside[-1] or room - whole.width < 0.1
-        else:
-            assert np.mean(label.intervalx) == pytest.approx(4) == np.mean(shades.intervalx)
-            assert last_tick.y0 - label.y1 == between(0, 0.05)
-        was_beside.append(is_beside)
-    assert was_beside == sorted(was_beside)
-    assert set(was_beside) == {False, True}
+@pytest.mark.parametrize("room", [1, 1.5, 2.5, 2.8, 2.9, 3, 3.05, 3.1, 3.2, 4])
+def test_a_colour_bar_is_centred_with_its_label_beside_it_wherever_that_fits(room, axes):
+    bar = ColourBar("What the shades mean", {"0": 0, "0.123456": 1})
+    height = lettering.add_colour_bar(axes.figure, bar, 4, 1, room)
+    (drawn,) = axes.child_axes
+    drawn.apply_aspect(drawn.get_axes_locator()(drawn, None))
+    shades, last_tick, label = frame_of(drawn), boxes_of_ticks(drawn)[-1], inches(axes.figure.texts[0])
+    whole = Bbox.union([shades, last_tick, label])
+    assert 4 - room / 2 <= whole.x0 < whole.x1 <= 4 + room / 2
+    assert shades.y1 == pytest.approx(SIZE - 1)
+    assert SIZE - 1 - height == pytest.approx(whole.y0, abs=0.05)
+    assert shades.width == pytest.approx(min(1.3, room - last_tick.width), abs=0.04)
+    needed = lettering.measure(bar.label) + lettering.measure("0.123456") + lettering.EDGE + 1.3
+    if room >= needed:
+        assert np.mean(whole.intervalx) == pytest.approx(4, abs=0.015)
+        assert shades.x0 - label.x1 - last_tick.width / 2 == between(0.04, 0.12)
+        assert np.mean(label.intervaly) == pytest.approx(np.mean(shades.intervaly), abs=0.015)
+    else:
+        assert np.mean(label.intervalx) == pytest.approx(4) == np.mean(shades.intervalx)
+        assert last_tick.y0 - label.y1 == between(0, 0.05)

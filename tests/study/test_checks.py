@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 import pytest
 
-from sirv_cli import ActionSpace, Assessment, Deployment, Family, InputError, run
+from sirv_cli import ActionSpace, Assessment, Deployment, Family, InputError, RunError, run
 from sirv_cli.method.fit import fit_ranks
 from sirv_cli.method.moments import Moments
 from sirv_cli.simulation.families import FixedGame
@@ -296,3 +296,11 @@ def test_labels_get_their_modules_only_if_they_need_them_and_an_exact_label_mean
     assert (make_labels(twins), make_labels(values)) == (["a.pick", "b.pick"], ["pick-w1", "pick-w2"])
     members = [Member(label="pick", name="other"), Member(label="pick-w1", name="pick")]
     assert find_labels("pick", members) == ["pick"]
+
+
+def test_one_score_that_is_not_a_number_fails_its_log(tmp_path, without_trial):
+    def undecided(evidence, scope):
+        return Assessment(evidence.predicted_gap * [1, np.nan, 1])
+
+    with pytest.raises(RunError), pytest.warns(UserWarning, match="NaN|not a number"):
+        run(BASE | {"games": 1, "selectors": undecided}, out=tmp_path)

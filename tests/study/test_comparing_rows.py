@@ -1,16 +1,20 @@
 """Numbering stored rows, comparing two computations of them, and choosing the trials of a user's code."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
-from sirv_cli import Assessment
+from sirv_cli import Assessment, InputError
 from sirv_cli.study import trial
 from sirv_cli.study.config.loading import load_config
 from sirv_cli.study.outcomes import regret_of
 from sirv_cli.study.store.edits import find_differences, number_logs
 from sirv_cli.study.store.regions import Region
+from sirv_cli.study.store.tables import parquet_bytes
 from sirv_cli.study.suspects import find_suspects
 from tests.study.test_checks import BASE, halved, leaning
 
@@ -98,3 +102,23 @@ def test_a_trial_has_two_logs_of_each_regime():
 
 def tilted(space, rng, share: float = 0.5):
     return [[share, 1 - share]] * 3
+
+
+def test_the_columns_that_repeat_are_stored_with_a_dictionary_and_the_outcomes_without():
+    table = pa.table({"selector": ["a"] * 9, "tau": [0.002] * 9, "certificate": np.arange(9.0)})
+    stored = pq.ParquetFile(io.BytesIO(parquet_bytes(table))).metadata.row_group(0)
+    assert [stored.column(at).has_dictionary_page for at in range(3)] == [True, True, False]
+
+
+def picky(evidence, scope):
+    if evidence.calibration.counts.sum(axis=1).max() > 10_000:
+        raise ValueError("too long")
+    return flat(evidence, scope)
+
+
+def test_code_that_fails_only_on_long_logs_passes_its_trial():
+    config = load_config(BASE | {"selectors": picky, "n": [100, 1e6]})
+    trial.try_user_code(config)
+    (longest,) = trial._one_of_each_sort(list(trial._plan_trials(config))[-1])
+    with pytest.raises(InputError, match="too long"):
+        trial._compute(longest, 1, may_fail=False)

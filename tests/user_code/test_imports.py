@@ -3,6 +3,8 @@
 import ast
 import os
 import sys
+from importlib.machinery import EXTENSION_SUFFIXES
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -90,3 +92,18 @@ def test_a_long_sum_is_imported_and_hashed(tmp_path):
 
 def test_an_f_string_has_another_hash_when_its_text_or_its_value_changes():
     assert len({hash_source(source) for source in (b'f"a{x}"', b'f"b{x}"', b'f"a{y}"')}) == 3
+
+
+def test_a_package_with_one_compiled_module_counts_as_a_library(tmp_path):
+    (tmp_path / "lab").mkdir()
+    write(tmp_path / "lab/__init__.py", "NAME = 1")
+    reference = reference_to("lab:NAME", tmp_path)
+    with reference.imports.active():
+        reference.load()
+        assert "lab" in users_modules()
+        sys.modules["lab.fast"] = compiled = ModuleType("lab.fast")
+        compiled.__file__ = str(tmp_path / f"lab/fast{EXTENSION_SUFFIXES[0]}")
+        try:
+            assert "lab" not in users_modules()
+        finally:
+            del sys.modules["lab.fast"]
