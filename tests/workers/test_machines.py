@@ -152,10 +152,9 @@ def test_a_name_that_the_locale_cannot_spell_gets_one_message(tmp_path):
     write(tmp_path / "s.yaml", "name: zo\u00eb\nfamilies: {kind: voting}\nn: 100\n")
     code = "import sys; from sirv_cli.cli import main; sys.argv[1:] = ['run', 's.yaml']; main()"
     done = python(code, tmp_path, LC_ALL="C", PYTHONCOERCECLOCALE="0", PYTHONUTF8="0")
-    assert (done.returncode, done.stderr) == (
-        2,
-        "error: results/zo\\xeb: this locale has only ascii for file names. Set PYTHONUTF8=1\n",
-    )
+    message = "results/zo\\xeb: this locale has only ascii for file names. Set PYTHONUTF8=1\n"
+    assert done.returncode == 2
+    assert done.stderr in (f"error: {message}", f"error: {tmp_path}/{message}")  # newer Pythons give the whole path
 
 
 @pytest.mark.parametrize(("shape", "is_noted"), [((3, 3, 3, 3), True), ((2, 2, 2), True), ((2, 2, 3), False)])
